@@ -1,0 +1,155 @@
+// Package charset turns text files into UTF-8, however they were saved.
+package charset
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
+)
+
+const (
+	sampleSize = 512
+	bufferSize = 64 << 10
+)
+
+// NewReader returns the text of r as valid UTF-8 with no byte-order mark.
+//
+// UTF-16 and UTF-32 are told by their mark, or else by where the zero bytes
+// fall. Anything else is UTF-8, in which a stray byte is read as Windows-1252:
+// registries' files mix the two from line to line. Line ends are left alone.
+func NewReader(r io.Reader) io.Reader {
+	return &reader{source: r}
+}
+
+// ReadFile returns a file's text as NewReader decodes it. It refuses a file
+// of more than limit bytes, having read no more than that.
+func ReadFile(path string, limit int64) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+
+	raw := &io.LimitedReader{R: f, N: limit + 1}
+	text, err := io.ReadAll(NewReader(raw))
+	if err != nil {
+		return nil, err
+	}
+	if raw.N == 0 {
+		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", path, limit)
+	}
+	return text, nil
+}
+
+// reader puts off choosing a decoder until the first Read.
+type reader struct {
+	source io.Reader
+	text   io.Reader
+}
+
+func (r *reader) Read(p []byte) (int, error) {
+	if r.text == nil {
+		sample, err := io.ReadAll(io.LimitReader(r.source, sampleSize))
+		var rest io.Reader = failed{err}
+		if err == nil {
+			rest = bufio.NewReaderSize(r.source, bufferSize)
+		}
+		decoder, mark := detect(sample)
+		r.text = transform.NewReader(io.MultiReader(bytes.NewReader(sample[mark:]), rest), decoder)
+	}
+	return r.text.Read(p)
+}
+
+// failed repeats an error that was met while sampling.
+type failed struct{ err error }
+
+func (f failed) Read([]byte) (int, error) { return 0, f.err }
+
+var (
+	utf16LE = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	utf16BE = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	utf32LE = utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	utf32BE = utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+)
+
+// detect returns the decoder for a file that starts with sample, and the
+// length of its byte-order mark.
+func detect(sample []byte) (decoder transform.Transformer, mark int) {
+	starts := func(s string) bool { return bytes.HasPrefix(sample, []byte(s)) }
+	switch {
+	case starts("\xef\xbb\xbf"):
+		return mixedUTF8{}, 3
+	case starts("\xff\xfe\x00\x00"):
+		return utf32LE.NewDecoder(), 4
+	case starts("\x00\x00\xfe\xff"):
+		return utf32BE.NewDecoder(), 4
+	case starts("\xff\xfe"):
+		return utf16LE.NewDecoder(), 2
+	case starts("\xfe\xff"):
+		return utf16BE.NewDecoder(), 2
+	case looksWide(sample, 4, 0):
+		return utf32LE.NewDecoder(), 0
+	case looksWide(sample, 4, 3):
+		return utf32BE.NewDecoder(), 0
+	case looksWide(sample, 2, 0):
+		return utf16LE.NewDecoder(), 0
+	case looksWide(sample, 2, 1):
+		return utf16BE.NewDecoder(), 0
+	}
+	return mixedUTF8{}, 0
+}
+
+// looksWide reports whether over a quarter of sample's code units, of the
+// given width, are zero but for the byte at index low. That is how digits,
+// spaces and Latin letters look, and 8-bit text has no zero bytes at all.
+func looksWide(sample []byte, width, low int) bool {
+	latin := 0
+	for unit := sample; len(unit) >= width; unit = unit[width:] {
+		if unit[low] != 0 && bytes.Count(unit[:width], []byte{0}) == width-1 {
+			latin++
+		}
+	}
+	return latin*4 > len(sample)/width
+}
+
+// mixedUTF8 passes valid UTF-8 through and decodes other bytes as Windows-1252.
+type mixedUTF8 struct{ transform.NopResetter }
+
+func (mixedUTF8) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
+	// Nearly every block is valid as it stands, which is far quicker to check
+	// whole than rune by rune.
+	if n := min(len(dst), len(src)); utf8.Valid(src[:n]) {
+		nDst, nSrc = copy(dst, src[:n]), n
+	}
+	for nSrc < len(src) {
+		r, size := utf8.DecodeRune(src[nSrc:])
+		if r == utf8.RuneError && size == 1 {
+			if !atEOF && !utf8.FullRune(src[nSrc:]) {
+				return nDst, nSrc, transform.ErrShortSrc
+			}
+			r = windows1252(src[nSrc])
+		}
+		if nDst+utf8.RuneLen(r) > len(dst) {
+			return nDst, nSrc, transform.ErrShortDst
+		}
+		nDst += utf8.EncodeRune(dst[nDst:], r)
+		nSrc += size
+	}
+	return nDst, nSrc, nil
+}
+
+// windows1252 decodes b, taking the code page's five gaps from Latin-1.
+func windows1252(b byte) rune {
+	if r := charmap.Windows1252.DecodeByte(b); r != utf8.RuneError {
+		return r
+	}
+	return rune(b)
+}
