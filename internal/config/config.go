@@ -1,0 +1,62 @@
+// Package config reads Monocle's settings from flags, the environment and
+// monocle.toml, in that order of precedence.
+package config
+
+import (
+	"log/slog"
+	"net/netip"
+	"time"
+)
+
+// Config holds every setting. A field's tags are its whole declaration:
+//
+//	key       its name in the file; the MONOCLE_* name and the flat key follow
+//	default   its value when no source gives one, written as in a flag
+//	min, max  the bounds of a number or duration
+//	kind      "path", "bytes" or "host", where the Go type does not say enough
+type Config struct {
+	DataDir  string     `key:"data_dir" default:"$XDG_DATA_HOME/monocle" kind:"path"`
+	CacheDir string     `key:"cache_dir" default:"$XDG_CACHE_HOME/monocle" kind:"path"`
+	LogLevel slog.Level `key:"log_level" default:"info"`
+
+	Server   Server   `key:"server"`
+	Limits   Limits   `key:"limits"`
+	Download Download `key:"download"`
+
+	origins map[string]string
+}
+
+// Server is the [server] table.
+type Server struct {
+	Address           string        `key:"address" default:"127.0.0.1" kind:"host"`
+	Port              int           `key:"port" default:"8800" min:"0" max:"65535"` // 0 is any free port
+	MaxConcurrentOps  int           `key:"max_concurrent_ops" default:"5" min:"1" max:"10000"`
+	MaxMessageSize    int           `key:"max_message_size" default:"10MiB" min:"1KiB" max:"1GiB" kind:"bytes"`
+	ConnectionTimeout time.Duration `key:"connection_timeout" default:"300" min:"1ms"`
+	PingInterval      time.Duration `key:"ping_interval" default:"30" min:"1ms"`
+	ShutdownTimeout   time.Duration `key:"shutdown_timeout" default:"10" min:"0"`
+	MRTDirs           []string      `key:"mrt_dirs" kind:"path"` // nil if not set; empty if set to none
+	AllowHosts        []string      `key:"allow_hosts"`          // private hosts that clients' URLs may name
+	AllowOrigins      []string      `key:"allow_origins"`
+	Hostnames         []string      `key:"hostnames" kind:"host"` // Host headers accepted on a loopback listener
+}
+
+// Limits is the [limits] table: what one client address may ask of a server.
+type Limits struct {
+	ConnectionsPerAddress int            `key:"connections_per_address" default:"10" min:"1"`
+	RequestsPerMinute     int            `key:"requests_per_minute" default:"100" min:"1"`
+	Exempt                []netip.Prefix `key:"exempt" default:"127.0.0.0/8,::1/128"`
+}
+
+// Download is the [download] table.
+type Download struct {
+	IdleTimeout time.Duration `key:"idle_timeout" default:"30" min:"1ms"`
+	Retries     int           `key:"retries" default:"3" min:"0" max:"100"`
+	MaxSize     int64         `key:"max_size" default:"8GiB" min:"1" kind:"bytes"`
+}
+
+// Origin says where a setting, such as "server.port", got its value: "flag",
+// "default", the name of an environment variable or the path of a file.
+func (c *Config) Origin(name string) string {
+	return c.origins[name]
+}

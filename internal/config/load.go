@@ -1,0 +1,174 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// Sources are the places that Load reads.
+type Sources struct {
+	// File is the path of a TOML file, which must exist. If it is empty,
+	// MONOCLE_CONFIG names the file, or else the default one is read if present.
+	File string
+	// Env looks up a variable, as os.LookupEnv does. Nil is an empty environment.
+	Env func(string) (string, bool)
+	// Flags holds the flags that the user gave, by setting name, such as
+	// "server.port". List makes the value of a list.
+	Flags map[string]string
+}
+
+// A layer is what one source says, by flat key.
+type layer map[string]entry
+
+type entry struct {
+	value
+	key    string // as the user wrote it
+	origin string // see Config.Origin
+	dir    string // what a relative path is relative to
+}
+
+func (e entry) wrap(err error) error {
+	if e.key == e.origin {
+		return fmt.Errorf("%s: %w", e.key, err)
+	}
+	return fmt.Errorf("%s: %s: %w", e.origin, e.key, err)
+}
+
+// Load returns the settings that the sources give, or all that is wrong with them.
+func Load(src Sources) (*Config, error) {
+	c := &Config{origins: map[string]string{}}
+	settings := settingsOf(reflect.ValueOf(c).Elem(), "")
+
+	file, err := src.fileLayer()
+	if err != nil {
+		return nil, err
+	}
+	layers := []layer{src.flagLayer(), src.envLayer(settings), file, src.defaultLayer(settings)}
+
+	var errs []error
+	for _, l := range layers {
+		errs = append(errs, l.unknownKeys(settings)...)
+	}
+	if e, ok := first(layers, rustAuthKey); ok {
+		errs = append(errs, refuseAuth(e))
+	}
+	for _, s := range settings {
+		e, ok := first(layers, flatKey(s.name))
+		if !ok {
+			c.origins[s.name] = "default"
+			continue
+		}
+		c.origins[s.name] = e.origin
+		if err := s.set(e.value, func(path string) (string, error) { return src.resolve(e.dir, path) }); err != nil {
+			errs = append(errs, e.wrap(err))
+		}
+	}
+	if err := errors.Join(errs...); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func first(layers []layer, key string) (entry, bool) {
+	for _, l := range layers {
+		if e, ok := l[key]; ok {
+			return e, true
+		}
+	}
+	return entry{}, false
+}
+
+func (l layer) unknownKeys(settings []setting) []error {
+	var errs []error
+	for _, key := range slices.Sorted(maps.Keys(l)) {
+		known := slices.ContainsFunc(settings, func(s setting) bool { return flatKey(s.name) == key })
+		if !known && !slices.Contains(rustKeys, key) {
+			errs = append(errs, l[key].wrap(fmt.Errorf("unknown setting; did you mean %s?", nearest(key, settings))))
+		}
+	}
+	return errs
+}
+
+// nearest returns the name of the setting most like key, which may be
+// misspelt or in the wrong table.
+func nearest(key string, settings []setting) string {
+	key = key[:min(len(key), 100)]
+	distance := func(s setting) int {
+		leaf := s.name[strings.LastIndex(s.name, ".")+1:]
+		if strings.HasSuffix(key, "_"+leaf) {
+			return 0
+		}
+		return min(levenshtein.ComputeDistance(key, flatKey(s.name)), levenshtein.ComputeDistance(key, leaf))
+	}
+	return slices.MinFunc(settings, func(a, b setting) int { return distance(a) - distance(b) }).name
+}
+
+func (src Sources) flagLayer() layer {
+	l := layer{}
+	for name, text := range src.Flags {
+		l[flatKey(name)] = entry{value: value{text: text}, key: name, origin: "flag"}
+	}
+	return l
+}
+
+func (src Sources) envLayer(settings []setting) layer {
+	names := []string{rustAuthKey}
+	for _, s := range settings {
+		names = append(names, s.name)
+	}
+	l := layer{}
+	for _, name := range names {
+		variable := envName(name)
+		if text := src.getenv(variable); text != "" {
+			l[flatKey(name)] = entry{value: value{text: text}, key: variable, origin: variable}
+		}
+	}
+	return l
+}
+
+func (src Sources) fileLayer() (layer, error) {
+	path, named := src.File, true
+	if path == "" {
+		path = src.getenv("MONOCLE_CONFIG")
+	}
+	if path == "" {
+		path, named = filepath.Join(src.baseDir("XDG_CONFIG_HOME"), "monocle", "monocle.toml"), false
+	}
+	path, err := src.resolve("", path)
+	if err != nil {
+		return nil, err
+	}
+	l, err := readFile(path)
+	if !named && errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return l, err
+}
+
+func (src Sources) defaultLayer(settings []setting) layer {
+	l := layer{}
+	for _, s := range settings {
+		if text, ok := s.tag.Lookup("default"); ok {
+			l[flatKey(s.name)] = entry{value: value{text: os.Expand(text, src.baseDir)}, key: s.name, origin: "default"}
+		}
+	}
+	return l
+}
+
+// getenv treats an empty variable as unset, as shells and unit files expect.
+func (src Sources) getenv(name string) string {
+	if src.Env == nil {
+		return ""
+	}
+	text, _ := src.Env(name)
+	return strings.TrimSpace(text)
+}
