@@ -1,0 +1,264 @@
+package bgp
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"iter"
+	"math"
+	"net/netip"
+)
+
+// AttrCode is the type code of a path attribute.
+type AttrCode uint8
+
+// The attributes that Attrs indexes. Others are reached through All.
+const (
+	AttrOrigin              AttrCode = 1
+	AttrASPath              AttrCode = 2
+	AttrNextHop             AttrCode = 3
+	AttrMED                 AttrCode = 4
+	AttrLocalPref           AttrCode = 5
+	AttrAtomicAggregate     AttrCode = 6
+	AttrAggregator          AttrCode = 7
+	AttrCommunities         AttrCode = 8
+	AttrMPReach             AttrCode = 14
+	AttrMPUnreach           AttrCode = 15
+	AttrExtendedCommunities AttrCode = 16
+	AttrAS4Path             AttrCode = 17
+	AttrAS4Aggregator       AttrCode = 18
+	AttrLargeCommunities    AttrCode = 32
+	AttrOTC                 AttrCode = 35
+)
+
+// slots maps a code to its place in the index. Slot 0 takes all other codes.
+var slots = [256]uint8{
+	AttrOrigin: 1, AttrASPath: 2, AttrNextHop: 3, AttrMED: 4, AttrLocalPref: 5,
+	AttrAtomicAggregate: 6, AttrAggregator: 7, AttrCommunities: 8, AttrMPReach: 9,
+	AttrMPUnreach: 10, AttrExtendedCommunities: 11, AttrAS4Path: 12,
+	AttrAS4Aggregator: 13, AttrLargeCommunities: 14, AttrOTC: 15,
+}
+
+// Attribute flags (RFC 4271 §4.3).
+const (
+	FlagOptional       = 0x80
+	FlagTransitive     = 0x40
+	flagExtendedLength = 0x10
+)
+
+// ASTrans stands in for a 4-byte AS number in a 2-byte field (RFC 6793).
+const ASTrans = 23456
+
+var (
+	errAttrsTooLong = errors.New("the attributes take more than 65535 bytes")
+	errAttrOverrun  = errors.New("an attribute runs past the end of the attributes")
+	errRepeatedMP   = errors.New("MP_REACH_NLRI or MP_UNREACH_NLRI is repeated")
+	errBadPath      = errors.New("the AS path is malformed")
+)
+
+// Attrs is a checked and indexed view of a block of path attributes. A nil
+// *Attrs has no attributes. An accessor's second result tells absent from zero.
+type Attrs struct {
+	wire    []byte
+	index   [16]struct{ start, end uint16 } // valid only where present has the slot's bit
+	present uint16
+	asnSize uint8 // bytes to an AS number in AS_PATH
+}
+
+// Reset makes a a view of wire, which it borrows. as4 says that AS_PATH should
+// hold 4-byte numbers; a path that fits only the other size is read in that.
+//
+// Of a repeated attribute the first counts (RFC 7606 §3). A malformed attribute
+// is an error if it is ORIGIN, AS_PATH, NEXT_HOP, MED, LOCAL_PREF or
+// COMMUNITIES; any other reads as absent, and stays in All.
+func (a *Attrs) Reset(wire []byte, as4 bool) error {
+	a.wire, a.present = wire, 0
+	if len(wire) > math.MaxUint16 {
+		return errAttrsTooLong
+	}
+	var present uint16
+	for at := 0; at < len(wire); {
+		start, end := valueBounds(wire, at)
+		if end > len(wire) {
+			return errAttrOverrun
+		}
+		code := AttrCode(wire[at+1])
+		at = end
+		slot := slots[code] & 15
+		if present&(1<<slot) != 0 {
+			if code == AttrMPReach || code == AttrMPUnreach {
+				return errRepeatedMP
+			}
+			continue
+		}
+		present |= 1 << slot
+		a.index[slot].start, a.index[slot].end = uint16(start), uint16(end)
+
+		size, ok := end-start, true
+		switch code {
+		case AttrOrigin:
+			ok = size == 1 && Origin(wire[start]) <= OriginIncomplete
+		case AttrASPath:
+			if a.asnSize = pathASNSize(wire[start:end], as4); a.asnSize == 0 {
+				return errBadPath
+			}
+		case AttrNextHop:
+			ok = size == 4 || size == 16 || size == 0 // dumps of IPv6 routes have the last two
+		case AttrMED, AttrLocalPref:
+			ok = size == 4
+		case AttrCommunities:
+			ok = size%4 == 0
+		}
+		if !ok {
+			return fmt.Errorf("attribute %d, of %d bytes, is malformed", code, size)
+		}
+	}
+	a.present = present &^ 1
+	return nil
+}
+
+// valueBounds locates the value of the attribute at wire[at:]. If the attribute
+// is cut short, end is past the end of wire.
+func valueBounds(wire []byte, at int) (start, end int) {
+	if at+3 > len(wire) {
+		return 0, math.MaxInt
+	}
+	if wire[at]&flagExtendedLength == 0 {
+		return at + 3, at + 3 + int(wire[at+2])
+	}
+	if at+4 > len(wire) {
+		return 0, math.MaxInt
+	}
+	return at + 4, at + 4 + int(wire[at+2])<<8 + int(wire[at+3])
+}
+
+func (a *Attrs) clone() *Attrs {
+	if a == nil {
+		return nil
+	}
+	clone := *a
+	clone.wire = bytes.Clone(a.wire)
+	return &clone
+}
+
+// Wire returns the whole block as it was given to Reset.
+func (a *Attrs) Wire() []byte {
+	if a == nil {
+		return nil
+	}
+	return a.wire
+}
+
+// Value returns the undecoded value of one of the attributes named above.
+func (a *Attrs) Value(code AttrCode) ([]byte, bool) {
+	slot := slots[code] & 15
+	if a == nil || a.present&(1<<slot) == 0 {
+		return nil, false
+	}
+	return a.wire[a.index[slot].start:a.index[slot].end], true
+}
+
+// Attr is one undecoded path attribute.
+type Attr struct {
+	Flags uint8
+	Code  AttrCode
+	Value []byte
+}
+
+// All yields every attribute in wire order, unknown and repeated ones too.
+func (a *Attrs) All() iter.Seq[Attr] {
+	return func(yield func(Attr) bool) {
+		wire := a.Wire()
+		for at := 0; at < len(wire); {
+			start, end := valueBounds(wire, at)
+			if end > len(wire) || !yield(Attr{wire[at], AttrCode(wire[at+1]), wire[start:end]}) {
+				return
+			}
+			at = end
+		}
+	}
+}
+
+// Origin is the value of the ORIGIN attribute.
+type Origin uint8
+
+// The values of RFC 4271 §5.1.1.
+const (
+	OriginIGP Origin = iota
+	OriginEGP
+	OriginIncomplete
+)
+
+// String returns IGP, EGP or INCOMPLETE.
+func (o Origin) String() string {
+	switch o {
+	case OriginIGP:
+		return "IGP"
+	case OriginEGP:
+		return "EGP"
+	default:
+		return "INCOMPLETE"
+	}
+}
+
+// Origin returns the ORIGIN attribute. For the origin AS, see Path.Origins.
+func (a *Attrs) Origin() (Origin, bool) {
+	value, ok := a.Value(AttrOrigin)
+	if !ok {
+		return 0, false
+	}
+	return Origin(value[0]), true
+}
+
+// MED returns the multi-exit discriminator.
+func (a *Attrs) MED() (uint32, bool) { return a.number(AttrMED) }
+
+// LocalPref returns the local preference.
+func (a *Attrs) LocalPref() (uint32, bool) { return a.number(AttrLocalPref) }
+
+// OTC returns the AS number in the Only to Customer attribute (RFC 9234).
+func (a *Attrs) OTC() (uint32, bool) { return a.number(AttrOTC) }
+
+func (a *Attrs) number(code AttrCode) (uint32, bool) {
+	value, _ := a.Value(code)
+	if len(value) != 4 {
+		return 0, false
+	}
+	return binary.BigEndian.Uint32(value), true
+}
+
+// AtomicAggregate reports whether ATOMIC_AGGREGATE is present.
+func (a *Attrs) AtomicAggregate() bool {
+	_, ok := a.Value(AttrAtomicAggregate)
+	return ok
+}
+
+// Aggregator is the router that formed an aggregate route.
+type Aggregator struct {
+	ASN  uint32
+	Addr netip.Addr
+}
+
+// Aggregator returns AGGREGATOR, or the AS4_AGGREGATOR that it stands in for.
+func (a *Attrs) Aggregator() (Aggregator, bool) {
+	aggregator, ok := a.aggregator(AttrAggregator)
+	if aggregator.ASN == ASTrans {
+		if wide, ok := a.aggregator(AttrAS4Aggregator); ok {
+			return wide, true
+		}
+	}
+	return aggregator, ok
+}
+
+// aggregator goes by length, since dumps mix the two sizes of AS number.
+func (a *Attrs) aggregator(code AttrCode) (Aggregator, bool) {
+	switch value, _ := a.Value(code); len(value) {
+	case 6:
+		return Aggregator{uint32(binary.BigEndian.Uint16(value)), netip.AddrFrom4([4]byte(value[2:]))}, true
+	case 8:
+		return Aggregator{binary.BigEndian.Uint32(value), netip.AddrFrom4([4]byte(value[4:]))}, true
+	default:
+		return Aggregator{}, false
+	}
+}
