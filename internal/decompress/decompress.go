@@ -1,50 +1,79 @@
 // Package decompress reads gzip, bzip2, zstd, xz or plain data, told by content.
+//
+// Streams of one format may be concatenated, and padded with zeros. Whatever
+// goes wrong, the data before it comes first, and is the same on each run:
+//
+//   - Input that ends early gives an error wrapping io.ErrUnexpectedEOF, after
+//     every inflated byte of gzip, every whole block of bzip2 or zstd, or every
+//     whole LZMA2 chunk of xz.
+//   - Damage and trailing junk give an error with the format and the offset in
+//     the input. bzip2 checks each block before yielding it; the other formats
+//     have their checksum at the end, so it may condemn data already read.
+//   - An error from the input is returned unchanged.
+//
+// A zstd window may be up to 128 MiB and an xz dictionary up to 64 MiB.
 package decompress
 
 import (
-	"bufio"
-	"bytes"
-	"compress/bzip2"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"io/fs"
+	"sync"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-	"github.com/ulikunitz/xz"
+	"monocle/internal/decompress/bzip2"
 )
 
-// Reader yields the decompressed bytes of its input.
+// Reader yields the decompressed bytes of its input. It works a bounded
+// distance ahead of its consumer, on other goroutines.
 type Reader struct {
 	ctx    context.Context
-	r      io.Reader
+	cancel context.CancelCauseFunc
 	format string
+
+	mu  sync.Mutex // lets Close wait for a Read that it has interrupted
+	in  *input
+	out decoder // nil once released
+	err error
 }
 
-// NewReader reads the first bytes of r to tell its format.
+// decoder is a source of decompressed bytes.
+type decoder interface {
+	io.Reader
+	// Offset is the place in the input of the error that Read returned.
+	Offset() int64
+	// Close waits for goroutines, which a cancelled context has told to stop.
+	Close()
+}
+
+// NewReader reads the first bytes of r to tell its format; empty input is
+// plain. Cancelling ctx interrupts it and any Read, even if r is blocked. The
+// caller must call Close.
 func NewReader(ctx context.Context, r io.Reader) (*Reader, error) {
-	in := bufio.NewReaderSize(r, 64<<10)
-	head, err := in.Peek(10)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	z := &Reader{ctx: ctx, r: in, format: "plain"}
-	err = nil
-	switch {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
-		z.format = "gzip"
-		z.r, err = gzip.NewReader(in)
-	case len(head) == 10 && string(head[:3]) == "BZh" && (head[4] == 0x31 || head[4] == 0x17):
-		z.format, z.r = "bzip2", bzip2.NewReader(in)
-	case bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")):
-		z.format = "zstd"
-		z.r, err = zstd.NewReader(in, zstd.WithDecoderConcurrency(1))
-	case bytes.HasPrefix(head, []byte("\xfd7zXZ\x00")):
-		z.format = "xz"
-		z.r, err = xz.NewReader(in)
+	ctx, cancel := context.WithCancelCause(ctx)
+	in := newInput(ctx, r)
+	z := &Reader{ctx: ctx, cancel: cancel, in: in, format: sniff(in.Reader)}
+	err := ctx.Err()
+	if err == nil && in.Buffered() == 0 {
+		err = in.failure
 	}
 	if err != nil {
+		cancel(err)
+		in.release()
 		return nil, err
+	}
+	switch z.format {
+	case formatBzip2:
+		z.out = bzip2.NewReader(ctx, in)
+	case formatGzip:
+		z.out = startSerial(ctx, in, newGzip())
+	case formatZstd:
+		z.out = startSerial(ctx, in, newZstd())
+	case formatXz:
+		z.out = startSerial(ctx, in, &xzCodec{})
+	default:
+		z.out = plain{in}
 	}
 	return z, nil
 }
@@ -52,13 +81,66 @@ func NewReader(ctx context.Context, r io.Reader) (*Reader, error) {
 // Format returns "gzip", "bzip2", "zstd", "xz" or "plain".
 func (z *Reader) Format() string { return z.format }
 
-// Read implements io.Reader.
+// Read implements io.Reader. After Close it returns fs.ErrClosed.
 func (z *Reader) Read(p []byte) (int, error) {
-	if err := z.ctx.Err(); err != nil {
-		return 0, err
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	if z.err != nil {
+		return 0, z.err
 	}
-	return z.r.Read(p)
+	n, err := 0, z.ctx.Err()
+	if err == nil {
+		n, err = z.out.Read(p)
+	}
+	if err != nil {
+		z.err = z.explain(err)
+		z.cancel(nil)
+		z.release()
+	}
+	return n, z.err
 }
 
-// Close releases the decoder. It does not close the input.
-func (z *Reader) Close() error { return nil }
+// Close stops the workers and may be called during a Read. It neither closes
+// the input nor waits for it: one last Read of the input may still be pending,
+// and its goroutine ends when that returns.
+func (z *Reader) Close() error {
+	z.cancel(fs.ErrClosed)
+	z.mu.Lock()
+	defer z.mu.Unlock()
+	z.err = fs.ErrClosed
+	z.release()
+	return nil
+}
+
+func (z *Reader) release() {
+	if z.out != nil {
+		z.out.Close()
+		z.in.release()
+		z.out, z.in = nil, nil
+	}
+}
+
+// explain turns a decoder's error into the caller's.
+func (z *Reader) explain(err error) error {
+	if errors.Is(context.Cause(z.ctx), fs.ErrClosed) {
+		return fs.ErrClosed
+	}
+	if z.ctx.Err() != nil {
+		return z.ctx.Err()
+	}
+	ended, cut := errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF)
+	switch {
+	case !ended && !cut:
+		return fmt.Errorf("cannot decompress %s data at byte %d: %w", z.format, z.out.Offset(), err)
+	case z.in.failure != nil:
+		return z.in.failure
+	case cut:
+		return fmt.Errorf("%s data is cut short at byte %d: %w", z.format, z.in.count, io.ErrUnexpectedEOF)
+	}
+	return io.EOF
+}
+
+// plain passes the input through.
+type plain struct{ *input }
+
+func (plain) Close() {}
