@@ -1,0 +1,152 @@
+// Package fetch turns a path or URL into a stream of decompressed bytes,
+// under the access rules of whoever asked for it.
+package fetch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"regexp"
+	"strings"
+	"sync"
+	"time"
+)
+
+var (
+	// ErrDenied means that a Policy does not allow the location.
+	ErrDenied = errors.New("access denied")
+	// ErrNotFound means that there is no such file, here or on the server.
+	ErrNotFound = errors.New("not found")
+)
+
+// A Resolver finds a host's addresses, as net.Resolver does.
+type Resolver interface {
+	LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error)
+}
+
+// Options configure a Fetcher. The zero value is usable.
+type Options struct {
+	SpoolDir    string        // holds downloads in progress; empty for the system's temporary directory
+	IdleTimeout time.Duration // how long a server may send nothing; 0 for ever
+	Retries     int           // further tries after a failure, counted afresh once new bytes arrive
+	MaxSize     int64         // of one download, before decompression; 0 for no limit
+	UserAgent   string
+	Stdin       io.Reader // what "-" reads; nil for os.Stdin
+
+	// Resolver finds the addresses that a Policy checks, and Dial makes every
+	// connection. Nil means the system's.
+	Resolver Resolver
+	Dial     func(ctx context.Context, network, address string) (net.Conn, error)
+}
+
+// A Fetcher opens paths and URLs. It is safe for concurrent use.
+type Fetcher struct {
+	opts    Options
+	trusted *http.Transport // dials anything, through the environment's proxy
+
+	mu     sync.Mutex
+	guards map[*Policy]*guard
+}
+
+// New returns a Fetcher.
+func New(opts Options) *Fetcher {
+	if opts.SpoolDir == "" {
+		opts.SpoolDir = os.TempDir()
+	}
+	if opts.Stdin == nil {
+		opts.Stdin = os.Stdin
+	}
+	if opts.Resolver == nil {
+		opts.Resolver = net.DefaultResolver
+	}
+	if opts.Dial == nil {
+		opts.Dial = (&net.Dialer{Timeout: opts.IdleTimeout}).DialContext
+	}
+	f := &Fetcher{opts: opts, trusted: newTransport(opts.Dial), guards: map[*Policy]*guard{}}
+	f.trusted.Proxy = http.ProxyFromEnvironment
+	return f
+}
+
+// Open starts to read a path or an http(s) URL, and returns once its first
+// bytes are in. A nil policy stands for the operator, who may read anything,
+// and "-" for standard input. The Source lasts until ctx ends or it is closed.
+func (f *Fetcher) Open(ctx context.Context, location string, policy *Policy) (*Source, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	in, err := f.openInput(ctx, location, policy)
+	if err != nil {
+		cancel()
+		return nil, err
+	}
+	return newSource(ctx, cancel, in)
+}
+
+func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy) (input, error) {
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case strings.TrimSpace(location) == "":
+		return nil, fmt.Errorf("%w: the path or URL is empty", ErrNotFound)
+	case isURL(location):
+		u, err := parseURL(location, policy)
+		if err != nil {
+			return nil, err
+		}
+		return f.download(ctx, u, policy)
+	case location == "-" && policy == nil:
+		return local{io.NopCloser(f.opts.Stdin), -1}, nil
+	case location == "-":
+		return nil, fmt.Errorf("%w: a client cannot read the server's standard input; give a path or URL", ErrDenied)
+	case policy == nil:
+		return openPath(ctx, location)
+	}
+	return policy.openPath(location)
+}
+
+// A scheme has at least two letters, which leaves "C://" to Windows.
+var scheme = regexp.MustCompile(`^\s*[A-Za-z][A-Za-z0-9+.-]+://`)
+
+func isURL(location string) bool { return scheme.MatchString(location) }
+
+func parseURL(location string, policy *Policy) (*url.URL, error) {
+	u, err := url.Parse(strings.TrimSpace(location))
+	if err != nil {
+		// The parser's message would repeat the URL, password and all.
+		return nil, errors.New("the URL is malformed; check its port, and percent-encode special characters")
+	}
+	if err := checkURL(u); err != nil {
+		if policy != nil {
+			err = fmt.Errorf("%w: %w", ErrDenied, err)
+		}
+		return nil, err
+	}
+	return u, nil
+}
+
+func checkURL(u *url.URL) error {
+	if u.Scheme != "http" && u.Scheme != "https" {
+		return fmt.Errorf("a URL must be http or https, not %s", u.Scheme)
+	}
+	if u.Hostname() == "" {
+		return errors.New("the URL names no host")
+	}
+	return nil
+}
+
+// Redact returns a location fit for a log or a message: a URL loses its user,
+// password and query, any of which may be a credential.
+func Redact(location string) string {
+	if !isURL(location) {
+		return location
+	}
+	u, err := url.Parse(strings.TrimSpace(location))
+	if err != nil {
+		return "a malformed URL"
+	}
+	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawPath: u.RawPath}).String()
+}

@@ -1,0 +1,127 @@
+package fetch
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+)
+
+// overlap is how much a resumed request asks for again. The spool compares it,
+// which catches a changed file that the server's validators do not.
+const overlap = 4 << 10
+
+// A version tells one state of a remote file from another.
+type version struct {
+	etag, modified, encoding string
+}
+
+func versionOf(h http.Header) version {
+	return version{h.Get("ETag"), h.Get("Last-Modified"), strings.ToLower(h.Get("Content-Encoding"))}
+}
+
+// validator returns the value for If-Range, or "" if there is none. A weak
+// ETag will not do, and rules out the date too (RFC 9110, section 13.1.5).
+func (v version) validator() string {
+	switch {
+	case strings.HasPrefix(v.etag, "W/"):
+		return ""
+	case v.etag != "":
+		return v.etag
+	}
+	return v.modified
+}
+
+// request asks for what the spool lacks, and returns a body and where in the
+// file it starts. Unless the server shows that it is resuming the same file,
+// that is the start, and the spool checks every byte that it gets twice.
+func (d *download) request(ctx context.Context) (io.ReadCloser, int64, error) {
+	if offset := d.spool.length() - overlap; offset > 0 && d.version.validator() != "" {
+		resp, err := d.get(ctx, http.Header{
+			"Range":    {fmt.Sprintf("bytes=%d-", offset)},
+			"If-Range": {d.version.validator()},
+		})
+		switch {
+		case err != nil:
+			return nil, 0, err
+		case resp.StatusCode != http.StatusPartialContent && resp.StatusCode != http.StatusRequestedRangeNotSatisfiable:
+			return d.acceptWhole(resp)
+		}
+		if total, ok := d.resumes(resp, offset); ok {
+			d.total.Store(total)
+			return resp.Body, offset, nil
+		}
+		resp.Body.Close()
+	}
+	resp, err := d.get(ctx, http.Header{})
+	if err != nil {
+		return nil, 0, err
+	}
+	return d.acceptWhole(resp)
+}
+
+func (d *download) get(ctx context.Context, header http.Header) (*http.Response, error) {
+	header.Set("Accept-Encoding", "identity")
+	if d.opts.UserAgent != "" {
+		header.Set("User-Agent", d.opts.UserAgent)
+	}
+	req := &http.Request{Method: http.MethodGet, URL: d.url, Header: header}
+	resp, err := d.client.Do(req.WithContext(ctx))
+	if err != nil {
+		return nil, networkError(err)
+	}
+	return resp, nil
+}
+
+// resumes reports whether resp carries on the spool's file from offset, and
+// that file's size.
+func (d *download) resumes(resp *http.Response, offset int64) (total int64, ok bool) {
+	var first, last int64
+	if _, err := fmt.Sscanf(resp.Header.Get("Content-Range"), "bytes %d-%d/%d", &first, &last, &total); err != nil {
+		return 0, false
+	}
+	got := versionOf(resp.Header)
+	if got.modified == "" {
+		got.modified = d.version.modified // a 206 need not repeat it (RFC 9110, section 15.3.7)
+	}
+	known := d.total.Load()
+	return total, first == offset && got == d.version && (known < 0 || known == total)
+}
+
+// acceptWhole returns the body of a response that should hold the whole file.
+func (d *download) acceptWhole(resp *http.Response) (io.ReadCloser, int64, error) {
+	v := versionOf(resp.Header)
+	err := checkStatus(resp)
+	if err == nil {
+		err = d.checkSize(resp.ContentLength)
+	}
+	if err == nil {
+		err = d.noteEncoding(v.encoding)
+	}
+	if err != nil {
+		resp.Body.Close()
+		return nil, 0, err
+	}
+	// Until this response has matched all that the spool holds, its version
+	// says nothing about those bytes and must not be resumed from.
+	if d.spool.length() == 0 {
+		d.version = v
+	} else if v != d.version {
+		d.version = version{}
+	}
+	d.total.Store(resp.ContentLength)
+	return resp.Body, 0, nil
+}
+
+// noteEncoding deals with a server that encodes though asked not to. Other
+// values are left to the decompressor: object stores send all sorts.
+func (d *download) noteEncoding(encoding string) error {
+	switch encoding {
+	case "gzip", "x-gzip", "zstd":
+		d.encoded.Store(true)
+	case "br", "deflate", "compress":
+		return permanent{fmt.Errorf("the server sent Content-Encoding %s, which is not supported", encoding)}
+	}
+	return nil
+}
