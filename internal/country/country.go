@@ -1,0 +1,112 @@
+// Package country finds countries by ISO 3166-1 code or by name.
+package country
+
+import (
+	_ "embed"
+	"slices"
+	"strings"
+	"sync"
+	"unicode"
+
+	"monocle/internal/fold"
+)
+
+// A Country is an entry of ISO 3166-1, or one of three codes that Internet
+// registries use besides: XK, EU and AP.
+type Country struct {
+	Code   string // alpha-2
+	Alpha3 string // empty for EU and AP
+	Name   string
+}
+
+//go:embed countries.txt
+var text string
+
+type entry struct {
+	Country
+	names []string // Name and its aliases, normalised
+}
+
+// table is in order of Code.
+var table = sync.OnceValue(func() []entry {
+	var entries []entry
+	for line := range strings.Lines(text) {
+		if strings.HasPrefix(line, "#") {
+			continue
+		}
+		fields := strings.Split(strings.TrimSpace(line), "|")
+		e := entry{Country: Country{fields[0], fields[1], fields[2]}}
+		for _, name := range fields[2:] {
+			e.names = append(e.names, normalise(name))
+		}
+		entries = append(entries, e)
+	}
+	return entries
+})
+
+// All returns every country in order of code.
+func All() []Country {
+	all := make([]Country, len(table()))
+	for i, e := range table() {
+		all[i] = e.Country
+	}
+	return all
+}
+
+// ByCode returns the country with an alpha-2 or alpha-3 code, in any case.
+func ByCode(code string) (Country, bool) {
+	code = strings.ToUpper(strings.TrimSpace(code))
+	if len(code) == 2 || len(code) == 3 {
+		for _, e := range table() {
+			if e.Code == code || e.Alpha3 == code {
+				return e.Country, true
+			}
+		}
+	}
+	return Country{}, false
+}
+
+// Lookup returns the one country whose code is query. Failing that, it returns
+// those with query in their name or a common alias, ignoring case, accents and
+// punctuation: whole names first, then beginnings, each in order of code.
+func Lookup(query string) []Country {
+	if c, ok := ByCode(strings.ReplaceAll(query, ".", "")); ok {
+		return []Country{c}
+	}
+	if query = normalise(query); query == "" {
+		return nil
+	}
+	tests := []func(name, query string) bool{
+		func(name, query string) bool { return name == query },
+		strings.HasPrefix,
+		strings.Contains,
+	}
+	var found []Country
+	for _, matches := range tests {
+		for _, e := range table() {
+			if slices.ContainsFunc(e.names, func(name string) bool { return matches(name, query) }) &&
+				!slices.Contains(found, e.Country) {
+				found = append(found, e.Country)
+			}
+		}
+	}
+	return found
+}
+
+var punctuation = strings.NewReplacer(".", "", "'", "", "&", " and ")
+
+// normalise reduces a name to its words, spelt one way.
+func normalise(name string) string {
+	words := strings.FieldsFunc(punctuation.Replace(fold.String(name)), func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	})
+	if len(words) > 1 {
+		switch words[0] {
+		case "the":
+			words = words[1:]
+		case "st":
+			words[0] = "saint"
+		}
+	}
+	return strings.Join(words, " ")
+}
