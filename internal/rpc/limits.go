@@ -1,0 +1,79 @@
+package rpc
+
+import (
+	"maps"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+// Limits bounds what callers may ask for. Zero is no limit.
+type Limits struct {
+	OpsPerSession      int
+	SessionsPerAccount int
+	RequestsPerMinute  int
+}
+
+// An account outlives its sessions, or reconnecting would refill its bucket.
+type account struct {
+	sessions int
+	requests *rate.Limiter
+}
+
+// accounts is guarded by the Server's mutex.
+type accounts struct {
+	limits Limits
+	byName map[string]*account
+	swept  time.Time
+}
+
+func newAccounts(limits Limits) *accounts {
+	return &accounts{limits: limits, byName: map[string]*account{}}
+}
+
+// connect counts a new session. A caller with no account gets nil.
+func (as *accounts) connect(name string) (*account, error) {
+	if name == "" {
+		return nil, nil
+	}
+	as.sweep()
+	a := as.byName[name]
+	if a == nil {
+		a = &account{requests: rate.NewLimiter(rate.Inf, 0)}
+		if n := as.limits.RequestsPerMinute; n > 0 {
+			a.requests = rate.NewLimiter(rate.Limit(n)/60, n)
+		}
+		as.byName[name] = a
+	}
+	if most := as.limits.SessionsPerAccount; most > 0 && a.sessions >= most {
+		return nil, rateLimited(time.Second, "%s already has %d connections; close one, or share one between calls", name, most)
+	}
+	a.sessions++
+	return a, nil
+}
+
+func (as *accounts) disconnect(a *account) {
+	if a != nil {
+		a.sessions--
+	}
+}
+
+// sweep drops accounts that are as good as new, so that the map stays bounded.
+func (as *accounts) sweep() {
+	if time.Since(as.swept) < time.Minute {
+		return
+	}
+	as.swept = time.Now()
+	maps.DeleteFunc(as.byName, func(_ string, a *account) bool {
+		return a.sessions == 0 && a.requests.Tokens() >= float64(a.requests.Burst())
+	})
+}
+
+// spend takes one request from the account's allowance.
+func (a *account) spend() error {
+	if a == nil || a.requests.Allow() {
+		return nil
+	}
+	wait := time.Duration((1 - a.requests.Tokens()) / float64(a.requests.Limit()) * float64(time.Second))
+	return rateLimited(wait, "over the limit of %d requests a minute; wait and try again", a.requests.Burst())
+}

@@ -1,0 +1,81 @@
+package rpc
+
+import (
+	"context"
+	"crypto/rand"
+	"strings"
+	"sync"
+)
+
+// An operation is a running call of a streaming method.
+type operation struct {
+	id        string
+	requestID string
+	session   *Session
+	ctx       context.Context
+	cancel    context.CancelCauseFunc
+
+	// Held while sending, so that end can wait out a message in progress.
+	sending sync.Mutex
+}
+
+var (
+	errCancelled = Errorf(OperationCancelled, "the operation was cancelled")
+	errEnded     = Errorf(OperationCancelled, "the operation has ended")
+)
+
+func newOperation(s *Session, c *call) *operation {
+	namespace, _, _ := strings.Cut(c.Method, ".")
+	op := &operation{id: NewOpID(namespace), requestID: c.ID, session: s}
+	op.ctx, op.cancel = context.WithCancelCause(s.ctx)
+	return op
+}
+
+// NewOpID returns a fresh operation id that says what kind of work it names.
+func NewOpID(kind string) string {
+	return "op-" + kind + "-" + strings.ToLower(rand.Text()[:12])
+}
+
+// begin tells the client the operation's id, so that it can cancel.
+func (op *operation) begin() error {
+	return op.send(TypeProgress, map[string]string{"stage": "queued"})
+}
+
+func (op *operation) send(t Type, data any) error {
+	op.sending.Lock()
+	defer op.sending.Unlock()
+	if op.ctx.Err() != nil {
+		return context.Cause(op.ctx)
+	}
+	return op.session.send(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
+}
+
+// end stops all further sends, and returns why the operation was cancelled, if
+// it was.
+func (op *operation) end() error {
+	op.cancel(errEnded)
+	op.sending.Lock()
+	defer op.sending.Unlock()
+	if cause := context.Cause(op.ctx); cause != error(errEnded) { //nolint:errorlint // identity is the test
+		return cause
+	}
+	return nil
+}
+
+// Cancel cancels an operation of the session that ctx's request came on.
+func Cancel(ctx context.Context, opID string) error {
+	s := sessionOf(ctx)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	found := false
+	for op := range s.ops {
+		if op.id == opID {
+			op.cancel(errCancelled)
+			found = true
+		}
+	}
+	if !found {
+		return BadParam("op_id", opID, "the op_id of an operation that is running on this connection")
+	}
+	return nil
+}

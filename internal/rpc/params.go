@@ -1,0 +1,104 @@
+package rpc
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/santhosh-tekuri/jsonschema/v5"
+)
+
+// paramSchema checks and decodes one method's params.
+type paramSchema struct {
+	schema *jsonschema.Schema
+	shape  *shape
+}
+
+func compileParams(doc []byte) (*paramSchema, error) {
+	const url = "monocle:params"
+	c := jsonschema.NewCompiler()
+	c.ExtractAnnotations = true // for defaults
+	c.LoadURL = func(url string) (io.ReadCloser, error) {
+		return nil, fmt.Errorf("the catalog refers outside itself, to %s", url)
+	}
+	if err := c.AddResource(url, bytes.NewReader(doc)); err != nil {
+		return nil, err
+	}
+	schema, err := c.Compile(url)
+	if err != nil {
+		return nil, err
+	}
+	return &paramSchema{schema, newShape(schema)}, nil
+}
+
+// Expecter is an error from a param type's UnmarshalJSON that can complete the
+// phrase "expected ...".
+type Expecter interface {
+	error
+	Expected() string
+}
+
+// decode fills params, a pointer to the method's generated struct, from raw.
+func (p *paramSchema) decode(raw []byte, params any) error {
+	if raw = bytes.TrimSpace(raw); len(raw) == 0 || string(raw) == "null" {
+		raw = []byte("{}")
+	}
+	value, tidied, err := tidy(raw, p.shape)
+	if err != nil {
+		return err
+	}
+	if err := p.schema.Validate(value); err != nil {
+		failure, ok := errors.AsType[*jsonschema.ValidationError](err)
+		if !ok {
+			return err
+		}
+		for len(failure.Causes) > 0 {
+			failure = failure.Causes[0]
+		}
+		return p.refuse(value, jsontext.Pointer(failure.InstanceLocation), nil)
+	}
+	err = json.Unmarshal(tidied, params)
+	if failure, ok := errors.AsType[*json.SemanticError](err); ok {
+		return p.refuse(value, failure.JSONPointer, failure.Err)
+	}
+	return err
+}
+
+// refuse blames the part of value that at points to.
+func (p *paramSchema) refuse(value any, at jsontext.Pointer, cause error) *Error {
+	sh, field := p.shape, ""
+	for token := range at.Tokens() {
+		switch v := value.(type) {
+		case map[string]any:
+			value, sh, field = v[token], sh.field(token), member(field, token)
+		case []any:
+			i, _ := strconv.Atoi(token)
+			value, sh, field = v[i], sh.item(), element(field, i)
+		}
+	}
+	if field == "" {
+		field = "params"
+	}
+	if e, ok := errors.AsType[Expecter](cause); ok {
+		return BadParam(field, value, e.Expected())
+	}
+	if errors.Is(cause, strconv.ErrRange) {
+		return BadParam(field, value, "a smaller number")
+	}
+	return BadParam(field, value, sh.expected())
+}
+
+func member(parent, name string) string {
+	if parent == "" {
+		return name
+	}
+	return parent + "." + name
+}
+
+func element(parent string, i int) string {
+	return parent + "[" + strconv.Itoa(i) + "]"
+}

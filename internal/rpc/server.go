@@ -1,0 +1,78 @@
+package rpc
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+)
+
+// Server runs a registry's methods for any number of sessions, over whatever
+// transports carry them.
+type Server struct {
+	registry *Registry
+	limits   Limits
+	accounts *accounts
+	log      *slog.Logger
+
+	mu       sync.Mutex
+	sessions map[*Session]struct{}
+	stopping bool
+}
+
+// NewServer returns a server with no sessions.
+func NewServer(registry *Registry, limits Limits, log *slog.Logger) *Server {
+	return &Server{
+		registry: registry,
+		limits:   limits,
+		accounts: newAccounts(limits),
+		log:      log,
+		sessions: map[*Session]struct{}{},
+	}
+}
+
+var errStopping = Errorf(OperationCancelled, "the server is shutting down; try again when it is back")
+
+// Open starts a session whose replies go to send. The caller must Close it.
+func (s *Server) Open(caller Caller, send Sender) (*Session, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stopping {
+		return nil, errStopping
+	}
+	account, err := s.accounts.connect(caller.Account)
+	if err != nil {
+		return nil, err
+	}
+	session := newSession(s, caller, account, send)
+	s.sessions[session] = struct{}{}
+	return session, nil
+}
+
+func (s *Server) forget(session *Session) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.sessions, session)
+	s.accounts.disconnect(session.account)
+}
+
+// Shutdown refuses new work, cancels running operations, and waits until every
+// request has had its terminal message or ctx ends. Transports close their
+// connections afterwards.
+func (s *Server) Shutdown(ctx context.Context) error {
+	s.mu.Lock()
+	s.stopping = true
+	drained := make([]<-chan struct{}, 0, len(s.sessions))
+	for session := range s.sessions {
+		drained = append(drained, session.drain())
+	}
+	s.mu.Unlock()
+
+	for _, done := range drained {
+		select {
+		case <-done:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}

@@ -1,0 +1,266 @@
+package rpc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+	"golang.org/x/sync/semaphore"
+)
+
+// A session holds at most this many bytes of unanswered requests, counting
+// each as at least minRequestWeight: 256 small ones, or one very large one.
+const (
+	maxPendingWeight = 16 << 20
+	minRequestWeight = 64 << 10
+)
+
+// Session is one client's connection: its requests in flight and the
+// operations that it may cancel.
+type Session struct {
+	server  *Server
+	caller  Caller
+	account *account
+	send    Sender
+
+	ctx     context.Context // ends when the session closes
+	stop    context.CancelCauseFunc
+	pending *semaphore.Weighted
+
+	mu       sync.Mutex
+	ids      map[string]struct{} // of requests in flight
+	ops      map[*operation]struct{}
+	calls    int           // not yet answered
+	lastUsed time.Time     // of the latest request or terminal message
+	drained  chan struct{} // made by drain; closed when calls reaches zero
+}
+
+// A call is one request on its way to a terminal message.
+type call struct {
+	Request
+	method *method
+	op     *operation // nil unless the method streams
+	ownsID bool
+	weight int64
+}
+
+func newSession(server *Server, caller Caller, account *account, send Sender) *Session {
+	s := &Session{
+		server:   server,
+		caller:   caller,
+		account:  account,
+		send:     send,
+		pending:  semaphore.NewWeighted(maxPendingWeight),
+		ids:      map[string]struct{}{},
+		ops:      map[*operation]struct{}{},
+		lastUsed: time.Now(),
+	}
+	s.ctx, s.stop = context.WithCancelCause(context.WithValue(context.Background(), sessionKey{}, s))
+	return s
+}
+
+// Handle starts a request and returns without waiting for its answer. It
+// blocks only while the client has left too many earlier answers unread.
+// Handle and Refuse must be called by one goroutine at a time.
+func (s *Session) Handle(req Request) {
+	c := &call{Request: req}
+	switch err := s.admit(c); {
+	case err != nil:
+		s.answer(c, func() (any, error) { return nil, err })
+	case c.method.Control:
+		// Run at once, so that a cancel works even if its answer has to queue.
+		result, err := s.run(c)
+		s.answer(c, func() (any, error) { return result, err })
+	default:
+		s.answer(c, func() (any, error) { return s.run(c) })
+	}
+}
+
+// Refuse answers something that a transport could not make a Request of.
+func (s *Session) Refuse(id string, err error) {
+	if limited := s.account.spend(); limited != nil {
+		err = limited
+	}
+	c := &call{Request: Request{ID: id}}
+	s.mu.Lock()
+	s.count(c)
+	s.mu.Unlock()
+	s.answer(c, func() (any, error) { return nil, err })
+}
+
+func (s *Session) count(c *call) {
+	if c.ID == "" {
+		c.ID = uuid.NewString()
+	}
+	s.calls++
+	s.lastUsed = time.Now()
+}
+
+// admit decides whether c may run. It is done in order of arrival, so that
+// it is the later of two requests that a limit refuses.
+func (s *Session) admit(c *call) (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.count(c)
+
+	c.method, err = s.server.registry.find(c.Method)
+	if c.method != nil && c.method.Streaming {
+		c.op = newOperation(s, c)
+	}
+	if c.method == nil || !c.method.Control {
+		if err := s.account.spend(); err != nil {
+			return err
+		}
+	}
+	if _, inUse := s.ids[c.ID]; inUse {
+		return Errorf(InvalidRequest, "id %q belongs to a request that is still in flight; use another id", clip(c.ID))
+	}
+	switch most := s.server.limits.OpsPerSession; {
+	case err != nil:
+		return err
+	case s.drained != nil:
+		return errStopping
+	case !s.caller.Can(c.method.Role):
+		return Errorf(PermissionDenied, "%s needs the %s role; call it from the server's own machine", c.Method, c.method.Role)
+	case c.op != nil && most > 0 && len(s.ops) >= most:
+		return rateLimited(time.Second, "this connection is already running %d operations; wait for one or cancel it", most)
+	case c.op != nil:
+		s.ops[c.op] = struct{}{}
+	}
+	s.ids[c.ID], c.ownsID = struct{}{}, true
+	return nil
+}
+
+// answer sends the outcome of work as c's terminal message.
+func (s *Session) answer(c *call, work func() (any, error)) {
+	weight := min(max(int64(len(c.Params)), minRequestWeight), maxPendingWeight)
+	if err := s.pending.Acquire(s.ctx, weight); err != nil {
+		s.finish(c, nil, err)
+		return
+	}
+	c.weight = weight
+	go func() {
+		result, err := work()
+		s.finish(c, result, err)
+	}()
+}
+
+func (s *Session) run(c *call) (result any, err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
+		}
+	}()
+	schema, err := c.method.schema()
+	if err != nil {
+		return nil, err
+	}
+	params := c.method.newParams()
+	if err := schema.decode(c.Params, params); err != nil {
+		return nil, err
+	}
+	if c.op == nil {
+		return c.method.run(s.ctx, params, nil)
+	}
+	if err := c.op.begin(); err != nil {
+		return nil, err
+	}
+	// From here the limit on operations bounds it, and it may run for hours.
+	s.pending.Release(c.weight)
+	c.weight, c.Params = 0, nil
+	return c.method.run(c.op.ctx, params, c.op)
+}
+
+func (s *Session) finish(c *call, result any, err error) {
+	// Freed before the client hears, so that it can reuse both at once.
+	s.mu.Lock()
+	if c.ownsID {
+		delete(s.ids, c.ID)
+	}
+	delete(s.ops, c.op)
+	s.mu.Unlock()
+
+	m := &Message{ID: c.ID, Type: TypeResult, Data: result}
+	if c.op != nil {
+		// An acknowledged cancel holds, even if the handler had just finished.
+		if cause := c.op.end(); cause != nil {
+			err = cause
+		}
+		m.OpID = c.op.id
+	}
+	if err == nil {
+		err = s.send(s.ctx, m) // fails if the result cannot be encoded
+	}
+	if err != nil && s.ctx.Err() == nil {
+		m.Type, m.Data = TypeError, s.forClient(c, err)
+		_ = s.send(s.ctx, m) // fails only if the client has gone
+	}
+
+	s.pending.Release(c.weight)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.calls--
+	s.lastUsed = time.Now()
+	s.noteDrained()
+}
+
+func (s *Session) forClient(c *call, err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	s.server.log.Error("request failed", "method", c.Method, "id", c.ID, "error", err)
+	return Errorf(InternalError, "internal error; the server's log has the cause, under this request's id")
+}
+
+// IdleFor returns how long the session has had no request in flight.
+func (s *Session) IdleFor() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.calls > 0 {
+		return 0
+	}
+	return time.Since(s.lastUsed)
+}
+
+// drain refuses new requests and cancels operations. The channel is closed
+// when every request has been answered.
+func (s *Session) drain() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.drained == nil {
+		s.drained = make(chan struct{})
+	}
+	for op := range s.ops {
+		op.cancel(errStopping)
+	}
+	s.noteDrained()
+	return s.drained
+}
+
+func (s *Session) noteDrained() {
+	if s.drained == nil || s.calls > 0 {
+		return
+	}
+	select {
+	case <-s.drained:
+	default:
+		close(s.drained)
+	}
+}
+
+// Abort cancels everything that the session is doing, and sends nothing more.
+// It may be called at any time, and frees a Handle that is blocked.
+func (s *Session) Abort() {
+	s.stop(Errorf(OperationCancelled, "the connection was closed"))
+}
+
+// Close aborts the session and waits for its handlers to return.
+func (s *Session) Close() {
+	s.Abort()
+	<-s.drain()
+	s.server.forget(s)
+}
