@@ -1,0 +1,100 @@
+package contract
+
+import (
+	"slices"
+	"strings"
+)
+
+func (l *loader) method(file *File, n *Node) (*Method, error) {
+	if err := methodShape.check(n); err != nil {
+		return nil, err
+	}
+	if !snakeName.MatchString(strings.TrimPrefix(n.Key, file.Name+".")) {
+		return nil, n.Errorf("a method's name must be in snake_case, alone or after %q", file.Name+".")
+	}
+	m := &Method{
+		Place:       n.Place,
+		Name:        n.Key,
+		Summary:     n.text("summary"),
+		Description: n.text("description"),
+		Role:        n.text("role"),
+		Control:     n.text("control") == "true",
+		ReplacedBy:  n.text("replaced_by"),
+	}
+	if err := l.checkValue(n.Get("role"), "Role"); err != nil {
+		return nil, err
+	}
+	payloads := map[string]**Def{"params": &m.Params, "result": &m.Result, "progress": &m.Progress, "stream": &m.Stream}
+	for _, member := range n.Children {
+		if payload := payloads[member.Key]; payload != nil {
+			def, err := l.structRef(member)
+			if err != nil {
+				return nil, err
+			}
+			*payload = def
+		}
+	}
+	if m.Stream != nil && m.Progress == nil {
+		return nil, n.Errorf(`a method with "stream" needs "progress"`)
+	}
+	if items := n.Get("items"); items != nil {
+		if m.Items = arrayField(m.Stream, items.Text); m.Items == nil {
+			return nil, items.Errorf(`%q is not a required array in "stream"`, items.Text)
+		}
+	}
+	return m, l.readExamples(m, n.Get("examples"))
+}
+
+func arrayField(d *Def, name string) *Field {
+	if d == nil {
+		return nil
+	}
+	for _, f := range d.AllFields() {
+		if t := f.Resolved(); f.Name == name && f.Required && t.Is(Array) && !t.Nullable {
+			return f
+		}
+	}
+	return nil
+}
+
+func (l *loader) readExamples(m *Method, examples *Node) error {
+	if len(examples.Children) == 0 {
+		return examples.Errorf("a method needs an example")
+	}
+	for _, n := range examples.Children {
+		if err := exampleShape.check(n); err != nil {
+			return err
+		}
+		if code := n.Get("error"); code != nil {
+			if err := l.checkValue(code, "ErrorCode"); err != nil {
+				return err
+			}
+		}
+		m.Examples = append(m.Examples, Example{Summary: n.text("summary"), Params: n.Get("params"), Error: n.text("error")})
+	}
+	return nil
+}
+
+// checkValue refuses a string that is not in the named enum.
+func (l *loader) checkValue(n *Node, enum string) error {
+	values, err := l.enum(enum)
+	if err == nil && !slices.ContainsFunc(values, func(v EnumValue) bool { return v.Text == n.Text }) {
+		return n.Errorf("%q is not a value of %s", n.Text, enum)
+	}
+	return err
+}
+
+func checkMethodNames(methods []*Method) error {
+	names := Names{}
+	for _, m := range methods {
+		if err := names.Claim(m.Name, m.Place); err != nil {
+			return err
+		}
+	}
+	for _, m := range methods {
+		if m.ReplacedBy != "" && (names[m.ReplacedBy] == "" || m.ReplacedBy == m.Name) {
+			return m.Errorf("replaced_by must name another method, not %q", m.ReplacedBy)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package contract
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/santhosh-tekuri/jsonschema/v5"
+)
+
+// baseURL only gives relative references something to resolve against.
+const baseURL = "contract:///"
+
+// validate compiles the schemas, and checks defaults and examples against them.
+func validate(c *Contract, documents []*Node) error {
+	compiler := jsonschema.NewCompiler()
+	compiler.Draft = jsonschema.Draft2020
+	compiler.AssertFormat = true
+	compiler.LoadURL = func(url string) (io.ReadCloser, error) {
+		return nil, fmt.Errorf("%s is outside the contract", url)
+	}
+	for _, document := range documents {
+		if err := compiler.AddResource(baseURL+document.File, strings.NewReader(document.JSON())); err != nil {
+			return document.Errorf("%w", err)
+		}
+	}
+
+	var types []*Type
+	for _, d := range c.Defs() {
+		d.Walk(func(t *Type) { types = append(types, t) })
+	}
+	for _, t := range types {
+		schema, err := compiler.Compile(baseURL + t.Place.String())
+		if err != nil {
+			return compileError(t.Place, err)
+		}
+		if t.Default != nil {
+			if err := validateValue(schema, t.Default, "default"); err != nil {
+				return err
+			}
+		}
+	}
+
+	for _, m := range c.Methods() {
+		schema, err := jsonschema.CompileString(baseURL+m.Name, m.Params.ClosedSchema().JSON())
+		if err != nil {
+			return m.Errorf("%w", err)
+		}
+		for _, example := range m.Examples {
+			if err := validateValue(schema, example.Params, "example"); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// compileError moves a complaint of the meta-schema to the keyword at fault.
+func compileError(at Place, err error) error {
+	if cause := firstCause(err); cause != nil {
+		return at.Errorf("not a valid schema: %s: %s", cause.InstanceLocation, cause.Message)
+	}
+	return at.Errorf("%w", err)
+}
+
+func validateValue(schema *jsonschema.Schema, n *Node, what string) error {
+	dec := json.NewDecoder(strings.NewReader(n.JSON()))
+	dec.UseNumber()
+	var value any
+	if err := dec.Decode(&value); err != nil {
+		return n.Errorf("%w", err)
+	}
+	err := schema.Validate(value)
+	if cause := firstCause(err); cause != nil {
+		return Place{n.File, n.Pointer + jsontext.Pointer(cause.InstanceLocation)}.Errorf("bad %s: %s", what, cause.Message)
+	}
+	return err
+}
+
+// firstCause returns the innermost complaint. The library finds them in map
+// order, so the one that sorts first is taken.
+func firstCause(err error) *jsonschema.ValidationError {
+	cause, ok := errors.AsType[*jsonschema.ValidationError](err)
+	if !ok {
+		return nil
+	}
+	for len(cause.Causes) > 0 {
+		cause = slices.MinFunc(cause.Causes, func(a, b *jsonschema.ValidationError) int {
+			return strings.Compare(a.InstanceLocation, b.InstanceLocation)
+		})
+	}
+	return cause
+}
