@@ -58,6 +58,12 @@ func BadParam(field string, value any, expected string) *Error {
 	}
 }
 
+// Expecter is an error that can say what would have been accepted.
+type Expecter interface {
+	error
+	Expected() string
+}
+
 // MissingParam reports a param that had to be given.
 func MissingParam(field, expected string) *Error {
 	return &Error{

@@ -35,13 +35,6 @@ func compileParams(doc []byte) (*paramSchema, error) {
 	return &paramSchema{schema, newShape(schema)}, nil
 }
 
-// Expecter is an error from a param type's UnmarshalJSON that can complete the
-// phrase "expected ...".
-type Expecter interface {
-	error
-	Expected() string
-}
-
 // decode fills params, a pointer to the method's generated struct, from raw.
 func (p *paramSchema) decode(raw []byte, params any) error {
 	if raw = bytes.TrimSpace(raw); len(raw) == 0 || string(raw) == "null" {

@@ -1,0 +1,46 @@
+// Package httpapi holds what the server says in plain HTTP.
+package httpapi
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+
+	"monocle/internal/rpc"
+)
+
+// Health answers OK for as long as the server is up.
+func Health(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	_, _ = io.WriteString(w, "OK")
+}
+
+var statuses = map[rpc.Code]int{
+	rpc.InvalidRequest:     http.StatusBadRequest,
+	rpc.UnknownMethod:      http.StatusNotFound,
+	rpc.InvalidParams:      http.StatusBadRequest,
+	rpc.OperationFailed:    http.StatusUnprocessableEntity,
+	rpc.OperationCancelled: http.StatusServiceUnavailable,
+	rpc.NotInitialized:     http.StatusServiceUnavailable,
+	rpc.RateLimited:        http.StatusTooManyRequests,
+	rpc.InternalError:      http.StatusInternalServerError,
+	rpc.Unauthenticated:    http.StatusUnauthorized,
+	rpc.PermissionDenied:   http.StatusForbidden,
+}
+
+// WriteError answers with err as JSON, under a fitting status.
+func WriteError(w http.ResponseWriter, err error) {
+	e, ok := errors.AsType[*rpc.Error](err)
+	if !ok {
+		e = rpc.Errorf(rpc.InternalError, "internal error")
+	}
+	if wait := e.Details.RetryAfterSecs; wait > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(wait))
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(statuses[e.Code])
+	body, _ := rpc.Marshal(e) // its details hold only decoded JSON
+	_, _ = w.Write(body)
+}

@@ -1,0 +1,117 @@
+package socket
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/lxzan/gws"
+)
+
+// Close codes (RFC 6455 §7.4.1).
+const (
+	CloseNormal    = 1000
+	CloseGoingAway = 1001
+)
+
+// Protocol is what is spoken over a Conn.
+type Protocol interface {
+	// Receive handles a message, which it only borrows. Nothing more is read
+	// until it returns.
+	Receive(data []byte)
+	// IdleFor returns how long there has been nothing to do.
+	IdleFor() time.Duration
+	// Abort is called once nothing more can be sent. It must not block.
+	Abort()
+}
+
+// Conn is one client's WebSocket.
+type Conn struct {
+	hub      *Hub
+	protocol Protocol
+	socket   *gws.Conn
+	out      *outbox
+	turn     chan struct{} // a lock that a sender can stop waiting for
+}
+
+// Send writes one text message made of parts, waiting while the client is slow.
+func (c *Conn) Send(ctx context.Context, parts ...[]byte) error {
+	select {
+	case c.turn <- struct{}{}:
+		defer func() { <-c.turn }()
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	if err := c.out.room(ctx); err != nil {
+		return err
+	}
+	return c.socket.Writev(gws.OpcodeText, parts...)
+}
+
+// Close ends the connection after the messages already sent. It does not block.
+func (c *Conn) Close(code uint16, reason string) {
+	_ = c.socket.WriteClose(code, []byte(reason)) // fails if already closed
+}
+
+// Serve reads messages until the connection ends.
+func (c *Conn) Serve() {
+	defer c.hub.remove(c)
+	go c.keepAlive()
+	c.socket.ReadLoop()
+	_ = c.out.Close()
+	<-c.out.done
+	_, _ = io.Copy(io.Discard, c.out.Conn) // until the client closes, or the linger ends
+	_ = c.out.Conn.Close()
+}
+
+// keepAlive pings, which keeps proxies and NATs from dropping the connection,
+// and closes it when idle. A missing pong ends nothing, because a client that
+// has paused a stream cannot see pings; TCP finds peers that are really gone.
+func (c *Conn) keepAlive() {
+	options := c.hub.options
+	ping := time.Tick(options.PingInterval) // never fires if zero
+	var idle <-chan time.Time
+	if options.IdleTimeout > 0 {
+		idle = time.After(options.IdleTimeout)
+	}
+	for {
+		select {
+		case <-c.out.done:
+			return
+		case <-ping:
+			if c.out.queuedBytes() < highWater {
+				_ = c.socket.WritePing(nil)
+			}
+		case <-idle:
+			left := options.IdleTimeout - c.protocol.IdleFor()
+			if left <= 0 {
+				c.Close(CloseNormal, "idle for too long")
+				return
+			}
+			idle = time.After(left)
+		}
+	}
+}
+
+// events passes gws's callbacks to the Conn that the socket belongs to.
+type events struct{ gws.BuiltinEventHandler }
+
+const connKey = "conn"
+
+func connOf(socket *gws.Conn) *Conn {
+	value, _ := socket.Session().Load(connKey)
+	c, _ := value.(*Conn)
+	return c
+}
+
+// OnPing echoes the payload, as RFC 6455 §5.5.3 asks and gws by itself does not.
+func (events) OnPing(socket *gws.Conn, payload []byte) {
+	if connOf(socket).out.queuedBytes() < maxQueuedForPong {
+		_ = socket.WritePong(payload)
+	}
+}
+
+func (events) OnMessage(socket *gws.Conn, m *gws.Message) {
+	defer m.Close() //nolint:errcheck // it only returns a buffer to a pool
+	connOf(socket).protocol.Receive(m.Bytes())
+}

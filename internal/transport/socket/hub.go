@@ -1,0 +1,100 @@
+// Package socket is the server's WebSocket layer, whatever is spoken over it:
+// the handshake, bounded output, keepalive and closing.
+package socket
+
+import (
+	"context"
+	"maps"
+	"math"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lxzan/gws"
+)
+
+// Options are the settings of every connection. A zero duration turns its
+// feature off.
+type Options struct {
+	MaxMessageSize int // a larger message ends the connection with code 1009
+	PingInterval   time.Duration
+	IdleTimeout    time.Duration
+}
+
+// Hub accepts connections and closes them at shutdown, which net/http cannot
+// do for a connection that it has handed over.
+type Hub struct {
+	options  Options
+	upgrader *gws.Upgrader
+
+	mu       sync.Mutex
+	conns    map[*Conn]chan struct{} // closed when the connection has ended
+	stopping bool
+}
+
+// NewHub returns a hub with no connections.
+func NewHub(options Options) *Hub {
+	return &Hub{
+		options: options,
+		conns:   map[*Conn]chan struct{}{},
+		upgrader: gws.NewUpgrader(events{}, &gws.ServerOption{
+			ReadMaxPayloadSize:  options.MaxMessageSize,
+			WriteMaxPayloadSize: math.MaxInt32,
+		}),
+	}
+}
+
+// Upgrade completes the handshake, or answers r and returns an error. Nothing
+// reaches protocol until the caller calls Serve, which it must.
+func (h *Hub) Upgrade(w http.ResponseWriter, r *http.Request, protocol Protocol) (*Conn, error) {
+	raw, buffered, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		http.Error(w, "WebSocket needs HTTP/1.1", http.StatusBadRequest)
+		return nil, err
+	}
+	c := &Conn{hub: h, protocol: protocol, out: newOutbox(raw, protocol.Abort), turn: make(chan struct{}, 1)}
+	if c.socket, err = h.upgrader.UpgradeFromConn(c.out, buffered.Reader, r); err != nil {
+		<-c.out.done
+		_ = raw.Close()
+		return nil, err
+	}
+	c.socket.Session().Store(connKey, c)
+
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.conns[c] = make(chan struct{})
+	if h.stopping {
+		c.closeForShutdown()
+	}
+	return c, nil
+}
+
+func (h *Hub) remove(c *Conn) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	close(h.conns[c])
+	delete(h.conns, c)
+}
+
+func (c *Conn) closeForShutdown() { c.Close(CloseGoingAway, "the server is shutting down") }
+
+// Shutdown closes every connection, and waits until they have ended or ctx has.
+func (h *Hub) Shutdown(ctx context.Context) error {
+	h.mu.Lock()
+	h.stopping = true
+	for c := range h.conns {
+		c.closeForShutdown()
+	}
+	ended := slices.Collect(maps.Values(h.conns))
+	h.mu.Unlock()
+
+	for _, done := range ended {
+		select {
+		case <-done:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}

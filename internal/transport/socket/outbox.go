@@ -1,0 +1,132 @@
+package socket
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+)
+
+const (
+	// A message waits while this much is unsent.
+	highWater = 256 << 10
+	// Pongs cannot wait, so they are dropped for a client that pings without
+	// reading. This is above what highWater and one large batch add up to.
+	maxQueuedForPong = 4 << 20
+	// How long a closing connection may take to send what is left.
+	linger = 2 * time.Second
+)
+
+// An outbox is a connection whose Write never blocks. gws holds one lock over
+// every write, so on a bare connection a client that stopped reading would also
+// block pongs and closing. Senders wait in room instead, where they can give up.
+// Small messages that pile up meanwhile leave in one system call.
+type outbox struct {
+	net.Conn
+	gone func() // called once nothing more can be sent
+
+	mu       sync.Mutex
+	queued   *[]byte // nil when empty, so that idle connections hold no buffer
+	flushing bool
+	closed   bool
+	taken    chan struct{} // signalled when queued is emptied
+	done     chan struct{} // closed when the last byte has been written
+}
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func newOutbox(conn net.Conn, gone func()) *outbox {
+	return &outbox{Conn: conn, gone: gone, taken: make(chan struct{}, 1), done: make(chan struct{})}
+}
+
+func (o *outbox) Write(p []byte) (int, error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.closed {
+		return 0, net.ErrClosed
+	}
+	if o.queued == nil {
+		o.queued, _ = buffers.Get().(*[]byte)
+	}
+	*o.queued = append(*o.queued, p...)
+	o.startFlush()
+	return len(p), nil
+}
+
+// Close sends what is queued, then ends the sending half. Closing both halves
+// with input unread would reset the connection and could cost the client the
+// close frame.
+func (o *outbox) Close() error {
+	o.mu.Lock()
+	wasClosed := o.closed
+	if !wasClosed {
+		o.closed = true
+		_ = o.SetDeadline(time.Now().Add(linger))
+		o.startFlush()
+	}
+	o.mu.Unlock()
+	if !wasClosed {
+		o.gone()
+	}
+	return nil
+}
+
+func (o *outbox) startFlush() {
+	if !o.flushing {
+		o.flushing = true
+		go o.flush()
+	}
+}
+
+func (o *outbox) flush() {
+	for {
+		o.mu.Lock()
+		buf, closed := o.queued, o.closed
+		o.queued, o.flushing = nil, buf != nil
+		o.mu.Unlock()
+		select {
+		case o.taken <- struct{}{}:
+		default:
+		}
+		if buf == nil {
+			if closed {
+				o.finish()
+			}
+			return
+		}
+		if _, err := o.Conn.Write(*buf); err != nil {
+			_ = o.Conn.Close()
+			_ = o.Close()
+		}
+		*buf = (*buf)[:0]
+		buffers.Put(buf)
+	}
+}
+
+func (o *outbox) finish() {
+	if half, ok := o.Conn.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite()
+	}
+	close(o.done)
+}
+
+func (o *outbox) queuedBytes() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.queued == nil {
+		return 0
+	}
+	return len(*o.queued)
+}
+
+// room waits until a message may be written. One goroutine calls it at a time.
+func (o *outbox) room(ctx context.Context) error {
+	for o.queuedBytes() >= highWater {
+		select {
+		case <-o.taken:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}

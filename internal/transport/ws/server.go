@@ -1,0 +1,54 @@
+// Package ws carries Monocle's JSON envelope over a WebSocket, on both ends.
+package ws
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"monocle/internal/auth"
+	"monocle/internal/rpc"
+	"monocle/internal/transport/httpapi"
+	"monocle/internal/transport/socket"
+)
+
+// Handler serves the envelope protocol.
+type Handler struct {
+	Gate   *auth.Gate
+	Hub    *socket.Hub
+	Server *rpc.Server
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	caller, err := h.Gate.Admit(r)
+	if err == nil && !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+		err = rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
+	}
+	if err != nil {
+		httpapi.WriteError(w, err)
+		return
+	}
+
+	var conn *socket.Conn // set before the first request is read
+	session, err := h.Server.Open(caller, func(ctx context.Context, m *rpc.Message) error {
+		return rpc.Encode(m, func(parts ...[]byte) error { return conn.Send(ctx, parts...) })
+	})
+	if err != nil {
+		httpapi.WriteError(w, err)
+		return
+	}
+	defer session.Close()
+	if conn, err = h.Hub.Upgrade(w, r, protocol{session}); err == nil {
+		conn.Serve()
+	}
+}
+
+type protocol struct{ *rpc.Session }
+
+func (p protocol) Receive(data []byte) {
+	if req, err := parseRequest(data); err != nil {
+		p.Refuse(req.ID, err)
+	} else {
+		p.Handle(req)
+	}
+}
