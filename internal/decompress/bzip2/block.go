@@ -42,7 +42,6 @@ func (b *block) read(p []byte) int {
 type decoder struct {
 	header   header
 	inverter inverter
-	column   column
 	checksum checksum
 	text     [maxBlockSize]byte
 }
@@ -58,10 +57,10 @@ func (d *decoder) decode(b *block, r bitReader) error {
 	if err != nil {
 		return err
 	}
-	if uint(d.header.origin) >= d.column.size {
+	if uint64(d.header.origin) >= d.inverter.column.size() {
 		return errHeader
 	}
-	text := d.inverter.invert(d.text[:], &d.column, d.header.origin)
+	text := d.inverter.invert(d.text[:], d.header.origin)
 	b.crc, b.size, b.bits = d.header.crc, len(text), r.pos-start
 	if d.unpack(b, text) != b.crc {
 		return errBlockCRC
@@ -73,14 +72,15 @@ func (d *decoder) readColumn(r *bitReader) error {
 	if err := d.header.read(r); err != nil {
 		return err
 	}
-	d.column.reset(d.header.used)
+	column := &d.inverter.column
+	column.reset(d.header.used, topRow(d.header.origin))
 	var group [groupSize]uint16
 	for _, selector := range d.header.selectors {
 		n, err := d.header.codes[selector].decodeGroup(r, &group)
 		if err != nil {
 			return err
 		}
-		if !d.column.add(group[:n]) {
+		if !column.add(group[:n]) {
 			return errTooLong
 		}
 		if n < groupSize || r.overrun() {

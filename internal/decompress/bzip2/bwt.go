@@ -1,12 +1,12 @@
 package bzip2
 
 const (
-	lanes    = 16
+	lanes    = 12 // as many as the compiler can keep in registers
 	laneSize = maxBlockSize/lanes + 1
 	stride   = 512 // rows between the starts of chains
 )
 
-// inverter undoes the Burrows-Wheeler transform.
+// inverter undoes the Burrows-Wheeler transform of its column.
 //
 // Each row of the column leads to the row that holds the byte before it in
 // the text. Followed from one end, that is a cache miss a byte, each waiting
@@ -16,8 +16,9 @@ const (
 type inverter struct {
 	base   [256]uint32 // the first row that starts with each byte
 	rows   [lanes]uint32
-	phase  uint32 // chains start at rows equal to this, modulo stride
-	chains [maxBlockSize/stride + 1]chain
+	ended  bool // whether a step has reached the start of a chain
+	chains [maxBlockSize/stride + 2]chain
+	column column
 	// Text is found backwards, so these fill from their ends.
 	trails [lanes][laneSize]byte
 	spill  [maxBlockSize]byte
@@ -29,86 +30,99 @@ type chain struct {
 	previous   uint32 // the chain before this one in the text
 }
 
-// invert writes the text, whose row is origin, to text[:c.size].
-func (v *inverter) invert(text []byte, c *column, origin uint32) []byte {
-	var sum uint32
-	for b, cell := range c.next {
-		v.base[b] = sum
-		sum += cell >> 8
+// topRow numbers the first row so that a chain starts at origin.
+func topRow(origin uint32) uint32 { return -origin % stride }
+
+// invert writes the text to the start of dst. It is the origin-th rotation.
+func (v *inverter) invert(dst []byte, origin uint32) []byte {
+	top := topRow(origin)
+	row := top
+	for b, cell := range v.column.next {
+		v.base[b] = row
+		row += cell >> 8
 	}
-	v.phase = origin % stride
-	v.walk(&c.cells, (uint32(c.size)-v.phase+stride-1)/stride)
-	return v.stitch(text[:c.size], origin/stride)
+	v.walk((top+stride-1)/stride, (row+stride-1)/stride)
+	return v.stitch(dst[:row-top], (top+origin)/stride)
 }
 
-// walk follows all chains. No row is on two of them, so the trails and the
-// spill cannot overflow, whatever the input.
-func (v *inverter) walk(cells *[tableSize]uint32, chains uint32) {
+// walk follows the chains from next up to end. No row is on two of them, so
+// the trails and the spill cannot overflow, whatever the input.
+func (v *inverter) walk(next, end uint32) {
 	var (
-		current [lanes]uint32 // the chain in each lane
-		began   [lanes]int    // where its text ends in the lane's trail
-		started uint32
+		current [lanes]*chain // nil in an idle lane
+		began   [lanes]int    // where the chain's text ends in the lane's trail
 		at      = laneSize
-		idle    = uint32(1<<lanes - 1)
 	)
-	for {
-		for lane := range lanes {
-			if idle&(1<<lane) != 0 && started < chains {
-				current[lane], began[lane] = started, at
-				v.rows[lane] = started*stride + v.phase
-				started++
-				idle &^= 1 << lane
+	for busy := 0; ; {
+		for lane, c := range &current {
+			if c == nil && next < end {
+				current[lane], began[lane], v.rows[lane] = &v.chains[next], at, next*stride
+				next++
+				busy++
 			}
 		}
-		if idle != 0 {
+		if busy < lanes {
 			break
 		}
-		at, idle = v.advance(cells, at)
-		for lane := range lanes {
-			if idle&(1<<lane) != 0 {
-				v.chains[current[lane]] = chain{tail: v.trails[lane][at:began[lane]], previous: v.rows[lane] / stride}
+		at = v.advance(at)
+		for lane, row := range &v.rows {
+			if row%stride == 0 {
+				*current[lane] = chain{tail: v.trails[lane][at:began[lane]], previous: row / stride}
+				current[lane] = nil
+				busy--
 			}
 		}
 	}
 	// Too few chains are left to fill the lanes: finish them one by one.
 	spill := v.spill[:]
-	for lane := range lanes {
-		if idle&(1<<lane) == 0 {
-			from, row := v.finish(cells, v.rows[lane], spill)
-			v.chains[current[lane]] = chain{spill[from:], v.trails[lane][at:began[lane]], row / stride}
-			spill = spill[:from]
+	for lane, c := range current {
+		if c == nil {
+			continue
 		}
+		from := len(spill) - 1
+		row := v.step(v.rows[lane], &spill[from])
+		for row%stride != 0 {
+			from--
+			row = v.step(row, &spill[from])
+		}
+		*c = chain{spill[from:], v.trails[lane][at:began[lane]], row / stride}
+		spill = spill[:from]
 	}
 }
 
-// advance moves all lanes in step until a chain ends. It returns the position
-// in the trails and a bit for each lane whose chain has ended.
-func (v *inverter) advance(cells *[tableSize]uint32, at int) (int, uint32) {
-	var ended uint32
-	for phase := v.phase; ended == 0; {
+// step stores the byte in a row and returns the row of the byte before it.
+func (v *inverter) step(row uint32, out *byte) uint32 {
+	cell := v.column.cells[row%tableSize]
+	*out = byte(cell)
+	row = v.base[byte(cell)] + cell>>8
+	if row%stride == 0 {
+		v.ended = true
+	}
+	return row
+}
+
+// advance moves all lanes until a chain ends, and returns the position in the
+// trails. As a loop over an array it takes twice as long.
+func (v *inverter) advance(at int) int {
+	r := &v.rows
+	a, b, c, d, e, f, g, h, i, j, k, l := r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10], r[11]
+	for v.ended = false; !v.ended; {
 		at--
-		for lane := range lanes {
-			cell := cells[v.rows[lane]%tableSize]
-			v.trails[lane][at] = byte(cell)
-			row := v.base[byte(cell)] + cell>>8
-			v.rows[lane] = row
-			if row%stride == phase {
-				ended |= 1 << lane
-			}
-		}
+		a = v.step(a, &v.trails[0][at])
+		b = v.step(b, &v.trails[1][at])
+		c = v.step(c, &v.trails[2][at])
+		d = v.step(d, &v.trails[3][at])
+		e = v.step(e, &v.trails[4][at])
+		f = v.step(f, &v.trails[5][at])
+		g = v.step(g, &v.trails[6][at])
+		h = v.step(h, &v.trails[7][at])
+		i = v.step(i, &v.trails[8][at])
+		j = v.step(j, &v.trails[9][at])
+		k = v.step(k, &v.trails[10][at])
+		l = v.step(l, &v.trails[11][at])
 	}
-	return at, ended
-}
-
-// finish follows one chain to its end, filling out[from:].
-func (v *inverter) finish(cells *[tableSize]uint32, row uint32, out []byte) (from int, end uint32) {
-	for from = len(out) - 1; ; from-- {
-		cell := cells[row%tableSize]
-		out[from] = byte(cell)
-		if row = v.base[byte(cell)] + cell>>8; row%stride == v.phase {
-			return from, row
-		}
-	}
+	v.rows = [lanes]uint32{a, b, c, d, e, f, g, h, i, j, k, l}
+	return at
 }
 
 // stitch joins the chains, from the last in the text to the first.

@@ -6,6 +6,7 @@ const (
 	maxBlockSize = 900_000
 	tableSize    = 1 << 20 // a power of two, so that a mask replaces bounds checks
 	runB         = 1       // symbols 0 and 1 are the digits of a run length
+	backSize     = 256 - 8
 )
 
 // column is the last column of the sorted rotations, built by undoing the
@@ -13,72 +14,89 @@ const (
 // equal bytes above it. Ranking here saves the inverse transform a whole pass
 // of scattered writes.
 type column struct {
-	list  [32]uint64  // the move-to-front list, eight bytes a word, front lowest
-	next  [256]uint32 // the next cell for each byte
-	size  uint
-	digit uint // the place of the next digit of a run length
-	cells [tableSize]uint32
+	front uint64 // the first eight bytes of the move-to-front list, lowest first
+	// back holds the rest of the list in its upper half. The lower half is
+	// slack, so that every move can have the same, predictable size.
+	back     [2 * 256]byte
+	next     [256]uint32 // the next cell for each byte
+	top, end uint64      // the rows in use
+	weight   uint64      // of the next digit of a run length
+	runs     [64]run
+	cells    [tableSize]uint32
 }
 
-func (c *column) reset(used []byte) {
-	var list [256]byte
-	copy(list[:], used)
-	for i := range c.list {
-		c.list[i] = binary.LittleEndian.Uint64(list[8*i:])
-	}
+// run is count<<8 | position: so many copies of the byte at that place in the list.
+type run = uint64
+
+func (c *column) reset(used []byte, top uint32) {
+	list := c.back[256-8:]
+	copy(list, used)
+	c.front = binary.LittleEndian.Uint64(list)
 	for b := range c.next {
 		c.next[b] = uint32(b)
 	}
-	c.size, c.digit = 0, 0
+	c.top, c.end, c.weight = uint64(top), uint64(top), 1<<8
+}
+
+func (c *column) size() uint64 { return c.end - c.top }
+
+// gather folds the digits in a group of symbols into the runs they lengthen.
+// Digits come unpredictably, so this is written to compile without branches.
+func (c *column) gather(symbols []uint16) []run {
+	const tooHeavy = 1 << 32
+	var n, current uint64
+	weight := c.weight
+	c.runs[0] = 0 // the first digits lengthen the last group's run, now at the front
+	for _, s := range symbols {
+		symbol := uint64(s)
+		isDigit := uint64(int64(symbol-runB-1) >> 63) // all ones or zero
+		current = (current+weight<<(symbol&1))&isDigit | (1<<8+symbol-1)&^isDigit
+		weight = min(2*weight, tooHeavy)&isDigit | 1<<8&^isDigit
+		n += 1 + isDigit
+		c.runs[n%64] = current
+	}
+	c.weight = weight
+	return c.runs[:n+1]
 }
 
 // add appends the bytes that symbols stand for. It reports whether they fit.
 func (c *column) add(symbols []uint16) bool {
-	size, digit, front := c.size, c.digit, c.list[0]
-	for _, s := range symbols {
-		symbol := uint(s)
-		if symbol <= runB {
-			count := (symbol + 1) << (digit & 31)
-			digit++
-			end := size + count
-			if end > maxBlockSize {
-				return false
-			}
-			cell := c.next[byte(front)]
-			c.next[byte(front)] = cell + uint32(count)<<8
-			// Writing too many is cheaper than a branch on the exact count.
-			for {
-				out := (*[4]uint32)(c.cells[size:])
-				out[0], out[1], out[2], out[3] = cell, cell+1<<8, cell+2<<8, cell+3<<8
-				cell += 4 << 8
-				if size += 4; size >= end {
-					break
-				}
-			}
-			size = end
-			continue
-		}
-		digit = 0
-		if i := symbol - 1; i < 8 {
+	row, front := c.end, c.front
+	for _, r := range c.gather(symbols) {
+		if i := uint(byte(r)); i < 8 {
 			front = promote(front, i)
 		} else {
-			last, shift := i/8%32, i%8*8
-			word := c.list[last]
-			carry := front >> 56
-			front = front<<8 | word>>shift&0xff
-			for w := uint(1); w < last; w++ {
-				c.list[w], carry = c.list[w]<<8|carry, c.list[w]>>56
-			}
-			keep := ^uint64(0xff) << shift
-			c.list[last] = word&keep | (word<<8|carry)&^keep
+			b := c.back[backSize+i]
+			copy(c.back[i+1:][:backSize], c.back[i:][:backSize])
+			c.back[256] = byte(front >> 56)
+			front = front<<8 | uint64(b)
 		}
-		c.cells[size%tableSize] = c.next[byte(front)]
-		c.next[byte(front)] += 1 << 8
-		size++
+		end := row + r>>8
+		if end > maxBlockSize+stride {
+			return false
+		}
+		cell := c.next[byte(front)]
+		c.next[byte(front)] = cell + uint32(r)&^0xff
+		// Writing too many cells is cheaper than a branch on the exact count.
+		const both = 1<<32 | 1
+		for pair := uint64(cell)*both + 1<<40; ; pair += 8 << 8 * both {
+			out := (*[8]uint32)(c.cells[row : row+8])
+			putPair(out[0:], pair)
+			putPair(out[2:], pair+2<<8*both)
+			putPair(out[4:], pair+4<<8*both)
+			putPair(out[6:], pair+6<<8*both)
+			if row += 8; row >= end {
+				break
+			}
+		}
+		row = end
 	}
-	c.size, c.digit, c.list[0] = size, digit, front
-	return size <= maxBlockSize
+	c.end, c.front = row, front
+	return c.size() <= maxBlockSize
 }
+
+// putPair compiles to a single store.
+func putPair(out []uint32, pair uint64) { out[0], out[1] = uint32(pair), uint32(pair>>32) }
 
 // promote moves byte i of list to the front, which is the low end.
 func promote(list uint64, i uint) uint64 {

@@ -14,6 +14,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"io/fs"
 	"math/bits"
 )
 
@@ -79,7 +80,7 @@ func (z *Reader) Close() {
 	for p := range z.ahead.pieces {
 		z.ahead.release(p)
 	}
-	z.ahead, z.piece, z.err = nil, nil, io.ErrClosedPipe
+	z.ahead, z.piece, z.err = nil, nil, fs.ErrClosed
 }
 
 func (z *Reader) dropBlock() {

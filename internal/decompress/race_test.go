@@ -1,0 +1,6 @@
+//go:build race
+
+package decompress
+
+// raceDetector slows decoders so much that tests use less data.
+const raceDetector = true
