@@ -4,7 +4,11 @@ package mrt
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"runtime"
+	"runtime/debug"
+	"sync"
 
 	"monocle/internal/bgp"
 )
@@ -28,6 +32,9 @@ type StateWorker interface {
 	StateChange(change bgp.StateChange)
 }
 
+// maxDefaultWorkers is more than one stream's decompression can keep busy.
+const maxDefaultWorkers = 8
+
 // Options tunes Scan.
 type Options struct {
 	// Workers is how many workers decode at once; 0 means one for each core, up
@@ -37,7 +44,7 @@ type Options struct {
 
 // Scan decodes the uncompressed MRT stream r. It shares the records out among
 // workers and calls emit with their batches and the running Stats, in file
-// order and on the caller's goroutine. A batch covers at most 8192 elements, and
+// order and on the caller's goroutine. A batch covers at most 2048 elements, and
 // fewer when their attributes are large.
 //
 // Damage and read errors are reported in Stats, after every whole record has
@@ -46,11 +53,105 @@ type Options struct {
 // Scan leaves no goroutine behind, so it waits for a Read in progress: an r that
 // can stall should give up when ctx ends.
 func Scan[T any](ctx context.Context, r io.Reader, opts Options, newWorker func() Worker[T], emit func(T, Stats) error) (Stats, error) {
-	return Stats{}, errors.ErrUnsupported
+	workers := opts.Workers
+	if workers <= 0 {
+		workers = min(runtime.GOMAXPROCS(0), maxDefaultWorkers)
+	}
+	var total Stats
+	deliver := func(b batch[T]) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		total.add(&b.stats)
+		return emit(b.value, total)
+	}
+	err := guard(func() error {
+		if workers == 1 {
+			return scanSerial(ctx, r, newWorker(), deliver)
+		}
+		return scanParallel(ctx, r, workers, newWorker, deliver)
+	})
+	return total, err
+}
+
+// batch is a worker's output, with the counts for the input that it covers.
+type batch[T any] struct {
+	value     T
+	stats     Stats
+	endsChunk bool
+}
+
+// bind returns a function that decodes a chunk with w and sends the batches.
+func bind[T any](w Worker[T], send func(batch[T]) error) func(*chunk) error {
+	d := &decoder{element: w.Element}
+	if states, ok := w.(StateWorker); ok {
+		d.state = states.StateChange
+	}
+	d.flush = func() error { return send(batch[T]{w.Flush(), d.takeStats(), false}) }
+	return func(c *chunk) error {
+		if err := d.decode(c); err != nil {
+			return err
+		}
+		return send(batch[T]{w.Flush(), d.takeStats(), true})
+	}
+}
+
+func scanSerial[T any](ctx context.Context, r io.Reader, w Worker[T], deliver func(batch[T]) error) error {
+	f := framer{window: window{ctx: ctx, r: r}}
+	decode := bind(w, deliver)
+	c := newChunk()
+	defer releaseChunk(c)
+	for {
+		if err := f.fill(c); err != nil {
+			return err
+		}
+		if err := decode(c); err != nil || c.last {
+			return err
+		}
+	}
+}
+
+// guard runs fn and turns a panic into an error.
+func guard(fn func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic while reading MRT: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return fn()
+}
+
+// chunkCapacity fits a read and the start of a record from the read before.
+const chunkCapacity = readSize + 64<<10
+
+var chunkPool = sync.Pool{New: func() any { return &chunk{data: make([]byte, 0, chunkCapacity)} }}
+
+func newChunk() *chunk { return chunkPool.Get().(*chunk) }
+
+func releaseChunk(c *chunk) {
+	if cap(c.data) <= 4*chunkCapacity {
+		chunkPool.Put(c)
+	}
 }
 
 // Each calls visit for every element of r, in order and on the caller's
 // goroutine. The element is valid only during the call.
 func Each(ctx context.Context, r io.Reader, visit func(*bgp.Element) error) (Stats, error) {
-	return Stats{}, errors.ErrUnsupported
+	return Scan(ctx, r, Options{Workers: 1},
+		func() Worker[error] { return &visitor{visit: visit} },
+		func(err error, _ Stats) error { return err })
 }
+
+// visitor is the worker of Each. Its batch is the first error of visit.
+type visitor struct {
+	visit func(*bgp.Element) error
+	err   error
+}
+
+func (v *visitor) Element(e *bgp.Element) {
+	if v.err == nil {
+		v.err = v.visit(e)
+	}
+}
+
+func (v *visitor) Flush() error { return v.err }

@@ -1,6 +1,10 @@
 package mrt
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+	"slices"
+)
 
 // MaxProblems is how many problems Stats describes. The counters cover them all.
 const MaxProblems = 10
@@ -18,7 +22,7 @@ type Stats struct {
 
 	Truncated bool      // the input ended within a record, or reading it failed
 	ReadErr   error     // why reading failed, if it did
-	Problems  []Problem // the first losses, in file order; the last place is kept for truncation
+	Problems  []Problem // the first losses, in file order; truncation is always listed
 }
 
 // Complete reports whether every route in the input was delivered.
@@ -35,10 +39,32 @@ type Problem struct {
 // String returns the problem as a user should see it.
 func (p Problem) String() string { return fmt.Sprintf("byte %d: %s", p.Offset, p.Cause) }
 
-func (s *Stats) note(offset int64, cause error) {
-	if len(s.Problems) < MaxProblems-1 {
+// countLoss counts size bytes at offset as damaged or unsupported.
+func (s *Stats) countLoss(offset int64, size int, cause error) {
+	if _, ok := errors.AsType[unsupportedError](cause); ok {
+		s.UnsupportedRecords++
+	} else {
+		s.SkippedBytes += int64(size)
+		if errors.Is(cause, errStillLost) {
+			return
+		}
+		s.SkippedRecords++
+	}
+	if len(s.Problems) < MaxProblems {
 		s.Problems = append(s.Problems, Problem{offset, cause.Error()})
 	}
+}
+
+// countTruncation counts the end of an input that had size bytes left at offset.
+func (s *Stats) countTruncation(offset int64, size int, readErr error) {
+	cause := fmt.Sprintf("the input ends %d bytes into a record", size)
+	if readErr != nil {
+		cause = "the rest cannot be read: " + readErr.Error()
+	}
+	s.add(&Stats{
+		Bytes: int64(size), SkippedBytes: int64(size),
+		Truncated: true, ReadErr: readErr, Problems: []Problem{{offset, cause}},
+	})
 }
 
 // add counts in the next part of the stream.
@@ -50,10 +76,11 @@ func (s *Stats) add(next *Stats) {
 	s.SkippedBytes += next.SkippedBytes
 	s.UnsupportedRecords += next.UnsupportedRecords
 	s.RepairedRecords += next.RepairedRecords
-	room := MaxProblems - 1 - len(s.Problems)
+	s.Problems = append(s.Problems, next.Problems[:min(MaxProblems-len(s.Problems), len(next.Problems))]...)
 	if next.Truncated {
+		// Earlier copies of s share the array, so it is not written in place.
+		kept := slices.Clip(s.Problems[:len(s.Problems)-1])
+		s.Problems = append(kept, next.Problems[len(next.Problems)-1])
 		s.Truncated, s.ReadErr = true, next.ReadErr
-		room++
 	}
-	s.Problems = append(s.Problems, next.Problems[:min(room, len(next.Problems))]...)
 }

@@ -1,24 +1,185 @@
 package mrt
 
 import (
-	"context"
+	"encoding/binary"
 	"errors"
-	"io"
+	"fmt"
+	"math"
+	"net/netip"
 
 	"monocle/internal/bgp"
 )
 
-// AppendUpdate appends e as one self-contained BGP4MP record. It fails only if e
-// does not fit the format.
-func AppendUpdate(dst []byte, e *bgp.Element) ([]byte, error) { return dst, errors.ErrUnsupported }
+// AppendUpdate appends e as one self-contained BGP4MP record with 4-byte AS
+// numbers: BGP4MP_ET if e has SubSecond, and ADD-PATH if it has a path ID. If e
+// does not fit the format, it returns dst unchanged and an error.
+func AppendUpdate(dst []byte, e *bgp.Element) ([]byte, error) {
+	if !e.Prefix.IsValid() || !e.Peer.Addr.IsValid() {
+		return dst, errors.New("a route needs a prefix and a peer address to be written as MRT")
+	}
+	if e.Time < 0 || e.Time/1e6 > math.MaxUint32 {
+		return dst, fmt.Errorf("the time of the route for %s is outside 1970 to 2106, which MRT cannot hold", e.Prefix)
+	}
+	start := len(dst)
+	if e.SubSecond {
+		dst = appendHeader(dst, uint32(e.Time/1e6), typeBGP4MPET, updateSubtype(e))
+		dst = append32(dst, uint32(e.Time%1e6))
+	} else {
+		dst = appendHeader(dst, uint32(e.Time/1e6), typeBGP4MP, updateSubtype(e))
+	}
+	// An element does not know the collector, whose AS and address are left zero.
+	var unknown [16]byte
+	dst = append32(append32(dst, e.Peer.ASN), 0)
+	dst = append16(append16(dst, 0), afiOf(e.Peer.Addr))
+	dst = append(appendAddr(dst, e.Peer.Addr), unknown[:e.Peer.Addr.BitLen()/8]...)
 
-// RIBStats says what WriteRIB wrote and left out.
-type RIBStats struct {
-	Entries     int64
-	Withdrawals int64 // left out, since a table cannot hold them
+	messageStart := len(dst)
+	dst = append(append(dst, marker...), 0, 0, messageUpdate)
+	dst = appendUpdateBody(dst, e)
+	if len(dst)-messageStart > math.MaxUint16 {
+		return dst[:start], fmt.Errorf("the attributes of the route for %s do not fit in a BGP message", e.Prefix)
+	}
+	binary.BigEndian.PutUint16(dst[messageStart+len(marker):], uint16(len(dst)-messageStart))
+	setRecordLength(dst[start:])
+	return dst, nil
 }
 
-// WriteRIB turns a stream made by AppendUpdate into a TABLE_DUMP_V2 file.
-func WriteRIB(ctx context.Context, w io.Writer, updates io.ReadSeeker) (RIBStats, error) {
-	return RIBStats{}, errors.ErrUnsupported
+func updateSubtype(e *bgp.Element) uint16 {
+	switch {
+	case e.Local && e.HasPathID:
+		return messageAS4LocalAddPath
+	case e.Local:
+		return messageAS4Local
+	case e.HasPathID:
+		return messageAS4AddPath
+	default:
+		return messageAS4
+	}
 }
+
+func appendUpdateBody(dst []byte, e *bgp.Element) []byte {
+	classic := e.Prefix.Addr().Is4() && !e.Multicast && !e.NextHop.Is6()
+	withdraw := e.Type == bgp.Withdraw
+
+	dst, withdrawn := openCounted(dst)
+	if classic && withdraw {
+		dst = appendNLRI(dst, e)
+	}
+	closeCounted(dst, withdrawn)
+
+	dst, attrs := openCounted(dst)
+	if !withdraw {
+		dst = appendAttrs(dst, e.Attrs)
+	}
+	var scratch [64]byte
+	switch {
+	case classic && !withdraw:
+		dst = appendClassicNextHop(dst, e.NextHop)
+	case !classic && withdraw:
+		value := appendNLRI(appendFamily(scratch[:0], e), e)
+		dst = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPUnreach, Value: value}.AppendWire(dst)
+	case !classic:
+		value := append(appendNextHop(appendFamily(scratch[:0], e), e.NextHop), 0)
+		dst = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPReach, Value: appendNLRI(value, e)}.AppendWire(dst)
+	}
+	closeCounted(dst, attrs)
+
+	if classic && !withdraw {
+		dst = appendNLRI(dst, e)
+	}
+	return dst
+}
+
+// appendAttrs appends a route's attributes with 4-byte AS numbers, leaving out
+// repeats and those that hold next hops and prefixes.
+func appendAttrs(dst []byte, attrs *bgp.Attrs) []byte {
+	var seen [256]bool
+	var scratch [256]byte
+	for attr := range attrs.All() {
+		if seen[attr.Code] {
+			continue
+		}
+		seen[attr.Code] = true
+		switch attr.Code {
+		case bgp.AttrNextHop, bgp.AttrMPReach, bgp.AttrMPUnreach:
+			continue
+		case bgp.AttrAS4Path, bgp.AttrAS4Aggregator:
+			continue // merged into the two below
+		case bgp.AttrASPath:
+			path, _ := attrs.Path()
+			attr.Value = scratch[:0]
+			for segment := range path.Segments() {
+				attr.Value = segment.AppendWire(attr.Value)
+			}
+		case bgp.AttrAggregator:
+			if aggregator, ok := attrs.Aggregator(); ok {
+				attr.Value = aggregator.AppendWire(scratch[:0])
+			}
+		}
+		dst = attr.AppendWire(dst)
+	}
+	return dst
+}
+
+func appendClassicNextHop(dst []byte, hop netip.Addr) []byte {
+	if !hop.IsValid() {
+		return dst
+	}
+	return appendNextHop(append(dst, bgp.FlagTransitive, byte(bgp.AttrNextHop)), hop)
+}
+
+// appendNextHop appends a length byte and the address, if there is one.
+func appendNextHop(dst []byte, hop netip.Addr) []byte {
+	return appendAddr(append(dst, byte(hop.BitLen()/8)), hop)
+}
+
+func appendFamily(dst []byte, e *bgp.Element) []byte {
+	dst = append16(dst, afiOf(e.Prefix.Addr()))
+	if e.Multicast {
+		return append(dst, safiMulticast)
+	}
+	return append(dst, safiUnicast)
+}
+
+func appendNLRI(dst []byte, e *bgp.Element) []byte {
+	if e.HasPathID {
+		dst = append32(dst, e.PathID)
+	}
+	return appendPrefix(dst, e.Prefix)
+}
+
+func appendPrefix(dst []byte, prefix netip.Prefix) []byte {
+	end := len(dst) + 1 + (prefix.Bits()+7)/8
+	return appendAddr(append(dst, byte(prefix.Bits())), prefix.Masked().Addr())[:end]
+}
+
+func appendAddr(dst []byte, addr netip.Addr) []byte {
+	ip := addr.As16()
+	return append(dst, ip[16-addr.BitLen()/8:]...)
+}
+
+func afiOf(addr netip.Addr) uint16 {
+	if addr.Is4() {
+		return afiIPv4
+	}
+	return afiIPv6
+}
+
+// appendHeader starts a record, whose length setRecordLength fills in.
+func appendHeader(dst []byte, time uint32, kind, subtype uint16) []byte {
+	return append32(append16(append16(append32(dst, time), kind), subtype), 0)
+}
+
+func setRecordLength(record []byte) {
+	binary.BigEndian.PutUint32(record[8:], uint32(len(record)-headerSize))
+}
+
+// openCounted starts a field whose 2-byte length closeCounted fills in.
+func openCounted(dst []byte) (_ []byte, start int) { return append16(dst, 0), len(dst) + 2 }
+
+func closeCounted(dst []byte, start int) {
+	binary.BigEndian.PutUint16(dst[start-2:], uint16(len(dst)-start))
+}
+
+func append16(dst []byte, n uint16) []byte { return binary.BigEndian.AppendUint16(dst, n) }
+func append32(dst []byte, n uint32) []byte { return binary.BigEndian.AppendUint32(dst, n) }

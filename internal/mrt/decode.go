@@ -1,0 +1,158 @@
+package mrt
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+
+	"monocle/internal/bgp"
+)
+
+// A batch ends when its elements weigh batchWeight. An element weighs its
+// attributes and a constant, which is about what rendering it will cost.
+const (
+	maxBatchElements = 2048
+	batchWeight      = 512 << 10
+	elementWeight    = batchWeight / maxBatchElements
+)
+
+var (
+	errShort    = errors.New("the record ends before its fields do")
+	errLeftover = errors.New("the record goes on after its last field")
+)
+
+// unsupportedError describes sound data whose routes cannot be decoded.
+type unsupportedError string
+
+func (e unsupportedError) Error() string { return string(e) + " are not supported" }
+
+func unsupportedRecord(h header) error {
+	return unsupportedError(fmt.Sprintf("records of type %d, subtype %d", h.kind, h.subtype))
+}
+
+// serials hands each chunk a range of Element.Serial values of its own.
+var serials atomic.Uint64
+
+// decoder turns chunks into elements. It checks the whole of a record before it
+// delivers any of it.
+type decoder struct {
+	element func(*bgp.Element)
+	state   func(bgp.StateChange) // may be nil
+	flush   func() error          // ends a batch, and takes stats
+
+	stats  Stats // since the last flush
+	weight int
+	err    error // from flush
+
+	elem    bgp.Element
+	attrs   bgp.Attrs
+	entries []ribEntry
+	lastRIB ribGroup
+}
+
+// decode delivers the elements of c. The caller ends the last batch.
+func (d *decoder) decode(c *chunk) error {
+	d.elem.Serial = serials.Add(1 << 26)
+	d.lastRIB = ribGroup{}
+	for i := range c.spans {
+		s := &c.spans[i]
+		data := c.data[s.start:s.end]
+		d.stats.Bytes += int64(len(data))
+		err := s.lost
+		if err == nil {
+			d.stats.Records++
+			err = d.record(data, s.peers)
+		}
+		if d.err != nil {
+			return d.err
+		}
+		if err != nil {
+			d.stats.countLoss(c.offset+int64(s.start), len(data), err)
+		}
+	}
+	if c.cut > 0 || c.readErr != nil {
+		d.stats.countTruncation(c.offset+int64(len(c.data)-c.cut), c.cut, c.readErr)
+	}
+	return nil
+}
+
+func (d *decoder) record(data []byte, peers *peerTable) error {
+	h, body := parseHeader(data), data[headerSize:]
+	d.elem.Time, d.elem.SubSecond = int64(h.time)*1e6, false
+	switch h.kind {
+	case typeTableDumpV2:
+		return d.tableDumpV2(h, body, peers)
+	case typeBGP4MPET:
+		if len(body) < 4 || be32(body) >= 1e6 {
+			return errors.New("the microseconds of the timestamp are missing or out of range")
+		}
+		d.elem.Time, d.elem.SubSecond = d.elem.Time+int64(be32(body)), true
+		return d.bgp4mp(h, body[4:])
+	case typeBGP4MP:
+		return d.bgp4mp(h, body)
+	case typeTableDump:
+		return d.tableDump(h, body)
+	case typeBGP, typeBGP4Plus, typeBGP4Plus01:
+		return d.legacyBGP(h, body)
+	}
+	if h.isAssigned() {
+		return nil // another protocol, or a note from the collector
+	}
+	return unsupportedRecord(h)
+}
+
+// deliver hands d.elem, whose attributes take attrSize bytes, to the worker.
+func (d *decoder) deliver(attrSize int) {
+	if d.weight >= batchWeight {
+		if d.err == nil {
+			d.err = d.flush()
+		}
+		if d.err != nil {
+			return
+		}
+	}
+	d.weight += elementWeight + attrSize
+	d.stats.Elements++
+	d.element(&d.elem)
+}
+
+// takeStats starts a new batch and returns the counts of the last.
+func (d *decoder) takeStats() Stats {
+	stats := d.stats
+	d.stats, d.weight = Stats{}, 0
+	return stats
+}
+
+// addrFrom converts 4 or 16 bytes. Any other number gives the invalid address.
+func addrFrom(b []byte) netip.Addr {
+	addr, _ := netip.AddrFromSlice(b)
+	return addr
+}
+
+// asnFrom converts 2 or 4 bytes.
+func asnFrom(b []byte) uint32 {
+	if len(b) == 2 {
+		return uint32(be16(b))
+	}
+	return be32(b)
+}
+
+func asnSize(as4 bool) int {
+	if as4 {
+		return 4
+	}
+	return 2
+}
+
+// cutCounted splits off a field that starts with a 2-byte length.
+func cutCounted(b []byte) (field, rest []byte, ok bool) {
+	if len(b) < 2 {
+		return nil, nil, false
+	}
+	end := 2 + int(be16(b))
+	if end > len(b) {
+		return nil, nil, false
+	}
+	return b[2:end], b[end:], true
+}
