@@ -83,10 +83,12 @@ func (l layer) add(path, prefix string, table map[string]any) error {
 				}
 				e.items = append(e.items, text)
 			}
+		case string:
+			e.text = v
 		case float64:
-			e.text = strconv.FormatFloat(v, 'f', -1, 64)
+			e.text, e.unquoted = strconv.FormatFloat(v, 'f', -1, 64), true
 		default:
-			e.text = fmt.Sprint(v)
+			e.text, e.unquoted = fmt.Sprint(v), true
 		}
 		if other, ok := l[flatKey(e.key)]; ok {
 			return e.wrap(fmt.Errorf("is also set as %s; keep one", other.key))

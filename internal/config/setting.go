@@ -60,6 +60,9 @@ func List(values ...string) string {
 
 // set stores a value, resolving paths with resolve.
 func (s setting) set(v value, resolve func(string) (string, error)) error {
+	if v.unquoted && (s.field.Kind() == reflect.String || s.field.Kind() == reflect.Slice) {
+		return fmt.Errorf("takes text in quotes, not %s", v.text)
+	}
 	if s.field.Kind() != reflect.Slice {
 		if v.isList {
 			return errors.New("takes one value, not a list")
@@ -132,9 +135,10 @@ func (s setting) setNumber(dst reflect.Value, text string, parse func(string) (i
 
 // A value is a setting as a source gave it, not yet parsed.
 type value struct {
-	text   string
-	items  []string
-	isList bool // items holds a TOML array
+	text     string
+	items    []string
+	isList   bool // items holds a TOML array
+	unquoted bool // text is a TOML number, boolean or date
 }
 
 // list returns the items of an array, or of text with commas between them.
