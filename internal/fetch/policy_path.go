@@ -53,7 +53,7 @@ func (p *Policy) openPath(path string) (input, error) {
 	if len(p.dirs) == 0 {
 		return nil, fmt.Errorf("%w: this server reads no local files; give a URL, or start it with --mrt-dir", ErrDenied)
 	}
-	missing := false
+	missing, escapes := false, false
 	for _, dir := range p.dirs {
 		rel, ok := dir.locate(path)
 		if !ok {
@@ -62,9 +62,13 @@ func (p *Policy) openPath(path string) (input, error) {
 		if root, target, ok := p.resolve(filepath.Join(dir.real, rel)); ok {
 			return openRegular(root, target, path)
 		}
-		missing = missing || absentFrom(dir.real, rel)
+		if absentFrom(dir.real, rel) {
+			missing = true
+		} else {
+			escapes = true
+		}
 	}
-	if missing {
+	if missing && !escapes {
 		return nil, fmt.Errorf("file %q %w in the server's --mrt-dir", path, ErrNotFound)
 	}
 	return nil, fmt.Errorf("%w: %q is outside the directories that this server reads; start it with --mrt-dir to add one", ErrDenied, path)
