@@ -1,0 +1,140 @@
+// Package timespec reads times and durations in the spellings that people use.
+package timespec
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// maxLength is far above any real spelling of a time or a duration.
+const maxLength = 100
+
+// Error says why a text is not a time or a duration.
+type Error struct {
+	Value    string
+	Expected string // a noun phrase, with the fix where one is known
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("%.60q is not %s", e.Value, e.Expected) }
+
+var errUnknown = errors.New("a time such as 2024-01-02, 2024-01-02T03:04:05Z, 1704164645 or now")
+
+// Parse reads a time. One that names no zone is in UTC, a date alone is its
+// midnight, and a clock time alone is on the day of now. The result is in UTC
+// and the error is an *Error.
+func Parse(s string, now time.Time) (time.Time, error) {
+	t, err := parse(tidy(s), now)
+	if year := t.UTC().Year(); err == nil && (year < 1 || year > 9999) {
+		err = errors.New("a time in the years 1 to 9999")
+	}
+	if err != nil {
+		return time.Time{}, &Error{s, err.Error()}
+	}
+	return t.UTC(), nil
+}
+
+// tidy folds case and spaces, the no-break ones of pasted text among them.
+func tidy(s string) string { return strings.ToLower(strings.Join(strings.Fields(s), " ")) }
+
+var (
+	// The stamps in archive file names (20240102.0305), and ISO 8601's basic form.
+	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:(?:[.t_ -]?)(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?$`)
+	unixPattern    = regexp.MustCompile(`^@?(\d+)(?:\.(\d+))?$`)
+)
+
+func parse(s string, now time.Time) (time.Time, error) {
+	if len(s) > maxLength {
+		return time.Time{}, errUnknown
+	}
+	if s == "now" {
+		return now, nil
+	}
+	if m := compactPattern.FindStringSubmatch(s); m != nil {
+		f := fields{year: number(m[1]), month: number(m[2]), day: number(m[3]), hour: number(m[4]), minute: number(m[5]), second: number(m[6])}
+		return f.in(m[7])
+	}
+	if m := unixPattern.FindStringSubmatch(s); m != nil {
+		return parseUnix(m[1], m[2], s[0] == '@')
+	}
+	return parseWritten(s, now)
+}
+
+// parseUnix tells the unit by the number of digits. Other lengths are more
+// likely a year, an hour or a slip than a time before 1973 or after 2286.
+func parseUnix(whole, fraction string, marked bool) (time.Time, error) {
+	n := len(whole)
+	var subsecond int // digits of whole that come after the seconds
+	switch {
+	case n == 9, n == 10, n < 9 && (marked || whole == "0"):
+	case n == 12, n == 13:
+		subsecond = 3
+	case n == 15, n == 16:
+		subsecond = 6
+	case n == 18, n == 19:
+		subsecond = 9
+	default:
+		return time.Time{}, errors.New("a date such as 2024-01-02, or unix time in seconds (10 digits), milliseconds (13), microseconds (16) or nanoseconds (19)")
+	}
+	seconds, _ := strconv.ParseInt(whole[:n-subsecond], 10, 64) // at most 10 digits
+	return time.Unix(seconds, int64(nanoseconds(whole[n-subsecond:]+fraction))), nil
+}
+
+// number reads digits that a pattern has checked. No digits are zero.
+func number(digits string) int {
+	n, _ := strconv.Atoi(digits)
+	return n
+}
+
+// nanoseconds reads the digits of a fraction of a second.
+func nanoseconds(digits string) int { return number((digits + "000000000")[:9]) }
+
+// fields is a time as it was written, not yet checked.
+type fields struct{ year, month, day, hour, minute, second, nanosecond int }
+
+// in returns the moment that f names in a zone.
+func (f fields) in(zone string) (time.Time, error) {
+	offset, err := parseZone(zone)
+	if err != nil {
+		return time.Time{}, err
+	}
+	day := time.Date(f.year, time.Month(f.month), f.day, 0, 0, 0, 0, time.UTC)
+	if int(day.Month()) != f.month || day.Day() != f.day {
+		return time.Time{}, errors.New("a date in the calendar")
+	}
+	// Second 60 is a leap second, which unix time counts as the next.
+	if f.hour > 23 || f.minute > 59 || f.second > 60 {
+		return time.Time{}, errors.New("a time of day from 00:00:00 to 23:59:59")
+	}
+	return time.Date(f.year, day.Month(), f.day, f.hour, f.minute, f.second, f.nanosecond, time.UTC).Add(-offset), nil
+}
+
+// zoneHours holds the names of RFC 2822 §4.3, and others with one meaning.
+// Go's own parser would take an unknown name for UTC.
+var zoneHours = map[string]int{
+	"": 0, "z": 0, "ut": 0, "utc": 0, "gmt": 0,
+	"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+	"wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
+	"msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+}
+
+// Go prints a name after the offset, and mail puts one in brackets.
+var offsetPattern = regexp.MustCompile(`^(?:utc|gmt)?([+-])(\d\d?)(?::?([0-5]\d))?(?: [a-z]{1,5}| \([a-z ]+\))?$`)
+
+func parseZone(zone string) (time.Duration, error) {
+	if hours, ok := zoneHours[zone]; ok {
+		return time.Duration(hours) * time.Hour, nil
+	}
+	m := offsetPattern.FindStringSubmatch(zone)
+	if m == nil || number(m[2]) > 23 {
+		return 0, fmt.Errorf("a time in a known zone: in place of %q write UTC or an offset such as +05:30", strings.ToUpper(zone))
+	}
+	offset := time.Duration(number(m[2])*60+number(m[3])) * time.Minute
+	if m[1] == "-" {
+		offset = -offset
+	}
+	return offset, nil
+}

@@ -1,0 +1,100 @@
+package timespec
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+)
+
+var (
+	// A date, a clock time, am or pm, and a zone.
+	clockPattern = regexp.MustCompile(`^(?:(.*?)(?:,? at |,? |t|_))??(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\b\.?)? ?(.*)$`)
+	// What follows the clock in the output of date(1): a zone, then the year.
+	lateYearPattern = regexp.MustCompile(`^(?:(\S+) )?(\d{4})$`)
+	// A date with a zone and no clock.
+	zonedDatePattern = regexp.MustCompile(`^(.*\d)(?: ?(z)| ([a-z]{2,4}|[+-]\d\d:?\d\d))$`)
+
+	weekdayPattern    = regexp.MustCompile(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? `)
+	yearFirstPattern  = regexp.MustCompile(`^(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)$`)
+	dayFirstPattern   = regexp.MustCompile(`^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]([a-z]{3,9})\.?,?[-/ ](\d{4})$`)
+	monthFirstPattern = regexp.MustCompile(`^([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(\d{4})$`)
+	yearLastPattern   = regexp.MustCompile(`^(\d\d?)[-/.](\d\d?)[-/.](\d{4})$`)
+)
+
+// parseWritten reads a date, a clock time or both.
+func parseWritten(s string, now time.Time) (time.Time, error) {
+	var f fields
+	date, zone := s, ""
+	if m := clockPattern.FindStringSubmatch(s); m != nil {
+		date, zone = m[1], m[7]
+		f = fields{hour: number(m[2]), minute: number(m[3]), second: number(m[4]), nanosecond: nanoseconds(m[5])}
+		if err := f.applyHalfDay(m[6]); err != nil {
+			return time.Time{}, err
+		}
+		if late := lateYearPattern.FindStringSubmatch(zone); late != nil {
+			date, zone = date+" "+late[2], late[1]
+		}
+	} else if m := zonedDatePattern.FindStringSubmatch(s); m != nil {
+		date, zone = m[1], m[2]+m[3]
+	} else if s == "" {
+		return time.Time{}, errUnknown
+	}
+
+	if date == "" {
+		offset, err := parseZone(zone)
+		if err != nil {
+			return time.Time{}, err
+		}
+		date = now.UTC().Add(offset).Format(time.DateOnly)
+	}
+	if err := f.setDate(weekdayPattern.ReplaceAllString(date, "")); err != nil {
+		return time.Time{}, err
+	}
+	return f.in(zone)
+}
+
+// applyHalfDay turns an hour that is followed by am or pm into one of 24.
+func (f *fields) applyHalfDay(half string) error {
+	if half == "" {
+		return nil
+	}
+	if f.hour < 1 || f.hour > 12 {
+		return errors.New("a time of day: am and pm go with the hours 1 to 12")
+	}
+	if f.hour %= 12; half == "p" {
+		f.hour += 12
+	}
+	return nil
+}
+
+func (f *fields) setDate(date string) error {
+	if m := yearFirstPattern.FindStringSubmatch(date); m != nil {
+		f.year, f.month, f.day = number(m[1]), month(m[2]), number(m[3])
+	} else if m := dayFirstPattern.FindStringSubmatch(date); m != nil {
+		f.year, f.month, f.day = number(m[3]), month(m[2]), number(m[1])
+	} else if m := monthFirstPattern.FindStringSubmatch(date); m != nil {
+		f.year, f.month, f.day = number(m[3]), month(m[1]), number(m[2])
+	} else if m := yearLastPattern.FindStringSubmatch(date); m != nil {
+		year, a, b := number(m[3]), number(m[1]), number(m[2])
+		if a != b && min(a, b) >= 1 && max(a, b) <= 12 {
+			return fmt.Errorf("an unambiguous date: write %04d-%02d-%02d for %s or %04[1]d-%02[3]d-%02[2]d for %[5]s",
+				year, a, b, time.Month(a), time.Month(b))
+		}
+		f.year, f.month, f.day = year, min(a, b), max(a, b)
+	} else {
+		return errUnknown
+	}
+	return nil
+}
+
+// month reads a month's number, or its English name cut short anywhere.
+func month(s string) int {
+	for m := time.January; m <= time.December; m++ {
+		if strings.HasPrefix(strings.ToLower(m.String()), s) {
+			return int(m)
+		}
+	}
+	return number(s)
+}
