@@ -52,6 +52,8 @@ func syntaxError(path, text string, err error) error {
 // not shown, since it may hold a secret.
 func hint(line string) string {
 	switch {
+	case strings.HasPrefix(line, "```"):
+		return "; remove the Markdown fence"
 	case strings.ContainsAny(line, "“”‘’"):
 		return "; use straight quotes"
 	case strings.Contains(line, "\u00a0"):

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/agnivade/levenshtein"
+	"monocle/internal/nearest"
 )
 
 // Sources are the places that Load reads.
@@ -92,24 +92,24 @@ func (l layer) unknownKeys(settings []setting) []error {
 	for _, key := range slices.Sorted(maps.Keys(l)) {
 		known := slices.ContainsFunc(settings, func(s setting) bool { return flatKey(s.name) == key })
 		if !known && !slices.Contains(rustKeys, key) {
-			errs = append(errs, l[key].wrap(fmt.Errorf("unknown setting; did you mean %s?", nearest(key, settings))))
+			errs = append(errs, l[key].wrap(fmt.Errorf("unknown setting; did you mean %s?", meant(key, settings))))
 		}
 	}
 	return errs
 }
 
-// nearest returns the name of the setting most like key, which may be
-// misspelt or in the wrong table.
-func nearest(key string, settings []setting) string {
-	key = key[:min(len(key), 100)]
-	distance := func(s setting) int {
+// meant returns the name of the setting most like key, which may be misspelt
+// or in the wrong table.
+func meant(key string, settings []setting) string {
+	names := map[string]string{} // by flat key, and by key within a table
+	for _, s := range settings {
 		leaf := s.name[strings.LastIndex(s.name, ".")+1:]
 		if strings.HasSuffix(key, "_"+leaf) {
-			return 0
+			return s.name
 		}
-		return min(levenshtein.ComputeDistance(key, flatKey(s.name)), levenshtein.ComputeDistance(key, leaf))
+		names[flatKey(s.name)], names[leaf] = s.name, s.name
 	}
-	return slices.MinFunc(settings, func(a, b setting) int { return distance(a) - distance(b) }).name
+	return names[nearest.Name(key, maps.Keys(names))]
 }
 
 func (src Sources) flagLayer() layer {
