@@ -1,0 +1,67 @@
+package main
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"monocle/internal/testenv"
+)
+
+func TestCompareInterleavesAndSummarises(t *testing.T) {
+	var order string
+	script := func(name string, samples ...sample) trial {
+		return func(context.Context) (s sample, _ error) {
+			order += name
+			s, samples = samples[0], samples[1:]
+			return s, nil
+		}
+	}
+	got, err := (&bench{runs: 3}).compare(t.Context(),
+		script("a", sample{90, 1}, sample{10, 7}, sample{20, 2}),
+		script("b", sample{5, 1}, sample{6, 1}, sample{4, 1}))
+	if err != nil || order != "ababab" || got[0] != (sample{20, 7}) || got[1] != (sample{5, 1}) {
+		t.Errorf("ran %s and got %v, %v", order, got, err)
+	}
+}
+
+func TestVerdicts(t *testing.T) {
+	fast, slow := sample{wall: time.Second}, sample{wall: 4 * time.Second}
+	var out strings.Builder
+	r := report{w: &out}
+	r.speed("", "met", fast, slow, 3)
+	r.speed("", "missed", fast, slow, 8)
+	r.cost("", "met", fast, fast, 1.3)
+	r.cost("", "missed", slow, fast, 1.3)
+	r.memory("", "met", 99, 100)
+	r.memory("", "missed", 100, 100)
+	r.memory("", "not measured", 0, 100)
+	r.latency("", "met", 1, 2)
+	r.latency("", "missed", 3, 2)
+	for row := range strings.Lines(out.String()) {
+		if cells := strings.Split(row, "|"); !strings.Contains(cells[7], strings.TrimSpace(cells[2])) {
+			t.Errorf("wrong verdict: %s", row)
+		}
+	}
+	if r.met != 4 || r.missed != 4 || r.unproven != 1 {
+		t.Errorf("tallied %+v", r)
+	}
+}
+
+func TestUnequalWorkIsRefused(t *testing.T) {
+	sh := testenv.Program(t, "sh")
+	two := command{sh, "-c", "echo 'x|A|'; echo 'x|STATE|'; echo 'x|W|'"}
+	if err := two.expect(t.Context(), 2); err != nil {
+		t.Error(err)
+	}
+	if two.expect(t.Context(), 3) == nil {
+		t.Error("a missing row passed")
+	}
+	if (command{sh, "-c", "true"}).expect(t.Context(), 0) == nil {
+		t.Error("no rows passed")
+	}
+	if _, err := (command{sh, "-c", "exit 3"}).time(t.Context()); err == nil {
+		t.Error("a failed command was timed")
+	}
+}

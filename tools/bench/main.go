@@ -1,0 +1,92 @@
+// Bench times Monocle beside its peers, as whole processes on this machine,
+// and prints a Markdown table of the results against their targets.
+//
+// To add a suite, write a file with one function and list it in suites.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"maps"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"strings"
+
+	"monocle/internal/testenv"
+)
+
+var suites = map[string]func(context.Context, *bench) error{
+	"text":      textSuite,
+	"filter":    filterSuite,
+	"websocket": websocketSuite,
+}
+
+// A bench is what the suites share.
+type bench struct {
+	monocle string // the binary under test
+	data    string // public data, with MRT files under mrt/
+	scratch string
+	runs    int
+	scale   int
+	report  report
+}
+
+func main() {
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run() error {
+	if len(os.Args) == 3 && os.Args[1] == decompressArg {
+		return decompressOnly(os.Args[2])
+	}
+
+	b := &bench{report: report{w: os.Stdout}}
+	all := slices.Sorted(maps.Keys(suites))
+	flag.StringVar(&b.monocle, "monocle", "./monocle", "the `binary` to measure")
+	flag.StringVar(&b.data, "data", testenv.DataDir(), "`directory` of public data")
+	flag.IntVar(&b.runs, "runs", 5, "timed runs of each command")
+	flag.IntVar(&b.scale, "scale", 10, "also measure each file at this many times its size")
+	flag.Usage = func() {
+		fmt.Fprintf(os.Stderr, "usage: task bench -- [flags] [%s]...\n", strings.Join(all, "|"))
+		flag.PrintDefaults()
+	}
+	flag.Parse()
+	if b.runs < 1 || b.scale < 1 {
+		return errors.New("-runs and -scale must be at least 1")
+	}
+	chosen := flag.Args()
+	if len(chosen) == 0 {
+		chosen = all
+	}
+	for _, name := range chosen {
+		if suites[name] == nil {
+			return fmt.Errorf("no suite is named %q; there are %s", name, strings.Join(all, ", "))
+		}
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	var err error
+	if b.scratch, err = os.MkdirTemp("", "monocle-bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(b.scratch)
+
+	fmt.Printf("%s/%s, %d cores, %s. Times are wall-clock medians of %d interleaved runs; memory is the highest peak.\n",
+		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), b.runs)
+	for _, name := range chosen {
+		b.report.start(name)
+		if err := suites[name](ctx, b); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	b.report.finish()
+	return nil
+}

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"time"
+)
+
+const megabyte = 1_000_000
+
+// A report prints one table a suite, a row as soon as it is known.
+type report struct {
+	w                     io.Writer
+	met, missed, unproven int
+}
+
+func (r *report) start(suite string) {
+	fmt.Fprintf(r.w, "\n### %s\n\n| Input | Measure | Monocle | Beside | Result | Target | Verdict |\n|---|---|--:|--:|--:|--:|---|\n", suite)
+}
+
+func (r *report) finish() {
+	fmt.Fprintf(r.w, "\n%d met, %d missed, %d not measured.\n", r.met, r.missed, r.unproven)
+}
+
+func (r *report) row(input, measure, ours, theirs, result, target string, met bool) {
+	verdict := "met"
+	if met {
+		r.met++
+	} else {
+		verdict = "**missed**"
+		r.missed++
+	}
+	fmt.Fprintf(r.w, "| %s | %s | %s | %s | %s | %s | %s |\n", input, measure, ours, theirs, result, target, verdict)
+}
+
+func (r *report) skip(input, measure, why string) {
+	r.unproven++
+	fmt.Fprintf(r.w, "| %s | %s | | | | | not measured: %s |\n", input, measure, why)
+}
+
+// speed reports how many times as fast ours was.
+func (r *report) speed(input, measure string, ours, theirs sample, atLeast float64) {
+	ratio := theirs.wall.Seconds() / ours.wall.Seconds()
+	r.row(input, measure, millis(ours.wall), millis(theirs.wall),
+		fmt.Sprintf("%.2fx the speed", ratio), fmt.Sprintf("≥ %gx", atLeast), ratio >= atLeast)
+}
+
+// cost reports how many times as long ours took.
+func (r *report) cost(input, measure string, ours, floor sample, atMost float64) {
+	ratio := ours.wall.Seconds() / floor.wall.Seconds()
+	r.row(input, measure, millis(ours.wall), millis(floor.wall),
+		fmt.Sprintf("%.2fx the time", ratio), fmt.Sprintf("≤ %gx", atMost), ratio <= atMost)
+}
+
+func (r *report) latency(input, measure string, took, atMost time.Duration) {
+	r.row(input, measure, "", "", millis(took), fmt.Sprintf("≤ %d ms", atMost.Milliseconds()), took <= atMost)
+}
+
+func (r *report) memory(input, measure string, peak, under int64) {
+	if peak == 0 {
+		r.skip(input, measure, "this system does not report it")
+		return
+	}
+	r.row(input, measure, "", "", fmt.Sprintf("%.0f MB", float64(peak)/megabyte), fmt.Sprintf("< %d MB", under/megabyte), peak < under)
+}
+
+func millis(d time.Duration) string {
+	return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+}

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+)
+
+var serverURL = regexp.MustCompile(`ws://127\.0\.0\.1:\d+/ws`)
+
+// withServer calls use with the URL of a new server that may read in, and
+// returns the server's peak memory.
+func (b *bench) withServer(ctx context.Context, in input, use func(url string) error) (peak int64, err error) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	cmd := exec.CommandContext(ctx, b.monocle, "server", "--address", "127.0.0.1", "--port", "0",
+		"--mrt-dir", filepath.Dir(in.path), "--data-dir", filepath.Join(b.scratch, "data"))
+	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
+	cmd.WaitDelay = 5 * time.Second
+	stderr, err := cmd.StderrPipe()
+	if err != nil {
+		return 0, err
+	}
+	if err := cmd.Start(); err != nil {
+		return 0, err
+	}
+
+	url, err := awaitURL(stderr)
+	if err == nil {
+		go func() { _, _ = io.Copy(io.Discard, stderr) }()
+		err = use(url)
+	}
+	stop()
+	_ = cmd.Wait() // it reports the interrupt
+	return peakMemory(cmd.ProcessState), err
+}
+
+func awaitURL(stderr io.Reader) (string, error) {
+	var said []string
+	for lines := bufio.NewScanner(stderr); lines.Scan(); {
+		if url := serverURL.FindString(lines.Text()); url != "" {
+			return url, nil
+		}
+		said = append(said, lines.Text())
+	}
+	return "", fmt.Errorf("the server did not start:\n%s", strings.Join(said, "\n"))
+}
