@@ -63,7 +63,9 @@ type Attrs struct {
 	wire    []byte
 	index   [16]struct{ start, end uint16 } // valid only where present has the slot's bit
 	present uint16
-	asnSize uint8 // bytes to an AS number in AS_PATH
+
+	lastSegment uint16 // offset in AS_PATH of the segment that holds the origin
+	wide        bool   // AS_PATH has 4-byte numbers
 }
 
 // Reset makes a a view of wire, which it borrows. as4 says that AS_PATH should
@@ -100,7 +102,7 @@ func (a *Attrs) Reset(wire []byte, as4 bool) error {
 		case AttrOrigin:
 			ok = size == 1 && Origin(wire[start]) <= OriginIncomplete
 		case AttrASPath:
-			if a.asnSize = pathASNSize(wire[start:end], as4); a.asnSize == 0 {
+			if !a.indexPath(wire[start:end], as4) {
 				return errBadPath
 			}
 		case AttrNextHop:
@@ -152,12 +154,14 @@ func (a *Attrs) Wire() []byte {
 
 // Value returns the undecoded value of one of the attributes named above.
 func (a *Attrs) Value(code AttrCode) ([]byte, bool) {
-	slot := slots[code] & 15
-	if a == nil || a.present&(1<<slot) == 0 {
+	if !a.has(code) {
 		return nil, false
 	}
-	return a.wire[a.index[slot].start:a.index[slot].end], true
+	bounds := a.index[slots[code]&15]
+	return a.wire[bounds.start:bounds.end], true
 }
+
+func (a *Attrs) has(code AttrCode) bool { return a != nil && a.present&(1<<(slots[code]&15)) != 0 }
 
 // Attr is one undecoded path attribute.
 type Attr struct {
@@ -229,10 +233,7 @@ func (a *Attrs) number(code AttrCode) (uint32, bool) {
 }
 
 // AtomicAggregate reports whether ATOMIC_AGGREGATE is present.
-func (a *Attrs) AtomicAggregate() bool {
-	_, ok := a.Value(AttrAtomicAggregate)
-	return ok
-}
+func (a *Attrs) AtomicAggregate() bool { return a.has(AttrAtomicAggregate) }
 
 // Aggregator is the router that formed an aggregate route.
 type Aggregator struct {

@@ -74,32 +74,37 @@ func cutSegment(wire []byte, wide bool) (Segment, []byte) {
 	return Segment{wire[2:end], SegmentType(wire[0]), wide}, wire[end:]
 }
 
-// pathASNSize returns the size of the AS numbers in a path, or 0 if it is
-// malformed. Empty segments are a last resort, because they would let many a
-// 4-byte path pass for a 2-byte one.
-func pathASNSize(wire []byte, as4 bool) uint8 {
-	stated, other := asnSize(as4), asnSize(!as4)
-	switch {
-	case wellFormed(wire, stated, 1):
-		return uint8(stated)
-	case wellFormed(wire, other, 1):
-		return uint8(other)
-	case wellFormed(wire, stated, 0):
-		return uint8(stated)
-	default:
-		return 0
+// indexPath checks AS_PATH and notes the size of its numbers and where it ends.
+// Empty segments are a last resort, because they would let many a 4-byte path
+// pass for a 2-byte one.
+func (a *Attrs) indexPath(wire []byte, as4 bool) bool {
+	last, ok := lastSegment(wire, as4, 1)
+	if !ok {
+		if last, ok = lastSegment(wire, !as4, 1); ok {
+			as4 = !as4
+		} else {
+			last, ok = lastSegment(wire, as4, 0)
+		}
 	}
+	a.wide, a.lastSegment = as4, uint16(last)
+	return ok
 }
 
-func wellFormed(wire []byte, size int, minMembers uint8) bool {
-	at := 0
+// lastSegment reports whether a path is well formed, and where the last segment
+// with members starts, or 0 if there is none.
+func lastSegment(wire []byte, wide bool, minMembers uint8) (last int, ok bool) {
+	at, size := 0, asnSize(wide)
 	for at+1 < len(wire) {
-		if t := SegmentType(wire[at]); t < ASSet || t > ConfedSet || wire[at+1] < minMembers {
-			return false
+		kind, members := SegmentType(wire[at]), wire[at+1]
+		if kind < ASSet || kind > ConfedSet || members < minMembers {
+			return 0, false
 		}
-		at += 2 + size*int(wire[at+1])
+		if members > 0 {
+			last = at
+		}
+		at += 2 + size*int(members)
 	}
-	return at == len(wire)
+	return last, at == len(wire)
 }
 
 func countHops(wire []byte, wide bool) (hops int) {
@@ -111,34 +116,38 @@ func countHops(wire []byte, wide bool) (hops int) {
 	return hops
 }
 
-// Path is a view of an AS path. The zero Path is empty.
-type Path struct {
+// Path is a view of an AS path, with AS4_PATH merged in as RFC 6793 §4.2.3 says.
+// The zero Path is empty.
+type Path struct{ attrs *Attrs }
+
+// Path returns the AS path, which can be present and empty.
+func (a *Attrs) Path() (Path, bool) { return Path{a}, a.has(AttrASPath) }
+
+// pathWalk is the part of a path that has not been visited yet.
+type pathWalk struct {
 	head []byte // AS_PATH
 	tail []byte // AS4_PATH, if it applies
 	keep int    // with a tail, how many hops of head come before it
 	wide bool   // head has 4-byte numbers
 }
 
-// Path returns the AS path, with AS4_PATH merged in as RFC 6793 §4.2.3 says.
-// A path can be present and empty.
-func (a *Attrs) Path() (Path, bool) {
-	head, ok := a.Value(AttrASPath)
-	if !ok {
-		return Path{}, false
+func (w *pathWalk) start(a *Attrs) {
+	if w.head, _ = a.Value(AttrASPath); len(w.head) == 0 {
+		return
 	}
-	path := Path{head: head, wide: a.asnSize == 4}
-	if path.wide {
-		return path, true
+	if w.wide = a.wide; !a.mayMerge() || a.aggregatedByOldSpeaker() {
+		return
 	}
-	tail, ok := a.Value(AttrAS4Path)
-	if !ok || !wellFormed(tail, 4, 1) || a.aggregatedByOldSpeaker() {
-		return path, true
+	tail, _ := a.Value(AttrAS4Path)
+	if _, ok := lastSegment(tail, true, 1); !ok {
+		return
 	}
-	if keep := countHops(head, false) - countHops(tail, true); keep >= 0 {
-		path.tail, path.keep = tail, keep
+	if keep := countHops(w.head, false) - countHops(tail, true); keep >= 0 {
+		w.tail, w.keep = tail, keep
 	}
-	return path, true
 }
+
+func (a *Attrs) mayMerge() bool { return !a.wide && a.has(AttrAS4Path) }
 
 // aggregatedByOldSpeaker reports that AS4_PATH dates from before an aggregation.
 func (a *Attrs) aggregatedByOldSpeaker() bool {
@@ -151,29 +160,31 @@ func (a *Attrs) aggregatedByOldSpeaker() bool {
 // Two sequences may follow each other.
 func (p Path) Segments() iter.Seq[Segment] {
 	return func(yield func(Segment) bool) {
-		for segment, ok := p.next(); ok && yield(segment); {
-			segment, ok = p.next()
+		var walk pathWalk
+		walk.start(p.attrs)
+		for segment, ok := walk.next(); ok && yield(segment); {
+			segment, ok = walk.next()
 		}
 	}
 }
 
-// next takes the first segment off p.
-func (p *Path) next() (segment Segment, ok bool) {
-	for len(p.head) > 0 {
-		segment, p.head = cutSegment(p.head, p.wide)
-		if hops := segment.hops(); len(p.tail) > 0 {
-			if hops > p.keep {
-				segment, p.head = segment.slice(0, p.keep), nil
+// next takes the first segment off w.
+func (w *pathWalk) next() (segment Segment, ok bool) {
+	for len(w.head) > 0 {
+		segment, w.head = cutSegment(w.head, w.wide)
+		if hops := segment.hops(); len(w.tail) > 0 {
+			if hops > w.keep {
+				segment, w.head = segment.slice(0, w.keep), nil
 			}
-			p.keep -= hops
+			w.keep -= hops
 		}
 		if len(segment.wire) > 0 {
 			return segment, true
 		}
 	}
-	for len(p.tail) > 0 {
+	for len(w.tail) > 0 {
 		// Confederation segments have no place in AS4_PATH (RFC 6793 §6).
-		if segment, p.tail = cutSegment(p.tail, true); segment.hops() > 0 {
+		if segment, w.tail = cutSegment(w.tail, true); segment.hops() > 0 {
 			return segment, true
 		}
 	}
@@ -185,11 +196,24 @@ func (p *Path) next() (segment Segment, ok bool) {
 // An empty path has no origins.
 func (p Path) Origins() Segment {
 	var last Segment
+	if wire, _ := p.attrs.Value(AttrASPath); len(wire) > 0 && !p.attrs.mayMerge() {
+		last, _ = cutSegment(wire[p.attrs.lastSegment:], p.attrs.wide)
+	} else {
+		last = p.lastMerged()
+	}
+	switch n := last.Len(); {
+	case n == 0:
+		return Segment{}
+	case last.IsSet():
+		return last
+	default:
+		return last.slice(n-1, n)
+	}
+}
+
+func (p Path) lastMerged() (last Segment) {
 	for segment := range p.Segments() {
 		last = segment
-	}
-	if n := last.Len(); n > 1 && !last.IsSet() {
-		return last.slice(n-1, n)
 	}
 	return last
 }

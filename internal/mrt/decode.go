@@ -45,6 +45,7 @@ type decoder struct {
 	weight int
 	err    error // from flush
 
+	chunk   uint64 // tells chunks apart: their buffers are reused
 	elem    bgp.Element
 	attrs   bgp.Attrs
 	entries []ribEntry
@@ -53,8 +54,8 @@ type decoder struct {
 
 // decode delivers the elements of c. The caller ends the last batch.
 func (d *decoder) decode(c *chunk) error {
-	d.elem.Serial = serials.Add(1 << 26)
-	d.lastRIB = ribGroup{}
+	d.chunk = serials.Add(1 << 26)
+	d.elem.Serial = d.chunk
 	for i := range c.spans {
 		s := &c.spans[i]
 		data := c.data[s.start:s.end]

@@ -73,7 +73,7 @@ func prefixSize(b []byte, afi uint16) (int, error) {
 	}
 	bits := int(b[0])
 	if bits > 8*addrSize(afi) {
-		return 0, lengthError(bits, afi)
+		return 0, prefixLengthError(bits)
 	}
 	size := 1 + (bits+7)/8
 	if size > len(b) {
@@ -82,8 +82,10 @@ func prefixSize(b []byte, afi uint16) (int, error) {
 	return size, nil
 }
 
-func lengthError(bits int, afi uint16) error {
-	return fmt.Errorf("a prefix of length %d, where the most is %d", bits, 8*addrSize(afi))
+type prefixLengthError uint8
+
+func (e prefixLengthError) Error() string {
+	return fmt.Sprintf("a prefix has length %d, more than its address has bits", uint8(e))
 }
 
 // makePrefix builds a prefix from the bytes of addr that bits covers. The bits

@@ -60,7 +60,7 @@ func (d *decoder) tableDump(h header, body []byte) error {
 		}
 		bits := int(b[layout.bits])
 		if bits > 8*addrSize(layout.afi) {
-			return lengthError(bits, layout.afi)
+			return prefixLengthError(bits)
 		}
 		entry, err := d.addEntry(wire, h.subtype >= tableIPv4AS4, layout.afi)
 		if err != nil {
@@ -113,9 +113,10 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	}
 	// These records come from OpenBGPD, which puts itself first and the peer
 	// second, the reverse of the RFC.
-	entry.peer = bgp.Peer{Addr: addrFrom(ends.secondAddr), ASN: ends.secondASN}
+	entry.peer = ends.peer(1)
 	entry.prefix, entry.nextHop = makePrefix(b[1:], int(b[0]), family.afi), nextHop
 	entry.learned, entry.pathID = learned, 0
+	entry.checked = checkedAs{} // the next hop is not that of the attributes
 	d.deliverEntries(ribKind{source: bgp.SourceBGP4MPEntry, family: family})
 	return nil
 }

@@ -52,11 +52,19 @@ func parsePeerTable(b []byte) (*peerTable, error) {
 // ribEntry is a checked route that waits for the rest of its record.
 type ribEntry struct {
 	attrs   bgp.Attrs
+	checked checkedAs
 	peer    bgp.Peer
 	prefix  netip.Prefix
 	nextHop netip.Addr
 	learned uint32
 	pathID  uint32
+}
+
+// checkedAs says how an entry's attributes were read, and from which chunk.
+type checkedAs struct {
+	chunk uint64
+	afi   uint16
+	as4   bool
 }
 
 // ribKind is what all entries of a record have in common.
@@ -69,10 +77,11 @@ type ribKind struct {
 // ribGroup remembers the last entry delivered, to tell if the next can share
 // its serial. Neighbouring prefixes often have the same attributes.
 type ribGroup struct {
-	serial uint64
-	time   int64
-	kind   ribKind
-	attrs  []byte
+	serial    uint64
+	time      int64
+	subSecond bool
+	kind      ribKind
+	attrs     []byte
 }
 
 // addEntry appends an entry with the given attributes and their next hop. The
@@ -84,36 +93,51 @@ func (d *decoder) addEntry(wire []byte, as4 bool, afi uint16) (*ribEntry, error)
 		d.entries = append(d.entries, ribEntry{})
 	}
 	entry := &d.entries[len(d.entries)-1]
-	if err := entry.attrs.Reset(wire, as4); err != nil {
+	// Most entries repeat the attributes in the same place of the record before.
+	checked := checkedAs{d.chunk, afi, as4}
+	if entry.checked == checked && bytes.Equal(wire, entry.attrs.Wire()) {
+		return entry, nil
+	}
+	entry.checked = checkedAs{}
+	err := entry.attrs.Reset(wire, as4)
+	if err != nil {
 		return nil, err
 	}
-	entry.nextHop = classicNextHop(&entry.attrs)
-	reach, _ := entry.attrs.Value(bgp.AttrMPReach)
-	if len(reach) == 0 || afi == afiIPv4 && entry.nextHop.IsValid() && !entry.nextHop.IsUnspecified() {
-		return entry, nil
+	if entry.nextHop, err = ribNextHop(&entry.attrs, afi); err != nil {
+		return nil, err
+	}
+	entry.checked = checked
+	return entry, nil
+}
+
+func ribNextHop(attrs *bgp.Attrs, afi uint16) (netip.Addr, error) {
+	hop := classicNextHop(attrs)
+	reach, _ := attrs.Value(bgp.AttrMPReach)
+	if len(reach) == 0 || afi == afiIPv4 && hop.IsValid() && !hop.IsUnspecified() {
+		return hop, nil
 	}
 	// RFC 6396 §4.3.4 keeps only the next hop, but many dumps hold the whole
 	// attribute, which starts with the zero byte of an AFI.
 	if reach[0] == 0 && len(reach) > 3 {
 		reach = reach[3:]
 	}
-	var err error
-	entry.nextHop, _, err = cutNextHop(reach)
-	return entry, err
+	hop, _, err := cutNextHop(reach)
+	return hop, err
 }
 
 func (d *decoder) deliverEntries(kind ribKind) {
 	e, last := &d.elem, &d.lastRIB
 	e.Type, e.Source, e.Local = bgp.Announce, kind.source, false
 	e.Multicast, e.HasPathID = kind.family.safi == safiMulticast, kind.addPath
-	alike := last.serial == e.Serial && last.time == e.Time && last.kind == kind && !e.SubSecond
+	alike := last.serial == e.Serial && last.time == e.Time && last.subSecond == e.SubSecond && last.kind == kind
 	for i := range d.entries {
 		entry := &d.entries[i]
 		wire := entry.attrs.Wire()
 		if !alike || e.Peer != entry.peer || e.NextHop != entry.nextHop || !bytes.Equal(wire, last.attrs) {
 			e.Serial++
 			e.Peer, e.NextHop = entry.peer, entry.nextHop
-			*last, alike = ribGroup{e.Serial, e.Time, kind, wire}, true
+			last.serial, last.time, last.subSecond, last.kind, last.attrs = e.Serial, e.Time, e.SubSecond, kind, wire
+			alike = true
 		}
 		e.Attrs, e.Prefix, e.Learned, e.PathID = &entry.attrs, entry.prefix, entry.learned, entry.pathID
 		d.deliver(len(wire))

@@ -18,6 +18,7 @@ const (
 )
 
 var (
+	errPeerFamily    = errors.New("the peer's address is neither IPv4 nor IPv6")
 	errBadMarker     = errors.New("the BGP message does not start with its marker")
 	errMessageLength = errors.New("the BGP message and its record differ in length")
 	errUpdateLengths = errors.New("the lengths within the update exceed the message")
@@ -52,38 +53,43 @@ func (d *decoder) bgp4mp(h header, body []byte) error {
 		}
 		return err
 	}
-	d.elem.Peer = bgp.Peer{Addr: addrFrom(ends.firstAddr), ASN: ends.firstASN}
 	if isState {
-		return d.stateChange(rest)
+		return d.stateChange(ends.peer(0), rest)
 	}
 	if err := checkMessage(rest); err != nil || rest[messageHeaderSize-1] != messageUpdate {
 		return err
 	}
-	d.elem.Source, d.elem.Local = bgp.SourceBGP4MP, local
+	d.setSender(ends.peer(0), bgp.SourceBGP4MP, local)
 	return d.update(rest[messageHeaderSize:], as4, addPath)
 }
 
-// session is the two ends of a BGP session. The first should be the peer.
+// session is two AS numbers, an interface index, a family and two addresses.
 type session struct {
-	firstASN, secondASN   uint32
-	firstAddr, secondAddr []byte
+	wire []byte
+	as4  bool
+}
+
+// peer returns end 0 of the session, which should be the peer, or end 1.
+func (s session) peer(end int) bgp.Peer {
+	n := asnSize(s.as4)
+	addrs := s.wire[2*n+4:]
+	size := len(addrs) / 2
+	return bgp.Peer{Addr: addrFrom(addrs[end*size:][:size]), ASN: asnFrom(s.wire[end*n:][:n])}
 }
 
 func cutSession(b []byte, as4 bool) (s session, rest []byte, err error) {
-	n := asnSize(as4)
-	addrs := 2*n + 4 // after the interface index and the family
+	addrs := 2*asnSize(as4) + 4
 	if len(b) < addrs {
 		return s, nil, errShort
 	}
-	afi := be16(b[addrs-2:])
-	size := addrSize(afi)
+	size := addrSize(be16(b[addrs-2:]))
 	if size == 0 {
-		return s, nil, fmt.Errorf("the peer's address family is %d, neither IPv4 nor IPv6", afi)
+		return s, nil, errPeerFamily
 	}
 	if len(b) < addrs+2*size {
 		return s, nil, errShort
 	}
-	return session{asnFrom(b[:n]), asnFrom(b[n : 2*n]), b[addrs:][:size], b[addrs+size:][:size]}, b[addrs+2*size:], nil
+	return session{b[:addrs+2*size], as4}, b[addrs+2*size:], nil
 }
 
 func checkMessage(b []byte) error {
@@ -117,18 +123,23 @@ func (d *decoder) legacyBGP(h header, body []byte) error {
 	case len(body) < endSize:
 		return errShort
 	}
-	d.elem.Peer = bgp.Peer{Addr: addrFrom(body[2:endSize]), ASN: uint32(be16(body))}
+	peer := bgp.Peer{Addr: addrFrom(body[2:endSize]), ASN: uint32(be16(body))}
 	if h.subtype == legacyStateChange {
-		return d.stateChange(body[endSize:])
+		return d.stateChange(peer, body[endSize:])
 	}
 	if len(body) < 2*endSize {
 		return errShort
 	}
-	d.elem.Source, d.elem.Local = bgp.SourceLegacyBGP, false
+	d.setSender(peer, bgp.SourceLegacyBGP, false)
 	return d.update(body[2*endSize:], false, false)
 }
 
-func (d *decoder) stateChange(b []byte) error {
+func (d *decoder) setSender(peer bgp.Peer, source bgp.Source, local bool) {
+	d.elem.Peer, d.elem.Source, d.elem.Local = peer, source, local
+	d.elem.Serial++ // ends a run of like RIB entries, even if the update has no routes
+}
+
+func (d *decoder) stateChange(peer bgp.Peer, b []byte) error {
 	if len(b) < 4 {
 		return errShort
 	}
@@ -136,7 +147,7 @@ func (d *decoder) stateChange(b []byte) error {
 		return errLeftover
 	}
 	if d.state != nil {
-		d.state(bgp.StateChange{Time: d.elem.Time, Peer: d.elem.Peer, Old: bgp.State(be16(b)), New: bgp.State(be16(b[2:]))})
+		d.state(bgp.StateChange{Time: d.elem.Time, Peer: peer, Old: bgp.State(be16(b)), New: bgp.State(be16(b[2:]))})
 	}
 	return nil
 }
