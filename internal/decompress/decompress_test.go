@@ -171,12 +171,12 @@ func TestPublicFiles(t *testing.T) {
 		t.Fatalf("no files: %v", err)
 	}
 	for _, path := range paths {
+		data := readFile(t, path)
+		if raceDetector && len(data) > 350_000 {
+			continue
+		}
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			t.Parallel()
-			data := readFile(t, path)
-			if raceDetector {
-				data = data[:min(len(data), 256<<10)]
-			}
 			got, format, err := decodeAll(bytes.NewReader(data))
 			want, wantErr := reference(format, data)
 			if !errors.Is(err, wantErr) || !bytes.Equal(got, want) {

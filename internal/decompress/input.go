@@ -31,13 +31,13 @@ func newInput(ctx context.Context, r io.Reader) *input {
 func (in *input) fill(p []byte) (int, error) {
 	n, err := in.ahead.Read(p)
 	in.count += int64(n)
-	if err == nil {
-		return n, nil
+	if n > 0 || err == nil {
+		return n, nil //nolint:nilerr // The error comes again with the next call.
 	}
 	if err != io.EOF { //nolint:errorlint // An error that wraps io.EOF is a failure.
 		in.failure = err
 	}
-	return n, io.EOF
+	return 0, io.EOF
 }
 
 // Offset returns the number of bytes consumed.

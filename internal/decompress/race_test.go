@@ -2,5 +2,5 @@
 
 package decompress
 
-// raceDetector slows decoders so much that tests use less data.
+// raceDetector slows decoders so much that tests leave out large files.
 const raceDetector = true

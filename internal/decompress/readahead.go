@@ -66,11 +66,11 @@ func (a *readAhead) Read(p []byte) (n int, err error) {
 		copied := copy(p[n:], a.current.data)
 		a.current.data = a.current.data[copied:]
 		n += copied
-		if n == len(p) || n > 0 && (a.current.err != nil || len(a.chunks) == 0) {
+		if n == len(p) || n > 0 && len(a.chunks) == 0 {
 			return n, nil
 		}
 		if a.current.err != nil {
-			return 0, a.current.err
+			return n, a.current.err
 		}
 		a.recycle()
 		select {

@@ -119,7 +119,7 @@ func (z *Reader) readHeader() error {
 	}
 	short := z.need(32)
 	head := z.in.data[z.in.pos/8:]
-	if !bytes.HasPrefix([]byte("BZh"), head[:min(3, len(head))]) {
+	if n := min(3, len(head)); string(head[:n]) != "BZh"[:n] {
 		return ErrTrailing
 	}
 	if short != nil {
