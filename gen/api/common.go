@@ -121,10 +121,10 @@ type Filters struct {
 	// The prefix, exactly, unless `include_super` or `include_sub` widens it.
 	Prefix Terms `json:"prefix,omitzero"`
 
-	// Also match routes that cover `prefix`. The default is false.
+	// Also match routes that cover `prefix`. The default is `false`.
 	IncludeSuper bool `json:"include_super,omitzero"`
 
-	// Also match routes inside `prefix`. The default is false.
+	// Also match routes inside `prefix`. The default is `false`.
 	IncludeSub bool `json:"include_sub,omitzero"`
 
 	// The address of the collector's peer.
@@ -262,14 +262,14 @@ type Selection struct {
 	// value may.
 	Filters *Filters `json:"filters,omitzero"`
 
-	// Stop after this many elements; 0 is no limit. The default is 0.
+	// Stop after this many elements; 0 is no limit. The default is `0`.
 	MaxResults int64 `json:"max_results,omitzero"`
 
 	// The field to sort elements by. Nothing is sent until all the input has been
 	// read.
 	OrderBy OrderBy `json:"order_by,omitzero"`
 
-	// The direction of `order_by`. The default is "asc".
+	// The direction of `order_by`. The default is `"asc"`.
 	Order Order `json:"order,omitzero"`
 }
 
@@ -299,7 +299,7 @@ const (
 // Batching: How elements are grouped into stream messages.
 type Batching struct {
 	// The most elements in one message. A batch is also cut at 1 MB, and when
-	// matches are slow to come. The default is 1000.
+	// matches are slow to come. The default is `1000`.
 	BatchSize int64 `json:"batch_size,omitzero"`
 }
 
@@ -317,14 +317,14 @@ type ElementBatch struct {
 
 // Layout: How exported elements are written.
 type Layout struct {
-	// A file format for elements. The default is "psv".
+	// A file format for elements. The default is `"psv"`.
 	Format ExportFormat `json:"format,omitzero"`
 
 	// The fields to write, in order, named as in Element. Not for `bgpdump` or
 	// `mrt`.
 	Fields param.Texts `json:"fields,omitzero"`
 
-	// How exported timestamps are written. The default is "unix".
+	// How exported timestamps are written. The default is `"unix"`.
 	TimeFormat TimeFormat `json:"time_format,omitzero"`
 }
 

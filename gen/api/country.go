@@ -25,7 +25,7 @@ type CountryLookupParams struct {
 	// A code, or part of a name.
 	Query string `json:"query,omitzero"`
 
-	// List every country. The default is false.
+	// List every country. The default is `false`.
 	All bool `json:"all,omitzero"`
 }
 

@@ -25,7 +25,7 @@ type TimeParseParams struct {
 	// zone. None means now.
 	Times param.Texts `json:"times,omitzero"`
 
-	// How `output` is written. The default is "table".
+	// How `output` is written. The default is `"table"`.
 	Format TimeOutput `json:"format,omitzero"`
 }
 

@@ -11,6 +11,9 @@ import (
 	"monocle/tools/apigen/catalog"
 	"monocle/tools/apigen/contract"
 	"monocle/tools/apigen/golang"
+	"monocle/tools/apigen/markdown"
+	"monocle/tools/apigen/python"
+	"monocle/tools/apigen/typescript"
 )
 
 // targets pairs each emitter with the directory that its files go in.
@@ -20,6 +23,9 @@ var targets = []struct {
 }{
 	{"gen/api", golang.Emit},
 	{"gen/api", catalog.Emit},
+	{"clients/python/src/monocle", python.Emit},
+	{"clients/typescript/src/gen", typescript.Emit},
+	{"docs", markdown.Emit},
 }
 
 func main() {

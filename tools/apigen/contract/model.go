@@ -27,6 +27,11 @@ type File struct {
 	Defs        []*Def
 }
 
+// Nested returns the methods that clients reach through the file's name.
+func (f *File) Nested() []*Method {
+	return slices.DeleteFunc(slices.Clone(f.Methods), (*Method).TopLevel)
+}
+
 // Namespaces returns the files that have methods.
 func (c *Contract) Namespaces() []*File {
 	return slices.DeleteFunc(slices.Clone(c.Files), func(f *File) bool { return len(f.Methods) == 0 })
@@ -162,3 +167,11 @@ func (t *Type) Is(k Kind) bool { return len(t.Kinds) == 1 && t.Kinds[0] == k }
 
 // Keyword returns the value of a keyword such as "minimum", or nil.
 func (t *Type) Keyword(name string) *Node { return t.node.Get(name) }
+
+// Doc returns the description, followed by the default if there is one.
+func (t *Type) Doc() string {
+	if t.Default == nil {
+		return t.Description
+	}
+	return t.Description + " The default is `" + t.Default.JSON() + "`."
+}

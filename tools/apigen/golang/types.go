@@ -45,10 +45,7 @@ func (e *emitter) fields(f *jen.File, g *jen.Group, d *contract.Def) {
 		if i > 0 || len(d.Parts) > 0 {
 			g.Line()
 		}
-		doc := field.Description
-		if field.Default != nil {
-			doc += " The default is " + field.Default.JSON() + "."
-		}
+		doc := field.Doc()
 		if field.Deprecated {
 			doc += " It is kept for older clients."
 		}

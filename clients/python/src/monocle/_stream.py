@@ -1,0 +1,222 @@
+"""Running operations, as iterators."""
+
+import asyncio
+import sys
+import warnings
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from enum import Enum, auto
+from functools import partial
+from typing import Any, Generic, Self, TypeVar, cast
+
+from ._background import run
+from ._call import Call
+from ._connection import Connection
+from ._errors import IncompleteResultWarning
+
+ItemT = TypeVar("ItemT")
+BatchT = TypeVar("BatchT")
+ProgressT = TypeVar("ProgressT")
+ResultT = TypeVar("ResultT")
+
+
+class _Event(Enum):
+    PROGRESS = auto()
+    BATCH = auto()
+    END = auto()
+
+
+class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
+    def __init__(
+        self,
+        client: object,
+        connection: Connection,
+        call: Call,
+        items: str | None,
+        on_progress: Callable[[ProgressT], object] | None,
+    ) -> None:
+        self._client = client  # A client that is collected closes its connection.
+        self._connection = connection
+        self._call = call
+        self._items = items
+        self._on_progress = on_progress
+        self._pending: deque[ItemT] = deque()
+        self._finished = False
+
+    @property
+    def op_id(self) -> str | None:
+        """The server's name for the operation, once it has given one."""
+        return self._call.op_id
+
+    @property
+    def progress(self) -> ProgressT | None:
+        """The latest progress message."""
+        return cast("ProgressT | None", self._call.progress)
+
+    async def _receive(self) -> tuple[_Event, Any]:
+        """Wait for the next event. It runs on the connection's loop."""
+        call = self._call
+        await self._connection.wait(
+            call, lambda: call.unreported or call.batches or call.ended or call.error
+        )
+        if call.unreported:
+            return _Event.PROGRESS, call.unreported.popleft()
+        if call.batches:
+            return _Event.BATCH, call.take_batch()
+        if call.error:
+            raise call.error
+        return _Event.END, call.result
+
+    def _handle(self, event: _Event, data: Any) -> BatchT | None:
+        """Act on an event in the reader's own thread, and return its batch if it has one."""
+        if event is _Event.BATCH:
+            return cast("BatchT", data)
+        if event is _Event.END:
+            self._finished = True
+            _warn_if_incomplete(data)
+        elif self._on_progress:
+            self._on_progress(data)
+        return None
+
+    def _unpack(self, batch: Any) -> None:
+        self._pending.extend(batch[self._items] if self._items else [batch])
+
+    def _leave(self) -> None:
+        """Cancel without waiting. It is safe in any thread, and in a finalizer."""
+        abandon = partial(self._connection.abandon, self._call, unread=bool(self._pending))
+        self._pending.clear()
+        if not self._finished and not self._connection.loop.is_closed():
+            self._connection.loop.call_soon_threadsafe(abandon)
+
+    async def _cancel(self) -> None:
+        self._connection.abandon(self._call, unread=bool(self._pending))
+        self._pending.clear()
+        await self._connection.wait(self._call, lambda: self._call.ended)
+
+
+class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
+    """A running operation. Iterate over it once, then ask for its `result()`.
+
+    Leaving a loop over it, or a `with` block, cancels it on the server.
+    """
+
+    def __iter__(self) -> Iterator[ItemT]:
+        try:
+            while True:
+                yield next(self)
+        except StopIteration:
+            return
+        finally:
+            self._leave()
+
+    def __next__(self) -> ItemT:
+        while True:
+            try:
+                return self._pending.popleft()
+            except IndexError:
+                pass  # Asking first would race with a cancel() from another thread.
+            if (batch := self._next_batch()) is None:
+                raise StopIteration
+            self._unpack(batch)
+
+    def batches(self) -> Iterator[BatchT]:
+        """Iterate over whole stream messages instead of their items."""
+        try:
+            while (batch := self._next_batch()) is not None:
+                yield batch
+        finally:
+            self._leave()
+
+    def result(self) -> ResultT:
+        """Wait for the operation to end, skipping any unread items, and return its result."""
+        self._pending.clear()
+        for _ in self.batches():
+            pass
+        return cast("ResultT", self._call.result)
+
+    def cancel(self) -> None:
+        """Stop the operation, and wait until it has. Reading on raises OperationCancelledError."""
+        run(self._cancel())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self._leave()
+
+    def _next_batch(self) -> BatchT | None:
+        while not self._finished:
+            if (batch := self._handle(*run(self._receive()))) is not None:
+                return batch
+        return None
+
+
+class AsyncStream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
+    """A running operation. Iterate over it once, then await its `result()`.
+
+    Leaving a loop over it, or an `async with` block, cancels it on the server.
+    """
+
+    def __aiter__(self) -> AsyncIterator[ItemT]:
+        return _Loop(self.__anext__, self._leave)
+
+    async def __anext__(self) -> ItemT:
+        while not self._pending:
+            self._unpack(await self._next_batch())
+        return self._pending.popleft()
+
+    def batches(self) -> AsyncIterator[BatchT]:
+        """Iterate over whole stream messages instead of their items."""
+        return _Loop(self._next_batch, self._leave)
+
+    async def result(self) -> ResultT:
+        """Wait for the operation to end, skipping any unread items, and return its result."""
+        self._pending.clear()
+        async for _ in self.batches():
+            pass
+        return cast("ResultT", self._call.result)
+
+    async def cancel(self) -> None:
+        """Stop the operation, and wait until it has. Reading on raises OperationCancelledError."""
+        await self._cancel()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exc_info: object) -> None:
+        self._leave()
+
+    async def _next_batch(self) -> BatchT:
+        await asyncio.sleep(0)  # Lets a `_leave` take effect, and other tasks have a turn.
+        while not self._finished:
+            if (batch := self._handle(*await self._receive())) is not None:
+                return batch
+        raise StopAsyncIteration
+
+
+class _Loop(AsyncIterator[ItemT]):
+    """Tells a stream that a loop has left it, which an async generator learns only later."""
+
+    def __init__(self, step: Callable[[], Awaitable[ItemT]], leave: Callable[[], None]) -> None:
+        self._step = step
+        self._leave = leave
+
+    def __anext__(self) -> Awaitable[ItemT]:
+        return self._step()
+
+    def __del__(self) -> None:
+        self._leave()
+
+
+def _warn_if_incomplete(result: Any) -> None:
+    failures = result.get("failures")
+    if result.get("complete") is not False or not failures:
+        return
+    message = f"the result is incomplete: {failures[0].get('file')}: {failures[0].get('reason')}"
+    if len(failures) > 1:
+        message += f" (and {len(failures) - 1} more)"
+    # Point at the reader's own line, however deep this module's calls go.
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals is globals():
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, IncompleteResultWarning, stacklevel=level)

@@ -1,0 +1,37 @@
+import type { Socket as TCPSocket } from "node:net";
+import { text } from "node:stream/consumers";
+import WebSocket from "ws";
+
+import { closeReason, type Socket, type SocketEvents } from "./socket.js";
+
+/** Opens a socket with `ws`. Unlike Node's own WebSocket it can pause, and shows a refusal. */
+export function openSocket(url: string, events: SocketEvents): Socket {
+  const socket = new WebSocket(url, {
+    handshakeTimeout: 10_000,
+    maxPayload: 256 << 20,
+    perMessageDeflate: false,
+  });
+  let tcp: TCPSocket | undefined;
+  socket.on("upgrade", (response) => (tcp = response.socket));
+  socket.on("open", () => events.open());
+  socket.on("message", (data: Buffer) => events.message(data.toString()));
+  socket.on("error", (error: NodeJS.ErrnoException) => events.closed(error.message || `${error.code}`));
+  socket.on("close", (code, reason) => events.closed(closeReason(code, reason.toString())));
+  socket.on("unexpected-response", (_request, response) => {
+    void text(response)
+      .catch(() => "")
+      .then((body) => events.refused(response.statusCode ?? 0, body));
+  });
+  return {
+    send: (message) => socket.send(message),
+    setPaused(paused) {
+      if (paused !== socket.isPaused) socket[paused ? "pause" : "resume"]();
+    },
+    setBusy: (busy) => void (busy ? tcp?.ref() : tcp?.unref()),
+    close() {
+      tcp?.unref();
+      socket.resume(); // The server's closing frame may lie behind unread messages.
+      socket.close(1000);
+    },
+  };
+}

@@ -1,0 +1,96 @@
+// Package typescript emits the generated modules of the TypeScript client.
+package typescript
+
+import (
+	"errors"
+	"strings"
+
+	"monocle/tools/apigen/contract"
+	"monocle/tools/apigen/prose"
+)
+
+const (
+	lineWidth = 100
+	indent    = "  "
+)
+
+// Emit returns the modules by file name.
+func Emit(c *contract.Contract) (map[string][]byte, error) {
+	if err := checkNames(c); err != nil {
+		return nil, err
+	}
+	return map[string][]byte{
+		"types.ts":  typesModule(c),
+		"codes.ts":  codesModule(c),
+		"client.ts": clientModule(c),
+	}, nil
+}
+
+// checkNames refuses names that would hide one another or the runtime's.
+func checkNames(c *contract.Contract) error {
+	var errs []error
+	exports := contract.Reserve(
+		"CallOptions", "Client", "ClientOptions", "ConnectionFailedError", "MonocleError", "ServerError",
+		"Stream", "StreamOptions",
+	)
+	for _, d := range c.Defs() {
+		errs = append(errs, exports.Claim(d.Name, d.Place))
+	}
+	for _, code := range c.ErrorCodes {
+		errs = append(errs, exports.Claim(prose.ErrorClass(code.Text), code.Place))
+	}
+	// An object with a "then" would be taken for a promise.
+	members := contract.Reserve("call", "callStream", "close", "constructor", "then", "url")
+	for _, file := range c.Namespaces() {
+		if len(file.Nested()) > 0 {
+			errs = append(errs, members.Claim(file.Name, file.Place))
+		}
+		verbs := contract.Reserve("constructor", "then")
+		for _, m := range file.Methods {
+			scope := verbs
+			if m.TopLevel() {
+				scope = members
+			}
+			errs = append(errs, scope.Claim(prose.Camel(m.Verb()), m.Place))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+type module struct {
+	prose.Writer
+}
+
+func newModule() *module {
+	m := &module{}
+	m.Linef("// %s", contract.Notice)
+	return m
+}
+
+func (m *module) doc(margin string, paragraphs ...string) {
+	lines := prose.Wrap(lineWidth-len(margin)-len("/**  */"), paragraphs...)
+	for i, line := range lines {
+		lines[i] = strings.ReplaceAll(line, "*/", `*\/`)
+	}
+	if len(lines) == 1 {
+		m.Lines(margin, "/** "+lines[0]+" */")
+	} else if len(lines) > 1 {
+		m.Lines(margin, "/**")
+		m.Lines(margin+" * ", lines...)
+		m.Lines(margin, " */")
+	}
+}
+
+func codesModule(c *contract.Contract) []byte {
+	m := newModule()
+	m.Lines("", "", `import { ServerError } from "../errors.js";`)
+	for _, code := range c.ErrorCodes {
+		class := prose.ErrorClass(code.Text)
+		m.Linef("")
+		m.doc("", code.Description)
+		m.Linef("export class %s extends ServerError {", class)
+		m.Lines(indent, "static readonly code = "+code.JSON()+";", `override readonly name = "`+class+`";`)
+		m.Linef("}")
+	}
+	return m.Bytes()
+}
