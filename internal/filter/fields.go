@@ -1,0 +1,164 @@
+package filter
+
+import (
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"monocle/internal/bgp"
+	"monocle/internal/community"
+)
+
+// Limits on the terms of one field. Patterns are tried one by one; other values
+// are looked up.
+const (
+	maxValues      = 2_000_000
+	maxCommunities = 1000
+	maxPathRegexps = 100
+)
+
+const asPathField = "as_path"
+
+var prefixField = &field{"prefix", func(s *Spec) *[]string { return &s.Prefix }, maxValues, true, newPrefixes}
+
+// fields is in the order of testing: cheapest first.
+var fields = []*field{
+	{"path_id", func(s *Spec) *[]string { return &s.PathID }, maxValues, true, oneOf(parseNumber, pathID)},
+	prefixField,
+	{"peer_asn", func(s *Spec) *[]string { return &s.PeerASN }, maxValues, false, oneOf(parseASN, peerASN)},
+	{"peer_ip", func(s *Spec) *[]string { return &s.PeerIP }, maxValues, false, oneOf(parseAddr, peerIP)},
+	{"next_hop", func(s *Spec) *[]string { return &s.NextHop }, maxValues, false, oneOf(parseAddr, nextHop)},
+	{"origin", func(s *Spec) *[]string { return &s.Origin }, maxValues, false, oneOf(parseOrigin, origin)},
+	{"med", func(s *Spec) *[]string { return &s.MED }, maxValues, false, oneOf(parseNumber, med)},
+	{"local_pref", func(s *Spec) *[]string { return &s.LocalPref }, maxValues, false, oneOf(parseNumber, localPref)},
+	{"only_to_customer", func(s *Spec) *[]string { return &s.OTC }, maxValues, false, oneOf(parseASNOrZero, otc)},
+	{"aggr_asn", func(s *Spec) *[]string { return &s.AggrASN }, maxValues, false, oneOf(parseASNOrZero, aggrASN)},
+	{"aggr_ip", func(s *Spec) *[]string { return &s.AggrIP }, maxValues, false, oneOf(parseAddr, aggrIP)},
+	{"origin_asn", func(s *Spec) *[]string { return &s.OriginASN }, maxValues, false, func(*Spec) values { return new(originASNs) }},
+	{"communities", func(s *Spec) *[]string { return &s.Communities }, maxCommunities, false, func(*Spec) values { return new(communities) }},
+	{asPathField, func(s *Spec) *[]string { return &s.ASPath }, maxPathRegexps, false, func(*Spec) values { return new(paths) }},
+}
+
+func pathID(e *bgp.Element) (uint32, bool)      { return e.PathID, e.HasPathID }
+func peerASN(e *bgp.Element) (uint32, bool)     { return e.Peer.ASN, true }
+func peerIP(e *bgp.Element) (netip.Addr, bool)  { return e.Peer.Addr.Unmap(), e.Peer.Addr.IsValid() }
+func nextHop(e *bgp.Element) (netip.Addr, bool) { return e.NextHop.Unmap(), e.NextHop.IsValid() }
+func origin(e *bgp.Element) (bgp.Origin, bool)  { return e.Attrs.Origin() }
+func med(e *bgp.Element) (uint32, bool)         { return e.Attrs.MED() }
+func localPref(e *bgp.Element) (uint32, bool)   { return e.Attrs.LocalPref() }
+func otc(e *bgp.Element) (uint32, bool)         { return e.Attrs.OTC() }
+
+func aggrASN(e *bgp.Element) (uint32, bool) {
+	aggregator, ok := e.Attrs.Aggregator()
+	return aggregator.ASN, ok
+}
+
+func aggrIP(e *bgp.Element) (netip.Addr, bool) {
+	aggregator, ok := e.Attrs.Aggregator()
+	return aggregator.Addr, ok
+}
+
+// unless returns what is expected of a value, unless that value is ok.
+func unless(ok bool, expected string) string {
+	if ok {
+		return ""
+	}
+	return expected
+}
+
+func parseNumber(text string) (uint32, string) {
+	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 32)
+	return uint32(n), unless(err == nil, "a whole number from 0 to 4294967295")
+}
+
+func parseASN(text string) (uint32, string) {
+	asn, err := bgp.ParseASN(text)
+	return asn, unless(err == nil && asn != 0, "an AS number from 1 to 4294967295, such as 13335 or AS13335")
+}
+
+// parseASNOrZero is for attributes in which faulty routers do put AS 0.
+func parseASNOrZero(text string) (uint32, string) {
+	asn, err := bgp.ParseASN(text)
+	return asn, unless(err == nil, "an AS number up to 4294967295, such as 13335 or AS13335")
+}
+
+func parseAddr(text string) (netip.Addr, string) {
+	addr, err := bgp.ParseAddr(text)
+	return addr, unless(err == nil, "an IP address such as 192.0.2.1 or 2001:db8::1")
+}
+
+func parseOrigin(text string) (bgp.Origin, string) {
+	for o := range bgp.OriginIncomplete + 1 {
+		if strings.EqualFold(strings.TrimSpace(text), o.String()) {
+			return o, ""
+		}
+	}
+	return 0, "igp, egp or incomplete (the origin AS is origin_asn)"
+}
+
+// scalars are the values of a field that an element has at most one of.
+type scalars[T comparable] struct {
+	set[T]
+	parse func(string) (value T, expected string)
+	get   func(*bgp.Element) (T, bool)
+}
+
+func oneOf[T comparable](parse func(string) (T, string), get func(*bgp.Element) (T, bool)) func(*Spec) values {
+	return func(*Spec) values { return &scalars[T]{parse: parse, get: get} }
+}
+
+func (s *scalars[T]) add(text string) string {
+	value, expected := s.parse(text)
+	s.insert(value)
+	return expected
+}
+
+func (s *scalars[T]) anyMatches() test {
+	return func(e *bgp.Element) bool {
+		value, ok := s.get(e)
+		return ok && s.has(value)
+	}
+}
+
+func (s *scalars[T]) present(e *bgp.Element) bool {
+	_, ok := s.get(e)
+	return ok
+}
+
+type originASNs struct{ set[uint32] }
+
+func (o *originASNs) add(text string) string {
+	asn, expected := parseASN(text)
+	o.insert(asn)
+	return expected
+}
+
+func (o *originASNs) anyMatches() test {
+	return func(e *bgp.Element) bool {
+		path, _ := e.Attrs.Path()
+		origins := path.Origins()
+		for i := range origins.Len() {
+			if o.has(origins.At(i)) {
+				return true
+			}
+		}
+		return false
+	}
+}
+
+func (*originASNs) present(e *bgp.Element) bool {
+	path, _ := e.Attrs.Path()
+	return path.Origins().Len() > 0
+}
+
+type communities struct{ patterns community.Patterns }
+
+func (c *communities) add(text string) string { return unless(c.patterns.Add(text), community.Syntax) }
+
+func (c *communities) anyMatches() test {
+	return func(e *bgp.Element) bool { return c.patterns.Match(e.Attrs) }
+}
+
+func (*communities) present(e *bgp.Element) bool {
+	return e.Attrs.Communities().Len()+e.Attrs.ExtendedCommunities().Len()+e.Attrs.LargeCommunities().Len() > 0
+}

@@ -1,0 +1,119 @@
+package rows
+
+import (
+	"fmt"
+
+	"monocle/internal/bgp"
+	"monocle/internal/mrt"
+)
+
+// Encoder writes elements in one Layout without allocating. It remembers text
+// from one row to the next, so it is for one goroutine.
+type Encoder struct {
+	format  Format
+	columns []column
+	rowEnd  string
+
+	addrs     addrWriter
+	clock     clock
+	separator struct{ numbers, texts string } // between the items of a list
+	collector string                          // as it is written
+
+	last lastRow
+}
+
+// lastRow locates the row before in its Block. The elements of one update differ
+// only in their prefix, so most rows are that row with another prefix.
+type lastRow struct {
+	block                  *Block
+	serial                 uint64
+	pathID                 uint32
+	start, end             int
+	prefixStart, prefixEnd int // both are 0 if the row has no prefix
+}
+
+// column is a field with the punctuation of its place in a row.
+type column struct {
+	write         writeFunc
+	before, after string
+	absent        string // in place of all three
+}
+
+// NewEncoder returns an Encoder for l, or the error of l.Validate.
+func NewEncoder(l Layout) (*Encoder, error) {
+	if err := l.Validate(); err != nil {
+		return nil, err
+	}
+	return newEncoder(l), nil
+}
+
+func newEncoder(l Layout) *Encoder {
+	enc := &Encoder{format: l.Format}
+	enc.clock.rfc3339 = l.TimeFormat == timeRFC3339
+	switch l.Format {
+	case MRT:
+	case BGPDump:
+		enc.addrs.bgpdump = true
+	case JSONLine:
+		enc.layOutJSON(l)
+	default:
+		enc.layOutDelimited(l)
+	}
+	return enc
+}
+
+// Append adds the row for e to b. Only an element too large for MRT can fail.
+func (enc *Encoder) Append(b *Block, e *bgp.Element) error {
+	dst, last := b.Data, &enc.last
+	start := len(dst)
+	switch {
+	case enc.format == MRT:
+		var err error
+		if dst, err = mrt.AppendUpdate(dst, e); err != nil {
+			return fmt.Errorf("writing the route to %s from %s as MRT: %w", e.Prefix, e.Peer.Addr, err)
+		}
+	case e.Serial == last.serial && e.Serial != 0 && e.PathID == last.pathID && b == last.block && start == last.end:
+		dst = enc.repeatLast(dst, e)
+	case enc.format == BGPDump:
+		dst = enc.appendBGPDump(dst, e)
+	default:
+		dst = enc.appendColumns(dst, e)
+	}
+	last.block, last.serial, last.pathID, last.start, last.end = b, e.Serial, e.PathID, start, len(dst)
+	b.endRow(dst, e.Time)
+	return nil
+}
+
+func (enc *Encoder) repeatLast(dst []byte, e *bgp.Element) []byte {
+	last := &enc.last
+	if last.prefixEnd == 0 {
+		return append(dst, dst[last.start:last.end]...)
+	}
+	head, tail := dst[last.start:last.prefixStart], dst[last.prefixEnd:last.end]
+	dst, _ = writePrefix(enc, append(dst, head...), e)
+	return append(dst, tail...)
+}
+
+func (enc *Encoder) appendColumns(dst []byte, e *bgp.Element) []byte {
+	for i := range enc.columns {
+		c := &enc.columns[i]
+		if row, present := c.write(enc, appendShort(dst, c.before), e); present {
+			dst = appendShort(row, c.after)
+		} else {
+			dst = appendShort(row[:len(dst)], c.absent)
+		}
+	}
+	return appendShort(dst, enc.rowEnd)
+}
+
+// appendShort spares the call that append makes, for the commonest punctuation.
+func appendShort(dst []byte, s string) []byte {
+	switch len(s) {
+	case 0:
+		return dst
+	case 1:
+		return append(dst, s[0])
+	default:
+		return append(dst, s...)
+	}
+}

@@ -1,0 +1,189 @@
+package rows
+
+import (
+	"monocle/internal/bgp"
+	"monocle/internal/community"
+)
+
+// writeFunc appends a field's bare value, and reports whether e has the field.
+type writeFunc func(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool)
+
+// kind decides the punctuation around a value.
+type kind uint8
+
+const (
+	number kind = iota
+	text
+	numbers
+	texts
+	flag // present when true
+)
+
+type field struct {
+	kind  kind
+	write writeFunc
+}
+
+var fields = map[string]field{
+	"timestamp":        {number, writeTimestamp},
+	"elem_type":        {text, writeType},
+	"type":             {text, writeType},
+	"peer_ip":          {text, writePeerIP},
+	"peer_asn":         {number, writePeerASN},
+	"prefix":           {text, writePrefix},
+	"as_path":          {text, writePath},
+	"origin_asns":      {numbers, writeOriginASNs},
+	"origin_is_set":    {flag, writeOriginIsSet},
+	"next_hop":         {text, writeNextHop},
+	"origin":           {text, writeOrigin},
+	"local_pref":       {number, writeLocalPref},
+	"med":              {number, writeMED},
+	"communities":      {texts, writeCommunities},
+	"atomic":           {flag, writeAtomic},
+	"aggr_asn":         {number, writeAggrASN},
+	"aggr_ip":          {text, writeAggrIP},
+	"only_to_customer": {number, writeOTC},
+	"path_id":          {number, writePathID},
+	"collector":        {text, writeCollector},
+}
+
+func writeTimestamp(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	return enc.clock.append(dst, e.Time), true
+}
+
+func writeType(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	if e.Type == bgp.Withdraw {
+		return append(dst, 'W'), true
+	}
+	return append(dst, 'A'), true
+}
+
+func writePeerIP(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	return enc.addrs.appendCached(dst, e.Peer.Addr), true
+}
+
+func writePeerASN(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	return appendNumber(dst, e.Peer.ASN), true
+}
+
+func writePrefix(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	enc.last.prefixStart = len(dst)
+	dst = enc.addrs.appendPrefix(dst, e.Prefix)
+	enc.last.prefixEnd = len(dst)
+	return dst, true
+}
+
+func writePath(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	path, ok := e.Attrs.Path()
+	start := len(dst)
+	for segment := range path.Segments() {
+		if segment.Type != bgp.ASSequence {
+			return path.AppendText(dst[:start]), true // slower, and rare
+		}
+		for i := range segment.Len() {
+			dst = append(appendNumber(dst, segment.At(i)), ' ')
+		}
+	}
+	return dst[:max(start, len(dst)-1)], ok
+}
+
+func writeOriginASNs(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	path, _ := e.Attrs.Path()
+	origins := path.Origins()
+	for i := range origins.Len() {
+		if i > 0 {
+			dst = append(dst, enc.separator.numbers...)
+		}
+		dst = appendNumber(dst, origins.At(i))
+	}
+	return dst, origins.Len() > 0
+}
+
+func writeOriginIsSet(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	path, _ := e.Attrs.Path()
+	return append(dst, "true"...), path.Origins().IsSet()
+}
+
+func writeNextHop(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	return enc.addrs.appendCached(dst, e.NextHop), e.NextHop.IsValid()
+}
+
+func writeOrigin(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	origin, ok := e.Attrs.Origin()
+	return append(dst, origin.String()...), ok
+}
+
+func writeLocalPref(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	pref, ok := e.Attrs.LocalPref()
+	return appendOptional(dst, pref, ok)
+}
+
+func writeMED(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	med, ok := e.Attrs.MED()
+	return appendOptional(dst, med, ok)
+}
+
+func writeCommunities(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	start, separator := len(dst), enc.separator.texts
+	standard, extended, large := e.Attrs.Communities(), e.Attrs.ExtendedCommunities(), e.Attrs.LargeCommunities()
+	for i := range standard.Len() {
+		dst = appendShort(appendCommunity(dst, standard.At(i)), separator)
+	}
+	for i := range extended.Len() {
+		dst = appendShort(community.AppendExtended(dst, extended.At(i)), separator)
+	}
+	for i := range large.Len() {
+		c := large.At(i)
+		dst = append(appendNumber(dst, c.ASN), ':')
+		dst = append(appendNumber(dst, c.Data1), ':')
+		dst = appendShort(appendNumber(dst, c.Data2), separator)
+	}
+	if len(dst) == start {
+		return dst, false
+	}
+	return dst[:len(dst)-len(separator)], true
+}
+
+func appendCommunity(dst []byte, c bgp.Community) []byte {
+	if name := community.Name(c); name != "" {
+		return append(dst, name...)
+	}
+	return appendNumber(append(appendNumber(dst, uint32(c.ASN())), ':'), uint32(c.Value()))
+}
+
+func writeAtomic(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	return append(dst, "true"...), e.Attrs.AtomicAggregate()
+}
+
+func writeAggrASN(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	aggregator, ok := e.Attrs.Aggregator()
+	return appendOptional(dst, aggregator.ASN, ok)
+}
+
+func writeAggrIP(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	aggregator, ok := e.Attrs.Aggregator()
+	if !ok {
+		return dst, false
+	}
+	return enc.addrs.append(dst, aggregator.Addr), true
+}
+
+func writeOTC(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	asn, ok := e.Attrs.OTC()
+	return appendOptional(dst, asn, ok)
+}
+
+func writePathID(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	return appendOptional(dst, e.PathID, e.HasPathID)
+}
+
+func writeCollector(enc *Encoder, dst []byte, _ *bgp.Element) ([]byte, bool) {
+	return append(dst, enc.collector...), enc.collector != ""
+}
+
+func appendOptional(dst []byte, n uint32, present bool) ([]byte, bool) {
+	if !present {
+		return dst, false
+	}
+	return appendNumber(dst, n), true
+}
