@@ -8,6 +8,7 @@ require (
 	github.com/coder/websocket v1.8.16 // indirect
 	github.com/dave/jennifer v1.7.1 // indirect
 	github.com/dolthub/maphash v0.1.0 // indirect
+	github.com/dsnet/compress v0.0.1 // indirect
 	github.com/dustin/go-humanize v1.1.0 // indirect
 	github.com/gaissmai/bart v0.30.0 // indirect
 	github.com/go-json-experiment/json v1.27.2 // indirect

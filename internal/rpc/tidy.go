@@ -75,7 +75,7 @@ func (t *tidier) value(dec *jsontext.Decoder, sh *shape) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch token.Kind() { //nolint:exhaustive // what is left is a literal
+	switch token.Kind() {
 	case '{':
 		return t.object(dec, sh)
 	case '[':

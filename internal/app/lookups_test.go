@@ -1,0 +1,54 @@
+package app_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"monocle/gen/api"
+	"monocle/internal/apptest"
+)
+
+func TestTimeParse(t *testing.T) {
+	c := apptest.Start(t, nil).Dial()
+	result := apptest.Result[api.TimeParseResult](c.Call("time.parse", `{"times":[1697043600,"2023-10-11T02:00:00+02:00"]}`))
+	if r := result.Results; len(r) != 2 || r[0].RFC3339 != "2023-10-11T17:00:00+00:00" || r[1].Unix != 1696982400 || !strings.HasSuffix(r[0].Human, "years ago") {
+		t.Errorf("got %+v", r)
+	}
+	for format, want := range map[string]string{
+		"unix":    "1697043600",
+		"RFC3339": "2023-10-11T17:00:00.25+00:00",
+		"json":    `[{"unix":1697043600,`,
+		"table":   "unix        rfc3339",
+	} {
+		got := apptest.Result[api.TimeParseResult](c.Call("time.parse", `{"times":"1697043600250","format":%q}`, format)).Output
+		if !strings.HasPrefix(got, want) {
+			t.Errorf("%s: got %q, want %q…", format, got, want)
+		}
+	}
+
+	before := time.Now().Unix()
+	if now := apptest.Result[api.TimeParseResult](c.Call("time.parse", `{}`)).Results; len(now) != 1 || now[0].Unix < before || now[0].Unix > time.Now().Unix() {
+		t.Errorf("with no times, got %+v", now)
+	}
+	if e := c.Call("time.parse", `{"times":["now","01/02/2024"]}`).Fails("INVALID_PARAMS"); e.Details.Field != "times[1]" || e.Details.Value != "01/02/2024" {
+		t.Errorf("got %+v", e.Details)
+	}
+}
+
+func TestCountryLookup(t *testing.T) {
+	c := apptest.Start(t, nil).Dial()
+	lookup := func(params string) []api.Country {
+		return apptest.Result[api.CountryLookupResult](c.Call("country.lookup", params)).Countries
+	}
+	if got := lookup(`{"query":" us "}`); len(got) != 1 || got[0] != (api.Country{Code: "US", Name: "United States of America", Alpha3: "USA"}) {
+		t.Errorf("us: %+v", got)
+	}
+	if got := lookup(`{"query":"atlantis"}`); len(got) != 0 {
+		t.Errorf("atlantis: %+v", got)
+	}
+	if got := lookup(`{"all":true}`); len(got) < 249 {
+		t.Errorf("all: %d countries", len(got))
+	}
+	c.Call("country.lookup", `{"query":" "}`).Fails("INVALID_PARAMS")
+}

@@ -1,0 +1,73 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"syscall"
+	"time"
+
+	"monocle/internal/auth"
+	"monocle/internal/transport/httpapi"
+	"monocle/internal/transport/socket"
+	"monocle/internal/transport/ws"
+)
+
+// Listen opens the configured address.
+func (a *App) Listen(ctx context.Context) (net.Listener, error) {
+	address := net.JoinHostPort(a.config.Server.Address, strconv.Itoa(a.config.Server.Port))
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("%s is already in use; stop what is using it, or choose another --port", address)
+	}
+	return listener, err
+}
+
+// Serve answers clients until ctx ends, and then shuts down in good order.
+func (a *App) Serve(ctx context.Context, listener net.Listener) error {
+	cfg := a.config.Server
+	host, _, _ := net.SplitHostPort(listener.Addr().String())
+	gate := &auth.Gate{
+		LoopbackOnly: auth.IsLoopback(host),
+		Origins:      cfg.AllowOrigins,
+		Hostnames:    append([]string{cfg.Address}, cfg.Hostnames...),
+		Exempt:       a.config.Limits.Exempt,
+	}
+	hub := socket.NewHub(socket.Options{
+		MaxMessageSize: cfg.MaxMessageSize,
+		PingInterval:   cfg.PingInterval,
+		IdleTimeout:    cfg.ConnectionTimeout,
+	})
+
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /health", httpapi.Health)
+	mux.Handle("GET /ws", &ws.Handler{Gate: gate, Hub: hub, Server: a.server})
+	web := &http.Server{
+		Handler:           mux,
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          slog.NewLogLogger(a.log.Handler(), slog.LevelWarn),
+	}
+
+	failed := make(chan error, 1)
+	go func() { failed <- web.Serve(listener) }()
+	var err error
+	select {
+	case err = <-failed:
+	case <-ctx.Done():
+	}
+
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cfg.ShutdownTimeout)
+	defer cancel()
+	_ = listener.Close()
+	// Requests get their last message before their connections are closed.
+	if late := errors.Join(a.server.Shutdown(ctx), hub.Shutdown(ctx), web.Shutdown(ctx)); errors.Is(late, context.DeadlineExceeded) {
+		a.log.Warn("shut down without waiting for clients that had stopped reading")
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+// Package apptest runs the whole server on loopback for tests, with a client
+// that holds every message it reads to the protocol and the contract.
+package apptest
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"monocle/internal/app"
+	"monocle/internal/config"
+)
+
+// Settings override the configuration, by names such as "server.mrt_dirs".
+type Settings map[string]string
+
+// Server is a running server. It is stopped when its test ends.
+type Server struct {
+	Addr string // host:port
+	URL  string // of the WebSocket
+	// Stop shuts the server down, and returns when it has.
+	Stop func()
+	t    testing.TB
+}
+
+// Start starts a server with no data.
+func Start(t testing.TB, settings Settings) *Server {
+	t.Helper()
+	return start(t, settings, app.Options{})
+}
+
+// StartDemo starts a server with the demo's data.
+func StartDemo(t testing.TB, settings Settings) *Server {
+	t.Helper()
+	return start(t, settings, app.Options{Demo: true})
+}
+
+func start(t testing.TB, settings Settings, options app.Options) *Server {
+	t.Helper()
+	home := t.TempDir()
+	flags := Settings{"server.port": "0", "data_dir": filepath.Join(home, "data"), "cache_dir": filepath.Join(home, "cache")}
+	maps.Copy(flags, settings)
+	cfg, err := config.Load(config.Sources{Flags: flags, Env: Env(home)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	options.Serving, options.Log = true, slog.New(slog.NewTextHandler(t.Output(), nil))
+	a, err := app.New(cfg, options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	listener, err := a.Listen(ctx)
+	if err != nil {
+		cancel()
+		t.Fatal(err)
+	}
+	served := make(chan error, 1)
+	go func() { served <- a.Serve(ctx, listener) }()
+
+	s := &Server{Addr: listener.Addr().String(), URL: "ws://" + listener.Addr().String() + "/ws", t: t}
+	s.Stop = sync.OnceFunc(func() {
+		cancel()
+		if err := <-served; err != nil {
+			t.Error("serve:", err)
+		}
+		if err := a.Close(); err != nil {
+			t.Error("close:", err)
+		}
+	})
+	t.Cleanup(s.Stop)
+	return s
+}
+
+// Env returns an environment that holds only a home directory, so that a test
+// never meets the developer's own settings or data.
+func Env(home string) func(string) (string, bool) {
+	return func(name string) (string, bool) {
+		if name == "HOME" || name == "USERPROFILE" {
+			return home, true
+		}
+		return "", false
+	}
+}

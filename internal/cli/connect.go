@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"monocle/internal/app"
+	"monocle/internal/config"
+	"monocle/internal/rpc"
+	"monocle/internal/transport/ws"
+)
+
+// settingFlags names the setting that each flag overrides.
+var settingFlags = map[string]string{
+	"data-dir":   "data_dir",
+	"address":    "server.address",
+	"port":       "server.port",
+	"mrt-dir":    "server.mrt_dirs",
+	"allow-host": "server.allow_hosts",
+}
+
+func (c *cli) loadConfig(cmd *cobra.Command) (*config.Config, error) {
+	overrides := map[string]string{}
+	for name, setting := range settingFlags {
+		flag := cmd.Flags().Lookup(name)
+		if flag == nil || !flag.Changed {
+			continue
+		}
+		overrides[setting] = flag.Value.String()
+		if list, ok := flag.Value.(pflag.SliceValue); ok {
+			overrides[setting] = config.List(list.GetSlice()...)
+		}
+	}
+	if c.debug {
+		overrides["log_level"] = "debug"
+	}
+	cfg, err := config.Load(config.Sources{File: c.configFile, Env: c.LookupEnv, Flags: overrides})
+	if err != nil {
+		return nil, misuseError{err}
+	}
+	return cfg, nil
+}
+
+// withApp builds the application for the length of use.
+func (c *cli) withApp(cmd *cobra.Command, options app.Options, use func(*app.App) error) error {
+	cfg, err := c.loadConfig(cmd)
+	if err != nil {
+		return err
+	}
+	options.Log = slog.New(slog.NewTextHandler(c.Stderr, &slog.HandlerOptions{Level: cfg.LogLevel}))
+	options.Stdin = c.Stdin
+	a, err := app.New(cfg, options)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(a), a.Close())
+}
+
+// calling makes a command's body of a function that calls methods.
+func (c *cli) calling(run func(ctx context.Context, client rpc.Client, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		if c.remote == "" {
+			return c.withApp(cmd, app.Options{}, func(a *app.App) error { return run(cmd.Context(), a.Client(), args) })
+		}
+		client, err := ws.NewClient(c.remote)
+		if err != nil {
+			return misusef("--remote: %w", err)
+		}
+		return run(cmd.Context(), client, args)
+	}
+}

@@ -1,0 +1,72 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"monocle/internal/rpc"
+	"monocle/internal/table"
+)
+
+// Exit statuses.
+const (
+	exitComplete    = 0
+	exitFailed      = 1
+	exitMisuse      = 2
+	exitPartial     = 3
+	exitInterrupted = 130
+)
+
+// errPartial ends a command that printed a result with something missing, and
+// has already said what.
+var errPartial = errors.New("the result is incomplete")
+
+// A misuseError is a mistake in the command line.
+type misuseError struct{ error }
+
+func misusef(format string, args ...any) error { return misuseError{fmt.Errorf(format, args...)} }
+
+// exit reports how a command ended and returns its status.
+func (c *cli) exit(ctx context.Context, cmd *cobra.Command, err error) int {
+	switch {
+	case err == nil, errors.Is(err, syscall.EPIPE): // the reader has all that it wants
+		return exitComplete
+	case errors.Is(err, errPartial):
+		return exitPartial
+	case ctx.Err() != nil:
+		return exitInterrupted
+	}
+	message := err.Error()
+	_, misuse := errors.AsType[misuseError](err)
+	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.InvalidParams {
+		message, misuse = asFlagError(cmd, e), true
+	}
+	for line := range strings.Lines(message) {
+		c.notef("%s", strings.TrimSpace(line))
+	}
+	if misuse || !c.started {
+		fmt.Fprintf(c.Stderr, "See '%s --help'.\n", cmd.CommandPath())
+		return exitMisuse
+	}
+	return exitFailed
+}
+
+// asFlagError words a refused param as the flag that set it.
+func asFlagError(cmd *cobra.Command, e *rpc.Error) string {
+	rest, ok := strings.CutPrefix(e.Message, e.Details.Field)
+	name := e.Details.Field[strings.LastIndex(e.Details.Field, ".")+1:]
+	if flag := cmd.Flags().Lookup(name); ok && flag != nil {
+		return "--" + flag.Name + rest
+	}
+	return e.Message
+}
+
+// notef tells the user something, apart from the output.
+func (c *cli) notef(format string, args ...any) {
+	fmt.Fprintln(c.Stderr, "monocle:", table.Printable(fmt.Sprintf(format, args...)))
+}

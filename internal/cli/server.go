@@ -1,0 +1,56 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"monocle/internal/app"
+	"monocle/internal/demo"
+)
+
+func (c *cli) serverCommand() *cobra.Command {
+	var options app.Options
+	cmd := &cobra.Command{
+		Use:   "server",
+		Short: "Serve the API over a WebSocket",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if c.remote != "" {
+				return misusef("--remote has no meaning for a server")
+			}
+			options.Serving = true
+			return c.withApp(cmd, options, func(a *app.App) error {
+				listener, err := a.Listen(cmd.Context())
+				if err != nil {
+					return err
+				}
+				url := fmt.Sprintf("ws://%s/ws", listener.Addr())
+				fmt.Fprintln(c.Stderr, "Monocle is listening on", url)
+				if options.Demo {
+					fmt.Fprintf(c.Stderr, demoBanner, demo.UpdatesFile, url)
+				}
+				return a.Serve(cmd.Context(), listener)
+			})
+		},
+	}
+	flags := cmd.Flags()
+	flags.String("address", "", "listen on this `address` (default 127.0.0.1)")
+	flags.String("port", "", "listen on this `port`; 0 takes any free one (default 8800)")
+	flags.StringArray("mrt-dir", nil, "let clients read files under this `directory` (default: the working directory, on loopback only)")
+	flags.StringSlice("allow-host", nil, "let clients' URLs name this private or loopback `host`, host:port or prefix")
+	flags.BoolVar(&options.Demo, "demo", false, "also serve synthetic data to try things on")
+	return cmd
+}
+
+const demoBanner = `
+The demo's data is synthetic: it is made from documentation addresses and
+describes no real network. To find the hijack in it, run
+
+  monocle parse %[1]s --prefix 198.51.100.0/24 --include-sub --origin-asn '!64500' --elem-type a --remote %[2]s
+
+or send this from any WebSocket client:
+
+  {"id":"1","method":"parse.start","params":{"file_path":"%[1]s","max_results":5}}
+
+`

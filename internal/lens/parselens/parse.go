@@ -1,0 +1,73 @@
+// Package parselens implements parse.*.
+package parselens
+
+import (
+	"context"
+	"errors"
+
+	"monocle/gen/api"
+	"monocle/internal/lens/controllens"
+	"monocle/internal/lens/elements"
+	"monocle/internal/lens/files"
+	"monocle/internal/mrt"
+	"monocle/internal/rows"
+	"monocle/internal/rpc"
+)
+
+// Lens implements api.ParseHandler.
+type Lens struct {
+	controllens.Lens
+	Files files.Access
+}
+
+// Start implements parse.start.
+func (l Lens) Start(ctx context.Context, p *api.ParseStartParams, sink rpc.Sink[api.ParseProgress, api.ElementBatch]) (*api.ParseResult, error) {
+	query, err := elements.Query(p.Selection, elements.JSON)
+	if err != nil {
+		return nil, err
+	}
+	return l.parse(ctx, p.FilePath, query, p.MaxResults, elements.Batches(p.BatchSize, sink.Send), sink.Progress)
+}
+
+// Export implements parse.export.
+func (l Lens) Export(ctx context.Context, p *api.ParseExportParams, sink rpc.Sink[api.ParseProgress, api.ExportChunk]) (*api.ParseResult, error) {
+	query, err := elements.Query(p.Selection, p.Layout)
+	if err != nil {
+		return nil, err
+	}
+	return l.parse(ctx, p.FilePath, query, p.MaxResults, elements.Chunks(query.Layout, sink.Send), sink.Progress)
+}
+
+func (l Lens) parse(ctx context.Context, location string, query rows.Query, most int64, out elements.Output, report func(*api.ParseProgress) error) (*api.ParseResult, error) {
+	var m meter
+	delivery := elements.Deliver(out, most, func(d *elements.Delivery) {
+		_ = report(m.progress(d)) // it fails only when ctx has ended
+	})
+	defer delivery.Stop()
+
+	source, err := l.Files.Open(ctx, location)
+	if err != nil {
+		return nil, err
+	}
+	defer source.Close() //nolint:errcheck // only read from
+	m.source.Store(source)
+
+	var stats mrt.Stats
+	var isRIB bool
+	final, err := rows.Stream(ctx, source, query, func(b *rows.Block, s mrt.Stats) error {
+		stats, isRIB = s, b.FromRIB
+		m.elements.Store(s.Elements)
+		return delivery.Add(b)
+	})
+	switch {
+	case err == nil:
+		stats = final
+	case !errors.Is(err, elements.ErrEnough):
+		return nil, files.Failure(location, err)
+	}
+
+	var losses elements.Losses
+	losses.Note(location, stats)
+	outcome, err := delivery.Finish(losses)
+	return &api.ParseResult{Outcome: outcome, MessagesProcessed: stats.Elements, IsRIB: isRIB}, err
+}

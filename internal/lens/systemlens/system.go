@@ -1,0 +1,38 @@
+// Package systemlens implements system.*.
+package systemlens
+
+import (
+	"context"
+
+	"monocle/gen/api"
+	"monocle/internal/rpc"
+	"monocle/internal/version"
+)
+
+const protocolVersion = 1
+
+// Lens implements api.SystemHandler.
+type Lens struct {
+	Limits api.ServerLimits
+	Demo   bool
+}
+
+// Info implements system.info.
+func (l Lens) Info(ctx context.Context, _ *api.SystemInfoParams) (*api.SystemInfoResult, error) {
+	info := &api.SystemInfoResult{
+		ProtocolVersion: protocolVersion,
+		ServerVersion:   version.Number,
+		Features:        api.Features{Streaming: true, Demo: l.Demo},
+		Limits:          l.Limits,
+	}
+	info.Build.GitSHA, info.Build.Timestamp = version.Commit()
+	for _, role := range rpc.CallerOf(ctx).Roles {
+		info.Roles = append(info.Roles, api.Role(role))
+	}
+	return info, nil
+}
+
+// Methods implements system.methods.
+func (Lens) Methods(context.Context, *api.SystemMethodsParams) (*api.SystemMethodsResult, error) {
+	return &api.SystemMethodsResult{Methods: api.Catalog}, nil
+}

@@ -1,0 +1,12 @@
+// Monocle parses BGP archives and answers questions about Internet routing.
+package main
+
+import (
+	"os"
+
+	"monocle/internal/cli"
+)
+
+func main() {
+	os.Exit(cli.Main())
+}
