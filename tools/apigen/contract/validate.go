@@ -23,7 +23,14 @@ func validate(c *Contract, documents []*Node) error {
 	compiler.LoadURL = func(url string) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("%s is outside the contract", url)
 	}
+	meta, err := compiler.Compile(draftURL)
+	if err != nil {
+		return err
+	}
 	for _, document := range documents {
+		if err := validateValue(meta, document, "schema"); err != nil {
+			return err
+		}
 		if err := compiler.AddResource(baseURL+document.File, strings.NewReader(document.JSON())); err != nil {
 			return document.Errorf("%w", err)
 		}
@@ -34,9 +41,9 @@ func validate(c *Contract, documents []*Node) error {
 		d.Walk(func(t *Type) { types = append(types, t) })
 	}
 	for _, t := range types {
-		schema, err := compiler.Compile(baseURL + t.Place.String())
+		schema, err := compiler.Compile(baseURL + t.String())
 		if err != nil {
-			return compileError(t.Place, err)
+			return t.Errorf("%w", err)
 		}
 		if t.Default != nil {
 			if err := validateValue(schema, t.Default, "default"); err != nil {
@@ -57,14 +64,6 @@ func validate(c *Contract, documents []*Node) error {
 		}
 	}
 	return nil
-}
-
-// compileError moves a complaint of the meta-schema to the keyword at fault.
-func compileError(at Place, err error) error {
-	if cause := firstCause(err); cause != nil {
-		return at.Errorf("not a valid schema: %s: %s", cause.InstanceLocation, cause.Message)
-	}
-	return at.Errorf("%w", err)
 }
 
 func validateValue(schema *jsonschema.Schema, n *Node, what string) error {

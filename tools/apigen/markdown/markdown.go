@@ -147,9 +147,8 @@ func (p *page) header(titles ...string) {
 var cellEscaper = strings.NewReplacer("|", `\|`, "\n", " ")
 
 func (p *page) row(cells ...string) {
-	line := "|"
 	for _, cell := range cells {
-		line += " " + cellEscaper.Replace(cell) + " |"
+		p.WriteString("| " + cellEscaper.Replace(cell) + " ")
 	}
-	p.Linef("%s", line)
+	p.Linef("|")
 }
