@@ -42,7 +42,7 @@ func appendRecordName(dst []byte, e *bgp.Element) []byte {
 		if e.SubSecond {
 			dst = append(dst, "_ET"...)
 		}
-		if e.Local && !e.HasPathID { // bgpdump does not tell local ADD-PATH messages apart
+		if e.Local {
 			dst = append(dst, "_LOCAL"...)
 		}
 	}
