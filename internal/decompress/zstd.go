@@ -12,6 +12,9 @@ import (
 // maxZstdWindow is the most that the zstd program accepts without a flag.
 const maxZstdWindow = 128 << 20
 
+// maxZstdHeader counts the magic number, which zstd.HeaderMaxSize leaves out.
+const maxZstdHeader = len(zstdMagic) + zstd.HeaderMaxSize
+
 var zstdCodecs = sync.Pool{New: func() any { return new(zstdCodec) }}
 
 type zstdCodec struct {
@@ -25,7 +28,7 @@ func (*zstdCodec) starts(head string) bool { return agrees(head, zstdMagic) || i
 
 func (c *zstdCodec) open(in *input) (_ io.Reader, err error) {
 	var h zstd.Header
-	if err := h.Decode([]byte(peek(in.Reader, 0, zstd.HeaderMaxSize))); err != nil {
+	if err := h.Decode([]byte(peek(in.Reader, 0, maxZstdHeader))); err != nil {
 		return nil, err
 	}
 	c.frame = zstdFrame{in: in, left: int64(h.HeaderSize) + int64(h.SkippableSize), last: h.Skippable, checksum: h.HasCheckSum}

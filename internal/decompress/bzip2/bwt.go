@@ -1,7 +1,7 @@
 package bzip2
 
 const (
-	lanes    = 12 // as many as the compiler can keep in registers
+	lanes    = 12 // about as many as there are registers for
 	laneSize = maxBlockSize/lanes + 1
 	stride   = 512 // rows between the starts of chains
 )
@@ -18,6 +18,7 @@ type inverter struct {
 	rows   [lanes]uint32
 	ended  bool // whether a step has reached the start of a chain
 	chains [maxBlockSize/stride + 2]chain
+	warmed uint32 // keeps the compiler from dropping the loads in warm
 	column column
 	// Text is found backwards, so these fill from their ends.
 	trails [lanes][laneSize]byte
@@ -41,8 +42,20 @@ func (v *inverter) invert(dst []byte, origin uint32) []byte {
 		v.base[b] = row
 		row += cell >> 8
 	}
+	v.warm(row)
 	v.walk((top+stride-1)/stride, (row+stride-1)/stride)
 	return v.stitch(dst[:row-top], (top+origin)/stride)
+}
+
+// warm reads one cell from each cache line. Other work may have pushed the
+// column out to main memory, from where it comes back far faster in order.
+func (v *inverter) warm(rows uint32) {
+	const cellsPerLine = 16
+	var sum uint32
+	for row := uint32(0); row < rows; row += cellsPerLine {
+		sum += v.column.cells[row%tableSize]
+	}
+	v.warmed = sum
 }
 
 // walk follows the chains from next up to end. No row is on two of them, so

@@ -21,7 +21,7 @@ type column struct {
 	next     [256]uint32 // the next cell for each byte
 	top, end uint64      // the rows in use
 	weight   uint64      // of the next digit of a run length
-	runs     [64]run
+	runs     [64]run     // more than groupSize
 	cells    [tableSize]uint32
 }
 
@@ -66,6 +66,7 @@ func (c *column) add(symbols []uint16) bool {
 		if i := uint(byte(r)); i < 8 {
 			front = promote(front, i)
 		} else {
+			// Position i is at backSize+i. All that is before it moves up by one.
 			b := c.back[backSize+i]
 			copy(c.back[i+1:][:backSize], c.back[i:][:backSize])
 			c.back[256] = byte(front >> 56)
