@@ -3,6 +3,7 @@ package mrt_test
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 
@@ -239,6 +240,18 @@ func TestPlainRoutesBesideUnsupportedOnesAreKept(t *testing.T) {
 	got, stats := read(t, b.Update(nil, join(route, vpnRoute), net4), brief)
 	wantLines(t, got, goodLine)
 	wantProblem(t, stats, 0, "VPN")
+}
+
+// One read at a time, the second record takes the first one's place in the buffer.
+func TestRIBAttributesAreNotRememberedAcrossBuffers(t *testing.T) {
+	withAttr := func(code byte) io.Reader {
+		return bytes.NewReader(b.RIB(2, 0, net4, b.Entry(0, b.Attr(code, b.U32(7)))))
+	}
+	got, _, err := list(t, io.MultiReader(bytes.NewReader(peers), withAttr(4), withAttr(5)), 1, brief)
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantLines(t, got, "B 198.51.100.0/24"+from0+" med 7", "B 198.51.100.0/24"+from0)
 }
 
 func TestExtendedMessage(t *testing.T) {

@@ -99,7 +99,7 @@ func (f *framer) frameRecord() bool {
 		return true
 	}
 	size := h.size()
-	if h.kind == typeTableDump && f.have(size) {
+	if h.kind == typeTableDump && h.isBGP() && f.have(size) {
 		size += tableDumpShortfall(h.subtype, f.rest()[headerSize:size])
 	}
 	whole := f.have(size)
@@ -151,7 +151,8 @@ func mayHoldHeader(b []byte, time uint32) bool {
 			return true
 		}
 	}
-	return near(uint32(b[0])<<24, time) || near(uint32(b[0])<<24|0xff<<16, time) || uint32(b[0]) == time>>24
+	const step = 1 << 16 // how far near reaches
+	return b[0] == byte((time-step)>>24) || b[0] == byte((time+step)>>24)
 }
 
 // findRecord looks for a record that starts in rest[from:to]. Its header must be

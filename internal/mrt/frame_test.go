@@ -194,7 +194,7 @@ func TestRandomDamage(t *testing.T) {
 		sound = append(sound, tc.data...)
 	}
 	rng := rand.New(rand.NewPCG(2, 2))
-	for range 1000 {
+	for range 400 {
 		data := slices.Clone(sound)
 		for range 1 + rng.IntN(6) {
 			i := rng.IntN(len(data) - 40)

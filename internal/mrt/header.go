@@ -7,7 +7,12 @@ import "encoding/binary"
 // hundreds of paths, take a small part of it.
 const MaxRecordLength = 4 << 20
 
-const headerSize = 12
+const (
+	headerSize = 12
+
+	// maxMessageRecord fits the longest BGP message or attribute block and the fields before it.
+	maxMessageRecord = 1<<16 + 128
+)
 
 // Record types (RFC 6396 §4 and appendix B).
 const (
@@ -90,14 +95,13 @@ func (h header) size() int { return headerSize + int(h.length) }
 // isBGP reports whether h is well within what BGP collectors write. The test is
 // strict enough to find records among other bytes.
 func (h header) isBGP() bool {
-	const maxMessageRecord = 1<<16 + 128
 	switch h.kind {
 	case typeBGP4MP, typeBGP4MPET:
 		return h.subtype <= messageAS4LocalAddPath && h.length >= 8 && h.length <= maxMessageRecord
 	case typeTableDumpV2:
 		return h.subtype >= peerIndexTable && h.subtype <= ribGeneric+ribAddPath && h.length >= 7 && h.length <= MaxRecordLength
 	case typeTableDump:
-		return h.subtype >= tableIPv4 && h.subtype <= tableIPv6AS4 && h.length >= 18 && h.length <= MaxRecordLength
+		return h.subtype >= tableIPv4 && h.subtype <= tableIPv6AS4 && h.length >= 18 && h.length <= maxMessageRecord
 	case typeBGP:
 		return h.subtype <= legacyKeepalive && h.length >= 6 && h.length <= maxMessageRecord
 	default:

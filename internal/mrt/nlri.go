@@ -124,10 +124,11 @@ func (n *nlri) check() error {
 		return err
 	}
 	withIDs, errWithIDs := n.survey(true)
+	fitsIDs := errWithIDs == nil
 	switch {
-	case err == nil && plain.defaults == 1 && (!plain.padded || errWithIDs != nil):
+	case err == nil && plain.defaults == 1 && (!plain.padded || !fitsIDs):
 		return nil
-	case errWithIDs == nil && !withIDs.padded && be16(n.wire) == 0:
+	case fitsIDs && !withIDs.padded && be16(n.wire) == 0:
 		n.addPath = true
 		return nil
 	case err == nil:

@@ -79,8 +79,7 @@ func (s *Stats) add(next *Stats) {
 	s.Problems = append(s.Problems, next.Problems[:min(MaxProblems-len(s.Problems), len(next.Problems))]...)
 	if next.Truncated {
 		// Earlier copies of s share the array, so it is not written in place.
-		kept := slices.Clip(s.Problems[:len(s.Problems)-1])
-		s.Problems = append(kept, next.Problems[len(next.Problems)-1])
+		s.Problems = slices.Concat(s.Problems[:len(s.Problems)-1], next.Problems[len(next.Problems)-1:])
 		s.Truncated, s.ReadErr = true, next.ReadErr
 	}
 }

@@ -26,7 +26,8 @@ type window struct {
 // moveTo continues in buf, leaving the framed bytes in the old buffer.
 func (w *window) moveTo(buf []byte) {
 	w.offset += int64(w.pos)
-	w.buf, w.pos, w.starved = append(buf[:0], w.rest()...), 0, false
+	buf = append(buf[:0], w.rest()...)
+	w.buf, w.pos, w.starved = buf, 0, false
 }
 
 func (w *window) rest() []byte { return w.buf[w.pos:] }
