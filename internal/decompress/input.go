@@ -32,7 +32,7 @@ func (in *input) fill(p []byte) (int, error) {
 	n, err := in.ahead.Read(p)
 	in.count += int64(n)
 	if n > 0 || err == nil {
-		return n, nil //nolint:nilerr // The error comes again with the next call.
+		return n, nil // the error comes again with the next call
 	}
 	if err != io.EOF { //nolint:errorlint // An error that wraps io.EOF is a failure.
 		in.failure = err
