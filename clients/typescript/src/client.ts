@@ -50,7 +50,8 @@ export class BaseClient {
   callStream<Item = unknown, Batch = unknown, Progress = unknown, Result = unknown>(
     method: string,
     params: object = {},
-    { items, signal, onProgress }: StreamOptions<Progress> & { items?: string } = {},
+    { signal, onProgress }: StreamOptions<Progress> = {},
+    items?: string,
   ): Stream<Item, Batch, Progress, Result> {
     signal?.throwIfAborted();
     if (!this.#connection || this.#connection.closed) this.#connection = new Connection(this.url);

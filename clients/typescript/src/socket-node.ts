@@ -30,7 +30,8 @@ export function openSocket(url: string, events: SocketEvents): Socket {
     setBusy: (busy) => void (busy ? tcp?.ref() : tcp?.unref()),
     close() {
       tcp?.unref();
-      socket.resume(); // The server's closing frame may lie behind unread messages.
+      // The server's closing frame may lie behind unread messages.
+      if (socket.isPaused) socket.resume();
       socket.close(1000);
     },
   };

@@ -71,7 +71,7 @@ func (m *module) method(method *contract.Method, client string) {
 		call = fmt.Sprintf("callStream(%q, params, options)", method.Name)
 	}
 	if method.Items != nil {
-		call = fmt.Sprintf("callStream(%q, params, { ...options, items: %q })", method.Name, method.Items.Name)
+		call = fmt.Sprintf("callStream(%q, params, options, %q)", method.Name, method.Items.Name)
 	}
 	m.Lines(indent,
 		prose.Camel(method.Verb())+"(",

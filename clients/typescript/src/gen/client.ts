@@ -44,7 +44,7 @@ export class ParseMethods {
     params: types.ParseStartParams,
     options?: StreamOptions<types.ParseProgress>,
   ): Stream<types.Element, types.ElementBatch, types.ParseProgress, types.ParseResult> {
-    return this.#client.callStream("parse.start", params, { ...options, items: "elements" });
+    return this.#client.callStream("parse.start", params, options, "elements");
   }
 
   /**

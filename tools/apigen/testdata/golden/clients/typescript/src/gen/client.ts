@@ -29,7 +29,7 @@ export class RouteMethods {
     params: types.Empty = {},
     options?: StreamOptions<types.Empty>,
   ): Stream<types.Route, types.Batch, types.Empty, types.Empty> {
-    return this.#client.callStream("route.watch", params, { ...options, items: "routes" });
+    return this.#client.callStream("route.watch", params, options, "routes");
   }
 
   /**
