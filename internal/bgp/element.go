@@ -47,7 +47,6 @@ type Element struct {
 	Multicast bool // the route is in the multicast table (SAFI 2)
 	HasPathID bool
 	PathID    uint32 // RFC 7911
-	Learned   uint32 // Unix seconds at which a RIB entry was learned; 0 for an update
 
 	Peer    Peer
 	Prefix  netip.Prefix // host bits are zero
@@ -55,8 +54,8 @@ type Element struct {
 	Attrs   *Attrs       // nil for a withdrawal, which is safe to call methods on
 
 	// Serial lets a consumer reuse a verdict or rendered text: two elements
-	// with the same Serial differ only in Prefix (of one family), PathID and
-	// Learned. Zero promises nothing.
+	// with the same Serial differ only in Prefix (of one family) and PathID.
+	// Zero promises nothing.
 	Serial uint64
 }
 

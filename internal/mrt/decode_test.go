@@ -263,11 +263,11 @@ func TestExtendedMessage(t *testing.T) {
 
 func TestTimeAndSource(t *testing.T) {
 	data := join(b.Record(17, 4, b.U32(42), good[12:]), good, peers, b.RIB(2, 0, net4, b.Entry(0)))
-	got, _ := read(t, data, func(e *bgp.Element) string { return fmt.Sprint(e.Time, e.SubSecond, e.Source, e.Learned, e.Peer) })
+	got, _ := read(t, data, func(e *bgp.Element) string { return fmt.Sprint(e.Time, e.SubSecond, e.Source, e.Peer) })
 	wantLines(t, got,
-		"1700000000000042 true 0 0 {192.0.2.1 64496}",
-		"1700000000000000 false 0 0 {192.0.2.1 64496}",
-		"1700000000000000 false 3 1699999940 {192.0.2.1 64496}")
+		"1700000000000042 true 0 {192.0.2.1 64496}",
+		"1700000000000000 false 0 {192.0.2.1 64496}",
+		"1700000000000000 false 3 {192.0.2.1 64496}")
 }
 
 type stateLister struct{ lister }

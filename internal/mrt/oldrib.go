@@ -5,18 +5,18 @@ import "monocle/internal/bgp"
 // tableLayout locates the fields of a TABLE_DUMP entry (RFC 6396 §4.2), which
 // starts with the prefix's address.
 type tableLayout struct {
-	afi                               uint16
-	bits, learned, peer, asn, attrLen int
+	afi                      uint16
+	bits, peer, asn, attrLen int
 }
 
 // tableEntries is where the entries start: after the view and sequence numbers.
 const tableEntries = 4
 
 var tableLayouts = [...]tableLayout{
-	tableIPv4:    {afiIPv4, 4, 6, 10, 14, 16},
-	tableIPv6:    {afiIPv6, 16, 18, 22, 38, 40},
-	tableIPv4AS4: {afiIPv4, 4, 6, 10, 14, 18},
-	tableIPv6AS4: {afiIPv6, 16, 18, 22, 38, 42},
+	tableIPv4:    {afiIPv4, 4, 10, 14, 16},
+	tableIPv6:    {afiIPv6, 16, 22, 38, 40},
+	tableIPv4AS4: {afiIPv4, 4, 10, 14, 18},
+	tableIPv6AS4: {afiIPv6, 16, 22, 38, 42},
 }
 
 func layoutOf(subtype uint16) *tableLayout {
@@ -66,7 +66,7 @@ func (d *decoder) tableDump(h header, body []byte) error {
 		if err != nil {
 			return err
 		}
-		entry.prefix, entry.learned, entry.pathID = makePrefix(b, bits, layout.afi), be32(b[layout.learned:]), 0
+		entry.prefix, entry.pathID = makePrefix(b, bits, layout.afi), 0
 		entry.peer = bgp.Peer{Addr: addrFrom(b[layout.peer:layout.asn]), ASN: asnFrom(b[layout.asn:layout.attrLen])}
 		b = rest
 	}
@@ -83,11 +83,11 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	if err != nil {
 		return err
 	}
-	const learnedAt, familyAt, nextHopAt = 4, 8, 11 // after the view and the status
+	const familyAt, nextHopAt = 8, 11 // after the view, the status and the time of last change
 	if len(b) < nextHopAt {
 		return errShort
 	}
-	learned, family := be32(b[learnedAt:]), parseFamily(b[familyAt:])
+	family := parseFamily(b[familyAt:])
 	if !family.supported() {
 		return family.unsupported()
 	}
@@ -115,7 +115,7 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	// second, the reverse of the RFC.
 	entry.peer = ends.peer(1)
 	entry.prefix, entry.nextHop = makePrefix(b[1:], int(b[0]), family.afi), nextHop
-	entry.learned, entry.pathID = learned, 0
+	entry.pathID = 0
 	entry.checked = checkedAs{} // the next hop is not that of the attributes
 	d.deliverEntries(ribKind{source: bgp.SourceBGP4MPEntry, family: family})
 	return nil

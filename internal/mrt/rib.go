@@ -56,7 +56,6 @@ type ribEntry struct {
 	peer    bgp.Peer
 	prefix  netip.Prefix
 	nextHop netip.Addr
-	learned uint32
 	pathID  uint32
 }
 
@@ -139,7 +138,7 @@ func (d *decoder) deliverEntries(kind ribKind) {
 			last.serial, last.time, last.subSecond, last.kind, last.attrs = e.Serial, e.Time, e.SubSecond, kind, wire
 			alike = true
 		}
-		e.Attrs, e.Prefix, e.Learned, e.PathID = &entry.attrs, entry.prefix, entry.learned, entry.pathID
+		e.Attrs, e.Prefix, e.PathID = &entry.attrs, entry.prefix, entry.pathID
 		d.deliver(len(wire))
 	}
 }
@@ -207,7 +206,7 @@ func (d *decoder) ribEntries(b []byte, prefix netip.Prefix, kind ribKind, peers 
 		if err != nil {
 			return err
 		}
-		entry.peer, entry.prefix, entry.learned, entry.pathID = peers[index], prefix, be32(b[2:]), 0
+		entry.peer, entry.prefix, entry.pathID = peers[index], prefix, 0
 		if kind.addPath {
 			entry.pathID = be32(b[6:])
 		}

@@ -206,7 +206,6 @@ func (d *decoder) update(b []byte, as4, addPath bool) error {
 	}
 
 	e := &d.elem
-	e.Learned = 0
 	for i := range lists {
 		if len(lists[i].wire) == 0 {
 			continue
