@@ -5,7 +5,7 @@ import "monocle/internal/bgp"
 // appendBGPDump appends the line of `bgpdump -m`, which has a stand-in for most
 // absent values and shows only standard communities.
 func (enc *Encoder) appendBGPDump(dst []byte, e *bgp.Element) []byte {
-	dst = appendNumber(appendRecordName(dst, e), uint32(e.Time/1e6))
+	dst = enc.clock.appendSecond(appendRecordName(dst, e), e.Time/1e6)
 	if e.SubSecond {
 		dst = appendMicroseconds(dst, uint32(e.Time%1e6))
 	}

@@ -58,7 +58,7 @@ func TestPublicFilesAreBgpdumpsByteForByte(t *testing.T) {
 func TestRareElementsAreBgpdumpsByteForByte(t *testing.T) {
 	elements := anyElements(3000)
 	for i, e := range elements {
-		e.Serial, e.Local = 0, i%5 == 0 && !e.HasPathID // bgpdump loses the peer of one that is both
+		e.Serial, e.Local = 0, i%5 == 0 && e.Peer.Addr.Is6() && !e.HasPathID // bgpdump garbles the peer of other local ones
 		if e.Type == bgp.Announce && e.NextHop.Is6() && i%7 == 0 {
 			e.NextHop = netip.MustParseAddr([]string{"::ffff:192.0.2.1", "::192.0.2.1", "::1", "::"}[i%4])
 		}

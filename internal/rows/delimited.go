@@ -46,23 +46,23 @@ func (enc *Encoder) layOutDelimited(l Layout) {
 	if l.Collector != "" {
 		enc.collector = style.escape(l.Collector)
 	}
-	enc.separator.numbers, enc.separator.texts = " ", " "
-	enc.rowEnd = style.close
+	enc.separator.numbers, enc.separator.texts = newSnippet(" "), newSnippet(" ")
+	enc.rowEnd = newSnippet(style.close)
 
 	lead := style.open
 	for _, name := range names {
 		f := fields[name]
-		c := column{write: f.write, before: lead, absent: lead}
-		switch {
-		case f.kind == flag:
-			c.absent += "false"
-		case l.Format == CSV && name == "as_path":
-			c.write = writeCSVPath
+		if l.Format == CSV && name == "as_path" {
+			f.write = writeCSVPath
 		}
-		if l.Format == CSV && len(names) == 1 && c.absent == "" {
-			c.absent = `""` // readers skip an empty line
+		absent := ""
+		if f.kind == flag {
+			absent = "false"
+		} else if l.Format == CSV && len(names) == 1 {
+			absent = `""` // readers skip an empty line
 		}
-		enc.columns, lead = append(enc.columns, c), style.separator
+		enc.columns = append(enc.columns, column{write: f.write, before: newSnippet(lead), absent: newSnippet(lead + absent)})
+		lead = style.separator
 	}
 }
 

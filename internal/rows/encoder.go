@@ -12,12 +12,12 @@ import (
 type Encoder struct {
 	format  Format
 	columns []column
-	rowEnd  string
+	rowEnd  snippet
 
 	addrs     addrWriter
 	clock     clock
-	separator struct{ numbers, texts string } // between the items of a list
-	collector string                          // as it is written
+	separator struct{ numbers, texts snippet } // between the items of a list
+	collector string                           // as it is written
 
 	last lastRow
 }
@@ -35,8 +35,8 @@ type lastRow struct {
 // column is a field with the punctuation of its place in a row.
 type column struct {
 	write         writeFunc
-	before, after string
-	absent        string // in place of all three
+	before, after snippet
+	absent        snippet // in place of all three
 }
 
 // NewEncoder returns an Encoder for l, or the error of l.Validate.
@@ -97,23 +97,11 @@ func (enc *Encoder) repeatLast(dst []byte, e *bgp.Element) []byte {
 func (enc *Encoder) appendColumns(dst []byte, e *bgp.Element) []byte {
 	for i := range enc.columns {
 		c := &enc.columns[i]
-		if row, present := c.write(enc, appendShort(dst, c.before), e); present {
-			dst = appendShort(row, c.after)
+		if row, present := c.write(enc, c.before.appendTo(dst), e); present {
+			dst = c.after.appendTo(row)
 		} else {
-			dst = appendShort(row[:len(dst)], c.absent)
+			dst = c.absent.appendTo(row[:len(dst)])
 		}
 	}
-	return appendShort(dst, enc.rowEnd)
-}
-
-// appendShort spares the call that append makes, for the commonest punctuation.
-func appendShort(dst []byte, s string) []byte {
-	switch len(s) {
-	case 0:
-		return dst
-	case 1:
-		return append(dst, s[0])
-	default:
-		return append(dst, s...)
-	}
+	return enc.rowEnd.appendTo(dst)
 }

@@ -92,7 +92,7 @@ func writeOriginASNs(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 	origins := path.Origins()
 	for i := range origins.Len() {
 		if i > 0 {
-			dst = append(dst, enc.separator.numbers...)
+			dst = enc.separator.numbers.appendTo(dst)
 		}
 		dst = appendNumber(dst, origins.At(i))
 	}
@@ -108,9 +108,13 @@ func writeNextHop(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 	return enc.addrs.appendCached(dst, e.NextHop), e.NextHop.IsValid()
 }
 
+var originNames = [...]snippet{
+	newSnippet(bgp.OriginIGP.String()), newSnippet(bgp.OriginEGP.String()), newSnippet(bgp.OriginIncomplete.String()),
+}
+
 func writeOrigin(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 	origin, ok := e.Attrs.Origin()
-	return append(dst, origin.String()...), ok
+	return originNames[origin].appendTo(dst), ok
 }
 
 func writeLocalPref(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
@@ -124,24 +128,24 @@ func writeMED(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 }
 
 func writeCommunities(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
-	start, separator := len(dst), enc.separator.texts
+	start, separator := len(dst), &enc.separator.texts
 	standard, extended, large := e.Attrs.Communities(), e.Attrs.ExtendedCommunities(), e.Attrs.LargeCommunities()
 	for i := range standard.Len() {
-		dst = appendShort(appendCommunity(dst, standard.At(i)), separator)
+		dst = separator.appendTo(appendCommunity(dst, standard.At(i)))
 	}
 	for i := range extended.Len() {
-		dst = appendShort(community.AppendExtended(dst, extended.At(i)), separator)
+		dst = separator.appendTo(community.AppendExtended(dst, extended.At(i)))
 	}
 	for i := range large.Len() {
 		c := large.At(i)
 		dst = append(appendNumber(dst, c.ASN), ':')
 		dst = append(appendNumber(dst, c.Data1), ':')
-		dst = appendShort(appendNumber(dst, c.Data2), separator)
+		dst = separator.appendTo(appendNumber(dst, c.Data2))
 	}
 	if len(dst) == start {
 		return dst, false
 	}
-	return dst[:len(dst)-len(separator)], true
+	return dst[:len(dst)-separator.size], true
 }
 
 func appendCommunity(dst []byte, c bgp.Community) []byte {

@@ -18,8 +18,8 @@ var jsonBrackets = map[kind]struct{ open, close string }{
 func (enc *Encoder) layOutJSON(l Layout) {
 	quoted, _ := json.Marshal(l.Collector) // a string cannot fail
 	enc.collector = string(quoted[1 : len(quoted)-1])
-	enc.separator.numbers, enc.separator.texts = `,`, `","`
-	enc.rowEnd = "}\n"
+	enc.separator.numbers, enc.separator.texts = newSnippet(`,`), newSnippet(`","`)
+	enc.rowEnd = newSnippet("}\n")
 
 	lead := "{"
 	for i, name := range l.Columns() {
@@ -28,9 +28,9 @@ func (enc *Encoder) layOutJSON(l Layout) {
 			f.kind = text
 		}
 		key, brackets := lead+`"`+name+`":`, jsonBrackets[f.kind]
-		c := column{write: f.write, before: key + brackets.open, after: brackets.close}
+		c := column{write: f.write, before: newSnippet(key + brackets.open), after: newSnippet(brackets.close)}
 		if len(l.Fields) > 0 || i < len(requiredKeys) {
-			c.absent = key + "null"
+			c.absent = newSnippet(key + "null")
 		}
 		enc.columns, lead = append(enc.columns, c), ","
 	}

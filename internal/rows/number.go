@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
+	"strconv"
 	"time"
 )
 
@@ -17,15 +18,16 @@ func appendWord(dst []byte, word uint64, n int) []byte {
 
 const asciiZeros = 0x3030303030303030
 
-// eightDigits returns the decimal digits of n < 1e8, the first in the lowest
-// byte. It halves all the groups of digits at once, dividing by multiplication.
-func eightDigits(n uint32) uint64 {
-	fours := uint64(n/1e4) | uint64(n%1e4)<<32
-	hundreds := fours * 10486 >> 20 & 0x0000007F_0000007F
-	twos := hundreds | (fours-100*hundreds)<<16
-	tens := twos * 103 >> 10 & 0x000F_000F_000F_000F
-	return tens | (twos-10*tens)<<8
-}
+// fourDigits holds the decimal digits of each number, the first in the lowest byte.
+var fourDigits = func() (table [1e4]uint32) {
+	for n := range uint32(len(table)) {
+		table[n] = n/1000 | n/100%10<<8 | n/10%10<<16 | n%10<<24
+	}
+	return table
+}()
+
+// eightDigits is fourDigits for n < 1e8.
+func eightDigits(n uint32) uint64 { return uint64(fourDigits[n/1e4]) | uint64(fourDigits[n%1e4])<<32 }
 
 // appendNumber appends n in decimal, with no branch on its length below 1e8.
 func appendNumber(dst []byte, n uint32) []byte {
@@ -42,23 +44,59 @@ func appendMicroseconds(dst []byte, n uint32) []byte {
 	return appendWord(append(dst, '.'), (eightDigits(n)|asciiZeros)>>16, 6)
 }
 
+// snippet is a short text that is appended by two fixed moves, and not by a call.
+type snippet struct {
+	halves [2][16]byte
+	size   int
+}
+
+// newSnippet takes a text of at most 32 bytes.
+func newSnippet(text string) snippet {
+	s := snippet{size: len(text)}
+	copy(s.halves[1][:], text[copy(s.halves[0][:], text):])
+	return s
+}
+
+var padding [32]byte
+
+func (s *snippet) appendTo(dst []byte) []byte {
+	n := len(dst)
+	if cap(dst)-n < 32 {
+		dst = append(dst, padding[:]...)
+	}
+	room := dst[n : n+32]
+	*(*[16]byte)(room), *(*[16]byte)(room[16:]) = s.halves[0], s.halves[1]
+	return dst[:n+s.size]
+}
+
 // clock writes times, with a fraction only where there is one.
 type clock struct {
 	rfc3339 bool
-	second  int64  // the last one written as RFC 3339
-	date    []byte // its text
+	second  int64   // the last one written
+	text    snippet // of that second
 }
 
-// append takes microseconds within the range of MRT: from 1970 to 2106.
+// append takes microseconds since the Unix epoch.
 func (c *clock) append(dst []byte, micros int64) []byte {
-	second := micros / 1e6
-	if !c.rfc3339 {
-		return appendFraction(appendNumber(dst, uint32(second)), uint32(micros%1e6))
+	dst = appendFraction(c.appendSecond(dst, micros/1e6), uint32(micros%1e6))
+	if c.rfc3339 {
+		return append(dst, "+00:00"...)
 	}
-	if second != c.second || c.date == nil {
-		c.second, c.date = second, time.Unix(second, 0).UTC().AppendFormat(c.date[:0], "2006-01-02T15:04:05")
+	return dst
+}
+
+func (c *clock) appendSecond(dst []byte, second int64) []byte {
+	if second == c.second && c.text.size > 0 {
+		return c.text.appendTo(dst)
 	}
-	return append(appendFraction(append(dst, c.date...), uint32(micros%1e6)), "+00:00"...)
+	start := len(dst)
+	if c.rfc3339 {
+		dst = time.Unix(second, 0).UTC().AppendFormat(dst, "2006-01-02T15:04:05")
+	} else {
+		dst = strconv.AppendInt(dst, second, 10)
+	}
+	c.second, c.text = second, newSnippet(string(dst[start:]))
+	return dst
 }
 
 func appendFraction(dst []byte, micros uint32) []byte {
