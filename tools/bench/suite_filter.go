@@ -22,7 +22,7 @@ func filterSuite(ctx context.Context, b *bench) error {
 	// how those routes look in bgpdump's format.
 	filters := []struct{ flag, value, mark string }{
 		{"-o", "13335", " 13335|"},
-		{"-p", "190.25.176.0/20", "|190.25.176.0/20|"},
+		{"-p", "190.25.176.0/20", "|190.25.176.0/20"},
 	}
 	return b.eachInput(ctx, func(in input) error {
 		trials := []trial{command{self, decompressArg, in.path}.time}
