@@ -67,6 +67,8 @@ linters:
           files:
             - "**/internal/**"
             - "!**/internal/app/**"
+            - "!**/internal/apptest/**"
+            - "!**/internal/auth/**"
             - "!**/internal/cli/**"
             - "!**/internal/transport/**"
             - "!**/internal/rpc/**"

@@ -390,6 +390,10 @@ type Outcome struct {
 	// read.
 	SkippedRecords int64 `json:"skipped_records"`
 
+	// Sound records whose routes are not plain IPv4 or IPv6, such as VPN or
+	// flowspec routes. They give no elements and leave the result complete.
+	OtherFamilyRecords int64 `json:"other_family_records"`
+
 	// The files that could not be read whole.
 	Failures []Failure `json:"failures"`
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"slices"
 
 	"monocle/gen/api"
 	"monocle/internal/auth"
@@ -130,8 +131,8 @@ func (a *App) Client() rpc.Client {
 // Close frees what New took.
 func (a *App) Close() error {
 	var err error
-	for i := len(a.closers) - 1; i >= 0; i-- {
-		err = errors.Join(err, a.closers[i]())
+	for _, closer := range slices.Backward(a.closers) {
+		err = errors.Join(err, closer())
 	}
 	return err
 }

@@ -204,7 +204,7 @@ func TestPingsGoBothWays(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer c.CloseNow()
+	defer func() { _ = c.CloseNow() }()
 	if err := c.Ping(c.CloseRead(t.Context())); err != nil { // waits for its own payload to come back
 		t.Error(err)
 	}

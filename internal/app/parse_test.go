@@ -149,7 +149,10 @@ func TestMatchesAndProgressComeWhileTheDownloadStalls(t *testing.T) {
 	t.Cleanup(archive.Close)
 	c := apptest.Start(t, apptest.Settings{"server.allow_hosts": "127.0.0.1"}).Dial()
 	id := c.Start("parse.start", `{"file_path":%q,"filters":{"origin_asn":64511}}`, archive.URL)
-	for c.Next(id).Type != "stream" {
+	for m := c.Next(id); m.Type != "stream"; m = c.Next(id) {
+		if m.Terminal() {
+			t.Fatalf("ended in %s", m.Data)
+		}
 	}
 	if p := apptest.Decode[api.ParseProgress](t, c.Next(id).Data); p.Stage != api.StageRunning || *p.TotalMessages == 0 || *p.MessagesProcessed <= *p.TotalMessages {
 		t.Errorf("got %+v", p)

@@ -24,8 +24,8 @@ func (c *cli) exportMRT(ctx context.Context, flags *exportFlags, run exporter) e
 	if err != nil {
 		return err
 	}
-	defer os.Remove(spool.Name()) //nolint:errcheck // a stray temporary file is no failure
-	defer spool.Close()           //nolint:errcheck // it has been read back by then
+	defer os.Remove(spool.Name())
+	defer spool.Close()
 
 	var result exported
 	var table mrt.RIBStats

@@ -161,7 +161,7 @@ func TestPublicFilesGiveBgpdumpsRoutes(t *testing.T) {
 			}
 			t.Parallel()
 			got, stats, err := list(t, open(t, name), 0, fields)
-			if err != nil || stats.SkippedRecords != 0 || stats.UnsupportedRecords != withVPNRoutes[name] || stats.Truncated != strings.Contains(name, "truncated") {
+			if err != nil || stats.SkippedRecords != 0 || stats.UnsupportedRecords != 0 || stats.OtherFamilyRecords != withVPNRoutes[name] || stats.Truncated != strings.Contains(name, "truncated") {
 				t.Fatalf("got %+v, %v", stats, err)
 			}
 			wantRoutes(t, got, bgpdump(t, filepath.Join(dir, name)))

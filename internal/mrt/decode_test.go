@@ -219,13 +219,11 @@ func TestDamagedRecordGivesNothingAndIsSteppedOver(t *testing.T) {
 
 func TestUnsupportedRoutesCountAsLoss(t *testing.T) {
 	for cause, record := range map[string][]byte{
-		"VPN routes (AFI 1, SAFI 128)": b.Update(nil, vpnRoute, nil),
-		"flowspec":                     b.Update(nil, b.MPUnreach(1, 133, b.Hex("05 01 18 c63364")), nil),
-		"labelled":                     b.RIB(6, 0, b.Hex("0001 04 30 000101 c63364"), b.Entry(0)),
-		"type 99, subtype 1":           b.Record(99, 1, net4),
-		"type 16, subtype 3":           b.Record(16, 3, make([]byte, 8)),
-		"type 13, subtype 13":          b.Record(13, 13, make([]byte, 8)),
-		"type 9, subtype 1":            b.Record(9, 1, make([]byte, 40)),
+		"SAFI 4":              b.RIB(6, 0, b.Hex("0001 04 30 000101 c63364"), b.Entry(0)),
+		"type 99, subtype 1":  b.Record(99, 1, net4),
+		"type 16, subtype 3":  b.Record(16, 3, make([]byte, 8)),
+		"type 13, subtype 13": b.Record(13, 13, make([]byte, 8)),
+		"type 9, subtype 1":   b.Record(9, 1, make([]byte, 40)),
 	} {
 		got, stats := read(t, join(good, record, good), brief)
 		wantLines(t, got, goodLine, goodLine)
@@ -236,10 +234,12 @@ func TestUnsupportedRoutesCountAsLoss(t *testing.T) {
 	}
 }
 
-func TestPlainRoutesBesideUnsupportedOnesAreKept(t *testing.T) {
+func TestPlainRoutesBesideVPNRoutesAreKept(t *testing.T) {
 	got, stats := read(t, b.Update(nil, join(route, vpnRoute), net4), brief)
 	wantLines(t, got, goodLine)
-	wantProblem(t, stats, 0, "VPN")
+	if stats.OtherFamilyRecords != 1 || !stats.Complete() {
+		t.Errorf("got %+v", stats)
+	}
 }
 
 // One read at a time, the second record takes the first one's place in the buffer.

@@ -20,9 +20,10 @@ const (
 )
 
 var (
-	errPrefixCut  = errors.New("a prefix is cut short")
-	errBadNextHop = errors.New("the next hop in MP_REACH_NLRI is malformed")
-	errMaybeIDs   = errors.New("a list of prefixes seems to hold path IDs, which the record's subtype does not declare")
+	errOtherFamily = errors.New("the routes are not plain IPv4 or IPv6")
+	errPrefixCut   = errors.New("a prefix is cut short")
+	errBadNextHop  = errors.New("the next hop in MP_REACH_NLRI is malformed")
+	errMaybeIDs    = errors.New("a list of prefixes seems to hold path IDs, which the record's subtype does not declare")
 )
 
 // family says which table a route is in.
@@ -50,19 +51,14 @@ func (f family) supported() bool {
 	return addrSize(f.afi) != 0 && f.safi >= safiUnicast && f.safi <= safiBoth
 }
 
+// unsupported tells the families that we know and leave alone from numbers
+// that may be a damaged form of ours.
 func (f family) unsupported() error {
-	kind := ""
 	switch f.safi {
-	case 4:
-		kind = "labelled "
-	case 70:
-		kind = "EVPN "
-	case 128, 129:
-		kind = "VPN "
-	case 133, 134:
-		kind = "flowspec "
+	case 5, 65, 70, 71, 72, 73, 128, 129, 132, 133, 134: // VPNs, link state, policy, flowspec
+		return errOtherFamily
 	}
-	return unsupportedError(fmt.Sprintf("%sroutes (AFI %d, SAFI %d)", kind, f.afi, f.safi))
+	return unsupportedError(fmt.Sprintf("routes of AFI %d, SAFI %d", f.afi, f.safi))
 }
 
 // prefixSize checks the length-and-address form at the start of b, and returns

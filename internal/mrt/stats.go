@@ -17,7 +17,8 @@ type Stats struct {
 
 	SkippedRecords     int64 // damaged records and stretches, which gave no elements
 	SkippedBytes       int64 // in those, and in a last record that was cut short
-	UnsupportedRecords int64 // may hold routes that are not plain IPv4 or IPv6, such as VPN routes
+	UnsupportedRecords int64 // of an unknown type or family, which may hold routes
+	OtherFamilyRecords int64 // hold VPN, flowspec or other routes that are not elements; no loss
 	RepairedRecords    int64 // broke the format in a known way, and were read in full
 
 	Truncated bool      // the input ended within a record, or reading it failed
@@ -25,7 +26,7 @@ type Stats struct {
 	Problems  []Problem // the first losses, in file order; truncation is always listed
 }
 
-// Complete reports whether every route in the input was delivered.
+// Complete reports whether every plain IPv4 and IPv6 route in the input was delivered.
 func (s Stats) Complete() bool {
 	return s.SkippedRecords == 0 && s.UnsupportedRecords == 0 && !s.Truncated
 }
@@ -39,8 +40,13 @@ type Problem struct {
 // String returns the problem as a user should see it.
 func (p Problem) String() string { return fmt.Sprintf("byte %d: %s", p.Offset, p.Cause) }
 
-// countLoss counts size bytes at offset as damaged or unsupported.
+// countLoss counts size bytes at offset as damaged, unsupported or of another
+// family.
 func (s *Stats) countLoss(offset int64, size int, cause error) {
+	if errors.Is(cause, errOtherFamily) {
+		s.OtherFamilyRecords++
+		return
+	}
 	if _, ok := errors.AsType[unsupportedError](cause); ok {
 		s.UnsupportedRecords++
 	} else {
@@ -75,6 +81,7 @@ func (s *Stats) add(next *Stats) {
 	s.SkippedRecords += next.SkippedRecords
 	s.SkippedBytes += next.SkippedBytes
 	s.UnsupportedRecords += next.UnsupportedRecords
+	s.OtherFamilyRecords += next.OtherFamilyRecords
 	s.RepairedRecords += next.RepairedRecords
 	s.Problems = append(s.Problems, next.Problems[:min(MaxProblems-len(s.Problems), len(next.Problems))]...)
 	if next.Truncated {

@@ -153,7 +153,7 @@ func (d *decoder) stateChange(peer bgp.Peer, b []byte) error {
 }
 
 // update decodes the body of an UPDATE (RFC 4271 §4.3, RFC 4760). If some of its
-// routes are unsupported, it delivers the others and returns an unsupportedError.
+// routes are unsupported, it delivers the others and returns the reason.
 func (d *decoder) update(b []byte, as4, addPath bool) error {
 	withdrawn, b, ok := cutCounted(b)
 	wire, announced, ok2 := cutCounted(b)

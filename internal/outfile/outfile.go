@@ -27,7 +27,7 @@ func Write(path string, fill func(io.Writer) error) error {
 		}
 	}
 	temp := filepath.Join(filepath.Dir(path), fmt.Sprintf(".%s.%d.part", filepath.Base(path), os.Getpid()))
-	defer os.Remove(temp) //nolint:errcheck // gone already, if all went well
+	defer os.Remove(temp)
 	if err := writeTo(temp, path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, fill); err != nil {
 		if e, ok := errors.AsType[*fs.PathError](err); ok && e.Path == temp {
 			return fmt.Errorf("write %s: %w", path, e.Err)

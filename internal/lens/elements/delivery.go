@@ -105,12 +105,13 @@ func (d *Delivery) Stop() { d.stop() }
 func (d *Delivery) Finish(losses Losses) (api.Outcome, error) {
 	d.Stop()
 	return api.Outcome{
-		TotalMessages:  d.sent,
-		DurationSecs:   d.Elapsed(),
-		Rate:           d.Rate(d.sent),
-		Complete:       !d.truncated && len(losses.Failures) == 0,
-		Truncated:      d.truncated,
-		SkippedRecords: losses.SkippedRecords,
-		Failures:       losses.Failures,
+		TotalMessages:      d.sent,
+		DurationSecs:       d.Elapsed(),
+		Rate:               d.Rate(d.sent),
+		Complete:           !d.truncated && len(losses.Failures) == 0,
+		Truncated:          d.truncated,
+		SkippedRecords:     losses.SkippedRecords,
+		OtherFamilyRecords: losses.OtherFamilyRecords,
+		Failures:           losses.Failures,
 	}, d.out.flush()
 }

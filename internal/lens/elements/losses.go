@@ -11,12 +11,14 @@ import (
 
 // Losses is what could not be read of an operation's files.
 type Losses struct {
-	SkippedRecords int64
-	Failures       []api.Failure
+	SkippedRecords     int64
+	OtherFamilyRecords int64
+	Failures           []api.Failure
 }
 
 // Note records what reading one file lost, if anything.
 func (l *Losses) Note(location string, stats mrt.Stats) {
+	l.OtherFamilyRecords += stats.OtherFamilyRecords
 	if stats.Complete() {
 		return
 	}

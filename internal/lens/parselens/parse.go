@@ -49,7 +49,7 @@ func (l Lens) parse(ctx context.Context, location string, query rows.Query, most
 	if err != nil {
 		return nil, err
 	}
-	defer source.Close() //nolint:errcheck // only read from
+	defer source.Close()
 	m.source.Store(source)
 
 	var stats mrt.Stats

@@ -112,6 +112,6 @@ func (events) OnPing(socket *gws.Conn, payload []byte) {
 }
 
 func (events) OnMessage(socket *gws.Conn, m *gws.Message) {
-	defer m.Close() //nolint:errcheck // it only returns a buffer to a pool
+	defer m.Close()
 	connOf(socket).protocol.Receive(m.Bytes())
 }

@@ -305,6 +305,10 @@ class Outcome(TypedDict):
     """True when `max_results` left matches unsent."""
     skipped_records: int
     """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
     failures: list[Failure]
     """The files that could not be read whole."""
 
@@ -427,6 +431,10 @@ class ParseResult(TypedDict):
     """True when `max_results` left matches unsent."""
     skipped_records: int
     """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
     failures: list[Failure]
     """The files that could not be read whole."""
     messages_processed: int

@@ -281,6 +281,11 @@ export interface Outcome {
   truncated: boolean;
   /** Records that were damaged, or of a kind that may hold routes but cannot be read. */
   skipped_records: number;
+  /**
+   * Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes. They
+   * give no elements and leave the result complete.
+   */
+  other_family_records: number;
   /** The files that could not be read whole. */
   failures: Failure[];
 }
