@@ -38,8 +38,9 @@ func ReadPrefixFile(path string) ([]string, error) {
 	for line := range strings.Lines(string(text)) {
 		number++
 		line, _, _ = strings.Cut(line, "#")
-		// A spreadsheet may add quotes and empty cells.
-		if line = strings.TrimSpace(strings.Trim(line, "\",; \t\n")); line == "" {
+		// A spreadsheet may add quotes, empty cells and a heading.
+		line = strings.TrimSpace(strings.Trim(line, "\",; \t\n"))
+		if line == "" || list == nil && (strings.EqualFold(line, "prefix") || strings.EqualFold(line, "prefixes")) {
 			continue
 		}
 		if err := prefixField.eachTerm(line, checkPrefix); err != nil {

@@ -47,7 +47,7 @@ func TestReadFile(t *testing.T) {
 }
 
 func TestReadPrefixFile(t *testing.T) {
-	for _, content := range asSaved("# ours\n192.0.2.0/24 # lab\n\n,,\n \"2001:DB8::/32\",\n!10.0.0.1") {
+	for _, content := range asSaved("# ours\nPrefix\n192.0.2.0/24 # lab\n\n,,\n \"2001:DB8::/32\",\n!10.0.0.1") {
 		if diff := cmp.Diff(list{"192.0.2.0/24", "2001:DB8::/32", "!10.0.0.1"}, must(filter.ReadPrefixFile(save(t, content)))); diff != "" {
 			t.Error(diff)
 		}

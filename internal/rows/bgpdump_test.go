@@ -34,6 +34,9 @@ var misread = []string{
 	"ris-rrc00-bview.20000111.0032.gz", "ris-rrc00-updates.20000325.0345.gz", "openbgpd-rib-table-mp.mrt", "bird-updates.mrt",
 }
 
+// oldTableDump is large, but no small file has TABLE_DUMP records.
+const oldTableDump = "ris-bview.20020722.2337.gz"
+
 // In a withdrawal of MRT type 5, bgpdump prints the peer's address in place of
 // the prefix's. We print the prefix.
 var legacyWithdrawal = regexp.MustCompile(`(?m)^(BGP\|\d+\|W\|([\d.]+)\|\d+\|)[\d.]+`)
@@ -45,6 +48,9 @@ func TestPublicFilesAreBgpdumpsByteForByte(t *testing.T) {
 			continue
 		}
 		t.Run(file.Name(), func(t *testing.T) {
+			if raceDetector && must(file.Info()).Size() >= 1<<20 && file.Name() != oldTableDump {
+				t.Skip("too slow with the race detector")
+			}
 			t.Parallel()
 			got := output(t, public(t, file.Name()), Query{Layout: Layout{Format: BGPDump}})
 			if bytes.HasPrefix(got, []byte("BGP|")) {

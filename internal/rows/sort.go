@@ -14,7 +14,7 @@ import (
 
 // sortMemory is how many bytes of rows are sorted at a time, and later how many
 // the buffers of the merge share.
-const sortMemory = 12 << 20
+const sortMemory = 8 << 20
 
 // record is a row that waits to be sorted, the same in memory and on disk: its
 // size, the size of its key, its time, its key and its text.
