@@ -59,6 +59,7 @@ func (a *App) build(options Options) error {
 		return err
 	}
 	fetcher := fetch.New(fetch.Options{
+		SpoolDir:    cfg.CacheDir,
 		IdleTimeout: cfg.Download.IdleTimeout,
 		Retries:     cfg.Download.Retries,
 		MaxSize:     cfg.Download.MaxSize,

@@ -172,7 +172,7 @@ func TestPublicFiles(t *testing.T) {
 	}
 	for _, path := range paths {
 		data := readFile(t, path)
-		if raceDetector && len(data) > 350_000 {
+		if testenv.Race() && len(data) > 350_000 {
 			continue
 		}
 		t.Run(filepath.Base(path), func(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/filter"
+	"monocle/internal/testenv"
 )
 
 // world draws from small ranges, so that filters and elements often meet.
@@ -216,7 +217,7 @@ func TestMatchingDoesNotAllocate(t *testing.T) {
 	for range 300 {
 		var spec filter.Spec
 		w.fill(&spec)
-		if raceDetector && len(spec.ASPath) > 0 {
+		if testenv.Race() && len(spec.ASPath) > 0 {
 			continue // it makes pools drop what they are given
 		}
 		m := must(filter.Compile(spec, now)).Matcher()

@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -138,11 +137,6 @@ var misread = map[string]struct{ elements, skipped, repaired int64 }{
 	"bird-updates.mrt":                   {14, 0, 6},
 }
 
-func raceEnabled() bool {
-	info, ok := debug.ReadBuildInfo()
-	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-}
-
 func TestPublicFilesGiveBgpdumpsRoutes(t *testing.T) {
 	withVPNRoutes := map[string]int64{"openbgpd-rib-v2.mrt": 2, "openbgpd-updates.mrt": 6, "quagga-updates.mrt": 4}
 	dir := testenv.Data(t, "mrt")
@@ -156,7 +150,7 @@ func TestPublicFilesGiveBgpdumpsRoutes(t *testing.T) {
 			continue
 		}
 		t.Run(name, func(t *testing.T) {
-			if info, err := file.Info(); err == nil && info.Size() > 400<<10 && raceEnabled() {
+			if info, err := file.Info(); err == nil && info.Size() > 400<<10 && testenv.Race() {
 				t.Skip("skipped: files this large are compared only without -race")
 			}
 			t.Parallel()

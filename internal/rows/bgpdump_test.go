@@ -48,7 +48,7 @@ func TestPublicFilesAreBgpdumpsByteForByte(t *testing.T) {
 			continue
 		}
 		t.Run(file.Name(), func(t *testing.T) {
-			if raceDetector && must(file.Info()).Size() >= 1<<20 && file.Name() != oldTableDump {
+			if testenv.Race() && must(file.Info()).Size() >= 1<<20 && file.Name() != oldTableDump {
 				t.Skip("too slow with the race detector")
 			}
 			t.Parallel()

@@ -9,6 +9,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"testing"
 )
 
@@ -53,4 +55,11 @@ func missing(tb testing.TB, what string) {
 		tb.Fatalf("CI needs the %s", what)
 	}
 	tb.Skipf("skipped: needs the %s", what)
+}
+
+// Race reports whether the race detector is on. It makes full-size data too
+// slow, so the test command runs everything once more without it.
+func Race() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

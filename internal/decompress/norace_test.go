@@ -1,5 +1,0 @@
-//go:build !race
-
-package decompress
-
-const raceDetector = false
