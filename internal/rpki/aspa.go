@@ -1,0 +1,103 @@
+package rpki
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"monocle/internal/bgp"
+)
+
+// jsonASN is an AS number: a number, text, or an object that limits a provider
+// to one address family. The limit was dropped from ASPA, and is ignored.
+type jsonASN uint32
+
+func (a *jsonASN) UnmarshalJSON(data []byte) error {
+	if jsontext.Value(data).Kind() == '{' {
+		var members map[string]jsontext.Value
+		if err := json.Unmarshal(data, &members); err != nil {
+			return err
+		}
+		for _, name := range []string{"asid", "asn", "providerAsid", "providerAsn"} {
+			if value, ok := members[name]; ok {
+				data = value
+			}
+		}
+	}
+	asn, err := bgp.ParseASN(string(appendText(nil, data)))
+	*a = jsonASN(asn)
+	return err
+}
+
+// aspaCustomer and aspaRecord hold every spelling. Matching ignores case and
+// underscores, so customer_asid is also customerAsid.
+type aspaCustomer struct {
+	Customer     jsonASN `json:"customer"`
+	CustomerASID jsonASN `json:"customer_asid"`
+	CustomerASN  jsonASN `json:"customer_asn"`
+	Comment      string  `json:"comment"`
+}
+
+type aspaRecord struct {
+	aspaCustomer
+	Providers    []jsonASN `json:"providers"`
+	ProviderSet  []jsonASN `json:"provider_set"`
+	ProviderASNs []jsonASN `json:"provider_asns"`
+}
+
+var anySpelling = json.MatchCaseInsensitiveNames(true)
+
+func (c aspaCustomer) asn() (uint32, error) {
+	asn := uint32(max(c.Customer, c.CustomerASID, c.CustomerASN))
+	if asn == 0 {
+		return 0, errors.New("an ASPA must name a customer AS other than 0")
+	}
+	return asn, nil
+}
+
+func (r *aspaRecord) aspa() (ASPA, error) {
+	customer, err := r.asn()
+	if err != nil {
+		return ASPA{}, err
+	}
+	if r.Providers == nil && r.ProviderSet == nil && r.ProviderASNs == nil {
+		return ASPA{}, fmt.Errorf("the ASPA of AS%d has no list of providers", customer)
+	}
+	a := ASPA{Customer: customer}
+	for _, provider := range slices.Concat(r.Providers, r.ProviderSet, r.ProviderASNs) {
+		a.Providers = append(a.Providers, uint32(provider))
+	}
+	if len(a.Providers) > maxProviders {
+		return ASPA{}, fmt.Errorf("the ASPA of AS%d has more than %d providers", customer, maxProviders)
+	}
+	return a, nil
+}
+
+func (j *jsonReader) aspa() (bad, err error) {
+	value, err := j.dec.ReadValue()
+	if err != nil {
+		return nil, err
+	}
+	var record aspaRecord
+	if bad = json.Unmarshal(value, &record, anySpelling); bad != nil {
+		return plainly(bad), nil
+	}
+	a, bad := record.aspa()
+	if bad == nil {
+		j.payloads.ASPAs = append(j.payloads.ASPAs, a)
+	}
+	return bad, nil
+}
+
+// plainly words an error of package json without the names of Go types.
+func plainly(err error) error {
+	e, ok := errors.AsType[*json.SemanticError](err)
+	if !ok {
+		return err
+	}
+	return fmt.Errorf("%.120s: %w", cmp.Or(e.JSONPointer, "/"), cmp.Or(e.Err, errors.New("this is the wrong kind of value")))
+}
