@@ -1,0 +1,112 @@
+package asinfo
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/uptrace/bun"
+
+	"monocle/internal/dataset"
+	"monocle/internal/store"
+)
+
+// Name is the dataset's name.
+const Name = "asinfo"
+
+// Kind is the dataset, for a catalog.
+type Kind struct{}
+
+// Name implements dataset.Kind.
+func (Kind) Name() string { return Name }
+
+// NewLoader implements dataset.Kind.
+func (Kind) NewLoader() dataset.Loader { return newLoader() }
+
+// A loader merges records. Where two give the same fact, the first stands.
+type loader struct {
+	ases map[uint32]*AS
+	orgs map[string]Org // by ID; an AS may come before its organisation
+}
+
+func newLoader() *loader { return &loader{ases: map[uint32]*AS{}, orgs: map[string]Org{}} }
+
+func (l *loader) Read(_ context.Context, in *dataset.Input) error {
+	if in.Syntax() != dataset.JSON {
+		return in.Lines(l.readLine)
+	}
+	if !bytes.Contains(in.Head(), []byte(`"name"`)) {
+		return errors.New("this JSON names no ASes; expected BGPKIT's asninfo or CAIDA's as2org")
+	}
+	return in.Objects(l.readObject)
+}
+
+func (l *loader) readLine(line string) error {
+	if strings.Count(line, "|") >= caidaFields-1 {
+		return l.readCAIDALine(line)
+	}
+	a, err := parseRegistryLine(line)
+	if err == nil {
+		l.add(a)
+	}
+	return err
+}
+
+func (l *loader) add(a *AS) {
+	if a.Org != nil {
+		l.addOrg(*a.Org)
+	}
+	if held, ok := l.ases[a.ASN]; ok {
+		held.enrich(a)
+	} else {
+		l.ases[a.ASN] = a
+	}
+}
+
+func (l *loader) addOrg(org Org) {
+	if org.ID != "" && l.orgs[org.ID].Name == "" && org.Name+org.Country != "" {
+		l.orgs[org.ID] = org
+	}
+}
+
+// finish joins ASes to their organisations and returns them in order.
+func (l *loader) finish() []*AS {
+	ases := slices.SortedFunc(maps.Values(l.ases), func(a, b *AS) int { return cmp.Compare(a.ASN, b.ASN) })
+	for _, a := range ases {
+		if a.Org != nil {
+			org := l.orgs[a.Org.ID]
+			a.Org.Name, a.Org.Country = cmp.Or(a.Org.Name, org.Name), cmp.Or(a.Org.Country, org.Country)
+		}
+		a.summarise()
+	}
+	return ases
+}
+
+func (l *loader) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+	ases := l.finish()
+	details := make([]string, len(ases))
+	for i, a := range ases {
+		text, err := json.Marshal(a)
+		if err != nil {
+			return dataset.Summary{}, err
+		}
+		details[i] = string(text)
+	}
+	columns := []string{"asn", "search_keys", "country", "name", "holder", "display_name"}
+	err := store.Replace(ctx, tx, "asinfo", columns, len(ases), func(i int, values []any) {
+		a := ases[i]
+		copy(values, []any{int64(a.ASN), a.searchKeys(), a.Country, a.Name, a.Holder, a.displayName()})
+	})
+	if err != nil {
+		return dataset.Summary{}, err
+	}
+	err = store.Replace(ctx, tx, "asinfo_details", []string{"asn", "details"}, len(ases), func(i int, values []any) {
+		values[0], values[1] = int64(ases[i].ASN), details[i]
+	})
+	return dataset.Summary{Count: int64(len(ases))}, err
+}

@@ -1,0 +1,71 @@
+package asinfo
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"monocle/internal/fold"
+)
+
+// A rank says how well a name matches a query; the least is best.
+type rank int
+
+const (
+	wholeName rank = iota
+	startOfName
+	startOfWord
+	insideWord
+	rankCount
+)
+
+// searchKey is the form in which names and queries are compared. It has no
+// line breaks, nor the dash that a registry may put after a name.
+func searchKey(s string) string {
+	return strings.ReplaceAll(tidy(fold.String(s)), " - ", " ")
+}
+
+// searchKeys returns the key of each of a's names, one to a line.
+func (a *AS) searchKeys() string {
+	org, entry := a.parts()
+	var keys []string
+	for _, name := range []string{
+		a.Name, a.Description, a.Name + " " + a.Description,
+		org.ASName, org.Name, entry.Name, entry.NameLong, entry.Aka,
+	} {
+		if key := searchKey(name); key != "" && !slices.Contains(keys, key) {
+			keys = append(keys, key)
+		}
+	}
+	return strings.Join(keys, "\n")
+}
+
+// rankOf returns the best rank of query among keys, which must hold it.
+func rankOf(keys, query string) rank {
+	best := insideWord
+	for key := range strings.SplitSeq(keys, "\n") {
+		switch {
+		case key == query:
+			return wholeName
+		case strings.HasPrefix(key, query):
+			best = startOfName
+		case best > startOfWord && beginsWord(key, query):
+			best = startOfWord
+		}
+	}
+	return best
+}
+
+func beginsWord(key, query string) bool {
+	for from := 0; ; from++ {
+		at := strings.Index(key[from:], query)
+		if at < 0 {
+			return false
+		}
+		from += at
+		if before, _ := utf8.DecodeLastRuneInString(key[:from]); !unicode.IsLetter(before) && !unicode.IsDigit(before) {
+			return true
+		}
+	}
+}
