@@ -1,0 +1,30 @@
+package as2rel
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// What asn2 is to asn1. Every link has a row with 0, which means only adjacent.
+// The sign is the opposite of CAIDA's.
+var bgpkitRoles = map[int]Role{0: Peer, 1: Customer, -1: Provider}
+
+func (l *loader) readObject(value jsontext.Value) error {
+	var object struct {
+		ASN1  *uint32 `json:"asn1"`
+		ASN2  *uint32 `json:"asn2"`
+		Rel   *int    `json:"rel"`
+		Peers uint32  `json:"peers_count"`
+	}
+	if err := json.Unmarshal(value, &object); err != nil || object.ASN1 == nil || object.ASN2 == nil || object.Rel == nil {
+		return errors.New(`expected an object such as {"asn1": 64496, "asn2": 64497, "peers_count": 40, "rel": 1}`)
+	}
+	role, ok := bgpkitRoles[*object.Rel]
+	if !ok {
+		return fmt.Errorf("rel is %d, not 0, 1 or -1", *object.Rel)
+	}
+	return l.add(*object.ASN1, *object.ASN2, role, object.Peers)
+}
