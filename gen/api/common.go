@@ -407,3 +407,155 @@ type Failure struct {
 	// What was lost, and why.
 	Reason string `json:"reason"`
 }
+
+// ASNParam: An AS number from 1 to 4294967295, as a number or as text such as
+// `AS13335` or `1.10`.
+type ASNParam = param.ASN
+
+// PrefixParam: An IP prefix. A bare address is a host prefix, and host bits
+// are cleared.
+type PrefixParam = param.Prefix
+
+// Locations: Paths or URLs, in any compression, that together replace the
+// dataset. They follow the same access rules as `parse.start`.
+type Locations = param.Texts
+
+// RPKIState: The origin validation state of a route (RFC 6811).
+type RPKIState string
+
+// The values of RPKIState.
+const (
+	RPKIStateValid    RPKIState = "valid"
+	RPKIStateInvalid  RPKIState = "invalid"
+	RPKIStateNotFound RPKIState = "notfound"
+)
+
+// Freshness: How old the data behind an answer is.
+type Freshness struct {
+	// When the data was made, if it says, or else when it was loaded (RFC 3339).
+	// Of several datasets, the oldest.
+	AsOf string `json:"as_of"`
+
+	// True when the data has not been refreshed within its time to live.
+	Stale bool `json:"stale"`
+}
+
+// ListQuery: Which rows of a list to return.
+type ListQuery struct {
+	// The most rows to return; more than 10000 is read as 10000. The default is
+	// `1000`.
+	Limit int64 `json:"limit,omitzero"`
+
+	// Rows to pass over first. The default is `0`.
+	Offset int64 `json:"offset,omitzero"`
+
+	// The `next_cursor` of the page before, in place of `offset`. It is refused if
+	// the data has been refreshed since.
+	Cursor string `json:"cursor,omitzero"`
+
+	// Sort keys, the first counting most. Ties keep the list's own order.
+	Sort []SortKey `json:"sort,omitzero"`
+
+	// Conditions that a row must all meet.
+	Where []Condition `json:"where,omitzero"`
+}
+
+// SortKey: A field to sort by. Rows that lack it come last.
+type SortKey struct {
+	// One of the fields that the method names.
+	Field string `json:"field"`
+
+	// Largest first. The default is `false`.
+	Descending bool `json:"descending,omitzero"`
+}
+
+// Condition: A test of one field. Give one of `value`, `values`, `range` and
+// `is_null`. Text is compared ignoring case.
+type Condition struct {
+	// One of the fields that the method names.
+	Field string `json:"field"`
+
+	// The field equals this.
+	Value any `json:"value,omitzero"`
+
+	// The field equals one of these.
+	Values []any `json:"values,omitzero"`
+
+	// Bounds on a field, both inclusive. Either may be left out.
+	Range *Range `json:"range,omitzero"`
+
+	// The field is absent or, if false, present.
+	IsNull *bool `json:"is_null,omitzero"`
+}
+
+// Range: Bounds on a field, both inclusive. Either may be left out.
+type Range struct {
+	// The least value.
+	From any `json:"from,omitzero"`
+
+	// The greatest value.
+	To any `json:"to,omitzero"`
+}
+
+// Page: Where a page lies in its list.
+type Page struct {
+	// Rows in this page.
+	Count int64 `json:"count"`
+
+	// Rows in all pages.
+	Total int64 `json:"total"`
+
+	// Fetches the next page; absent on the last.
+	NextCursor string `json:"next_cursor,omitzero"`
+}
+
+// DatasetName: A dataset that Monocle keeps.
+type DatasetName string
+
+// The values of DatasetName.
+const (
+	// Validated ROA payloads and ASPAs.
+	DatasetNameRPKI DatasetName = "rpki"
+	// The names, organisations and countries of ASes.
+	DatasetNameASInfo DatasetName = "asinfo"
+	// Relationships between ASes.
+	DatasetNameAS2Rel DatasetName = "as2rel"
+	// The origins of routed prefixes.
+	DatasetNamePfx2AS DatasetName = "pfx2as"
+)
+
+// Forcing: Whether a refresh may be skipped.
+type Forcing struct {
+	// Load the data even if its source says that it has not changed. The default
+	// is `false`.
+	Force bool `json:"force,omitzero"`
+}
+
+// RefreshProgress: How far a refresh has come.
+type RefreshProgress struct {
+	Progress
+
+	// A dataset that Monocle keeps.
+	Source DatasetName `json:"source,omitzero"`
+
+	// Rows read so far.
+	Rows *int64 `json:"rows,omitzero"`
+
+	// How much of the current file has been read, when its size is known.
+	PercentComplete *float64 `json:"percent_complete,omitzero"`
+}
+
+// Refreshed: What a refresh did.
+type Refreshed struct {
+	// False when the source had not changed, and the data was only marked fresh.
+	Refreshed bool `json:"refreshed"`
+
+	// The outcome, for a person.
+	Message string `json:"message"`
+
+	// Rows that are now held.
+	Count int64 `json:"count"`
+
+	// Bad rows that were left out.
+	SkippedRows int64 `json:"skipped_rows"`
+}

@@ -15,21 +15,46 @@ var Catalog []byte
 
 // Handlers holds the implementation of each namespace.
 type Handlers struct {
-	Control ControlHandler
-	Country CountryHandler
-	Parse   ParseHandler
-	System  SystemHandler
-	Time    TimeHandler
+	AS2Org   AS2OrgHandler
+	AS2Rel   AS2RelHandler
+	Control  ControlHandler
+	Country  CountryHandler
+	Database DatabaseHandler
+	Inspect  InspectHandler
+	IP       IPHandler
+	Parse    ParseHandler
+	Pfx2AS   Pfx2ASHandler
+	RPKI     RPKIHandler
+	System   SystemHandler
+	Time     TimeHandler
 }
 
 // Bindings pairs each method with its handler. Every field of h must be set.
 func (h Handlers) Bindings() []rpc.Binding {
 	return []rpc.Binding{
+		AS2OrgSearch.Bind(h.AS2Org.Search),
+		AS2OrgBootstrap.Bind(h.AS2Org.Bootstrap),
+		AS2RelSearch.Bind(h.AS2Rel.Search),
+		AS2RelRelationship.Bind(h.AS2Rel.Relationship),
+		AS2RelUpdate.Bind(h.AS2Rel.Update),
 		Cancel.Bind(h.Control.Cancel),
 		CountryLookup.Bind(h.Country.Lookup),
+		DatabaseStatus.Bind(h.Database.Status),
+		DatabaseRefresh.Bind(h.Database.Refresh),
+		InspectQuery.Bind(h.Inspect.Query),
+		InspectSearch.Bind(h.Inspect.Search),
+		InspectRefresh.Bind(h.Inspect.Refresh),
+		IPLookup.Bind(h.IP.Lookup),
+		IPPublic.Bind(h.IP.Public),
 		ParseStart.Bind(h.Parse.Start),
 		ParseExport.Bind(h.Parse.Export),
 		ParseCancel.Bind(h.Parse.Cancel),
+		Pfx2ASLookup.Bind(h.Pfx2AS.Lookup),
+		RPKIValidate.Bind(h.RPKI.Validate),
+		RPKIValidateBatch.Bind(h.RPKI.ValidateBatch),
+		RPKIROAs.Bind(h.RPKI.ROAs),
+		RPKIASPAs.Bind(h.RPKI.ASPAs),
+		RPKIVerifyPath.Bind(h.RPKI.VerifyPath),
 		SystemInfo.Bind(h.System.Info),
 		SystemMethods.Bind(h.System.Methods),
 		TimeParse.Bind(h.Time.Parse),

@@ -125,6 +125,13 @@ type MethodInfo struct {
 	// Whether the method steers other operations, and so is spared every limit.
 	Control bool `json:"control"`
 
+	// True when requests for the same work join one operation, and get one
+	// `op_id`.
+	Shared *bool `json:"shared,omitzero"`
+
+	// Marks a method that answers with pages of rows.
+	List *ListInfo `json:"list,omitzero"`
+
 	// Whether a newer method should be used instead.
 	Deprecated bool `json:"deprecated"`
 
@@ -145,6 +152,15 @@ type MethodInfo struct {
 
 	// Calls that work as shown against `monocle server --demo`.
 	Examples []MethodExample `json:"examples"`
+}
+
+// ListInfo: Marks a method that answers with pages of rows.
+type ListInfo struct {
+	// The field of the result that holds the rows.
+	Rows string `json:"rows"`
+
+	// What `sort` and `where` may name.
+	Fields []string `json:"fields"`
 }
 
 // MethodExample: A call to try.

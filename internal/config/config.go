@@ -13,7 +13,7 @@ import (
 //	key       its name in the file; the MONOCLE_* name and the flat key follow
 //	default   its value when no source gives one, written as in a flag
 //	min, max  the bounds of a number or duration
-//	kind      "path", "bytes" or "host", where the Go type does not say enough
+//	kind      "path", "location" (a path or URL), "bytes" or "host", where the Go type does not say enough
 type Config struct {
 	DataDir  string     `key:"data_dir" default:"$XDG_DATA_HOME/monocle" kind:"path"`
 	CacheDir string     `key:"cache_dir" default:"$XDG_CACHE_HOME/monocle" kind:"path"`
@@ -22,6 +22,13 @@ type Config struct {
 	Server   Server   `key:"server"`
 	Limits   Limits   `key:"limits"`
 	Download Download `key:"download"`
+
+	RPKI    RPKI    `key:"rpki"`
+	ASInfo  ASInfo  `key:"asinfo"`
+	AS2Rel  AS2Rel  `key:"as2rel"`
+	Pfx2AS  Pfx2AS  `key:"pfx2as"`
+	Refresh Refresh `key:"refresh"`
+	IP      IP      `key:"ip"`
 
 	origins map[string]string
 }
@@ -53,6 +60,41 @@ type Download struct {
 	IdleTimeout time.Duration `key:"idle_timeout" default:"30" min:"1ms"`
 	Retries     int           `key:"retries" default:"3" min:"0" max:"100"`
 	MaxSize     int64         `key:"max_size" default:"8GiB" min:"1" kind:"bytes"`
+}
+
+// RPKI is the [rpki] table.
+type RPKI struct {
+	From  []string      `key:"from" default:"https://rpki.cloudflare.com/rpki.json" kind:"location"`
+	TTL   time.Duration `key:"cache_ttl_secs" default:"86400" min:"1ms"`
+	SLURM []string      `key:"slurm" kind:"location"` // local exceptions, applied at every refresh
+}
+
+// ASInfo is the [asinfo] table.
+type ASInfo struct {
+	From []string      `key:"from" default:"http://spaces.bgpkit.org/broker/asninfo.jsonl" kind:"location"`
+	TTL  time.Duration `key:"cache_ttl_secs" default:"604800" min:"1ms"`
+}
+
+// AS2Rel is the [as2rel] table.
+type AS2Rel struct {
+	From []string      `key:"from" default:"https://data.bgpkit.com/as2rel/as2rel-latest.json.bz2" kind:"location"`
+	TTL  time.Duration `key:"cache_ttl_secs" default:"604800" min:"1ms"`
+}
+
+// Pfx2AS is the [pfx2as] table.
+type Pfx2AS struct {
+	From []string      `key:"from" default:"https://data.bgpkit.com/pfx2as/pfx2as-latest.json.bz2" kind:"location"`
+	TTL  time.Duration `key:"cache_ttl_secs" default:"604800" min:"1ms"`
+}
+
+// Refresh is the [refresh] table.
+type Refresh struct {
+	Scheduled []string `key:"scheduled"` // the datasets that a server keeps fresh by itself
+}
+
+// IP is the [ip] table.
+type IP struct {
+	PublicURL string `key:"public_url" default:"https://api.bgpkit.com/v3/utils/ip" kind:"location"`
 }
 
 // Origin says where a setting, such as "server.port", got its value: "flag",

@@ -10,10 +10,6 @@ const rustAuthKey = "server_auth_enabled"
 // rustKeys are Rust Monocle's settings that have no counterpart here. They are
 // accepted so that both programs can share one file.
 var rustKeys = []string{
-	"asinfo_cache_ttl_secs",
-	"as2rel_cache_ttl_secs",
-	"rpki_cache_ttl_secs",
-	"pfx2as_cache_ttl_secs",
 	"rpki_rtr_host",
 	"rpki_rtr_port",
 	"rpki_rtr_timeout_secs",

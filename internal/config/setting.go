@@ -96,6 +96,10 @@ func (s setting) setOne(dst reflect.Value, text string, resolve func(string) (st
 		switch kind {
 		case "path":
 			*p, err = resolve(text)
+		case "location":
+			if *p = text; !strings.Contains(text, "://") {
+				*p, err = resolve(text)
+			}
 		case "host":
 			*p, err = parseHost(text)
 		default:

@@ -11,21 +11,22 @@ import (
 )
 
 type network struct {
-	asn       uint32
-	providers []uint32 // the first is preferred; none for the networks at the top
-	prefixes  []string
+	asn           uint32
+	name, country string
+	providers     []uint32 // the first is preferred; none for the networks at the top
+	prefixes      []string
 }
 
 // The networks at the top all peer with each other.
 var networks = []network{
-	{64496, nil, []string{"2001:db8:1000::/36"}},
-	{64497, nil, []string{"2001:db8:2000::/36"}},
-	{64498, []uint32{64496, 64497}, []string{"192.0.2.0/24", "2001:db8:3000::/36"}},
-	{64499, []uint32{64497}, []string{"2001:db8:4000::/36"}},
-	{victim, []uint32{64498, 64499}, []string{"198.51.100.0/24", "2001:db8:5000::/36", "2001:db8:5100::/48"}},
-	{64501, []uint32{64499, 64496}, []string{"203.0.113.0/25", "2001:db8:6000::/40"}},
-	{65536, []uint32{64498}, []string{"203.0.113.128/25", "2001:db8:7000::/44"}},
-	{hijacker, []uint32{64499}, []string{"2001:db8:f000::/48"}},
+	{64496, "Backbone", "US", nil, []string{"2001:db8:1000::/36"}},
+	{64497, "Longhaul", "SE", nil, []string{"2001:db8:2000::/36"}},
+	{64498, "Metro", "NL", []uint32{64496, 64497}, []string{"192.0.2.0/24", "2001:db8:3000::/36"}},
+	{64499, "Regional", "DE", []uint32{64497}, []string{"2001:db8:4000::/36"}},
+	{victim, "Bank", "CH", []uint32{64498, 64499}, []string{"198.51.100.0/24", "2001:db8:5000::/36", forgotten}},
+	{64501, "University", "FR", []uint32{64499, 64496}, []string{"203.0.113.0/25", "2001:db8:6000::/40"}},
+	{unsigned, "Hosting", "JP", []uint32{64498}, []string{"203.0.113.128/25", "2001:db8:7000::/44"}},
+	{hijacker, "Rogue", "AQ", []uint32{64499}, []string{"2001:db8:f000::/48"}},
 }
 
 // The story in the updates: for some minutes, hijacker announces half of
@@ -33,6 +34,13 @@ var networks = []network{
 const (
 	victim   = 64500
 	hijacker = 64511
+)
+
+// So that every RPKI state can be seen: one network publishes nothing, and one
+// prefix is announced though its ROA does not allow that length.
+const (
+	unsigned  = 65536
+	forgotten = "2001:db8:5100::/48"
 )
 
 var hijacked = netip.MustParsePrefix("198.51.100.0/25")

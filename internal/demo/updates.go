@@ -21,6 +21,14 @@ var start = time.Date(2024, time.January, 1, 0, 0, 0, 0, time.UTC)
 
 // Write puts the demo's files in dir. They are the same on every run.
 func Write(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	for name, content := range datasetFiles() {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600); err != nil {
+			return err
+		}
+	}
 	var data []byte
 	for _, e := range updates() {
 		element, err := e.element()

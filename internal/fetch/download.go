@@ -18,21 +18,24 @@ type download struct {
 	opts   Options
 	client *http.Client
 	url    *url.URL
+	known  *Validators // nil unless the request is conditional
 	spool  *spool
 	done   chan struct{}
 
 	total   atomic.Int64 // -1 while unknown
 	encoded atomic.Bool  // the server declared a Content-Encoding
 	version version      // of the file in the spool; for the copying goroutine alone
+
+	validators Validators // fixed once the spool has a byte
 }
 
 // download starts to copy u, until ctx ends, and waits for the first byte.
-func (f *Fetcher) download(ctx context.Context, u *url.URL, policy *Policy) (input, error) {
+func (f *Fetcher) download(ctx context.Context, u *url.URL, policy *Policy, known *Validators) (input, error) {
 	spool, err := newSpool(f.opts.SpoolDir)
 	if err != nil {
 		return nil, err
 	}
-	d := &download{opts: f.opts, client: f.client(policy), url: u, spool: spool, done: make(chan struct{})}
+	d := &download{opts: f.opts, client: f.client(policy), url: u, known: known, spool: spool, done: make(chan struct{})}
 	d.total.Store(-1)
 	go func() {
 		defer close(d.done)

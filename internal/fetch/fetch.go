@@ -77,8 +77,12 @@ func New(opts Options) *Fetcher {
 // bytes are in. A nil policy stands for the operator, who may read anything,
 // and "-" for standard input. The Source lasts until ctx ends or it is closed.
 func (f *Fetcher) Open(ctx context.Context, location string, policy *Policy) (*Source, error) {
+	return f.open(ctx, location, policy, nil)
+}
+
+func (f *Fetcher) open(ctx context.Context, location string, policy *Policy, known *Validators) (*Source, error) {
 	ctx, cancel := context.WithCancel(ctx)
-	in, err := f.openInput(ctx, location, policy)
+	in, err := f.openInput(ctx, location, policy, known)
 	if err != nil {
 		cancel()
 		return nil, err
@@ -86,7 +90,7 @@ func (f *Fetcher) Open(ctx context.Context, location string, policy *Policy) (*S
 	return newSource(ctx, cancel, in)
 }
 
-func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy) (input, error) {
+func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy, known *Validators) (input, error) {
 	switch {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
@@ -97,7 +101,7 @@ func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy
 		if err != nil {
 			return nil, err
 		}
-		return f.download(ctx, u, policy)
+		return f.download(ctx, u, policy, known)
 	case location == "-" && policy == nil:
 		return local{io.NopCloser(f.opts.Stdin), -1}, nil
 	case location == "-":

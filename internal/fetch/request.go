@@ -54,15 +54,27 @@ func (d *download) request(ctx context.Context) (io.ReadCloser, int64, error) {
 		}
 		resp.Body.Close()
 	}
-	resp, err := d.get(ctx, http.Header{})
+	conditions := http.Header{}
+	if d.known != nil && d.spool.length() == 0 {
+		d.known.setConditions(conditions)
+	}
+	conditional := len(conditions) > 0
+	resp, err := d.get(ctx, conditions)
 	if err != nil {
 		return nil, 0, err
+	}
+	if conditional && resp.StatusCode == http.StatusNotModified {
+		resp.Body.Close()
+		return nil, 0, permanent{ErrUnchanged}
 	}
 	return d.acceptWhole(resp)
 }
 
 func (d *download) get(ctx context.Context, header http.Header) (*http.Response, error) {
 	header.Set("Accept-Encoding", "identity")
+	if d.known != nil {
+		header.Set("Accept-Encoding", "gzip")
+	}
 	if d.opts.UserAgent != "" {
 		header.Set("User-Agent", d.opts.UserAgent)
 	}
@@ -106,7 +118,7 @@ func (d *download) acceptWhole(resp *http.Response) (io.ReadCloser, int64, error
 	// Until this response has matched all that the spool holds, its version
 	// says nothing about those bytes and must not be resumed from.
 	if d.spool.length() == 0 {
-		d.version = v
+		d.version, d.validators = v, Validators{v.etag, v.modified}
 	} else if v != d.version {
 		d.version = version{}
 	}

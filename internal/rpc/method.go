@@ -55,6 +55,15 @@ func bind[P, R any](name string, handle func(context.Context, *P, *operation) (*
 // given, and fail once the operation is cancelled or over.
 type Sink[G, B any] struct{ op *operation }
 
+// Join makes the request part of the operation with this id. The handler of a
+// shared method calls it before anything else that takes time.
+func (s Sink[G, B]) Join(opID string) error {
+	s.op.session.mu.Lock()
+	s.op.id = opID
+	s.op.session.mu.Unlock()
+	return s.op.begin()
+}
+
 // Progress reports how far the operation has come.
 func (s Sink[G, B]) Progress(progress *G) error { return s.op.send(TypeProgress, progress) }
 

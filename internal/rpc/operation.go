@@ -26,14 +26,9 @@ var (
 
 func newOperation(s *Session, c *call) *operation {
 	namespace, _, _ := strings.Cut(c.Method, ".")
-	op := &operation{id: NewOpID(namespace), requestID: c.ID, session: s}
+	op := &operation{id: "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]), requestID: c.ID, session: s}
 	op.ctx, op.cancel = context.WithCancelCause(s.ctx)
 	return op
-}
-
-// NewOpID returns a fresh operation id that says what kind of work it names.
-func NewOpID(kind string) string {
-	return "op-" + kind + "-" + strings.ToLower(rand.Text()[:12])
 }
 
 // begin tells the client the operation's id, so that it can cancel.

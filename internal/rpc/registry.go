@@ -28,6 +28,7 @@ type catalogEntry struct {
 	Name      string         `json:"name"`
 	Role      Role           `json:"role"`
 	Streaming bool           `json:"streaming"`
+	Shared    bool           `json:"shared"`
 	Control   bool           `json:"control"`
 	Params    jsontext.Value `json:"params"`
 }

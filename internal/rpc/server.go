@@ -9,6 +9,10 @@ import (
 // Server runs a registry's methods for any number of sessions, over whatever
 // transports carry them.
 type Server struct {
+	// Explain, if set, words the errors of lower layers that a client should
+	// see, and returns nil for the rest.
+	Explain func(error) *Error
+
 	registry *Registry
 	limits   Limits
 	accounts *accounts

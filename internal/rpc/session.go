@@ -166,8 +166,10 @@ func (s *Session) run(c *call) (result any, err error) {
 	if c.op == nil {
 		return c.method.run(s.ctx, params, nil)
 	}
-	if err := c.op.begin(); err != nil {
-		return nil, err
+	if !c.method.Shared { // else its handler begins it, once it knows the id
+		if err := c.op.begin(); err != nil {
+			return nil, err
+		}
 	}
 	// From here the limit on operations bounds it, and it may run for hours.
 	s.pending.Release(c.weight)
@@ -211,6 +213,11 @@ func (s *Session) finish(c *call, result any, err error) {
 func (s *Session) forClient(c *call, err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e
+	}
+	if s.server.Explain != nil {
+		if e := s.server.Explain(err); e != nil {
+			return e
+		}
 	}
 	s.server.log.Error("request failed", "method", c.Method, "id", c.ID, "error", err)
 	return Errorf(InternalError, "internal error; the server's log has the cause, under this request's id")

@@ -19,6 +19,8 @@ type methodInfo struct {
 	Streaming   bool           `json:"streaming"`
 	Role        string         `json:"role"`
 	Control     bool           `json:"control"`
+	Shared      bool           `json:"shared,omitzero"`
+	List        *list          `json:"list,omitzero"`
 	Deprecated  bool           `json:"deprecated"`
 	ReplacedBy  string         `json:"replaced_by,omitzero"`
 	Params      *contract.Node `json:"params"`
@@ -26,6 +28,11 @@ type methodInfo struct {
 	Progress    *contract.Node `json:"progress,omitzero"`
 	Stream      *contract.Node `json:"stream,omitzero"`
 	Examples    []example      `json:"examples"`
+}
+
+type list struct {
+	Rows   string   `json:"rows"`
+	Fields []string `json:"fields"`
 }
 
 type example struct {
@@ -58,10 +65,14 @@ func describe(m *contract.Method) methodInfo {
 		Streaming:   m.Streaming(),
 		Role:        m.Role,
 		Control:     m.Control,
+		Shared:      m.Shared,
 		Deprecated:  m.ReplacedBy != "",
 		ReplacedBy:  m.ReplacedBy,
 		Params:      m.Params.ClosedSchema(),
 		Result:      m.Result.Schema(),
+	}
+	if m.List != nil {
+		info.List = &list{m.List.Rows.Name, m.List.Fields}
 	}
 	if m.Progress != nil {
 		info.Progress = m.Progress.Schema()

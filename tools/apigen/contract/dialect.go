@@ -37,8 +37,10 @@ var (
 	methodShape = shape{"a method", map[string]kinds{
 		"summary": aString, "description": aString, "role": aString, "control": aBoolean, "replaced_by": aString,
 		"params": anObject, "result": anObject, "progress": anObject, "stream": anObject, "items": aString,
-		"examples": anArray,
+		"shared": aBoolean, "list": anObject, "examples": anArray,
 	}, []string{"summary", "role", "params", "result", "examples"}}
+
+	listShape = shape{"a list", map[string]kinds{"rows": aString, "fields": anArray}, []string{"rows", "fields"}}
 
 	exampleShape = shape{"an example", map[string]kinds{
 		"summary": aString, "params": anObject, "error": aString,

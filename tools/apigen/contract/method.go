@@ -19,6 +19,7 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 		Description: n.text("description"),
 		Role:        n.text("role"),
 		Control:     n.text("control") == "true",
+		Shared:      n.text("shared") == "true",
 		ReplacedBy:  n.text("replaced_by"),
 	}
 	if err := l.checkValue(n.Get("role"), "Role"); err != nil {
@@ -37,12 +38,45 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 	if m.Stream != nil && m.Progress == nil {
 		return nil, n.Errorf(`a method with "stream" needs "progress"`)
 	}
+	if m.Shared && m.Progress == nil {
+		return nil, n.Errorf(`a method with "shared" needs "progress"`)
+	}
+	if err := readList(m, n.Get("list")); err != nil {
+		return nil, err
+	}
 	if items := n.Get("items"); items != nil {
 		if m.Items = arrayField(m.Stream, items.Text); m.Items == nil {
 			return nil, items.Errorf(`%q is not a required array in "stream"`, items.Text)
 		}
 	}
 	return m, l.readExamples(m, n.Get("examples"))
+}
+
+func readList(m *Method, n *Node) error {
+	if n == nil {
+		return nil
+	}
+	if err := listShape.check(n); err != nil {
+		return err
+	}
+	has := func(d *Def, name string) bool {
+		return slices.ContainsFunc(d.AllFields(), func(f *Field) bool { return f.Name == name })
+	}
+	if !has(m.Params, "cursor") || !has(m.Result, "next_cursor") {
+		return n.Errorf("a list method needs cursor in its params and next_cursor in its result")
+	}
+	m.List = &List{Rows: arrayField(m.Result, n.text("rows"))}
+	if m.List.Rows == nil {
+		return n.Errorf(`%q is not a required array in "result"`, n.text("rows"))
+	}
+	for _, field := range n.Get("fields").Children {
+		if !snakeName.MatchString(field.Text) {
+			return field.Errorf("a field's name must be in snake_case")
+		}
+		m.List.Fields = append(m.List.Fields, field.Text)
+	}
+	m.Description = strings.TrimSpace(m.Description + " `sort` and `where` may name `" + strings.Join(m.List.Fields, "`, `") + "`.")
+	return nil
 }
 
 func arrayField(d *Def, name string) *Field {

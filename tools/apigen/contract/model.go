@@ -63,6 +63,8 @@ type Method struct {
 	Description string
 	Role        string
 	Control     bool
+	Shared      bool   // requests for the same work join one operation
+	List        *List  // nil unless the result is a page
 	ReplacedBy  string // empty unless the method is deprecated
 
 	Params, Result *Def
@@ -81,6 +83,12 @@ func (m *Method) TopLevel() bool { return !strings.Contains(m.Name, ".") }
 
 // Verb returns the name without its namespace.
 func (m *Method) Verb() string { return m.Name[strings.Index(m.Name, ".")+1:] }
+
+// List describes a method that answers with pages of rows.
+type List struct {
+	Rows   *Field   // the array in Result
+	Fields []string // what sort and where may name
+}
 
 // Example is a call to try.
 type Example struct {

@@ -12,9 +12,9 @@ var initialisms = map[string]string{}
 
 func init() {
 	for word := range strings.FieldsSeq(`
-		API AS AS2Org AS2Rel ASInfo ASN ASN1 ASN2 ASNs ASPA ASPAs BGP CSV DB ETA HTTP ID IDs IP IPs IPv4 IPv6
+		API AS AS0 AS1 AS2 AS2Org AS2Rel ASInfo ASN ASN1 ASN2 ASNs ASPA ASPAs BGP CSV DB ETA HTTP ID IDs IP IPs IPv4 IPv6
 		IRR JSON MED MRT NRTM OTC Pfx2AS PSV RFC3339 RIB RIR ROA ROAs RPKI RPSL SHA SLURM SQLite TA TS TTL
-		URL URLs UTC VRP VRPs`) {
+		URL URLs UTC VRP VRPs NotFound`) {
 		initialisms[strings.ToLower(word)] = word
 	}
 }
@@ -30,8 +30,10 @@ func capital(word string) string { return strings.ToUpper(word[:1]) + word[1:] }
 // Pascal turns "peer_asn" into "PeerASN".
 func Pascal(name string) string {
 	var b strings.Builder
-	for _, word := range words(name) {
-		if known, ok := initialisms[word]; ok {
+	all := words(name)
+	for i, word := range all {
+		english := word == "as" && i+1 < len(all) && all[i+1] == "of"
+		if known, ok := initialisms[word]; ok && !english {
 			b.WriteString(known)
 		} else {
 			b.WriteString(capital(word))

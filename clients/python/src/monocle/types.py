@@ -4,6 +4,254 @@
 from collections.abc import Sequence
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
+
+class SortKey(TypedDict):
+    """A field to sort by. Rows that lack it come last."""
+
+    field: str
+    """One of the fields that the method names."""
+    descending: NotRequired[bool]
+    """Largest first. The default is `false`."""
+
+
+Range = TypedDict(
+    "Range",
+    {
+        # The least value.
+        "from": NotRequired[Any],
+        # The greatest value.
+        "to": NotRequired[Any],
+    },
+)
+"""Bounds on a field, both inclusive. Either may be left out."""
+
+
+class Condition(TypedDict):
+    """A test of one field. Give one of `value`, `values`, `range` and `is_null`. Text is
+    compared ignoring case.
+    """
+
+    field: str
+    """One of the fields that the method names."""
+    value: NotRequired[Any]
+    """The field equals this."""
+    values: NotRequired[Sequence[Any]]
+    """The field equals one of these."""
+    range: NotRequired[Range]
+    """Bounds on a field, both inclusive. Either may be left out."""
+    is_null: NotRequired[bool]
+    """The field is absent or, if false, present."""
+
+
+class AS2OrgSearchParams(TypedDict):
+    """What to look for."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Sequence[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Sequence[Condition]]
+    """Conditions that a row must all meet."""
+    query: str | int | Sequence[str | int]
+    """One query or several: AS numbers or names."""
+    name_only: NotRequired[bool]
+    """Read every query as a name. The default is `false`."""
+    asn_only: NotRequired[bool]
+    """Read every query as an AS number. The default is `false`."""
+    country_only: NotRequired[bool]
+    """Read every query as a country. The default is `false`."""
+    full_country: NotRequired[bool]
+    """Give countries' names, not their codes. The default is `false`."""
+    full_table: NotRequired[bool]
+    """Ignored: every field is always given. The default is `false`."""
+
+
+ASN: TypeAlias = int
+"""An AS number."""
+
+
+class ASSummary(TypedDict):
+    """An AS in brief."""
+
+    asn: ASN
+    """Its number."""
+    name: str
+    """Its registered name."""
+    country: str
+    """Its country's code; empty if unknown."""
+    org_name: NotRequired[str]
+    """Its organisation."""
+
+
+class AS2OrgSearchResult(TypedDict):
+    """A page of ASes."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    results: list[ASSummary]
+    """The ASes, best match first."""
+
+
+Relation: TypeAlias = Literal["provider", "customer", "peer"]
+"""What `asn1` is to `asn2`.
+
+- `provider`: `asn1` is the upstream.
+- `customer`: `asn2` is the upstream.
+- `peer`: They are adjacent, and neither was seen as the other's upstream.
+"""
+
+
+class Relationship(TypedDict):
+    """A link between two ASes. Shares are of `max_peers_count`, written like `85.3%`."""
+
+    asn1: ASN
+    """The AS that was asked about."""
+    asn2: ASN
+    """Its neighbour."""
+    asn2_name: str | None
+    """The neighbour's name, if `asinfo` is loaded and has it."""
+    relationship: Relation
+    """What `asn1` is to `asn2`."""
+    connected: NotRequired[str]
+    """The share of collector peers that saw the link. Absent if the source has no peer counts."""
+    connected_pct: NotRequired[float]
+    """`connected` as a number."""
+    peer: NotRequired[str]
+    """The share that saw neither as the upstream. Absent if the source has no peer counts."""
+    as1_upstream: NotRequired[str]
+    """The share that saw `asn1` as the upstream. Absent if the source has no peer counts."""
+    as2_upstream: NotRequired[str]
+    """The share that saw `asn2` as the upstream. Absent if the source has no peer counts."""
+
+
+class AS2RelSearchParams(TypedDict):
+    """Which links to list. The last four filters need exactly one AS."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Sequence[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Sequence[Condition]]
+    """Conditions that a row must all meet."""
+    asns: int | str | Sequence[int | str]
+    """One AS for all its neighbours, or several for the links among them."""
+    sort_by_asn: NotRequired[bool]
+    """Order by AS number, not by visibility. The default is `false`."""
+    show_name: NotRequired[bool]
+    """Ignored: names are always given. The default is `false`."""
+    min_visibility: NotRequired[float]
+    """Leave out links whose `connected_pct` is lower."""
+    single_homed: NotRequired[bool]
+    """Only customers that have no other provider. The default is `false`."""
+    is_upstream: NotRequired[bool]
+    """Only links where the AS is the upstream. The default is `false`."""
+    is_downstream: NotRequired[bool]
+    """Only links where the AS is the customer. The default is `false`."""
+    is_peer: NotRequired[bool]
+    """Only links between peers. The default is `false`."""
+
+
+class AS2RelSearchResult(TypedDict):
+    """A page of links."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    max_peers_count: NotRequired[int]
+    """The most collector peers that saw any one link. Absent if the source has no peer counts."""
+    results: list[Relationship]
+    """The links, most visible first."""
+
+
+ASNParam: TypeAlias = int | str
+"""An AS number from 1 to 4294967295, as a number or as text such as `AS13335` or `1.10`."""
+
+
+class AS2RelRelationshipParams(TypedDict):
+    """The two ASes."""
+
+    asn1: ASNParam
+    """One AS."""
+    asn2: ASNParam
+    """The other."""
+
+
+class AS2RelRelationshipResult(TypedDict):
+    """The link, if there is one."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    found: bool
+    """Whether the two are adjacent."""
+    relationship: NotRequired[Relationship]
+    """A link between two ASes. Shares are of `max_peers_count`, written like `85.3%`."""
+
+
+Locations: TypeAlias = str | Sequence[str]
+"""Paths or URLs, in any compression, that together replace the dataset. They follow the same
+access rules as `parse.start`.
+"""
+
+
+class AS2RelUpdateParams(TypedDict):
+    """Where to refresh from."""
+
+    force: NotRequired[bool]
+    """Load the data even if its source says that it has not changed. The default is `false`."""
+    url: NotRequired[Locations]
+    """Read this instead of the configured source."""
+
+
+class AS2RelUpdateResult(TypedDict):
+    """What the refresh did."""
+
+    refreshed: bool
+    """False when the source had not changed, and the data was only marked fresh."""
+    message: str
+    """The outcome, for a person."""
+    count: int
+    """Rows that are now held."""
+    skipped_rows: int
+    """Bad rows that were left out."""
+    updated: bool
+    """The same as `refreshed`."""
+
+
 ErrorCode: TypeAlias = Literal[
     "INVALID_REQUEST",
     "UNKNOWN_METHOD",
@@ -156,9 +404,6 @@ class Filters(TypedDict):
 
 ElemType: TypeAlias = Literal["A", "W"]
 """`A` for an announcement or a table entry, `W` for a withdrawal."""
-
-ASN: TypeAlias = int
-"""An AS number."""
 
 
 class Element(TypedDict):
@@ -313,6 +558,99 @@ class Outcome(TypedDict):
     """The files that could not be read whole."""
 
 
+PrefixParam: TypeAlias = str
+"""An IP prefix. A bare address is a host prefix, and host bits are cleared."""
+
+RPKIState: TypeAlias = Literal["valid", "invalid", "notfound"]
+"""The origin validation state of a route (RFC 6811)."""
+
+
+class Freshness(TypedDict):
+    """How old the data behind an answer is."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+
+
+class ListQuery(TypedDict):
+    """Which rows of a list to return."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[list[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[list[Condition]]
+    """Conditions that a row must all meet."""
+
+
+class Page(TypedDict):
+    """Where a page lies in its list."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+
+
+DatasetName: TypeAlias = Literal["rpki", "asinfo", "as2rel", "pfx2as"]
+"""A dataset that Monocle keeps.
+
+- `rpki`: Validated ROA payloads and ASPAs.
+- `asinfo`: The names, organisations and countries of ASes.
+- `as2rel`: Relationships between ASes.
+- `pfx2as`: The origins of routed prefixes.
+"""
+
+
+class Forcing(TypedDict):
+    """Whether a refresh may be skipped."""
+
+    force: NotRequired[bool]
+    """Load the data even if its source says that it has not changed. The default is `false`."""
+
+
+class RefreshProgress(TypedDict):
+    """How far a refresh has come."""
+
+    stage: Stage
+    """How far an operation has come."""
+    message: NotRequired[str]
+    """A line to show to a person."""
+    elapsed_secs: NotRequired[float]
+    """Time since the operation began."""
+    source: NotRequired[DatasetName]
+    """A dataset that Monocle keeps."""
+    rows: NotRequired[int]
+    """Rows read so far."""
+    percent_complete: NotRequired[float]
+    """How much of the current file has been read, when its size is known."""
+
+
+class Refreshed(TypedDict):
+    """What a refresh did."""
+
+    refreshed: bool
+    """False when the source had not changed, and the data was only marked fresh."""
+    message: str
+    """The outcome, for a person."""
+    count: int
+    """Rows that are now held."""
+    skipped_rows: int
+    """Bad rows that were left out."""
+
+
 class CountryLookupParams(TypedDict):
     """What to look for. Give `query` or `all`."""
 
@@ -338,6 +676,375 @@ class CountryLookupResult(TypedDict):
 
     countries: list[Country]
     """The matches, best first."""
+
+
+class DatabaseStatusParams(TypedDict):
+    """No params."""
+
+
+DatasetState: TypeAlias = Literal["absent", "ready", "stale", "refreshing", "error"]
+"""The state of a dataset.
+
+- `absent`: It has never been loaded.
+- `ready`: It is loaded and within its time to live.
+- `stale`: It is loaded, but past its time to live.
+- `refreshing`: A refresh is running; any older data is still served.
+- `error`: The last refresh failed; any older data is still served.
+"""
+
+
+class DatasetStatus(TypedDict):
+    """One dataset. Times are RFC 3339."""
+
+    state: DatasetState
+    """The state of a dataset."""
+    count: int
+    """Rows held."""
+    ttl_secs: int
+    """How long a refresh keeps it fresh."""
+    stale: NotRequired[bool]
+    """Whether it is past that time; absent if it is not loaded."""
+    as_of: NotRequired[str]
+    """When the data was made, if it says."""
+    last_updated: NotRequired[str]
+    """When it was last refreshed, or found unchanged."""
+    next_refresh_after: NotRequired[str]
+    """When it becomes stale."""
+    skipped_rows: NotRequired[int]
+    """Bad rows that were left out of it."""
+    locations: NotRequired[list[str]]
+    """Where it was loaded from."""
+    error: NotRequired[str]
+    """Why the last refresh failed."""
+    op_id: NotRequired[str]
+    """The running refresh, if this server is doing it."""
+
+
+class SQLiteStatus(TypedDict):
+    """The database file."""
+
+    path: str
+    """Where it is."""
+    exists: bool
+    """False until the first refresh."""
+    size_bytes: int
+    """Its size, with its write-ahead log."""
+    asinfo_count: int
+    """ASes."""
+    as2rel_count: int
+    """Rows of AS relationships."""
+    rpki_roa_count: int
+    """ROAs."""
+    rpki_aspa_count: int
+    """ASPAs."""
+    pfx2as_count: int
+    """Rows of prefix origins."""
+
+
+class CacheStatus(TypedDict):
+    """The cache directory."""
+
+    directory: str
+    """Where it is."""
+    pfx2as_cache_count: int
+    """1 if `pfx2as` is loaded, otherwise 0; it is kept in the database."""
+
+
+class DatabaseStatusResult(TypedDict):
+    """The state of what is stored."""
+
+    sqlite: SQLiteStatus
+    """The database file."""
+    sources: dict[str, DatasetStatus]
+    """Each dataset, by name."""
+    cache: CacheStatus
+    """The cache directory."""
+
+
+RefreshSource: TypeAlias = Literal["rpki", "asinfo", "as2rel", "pfx2as", "pfx2as-cache", "all"]
+"""A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`."""
+
+DatabaseRefreshParams = TypedDict(
+    "DatabaseRefreshParams",
+    {
+        # Load the data even if its source says that it has not changed. The default is `false`.
+        "force": NotRequired[bool],
+        # A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`.
+        "source": RefreshSource,
+        # Read these paths or URLs instead of the configured source. They follow the same access
+        # rules as `parse.start`.
+        "from": NotRequired[Locations],
+    },
+)
+"""What to refresh."""
+
+
+class SourceRefreshed(TypedDict):
+    """What a refresh did to one dataset."""
+
+    refreshed: bool
+    """False when the source had not changed, and the data was only marked fresh."""
+    message: str
+    """The outcome, for a person."""
+    count: int
+    """Rows that are now held."""
+    skipped_rows: int
+    """Bad rows that were left out."""
+    source: DatasetName
+    """A dataset that Monocle keeps."""
+
+
+class DatabaseRefreshResult(TypedDict):
+    """What the refresh did; for `all`, summed."""
+
+    refreshed: bool
+    """False when the source had not changed, and the data was only marked fresh."""
+    message: str
+    """The outcome, for a person."""
+    count: int
+    """Rows that are now held."""
+    skipped_rows: int
+    """Bad rows that were left out."""
+    source: RefreshSource
+    """A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`."""
+    sources: list[SourceRefreshed]
+    """Each dataset on its own."""
+
+
+QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name"]
+"""How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything else
+as a name.
+"""
+
+InspectSection: TypeAlias = Literal["basic", "prefixes", "connectivity", "rpki", "all"]
+"""A part of the answer."""
+
+
+class InspectLimits(TypedDict):
+    """The most rows in each list."""
+
+    roas: NotRequired[int]
+    """ROAs; 0 is all. The default is `10`."""
+    prefixes: NotRequired[int]
+    """Prefixes; 0 is all. The default is `10`."""
+    connectivity: NotRequired[int]
+    """Neighbours in each group; 0 is all. The default is `5`."""
+    search: NotRequired[int]
+    """ASes that match a name; 0 is all. The default is `20`."""
+
+
+class InspectQueryParams(TypedDict):
+    """What to describe."""
+
+    query: str | int
+    """An AS (`13335`, `AS13335`), a prefix, an address or a name."""
+    query_type: NotRequired[QueryType]
+    """How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything
+    else as a name. The default is `"auto"`.
+    """
+    sections: NotRequired[Sequence[InspectSection]]
+    """The parts to include; by default all."""
+    limits: NotRequired[InspectLimits]
+    """The most rows in each list. The default is `{}`."""
+
+
+class Neighbour(TypedDict):
+    """An adjacent AS."""
+
+    asn: ASN
+    """Its number."""
+    name: NotRequired[str]
+    """Its name."""
+    percentage: NotRequired[float]
+    """The share of collector peers that saw the link, if the source counts them."""
+
+
+class ConnectivitySection(TypedDict):
+    """An AS's neighbours, most visible first."""
+
+    upstreams: list[Neighbour]
+    """Its providers."""
+    downstreams: list[Neighbour]
+    """Its customers."""
+    peers: list[Neighbour]
+    """Its peers."""
+    upstream_count: int
+    """All its providers."""
+    downstream_count: int
+    """All its customers."""
+    peer_count: int
+    """All its peers."""
+
+
+class InspectSections(TypedDict):
+    """The parts that were asked for and have data."""
+
+    connectivity: NotRequired[ConnectivitySection]
+    """An AS's neighbours, most visible first."""
+
+
+class InspectQueryResult(TypedDict):
+    """What is known."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    query: str
+    """The query, as given."""
+    query_type: QueryType
+    """How it was read; never `auto`."""
+    asn: NotRequired[ASN]
+    """The AS, or the prefix's origin if it has just one."""
+    name: NotRequired[str]
+    """The name of that AS."""
+    country: NotRequired[str]
+    """The country of that AS."""
+    prefix: NotRequired[str]
+    """The prefix asked for, with host bits cleared."""
+    sections: InspectSections
+    """The parts that were asked for and have data."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
+
+
+class InspectSearchParams(TypedDict):
+    """What to look for: `query`, `country` or both."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Sequence[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Sequence[Condition]]
+    """Conditions that a row must all meet."""
+    query: NotRequired[str]
+    """Part of the name of an AS or its organisation."""
+    country: NotRequired[str]
+    """A country's code or name."""
+
+
+class InspectSearchResult(TypedDict):
+    """A page of ASes."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    results: list[ASSummary]
+    """The ASes, best match first."""
+
+
+class InspectRefreshParams(TypedDict):
+    """Whether to force the refresh."""
+
+    force: NotRequired[bool]
+    """Load the data even if its source says that it has not changed. The default is `false`."""
+
+
+class InspectRefreshResult(TypedDict):
+    """What the refresh did."""
+
+    refreshed: bool
+    """False when the source had not changed, and the data was only marked fresh."""
+    message: str
+    """The outcome, for a person."""
+    count: int
+    """Rows that are now held."""
+    skipped_rows: int
+    """Bad rows that were left out."""
+    as_count: int
+    """The same as `count`."""
+
+
+class IPLookupParams(TypedDict):
+    """The address."""
+
+    ip: str
+    """An IPv4 or IPv6 address."""
+    simple: NotRequired[bool]
+    """Give only `ip`. The default is `false`."""
+
+
+class IPInfo(TypedDict):
+    """An address and the route that it falls in. Fields that are not known are absent."""
+
+    ip: str
+    """The address."""
+    asn: NotRequired[ASN]
+    """The route's origin AS."""
+    as_name: NotRequired[str]
+    """The name of that AS."""
+    country: NotRequired[str]
+    """The country that the AS is registered in, which need not be where the address is used."""
+    prefix: NotRequired[str]
+    """The most specific route that holds the address."""
+    rpki: NotRequired[RPKIState]
+    """The route's validation state."""
+
+
+class IPLookupResult(TypedDict):
+    """What is known of the address."""
+
+    ip: str
+    """The address."""
+    asn: NotRequired[ASN]
+    """The route's origin AS."""
+    as_name: NotRequired[str]
+    """The name of that AS."""
+    country: NotRequired[str]
+    """The country that the AS is registered in, which need not be where the address is used."""
+    prefix: NotRequired[str]
+    """The most specific route that holds the address."""
+    rpki: NotRequired[RPKIState]
+    """The route's validation state."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
+
+
+class IPPublicParams(TypedDict):
+    """How much to say."""
+
+    simple: NotRequired[bool]
+    """Give only `ip`. The default is `false`."""
+
+
+class IPPublicResult(TypedDict):
+    """What is known of the server's address."""
+
+    ip: str
+    """The address."""
+    asn: NotRequired[ASN]
+    """The route's origin AS."""
+    as_name: NotRequired[str]
+    """The name of that AS."""
+    country: NotRequired[str]
+    """The country that the AS is registered in, which need not be where the address is used."""
+    prefix: NotRequired[str]
+    """The most specific route that holds the address."""
+    rpki: NotRequired[RPKIState]
+    """The route's validation state."""
 
 
 class ParseInput(TypedDict):
@@ -443,6 +1150,353 @@ class ParseResult(TypedDict):
     """True when the file is a table dump rather than a log of updates."""
 
 
+MatchMode: TypeAlias = Literal["exact", "longest", "covering", "covered"]
+"""How routes are matched to a prefix.
+
+- `exact`: The prefix itself.
+- `longest`: The most specific route that covers all of it.
+- `covering`: It and every route that covers it.
+- `covered`: It and every route inside it.
+"""
+
+
+class Pfx2ASLookupParams(TypedDict):
+    """What to look up: `prefix`, `asn`, or both for the matches from that origin."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Sequence[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Sequence[Condition]]
+    """Conditions that a row must all meet."""
+    prefix: NotRequired[PrefixParam]
+    """A prefix or an address."""
+    mode: NotRequired[MatchMode]
+    """How routes are matched to a prefix. The default is `"longest"`."""
+    asn: NotRequired[ASNParam]
+    """An origin AS."""
+    allow_stale: NotRequired[bool]
+    """Answer from data that is past its time to live, instead of NOT_INITIALIZED. The default is
+    `false`.
+    """
+
+
+class PrefixOrigins(TypedDict):
+    """A routed prefix."""
+
+    prefix: str
+    """The prefix."""
+    asns: list[ASN]
+    """Its origins, in order of number."""
+    set_asns: NotRequired[list[ASN]]
+    """Those of `asns` that were seen only as members of an AS_SET."""
+    observers: NotRequired[int]
+    """How many table entries held the prefix, if the source counts them."""
+
+
+class Pfx2ASLookupResult(TypedDict):
+    """The matches."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    prefix: NotRequired[str]
+    """For `exact` and `longest`, the prefix that matched; otherwise, or if none did, the one
+    asked for.
+    """
+    asns: list[ASN]
+    """For `exact` and `longest`, the origins of the match; otherwise empty."""
+    match_type: str
+    """The mode, or `origin` for a lookup by AS alone."""
+    results: list[PrefixOrigins]
+    """Every match, in order of prefix."""
+
+
+class ROA(TypedDict):
+    """A validated ROA payload."""
+
+    prefix: str
+    """The authorised prefix."""
+    max_length: int
+    """The longest prefix inside it that may be announced."""
+    origin_asn: ASN
+    """The AS that may announce it; 0 means none."""
+    ta: str
+    """The trust anchor, such as ARIN or RIPENCC; empty if the export names none."""
+
+
+class ASPA(TypedDict):
+    """The providers that an AS has declared."""
+
+    customer_asn: ASN
+    """The AS that made the declaration."""
+    provider_asns: list[ASN]
+    """Its providers; 0 alone means that it has none."""
+
+
+class Route(TypedDict):
+    """A prefix and its origin."""
+
+    prefix: PrefixParam
+    """The route's prefix."""
+    asn: ASNParam
+    """The route's origin AS."""
+
+
+InvalidCause: TypeAlias = Literal["wrong_origin", "too_long", "as0"]
+"""Why a route is invalid.
+
+- `wrong_origin`: No covering ROA names the origin.
+- `too_long`: A covering ROA names the origin, but allows only shorter prefixes.
+- `as0`: Every covering ROA is for AS0: the prefix is not to be routed.
+"""
+
+
+class Validation(TypedDict):
+    """The verdict on one route."""
+
+    prefix: str
+    """The prefix, with host bits cleared."""
+    asn: ASN
+    """The origin AS."""
+    state: RPKIState
+    """The origin validation state of a route (RFC 6811)."""
+    reason: str
+    """Why, for a person."""
+    cause: NotRequired[InvalidCause]
+    """Why a route is invalid."""
+
+
+class RPKIValidateParams(TypedDict):
+    """The route to validate."""
+
+    prefix: PrefixParam
+    """The route's prefix."""
+    asn: ASNParam
+    """The route's origin AS."""
+
+
+class RPKIValidateResult(TypedDict):
+    """The verdict and its grounds."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    validation: Validation
+    """The verdict on one route."""
+    covering_roas: list[ROA]
+    """Every ROA that covers the prefix, most specific first."""
+
+
+class RPKIValidateBatchParams(TypedDict):
+    """The routes to validate."""
+
+    routes: Sequence[Route]
+    """The routes."""
+
+
+class StateCounts(TypedDict):
+    """How many routes are in each state."""
+
+    valid: int
+    """Valid routes."""
+    invalid: int
+    """Invalid routes."""
+    notfound: int
+    """Routes that no ROA covers."""
+
+
+class RPKIValidateBatchResult(TypedDict):
+    """The verdicts."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    results: list[Validation]
+    """One for each route, in the order given."""
+    counts: StateCounts
+    """How many routes are in each state."""
+
+
+class RPKIUnused(TypedDict):
+    """Params that are accepted for compatibility."""
+
+    date: NotRequired[str]
+    """Refused: only the current data is kept."""
+    source: NotRequired[str]
+    """Ignored: answers come from the local data."""
+
+
+class RPKIROAsParams(TypedDict):
+    """Which ROAs to list."""
+
+    date: NotRequired[str]
+    """Refused: only the current data is kept."""
+    source: NotRequired[str]
+    """Ignored: answers come from the local data."""
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Sequence[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Sequence[Condition]]
+    """Conditions that a row must all meet."""
+    asn: NotRequired[int | str | Sequence[int | str]]
+    """One origin AS or several; 0 is allowed."""
+    prefix: NotRequired[str | Sequence[str]]
+    """One prefix or several, matched exactly unless `include_super` or `include_sub` widens it."""
+    include_super: NotRequired[bool]
+    """Also list ROAs that cover `prefix`. The default is `false`."""
+    include_sub: NotRequired[bool]
+    """Also list ROAs inside `prefix`. The default is `false`."""
+
+
+class RPKIROAsResult(TypedDict):
+    """A page of ROAs."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    roas: list[ROA]
+    """The ROAs, in order of prefix."""
+
+
+class RPKIASPAsParams(TypedDict):
+    """Which ASPAs to list; both filters must match."""
+
+    date: NotRequired[str]
+    """Refused: only the current data is kept."""
+    source: NotRequired[str]
+    """Ignored: answers come from the local data."""
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Sequence[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Sequence[Condition]]
+    """Conditions that a row must all meet."""
+    customer_asn: NotRequired[int | str | Sequence[int | str]]
+    """One customer AS or several."""
+    provider_asn: NotRequired[int | str | Sequence[int | str]]
+    """One provider AS or several; 0 finds ASes that declare none."""
+
+
+class RPKIASPAsResult(TypedDict):
+    """A page of ASPAs."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    aspas: list[ASPA]
+    """The ASPAs, in order of customer."""
+
+
+PathDirection: TypeAlias = Literal["upstream", "downstream"]
+"""Where the route was received from.
+
+- `upstream`: From a customer, a lateral peer or a route server: the whole path must lead up.
+- `downstream`: From a provider: the path may lead up and then down.
+"""
+
+PathState: TypeAlias = Literal["valid", "invalid", "unknown"]
+"""The outcome of ASPA verification."""
+
+HopAuthorization: TypeAlias = Literal["provider", "not_provider", "no_attestation"]
+"""What an AS's ASPA says of a neighbour."""
+
+
+class PathHop(TypedDict):
+    """Two ASes that are next to each other in a path."""
+
+    customer_asn: ASN
+    """The AS whose ASPA was consulted."""
+    provider_asn: ASN
+    """The neighbour that was looked for in it."""
+    authorization: HopAuthorization
+    """What an AS's ASPA says of a neighbour."""
+
+
+class RPKIVerifyPathParams(TypedDict):
+    """The path to verify."""
+
+    as_path: str | Sequence[int | str]
+    """The path as BGP shows it, from the neighbour to the origin: text or a list of ASes."""
+    direction: NotRequired[PathDirection]
+    """Where the route was received from. The default is `"upstream"`."""
+
+
+class RPKIVerifyPathResult(TypedDict):
+    """The verdict and its grounds."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    state: PathState
+    """The outcome of ASPA verification."""
+    reason: str
+    """Why, for a person."""
+    direction: PathDirection
+    """Where the route was received from."""
+    as_path: list[ASN]
+    """The path with repeats removed."""
+    hops: list[PathHop]
+    """Each hop, read upwards from the origin."""
+    faults: list[PathHop]
+    """The hops that make the path invalid or unknown."""
+
+
 class SystemInfoParams(TypedDict):
     """No params."""
 
@@ -509,6 +1563,15 @@ class SystemMethodsParams(TypedDict):
     """No params."""
 
 
+class ListInfo(TypedDict):
+    """Marks a method that answers with pages of rows."""
+
+    rows: str
+    """The field of the result that holds the rows."""
+    fields: list[str]
+    """What `sort` and `where` may name."""
+
+
 class MethodExample(TypedDict):
     """A call to try."""
 
@@ -537,6 +1600,10 @@ class MethodInfo(TypedDict):
     """The role that a caller needs."""
     control: bool
     """Whether the method steers other operations, and so is spared every limit."""
+    shared: NotRequired[bool]
+    """True when requests for the same work join one operation, and get one `op_id`."""
+    list: NotRequired[ListInfo]
+    """Marks a method that answers with pages of rows."""
     deprecated: bool
     """Whether a newer method should be used instead."""
     replaced_by: NotRequired[str]

@@ -4,6 +4,78 @@ import { BaseClient, type CallOptions, type StreamOptions } from "../client.js";
 import type { Stream } from "../stream.js";
 import type * as types from "./types.js";
 
+/** The older names of parts of `inspect`. */
+export class AS2OrgMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Find ASes by number, name or country.
+   *
+   * `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+   *
+   * @deprecated Use `inspect.search`.
+   */
+  search(
+    params: types.AS2OrgSearchParams,
+    options?: CallOptions,
+  ): Promise<types.AS2OrgSearchResult> {
+    return this.#client.call("as2org.search", params, options);
+  }
+
+  /**
+   * Refresh the `asinfo` dataset.
+   *
+   * @deprecated Use `inspect.refresh`.
+   */
+  bootstrap(
+    params: types.InspectRefreshParams = {},
+    options?: StreamOptions<types.RefreshProgress>,
+  ): Stream<never, never, types.RefreshProgress, types.InspectRefreshResult> {
+    return this.#client.callStream("as2org.bootstrap", params, options);
+  }
+}
+
+/** Relationships between ASes, from the local `as2rel` dataset. */
+export class AS2RelMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * List the neighbours of an AS, or the links among several.
+   *
+   * `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`, `connected_pct`.
+   */
+  search(
+    params: types.AS2RelSearchParams,
+    options?: CallOptions,
+  ): Promise<types.AS2RelSearchResult> {
+    return this.#client.call("as2rel.search", params, options);
+  }
+
+  /** Give the relationship between two ASes. */
+  relationship(
+    params: types.AS2RelRelationshipParams,
+    options?: CallOptions,
+  ): Promise<types.AS2RelRelationshipResult> {
+    return this.#client.call("as2rel.relationship", params, options);
+  }
+
+  /** Refresh the `as2rel` dataset. */
+  update(
+    params: types.AS2RelUpdateParams = {},
+    options?: StreamOptions<types.RefreshProgress>,
+  ): Stream<never, never, types.RefreshProgress, types.AS2RelUpdateResult> {
+    return this.#client.callStream("as2rel.update", params, options);
+  }
+}
+
 /** Country codes and names (ISO 3166-1), built into the binary. */
 export class CountryMethods {
   readonly #client: BaseClient;
@@ -23,6 +95,108 @@ export class CountryMethods {
     options?: CallOptions,
   ): Promise<types.CountryLookupResult> {
     return this.#client.call("country.lookup", params, options);
+  }
+}
+
+/** The local datasets: their state, and refreshing them. */
+export class DatabaseMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /** Give the state of the database and of each dataset. */
+  status(
+    params: types.DatabaseStatusParams = {},
+    options?: CallOptions,
+  ): Promise<types.DatabaseStatusResult> {
+    return this.#client.call("database.status", params, options);
+  }
+
+  /**
+   * Download a dataset and replace the local copy.
+   *
+   * Queries get the old data until the new is whole, and a refresh that fails changes nothing.
+   * A request for a refresh that is already running joins it and gets its `op_id`; the refresh
+   * is cancelled only when every request has left.
+   */
+  refresh(
+    params: types.DatabaseRefreshParams,
+    options?: StreamOptions<types.RefreshProgress>,
+  ): Stream<never, never, types.RefreshProgress, types.DatabaseRefreshResult> {
+    return this.#client.callStream("database.refresh", params, options);
+  }
+}
+
+/** Everything that the local datasets say about an AS, a prefix or a name. */
+export class InspectMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Describe an AS, a prefix, an address or the ASes with a name.
+   *
+   * It answers from the datasets that are loaded, and names those that are not.
+   */
+  query(
+    params: types.InspectQueryParams,
+    options?: CallOptions,
+  ): Promise<types.InspectQueryResult> {
+    return this.#client.call("inspect.query", params, options);
+  }
+
+  /**
+   * Find ASes by name or country.
+   *
+   * Case and accents are ignored. Exact matches come first, then names that begin with the
+   * query. `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+   */
+  search(
+    params: types.InspectSearchParams = {},
+    options?: CallOptions,
+  ): Promise<types.InspectSearchResult> {
+    return this.#client.call("inspect.search", params, options);
+  }
+
+  /** Refresh the `asinfo` dataset. */
+  refresh(
+    params: types.InspectRefreshParams = {},
+    options?: StreamOptions<types.RefreshProgress>,
+  ): Stream<never, never, types.RefreshProgress, types.InspectRefreshResult> {
+    return this.#client.callStream("inspect.refresh", params, options);
+  }
+}
+
+/** Who routes an address. */
+export class IPMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /** Describe an address from the local datasets. */
+  lookup(
+    params: types.IPLookupParams,
+    options?: CallOptions,
+  ): Promise<types.IPLookupResult> {
+    return this.#client.call("ip.lookup", params, options);
+  }
+
+  /**
+   * Find the server's own public address.
+   *
+   * This is the one query that uses the network: it asks the service at `ip.public_url`.
+   */
+  public(
+    params: types.IPPublicParams = {},
+    options?: CallOptions,
+  ): Promise<types.IPPublicResult> {
+    return this.#client.call("ip.public", params, options);
   }
 }
 
@@ -65,6 +239,88 @@ export class ParseMethods {
     options?: CallOptions,
   ): Promise<types.CancelResult> {
     return this.#client.call("parse.cancel", params, options);
+  }
+}
+
+/** The origins of routed prefixes, from the local `pfx2as` dataset. */
+export class Pfx2ASMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Find the origins of a prefix, or the prefixes of an origin.
+   *
+   * `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+   */
+  lookup(
+    params: types.Pfx2ASLookupParams = {},
+    options?: CallOptions,
+  ): Promise<types.Pfx2ASLookupResult> {
+    return this.#client.call("pfx2as.lookup", params, options);
+  }
+}
+
+/** Route origin validation and ASPA, from the local `rpki` dataset. */
+export class RPKIMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /** Validate a route's origin (RFC 6811). */
+  validate(
+    params: types.RPKIValidateParams,
+    options?: CallOptions,
+  ): Promise<types.RPKIValidateResult> {
+    return this.#client.call("rpki.validate", params, options);
+  }
+
+  /** Validate up to 100,000 routes against one snapshot. */
+  validateBatch(
+    params: types.RPKIValidateBatchParams,
+    options?: CallOptions,
+  ): Promise<types.RPKIValidateBatchResult> {
+    return this.#client.call("rpki.validate_batch", params, options);
+  }
+
+  /**
+   * List ROAs, by origin AS, by prefix or all.
+   *
+   * `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
+   */
+  roas(
+    params: types.RPKIROAsParams = {},
+    options?: CallOptions,
+  ): Promise<types.RPKIROAsResult> {
+    return this.#client.call("rpki.roas", params, options);
+  }
+
+  /**
+   * List ASPAs, by customer, by provider or all.
+   *
+   * `sort` and `where` may name `customer_asn`.
+   */
+  aspas(
+    params: types.RPKIASPAsParams = {},
+    options?: CallOptions,
+  ): Promise<types.RPKIASPAsResult> {
+    return this.#client.call("rpki.aspas", params, options);
+  }
+
+  /**
+   * Verify an AS path against ASPAs.
+   *
+   * Follows the IETF SIDROPS procedure (draft-ietf-sidrops-aspa-verification).
+   */
+  verifyPath(
+    params: types.RPKIVerifyPathParams,
+    options?: CallOptions,
+  ): Promise<types.RPKIVerifyPathResult> {
+    return this.#client.call("rpki.verify_path", params, options);
   }
 }
 
@@ -112,10 +368,24 @@ export class TimeMethods {
 
 /** A client of one Monocle server. All calls share one connection, made when it is needed. */
 export class Client extends BaseClient {
+  /** The older names of parts of `inspect`. */
+  readonly as2org = new AS2OrgMethods(this);
+  /** Relationships between ASes, from the local `as2rel` dataset. */
+  readonly as2rel = new AS2RelMethods(this);
   /** Country codes and names (ISO 3166-1), built into the binary. */
   readonly country = new CountryMethods(this);
+  /** The local datasets: their state, and refreshing them. */
+  readonly database = new DatabaseMethods(this);
+  /** Everything that the local datasets say about an AS, a prefix or a name. */
+  readonly inspect = new InspectMethods(this);
+  /** Who routes an address. */
+  readonly ip = new IPMethods(this);
   /** Reading one MRT file. */
   readonly parse = new ParseMethods(this);
+  /** The origins of routed prefixes, from the local `pfx2as` dataset. */
+  readonly pfx2as = new Pfx2ASMethods(this);
+  /** Route origin validation and ASPA, from the local `rpki` dataset. */
+  readonly rpki = new RPKIMethods(this);
   /** What this server is and what it can do. */
   readonly system = new SystemMethods(this);
   /** Times in the spellings that people use. */

@@ -1,0 +1,74 @@
+// Package dataset keeps local copies of outside data: one way to refresh them,
+// and one way to read them. A reader sees the old data or the new, never a mix,
+// and a refresh that does not finish changes nothing.
+//
+// Its sub-packages are the datasets, each with its formats and queries.
+package dataset
+
+import (
+	"context"
+	"time"
+
+	"github.com/uptrace/bun"
+)
+
+// Kind is what makes one dataset different from another.
+type Kind interface {
+	Name() string
+	NewLoader() Loader
+}
+
+// Loader carries one refresh from files to tables.
+type Loader interface {
+	// Read takes in one file. It is called for each, in order.
+	Read(ctx context.Context, in *Input) error
+	// Save replaces the dataset's rows with what was read.
+	Save(ctx context.Context, tx bun.Tx) (Summary, error)
+}
+
+// Summary is what a Loader saved.
+type Summary struct {
+	Count  int64            // rows; none refuses the refresh
+	MadeAt time.Time        // as the data itself says; zero if it does not
+	Facts  map[string]int64 // figures that only this dataset has
+}
+
+// Dataset is a Kind as it is configured.
+type Dataset struct {
+	Kind
+	From   []string // where a refresh reads, unless it is told otherwise
+	Always []string // read as well by every refresh
+	TTL    time.Duration
+}
+
+// Info describes a dataset as it is stored.
+type Info struct {
+	Summary
+	Name        string
+	Version     int64 // changes with the rows; 0 if there are none
+	SkippedRows int64
+	LoadedAt    time.Time
+	RefreshedAt time.Time // loaded, or found unchanged
+	TTL         time.Duration
+	Origins     []Origin
+	LastError   string // of the latest refresh, if it failed
+}
+
+// Loaded reports whether the dataset has rows.
+func (i Info) Loaded() bool { return i.Version != 0 }
+
+// Stale reports whether the dataset has gone unrefreshed for its TTL.
+func (i Info) Stale() bool { return time.Since(i.RefreshedAt) > i.TTL }
+
+// AsOf returns when the data was made or, if it does not say, loaded.
+func (i Info) AsOf() time.Time {
+	if i.MadeAt.IsZero() {
+		return i.LoadedAt
+	}
+	return i.MadeAt
+}
+
+// AbsentError says that a dataset has never been loaded.
+type AbsentError struct{ Name string }
+
+func (e *AbsentError) Error() string { return "the " + e.Name + " dataset has not been loaded" }

@@ -1,0 +1,80 @@
+package dataset
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"monocle/internal/fetch"
+)
+
+// Origin is one file that a dataset was loaded from.
+type Origin struct {
+	Location   string           `json:"location"` // without credentials
+	Digest     string           `json:"digest"`   // of the location in full
+	Validators fetch.Validators `json:"validators"`
+}
+
+// record is a row of the table datasets.
+type record struct {
+	bun.BaseModel `bun:"table:datasets"`
+
+	Name        string `bun:",pk"`
+	Version     int64
+	RowCount    int64
+	SkippedRows int64
+	MadeAt      int64
+	LoadedAt    int64
+	RefreshedAt int64
+	Origins     []Origin
+	Facts       map[string]int64
+	LastError   string
+}
+
+func (r record) info(d Dataset) Info {
+	return Info{
+		Summary:     Summary{Count: r.RowCount, MadeAt: fromMillis(r.MadeAt), Facts: r.Facts},
+		Name:        d.Name(),
+		Version:     r.Version,
+		SkippedRows: r.SkippedRows,
+		LoadedAt:    fromMillis(r.LoadedAt),
+		RefreshedAt: fromMillis(r.RefreshedAt),
+		TTL:         d.TTL,
+		Origins:     r.Origins,
+		LastError:   r.LastError,
+	}
+}
+
+func fromMillis(ms int64) time.Time {
+	if ms == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(ms).UTC()
+}
+
+func toMillis(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
+}
+
+// amend changes a dataset's record, in one transaction with whatever else
+// change writes.
+func (c *Catalog) amend(ctx context.Context, name string, change func(context.Context, bun.Tx, *record) error) error {
+	defer c.forget()
+	return c.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
+		r := &record{Name: name}
+		if err := tx.NewSelect().Model(r).WherePK().Scan(ctx); err != nil && !errors.Is(err, sql.ErrNoRows) {
+			return err
+		}
+		if err := change(ctx, tx, r); err != nil {
+			return err
+		}
+		_, err := tx.NewInsert().Model(r).On("CONFLICT (name) DO UPDATE").Exec(ctx)
+		return err
+	})
+}

@@ -1,0 +1,98 @@
+package dataset
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"github.com/uptrace/bun"
+)
+
+func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
+	if j.Name == All {
+		return c.refreshAll(ctx, j)
+	}
+	d, ok := c.find(j.Name)
+	if !ok {
+		return nil, fmt.Errorf("there is no dataset named %q", j.Name)
+	}
+	unlock, err := c.lock(ctx, j)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+
+	changed, err := c.refresh(ctx, j, d)
+	if c.LongLived {
+		debug.FreeOSMemory() // the rows that were read are most of the heap
+	}
+	if err != nil {
+		if ctx.Err() == nil {
+			// If this fails too, it is for the reason that is being returned.
+			_ = c.amend(ctx, j.Name, func(_ context.Context, _ bun.Tx, r *record) error {
+				r.LastError = strings.ReplaceAll(err.Error(), "\x00", "")
+				return nil
+			})
+		}
+		return nil, fmt.Errorf("%s was not refreshed: %w", j.Name, err)
+	}
+	info, err := c.recentInfo(context.WithoutCancel(ctx), j.Name)
+	return []Outcome{{info, changed}}, err
+}
+
+// refreshAll takes the datasets in turn, to bound memory. One that fails does
+// not stop the rest.
+func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failures error) {
+	for _, d := range c.Datasets {
+		outcomes, err := c.Refresh(Request{Name: d.Name(), Force: j.Force}).Wait(ctx, j.reach)
+		if ctx.Err() != nil {
+			return all, ctx.Err()
+		}
+		all, failures = append(all, outcomes...), errors.Join(failures, err)
+	}
+	return all, failures
+}
+
+func (c *Catalog) refresh(ctx context.Context, j *job, d Dataset) (changed bool, err error) {
+	c.forget() // another process may have refreshed it while this one waited
+	old, err := c.recentInfo(ctx, j.Name)
+	if _, absent := errors.AsType[*AbsentError](err); err != nil && !absent {
+		return false, err
+	}
+	l := c.newLoad(j, d)
+	defer l.close()
+	if !j.Force {
+		same, err := l.unchangedSince(ctx, old)
+		if err != nil {
+			return false, err
+		}
+		if same {
+			return false, c.amend(ctx, j.Name, func(_ context.Context, _ bun.Tx, r *record) error {
+				r.RefreshedAt, r.LastError = time.Now().UnixMilli(), ""
+				return nil
+			})
+		}
+	}
+	if err := l.read(ctx); err != nil {
+		return false, err
+	}
+
+	j.reach(Progress{Name: j.Name, Stage: Saving, Rows: l.rows})
+	return true, c.amend(ctx, j.Name, func(ctx context.Context, tx bun.Tx, r *record) error {
+		summary, err := l.loader.Save(ctx, tx)
+		if err == nil {
+			err = l.check(summary.Count, r.RowCount)
+		}
+		now := time.Now()
+		*r = record{
+			Name:     j.Name,
+			Version:  max(r.Version+1, now.UnixMicro()), // so also new after a backup is restored
+			RowCount: summary.Count, SkippedRows: l.skipped, Facts: summary.Facts, Origins: l.origins,
+			MadeAt: toMillis(summary.MadeAt), LoadedAt: now.UnixMilli(), RefreshedAt: now.UnixMilli(),
+		}
+		return err
+	})
+}

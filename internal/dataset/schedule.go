@@ -1,0 +1,48 @@
+package dataset
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// The longest wait before a failed scheduled refresh is tried again.
+const maxRetryWait = 15 * time.Minute
+
+// Schedule keeps the named datasets, or All, fresh until the catalog is closed.
+func (c *Catalog) Schedule(names []string) error {
+	for _, name := range names {
+		if _, ok := c.find(strings.ToLower(name)); !ok && !strings.EqualFold(name, All) {
+			return fmt.Errorf("there is no dataset named %q", name)
+		}
+	}
+	for _, d := range c.Datasets {
+		if slices.ContainsFunc(names, func(n string) bool { return strings.EqualFold(n, d.Name()) || strings.EqualFold(n, All) }) {
+			c.background.Go(func() { c.keepFresh(d) })
+		}
+	}
+	return nil
+}
+
+// keepFresh refreshes a little before the TTL ends, so that the data is never
+// stale while its source is up.
+func (c *Catalog) keepFresh(d Dataset) {
+	margin := d.TTL / 10
+	for {
+		info, _ := c.recentInfo(c.ctx, d.Name()) // if it cannot be read, the refresh says why
+		wait := time.Until(info.RefreshedAt.Add(d.TTL - margin))
+		if wait <= 0 {
+			_, err := c.Refresh(Request{Name: d.Name()}).Wait(c.ctx, func(Progress) {})
+			if err != nil && c.ctx.Err() == nil {
+				c.Log.Warn("a scheduled refresh failed", "error", err)
+			}
+			wait = min(max(margin, time.Second), maxRetryWait)
+		}
+		select {
+		case <-time.After(wait):
+		case <-c.ctx.Done():
+			return
+		}
+	}
+}

@@ -1,0 +1,89 @@
+// Package databaselens implements database.*.
+package databaselens
+
+import (
+	"context"
+
+	"monocle/gen/api"
+	"monocle/internal/dataset"
+	"monocle/internal/lens/datasets"
+	"monocle/internal/rpc"
+)
+
+// Lens implements api.DatabaseHandler.
+type Lens struct {
+	Refresher datasets.Refresher
+	CacheDir  string
+}
+
+// Refresh implements database.refresh.
+func (l Lens) Refresh(ctx context.Context, p *api.DatabaseRefreshParams, sink datasets.Sink) (*api.DatabaseRefreshResult, error) {
+	source := p.Source
+	switch {
+	case source == api.RefreshSourcePfx2ASCache:
+		source = api.RefreshSourcePfx2AS
+	case source == api.RefreshSourceAll && len(p.From) > 0:
+		return nil, rpc.BadParam("source", string(source), "the one dataset that the given files are for")
+	}
+	sum, each, err := l.Refresher.Refresh(ctx, sink, string(source), p.Force, p.From)
+	return &api.DatabaseRefreshResult{Refreshed: sum, Source: p.Source, Sources: each}, err
+}
+
+// Status implements database.status.
+func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.DatabaseStatusResult, error) {
+	catalog := l.Refresher.Catalog
+	all, err := catalog.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	result := &api.DatabaseStatusResult{
+		SQLite:  api.SQLiteStatus{Path: catalog.DB.Path()},
+		Sources: map[string]api.DatasetStatus{},
+		Cache:   api.CacheStatus{Directory: l.CacheDir},
+	}
+	db := &result.SQLite
+	db.SizeBytes, db.Exists = catalog.DB.Size()
+	for _, s := range all {
+		result.Sources[s.Name] = statusOf(s)
+		switch api.DatasetName(s.Name) {
+		case api.DatasetNameRPKI:
+			db.RPKIROACount, db.RPKIASPACount = s.Count, s.Facts["aspas"]
+		case api.DatasetNameASInfo:
+			db.ASInfoCount = s.Count
+		case api.DatasetNameAS2Rel:
+			db.AS2RelCount = s.Count
+		case api.DatasetNamePfx2AS:
+			db.Pfx2ASCount, result.Cache.Pfx2ASCacheCount = s.Count, min(s.Count, 1)
+		}
+	}
+	return result, nil
+}
+
+func statusOf(s dataset.Status) api.DatasetStatus {
+	out := api.DatasetStatus{State: stateOf(s), Count: s.Count, TTLSecs: int64(s.TTL.Seconds()), Error: s.LastError, OpID: s.OpID}
+	if !s.Loaded() {
+		return out
+	}
+	out.Stale, out.SkippedRows = new(s.Stale()), &s.SkippedRows
+	out.AsOf = datasets.Timestamp(s.MadeAt)
+	out.LastUpdated = datasets.Timestamp(s.RefreshedAt)
+	out.NextRefreshAfter = datasets.Timestamp(s.RefreshedAt.Add(s.TTL))
+	for _, origin := range s.Origins {
+		out.Locations = append(out.Locations, origin.Location)
+	}
+	return out
+}
+
+func stateOf(s dataset.Status) api.DatasetState {
+	switch {
+	case s.Refreshing:
+		return api.DatasetStateRefreshing
+	case s.LastError != "":
+		return api.DatasetStateError
+	case !s.Loaded():
+		return api.DatasetStateAbsent
+	case s.Stale():
+		return api.DatasetStateStale
+	}
+	return api.DatasetStateReady
+}

@@ -1,0 +1,104 @@
+package param
+
+import (
+	"net/netip"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"monocle/internal/bgp"
+)
+
+// ASN is an AS number other than 0, so its zero value means that none was given.
+type ASN uint32
+
+// UnmarshalJSONFrom reads a number, or text such as AS13335.
+func (a *ASN) UnmarshalJSONFrom(dec *jsontext.Decoder) error { return one(dec, a, parseASN) }
+
+// ASNs is one ASN, a comma-separated list or an array.
+type ASNs []uint32
+
+// UnmarshalJSONFrom reads any of those forms.
+func (as *ASNs) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	return many(dec, (*[]uint32)(as), func(text string) (uint32, error) {
+		asn, err := parseASN(text)
+		return uint32(asn), err
+	})
+}
+
+// OriginASNs is like ASNs, but allows the AS 0 of ROAs and ASPAs.
+type OriginASNs []uint32
+
+// UnmarshalJSONFrom reads what ASNs does.
+func (as *OriginASNs) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	return many(dec, (*[]uint32)(as), func(text string) (uint32, error) {
+		asn, err := bgp.ParseASN(text)
+		if err != nil {
+			return 0, expectation("an AS number from 0 to 4294967295, such as 13335 or AS13335")
+		}
+		return asn, nil
+	})
+}
+
+// Prefix is a prefix with its host bits cleared. It is invalid if none was given.
+type Prefix struct{ netip.Prefix }
+
+// UnmarshalJSONFrom reads a prefix or a bare address.
+func (p *Prefix) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	return one(dec, &p.Prefix, parsePrefix)
+}
+
+// Prefixes is one prefix, a comma-separated list or an array.
+type Prefixes []netip.Prefix
+
+// UnmarshalJSONFrom reads any of those forms.
+func (ps *Prefixes) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	return many(dec, (*[]netip.Prefix)(ps), parsePrefix)
+}
+
+func parseASN(text string) (ASN, error) {
+	asn, err := bgp.ParseASN(text)
+	if err != nil || asn == 0 {
+		return 0, expectation("an AS number from 1 to 4294967295, such as 13335 or AS13335")
+	}
+	return ASN(asn), nil
+}
+
+func parsePrefix(text string) (netip.Prefix, error) {
+	prefix, err := bgp.ParsePrefix(text)
+	if err != nil {
+		return prefix, expectation("an IP prefix or address, such as 192.0.2.0/24")
+	}
+	return prefix, nil
+}
+
+// An expectation is an error that rpc words for the client.
+type expectation string //nolint:errname // it reads as what it holds
+
+func (e expectation) Error() string    { return "expected " + string(e) }
+func (e expectation) Expected() string { return string(e) }
+
+func one[T any](dec *jsontext.Decoder, into *T, parse func(string) (T, error)) error {
+	token, err := dec.ReadToken()
+	if err == nil {
+		*into, err = parse(token.String())
+	}
+	return err
+}
+
+func many[T any](dec *jsontext.Decoder, into *[]T, parse func(string) (T, error)) error {
+	var texts Texts
+	if err := texts.UnmarshalJSONFrom(dec); err != nil {
+		return err
+	}
+	for _, text := range texts {
+		for item := range strings.SplitSeq(text, ",") {
+			value, err := parse(item)
+			if err != nil {
+				return err
+			}
+			*into = append(*into, value)
+		}
+	}
+	return nil
+}

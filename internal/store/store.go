@@ -1,0 +1,182 @@
+// Package store is Monocle's SQLite database, which several processes may have
+// open at once. In WAL mode a reader keeps its snapshot and never waits for a
+// writer.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+
+	"github.com/uptrace/bun"
+	"github.com/uptrace/bun/dialect/sqlitedialect"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+)
+
+// FileName is the database's name in the data directory.
+const FileName = "monocle.db"
+
+// ErrAbsent means that nothing has been stored yet.
+var ErrAbsent = errors.New("there is no database yet")
+
+// An Error is a fault of the database or its disk, worded for the operator.
+type Error struct {
+	Path string
+	Err  error
+}
+
+func (e *Error) Error() string { return e.Path + ": " + e.Err.Error() }
+func (e *Error) Unwrap() error { return e.Err }
+
+// DB is the database. Its file is made by the first write, so that asking a
+// question leaves nothing behind.
+type DB struct {
+	path        string
+	read, write *bun.DB
+
+	mu      sync.Mutex
+	current bool // the file has been seen to be ours, with the latest schema
+}
+
+// New returns the database in dir, without touching it.
+func New(dir string) (*DB, error) {
+	path, err := filepath.Abs(filepath.Join(dir, FileName))
+	if err != nil {
+		return nil, err
+	}
+	db := &DB{path: path}
+	if db.read, err = pool(path, 16, "mode=rw&_pragma=busy_timeout(10000)&_pragma=query_only(1)"); err != nil {
+		return nil, err
+	}
+	// SQLite's own wait for a lock cannot be cancelled, so it is short, and retried.
+	db.write, err = pool(path, 1, "_txlock=immediate&_pragma=busy_timeout(100)&_pragma=synchronous(full)&_pragma=journal_size_limit(8388608)")
+	return db, err
+}
+
+func pool(path string, size int, options string) (*bun.DB, error) {
+	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: options}
+	conns, err := sql.Open("sqlite", uri.String())
+	if err != nil {
+		return nil, err
+	}
+	conns.SetMaxOpenConns(size)
+	conns.SetMaxIdleConns(size)
+	return bun.NewDB(conns, sqlitedialect.New()), nil
+}
+
+// Path returns where the database is, or will be.
+func (db *DB) Path() string { return db.path }
+
+// Size returns the bytes that the database takes, and whether it exists.
+func (db *DB) Size() (size int64, exists bool) {
+	for _, path := range []string{db.path, db.path + "-wal"} {
+		if info, err := os.Stat(path); err == nil {
+			size, exists = size+info.Size(), true
+		}
+	}
+	return size, exists
+}
+
+// View calls read with one snapshot of the database, or returns ErrAbsent.
+func (db *DB) View(ctx context.Context, read func(context.Context, bun.Tx) error) error {
+	if err := db.prepare(ctx, false); err != nil {
+		return db.explain(err)
+	}
+	return db.explain(db.read.RunInTx(ctx, nil, read))
+}
+
+// Update commits all that write does, or none of it. It waits for other writers.
+func (db *DB) Update(ctx context.Context, write func(context.Context, bun.Tx) error) error {
+	if err := db.prepare(ctx, true); err != nil {
+		return db.explain(err)
+	}
+	return db.explain(db.transact(ctx, func(ctx context.Context, tx bun.Tx) error {
+		// A newer program may have migrated the file since it was opened.
+		if _, err := db.schemaVersion(ctx, tx); err != nil {
+			return err
+		}
+		return write(ctx, tx)
+	}))
+}
+
+func (db *DB) transact(ctx context.Context, write func(context.Context, bun.Tx) error) error {
+	var tx bun.Tx
+	if err := whileBusy(ctx, func() (err error) {
+		tx, err = db.write.BeginTx(ctx, nil)
+		return err
+	}); err != nil {
+		return err
+	}
+	defer tx.Rollback() //nolint:errcheck // it fails after a commit
+	if err := write(ctx, tx); err != nil {
+		return err
+	}
+	return tx.Commit()
+}
+
+func whileBusy(ctx context.Context, try func() error) error {
+	for {
+		err := try()
+		if e, ok := errors.AsType[*sqlite.Error](err); !ok || e.Code()&0xff != sqlite3.SQLITE_BUSY {
+			return err
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
+}
+
+// prepare checks the file, once, and brings its schema up to date.
+func (db *DB) prepare(ctx context.Context, create bool) error {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.current {
+		return nil
+	}
+	version := 0
+	_, err := os.Stat(db.path)
+	if err == nil {
+		version, err = db.schemaVersion(ctx, db.read)
+	}
+	switch {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return err
+	case version == 0 && !create:
+		return ErrAbsent
+	case version < latestVersion():
+		if err := db.migrate(ctx); err != nil {
+			return err
+		}
+	}
+	db.current = true
+	return nil
+}
+
+// explain marks the failures that an operator can do something about.
+func (db *DB) explain(err error) error {
+	if e, ok := errors.AsType[*sqlite.Error](err); ok {
+		switch e.Code() & 0xff {
+		case sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT:
+			return &Error{db.path, fmt.Errorf("%w; restore a backup, or move the file away and refresh", e)}
+		case sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM:
+			return &Error{db.path, fmt.Errorf("%w; check the directory's free space and permissions", e)}
+		}
+	}
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return &Error{e.Path, e.Err}
+	}
+	return err
+}
+
+// Close closes every connection. The last one folds the log into the file.
+func (db *DB) Close() error {
+	return errors.Join(db.read.Close(), db.write.Close())
+}
