@@ -39,7 +39,7 @@ func (a anchors) name(text []byte) (string, error) {
 	if len(a) == maxAnchors || len(text) > maxAnchorName {
 		return "", fmt.Errorf("an export may name %d trust anchors, each in at most %d bytes", maxAnchors, maxAnchorName)
 	}
-	name = anchorName(strings.ToValidUTF8(string(text), "\ufffd"))
+	name = anchorName(strings.ToValidUTF8(string(text), "?"))
 	a[string(text)] = name
 	return name, nil
 }

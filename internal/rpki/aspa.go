@@ -12,6 +12,9 @@ import (
 	"monocle/internal/bgp"
 )
 
+// maxProviders is ten times what validators accept in one ASPA.
+const maxProviders = 100_000
+
 // jsonASN is an AS number: a number, text, or an object that limits a provider
 // to one address family. The limit was dropped from ASPA, and is ignored.
 type jsonASN uint32

@@ -12,18 +12,11 @@ import (
 	"monocle/internal/bgp"
 )
 
-// Limits, several times what the whole RPKI holds.
-const (
-	maxPayloads  = 10_000_000
-	maxProviders = 100_000
-)
-
 // Inputs gathers exports and SLURM files, in any order. The zero Inputs is empty.
 type Inputs struct {
 	payloads   Payloads
 	exceptions exceptions
 	anchors    anchors
-	hasExport  bool
 	asOf       time.Time
 }
 
@@ -34,8 +27,8 @@ type Tally func(bad error) error
 // Result applies the SLURM files to the exports, and ends the use of in. asOf
 // is the oldest time that an export states, or zero.
 func (in *Inputs) Result() (p Payloads, asOf time.Time, err error) {
-	if !in.hasExport {
-		return p, asOf, errors.New("a SLURM file holds only local exceptions: give a validator's export too")
+	if in.exceptions.given && len(in.payloads.VRPs)+len(in.payloads.ASPAs) == 0 {
+		return p, asOf, errors.New("a SLURM file holds only local exceptions: give a validator's export too, and not an empty one")
 	}
 	p = in.payloads
 	in.exceptions.apply(&p)
@@ -80,14 +73,6 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	}
 	in.payloads.VRPs = append(vrps, v)
 	return nil
-}
-
-// count tallies a row of an export.
-func (in *Inputs) count(tally Tally, bad error) error {
-	if len(in.payloads.VRPs)+len(in.payloads.ASPAs) > maxPayloads {
-		return fmt.Errorf("the exports hold more than %d payloads", maxPayloads)
-	}
-	return tally(bad)
 }
 
 // decimal reads the usual spelling of a number without making a string of it.

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 type outcome struct {
@@ -26,12 +28,12 @@ func read(files ...string) (o outcome, err error) {
 	}
 	for _, file := range files {
 		if strings.HasPrefix(file, "{") || strings.HasPrefix(file, "[") {
-			err = in.ReadJSON(strings.NewReader(file), tally)
+			err = in.ReadJSON(jsontext.NewDecoder(strings.NewReader(file)), tally)
 		} else {
-			table := in.NewTable(tally)
+			table := in.NewTable()
 			for line := range strings.SplitSeq(file, "\n") {
-				if err == nil {
-					err = table.Row(strings.Split(line, ","))
+				if _, bad := table.Row(strings.Split(line, ",")); bad != nil {
+					o.bad++
 				}
 			}
 		}

@@ -24,11 +24,8 @@ type jsonReader struct {
 }
 
 // ReadJSON adds an export, a bare list of ROAs or a SLURM file.
-func (in *Inputs) ReadJSON(r io.Reader, tally Tally) error {
-	j := &jsonReader{
-		Inputs: in, tally: tally, members: make(map[string]*[]byte),
-		dec: jsontext.NewDecoder(r, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)),
-	}
+func (in *Inputs) ReadJSON(dec *jsontext.Decoder, tally Tally) error {
+	j := &jsonReader{Inputs: in, dec: dec, tally: tally, members: make(map[string]*[]byte)}
 	for {
 		var err error
 		switch j.dec.PeekKind() {
@@ -119,7 +116,6 @@ func (j *jsonReader) each(end jsontext.Kind, item func() error) error {
 
 // rows reads a list of payloads. For row, bad spoils the row and err the file.
 func (j *jsonReader) rows(row func() (bad, err error)) error {
-	j.hasExport = true
 	if kind := j.dec.PeekKind(); kind != '[' {
 		if err := j.dec.SkipValue(); err != nil || kind == 'n' {
 			return err
@@ -131,7 +127,7 @@ func (j *jsonReader) rows(row func() (bad, err error)) error {
 		if err != nil {
 			return err
 		}
-		return j.count(j.tally, bad)
+		return j.tally(bad)
 	})
 }
 

@@ -59,6 +59,7 @@ func (f *slurmFile) decode(dec *jsontext.Decoder, into any) error {
 
 // exceptions are the entries of every SLURM file.
 type exceptions struct {
+	given     bool
 	prefixes  bart.Table[[]*jsonASN] // the origins that are dropped inside a prefix; nil is any
 	origins   map[uint32]bool
 	customers map[uint32]bool
@@ -72,8 +73,8 @@ func (x *exceptions) add(f *slurmFile, tally Tally) error {
 	if f.stray != "" {
 		return fmt.Errorf("SLURM: %.60q is not one of its keys", f.stray)
 	}
-	if x.origins == nil {
-		x.origins, x.customers = make(map[uint32]bool), make(map[uint32]bool)
+	if !x.given {
+		x.given, x.origins, x.customers = true, make(map[uint32]bool), make(map[uint32]bool)
 	}
 	return cmp.Or(
 		addEach("prefixFilters", f.filters.Prefix, x.filterPrefix, tally),
@@ -139,7 +140,7 @@ func (x *exceptions) assertASPA(r aspaRecord) error {
 
 // apply filters first, so that no assertion is filtered (RFC 8416 §3.2).
 func (x *exceptions) apply(p *Payloads) {
-	if x.origins == nil {
+	if !x.given {
 		return
 	}
 	p.VRPs = slices.DeleteFunc(p.VRPs, func(v VRP) bool { return x.origins[v.ASN] || x.dropsInside(v.Prefix, v.ASN) })

@@ -9,26 +9,25 @@ import (
 // Table reads an export in columns, such as a validator's CSV.
 type Table struct {
 	in      *Inputs
-	tally   Tally
 	text    vrpText
 	columns []*[]byte // the part of text that each holds, or nil
 	least   int       // how many of them a row must have
 }
 
 // NewTable returns a Table that adds to in.
-func (in *Inputs) NewTable(tally Tally) *Table { return &Table{in: in, tally: tally} }
+func (in *Inputs) NewTable() *Table { return &Table{in: in} }
 
-// Row takes the next row that is not blank. A heading may come again, as it
-// does where files were joined.
-func (t *Table) Row(cells []string) error {
+// Row takes the next row that is not blank; an error says why it is skipped.
+// A heading may come again, as it does where files were joined.
+func (t *Table) Row(cells []string) (isHeading bool, err error) {
 	if t.heading(cells) {
-		return nil
+		return true, nil
 	}
 	if t.columns == nil && !t.guessColumns(cells) {
-		return errors.New(`this is not an RPKI export: expected JSON, or CSV with the columns "ASN", "IP Prefix" and "Max Length"`)
+		return false, errors.New(`an RPKI export is JSON, or CSV with the columns "ASN", "IP Prefix" and "Max Length"`)
 	}
 	if len(cells) < t.least {
-		return t.in.count(t.tally, errors.New("the row lacks an AS, a prefix or a maximum length"))
+		return false, errors.New("the row lacks an AS, a prefix or a maximum length")
 	}
 	t.text.ta = t.text.ta[:0]
 	for i, into := range t.columns[:min(len(t.columns), len(cells))] {
@@ -36,7 +35,7 @@ func (t *Table) Row(cells []string) error {
 			*into = append((*into)[:0], cells[i]...)
 		}
 	}
-	return t.in.count(t.tally, t.in.addVRP(&t.text))
+	return false, t.in.addVRP(&t.text)
 }
 
 // heading takes the columns from cells, if they name those that a VRP needs.
@@ -56,7 +55,7 @@ func (t *Table) heading(cells []string) bool {
 		}
 		least = max(least, i+1)
 	}
-	t.columns, t.least, t.in.hasExport = columns, least, true
+	t.columns, t.least = columns, least
 	return true
 }
 
