@@ -35,7 +35,8 @@ type AS2RelHandler interface {
 	Update(ctx context.Context, p *AS2RelUpdateParams, sink rpc.Sink[RefreshProgress, rpc.None]) (*AS2RelUpdateResult, error)
 }
 
-// Relation: What `asn1` is to `asn2`.
+// Relation: What `asn1` is to `asn2`. Where each was seen as the upstream, the
+// commoner counts.
 type Relation string
 
 // The values of Relation.
@@ -44,7 +45,8 @@ const (
 	RelationProvider Relation = "provider"
 	// `asn2` is the upstream.
 	RelationCustomer Relation = "customer"
-	// They are adjacent, and neither was seen as the other's upstream.
+	// They are adjacent, and neither was seen as the upstream more often than the
+	// other.
 	RelationPeer Relation = "peer"
 )
 
@@ -60,7 +62,8 @@ type Relationship struct {
 	// The neighbour's name, if `asinfo` is loaded and has it.
 	ASN2Name *string `json:"asn2_name"`
 
-	// What `asn1` is to `asn2`.
+	// What `asn1` is to `asn2`. Where each was seen as the upstream, the commoner
+	// counts.
 	Relationship Relation `json:"relationship"`
 
 	// The share of collector peers that saw the link. Absent if the source has no
@@ -97,19 +100,24 @@ type AS2RelSearchParams struct {
 	// Ignored: names are always given. The default is `false`.
 	ShowName bool `json:"show_name,omitzero"`
 
-	// Leave out links whose `connected_pct` is lower.
+	// Leave out links whose `connected_pct` is lower. Refused if the source has no
+	// peer counts.
 	MinVisibility *float64 `json:"min_visibility,omitzero"`
 
-	// Only customers that have no other provider. The default is `false`.
+	// Only customers that have no other provider. `connected` is then the same as
+	// `as1_upstream`. The default is `false`.
 	SingleHomed bool `json:"single_homed,omitzero"`
 
-	// Only links where the AS is the upstream. The default is `false`.
+	// Only links where the AS, and never its neighbour, was seen as the upstream.
+	// The default is `false`.
 	IsUpstream bool `json:"is_upstream,omitzero"`
 
-	// Only links where the AS is the customer. The default is `false`.
+	// Only links where the neighbour, and never the AS, was seen as the upstream.
+	// The default is `false`.
 	IsDownstream bool `json:"is_downstream,omitzero"`
 
-	// Only links between peers. The default is `false`.
+	// Only links where neither was ever seen as the upstream. The default is
+	// `false`.
 	IsPeer bool `json:"is_peer,omitzero"`
 }
 

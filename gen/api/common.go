@@ -183,6 +183,10 @@ type Filters struct {
 
 	// The ADD-PATH identifier.
 	PathID Terms `json:"path_id,omitzero"`
+
+	// The RPKI state: `valid`, `invalid` or `notfound`. A withdrawal has none. It
+	// implies `annotate_rpki` unless the fields are fixed.
+	RPKI Terms `json:"rpki,omitzero"`
 }
 
 // Element: One route announced, withdrawn or held in a table, as one peer
@@ -242,6 +246,9 @@ type Element struct {
 
 	// The ADD-PATH identifier.
 	PathID *uint32 `json:"path_id,omitzero"`
+
+	// The route's RPKI state, if it was asked for. A withdrawal has none.
+	RPKI RPKIState `json:"rpki,omitzero"`
 }
 
 // ElemType: `A` for an announcement or a table entry, `W` for a withdrawal.
@@ -261,6 +268,10 @@ type Selection struct {
 	// Chooses elements. Every field that is given must match; within a field, any
 	// value may.
 	Filters *Filters `json:"filters,omitzero"`
+
+	// Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The
+	// default is `false`.
+	AnnotateRPKI bool `json:"annotate_rpki,omitzero"`
 
 	// Stop after this many elements; 0 is no limit. The default is `0`.
 	MaxResults int64 `json:"max_results,omitzero"`
@@ -396,6 +407,9 @@ type Outcome struct {
 
 	// The files that could not be read whole.
 	Failures []Failure `json:"failures"`
+
+	// The age of the RPKI data, if any was used.
+	RPKI *Freshness `json:"rpki,omitzero"`
 }
 
 // Failure: A file that could not be read whole. Whatever could be read of it

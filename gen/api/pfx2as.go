@@ -27,7 +27,8 @@ type MatchMode string
 const (
 	// The prefix itself.
 	MatchModeExact MatchMode = "exact"
-	// The most specific route that covers all of it.
+	// The most specific route that covers all of it. A default route matches only
+	// itself.
 	MatchModeLongest MatchMode = "longest"
 	// It and every route that covers it.
 	MatchModeCovering MatchMode = "covering"
@@ -49,6 +50,9 @@ type Pfx2ASLookupParams struct {
 	// An origin AS.
 	ASN ASNParam `json:"asn,omitzero"`
 
+	// Give the name of each origin. The default is `false`.
+	ShowName bool `json:"show_name,omitzero"`
+
 	// Answer from data that is past its time to live, instead of NOT_INITIALIZED.
 	// The default is `false`.
 	AllowStale bool `json:"allow_stale,omitzero"`
@@ -62,10 +66,25 @@ type PrefixOrigins struct {
 	// Its origins, in order of number.
 	ASNs []ASN `json:"asns"`
 
-	// Those of `asns` that were seen only as members of an AS_SET.
-	SetASNs []ASN `json:"set_asns,omitzero"`
+	// The same origins, in full.
+	Origins []Pfx2ASOrigin `json:"origins"`
 
-	// How many table entries held the prefix, if the source counts them.
+	// The `observers` of its most seen origin.
+	Observers int64 `json:"observers,omitzero"`
+}
+
+// Pfx2ASOrigin: An AS that originates a prefix.
+type Pfx2ASOrigin struct {
+	// Its number.
+	ASN ASN `json:"asn"`
+
+	// Its name, with `show_name`, if `asinfo` is loaded and has it.
+	Name string `json:"name,omitzero"`
+
+	// Whether it was seen only as a member of an AS_SET.
+	InSet bool `json:"in_set"`
+
+	// How many table entries named it, if the source counts them.
 	Observers int64 `json:"observers,omitzero"`
 }
 
@@ -86,4 +105,7 @@ type Pfx2ASLookupResult struct {
 
 	// Every match, in order of prefix.
 	Results []PrefixOrigins `json:"results"`
+
+	// Where the dataset was loaded from.
+	Locations []string `json:"locations"`
 }

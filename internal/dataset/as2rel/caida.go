@@ -39,13 +39,13 @@ func (l *loader) readLine(line string) error {
 	if len(fields) < 3 {
 		return errors.New(`expected "PROVIDER|CUSTOMER|-1" or "PEER|PEER|0"`)
 	}
+	if isHeading(fields) {
+		return dataset.ErrNotARow
+	}
 	var asns [2]uint32
 	for i := range asns {
 		var err error
 		if asns[i], err = bgp.ParseASN(fields[i]); err != nil {
-			if isHeading(fields) {
-				return dataset.ErrNotARow
-			}
 			return fmt.Errorf("%q is not an AS number", fields[i])
 		}
 	}

@@ -10,44 +10,6 @@ import (
 	"monocle/internal/dataset"
 )
 
-// Data answers lookups from memory when it can, and from the database otherwise.
-type Data struct {
-	catalog *dataset.Catalog
-	hot     *dataset.Hot[index]
-}
-
-// New returns the Data of a catalog.
-func New(catalog *dataset.Catalog) *Data {
-	return &Data{catalog, dataset.NewHot(catalog, Name, buildIndex)}
-}
-
-// Lookup is the function Lookup, with the Info of the data that answered.
-func (d *Data) Lookup(ctx context.Context, prefix netip.Prefix, mode Mode) ([]Route, dataset.Info, error) {
-	x, info, err := d.hot.Ready(ctx)
-	switch {
-	case err != nil:
-		return nil, info, err
-	case x != nil:
-		return x.lookup(prefix, mode), info, nil
-	}
-	return d.read(ctx, func(v *dataset.View) ([]Route, error) { return Lookup(ctx, v, prefix, mode) })
-}
-
-// ByOrigin is the function ByOrigin, with the Info of the data that answered.
-func (d *Data) ByOrigin(ctx context.Context, asn uint32) ([]Route, dataset.Info, error) {
-	return d.read(ctx, func(v *dataset.View) ([]Route, error) { return ByOrigin(ctx, v, asn) })
-}
-
-func (d *Data) read(ctx context.Context, query func(*dataset.View) ([]Route, error)) (routes []Route, info dataset.Info, err error) {
-	err = d.catalog.Read(ctx, func(v *dataset.View) (err error) {
-		if info, err = v.Info(Name); err == nil {
-			routes, err = query(v)
-		}
-		return err
-	})
-	return routes, info, err
-}
-
 // index holds a number for each prefix rather than a slice, which leaves the
 // garbage collector a million fewer objects to trace.
 type index struct {

@@ -176,11 +176,16 @@ class AS2RelMethods:
             asns: One AS for all its neighbours, or several for the links among them.
             sort_by_asn: Order by AS number, not by visibility. The default is `false`.
             show_name: Ignored: names are always given. The default is `false`.
-            min_visibility: Leave out links whose `connected_pct` is lower.
-            single_homed: Only customers that have no other provider. The default is `false`.
-            is_upstream: Only links where the AS is the upstream. The default is `false`.
-            is_downstream: Only links where the AS is the customer. The default is `false`.
-            is_peer: Only links between peers. The default is `false`.
+            min_visibility: Leave out links whose `connected_pct` is lower. Refused if the
+                source has no peer counts.
+            single_homed: Only customers that have no other provider. `connected` is then the
+                same as `as1_upstream`. The default is `false`.
+            is_upstream: Only links where the AS, and never its neighbour, was seen as the
+                upstream. The default is `false`.
+            is_downstream: Only links where the neighbour, and never the AS, was seen as the
+                upstream. The default is `false`.
+            is_peer: Only links where neither was ever seen as the upstream. The default is
+                `false`.
         """
         _params = {
             "limit": limit,
@@ -450,6 +455,7 @@ class ParseMethods:
         *,
         file_path: str,
         filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -466,6 +472,8 @@ class ParseMethods:
                 It may be compressed with gzip, bzip2, zstd or xz.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -477,6 +485,7 @@ class ParseMethods:
         _params = {
             "file_path": file_path,
             "filters": filters,
+            "annotate_rpki": annotate_rpki,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -489,6 +498,7 @@ class ParseMethods:
         *,
         file_path: str,
         filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -506,6 +516,8 @@ class ParseMethods:
                 It may be compressed with gzip, bzip2, zstd or xz.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -519,6 +531,7 @@ class ParseMethods:
         _params = {
             "file_path": file_path,
             "filters": filters,
+            "annotate_rpki": annotate_rpki,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -561,6 +574,7 @@ class Pfx2ASMethods:
         prefix: PrefixParam | None = None,
         mode: MatchMode | None = None,
         asn: ASNParam | None = None,
+        show_name: bool | None = None,
         allow_stale: bool | None = None,
     ) -> Pfx2ASLookupResult:
         """Find the origins of a prefix, or the prefixes of an origin.
@@ -578,6 +592,7 @@ class Pfx2ASMethods:
             prefix: A prefix or an address.
             mode: How routes are matched to a prefix. The default is `"longest"`.
             asn: An origin AS.
+            show_name: Give the name of each origin. The default is `false`.
             allow_stale: Answer from data that is past its time to live, instead of
                 NOT_INITIALIZED. The default is `false`.
         """
@@ -590,6 +605,7 @@ class Pfx2ASMethods:
             "prefix": prefix,
             "mode": mode,
             "asn": asn,
+            "show_name": show_name,
             "allow_stale": allow_stale,
         }
         return cast(Pfx2ASLookupResult, self._client.call("pfx2as.lookup", _params))
@@ -986,11 +1002,16 @@ class AsyncAS2RelMethods:
             asns: One AS for all its neighbours, or several for the links among them.
             sort_by_asn: Order by AS number, not by visibility. The default is `false`.
             show_name: Ignored: names are always given. The default is `false`.
-            min_visibility: Leave out links whose `connected_pct` is lower.
-            single_homed: Only customers that have no other provider. The default is `false`.
-            is_upstream: Only links where the AS is the upstream. The default is `false`.
-            is_downstream: Only links where the AS is the customer. The default is `false`.
-            is_peer: Only links between peers. The default is `false`.
+            min_visibility: Leave out links whose `connected_pct` is lower. Refused if the
+                source has no peer counts.
+            single_homed: Only customers that have no other provider. `connected` is then the
+                same as `as1_upstream`. The default is `false`.
+            is_upstream: Only links where the AS, and never its neighbour, was seen as the
+                upstream. The default is `false`.
+            is_downstream: Only links where the neighbour, and never the AS, was seen as the
+                upstream. The default is `false`.
+            is_peer: Only links where neither was ever seen as the upstream. The default is
+                `false`.
         """
         _params = {
             "limit": limit,
@@ -1260,6 +1281,7 @@ class AsyncParseMethods:
         *,
         file_path: str,
         filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1276,6 +1298,8 @@ class AsyncParseMethods:
                 It may be compressed with gzip, bzip2, zstd or xz.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1287,6 +1311,7 @@ class AsyncParseMethods:
         _params = {
             "file_path": file_path,
             "filters": filters,
+            "annotate_rpki": annotate_rpki,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1299,6 +1324,7 @@ class AsyncParseMethods:
         *,
         file_path: str,
         filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1316,6 +1342,8 @@ class AsyncParseMethods:
                 It may be compressed with gzip, bzip2, zstd or xz.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1329,6 +1357,7 @@ class AsyncParseMethods:
         _params = {
             "file_path": file_path,
             "filters": filters,
+            "annotate_rpki": annotate_rpki,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1371,6 +1400,7 @@ class AsyncPfx2ASMethods:
         prefix: PrefixParam | None = None,
         mode: MatchMode | None = None,
         asn: ASNParam | None = None,
+        show_name: bool | None = None,
         allow_stale: bool | None = None,
     ) -> Pfx2ASLookupResult:
         """Find the origins of a prefix, or the prefixes of an origin.
@@ -1388,6 +1418,7 @@ class AsyncPfx2ASMethods:
             prefix: A prefix or an address.
             mode: How routes are matched to a prefix. The default is `"longest"`.
             asn: An origin AS.
+            show_name: Give the name of each origin. The default is `false`.
             allow_stale: Answer from data that is past its time to live, instead of
                 NOT_INITIALIZED. The default is `false`.
         """
@@ -1400,6 +1431,7 @@ class AsyncPfx2ASMethods:
             "prefix": prefix,
             "mode": mode,
             "asn": asn,
+            "show_name": show_name,
             "allow_stale": allow_stale,
         }
         return cast(Pfx2ASLookupResult, await self._client.call("pfx2as.lookup", _params))

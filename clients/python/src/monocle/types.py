@@ -109,11 +109,11 @@ class AS2OrgSearchResult(TypedDict):
 
 
 Relation: TypeAlias = Literal["provider", "customer", "peer"]
-"""What `asn1` is to `asn2`.
+"""What `asn1` is to `asn2`. Where each was seen as the upstream, the commoner counts.
 
 - `provider`: `asn1` is the upstream.
 - `customer`: `asn2` is the upstream.
-- `peer`: They are adjacent, and neither was seen as the other's upstream.
+- `peer`: They are adjacent, and neither was seen as the upstream more often than the other.
 """
 
 
@@ -127,7 +127,7 @@ class Relationship(TypedDict):
     asn2_name: str | None
     """The neighbour's name, if `asinfo` is loaded and has it."""
     relationship: Relation
-    """What `asn1` is to `asn2`."""
+    """What `asn1` is to `asn2`. Where each was seen as the upstream, the commoner counts."""
     connected: NotRequired[str]
     """The share of collector peers that saw the link. Absent if the source has no peer counts."""
     connected_pct: NotRequired[float]
@@ -162,15 +162,21 @@ class AS2RelSearchParams(TypedDict):
     show_name: NotRequired[bool]
     """Ignored: names are always given. The default is `false`."""
     min_visibility: NotRequired[float]
-    """Leave out links whose `connected_pct` is lower."""
+    """Leave out links whose `connected_pct` is lower. Refused if the source has no peer counts."""
     single_homed: NotRequired[bool]
-    """Only customers that have no other provider. The default is `false`."""
+    """Only customers that have no other provider. `connected` is then the same as
+    `as1_upstream`. The default is `false`.
+    """
     is_upstream: NotRequired[bool]
-    """Only links where the AS is the upstream. The default is `false`."""
+    """Only links where the AS, and never its neighbour, was seen as the upstream. The default is
+    `false`.
+    """
     is_downstream: NotRequired[bool]
-    """Only links where the AS is the customer. The default is `false`."""
+    """Only links where the neighbour, and never the AS, was seen as the upstream. The default is
+    `false`.
+    """
     is_peer: NotRequired[bool]
-    """Only links between peers. The default is `false`."""
+    """Only links where neither was ever seen as the upstream. The default is `false`."""
 
 
 class AS2RelSearchResult(TypedDict):
@@ -400,10 +406,17 @@ class Filters(TypedDict):
     """The AS in the OTC attribute (RFC 9234)."""
     path_id: NotRequired[Terms]
     """The ADD-PATH identifier."""
+    rpki: NotRequired[Terms]
+    """The RPKI state: `valid`, `invalid` or `notfound`. A withdrawal has none. It implies
+    `annotate_rpki` unless the fields are fixed.
+    """
 
 
 ElemType: TypeAlias = Literal["A", "W"]
 """`A` for an announcement or a table entry, `W` for a withdrawal."""
+
+RPKIState: TypeAlias = Literal["valid", "invalid", "notfound"]
+"""The origin validation state of a route (RFC 6811)."""
 
 
 class Element(TypedDict):
@@ -447,6 +460,8 @@ class Element(TypedDict):
     """The AS in the OTC attribute (RFC 9234)."""
     path_id: NotRequired[int]
     """The ADD-PATH identifier."""
+    rpki: NotRequired[RPKIState]
+    """The route's RPKI state, if it was asked for. A withdrawal has none."""
 
 
 OrderBy: TypeAlias = Literal["timestamp", "prefix", "peer_ip", "peer_asn", "as_path", "next_hop"]
@@ -461,6 +476,10 @@ class Selection(TypedDict):
 
     filters: NotRequired[Filters]
     """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
     order_by: NotRequired[OrderBy]
@@ -535,6 +554,17 @@ class Failure(TypedDict):
     """What was lost, and why."""
 
 
+class Freshness(TypedDict):
+    """How old the data behind an answer is."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+
+
 class Outcome(TypedDict):
     """What a stream of elements delivered, and what it could not."""
 
@@ -556,24 +586,12 @@ class Outcome(TypedDict):
     """
     failures: list[Failure]
     """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
 
 
 PrefixParam: TypeAlias = str
 """An IP prefix. A bare address is a host prefix, and host bits are cleared."""
-
-RPKIState: TypeAlias = Literal["valid", "invalid", "notfound"]
-"""The origin validation state of a route (RFC 6811)."""
-
-
-class Freshness(TypedDict):
-    """How old the data behind an answer is."""
-
-    as_of: str
-    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
-    datasets, the oldest.
-    """
-    stale: bool
-    """True when the data has not been refreshed within its time to live."""
 
 
 class ListQuery(TypedDict):
@@ -1065,6 +1083,10 @@ class ParseStartParams(TypedDict):
     """
     filters: NotRequired[Filters]
     """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
     order_by: NotRequired[OrderBy]
@@ -1086,6 +1108,10 @@ class ParseExportParams(TypedDict):
     """
     filters: NotRequired[Filters]
     """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
     order_by: NotRequired[OrderBy]
@@ -1144,6 +1170,8 @@ class ParseResult(TypedDict):
     """
     failures: list[Failure]
     """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
     messages_processed: int
     """Elements read, matching or not."""
     is_rib: bool
@@ -1154,7 +1182,8 @@ MatchMode: TypeAlias = Literal["exact", "longest", "covering", "covered"]
 """How routes are matched to a prefix.
 
 - `exact`: The prefix itself.
-- `longest`: The most specific route that covers all of it.
+- `longest`: The most specific route that covers all of it. A default route matches only
+itself.
 - `covering`: It and every route that covers it.
 - `covered`: It and every route inside it.
 """
@@ -1181,10 +1210,25 @@ class Pfx2ASLookupParams(TypedDict):
     """How routes are matched to a prefix. The default is `"longest"`."""
     asn: NotRequired[ASNParam]
     """An origin AS."""
+    show_name: NotRequired[bool]
+    """Give the name of each origin. The default is `false`."""
     allow_stale: NotRequired[bool]
     """Answer from data that is past its time to live, instead of NOT_INITIALIZED. The default is
     `false`.
     """
+
+
+class Pfx2ASOrigin(TypedDict):
+    """An AS that originates a prefix."""
+
+    asn: ASN
+    """Its number."""
+    name: NotRequired[str]
+    """Its name, with `show_name`, if `asinfo` is loaded and has it."""
+    in_set: bool
+    """Whether it was seen only as a member of an AS_SET."""
+    observers: NotRequired[int]
+    """How many table entries named it, if the source counts them."""
 
 
 class PrefixOrigins(TypedDict):
@@ -1194,10 +1238,10 @@ class PrefixOrigins(TypedDict):
     """The prefix."""
     asns: list[ASN]
     """Its origins, in order of number."""
-    set_asns: NotRequired[list[ASN]]
-    """Those of `asns` that were seen only as members of an AS_SET."""
+    origins: list[Pfx2ASOrigin]
+    """The same origins, in full."""
     observers: NotRequired[int]
-    """How many table entries held the prefix, if the source counts them."""
+    """The `observers` of its most seen origin."""
 
 
 class Pfx2ASLookupResult(TypedDict):
@@ -1225,6 +1269,8 @@ class Pfx2ASLookupResult(TypedDict):
     """The mode, or `origin` for a lookup by AS alone."""
     results: list[PrefixOrigins]
     """Every match, in order of prefix."""
+    locations: list[str]
+    """Where the dataset was loaded from."""
 
 
 class ROA(TypedDict):

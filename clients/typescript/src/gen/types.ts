@@ -22,13 +22,13 @@ export interface AS2OrgSearchResult extends Page, Freshness {
   results: ASSummary[];
 }
 
-/** What `asn1` is to `asn2`. */
+/** What `asn1` is to `asn2`. Where each was seen as the upstream, the commoner counts. */
 export type Relation =
   /** `asn1` is the upstream. */
   | "provider"
   /** `asn2` is the upstream. */
   | "customer"
-  /** They are adjacent, and neither was seen as the other's upstream. */
+  /** They are adjacent, and neither was seen as the upstream more often than the other. */
   | "peer";
 
 /** A link between two ASes. Shares are of `max_peers_count`, written like `85.3%`. */
@@ -39,7 +39,7 @@ export interface Relationship {
   asn2: ASN;
   /** The neighbour's name, if `asinfo` is loaded and has it. */
   asn2_name: string | null;
-  /** What `asn1` is to `asn2`. */
+  /** What `asn1` is to `asn2`. Where each was seen as the upstream, the commoner counts. */
   relationship: Relation;
   /** The share of collector peers that saw the link. Absent if the source has no peer counts. */
   connected?: string;
@@ -61,15 +61,24 @@ export interface AS2RelSearchParams extends ListQuery {
   sort_by_asn?: boolean;
   /** Ignored: names are always given. The default is `false`. */
   show_name?: boolean;
-  /** Leave out links whose `connected_pct` is lower. */
+  /** Leave out links whose `connected_pct` is lower. Refused if the source has no peer counts. */
   min_visibility?: number;
-  /** Only customers that have no other provider. The default is `false`. */
+  /**
+   * Only customers that have no other provider. `connected` is then the same as `as1_upstream`.
+   * The default is `false`.
+   */
   single_homed?: boolean;
-  /** Only links where the AS is the upstream. The default is `false`. */
+  /**
+   * Only links where the AS, and never its neighbour, was seen as the upstream. The default is
+   * `false`.
+   */
   is_upstream?: boolean;
-  /** Only links where the AS is the customer. The default is `false`. */
+  /**
+   * Only links where the neighbour, and never the AS, was seen as the upstream. The default is
+   * `false`.
+   */
   is_downstream?: boolean;
-  /** Only links between peers. The default is `false`. */
+  /** Only links where neither was ever seen as the upstream. The default is `false`. */
   is_peer?: boolean;
 }
 
@@ -250,6 +259,11 @@ export interface Filters {
   only_to_customer?: Terms;
   /** The ADD-PATH identifier. */
   path_id?: Terms;
+  /**
+   * The RPKI state: `valid`, `invalid` or `notfound`. A withdrawal has none. It implies
+   * `annotate_rpki` unless the fields are fixed.
+   */
+  rpki?: Terms;
 }
 
 /**
@@ -293,6 +307,8 @@ export interface Element {
   only_to_customer?: ASN;
   /** The ADD-PATH identifier. */
   path_id?: number;
+  /** The route's RPKI state, if it was asked for. A withdrawal has none. */
+  rpki?: RPKIState;
 }
 
 /** `A` for an announcement or a table entry, `W` for a withdrawal. */
@@ -305,6 +321,11 @@ export type ASN = number;
 export interface Selection {
   /** Chooses elements. Every field that is given must match; within a field, any value may. */
   filters?: Filters;
+  /**
+   * Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+   * `false`.
+   */
+  annotate_rpki?: boolean;
   /** Stop after this many elements; 0 is no limit. The default is `0`. */
   max_results?: number;
   /** The field to sort elements by. Nothing is sent until all the input has been read. */
@@ -397,6 +418,8 @@ export interface Outcome {
   other_family_records: number;
   /** The files that could not be read whole. */
   failures: Failure[];
+  /** The age of the RPKI data, if any was used. */
+  rpki?: Freshness;
 }
 
 /** A file that could not be read whole. Whatever could be read of it was used. */
@@ -869,7 +892,7 @@ export interface ParseResult extends Outcome {
 export type MatchMode =
   /** The prefix itself. */
   | "exact"
-  /** The most specific route that covers all of it. */
+  /** The most specific route that covers all of it. A default route matches only itself. */
   | "longest"
   /** It and every route that covers it. */
   | "covering"
@@ -884,6 +907,8 @@ export interface Pfx2ASLookupParams extends ListQuery {
   mode?: MatchMode;
   /** An origin AS. */
   asn?: ASNParam;
+  /** Give the name of each origin. The default is `false`. */
+  show_name?: boolean;
   /**
    * Answer from data that is past its time to live, instead of NOT_INITIALIZED. The default is
    * `false`.
@@ -897,9 +922,21 @@ export interface PrefixOrigins {
   prefix: string;
   /** Its origins, in order of number. */
   asns: ASN[];
-  /** Those of `asns` that were seen only as members of an AS_SET. */
-  set_asns?: ASN[];
-  /** How many table entries held the prefix, if the source counts them. */
+  /** The same origins, in full. */
+  origins: Pfx2ASOrigin[];
+  /** The `observers` of its most seen origin. */
+  observers?: number;
+}
+
+/** An AS that originates a prefix. */
+export interface Pfx2ASOrigin {
+  /** Its number. */
+  asn: ASN;
+  /** Its name, with `show_name`, if `asinfo` is loaded and has it. */
+  name?: string;
+  /** Whether it was seen only as a member of an AS_SET. */
+  in_set: boolean;
+  /** How many table entries named it, if the source counts them. */
   observers?: number;
 }
 
@@ -916,6 +953,8 @@ export interface Pfx2ASLookupResult extends Page, Freshness {
   match_type: string;
   /** Every match, in order of prefix. */
   results: PrefixOrigins[];
+  /** Where the dataset was loaded from. */
+  locations: string[];
 }
 
 /** A validated ROA payload. */

@@ -1,0 +1,107 @@
+package as2rel
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"monocle/internal/dataset"
+	"monocle/internal/dataset/datasettest"
+	"monocle/internal/testenv"
+)
+
+func neighboursOf(t *testing.T, c *dataset.Catalog, asn uint32) (neighbours []Neighbour) {
+	t.Helper()
+	if err := c.Read(t.Context(), func(v *dataset.View) (err error) {
+		neighbours, err = Neighbours(t.Context(), v, asn)
+		return err
+	}); err != nil {
+		t.Fatal(err)
+	}
+	return neighbours
+}
+
+// Each want is the neighbours of AS5.
+var formats = []struct {
+	name    string
+	files   []string
+	want    string
+	skipped int64
+}{
+	{"serial 1", []string{"# a comment\n5|9|-1\n2|5|-1\n7|5|0\n5|9|-1\n"}, "[{2 provider {0 0 0}} {7 peer {0 0 0}} {9 customer {0 0 0}}]", 0},
+	{"serial 2", []string{"5|9|-1|bgp\n5|7|0|mlp\n5|8|1|bgp\n5|5|0|bgp\n"}, "[{7 peer {0 0 0}} {9 customer {0 0 0}}]", 2},
+	{"CSV", []string{"\ufeffas1,as2,Relationship\r\nAS5, 9 ,-1\r\n"}, "[{9 customer {0 0 0}}]", 0},
+	{"BGPKIT's signs", []string{`[{"asn1":5,"asn2":9,"rel":1}, {"asn1":5,"asn2":2,"rel":-1}, {"asn1":5,"asn2":3,"rel":2}, {"asn1":5,"asn2":4}]`},
+		"[{2 provider {0 0 0}} {9 customer {0 0 0}}]", 2},
+	{"a provider is not also a peer", []string{`[{"asn1":2,"asn2":5,"peers_count":40,"rel":0},
+		{"asn1":5,"asn2":2,"peers_count":3,"rel":0}, {"asn1":2,"asn2":5,"peers_count":30,"rel":1}]`}, "[{2 provider {40 30 0}}]", 0},
+	{"a tie", []string{"5|9|-1\n9|5|-1\n"}, "[{9 peer {0 0 0}}]", 0},
+	{"counts outrank a source without", []string{"5|9|-1\n5|7|-1\n", `[{"asn1":5,"asn2":9,"peers_count":4,"rel":0}]`},
+		"[{7 customer {0 0 0}} {9 peer {4 0 0}}]", 0},
+}
+
+func TestFormats(t *testing.T) {
+	c := datasettest.Catalog(t, Kind)
+	for _, f := range formats {
+		var paths []string
+		for _, file := range f.files {
+			paths = append(paths, datasettest.File(t, file))
+		}
+		info := datasettest.Load(t, c, Name, paths...)
+		if got := fmt.Sprint(neighboursOf(t, c, 5)); got != f.want || info.SkippedRows != f.skipped {
+			t.Errorf("%s: got %s with %d skipped, want %s with %d", f.name, got, info.SkippedRows, f.want, f.skipped)
+		}
+	}
+}
+
+func TestOtherDataIsRefused(t *testing.T) {
+	c := datasettest.Catalog(t, Kind)
+	for _, file := range []string{
+		"192.0.2.0\t24\t64496\n",
+		`[{"prefix":"192.0.2.0/24","asn":64496,"count":1}]`,
+		"64496|20240101|EXAMPLE|ORG-1|x|ARIN\n",
+	} {
+		if _, err := datasettest.Refresh(t, c, Name, datasettest.File(t, file)); err == nil || !strings.Contains(err.Error(), "not the right data") {
+			t.Errorf("%q: got %v", file, err)
+		}
+	}
+}
+
+func TestCAIDAFile(t *testing.T) {
+	if testenv.Race() {
+		t.Skip("too slow with the race detector")
+	}
+	c := datasettest.Catalog(t, Kind)
+	info := datasettest.Load(t, c, Name, testenv.Data(t, "as2rel/caida-20250901.as-rel2.txt.bz2"))
+	if info.Count != 570_696 || info.SkippedRows != 0 || MaxPeers(info) != 0 || info.AsOf().Format(time.DateOnly) != "2025-09-05" {
+		t.Errorf("%+v", info)
+	}
+	var roles [3]int
+	for _, n := range neighboursOf(t, c, 13335) {
+		roles[n.Role]++
+	}
+	if roles != [3]int{Peer: 824, Provider: 201, Customer: 864} {
+		t.Error(roles)
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	for _, format := range formats {
+		f.Add(format.files[0])
+	}
+	f.Fuzz(func(t *testing.T, file string) {
+		in, err := dataset.NewInput(strings.NewReader(file))
+		l := new(loader)
+		if err != nil || l.Read(t.Context(), in) != nil {
+			return
+		}
+		seen := map[uint64]bool{}
+		for _, link := range l.links() {
+			if seen[pair(link.From, link.ASN)] {
+				t.Fatalf("%v would break the primary key", link)
+			}
+			seen[pair(link.From, link.ASN)] = true
+		}
+	})
+}
