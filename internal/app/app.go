@@ -3,24 +3,20 @@
 package app
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"slices"
 
 	"monocle/gen/api"
 	"monocle/internal/auth"
 	"monocle/internal/config"
-	"monocle/internal/demo"
+	"monocle/internal/dataset"
 	"monocle/internal/fetch"
-	"monocle/internal/lens/controllens"
-	"monocle/internal/lens/countrylens"
+	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
-	"monocle/internal/lens/parselens"
-	"monocle/internal/lens/systemlens"
-	"monocle/internal/lens/timelens"
 	"monocle/internal/rpc"
 	"monocle/internal/version"
 )
@@ -31,7 +27,7 @@ type Options struct {
 	Stdin io.Reader
 	// Serving prepares for clients, whose access to files and URLs is limited.
 	Serving bool
-	// Demo adds synthetic data, in a directory that Close removes.
+	// Demo serves synthetic data, from a directory that Close removes.
 	Demo bool
 }
 
@@ -39,42 +35,44 @@ type Options struct {
 type App struct {
 	config  *config.Config
 	log     *slog.Logger
+	catalog *dataset.Catalog
 	server  *rpc.Server
 	closers []func() error
 }
 
 // New builds an App. The caller must Close it.
-func New(cfg *config.Config, options Options) (*App, error) {
+func New(ctx context.Context, cfg *config.Config, options Options) (*App, error) {
 	a := &App{config: cfg, log: options.Log}
-	if err := a.build(options); err != nil {
+	if err := a.build(ctx, options); err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
 	return a, nil
 }
 
-func (a *App) build(options Options) error {
-	cfg := a.config
-	policy, err := a.clientPolicy(options)
-	if err != nil {
-		return err
+func (a *App) build(ctx context.Context, options Options) (err error) {
+	var demoDir string
+	if options.Demo {
+		if demoDir, err = a.useDemo(); err != nil {
+			return fmt.Errorf("write the demo's data: %w", err)
+		}
 	}
-	fetcher := fetch.New(fetch.Options{
+	cfg := a.config
+	access := files.Access{Fetcher: fetch.New(fetch.Options{
 		SpoolDir:    cfg.CacheDir,
 		IdleTimeout: cfg.Download.IdleTimeout,
 		Retries:     cfg.Download.Retries,
 		MaxSize:     cfg.Download.MaxSize,
 		UserAgent:   "monocle/" + version.Number,
 		Stdin:       options.Stdin,
-	})
-
-	handlers := api.Handlers{
-		Control: controllens.Lens{},
-		Country: countrylens.Lens{},
-		Parse:   parselens.Lens{Files: files.Access{Fetcher: fetcher, Clients: policy}},
-		System:  systemlens.Lens{Limits: a.limits(), Demo: options.Demo},
-		Time:    timelens.Lens{},
+	})}
+	if access.Clients, err = a.clientPolicy(options, demoDir); err != nil {
+		return err
 	}
-	registry, err := rpc.NewRegistry(api.Catalog, handlers.Bindings())
+	if err := a.openCatalog(access.Fetcher, options); err != nil {
+		return err
+	}
+
+	registry, err := rpc.NewRegistry(api.Catalog, a.handlers(access, options).Bindings())
 	if err != nil {
 		return err
 	}
@@ -83,11 +81,15 @@ func (a *App) build(options Options) error {
 		SessionsPerAccount: cfg.Limits.ConnectionsPerAddress,
 		RequestsPerMinute:  cfg.Limits.RequestsPerMinute,
 	}, a.log)
+	a.server.Explain = datasets.Explain
+	if options.Serving {
+		return a.startData(ctx, options)
+	}
 	return nil
 }
 
 // clientPolicy says which files and URLs clients may name.
-func (a *App) clientPolicy(options Options) (*fetch.Policy, error) {
+func (a *App) clientPolicy(options Options, demoDir string) (*fetch.Policy, error) {
 	if !options.Serving {
 		return fetch.NewPolicy(nil, nil)
 	}
@@ -97,31 +99,9 @@ func (a *App) clientPolicy(options Options) (*fetch.Policy, error) {
 		dirs = []string{"."}
 	}
 	if options.Demo {
-		dir, err := a.writeDemo()
-		if err != nil {
-			return nil, fmt.Errorf("write the demo data: %w", err)
-		}
-		dirs = append([]string{dir}, dirs...)
+		dirs = append([]string{demoDir}, dirs...)
 	}
 	return fetch.NewPolicy(dirs, server.AllowHosts)
-}
-
-func (a *App) limits() api.ServerLimits {
-	return api.ServerLimits{
-		MaxConcurrentOps:      int64(a.config.Server.MaxConcurrentOps),
-		MaxMessageSize:        int64(a.config.Server.MaxMessageSize),
-		ConnectionsPerAddress: int64(a.config.Limits.ConnectionsPerAddress),
-		RequestsPerMinute:     int64(a.config.Limits.RequestsPerMinute),
-	}
-}
-
-func (a *App) writeDemo() (string, error) {
-	dir, err := os.MkdirTemp("", "monocle-demo-")
-	if err != nil {
-		return "", err
-	}
-	a.closers = append(a.closers, func() error { return os.RemoveAll(dir) })
-	return dir, demo.Write(dir)
 }
 
 // Client calls the methods in process, with all the rights of whoever started it.

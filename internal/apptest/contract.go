@@ -15,7 +15,11 @@ type Method struct {
 	Name      string
 	Streaming bool
 	Role      string
-	Examples  []struct {
+	List      *struct {
+		Rows   string
+		Fields []string
+	}
+	Examples []struct {
 		Summary string
 		Params  json.RawMessage
 		Error   string

@@ -42,13 +42,17 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	t.Helper()
 	home := t.TempDir()
 	flags := Settings{"server.port": "0", "data_dir": filepath.Join(home, "data"), "cache_dir": filepath.Join(home, "cache")}
+	// No test may reach the real sources.
+	for _, outside := range []string{"rpki.from", "asinfo.from", "as2rel.from", "pfx2as.from", "ip.public_url"} {
+		flags[outside] = filepath.Join(home, "unset")
+	}
 	maps.Copy(flags, settings)
 	cfg, err := config.Load(config.Sources{Flags: flags, Env: Env(home)})
 	if err != nil {
 		t.Fatal(err)
 	}
 	options.Serving, options.Log = true, slog.New(slog.NewTextHandler(t.Output(), nil))
-	a, err := app.New(cfg, options)
+	a, err := app.New(t.Context(), cfg, options)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -81,7 +81,10 @@ func (c *cli) root() *cobra.Command {
 	flags.Bool("no-update", false, "")
 	_ = flags.MarkHidden("no-update")
 
-	root.AddCommand(c.serverCommand(), c.parseCommand(), c.timeCommand(), c.countryCommand())
+	root.AddCommand(
+		c.as2relCommand(), c.callCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(),
+		c.parseCommand(), c.pfx2asCommand(), c.rpkiCommand(), c.serverCommand(), c.timeCommand(),
+	)
 	return root
 }
 

@@ -53,7 +53,7 @@ func (c *cli) withApp(cmd *cobra.Command, options app.Options, use func(*app.App
 	}
 	options.Log = slog.New(slog.NewTextHandler(c.Stderr, &slog.HandlerOptions{Level: cfg.LogLevel}))
 	options.Stdin = c.Stdin
-	a, err := app.New(cfg, options)
+	a, err := app.New(cmd.Context(), cfg, options)
 	if err != nil {
 		return err
 	}

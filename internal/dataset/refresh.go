@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
+
+	"monocle/internal/fetch"
 )
 
 func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
@@ -30,7 +32,8 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 		debug.FreeOSMemory() // the rows that were read are most of the heap
 	}
 	if err != nil {
-		if ctx.Err() == nil {
+		// Neither a cancel nor a refused location says anything about the dataset.
+		if ctx.Err() == nil && !errors.Is(err, fetch.ErrDenied) {
 			// If this fails too, it is for the reason that is being returned.
 			_ = c.amend(ctx, j.Name, func(_ context.Context, _ bun.Tx, r *record) error {
 				r.LastError = strings.ReplaceAll(err.Error(), "\x00", "")

@@ -20,6 +20,7 @@ import (
 )
 
 var suites = map[string]func(context.Context, *bench) error{
+	"datasets":  datasetsSuite,
 	"text":      textSuite,
 	"filter":    filterSuite,
 	"websocket": websocketSuite,
@@ -45,6 +46,9 @@ func main() {
 func run() error {
 	if len(os.Args) == 3 && os.Args[1] == decompressArg {
 		return decompressOnly(os.Args[2])
+	}
+	if len(os.Args) == 2 && os.Args[1] == echoArg {
+		return serveEcho()
 	}
 
 	b := &bench{report: report{w: os.Stdout}}

@@ -18,10 +18,17 @@ var serverURL = regexp.MustCompile(`ws://127\.0\.0\.1:\d+/ws`)
 // withServer calls use with the URL of a new server that may read in, and
 // returns the server's peak memory.
 func (b *bench) withServer(ctx context.Context, in input, use func(url string) error) (peak int64, err error) {
+	return command{
+		b.monocle, "server", "--address", "127.0.0.1", "--port", "0",
+		"--mrt-dir", filepath.Dir(in.path), "--data-dir", filepath.Join(b.scratch, "data"),
+	}.serve(ctx, use)
+}
+
+// serve runs a server for the length of use, and returns its peak memory.
+func (c command) serve(ctx context.Context, use func(url string) error) (peak int64, err error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	cmd := exec.CommandContext(ctx, b.monocle, "server", "--address", "127.0.0.1", "--port", "0",
-		"--mrt-dir", filepath.Dir(in.path), "--data-dir", filepath.Join(b.scratch, "data"))
+	cmd := exec.CommandContext(ctx, c[0], c[1:]...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(os.Interrupt) }
 	cmd.WaitDelay = 5 * time.Second
 	stderr, err := cmd.StderrPipe()

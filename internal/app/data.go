@@ -1,0 +1,80 @@
+package app
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"monocle/internal/config"
+	"monocle/internal/dataset"
+	"monocle/internal/dataset/as2rel"
+	"monocle/internal/dataset/asinfo"
+	"monocle/internal/dataset/pfx2as"
+	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/demo"
+	"monocle/internal/fetch"
+	"monocle/internal/store"
+)
+
+func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
+	cfg := a.config
+	db, err := store.New(cfg.DataDir)
+	if err != nil {
+		return err
+	}
+	a.catalog = dataset.NewCatalog(dataset.Options{
+		DB: db, Fetcher: fetcher, Log: a.log, LongLived: options.Serving,
+		Datasets: []dataset.Dataset{
+			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, Always: cfg.RPKI.SLURM},
+			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
+			{Kind: as2rel.Kind, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
+			{Kind: pfx2as.Kind, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
+		},
+	})
+	a.closers = append(a.closers, db.Close, a.catalog.Close)
+	return nil
+}
+
+// startData does what a server must before it takes clients.
+func (a *App) startData(ctx context.Context, options Options) error {
+	// Better to refuse an unusable database now than on every query.
+	if _, err := a.catalog.Status(ctx); err != nil {
+		return err
+	}
+	if options.Demo {
+		if _, err := a.catalog.Refresh(dataset.Request{Name: dataset.All}).Wait(ctx, func(dataset.Progress) {}); err != nil {
+			return err
+		}
+	}
+	if err := a.catalog.Schedule(a.config.Refresh.Scheduled); err != nil {
+		return fmt.Errorf("refresh.scheduled: %w", err)
+	}
+	return nil
+}
+
+// useDemo points the configuration at synthetic files in a temporary directory,
+// so that the demo neither reads nor changes real data. It returns the
+// directory of those files.
+func (a *App) useDemo() (string, error) {
+	home, err := os.MkdirTemp("", "monocle-demo-")
+	if err != nil {
+		return "", err
+	}
+	a.closers = append(a.closers, func() error { return os.RemoveAll(home) })
+	dir := filepath.Join(home, "files")
+	file := func(name string) []string { return []string{filepath.Join(dir, name)} }
+
+	cfg := *a.config
+	cfg.DataDir, cfg.CacheDir = filepath.Join(home, "data"), filepath.Join(home, "cache")
+	cfg.RPKI = config.RPKI{From: file(demo.RPKIFile), TTL: cfg.RPKI.TTL}
+	cfg.ASInfo.From, cfg.AS2Rel.From, cfg.Pfx2AS.From = file(demo.ASInfoFile), file(demo.AS2RelFile), file(demo.Pfx2ASFile)
+	cfg.IP.PublicURL = file(demo.IPFile)[0]
+	a.config = &cfg
+	return dir, demo.Write(dir)
+}
+
+// Backup copies the database to dest, and returns the new file's path.
+func (a *App) Backup(ctx context.Context, dest string) (string, error) {
+	return a.catalog.DB.Backup(ctx, dest)
+}

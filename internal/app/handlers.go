@@ -1,0 +1,47 @@
+package app
+
+import (
+	"monocle/gen/api"
+	"monocle/internal/dataset/pfx2as"
+	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/lens/as2orglens"
+	"monocle/internal/lens/as2rellens"
+	"monocle/internal/lens/controllens"
+	"monocle/internal/lens/countrylens"
+	"monocle/internal/lens/databaselens"
+	"monocle/internal/lens/datasets"
+	"monocle/internal/lens/files"
+	"monocle/internal/lens/inspectlens"
+	"monocle/internal/lens/iplens"
+	"monocle/internal/lens/parselens"
+	"monocle/internal/lens/pfx2aslens"
+	"monocle/internal/lens/rpkilens"
+	"monocle/internal/lens/systemlens"
+	"monocle/internal/lens/timelens"
+)
+
+// handlers gives each namespace its lens.
+func (a *App) handlers(access files.Access, options Options) api.Handlers {
+	cfg, catalog := a.config, a.catalog
+	refresher := datasets.Refresher{Catalog: catalog, Files: access}
+	rpki := rpkidata.New(catalog)
+	return api.Handlers{
+		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
+		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
+		Control:  controllens.Lens{},
+		Country:  countrylens.Lens{},
+		Database: databaselens.Lens{Refresher: refresher, CacheDir: cfg.CacheDir},
+		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher},
+		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
+		Parse:    parselens.Lens{Files: access, RPKI: rpki},
+		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
+		RPKI:     rpkilens.Lens{Data: rpki},
+		System: systemlens.Lens{Demo: options.Demo, Limits: api.ServerLimits{
+			MaxConcurrentOps:      int64(cfg.Server.MaxConcurrentOps),
+			MaxMessageSize:        int64(cfg.Server.MaxMessageSize),
+			ConnectionsPerAddress: int64(cfg.Limits.ConnectionsPerAddress),
+			RequestsPerMinute:     int64(cfg.Limits.RequestsPerMinute),
+		}},
+		Time: timelens.Lens{},
+	}
+}

@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"monocle/gen/api"
+	"monocle/internal/app"
+	"monocle/internal/rpc"
+)
+
+func (c *cli) databaseCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "database",
+		Short: "Refresh, examine and back up the local datasets",
+		Args:  cobra.ArbitraryArgs,
+		RunE:  needCommand,
+	}
+	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand())
+	return cmd
+}
+
+func (c *cli) refreshCommand() *cobra.Command {
+	var p api.DatabaseRefreshParams
+	cmd := &cobra.Command{
+		Use:   "refresh SOURCE [--from PATH_OR_URL...]",
+		Short: "Download a dataset: rpki, asinfo, as2rel, pfx2as or all",
+		Long: `Replace a dataset (rpki, asinfo, as2rel, pfx2as or all) with what its source now
+holds. If the refresh fails or is interrupted, the old data stays whole.`,
+		Example: `  monocle database refresh all
+  monocle database refresh rpki --from vrps.json local-exceptions.slurm
+  monocle database refresh pfx2as --from bview.20240101.0000.gz`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) > 1 && len(p.From) > 0 {
+				return nil // the rest of a wildcard after --from
+			}
+			return needArgs(1, 1, "one of rpki, asinfo, as2rel, pfx2as and all")(cmd, args)
+		},
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+			p.Source, p.From = api.RefreshSource(args[0]), append(p.From, args[1:]...)
+			result, err := c.refresh(ctx, client, &p)
+			if err != nil {
+				return err
+			}
+			r := report{result: result, items: result.Sources, header: []string{"dataset", "outcome", "rows", "bad rows skipped"}}
+			for _, s := range result.Sources {
+				outcome := "unchanged"
+				if s.Refreshed.Refreshed {
+					outcome = "refreshed"
+				}
+				r.rows = append(r.rows, []string{string(s.Source), outcome, fmt.Sprint(s.Count), fmt.Sprint(s.SkippedRows)})
+			}
+			return c.print(r)
+		}),
+	}
+	cmd.Flags().StringArrayVar((*[]string)(&p.From), "from", nil, "read this `path or URL`, or - for stdin, not the configured source; several are merged")
+	cmd.Flags().BoolVar(&p.Force, "force", false, "load the data even if the source says that it has not changed")
+	return cmd
+}
+
+func (c *cli) statusCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "status",
+		Short: "Show the state and age of each dataset",
+		Args:  cobra.NoArgs,
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) error {
+			result, err := api.DatabaseStatus.Call(ctx, client, &api.DatabaseStatusParams{})
+			if err != nil {
+				return err
+			}
+			names := slices.Sorted(maps.Keys(result.Sources))
+			r := report{result: result, header: []string{"dataset", "state", "rows", "as of", "refreshed"}}
+			for _, name := range names {
+				s := result.Sources[name]
+				r.rows = append(r.rows, []string{name, string(s.State), fmt.Sprint(s.Count), s.AsOf, ago(s.LastUpdated)})
+			}
+			if err := c.print(r); err != nil {
+				return err
+			}
+			for _, name := range names {
+				if failure := result.Sources[name].Error; failure != "" {
+					c.notef("the last refresh of %s failed: %s", name, failure)
+				}
+			}
+			if db := result.SQLite; db.Exists {
+				c.notef("the database is %s (%s)", db.Path, humanize.Bytes(uint64(db.SizeBytes)))
+			} else {
+				c.notef("there is no database yet; run 'monocle database refresh all'")
+			}
+			return nil
+		}),
+	}
+}
+
+// Backing up is no method: a client must not choose files for a server to write.
+func (c *cli) backupCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "backup DEST",
+		Short: "Copy the database to a file or directory, even while it is in use",
+		Args:  needArgs(1, 1, "the file or directory to write"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if c.remote != "" {
+				return misusef("a backup cannot be made over --remote; run this on the server's machine")
+			}
+			return c.withApp(cmd, app.Options{}, func(a *app.App) error {
+				path, err := a.Backup(cmd.Context(), args[0])
+				if err == nil {
+					c.notef("wrote %s", path)
+				}
+				return err
+			})
+		},
+	}
+}

@@ -1,0 +1,247 @@
+package dataset_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/uptrace/bun"
+
+	"monocle/internal/dataset"
+	"monocle/internal/dataset/datasettest"
+	"monocle/internal/store"
+)
+
+// numbers is a dataset of one number a line.
+type numbers struct{ read []int }
+
+func (*numbers) Name() string              { return "numbers" }
+func (*numbers) NewLoader() dataset.Loader { return new(numbers) }
+
+func (l *numbers) Read(_ context.Context, in *dataset.Input) error {
+	return in.Lines(func(line string) error {
+		if line == "panic" {
+			panic(line)
+		}
+		n, err := strconv.Atoi(line)
+		if err == nil {
+			l.read = append(l.read, n)
+		}
+		return err
+	})
+}
+
+func (l *numbers) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+	if _, err := tx.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS numbers (n)"); err != nil {
+		return dataset.Summary{}, err
+	}
+	err := store.Replace(ctx, tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) { values[0] = int64(l.read[i]) })
+	return dataset.Summary{Count: int64(len(l.read))}, err
+}
+
+func sum(ctx context.Context, v *dataset.View) (*int64, error) {
+	tx, err := v.Tx("numbers")
+	if err != nil {
+		return nil, err
+	}
+	n := new(int64)
+	return n, tx.QueryRowContext(ctx, "SELECT sum(n) FROM numbers").Scan(n)
+}
+
+func wantSum(t *testing.T, c *dataset.Catalog, want int64) {
+	t.Helper()
+	if err := c.Read(t.Context(), func(v *dataset.View) error {
+		got, err := sum(t.Context(), v)
+		if err == nil && *got != want {
+			err = fmt.Errorf("the rows sum to %d, want %d", *got, want)
+		}
+		return err
+	}); err != nil {
+		t.Error(err)
+	}
+}
+
+func open(t *testing.T, dir string, ttl time.Duration, from ...string) *dataset.Catalog {
+	return datasettest.Open(t, dir, dataset.Options{LongLived: true, Datasets: []dataset.Dataset{{Kind: new(numbers), TTL: ttl, From: from}}})
+}
+
+func status(t *testing.T, c *dataset.Catalog) dataset.Status {
+	t.Helper()
+	all, err := c.Status(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return all[0]
+}
+
+func eventually(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("gave up waiting until", what)
+		}
+	}
+}
+
+func TestABadSourceLeavesTheOldDataAndSaysWhy(t *testing.T) {
+	c, good := open(t, t.TempDir(), time.Hour), strings.Repeat("10\n", 100)
+	if info := datasettest.Load(t, c, "numbers", datasettest.File(t, good+"x\n")); info.Count != 100 || info.SkippedRows != 1 {
+		t.Errorf("got %+v", info)
+	}
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte(good + good))
+	_ = w.Close()
+	for content, says := range map[string]string{
+		"":                                "empty",
+		"# nothing\n":                     "no rows",
+		"1\nx\ny\n":                       "rows are bad",
+		good[:100]:                        "looks cut short",
+		packed.String()[:packed.Len()-4]:  "cut short",
+		"<html>503 Service Unavailable\n": "HTML",
+	} {
+		_, err := datasettest.Refresh(t, c, "numbers", datasettest.File(t, content))
+		if s := status(t, c); err == nil || !strings.Contains(err.Error(), says) || !strings.Contains(s.LastError, says) || s.Count != 100 {
+			t.Errorf("%.20q: got %v and %+v", content, err, s)
+		}
+		wantSum(t, c, 1000)
+	}
+	if _, err := datasettest.Refresh(t, c, "numbers", datasettest.File(t, "panic\n")); err == nil {
+		t.Error("a panic was no failure")
+	}
+	if info := datasettest.Load(t, c, "numbers", datasettest.File(t, "1\n"), datasettest.File(t, "2\n")); info.LastError != "" {
+		t.Errorf("the error outlived a good refresh: %+v", info)
+	}
+	wantSum(t, c, 3)
+}
+
+func TestAnUnchangedSourceIsNotDownloadedUnlessForced(t *testing.T) {
+	var content atomic.Value
+	var downloads atomic.Int32
+	content.Store("1\n")
+	source := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		text := content.Load().(string)
+		w.Header().Set("ETag", strconv.Quote(strings.TrimSpace(text)))
+		if r.Header.Get("If-None-Match") != w.Header().Get("ETag") {
+			downloads.Add(1)
+		}
+		http.ServeContent(w, r, "", time.Time{}, strings.NewReader(text))
+	}))
+	defer source.Close()
+	c := open(t, t.TempDir(), time.Hour, strings.Replace(source.URL, "//", "//user:secret@", 1))
+
+	var last dataset.Outcome
+	for i, step := range []struct {
+		content        string
+		force, changed bool
+		downloads      int32
+	}{{"1\n", false, true, 1}, {"1\n", false, false, 1}, {"1\n", true, true, 2}, {"2\n", false, true, 3}} {
+		content.Store(step.content)
+		time.Sleep(2 * time.Millisecond) // times are kept in milliseconds
+		outcomes, err := c.Refresh(dataset.Request{Name: dataset.All, Force: step.force}).Wait(t.Context(), func(dataset.Progress) {})
+		if err != nil {
+			t.Fatal(err)
+		}
+		o := outcomes[0]
+		if o.Changed != step.changed || o.Changed == (o.Version == last.Version) || !o.RefreshedAt.After(last.RefreshedAt) || downloads.Load() != step.downloads {
+			t.Errorf("step %d: %+v after %d downloads", i, o, downloads.Load())
+		}
+		last = o
+	}
+	if strings.Contains(fmt.Sprint(last), "secret") {
+		t.Errorf("the password was kept: %+v", last)
+	}
+	wantSum(t, c, 2)
+}
+
+func TestReadersNeverSeeAMix(t *testing.T) {
+	c := open(t, t.TempDir(), time.Hour)
+	hot := dataset.NewHot(c, "numbers", sum)
+	load := func(n int) {
+		datasettest.Load(t, c, "numbers", datasettest.File(t, strings.Repeat(strconv.Itoa(n)+"\n", n)))
+	}
+	load(100)
+	var readers sync.WaitGroup
+	var stop atomic.Bool
+	for _, read := range []func() (*int64, dataset.Info, error){
+		func() (*int64, dataset.Info, error) { return hot.Ready(t.Context()) },
+		func() (*int64, dataset.Info, error) { return hot.Wait(t.Context()) },
+		func() (total *int64, info dataset.Info, err error) {
+			err = c.Read(t.Context(), func(v *dataset.View) (err error) {
+				info, _ = v.Info("numbers")
+				total, err = sum(t.Context(), v)
+				return err
+			})
+			return total, info, err
+		},
+	} {
+		readers.Go(func() {
+			for ; !stop.Load(); time.Sleep(100 * time.Microsecond) {
+				if total, info, err := read(); err != nil || total != nil && *total != info.Count*info.Count {
+					t.Errorf("read a sum that is not that of %d rows, %v", info.Count, err)
+					return
+				}
+			}
+		})
+	}
+	for n := 101; n < 120; n++ {
+		load(n)
+	}
+	stop.Store(true)
+	readers.Wait()
+}
+
+func TestAnotherProcesssRefreshIsSeenAsItRunsAndAfter(t *testing.T) {
+	release := make(chan struct{})
+	source := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		<-release
+		_, _ = w.Write([]byte("2\n"))
+	}))
+	defer source.Close()
+	dir := t.TempDir()
+	server, other := open(t, dir, time.Hour), open(t, dir, time.Hour, source.URL)
+	hot := dataset.NewHot(server, "numbers", sum)
+	if _, _, err := hot.Ready(t.Context()); !errors.As(err, new(*dataset.AbsentError)) {
+		t.Errorf("before any refresh, got %v", err)
+	}
+	indexHolds := func(want int64) func() bool {
+		return func() bool { n, _, _ := hot.Ready(t.Context()); return n != nil && *n == want }
+	}
+	datasettest.Load(t, other, "numbers", datasettest.File(t, "1\n"))
+	eventually(t, "the index is built", indexHolds(1))
+
+	ticket := other.Refresh(dataset.Request{Name: "numbers"})
+	eventually(t, "the refresh is seen", func() bool { return status(t, server).Refreshing })
+	close(release)
+	if _, err := ticket.Wait(t.Context(), func(dataset.Progress) {}); err != nil || status(t, server).Refreshing {
+		t.Errorf("it ended in %v and %+v", err, status(t, server))
+	}
+	eventually(t, "the index is swapped", indexHolds(2))
+}
+
+func TestScheduledRefreshLoadsAndFollows(t *testing.T) {
+	path := datasettest.File(t, "1\n")
+	c := open(t, t.TempDir(), 50*time.Millisecond, path)
+	if err := c.Schedule([]string{"numbrs"}); err == nil {
+		t.Error("an unknown name was accepted")
+	}
+	if err := c.Schedule([]string{"All"}); err != nil {
+		t.Fatal(err)
+	}
+	eventually(t, "the first load", func() bool { return status(t, c).Count == 1 })
+	if err := os.Rename(datasettest.File(t, "1\n2\n"), path); err != nil {
+		t.Fatal(err)
+	}
+	eventually(t, "the second load", func() bool { return status(t, c).Count == 2 })
+}

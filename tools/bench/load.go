@@ -1,0 +1,108 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/lxzan/gws"
+	"golang.org/x/sync/errgroup"
+)
+
+// echoArg makes this program a bare gws echo server: the most that any method
+// could do.
+const echoArg = "echo-server"
+
+type echo struct{ gws.BuiltinEventHandler }
+
+func (echo) OnMessage(conn *gws.Conn, m *gws.Message) {
+	defer m.Close()
+	_ = conn.WriteMessage(m.Opcode, m.Bytes()) // the client notices a failure
+}
+
+func serveEcho() error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(os.Stderr, "ws://%s/ws\n", listener.Addr())
+	upgrader := gws.NewUpgrader(echo{}, nil)
+	return http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if conn, err := upgrader.Upgrade(w, r); err == nil {
+			conn.ReadLoop()
+		}
+	}))
+}
+
+// A load is a fixed number of requests, and how many are in flight at once.
+type load struct {
+	requests           [][]byte
+	connections, depth int
+}
+
+func (l load) String() string {
+	return fmt.Sprintf("%d × %d in flight", l.connections, l.depth)
+}
+
+// against times the load. Every answer must hold mark.
+func (l load) against(url, mark string) trial {
+	return func(context.Context) (sample, error) {
+		var group errgroup.Group
+		share := len(l.requests) / l.connections
+		start := time.Now()
+		for i := range l.connections {
+			c := &caller{unsent: l.requests[i*share : (i+1)*share], unanswered: share, mark: []byte(mark)}
+			group.Go(func() error { return c.run(url, l.depth) })
+		}
+		err := group.Wait()
+		return sample{wall: time.Since(start)}, err
+	}
+}
+
+// A caller sends a request for each answer that it gets.
+type caller struct {
+	gws.BuiltinEventHandler
+	unsent     [][]byte
+	unanswered int
+	mark       []byte
+	err        error
+}
+
+func (c *caller) run(url string, depth int) error {
+	conn, resp, err := gws.NewClient(c, &gws.ClientOption{Addr: url})
+	if err != nil {
+		return err
+	}
+	resp.Body.Close()
+	for range depth {
+		c.send(conn)
+	}
+	conn.ReadLoop()
+	if c.err == nil && c.unanswered > 0 {
+		return fmt.Errorf("the connection closed with %d requests unanswered", c.unanswered)
+	}
+	return c.err
+}
+
+func (c *caller) send(conn *gws.Conn) {
+	if len(c.unsent) > 0 {
+		_ = conn.WriteMessage(gws.OpcodeText, c.unsent[0]) // a failure ends the read loop
+		c.unsent = c.unsent[1:]
+	}
+}
+
+func (c *caller) OnMessage(conn *gws.Conn, m *gws.Message) {
+	defer m.Close()
+	if !bytes.Contains(m.Bytes(), c.mark) {
+		c.err = fmt.Errorf("an answer lacks %s: %.300s", c.mark, m.Bytes())
+	}
+	if c.unanswered--; c.unanswered == 0 || c.err != nil {
+		conn.NetConn().Close()
+		return
+	}
+	c.send(conn)
+}
