@@ -14,7 +14,7 @@ import (
 type selectionFlags struct {
 	spec                   filter.Spec
 	filterFile, prefixFile string
-	atomic                 bool
+	atomic, annotateRPKI   bool
 	orderBy, order         string
 	maxResults             int64
 	set                    *pflag.FlagSet
@@ -52,6 +52,8 @@ func (s *selectionFlags) register(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&f.AggrIP, "aggr-ip", nil, "routes aggregated at this `address`")
 	flags.StringArrayVar(&f.OTC, "only-to-customer", nil, "routes whose OTC attribute names this `AS`")
 	flags.StringArrayVar(&f.PathID, "path-id", nil, "routes with this ADD-PATH `id`")
+	flags.StringArrayVar(&f.RPKI, "rpki", nil, "routes in this RPKI `state`: valid, invalid or notfound")
+	flags.BoolVar(&s.annotateRPKI, "annotate-rpki", false, "add each route's RPKI state as the field rpki")
 	flags.StringVar(&s.filterFile, "filter-file", "", "add the filters in this JSON `file`")
 	flags.StringVar(&s.prefixFile, "prefix-file", "", "add the prefixes in this `file`, one a line")
 	flags.StringVar(&s.orderBy, "order-by", "", "sort by this `field`: timestamp, prefix, peer_ip, peer_asn, as_path or next_hop")
@@ -88,9 +90,10 @@ func (s *selectionFlags) selection() (api.Selection, error) {
 		spec.Prefix = append(spec.Prefix, prefixes...)
 	}
 	return api.Selection{
-		Filters:    elements.FiltersOf(spec),
-		MaxResults: s.maxResults,
-		OrderBy:    api.OrderBy(strings.ReplaceAll(s.orderBy, "-", "_")),
-		Order:      api.Order(s.order),
+		Filters:      elements.FiltersOf(spec),
+		AnnotateRPKI: s.annotateRPKI,
+		MaxResults:   s.maxResults,
+		OrderBy:      api.OrderBy(strings.ReplaceAll(s.orderBy, "-", "_")),
+		Order:        api.Order(s.order),
 	}, nil
 }

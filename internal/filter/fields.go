@@ -7,6 +7,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/community"
+	"monocle/internal/rpki"
 )
 
 // Limits on the terms of one field. Patterns are tried one by one; other values
@@ -25,6 +26,7 @@ var prefixField = &field{"prefix", func(s *Spec) *[]string { return &s.Prefix },
 var fields = []*field{
 	{"path_id", func(s *Spec) *[]string { return &s.PathID }, maxValues, true, oneOf(parseNumber, pathID)},
 	prefixField,
+	{"rpki", func(s *Spec) *[]string { return &s.RPKI }, maxValues, true, func(s *Spec) values { return oneOf(parseState, s.VRPs.StateOf)(s) }},
 	{"peer_asn", func(s *Spec) *[]string { return &s.PeerASN }, maxValues, false, oneOf(parseASN, peerASN)},
 	{"peer_ip", func(s *Spec) *[]string { return &s.PeerIP }, maxValues, false, oneOf(parseAddr, peerIP)},
 	{"next_hop", func(s *Spec) *[]string { return &s.NextHop }, maxValues, false, oneOf(parseAddr, nextHop)},
@@ -94,6 +96,16 @@ func parseOrigin(text string) (bgp.Origin, string) {
 		}
 	}
 	return 0, "igp, egp or incomplete (the origin AS is origin_asn)"
+}
+
+func parseState(text string) (rpki.State, string) {
+	word := strings.NewReplacer("-", "", "_", "", " ", "").Replace(text)
+	for state := range rpki.Valid + 1 {
+		if strings.EqualFold(word, state.String()) {
+			return state, ""
+		}
+	}
+	return 0, "valid, invalid or notfound"
 }
 
 // scalars are the values of a field that an element has at most one of.

@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+
+	"monocle/internal/rpki"
 )
 
 // Spec is a filter as a user writes it. The zero Spec matches everything.
@@ -15,6 +17,9 @@ import (
 type Spec struct {
 	OriginASN, PeerASN, Prefix, PeerIP, NextHop, Communities, ASPath []string
 	Origin, MED, LocalPref, OTC, AggrASN, AggrIP, PathID             []string
+
+	RPKI []string    // valid, invalid or notfound
+	VRPs *rpki.Index // what RPKI is tested against; a Filter needs it to match, but not to compile
 
 	IncludeSuper bool // Prefix also matches the routes that cover it
 	IncludeSub   bool // Prefix also matches the routes inside it

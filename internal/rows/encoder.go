@@ -5,6 +5,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/mrt"
+	"monocle/internal/rpki"
 )
 
 // Encoder writes elements in one Layout without allocating. It remembers text
@@ -18,6 +19,7 @@ type Encoder struct {
 	clock     clock
 	separator struct{ numbers, texts snippet } // between the items of a list
 	collector string                           // as it is written
+	vrps      *rpki.Index                      // nil unless a column needs it
 
 	last lastRow
 }
@@ -50,6 +52,9 @@ func NewEncoder(l Layout) (*Encoder, error) {
 func newEncoder(l Layout) *Encoder {
 	enc := &Encoder{format: l.Format}
 	enc.clock.rfc3339 = l.TimeFormat == timeRFC3339
+	if l.NeedsVRPs() {
+		enc.vrps = l.VRPs
+	}
 	switch l.Format {
 	case MRT:
 	case BGPDump:
@@ -72,7 +77,8 @@ func (enc *Encoder) Append(b *Block, e *bgp.Element) error {
 		if dst, err = mrt.AppendUpdate(dst, e); err != nil {
 			return fmt.Errorf("writing the route to %s from %s as MRT: %w", e.Prefix, e.Peer.Addr, err)
 		}
-	case e.Serial == last.serial && e.Serial != 0 && e.PathID == last.pathID && b == last.block && start == last.end:
+	case e.Serial == last.serial && e.Serial != 0 && e.PathID == last.pathID && b == last.block && start == last.end &&
+		enc.vrps == nil: // the RPKI state differs with the prefix
 		dst = enc.repeatLast(dst, e)
 	case enc.format == BGPDump:
 		dst = enc.appendBGPDump(dst, e)

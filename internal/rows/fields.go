@@ -24,6 +24,8 @@ type field struct {
 	write writeFunc
 }
 
+const rpkiField = "rpki"
+
 var fields = map[string]field{
 	"timestamp":        {number, writeTimestamp},
 	"elem_type":        {text, writeType},
@@ -44,6 +46,7 @@ var fields = map[string]field{
 	"aggr_ip":          {text, writeAggrIP},
 	"only_to_customer": {number, writeOTC},
 	"path_id":          {number, writePathID},
+	rpkiField:          {text, writeRPKI},
 	"collector":        {text, writeCollector},
 }
 
@@ -179,6 +182,14 @@ func writeOTC(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 
 func writePathID(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 	return appendOptional(dst, e.PathID, e.HasPathID)
+}
+
+func writeRPKI(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
+	if enc.vrps == nil {
+		return dst, false
+	}
+	state, ok := enc.vrps.StateOf(e)
+	return append(dst, state.String()...), ok
 }
 
 func writeCollector(enc *Encoder, dst []byte, _ *bgp.Element) ([]byte, bool) {

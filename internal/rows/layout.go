@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"monocle/internal/nearest"
+	"monocle/internal/rpki"
 )
 
 // Format is a way to write elements. The zero Format is PSV.
@@ -36,11 +37,17 @@ type Layout struct {
 	Fields     []string // exactly these, in order; each may be a list with commas
 	TimeFormat string   // unix, the default, or rfc3339
 	Collector  string   // the value of the field collector, which then ends the default fields
+
+	RPKI bool        // add the field rpki, if Fields lacks it
+	VRPs *rpki.Index // what that field is judged by; without it, the field is absent
 }
+
+// NeedsVRPs reports whether the rows have the field rpki.
+func (l Layout) NeedsVRPs() bool { return slices.Contains(l.Columns(), rpkiField) }
 
 // Error says which value of a Layout or a Query is wrong.
 type Error struct {
-	Field    string // its name in the API: format, fields, time_format or order_by
+	Field    string // its name in the API: format, fields, time_format, annotate_rpki or order_by
 	Value    string
 	Expected string // a noun phrase
 }
@@ -60,6 +67,9 @@ func (l Layout) Validate() error {
 	case BGPDump, MRT:
 		if len(l.Fields) > 0 {
 			return &Error{"fields", strings.Join(l.Fields, ","), fmt.Sprintf("none, since the format %s has fixed fields", l.Format)}
+		}
+		if l.RPKI {
+			return &Error{"annotate_rpki", "true", fmt.Sprintf("false, since the format %s has fixed fields", l.Format)}
 		}
 		if l.TimeFormat == timeRFC3339 {
 			return &Error{"time_format", l.TimeFormat, fmt.Sprintf("unix, the only time in the format %s", l.Format)}
@@ -94,13 +104,15 @@ func (l Layout) Columns() []string {
 		for name := range strings.SplitSeq(strings.Join(l.Fields, ","), ",") {
 			names = append(names, strings.ToLower(strings.TrimSpace(name)))
 		}
-		return names
 	case l.Format == JSONLine:
 		names = slices.Concat(requiredKeys, optionalKeys)
 	default:
 		names = slices.Clone(defaultColumns)
 	}
-	if l.Collector != "" {
+	if l.RPKI && !slices.Contains(names, rpkiField) {
+		names = append(names, rpkiField)
+	}
+	if l.Collector != "" && len(l.Fields) == 0 {
 		names = append(names, "collector")
 	}
 	return names

@@ -10,7 +10,7 @@ import (
 
 // Data is the dataset with its index in memory.
 type Data struct {
-	Catalog *dataset.Catalog
+	catalog *dataset.Catalog
 	hot     *dataset.Hot[rpki.Index]
 }
 
@@ -31,13 +31,25 @@ func (d *Data) IndexFor(ctx context.Context, prefixes ...netip.Prefix) (*rpki.In
 	if index, info, err := d.hot.Ready(ctx); index != nil || err != nil {
 		return index, info, err
 	}
-	var index *rpki.Index
-	var info dataset.Info
-	err := d.Catalog.Read(ctx, func(view *dataset.View) (err error) {
+	return read(ctx, d, func(view *dataset.View) (*rpki.Index, error) { return IndexFor(ctx, view, prefixes...) })
+}
+
+// Select is the function Select in a View of its own.
+func (d *Data) Select(ctx context.Context, s Selection) ([]rpki.VRP, dataset.Info, error) {
+	return read(ctx, d, func(view *dataset.View) ([]rpki.VRP, error) { return Select(ctx, view, s) })
+}
+
+// ASPAs is the function ASPAs in a View of its own.
+func (d *Data) ASPAs(ctx context.Context, customers ...uint32) ([]rpki.ASPA, dataset.Info, error) {
+	return read(ctx, d, func(view *dataset.View) ([]rpki.ASPA, error) { return ASPAs(ctx, view, customers...) })
+}
+
+func read[T any](ctx context.Context, d *Data, query func(*dataset.View) (T, error)) (result T, info dataset.Info, err error) {
+	err = d.catalog.Read(ctx, func(view *dataset.View) (err error) {
 		if info, err = view.Info(Name); err == nil {
-			index, err = IndexFor(ctx, view, prefixes...)
+			result, err = query(view)
 		}
 		return err
 	})
-	return index, info, err
+	return result, info, err
 }

@@ -3,11 +3,14 @@
 package elements
 
 import (
+	"context"
 	"errors"
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/filter"
+	"monocle/internal/lens/datasets"
 	"monocle/internal/param"
 	"monocle/internal/rows"
 	"monocle/internal/rpc"
@@ -16,26 +19,48 @@ import (
 // JSON is the layout of the rows that Batches takes.
 var JSON = api.Layout{Format: api.ExportFormatJSONLine, TimeFormat: api.TimeFormatUnix}
 
-// Query checks the params that choose and lay out elements.
-func Query(selection api.Selection, layout api.Layout) (rows.Query, error) {
-	f, err := filter.Compile(specOf(selection.Filters), time.Now())
-	if e, ok := errors.AsType[*filter.Error](err); ok {
-		return rows.Query{}, rpc.BadParam("filters."+e.Field, e.Value, e.Expected)
-	}
-	if err != nil {
-		return rows.Query{}, err
-	}
-	q := rows.Query{
-		Filter:     f,
+// Plan is how an operation chooses and lays out elements.
+type Plan struct {
+	rows.Query
+	// RPKI is for api.Outcome. It is nil unless the query uses RPKI data.
+	RPKI *api.Freshness
+}
+
+// Query checks the params that choose and lay out elements. If they need RPKI
+// data, it takes one snapshot for the whole operation.
+func Query(ctx context.Context, selection api.Selection, layout api.Layout, data *rpkidata.Data) (Plan, error) {
+	spec := specOf(selection.Filters)
+	p := Plan{Query: rows.Query{
 		Layout:     rows.Layout{Format: rows.Format(layout.Format), Fields: layout.Fields, TimeFormat: string(layout.TimeFormat)},
 		OrderBy:    string(selection.OrderBy),
 		Descending: selection.Order == api.OrderDesc,
+	}}
+	hasDefaultFields := len(layout.Fields) == 0 && p.Layout.Columns() != nil
+	p.Layout.RPKI = selection.AnnotateRPKI || len(spec.RPKI) > 0 && hasDefaultFields
+	// A mistake is reported before missing data is, and without the wait for an index.
+	if err := p.compile(spec); err != nil || len(spec.RPKI) == 0 && !p.Layout.NeedsVRPs() {
+		return p, err
 	}
-	err = q.Validate()
+	index, info, err := data.Index(ctx)
+	if err != nil {
+		return p, err
+	}
+	spec.VRPs, p.Layout.VRPs, p.RPKI = index, index, new(datasets.Freshness(info))
+	err = p.compile(spec)
+	return p, err
+}
+
+func (p *Plan) compile(spec filter.Spec) (err error) {
+	if p.Filter, err = filter.Compile(spec, time.Now()); err == nil {
+		err = p.Validate()
+	}
+	if e, ok := errors.AsType[*filter.Error](err); ok {
+		return rpc.BadParam("filters."+e.Field, e.Value, e.Expected)
+	}
 	if e, ok := errors.AsType[*rows.Error](err); ok {
-		return q, rpc.BadParam(e.Field, e.Value, e.Expected)
+		return rpc.BadParam(e.Field, e.Value, e.Expected)
 	}
-	return q, err
+	return err
 }
 
 func specOf(f *api.Filters) filter.Spec {
@@ -48,7 +73,7 @@ func specOf(f *api.Filters) filter.Spec {
 		PeerIP: f.PeerIP, PeerASN: f.PeerASN, ElemType: f.ElemType, PathID: f.PathID,
 		Start: string(f.StartTS), End: string(f.EndTS), Duration: string(f.Duration),
 		NextHop: f.NextHop, Origin: f.Origin, LocalPref: f.LocalPref, MED: f.MED, OTC: f.OnlyToCustomer,
-		Atomic: f.Atomic, AggrASN: f.AggrASN, AggrIP: f.AggrIP,
+		Atomic: f.Atomic, AggrASN: f.AggrASN, AggrIP: f.AggrIP, RPKI: f.RPKI,
 	}
 }
 
@@ -60,6 +85,6 @@ func FiltersOf(s filter.Spec) *api.Filters {
 		PeerIP: s.PeerIP, PeerASN: s.PeerASN, ElemType: s.ElemType, PathID: s.PathID,
 		StartTS: param.Text(s.Start), EndTS: param.Text(s.End), Duration: param.Text(s.Duration),
 		NextHop: s.NextHop, Origin: s.Origin, LocalPref: s.LocalPref, MED: s.MED, OnlyToCustomer: s.OTC,
-		Atomic: s.Atomic, AggrASN: s.AggrASN, AggrIP: s.AggrIP,
+		Atomic: s.Atomic, AggrASN: s.AggrASN, AggrIP: s.AggrIP, RPKI: s.RPKI,
 	}
 }

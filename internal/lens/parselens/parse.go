@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"monocle/gen/api"
+	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
@@ -18,27 +19,28 @@ import (
 type Lens struct {
 	controllens.Lens
 	Files files.Access
+	RPKI  *rpkidata.Data
 }
 
 // Start implements parse.start.
 func (l Lens) Start(ctx context.Context, p *api.ParseStartParams, sink rpc.Sink[api.ParseProgress, api.ElementBatch]) (*api.ParseResult, error) {
-	query, err := elements.Query(p.Selection, elements.JSON)
+	plan, err := elements.Query(ctx, p.Selection, elements.JSON, l.RPKI)
 	if err != nil {
 		return nil, err
 	}
-	return l.parse(ctx, p.FilePath, query, p.MaxResults, elements.Batches(p.BatchSize, sink.Send), sink.Progress)
+	return l.parse(ctx, p.FilePath, plan, p.MaxResults, elements.Batches(p.BatchSize, sink.Send), sink.Progress)
 }
 
 // Export implements parse.export.
 func (l Lens) Export(ctx context.Context, p *api.ParseExportParams, sink rpc.Sink[api.ParseProgress, api.ExportChunk]) (*api.ParseResult, error) {
-	query, err := elements.Query(p.Selection, p.Layout)
+	plan, err := elements.Query(ctx, p.Selection, p.Layout, l.RPKI)
 	if err != nil {
 		return nil, err
 	}
-	return l.parse(ctx, p.FilePath, query, p.MaxResults, elements.Chunks(query.Layout, sink.Send), sink.Progress)
+	return l.parse(ctx, p.FilePath, plan, p.MaxResults, elements.Chunks(plan.Layout, sink.Send), sink.Progress)
 }
 
-func (l Lens) parse(ctx context.Context, location string, query rows.Query, most int64, out elements.Output, report func(*api.ParseProgress) error) (*api.ParseResult, error) {
+func (l Lens) parse(ctx context.Context, location string, plan elements.Plan, most int64, out elements.Output, report func(*api.ParseProgress) error) (*api.ParseResult, error) {
 	var m meter
 	delivery := elements.Deliver(out, most, func(d *elements.Delivery) {
 		_ = report(m.progress(d)) // it fails only when ctx has ended
@@ -54,7 +56,7 @@ func (l Lens) parse(ctx context.Context, location string, query rows.Query, most
 
 	var stats mrt.Stats
 	var isRIB bool
-	final, err := rows.Stream(ctx, source, query, func(b *rows.Block, s mrt.Stats) error {
+	final, err := rows.Stream(ctx, source, plan.Query, func(b *rows.Block, s mrt.Stats) error {
 		stats, isRIB = s, b.FromRIB
 		m.elements.Store(s.Elements)
 		return delivery.Add(b)
@@ -69,5 +71,6 @@ func (l Lens) parse(ctx context.Context, location string, query rows.Query, most
 	var losses elements.Losses
 	losses.Note(location, stats)
 	outcome, err := delivery.Finish(losses)
+	outcome.RPKI = plan.RPKI
 	return &api.ParseResult{Outcome: outcome, MessagesProcessed: stats.Elements, IsRIB: isRIB}, err
 }

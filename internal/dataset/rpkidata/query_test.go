@@ -1,0 +1,115 @@
+package rpkidata_test
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"monocle/internal/dataset"
+	"monocle/internal/dataset/datasettest"
+	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/rpki"
+	"monocle/internal/rpki/rpkitest"
+)
+
+func loadVRPs(t *testing.T, vrps []rpki.VRP) *dataset.Catalog {
+	t.Helper()
+	var csv strings.Builder
+	for _, v := range slices.Backward(vrps) {
+		fmt.Fprintf(&csv, "AS%d,%s,%d,%s\n", v.ASN, v.Prefix, v.MaxLength, v.TA)
+	}
+	catalog := datasettest.Catalog(t, rpkidata.Kind{})
+	datasettest.Load(t, catalog, rpkidata.Name, datasettest.File(t, csv.String()))
+	return catalog
+}
+
+func selected(t *testing.T, catalog *dataset.Catalog, s rpkidata.Selection) (vrps []rpki.VRP) {
+	t.Helper()
+	if err := catalog.Read(t.Context(), func(view *dataset.View) (err error) {
+		vrps, err = rpkidata.Select(t.Context(), view, s)
+		return err
+	}); err != nil {
+		t.Fatal(err)
+	}
+	return vrps
+}
+
+// checker returns a check of one route through SQL and through the whole index.
+func checker(t *testing.T, catalog *dataset.Catalog, vrps []rpki.VRP) func(netip.Prefix, uint32) rpki.Verdict {
+	t.Helper()
+	whole, _, err := rpkidata.New(catalog).Index(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	cold := rpkidata.New(catalog)
+	return func(prefix netip.Prefix, origin uint32) rpki.Verdict {
+		partial, _, err := cold.IndexFor(t.Context(), prefix)
+		if err != nil {
+			t.Fatal(err)
+		}
+		want, covering := rpkitest.Reference(vrps, prefix, origin)
+		for name, index := range map[string]*rpki.Index{"SQL": partial, "whole": whole} {
+			if got := index.Validate(prefix, origin); got != want || !slices.Equal(index.Covering(prefix), covering) {
+				t.Fatalf("%s, %s from AS%d: got %d by %v, want %d by %v", name, prefix, origin, got, index.Covering(prefix), want, covering)
+			}
+		}
+		return want
+	}
+}
+
+func TestStoredVRPsValidateAsTheRFCSays(t *testing.T) {
+	for seed := range uint64(4) {
+		random := rpkitest.NewRandom(seed)
+		vrps := random.VRPs(5 << (2 * seed))
+		check := checker(t, loadVRPs(t, vrps), vrps)
+		for range 100 {
+			check(random.Prefix(), random.ASN())
+		}
+	}
+}
+
+func TestSelectAgreesWithALinearSearch(t *testing.T) {
+	random := rpkitest.NewRandom(7)
+	vrps := random.VRPs(500)
+	catalog := loadVRPs(t, vrps)
+	for range 400 {
+		s := rpkidata.Selection{Super: random.IntN(2) == 0, Sub: random.IntN(2) == 0}
+		for range random.IntN(3) {
+			s.Prefixes = append(s.Prefixes, random.Prefix())
+		}
+		for range random.IntN(2) * random.IntN(4) {
+			s.ASNs = append(s.ASNs, random.ASN())
+		}
+		want := slices.DeleteFunc(slices.Clone(vrps), func(v rpki.VRP) bool {
+			return s.ASNs != nil && !slices.Contains(s.ASNs, v.ASN) || s.Prefixes != nil && !slices.ContainsFunc(s.Prefixes, func(p netip.Prefix) bool {
+				return p == v.Prefix || p.Overlaps(v.Prefix) && (s.Super && v.Prefix.Bits() < p.Bits() || s.Sub && v.Prefix.Bits() > p.Bits())
+			})
+		})
+		if got := selected(t, catalog, s); !slices.Equal(got, want) {
+			t.Fatalf("%+v: got %v\nwant %v", s, got, want)
+		}
+	}
+}
+
+func TestOtherDataIsRefusedAndChangesNothing(t *testing.T) {
+	vrps := rpkitest.NewRandom(1).VRPs(10)
+	catalog := loadVRPs(t, vrps)
+	for content, want := range map[string]string{
+		`[{"prefix":"192.0.2.0/24","asn":64496,"count":24}]`: "maxLength",
+		`{"asn":64496,"name":"EXAMPLE"}`:                     "neither an RPKI export",
+		"192.0.2.0\t24\t64496\n":                             "an RPKI export is JSON, or CSV",
+		"64496|64497|-1\n":                                   "an RPKI export is JSON, or CSV",
+		`{"roas":[]}`:                                        "no rows",
+		`{"roas":[{"asn":1,`:                                 "cut short",
+		`{"slurmVersion":1}`:                                 "export too",
+	} {
+		if _, err := datasettest.Refresh(t, catalog, rpkidata.Name, datasettest.File(t, content)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", content, err, want)
+		}
+	}
+	if got := selected(t, catalog, rpkidata.Selection{}); !slices.Equal(got, vrps) {
+		t.Errorf("the data became %v", got)
+	}
+}
