@@ -23,14 +23,16 @@ const InspectRefresh rpc.Stream[InspectRefreshParams, RefreshProgress, rpc.None,
 type InspectHandler interface {
 	// Describe an AS, a prefix, an address or the ASes with a name.
 	//
-	// It answers from the datasets that are loaded, and names those that are not.
+	// It answers from the datasets that are loaded and names those that are not.
+	// It is NOT_INITIALIZED only when none that could answer is loaded.
 	Query(ctx context.Context, p *InspectQueryParams) (*InspectQueryResult, error)
 
 	// Find ASes by name or country.
 	//
-	// Case and accents are ignored. Exact matches come first, then names that
-	// begin with the query. `sort` and `where` may name `asn`, `name`, `country`,
-	// `org_name`.
+	// It looks in the names of ASes, of their organisations and of their PeeringDB
+	// entries, ignoring case and accents. Whole names come first, then beginnings
+	// of names, then beginnings of words; ties are in order of number. `sort` and
+	// `where` may name `asn`, `name`, `country`, `org_name`.
 	Search(ctx context.Context, p *InspectSearchParams) (*InspectSearchResult, error)
 
 	// Refresh the `asinfo` dataset.
@@ -43,10 +45,11 @@ type QueryType string
 
 // The values of QueryType.
 const (
-	QueryTypeAuto   QueryType = "auto"
-	QueryTypeASN    QueryType = "asn"
-	QueryTypePrefix QueryType = "prefix"
-	QueryTypeName   QueryType = "name"
+	QueryTypeAuto    QueryType = "auto"
+	QueryTypeASN     QueryType = "asn"
+	QueryTypePrefix  QueryType = "prefix"
+	QueryTypeName    QueryType = "name"
+	QueryTypeCountry QueryType = "country"
 )
 
 // InspectSection: A part of the answer.
@@ -76,20 +79,123 @@ type InspectLimits struct {
 	Search *int64 `json:"search,omitzero"`
 }
 
-// InspectQueryParams: What to describe.
+// InspectQueryParams: What to describe: `query`, `queries` or `country`.
 type InspectQueryParams struct {
 	// An AS (`13335`, `AS13335`), a prefix, an address or a name.
-	Query param.Text `json:"query"`
+	Query param.Text `json:"query,omitzero"`
+
+	// Several queries, each answered in the result's `queries`.
+	Queries param.Texts `json:"queries,omitzero"`
 
 	// How a query is read. `auto` takes a number as an AS, an address as a prefix,
 	// and anything else as a name. The default is `"auto"`.
 	QueryType QueryType `json:"query_type,omitzero"`
+
+	// A country's code or name. It narrows a search by name; with no query, it
+	// lists the country's ASes.
+	Country string `json:"country,omitzero"`
 
 	// The parts to include; by default all.
 	Sections []InspectSection `json:"sections,omitzero"`
 
 	// The most rows in each list. The default is `{}`.
 	Limits *InspectLimits `json:"limits,omitzero"`
+
+	// Another name for `sections`.
+	Select []InspectSection `json:"select,omitzero"`
+
+	// Overrides `limits.roas`.
+	MaxROAs *int64 `json:"max_roas,omitzero"`
+
+	// Overrides `limits.prefixes`.
+	MaxPrefixes *int64 `json:"max_prefixes,omitzero"`
+
+	// Overrides `limits.connectivity`.
+	MaxNeighbors *int64 `json:"max_neighbors,omitzero"`
+
+	// Overrides `limits.search`.
+	MaxSearchResults *int64 `json:"max_search_results,omitzero"`
+}
+
+// InspectQueryResult: The answer to the query, or to the first of several.
+type InspectQueryResult struct {
+	Inspection
+
+	// Every answer in order, when `queries` was given.
+	Queries []Inspection `json:"queries,omitzero"`
+}
+
+// Coverage: What an answer from several datasets rests on.
+type Coverage struct {
+	// When the oldest dataset that was used was made or loaded (RFC 3339); absent
+	// if none was used.
+	AsOf string `json:"as_of,omitzero"`
+
+	// True when a dataset that was used is past its time to live.
+	Stale bool `json:"stale"`
+
+	// Which ones are.
+	StaleDatasets []DatasetName `json:"stale_datasets,omitzero"`
+
+	// The datasets that would have added to the answer, but are not loaded.
+	MissingDatasets []DatasetName `json:"missing_datasets"`
+}
+
+// Inspection: What is known of one AS, prefix, name or country.
+type Inspection struct {
+	Coverage
+
+	// The query, as given.
+	Query string `json:"query"`
+
+	// How it was read; never `auto`.
+	QueryType QueryType `json:"query_type"`
+
+	// The AS, or the origin of the prefix's route if it has just one.
+	ASN *ASN `json:"asn,omitzero"`
+
+	// The name of that AS.
+	Name string `json:"name,omitzero"`
+
+	// The code of the country of that AS, or of the country that was searched.
+	Country string `json:"country,omitzero"`
+
+	// The prefix asked for, with host bits cleared.
+	Prefix string `json:"prefix,omitzero"`
+
+	// What the AS or prefix is set aside for, such as `private use (RFC 1918)`;
+	// absent for a public one.
+	Reserved string `json:"reserved,omitzero"`
+
+	// The parts that were asked for, that apply to the query, and whose dataset is
+	// loaded.
+	Sections InspectSections `json:"sections"`
+
+	// Why a section was left out, other than for a missing dataset.
+	Notes []string `json:"notes,omitzero"`
+}
+
+// InspectSections: The parts that were asked for, that apply to the query, and
+// whose dataset is loaded.
+type InspectSections struct {
+	// For an AS that `asinfo` lists: its names.
+	Basic *ASDetails `json:"basic,omitzero"`
+
+	// For a prefix, under `basic`: how it is routed.
+	Route *RouteSection `json:"route,omitzero"`
+
+	// What an AS originates, or the more specific routes inside a prefix.
+	Prefixes *PrefixesSection `json:"prefixes,omitzero"`
+
+	// An AS's neighbours, each in one group: the most visible first, then in order
+	// of number.
+	Connectivity *ConnectivitySection `json:"connectivity,omitzero"`
+
+	// An AS's ROAs and ASPA, or the ROAs that cover a prefix.
+	RPKI *RPKISection `json:"rpki,omitzero"`
+
+	// The ASes with a name or in a country.
+	Search *SearchSection `json:"search,omitzero"`
 }
 
 // ASSummary: An AS in brief.
@@ -103,43 +209,143 @@ type ASSummary struct {
 	// Its country's code; empty if unknown.
 	Country string `json:"country"`
 
-	// Its organisation.
+	// Its organisation, or else its description in the registry.
 	OrgName string `json:"org_name,omitzero"`
 }
 
-// InspectQueryResult: What is known.
-type InspectQueryResult struct {
-	Freshness
+// ASDetails: All that `asinfo` holds on an AS.
+type ASDetails struct {
+	ASSummary
 
-	// The query, as given.
-	Query string `json:"query"`
+	// The text that follows its name in the registry.
+	Description string `json:"description,omitzero"`
 
-	// How it was read; never `auto`.
-	QueryType QueryType `json:"query_type"`
+	// The name of its country.
+	CountryName string `json:"country_name,omitzero"`
 
-	// The AS, or the prefix's origin if it has just one.
-	ASN *ASN `json:"asn,omitzero"`
+	// The organisation that holds an AS, from CAIDA's as2org.
+	AS2Org *ASOrganization `json:"as2org,omitzero"`
 
-	// The name of that AS.
-	Name string `json:"name,omitzero"`
+	// An AS's entry in PeeringDB.
+	Peeringdb *ASPeeringDB `json:"peeringdb,omitzero"`
 
-	// The country of that AS.
-	Country string `json:"country,omitzero"`
+	// The share of paths that cross an AS, from 0 to 1.
+	Hegemony *ASHegemony `json:"hegemony,omitzero"`
 
-	// The prefix asked for, with host bits cleared.
-	Prefix string `json:"prefix,omitzero"`
-
-	// The parts that were asked for and have data.
-	Sections InspectSections `json:"sections"`
-
-	// The datasets that would have added to the answer, but are not loaded.
-	MissingDatasets []DatasetName `json:"missing_datasets"`
+	// An estimate of the users in an AS.
+	Population *ASPopulation `json:"population,omitzero"`
 }
 
-// InspectSections: The parts that were asked for and have data.
-type InspectSections struct {
-	// An AS's neighbours, most visible first.
-	Connectivity *ConnectivitySection `json:"connectivity,omitzero"`
+// ASOrganization: The organisation that holds an AS, from CAIDA's as2org.
+type ASOrganization struct {
+	// Its identifier.
+	OrgID string `json:"org_id"`
+
+	// Its name.
+	OrgName string `json:"org_name,omitzero"`
+
+	// Its country's code.
+	Country string `json:"country,omitzero"`
+}
+
+// ASPeeringDB: An AS's entry in PeeringDB.
+type ASPeeringDB struct {
+	// The network's name.
+	Name string `json:"name"`
+
+	// Its name in full.
+	NameLong string `json:"name_long,omitzero"`
+
+	// Its other names.
+	Aka string `json:"aka,omitzero"`
+
+	// Its website.
+	Website string `json:"website,omitzero"`
+
+	// The as-set that lists what it announces.
+	IRRASSet string `json:"irr_as_set,omitzero"`
+}
+
+// ASHegemony: The share of paths that cross an AS, from 0 to 1.
+type ASHegemony struct {
+	// For IPv4.
+	IPv4 float64 `json:"ipv4"`
+
+	// For IPv6.
+	IPv6 float64 `json:"ipv6"`
+}
+
+// ASPopulation: An estimate of the users in an AS.
+type ASPopulation struct {
+	// Users.
+	UserCount int64 `json:"user_count"`
+
+	// The samples behind the estimate.
+	SampleCount int64 `json:"sample_count"`
+
+	// Its share of its country's users.
+	PercentCountry float64 `json:"percent_country"`
+
+	// Its share of all users.
+	PercentGlobal float64 `json:"percent_global"`
+}
+
+// Announcement: A routed prefix with one of its origins.
+type Announcement struct {
+	// The prefix.
+	Prefix string `json:"prefix"`
+
+	// The origin.
+	ASN ASN `json:"asn"`
+
+	// The origin's name.
+	Name string `json:"name,omitzero"`
+
+	// The origin's organisation.
+	OrgName string `json:"org_name,omitzero"`
+
+	// The origin's country.
+	Country string `json:"country,omitzero"`
+
+	// The origin was seen only in an AS_SET, which no ROA can authorise. The
+	// default is `false`.
+	InSet bool `json:"in_set,omitzero"`
+
+	// Absent when `rpki` is not loaded.
+	RPKI RPKIState `json:"rpki,omitzero"`
+
+	// Why it is invalid.
+	Cause InvalidCause `json:"cause,omitzero"`
+}
+
+// RouteSection: The routes that hold the whole of a prefix. A default route
+// does not count.
+type RouteSection struct {
+	// The most specific route, once for each origin; empty if the prefix is not
+	// routed.
+	Origins []Announcement `json:"origins"`
+
+	// The other routes, most specific first.
+	LessSpecifics []Announcement `json:"less_specifics"`
+}
+
+// PrefixesSection: What an AS originates, or the more specific routes inside a
+// prefix.
+type PrefixesSection struct {
+	// Invalid routes first, then in order of address.
+	Prefixes []Announcement `json:"prefixes"`
+
+	// All the routes.
+	PrefixCount int64 `json:"prefix_count"`
+
+	// Those that are IPv4.
+	IPv4Count int64 `json:"ipv4_count"`
+
+	// Those that are IPv6.
+	IPv6Count int64 `json:"ipv6_count"`
+
+	// All the routes by RPKI state; absent when `rpki` is not loaded.
+	Validation *StateCounts `json:"validation,omitzero"`
 }
 
 // Neighbour: An adjacent AS.
@@ -150,11 +356,18 @@ type Neighbour struct {
 	// Its name.
 	Name string `json:"name,omitzero"`
 
+	// Its organisation.
+	OrgName string `json:"org_name,omitzero"`
+
+	// Its country.
+	Country string `json:"country,omitzero"`
+
 	// The share of collector peers that saw the link, if the source counts them.
 	Percentage *float64 `json:"percentage,omitzero"`
 }
 
-// ConnectivitySection: An AS's neighbours, most visible first.
+// ConnectivitySection: An AS's neighbours, each in one group: the most visible
+// first, then in order of number.
 type ConnectivitySection struct {
 	// Its providers.
 	Upstreams []Neighbour `json:"upstreams"`
@@ -175,11 +388,38 @@ type ConnectivitySection struct {
 	PeerCount int64 `json:"peer_count"`
 }
 
+// RPKISection: An AS's ROAs and ASPA, or the ROAs that cover a prefix.
+type RPKISection struct {
+	// For an AS, in order of address; for a prefix, the most specific first.
+	ROAs []ROA `json:"roas"`
+
+	// All the ROAs.
+	ROACount int64 `json:"roa_count"`
+
+	// An AS's ASPA; absent if it has published none.
+	ASPA *DeclaredProviders `json:"aspa,omitzero"`
+}
+
+// DeclaredProviders: An AS's ASPA; absent if it has published none.
+type DeclaredProviders struct {
+	// All its providers; empty if it declares that it has none.
+	Providers []Neighbour `json:"providers"`
+}
+
+// SearchSection: The ASes with a name or in a country.
+type SearchSection struct {
+	// The ASes, best match first.
+	Results []ASSummary `json:"results"`
+
+	// All that match.
+	Total int64 `json:"total"`
+}
+
 // InspectSearchParams: What to look for: `query`, `country` or both.
 type InspectSearchParams struct {
 	ListQuery
 
-	// Part of the name of an AS or its organisation.
+	// Part of a name, as plain text; or an AS number, whose AS comes first.
 	Query string `json:"query,omitzero"`
 
 	// A country's code or name.

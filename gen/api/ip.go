@@ -17,6 +17,9 @@ const IPPublic rpc.Unary[IPPublicParams, IPPublicResult] = "ip.public"
 // IPHandler serves the ip namespace. Who routes an address.
 type IPHandler interface {
 	// Describe an address from the local datasets.
+	//
+	// It needs `pfx2as`, except for a private or reserved address; `asinfo` and
+	// `rpki` add to the answer.
 	Lookup(ctx context.Context, p *IPLookupParams) (*IPLookupResult, error)
 
 	// Find the server's own public address.
@@ -28,20 +31,23 @@ type IPHandler interface {
 
 // IPLookupParams: The address.
 type IPLookupParams struct {
-	// An IPv4 or IPv6 address.
-	IP string `json:"ip"`
+	// An IPv4 or IPv6 address. It must be given; `ip.public` finds the server's
+	// own.
+	IP string `json:"ip,omitzero"`
 
-	// Give only `ip`. The default is `false`.
+	// Give the address and look nothing up. The default is `false`.
 	Simple bool `json:"simple,omitzero"`
 }
 
 // IPInfo: An address and the route that it falls in. Fields that are not known
 // are absent.
 type IPInfo struct {
+	Coverage
+
 	// The address.
 	IP string `json:"ip"`
 
-	// The route's origin AS.
+	// The route's origin AS; the first of `origins`.
 	ASN *ASN `json:"asn,omitzero"`
 
 	// The name of that AS.
@@ -56,24 +62,28 @@ type IPInfo struct {
 
 	// The route's validation state.
 	RPKI RPKIState `json:"rpki,omitzero"`
+
+	// Every origin of the route in the local data.
+	Origins []Announcement `json:"origins,omitzero"`
+
+	// What the address is set aside for, such as `private use (RFC 1918)`; absent
+	// for a public one.
+	Reserved string `json:"reserved,omitzero"`
 }
 
 // IPLookupResult: What is known of the address.
 type IPLookupResult struct {
 	IPInfo
-	Freshness
-
-	// The datasets that would have added to the answer, but are not loaded.
-	MissingDatasets []DatasetName `json:"missing_datasets"`
 }
 
 // IPPublicParams: How much to say.
 type IPPublicParams struct {
-	// Give only `ip`. The default is `false`.
+	// Give the address and look nothing up. The default is `false`.
 	Simple bool `json:"simple,omitzero"`
 }
 
-// IPPublicResult: What is known of the server's address.
+// IPPublicResult: What is known of the server's address: from the local data
+// if it has a route, or else as the service gave it.
 type IPPublicResult struct {
 	IPInfo
 }

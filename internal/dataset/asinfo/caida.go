@@ -16,9 +16,10 @@ const caidaFields = 5
 //	aut|changed|aut_name|org_id|[opaque_id|]source
 //	org_id|changed|org_name|country|source
 func (l *loader) readCAIDALine(line string) error {
-	f := strings.Split(line, "|")
-	for i := range f {
-		f[i] = tidy(f[i])
+	raw := strings.Split(line, "|")
+	f := make([]string, len(raw))
+	for i := range raw {
+		f[i] = tidy(raw[i])
 	}
 	asn, err := strconv.ParseUint(f[0], 10, 32)
 	switch {
@@ -32,7 +33,7 @@ func (l *loader) readCAIDALine(line string) error {
 		return errors.New("the AS number is too large")
 	default:
 		last := len(f) - 2 // a name may itself hold bars
-		l.addOrg(Org{ID: f[0], Name: strings.Join(f[2:last], "|"), Country: countryCode(f[last])})
+		l.addOrg(Org{ID: f[0], Name: tidy(strings.Join(raw[2:last], "|")), Country: countryCode(f[last])})
 	}
 	return nil
 }

@@ -26,10 +26,16 @@ func parseRegistryLine(line string) (*AS, error) {
 	code := ""
 	if comma := strings.LastIndexByte(text, ','); comma >= 0 && isCode(strings.TrimSpace(text[comma+1:])) {
 		text, code = text[:comma], text[comma+1:]
-	} else if first, _ := utf8.DecodeRuneInString(text); !unicode.IsLetter(first) {
+	} else if !startsWithWord(text) {
 		return nil, errNoName // such as a row of ROAs or of relationships
 	}
 	return registered(asn, text, code), nil
+}
+
+func startsWithWord(text string) bool {
+	word, _, _ := strings.Cut(text, " ")
+	first, _ := utf8.DecodeRuneInString(word)
+	return unicode.IsLetter(first) && !strings.Contains(word, "::")
 }
 
 // registered makes an AS of a registry's text, which is "NAME", "NAME -

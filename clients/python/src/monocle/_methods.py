@@ -321,27 +321,50 @@ class InspectMethods:
     def query(
         self,
         *,
-        query: str | int,
+        query: str | int | None = None,
+        queries: Sequence[str | int] | None = None,
         query_type: QueryType | None = None,
+        country: str | None = None,
         sections: Sequence[InspectSection] | None = None,
         limits: InspectLimits | None = None,
+        select: Sequence[InspectSection] | None = None,
+        max_roas: int | None = None,
+        max_prefixes: int | None = None,
+        max_neighbors: int | None = None,
+        max_search_results: int | None = None,
     ) -> InspectQueryResult:
         """Describe an AS, a prefix, an address or the ASes with a name.
 
-        It answers from the datasets that are loaded, and names those that are not.
+        It answers from the datasets that are loaded and names those that are not. It is
+        NOT_INITIALIZED only when none that could answer is loaded.
 
         Args:
             query: An AS (`13335`, `AS13335`), a prefix, an address or a name.
+            queries: Several queries, each answered in the result's `queries`.
             query_type: How a query is read. `auto` takes a number as an AS, an address as a
                 prefix, and anything else as a name. The default is `"auto"`.
+            country: A country's code or name. It narrows a search by name; with no query, it
+                lists the country's ASes.
             sections: The parts to include; by default all.
             limits: The most rows in each list. The default is `{}`.
+            select: Another name for `sections`.
+            max_roas: Overrides `limits.roas`.
+            max_prefixes: Overrides `limits.prefixes`.
+            max_neighbors: Overrides `limits.connectivity`.
+            max_search_results: Overrides `limits.search`.
         """
         _params = {
             "query": query,
+            "queries": queries,
             "query_type": query_type,
+            "country": country,
             "sections": sections,
             "limits": limits,
+            "select": select,
+            "max_roas": max_roas,
+            "max_prefixes": max_prefixes,
+            "max_neighbors": max_neighbors,
+            "max_search_results": max_search_results,
         }
         return cast(InspectQueryResult, self._client.call("inspect.query", _params))
 
@@ -358,8 +381,10 @@ class InspectMethods:
     ) -> InspectSearchResult:
         """Find ASes by name or country.
 
-        Case and accents are ignored. Exact matches come first, then names that begin with the
-        query. `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+        It looks in the names of ASes, of their organisations and of their PeeringDB entries,
+        ignoring case and accents. Whole names come first, then beginnings of names, then
+        beginnings of words; ties are in order of number. `sort` and `where` may name `asn`,
+        `name`, `country`, `org_name`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -369,7 +394,7 @@ class InspectMethods:
                 if the data has been refreshed since.
             sort: Sort keys, the first counting most. Ties keep the list's own order.
             where: Conditions that a row must all meet.
-            query: Part of the name of an AS or its organisation.
+            query: Part of a name, as plain text; or an AS number, whose AS comes first.
             country: A country's code or name.
         """
         _params = {
@@ -411,14 +436,17 @@ class IPMethods:
     def lookup(
         self,
         *,
-        ip: str,
+        ip: str | None = None,
         simple: bool | None = None,
     ) -> IPLookupResult:
         """Describe an address from the local datasets.
 
+        It needs `pfx2as`, except for a private or reserved address; `asinfo` and `rpki` add
+        to the answer.
+
         Args:
-            ip: An IPv4 or IPv6 address.
-            simple: Give only `ip`. The default is `false`.
+            ip: An IPv4 or IPv6 address. It must be given; `ip.public` finds the server's own.
+            simple: Give the address and look nothing up. The default is `false`.
         """
         _params = {
             "ip": ip,
@@ -436,7 +464,7 @@ class IPMethods:
         This is the one query that uses the network: it asks the service at `ip.public_url`.
 
         Args:
-            simple: Give only `ip`. The default is `false`.
+            simple: Give the address and look nothing up. The default is `false`.
         """
         _params = {
             "simple": simple,
@@ -1147,27 +1175,50 @@ class AsyncInspectMethods:
     async def query(
         self,
         *,
-        query: str | int,
+        query: str | int | None = None,
+        queries: Sequence[str | int] | None = None,
         query_type: QueryType | None = None,
+        country: str | None = None,
         sections: Sequence[InspectSection] | None = None,
         limits: InspectLimits | None = None,
+        select: Sequence[InspectSection] | None = None,
+        max_roas: int | None = None,
+        max_prefixes: int | None = None,
+        max_neighbors: int | None = None,
+        max_search_results: int | None = None,
     ) -> InspectQueryResult:
         """Describe an AS, a prefix, an address or the ASes with a name.
 
-        It answers from the datasets that are loaded, and names those that are not.
+        It answers from the datasets that are loaded and names those that are not. It is
+        NOT_INITIALIZED only when none that could answer is loaded.
 
         Args:
             query: An AS (`13335`, `AS13335`), a prefix, an address or a name.
+            queries: Several queries, each answered in the result's `queries`.
             query_type: How a query is read. `auto` takes a number as an AS, an address as a
                 prefix, and anything else as a name. The default is `"auto"`.
+            country: A country's code or name. It narrows a search by name; with no query, it
+                lists the country's ASes.
             sections: The parts to include; by default all.
             limits: The most rows in each list. The default is `{}`.
+            select: Another name for `sections`.
+            max_roas: Overrides `limits.roas`.
+            max_prefixes: Overrides `limits.prefixes`.
+            max_neighbors: Overrides `limits.connectivity`.
+            max_search_results: Overrides `limits.search`.
         """
         _params = {
             "query": query,
+            "queries": queries,
             "query_type": query_type,
+            "country": country,
             "sections": sections,
             "limits": limits,
+            "select": select,
+            "max_roas": max_roas,
+            "max_prefixes": max_prefixes,
+            "max_neighbors": max_neighbors,
+            "max_search_results": max_search_results,
         }
         return cast(InspectQueryResult, await self._client.call("inspect.query", _params))
 
@@ -1184,8 +1235,10 @@ class AsyncInspectMethods:
     ) -> InspectSearchResult:
         """Find ASes by name or country.
 
-        Case and accents are ignored. Exact matches come first, then names that begin with the
-        query. `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+        It looks in the names of ASes, of their organisations and of their PeeringDB entries,
+        ignoring case and accents. Whole names come first, then beginnings of names, then
+        beginnings of words; ties are in order of number. `sort` and `where` may name `asn`,
+        `name`, `country`, `org_name`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -1195,7 +1248,7 @@ class AsyncInspectMethods:
                 if the data has been refreshed since.
             sort: Sort keys, the first counting most. Ties keep the list's own order.
             where: Conditions that a row must all meet.
-            query: Part of the name of an AS or its organisation.
+            query: Part of a name, as plain text; or an AS number, whose AS comes first.
             country: A country's code or name.
         """
         _params = {
@@ -1237,14 +1290,17 @@ class AsyncIPMethods:
     async def lookup(
         self,
         *,
-        ip: str,
+        ip: str | None = None,
         simple: bool | None = None,
     ) -> IPLookupResult:
         """Describe an address from the local datasets.
 
+        It needs `pfx2as`, except for a private or reserved address; `asinfo` and `rpki` add
+        to the answer.
+
         Args:
-            ip: An IPv4 or IPv6 address.
-            simple: Give only `ip`. The default is `false`.
+            ip: An IPv4 or IPv6 address. It must be given; `ip.public` finds the server's own.
+            simple: Give the address and look nothing up. The default is `false`.
         """
         _params = {
             "ip": ip,
@@ -1262,7 +1318,7 @@ class AsyncIPMethods:
         This is the one query that uses the network: it asks the service at `ip.public_url`.
 
         Args:
-            simple: Give only `ip`. The default is `false`.
+            simple: Give the address and look nothing up. The default is `false`.
         """
         _params = {
             "simple": simple,

@@ -86,7 +86,7 @@ class ASSummary(TypedDict):
     country: str
     """Its country's code; empty if unknown."""
     org_name: NotRequired[str]
-    """Its organisation."""
+    """Its organisation, or else its description in the registry."""
 
 
 class AS2OrgSearchResult(TypedDict):
@@ -829,7 +829,7 @@ class DatabaseRefreshResult(TypedDict):
     """Each dataset on its own."""
 
 
-QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name"]
+QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name", "country"]
 """How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything else
 as a name.
 """
@@ -852,18 +852,172 @@ class InspectLimits(TypedDict):
 
 
 class InspectQueryParams(TypedDict):
-    """What to describe."""
+    """What to describe: `query`, `queries` or `country`."""
 
-    query: str | int
+    query: NotRequired[str | int]
     """An AS (`13335`, `AS13335`), a prefix, an address or a name."""
+    queries: NotRequired[Sequence[str | int]]
+    """Several queries, each answered in the result's `queries`."""
     query_type: NotRequired[QueryType]
     """How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything
     else as a name. The default is `"auto"`.
+    """
+    country: NotRequired[str]
+    """A country's code or name. It narrows a search by name; with no query, it lists the
+    country's ASes.
     """
     sections: NotRequired[Sequence[InspectSection]]
     """The parts to include; by default all."""
     limits: NotRequired[InspectLimits]
     """The most rows in each list. The default is `{}`."""
+    select: NotRequired[Sequence[InspectSection]]
+    """Another name for `sections`."""
+    max_roas: NotRequired[int]
+    """Overrides `limits.roas`."""
+    max_prefixes: NotRequired[int]
+    """Overrides `limits.prefixes`."""
+    max_neighbors: NotRequired[int]
+    """Overrides `limits.connectivity`."""
+    max_search_results: NotRequired[int]
+    """Overrides `limits.search`."""
+
+
+class ASOrganization(TypedDict):
+    """The organisation that holds an AS, from CAIDA's as2org."""
+
+    org_id: str
+    """Its identifier."""
+    org_name: NotRequired[str]
+    """Its name."""
+    country: NotRequired[str]
+    """Its country's code."""
+
+
+class ASPeeringDB(TypedDict):
+    """An AS's entry in PeeringDB."""
+
+    name: str
+    """The network's name."""
+    name_long: NotRequired[str]
+    """Its name in full."""
+    aka: NotRequired[str]
+    """Its other names."""
+    website: NotRequired[str]
+    """Its website."""
+    irr_as_set: NotRequired[str]
+    """The as-set that lists what it announces."""
+
+
+class ASHegemony(TypedDict):
+    """The share of paths that cross an AS, from 0 to 1."""
+
+    ipv4: float
+    """For IPv4."""
+    ipv6: float
+    """For IPv6."""
+
+
+class ASPopulation(TypedDict):
+    """An estimate of the users in an AS."""
+
+    user_count: int
+    """Users."""
+    sample_count: int
+    """The samples behind the estimate."""
+    percent_country: float
+    """Its share of its country's users."""
+    percent_global: float
+    """Its share of all users."""
+
+
+class ASDetails(TypedDict):
+    """All that `asinfo` holds on an AS."""
+
+    asn: ASN
+    """Its number."""
+    name: str
+    """Its registered name."""
+    country: str
+    """Its country's code; empty if unknown."""
+    org_name: NotRequired[str]
+    """Its organisation, or else its description in the registry."""
+    description: NotRequired[str]
+    """The text that follows its name in the registry."""
+    country_name: NotRequired[str]
+    """The name of its country."""
+    as2org: NotRequired[ASOrganization]
+    """The organisation that holds an AS, from CAIDA's as2org."""
+    peeringdb: NotRequired[ASPeeringDB]
+    """An AS's entry in PeeringDB."""
+    hegemony: NotRequired[ASHegemony]
+    """The share of paths that cross an AS, from 0 to 1."""
+    population: NotRequired[ASPopulation]
+    """An estimate of the users in an AS."""
+
+
+InvalidCause: TypeAlias = Literal["wrong_origin", "too_long", "as0"]
+"""Why a route is invalid.
+
+- `wrong_origin`: No covering ROA names the origin.
+- `too_long`: A covering ROA names the origin, but allows only shorter prefixes.
+- `as0`: Every covering ROA is for AS0: the prefix is not to be routed.
+"""
+
+
+class Announcement(TypedDict):
+    """A routed prefix with one of its origins."""
+
+    prefix: str
+    """The prefix."""
+    asn: ASN
+    """The origin."""
+    name: NotRequired[str]
+    """The origin's name."""
+    org_name: NotRequired[str]
+    """The origin's organisation."""
+    country: NotRequired[str]
+    """The origin's country."""
+    in_set: NotRequired[bool]
+    """The origin was seen only in an AS_SET, which no ROA can authorise. The default is `false`."""
+    rpki: NotRequired[RPKIState]
+    """Absent when `rpki` is not loaded."""
+    cause: NotRequired[InvalidCause]
+    """Why it is invalid."""
+
+
+class RouteSection(TypedDict):
+    """The routes that hold the whole of a prefix. A default route does not count."""
+
+    origins: list[Announcement]
+    """The most specific route, once for each origin; empty if the prefix is not routed."""
+    less_specifics: list[Announcement]
+    """The other routes, most specific first."""
+
+
+class StateCounts(TypedDict):
+    """How many routes are in each state."""
+
+    valid: int
+    """Valid routes."""
+    invalid: int
+    """Invalid routes."""
+    notfound: int
+    """Routes that no ROA covers."""
+
+
+class PrefixesSection(TypedDict):
+    """What an AS originates, or the more specific routes inside a prefix."""
+
+    prefixes: list[Announcement]
+    """Invalid routes first, then in order of address."""
+    prefix_count: int
+    """All the routes."""
+    ipv4_count: int
+    """Those that are IPv4."""
+    ipv6_count: int
+    """Those that are IPv6."""
+    validation: NotRequired[StateCounts]
+    """All the routes by RPKI state; absent when `rpki` is not loaded."""
 
 
 class Neighbour(TypedDict):
@@ -873,12 +1027,16 @@ class Neighbour(TypedDict):
     """Its number."""
     name: NotRequired[str]
     """Its name."""
+    org_name: NotRequired[str]
+    """Its organisation."""
+    country: NotRequired[str]
+    """Its country."""
     percentage: NotRequired[float]
     """The share of collector peers that saw the link, if the source counts them."""
 
 
 class ConnectivitySection(TypedDict):
-    """An AS's neighbours, most visible first."""
+    """An AS's neighbours, each in one group: the most visible first, then in order of number."""
 
     upstreams: list[Neighbour]
     """Its providers."""
@@ -894,36 +1052,146 @@ class ConnectivitySection(TypedDict):
     """All its peers."""
 
 
+class ROA(TypedDict):
+    """A validated ROA payload."""
+
+    prefix: str
+    """The authorised prefix."""
+    max_length: int
+    """The longest prefix inside it that may be announced."""
+    origin_asn: ASN
+    """The AS that may announce it; 0 means none."""
+    ta: str
+    """The trust anchor, such as ARIN or RIPENCC; empty if the export names none."""
+
+
+class DeclaredProviders(TypedDict):
+    """An AS's ASPA; absent if it has published none."""
+
+    providers: list[Neighbour]
+    """All its providers; empty if it declares that it has none."""
+
+
+class RPKISection(TypedDict):
+    """An AS's ROAs and ASPA, or the ROAs that cover a prefix."""
+
+    roas: list[ROA]
+    """For an AS, in order of address; for a prefix, the most specific first."""
+    roa_count: int
+    """All the ROAs."""
+    aspa: NotRequired[DeclaredProviders]
+    """An AS's ASPA; absent if it has published none."""
+
+
+class SearchSection(TypedDict):
+    """The ASes with a name or in a country."""
+
+    results: list[ASSummary]
+    """The ASes, best match first."""
+    total: int
+    """All that match."""
+
+
 class InspectSections(TypedDict):
-    """The parts that were asked for and have data."""
+    """The parts that were asked for, that apply to the query, and whose dataset is loaded."""
 
+    basic: NotRequired[ASDetails]
+    """For an AS that `asinfo` lists: its names."""
+    route: NotRequired[RouteSection]
+    """For a prefix, under `basic`: how it is routed."""
+    prefixes: NotRequired[PrefixesSection]
+    """What an AS originates, or the more specific routes inside a prefix."""
     connectivity: NotRequired[ConnectivitySection]
-    """An AS's neighbours, most visible first."""
+    """An AS's neighbours, each in one group: the most visible first, then in order of number."""
+    rpki: NotRequired[RPKISection]
+    """An AS's ROAs and ASPA, or the ROAs that cover a prefix."""
+    search: NotRequired[SearchSection]
+    """The ASes with a name or in a country."""
 
 
-class InspectQueryResult(TypedDict):
-    """What is known."""
+class Inspection(TypedDict):
+    """What is known of one AS, prefix, name or country."""
 
-    as_of: str
-    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
-    datasets, the oldest.
+    as_of: NotRequired[str]
+    """When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+    used.
     """
     stale: bool
-    """True when the data has not been refreshed within its time to live."""
+    """True when a dataset that was used is past its time to live."""
+    stale_datasets: NotRequired[list[DatasetName]]
+    """Which ones are."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
     query: str
     """The query, as given."""
     query_type: QueryType
     """How it was read; never `auto`."""
     asn: NotRequired[ASN]
-    """The AS, or the prefix's origin if it has just one."""
+    """The AS, or the origin of the prefix's route if it has just one."""
     name: NotRequired[str]
     """The name of that AS."""
     country: NotRequired[str]
-    """The country of that AS."""
+    """The code of the country of that AS, or of the country that was searched."""
     prefix: NotRequired[str]
     """The prefix asked for, with host bits cleared."""
+    reserved: NotRequired[str]
+    """What the AS or prefix is set aside for, such as `private use (RFC 1918)`; absent for a
+    public one.
+    """
     sections: InspectSections
-    """The parts that were asked for and have data."""
+    """The parts that were asked for, that apply to the query, and whose dataset is loaded."""
+    notes: NotRequired[list[str]]
+    """Why a section was left out, other than for a missing dataset."""
+
+
+class InspectQueryResult(TypedDict):
+    """The answer to the query, or to the first of several."""
+
+    as_of: NotRequired[str]
+    """When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+    used.
+    """
+    stale: bool
+    """True when a dataset that was used is past its time to live."""
+    stale_datasets: NotRequired[list[DatasetName]]
+    """Which ones are."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
+    query: str
+    """The query, as given."""
+    query_type: QueryType
+    """How it was read; never `auto`."""
+    asn: NotRequired[ASN]
+    """The AS, or the origin of the prefix's route if it has just one."""
+    name: NotRequired[str]
+    """The name of that AS."""
+    country: NotRequired[str]
+    """The code of the country of that AS, or of the country that was searched."""
+    prefix: NotRequired[str]
+    """The prefix asked for, with host bits cleared."""
+    reserved: NotRequired[str]
+    """What the AS or prefix is set aside for, such as `private use (RFC 1918)`; absent for a
+    public one.
+    """
+    sections: InspectSections
+    """The parts that were asked for, that apply to the query, and whose dataset is loaded."""
+    notes: NotRequired[list[str]]
+    """Why a section was left out, other than for a missing dataset."""
+    queries: NotRequired[list[Inspection]]
+    """Every answer in order, when `queries` was given."""
+
+
+class Coverage(TypedDict):
+    """What an answer from several datasets rests on."""
+
+    as_of: NotRequired[str]
+    """When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+    used.
+    """
+    stale: bool
+    """True when a dataset that was used is past its time to live."""
+    stale_datasets: NotRequired[list[DatasetName]]
+    """Which ones are."""
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
 
@@ -944,7 +1212,7 @@ class InspectSearchParams(TypedDict):
     where: NotRequired[Sequence[Condition]]
     """Conditions that a row must all meet."""
     query: NotRequired[str]
-    """Part of the name of an AS or its organisation."""
+    """Part of a name, as plain text; or an AS number, whose AS comes first."""
     country: NotRequired[str]
     """A country's code or name."""
 
@@ -993,19 +1261,29 @@ class InspectRefreshResult(TypedDict):
 class IPLookupParams(TypedDict):
     """The address."""
 
-    ip: str
-    """An IPv4 or IPv6 address."""
+    ip: NotRequired[str]
+    """An IPv4 or IPv6 address. It must be given; `ip.public` finds the server's own."""
     simple: NotRequired[bool]
-    """Give only `ip`. The default is `false`."""
+    """Give the address and look nothing up. The default is `false`."""
 
 
 class IPInfo(TypedDict):
     """An address and the route that it falls in. Fields that are not known are absent."""
 
+    as_of: NotRequired[str]
+    """When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+    used.
+    """
+    stale: bool
+    """True when a dataset that was used is past its time to live."""
+    stale_datasets: NotRequired[list[DatasetName]]
+    """Which ones are."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
     ip: str
     """The address."""
     asn: NotRequired[ASN]
-    """The route's origin AS."""
+    """The route's origin AS; the first of `origins`."""
     as_name: NotRequired[str]
     """The name of that AS."""
     country: NotRequired[str]
@@ -1014,15 +1292,31 @@ class IPInfo(TypedDict):
     """The most specific route that holds the address."""
     rpki: NotRequired[RPKIState]
     """The route's validation state."""
+    origins: NotRequired[list[Announcement]]
+    """Every origin of the route in the local data."""
+    reserved: NotRequired[str]
+    """What the address is set aside for, such as `private use (RFC 1918)`; absent for a public
+    one.
+    """
 
 
 class IPLookupResult(TypedDict):
     """What is known of the address."""
 
+    as_of: NotRequired[str]
+    """When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+    used.
+    """
+    stale: bool
+    """True when a dataset that was used is past its time to live."""
+    stale_datasets: NotRequired[list[DatasetName]]
+    """Which ones are."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
     ip: str
     """The address."""
     asn: NotRequired[ASN]
-    """The route's origin AS."""
+    """The route's origin AS; the first of `origins`."""
     as_name: NotRequired[str]
     """The name of that AS."""
     country: NotRequired[str]
@@ -1031,30 +1325,40 @@ class IPLookupResult(TypedDict):
     """The most specific route that holds the address."""
     rpki: NotRequired[RPKIState]
     """The route's validation state."""
-    as_of: str
-    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
-    datasets, the oldest.
+    origins: NotRequired[list[Announcement]]
+    """Every origin of the route in the local data."""
+    reserved: NotRequired[str]
+    """What the address is set aside for, such as `private use (RFC 1918)`; absent for a public
+    one.
     """
-    stale: bool
-    """True when the data has not been refreshed within its time to live."""
-    missing_datasets: list[DatasetName]
-    """The datasets that would have added to the answer, but are not loaded."""
 
 
 class IPPublicParams(TypedDict):
     """How much to say."""
 
     simple: NotRequired[bool]
-    """Give only `ip`. The default is `false`."""
+    """Give the address and look nothing up. The default is `false`."""
 
 
 class IPPublicResult(TypedDict):
-    """What is known of the server's address."""
+    """What is known of the server's address: from the local data if it has a route, or else as
+    the service gave it.
+    """
 
+    as_of: NotRequired[str]
+    """When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+    used.
+    """
+    stale: bool
+    """True when a dataset that was used is past its time to live."""
+    stale_datasets: NotRequired[list[DatasetName]]
+    """Which ones are."""
+    missing_datasets: list[DatasetName]
+    """The datasets that would have added to the answer, but are not loaded."""
     ip: str
     """The address."""
     asn: NotRequired[ASN]
-    """The route's origin AS."""
+    """The route's origin AS; the first of `origins`."""
     as_name: NotRequired[str]
     """The name of that AS."""
     country: NotRequired[str]
@@ -1063,6 +1367,12 @@ class IPPublicResult(TypedDict):
     """The most specific route that holds the address."""
     rpki: NotRequired[RPKIState]
     """The route's validation state."""
+    origins: NotRequired[list[Announcement]]
+    """Every origin of the route in the local data."""
+    reserved: NotRequired[str]
+    """What the address is set aside for, such as `private use (RFC 1918)`; absent for a public
+    one.
+    """
 
 
 class ParseInput(TypedDict):
@@ -1273,19 +1583,6 @@ class Pfx2ASLookupResult(TypedDict):
     """Where the dataset was loaded from."""
 
 
-class ROA(TypedDict):
-    """A validated ROA payload."""
-
-    prefix: str
-    """The authorised prefix."""
-    max_length: int
-    """The longest prefix inside it that may be announced."""
-    origin_asn: ASN
-    """The AS that may announce it; 0 means none."""
-    ta: str
-    """The trust anchor, such as ARIN or RIPENCC; empty if the export names none."""
-
-
 class ASPA(TypedDict):
     """The providers that an AS has declared."""
 
@@ -1302,15 +1599,6 @@ class Route(TypedDict):
     """The route's prefix."""
     asn: ASNParam
     """The route's origin AS."""
-
-
-InvalidCause: TypeAlias = Literal["wrong_origin", "too_long", "as0"]
-"""Why a route is invalid.
-
-- `wrong_origin`: No covering ROA names the origin.
-- `too_long`: A covering ROA names the origin, but allows only shorter prefixes.
-- `as0`: Every covering ROA is for AS0: the prefix is not to be routed.
-"""
 
 
 class Validation(TypedDict):
@@ -1357,17 +1645,6 @@ class RPKIValidateBatchParams(TypedDict):
 
     routes: Sequence[Route]
     """The routes."""
-
-
-class StateCounts(TypedDict):
-    """How many routes are in each state."""
-
-    valid: int
-    """Valid routes."""
-    invalid: int
-    """Invalid routes."""
-    notfound: int
-    """Routes that no ROA covers."""
 
 
 class RPKIValidateBatchResult(TypedDict):

@@ -140,10 +140,11 @@ export class InspectMethods {
   /**
    * Describe an AS, a prefix, an address or the ASes with a name.
    *
-   * It answers from the datasets that are loaded, and names those that are not.
+   * It answers from the datasets that are loaded and names those that are not. It is
+   * NOT_INITIALIZED only when none that could answer is loaded.
    */
   query(
-    params: types.InspectQueryParams,
+    params: types.InspectQueryParams = {},
     options?: CallOptions,
   ): Promise<types.InspectQueryResult> {
     return this.#client.call("inspect.query", params, options);
@@ -152,8 +153,10 @@ export class InspectMethods {
   /**
    * Find ASes by name or country.
    *
-   * Case and accents are ignored. Exact matches come first, then names that begin with the
-   * query. `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+   * It looks in the names of ASes, of their organisations and of their PeeringDB entries,
+   * ignoring case and accents. Whole names come first, then beginnings of names, then
+   * beginnings of words; ties are in order of number. `sort` and `where` may name `asn`,
+   * `name`, `country`, `org_name`.
    */
   search(
     params: types.InspectSearchParams = {},
@@ -179,9 +182,14 @@ export class IPMethods {
     this.#client = client;
   }
 
-  /** Describe an address from the local datasets. */
+  /**
+   * Describe an address from the local datasets.
+   *
+   * It needs `pfx2as`, except for a private or reserved address; `asinfo` and `rpki` add to the
+   * answer.
+   */
   lookup(
-    params: types.IPLookupParams,
+    params: types.IPLookupParams = {},
     options?: CallOptions,
   ): Promise<types.IPLookupResult> {
     return this.#client.call("ip.lookup", params, options);

@@ -691,7 +691,7 @@ export interface DatabaseRefreshResult extends Refreshed {
  * How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything
  * else as a name.
  */
-export type QueryType = "auto" | "asn" | "prefix" | "name";
+export type QueryType = "auto" | "asn" | "prefix" | "name" | "country";
 
 /** A part of the answer. */
 export type InspectSection = "basic" | "prefixes" | "connectivity" | "rpki" | "all";
@@ -708,19 +708,98 @@ export interface InspectLimits {
   search?: number;
 }
 
-/** What to describe. */
+/** What to describe: `query`, `queries` or `country`. */
 export interface InspectQueryParams {
   /** An AS (`13335`, `AS13335`), a prefix, an address or a name. */
-  query: string | number;
+  query?: string | number;
+  /** Several queries, each answered in the result's `queries`. */
+  queries?: (string | number)[];
   /**
    * How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything
    * else as a name. The default is `"auto"`.
    */
   query_type?: QueryType;
+  /**
+   * A country's code or name. It narrows a search by name; with no query, it lists the
+   * country's ASes.
+   */
+  country?: string;
   /** The parts to include; by default all. */
   sections?: InspectSection[];
   /** The most rows in each list. The default is `{}`. */
   limits?: InspectLimits;
+  /** Another name for `sections`. */
+  select?: InspectSection[];
+  /** Overrides `limits.roas`. */
+  max_roas?: number;
+  /** Overrides `limits.prefixes`. */
+  max_prefixes?: number;
+  /** Overrides `limits.connectivity`. */
+  max_neighbors?: number;
+  /** Overrides `limits.search`. */
+  max_search_results?: number;
+}
+
+/** The answer to the query, or to the first of several. */
+export interface InspectQueryResult extends Inspection {
+  /** Every answer in order, when `queries` was given. */
+  queries?: Inspection[];
+}
+
+/** What an answer from several datasets rests on. */
+export interface Coverage {
+  /**
+   * When the oldest dataset that was used was made or loaded (RFC 3339); absent if none was
+   * used.
+   */
+  as_of?: string;
+  /** True when a dataset that was used is past its time to live. */
+  stale: boolean;
+  /** Which ones are. */
+  stale_datasets?: DatasetName[];
+  /** The datasets that would have added to the answer, but are not loaded. */
+  missing_datasets: DatasetName[];
+}
+
+/** What is known of one AS, prefix, name or country. */
+export interface Inspection extends Coverage {
+  /** The query, as given. */
+  query: string;
+  /** How it was read; never `auto`. */
+  query_type: QueryType;
+  /** The AS, or the origin of the prefix's route if it has just one. */
+  asn?: ASN;
+  /** The name of that AS. */
+  name?: string;
+  /** The code of the country of that AS, or of the country that was searched. */
+  country?: string;
+  /** The prefix asked for, with host bits cleared. */
+  prefix?: string;
+  /**
+   * What the AS or prefix is set aside for, such as `private use (RFC 1918)`; absent for a
+   * public one.
+   */
+  reserved?: string;
+  /** The parts that were asked for, that apply to the query, and whose dataset is loaded. */
+  sections: InspectSections;
+  /** Why a section was left out, other than for a missing dataset. */
+  notes?: string[];
+}
+
+/** The parts that were asked for, that apply to the query, and whose dataset is loaded. */
+export interface InspectSections {
+  /** For an AS that `asinfo` lists: its names. */
+  basic?: ASDetails;
+  /** For a prefix, under `basic`: how it is routed. */
+  route?: RouteSection;
+  /** What an AS originates, or the more specific routes inside a prefix. */
+  prefixes?: PrefixesSection;
+  /** An AS's neighbours, each in one group: the most visible first, then in order of number. */
+  connectivity?: ConnectivitySection;
+  /** An AS's ROAs and ASPA, or the ROAs that cover a prefix. */
+  rpki?: RPKISection;
+  /** The ASes with a name or in a country. */
+  search?: SearchSection;
 }
 
 /** An AS in brief. */
@@ -731,34 +810,110 @@ export interface ASSummary {
   name: string;
   /** Its country's code; empty if unknown. */
   country: string;
-  /** Its organisation. */
+  /** Its organisation, or else its description in the registry. */
   org_name?: string;
 }
 
-/** What is known. */
-export interface InspectQueryResult extends Freshness {
-  /** The query, as given. */
-  query: string;
-  /** How it was read; never `auto`. */
-  query_type: QueryType;
-  /** The AS, or the prefix's origin if it has just one. */
-  asn?: ASN;
-  /** The name of that AS. */
-  name?: string;
-  /** The country of that AS. */
-  country?: string;
-  /** The prefix asked for, with host bits cleared. */
-  prefix?: string;
-  /** The parts that were asked for and have data. */
-  sections: InspectSections;
-  /** The datasets that would have added to the answer, but are not loaded. */
-  missing_datasets: DatasetName[];
+/** All that `asinfo` holds on an AS. */
+export interface ASDetails extends ASSummary {
+  /** The text that follows its name in the registry. */
+  description?: string;
+  /** The name of its country. */
+  country_name?: string;
+  /** The organisation that holds an AS, from CAIDA's as2org. */
+  as2org?: ASOrganization;
+  /** An AS's entry in PeeringDB. */
+  peeringdb?: ASPeeringDB;
+  /** The share of paths that cross an AS, from 0 to 1. */
+  hegemony?: ASHegemony;
+  /** An estimate of the users in an AS. */
+  population?: ASPopulation;
 }
 
-/** The parts that were asked for and have data. */
-export interface InspectSections {
-  /** An AS's neighbours, most visible first. */
-  connectivity?: ConnectivitySection;
+/** The organisation that holds an AS, from CAIDA's as2org. */
+export interface ASOrganization {
+  /** Its identifier. */
+  org_id: string;
+  /** Its name. */
+  org_name?: string;
+  /** Its country's code. */
+  country?: string;
+}
+
+/** An AS's entry in PeeringDB. */
+export interface ASPeeringDB {
+  /** The network's name. */
+  name: string;
+  /** Its name in full. */
+  name_long?: string;
+  /** Its other names. */
+  aka?: string;
+  /** Its website. */
+  website?: string;
+  /** The as-set that lists what it announces. */
+  irr_as_set?: string;
+}
+
+/** The share of paths that cross an AS, from 0 to 1. */
+export interface ASHegemony {
+  /** For IPv4. */
+  ipv4: number;
+  /** For IPv6. */
+  ipv6: number;
+}
+
+/** An estimate of the users in an AS. */
+export interface ASPopulation {
+  /** Users. */
+  user_count: number;
+  /** The samples behind the estimate. */
+  sample_count: number;
+  /** Its share of its country's users. */
+  percent_country: number;
+  /** Its share of all users. */
+  percent_global: number;
+}
+
+/** A routed prefix with one of its origins. */
+export interface Announcement {
+  /** The prefix. */
+  prefix: string;
+  /** The origin. */
+  asn: ASN;
+  /** The origin's name. */
+  name?: string;
+  /** The origin's organisation. */
+  org_name?: string;
+  /** The origin's country. */
+  country?: string;
+  /** The origin was seen only in an AS_SET, which no ROA can authorise. The default is `false`. */
+  in_set?: boolean;
+  /** Absent when `rpki` is not loaded. */
+  rpki?: RPKIState;
+  /** Why it is invalid. */
+  cause?: InvalidCause;
+}
+
+/** The routes that hold the whole of a prefix. A default route does not count. */
+export interface RouteSection {
+  /** The most specific route, once for each origin; empty if the prefix is not routed. */
+  origins: Announcement[];
+  /** The other routes, most specific first. */
+  less_specifics: Announcement[];
+}
+
+/** What an AS originates, or the more specific routes inside a prefix. */
+export interface PrefixesSection {
+  /** Invalid routes first, then in order of address. */
+  prefixes: Announcement[];
+  /** All the routes. */
+  prefix_count: number;
+  /** Those that are IPv4. */
+  ipv4_count: number;
+  /** Those that are IPv6. */
+  ipv6_count: number;
+  /** All the routes by RPKI state; absent when `rpki` is not loaded. */
+  validation?: StateCounts;
 }
 
 /** An adjacent AS. */
@@ -767,11 +922,15 @@ export interface Neighbour {
   asn: ASN;
   /** Its name. */
   name?: string;
+  /** Its organisation. */
+  org_name?: string;
+  /** Its country. */
+  country?: string;
   /** The share of collector peers that saw the link, if the source counts them. */
   percentage?: number;
 }
 
-/** An AS's neighbours, most visible first. */
+/** An AS's neighbours, each in one group: the most visible first, then in order of number. */
 export interface ConnectivitySection {
   /** Its providers. */
   upstreams: Neighbour[];
@@ -787,9 +946,33 @@ export interface ConnectivitySection {
   peer_count: number;
 }
 
+/** An AS's ROAs and ASPA, or the ROAs that cover a prefix. */
+export interface RPKISection {
+  /** For an AS, in order of address; for a prefix, the most specific first. */
+  roas: ROA[];
+  /** All the ROAs. */
+  roa_count: number;
+  /** An AS's ASPA; absent if it has published none. */
+  aspa?: DeclaredProviders;
+}
+
+/** An AS's ASPA; absent if it has published none. */
+export interface DeclaredProviders {
+  /** All its providers; empty if it declares that it has none. */
+  providers: Neighbour[];
+}
+
+/** The ASes with a name or in a country. */
+export interface SearchSection {
+  /** The ASes, best match first. */
+  results: ASSummary[];
+  /** All that match. */
+  total: number;
+}
+
 /** What to look for: `query`, `country` or both. */
 export interface InspectSearchParams extends ListQuery {
-  /** Part of the name of an AS or its organisation. */
+  /** Part of a name, as plain text; or an AS number, whose AS comes first. */
   query?: string;
   /** A country's code or name. */
   country?: string;
@@ -812,17 +995,17 @@ export interface InspectRefreshResult extends Refreshed {
 
 /** The address. */
 export interface IPLookupParams {
-  /** An IPv4 or IPv6 address. */
-  ip: string;
-  /** Give only `ip`. The default is `false`. */
+  /** An IPv4 or IPv6 address. It must be given; `ip.public` finds the server's own. */
+  ip?: string;
+  /** Give the address and look nothing up. The default is `false`. */
   simple?: boolean;
 }
 
 /** An address and the route that it falls in. Fields that are not known are absent. */
-export interface IPInfo {
+export interface IPInfo extends Coverage {
   /** The address. */
   ip: string;
-  /** The route's origin AS. */
+  /** The route's origin AS; the first of `origins`. */
   asn?: ASN;
   /** The name of that AS. */
   as_name?: string;
@@ -832,21 +1015,28 @@ export interface IPInfo {
   prefix?: string;
   /** The route's validation state. */
   rpki?: RPKIState;
+  /** Every origin of the route in the local data. */
+  origins?: Announcement[];
+  /**
+   * What the address is set aside for, such as `private use (RFC 1918)`; absent for a public
+   * one.
+   */
+  reserved?: string;
 }
 
 /** What is known of the address. */
-export interface IPLookupResult extends IPInfo, Freshness {
-  /** The datasets that would have added to the answer, but are not loaded. */
-  missing_datasets: DatasetName[];
-}
+export interface IPLookupResult extends IPInfo {}
 
 /** How much to say. */
 export interface IPPublicParams {
-  /** Give only `ip`. The default is `false`. */
+  /** Give the address and look nothing up. The default is `false`. */
   simple?: boolean;
 }
 
-/** What is known of the server's address. */
+/**
+ * What is known of the server's address: from the local data if it has a route, or else as the
+ * service gave it.
+ */
 export interface IPPublicResult extends IPInfo {}
 
 /** The file to read. */

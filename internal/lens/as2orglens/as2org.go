@@ -1,0 +1,62 @@
+// Package as2orglens implements as2org.*, the older names of parts of inspect.
+package as2orglens
+
+import (
+	"context"
+
+	"monocle/gen/api"
+	"monocle/internal/country"
+	"monocle/internal/dataset"
+	"monocle/internal/lens/datasets"
+	"monocle/internal/lens/inspectlens"
+	"monocle/internal/rpc"
+)
+
+// Lens implements api.AS2OrgHandler.
+type Lens struct {
+	Catalog   *dataset.Catalog
+	Refresher datasets.Refresher
+}
+
+// Search implements as2org.search.
+func (l Lens) Search(ctx context.Context, p *api.AS2OrgSearchParams) (*api.AS2OrgSearchResult, error) {
+	kind, err := kindOf(p)
+	if err != nil {
+		return nil, err
+	}
+	subjects := make([]inspectlens.Subject, len(p.Query))
+	for i, text := range p.Query {
+		if subjects[i], err = inspectlens.ParseSubject("query", text, kind); err != nil {
+			return nil, err
+		}
+	}
+	found, err := inspectlens.Lens(l).Find(ctx, subjects, p.ListQuery)
+	if err != nil {
+		return nil, err
+	}
+	for i, a := range found.Results {
+		if c, ok := country.ByCode(a.Country); ok && p.FullCountry {
+			found.Results[i].Country = c.Name
+		}
+	}
+	return (*api.AS2OrgSearchResult)(found), nil
+}
+
+func kindOf(p *api.AS2OrgSearchParams) (api.QueryType, error) {
+	switch {
+	case p.NameOnly && p.ASNOnly, p.CountryOnly && (p.NameOnly || p.ASNOnly):
+		return "", rpc.Errorf(rpc.InvalidParams, "set only one of name_only, asn_only and country_only")
+	case p.NameOnly:
+		return api.QueryTypeName, nil
+	case p.ASNOnly:
+		return api.QueryTypeASN, nil
+	case p.CountryOnly:
+		return api.QueryTypeCountry, nil
+	}
+	return api.QueryTypeAuto, nil
+}
+
+// Bootstrap implements as2org.bootstrap.
+func (l Lens) Bootstrap(ctx context.Context, p *api.InspectRefreshParams, sink datasets.Sink) (*api.InspectRefreshResult, error) {
+	return inspectlens.Lens(l).Refresh(ctx, p, sink)
+}
