@@ -30,6 +30,7 @@ type Session struct {
 	ctx     context.Context // ends when the session closes
 	stop    context.CancelCauseFunc
 	pending *semaphore.Weighted
+	workers workers
 
 	mu       sync.Mutex
 	ids      map[string]struct{} // of requests in flight
@@ -60,6 +61,7 @@ func newSession(server *Server, caller Caller, account *account, send Sender) *S
 		lastUsed: time.Now(),
 	}
 	s.ctx, s.stop = context.WithCancelCause(context.WithValue(context.Background(), sessionKey{}, s))
+	s.workers = newWorkers(s.ctx)
 	return s
 }
 
@@ -143,10 +145,10 @@ func (s *Session) answer(c *call, work func() (any, error)) {
 		return
 	}
 	c.weight = weight
-	go func() {
+	s.workers.run(func() {
 		result, err := work()
 		s.finish(c, result, err)
-	}()
+	})
 }
 
 func (s *Session) run(c *call) (result any, err error) {

@@ -1,7 +1,6 @@
 package rpc
 
 import (
-	"bytes"
 	stdjson "encoding/json"
 	"errors"
 	"fmt"
@@ -61,7 +60,7 @@ func (t *tidier) field() string {
 }
 
 func (t *tidier) document(raw []byte, sh *shape) (any, error) {
-	return t.value(jsontext.NewDecoder(bytes.NewBuffer(raw)), sh)
+	return Decode(raw, func(dec *jsontext.Decoder) (any, error) { return t.value(dec, sh) })
 }
 
 func (t *tidier) value(dec *jsontext.Decoder, sh *shape) (any, error) {

@@ -19,9 +19,11 @@ const maxIDLength = 1024
 // parseRequest reads an envelope. With an error it returns the id too, if it
 // got that far, so that the client can tell which request was refused.
 func parseRequest(data []byte) (rpc.Request, error) {
+	return rpc.Decode(bytes.TrimPrefix(data, []byte("\uFEFF")), readRequest)
+}
+
+func readRequest(dec *jsontext.Decoder) (rpc.Request, error) {
 	var req rpc.Request
-	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
-	dec := jsontext.NewDecoder(bytes.NewBuffer(data))
 	if dec.PeekKind() != '{' {
 		return req, invalid("", `a request is a JSON object such as {"id":"1","method":"system.info"}`)
 	}
