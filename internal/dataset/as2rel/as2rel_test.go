@@ -36,6 +36,8 @@ var formats = []struct {
 		"[{2 provider {0 0 0}} {9 customer {0 0 0}}]", 2},
 	{"a provider is not also a peer", []string{`[{"asn1":2,"asn2":5,"peers_count":40,"rel":0},
 		{"asn1":5,"asn2":2,"peers_count":3,"rel":0}, {"asn1":2,"asn2":5,"peers_count":30,"rel":1}]`}, "[{2 provider {40 30 0}}]", 0},
+	{"a spreadsheet's numbers", []string{"5;9;\u22121\n5;64.496;0\n"}, "[{9 customer {0 0 0}}]", 1},
+	{"numbers as text", []string{`[{"asn1":"5","asn2":"9","peers_count":"4","rel":"1"}]`}, "[{9 customer {0 0 4}}]", 0},
 	{"a tie", []string{"5|9|-1\n9|5|-1\n"}, "[{9 peer {0 0 0}}]", 0},
 	{"counts outrank a source without", []string{"5|9|-1\n5|7|-1\n", `[{"asn1":5,"asn2":9,"peers_count":4,"rel":0}]`},
 		"[{7 customer {0 0 0}} {9 peer {4 0 0}}]", 0},

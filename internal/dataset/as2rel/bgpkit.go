@@ -19,7 +19,11 @@ func (l *loader) readObject(value jsontext.Value) error {
 		Rel   *int    `json:"rel"`
 		Peers uint32  `json:"peers_count"`
 	}
-	if err := json.Unmarshal(value, &object); err != nil || object.ASN1 == nil || object.ASN2 == nil || object.Rel == nil {
+	err := json.Unmarshal(value, &object)
+	if err != nil {
+		err = json.Unmarshal(value, &object, json.StringifyNumbers(true)) // as converted from CSV
+	}
+	if err != nil || object.ASN1 == nil || object.ASN2 == nil || object.Rel == nil {
 		return errors.New(`expected an object such as {"asn1": 64496, "asn2": 64497, "peers_count": 40, "rel": 1}`)
 	}
 	role, ok := bgpkitRoles[*object.Rel]

@@ -11,8 +11,8 @@ import (
 	"monocle/internal/dataset"
 )
 
-// What the second AS is to the first.
-var caidaRoles = map[string]Role{"0": Peer, "-1": Customer}
+// What the second AS is to the first. Some spreadsheets write a true minus sign.
+var caidaRoles = map[string]Role{"0": Peer, "-1": Customer, "\u22121": Customer}
 
 // A comment names each table dump that the links were inferred from.
 var caidaSource = regexp.MustCompile(`^#\s*source:topology\|BGP\|(\d{8})\|`)
@@ -45,8 +45,9 @@ func (l *loader) readLine(line string) error {
 	var asns [2]uint32
 	for i := range asns {
 		var err error
-		if asns[i], err = bgp.ParseASN(fields[i]); err != nil {
-			return fmt.Errorf("%q is not an AS number", fields[i])
+		// CAIDA writes no asdot, so a point is a spreadsheet's, as in 64.496.
+		if asns[i], err = bgp.ParseASN(fields[i]); err != nil || strings.Contains(fields[i], ".") {
+			return fmt.Errorf("%q is not an AS number in plain digits", fields[i])
 		}
 	}
 	role, ok := caidaRoles[fields[2]]

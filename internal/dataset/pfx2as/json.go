@@ -15,7 +15,11 @@ func (l *loader) readObject(value jsontext.Value) error {
 		ASN    jsontext.Value `json:"asn"` // a number or text
 		Count  uint32         `json:"count"`
 	}
-	if err := json.Unmarshal(value, &object); err != nil || object.Prefix == "" || object.ASN == nil {
+	err := json.Unmarshal(value, &object)
+	if err != nil {
+		err = json.Unmarshal(value, &object, json.StringifyNumbers(true)) // as converted from CSV
+	}
+	if err != nil || object.Prefix == "" || object.ASN == nil {
 		return errors.New(`expected an object such as {"prefix": "192.0.2.0/24", "asn": 64496, "count": 310}`)
 	}
 	return l.add(object.Prefix, strings.Trim(string(object.ASN), `"`), object.Count)

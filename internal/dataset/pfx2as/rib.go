@@ -27,10 +27,7 @@ func (l *loader) readRIB(ctx context.Context, in *dataset.Input) error {
 			return nil
 		}
 		path, _ := e.Attrs.Path()
-		origins := path.Origins()
-		if origins.Len() == 0 {
-			return in.Row(fmt.Errorf("%s has an empty AS path, and so no origin", e.Prefix))
-		}
+		origins := path.Origins() // an empty path is legal, and has none
 		if run < len(l.rows) && l.rows[run].prefix() != e.Prefix {
 			run = len(l.rows)
 		}

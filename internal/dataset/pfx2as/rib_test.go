@@ -59,7 +59,7 @@ func TestTableDumpCountsObserversMarksSetsAndSurvivesAnEmptyPath(t *testing.T) {
 	if got := describe(everything(t, c)); got != "192.0.2.0/24 1*3 2*1; 198.51.100.0/24 {3}*1 {4}*1" {
 		t.Error(got)
 	}
-	if !info.AsOf().Equal(dumpTime) || info.SkippedRows != 1 {
+	if !info.AsOf().Equal(dumpTime) || info.SkippedRows != 0 {
 		t.Errorf("as of %v, with %d skipped", info.AsOf(), info.SkippedRows)
 	}
 }

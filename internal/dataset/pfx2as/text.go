@@ -3,6 +3,7 @@ package pfx2as
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -43,6 +44,9 @@ func (t *textReader) readLine(line string) error {
 	return err
 }
 
+// What a spreadsheet makes of a number would pass for an AS_SET, or for asdot.
+var formattedNumber = regexp.MustCompile(`^(\d{1,3}([,.]\d{3})+|\d+\.0+)$`)
+
 func (t *textReader) readFields(fields []string) error {
 	var at columns
 	switch {
@@ -66,6 +70,9 @@ func (t *textReader) readFields(fields []string) error {
 	prefix := field(at.prefix)
 	if at.length >= 0 && !strings.Contains(prefix, "/") {
 		prefix += "/" + field(at.length)
+	}
+	if origin := field(at.origin); t.heading != nil && strings.ContainsAny(origin, ",.") && formattedNumber.MatchString(origin) {
+		return fmt.Errorf("%q may be a formatted number; write an AS number as plain digits, and a set in braces", origin)
 	}
 	var count uint64
 	if text := field(at.count); text != "" {

@@ -48,13 +48,20 @@ func checkFilters(p *api.AS2RelSearchParams, asns int) error {
 		case !filter.set:
 			continue
 		case asns > 1:
-			return rpc.BadParam(filter.name, true, "no such filter with more than one AS")
+			return refuse(filter.name, true, "needs exactly one AS")
 		case chosen && filter.conflict:
-			return rpc.BadParam(filter.name, true, "only one kind of neighbour at a time: customers, providers or peers")
+			return refuse(filter.name, true, "conflicts with another filter; ask for one of customers, providers and peers")
 		}
 		chosen = true
 	}
 	return nil
+}
+
+// refuse is for a param that is sound by itself, but cannot be used.
+func refuse(field string, value any, why string) error {
+	err := rpc.BadParam(field, value, "no "+field)
+	err.Message = field + ": " + why
+	return err
 }
 
 func search(ctx context.Context, v *dataset.View, p *api.AS2RelSearchParams, asns []uint32) (*api.AS2RelSearchResult, error) {
@@ -64,7 +71,7 @@ func search(ctx context.Context, v *dataset.View, p *api.AS2RelSearchParams, asn
 	}
 	d := &describer{maxPeers: as2rel.MaxPeers(info), singleHomed: p.SingleHomed}
 	if p.MinVisibility != nil && *p.MinVisibility > 0 && d.maxPeers == 0 {
-		return nil, rpc.BadParam("min_visibility", *p.MinVisibility, "none, because the loaded as2rel source has no peer counts (BGPKIT's has; CAIDA's has not)")
+		return nil, refuse("min_visibility", *p.MinVisibility, "the loaded source has no peer counts; leave this out, or load BGPKIT's")
 	}
 	links, err := findLinks(ctx, v, p, asns)
 	if err != nil {
