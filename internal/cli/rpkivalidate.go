@@ -16,6 +16,7 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/param"
 	"monocle/internal/rpc"
+	"monocle/internal/rpki"
 	"monocle/internal/table"
 )
 
@@ -47,7 +48,7 @@ func (c *cli) validateCommand(flags *rpkiFlags) *cobra.Command {
 			if file != "" {
 				return c.validateFile(ctx, client, file)
 			}
-			route, err := parseRoute(args[0], args[1])
+			route, err := parseRoute(args[0], args[1], bgp.ParseASN)
 			if err != nil {
 				return misuseError{err}
 			}
@@ -59,7 +60,7 @@ func (c *cli) validateCommand(flags *rpkiFlags) *cobra.Command {
 }
 
 // parseRoute takes a prefix and an AS in either order.
-func parseRoute(prefixText, asnText string) (api.Route, error) {
+func parseRoute(prefixText, asnText string, parseASN func(string) (uint32, error)) (api.Route, error) {
 	if _, err := bgp.ParseASN(prefixText); err == nil {
 		prefixText, asnText = asnText, prefixText
 	}
@@ -67,7 +68,7 @@ func parseRoute(prefixText, asnText string) (api.Route, error) {
 	if err != nil {
 		return api.Route{}, err
 	}
-	asn, err := bgp.ParseASN(asnText)
+	asn, err := parseASN(asnText)
 	if err == nil && asn == 0 {
 		err = errors.New("AS 0 cannot originate a route")
 	}
@@ -168,12 +169,12 @@ func (r *routeColumns) parse(line string) (api.Route, error) {
 		return api.Route{}, dataset.ErrNotARow
 	}
 	if r.prefix != r.asn && len(cells) > max(r.prefix, r.asn) {
-		return parseRoute(cells[r.prefix], cells[r.asn])
+		return parseRoute(cells[r.prefix], cells[r.asn], rpki.ParseCellASN)
 	}
 	if cells = slices.DeleteFunc(cells, func(cell string) bool { return cell == "" }); len(cells) != 2 {
 		return api.Route{}, errors.New("expected a prefix and an AS; other columns need a heading")
 	}
-	return parseRoute(cells[0], cells[1])
+	return parseRoute(cells[0], cells[1], rpki.ParseCellASN)
 }
 
 // columnNamed returns the place of the first of names that cells has, or -1.

@@ -8,8 +8,6 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
-
-	"monocle/internal/bgp"
 )
 
 // maxProviders is ten times what validators accept in one ASPA.
@@ -31,7 +29,7 @@ func (a *jsonASN) UnmarshalJSON(data []byte) error {
 			}
 		}
 	}
-	asn, err := bgp.ParseASN(string(appendText(nil, data)))
+	asn, err := ParseCellASN(string(appendText(nil, data)))
 	*a = jsonASN(asn)
 	return err
 }

@@ -46,7 +46,7 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	}
 	asn, ok := decimal(text.asn)
 	if !ok {
-		if asn, err = bgp.ParseASN(string(text.asn)); err != nil {
+		if asn, err = ParseCellASN(string(text.asn)); err != nil {
 			return err
 		}
 	}
@@ -84,6 +84,18 @@ func decimal(text []byte) (n uint32, ok bool) {
 		n = n*10 + uint32(c-'0')
 	}
 	return n, len(text) > 0 && len(text) < 10
+}
+
+// ParseCellASN reads an AS number that a spreadsheet may have written. There
+// 13335.0 and 13.335 are not asdot, so asdot needs its "AS".
+func ParseCellASN(text string) (uint32, error) {
+	if text = strings.TrimSpace(text); spelling(text) == "" {
+		text = strings.TrimSuffix(text, ".0")
+		if strings.Count(text, ".") == 1 {
+			return 0, fmt.Errorf("%.60q is ambiguous: write an AS number as plain digits, or as AS1.10 for asdot", text)
+		}
+	}
+	return bgp.ParseASN(text)
 }
 
 // parseMaxLength takes a blank for the prefix's own length (RFC 9582 §4.3.2.2).

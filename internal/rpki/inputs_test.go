@@ -88,6 +88,14 @@ func TestBadRowsAreSkippedAndCounted(t *testing.T) {
 	}
 }
 
+func TestAPointInACellIsNotAsdot(t *testing.T) {
+	for text, want := range map[string]uint32{"13335.0": 13335, "AS2.0": 131072, "13.335": 0} {
+		if got, err := ParseCellASN(text); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%s: got %d, %v", text, got, err)
+		}
+	}
+}
+
 func TestACutExportIsRefused(t *testing.T) {
 	for end := 1; end < len(oneVRP[3]); end++ {
 		if _, err := read(oneVRP[3][:end], oneVRP[0]); err == nil {

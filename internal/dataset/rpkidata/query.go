@@ -1,6 +1,7 @@
 package rpkidata
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
 	"net/netip"
@@ -45,10 +46,16 @@ func All(ctx context.Context, view *dataset.View, visit func(rpki.VRP)) error {
 	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks ORDER BY block")
 }
 
-// around visits, in order, at least the VRPs that cover the prefixes.
-func around(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, visit func(rpki.VRP)) error {
+// around visits, in order, at least the VRPs that cover the prefixes and, if
+// inside is set, those that they cover.
+func around(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, inside bool, visit func(rpki.VRP)) error {
 	blocks := make(map[netip.Prefix]bool)
+	from, to := []byte{0xff}, []byte{0} // an empty range of keys, to widen
 	for _, p := range prefixes {
+		if inside {
+			first, last := store.CoveredKeys(p)
+			from, to = slices.MinFunc([][]byte{from, first}, bytes.Compare), slices.MaxFunc([][]byte{to, last}, bytes.Compare)
+		}
 		for b := blockOf(p); b.IsValid() && !blocks[b]; b = netip.PrefixFrom(b.Addr(), b.Bits()-1).Masked() {
 			blocks[b] = true
 		}
@@ -60,7 +67,7 @@ func around(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, vi
 	for b := range blocks {
 		keys = append(keys, store.PrefixKey(b))
 	}
-	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks WHERE block IN (?) ORDER BY block", bun.In(keys))
+	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks WHERE block IN (?) OR block BETWEEN ? AND ? ORDER BY block", bun.In(keys), from, to)
 }
 
 // IndexFor returns an index that is complete for the given prefixes, and no
@@ -68,7 +75,7 @@ func around(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, vi
 func IndexFor(ctx context.Context, view *dataset.View, prefixes ...netip.Prefix) (*rpki.Index, error) {
 	index := new(rpki.Index)
 	wanted := setOf(prefixes)
-	return index, around(ctx, view, prefixes, func(v rpki.VRP) {
+	return index, around(ctx, view, prefixes, false, func(v rpki.VRP) {
 		if wanted.OverlapsPrefix(v.Prefix) {
 			index.Add(v)
 		}
@@ -121,16 +128,10 @@ func Select(ctx context.Context, view *dataset.View, s Selection) (vrps []rpki.V
 		info, _ := view.Info(Name) // All reports the error
 		vrps = make([]rpki.VRP, 0, info.Count)
 		err = All(ctx, view, keep)
-	case s.Sub && slices.ContainsFunc(s.Prefixes, spansBlocks):
-		err = All(ctx, view, keep)
 	default:
-		err = around(ctx, view, s.Prefixes, keep)
+		err = around(ctx, view, s.Prefixes, s.Sub, keep)
 	}
 	return vrps, err
-}
-
-func spansBlocks(p netip.Prefix) bool {
-	return p.Bits() < blockOf(netip.PrefixFrom(p.Addr(), p.Addr().BitLen())).Bits()
 }
 
 func (s Selection) prefixTest() func(netip.Prefix) bool {

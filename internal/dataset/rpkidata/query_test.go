@@ -93,6 +93,18 @@ func TestSelectAgreesWithALinearSearch(t *testing.T) {
 	}
 }
 
+func TestTheSharedListFollowsARefresh(t *testing.T) {
+	catalog := loadVRPs(t, rpkitest.NewRandom(1).VRPs(10))
+	data := rpkidata.New(catalog)
+	for range 2 {
+		vrps, info, err := data.Select(t.Context(), rpkidata.Selection{})
+		if err != nil || int64(len(vrps)) != info.Count {
+			t.Fatalf("got %d of %d VRPs, %v", len(vrps), info.Count, err)
+		}
+		datasettest.Load(t, catalog, rpkidata.Name, datasettest.File(t, "AS1,192.0.2.0/24,24\n"))
+	}
+}
+
 func TestOtherDataIsRefusedAndChangesNothing(t *testing.T) {
 	vrps := rpkitest.NewRandom(1).VRPs(10)
 	catalog := loadVRPs(t, vrps)
