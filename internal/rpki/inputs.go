@@ -67,11 +67,10 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	if err != nil {
 		return err
 	}
-	vrps := in.payloads.VRPs
-	if len(vrps) == cap(vrps) {
-		vrps = slices.Grow(vrps, len(vrps)) // append's small steps would copy the list many times
+	if vrps := in.payloads.VRPs; len(vrps) == cap(vrps) {
+		in.payloads.VRPs = slices.Grow(vrps, len(vrps)) // append's small steps would copy the list many times
 	}
-	in.payloads.VRPs = append(vrps, v)
+	in.payloads.VRPs = append(in.payloads.VRPs, v)
 	return nil
 }
 

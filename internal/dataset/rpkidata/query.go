@@ -67,7 +67,7 @@ func around(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, in
 	for b := range blocks {
 		keys = append(keys, store.PrefixKey(b))
 	}
-	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks WHERE block IN (?) OR block BETWEEN ? AND ? ORDER BY block", bun.In(keys), from, to)
+	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks WHERE block IN (?) OR block BETWEEN ? AND ? ORDER BY block", bun.List(keys), from, to)
 }
 
 // IndexFor returns an index that is complete for the given prefixes, and no
@@ -99,7 +99,7 @@ func Covering(ctx context.Context, view *dataset.View, prefix netip.Prefix) ([]r
 // ByASN returns the VRPs for any of the origins, in order.
 func ByASN(ctx context.Context, view *dataset.View, asns ...uint32) ([]rpki.VRP, error) {
 	var vrps []rpki.VRP
-	err := each(ctx, view, func(v rpki.VRP) { vrps = append(vrps, v) }, "SELECT vrps FROM rpki_origins WHERE asn IN (?)", bun.In(asns))
+	err := each(ctx, view, func(v rpki.VRP) { vrps = append(vrps, v) }, "SELECT vrps FROM rpki_origins WHERE asn IN (?)", bun.List(asns))
 	slices.SortFunc(vrps, rpki.VRP.Compare)
 	return vrps, err
 }
@@ -157,7 +157,7 @@ func ASPAs(ctx context.Context, view *dataset.View, customers ...uint32) ([]rpki
 	}
 	query := tx.NewSelect().Table("rpki_aspas").Column("customer", "providers").Order("customer")
 	if len(customers) > 0 {
-		query.Where("customer IN (?)", bun.In(customers))
+		query.Where("customer IN (?)", bun.List(customers))
 	}
 	var aspas []rpki.ASPA
 	err = query.Scan(ctx, &aspas)

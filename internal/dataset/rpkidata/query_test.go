@@ -105,6 +105,27 @@ func TestTheSharedListFollowsARefresh(t *testing.T) {
 	}
 }
 
+func TestAnIndexForNoPrefixesOrVeryMany(t *testing.T) {
+	vrps := rpkitest.NewRandom(3).VRPs(100)
+	data := rpkidata.New(loadVRPs(t, vrps))
+	if _, _, err := data.IndexFor(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	var prefixes []netip.Prefix
+	for i := range 6000 {
+		prefixes = append(prefixes, netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(i), byte(i >> 8)}), 24))
+	}
+	index, _, err := data.IndexFor(t.Context(), prefixes...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, prefix := range prefixes {
+		if _, want := rpkitest.Reference(vrps, prefix, 1); !slices.Equal(index.Covering(prefix), want) {
+			t.Fatalf("%s is covered by %v, want %v", prefix, index.Covering(prefix), want)
+		}
+	}
+}
+
 func TestOtherDataIsRefusedAndChangesNothing(t *testing.T) {
 	vrps := rpkitest.NewRandom(1).VRPs(10)
 	catalog := loadVRPs(t, vrps)
