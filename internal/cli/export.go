@@ -83,6 +83,9 @@ func (c *cli) reportLosses(outcome api.Outcome) error {
 	for _, failure := range outcome.Failures {
 		c.notef("%s: %s", failure.File, failure.Reason)
 	}
+	if outcome.RPKI != nil {
+		c.warnIfStale(api.RefreshSourceRPKI, *outcome.RPKI)
+	}
 	if n := outcome.OtherFamilyRecords; n > 0 {
 		c.notef("left out %s records of VPN, flowspec or other routes that are not plain IPv4 or IPv6", humanize.Comma(n))
 	}

@@ -6,6 +6,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/rpc"
 )
@@ -47,7 +48,7 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 		result.Sources[s.Name] = statusOf(s)
 		switch api.DatasetName(s.Name) {
 		case api.DatasetNameRPKI:
-			db.RPKIROACount, db.RPKIASPACount = s.Count, s.Facts["aspas"]
+			db.RPKIROACount, db.RPKIASPACount = s.Count, s.Facts[rpkidata.FactASPAs]
 		case api.DatasetNameASInfo:
 			db.ASInfoCount = s.Count
 		case api.DatasetNameAS2Rel:
