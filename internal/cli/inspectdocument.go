@@ -99,7 +99,11 @@ func (d *document) text() (paragraphs []string) {
 		fmt.Fprintf(&head, "  %-13s  %s\n", f[0], table.Printable(f[1]))
 	}
 	paragraphs = []string{head.String()}
-	for _, p := range d.parts {
+	for i, p := range d.parts {
+		if i > 0 && len(p.rows)+len(d.parts[i-1].rows) == 0 { // empty lists share a paragraph
+			paragraphs[len(paragraphs)-1] += p.heading() + "\n"
+			continue
+		}
 		var b strings.Builder
 		b.WriteString(p.heading() + "\n")
 		for line := range strings.Lines(p.table(table.Aligned)) {

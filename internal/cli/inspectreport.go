@@ -112,7 +112,7 @@ func describePrefix(d *document, r *api.Inspection) {
 	d.fact("Reserved for", r.Reserved)
 	if s := r.Sections.Route; s != nil {
 		if len(s.Origins) == 0 {
-			d.fact("Route", "none holds it")
+			d.fact("Route", "none")
 		}
 		for _, route := range s.Origins {
 			d.fact("Route", route.Prefix+" from "+strings.TrimSpace(asText(route.ASN)+" "+route.Name))

@@ -33,7 +33,12 @@ func (c *cli) ipCommand() *cobra.Command {
 				return c.print(report{result: info, header: []string{"ip"}, rows: [][]string{{info.IP}}})
 			}
 			defer c.noteCoverage(info.Coverage)
-			return c.print(ipReport(info))
+			r := ipReport(info)
+			if c.format == "" && !c.json { // a person is spared the empty columns
+				_, err = fmt.Fprint(c.Stdout, (&part{header: r.header, rows: r.rows}).table(table.Aligned))
+				return err
+			}
+			return c.print(r)
 		}),
 	}
 	cmd.Flags().BoolVarP(&simple, "simple", "s", false, "print only the address")
@@ -65,7 +70,7 @@ func ipReport(info *api.IPInfo) report {
 	if info.Reserved != "" {
 		note = "reserved for " + info.Reserved
 	} else if len(origins) == 0 && !slices.Contains(info.MissingDatasets, api.DatasetNamePfx2AS) {
-		note = "no route holds it"
+		note = "not routed"
 	}
 	for _, o := range origins {
 		r.rows = append(r.rows, []string{info.IP, o.Prefix, asText(o.ASN), o.Name, o.OrgName, o.Country, verdictText(o), note})

@@ -130,6 +130,19 @@ func TestCAIDAsTextSaysWhatItsJSONDoes(t *testing.T) {
 	}
 }
 
+func TestJSONAsOtherProgramsSaveIt(t *testing.T) {
+	for _, content := range []string{
+		`{"asn":1.0,"name":"ALPHA – Alpha Ltd"}`,
+		`{"asn":"1","name":"ALPHA - Alpha Ltd","hegemony":{"ipv4":"0.5"}}`,
+		"# saved today\n" + `{"asn":1,"name":null,"as2org":{"name":"ALPHA","org_name":"Alpha Ltd"}}`,
+		"[\n" + `{"asn":1,"name":"ALPHA Alpha Ltd"}` + "\n]",
+	} {
+		if a := load(t, content+"\n").get(1); a == nil || a.Summary != (Summary{ASN: 1, Name: "ALPHA", Holder: "Alpha Ltd"}) {
+			t.Errorf("%s gave %+v", content, a)
+		}
+	}
+}
+
 func TestBadRowsAreSkippedAndCounted(t *testing.T) {
 	l := load(t, registryFile+"4294967296 HUGE, US\n", caidaText+"4294967296||HUGE|ORG-B|RIPE\n",
 		bgpkitFile+caidaJSON+"{\"asn\":\n"+`{"asn":-1,"name":"X"}`+"\n"+`{"asn":1,"name":7}`+"\n")

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -31,7 +32,7 @@ var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.Allo
 
 func (l *loader) readObject(value jsontext.Value) error {
 	var o object
-	if err := json.Unmarshal(value, &o, lenient); err != nil {
+	if err := json.Unmarshal(value, &o, lenient); err != nil && json.Unmarshal(value, &o, lenient, json.StringifyNumbers(true)) != nil {
 		if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
 			return fmt.Errorf("%s has the wrong type", e.JSONPointer[1:])
 		}
@@ -45,9 +46,9 @@ func (l *loader) readObject(value jsontext.Value) error {
 		l.addOrg(Org{ID: tidy(o.OrgID), Name: name, Country: countryCode(o.Country)})
 		return nil
 	}
-	asn, err := bgp.ParseASN(string(bytes.Trim(o.ASN, `"`)))
+	asn, err := o.number()
 	switch {
-	case err != nil, o.Name == nil && o.OrgID == "":
+	case err != nil, o.Name == nil && o.OrgID == "" && o.Org == nil && o.PeeringDB == nil:
 		return errNoName
 	case o.OrgID != "":
 		l.addCAIDA(asn, name, tidy(o.OrgID))
@@ -55,6 +56,15 @@ func (l *loader) readObject(value jsontext.Value) error {
 		l.add(o.enriched(registered(asn, name, o.Country)))
 	}
 	return nil
+}
+
+// number reads the AS number. Only text can be in asdot: the JSON number 1.0 is AS1.
+func (o *object) number() (uint32, error) {
+	if o.ASN.Kind() == '"' {
+		return bgp.ParseASN(string(bytes.Trim(o.ASN, `"`)))
+	}
+	n, err := strconv.ParseUint(strings.TrimSuffix(string(o.ASN), ".0"), 10, 32)
+	return uint32(n), err
 }
 
 // enriched gives a the parts that only BGPKIT's records have.

@@ -47,6 +47,9 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 }
 
 func (l *loader) readLine(line string) error {
+	if line[0] == '{' { // JSON Lines under a comment
+		return l.readObject([]byte(line))
+	}
 	if strings.Count(line, "|") >= caidaFields-1 {
 		return l.readCAIDALine(line)
 	}

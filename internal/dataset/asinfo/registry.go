@@ -43,7 +43,7 @@ func startsWithWord(text string) bool {
 func registered(asn uint32, text, country string) *AS {
 	a := &AS{Summary: Summary{ASN: asn, Name: tidy(text), Country: countryCode(country)}}
 	first, rest, _ := strings.Cut(a.Name, " ")
-	if description, dashed := strings.CutPrefix(rest, "- "); dashed {
+	if dash, description, _ := strings.Cut(rest, " "); dash == "-" || dash == "–" || dash == "—" {
 		a.Name, a.Description = first, description
 	} else if isHandle(first) && (a.Country == "" || !strings.Contains(lacnic, a.Country)) {
 		a.Name, a.Description = first, rest

@@ -79,9 +79,9 @@ func countryCode(field, text string) (string, error) {
 	}
 	found, key := country.Lookup(text), fold.String(strings.TrimSpace(text))
 	switch {
-	case len(found) == 0:
+	case len(found) == 0, len(found) == 1 && len(key) <= 3: // a mistyped code may be part of some name
 		return "", rpc.BadParam(field, text, "a country's code or name")
-	case fold.String(found[0].Name) == key, len(found) == 1 && len(key) > 3: // shorter is a mistyped code
+	case fold.String(found[0].Name) == key, len(found) == 1:
 		return found[0].Code, nil
 	}
 	var names []string
