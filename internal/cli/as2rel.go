@@ -26,7 +26,7 @@ func (c *cli) as2relCommand() *cobra.Command {
 		Short:   "List the neighbours of an AS, or the links among several",
 		Example: "  monocle as2rel 13335 --is-downstream --show-name\n  monocle as2rel 174 2914 3356",
 		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
-			for _, word := range strings.Fields(strings.ReplaceAll(strings.Join(args, " "), ",", " ")) {
+			for word := range strings.FieldsSeq(strings.ReplaceAll(strings.Join(args, " "), ",", " ")) {
 				asn, err := bgp.ParseASN(word)
 				if err != nil || asn == 0 {
 					return misusef("expected an AS number from 1 to 4294967295, got %q", word)

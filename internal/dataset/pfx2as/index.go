@@ -55,6 +55,12 @@ func (x *index) lookup(prefix netip.Prefix, mode Mode) (routes []Route) {
 		}
 		slices.Reverse(routes)
 	case Covered:
+		// Counted first: growing to a million routes would leave four times as much garbage.
+		count := 0
+		for range x.numbers.Subnets(prefix) {
+			count++
+		}
+		routes = make([]Route, 0, count)
 		for match, n := range x.numbers.Subnets(prefix) {
 			routes = append(routes, x.route(match, n))
 		}
