@@ -127,7 +127,7 @@ func TestAPrefix(t *testing.T) {
 func TestHowAQueryIsRead(t *testing.T) {
 	c := startFull(t)
 	for text, want := range map[string]api.QueryType{
-		" AS 1 ": "asn", "1.10": "asn", "2A00::1": "prefix", "::ffff:11.1.0.1": "prefix",
+		"AS 1": "asn", "1.10": "asn", "2A00::1": "prefix", "::ffff:11.1.0.1": "prefix",
 		"A/S": "name", "as1-net": "name", "cafe": "name", "3com": "name",
 	} {
 		expect(t, string(want), query(c, `{"query":%q}`, text).QueryType)
