@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
@@ -59,10 +58,6 @@ func (c *cli) as2relCommand() *cobra.Command {
 		}),
 	}
 	flags := cmd.Flags()
-	// A param's own name finds its flag too, which lets errors name the flag.
-	flags.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
-		return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
-	})
 	flags.BoolVar(&p.IsUpstream, "is-upstream", false, "show only the AS's customers")
 	flags.BoolVar(&p.IsDownstream, "is-downstream", false, "show only the AS's providers")
 	flags.BoolVar(&p.IsPeer, "is-peer", false, "show only the AS's peers")

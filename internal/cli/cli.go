@@ -7,9 +7,11 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"monocle/internal/version"
 )
@@ -65,6 +67,7 @@ func (c *cli) root() *cobra.Command {
 		RunE:             needCommand,
 		PersistentPreRun: func(*cobra.Command, []string) { c.started = true },
 	}
+	root.SetGlobalNormalizationFunc(flagName)
 	root.SetVersionTemplate("monocle {{.Version}}\n")
 
 	const configUsage = "read settings from this `file`, not ~/.config/monocle/monocle.toml"
@@ -86,6 +89,14 @@ func (c *cli) root() *cobra.Command {
 		c.parseCommand(), c.pfx2asCommand(), c.rpkiCommand(), c.serverCommand(), c.timeCommand(),
 	)
 	return root
+}
+
+// flagName lets a param's own name find its flag, so that errors can name the flag.
+func flagName(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+	if name == "communities" {
+		return "community"
+	}
+	return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
 }
 
 // needCommand runs a command that only groups others.

@@ -22,13 +22,6 @@ type selectionFlags struct {
 
 func (s *selectionFlags) register(flags *pflag.FlagSet) {
 	s.set = flags
-	// A param's own name finds its flag too, which lets errors name the flag.
-	flags.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
-		if name == "communities" {
-			return "community"
-		}
-		return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
-	})
 	f := &s.spec
 	flags.StringArrayVarP(&f.OriginASN, "origin-asn", "o", nil, "routes from this origin `AS`")
 	flags.StringArrayVarP(&f.Prefix, "prefix", "p", nil, "routes for exactly this `prefix`")

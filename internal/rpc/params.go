@@ -40,25 +40,32 @@ func (p *paramSchema) decode(raw []byte, params any) error {
 	if raw = bytes.TrimSpace(raw); len(raw) == 0 || string(raw) == "null" {
 		raw = []byte("{}")
 	}
-	value, tidied, err := tidy(raw, p.shape)
+	value, data, err := tidy(raw, p.shape)
 	if err != nil {
 		return err
 	}
-	if err := p.schema.Validate(value); err != nil {
-		failure, ok := errors.AsType[*jsonschema.ValidationError](err)
-		if !ok {
+	if !p.shape.surelyFits(value) {
+		if err := p.validate(value); err != nil {
 			return err
 		}
-		for len(failure.Causes) > 0 {
-			failure = failure.Causes[0]
-		}
-		return p.refuse(value, jsontext.Pointer(failure.InstanceLocation), nil)
 	}
-	err = json.Unmarshal(tidied, params)
+	err = json.Unmarshal(data, params)
 	if failure, ok := errors.AsType[*json.SemanticError](err); ok {
 		return p.refuse(value, failure.JSONPointer, failure.Err)
 	}
 	return err
+}
+
+func (p *paramSchema) validate(value any) error {
+	err := p.schema.Validate(value)
+	failure, ok := errors.AsType[*jsonschema.ValidationError](err)
+	if !ok {
+		return err
+	}
+	for len(failure.Causes) > 0 {
+		failure = failure.Causes[0]
+	}
+	return p.refuse(value, jsontext.Pointer(failure.InstanceLocation), nil)
 }
 
 // refuse blames the part of value that at points to.

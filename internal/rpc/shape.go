@@ -15,10 +15,14 @@ import (
 // references followed. The nil shape stands for "anything".
 type shape struct {
 	schema   *jsonschema.Schema
-	fallback []byte // the default, as JSON
+	fallback *tidied // the default
 	fields   map[string]*shape
 	names    []string // of fields, sorted
 	items    *shape
+
+	// For surelyFits.
+	plain       bool
+	least, most int64
 }
 
 func newShape(s *jsonschema.Schema) *shape {
@@ -33,14 +37,23 @@ func newShape(s *jsonschema.Schema) *shape {
 		}
 	}
 	sh := &shape{schema: s, items: newShape(s.Items2020), fields: map[string]*shape{}}
-	if fallback != nil {
-		sh.fallback, _ = stdjson.Marshal(fallback) // it was decoded from JSON
-	}
 	for name, field := range s.Properties {
 		sh.fields[name] = newShape(field)
 	}
 	sh.names = slices.Sorted(maps.Keys(sh.fields))
+	sh.notePlain()
+	if fallback != nil {
+		// The generator has checked every default against its schema.
+		raw, _ := stdjson.Marshal(fallback)
+		sh.fallback = new(tidied)
+		sh.fallback.value, sh.fallback.json, _ = tidy(raw, sh)
+	}
 	return sh
+}
+
+type tidied struct {
+	value any
+	json  []byte
 }
 
 func (sh *shape) field(name string) *shape {

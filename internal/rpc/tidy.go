@@ -26,9 +26,9 @@ const (
 // tidy reads params as people send them and returns them as the schema wants
 // them, both decoded for the validator and as JSON: nulls dropped, defaults
 // filled in, enum values in their own case, and 5.0 written as 5.
-func tidy(raw []byte, sh *shape) (value any, tidied []byte, err error) {
-	t := tidier{out: make([]byte, 0, len(raw)+64)}
-	value, err = t.document(raw, sh)
+func tidy(raw []byte, sh *shape) (value any, json []byte, err error) {
+	t := tidier{out: make([]byte, 0, len(raw)+128)}
+	value, err = Decode(raw, func(dec *jsontext.Decoder) (any, error) { return t.value(dec, sh) })
 	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return nil, nil, Errorf(InvalidParams, "params are not valid JSON: %s", clip(strings.TrimPrefix(e.Error(), "jsontext: ")))
 	}
@@ -57,10 +57,6 @@ func (t *tidier) field() string {
 		}
 	}
 	return field
-}
-
-func (t *tidier) document(raw []byte, sh *shape) (any, error) {
-	return Decode(raw, func(dec *jsontext.Decoder) (any, error) { return t.value(dec, sh) })
 }
 
 func (t *tidier) value(dec *jsontext.Decoder, sh *shape) (any, error) {
@@ -143,7 +139,10 @@ func (t *tidier) object(dec *jsontext.Decoder, sh *shape) (any, error) {
 		case sh.closed() && sh.field(name) == nil:
 			err = t.unknown(name, sh)
 		default:
-			err = t.member(object, name, func() (any, error) { return t.value(dec, sh.field(name)) })
+			t.beginMember(object, name)
+			t.path = append(t.path, step{name: name})
+			object[name], err = t.value(dec, sh.field(name))
+			t.path = t.path[:len(t.path)-1]
 		}
 		if err != nil {
 			return nil, err
@@ -157,16 +156,12 @@ func (t *tidier) object(dec *jsontext.Decoder, sh *shape) (any, error) {
 	return object, err
 }
 
-func (t *tidier) member(object map[string]any, name string, read func() (any, error)) (err error) {
+func (t *tidier) beginMember(object map[string]any, name string) {
 	if len(object) > 0 {
 		t.out = append(t.out, ',')
 	}
 	t.out, _ = jsontext.AppendQuote(t.out, name) // the decoder has checked it
 	t.out = append(t.out, ':')
-	t.path = append(t.path, step{name: name})
-	object[name], err = read()
-	t.path = t.path[:len(t.path)-1]
-	return err
 }
 
 // complete adds the defaults that object lacks, and misses what is required.
@@ -179,9 +174,8 @@ func (t *tidier) complete(object map[string]any, sh *shape) error {
 		switch _, given := object[name]; {
 		case given:
 		case field.fallback != nil:
-			if err := t.member(object, name, func() (any, error) { return t.document(field.fallback, field) }); err != nil {
-				return err
-			}
+			t.beginMember(object, name)
+			object[name], t.out = field.fallback.value, append(t.out, field.fallback.json...)
 		case slices.Contains(sh.schema.Required, name):
 			return MissingParam(member(t.field(), name), field.expected())
 		}

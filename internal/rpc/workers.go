@@ -9,8 +9,8 @@ import (
 const workerPatience = time.Second
 
 // workers runs each task on a goroutine of its own, and keeps that goroutine
-// for the next. Growing a new stack to the depth that validation needs takes as
-// long as all the rest of a small request.
+// for the next. Growing a new stack to the depth that JSON coding needs is a large
+// part of a small request.
 type workers struct {
 	ctx  context.Context // ends the idle ones
 	idle chan func()
