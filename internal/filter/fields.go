@@ -20,25 +20,25 @@ const (
 
 const asPathField = "as_path"
 
-var prefixField = &field{"prefix", func(s *Spec) *[]string { return &s.Prefix }, maxValues, true, newPrefixes}
+var prefixField = &field{"prefix", func(s *Spec) *[]string { return &s.Prefix }, maxValues, onRouteKey, true, newPrefixes}
 
 // fields is in the order of testing: cheapest first.
 var fields = []*field{
-	{"path_id", func(s *Spec) *[]string { return &s.PathID }, maxValues, true, oneOf(parseNumber, pathID)},
+	{"path_id", func(s *Spec) *[]string { return &s.PathID }, maxValues, onRouteKey, true, oneOf(parseNumber, pathID)},
 	prefixField,
-	{"rpki", func(s *Spec) *[]string { return &s.RPKI }, maxValues, true, func(s *Spec) values { return oneOf(parseState, s.VRPs.StateOf)(s) }},
-	{"peer_asn", func(s *Spec) *[]string { return &s.PeerASN }, maxValues, false, oneOf(parseASN, peerASN)},
-	{"peer_ip", func(s *Spec) *[]string { return &s.PeerIP }, maxValues, false, oneOf(parseAddr, peerIP)},
-	{"next_hop", func(s *Spec) *[]string { return &s.NextHop }, maxValues, false, oneOf(parseAddr, nextHop)},
-	{"origin", func(s *Spec) *[]string { return &s.Origin }, maxValues, false, oneOf(parseOrigin, origin)},
-	{"med", func(s *Spec) *[]string { return &s.MED }, maxValues, false, oneOf(parseNumber, med)},
-	{"local_pref", func(s *Spec) *[]string { return &s.LocalPref }, maxValues, false, oneOf(parseNumber, localPref)},
-	{"only_to_customer", func(s *Spec) *[]string { return &s.OTC }, maxValues, false, oneOf(parseASNOrZero, otc)},
-	{"aggr_asn", func(s *Spec) *[]string { return &s.AggrASN }, maxValues, false, oneOf(parseASNOrZero, aggrASN)},
-	{"aggr_ip", func(s *Spec) *[]string { return &s.AggrIP }, maxValues, false, oneOf(parseAddr, aggrIP)},
-	{"origin_asn", func(s *Spec) *[]string { return &s.OriginASN }, maxValues, false, func(*Spec) values { return new(originASNs) }},
-	{"communities", func(s *Spec) *[]string { return &s.Communities }, maxCommunities, false, func(*Spec) values { return new(communities) }},
-	{asPathField, func(s *Spec) *[]string { return &s.ASPath }, maxPathRegexps, false, func(*Spec) values { return new(paths) }},
+	{"rpki", func(s *Spec) *[]string { return &s.RPKI }, maxValues, onContent, true, func(s *Spec) values { return oneOf(parseState, s.VRPs.StateOf)(s) }},
+	{"peer_asn", func(s *Spec) *[]string { return &s.PeerASN }, maxValues, onRouteKey, false, oneOf(parseASN, peerASN)},
+	{"peer_ip", func(s *Spec) *[]string { return &s.PeerIP }, maxValues, onRouteKey, false, oneOf(parseAddr, peerIP)},
+	{"next_hop", func(s *Spec) *[]string { return &s.NextHop }, maxValues, onContent, false, oneOf(parseAddr, nextHop)},
+	{"origin", func(s *Spec) *[]string { return &s.Origin }, maxValues, onContent, false, oneOf(parseOrigin, origin)},
+	{"med", func(s *Spec) *[]string { return &s.MED }, maxValues, onContent, false, oneOf(parseNumber, med)},
+	{"local_pref", func(s *Spec) *[]string { return &s.LocalPref }, maxValues, onContent, false, oneOf(parseNumber, localPref)},
+	{"only_to_customer", func(s *Spec) *[]string { return &s.OTC }, maxValues, onContent, false, oneOf(parseASNOrZero, otc)},
+	{"aggr_asn", func(s *Spec) *[]string { return &s.AggrASN }, maxValues, onContent, false, oneOf(parseASNOrZero, aggrASN)},
+	{"aggr_ip", func(s *Spec) *[]string { return &s.AggrIP }, maxValues, onContent, false, oneOf(parseAddr, aggrIP)},
+	{"origin_asn", func(s *Spec) *[]string { return &s.OriginASN }, maxValues, onContent, false, func(*Spec) values { return new(originASNs) }},
+	{"communities", func(s *Spec) *[]string { return &s.Communities }, maxCommunities, onContent, false, func(*Spec) values { return new(communities) }},
+	{asPathField, func(s *Spec) *[]string { return &s.ASPath }, maxPathRegexps, onContent, false, func(*Spec) values { return new(paths) }},
 }
 
 func pathID(e *bgp.Element) (uint32, bool)      { return e.PathID, e.HasPathID }

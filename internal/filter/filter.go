@@ -15,8 +15,47 @@ type test func(*bgp.Element) bool
 // everything.
 type Filter struct {
 	start, end time.Time
-	perRoute   []test // on what may differ between elements with one Serial
-	shared     []test // on the rest, cheapest first
+	conditions []condition // cheapest first
+}
+
+// condition is a test, and what is known of it.
+type condition struct {
+	test
+	subject  subject
+	perRoute bool // it looks at what may differ between elements with one Serial
+}
+
+// subject is the part of an element that a condition looks at.
+type subject int
+
+const (
+	onContent  subject = iota // what was said of a route
+	onRouteKey                // which route it is
+	onTime
+)
+
+// WithoutWindow returns f for all times.
+func (f *Filter) WithoutWindow() *Filter {
+	return f.keep(func(s subject) bool { return s != onTime })
+}
+
+// RouteKeysOnly returns the tests of f on prefix, IP version, peer and path ID.
+// They give one verdict on all that is ever said of a route.
+func (f *Filter) RouteKeysOnly() *Filter {
+	return f.keep(func(s subject) bool { return s == onRouteKey })
+}
+
+func (f *Filter) keep(wanted func(subject) bool) *Filter {
+	if f == nil {
+		return nil
+	}
+	kept := new(Filter)
+	for _, c := range f.conditions {
+		if wanted(c.subject) {
+			kept.conditions = append(kept.conditions, c)
+		}
+	}
+	return kept
 }
 
 // Compile checks spec and prepares it for matching. now is the meaning of the
@@ -30,18 +69,16 @@ func Compile(spec Spec, now time.Time) (*Filter, error) {
 		return nil, err
 	}
 	for _, field := range fields {
-		tests, err := field.compile(&spec)
+		conditions, err := field.compile(&spec)
 		if err != nil {
 			return nil, err
 		}
-		if field.perRoute {
-			f.perRoute = append(f.perRoute, tests...)
-		} else {
-			f.shared = append(f.shared, tests...)
-		}
+		f.conditions = append(f.conditions, conditions...)
 	}
 	return f, nil
 }
+
+func (f *Filter) add(c condition) { f.conditions = append(f.conditions, c) }
 
 var elemTypes = map[string]bgp.Type{
 	"a": bgp.Announce, "announce": bgp.Announce, "announcement": bgp.Announce,
@@ -55,17 +92,20 @@ func (f *Filter) addSingleValues(spec *Spec) error {
 		if !ok {
 			return &Error{"elem_type", spec.ElemType, "A (announce) or W (withdraw)"}
 		}
-		f.shared = append(f.shared, func(e *bgp.Element) bool { return (e.Type == want) != negated })
+		f.add(condition{test: func(e *bgp.Element) bool { return (e.Type == want) != negated }})
 	}
 	if version := spec.IPVersion; version != 0 {
 		if version != 4 && version != 6 {
 			return &Error{"ip_version", strconv.Itoa(version), "4 or 6"}
 		}
-		f.shared = append(f.shared, func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) })
+		f.add(condition{
+			test:    func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
+			subject: onRouteKey,
+		})
 	}
 	if spec.Atomic != nil {
 		want := *spec.Atomic
-		f.shared = append(f.shared, func(e *bgp.Element) bool { return e.Attrs.AtomicAggregate() == want })
+		f.add(condition{test: func(e *bgp.Element) bool { return e.Attrs.AtomicAggregate() == want }})
 	}
 	return nil
 }
@@ -80,10 +120,18 @@ type Matcher struct {
 
 // Matcher returns a new Matcher for f.
 func (f *Filter) Matcher() *Matcher {
+	m := new(Matcher)
 	if f == nil {
-		return new(Matcher)
+		return m
 	}
-	return &Matcher{perRoute: f.perRoute, shared: f.shared}
+	for _, c := range f.conditions {
+		if c.perRoute {
+			m.perRoute = append(m.perRoute, c.test)
+		} else {
+			m.shared = append(m.shared, c.test)
+		}
+	}
+	return m
 }
 
 // Match reports whether e passes the filter.

@@ -13,6 +13,7 @@ type field struct {
 	name      string
 	list      func(*Spec) *[]string
 	limit     int // on the number of terms
+	subject   subject
 	perRoute  bool
 	newValues func(*Spec) values
 }
@@ -40,8 +41,8 @@ func (s *side) test() test {
 	return s.anyMatches()
 }
 
-// compile returns the tests for the field's terms in spec, if it has any.
-func (f *field) compile(spec *Spec) ([]test, error) {
+// compile returns the conditions for the field's terms in spec, if it has any.
+func (f *field) compile(spec *Spec) ([]condition, error) {
 	plain, negated := side{values: f.newValues(spec)}, side{values: f.newValues(spec)}
 	count := 0
 	add := func(term string) error {
@@ -72,15 +73,18 @@ func (f *field) compile(spec *Spec) ([]test, error) {
 		}
 	}
 
-	var tests []test
+	var conditions []condition
+	c := condition{subject: f.subject, perRoute: f.perRoute}
 	if plain.used {
-		tests = append(tests, plain.test())
+		c.test = plain.test()
+		conditions = append(conditions, c)
 	}
 	if negated.used {
 		excluded := negated.test()
-		tests = append(tests, func(e *bgp.Element) bool { return !excluded(e) })
+		c.test = func(e *bgp.Element) bool { return !excluded(e) }
+		conditions = append(conditions, c)
 	}
-	return tests, nil
+	return conditions, nil
 }
 
 // eachTerm splits item at commas. It passes over a stray comma, but hands on an

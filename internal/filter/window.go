@@ -50,7 +50,10 @@ func (f *Filter) addWindow(spec *Spec, now time.Time) (err error) {
 		last = f.end.UnixMicro()
 	}
 	if hasStart || hasEnd {
-		f.shared = append(f.shared, func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last })
+		f.add(condition{
+			test:    func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
+			subject: onTime,
+		})
 	}
 	return nil
 }
