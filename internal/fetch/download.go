@@ -17,6 +17,7 @@ import (
 type download struct {
 	opts   Options
 	client *http.Client
+	hosts  *hosts
 	url    *url.URL
 	known  *Validators // nil unless the request is conditional
 	spool  *spool
@@ -35,7 +36,7 @@ func (f *Fetcher) download(ctx context.Context, u *url.URL, policy *Policy, know
 	if err != nil {
 		return nil, err
 	}
-	d := &download{opts: f.opts, client: f.client(policy), url: u, known: known, spool: spool, done: make(chan struct{})}
+	d := &download{opts: f.opts, client: f.client(policy), hosts: f.hosts, url: u, known: known, spool: spool, done: make(chan struct{})}
 	d.total.Store(-1)
 	go func() {
 		defer close(d.done)
@@ -62,7 +63,7 @@ func (d *download) Close() error {
 func (d *download) run(ctx context.Context) error {
 	for failures := 0; ; failures++ {
 		before := d.spool.length()
-		err := d.attempt(ctx)
+		err := d.attemptInTurn(ctx)
 		if err == nil {
 			return io.EOF
 		}
@@ -93,6 +94,19 @@ func (d *download) failure(err error, tries int) error {
 		what += fmt.Sprintf(" after %d tries", tries)
 	}
 	return fmt.Errorf("%s: %w", what, err)
+}
+
+// attemptInTurn holds one of the host's slots for the length of an attempt. The
+// body goes to the spool, so a slow reader never keeps a slot.
+func (d *download) attemptInTurn(ctx context.Context) error {
+	release, err := d.hosts.take(ctx, d.url)
+	if err != nil {
+		return err
+	}
+	err = d.attempt(ctx)
+	b, _ := errors.AsType[busy](err)
+	release(b.wait)
+	return err
 }
 
 // attempt makes one request and stores its body, watching for silence.

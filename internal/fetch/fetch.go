@@ -39,6 +39,9 @@ type Options struct {
 	UserAgent   string
 	Stdin       io.Reader // what "-" reads; nil for os.Stdin
 
+	// ConnectionsPerHost caps the requests in progress to one host; 0 for no limit.
+	ConnectionsPerHost int
+
 	// Resolver finds the addresses that a Policy checks, and Dial makes every
 	// connection. Nil means the system's.
 	Resolver Resolver
@@ -49,6 +52,7 @@ type Options struct {
 type Fetcher struct {
 	opts    Options
 	trusted *http.Transport // dials anything, through the environment's proxy
+	hosts   *hosts
 
 	mu     sync.Mutex
 	guards map[*Policy]*guard
@@ -69,6 +73,7 @@ func New(opts Options) *Fetcher {
 		opts.Dial = (&net.Dialer{Timeout: opts.IdleTimeout}).DialContext
 	}
 	f := &Fetcher{opts: opts, trusted: newTransport(opts.Dial), guards: map[*Policy]*guard{}}
+	f.hosts = &hosts{limit: opts.ConnectionsPerHost, byName: map[string]*host{}}
 	f.trusted.Proxy = http.ProxyFromEnvironment
 	return f
 }

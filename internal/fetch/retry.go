@@ -35,6 +35,14 @@ type busy struct {
 	wait time.Duration
 }
 
+func (b busy) Unwrap() error { return b.error }
+
+// StatusError means that a server was reached, and declined to send a file that
+// it may have.
+type StatusError string
+
+func (e StatusError) Error() string { return string(e) }
+
 // retryDelay returns how long to wait after err, which followed that many
 // failures in a row, or false if there is no point in trying again.
 func retryDelay(err error, failures int) (time.Duration, bool) {
@@ -61,9 +69,9 @@ func checkStatus(resp *http.Response) error {
 		if wait > maxRetryAfter {
 			return permanent{fmt.Errorf("%s; the server says to try again in %s", status, wait.Round(time.Second))}
 		}
-		return busy{errors.New(status), wait}
+		return busy{StatusError(status), wait}
 	}
-	return permanent{errors.New(status)}
+	return permanent{StatusError(status)}
 }
 
 // retryAfter reads seconds or a date (RFC 9110, section 10.2.3).

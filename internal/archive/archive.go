@@ -1,0 +1,138 @@
+// Package archive finds the MRT files that cover a window of time: through a
+// broker, in the RIS and RouteViews archives, or in local directories.
+package archive
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"monocle/internal/fetch"
+)
+
+// MaxFiles is the longest listing. A month of every public collector is shorter.
+const MaxFiles = 500_000
+
+var errTooMany = fmt.Errorf("more than %d files cover the window; shorten it or name collectors", MaxFiles)
+
+// Kind is what a file holds.
+type Kind int
+
+// The kinds of file.
+const (
+	Updates Kind = iota
+	RIB
+)
+
+// File is one MRT file. Its times are in UTC.
+type File struct {
+	Location  string // a path or URL
+	Collector string
+	Kind      Kind
+	Start     time.Time
+	End       time.Time // zero if unknown
+	Size      int64     // as stored, perhaps rounded; 0 if unknown
+}
+
+// Failure is something that could not be listed, and so may hide files.
+type Failure struct{ Location, Reason string }
+
+// Listing is the answer to a Query.
+type Listing struct {
+	Files    []File // by Start, RIBs first, Collector and Location; no repeats
+	Index    string // "broker", "archives" or "local"
+	Warnings []string
+	Unlisted []Failure
+}
+
+// Options say where to look.
+type Options struct {
+	Fetcher *fetch.Fetcher
+	Dirs    []string // if any, the only places that are searched
+
+	BrokerURL     string // empty to go straight to the archives
+	RISURL        string
+	RouteViewsURL string
+}
+
+// Finder lists files. It is safe for concurrent use.
+type Finder struct {
+	opts   Options
+	outage atomic.Pointer[outage]
+}
+
+// An outage is remembered for a while, since one operation may ask many times.
+type outage struct {
+	err   error
+	until time.Time
+}
+
+const outageMemory = 30 * time.Second
+
+// New returns a Finder.
+func New(opts Options) *Finder { return &Finder{opts: opts} }
+
+// Find lists the updates files that overlap the window, and the RIBs that begin
+// within it. A bad project or collector name is an *Error.
+func (f *Finder) Find(ctx context.Context, q Query) (Listing, error) {
+	q, err := q.tidy()
+	if err != nil {
+		return Listing{}, err
+	}
+	var l Listing
+	if len(f.opts.Dirs) > 0 {
+		l, err = findLocal(ctx, f.opts.Dirs, q)
+	} else {
+		l, err = f.findRemote(ctx, q)
+	}
+	if err = cmp.Or(ctx.Err(), err); err != nil {
+		return Listing{}, err
+	}
+	if len(l.Files) > MaxFiles {
+		return Listing{}, errTooMany
+	}
+	slices.SortFunc(l.Files, func(a, b File) int {
+		return cmp.Or(a.Start.Compare(b.Start), cmp.Compare(b.Kind, a.Kind),
+			strings.Compare(a.Collector, b.Collector), strings.Compare(a.Location, b.Location))
+	})
+	return l, nil
+}
+
+func (f *Finder) findRemote(ctx context.Context, q Query) (Listing, error) {
+	l, brokerErr := f.tryBroker(ctx, q)
+	if brokerErr != nil {
+		if err := ctx.Err(); err != nil {
+			return l, err
+		}
+		var err error
+		if l, err = f.listArchives(ctx, q); err != nil {
+			return l, fmt.Errorf("%w, and %w; to search files on this machine, use --archive DIR", brokerErr, err)
+		}
+		l.Warnings = slices.Insert(l.Warnings, 0, brokerErr.Error()+", so the archives were listed directly")
+	}
+	known := publicCollectors()
+	for _, file := range l.Files {
+		known[file.Collector] = true
+	}
+	l.Warnings = append(l.Warnings, q.strangers(known)...)
+	return l, nil
+}
+
+func (f *Finder) tryBroker(ctx context.Context, q Query) (Listing, error) {
+	if strings.TrimSpace(f.opts.BrokerURL) == "" {
+		return Listing{}, errNoBroker
+	}
+	if o := f.outage.Load(); o != nil && time.Now().Before(o.until) {
+		return Listing{}, o.err
+	}
+	l, err := f.askBroker(ctx, q)
+	if err != nil && ctx.Err() == nil {
+		err = fmt.Errorf("the broker is unavailable (%w)", err)
+		f.outage.Store(&outage{err, time.Now().Add(outageMemory)})
+	}
+	return l, err
+}

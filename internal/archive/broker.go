@@ -1,0 +1,162 @@
+package archive
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"path"
+	"strconv"
+	"strings"
+	"time"
+
+	"monocle/internal/fetch"
+)
+
+const (
+	pageSize = 1000 // the most that the broker allows
+	// brokerPatience is how long a page may take to begin, retries included.
+	brokerPatience = 5 * time.Second
+)
+
+var errNoBroker = errors.New("no broker is set (search.broker_url)")
+
+type brokerPage struct {
+	PageSize    int           `json:"page_size"`
+	Data        []brokerEntry `json:"data"`
+	Error       any           `json:"error"`
+	SearchError any           `json:"SearchError"`
+}
+
+type brokerEntry struct {
+	Start     string `json:"ts_start"`
+	End       string `json:"ts_end"`
+	Collector string `json:"collector_id"`
+	Type      string `json:"data_type"`
+	URL       string `json:"url"`
+	RoughSize int64  `json:"rough_size"`
+	ExactSize int64  `json:"exact_size"`
+}
+
+func (f *Finder) askBroker(ctx context.Context, q Query) (Listing, error) {
+	l := Listing{Index: "broker"}
+	u, ok := webURL(f.opts.BrokerURL)
+	if !ok {
+		return l, errors.New("search.broker_url is not an http or https URL")
+	}
+	if u.Path = strings.TrimRight(u.Path, "/"); path.Base(u.Path) != "search" {
+		u.Path += "/search"
+	}
+	params := brokerParams(u.Query(), q)
+	seen := map[string]bool{}
+	for number := 1; len(l.Files) <= MaxFiles; number++ {
+		params.Set("page", strconv.Itoa(number))
+		u.RawQuery = params.Encode()
+		page, err := f.brokerPage(ctx, u)
+		if err != nil {
+			return l, err
+		}
+		before := len(seen)
+		for _, entry := range page.Data {
+			if !seen[entry.URL] {
+				seen[entry.URL] = true
+				l.addEntry(q, entry)
+			}
+		}
+		switch {
+		case len(page.Data) == 0 || len(page.Data) < page.PageSize:
+			return l, nil
+		case len(seen) == before || len(seen) > 2*MaxFiles:
+			return l, errors.New("its pages never end")
+		}
+	}
+	return l, nil
+}
+
+func brokerParams(params url.Values, q Query) url.Values {
+	// The broker leaves out a file that only touches either end of the window.
+	params.Set("ts_start", strconv.FormatInt(max(q.Start.Unix()-1, 0), 10))
+	params.Set("ts_end", strconv.FormatInt(q.End.Unix()+1, 10))
+	params.Set("page_size", strconv.Itoa(pageSize))
+	if q.Project != "" {
+		params.Set("project", q.Project)
+	}
+	if len(q.Collectors) > 0 {
+		params.Set("collector_id", strings.Join(q.Collectors, ","))
+	}
+	switch {
+	case !q.RIBs:
+		params.Set("data_type", "updates")
+	case !q.Updates:
+		params.Set("data_type", "rib")
+	}
+	return params
+}
+
+func (f *Finder) brokerPage(ctx context.Context, u *url.URL) (brokerPage, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	timer := time.AfterFunc(brokerPatience, func() { cancel(fmt.Errorf("no answer in %s", brokerPatience)) })
+	defer timer.Stop()
+	data, err := f.document(ctx, u, func() { timer.Stop() })
+	if err != nil {
+		return brokerPage{}, cmp.Or(context.Cause(ctx), err)
+	}
+	return parsePage(data)
+}
+
+func parsePage(data []byte) (page brokerPage, err error) {
+	err = json.Unmarshal(bytes.TrimPrefix(data, []byte("\ufeff")), &page)
+	for _, said := range []any{page.Error, page.SearchError} {
+		if said != nil {
+			return page, fmt.Errorf("it said %.200q", fmt.Sprint(said))
+		}
+	}
+	if err != nil || page.Data == nil {
+		return page, fmt.Errorf("its answer is not a list of files, and starts %.40q", data)
+	}
+	return page, nil
+}
+
+// addEntry adds the entry if q wants it, or a loss if it cannot be used.
+func (l *Listing) addEntry(q Query, entry brokerEntry) {
+	file := File{
+		Collector: safeName(entry.Collector), Start: brokerTime(entry.Start),
+		Size: max(0, cmp.Or(entry.ExactSize, entry.RoughSize)),
+	}
+	end := file.Start.Add(longestFile)
+	if entry.Type == "rib" {
+		file.Kind = RIB
+	} else if stated := brokerTime(entry.End); stated.After(file.Start) {
+		file.End, end = stated, stated
+	}
+	fail := func(reason string) {
+		l.Unlisted = append(l.Unlisted, Failure{fmt.Sprintf("%.200q", fetch.Redact(entry.URL)), reason})
+	}
+	// The broker knows the project of a collector that is new to us.
+	otherProject := q.Project != "" && cmp.Or(projectOf(file.Collector), q.Project) != q.Project
+	switch u, ok := webURL(entry.URL); {
+	case !q.namesOrAll(file.Collector) || otherProject:
+	case file.Start.IsZero() || entry.Type != "rib" && entry.Type != "updates":
+		fail("the broker gave it no usable time or type")
+	case file.Start.Year() <= 1970 || !q.covers(file, end):
+	case !ok:
+		fail("the broker gave a location that is not an http or https URL")
+	default:
+		file.Location = u.String()
+		l.Files = append(l.Files, file)
+	}
+}
+
+// brokerTime reads a time, which is UTC unless it says otherwise. It is zero if
+// text is not one.
+func brokerTime(text string) time.Time {
+	t, err := time.Parse(time.RFC3339, text+"Z")
+	if err != nil {
+		t, _ = time.Parse(time.RFC3339, text)
+	}
+	return t.UTC()
+}

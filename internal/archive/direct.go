@@ -1,0 +1,231 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"golang.org/x/sync/errgroup"
+
+	"monocle/internal/fetch"
+)
+
+const (
+	listingsAtOnce = 8
+	// An archive that fails this many listings before it gives one is not asked
+	// for the rest, each of which would wait out its retries.
+	failuresToGiveUp = 4
+)
+
+// A folder is one month of a collector's files in a public archive.
+type folder struct {
+	site      *site
+	collector string
+	month     time.Time
+	kinds     []Kind
+	url       *url.URL
+
+	found []candidate
+	err   error
+}
+
+// A site is one project's archive, for the length of a query.
+type site struct {
+	project string
+	base    *url.URL
+
+	mu       sync.Mutex
+	answered bool
+	failures []error
+}
+
+func (f *Finder) listArchives(ctx context.Context, q Query) (Listing, error) {
+	l := Listing{Index: "archives"}
+	var folders []*folder
+	for _, p := range []struct{ project, url, setting string }{
+		{ris, f.opts.RISURL, "search.ris_url"}, {routeViews, f.opts.RouteViewsURL, "search.routeviews_url"},
+	} {
+		names := collectorsOf(p.project, q)
+		if base, ok := webURL(p.url); ok {
+			folders = append(folders, (&site{project: p.project, base: base}).folders(names, q)...)
+		} else if len(names) > 0 {
+			l.Unlisted = append(l.Unlisted, Failure{p.setting, p.setting + " is not an http or https URL"})
+		}
+	}
+	var group errgroup.Group
+	group.SetLimit(listingsAtOnce)
+	for _, dir := range folders {
+		group.Go(func() error {
+			dir.found, dir.err = f.list(ctx, dir)
+			return nil
+		})
+	}
+	_ = group.Wait() // each folder keeps its own error
+
+	var candidates []candidate
+	listed, guessed := 0, 0
+	for _, dir := range folders {
+		if _, declined := errors.AsType[fetch.StatusError](dir.err); declined || errors.Is(dir.err, errNoLinks) {
+			dir.found = dir.guess(q)
+			guessed++
+		} else if dir.err != nil {
+			l.Unlisted = append(l.Unlisted, Failure{dir.url.String(), dir.err.Error()})
+			continue
+		}
+		listed++
+		candidates = append(candidates, dir.found...)
+	}
+	if listed == 0 && len(l.Unlisted) > 0 {
+		return l, fmt.Errorf("the archives cannot be listed (%s)", l.Unlisted[0].Reason)
+	}
+	if guessed > 0 {
+		l.Warnings = append(l.Warnings, fmt.Sprintf(
+			"%d of %d monthly listings were unavailable, so their files were named from the usual schedule, and some may not exist", guessed, len(folders)))
+	}
+	l.Files = choose(q, candidates)
+	return l, nil
+}
+
+// collectorsOf returns those of a project that q asks for. A name that is new to
+// us is tried at RouteViews, whose names follow no one pattern.
+func collectorsOf(project string, q Query) []string {
+	names := q.Collectors
+	if len(names) == 0 {
+		names = public
+	}
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return q.Project != "" && q.Project != project || (projectOf(name) == ris) != (project == ris)
+	})
+}
+
+func (s *site) folders(collectors []string, q Query) (folders []*folder) {
+	first := q.Start.Add(-time.Hour) // the month before may have a file that runs into the window
+	for _, name := range collectors {
+		for month := time.Date(first.Year(), first.Month(), 1, 0, 0, 0, 0, time.UTC); !month.After(q.End); month = month.AddDate(0, 1, 0) {
+			add := func(u *url.URL, kinds ...Kind) {
+				if slices.ContainsFunc(kinds, q.wantsKind) {
+					folders = append(folders, &folder{site: s, collector: name, month: month, kinds: kinds, url: u})
+				}
+			}
+			home := s.base.JoinPath(name)
+			if name == firstRouteViews {
+				home = s.base
+			}
+			if m := month.Format(monthLayout); s.project == ris {
+				add(home.JoinPath(m+"/"), Updates, RIB)
+			} else {
+				add(home.JoinPath("bgpdata", m, "UPDATES/"), Updates)
+				add(home.JoinPath("bgpdata", m, "RIBS/"), RIB)
+			}
+		}
+	}
+	return folders
+}
+
+// list reads a folder's listing. One that does not exist has no files.
+func (f *Finder) list(ctx context.Context, dir *folder) ([]candidate, error) {
+	if err := dir.site.givenUp(); err != nil {
+		return nil, err
+	}
+	page, err := f.document(ctx, dir.url, func() {})
+	if errors.Is(err, fetch.ErrNotFound) {
+		dir.site.note(nil)
+		return nil, nil
+	}
+	if dir.site.note(err); err != nil {
+		return nil, err
+	}
+	return dir.parse(string(page))
+}
+
+func (s *site) note(err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err == nil {
+		s.answered = true
+	} else {
+		s.failures = append(s.failures, err)
+	}
+}
+
+func (s *site) givenUp() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.answered || len(s.failures) < failuresToGiveUp {
+		return nil
+	}
+	return fmt.Errorf("not tried, since %w", s.failures[0])
+}
+
+var (
+	errNoLinks = errors.New("the page is not a listing")
+
+	link = regexp.MustCompile(`(?i)href\s*=\s*["']?([^"'\s>]+)`)
+	// Web servers put a file's size after its date, in bytes or as in "1.2M".
+	sizeAfterDate = regexp.MustCompile(`\d:\d\d(?:\s|&nbsp;|<[^>]*>)+(\d[\d.]*) ?([KMG]?)`)
+)
+
+// parse takes only file names from a listing, so a page cannot point elsewhere.
+func (dir *folder) parse(page string) (found []candidate, err error) {
+	links := link.FindAllStringSubmatchIndex(page, -1)
+	if len(links) == 0 {
+		return nil, errNoLinks
+	}
+	index := map[string]int{}
+	for i, at := range links {
+		base := path.Base(page[at[2]:at[3]])
+		name := parseName(base)
+		if !name.dated() || !slices.Contains(dir.kinds, name.kind) || !strings.EqualFold(base, safeName(base)) {
+			continue
+		}
+		if _, repeated := index[name.stem]; !repeated {
+			index[name.stem] = len(found)
+			found = append(found, dir.candidate(base, name))
+		}
+		row := page[at[1]:]
+		if i+1 < len(links) {
+			row = page[at[1]:links[i+1][0]]
+		}
+		if m := sizeAfterDate.FindStringSubmatch(row); m != nil {
+			if m[2] != "" {
+				m[2] += "iB"
+			}
+			size, _ := humanize.ParseBytes(m[1] + m[2]) // 0 stands for unknown
+			found[index[name.stem]].Size = int64(min(size, 1<<40))
+		}
+	}
+	return found, nil
+}
+
+func (dir *folder) candidate(base string, name fileName) candidate {
+	return candidate{name.file(dir.url.JoinPath(base).String(), dir.collector), dir.collector + "/" + name.series}
+}
+
+// guess names the files that the project's schedule puts in the folder.
+func (dir *folder) guess(q Query) (found []candidate) {
+	if len(q.Collectors) == 0 && slices.Contains(retired, dir.collector) {
+		return nil
+	}
+	formats := map[Kind]string{Updates: "updates.%s.bz2", RIB: "rib.%s.bz2"}
+	if dir.site.project == ris {
+		formats = map[Kind]string{Updates: "updates.%s.gz", RIB: "bview.%s.gz"}
+	}
+	for _, kind := range dir.kinds {
+		step := interval(dir.site.project, kind)
+		for t := q.Start.Add(-step).Truncate(step); !t.After(q.End) && t.Before(time.Now()); t = t.Add(step) {
+			if !t.Before(dir.month) && t.Before(dir.month.AddDate(0, 1, 0)) {
+				base := fmt.Sprintf(formats[kind], t.Format(stampLayout))
+				found = append(found, dir.candidate(base, parseName(base)))
+			}
+		}
+	}
+	return found
+}

@@ -1,0 +1,226 @@
+package archive
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+// A walk looks through local directories for one query.
+type walk struct {
+	q          Query
+	visited    map[string]bool // directories and files, with links resolved
+	copies     map[string]bool // public collectors' files, which mirrors may both hold
+	collectors map[string]bool
+	candidates []candidate
+	unlisted   []Failure
+}
+
+// A place is a directory, and what its path says of the files in it.
+type place struct {
+	path, real string
+	collector  string
+	inMonth    bool // at or below a directory such as 2021.01
+}
+
+func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
+	w := walk{q: q, visited: map[string]bool{}, copies: map[string]bool{}, collectors: map[string]bool{}}
+	for _, dir := range dirs {
+		root, err := rootPlace(dir)
+		if err != nil {
+			return Listing{}, fmt.Errorf("cannot search the archive %q: %w", dir, cause(err))
+		}
+		w.directory(ctx, root)
+	}
+	return Listing{Index: "local", Files: choose(q, w.candidates), Warnings: q.strangers(w.collectors), Unlisted: w.unlisted}, nil
+}
+
+func rootPlace(dir string) (place, error) {
+	abs, err := filepath.Abs(dir)
+	if err != nil {
+		return place{}, err
+	}
+	if info, err := os.Stat(abs); err != nil || !info.IsDir() {
+		return place{}, cmp.Or(err, errors.New("it is not a directory"))
+	}
+	root := place{path: abs, collector: "local"}
+	for up := abs; up != filepath.Dir(up); up = filepath.Dir(up) {
+		name := filepath.Base(up)
+		if !isStructure(name) {
+			root.collector = safeName(name)
+			break
+		}
+		_, isMonth := monthOf(name)
+		root.inMonth = root.inMonth || isMonth
+	}
+	root.real, err = filepath.EvalSymlinks(abs)
+	return root, err
+}
+
+// isStructure reports whether a directory's name divides a collector's files,
+// and so does not name a collector.
+func isStructure(name string) bool {
+	return strings.Trim(name, "0123456789.-") == "" || slices.Contains([]string{"bgpdata", "updates", "ribs"}, strings.ToLower(name))
+}
+
+func monthOf(name string) (time.Time, bool) {
+	month, err := time.Parse(monthLayout, name)
+	return month, err == nil
+}
+
+// near reports whether files named from first to last could touch the window.
+func (w *walk) near(first, last time.Time) bool {
+	return !first.After(w.q.End.Add(longestFile)) && !last.Before(w.q.Start.Add(-longestFile))
+}
+
+func (w *walk) directory(ctx context.Context, dir place) {
+	if w.visited[dir.real] {
+		return
+	}
+	w.visited[dir.real] = true
+	entries, err := os.ReadDir(dir.path)
+	if err != nil {
+		w.fail(dir.path, err)
+	}
+	// Links go last, so that a file is known by its own name and not as "latest".
+	slices.SortStableFunc(entries, func(a, b fs.DirEntry) int { return cmp.Compare(a.Type()&fs.ModeSymlink, b.Type()&fs.ModeSymlink) })
+	for _, entry := range entries {
+		if ctx.Err() != nil {
+			return
+		}
+		if strings.HasPrefix(entry.Name(), ".") || entry.Name() == "lost+found" {
+			continue // such as a mirroring tool's unfinished copy
+		}
+		child := dir
+		child.path, child.real = filepath.Join(dir.path, entry.Name()), filepath.Join(dir.real, entry.Name())
+		mode, err := entry.Type(), error(nil)
+		if mode&fs.ModeSymlink != 0 {
+			child.real, mode, err = follow(child.path)
+		}
+		switch {
+		case err != nil && !parseName(entry.Name()).dated():
+			w.fail(child.path, fmt.Errorf("the link leads nowhere: %w", cause(err)))
+		case mode.IsDir():
+			if w.enter(&child, entries) {
+				w.directory(ctx, child)
+			}
+		case mode.IsRegular(): // or a broken link with a date, which fails only the searches that need it
+			w.file(ctx, child)
+		}
+	}
+}
+
+// follow returns where a link leads, or the link itself and an error.
+func follow(link string) (string, fs.FileMode, error) {
+	info, err := os.Stat(link)
+	if err != nil {
+		return link, 0, err
+	}
+	target, err := filepath.EvalSymlinks(link)
+	return cmp.Or(target, link), info.Mode().Type(), err
+}
+
+// enter notes what a directory's name says, and reports whether to look in it.
+func (w *walk) enter(dir *place, siblings []fs.DirEntry) bool {
+	name := filepath.Base(dir.path)
+	if month, ok := monthOf(name); ok {
+		dir.inMonth, w.collectors[dir.collector] = true, true
+		return w.near(month, month.AddDate(0, 1, 0))
+	}
+	switch {
+	case projectOf(safeName(name)) != "", !isStructure(name) && projectOf(dir.collector) == "":
+		dir.collector = safeName(name)
+	case name == "bgpdata" && projectOf(dir.collector) == "":
+		if strings.Contains(dir.collector, "routeviews") ||
+			slices.ContainsFunc(siblings, func(e fs.DirEntry) bool { return projectOf(e.Name()) == routeViews }) {
+			dir.collector = firstRouteViews
+		}
+	}
+	if !slices.Contains(public, dir.collector) {
+		return true // its files' names may tell of other collectors
+	}
+	w.collectors[dir.collector] = true
+	return w.q.wantsCollector(dir.collector)
+}
+
+func (w *walk) file(ctx context.Context, at place) {
+	base := filepath.Base(at.path)
+	name := parseName(base)
+	if at.inMonth && name.dated() && !w.near(name.stamp, name.stamp) {
+		return
+	}
+	collector := cmp.Or(name.collector(), at.collector)
+	if !w.q.wantsCollector(collector) || name.hasKind && !w.q.wantsKind(name.kind) {
+		if name.hasKind || name.mrt {
+			w.collectors[collector] = true
+		}
+		return
+	}
+	if w.visited[at.real] {
+		return
+	}
+	w.visited[at.real] = true
+
+	c := candidate{File: name.file(at.path, collector)}
+	if name.series != "" {
+		c.series = filepath.Join(filepath.Dir(at.path), name.series)
+	}
+	// Reaching a bzip2 file's first record takes a whole block: tens of milliseconds.
+	if trusted := name.regular() && (at.inMonth || strings.HasSuffix(base, ".bz2")); !trusted && !w.inspect(ctx, &c.File, name) {
+		return
+	}
+	w.collectors[collector] = true
+	if projectOf(collector) != "" && name.dated() {
+		key := collector + "/" + name.stem + "/" + c.Start.String()
+		if w.copies[key] {
+			return
+		}
+		w.copies[key] = true
+	}
+	if info, err := os.Stat(at.path); err == nil {
+		c.Size = info.Size()
+	}
+	w.candidates = append(w.candidates, c)
+}
+
+// inspect corrects f by its first record, and reports whether to list it.
+func (w *walk) inspect(ctx context.Context, f *File, name fileName) bool {
+	start, kind, err := firstRecord(ctx, f.Location)
+	switch {
+	case err == nil:
+	case name.dated():
+		return true // a search that needs it will say what is wrong
+	case errors.Is(err, errEmpty), !name.mrt && errors.Is(err, errOtherContent):
+		return false
+	default:
+		w.fail(f.Location, err)
+		return false
+	}
+	if !name.hasKind {
+		f.Kind = kind
+	}
+	// A quiet collector's first record comes a little after the time in the name.
+	if late := start.Sub(name.stamp); !name.regular() || late < 0 || late >= interval(projectOf(f.Collector), Updates) {
+		f.Start, f.End = start, time.Time{}
+	}
+	return true
+}
+
+func (w *walk) fail(path string, err error) {
+	w.unlisted = append(w.unlisted, Failure{path, cause(err).Error()})
+}
+
+// cause drops the path from an error, for a message that names it already.
+func cause(err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return e.Err
+	}
+	return err
+}

@@ -1,0 +1,115 @@
+package archive
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	stampLayout = "20060102.1504"
+	monthLayout = "2006.01"
+
+	// longestFile bounds a file that has a time in its name and none after it.
+	longestFile = 24 * time.Hour
+	// Until this year the archives named files by local time, at uneven intervals.
+	firstRegularYear = 2004
+)
+
+var (
+	stampInName     = regexp.MustCompile(`\d{8}\.\d{4}`)
+	collectorInName = regexp.MustCompile(`rrc\d\d|route-views\d?(\.[a-z]+)?|rv-[a-z]+`)
+)
+
+// A fileName is what a file's name claims.
+type fileName struct {
+	stem    string // in lower case, less the extension of a compression format
+	kind    Kind
+	hasKind bool
+	stamp   time.Time // zero if there is none
+	series  string    // the stem less the stamp
+	mrt     bool      // the name is that of an MRT file, and not of a note about one
+}
+
+func parseName(base string) fileName {
+	n := fileName{stem: strings.ToLower(base)}
+	for _, ext := range []string{".gz", ".bz2", ".xz", ".zst"} {
+		n.stem = strings.TrimSuffix(n.stem, ext)
+	}
+	for word := range strings.FieldsFuncSeq(n.stem, func(r rune) bool { return r < 'a' || r > 'z' }) {
+		switch word {
+		case "updates", "update":
+			n.kind, n.hasKind = Updates, true
+		case "rib", "bview":
+			n.kind, n.hasKind = RIB, true
+		}
+	}
+	n.mrt = strings.HasSuffix(n.stem, ".mrt")
+	if at := stampInName.FindStringIndex(n.stem); at != nil {
+		if stamp, err := time.Parse(stampLayout, n.stem[at[0]:at[1]]); err == nil {
+			n.stamp, n.series = stamp, n.stem[:at[0]]+"*"+n.stem[at[1]:]
+			n.mrt = n.mrt || n.hasKind && at[1] == len(n.stem)
+		}
+	}
+	return n
+}
+
+// dated reports whether the name is enough to place an MRT file in time.
+func (n fileName) dated() bool { return n.mrt && n.hasKind && !n.stamp.IsZero() }
+
+// regular reports whether the name is as the archives write theirs today.
+func (n fileName) regular() bool {
+	return n.dated() && n.stamp.Year() >= firstRegularYear && n.stamp.Minute()%5 == 0
+}
+
+// file describes the file as its name does.
+func (n fileName) file(location, collector string) File {
+	f := File{Location: location, Collector: collector, Kind: n.kind, Start: n.stamp}
+	if project := projectOf(collector); project != "" && n.regular() && n.kind == Updates {
+		f.End = f.Start.Add(interval(project, Updates))
+	}
+	return f
+}
+
+// collector returns the public collector that the name mentions, or "".
+func (n fileName) collector() string {
+	name := strings.Replace(collectorInName.FindString(n.stem), "rv-", "route-views.", 1)
+	short, _, _ := strings.Cut(name, ".") // as in route-views2.updates
+	for _, name := range []string{name, short} {
+		if risName.MatchString(name) || slices.Contains(public, name) {
+			return name
+		}
+	}
+	return ""
+}
+
+// A candidate is a file that may cover the window.
+type candidate struct {
+	File
+	series string // shared by files that follow one another; "" if it stands alone
+}
+
+// choose returns the files that cover q. One whose end is unknown is taken to
+// last until the next of its series, or for ever if it stands alone.
+func choose(q Query, candidates []candidate) (files []File) {
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return b.Start.Compare(a.Start) })
+	next := map[string]time.Time{}
+	for _, c := range candidates {
+		end := c.End
+		switch following := next[c.series]; {
+		case !end.IsZero():
+		case c.series == "":
+			end = q.End
+		case following.After(c.Start) && following.Sub(c.Start) < longestFile:
+			end = following
+		default:
+			end = c.Start.Add(longestFile)
+		}
+		next[c.series] = c.Start
+		if q.covers(c.File, end) {
+			files = append(files, c.File)
+		}
+	}
+	return files
+}

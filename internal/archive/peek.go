@@ -1,0 +1,74 @@
+package archive
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"time"
+
+	"monocle/internal/decompress"
+	"monocle/internal/mrt"
+)
+
+var (
+	errEmpty        = errors.New("the file is empty")
+	errOtherContent = errors.New("it does not start with an MRT record")
+)
+
+// firstRecord returns the time and kind of the record that a file starts with.
+func firstRecord(ctx context.Context, path string) (time.Time, Kind, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return time.Time{}, 0, err
+	}
+	defer file.Close()
+	// The decompressor works ahead, so it is first given as little as gzip needs.
+	head, err := readHeader(ctx, io.NewSectionReader(file, 0, 512))
+	if err != nil {
+		head, err = readHeader(ctx, io.NewSectionReader(file, 0, math.MaxInt64))
+	}
+	if err != nil {
+		return time.Time{}, 0, err
+	}
+	// The common header and its types are in RFC 6396, section 2 and appendix B.
+	start := time.Unix(int64(binary.BigEndian.Uint32(head)), 0).UTC()
+	subtype, length := binary.BigEndian.Uint16(head[6:]), binary.BigEndian.Uint32(head[8:])
+	if length > mrt.MaxRecordLength {
+		return start, 0, errOtherContent
+	}
+	const tableDump, tableDumpV2, bgp4mp, bgp4mpET, bgp4mpEntry, bgp, bgp4Plus, bgp4Plus01 = 12, 13, 16, 17, 2, 5, 9, 10
+	switch binary.BigEndian.Uint16(head[4:]) {
+	case tableDump, tableDumpV2:
+		return start, RIB, nil
+	case bgp4mp, bgp4mpET:
+		if subtype == bgp4mpEntry {
+			return start, RIB, nil
+		}
+		return start, Updates, nil
+	case bgp, bgp4Plus, bgp4Plus01:
+		return start, Updates, nil
+	}
+	return start, 0, errOtherContent
+}
+
+func readHeader(ctx context.Context, r io.Reader) ([]byte, error) {
+	const size = 12
+	content, err := decompress.NewReader(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	defer content.Close()
+	head, err := io.ReadAll(io.LimitReader(content, size))
+	switch {
+	case len(head) == size:
+		return head, nil
+	case err != nil:
+		return nil, err
+	case len(head) == 0:
+		return nil, errEmpty
+	}
+	return nil, errOtherContent
+}
