@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
+	"monocle/internal/summary"
 )
 
 // test is one condition. It reads the wire bytes and allocates nothing.
@@ -21,6 +22,7 @@ type Filter struct {
 // condition is a test, and what is known of it.
 type condition struct {
 	test
+	hope     hope // nil if a summary cannot tell
 	subject  subject
 	perRoute bool // it looks at what may differ between elements with one Serial
 }
@@ -100,6 +102,7 @@ func (f *Filter) addSingleValues(spec *Spec) error {
 		}
 		f.add(condition{
 			test:    func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
+			hope:    func(s *summary.Summary) bool { return s.HasVersion(version) },
 			subject: onRouteKey,
 		})
 	}

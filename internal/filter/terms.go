@@ -41,6 +41,13 @@ func (s *side) test() test {
 	return s.anyMatches()
 }
 
+func (s *side) hope() hope {
+	if values, ok := s.values.(summarized); ok && !s.star {
+		return values.anyIn()
+	}
+	return nil
+}
+
 // compile returns the conditions for the field's terms in spec, if it has any.
 func (f *field) compile(spec *Spec) ([]condition, error) {
 	plain, negated := side{values: f.newValues(spec)}, side{values: f.newValues(spec)}
@@ -76,12 +83,12 @@ func (f *field) compile(spec *Spec) ([]condition, error) {
 	var conditions []condition
 	c := condition{subject: f.subject, perRoute: f.perRoute}
 	if plain.used {
-		c.test = plain.test()
+		c.test, c.hope = plain.test(), plain.hope()
 		conditions = append(conditions, c)
 	}
 	if negated.used {
 		excluded := negated.test()
-		c.test = func(e *bgp.Element) bool { return !excluded(e) }
+		c.test, c.hope = func(e *bgp.Element) bool { return !excluded(e) }, nil
 		conditions = append(conditions, c)
 	}
 	return conditions, nil

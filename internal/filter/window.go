@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
+	"monocle/internal/summary"
 	"monocle/internal/timespec"
 )
 
@@ -52,6 +53,7 @@ func (f *Filter) addWindow(spec *Spec, now time.Time) (err error) {
 	if hasStart || hasEnd {
 		f.add(condition{
 			test:    func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
+			hope:    func(s *summary.Summary) bool { return first <= s.Last && s.First <= last },
 			subject: onTime,
 		})
 	}

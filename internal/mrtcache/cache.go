@@ -1,60 +1,171 @@
-// Package mrtcache reads the files of an archive.
+// Package mrtcache reads the files of an archive. It keeps a summary of each,
+// and a copy that is quick to decode, so that the next search costs little.
 package mrtcache
 
 import (
-	"context"
+	"cmp"
+	"errors"
+	"io/fs"
 	"log/slog"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
 
-	"monocle/internal/archive"
 	"monocle/internal/fetch"
-	"monocle/internal/filter"
-	"monocle/internal/mrt"
 )
+
+// subdirectory must change with the form of an entry, and with any change to
+// the decoder that would give a file another summary.
+const subdirectory = "mrt-v1"
+
+// The kinds of file in the directory, by extension.
+const (
+	copyKind    = ".copy"
+	summaryKind = ".summary"
+	draftKind   = ".draft"
+)
+
+var ourName = regexp.MustCompile(`^[0-9a-f]{32}\.(copy|summary|\d+\.draft)$`)
+
+// A draft that nobody has written to for this long was left by a crash.
+const abandonedAfter = time.Hour
 
 // Options configure a Cache.
 type Options struct {
-	Dir     string
-	MaxSize int64
+	Dir     string // the cache makes a directory of its own in it
+	MaxSize int64  // in bytes; 0 for no cache
 	Fetcher *fetch.Fetcher
-	Log     *slog.Logger
+	Log     *slog.Logger // may be nil
 }
 
-// Cache reads files.
-type Cache struct{ fetcher *fetch.Fetcher }
+// Cache is safe for concurrent use, and processes may share its directory. They
+// need no lock: an entry is renamed into place whole, and checked on each use.
+type Cache struct {
+	dir     string
+	maxSize int64
+	fetcher *fetch.Fetcher
+	log     *slog.Logger
+	warning sync.Once
 
-// New returns a Cache.
-func New(opts Options) *Cache { return &Cache{opts.Fetcher} }
+	mu   sync.Mutex
+	room int64 // bytes that may be added before the directory is listed again
+}
 
-// Usage is what a cache holds.
+// New returns a Cache. It touches the disk only when used.
+func New(opts Options) *Cache {
+	return &Cache{
+		dir: filepath.Join(opts.Dir, subdirectory), maxSize: opts.MaxSize, fetcher: opts.Fetcher,
+		log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
+	}
+}
+
+// Usage counts copies of files, summaries, and the space that both take.
 type Usage struct{ Files, Summaries, Bytes int64 }
 
-// Usage returns what the cache holds.
-func (c *Cache) Usage() (Usage, error) { return Usage{}, nil }
-
-// Clear empties the cache.
-func (c *Cache) Clear() (Usage, error) { return Usage{}, nil }
-
-// Request names a file to read.
-type Request struct {
-	File     archive.File
-	Filter   *filter.Filter
-	Workers  int
-	Progress func(fraction float64)
-}
-
-// Result says how a file was read.
-type Result struct {
-	mrt.Stats
-	Cached, Skipped bool
-}
-
-// Scan is mrt.Scan for a file of an archive.
-func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T, mrt.Stats) error) (Result, error) {
-	source, err := c.fetcher.Open(ctx, r.File.Location, nil)
-	if err != nil {
-		return Result{}, err
+func (u *Usage) add(file fs.FileInfo) {
+	switch filepath.Ext(file.Name()) {
+	case copyKind:
+		u.Files++
+	case summaryKind:
+		u.Summaries++
 	}
-	defer source.Close()
-	stats, err := mrt.Scan(ctx, source, mrt.Options{Workers: r.Workers}, newWorker, emit)
-	return Result{Stats: stats}, err
+	u.Bytes += file.Size()
+}
+
+// Usage returns what the cache holds.
+func (c *Cache) Usage() (Usage, error) {
+	var held Usage
+	files, err := c.list()
+	for _, file := range files {
+		held.add(file)
+	}
+	return held, err
+}
+
+// Clear removes the cache's own files and returns what they were. Searches that
+// are running are not disturbed.
+func (c *Cache) Clear() (Usage, error) {
+	var removed Usage
+	files, err := c.list()
+	for _, file := range files {
+		if failure := c.remove(file); failure == nil {
+			removed.add(file)
+		} else if filepath.Ext(file.Name()) != draftKind { // Windows keeps one that is being written
+			err = cmp.Or(err, failure)
+		}
+	}
+	return removed, err
+}
+
+func (c *Cache) list() ([]fs.FileInfo, error) {
+	entries, err := os.ReadDir(c.dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	var files []fs.FileInfo
+	for _, entry := range entries {
+		if !entry.Type().IsRegular() || !ourName.MatchString(entry.Name()) {
+			continue
+		}
+		if info, err := entry.Info(); err == nil { // or another process has removed it
+			files = append(files, info)
+		}
+	}
+	return files, err
+}
+
+func (c *Cache) remove(file fs.FileInfo) error {
+	if err := os.Remove(filepath.Join(c.dir, file.Name())); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// added accounts for a new entry, and makes room if need be.
+func (c *Cache) added(path string, size int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.room -= size; c.room >= 0 {
+		return
+	}
+	// The margin spaces the listings out, and is also as far as this process
+	// can overshoot because of what others add unseen.
+	margin := c.maxSize / 16
+	c.room = min(margin, c.maxSize-c.trim(filepath.Base(path), margin))
+}
+
+// trim removes abandoned drafts. If the entries are over the bound, it removes
+// the least recently used, other than newest, until margin is free. It returns
+// the size of those that remain.
+func (c *Cache) trim(newest string, margin int64) (size int64) {
+	files, err := c.list()
+	c.warn(err)
+	var entries []fs.FileInfo
+	for _, file := range files {
+		if filepath.Ext(file.Name()) != draftKind {
+			entries, size = append(entries, file), size+file.Size()
+		} else if time.Since(file.ModTime()) > abandonedAfter {
+			c.warn(c.remove(file))
+		}
+	}
+	if size <= c.maxSize {
+		return size
+	}
+	slices.SortFunc(entries, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
+	for _, entry := range entries {
+		if size > c.maxSize-margin && entry.Name() != newest && c.remove(entry) == nil {
+			size -= entry.Size()
+		}
+	}
+	return size
+}
+
+// warn logs the first failure to write. A search goes on without the cache.
+func (c *Cache) warn(err error) {
+	if err != nil {
+		c.warning.Do(func() { c.log.Warn("cannot write to the cache, so the next search will be no faster", "error", err) })
+	}
 }

@@ -1,0 +1,257 @@
+package mrtcache
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"monocle/internal/archive"
+	"monocle/internal/fetch"
+	"monocle/internal/filter"
+	"monocle/internal/mrt"
+)
+
+const roomy = 1 << 30
+
+var nowhere = must(filter.Compile(filter.Spec{Prefix: []string{"203.0.113.0/24"}}, epoch))
+
+func expectUsage(t *testing.T, c *Cache, files, summaries int64) {
+	t.Helper()
+	if u := must(c.Usage()); u.Files != files || u.Summaries != summaries || len(entries(c)) != int(files+summaries) {
+		t.Errorf("the cache holds %+v in %q, want %d files and %d summaries", u, entries(c), files, summaries)
+	}
+}
+
+func TestChangingTheFilterDownloadsNothingAgain(t *testing.T) {
+	s, dir := newSite(t), t.TempDir()
+	f := s.remote("a", sample(5000))
+	read(t, newCache(dir, roomy), Request{File: f, Filter: nowhere})
+
+	c := newCache(dir, roomy)
+	var progress []float64
+	lines, result := read(t, c, Request{File: f, Progress: func(done float64) { progress = append(progress, done) }})
+	if len(lines) != 5000 || !result.Cached || s.requests.Load() != 1 {
+		t.Errorf("%d elements, %+v, %d requests", len(lines), result, s.requests.Load())
+	}
+	if !slices.IsSorted(progress) || progress[len(progress)-1] != 1 {
+		t.Errorf("progress went %v", progress)
+	}
+	if _, result := read(t, c, Request{File: f, Filter: nowhere}); !result.Skipped || result.Elements != 5000 {
+		t.Errorf("got %+v, want it skipped", result)
+	}
+}
+
+func TestALocalFileIsCopiedOnlyIfItIsSlowToRead(t *testing.T) {
+	s, c := newSite(t), newCache(t.TempDir(), roomy)
+	plain, slow := s.local("a", sample(10)), s.local("b", bzipped(sample(10)))
+	for _, again := range []bool{false, true} {
+		expect(t, c, plain, 10, false)
+		expect(t, c, slow, 10, again)
+	}
+	expectUsage(t, c, 1, 2)
+}
+
+func TestALocalFileThatChangesIsReadAgain(t *testing.T) {
+	s, c := newSite(t), newCache(t.TempDir(), roomy)
+	f := s.local("a", bzipped(sample(10)))
+	expect(t, c, f, 10, false)
+	must(0, os.Chtimes(f.Location, epoch, epoch))
+	expect(t, c, f, 10, false)
+	s.local("a", bzipped(sample(20)))
+	must(0, os.Chtimes(f.Location, epoch, epoch))
+	expect(t, c, f, 20, false)
+	expect(t, c, f, 20, true)
+}
+
+func TestTheListedSizeDecidesWhetherADownloadIsOutdated(t *testing.T) {
+	exact := int64(len(sample(10)))
+	for _, c := range []struct {
+		name      string
+		young     bool
+		then, now int64
+		cached    bool
+	}{
+		{"same size", false, exact, exact, true},
+		{"another size", false, exact, exact + 1, false},
+		{"same rounded size", false, 1024, 1024, true},
+		{"rounded, then exact", false, 1024, exact, true},
+		{"no size", false, exact, 0, true},
+		{"young, same size", true, exact, exact, true},
+		{"young, same rounded size", true, 1024, 1024, false},
+		{"young, no size", true, 0, 0, false},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			cache, f := newCache(t.TempDir(), roomy), newSite(t).remote("a", sample(10))
+			if f.Size = c.then; c.young {
+				f.End = time.Now()
+			}
+			expect(t, cache, f, 10, false)
+			f.Size, f.End = c.now, epoch // by now it is old in any case
+			if _, result := read(t, cache, Request{File: f, Filter: nowhere}); result.Skipped != c.cached {
+				t.Errorf("got %+v", result)
+			}
+			expect(t, cache, f, 10, true)
+		})
+	}
+}
+
+func TestPartOfAFileIsNeverKept(t *testing.T) {
+	s, c := newSite(t), newCache(t.TempDir(), roomy)
+	data := sample(5000)
+	packed := bzipped(data)
+	for _, f := range []archive.File{s.remote("a", data[:len(data)-1]), s.local("b", packed[:len(packed)-1])} {
+		if _, result := read(t, c, Request{File: f}); !result.Truncated {
+			t.Errorf("got %+v, want it truncated", result)
+		}
+	}
+
+	whole := Request{File: s.remote("c", data)}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	for _, emit := range []func([]string, mrt.Stats) error{
+		func([]string, mrt.Stats) error { return context.Canceled },
+		func([]string, mrt.Stats) error { cancel(); return nil },
+	} {
+		if _, err := Scan(ctx, c, whole, listers(nil), emit); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+	}
+	page := Request{File: s.remote("d", []byte("<html><body>Try again later</body></html>"))}
+	if _, err := Scan(t.Context(), c, page, listers(nil), func([]string, mrt.Stats) error { return nil }); !errors.Is(err, mrt.ErrNotMRT) {
+		t.Errorf("got %v", err)
+	}
+	expectUsage(t, c, 0, 0)
+}
+
+func TestADamagedEntryIsRebuilt(t *testing.T) {
+	s, c, r := newSite(t), newCache(t.TempDir(), roomy), rand.New(rand.NewPCG(3, 3))
+	f := s.remote("a", sample(5000))
+	expect(t, c, f, 5000, false)
+	for range 5 {
+		for _, path := range entries(c) {
+			damage(t, r, path)
+			expect(t, c, f, 5000, strings.HasSuffix(path, summaryKind))
+			expect(t, c, f, 5000, true)
+			if _, result := read(t, c, Request{File: f, Filter: nowhere}); !result.Skipped {
+				t.Errorf("after damage to %s, got %+v", path, result)
+			}
+		}
+	}
+}
+
+func TestStateChangesReachTheWorker(t *testing.T) {
+	change := []byte{0x65, 0x92, 0, 0x80, 0, 16, 0, 0, 0, 0, 0, 20, 0, 1, 0, 2, 0, 0, 0, 1, 192, 0, 2, 1, 192, 0, 2, 2, 0, 6, 0, 1}
+	c, f := newCache(t.TempDir(), roomy), newSite(t).remote("a", append(sample(1), change...))
+	expect(t, c, f, 2, false)
+	expect(t, c, f, 2, true)
+}
+
+func TestTheLeastRecentlyUsedGoesFirst(t *testing.T) {
+	s, dir, data := newSite(t), t.TempDir(), sample(500)
+	a, b := s.remote("a", data), s.remote("b", data)
+	c := newCache(dir, roomy)
+	expect(t, c, a, 500, false)
+	c = newCache(dir, must(c.Usage()).Bytes*5/2)
+	expect(t, c, b, 500, false)
+	for _, path := range entries(c) {
+		must(0, os.Chtimes(path, epoch, epoch))
+	}
+	expect(t, c, a, 500, true)
+	expect(t, c, s.remote("c", data), 500, false)
+	expect(t, c, a, 500, true)
+	expect(t, c, b, 500, false)
+}
+
+func TestTheCacheStaysWithinItsBound(t *testing.T) {
+	s, c, r := newSite(t), newCache(t.TempDir(), 50_000), rand.New(rand.NewPCG(5, 5))
+	expect(t, c, s.remote("large", sample(5000)), 5000, false)
+	expectUsage(t, c, 0, 1)
+	for i := range 60 {
+		n := 1 + r.IntN(400)
+		f := s.remote(fmt.Sprint(i), updates(r, n))
+		expect(t, c, f, n, false)
+		expect(t, c, f, n, true)
+		if held := must(c.Usage()); held.Bytes > c.maxSize {
+			t.Fatalf("the cache holds %+v", held)
+		}
+	}
+}
+
+func TestOnlyTheCachesOwnFilesAreRemoved(t *testing.T) {
+	c := newCache(t.TempDir(), roomy)
+	must(0, os.MkdirAll(c.dir, 0o700))
+	abandoned, live := filepath.Join(c.dir, keyOf("x")+".1.draft"), filepath.Join(c.dir, keyOf("x")+".2.draft")
+	foreign := filepath.Join(c.dir, "notes.copy")
+	for _, path := range []string{abandoned, live, foreign} {
+		if write(t, path, []byte("x")); path != live {
+			must(0, os.Chtimes(path, epoch, epoch))
+		}
+	}
+	expect(t, c, newSite(t).remote("a", sample(10)), 10, false)
+	if held := entries(c); slices.Contains(held, abandoned) || !slices.Contains(held, live) {
+		t.Errorf("after a write, the directory holds %q", held)
+	}
+	held := must(c.Usage())
+	if removed := must(c.Clear()); removed != held || held.Files != 1 || !slices.Equal(entries(c), []string{foreign}) {
+		t.Errorf("of %+v, Clear removed %+v and left %q", held, removed, entries(c))
+	}
+}
+
+func TestACacheThatCannotBeWrittenWarnsOnce(t *testing.T) {
+	s := newSite(t)
+	var log bytes.Buffer
+	notADirectory := s.local("file", nil).Location
+	c := New(Options{Dir: notADirectory, MaxSize: roomy, Fetcher: fetch.New(fetch.Options{}), Log: slog.New(slog.NewTextHandler(&log, nil))})
+	for range 2 {
+		expect(t, c, s.remote("a", sample(5000)), 5000, false)
+	}
+	if strings.Count(log.String(), "cannot write to the cache") != 1 {
+		t.Errorf("the log says %q", log.String())
+	}
+}
+
+func TestAWriteThatFailsMidwayKeepsNothing(t *testing.T) {
+	c := newCache(t.TempDir(), roomy)
+	d := c.create(&original{key: keyOf("x")}, copyKind)
+	must(d.Write([]byte("start")))
+	d.file.Close()
+	if _, err := d.Write([]byte("end")); err == nil {
+		t.Error("the write succeeded")
+	}
+	d.keep(stamp{})
+	expectUsage(t, c, 0, 0)
+}
+
+func TestCachesShareADirectoryWhileItIsTrimmedAndCleared(t *testing.T) {
+	s, dir := newSite(t), t.TempDir()
+	var files []archive.File
+	for i := range 6 {
+		files = append(files, s.remote(fmt.Sprint(i), sample(100+i)))
+	}
+	var group sync.WaitGroup
+	for user := range 4 {
+		group.Go(func() {
+			c := newCache(dir, 15_000)
+			for round := range 60 {
+				i := (user + round) % len(files)
+				if lines, result := read(t, c, Request{File: files[i]}); len(lines) != 100+i || !result.Complete() {
+					t.Errorf("got %d elements of file %d, %+v", len(lines), i, result)
+				}
+				if round%20 == 0 {
+					_, _ = c.Clear() // Windows refuses while a file is open
+				}
+			}
+		})
+	}
+	group.Wait()
+}

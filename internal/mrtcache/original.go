@@ -1,0 +1,87 @@
+package mrtcache
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"monocle/internal/archive"
+)
+
+// settlesAfter is how long past its last element a collector may still be
+// writing a file, or an archive publishing it.
+const settlesAfter = time.Hour
+
+// stamp says which state of a file an entry was made from.
+type stamp struct {
+	Size     int64 // as stored, before decompression
+	Modified int64 // local: in nanoseconds
+	Listed   int64 // remote: the size in the listing, which may be rounded or 0
+	Settled  bool  // remote: it was too old to grow any more
+}
+
+// original is a file of an archive, as it is now.
+type original struct {
+	key  string // names its entries
+	path string // empty if it is remote
+	stamp
+}
+
+var remote = regexp.MustCompile(`(?i)^https?://`)
+
+// identify returns nil for what cannot be cached, such as a pipe.
+func identify(f archive.File) *original {
+	if remote.MatchString(f.Location) {
+		end := f.End
+		if !end.After(f.Start) {
+			end = f.Start.Add(time.Hour) // a dump takes a while to write
+		}
+		return &original{key: keyOf(f.Location), stamp: stamp{Listed: f.Size, Settled: time.Since(end) > settlesAfter}}
+	}
+	path, err := filepath.Abs(f.Location)
+	if err != nil {
+		return nil
+	}
+	info, err := os.Stat(path)
+	if err != nil || !info.Mode().IsRegular() {
+		return nil
+	}
+	return &original{key: keyOf(path), path: path, stamp: stamp{Size: info.Size(), Modified: info.ModTime().UnixNano()}}
+}
+
+func keyOf(location string) string {
+	sum := sha256.Sum256([]byte(location))
+	return hex.EncodeToString(sum[:16])
+}
+
+// unchangedSince reports whether an entry with that stamp still describes o.
+func (o *original) unchangedSince(then stamp) bool {
+	switch {
+	case o.path != "":
+		return o.stamp == then
+	case o.Listed > 0 && o.Listed == then.Size:
+		return true
+	}
+	// A rounded size, or none, would not show that a young file has grown.
+	return then.Settled && (o.Listed == 0 || o.Listed == then.Listed)
+}
+
+// worthCopying reports whether o is slow to read: remote, bzip2 or xz.
+func (o *original) worthCopying() bool {
+	if o.path == "" {
+		return true
+	}
+	file, err := os.Open(o.path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var magic [4]byte
+	n, _ := file.Read(magic[:]) // the scan reports a file that cannot be read
+	head := string(magic[:n])
+	return strings.HasPrefix(head, "BZh") || head == "\xfd7zX"
+}

@@ -1,0 +1,145 @@
+package mrtcache
+
+import (
+	"context"
+	"io"
+
+	"github.com/klauspost/compress/s2"
+
+	"monocle/internal/archive"
+	"monocle/internal/filter"
+	"monocle/internal/mrt"
+	"monocle/internal/summary"
+)
+
+// Request names a file to read.
+type Request struct {
+	File archive.File
+	// Filter serves only to skip a file in which no element can match; the
+	// workers still apply it. Nil never skips, as a StateWorker needs.
+	Filter   *filter.Filter
+	Workers  int                    // as in mrt.Options
+	Progress func(fraction float64) // optional; called before each emit
+}
+
+// Result says how a file was read.
+type Result struct {
+	mrt.Stats      // of the whole file, even if it was skipped
+	Cached    bool // the cache's copy was read
+	Skipped   bool // its summary ruled the file out, so nothing was read
+}
+
+// Scan is mrt.Scan for a file of an archive. What is emitted never depends on
+// the state of the cache, and trouble with the cache is never an error.
+func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T, mrt.Stats) error) (Result, error) {
+	j := job{Cache: c, file: r.File}
+	j.decode = func(in io.Reader, done func() (read, size int64)) (mrt.Stats, error) {
+		watched := newWorker
+		if j.builder != nil {
+			watched = func() mrt.Worker[T] { return summary.Watch(j.builder, newWorker()) }
+		}
+		return mrt.Scan(ctx, in, mrt.Options{Workers: r.Workers}, watched, func(batch T, stats mrt.Stats) error {
+			if read, size := done(); r.Progress != nil && size > 0 {
+				r.Progress(min(1, float64(read)/float64(size)))
+			}
+			return emit(batch, stats)
+		})
+	}
+	if c.maxSize > 0 {
+		j.original = identify(r.File)
+	}
+	if j.original == nil {
+		return j.readOriginal(ctx)
+	}
+
+	known := j.loadSummary(ctx)
+	if known != nil && !r.Filter.MayMatch(known) {
+		return Result{Stats: known.Stats, Skipped: true}, nil
+	}
+	copied := c.open(ctx, j.original, copyKind)
+	// A new download gets a new summary, in case it differs unannounced.
+	if known == nil || copied == nil && j.original.path == "" {
+		j.builder = new(summary.Builder)
+	}
+	if copied == nil {
+		return j.readOriginal(ctx)
+	}
+	defer copied.Close()
+	return j.readCopy(copied)
+}
+
+// job is one Scan.
+type job struct {
+	*Cache
+	file     archive.File
+	original *original        // nil if nothing is to be cached
+	builder  *summary.Builder // nil if no summary is needed
+	decode   func(in io.Reader, done func() (read, size int64)) (mrt.Stats, error)
+}
+
+func (j *job) readOriginal(ctx context.Context) (Result, error) {
+	source, err := j.fetcher.Open(ctx, j.file.Location, nil)
+	if err != nil {
+		return Result{}, err
+	}
+	defer source.Close()
+	var in io.Reader = source
+	var copying *copier
+	if j.original != nil && j.original.worthCopying() {
+		copying = newCopier(source, j.create(j.original, copyKind))
+		defer copying.close()
+		in = copying
+	}
+	stats, err := j.decode(in, func() (int64, int64) { return source.Consumed(), source.Size() })
+	if err != nil || stats.Truncated || j.original == nil {
+		return Result{Stats: stats}, err
+	}
+
+	// If a local file changed during the read, this stamp is outdated already.
+	read := j.original.stamp
+	if j.original.path == "" {
+		read.Size = source.Consumed()
+	}
+	if copying != nil {
+		copying.keep(read)
+	}
+	j.saveSummary(stats, read)
+	return Result{Stats: stats}, nil
+}
+
+func (j *job) readCopy(e *entry) (Result, error) {
+	in := &counter{Reader: e}
+	decoder := decoders.Get().(*s2.Reader)
+	defer decoders.Put(decoder)
+	decoder.Reset(in)
+	stats, err := j.decode(decoder, func() (int64, int64) { return in.read.Load(), e.Size() })
+	if err == nil {
+		j.saveSummary(stats, e.stamp)
+	}
+	return Result{Stats: stats, Cached: true}, err
+}
+
+func (j *job) loadSummary(ctx context.Context) *summary.Summary {
+	e := j.open(ctx, j.original, summaryKind)
+	if e == nil {
+		return nil
+	}
+	defer e.Close()
+	data := make([]byte, e.Size())
+	if _, err := io.ReadFull(e, data); err != nil {
+		return nil
+	}
+	s, _ := summary.Decode(data) // nil has it rebuilt
+	return s
+}
+
+func (j *job) saveSummary(stats mrt.Stats, read stamp) {
+	if j.builder == nil {
+		return
+	}
+	if s := j.builder.Finish(stats); s != nil {
+		d := j.create(j.original, summaryKind)
+		_, _ = d.Write(s.Encode()) // the draft remembers a failure
+		d.keep(read)
+	}
+}
