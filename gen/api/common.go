@@ -244,6 +244,9 @@ type Element struct {
 	// The AS in the OTC attribute (RFC 9234).
 	OnlyToCustomer *ASN `json:"only_to_customer,omitzero"`
 
+	// The collector, when the element comes from an archive.
+	Collector string `json:"collector,omitzero"`
+
 	// The ADD-PATH identifier.
 	PathID *uint32 `json:"path_id,omitzero"`
 
@@ -318,6 +321,9 @@ type Batching struct {
 type ElementBatch struct {
 	// The elements, in order.
 	Elements rpc.Encoded `json:"elements"`
+
+	// The collector, when all of these elements come from the same one.
+	Collector string `json:"collector,omitzero"`
 
 	// Counts batches from 0.
 	BatchIndex int64 `json:"batch_index"`
@@ -572,4 +578,90 @@ type Refreshed struct {
 
 	// Bad rows that were left out.
 	SkippedRows int64 `json:"skipped_rows"`
+}
+
+// Collectors: Which collectors to read; by default all.
+type Collectors struct {
+	// One collector, such as `rrc00` or `route-views.sydney`, a comma-separated
+	// list or an array.
+	Collector param.Texts `json:"collector,omitzero"`
+
+	// `riperis` or `routeviews`, in any of their usual spellings.
+	Project string `json:"project,omitzero"`
+}
+
+// ArchiveFile: One MRT file of an archive.
+type ArchiveFile struct {
+	// Its URL, or its path in a local archive.
+	URL string `json:"url"`
+
+	// The collector that wrote it.
+	Collector string `json:"collector"`
+
+	// `updates` or `rib`.
+	DumpType string `json:"dump_type"`
+
+	// The start of the time that it covers (RFC 3339).
+	StartTS string `json:"start_ts"`
+
+	// The end of that time, if it is known.
+	EndTS string `json:"end_ts,omitzero"`
+
+	// Its size as stored, if it is known; a broker's figure is rough.
+	SizeBytes int64 `json:"size_bytes,omitzero"`
+}
+
+// ArchiveProgress: How many of the files have been read.
+type ArchiveProgress struct {
+	Progress
+
+	// Marks a step within the stage: `querying_broker` or `files_found`.
+	Detail string `json:"detail,omitzero"`
+
+	// With `files_found`, how many.
+	Count *int64 `json:"count,omitzero"`
+
+	// Files that are done with.
+	FilesCompleted *int64 `json:"files_completed,omitzero"`
+
+	// Files to read.
+	TotalFiles *int64 `json:"total_files,omitzero"`
+
+	// Elements that matched.
+	TotalMessages *int64 `json:"total_messages,omitzero"`
+
+	// The share of the work that is done.
+	PercentComplete *float64 `json:"percent_complete,omitzero"`
+
+	// An estimate of the time left.
+	ETASecs *float64 `json:"eta_secs,omitzero"`
+}
+
+// ArchiveOutcome: What reading an archive delivered, and what it could not.
+type ArchiveOutcome struct {
+	Outcome
+
+	// Files that were found; 0 means that there was nothing to read, not that
+	// nothing matched.
+	TotalFiles int64 `json:"total_files"`
+
+	// Files that were read whole, or known to hold no match.
+	SuccessfulFiles int64 `json:"successful_files"`
+
+	// Files that were not read whole; `failures` names the first 1000.
+	FailedFiles int64 `json:"failed_files"`
+
+	// Files that were read from the cache.
+	CachedFiles int64 `json:"cached_files"`
+
+	// Files that were not read, because their summaries showed that nothing in
+	// them matches.
+	SkippedFiles int64 `json:"skipped_files"`
+
+	// How the files were found: `broker`, `archives` (their own listings) or
+	// `local`.
+	Index string `json:"index"`
+
+	// What a person should know about this result.
+	Warnings []string `json:"warnings"`
 }

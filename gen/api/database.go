@@ -15,6 +15,10 @@ const DatabaseStatus rpc.Unary[DatabaseStatusParams, DatabaseStatusResult] = "da
 // replace the local copy.
 const DatabaseRefresh rpc.Stream[DatabaseRefreshParams, RefreshProgress, rpc.None, DatabaseRefreshResult] = "database.refresh"
 
+// DatabaseClearCache is the method database.clear_cache. Empty the cache of
+// MRT files and their summaries.
+const DatabaseClearCache rpc.Unary[DatabaseClearCacheParams, DatabaseClearCacheResult] = "database.clear_cache"
+
 // DatabaseHandler serves the database namespace. The local datasets: their
 // state, and refreshing them.
 type DatabaseHandler interface {
@@ -28,6 +32,9 @@ type DatabaseHandler interface {
 	// and gets its `op_id`; the refresh is cancelled only when every request has
 	// left.
 	Refresh(ctx context.Context, p *DatabaseRefreshParams, sink rpc.Sink[RefreshProgress, rpc.None]) (*DatabaseRefreshResult, error)
+
+	// Empty the cache of MRT files and their summaries.
+	ClearCache(ctx context.Context, p *DatabaseClearCacheParams) (*DatabaseClearCacheResult, error)
 }
 
 // DatabaseStatusParams: No params.
@@ -118,6 +125,18 @@ type CacheStatus struct {
 	// Where it is.
 	Directory string `json:"directory"`
 
+	// Copies of MRT files that it holds.
+	Files int64 `json:"files"`
+
+	// Summaries of MRT files that it holds.
+	Summaries int64 `json:"summaries"`
+
+	// The size of both.
+	SizeBytes int64 `json:"size_bytes"`
+
+	// The size that it is kept under.
+	MaxSizeBytes int64 `json:"max_size_bytes"`
+
 	// 1 if `pfx2as` is loaded, otherwise 0; it is kept in the database.
 	Pfx2ASCacheCount int64 `json:"pfx2as_cache_count"`
 }
@@ -177,4 +196,19 @@ type DatabaseRefreshResult struct {
 
 	// Each dataset on its own.
 	Sources []SourceRefreshed `json:"sources"`
+}
+
+// DatabaseClearCacheParams: No params.
+type DatabaseClearCacheParams struct{}
+
+// DatabaseClearCacheResult: What was removed.
+type DatabaseClearCacheResult struct {
+	// Copies of MRT files.
+	Files int64 `json:"files"`
+
+	// Summaries.
+	Summaries int64 `json:"summaries"`
+
+	// The space freed.
+	SizeBytes int64 `json:"size_bytes"`
 }

@@ -24,7 +24,9 @@ type Handlers struct {
 	IP       IPHandler
 	Parse    ParseHandler
 	Pfx2AS   Pfx2ASHandler
+	RIB      RIBHandler
 	RPKI     RPKIHandler
+	Search   SearchHandler
 	System   SystemHandler
 	Time     TimeHandler
 }
@@ -41,6 +43,7 @@ func (h Handlers) Bindings() []rpc.Binding {
 		CountryLookup.Bind(h.Country.Lookup),
 		DatabaseStatus.Bind(h.Database.Status),
 		DatabaseRefresh.Bind(h.Database.Refresh),
+		DatabaseClearCache.Bind(h.Database.ClearCache),
 		InspectQuery.Bind(h.Inspect.Query),
 		InspectSearch.Bind(h.Inspect.Search),
 		InspectRefresh.Bind(h.Inspect.Refresh),
@@ -50,11 +53,17 @@ func (h Handlers) Bindings() []rpc.Binding {
 		ParseExport.Bind(h.Parse.Export),
 		ParseCancel.Bind(h.Parse.Cancel),
 		Pfx2ASLookup.Bind(h.Pfx2AS.Lookup),
+		RIBStart.Bind(h.RIB.Start),
+		RIBExport.Bind(h.RIB.Export),
+		RIBCancel.Bind(h.RIB.Cancel),
 		RPKIValidate.Bind(h.RPKI.Validate),
 		RPKIValidateBatch.Bind(h.RPKI.ValidateBatch),
 		RPKIROAs.Bind(h.RPKI.ROAs),
 		RPKIASPAs.Bind(h.RPKI.ASPAs),
 		RPKIVerifyPath.Bind(h.RPKI.VerifyPath),
+		SearchStart.Bind(h.Search.Start),
+		SearchExport.Bind(h.Search.Export),
+		SearchCancel.Bind(h.Search.Cancel),
 		SystemInfo.Bind(h.System.Info),
 		SystemMethods.Bind(h.System.Methods),
 		TimeParse.Bind(h.Time.Parse),

@@ -58,12 +58,13 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 	}
 	cfg := a.config
 	access := files.Access{Fetcher: fetch.New(fetch.Options{
-		SpoolDir:    cfg.CacheDir,
-		IdleTimeout: cfg.Download.IdleTimeout,
-		Retries:     cfg.Download.Retries,
-		MaxSize:     cfg.Download.MaxSize,
-		UserAgent:   "monocle/" + version.Number,
-		Stdin:       options.Stdin,
+		SpoolDir:           cfg.CacheDir,
+		IdleTimeout:        cfg.Download.IdleTimeout,
+		Retries:            cfg.Download.Retries,
+		MaxSize:            cfg.Download.MaxSize,
+		ConnectionsPerHost: cfg.Download.ConnectionsPerHost,
+		UserAgent:          "monocle/" + version.Number,
+		Stdin:              options.Stdin,
 	})}
 	if access.Clients, err = a.clientPolicy(options, demoDir); err != nil {
 		return err

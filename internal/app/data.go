@@ -70,6 +70,9 @@ func (a *App) useDemo() (string, error) {
 	cfg.RPKI = config.RPKI{From: file(demo.RPKIFile), TTL: cfg.RPKI.TTL}
 	cfg.ASInfo.From, cfg.AS2Rel.From, cfg.Pfx2AS.From = file(demo.ASInfoFile), file(demo.AS2RelFile), file(demo.Pfx2ASFile)
 	cfg.IP.PublicURL = file(demo.IPFile)[0]
+	if len(cfg.Search.Archives) == 0 {
+		cfg.Search.Archives = file(demo.ArchiveDir)
+	}
 	a.config = &cfg
 	return dir, demo.Write(dir)
 }

@@ -2,6 +2,7 @@ package app
 
 import (
 	"monocle/gen/api"
+	"monocle/internal/archive"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/as2orglens"
@@ -10,14 +11,18 @@ import (
 	"monocle/internal/lens/countrylens"
 	"monocle/internal/lens/databaselens"
 	"monocle/internal/lens/datasets"
+	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/lens/iplens"
 	"monocle/internal/lens/parselens"
 	"monocle/internal/lens/pfx2aslens"
+	"monocle/internal/lens/riblens"
 	"monocle/internal/lens/rpkilens"
+	"monocle/internal/lens/searchlens"
 	"monocle/internal/lens/systemlens"
 	"monocle/internal/lens/timelens"
+	"monocle/internal/mrtcache"
 )
 
 // handlers gives each namespace its lens.
@@ -25,16 +30,27 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 	cfg, catalog := a.config, a.catalog
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
+	archives := elements.Archive{
+		Finder: archive.New(archive.Options{
+			Fetcher: access.Fetcher, Dirs: cfg.Search.Archives,
+			BrokerURL: cfg.Search.BrokerURL, RISURL: cfg.Search.RISURL, RouteViewsURL: cfg.Search.RouteViewsURL,
+		}),
+		Cache:       mrtcache.New(mrtcache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: access.Fetcher, Log: a.log}),
+		Concurrency: cfg.Search.Concurrency,
+		TempDir:     cfg.CacheDir,
+	}
 	return api.Handlers{
 		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
 		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
-		Database: databaselens.Lens{Refresher: refresher, CacheDir: cfg.CacheDir},
+		Database: databaselens.Lens{Refresher: refresher, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
 		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher},
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
-		Parse:    parselens.Lens{Files: access, RPKI: rpki},
+		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
+		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},
+		Search:   searchlens.Lens{Archive: archives, RPKI: rpki, MaxWindow: cfg.Search.MaxWindow},
 		RPKI:     rpkilens.Lens{Data: rpki},
 		System: systemlens.Lens{Demo: options.Demo, Limits: api.ServerLimits{
 			MaxConcurrentOps:      int64(cfg.Server.MaxConcurrentOps),

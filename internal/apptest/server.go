@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"path/filepath"
+	"slices"
 	"sync"
 	"testing"
 
@@ -42,10 +43,6 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	t.Helper()
 	home := t.TempDir()
 	flags := Settings{"server.port": "0", "data_dir": filepath.Join(home, "data"), "cache_dir": filepath.Join(home, "cache")}
-	// No test may reach the real sources.
-	for _, outside := range []string{"rpki.from", "asinfo.from", "as2rel.from", "pfx2as.from", "ip.public_url"} {
-		flags[outside] = filepath.Join(home, "unset")
-	}
 	maps.Copy(flags, settings)
 	cfg, err := config.Load(config.Sources{Flags: flags, Env: Env(home)})
 	if err != nil {
@@ -79,12 +76,25 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	return s
 }
 
-// Env returns an environment that holds only a home directory, so that a test
-// never meets the developer's own settings or data.
+// Outside is the file in home, absent unless a test writes it, that stands in
+// for every outside source.
+const Outside = "outside"
+
+// outside names every setting whose default is a real host.
+var outside = []string{
+	"MONOCLE_RPKI_FROM", "MONOCLE_ASINFO_FROM", "MONOCLE_AS2REL_FROM", "MONOCLE_PFX2AS_FROM", "MONOCLE_IP_PUBLIC_URL",
+	"MONOCLE_SEARCH_BROKER_URL", "MONOCLE_SEARCH_RIS_URL", "MONOCLE_SEARCH_ROUTEVIEWS_URL",
+}
+
+// Env returns an environment in which a test meets neither the developer's own
+// settings and data nor the Internet.
 func Env(home string) func(string) (string, bool) {
 	return func(name string) (string, bool) {
 		if name == "HOME" || name == "USERPROFILE" {
 			return home, true
+		}
+		if slices.Contains(outside, name) {
+			return filepath.Join(home, Outside), true
 		}
 		return "", false
 	}

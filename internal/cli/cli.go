@@ -86,15 +86,19 @@ func (c *cli) root() *cobra.Command {
 
 	root.AddCommand(
 		c.as2relCommand(), c.callCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(),
-		c.parseCommand(), c.pfx2asCommand(), c.rpkiCommand(), c.serverCommand(), c.timeCommand(),
+		c.parseCommand(), c.pfx2asCommand(), c.ribCommand(), c.rpkiCommand(), c.searchCommand(),
+		c.serverCommand(), c.timeCommand(),
 	)
 	return root
 }
 
 // flagName lets a param's own name find its flag, so that errors can name the flag.
 func flagName(_ *pflag.FlagSet, name string) pflag.NormalizedName {
-	if name == "communities" {
+	switch name {
+	case "communities":
 		return "community"
+	case "remote-url": // as BGPKIT Monocle has it
+		return "remote"
 	}
 	return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
 }

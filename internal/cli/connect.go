@@ -16,11 +16,14 @@ import (
 
 // settingFlags names the setting that each flag overrides.
 var settingFlags = map[string]string{
-	"data-dir":   "data_dir",
-	"address":    "server.address",
-	"port":       "server.port",
-	"mrt-dir":    "server.mrt_dirs",
-	"allow-host": "server.allow_hosts",
+	"data-dir":    "data_dir",
+	"archive":     "search.archives",
+	"cache-dir":   "cache_dir",
+	"concurrency": "search.concurrency",
+	"address":     "server.address",
+	"port":        "server.port",
+	"mrt-dir":     "server.mrt_dirs",
+	"allow-host":  "server.allow_hosts",
 }
 
 func (c *cli) loadConfig(cmd *cobra.Command) (*config.Config, error) {
@@ -34,6 +37,9 @@ func (c *cli) loadConfig(cmd *cobra.Command) (*config.Config, error) {
 		if list, ok := flag.Value.(pflag.SliceValue); ok {
 			overrides[setting] = config.List(list.GetSlice()...)
 		}
+	}
+	if off, _ := cmd.Flags().GetBool("no-cache"); off {
+		overrides["cache.max_size"] = "0"
 	}
 	if c.debug {
 		overrides["log_level"] = "debug"
@@ -65,6 +71,11 @@ func (c *cli) calling(run func(ctx context.Context, client rpc.Client, args []st
 	return func(cmd *cobra.Command, args []string) error {
 		if c.remote == "" {
 			return c.withApp(cmd, app.Options{}, func(a *app.App) error { return run(cmd.Context(), a.Client(), args) })
+		}
+		for _, name := range []string{"archive", "cache-dir", "no-cache", "data-dir"} {
+			if cmd.Flags().Changed(name) {
+				return misusef("--%s is for the server to set, and cannot go with --remote", name)
+			}
 		}
 		client, err := ws.NewClient(c.remote)
 		if err != nil {

@@ -21,7 +21,7 @@ func (c *cli) databaseCommand() *cobra.Command {
 		Args:  cobra.ArbitraryArgs,
 		RunE:  needCommand,
 	}
-	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand())
+	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand(), c.clearCacheCommand())
 	return cmd
 }
 
@@ -87,12 +87,31 @@ func (c *cli) statusCommand() *cobra.Command {
 					c.notef("the last refresh of %s failed: %s", name, failure)
 				}
 			}
+			cache := result.Cache
+			c.notef("the cache is %s (%s of %s: %s and %d summaries)", cache.Directory,
+				humanize.IBytes(uint64(cache.SizeBytes)), humanize.IBytes(uint64(cache.MaxSizeBytes)), files(cache.Files), cache.Summaries)
 			if db := result.SQLite; db.Exists {
 				c.notef("the database is %s (%s)", db.Path, humanize.Bytes(uint64(db.SizeBytes)))
 			} else {
 				c.notef("there is no database yet; run 'monocle database refresh all'")
 			}
 			return nil
+		}),
+	}
+}
+
+func (c *cli) clearCacheCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "clear-cache",
+		Short: "Empty the cache of MRT files and their summaries",
+		Args:  cobra.NoArgs,
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) error {
+			r, err := api.DatabaseClearCache.Call(ctx, client, &api.DatabaseClearCacheParams{})
+			if err != nil {
+				return err
+			}
+			return c.print(report{result: r, header: []string{"files removed", "summaries removed", "bytes freed"},
+				rows: [][]string{{fmt.Sprint(r.Files), fmt.Sprint(r.Summaries), fmt.Sprint(r.SizeBytes)}}})
 		}),
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/csv"
+	"errors"
 	"io"
 
 	"github.com/dustin/go-humanize"
@@ -20,6 +21,10 @@ type exportFlags struct {
 	timeFormat       string
 	pretty           bool
 	mrtPath, mrtType string
+
+	sqlitePath  string
+	sqliteReset bool
+	snapshot    string // if set, the value of an extra column in SQLite
 }
 
 func (e *exportFlags) register(flags *pflag.FlagSet) {
@@ -44,6 +49,9 @@ func (c *cli) export(ctx context.Context, flags *exportFlags, run exporter) erro
 	format, err := c.chosenFormat(string(api.ExportFormatPSV), string(api.ExportFormatBgpdump))
 	if err != nil {
 		return err
+	}
+	if flags.sqlitePath != "" {
+		return c.exportSQLite(ctx, flags, run)
 	}
 	if flags.mrtPath != "" {
 		return c.exportMRT(ctx, flags, run)
@@ -158,18 +166,29 @@ type alignedRows struct {
 }
 
 func (a *alignedRows) print(rows []byte) error {
-	records, err := csv.NewReader(bytes.NewReader(rows)).ReadAll()
-	if err != nil {
-		return err
-	}
-	for _, record := range records {
+	return eachRecord(rows, func(record []string) error {
 		if a.table == nil {
 			a.table = table.NewWriter(a.w, table.Aligned, record...)
-		} else if err := a.table.Row(record...); err != nil {
-			return err
+			return nil
 		}
-	}
-	return nil
+		return a.table.Row(record...)
+	})
 }
 
 func (a *alignedRows) finish() error { return a.table.Close() }
+
+// eachRecord visits whole rows of CSV.
+func eachRecord(rows []byte, visit func([]string) error) error {
+	for r := csv.NewReader(bytes.NewReader(rows)); ; {
+		record, err := r.Read()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			err = visit(record)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}

@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -11,6 +10,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/mrt"
 	"monocle/internal/outfile"
+	"monocle/internal/tempfile"
 )
 
 // exportMRT writes the matches as an MRT file. They come as updates, and wait
@@ -20,11 +20,10 @@ func (c *cli) exportMRT(ctx context.Context, flags *exportFlags, run exporter) e
 	if kind != "" && kind != "rib" && kind != "updates" {
 		return misusef("--mrt-type: expected rib or updates, got %q", flags.mrtType)
 	}
-	spool, err := os.CreateTemp("", "monocle-export-")
+	spool, err := tempfile.New("")
 	if err != nil {
 		return err
 	}
-	defer os.Remove(spool.Name())
 	defer spool.Close()
 
 	var result exported

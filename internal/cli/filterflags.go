@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"strings"
-
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
@@ -86,7 +84,7 @@ func (s *selectionFlags) selection() (api.Selection, error) {
 		Filters:      elements.FiltersOf(spec),
 		AnnotateRPKI: s.annotateRPKI,
 		MaxResults:   s.maxResults,
-		OrderBy:      api.OrderBy(strings.ReplaceAll(s.orderBy, "-", "_")),
+		OrderBy:      api.OrderBy(s.orderBy),
 		Order:        api.Order(s.order),
 	}, nil
 }

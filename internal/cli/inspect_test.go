@@ -85,7 +85,7 @@ func TestInspectKeepsNamesAsText(t *testing.T) {
 
 func TestIPOfAnAddressAndOfThisMachine(t *testing.T) {
 	s := inspectShell(t)
-	config := s.write("monocle.toml", "[ip]\npublic_url = '"+s.write("ip.txt", "11.9.9.9\n")+"'\n")
+	s.write(apptest.Outside, "11.9.9.9\n")
 	for args, want := range map[string]string{
 		"11.1.2.3": "11.1.2.3 11.1.0.0/16 AS1 ALPHA Alpha Networks NL",
 		"12.0.0.1": "12.0.0.1 not routed",
@@ -93,7 +93,7 @@ func TestIPOfAnAddressAndOfThisMachine(t *testing.T) {
 		"":         "11.9.9.9 11.0.0.0/8 AS1 ALPHA Alpha Networks NL",
 		"--simple": "11.9.9.9",
 	} {
-		out := s.ok(append([]string{"--config", config, "ip"}, strings.Fields(args)...)...)
+		out := s.ok(append([]string{"ip"}, strings.Fields(args)...)...)
 		if !strings.HasSuffix(strings.Join(strings.Fields(out), " "), want) {
 			t.Errorf("ip %s gave:\n%s", args, out)
 		}

@@ -45,6 +45,7 @@ also takes bgpdump, for the lines of 'bgpdump -m'.
 	cmd.Flags().SortFlags = false
 	choose.register(cmd.Flags())
 	output.register(cmd.Flags())
+	output.registerSQLite(cmd.Flags())
 	return cmd
 }
 

@@ -39,6 +39,7 @@ func (c *cli) serverCommand() *cobra.Command {
 	flags.String("port", "", "listen on this `port`; 0 takes any free one (default 8800)")
 	flags.StringArray("mrt-dir", nil, "let clients read files under this `directory` (default: the working directory, on loopback only)")
 	flags.StringSlice("allow-host", nil, "let clients' URLs name this private or loopback `host`, host:port or prefix")
+	flags.StringArray("archive", nil, "search this local `directory`, not the public archives")
 	flags.BoolVar(&options.Demo, "demo", false, "serve synthetic data to try things on, leaving the real database alone")
 	return cmd
 }

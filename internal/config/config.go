@@ -23,6 +23,8 @@ type Config struct {
 	Limits   Limits   `key:"limits"`
 	Download Download `key:"download"`
 
+	Search  Search  `key:"search"`
+	Cache   Cache   `key:"cache"`
 	RPKI    RPKI    `key:"rpki"`
 	ASInfo  ASInfo  `key:"asinfo"`
 	AS2Rel  AS2Rel  `key:"as2rel"`
@@ -60,6 +62,23 @@ type Download struct {
 	IdleTimeout time.Duration `key:"idle_timeout" default:"30" min:"1ms"`
 	Retries     int           `key:"retries" default:"3" min:"0" max:"100"`
 	MaxSize     int64         `key:"max_size" default:"8GiB" min:"1" kind:"bytes"`
+
+	ConnectionsPerHost int `key:"connections_per_host" default:"4" min:"1" max:"1000"`
+}
+
+// Search is the [search] table: where archives are, and how they are read.
+type Search struct {
+	Archives      []string      `key:"archives" kind:"path"` // if any, the only place that is searched
+	BrokerURL     string        `key:"broker_url" default:"https://api.bgpkit.com/v3/broker"`
+	RISURL        string        `key:"ris_url" default:"https://data.ris.ripe.net"`
+	RouteViewsURL string        `key:"routeviews_url" default:"https://archive.routeviews.org"`
+	Concurrency   int           `key:"concurrency" default:"0" min:"0" max:"256"` // 0 chooses by the number of cores
+	MaxWindow     time.Duration `key:"max_window" default:"2678400" min:"1"`
+}
+
+// Cache is the [cache] table.
+type Cache struct {
+	MaxSize int64 `key:"max_size" default:"10GiB" min:"0" kind:"bytes"`
 }
 
 // RPKI is the [rpki] table.

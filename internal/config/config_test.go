@@ -74,7 +74,7 @@ func TestDefaults(t *testing.T) {
 			ConnectionsPerAddress: 10, RequestsPerMinute: 100,
 			Exempt: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 		},
-		Download: Download{IdleTimeout: 30 * time.Second, Retries: 3, MaxSize: 8 << 30},
+		Download: Download{IdleTimeout: 30 * time.Second, Retries: 3, MaxSize: 8 << 30, ConnectionsPerHost: 4},
 	}
 	got := load(t, src)
 	// The manual's test covers the defaults of the other tables.

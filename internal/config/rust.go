@@ -14,7 +14,6 @@ var rustKeys = []string{
 	"rpki_rtr_port",
 	"rpki_rtr_timeout_secs",
 	"rpki_rtr_no_fallback",
-	"search_concurrency",
 	"server_max_search_batch_size",
 	"server_max_search_results",
 	"server_search_timeout_secs",

@@ -29,17 +29,27 @@ func Write(dir string) error {
 			return err
 		}
 	}
-	var data []byte
-	for _, e := range updates() {
+	if err := writeArchive(filepath.Join(dir, ArchiveDir)); err != nil {
+		return err
+	}
+	data, err := encode(updates())
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, UpdatesFile), data, 0o600)
+}
+
+func encode(events []event) (data []byte, err error) {
+	for _, e := range events {
 		element, err := e.element()
 		if err == nil {
 			data, err = mrt.AppendUpdate(data, element)
 		}
 		if err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return os.WriteFile(filepath.Join(dir, UpdatesFile), data, 0o600)
+	return data, nil
 }
 
 // An event is what one peer says of one prefix; with no path, a withdrawal.

@@ -4,9 +4,10 @@ import "sync"
 
 // Block is a run of encoded rows.
 type Block struct {
-	Data  []byte
-	Ends  []int   // where each row ends in Data
-	Times []int64 // of each row, in microseconds since the Unix epoch
+	Data       []byte
+	Ends       []int    // where each row ends in Data
+	Times      []int64  // of each row, in microseconds since the Unix epoch
+	Collectors []string // of each row; empty if the Layout names none
 
 	// FromRIB says that the source is a table dump, going by its first element,
 	// matching or not. Stream sets it on every block from that element on.
@@ -32,15 +33,18 @@ func offset(ends []int, i int) int {
 }
 
 // endRow takes data, which is Data with one more row.
-func (b *Block) endRow(data []byte, time int64) {
+func (b *Block) endRow(data []byte, time int64, collector string) {
 	b.Data = data
+	if collector != "" {
+		b.Collectors = append(b.Collectors, collector)
+	}
 	b.Ends = append(b.Ends, len(data))
 	b.Times = append(b.Times, time)
 }
 
 // Reset empties b and keeps its memory.
 func (b *Block) Reset() {
-	*b = Block{Data: b.Data[:0], Ends: b.Ends[:0], Times: b.Times[:0], keys: b.keys[:0], keyEnds: b.keyEnds[:0]}
+	*b = Block{Data: b.Data[:0], Ends: b.Ends[:0], Times: b.Times[:0], Collectors: b.Collectors[:0], keys: b.keys[:0], keyEnds: b.keyEnds[:0]}
 }
 
 var blockPool = sync.Pool{New: func() any { return new(Block) }}

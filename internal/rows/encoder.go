@@ -14,6 +14,7 @@ type Encoder struct {
 	format  Format
 	columns []column
 	rowEnd  snippet
+	source  string // the Layout's Collector
 
 	addrs     addrWriter
 	clock     clock
@@ -50,7 +51,7 @@ func NewEncoder(l Layout) (*Encoder, error) {
 }
 
 func newEncoder(l Layout) *Encoder {
-	enc := &Encoder{format: l.Format}
+	enc := &Encoder{format: l.Format, source: l.Collector}
 	enc.clock.rfc3339 = l.TimeFormat == timeRFC3339
 	if l.NeedsVRPs() {
 		enc.vrps = l.VRPs
@@ -86,7 +87,7 @@ func (enc *Encoder) Append(b *Block, e *bgp.Element) error {
 		dst = enc.appendColumns(dst, e)
 	}
 	last.block, last.serial, last.pathID, last.start, last.end = b, e.Serial, e.PathID, start, len(dst)
-	b.endRow(dst, e.Time)
+	b.endRow(dst, e.Time, enc.source)
 	return nil
 }
 

@@ -4,16 +4,18 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
-	"container/heap"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
+
+	"monocle/internal/tempfile"
 )
 
-// sortMemory is how many bytes of rows are sorted at a time, and later how many
-// the buffers of the merge share.
+// sortMemory is how many bytes of rows are sorted at a time.
 const sortMemory = 8 << 20
 
 // record is a row that waits to be sorted, the same in memory and on disk: its
@@ -35,18 +37,25 @@ func (r record) time() int64  { return int64(binary.LittleEndian.Uint64(r[8:])) 
 func (r record) key() []byte  { return r[recordHeaderSize:r.keyEnd()] }
 func (r record) text() []byte { return r[r.keyEnd():r.size()] }
 
-// sorter is a stable external merge sort. Whenever its memory is full, it writes
-// the rows there to a temporary file as a sorted run.
-type sorter struct {
+// Sorter is the first half of a stable external merge sort; Merger is the
+// second. Whenever its memory is full, it writes the rows there to a temporary
+// file as a sorted run.
+type Sorter struct {
 	descending bool
 	dir        string
 	memory     int
+	collector  string
+
+	room  int64  // rows to take before any may be dropped
+	worst []byte // the last key, in order, of those
 
 	records []byte
 	index   []entry
 
+	store   io.ReaderAt // holds the runs: file, or memory
 	file    *os.File
 	runEnds []int64
+	lastKey []byte // of the latest run
 }
 
 // entry locates a record, and settles most comparisons without reading it.
@@ -57,9 +66,21 @@ type entry struct {
 
 const entrySize = 16
 
-func (s *sorter) add(b *Block) error {
+// NewSorter returns a Sorter for the blocks of q's workers. It must be closed.
+func (q Query) NewSorter() *Sorter {
+	return &Sorter{
+		descending: q.Descending, dir: q.TempDir, memory: sortMemory,
+		collector: q.Layout.Collector, room: cmp.Or(q.Limit, math.MaxInt64),
+	}
+}
+
+// Add takes a copy of b's rows.
+func (s *Sorter) Add(b *Block) error {
 	for i := range b.Len() {
 		key, text := b.key(i), b.Rows(i, i+1)
+		if !s.wants(key) {
+			continue
+		}
 		if need := len(s.records) + recordHeaderSize + len(key) + len(text); need+entrySize*len(s.index) > s.memory {
 			if err := s.spill(); err != nil {
 				return err
@@ -76,143 +97,101 @@ func (s *sorter) add(b *Block) error {
 	return nil
 }
 
+// wants drops a row that comes after all of the first Limit rows. It is a cheap
+// test, and a thorough one for input that is nearly in order.
+func (s *Sorter) wants(key []byte) bool {
+	later := s.worst == nil || s.directed(bytes.Compare(key, s.worst)) >= 0
+	if s.room == 0 {
+		return !later
+	}
+	if s.room--; later {
+		s.worst = append(slices.Grow(s.worst[:0], 1), key...) // not nil, even for an empty key
+	}
+	return true
+}
+
 // directed turns an ascending comparison of keys into the one asked for.
-func (s *sorter) directed(order int) int {
+func (s *Sorter) directed(order int) int {
 	if s.descending {
 		return -order
 	}
 	return order
 }
 
-func (s *sorter) eachInMemory(visit func(record) error) error {
+func (s *Sorter) at(e entry) record {
+	r := record(s.records[e.offset:])
+	return r[:r.size()]
+}
+
+// writeRun sorts the rows in memory and moves them to w.
+func (s *Sorter) writeRun(w io.Writer) error {
+	if len(s.index) == 0 {
+		return nil
+	}
 	slices.SortFunc(s.index, func(a, b entry) int {
 		order := cmp.Compare(a.keyStart, b.keyStart)
 		if order == 0 {
-			order = bytes.Compare(record(s.records[a.offset:]).key(), record(s.records[b.offset:]).key())
+			order = bytes.Compare(s.at(a).key(), s.at(b).key())
 		}
-		if order == 0 {
-			return a.offset - b.offset
-		}
-		return s.directed(order)
+		return cmp.Or(s.directed(order), a.offset-b.offset)
 	})
 	for _, e := range s.index {
-		r := record(s.records[e.offset:])
-		if err := visit(r[:r.size()]); err != nil {
+		if _, err := w.Write(s.at(e)); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-func (s *sorter) spill() (err error) {
-	if s.file == nil {
-		if s.file, err = os.CreateTemp(s.dir, "monocle-sort-*"); err != nil {
-			return spillError(err)
+	end := int64(len(s.records))
+	if last := len(s.runEnds) - 1; last >= 0 {
+		end += s.runEnds[last]
+		if s.directed(bytes.Compare(s.at(s.index[0]).key(), s.lastKey)) >= 0 {
+			s.runEnds = s.runEnds[:last] // this carries on from the run before
 		}
-		// Where an open file can be removed, not even a kill leaves it behind.
-		_ = os.Remove(s.file.Name())
-		s.runEnds = []int64{0}
 	}
-	w := bufio.NewWriterSize(s.file, 256<<10)
-	err = s.eachInMemory(func(r record) error {
-		_, err := w.Write(r)
-		return err
-	})
-	if err = cmp.Or(err, w.Flush()); err != nil {
-		return spillError(err)
-	}
-	s.runEnds = append(s.runEnds, s.runEnds[len(s.runEnds)-1]+int64(len(s.records)))
+	s.runEnds = append(s.runEnds, end)
+	s.lastKey = append(s.lastKey[:0], s.at(s.index[len(s.index)-1]).key()...)
 	s.records, s.index = s.records[:0], s.index[:0]
 	return nil
 }
 
-func spillError(err error) error { return fmt.Errorf("sorting in a temporary file: %w", err) }
-
-// each visits every row in order. The record is valid only during the call.
-func (s *sorter) each(visit func(record) error) error {
+func (s *Sorter) spill() (err error) {
 	if s.file == nil {
-		return s.eachInMemory(visit)
+		if s.file, err = tempfile.New(s.dir); err != nil {
+			return spillError(err)
+		}
+		s.store = s.file
 	}
-	if err := s.spill(); err != nil {
-		return err
-	}
-	s.records, s.index = nil, nil
-
-	m := merger{sorter: s}
-	count := len(s.runEnds) - 1
-	for i := range count {
-		section := io.NewSectionReader(s.file, s.runEnds[i], s.runEnds[i+1]-s.runEnds[i])
-		r := &run{number: i, left: section.Size(), in: bufio.NewReaderSize(section, min(s.memory/count, 128<<10))}
-		if r.left == 0 {
-			continue
-		}
-		if err := r.advance(); err != nil {
-			return err
-		}
-		heap.Push(&m, r)
-	}
-	for m.Len() > 0 {
-		r := m.runs[0]
-		if err := visit(r.head); err != nil {
-			return err
-		}
-		if r.left == 0 {
-			heap.Pop(&m)
-			continue
-		}
-		if err := r.advance(); err != nil {
-			return err
-		}
-		heap.Fix(&m, 0)
+	w := bufio.NewWriterSize(s.file, 64<<10)
+	if err := cmp.Or(s.writeRun(w), w.Flush()); err != nil {
+		return spillError(err)
 	}
 	return nil
 }
 
-func (s *sorter) close() {
+// ErrSpill is wrapped by a failure of the disk that rows wait on.
+var ErrSpill = errors.New("cannot sort rows in the cache directory")
+
+func spillError(err error) error { return fmt.Errorf("%w: %w", ErrSpill, err) }
+
+// Finish readies the rows for a Merger. They stay in memory if they take no
+// more than keep bytes.
+func (s *Sorter) Finish(keep int) error {
+	defer func() { s.records, s.index = nil, nil }()
+	if s.file != nil || len(s.records) > keep {
+		return s.spill()
+	}
+	sorted := bytes.NewBuffer(make([]byte, 0, len(s.records)))
+	err := s.writeRun(sorted)
+	s.store = bytes.NewReader(sorted.Bytes())
+	return err
+}
+
+// Empty reports whether a finished Sorter has no rows.
+func (s *Sorter) Empty() bool { return len(s.runEnds) == 0 }
+
+// Close frees the Sorter's disk space. It may be called again.
+func (s *Sorter) Close() {
 	if s.file != nil {
 		_ = s.file.Close()
-		_ = os.Remove(s.file.Name())
 	}
-}
-
-// run reads one sorted run back.
-type run struct {
-	number int
-	in     *bufio.Reader
-	left   int64 // bytes after head
-	head   record
-}
-
-func (r *run) advance() error {
-	header, err := r.in.Peek(recordHeaderSize)
-	if err != nil {
-		return spillError(err)
-	}
-	size := record(header).size()
-	r.head, r.left = slices.Grow(r.head[:0], size)[:size], r.left-int64(size)
-	if _, err := io.ReadFull(r.in, r.head); err != nil {
-		return spillError(err)
-	}
-	return nil
-}
-
-// merger is a heap of runs, by their next record and then by age.
-type merger struct {
-	sorter *sorter
-	runs   []*run
-}
-
-func (m *merger) Len() int      { return len(m.runs) }
-func (m *merger) Swap(i, j int) { m.runs[i], m.runs[j] = m.runs[j], m.runs[i] }
-func (m *merger) Push(r any)    { m.runs = append(m.runs, r.(*run)) }
-
-func (m *merger) Pop() any {
-	last := m.runs[len(m.runs)-1]
-	m.runs = m.runs[:len(m.runs)-1]
-	return last
-}
-
-func (m *merger) Less(i, j int) bool {
-	a, b := m.runs[i], m.runs[j]
-	return cmp.Or(m.sorter.directed(bytes.Compare(a.head.key(), b.head.key())), a.number-b.number) < 0
+	s.file, s.store = nil, nil
 }

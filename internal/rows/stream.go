@@ -3,8 +3,8 @@ package rows
 import (
 	"context"
 	"io"
+	"math"
 
-	"monocle/internal/bgp"
 	"monocle/internal/filter"
 	"monocle/internal/mrt"
 )
@@ -18,6 +18,7 @@ type Query struct {
 	// empty for the order of the file. Ties keep that order either way.
 	OrderBy    string
 	Descending bool
+	Limit      int64  // if not 0, a sort may drop rows that cannot be among the first so many
 	TempDir    string // for rows that wait to be sorted; empty means the system's
 }
 
@@ -47,96 +48,43 @@ func stream(ctx context.Context, r io.Reader, q Query, sortMemory int, emit func
 		return scan(ctx, r, q, emit)
 	}
 
-	s := sorter{descending: q.Descending, dir: q.TempDir, memory: sortMemory}
-	defer s.close()
-	var out Block
+	s := q.NewSorter()
+	s.memory = sortMemory
+	defer s.Close()
+	var empty Block
 	stats, err := scan(ctx, r, q, func(b *Block, stats mrt.Stats) error {
-		if err := s.add(b); err != nil {
+		if err := s.Add(b); err != nil {
 			return err
 		}
-		out.FromRIB = b.FromRIB
-		return emit(&out, stats)
+		empty.FromRIB = b.FromRIB
+		return emit(&empty, stats)
 	})
+	if err == nil {
+		err = s.Finish(sortMemory)
+	}
+	var m Merger
+	if err == nil {
+		err = m.Add(s)
+	}
 	if err != nil {
 		return stats, err
 	}
-	fromRIB := out.FromRIB
-	flush := func() error {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		out.FromRIB = fromRIB
-		defer out.Reset()
-		return emit(&out, stats)
-	}
-	err = s.each(func(row record) error {
-		if out.endRow(append(out.Data, row.text()...), row.time()); len(out.Data) < sortedBlockSize {
-			return nil
-		}
-		return flush()
+	return stats, m.Drain(ctx, math.MaxInt64, func(b *Block) error {
+		b.FromRIB = empty.FromRIB
+		return emit(b, stats)
 	})
-	if err != nil {
-		return stats, err
-	}
-	return stats, flush()
 }
-
-const sortedBlockSize = 256 << 10
 
 // scan emits the rows in the order of the file.
 func scan(ctx context.Context, r io.Reader, q Query, emit func(*Block, mrt.Stats) error) (mrt.Stats, error) {
-	newWorker := func() mrt.Worker[batch] {
-		return &worker{matcher: q.Filter.Matcher(), encoder: newEncoder(q.Layout), appendKey: sortKeys[q.OrderBy], batch: batch{block: newBlock()}}
-	}
 	var source sourceKind
-	return mrt.Scan(ctx, r, mrt.Options{}, newWorker, func(b batch, stats mrt.Stats) error {
-		defer releaseBlock(b.block)
-		if b.err != nil {
-			return b.err
-		}
+	return mrt.Scan(ctx, r, mrt.Options{}, q.NewWorker, func(b Batch, stats mrt.Stats) error {
 		if !source.known {
 			source = b.source
 		}
-		b.block.FromRIB = source.isRIB
-		return emit(b.block, stats)
+		return b.Use(func(block *Block) error {
+			block.FromRIB = source.isRIB
+			return emit(block, stats)
+		})
 	})
-}
-
-// sourceKind is what the first element says about the file.
-type sourceKind struct{ known, isRIB bool }
-
-type batch struct {
-	block  *Block
-	source sourceKind
-	err    error
-}
-
-// worker filters and encodes on one of the scan's goroutines.
-type worker struct {
-	matcher   *filter.Matcher
-	encoder   *Encoder
-	appendKey keyFunc // nil if the rows are not sorted
-	batch
-}
-
-func (w *worker) Element(e *bgp.Element) {
-	if !w.source.known {
-		w.source = sourceKind{true, e.IsRIB()}
-	}
-	if !w.matcher.Match(e) {
-		return
-	}
-	b := w.block
-	if err := w.encoder.Append(b, e); err != nil {
-		w.err = err
-	} else if w.appendKey != nil {
-		b.keys = w.appendKey(b.keys, e)
-		b.keyEnds = append(b.keyEnds, len(b.keys))
-	}
-}
-
-func (w *worker) Flush() batch {
-	done := w.batch
-	w.batch = batch{block: newBlock()}
-	return done
 }

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -115,8 +114,8 @@ func TestSortingStopsWhenItCannotGoOn(t *testing.T) {
 		}
 		return nil
 	}
-	q := Query{OrderBy: "prefix", TempDir: filepath.Join(t.TempDir(), "missing")}
-	if _, err := stream(ctx, bytes.NewReader(data), q, 50_000, cancelAtFirstRow); !errors.Is(err, fs.ErrNotExist) {
+	q := Query{OrderBy: "prefix", TempDir: filepath.Join(os.DevNull, "impossible")}
+	if _, err := stream(ctx, bytes.NewReader(data), q, 50_000, cancelAtFirstRow); !errors.Is(err, ErrSpill) {
 		t.Errorf("with no place to spill: got %v", err)
 	}
 	q.TempDir = t.TempDir()

@@ -74,11 +74,13 @@ func (sh *shape) closed() bool {
 	return sh != nil && sh.schema.AdditionalProperties == false
 }
 
-// spelling returns the enum value that s means, whatever its case and spacing.
+// spelling returns the enum value that s means, whatever its case and spacing,
+// and with - for _.
 func (sh *shape) spelling(s string) string {
+	plain := func(s string) string { return strings.ReplaceAll(strings.TrimSpace(s), "-", "_") }
 	if sh != nil {
 		for _, v := range sh.schema.Enum {
-			if v, ok := v.(string); ok && strings.EqualFold(v, strings.TrimSpace(s)) {
+			if v, ok := v.(string); ok && strings.EqualFold(plain(v), plain(s)) {
 				return v
 			}
 		}

@@ -61,9 +61,19 @@ func New(dir string) (*DB, error) {
 	return db, err
 }
 
-func pool(path string, size int, options string) (*bun.DB, error) {
+// OpenFile opens any SQLite file, whatever characters its path holds. Options
+// are the driver's, as in a URL's query.
+func OpenFile(path, options string) (*sql.DB, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
 	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: options}
-	conns, err := sql.Open("sqlite", uri.String())
+	return sql.Open("sqlite", uri.String())
+}
+
+func pool(path string, size int, options string) (*bun.DB, error) {
+	conns, err := OpenFile(path, options)
 	if err != nil {
 		return nil, err
 	}

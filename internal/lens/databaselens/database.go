@@ -8,13 +8,16 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/datasets"
+	"monocle/internal/mrtcache"
 	"monocle/internal/rpc"
 )
 
 // Lens implements api.DatabaseHandler.
 type Lens struct {
 	Refresher datasets.Refresher
+	Cache     *mrtcache.Cache
 	CacheDir  string
+	CacheSize int64
 }
 
 // Refresh implements database.refresh.
@@ -37,10 +40,14 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 	if err != nil {
 		return nil, err
 	}
+	used, err := l.Cache.Usage()
+	if err != nil {
+		return nil, rpc.Errorf(rpc.OperationFailed, "cannot read the cache: %v", err)
+	}
 	result := &api.DatabaseStatusResult{
 		SQLite:  api.SQLiteStatus{Path: catalog.DB.Path()},
 		Sources: map[string]api.DatasetStatus{},
-		Cache:   api.CacheStatus{Directory: l.CacheDir},
+		Cache:   api.CacheStatus{Directory: l.CacheDir, Files: used.Files, Summaries: used.Summaries, SizeBytes: used.Bytes, MaxSizeBytes: l.CacheSize},
 	}
 	db := &result.SQLite
 	db.SizeBytes, db.Exists = catalog.DB.Size()
@@ -87,4 +94,13 @@ func stateOf(s dataset.Status) api.DatasetState {
 		return api.DatasetStateStale
 	}
 	return api.DatasetStateReady
+}
+
+// ClearCache implements database.clear_cache.
+func (l Lens) ClearCache(context.Context, *api.DatabaseClearCacheParams) (*api.DatabaseClearCacheResult, error) {
+	freed, err := l.Cache.Clear()
+	if err != nil {
+		return nil, rpc.Errorf(rpc.OperationFailed, "cannot empty the cache: %v", err)
+	}
+	return &api.DatabaseClearCacheResult{Files: freed.Files, Summaries: freed.Summaries, SizeBytes: freed.Bytes}, nil
 }

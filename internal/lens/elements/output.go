@@ -32,11 +32,18 @@ type batches struct {
 
 func (o *batches) add(b *rows.Block, n int) error {
 	start := 0
-	for _, end := range b.Ends[:n] {
+	for i, end := range b.Ends[:n] {
 		if len(o.next.Elements)+end-start > maxMessageBytes {
 			if err := o.flush(); err != nil {
 				return err
 			}
+		}
+		switch {
+		case len(b.Collectors) == 0:
+		case o.waiting == 0:
+			o.next.Collector = b.Collectors[i]
+		case o.next.Collector != b.Collectors[i]:
+			o.next.Collector = ""
 		}
 		// The row's newline is left behind; flush turns the first comma into a bracket.
 		o.next.Elements = append(append(o.next.Elements, ','), b.Data[start:end-1]...)

@@ -5,6 +5,7 @@ package elements
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"monocle/gen/api"
@@ -35,6 +36,9 @@ func Query(ctx context.Context, selection api.Selection, layout api.Layout, data
 		OrderBy:    string(selection.OrderBy),
 		Descending: selection.Order == api.OrderDesc,
 	}}
+	if selection.MaxResults > 0 {
+		p.Limit = min(selection.MaxResults, math.MaxInt64-1) + 1 // the one more shows that there were more
+	}
 	hasDefaultFields := len(layout.Fields) == 0 && p.Layout.Columns() != nil
 	p.Layout.RPKI = selection.AnnotateRPKI || len(spec.RPKI) > 0 && hasDefaultFields
 	// A mistake is reported before missing data is, and without the wait for an index.

@@ -18,8 +18,9 @@ import (
 // Lens implements api.ParseHandler.
 type Lens struct {
 	controllens.Lens
-	Files files.Access
-	RPKI  *rpkidata.Data
+	Files   files.Access
+	RPKI    *rpkidata.Data
+	TempDir string // for rows that wait to be sorted
 }
 
 // Start implements parse.start.
@@ -54,6 +55,7 @@ func (l Lens) parse(ctx context.Context, location string, plan elements.Plan, mo
 	defer source.Close()
 	m.source.Store(source)
 
+	plan.TempDir = l.TempDir
 	var stats mrt.Stats
 	var isRIB bool
 	final, err := rows.Stream(ctx, source, plan.Query, func(b *rows.Block, s mrt.Stats) error {

@@ -36,16 +36,33 @@ type Conn struct {
 
 // Send writes one text message made of parts, waiting while the client is slow.
 func (c *Conn) Send(ctx context.Context, parts ...[]byte) error {
+	_, err := c.send(ctx, false, parts)
+	return err
+}
+
+// SendLast is Send for a sender with nothing left to do. It may wait past the
+// end of ctx, until the connection ends, and in return spares a small answer the
+// hand-off to another goroutine.
+func (c *Conn) SendLast(ctx context.Context, parts ...[]byte) error {
+	claimed, err := c.send(ctx, true, parts)
+	if claimed {
+		c.out.flushBriefly()
+	}
+	return err
+}
+
+func (c *Conn) send(ctx context.Context, mayFlush bool, parts [][]byte) (claimed bool, err error) {
 	select {
 	case c.turn <- struct{}{}:
 		defer func() { <-c.turn }()
 	case <-ctx.Done():
-		return context.Cause(ctx)
+		return false, context.Cause(ctx)
 	}
 	if err := c.out.room(ctx); err != nil {
-		return err
+		return false, err
 	}
-	return c.socket.Writev(gws.OpcodeText, parts...)
+	claimed = mayFlush && c.out.claim()
+	return claimed, c.socket.Writev(gws.OpcodeText, parts...)
 }
 
 // Close ends the connection after the messages already sent. It does not block.

@@ -78,21 +78,39 @@ func (o *outbox) startFlush() {
 	}
 }
 
+// claim makes the caller the flusher, unless there is one. It must then call
+// flushBriefly.
+func (o *outbox) claim() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	free := !o.flushing && !o.closed
+	o.flushing = o.flushing || free
+	return free
+}
+
+// flushBriefly writes what is queued now, and leaves the rest to a goroutine.
+func (o *outbox) flushBriefly() {
+	if o.flushOnce() {
+		go o.flush()
+	}
+}
+
 func (o *outbox) flush() {
-	for {
-		o.mu.Lock()
-		buf, closed := o.queued, o.closed
-		o.queued, o.flushing = nil, buf != nil
-		o.mu.Unlock()
+	for more := true; more; {
+		more = o.flushOnce()
+	}
+}
+
+// flushOnce reports whether there is more to write. If not, the flusher is done.
+func (o *outbox) flushOnce() (more bool) {
+	o.mu.Lock()
+	buf := o.queued
+	o.queued = nil
+	o.mu.Unlock()
+	if buf != nil {
 		select {
 		case o.taken <- struct{}{}:
 		default:
-		}
-		if buf == nil {
-			if closed {
-				o.finish()
-			}
-			return
 		}
 		if _, err := o.Conn.Write(*buf); err != nil {
 			_ = o.Conn.Close()
@@ -101,6 +119,13 @@ func (o *outbox) flush() {
 		*buf = (*buf)[:0]
 		buffers.Put(buf)
 	}
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.flushing = o.queued != nil; !o.flushing && o.closed {
+		o.finish()
+	}
+	return o.flushing
 }
 
 func (o *outbox) finish() {

@@ -31,7 +31,11 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 	var conn *socket.Conn // set before the first request is read
 	session, err := h.Server.Open(caller, func(ctx context.Context, m *rpc.Message) error {
-		return rpc.Encode(m, func(parts ...[]byte) error { return conn.Send(ctx, parts...) })
+		send := conn.Send
+		if m.OpID == "" { // the one answer of a call that cannot be cancelled
+			send = conn.SendLast
+		}
+		return rpc.Encode(m, func(parts ...[]byte) error { return send(ctx, parts...) })
 	})
 	if err != nil {
 		httpapi.WriteError(w, err)

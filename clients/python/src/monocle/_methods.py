@@ -13,11 +13,14 @@ from .types import (
     AS2RelSearchResult,
     AS2RelUpdateResult,
     ASNParam,
+    ArchiveProgress,
     CancelResult,
     Condition,
     CountryLookupResult,
+    DatabaseClearCacheResult,
     DatabaseRefreshResult,
     DatabaseStatusResult,
+    DumpType,
     Element,
     ElementBatch,
     ExportChunk,
@@ -40,6 +43,7 @@ from .types import (
     Pfx2ASLookupResult,
     PrefixParam,
     QueryType,
+    RIBResult,
     RPKIASPAsResult,
     RPKIROAsResult,
     RPKIValidateBatchResult,
@@ -48,9 +52,11 @@ from .types import (
     RefreshProgress,
     RefreshSource,
     Route,
+    SearchResult,
     SortKey,
     SystemInfoResult,
     SystemMethodsResult,
+    Time,
     TimeFormat,
     TimeOutput,
     TimeParseResult,
@@ -310,6 +316,10 @@ class DatabaseMethods:
             "from": from_,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
+
+    def clear_cache(self) -> DatabaseClearCacheResult:
+        """Empty the cache of MRT files and their summaries."""
+        return cast(DatabaseClearCacheResult, self._client.call("database.clear_cache"))
 
 
 class InspectMethods:
@@ -639,6 +649,148 @@ class Pfx2ASMethods:
         return cast(Pfx2ASLookupResult, self._client.call("pfx2as.lookup", _params))
 
 
+class RIBMethods:
+    """The routing table at any moment, rebuilt from the archives."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def start(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        time: Time,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        batch_size: int | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> Stream[Element, ElementBatch, ArchiveProgress, RIBResult]:
+        """Stream the routes that each collector held at a time.
+
+        Each collector's last dump at or before `time` is brought up to date with the updates
+        since. Filters apply to the routes as they then stand, and may not give a window of
+        time. Updates that are missing are named in the result, which is then not `complete`.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            time: The moment, inclusive.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that then had at least 800,000 IPv4 or 100,000 IPv6
+                routes. The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "time": time,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "batch_size": batch_size,
+        }
+        return self._client.call_stream("rib.start", _params, items="elements", on_progress=on_progress)
+
+    def export(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        time: Time,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Sequence[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> Stream[ExportChunk, ExportChunk, ArchiveProgress, RIBResult]:
+        """Stream those routes as CSV, MRT or another file format.
+
+        The rows are those of `rib.start`. Joined in order, the chunks are the file.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            time: The moment, inclusive.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that then had at least 800,000 IPv4 or 100,000 IPv6
+                routes. The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "time": time,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("rib.export", _params, on_progress=on_progress)
+
+    def cancel(
+        self,
+        *,
+        op_id: str,
+    ) -> CancelResult:
+        """Cancel a running rib; the same as `cancel`.
+
+        Args:
+            op_id: The `op_id` of an operation that is running on this connection.
+        """
+        _params = {
+            "op_id": op_id,
+        }
+        return cast(CancelResult, self._client.call("rib.cancel", _params))
+
+
 class RPKIMethods:
     """Route origin validation and ASPA, from the local `rpki` dataset."""
 
@@ -793,6 +945,157 @@ class RPKIMethods:
         return cast(RPKIVerifyPathResult, self._client.call("rpki.verify_path", _params))
 
 
+class SearchMethods:
+    """Searching the archives of many collectors at once."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def start(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        dump_type: DumpType | None = None,
+        ordered: bool | None = None,
+        dry_run: bool | None = None,
+        batch_size: int | None = None,
+        summary: bool | None = None,
+        bucket_secs: int | None = None,
+        top: int | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> Stream[Element, ElementBatch, ArchiveProgress, SearchResult]:
+        """Stream the routes that collectors saw in a window of time.
+
+        `filters` must give two of `start_ts`, `end_ts` and `duration`. Elements come in time
+        order. A file that fails does not stop the others: the result names it and is not
+        `complete`.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            dump_type: Which files to read. The default is `"updates"`.
+            ordered: False sends each file's matches as they are found, in no set order, which
+                is sooner and needs no disk. The default is `true`.
+            dry_run: Only list the files, in the result. The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            summary: Send no elements, and put counts of them in the result. The default is
+                `false`.
+            bucket_secs: For `summary`, the width of a step of the timeline; by default about
+                a hundredth of the window.
+            top: For `summary`, the length of each ranking. The default is `20`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "dump_type": dump_type,
+            "ordered": ordered,
+            "dry_run": dry_run,
+            "batch_size": batch_size,
+            "summary": summary,
+            "bucket_secs": bucket_secs,
+            "top": top,
+        }
+        return self._client.call_stream("search.start", _params, items="elements", on_progress=on_progress)
+
+    def export(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        dump_type: DumpType | None = None,
+        ordered: bool | None = None,
+        dry_run: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Sequence[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> Stream[ExportChunk, ExportChunk, ArchiveProgress, SearchResult]:
+        """Stream a search as CSV, bgpdump lines or another file format.
+
+        The rows are those of `search.start`. Joined in order, the chunks are the file.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            dump_type: Which files to read. The default is `"updates"`.
+            ordered: False sends each file's matches as they are found, in no set order, which
+                is sooner and needs no disk. The default is `true`.
+            dry_run: Only list the files, in the result. The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "dump_type": dump_type,
+            "ordered": ordered,
+            "dry_run": dry_run,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("search.export", _params, on_progress=on_progress)
+
+    def cancel(
+        self,
+        *,
+        op_id: str,
+    ) -> CancelResult:
+        """Cancel a running search; the same as `cancel`.
+
+        Args:
+            op_id: The `op_id` of an operation that is running on this connection.
+        """
+        _params = {
+            "op_id": op_id,
+        }
+        return cast(CancelResult, self._client.call("search.cancel", _params))
+
+
 class SystemMethods:
     """What this server is and what it can do."""
 
@@ -896,9 +1199,19 @@ class Client(SyncBase):
         return Pfx2ASMethods(self)
 
     @property
+    def rib(self) -> RIBMethods:
+        """The routing table at any moment, rebuilt from the archives."""
+        return RIBMethods(self)
+
+    @property
     def rpki(self) -> RPKIMethods:
         """Route origin validation and ASPA, from the local `rpki` dataset."""
         return RPKIMethods(self)
+
+    @property
+    def search(self) -> SearchMethods:
+        """Searching the archives of many collectors at once."""
+        return SearchMethods(self)
 
     @property
     def system(self) -> SystemMethods:
@@ -1164,6 +1477,10 @@ class AsyncDatabaseMethods:
             "from": from_,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
+
+    async def clear_cache(self) -> DatabaseClearCacheResult:
+        """Empty the cache of MRT files and their summaries."""
+        return cast(DatabaseClearCacheResult, await self._client.call("database.clear_cache"))
 
 
 class AsyncInspectMethods:
@@ -1493,6 +1810,148 @@ class AsyncPfx2ASMethods:
         return cast(Pfx2ASLookupResult, await self._client.call("pfx2as.lookup", _params))
 
 
+class AsyncRIBMethods:
+    """The routing table at any moment, rebuilt from the archives."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    def start(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        time: Time,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        batch_size: int | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> AsyncStream[Element, ElementBatch, ArchiveProgress, RIBResult]:
+        """Stream the routes that each collector held at a time.
+
+        Each collector's last dump at or before `time` is brought up to date with the updates
+        since. Filters apply to the routes as they then stand, and may not give a window of
+        time. Updates that are missing are named in the result, which is then not `complete`.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            time: The moment, inclusive.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that then had at least 800,000 IPv4 or 100,000 IPv6
+                routes. The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "time": time,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "batch_size": batch_size,
+        }
+        return self._client.call_stream("rib.start", _params, items="elements", on_progress=on_progress)
+
+    def export(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        time: Time,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Sequence[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> AsyncStream[ExportChunk, ExportChunk, ArchiveProgress, RIBResult]:
+        """Stream those routes as CSV, MRT or another file format.
+
+        The rows are those of `rib.start`. Joined in order, the chunks are the file.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            time: The moment, inclusive.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that then had at least 800,000 IPv4 or 100,000 IPv6
+                routes. The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "time": time,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("rib.export", _params, on_progress=on_progress)
+
+    async def cancel(
+        self,
+        *,
+        op_id: str,
+    ) -> CancelResult:
+        """Cancel a running rib; the same as `cancel`.
+
+        Args:
+            op_id: The `op_id` of an operation that is running on this connection.
+        """
+        _params = {
+            "op_id": op_id,
+        }
+        return cast(CancelResult, await self._client.call("rib.cancel", _params))
+
+
 class AsyncRPKIMethods:
     """Route origin validation and ASPA, from the local `rpki` dataset."""
 
@@ -1647,6 +2106,157 @@ class AsyncRPKIMethods:
         return cast(RPKIVerifyPathResult, await self._client.call("rpki.verify_path", _params))
 
 
+class AsyncSearchMethods:
+    """Searching the archives of many collectors at once."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    def start(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        dump_type: DumpType | None = None,
+        ordered: bool | None = None,
+        dry_run: bool | None = None,
+        batch_size: int | None = None,
+        summary: bool | None = None,
+        bucket_secs: int | None = None,
+        top: int | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> AsyncStream[Element, ElementBatch, ArchiveProgress, SearchResult]:
+        """Stream the routes that collectors saw in a window of time.
+
+        `filters` must give two of `start_ts`, `end_ts` and `duration`. Elements come in time
+        order. A file that fails does not stop the others: the result names it and is not
+        `complete`.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            dump_type: Which files to read. The default is `"updates"`.
+            ordered: False sends each file's matches as they are found, in no set order, which
+                is sooner and needs no disk. The default is `true`.
+            dry_run: Only list the files, in the result. The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            summary: Send no elements, and put counts of them in the result. The default is
+                `false`.
+            bucket_secs: For `summary`, the width of a step of the timeline; by default about
+                a hundredth of the window.
+            top: For `summary`, the length of each ranking. The default is `20`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "dump_type": dump_type,
+            "ordered": ordered,
+            "dry_run": dry_run,
+            "batch_size": batch_size,
+            "summary": summary,
+            "bucket_secs": bucket_secs,
+            "top": top,
+        }
+        return self._client.call_stream("search.start", _params, items="elements", on_progress=on_progress)
+
+    def export(
+        self,
+        *,
+        collector: str | Sequence[str] | None = None,
+        project: str | None = None,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        dump_type: DumpType | None = None,
+        ordered: bool | None = None,
+        dry_run: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Sequence[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> AsyncStream[ExportChunk, ExportChunk, ArchiveProgress, SearchResult]:
+        """Stream a search as CSV, bgpdump lines or another file format.
+
+        The rows are those of `search.start`. Joined in order, the chunks are the file.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            dump_type: Which files to read. The default is `"updates"`.
+            ordered: False sends each file's matches as they are found, in no set order, which
+                is sooner and needs no disk. The default is `true`.
+            dry_run: Only list the files, in the result. The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "dump_type": dump_type,
+            "ordered": ordered,
+            "dry_run": dry_run,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("search.export", _params, on_progress=on_progress)
+
+    async def cancel(
+        self,
+        *,
+        op_id: str,
+    ) -> CancelResult:
+        """Cancel a running search; the same as `cancel`.
+
+        Args:
+            op_id: The `op_id` of an operation that is running on this connection.
+        """
+        _params = {
+            "op_id": op_id,
+        }
+        return cast(CancelResult, await self._client.call("search.cancel", _params))
+
+
 class AsyncSystemMethods:
     """What this server is and what it can do."""
 
@@ -1750,9 +2360,19 @@ class AsyncClient(AsyncBase):
         return AsyncPfx2ASMethods(self)
 
     @property
+    def rib(self) -> AsyncRIBMethods:
+        """The routing table at any moment, rebuilt from the archives."""
+        return AsyncRIBMethods(self)
+
+    @property
     def rpki(self) -> AsyncRPKIMethods:
         """Route origin validation and ASPA, from the local `rpki` dataset."""
         return AsyncRPKIMethods(self)
+
+    @property
+    def search(self) -> AsyncSearchMethods:
+        """Searching the archives of many collectors at once."""
+        return AsyncSearchMethods(self)
 
     @property
     def system(self) -> AsyncSystemMethods:

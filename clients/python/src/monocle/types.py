@@ -458,6 +458,8 @@ class Element(TypedDict):
     """The aggregator's address."""
     only_to_customer: NotRequired[ASN]
     """The AS in the OTC attribute (RFC 9234)."""
+    collector: NotRequired[str]
+    """The collector, when the element comes from an archive."""
     path_id: NotRequired[int]
     """The ADD-PATH identifier."""
     rpki: NotRequired[RPKIState]
@@ -502,6 +504,8 @@ class ElementBatch(TypedDict):
 
     elements: list[Element]
     """The elements, in order."""
+    collector: NotRequired[str]
+    """The collector, when all of these elements come from the same one."""
     batch_index: int
     """Counts batches from 0."""
     total_so_far: int
@@ -669,6 +673,98 @@ class Refreshed(TypedDict):
     """Bad rows that were left out."""
 
 
+class Collectors(TypedDict):
+    """Which collectors to read; by default all."""
+
+    collector: NotRequired[str | list[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+
+
+class ArchiveFile(TypedDict):
+    """One MRT file of an archive."""
+
+    url: str
+    """Its URL, or its path in a local archive."""
+    collector: str
+    """The collector that wrote it."""
+    dump_type: str
+    """`updates` or `rib`."""
+    start_ts: str
+    """The start of the time that it covers (RFC 3339)."""
+    end_ts: NotRequired[str]
+    """The end of that time, if it is known."""
+    size_bytes: NotRequired[int]
+    """Its size as stored, if it is known; a broker's figure is rough."""
+
+
+class ArchiveProgress(TypedDict):
+    """How many of the files have been read."""
+
+    stage: Stage
+    """How far an operation has come."""
+    message: NotRequired[str]
+    """A line to show to a person."""
+    elapsed_secs: NotRequired[float]
+    """Time since the operation began."""
+    detail: NotRequired[str]
+    """Marks a step within the stage: `querying_broker` or `files_found`."""
+    count: NotRequired[int]
+    """With `files_found`, how many."""
+    files_completed: NotRequired[int]
+    """Files that are done with."""
+    total_files: NotRequired[int]
+    """Files to read."""
+    total_messages: NotRequired[int]
+    """Elements that matched."""
+    percent_complete: NotRequired[float]
+    """The share of the work that is done."""
+    eta_secs: NotRequired[float]
+    """An estimate of the time left."""
+
+
+class ArchiveOutcome(TypedDict):
+    """What reading an archive delivered, and what it could not."""
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
+    total_files: int
+    """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
+    successful_files: int
+    """Files that were read whole, or known to hold no match."""
+    failed_files: int
+    """Files that were not read whole; `failures` names the first 1000."""
+    cached_files: int
+    """Files that were read from the cache."""
+    skipped_files: int
+    """Files that were not read, because their summaries showed that nothing in them matches."""
+    index: str
+    """How the files were found: `broker`, `archives` (their own listings) or `local`."""
+    warnings: list[str]
+    """What a person should know about this result."""
+
+
 class CountryLookupParams(TypedDict):
     """What to look for. Give `query` or `all`."""
 
@@ -764,6 +860,14 @@ class CacheStatus(TypedDict):
 
     directory: str
     """Where it is."""
+    files: int
+    """Copies of MRT files that it holds."""
+    summaries: int
+    """Summaries of MRT files that it holds."""
+    size_bytes: int
+    """The size of both."""
+    max_size_bytes: int
+    """The size that it is kept under."""
     pfx2as_cache_count: int
     """1 if `pfx2as` is loaded, otherwise 0; it is kept in the database."""
 
@@ -827,6 +931,21 @@ class DatabaseRefreshResult(TypedDict):
     """A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`."""
     sources: list[SourceRefreshed]
     """Each dataset on its own."""
+
+
+class DatabaseClearCacheParams(TypedDict):
+    """No params."""
+
+
+class DatabaseClearCacheResult(TypedDict):
+    """What was removed."""
+
+    files: int
+    """Copies of MRT files."""
+    summaries: int
+    """Summaries."""
+    size_bytes: int
+    """The space freed."""
 
 
 QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name", "country"]
@@ -1583,6 +1702,182 @@ class Pfx2ASLookupResult(TypedDict):
     """Where the dataset was loaded from."""
 
 
+class RIBScope(TypedDict):
+    """Which table to rebuild."""
+
+    collector: NotRequired[str | list[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    time: Time
+    """The moment, inclusive."""
+    country: NotRequired[str]
+    """Only routes whose origin AS is registered in the country with this code. It needs the
+    `asinfo` dataset.
+    """
+    full_feed_only: NotRequired[bool]
+    """Only peers that then had at least 800,000 IPv4 or 100,000 IPv6 routes. The default is
+    `false`.
+    """
+
+
+class RIBStartParams(TypedDict):
+    """Which table to stream."""
+
+    collector: NotRequired[str | Sequence[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    time: Time
+    """The moment, inclusive."""
+    country: NotRequired[str]
+    """Only routes whose origin AS is registered in the country with this code. It needs the
+    `asinfo` dataset.
+    """
+    full_feed_only: NotRequired[bool]
+    """Only peers that then had at least 800,000 IPv4 or 100,000 IPv6 routes. The default is
+    `false`.
+    """
+    batch_size: NotRequired[int]
+    """The most elements in one message. A batch is also cut at 1 MB, and when matches are slow
+    to come. The default is `1000`.
+    """
+
+
+class RIBExportParams(TypedDict):
+    """Which table to stream, and how to write it."""
+
+    collector: NotRequired[str | Sequence[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    time: Time
+    """The moment, inclusive."""
+    country: NotRequired[str]
+    """Only routes whose origin AS is registered in the country with this code. It needs the
+    `asinfo` dataset.
+    """
+    full_feed_only: NotRequired[bool]
+    """Only peers that then had at least 800,000 IPv4 or 100,000 IPv6 routes. The default is
+    `false`.
+    """
+    format: NotRequired[ExportFormat]
+    """A file format for elements. The default is `"psv"`."""
+    fields: NotRequired[str | Sequence[str]]
+    """The fields to write, in order, named as in Element. Not for `bgpdump` or `mrt`."""
+    time_format: NotRequired[TimeFormat]
+    """How exported timestamps are written. The default is `"unix"`."""
+
+
+class RIBGap(TypedDict):
+    """A stretch of time whose updates were not all applied."""
+
+    start_ts: str
+    """Its start (RFC 3339)."""
+    end_ts: str
+    """Its end."""
+    url: NotRequired[str]
+    """The file that could not be read whole; absent if the archive has no file for this time."""
+
+
+class RIBTable(TypedDict):
+    """What one collector's table was built from."""
+
+    collector: str
+    """Its name."""
+    dump: NotRequired[ArchiveFile]
+    """Its last dump; absent if it has none in the 30 days up to the time."""
+    updates: list[ArchiveFile]
+    """The update files that were applied, whole or in part, in order."""
+    gaps: list[RIBGap]
+    """Where updates are lacking, in order."""
+
+
+class RIBResult(TypedDict):
+    """What was rebuilt, and what could not be."""
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
+    total_files: int
+    """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
+    successful_files: int
+    """Files that were read whole, or known to hold no match."""
+    failed_files: int
+    """Files that were not read whole; `failures` names the first 1000."""
+    cached_files: int
+    """Files that were read from the cache."""
+    skipped_files: int
+    """Files that were not read, because their summaries showed that nothing in them matches."""
+    index: str
+    """How the files were found: `broker`, `archives` (their own listings) or `local`."""
+    warnings: list[str]
+    """What a person should know about this result."""
+    time: str
+    """The moment (RFC 3339)."""
+    tables: list[RIBTable]
+    """Each collector, by name. Under `max_results`, those that were not reached are left out."""
+
+
 class ASPA(TypedDict):
     """The providers that an AS has declared."""
 
@@ -1818,6 +2113,247 @@ class RPKIVerifyPathResult(TypedDict):
     """Each hop, read upwards from the origin."""
     faults: list[PathHop]
     """The hops that make the path invalid or unknown."""
+
+
+DumpType: TypeAlias = Literal["updates", "rib", "rib_updates"]
+"""Which files to read.
+
+- `updates`: Logs of updates.
+- `rib`: Table dumps begun within the window, each read whole.
+- `rib_updates`: Both.
+"""
+
+
+class SearchScope(TypedDict):
+    """Where and how to search."""
+
+    collector: NotRequired[str | list[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    dump_type: NotRequired[DumpType]
+    """Which files to read. The default is `"updates"`."""
+    ordered: NotRequired[bool]
+    """False sends each file's matches as they are found, in no set order, which is sooner and
+    needs no disk. The default is `true`.
+    """
+    dry_run: NotRequired[bool]
+    """Only list the files, in the result. The default is `false`."""
+
+
+class SearchStartParams(TypedDict):
+    """What to search for."""
+
+    collector: NotRequired[str | Sequence[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    dump_type: NotRequired[DumpType]
+    """Which files to read. The default is `"updates"`."""
+    ordered: NotRequired[bool]
+    """False sends each file's matches as they are found, in no set order, which is sooner and
+    needs no disk. The default is `true`.
+    """
+    dry_run: NotRequired[bool]
+    """Only list the files, in the result. The default is `false`."""
+    batch_size: NotRequired[int]
+    """The most elements in one message. A batch is also cut at 1 MB, and when matches are slow
+    to come. The default is `1000`.
+    """
+    summary: NotRequired[bool]
+    """Send no elements, and put counts of them in the result. The default is `false`."""
+    bucket_secs: NotRequired[int]
+    """For `summary`, the width of a step of the timeline; by default about a hundredth of the
+    window.
+    """
+    top: NotRequired[int]
+    """For `summary`, the length of each ranking. The default is `20`."""
+
+
+class SearchExportParams(TypedDict):
+    """What to search for, and how to write it."""
+
+    collector: NotRequired[str | Sequence[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    dump_type: NotRequired[DumpType]
+    """Which files to read. The default is `"updates"`."""
+    ordered: NotRequired[bool]
+    """False sends each file's matches as they are found, in no set order, which is sooner and
+    needs no disk. The default is `true`.
+    """
+    dry_run: NotRequired[bool]
+    """Only list the files, in the result. The default is `false`."""
+    format: NotRequired[ExportFormat]
+    """A file format for elements. The default is `"psv"`."""
+    fields: NotRequired[str | Sequence[str]]
+    """The fields to write, in order, named as in Element. Not for `bgpdump` or `mrt`."""
+    time_format: NotRequired[TimeFormat]
+    """How exported timestamps are written. The default is `"unix"`."""
+
+
+class TimeBucket(TypedDict):
+    """One step of a timeline."""
+
+    timestamp: int
+    """Its start, in unix seconds."""
+    announcements: int
+    """Announcements and table entries."""
+    withdrawals: int
+    """Withdrawals."""
+
+
+class OriginCount(TypedDict):
+    """An origin AS."""
+
+    asn: ASN
+    """Its number."""
+    count: int
+    """Elements that it originated."""
+
+
+class PrefixCount(TypedDict):
+    """A prefix."""
+
+    prefix: str
+    """The prefix."""
+    count: int
+    """Elements for it."""
+
+
+class PeerCount(TypedDict):
+    """A collector's peer."""
+
+    peer_ip: str
+    """Its address."""
+    peer_asn: ASN
+    """Its AS."""
+    count: int
+    """Elements from it."""
+
+
+class LinkCount(TypedDict):
+    """Two ASes that are next to each other in paths."""
+
+    asn1: ASN
+    """The one nearer the collector."""
+    asn2: ASN
+    """The one nearer the origin."""
+    count: int
+    """Elements whose path holds the link."""
+
+
+class SearchSummary(TypedDict):
+    """Counts of the matching elements. Rankings are largest first."""
+
+    announcements: int
+    """Announcements and table entries."""
+    withdrawals: int
+    """Withdrawals."""
+    bucket_secs: int
+    """The width of a step of the timeline."""
+    timeline: list[TimeBucket]
+    """Every step of the window, empty ones too."""
+    origins: list[OriginCount]
+    """The busiest origins."""
+    prefixes: list[PrefixCount]
+    """The busiest prefixes."""
+    peers: list[PeerCount]
+    """The busiest peers."""
+    links: list[LinkCount]
+    """The most used AS links."""
+    approximate: bool
+    """True when a ranking had too many distinct keys to count them all, so that its counts are
+    lower bounds.
+    """
+
+
+class SearchResult(TypedDict):
+    """What the search delivered, and what it could not."""
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
+    total_files: int
+    """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
+    successful_files: int
+    """Files that were read whole, or known to hold no match."""
+    failed_files: int
+    """Files that were not read whole; `failures` names the first 1000."""
+    cached_files: int
+    """Files that were read from the cache."""
+    skipped_files: int
+    """Files that were not read, because their summaries showed that nothing in them matches."""
+    index: str
+    """How the files were found: `broker`, `archives` (their own listings) or `local`."""
+    warnings: list[str]
+    """What a person should know about this result."""
+    total_bytes: int
+    """The size of the files, as far as it is known."""
+    files: NotRequired[list[ArchiveFile]]
+    """With `dry_run`, the files."""
+    summary: NotRequired[SearchSummary]
+    """Counts of the matching elements. Rankings are largest first."""
 
 
 class SystemInfoParams(TypedDict):

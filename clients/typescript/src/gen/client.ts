@@ -127,6 +127,14 @@ export class DatabaseMethods {
   ): Stream<never, never, types.RefreshProgress, types.DatabaseRefreshResult> {
     return this.#client.callStream("database.refresh", params, options);
   }
+
+  /** Empty the cache of MRT files and their summaries. */
+  clearCache(
+    params: types.DatabaseClearCacheParams = {},
+    options?: CallOptions,
+  ): Promise<types.DatabaseClearCacheResult> {
+    return this.#client.call("database.clear_cache", params, options);
+  }
 }
 
 /** Everything that the local datasets say about an AS, a prefix or a name. */
@@ -271,6 +279,49 @@ export class Pfx2ASMethods {
   }
 }
 
+/** The routing table at any moment, rebuilt from the archives. */
+export class RIBMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Stream the routes that each collector held at a time.
+   *
+   * Each collector's last dump at or before `time` is brought up to date with the updates
+   * since. Filters apply to the routes as they then stand, and may not give a window of time.
+   * Updates that are missing are named in the result, which is then not `complete`.
+   */
+  start(
+    params: types.RIBStartParams,
+    options?: StreamOptions<types.ArchiveProgress>,
+  ): Stream<types.Element, types.ElementBatch, types.ArchiveProgress, types.RIBResult> {
+    return this.#client.callStream("rib.start", params, options, "elements");
+  }
+
+  /**
+   * Stream those routes as CSV, MRT or another file format.
+   *
+   * The rows are those of `rib.start`. Joined in order, the chunks are the file.
+   */
+  export(
+    params: types.RIBExportParams,
+    options?: StreamOptions<types.ArchiveProgress>,
+  ): Stream<types.ExportChunk, types.ExportChunk, types.ArchiveProgress, types.RIBResult> {
+    return this.#client.callStream("rib.export", params, options);
+  }
+
+  /** Cancel a running rib; the same as `cancel`. */
+  cancel(
+    params: types.CancelParams,
+    options?: CallOptions,
+  ): Promise<types.CancelResult> {
+    return this.#client.call("rib.cancel", params, options);
+  }
+}
+
 /** Route origin validation and ASPA, from the local `rpki` dataset. */
 export class RPKIMethods {
   readonly #client: BaseClient;
@@ -329,6 +380,49 @@ export class RPKIMethods {
     options?: CallOptions,
   ): Promise<types.RPKIVerifyPathResult> {
     return this.#client.call("rpki.verify_path", params, options);
+  }
+}
+
+/** Searching the archives of many collectors at once. */
+export class SearchMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Stream the routes that collectors saw in a window of time.
+   *
+   * `filters` must give two of `start_ts`, `end_ts` and `duration`. Elements come in time
+   * order. A file that fails does not stop the others: the result names it and is not
+   * `complete`.
+   */
+  start(
+    params: types.SearchStartParams = {},
+    options?: StreamOptions<types.ArchiveProgress>,
+  ): Stream<types.Element, types.ElementBatch, types.ArchiveProgress, types.SearchResult> {
+    return this.#client.callStream("search.start", params, options, "elements");
+  }
+
+  /**
+   * Stream a search as CSV, bgpdump lines or another file format.
+   *
+   * The rows are those of `search.start`. Joined in order, the chunks are the file.
+   */
+  export(
+    params: types.SearchExportParams = {},
+    options?: StreamOptions<types.ArchiveProgress>,
+  ): Stream<types.ExportChunk, types.ExportChunk, types.ArchiveProgress, types.SearchResult> {
+    return this.#client.callStream("search.export", params, options);
+  }
+
+  /** Cancel a running search; the same as `cancel`. */
+  cancel(
+    params: types.CancelParams,
+    options?: CallOptions,
+  ): Promise<types.CancelResult> {
+    return this.#client.call("search.cancel", params, options);
   }
 }
 
@@ -392,8 +486,12 @@ export class Client extends BaseClient {
   readonly parse = new ParseMethods(this);
   /** The origins of routed prefixes, from the local `pfx2as` dataset. */
   readonly pfx2as = new Pfx2ASMethods(this);
+  /** The routing table at any moment, rebuilt from the archives. */
+  readonly rib = new RIBMethods(this);
   /** Route origin validation and ASPA, from the local `rpki` dataset. */
   readonly rpki = new RPKIMethods(this);
+  /** Searching the archives of many collectors at once. */
+  readonly search = new SearchMethods(this);
   /** What this server is and what it can do. */
   readonly system = new SystemMethods(this);
   /** Times in the spellings that people use. */

@@ -305,6 +305,8 @@ export interface Element {
   aggr_ip?: string;
   /** The AS in the OTC attribute (RFC 9234). */
   only_to_customer?: ASN;
+  /** The collector, when the element comes from an archive. */
+  collector?: string;
   /** The ADD-PATH identifier. */
   path_id?: number;
   /** The route's RPKI state, if it was asked for. A withdrawal has none. */
@@ -353,6 +355,8 @@ export interface Batching {
 export interface ElementBatch {
   /** The elements, in order. */
   elements: Element[];
+  /** The collector, when all of these elements come from the same one. */
+  collector?: string;
   /** Counts batches from 0. */
   batch_index: number;
   /** Elements sent so far, these included. */
@@ -555,6 +559,66 @@ export interface Refreshed {
   skipped_rows: number;
 }
 
+/** Which collectors to read; by default all. */
+export interface Collectors {
+  /** One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an array. */
+  collector?: string | string[];
+  /** `riperis` or `routeviews`, in any of their usual spellings. */
+  project?: string;
+}
+
+/** One MRT file of an archive. */
+export interface ArchiveFile {
+  /** Its URL, or its path in a local archive. */
+  url: string;
+  /** The collector that wrote it. */
+  collector: string;
+  /** `updates` or `rib`. */
+  dump_type: string;
+  /** The start of the time that it covers (RFC 3339). */
+  start_ts: string;
+  /** The end of that time, if it is known. */
+  end_ts?: string;
+  /** Its size as stored, if it is known; a broker's figure is rough. */
+  size_bytes?: number;
+}
+
+/** How many of the files have been read. */
+export interface ArchiveProgress extends Progress {
+  /** Marks a step within the stage: `querying_broker` or `files_found`. */
+  detail?: string;
+  /** With `files_found`, how many. */
+  count?: number;
+  /** Files that are done with. */
+  files_completed?: number;
+  /** Files to read. */
+  total_files?: number;
+  /** Elements that matched. */
+  total_messages?: number;
+  /** The share of the work that is done. */
+  percent_complete?: number;
+  /** An estimate of the time left. */
+  eta_secs?: number;
+}
+
+/** What reading an archive delivered, and what it could not. */
+export interface ArchiveOutcome extends Outcome {
+  /** Files that were found; 0 means that there was nothing to read, not that nothing matched. */
+  total_files: number;
+  /** Files that were read whole, or known to hold no match. */
+  successful_files: number;
+  /** Files that were not read whole; `failures` names the first 1000. */
+  failed_files: number;
+  /** Files that were read from the cache. */
+  cached_files: number;
+  /** Files that were not read, because their summaries showed that nothing in them matches. */
+  skipped_files: number;
+  /** How the files were found: `broker`, `archives` (their own listings) or `local`. */
+  index: string;
+  /** What a person should know about this result. */
+  warnings: string[];
+}
+
 /** What to look for. Give `query` or `all`. */
 export interface CountryLookupParams {
   /** A code, or part of a name. */
@@ -645,6 +709,14 @@ export interface SQLiteStatus {
 export interface CacheStatus {
   /** Where it is. */
   directory: string;
+  /** Copies of MRT files that it holds. */
+  files: number;
+  /** Summaries of MRT files that it holds. */
+  summaries: number;
+  /** The size of both. */
+  size_bytes: number;
+  /** The size that it is kept under. */
+  max_size_bytes: number;
   /** 1 if `pfx2as` is loaded, otherwise 0; it is kept in the database. */
   pfx2as_cache_count: number;
 }
@@ -685,6 +757,19 @@ export interface DatabaseRefreshResult extends Refreshed {
   source: RefreshSource;
   /** Each dataset on its own. */
   sources: SourceRefreshed[];
+}
+
+/** No params. */
+export interface DatabaseClearCacheParams {}
+
+/** What was removed. */
+export interface DatabaseClearCacheResult {
+  /** Copies of MRT files. */
+  files: number;
+  /** Summaries. */
+  summaries: number;
+  /** The space freed. */
+  size_bytes: number;
 }
 
 /**
@@ -1147,6 +1232,58 @@ export interface Pfx2ASLookupResult extends Page, Freshness {
   locations: string[];
 }
 
+/** Which table to rebuild. */
+export interface RIBScope extends Collectors, Selection {
+  /** The moment, inclusive. */
+  time: Time;
+  /**
+   * Only routes whose origin AS is registered in the country with this code. It needs the
+   * `asinfo` dataset.
+   */
+  country?: string;
+  /**
+   * Only peers that then had at least 800,000 IPv4 or 100,000 IPv6 routes. The default is
+   * `false`.
+   */
+  full_feed_only?: boolean;
+}
+
+/** Which table to stream. */
+export interface RIBStartParams extends RIBScope, Batching {}
+
+/** Which table to stream, and how to write it. */
+export interface RIBExportParams extends RIBScope, Layout {}
+
+/** What was rebuilt, and what could not be. */
+export interface RIBResult extends ArchiveOutcome {
+  /** The moment (RFC 3339). */
+  time: string;
+  /** Each collector, by name. Under `max_results`, those that were not reached are left out. */
+  tables: RIBTable[];
+}
+
+/** What one collector's table was built from. */
+export interface RIBTable {
+  /** Its name. */
+  collector: string;
+  /** Its last dump; absent if it has none in the 30 days up to the time. */
+  dump?: ArchiveFile;
+  /** The update files that were applied, whole or in part, in order. */
+  updates: ArchiveFile[];
+  /** Where updates are lacking, in order. */
+  gaps: RIBGap[];
+}
+
+/** A stretch of time whose updates were not all applied. */
+export interface RIBGap {
+  /** Its start (RFC 3339). */
+  start_ts: string;
+  /** Its end. */
+  end_ts: string;
+  /** The file that could not be read whole; absent if the archive has no file for this time. */
+  url?: string;
+}
+
 /** A validated ROA payload. */
 export interface ROA {
   /** The authorised prefix. */
@@ -1318,6 +1455,125 @@ export interface RPKIVerifyPathResult extends Freshness {
   hops: PathHop[];
   /** The hops that make the path invalid or unknown. */
   faults: PathHop[];
+}
+
+/** Which files to read. */
+export type DumpType =
+  /** Logs of updates. */
+  | "updates"
+  /** Table dumps begun within the window, each read whole. */
+  | "rib"
+  /** Both. */
+  | "rib_updates";
+
+/** Where and how to search. */
+export interface SearchScope extends Collectors, Selection {
+  /** Which files to read. The default is `"updates"`. */
+  dump_type?: DumpType;
+  /**
+   * False sends each file's matches as they are found, in no set order, which is sooner and
+   * needs no disk. The default is `true`.
+   */
+  ordered?: boolean;
+  /** Only list the files, in the result. The default is `false`. */
+  dry_run?: boolean;
+}
+
+/** What to search for. */
+export interface SearchStartParams extends SearchScope, Batching {
+  /** Send no elements, and put counts of them in the result. The default is `false`. */
+  summary?: boolean;
+  /**
+   * For `summary`, the width of a step of the timeline; by default about a hundredth of the
+   * window.
+   */
+  bucket_secs?: number;
+  /** For `summary`, the length of each ranking. The default is `20`. */
+  top?: number;
+}
+
+/** What to search for, and how to write it. */
+export interface SearchExportParams extends SearchScope, Layout {}
+
+/** What the search delivered, and what it could not. */
+export interface SearchResult extends ArchiveOutcome {
+  /** The size of the files, as far as it is known. */
+  total_bytes: number;
+  /** With `dry_run`, the files. */
+  files?: ArchiveFile[];
+  /** Counts of the matching elements. Rankings are largest first. */
+  summary?: SearchSummary;
+}
+
+/** One step of a timeline. */
+export interface TimeBucket {
+  /** Its start, in unix seconds. */
+  timestamp: number;
+  /** Announcements and table entries. */
+  announcements: number;
+  /** Withdrawals. */
+  withdrawals: number;
+}
+
+/** An origin AS. */
+export interface OriginCount {
+  /** Its number. */
+  asn: ASN;
+  /** Elements that it originated. */
+  count: number;
+}
+
+/** A prefix. */
+export interface PrefixCount {
+  /** The prefix. */
+  prefix: string;
+  /** Elements for it. */
+  count: number;
+}
+
+/** A collector's peer. */
+export interface PeerCount {
+  /** Its address. */
+  peer_ip: string;
+  /** Its AS. */
+  peer_asn: ASN;
+  /** Elements from it. */
+  count: number;
+}
+
+/** Two ASes that are next to each other in paths. */
+export interface LinkCount {
+  /** The one nearer the collector. */
+  asn1: ASN;
+  /** The one nearer the origin. */
+  asn2: ASN;
+  /** Elements whose path holds the link. */
+  count: number;
+}
+
+/** Counts of the matching elements. Rankings are largest first. */
+export interface SearchSummary {
+  /** Announcements and table entries. */
+  announcements: number;
+  /** Withdrawals. */
+  withdrawals: number;
+  /** The width of a step of the timeline. */
+  bucket_secs: number;
+  /** Every step of the window, empty ones too. */
+  timeline: TimeBucket[];
+  /** The busiest origins. */
+  origins: OriginCount[];
+  /** The busiest prefixes. */
+  prefixes: PrefixCount[];
+  /** The busiest peers. */
+  peers: PeerCount[];
+  /** The most used AS links. */
+  links: LinkCount[];
+  /**
+   * True when a ranking had too many distinct keys to count them all, so that its counts are
+   * lower bounds.
+   */
+  approximate: boolean;
 }
 
 /** No params. */
