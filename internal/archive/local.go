@@ -80,6 +80,13 @@ func (w *walk) near(first, last time.Time) bool {
 	return !first.After(w.q.End.Add(longestFile)) && !last.Before(w.q.Start.Add(-longestFile))
 }
 
+// namedForAnotherDay is a quick test for the thousands of files in a month.
+func (w *walk) namedForAnotherDay(entry fs.DirEntry) bool {
+	_, rest, _ := strings.Cut(entry.Name(), ".")
+	stamp, err := time.Parse(stampLayout, rest[:min(len(rest), len(stampLayout))])
+	return err == nil && !w.near(stamp, stamp)
+}
+
 func (w *walk) directory(ctx context.Context, dir place) {
 	if w.visited[dir.real] {
 		return
@@ -88,6 +95,9 @@ func (w *walk) directory(ctx context.Context, dir place) {
 	entries, err := os.ReadDir(dir.path)
 	if err != nil {
 		w.fail(dir.path, err)
+	}
+	if dir.inMonth {
+		entries = slices.DeleteFunc(entries, w.namedForAnotherDay)
 	}
 	// Links go last, so that a file is known by its own name and not as "latest".
 	slices.SortStableFunc(entries, func(a, b fs.DirEntry) int { return cmp.Compare(a.Type()&fs.ModeSymlink, b.Type()&fs.ModeSymlink) })
@@ -153,9 +163,6 @@ func (w *walk) enter(dir *place, siblings []fs.DirEntry) bool {
 func (w *walk) file(ctx context.Context, at place) {
 	base := filepath.Base(at.path)
 	name := parseName(base)
-	if at.inMonth && name.dated() && !w.near(name.stamp, name.stamp) {
-		return
-	}
 	collector := cmp.Or(name.collector(), at.collector)
 	if !w.q.wantsCollector(collector) || name.hasKind && !w.q.wantsKind(name.kind) {
 		if name.hasKind || name.mrt {

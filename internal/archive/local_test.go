@@ -87,8 +87,11 @@ func TestLinksAndSecondMirrorsRepeatNothing(t *testing.T) {
 	}
 }
 
-func TestOtherMonthsAndCollectorsAreNotEntered(t *testing.T) {
-	root := tree(t, map[string][]byte{"rrc00/2023.06/a.mrt": []byte("broken"), "rrc01/2024.02/a.mrt": []byte("broken"), "rrc00/2024.02/a.mrt": update(0)})
+func TestOtherDaysAndCollectorsOfAMirrorAreNotOpened(t *testing.T) {
+	root := tree(t, map[string][]byte{
+		"rrc00/2023.06/a.mrt": []byte("broken"), "rrc01/2024.02/a.mrt": []byte("broken"), "rrc00/2024.02/a.mrt": update(0),
+		"rrc00/2024.02/updates.20240220.0001": update(0),
+	})
 	q := firstHour
 	q.Collectors = []string{"rrc00"}
 	if l := find(t, Options{Dirs: []string{root}}, q); names(l) != "rrc00/a.mrt" || len(l.Unlisted) > 0 {
