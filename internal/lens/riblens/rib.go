@@ -122,9 +122,12 @@ func (op *operation) noDump(ctx context.Context) error {
 	if later, _ := op.find(ctx, archive.Query{Start: op.at, End: op.at.Add(ahead), Collectors: op.collectors(), RIBs: true}); len(later) > 0 {
 		hint = "the next is " + later[0].Collector + "'s at " + datasets.Timestamp(later[0].Start)
 	}
-	if outcome, _ := op.reading.Finish(); len(outcome.Failures) > 0 { // something could not be listed
+	// Something could not be listed, or a collector's name is mistyped.
+	outcome, _ := op.reading.Finish()
+	if len(outcome.Failures) > 0 {
 		hint = outcome.Failures[0].File + ": " + outcome.Failures[0].Reason
 	}
+	hint = strings.Join(append(outcome.Warnings, hint), "; ")
 	return rpc.Errorf(rpc.OperationFailed, "found no table dump in the %s; %s", op.lookBack(), hint)
 }
 

@@ -47,6 +47,12 @@ func down(clock string) []byte {
 	return record
 }
 
+func dumpOf(t *testing.T, updates ...[]byte) []byte {
+	var dump bytes.Buffer
+	must(mrt.WriteRIB(t.Context(), &dump, bytes.NewReader(slices.Concat(updates...))))
+	return dump.Bytes()
+}
+
 // A folder is an archive in the layout of RIS.
 type folder struct {
 	t   *testing.T
@@ -56,9 +62,7 @@ type folder struct {
 func (f folder) put(collector, name string, records ...[]byte) string {
 	data := slices.Concat(records...)
 	if strings.HasPrefix(name, "bview") {
-		var dump bytes.Buffer
-		must(mrt.WriteRIB(f.t.Context(), &dump, bytes.NewReader(data)))
-		data = dump.Bytes()
+		data = dumpOf(f.t, data)
 	}
 	_, date, _ := strings.Cut(name, ".")
 	path := filepath.Join(f.dir, collector, date[:4]+"."+date[4:6], name)
@@ -179,7 +183,7 @@ func TestRefusals(t *testing.T) {
 		want   string
 	}{
 		{`"time":"2024-02-29T23:59:00Z"`, api.ErrorCodeOperationFailed, "the next is rrc00's at 2024-03-01T00:00:00Z"},
-		{when + `,"collector":"rrc05"`, api.ErrorCodeOperationFailed, "no table dump in the 30 days"},
+		{when + `,"collector":"rrc05"`, api.ErrorCodeOperationFailed, "30 days up to 2024-03-01T08:03:00Z; no collector named rrc05"},
 		{`"time":"soon"`, api.ErrorCodeInvalidParams, "time"},
 		{`"time":"2100-01-01"`, api.ErrorCodeInvalidParams, "future"},
 		{when + `,"filters":{"end_ts":"2024-03-01"}`, api.ErrorCodeInvalidParams, "one moment"},

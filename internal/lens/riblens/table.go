@@ -29,12 +29,10 @@ type table struct {
 	report api.RIBTable
 }
 
-func (t *table) name() string { return t.Source.Collector }
-
 func (t *table) rebuild(ctx context.Context) error {
-	t.report.Collector = t.name()
+	t.report.Collector = t.Collector
 	if t.Dump == nil {
-		t.reading.Fail(t.name(), "no table dump in the "+t.lookBack())
+		t.reading.Fail(t.Collector, "no table dump in the "+t.lookBack())
 		return nil
 	}
 	t.report.Dump = new(elements.FileOf(*t.Dump))
@@ -48,7 +46,7 @@ func (t *table) rebuild(ctx context.Context) error {
 		}
 	}
 	q := t.plan.Query
-	q.Filter, q.Layout.Collector = nil, t.name() // the replay does the filtering
+	q.Filter, q.Layout.Collector = nil, t.Collector // the replay does the filtering
 	if err := t.sendDump(ctx, q); err != nil {
 		return err
 	}
@@ -68,11 +66,11 @@ func (t *table) findFullFeeds(ctx context.Context) (found bool, err error) {
 	}
 	// A count that fell short may have left a peer out, even if the next reading goes well.
 	if found = t.replay.FullFeeds(census) > 0; found && !read.whole() {
-		t.reading.Fail(t.name(), "full feeds were judged on a part of the dump")
+		t.reading.Fail(t.Collector, "full feeds were judged on a part of the dump")
 	}
 	if !found {
 		t.reading.Done(*t.Dump, read.Result, read.failure)
-		t.reading.Warnf("%s: no peer has a full feed of %s IPv4 or %s IPv6 routes", t.name(), humanize.Comma(rib.FullFeedIPv4), humanize.Comma(rib.FullFeedIPv6))
+		t.reading.Warnf("%s: no peer has a full feed of %s IPv4 or %s IPv6 routes", t.Collector, humanize.Comma(rib.FullFeedIPv4), humanize.Comma(rib.FullFeedIPv6))
 	}
 	return found, nil
 }
@@ -95,7 +93,7 @@ func (t *table) sendDump(ctx context.Context, q rows.Query) error {
 	}
 	t.reading.Done(*t.Dump, read.Result, read.failure)
 	if read.whole() && read.Elements == 0 && !read.Skipped {
-		t.reading.Warnf("%s: the dump of %s is empty; an earlier time uses the one before it", t.name(), t.report.Dump.StartTS)
+		t.reading.Warnf("%s: the dump of %s is empty; an earlier time uses the one before it", t.Collector, t.report.Dump.StartTS)
 	}
 	return nil
 }

@@ -101,5 +101,5 @@ func (t *table) reportUpdates(reads []scanned) {
 func (t *table) addGap(span rib.Span, url, fate string) {
 	gap := api.RIBGap{StartTS: datasets.Timestamp(span.Start), EndTS: datasets.Timestamp(span.End), URL: url}
 	t.report.Gaps = append(t.report.Gaps, gap)
-	t.reading.Fail(t.name(), fmt.Sprintf("the updates from %s to %s %s", gap.StartTS, gap.EndTS, fate))
+	t.reading.Fail(t.Collector, fmt.Sprintf("the updates from %s to %s %s", gap.StartTS, gap.EndTS, fate))
 }
