@@ -28,7 +28,8 @@ type Builder struct {
 func Watch[T any](b *Builder, w mrt.Worker[T]) mrt.Worker[T] {
 	p := &part{
 		first: math.MaxInt64, last: math.MinInt64, peers: map[bgp.Peer]struct{}{},
-		v4: newSet(4096), v6: newSet(1024), origins: newSet(1024), hops: newSet(2048),
+		v4: prefixSet{others: newSet(4096)}, v6: prefixSet{others: newSet(1024)},
+		origins: newSet(1024), hops: newSet(2048),
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -56,11 +57,12 @@ type stateWatcher[T any] struct {
 
 // part is what one worker has seen.
 type part struct {
-	v4, v6, origins, hops set
-	first, last           int64
-	serial                uint64
-	peers                 map[bgp.Peer]struct{}
-	recent                [256]bgp.Peer // some of peers, to spare the map
+	v4, v6        prefixSet
+	origins, hops set
+	first, last   int64
+	serial        uint64
+	peers         map[bgp.Peer]struct{}
+	recent        [256]bgp.Peer // some of peers, to spare the map
 }
 
 func (p *part) add(e *bgp.Element) {
@@ -98,8 +100,8 @@ func (b *Builder) Finish(stats mrt.Stats) *Summary {
 	peers := map[bgp.Peer]struct{}{}
 	for _, p := range b.parts {
 		s.First, s.Last = min(s.First, p.first), max(s.Last, p.last)
-		s.v4, s.v6 = union(s.v4, &p.v4), union(s.v6, &p.v6)
-		s.origins, s.hops = union(s.origins, &p.origins), union(s.hops, &p.hops)
+		s.v4, s.v6 = join(s.v4, p.v4.take()), join(s.v6, p.v6.take())
+		s.origins, s.hops = join(s.origins, p.origins.take()), join(s.hops, p.hops.take())
 		maps.Copy(peers, p.peers)
 	}
 	for _, keys := range s.lists() {
@@ -115,11 +117,4 @@ func (b *Builder) Finish(stats mrt.Stats) *Summary {
 		return cmp.Or(a.Addr.Compare(b.Addr), cmp.Compare(a.ASN, b.ASN))
 	})
 	return s
-}
-
-func union(keys []uint64, more *set) []uint64 {
-	if keys == nil {
-		return more.take()
-	}
-	return append(keys, more.take()...)
 }

@@ -54,3 +54,29 @@ func (s *set) take() []uint64 {
 	s.slots = nil
 	return keys
 }
+
+// prefixSet is a set that is far quicker, and smaller, for keys that come in
+// order, as a dump's prefixes do.
+type prefixSet struct {
+	rising []uint64
+	others set // may repeat some of rising
+}
+
+func (s *prefixSet) add(key uint64) {
+	switch n := len(s.rising); {
+	case n > 0 && key < s.rising[n-1]:
+		s.others.add(key)
+	case n == 0 || key > s.rising[n-1] && n <= maxKeys:
+		s.rising = append(s.rising, key)
+	}
+}
+
+func (s *prefixSet) take() []uint64 { return join(s.rising, s.others.take()) }
+
+// join appends the shorter list to the longer, which may have room for it.
+func join(a, b []uint64) []uint64 {
+	if len(a) < len(b) {
+		a, b = b, a
+	}
+	return append(a, b...)
+}
