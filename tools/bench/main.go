@@ -21,6 +21,7 @@ import (
 
 var suites = map[string]func(context.Context, *bench) error{
 	"datasets":  datasetsSuite,
+	"search":    searchSuite,
 	"text":      textSuite,
 	"filter":    filterSuite,
 	"websocket": websocketSuite,
