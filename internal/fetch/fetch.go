@@ -60,9 +60,6 @@ type Fetcher struct {
 
 // New returns a Fetcher.
 func New(opts Options) *Fetcher {
-	if opts.SpoolDir == "" {
-		opts.SpoolDir = os.TempDir()
-	}
 	if opts.Stdin == nil {
 		opts.Stdin = os.Stdin
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"sync"
+
+	"monocle/internal/tempfile"
 )
 
 var errChanged = errors.New("the file changed on the server during the download")
@@ -26,11 +28,8 @@ type spool struct {
 func newSpool(dir string) (*spool, error) {
 	s := &spool{}
 	s.changed.L = &s.mu
-	err := os.MkdirAll(dir, 0o700)
-	if err == nil {
-		s.file, err = createTransient(dir)
-	}
-	if err != nil {
+	var err error
+	if s.file, err = tempfile.New(dir); err != nil {
 		return nil, fmt.Errorf("cannot store the download; set cache_dir to a writable directory: %w", err)
 	}
 	return s, nil

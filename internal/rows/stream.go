@@ -1,6 +1,7 @@
 package rows
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"math"
@@ -48,31 +49,42 @@ func stream(ctx context.Context, r io.Reader, q Query, sortMemory int, emit func
 		return scan(ctx, r, q, emit)
 	}
 
-	s := q.NewSorter()
-	s.memory = sortMemory
-	defer s.Close()
+	var stats mrt.Stats
 	var empty Block
-	stats, err := scan(ctx, r, q, func(b *Block, stats mrt.Stats) error {
-		if err := s.Add(b); err != nil {
-			return err
-		}
-		empty.FromRIB = b.FromRIB
-		return emit(&empty, stats)
-	})
-	if err == nil {
-		err = s.Finish(sortMemory)
-	}
-	var m Merger
-	if err == nil {
-		err = m.Add(s)
-	}
-	if err != nil {
-		return stats, err
-	}
-	return stats, m.Drain(ctx, math.MaxInt64, func(b *Block) error {
+	err := q.sort(ctx, sortMemory, func(add func(*Block) error) (err error) {
+		stats, err = scan(ctx, r, q, func(b *Block, stats mrt.Stats) error {
+			empty.FromRIB = b.FromRIB
+			return cmp.Or(add(b), emit(&empty, stats))
+		})
+		return err
+	}, func(b *Block) error {
 		b.FromRIB = empty.FromRIB
 		return emit(b, stats)
 	})
+	return stats, err
+}
+
+// Sort lends emit, in the order of q.OrderBy, the blocks of q's workers that
+// produce adds.
+func (q Query) Sort(ctx context.Context, produce func(add func(*Block) error) error, emit func(*Block) error) error {
+	return q.sort(ctx, sortMemory, produce, emit)
+}
+
+func (q Query) sort(ctx context.Context, memory int, produce func(add func(*Block) error) error, emit func(*Block) error) error {
+	s := q.NewSorter()
+	s.memory = memory
+	defer s.Close()
+	if err := produce(s.Add); err != nil {
+		return err
+	}
+	if err := s.Finish(memory); err != nil {
+		return err
+	}
+	var m Merger
+	if err := m.Add(s); err != nil {
+		return err
+	}
+	return m.Drain(ctx, math.MaxInt64, emit)
 }
 
 // scan emits the rows in the order of the file.

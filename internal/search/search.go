@@ -98,13 +98,29 @@ func scan[T any](ctx context.Context, s Search, file archive.File, f *filter.Fil
 	if min(len(s.Files), s.concurrency()) >= runtime.GOMAXPROCS(0) {
 		request.Workers = 1 // the files alone keep every core busy
 	}
+	read, err := ReadFile(ctx, s.Cache, request, newWorker, emit)
+	if err == nil {
+		s.Observer.Done(file, read.Result, read.Failure)
+	}
+	return err
+}
+
+// Read is how reading one file ended.
+type Read struct {
+	mrtcache.Result
+	Failure error
+}
+
+// Whole reports whether nothing of the file was lost.
+func (r Read) Whole() bool { return r.Failure == nil && r.Complete() }
+
+// ReadFile tells a fault of the file, which is a loss and is in Read, from a
+// reason to stop reading any: the error is ctx's or emit's.
+func ReadFile[T any](ctx context.Context, cache *mrtcache.Cache, request mrtcache.Request, newWorker func() mrt.Worker[T], emit func(T) error) (Read, error) {
 	var stopped error
-	result, err := mrtcache.Scan(ctx, s.Cache, request, newWorker, func(batch T, _ mrt.Stats) error {
+	result, failure := mrtcache.Scan(ctx, cache, request, newWorker, func(batch T, _ mrt.Stats) error {
 		stopped = emit(batch)
 		return stopped
 	})
-	if stopped = cmp.Or(stopped, ctx.Err()); stopped == nil {
-		s.Observer.Done(file, result, err)
-	}
-	return stopped
+	return Read{result, failure}, cmp.Or(stopped, ctx.Err())
 }

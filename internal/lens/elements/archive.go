@@ -165,6 +165,18 @@ func (r *Reading) Warnf(format string, args ...any) {
 	}
 }
 
+// Remarks returns the warnings and the first failure, for the error of an
+// operation that cannot go on.
+func (r *Reading) Remarks() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	remarks := slices.Clone(r.outcome.Warnings)
+	if failures := r.losses.Failures; len(failures) > 0 {
+		remarks = append(remarks, failures[0].File+": "+failures[0].Reason)
+	}
+	return remarks
+}
+
 func (r *Reading) progress(d *Delivery) *api.ArchiveProgress {
 	matched := d.Sent()
 	r.mu.Lock()

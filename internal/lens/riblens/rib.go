@@ -4,7 +4,6 @@ package riblens
 import (
 	"context"
 	"errors"
-	"math"
 	"strings"
 	"time"
 
@@ -123,11 +122,7 @@ func (op *operation) noDump(ctx context.Context) error {
 		hint = "the next is " + later[0].Collector + "'s at " + datasets.Timestamp(later[0].Start)
 	}
 	// Something could not be listed, or a collector's name is mistyped.
-	outcome, _ := op.reading.Finish()
-	if len(outcome.Failures) > 0 {
-		hint = outcome.Failures[0].File + ": " + outcome.Failures[0].Reason
-	}
-	hint = strings.Join(append(outcome.Warnings, hint), "; ")
+	hint = strings.Join(append(op.reading.Remarks(), hint), "; ")
 	return rpc.Errorf(rpc.OperationFailed, "found no table dump in the %s; %s", op.lookBack(), hint)
 }
 
@@ -136,17 +131,5 @@ func (op *operation) inOrder(ctx context.Context, produce func(emit func(*rows.B
 	if op.plan.OrderBy == "" {
 		return produce(op.reading.Add)
 	}
-	sorter := op.plan.NewSorter()
-	defer sorter.Close()
-	if err := produce(sorter.Add); err != nil {
-		return err
-	}
-	if err := sorter.Finish(math.MaxInt); err != nil {
-		return err
-	}
-	var merger rows.Merger
-	if err := merger.Add(sorter); err != nil {
-		return err
-	}
-	return merger.Drain(ctx, math.MaxInt64, op.reading.Add)
+	return op.plan.Sort(ctx, produce, op.reading.Add)
 }

@@ -15,6 +15,7 @@ import (
 	"monocle/internal/mrtcache"
 	"monocle/internal/rib"
 	"monocle/internal/rows"
+	"monocle/internal/search"
 )
 
 // Changed routes are sent this many at a time.
@@ -65,11 +66,11 @@ func (t *table) findFullFeeds(ctx context.Context) (found bool, err error) {
 		return false, err
 	}
 	// A count that fell short may have left a peer out, even if the next reading goes well.
-	if found = t.replay.FullFeeds(census) > 0; found && !read.whole() {
+	if found = t.replay.FullFeeds(census) > 0; found && !read.Whole() {
 		t.reading.Fail(t.Collector, "full feeds were judged on a part of the dump")
 	}
 	if !found {
-		t.reading.Done(*t.Dump, read.Result, read.failure)
+		t.reading.Done(*t.Dump, read.Result, read.Failure)
 		t.reading.Warnf("%s: no peer has a full feed of %s IPv4 or %s IPv6 routes", t.Collector, humanize.Comma(rib.FullFeedIPv4), humanize.Comma(rib.FullFeedIPv6))
 	}
 	return found, nil
@@ -91,8 +92,8 @@ func (t *table) sendDump(ctx context.Context, q rows.Query) error {
 	if err != nil {
 		return err
 	}
-	t.reading.Done(*t.Dump, read.Result, read.failure)
-	if read.whole() && read.Elements == 0 && !read.Skipped {
+	t.reading.Done(*t.Dump, read.Result, read.Failure)
+	if read.Whole() && read.Elements == 0 && !read.Skipped {
 		t.reading.Warnf("%s: the dump of %s is empty; an earlier time uses the one before it", t.Collector, t.report.Dump.StartTS)
 	}
 	return nil
@@ -111,22 +112,9 @@ func (t *table) sendChanged(ctx context.Context, q rows.Query) error {
 	return worker.Flush().Use(t.emit)
 }
 
-// scanned is how reading a file ended.
-type scanned struct {
-	mrtcache.Result
-	failure error
-}
-
-func (s scanned) whole() bool { return s.failure == nil && s.Complete() }
-
 // scan reads one file, unless nothing in it can match f. It fails only if ctx
 // ends or emit fails.
-func scan[T any](ctx context.Context, op *operation, file archive.File, f *filter.Filter, newWorker func() mrt.Worker[T], emit func(T) error) (scanned, error) {
+func scan[T any](ctx context.Context, op *operation, file archive.File, f *filter.Filter, newWorker func() mrt.Worker[T], emit func(T) error) (search.Read, error) {
 	request := mrtcache.Request{File: file, Filter: f, Progress: func(fraction float64) { op.reading.Reading(file, fraction) }}
-	var stopped error
-	result, failure := mrtcache.Scan(ctx, op.archive.Cache, request, newWorker, func(batch T, _ mrt.Stats) error {
-		stopped = emit(batch)
-		return stopped
-	})
-	return scanned{result, failure}, cmp.Or(stopped, ctx.Err())
+	return search.ReadFile(ctx, op.archive.Cache, request, newWorker, emit)
 }

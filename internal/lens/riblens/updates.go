@@ -13,6 +13,7 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/rib"
+	"monocle/internal/search"
 )
 
 const (
@@ -23,7 +24,7 @@ const (
 
 // applyUpdates replays the update files in order, while the next few download.
 func (t *table) applyUpdates(ctx context.Context) error {
-	reads := make([]scanned, len(t.Updates))
+	reads := make([]search.Read, len(t.Updates))
 	// Besides those in the queue, one file is being applied.
 	queue := make(chan chan *rib.Log, cmp.Or(t.archive.Concurrency, defaultConcurrency)-1)
 	group, ctx := errgroup.WithContext(ctx)
@@ -44,7 +45,7 @@ func (t *table) applyUpdates(ctx context.Context) error {
 				})
 				t.Updates[i].End = rib.EndOf(file, time.UnixMicro(latest))
 				if err == nil {
-					t.reading.Done(file, reads[i].Result, reads[i].failure)
+					t.reading.Done(file, reads[i].Result, reads[i].Failure)
 				}
 				return err
 			})
@@ -78,13 +79,13 @@ func send[T any](ctx context.Context, to chan<- T, value T) error {
 }
 
 // reportUpdates says which files were applied, and which times lack updates.
-func (t *table) reportUpdates(reads []scanned) {
+func (t *table) reportUpdates(reads []search.Read) {
 	for i, file := range t.Updates {
 		described := elements.FileOf(file)
-		if reads[i].whole() || reads[i].Records > 0 {
+		if reads[i].Whole() || reads[i].Records > 0 {
 			t.report.Updates = append(t.report.Updates, described)
 		}
-		if !reads[i].whole() {
+		if !reads[i].Whole() {
 			t.addGap(t.Covered(file, t.at), described.URL, "were not all read")
 		}
 	}
