@@ -10,6 +10,9 @@ import (
 // Cancel is the method cancel. Cancel a running operation.
 const Cancel rpc.Unary[CancelParams, CancelResult] = "cancel"
 
+// Credit is the method credit. Let a stream send more messages.
+const Credit rpc.Unary[CreditParams, CreditResult] = "credit"
+
 // ControlHandler serves the control namespace. Control of the operations on a
 // connection.
 type ControlHandler interface {
@@ -18,4 +21,26 @@ type ControlHandler interface {
 	// The operation ends in OPERATION_CANCELLED. Only operations started on the
 	// same connection can be cancelled.
 	Cancel(ctx context.Context, p *CancelParams) (*CancelResult, error)
+
+	// Let a stream send more messages.
+	//
+	// For a request that set `credit` in its envelope. Each `stream` message
+	// spends one credit, and the operation waits when there is none. The clients
+	// do this by themselves.
+	Credit(ctx context.Context, p *CreditParams) (*CreditResult, error)
+}
+
+// CreditParams: The operation, and how much more it may send.
+type CreditParams struct {
+	// An operation that is running on this connection.
+	OpID string `json:"op_id"`
+
+	// How many `stream` messages to add to its credit.
+	Messages int64 `json:"messages"`
+}
+
+// CreditResult: Whether the credit was added.
+type CreditResult struct {
+	// False if the operation has ended, or has no window.
+	Granted bool `json:"granted"`
 }

@@ -40,6 +40,7 @@ func (h Handlers) Bindings() []rpc.Binding {
 		AS2RelRelationship.Bind(h.AS2Rel.Relationship),
 		AS2RelUpdate.Bind(h.AS2Rel.Update),
 		Cancel.Bind(h.Control.Cancel),
+		Credit.Bind(h.Control.Credit),
 		CountryLookup.Bind(h.Country.Lookup),
 		DatabaseStatus.Bind(h.Database.Status),
 		DatabaseRefresh.Bind(h.Database.Refresh),

@@ -46,6 +46,7 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /health", httpapi.Health)
 	mux.Handle("GET /ws", &ws.Handler{Gate: gate, Hub: hub, Server: a.server})
+	mux.Handle("/api/{method...}", &httpapi.Calls{Gate: gate, Server: a.server, MaxBodySize: cfg.MaxMessageSize})
 	web := &http.Server{
 		Handler:           mux,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -67,6 +68,7 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 	_ = listener.Close()
 	// Requests get their last message before their connections are closed.
 	if late := errors.Join(a.server.Shutdown(ctx), hub.Shutdown(ctx), web.Shutdown(ctx)); errors.Is(late, context.DeadlineExceeded) {
+		_ = web.Close()
 		a.log.Warn("shut down without waiting for clients that had stopped reading")
 	}
 	return err

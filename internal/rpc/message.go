@@ -16,6 +16,7 @@ type Request struct {
 	ID     string // generated when empty
 	Method string
 	Params []byte // JSON; empty or null means {}
+	Credit int64  // stream messages that may be sent before more are granted; 0 is no limit
 }
 
 // Type tells the kinds of Message apart.

@@ -12,6 +12,7 @@ type operation struct {
 	id        string
 	requestID string
 	session   *Session
+	window    *window
 	ctx       context.Context
 	cancel    context.CancelCauseFunc
 
@@ -26,7 +27,7 @@ var (
 
 func newOperation(s *Session, c *call) *operation {
 	namespace, _, _ := strings.Cut(c.Method, ".")
-	op := &operation{id: "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]), requestID: c.ID, session: s}
+	op := &operation{id: "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]), requestID: c.ID, session: s, window: newWindow(c.Credit)}
 	op.ctx, op.cancel = context.WithCancelCause(s.ctx)
 	return op
 }
@@ -41,6 +42,11 @@ func (op *operation) send(t Type, data any) error {
 	defer op.sending.Unlock()
 	if op.ctx.Err() != nil {
 		return context.Cause(op.ctx)
+	}
+	if t == TypeStream {
+		if err := op.window.spend(op.ctx); err != nil {
+			return err
+		}
 	}
 	return op.session.send(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
 }
@@ -59,18 +65,22 @@ func (op *operation) end() error {
 
 // Cancel cancels an operation of the session that ctx's request came on.
 func Cancel(ctx context.Context, opID string) error {
-	s := sessionOf(ctx)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	found := false
-	for op := range s.ops {
-		if op.id == opID {
-			op.cancel(errCancelled)
-			found = true
-		}
-	}
-	if !found {
+	if !sessionOf(ctx).withOperation(opID, func(op *operation) { op.cancel(errCancelled) }) {
 		return BadParam("op_id", opID, "the op_id of an operation that is running on this connection")
 	}
 	return nil
+}
+
+// withOperation visits the session's requests that are part of an operation:
+// one, unless several have joined it.
+func (s *Session) withOperation(id string, visit func(*operation)) (found bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for op := range s.ops {
+		if op.id == id {
+			visit(op)
+			found = true
+		}
+	}
+	return found
 }

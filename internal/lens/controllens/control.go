@@ -8,12 +8,20 @@ import (
 	"monocle/internal/rpc"
 )
 
-// Lens implements api.ControlHandler. Other lenses embed it for their own
-// name for cancel.
-type Lens struct{}
+// Lens implements api.ControlHandler.
+type Lens struct{ Canceller }
+
+// Credit implements credit. An operation may end while a grant is on its way, so
+// an unknown one is no error.
+func (Lens) Credit(ctx context.Context, p *api.CreditParams) (*api.CreditResult, error) {
+	return &api.CreditResult{Granted: rpc.Grant(ctx, p.OpID, p.Messages)}, nil
+}
+
+// Canceller is for lenses to embed, for their own name for cancel.
+type Canceller struct{}
 
 // Cancel implements cancel.
-func (Lens) Cancel(ctx context.Context, p *api.CancelParams) (*api.CancelResult, error) {
+func (Canceller) Cancel(ctx context.Context, p *api.CancelParams) (*api.CancelResult, error) {
 	if err := rpc.Cancel(ctx, p.OpID); err != nil {
 		return nil, err
 	}

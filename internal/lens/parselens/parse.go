@@ -17,7 +17,7 @@ import (
 
 // Lens implements api.ParseHandler.
 type Lens struct {
-	controllens.Lens
+	controllens.Canceller
 	Files   files.Access
 	RPKI    *rpkidata.Data
 	TempDir string // for rows that wait to be sorted

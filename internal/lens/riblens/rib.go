@@ -22,7 +22,7 @@ import (
 
 // Lens implements api.RIBHandler.
 type Lens struct {
-	controllens.Lens
+	controllens.Canceller
 	Archive elements.Archive
 	RPKI    *rpkidata.Data
 	Catalog *dataset.Catalog

@@ -19,7 +19,7 @@ import (
 
 // Lens implements api.SearchHandler.
 type Lens struct {
-	controllens.Lens
+	controllens.Canceller
 	Archive   elements.Archive
 	RPKI      *rpkidata.Data
 	MaxWindow time.Duration

@@ -38,9 +38,20 @@ func WriteError(w http.ResponseWriter, err error) {
 	if wait := e.Details.RetryAfterSecs; wait > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(wait))
 	}
+	writeJSON(w, statuses[e.Code], e)
+}
+
+func writeJSON(w http.ResponseWriter, status int, e *rpc.Error) {
+	body, _ := rpc.Marshal(e) // its details hold only decoded JSON
+	writeParts(w, status, [][]byte{body})
+}
+
+func writeParts(w http.ResponseWriter, status int, json [][]byte) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(statuses[e.Code])
-	body, _ := rpc.Marshal(e) // its details hold only decoded JSON
-	_, _ = w.Write(body)
+	w.WriteHeader(status)
+	for _, part := range json {
+		_, _ = w.Write(part) // it fails only if the client has gone
+	}
+	_, _ = io.WriteString(w, "\n")
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -70,11 +71,17 @@ func setField(req *rpc.Request, key string, value jsontext.Value) error {
 	case "params":
 		req.Params = slices.Clone(value) // the socket reuses its buffer
 		return nil
+	case "credit":
+		var err error
+		if req.Credit, err = strconv.ParseInt(string(value), 10, 64); err != nil || req.Credit < 1 {
+			return invalid(key, "credit must be a whole number of at least 1")
+		}
+		return nil
 	case "op_id":
 		return invalid(key, "a request has no op_id; to cancel, put it in the params of cancel")
 	default:
 		// Ignoring "param" or "filters" here would run the call unfiltered.
-		return invalid("", "unknown field %.50q; a request has only id, method and params", key)
+		return invalid("", "unknown field %.50q; a request has only id, method, params and credit", key)
 	}
 }
 

@@ -17,6 +17,7 @@ from .types import (
     CancelResult,
     Condition,
     CountryLookupResult,
+    CreditResult,
     DatabaseClearCacheResult,
     DatabaseRefreshResult,
     DatabaseStatusResult,
@@ -1157,6 +1158,27 @@ class Client(SyncBase):
             "op_id": op_id,
         }
         return cast(CancelResult, self.call("cancel", _params))
+
+    def credit(
+        self,
+        *,
+        op_id: str,
+        messages: int,
+    ) -> CreditResult:
+        """Let a stream send more messages.
+
+        For a request that set `credit` in its envelope. Each `stream` message spends one
+        credit, and the operation waits when there is none. The clients do this by themselves.
+
+        Args:
+            op_id: An operation that is running on this connection.
+            messages: How many `stream` messages to add to its credit.
+        """
+        _params = {
+            "op_id": op_id,
+            "messages": messages,
+        }
+        return cast(CreditResult, self.call("credit", _params))
 
     @property
     def as2org(self) -> AS2OrgMethods:
@@ -2318,6 +2340,27 @@ class AsyncClient(AsyncBase):
             "op_id": op_id,
         }
         return cast(CancelResult, await self.call("cancel", _params))
+
+    async def credit(
+        self,
+        *,
+        op_id: str,
+        messages: int,
+    ) -> CreditResult:
+        """Let a stream send more messages.
+
+        For a request that set `credit` in its envelope. Each `stream` message spends one
+        credit, and the operation waits when there is none. The clients do this by themselves.
+
+        Args:
+            op_id: An operation that is running on this connection.
+            messages: How many `stream` messages to add to its credit.
+        """
+        _params = {
+            "op_id": op_id,
+            "messages": messages,
+        }
+        return cast(CreditResult, await self.call("credit", _params))
 
     @property
     def as2org(self) -> AsyncAS2OrgMethods:

@@ -765,6 +765,22 @@ class ArchiveOutcome(TypedDict):
     """What a person should know about this result."""
 
 
+class CreditParams(TypedDict):
+    """The operation, and how much more it may send."""
+
+    op_id: str
+    """An operation that is running on this connection."""
+    messages: int
+    """How many `stream` messages to add to its credit."""
+
+
+class CreditResult(TypedDict):
+    """Whether the credit was added."""
+
+    granted: bool
+    """False if the operation has ended, or has no window."""
+
+
 class CountryLookupParams(TypedDict):
     """What to look for. Give `query` or `all`."""
 

@@ -509,4 +509,17 @@ export class Client extends BaseClient {
   ): Promise<types.CancelResult> {
     return this.call("cancel", params, options);
   }
+
+  /**
+   * Let a stream send more messages.
+   *
+   * For a request that set `credit` in its envelope. Each `stream` message spends one credit,
+   * and the operation waits when there is none. The clients do this by themselves.
+   */
+  credit(
+    params: types.CreditParams,
+    options?: CallOptions,
+  ): Promise<types.CreditResult> {
+    return this.call("credit", params, options);
+  }
 }

@@ -619,6 +619,20 @@ export interface ArchiveOutcome extends Outcome {
   warnings: string[];
 }
 
+/** The operation, and how much more it may send. */
+export interface CreditParams {
+  /** An operation that is running on this connection. */
+  op_id: string;
+  /** How many `stream` messages to add to its credit. */
+  messages: number;
+}
+
+/** Whether the credit was added. */
+export interface CreditResult {
+  /** False if the operation has ended, or has no window. */
+  granted: boolean;
+}
+
 /** What to look for. Give `query` or `all`. */
 export interface CountryLookupParams {
   /** A code, or part of a name. */

@@ -1,0 +1,130 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"sync"
+	"time"
+
+	"monocle/internal/auth"
+	"monocle/internal/charset"
+	"monocle/internal/rpc"
+)
+
+// A client has this long to send its params.
+const bodyTimeout = time.Minute
+
+// Calls serves POST /api/{method}. Each request is a session of its own, so a
+// disconnect cancels it.
+type Calls struct {
+	Gate        *auth.Gate
+	Server      *rpc.Server
+	MaxBodySize int
+}
+
+func (h *Calls) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	caller, err := h.Gate.Admit(r)
+	if err != nil {
+		WriteError(w, err)
+		return
+	}
+	allowOrigin(w, r)
+	switch r.Method {
+	case http.MethodPost:
+	case http.MethodOptions:
+		w.WriteHeader(http.StatusNoContent)
+		return
+	default:
+		w.Header().Set("Allow", http.MethodPost)
+		writeJSON(w, http.StatusMethodNotAllowed, rpc.Errorf(rpc.InvalidRequest, "use POST, with the params as a JSON body"))
+		return
+	}
+	if r.URL.RawQuery != "" { // ignoring it would run the call unfiltered
+		WriteError(w, rpc.Errorf(rpc.InvalidRequest, "params go in a JSON body, not in the URL"))
+		return
+	}
+
+	answer := &answer{w: w, done: make(chan struct{})}
+	session, err := h.Server.Open(caller, answer.send)
+	if err != nil {
+		WriteError(w, err)
+		return
+	}
+	defer session.Close()
+	params, ok := h.readParams(w, r)
+	if !ok {
+		return
+	}
+	session.Handle(rpc.Request{Method: r.PathValue("method"), Params: params})
+	select {
+	case <-answer.done:
+	case <-r.Context().Done():
+		// Frees a write that is waiting for a client that has gone.
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now())
+	}
+}
+
+// allowOrigin lets a page that the gate has admitted read the answer.
+func allowOrigin(w http.ResponseWriter, r *http.Request) {
+	h := w.Header()
+	h.Set("Vary", "Origin")
+	if origin := r.Header.Get("Origin"); origin != "" {
+		h.Set("Access-Control-Allow-Origin", origin)
+		h.Set("Access-Control-Allow-Headers", "Content-Type")
+		h.Set("Access-Control-Expose-Headers", "Retry-After, "+opIDHeader)
+	}
+}
+
+// readParams ignores Content-Type, which curl gets wrong unless it is told.
+func (h *Calls) readParams(w http.ResponseWriter, r *http.Request) (params []byte, ok bool) {
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout))
+	params, err := io.ReadAll(charset.NewReader(http.MaxBytesReader(w, r.Body, int64(h.MaxBodySize))))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		writeJSON(w, http.StatusRequestEntityTooLarge, rpc.Errorf(rpc.InvalidRequest, "the body is over the limit of %d bytes", h.MaxBodySize))
+	} else if err != nil {
+		WriteError(w, rpc.Errorf(rpc.InvalidRequest, "the body did not arrive whole"))
+	} else {
+		_ = control.SetReadDeadline(time.Time{})
+	}
+	return params, err == nil
+}
+
+// An answer writes one request's messages: as one JSON body or, once an
+// operation has begun, as server-sent events.
+type answer struct {
+	mu        sync.Mutex
+	w         http.ResponseWriter
+	streaming bool
+	done      chan struct{}
+}
+
+const opIDHeader = "Monocle-Op-Id"
+
+func (a *answer) send(_ context.Context, m *rpc.Message) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	terminal := m.Type == rpc.TypeResult || m.Type == rpc.TypeError
+	return rpc.Encode(m.Data, func(parts ...[]byte) error {
+		if terminal {
+			defer close(a.done)
+		}
+		if m.OpID != "" {
+			a.w.Header().Set(opIDHeader, m.OpID)
+		}
+		failure, failed := m.Data.(*rpc.Error)
+		switch {
+		case a.streaming || !terminal:
+			if err := a.writeEvent(m.Type, parts); !terminal {
+				return err
+			}
+		case failed:
+			WriteError(a.w, failure)
+		default:
+			writeParts(a.w, http.StatusOK, parts)
+		}
+		return nil
+	})
+}
