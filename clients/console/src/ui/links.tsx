@@ -1,0 +1,20 @@
+import type { ComponentChildren, JSX } from "preact";
+
+import { href } from "./url";
+
+/** Shows `AS64500`, unless it is given other content. */
+export function AsnLink({ asn, children }: { asn: number | string; children?: ComponentChildren }): JSX.Element {
+  return (
+    <a class="mono" href={href(`inspect/AS${asn}`)}>
+      {children ?? `AS${asn}`}
+    </a>
+  );
+}
+
+export function PrefixLink({ prefix }: { prefix: string }): JSX.Element {
+  return (
+    <a class="mono" href={href(`inspect/${prefix}`)}>
+      {prefix}
+    </a>
+  );
+}

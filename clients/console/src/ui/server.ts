@@ -1,0 +1,10 @@
+import type { SystemInfoResult } from "monocle-client";
+import { createContext } from "preact";
+import { useContext } from "preact/hooks";
+
+export const ServerInfo = createContext<SystemInfoResult | undefined>(undefined);
+
+/** The server's `system.info`; undefined until it has answered. */
+export function useServerInfo(): SystemInfoResult | undefined {
+  return useContext(ServerInfo);
+}
