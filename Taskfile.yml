@@ -1,6 +1,9 @@
 version: "3"
 
 includes:
+  console:
+    taskfile: clients/console
+    dir: clients/console
   python:
     taskfile: clients/python
     dir: clients/python
@@ -15,8 +18,14 @@ vars:
 
 tasks:
   generate:
-    desc: Write the Go types, client stubs and API manual from api/
-    cmd: go generate ./...
+    desc: Write the Go types, client stubs and API manual from api/, and rebuild the console
+    cmds:
+      - go generate ./...
+      # The console bundles the generated client. Without Node it stays as committed.
+      - cmd: echo "Node is not installed, so the console was not rebuilt" >&2
+        if: "! command -v npm"
+      - task: console:build
+        if: command -v npm
 
   run:
     desc: Start the server; its flags go after --
@@ -28,6 +37,10 @@ tasks:
       CGO_ENABLED: 0
     cmd: go build -trimpath -o monocle{{exeExt}} .
 
+  release:
+    desc: Build static binaries for Linux, macOS and Windows into dist/
+    cmd: tools/release
+
   test:
     desc: Set up and run every check
     cmds:
@@ -36,13 +49,15 @@ tasks:
       - task: go:test
       - task: python:test
       - task: typescript:test
+      - task: console:test
 
   lint:
-    desc: Lint the Go code and both clients
+    desc: Lint the Go code, both clients and the console
     cmds:
       - task: go:lint
       - task: python:lint
       - task: typescript:lint
+      - task: console:lint
 
   go:lint:
     desc: Lint the Go code

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -34,10 +35,16 @@ func startStalling(t *testing.T, settings apptest.Settings) (server *apptest.Ser
 
 func TestHealth(t *testing.T) {
 	server := apptest.Start(t, nil)
-	if status, body := get(t, "http://"+server.Addr+"/health"); status != http.StatusOK || body != "OK" {
+	get := func(path string) (int, string) {
+		response := server.Request(http.MethodGet, path, "", nil)
+		defer response.Body.Close()
+		body, _ := io.ReadAll(response.Body)
+		return response.StatusCode, string(body)
+	}
+	if status, body := get("/health"); status != http.StatusOK || body != "OK" {
 		t.Errorf("/health: %d %q", status, body)
 	}
-	if status, body := get(t, "http://"+server.Addr+"/ws"); status != http.StatusBadRequest || !strings.Contains(body, "WebSocket") {
+	if status, body := get("/ws"); status != http.StatusBadRequest || !strings.Contains(body, "WebSocket") {
 		t.Errorf("/ws without an upgrade: %d %q", status, body)
 	}
 }

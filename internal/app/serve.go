@@ -11,7 +11,9 @@ import (
 	"syscall"
 	"time"
 
+	built "monocle/gen/console"
 	"monocle/internal/auth"
+	"monocle/internal/transport/console"
 	"monocle/internal/transport/httpapi"
 	"monocle/internal/transport/socket"
 	"monocle/internal/transport/ws"
@@ -46,6 +48,7 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /health", httpapi.Health)
 	mux.Handle("GET /ws", &ws.Handler{Gate: gate, Hub: hub, Server: a.server})
+	mux.Handle("/", console.Handler{Gate: gate, Files: built.Files})
 	mux.Handle("/api/{method...}", &httpapi.Calls{Gate: gate, Server: a.server, MaxBodySize: cfg.MaxMessageSize})
 	web := &http.Server{
 		Handler:           mux,

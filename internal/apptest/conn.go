@@ -106,30 +106,31 @@ func (c *Conn) Receive() (Message, error) {
 		c.t.Fatalf("%v in %.300s", err, data)
 	}
 	if p := c.pending[m.ID]; p != nil && p.method != nil {
-		c.check(p, m)
+		p.check(c.t, m, !c.Unchecked)
 	}
 	return m, nil
 }
 
-func (c *Conn) check(p *pending, m Message) {
-	c.t.Helper()
+// check holds one request's messages to the protocol and the contract.
+func (p *pending) check(t testing.TB, m Message, streamsToo bool) {
+	t.Helper()
 	if p.opID == "" {
 		p.opID = m.OpID
 		if p.method.Streaming && m.Type != "progress" && m.Type != "error" {
-			c.t.Errorf("%s began with a %s, not progress", p.method.Name, m.Type)
+			t.Errorf("%s began with a %s, not progress", p.method.Name, m.Type)
 		}
 	}
 	switch schema := p.method.schemas[m.Type]; {
 	case p.ended:
-		c.t.Errorf("%s sent a %s after its last message", p.method.Name, m.Type)
+		t.Errorf("%s sent a %s after its last message", p.method.Name, m.Type)
 	case p.method.Streaming != (m.OpID != "") || m.OpID != p.opID:
-		c.t.Errorf("%s sent a %s with op_id %q", p.method.Name, m.Type, m.OpID)
-	case m.Type == "error" || m.Type == "stream" && c.Unchecked:
+		t.Errorf("%s sent a %s with op_id %q", p.method.Name, m.Type, m.OpID)
+	case m.Type == "error" || m.Type == "stream" && !streamsToo:
 	case schema == nil:
-		c.t.Errorf("%s has no %s messages", p.method.Name, m.Type)
+		t.Errorf("%s has no %s messages", p.method.Name, m.Type)
 	default:
 		if err := validate(schema, m.Data); err != nil {
-			c.t.Errorf("%s sent a %s that breaks its schema: %#v", p.method.Name, m.Type, err)
+			t.Errorf("%s sent a %s that breaks its schema: %#v", p.method.Name, m.Type, err)
 		}
 	}
 	p.ended = m.Terminal()
@@ -165,19 +166,23 @@ func (c *Conn) Wait(id string) Reply {
 	r := Reply{t: c.t}
 	for {
 		m := c.Next(id)
-		r.OpID = m.OpID
-		switch m.Type {
-		case "progress":
-			r.Progress = append(r.Progress, m.Data)
-		case "stream":
-			r.Stream = append(r.Stream, m.Data)
-		case "result":
-			r.Result = m.Data
-			return r
-		default:
-			r.Error = Decode[api.ErrorData](c.t, m.Data)
+		if r.add(m); m.Terminal() {
 			return r
 		}
+	}
+}
+
+func (r *Reply) add(m Message) {
+	r.OpID = m.OpID
+	switch m.Type {
+	case "progress":
+		r.Progress = append(r.Progress, m.Data)
+	case "stream":
+		r.Stream = append(r.Stream, m.Data)
+	case "result":
+		r.Result = m.Data
+	default:
+		r.Error = Decode[api.ErrorData](r.t, m.Data)
 	}
 }
 

@@ -13,7 +13,7 @@ func (c *cli) serverCommand() *cobra.Command {
 	var options app.Options
 	cmd := &cobra.Command{
 		Use:   "server",
-		Short: "Serve the API over a WebSocket",
+		Short: "Serve the API and the console",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if c.remote != "" {
@@ -26,7 +26,7 @@ func (c *cli) serverCommand() *cobra.Command {
 					return err
 				}
 				url := fmt.Sprintf("ws://%s/ws", listener.Addr())
-				fmt.Fprintln(c.Stderr, "Monocle is listening on", url)
+				fmt.Fprintf(c.Stderr, "Monocle is listening on %s\nIts console is at http://%s/\n", url, listener.Addr())
 				if options.Demo {
 					fmt.Fprintf(c.Stderr, demoBanner, demo.UpdatesFile, url)
 				}

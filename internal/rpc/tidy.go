@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"bytes"
 	stdjson "encoding/json"
 	"errors"
 	"fmt"
@@ -28,7 +29,13 @@ const (
 // filled in, enum values in their own case, and 5.0 written as 5.
 func tidy(raw []byte, sh *shape) (value any, json []byte, err error) {
 	t := tidier{out: make([]byte, 0, len(raw)+128)}
-	value, err = Decode(raw, func(dec *jsontext.Decoder) (any, error) { return t.value(dec, sh) })
+	value, err = Decode(raw, func(dec *jsontext.Decoder) (any, error) {
+		value, err := t.value(dec, sh)
+		if err == nil && len(bytes.TrimSpace(raw[dec.InputOffset():])) > 0 {
+			err = Errorf(InvalidParams, "something follows the params; send one JSON object")
+		}
+		return value, err
+	})
 	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return nil, nil, Errorf(InvalidParams, "params are not valid JSON: %s", clip(strings.TrimPrefix(e.Error(), "jsontext: ")))
 	}
