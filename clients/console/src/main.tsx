@@ -1,5 +1,6 @@
 import "./ui/tokens.css";
 import "./ui/base.css";
+import "./shell/shell.css";
 
 import { render } from "preact";
 

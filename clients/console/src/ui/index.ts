@@ -1,7 +1,9 @@
+export { Card, Facts } from "./card";
 export { client, serverUrl } from "./client";
 export { Field } from "./field";
 export * from "./format";
 export * from "./links";
+export { useLoad } from "./load";
 export { useServerInfo } from "./server";
 export * from "./states";
 export * from "./url";

@@ -83,5 +83,5 @@ export function rpkiTone(state: string | undefined): Tone | undefined {
 }
 
 export function RpkiBadge({ state }: { state: string }): JSX.Element {
-  return <Badge tone={rpkiTone(state)}>{state.replace(/[_-]/, " ")}</Badge>;
+  return <Badge tone={rpkiTone(state)}>{state === "notfound" ? "not found" : state}</Badge>;
 }

@@ -1,0 +1,55 @@
+import { type DatabaseStatusResult, ServerError, type SystemInfoResult } from "monocle-client";
+import { useEffect, useState } from "preact/hooks";
+
+import { client } from "../ui";
+
+export interface Status {
+  info?: SystemInfoResult;
+  database?: DatabaseStatusResult;
+  /** The server answered, but could not give its state. */
+  error?: ServerError;
+  offline: boolean;
+  /** Asks again now. */
+  poll: () => void;
+}
+
+const IDLE_MS = 5000;
+const BUSY_MS = 2000;
+const PATIENCE_MS = 10_000;
+
+/** Follows the server's state, which also shows when it goes away and comes back. */
+export function useStatus(): Status {
+  const [state, setState] = useState<Omit<Status, "poll">>({ offline: false });
+  const [round, setRound] = useState(0);
+  const poll = () => setRound((last) => last + 1);
+
+  useEffect(() => {
+    let current = true;
+    let timer: number | undefined;
+    void ask(state).then((next) => {
+      if (!current) return;
+      setState(next);
+      const busy = Object.values(next.database?.sources ?? {}).some((source) => source.state === "refreshing");
+      timer = setTimeout(() => document.hidden || poll(), busy || next.offline ? BUSY_MS : IDLE_MS);
+    });
+    document.addEventListener("visibilitychange", poll);
+    return () => {
+      current = false;
+      clearTimeout(timer);
+      document.removeEventListener("visibilitychange", poll);
+    };
+  }, [round]);
+
+  return { ...state, poll };
+}
+
+async function ask({ info, database, offline }: Omit<Status, "poll">): Promise<Omit<Status, "poll">> {
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  try {
+    // A server that has come back may be another version, or a demo no longer.
+    if (!info || offline) info = await client.system.info({}, { signal });
+    return { info, database: await client.database.status({}, { signal }), offline: false };
+  } catch (error) {
+    return error instanceof ServerError ? { info, database, error, offline: false } : { info, database, offline: true };
+  }
+}

@@ -1,0 +1,26 @@
+import { type Inputs, useEffect, useState } from "preact/hooks";
+
+export interface Loaded<Value> {
+  /** The last answer; it stays while the next is loading. */
+  value?: Value;
+  error?: unknown;
+  loading: boolean;
+  retry: () => void;
+}
+
+/** Calls `load` whenever `inputs` change, dropping the answer to any earlier call. */
+export function useLoad<Value>(load: (signal: AbortSignal) => Promise<Value>, inputs: Inputs): Loaded<Value> {
+  const [state, setState] = useState<Omit<Loaded<Value>, "retry">>({ loading: true });
+  const [attempt, setAttempt] = useState(0);
+  useEffect(() => {
+    const controller = new AbortController();
+    const { signal } = controller;
+    setState(({ value }) => ({ value, loading: true }));
+    load(signal).then(
+      (value) => signal.aborted || setState({ value, loading: false }),
+      (error: unknown) => signal.aborted || setState({ error, loading: false }),
+    );
+    return () => controller.abort();
+  }, [...inputs, attempt]);
+  return { ...state, retry: () => setAttempt(attempt + 1) };
+}
