@@ -112,7 +112,7 @@ func TestGoInstallNeedsOnlyGo(t *testing.T) {
 	git, clone, bin := testenv.Program(t, "git"), t.TempDir(), t.TempDir()
 	run := func(dir string, args ...string) string {
 		cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOBIN="+bin, "CGO_ENABLED=0", "XDG_CONFIG_HOME="+bin)
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOBIN="+bin, "CGO_ENABLED=0", "MONOCLE_CONFIG="+os.DevNull)
 		output, err := cmd.CombinedOutput()
 		if err != nil {
 			t.Fatalf("%q: %v\n%s", args, err, output)

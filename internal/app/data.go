@@ -28,8 +28,8 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		Datasets: []dataset.Dataset{
 			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, Always: cfg.RPKI.SLURM},
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
-			{Kind: as2rel.Kind, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
-			{Kind: pfx2as.Kind, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
+			{Kind: as2rel.Kind{}, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
+			{Kind: pfx2as.Kind{}, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
 		},
 	})
 	a.closers = append(a.closers, db.Close, a.catalog.Close)

@@ -66,6 +66,20 @@ func ByCode(code string) (Country, bool) {
 	return Country{}, false
 }
 
+// ByName returns the country whose code, whole name or alias is text.
+func ByName(text string) (Country, bool) {
+	if c, ok := ByCode(text); ok {
+		return c, true
+	}
+	name := normalise(text)
+	for _, e := range table() {
+		if slices.Contains(e.names, name) {
+			return e.Country, true
+		}
+	}
+	return Country{}, false
+}
+
 // Lookup returns the one country whose code is query. Failing that, it returns
 // those with query in their name or a common alias, ignoring case, accents and
 // punctuation: whole names first, then beginnings, each in order of code.

@@ -81,3 +81,11 @@ func TestCodesAgreeWithCLDR(t *testing.T) {
 		t.Errorf("%d codes, want the standard's 249", n)
 	}
 }
+
+func TestByNameTakesOnlyWholeNames(t *testing.T) {
+	for text, want := range map[string]string{" nl ": "NL", "uk": "GB", "Guinea": "GN", "guin": "", "": ""} {
+		if got, _ := ByName(text); got.Code != want {
+			t.Errorf("ByName(%q) = %q, want %q", text, got.Code, want)
+		}
+	}
+}

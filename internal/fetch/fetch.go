@@ -98,7 +98,7 @@ func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy
 		return nil, ctx.Err()
 	case strings.TrimSpace(location) == "":
 		return nil, fmt.Errorf("%w: the path or URL is empty", ErrNotFound)
-	case isURL(location):
+	case IsURL(location):
 		u, err := parseURL(location, policy)
 		if err != nil {
 			return nil, err
@@ -117,7 +117,8 @@ func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy
 // A scheme has at least two letters, which leaves "C://" to Windows.
 var scheme = regexp.MustCompile(`^\s*[A-Za-z][A-Za-z0-9+.-]+://`)
 
-func isURL(location string) bool { return scheme.MatchString(location) }
+// IsURL tells a URL from a path.
+func IsURL(location string) bool { return scheme.MatchString(location) }
 
 func parseURL(location string, policy *Policy) (*url.URL, error) {
 	u, err := url.Parse(strings.TrimSpace(location))
@@ -147,7 +148,7 @@ func checkURL(u *url.URL) error {
 // Redact returns a location fit for a log or a message: a URL loses its user,
 // password and query, any of which may be a credential.
 func Redact(location string) string {
-	if !isURL(location) {
+	if !IsURL(location) {
 		return location
 	}
 	u, err := url.Parse(strings.TrimSpace(location))

@@ -5,11 +5,11 @@ import (
 	"encoding/hex"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"time"
 
 	"monocle/internal/archive"
+	"monocle/internal/fetch"
 )
 
 // settlesAfter is how long past its last element a collector may still be
@@ -31,11 +31,9 @@ type original struct {
 	stamp
 }
 
-var remote = regexp.MustCompile(`(?i)^https?://`)
-
 // identify returns nil for what cannot be cached, such as a pipe.
 func identify(f archive.File) *original {
-	if remote.MatchString(f.Location) {
+	if fetch.IsURL(f.Location) {
 		end := f.End
 		if !end.After(f.Start) {
 			end = f.Start.Add(time.Hour) // a dump takes a while to write

@@ -44,7 +44,7 @@ var formats = []struct {
 }
 
 func TestFormats(t *testing.T) {
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	for _, f := range formats {
 		var paths []string
 		for _, file := range f.files {
@@ -58,7 +58,7 @@ func TestFormats(t *testing.T) {
 }
 
 func TestOtherDataIsRefused(t *testing.T) {
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	for _, file := range []string{
 		"192.0.2.0\t24\t64496\n",
 		`[{"prefix":"192.0.2.0/24","asn":64496,"count":1}]`,
@@ -74,7 +74,7 @@ func TestCAIDAFile(t *testing.T) {
 	if testenv.Race() {
 		t.Skip("too slow with the race detector")
 	}
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	info := datasettest.Load(t, c, Name, testenv.Data(t, "as2rel/caida-20250901.as-rel2.txt.bz2"))
 	if info.Count != 570_696 || info.SkippedRows != 0 || MaxPeers(info) != 0 || info.AsOf().Format(time.DateOnly) != "2025-09-05" {
 		t.Errorf("%+v", info)

@@ -18,12 +18,13 @@ import (
 )
 
 // Kind is the dataset, for a catalog.
-var Kind dataset.Kind = kind{}
+type Kind struct{}
 
-type kind struct{}
+// Name implements dataset.Kind.
+func (Kind) Name() string { return Name }
 
-func (kind) Name() string              { return Name }
-func (kind) NewLoader() dataset.Loader { return new(loader) }
+// NewLoader implements dataset.Kind.
+func (Kind) NewLoader() dataset.Loader { return new(loader) }
 
 type loader struct {
 	rows   []row

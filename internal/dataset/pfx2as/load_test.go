@@ -63,7 +63,7 @@ var formats = []struct {
 }
 
 func TestFormats(t *testing.T) {
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	for _, f := range formats {
 		info := datasettest.Load(t, c, Name, datasettest.File(t, f.file+"\n"))
 		if got := describe(everything(t, c)); got != f.want || info.SkippedRows != f.skipped {
@@ -73,7 +73,7 @@ func TestFormats(t *testing.T) {
 }
 
 func TestObserversOfSeveralFilesAddUp(t *testing.T) {
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	datasettest.Load(t, c, Name,
 		datasettest.File(t, "prefix,asn,count\n198.51.100.0/24,2,4\n192.0.2.0/24,1,3\n"),
 		datasettest.File(t, `[{"prefix":"192.0.2.0/24","asn":1,"count":5}]`))
@@ -83,7 +83,7 @@ func TestObserversOfSeveralFilesAddUp(t *testing.T) {
 }
 
 func TestOtherDataIsRefused(t *testing.T) {
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	for file, want := range map[string]string{
 		"ASN,IP Prefix,Max Length,Trust Anchor\nAS1,192.0.2.0/24,24,arin\n": "RPKI export",
 		`[{"asn":1,"prefix":"192.0.2.0/24","maxLength":24}]`:                "RPKI export",

@@ -51,7 +51,7 @@ func TestDatabaseAndIndexAgreeWithALinearSearch(t *testing.T) {
 			}
 		}
 		r.Shuffle(len(lines), func(i, j int) { lines[i], lines[j] = lines[j], lines[i] })
-		c := datasettest.Catalog(t, Kind)
+		c := datasettest.Catalog(t, Kind{})
 		datasettest.Load(t, c, Name, datasettest.File(t, "prefix,asn,count\n"+strings.Join(lines, "")))
 		cold := New(c)
 		x, _, err := New(c).hot.Wait(t.Context())

@@ -54,7 +54,7 @@ func tableDump(tb testing.TB) []byte {
 }
 
 func TestTableDumpCountsObserversMarksSetsAndSurvivesAnEmptyPath(t *testing.T) {
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	info := datasettest.Load(t, c, Name, datasettest.File(t, string(tableDump(t))))
 	if got := describe(everything(t, c)); got != "192.0.2.0/24 1*3 2*1; 198.51.100.0/24 {3}*1 {4}*1" {
 		t.Error(got)
@@ -65,7 +65,7 @@ func TestTableDumpCountsObserversMarksSetsAndSurvivesAnEmptyPath(t *testing.T) {
 }
 
 func TestPartOfATableIsRefused(t *testing.T) {
-	c, dump := datasettest.Catalog(t, Kind), tableDump(t)
+	c, dump := datasettest.Catalog(t, Kind{}), tableDump(t)
 	for want, file := range map[string][]byte{"cut short": dump[:len(dump)-3], "holds updates": updates(t)} {
 		if _, err := datasettest.Refresh(t, c, Name, datasettest.File(t, string(file))); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -95,7 +95,7 @@ func TestOriginsAgreeWithBgpdump(t *testing.T) {
 		}
 	}
 
-	c := datasettest.Catalog(t, Kind)
+	c := datasettest.Catalog(t, Kind{})
 	datasettest.Load(t, c, Name, path)
 	got := map[string]uint32{}
 	for _, r := range everything(t, c) {

@@ -9,7 +9,6 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/country"
-	"monocle/internal/fold"
 	"monocle/internal/rpc"
 )
 
@@ -74,14 +73,14 @@ func countryCode(field, text string) (string, error) {
 	if strings.TrimSpace(text) == "" {
 		return "", nil
 	}
-	if c, ok := country.ByCode(text); ok {
+	if c, ok := country.ByName(text); ok {
 		return c.Code, nil
 	}
-	found, key := country.Lookup(text), fold.String(strings.TrimSpace(text))
+	found := country.Lookup(text)
 	switch {
-	case len(found) == 0, len(found) == 1 && len(key) <= 3: // a mistyped code may be part of some name
+	case len(found) == 0, len(found) == 1 && len(strings.TrimSpace(text)) <= 3: // a mistyped code may be part of some name
 		return "", rpc.BadParam(field, text, "a country's code or name")
-	case fold.String(found[0].Name) == key, len(found) == 1:
+	case len(found) == 1:
 		return found[0].Code, nil
 	}
 	var names []string

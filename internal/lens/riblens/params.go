@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"monocle/gen/api"
@@ -55,9 +54,9 @@ func moment(text string) (time.Time, error) {
 }
 
 func (l Lens) registeredIn(ctx context.Context, code string) (map[uint32]bool, error) {
-	place, ok := country.ByCode(strings.TrimSpace(code))
+	place, ok := country.ByName(code)
 	if !ok {
-		return nil, rpc.BadParam("country", code, "a country's code, such as NL")
+		return nil, rpc.BadParam("country", code, "a country's code or name, such as NL")
 	}
 	asns := map[uint32]bool{}
 	return asns, l.Catalog.Read(ctx, func(view *dataset.View) error {
