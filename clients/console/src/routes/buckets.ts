@@ -1,0 +1,25 @@
+import type { SearchSummary } from "monocle-client";
+
+import type { Rows } from "./rows";
+
+export type Buckets = Pick<SearchSummary, "bucket_secs" | "timeline">;
+
+const MAX_BUCKETS = 130;
+const MIN_BUCKETS = 21;
+const DAY = 86400;
+const steps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200];
+
+/** Counts rows, of which there must be some, in steps of a round length. */
+export function countByTime({ elements, earliest, latest }: Rows): Buckets {
+  const least = (latest - earliest) / MAX_BUCKETS;
+  const step = steps.find((step) => step >= least) ?? Math.ceil(least / DAY) * DAY;
+  const used = Math.floor(latest / step) - Math.floor(earliest / step) + 1;
+  // A lone moment is a bar in the middle, not a wall.
+  const padding = Math.max(Math.ceil((MIN_BUCKETS - used) / 2), 0);
+  const first = Math.floor(earliest / step) - padding;
+  const timeline = Array.from({ length: used + 2 * padding }, (_, i) => ({ timestamp: (first + i) * step, announcements: 0, withdrawals: 0 }));
+  for (const { timestamp, elem_type } of elements) {
+    timeline[Math.floor(timestamp / step) - first]![elem_type === "W" ? "withdrawals" : "announcements"]++;
+  }
+  return { bucket_secs: step, timeline };
+}
