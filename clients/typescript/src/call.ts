@@ -1,25 +1,12 @@
-import { ServerError } from "./errors.js";
-import * as codes from "./gen/codes.js";
-import type { ErrorData } from "./gen/types.js";
+import type { Timer } from "./timer.js";
+import type { Message } from "./wire.js";
 
-/** A stream is full once this much JSON lies unread. */
-const BUFFER_SIZE = 2 << 20;
+/** How many stream messages, of at most 1 MB each, may lie unread. */
+export const WINDOW = 8;
 
-/** The server's envelope. */
-export interface Message {
-  id: string;
-  op_id?: string;
-  type: string;
-  data: unknown;
-}
-
-export function serverError(data: ErrorData): ServerError {
-  const ErrorClass = Object.values(codes).find((known) => known.code === data.code) ?? ServerError;
-  return new ErrorClass(data);
-}
-
-/** What has arrived for one request. */
+/** One request, and what has arrived for it. */
 export class Call {
+  /** Set once the server has begun an operation. */
   opId: string | undefined;
   progress: unknown;
   result: unknown;
@@ -27,43 +14,69 @@ export class Call {
   failure: { reason: unknown } | undefined;
   ended = false;
   abandoned = false;
-  #batches: { data: unknown; size: number }[] = [];
-  #buffered = 0;
+  /** How long refusals have made it wait. */
+  retryWaitMs = 0;
+  /** Ends the call at its timeout. */
+  deadline: Timer | undefined;
+  #batches: unknown[] = [];
+  /** Batches read since credit was last granted. */
+  #read = 0;
+  #waits: { ready(): boolean; resolve(): void }[] = [];
+
+  constructor(
+    readonly id: string,
+    readonly request: string,
+    readonly onProgress: (progress: unknown) => void,
+  ) {}
 
   get hasBatch(): boolean {
     return this.#batches.length > 0;
   }
 
-  get full(): boolean {
-    return this.#buffered >= BUFFER_SIZE;
+  /** False if it is given up or out of credit, and no one waits for it. */
+  get wanted(): boolean {
+    return this.#waits.length > 0 || (!this.abandoned && this.#batches.length + this.#read < WINDOW);
   }
 
-  receive(message: Message, size: number): void {
-    this.opId ??= message.op_id;
-    if (message.type === "progress") {
-      this.progress = message.data;
-    } else if (message.type === "stream" && !this.abandoned) {
-      this.#batches.push({ data: message.data, size });
-      this.#buffered += size;
-    } else if (message.type === "result") {
-      this.result = message.data;
+  wait(ready: () => boolean): Promise<void> {
+    return new Promise((resolve) => {
+      this.#waits.push({ ready, resolve });
+      this.#changed();
+    });
+  }
+
+  receive({ type, op_id, data }: Message): void {
+    this.opId ??= op_id;
+    if (type === "progress") {
+      this.progress = data;
+    } else if (type === "stream" && !this.abandoned) {
+      this.#batches.push(data);
+    } else if (type === "result") {
+      this.result = data;
       this.ended = true;
-    } else if (message.type === "error") {
-      this.fail(serverError(message.data as ErrorData));
     }
+    this.#changed();
   }
 
   fail(reason: unknown): void {
     this.failure ??= { reason };
     this.ended = true;
+    this.#changed();
   }
 
   /** Returns the oldest unread batch. With none left, it throws the call's error, if any. */
   takeBatch(): unknown {
-    const batch = this.#batches.shift();
-    if (!batch && this.failure) throw this.failure.reason;
-    this.#buffered -= batch?.size ?? 0;
-    return batch?.data;
+    if (this.hasBatch) this.#read++;
+    else if (this.failure) throw this.failure.reason;
+    return this.#batches.shift();
+  }
+
+  /** Returns the credit to grant now: half a window at a time, so the server need not stop. */
+  takeCredit(): number {
+    if (this.ended || this.#read < WINDOW / 2) return 0;
+    const credit = this.#read;
+    this.#read = 0;
+    return credit;
   }
 
   /** Drops what is unread, and whatever else is streamed. */
@@ -71,6 +84,15 @@ export class Call {
     this.abandoned = true;
     this.failure ??= { reason };
     this.#batches = [];
-    this.#buffered = 0;
+    this.#changed();
+  }
+
+  #changed(): void {
+    if (this.ended || this.abandoned) clearTimeout(this.deadline);
+    this.#waits = this.#waits.filter((wait) => {
+      if (!wait.ready()) return true;
+      wait.resolve();
+      return false;
+    });
   }
 }

@@ -1,9 +1,22 @@
-import { Connection } from "./connection.js";
+/// <reference lib="esnext.disposable" preserve="true" />
+import type { ConnectionState } from "./connection.js";
+import { Dispatcher } from "./dispatcher.js";
+import type { Page } from "./gen/types.js";
 import { CallStream, type Stream } from "./stream.js";
+import { checkDuration } from "./timer.js";
 
 export const DEFAULT_URL = "ws://127.0.0.1:8800/ws";
 
 export interface ClientOptions {
+  /** The `timeoutMs` of each call that sets none, streams too. The default is no limit. */
+  timeoutMs?: number;
+  /** How long a call that is not yet sent waits for a connection. The default is 10,000. */
+  connectTimeoutMs?: number;
+  /**
+   * How much `retry_after_secs` a call that a limit refuses waits out in all, before it throws
+   * RateLimitedError. The default is 30,000, and 0 turns retrying off.
+   */
+  maxRetryWaitMs?: number;
   /** Told when some of an operation's input could not be read. The default is `console.warn`. */
   onWarning?: (message: string) => void;
 }
@@ -11,6 +24,8 @@ export interface ClientOptions {
 export interface CallOptions {
   /** Ends the call in the signal's reason, and cancels it on the server if it is an operation. */
   signal?: AbortSignal;
+  /** Likewise ends it in TimeoutError, if the whole of it takes longer. Infinity is no limit. */
+  timeoutMs?: number;
 }
 
 export interface StreamOptions<Progress> extends CallOptions {
@@ -19,16 +34,34 @@ export interface StreamOptions<Progress> extends CallOptions {
 }
 
 /** The handwritten half of the client. */
-export class BaseClient {
+export class BaseClient implements Disposable {
   /** The server's WebSocket URL. */
   readonly url: string;
+  readonly #timeoutMs: number;
   readonly #warn: (message: string) => void;
-  #connection: Connection | undefined;
+  readonly #dispatcher: Dispatcher;
 
   /** Nothing is connected until the first call. */
   constructor(url: string | URL = DEFAULT_URL, options: ClientOptions = {}) {
     this.url = String(url);
+    this.#timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
     this.#warn = options.onWarning ?? ((message) => console.warn(`monocle: ${message}`));
+    this.#dispatcher = new Dispatcher(this.url, {
+      connectTimeoutMs: checkDuration("connectTimeoutMs", options.connectTimeoutMs ?? 10_000),
+      maxRetryWaitMs: checkDuration("maxRetryWaitMs", options.maxRetryWaitMs ?? 30_000),
+    });
+  }
+
+  /** The state of the connection. */
+  get state(): ConnectionState {
+    return this.#dispatcher.connection.state;
+  }
+
+  /** Calls `listener` with each new state, until the function that it returns is called. */
+  onStateChange(listener: (state: ConnectionState) => void): () => void {
+    const { listeners } = this.#dispatcher.connection;
+    listeners.add(listener);
+    return () => void listeners.delete(listener);
   }
 
   /** Calls a method by name, and returns its result. */
@@ -46,21 +79,45 @@ export class BaseClient {
     return stream.result();
   }
 
+  /** Calls a list method by name for each page as it is needed. `rows` names the page's array. */
+  async *callAll<Row = unknown>(
+    method: string,
+    params: object,
+    options: CallOptions | undefined,
+    rows: string,
+  ): AsyncIterableIterator<Row> {
+    for (;;) {
+      const page = await this.call<Page & Record<string, Row[]>>(method, params, options);
+      const found = page[rows];
+      if (!found) throw new TypeError(`the result of ${method} has no "${rows}"`);
+      for (const row of found) {
+        options?.signal?.throwIfAborted();
+        yield row;
+      }
+      if (!page.next_cursor) return;
+      params = { ...params, offset: undefined, cursor: page.next_cursor };
+    }
+  }
+
   /** Starts a streaming method by name. `items` names the array to iterate over. */
   callStream<Item = unknown, Batch = unknown, Progress = unknown, Result = unknown>(
     method: string,
     params: object = {},
-    { signal, onProgress }: StreamOptions<Progress> = {},
+    { signal, timeoutMs = this.#timeoutMs, onProgress }: StreamOptions<Progress> = {},
     items?: string,
   ): Stream<Item, Batch, Progress, Result> {
     signal?.throwIfAborted();
-    if (!this.#connection || this.#connection.closed) this.#connection = new Connection(this.url);
-    const call = this.#connection.start(method, params, (data) => onProgress?.(data as Progress));
-    return new CallStream(this.#connection, call, { items, signal, warn: this.#warn });
+    checkDuration("timeoutMs", timeoutMs);
+    const call = this.#dispatcher.start(method, params, timeoutMs, (data) => onProgress?.(data as Progress));
+    return new CallStream(this.#dispatcher, call, { items, signal, warn: this.#warn });
   }
 
   /** Ends the connection, and with it all calls. A later call connects again. */
   close(): void {
-    this.#connection?.close();
+    this.#dispatcher.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
   }
 }

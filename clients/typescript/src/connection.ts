@@ -1,168 +1,181 @@
 import { openSocket } from "#socket";
 
-import { Call, type Message, serverError } from "./call.js";
-import { ConnectionFailedError } from "./errors.js";
-import type { ErrorData } from "./gen/types.js";
+import { ConnectionFailedError, type MonocleError } from "./errors.js";
 import type { Socket } from "./socket.js";
+import { inBackgroundAfter, jittered, type Timer } from "./timer.js";
+import { encode, handshakeError, type Message } from "./wire.js";
 
-interface Wait {
-  ready(): boolean;
-  resolve(): void;
+const FIRST_BACKOFF_MS = 100;
+const LONGEST_BACKOFF_MS = 3000;
+/** After this long a silence, the server may be about to close the connection as idle. */
+const QUIET_MS = 500;
+const CLOSE_NORMAL = 1000;
+const PROBE = { id: "probe", method: "credit", params: { op_id: "none", messages: 1 } };
+
+/**
+ * `disconnected` is no fault: the next call connects. `reconnecting` means that the server was
+ * lost, and is being tried again.
+ */
+export type ConnectionState = "disconnected" | "connecting" | "connected" | "reconnecting";
+
+export interface ConnectionEvents {
+  /** Requests may be sent. */
+  ready(): void;
+  message(message: Message): void;
+  /** What was sent will get no answer. */
+  lost(error: MonocleError): void;
+  /** No connection could be made, and none is being tried. */
+  refused(error: MonocleError): void;
 }
 
-interface Entry {
-  call: Call;
-  onProgress: ((progress: unknown) => void) | undefined;
-}
-
-/** One WebSocket, shared by many calls. It connects at once; once closed, it stays closed. */
+/** Keeps a WebSocket to the server: one at a time, and a new one when it is lost. */
 export class Connection {
-  closed = false;
+  state: ConnectionState = "disconnected";
+  readonly listeners = new Set<(state: ConnectionState) => void>();
+  /** Why the last socket ended, until another opens. */
+  lastFailure: string | undefined;
   readonly #url: string;
-  readonly #socket: Socket;
-  readonly #calls = new Map<string, Entry>();
-  readonly #waits = new Map<Call, Wait[]>();
-  /** Requests made before the socket opened; undefined once it has. */
-  #outbox: string[] | undefined = [];
-  #sent = 0;
+  readonly #timeoutMs: number;
+  readonly #events: ConnectionEvents;
+  #socket: Socket | undefined;
+  /** Bounds a handshake or a probe, or ends a backoff. */
+  #timer: Timer | undefined;
+  #backoffMs = FIRST_BACKOFF_MS;
+  /** Undefined until the server has been reached. */
+  #openedAt: number | undefined;
+  #heardAt = 0;
+  #probing = false;
 
-  constructor(url: string) {
+  constructor(url: string, timeoutMs: number, events: ConnectionEvents) {
     this.#url = url;
-    try {
-      this.#socket = openSocket(url, {
-        open: () => this.#flush(),
-        message: (text) => this.#receive(text),
-        refused: (status, body) => this.#end(refusal(body) ?? this.#failed(`HTTP status ${status}`)),
-        closed: (reason) => this.#end(this.#failed(reason)),
-      });
-    } catch (cause) {
-      throw new ConnectionFailedError(`cannot connect to ${url}: ${String(cause)}`, { cause });
+    this.#timeoutMs = timeoutMs;
+    this.#events = events;
+  }
+
+  /**
+   * Asks for a `ready` event. A request that crossed the server's idle close could not be
+   * repeated, so after a silence a probe, which does nothing, takes that risk in its place.
+   */
+  prepare(idle: boolean): void {
+    if (this.state === "disconnected") {
+      this.#setState("connecting");
+      this.#connect();
+    } else if (this.state === "connected" && !this.#probing) {
+      if (idle && Date.now() - this.#heardAt > QUIET_MS) this.#probe();
+      else this.#events.ready();
     }
   }
 
-  start(method: string, params: object, onProgress?: (progress: unknown) => void): Call {
-    const id = String(++this.#sent);
-    const text = JSON.stringify({ id, method, params }, finiteNumbers);
-    const call = new Call();
-    this.#calls.set(id, { call, onProgress });
-    if (this.#outbox) this.#outbox.push(text);
-    else this.#socket.send(text);
-    this.#adjustFlow();
-    return call;
+  send(text: string): void {
+    this.#socket?.send(text);
   }
 
-  /** Waits for a state of the call, reading on even if another stream is full. */
-  wait(call: Call, ready: () => boolean): Promise<void> {
-    return new Promise((resolve) => {
-      this.#waits.set(call, [...(this.#waits.get(call) ?? []), { ready, resolve }]);
-      this.#changed(call);
-    });
-  }
-
-  /** Makes the call end in `reason`, and cancels it on the server. */
-  abandon(call: Call, reason: unknown): void {
-    if (call.abandoned) return;
-    call.abandon(reason);
-    this.#cancelOnServer(call);
-    this.#changed(call);
+  setBusy(busy: boolean): void {
+    this.#socket?.setBusy(busy);
   }
 
   close(): void {
-    this.#end(new ConnectionFailedError("the client was closed before the call ended"));
+    this.#dropSocket();
+    this.#openedAt = undefined;
+    this.#backoffMs = FIRST_BACKOFF_MS;
+    this.#setState("disconnected");
   }
 
-  #cancelOnServer(call: Call): void {
-    if (call.opId !== undefined && !call.ended) this.start("cancel", { op_id: call.opId });
+  #connect(): void {
+    this.#expectAnswer(this.#timeoutMs);
+    try {
+      // A socket that was dropped may still report.
+      const current = () => socket === this.#socket;
+      const socket: Socket = openSocket(this.#url, {
+        open: () => current() && this.#opened(),
+        message: (text) => current() && this.#receive(text),
+        refused: (status, body) => current() && this.#refused(status, body),
+        closed: (reason, code) => current() && this.#ended(reason, code),
+      });
+      this.#socket = socket;
+    } catch (error) {
+      this.#ended(String(error));
+    }
   }
 
-  #flush(): void {
-    for (const text of this.#outbox ?? []) this.#socket.send(text);
-    this.#outbox = undefined;
-    this.#adjustFlow();
+  #probe(): void {
+    this.#probing = true;
+    this.#expectAnswer(this.#timeoutMs / 2); // the other half is for a new socket
+    this.send(encode(PROBE));
+  }
+
+  #expectAnswer(ms: number): void {
+    this.#timer = inBackgroundAfter(ms, () => this.#ended(`no answer in ${ms} ms`));
+  }
+
+  #opened(): void {
+    this.#openedAt = this.#heardAt = Date.now();
+    this.lastFailure = undefined;
+    this.#setState("connected");
+    this.#ready();
+  }
+
+  #ready(): void {
+    clearTimeout(this.#timer);
+    this.#probing = false;
+    this.#events.ready();
   }
 
   #receive(text: string): void {
-    if (this.closed) return;
+    this.#heardAt = Date.now();
     try {
-      this.#dispatch(JSON.parse(text) as Message, text.length);
+      const message = JSON.parse(text) as Message;
+      if (message.id === PROBE.id) this.#ready();
+      else this.#events.message(message);
     } catch (cause) {
-      this.#end(this.#failed(`the server sent something unreadable (${String(cause)})`));
+      this.#ended(`the server sent something unreadable (${String(cause)})`);
     }
   }
 
-  #dispatch(message: Message, size: number): void {
-    const entry = this.#calls.get(message.id);
-    if (!entry) {
-      // The server could not read a request's id, so no call would ever end.
-      if (message.type === "error") this.#end(serverError(message.data as ErrorData));
+  #refused(status: number, body: string): void {
+    const error = handshakeError(body);
+    if (!error) return this.#ended(`HTTP status ${status}`);
+    this.close();
+    this.#events.refused(error);
+  }
+
+  #ended(reason: string, code?: number): void {
+    this.#dropSocket();
+    this.lastFailure = reason;
+    if (this.#openedAt === undefined) {
+      // A server that was never reached is more likely mistyped than restarting.
+      this.close();
+      this.#events.refused(new ConnectionFailedError(`cannot connect to ${this.#url}: ${reason}`));
       return;
     }
-    const { call, onProgress } = entry;
-    const first = call.opId === undefined;
-    call.receive(message, size);
-    if (call.ended) {
-      this.#calls.delete(message.id);
-    } else if (call.abandoned) {
-      if (first) this.#cancelOnServer(call);
-    } else if (message.type === "progress") {
-      try {
-        onProgress?.(message.data);
-      } catch (error) {
-        this.abandon(call, error);
-      }
+    const wasOpen = this.state === "connected";
+    // A server that accepts and then drops each connection earns no fresh start.
+    if (wasOpen && Date.now() - this.#openedAt > LONGEST_BACKOFF_MS) this.#backoffMs = FIRST_BACKOFF_MS;
+    if (code === CLOSE_NORMAL) this.#setState("disconnected");
+    else this.#backOff();
+    if (wasOpen) this.#events.lost(new ConnectionFailedError(`lost the connection to ${this.#url}: ${reason}`));
+  }
+
+  #backOff(): void {
+    this.#setState("reconnecting");
+    this.#timer = inBackgroundAfter(jittered(this.#backoffMs), () => this.#connect());
+    this.#backoffMs = Math.min(this.#backoffMs * 2, LONGEST_BACKOFF_MS);
+  }
+
+  #dropSocket(): void {
+    const socket = this.#socket;
+    this.#socket = undefined;
+    this.#probing = false;
+    clearTimeout(this.#timer);
+    socket?.close();
+  }
+
+  #setState(state: ConnectionState): void {
+    if (state === this.state) return;
+    this.state = state;
+    // Deferred, so that a listener may throw or use the client.
+    for (const listener of this.listeners) {
+      queueMicrotask(() => this.listeners.has(listener) && listener(state));
     }
-    this.#changed(call);
   }
-
-  #changed(call: Call): void {
-    const unmet: Wait[] = [];
-    for (const wait of this.#waits.get(call) ?? []) {
-      if (wait.ready()) wait.resolve();
-      else unmet.push(wait);
-    }
-    if (unmet.length > 0) this.#waits.set(call, unmet);
-    else this.#waits.delete(call);
-    this.#adjustFlow();
-  }
-
-  #adjustFlow(): void {
-    if (this.closed) return;
-    // An answer that someone waits for may lie behind a full stream's messages.
-    const paused = this.#waits.size === 0 && [...this.#calls.values()].some(({ call }) => call.full);
-    this.#socket.setPaused(paused);
-    this.#socket.setBusy(this.#calls.size > 0);
-  }
-
-  #failed(reason: string): ConnectionFailedError {
-    const what = this.#outbox ? "cannot connect to" : "lost the connection to";
-    return new ConnectionFailedError(`${what} ${this.#url}: ${reason}`);
-  }
-
-  #end(error: Error): void {
-    if (this.closed) return;
-    this.closed = true;
-    for (const { call } of this.#calls.values()) {
-      call.fail(error);
-      this.#changed(call);
-    }
-    this.#socket.close();
-  }
-}
-
-/** Reads the ErrorData of a refused handshake. A proxy's error page gives undefined. */
-function refusal(body: string): Error | undefined {
-  try {
-    const data = JSON.parse(body) as ErrorData;
-    return typeof data.code === "string" ? serverError(data) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-/** JSON would turn NaN into null, and a filter that is null matches everything. */
-function finiteNumbers(key: string, value: unknown): unknown {
-  if (typeof value === "number" && !Number.isFinite(value)) {
-    throw new TypeError(`cannot send ${value} as "${key}"`);
-  }
-  return value;
 }

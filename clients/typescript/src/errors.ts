@@ -13,6 +13,11 @@ export class ConnectionFailedError extends MonocleError {
   override readonly name = "ConnectionFailedError";
 }
 
+/** The call did not end within its `timeoutMs`. If it is an operation, it has been cancelled. */
+export class TimeoutError extends MonocleError {
+  override readonly name = "TimeoutError";
+}
+
 /** The server answered with an error. Each known code has a subclass. */
 export class ServerError extends MonocleError {
   override readonly name: string = "ServerError";

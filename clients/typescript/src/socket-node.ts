@@ -4,19 +4,15 @@ import WebSocket from "ws";
 
 import { closeReason, type Socket, type SocketEvents } from "./socket.js";
 
-/** Opens a socket with `ws`. Unlike Node's own WebSocket it can pause, and shows a refusal. */
+/** Opens a socket with `ws`. Node 20 has no WebSocket, and a later one hides a refusal. */
 export function openSocket(url: string, events: SocketEvents): Socket {
-  const socket = new WebSocket(url, {
-    handshakeTimeout: 10_000,
-    maxPayload: 256 << 20,
-    perMessageDeflate: false,
-  });
+  const socket = new WebSocket(url, { maxPayload: 256 << 20, perMessageDeflate: false });
   let tcp: TCPSocket | undefined;
   socket.on("upgrade", (response) => (tcp = response.socket));
   socket.on("open", () => events.open());
   socket.on("message", (data: Buffer) => events.message(data.toString()));
   socket.on("error", (error: NodeJS.ErrnoException) => events.closed(error.message || `${error.code}`));
-  socket.on("close", (code, reason) => events.closed(closeReason(code, reason.toString())));
+  socket.on("close", (code, reason) => events.closed(closeReason(code, reason.toString()), code));
   socket.on("unexpected-response", (_request, response) => {
     void text(response)
       .catch(() => "")
@@ -24,15 +20,11 @@ export function openSocket(url: string, events: SocketEvents): Socket {
   });
   return {
     send: (message) => socket.send(message),
-    setPaused(paused) {
-      if (paused !== socket.isPaused) socket[paused ? "pause" : "resume"]();
-    },
     setBusy: (busy) => void (busy ? tcp?.ref() : tcp?.unref()),
     close() {
-      tcp?.unref();
-      // The server's closing frame may lie behind unread messages.
-      if (socket.isPaused) socket.resume();
       socket.close(1000);
+      // Waiting for a hung server's closing frame would keep the process alive.
+      socket.terminate();
     },
   };
 }

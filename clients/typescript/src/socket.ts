@@ -1,8 +1,6 @@
 /** What a connection needs from a WebSocket. `#socket` picks the one for the platform. */
 export interface Socket {
   send(text: string): void;
-  /** Stops or resumes reading, if the platform can. */
-  setPaused(paused: boolean): void;
   /** Says whether the socket should keep the process alive. */
   setBusy(busy: boolean): void;
   close(): void;
@@ -14,7 +12,7 @@ export interface SocketEvents {
   /** The server answered the handshake with an HTTP error. */
   refused(status: number, body: string): void;
   /** It may be called more than once; the first reason is the cause. */
-  closed(reason: string): void;
+  closed(reason: string, code?: number): void;
 }
 
 export function closeReason(code: number, reason: string): string {

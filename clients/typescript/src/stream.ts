@@ -1,20 +1,24 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import type { Call } from "./call.js";
-import type { Connection } from "./connection.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { OperationCancelledError } from "./gen/codes.js";
 import type { Outcome } from "./gen/types.js";
 
 /**
- * A running operation. Iterate over it once, then await its `result()`. Leaving the loop early
- * cancels it on the server.
+ * A running operation. Iterate over it once, then await its `result()`. Leaving the loop early,
+ * or the scope of a `using`, cancels it on the server.
  */
-export interface Stream<Item, Batch, Progress, Result> extends AsyncIterable<Item> {
+export interface Stream<Item, Batch, Progress, Result> extends AsyncIterable<Item>, Disposable {
   /** The server's name for the operation, once it has given one. */
   readonly opId: string | undefined;
   /** The latest progress message. */
   readonly progress: Progress | undefined;
   /** Iterates over whole stream messages instead of their items. */
   batches(): AsyncIterableIterator<Batch>;
-  /** Waits for the operation's result. If no loop has begun, the items are skipped. */
+  /**
+   * Waits for the operation's result. If no loop has begun, the items are skipped. While the body
+   * of the loop runs it throws, since each would wait for the other.
+   */
   result(): Promise<Result>;
   /** Stops the operation, and waits until it has. Reading on throws OperationCancelledError. */
   cancel(): Promise<void>;
@@ -29,16 +33,17 @@ export interface ReadOptions {
 export class CallStream<Item, Batch, Progress, Result>
   implements Stream<Item, Batch, Progress, Result>
 {
-  readonly #connection: Connection;
+  readonly #dispatcher: Dispatcher;
   readonly #call: Call;
   readonly #options: ReadOptions;
-  readonly #abort = () => this.#connection.abandon(this.#call, this.#options.signal?.reason);
+  readonly #abort = () => this.#dispatcher.abandon(this.#call, this.#options.signal?.reason);
   /** Set when the one loop begins, and resolved when it ends. */
   #loop: Promise<void> | undefined;
   #looping = false;
+  #inLoopBody = false;
 
-  constructor(connection: Connection, call: Call, options: ReadOptions) {
-    this.#connection = connection;
+  constructor(dispatcher: Dispatcher, call: Call, options: ReadOptions) {
+    this.#dispatcher = dispatcher;
     this.#call = call;
     this.#options = options;
     options.signal?.addEventListener("abort", this.#abort, { once: true });
@@ -71,32 +76,42 @@ export class CallStream<Item, Batch, Progress, Result>
     const call = this.#call;
     try {
       for (;;) {
-        await this.#connection.wait(call, () => call.hasBatch || call.ended || call.abandoned);
-        const batch = call.takeBatch();
+        await this.#dispatcher.wait(call, () => call.hasBatch || call.ended || call.abandoned);
+        const batch = this.#dispatcher.takeBatch(call);
         if (batch === undefined) break;
+        this.#inLoopBody = true;
         yield batch as Batch;
+        this.#inLoopBody = false;
       }
       this.#looping = false;
       this.#warnIfIncomplete(call.result as Partial<Outcome>);
     } finally {
+      this.#inLoopBody = false;
       this.#leave();
       loopEnded();
     }
   }
 
   async result(): Promise<Result> {
+    if (this.#inLoopBody && !this.#call.abandoned) {
+      throw new TypeError("result() waits for the stream's loop to end; call it after the loop");
+    }
     if (!this.#loop) {
       const batches = this.batches();
       while (!(await batches.next()).done);
     }
-    await this.#loop;
+    if (!this.#call.abandoned) await this.#loop;
     if (this.#call.failure) throw this.#call.failure.reason;
     return this.#call.result as Result;
   }
 
   async cancel(): Promise<void> {
     this.#leave();
-    await this.#connection.wait(this.#call, () => this.#call.ended);
+    await this.#dispatcher.wait(this.#call, () => this.#call.ended);
+  }
+
+  [Symbol.dispose](): void {
+    this.#leave();
   }
 
   /** Cancels the call, unless it has ended and nothing that it sent is unread. */
@@ -105,7 +120,7 @@ export class CallStream<Item, Batch, Progress, Result>
     if (this.#looping || this.#call.hasBatch || !this.#call.ended) {
       const { code } = OperationCancelledError;
       const error = new OperationCancelledError({ code, message: "the operation was cancelled" });
-      this.#connection.abandon(this.#call, error);
+      this.#dispatcher.abandon(this.#call, error);
     }
   }
 

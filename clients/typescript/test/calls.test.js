@@ -1,11 +1,8 @@
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
-import { once } from "node:events";
 import { test } from "node:test";
-import { promisify } from "node:util";
 
 import * as monocle from "monocle-client";
-import { endlessDownload, scripted, startServer } from "./servers.js";
+import { collect, runScript, scripted, startServer } from "./servers.js";
 
 const oneConnection = "[limits]\nexempt = []\nconnections_per_address = 1\n";
 
@@ -45,7 +42,7 @@ test("NaN is refused rather than sent as null", async (t) => {
 test("a refused handshake is a typed error", async (t) => {
   const { client, url } = await startServer(t, { config: oneConnection });
   await client.system.info();
-  const error = await new monocle.Client(url).system.info().catch((error) => error);
+  const error = await new monocle.Client(url, { maxRetryWaitMs: 0 }).system.info().catch((error) => error);
   assert.ok(error instanceof monocle.RateLimitedError);
   assert.ok(error.retryAfterSecs >= 1);
 });
@@ -59,26 +56,6 @@ test("a bad URL is a connection error", async () => {
   await assert.rejects(new monocle.Client("nonsense").system.info(), monocle.ConnectionFailedError);
 });
 
-test("it connects again after an idle close", async (t) => {
-  const sockets = [];
-  const client = await scripted(t, ({ id }, send, socket) => {
-    send({ id, type: "result", data: { connection: sockets.push(socket) } });
-  });
-  await client.call("which");
-  sockets[0].close(1000, "idle");
-  await once(sockets[0], "close");
-  assert.deepEqual(await client.call("which"), { connection: 2 });
-});
-
-test("a disconnect fails calls in flight and later ones", async (t) => {
-  const { client, stop } = await startServer(t);
-  const stream = client.parse.start({ file_path: (await endlessDownload(t)).url });
-  await client.system.info();
-  await stop("SIGKILL");
-  await assert.rejects(stream.result(), { name: "ConnectionFailedError", message: /lost the connection/ });
-  await assert.rejects(client.system.info(), { name: "ConnectionFailedError", message: /cannot connect/ });
-});
-
 test("a signal ends a call that gets no answer", async (t) => {
   const controller = new AbortController();
   const client = await scripted(t, () => controller.abort());
@@ -86,10 +63,13 @@ test("a signal ends a call that gets no answer", async (t) => {
 });
 
 test("what a newer server adds is tolerated", async (t) => {
-  const client = await scripted(t, ({ id }, send) => {
+  const client = await scripted(t, ({ id, method }, send) => {
+    send({ type: "notice" });
     send({ id, type: "hint", data: {} });
-    send({ id, type: "error", data: { code: "NEW", message: "no", x: 1 }, y: 2 });
+    if (method === "new") send({ id, type: "result", data: { x: 1 }, y: 2 });
+    else send({ id, type: "error", data: { code: "NEW", message: "no", x: 1 }, y: 2 });
   });
+  assert.deepEqual(await client.call("new"), { x: 1 });
   await assert.rejects(client.system.info(), { name: "ServerError", code: "NEW", message: "no" });
 });
 
@@ -99,26 +79,44 @@ test("an error for an unknown id leaves no call hanging", async (t) => {
   await assert.rejects(client.system.info(), monocle.InvalidRequestError);
 });
 
-async function runScript(url, flags, body) {
-  const script = `import { Client } from "monocle-client"; const client = new Client("${url}"); ${body}`;
-  const args = [...flags, "--input-type=module", "--eval", script];
-  return (await promisify(execFile)(process.execPath, args)).stdout.trim();
-}
-
 test("an idle connection lets a script end, but a call keeps it alive", async (t) => {
   const { url } = await startServer(t);
   const body = `await client.system.info();
     console.log((await client.country.lookup({ query: "NL" })).countries[0].alpha3);`;
-  assert.equal(await runScript(url, [], body), "NLD");
+  assert.equal(await runScript(url, body), "NLD");
 });
 
-test("in a browser it streams over the global WebSocket", async (t) => {
-  const { url } = await startServer(t);
-  const body = `let sockets = 0, elements = 0;
-    globalThis.WebSocket = class extends WebSocket { count = ++sockets };
-    for await (const _ of client.parse.start({ file_path: "synthetic-updates.mrt", max_results: 5 })) elements++;
-    console.log(sockets + " socket, " + elements + " elements");
-    client.close();`;
-  const flags = ["--conditions=browser", "--experimental-websocket"];
-  assert.equal(await runScript(url, flags, body), "1 socket, 5 elements");
+test("a Date is a time, and an invalid one is refused", async (t) => {
+  const { client } = await startServer(t);
+  const { results } = await client.time.parse({ times: [new Date(1697043600_000)] });
+  assert.equal(results[0].unix, 1697043600);
+
+  const parse = (start_ts) => collect(client.parse.start({ file_path: "synthetic-updates.mrt", filters: { start_ts } }));
+  const all = await parse(undefined);
+  const middle = Math.floor(all[all.length >> 1].timestamp);
+  const later = await parse(new Date(middle * 1000));
+  assert.ok(later.length < all.length);
+  assert.deepEqual(later, all.filter((element) => element.timestamp >= middle));
+  assert.throws(() => parse(new Date("never")), /cannot send Invalid Date as "start_ts"/);
+});
+
+test("every list method goes through all of its pages", async (t) => {
+  const { client } = await startServer(t);
+  const lists = (await client.system.methods()).methods.filter((method) => method.list);
+  let paged = 0;
+  for (const { name, list, examples } of lists) {
+    const [namespace, verb] = name.split(".");
+    const { params } = examples[0];
+    const rows = (await client.call(name, { ...params, limit: 10_000 }))[list.rows];
+    const all = (more) => collect(client[namespace][`${verb}All`]({ ...params, limit: 1, ...more }));
+    assert.deepEqual(await all(), rows, name);
+    assert.deepEqual(await all({ offset: 1 }), rows.slice(1), name);
+    if (rows.length > 2) paged++;
+  }
+  assert.ok(paged > 0);
+});
+
+test("a duration that is not one is refused", async () => {
+  assert.throws(() => new monocle.Client("nonsense", { connectTimeoutMs: -1 }), /connectTimeoutMs must be/);
+  await assert.rejects(new monocle.Client("nonsense").system.info({}, { timeoutMs: NaN }), RangeError);
 });

@@ -1,17 +1,19 @@
-import { execFileSync, spawn } from "node:child_process";
+import { execFile, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { WebSocketServer } from "ws";
+import { promisify } from "node:util";
 
 import { Client } from "monocle-client";
+// By its path, since under the browser condition "ws" is a stub.
+import { WebSocketServer } from "../node_modules/ws/wrapper.mjs";
 
 export const root = fileURLToPath(new URL("../../..", import.meta.url));
 
-const scratch = mkdtempSync(join(tmpdir(), "monocle-client-"));
+export const scratch = mkdtempSync(join(tmpdir(), "monocle-client-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
 
 const binary = join(scratch, "monocle");
@@ -30,10 +32,10 @@ writeFileSync(join(scratch, "large.mrt"), updates(2000));
 writeFileSync(join(scratch, "cut.mrt"), updates(3).subarray(0, -10));
 
 /** Runs the real server until the test ends. */
-export async function startServer(t, { mrtDir = scratch, config = "" } = {}) {
+export async function startServer(t, { mrtDir = scratch, config = "", port = "0", options } = {}) {
   const home = mkdtempSync(join(scratch, "server-"));
   writeFileSync(join(home, "monocle.toml"), `cache_dir = "cache"\n${config}`);
-  const args = ["server", "--demo", "--port", "0", "--data-dir", home, "--mrt-dir", mrtDir];
+  const args = ["server", "--demo", "--port", port, "--data-dir", home, "--mrt-dir", mrtDir];
   args.push("--allow-host", "127.0.0.1", "--config", join(home, "monocle.toml"));
   const child = spawn(binary, args, { stdio: ["ignore", "ignore", "pipe"] });
   const exited = once(child, "close");
@@ -48,9 +50,9 @@ export async function startServer(t, { mrtDir = scratch, config = "" } = {}) {
     exited.then(() => reject(new Error(`the server did not start: ${log}`)));
   });
   const warnings = [];
-  const client = new Client(url, { onWarning: (message) => warnings.push(message) });
+  const client = new Client(url, { onWarning: (message) => warnings.push(message), ...options });
   t.after(() => (client.close(), stop("SIGTERM")));
-  return { url, client, warnings, stop };
+  return { url, port: new URL(url).port, client, warnings, stop };
 }
 
 /** Serves a download that never ends, so that only a cancel can end its operation. */
@@ -63,16 +65,28 @@ export async function endlessDownload(t) {
 }
 
 /** Returns a client of a server that calls `answer`, for what the real one cannot show. */
-export async function scripted(t, answer, options) {
-  const server = new WebSocketServer({ host: "127.0.0.1", port: 0, ...options });
+export async function scripted(t, answer, { verifyClient, ...options } = {}) {
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0, verifyClient });
   server.on("connection", (socket) => {
     const send = (message) => new Promise((sent) => socket.send(JSON.stringify(message), sent));
     socket.on("message", (request) => answer(JSON.parse(request), send, socket));
   });
   await once(server, "listening");
-  const client = new Client(`ws://127.0.0.1:${server.address().port}/ws`);
+  const client = new Client(`ws://127.0.0.1:${server.address().port}/ws`, options);
   t.after(() => (client.close(), server.close()));
   return client;
+}
+
+/** Runs `body` in a process of its own, with a `client`, and returns what it prints. */
+export async function runScript(url, body, flags = []) {
+  const script = `import { Client } from "monocle-client"; const client = new Client("${url}"); ${body}`;
+  const args = [...flags, "--input-type=module", "--eval", script];
+  return (await promisify(execFile)(process.execPath, args, { timeout: 60_000 })).stdout.trim();
+}
+
+/** Resolves when the client next enters a state. */
+export function entering(client, wanted) {
+  return new Promise((resolve) => client.onStateChange((state) => state === wanted && resolve()));
 }
 
 export async function collect(iterable) {

@@ -2,10 +2,9 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 
 import { InvalidParamsError, OperationCancelledError } from "monocle-client";
-import { collect, endlessDownload, root, scripted, startServer } from "./servers.js";
+import { collect, endlessDownload, root, runScript, startServer } from "./servers.js";
 
 const demo = { file_path: "synthetic-updates.mrt" };
 // Less than the server's download.idle_timeout, which would also drop the download.
@@ -105,31 +104,39 @@ test("an error in onProgress ends only its own stream", async (t) => {
   assert.equal((await sound.result()).complete, true);
 });
 
-test("a loop may make calls while its stream is full", async (t) => {
+test("result() in the stream's own loop throws rather than hangs", async (t) => {
   const { client } = await startServer(t);
-  let count = 0;
-  for await (const element of client.parse.start({ file_path: "large.mrt" })) {
-    if (count++ > 0) continue;
-    await sleep(500);
-    assert.equal((await client.time.parse({ times: element.timestamp })).results[0].unix, 1704067200);
-    assert.equal((await collect(client.parse.start({ ...demo, max_results: 5 }))).length, 5);
-  }
-  assert.equal(count, 200_000);
+  const stream = client.parse.start({ file_path: "large.mrt" });
+  const loop = async () => {
+    for await (const element of stream) if (element) await stream.result();
+  };
+  await assert.rejects(loop, { name: "TypeError", message: /after the loop/ });
 });
 
-test("a slow reader holds the server back", async (t) => {
-  let sent = 0;
-  const client = await scripted(t, async ({ id }, send) => {
-    await send({ id, op_id: "op", type: "progress", data: { stage: "queued" } });
-    for (; sent < 200; sent++) {
-      await send({ id, op_id: "op", type: "stream", data: { index: sent, text: "x".repeat(1 << 20) } });
-    }
-    await send({ id, op_id: "op", type: "result", data: {} });
-  });
-  const stream = client.callStream("flood");
-  for (let before; before !== (before = sent); ) await sleep(500);
-  assert.ok(sent < 100, `${sent} MiB were sent to a client that read none`);
-  let next = 0;
-  for await (const { index } of stream) assert.equal(index, next++);
-  assert.equal(next, 200);
+test("disposing of a stream cancels it, and of a client closes it", patience, async (t) => {
+  const { client } = await startServer(t);
+  const download = await endlessDownload(t);
+  const stream = client.parse.start({ file_path: download.url });
+  await stream.batches().next();
+  stream[Symbol.dispose]();
+  await download.dropped;
+  await assert.rejects(stream.result(), OperationCancelledError);
+  client[Symbol.dispose]();
+  assert.equal(client.state, "disconnected");
+});
+
+test("a stream that no one reads lets a script end", async (t) => {
+  const { url } = await startServer(t);
+  assert.equal(await runScript(url, `client.parse.start({ file_path: "large.mrt" }); console.log("left");`), "left");
+});
+
+test("in a browser it streams over the global WebSocket", async (t) => {
+  const { url } = await startServer(t);
+  const body = `let sockets = 0, elements = 0;
+    globalThis.WebSocket = class extends WebSocket { count = ++sockets };
+    for await (const _ of client.parse.start({ file_path: "large.mrt" })) elements++;
+    console.log(sockets + " socket, " + elements + " elements");
+    client.close();`;
+  const flags = ["--conditions=browser", "--experimental-websocket"];
+  assert.equal(await runScript(url, body, flags), "1 socket, 200000 elements");
 });

@@ -53,17 +53,8 @@ func (m *module) namespace(file *contract.File) {
 }
 
 func (m *module) method(method *contract.Method, client string) {
-	var deprecation string
-	if method.ReplacedBy != "" {
-		deprecation = "@deprecated Use `" + method.ReplacedBy + "`."
-	}
 	m.Linef("")
-	m.doc(indent, method.Summary, method.Description, deprecation)
-
-	params := "params: " + qualifier + method.Params.Name
-	if !slices.ContainsFunc(method.Params.AllFields(), func(f *contract.Field) bool { return f.Required }) {
-		params += " = {}"
-	}
+	m.doc(indent, method.Summary, method.Description, deprecation(method))
 	options, returns := "CallOptions", "Promise<"+qualifier+method.Result.Name+">"
 	call := fmt.Sprintf("call(%q, params, options)", method.Name)
 	if method.Streaming() {
@@ -73,12 +64,44 @@ func (m *module) method(method *contract.Method, client string) {
 	if method.Items != nil {
 		call = fmt.Sprintf("callStream(%q, params, options, %q)", method.Name, method.Items.Name)
 	}
+	m.stub(prose.Camel(method.Verb()), method, options, returns, client+"."+call)
+	if method.List != nil {
+		m.allRows(method, client)
+	}
+}
+
+func allRowsName(method *contract.Method) string { return prose.Camel(method.Verb()) + "All" }
+
+// allRows writes the companion of a list method that goes through its pages.
+func (m *module) allRows(method *contract.Method, client string) {
+	rows := method.List.Rows
+	summary := fmt.Sprintf("Iterate over the `%s` of every page of {@link %s}. `limit` is the size of a page.",
+		rows.Name, prose.Camel(method.Verb()))
+	m.Linef("")
+	m.doc(indent, summary, deprecation(method))
+	returns := "AsyncIterableIterator<" + typeOf(rows.Resolved().Items, qualifier) + ">"
+	call := fmt.Sprintf("%s.callAll(%q, params, options, %q)", client, method.Name, rows.Name)
+	m.stub(allRowsName(method), method, "CallOptions", returns, call)
+}
+
+func deprecation(method *contract.Method) string {
+	if method.ReplacedBy == "" {
+		return ""
+	}
+	return "@deprecated Use `" + method.ReplacedBy + "`."
+}
+
+func (m *module) stub(name string, method *contract.Method, options, returns, call string) {
+	params := "params: " + qualifier + method.Params.Name
+	if !slices.ContainsFunc(method.Params.AllFields(), func(f *contract.Field) bool { return f.Required }) {
+		params += " = {}"
+	}
 	m.Lines(indent,
-		prose.Camel(method.Verb())+"(",
+		name+"(",
 		indent+params+",",
 		indent+"options?: "+options+",",
 		"): "+returns+" {",
-		indent+"return "+client+"."+call+";",
+		indent+"return "+call+";",
 		"}",
 	)
 }

@@ -90,6 +90,9 @@ func options(t *contract.Type, qualifier string) []string {
 		for _, kind := range t.Kinds {
 			all = append(all, kindOf(t, kind, qualifier))
 		}
+		if takesDate(t) {
+			all = append(all, "Date")
+		}
 	}
 	// An interface cannot say that it may be null, so each use of it must.
 	if t.Nullable || t.Ref != nil && t.Ref.Struct && t.Ref.Nullable {
@@ -98,10 +101,19 @@ func options(t *contract.Type, qualifier string) []string {
 	return slices.Compact(all)
 }
 
+// takesDate reports whether t is a time that may be spelled in several ways,
+// as only a param is. A time in a result has one kind, and stays plain JSON.
+func takesDate(t *contract.Type) bool {
+	format := t.Keyword("format")
+	return format != nil && format.Text == "moment" && len(t.Kinds) > 1
+}
+
 func kindOf(t *contract.Type, kind contract.Kind, qualifier string) string {
 	switch {
 	case kind == contract.Integer:
 		return "number"
+	case kind == contract.Array && takesDate(t):
+		return "(" + typeOf(t.Items, qualifier) + " | Date)[]"
 	case kind == contract.Array && len(options(t.Items, qualifier)) > 1:
 		return "(" + typeOf(t.Items, qualifier) + ")[]"
 	case kind == contract.Array:

@@ -30,8 +30,8 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 func checkNames(c *contract.Contract) error {
 	var errs []error
 	exports := contract.Reserve(
-		"CallOptions", "Client", "ClientOptions", "ConnectionFailedError", "MonocleError", "ServerError",
-		"Stream", "StreamOptions",
+		"CallOptions", "Client", "ClientOptions", "ConnectionFailedError", "ConnectionState", "Date", "MonocleError",
+		"ServerError", "Stream", "StreamOptions", "TimeoutError",
 	)
 	for _, d := range c.Defs() {
 		errs = append(errs, exports.Claim(d.Name, d.Place))
@@ -40,7 +40,7 @@ func checkNames(c *contract.Contract) error {
 		errs = append(errs, exports.Claim(prose.ErrorClass(code.Text), code.Place))
 	}
 	// An object with a "then" would be taken for a promise.
-	members := contract.Reserve("call", "callStream", "close", "constructor", "then", "url")
+	members := contract.Reserve("call", "callAll", "callStream", "close", "constructor", "onStateChange", "state", "then", "url")
 	for _, file := range c.Namespaces() {
 		if len(file.Nested()) > 0 {
 			errs = append(errs, members.Claim(file.Name, file.Place))
@@ -52,6 +52,9 @@ func checkNames(c *contract.Contract) error {
 				scope = members
 			}
 			errs = append(errs, scope.Claim(prose.Camel(m.Verb()), m.Place))
+			if m.List != nil {
+				errs = append(errs, scope.Claim(allRowsName(m), m.Place))
+			}
 		}
 	}
 	return errors.Join(errs...)

@@ -27,6 +27,18 @@ export class AS2OrgMethods {
   }
 
   /**
+   * Iterate over the `results` of every page of {@link search}. `limit` is the size of a page.
+   *
+   * @deprecated Use `inspect.search`.
+   */
+  searchAll(
+    params: types.AS2OrgSearchParams,
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.ASSummary> {
+    return this.#client.callAll("as2org.search", params, options, "results");
+  }
+
+  /**
    * Refresh the `asinfo` dataset.
    *
    * @deprecated Use `inspect.refresh`.
@@ -57,6 +69,14 @@ export class AS2RelMethods {
     options?: CallOptions,
   ): Promise<types.AS2RelSearchResult> {
     return this.#client.call("as2rel.search", params, options);
+  }
+
+  /** Iterate over the `results` of every page of {@link search}. `limit` is the size of a page. */
+  searchAll(
+    params: types.AS2RelSearchParams,
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.Relationship> {
+    return this.#client.callAll("as2rel.search", params, options, "results");
   }
 
   /** Give the relationship between two ASes. */
@@ -173,6 +193,14 @@ export class InspectMethods {
     return this.#client.call("inspect.search", params, options);
   }
 
+  /** Iterate over the `results` of every page of {@link search}. `limit` is the size of a page. */
+  searchAll(
+    params: types.InspectSearchParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.ASSummary> {
+    return this.#client.callAll("inspect.search", params, options, "results");
+  }
+
   /** Refresh the `asinfo` dataset. */
   refresh(
     params: types.InspectRefreshParams = {},
@@ -277,6 +305,14 @@ export class Pfx2ASMethods {
   ): Promise<types.Pfx2ASLookupResult> {
     return this.#client.call("pfx2as.lookup", params, options);
   }
+
+  /** Iterate over the `results` of every page of {@link lookup}. `limit` is the size of a page. */
+  lookupAll(
+    params: types.Pfx2ASLookupParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.PrefixOrigins> {
+    return this.#client.callAll("pfx2as.lookup", params, options, "results");
+  }
 }
 
 /** The routing table at any moment, rebuilt from the archives. */
@@ -358,6 +394,14 @@ export class RPKIMethods {
     return this.#client.call("rpki.roas", params, options);
   }
 
+  /** Iterate over the `roas` of every page of {@link roas}. `limit` is the size of a page. */
+  roasAll(
+    params: types.RPKIROAsParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.ROA> {
+    return this.#client.callAll("rpki.roas", params, options, "roas");
+  }
+
   /**
    * List ASPAs, by customer, by provider or all.
    *
@@ -368,6 +412,14 @@ export class RPKIMethods {
     options?: CallOptions,
   ): Promise<types.RPKIASPAsResult> {
     return this.#client.call("rpki.aspas", params, options);
+  }
+
+  /** Iterate over the `aspas` of every page of {@link aspas}. `limit` is the size of a page. */
+  aspasAll(
+    params: types.RPKIASPAsParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.ASPA> {
+    return this.#client.callAll("rpki.aspas", params, options, "aspas");
   }
 
   /**

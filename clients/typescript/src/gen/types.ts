@@ -196,7 +196,7 @@ export interface CancelResult {
  * Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names a
  * zone.
  */
-export type Time = string | number;
+export type Time = string | number | Date;
 
 /**
  * One value, a comma-separated list or an array. `!` before a value excludes it; `*` asks only
@@ -1716,7 +1716,7 @@ export interface TimeParseParams {
    * One time or several: unix time or written dates, in UTC unless they name a zone. None means
    * now.
    */
-  times?: string | number | (string | number)[];
+  times?: string | number | (string | number | Date)[] | Date;
   /** How `output` is written. The default is `"table"`. */
   format?: TimeOutput;
 }
