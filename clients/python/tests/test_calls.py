@@ -21,6 +21,7 @@ def test_keyword_arguments_and_calls_by_name_agree(client):
     assert len(client.country.lookup(all=True)["countries"]) > 200
 
 
+@pytest.mark.filterwarnings("ignore:.* is deprecated; use:DeprecationWarning")
 def test_every_example_of_the_catalog_runs_through_its_stub(client):
     for method in client.system.methods()["methods"]:
         for example in method["examples"]:
@@ -88,7 +89,7 @@ def test_a_refused_handshake_is_a_typed_error(run_server):
     with run_server(config=ONE_CONNECTION) as server, monocle.Client(server.url) as first:
         first.system.info()
         with pytest.raises(monocle.RateLimitedError) as caught:
-            monocle.Client(server.url).system.info()
+            monocle.Client(server.url, retry_for=0).system.info()
         assert caught.value.retry_after_secs >= 1
 
 

@@ -2,11 +2,11 @@ import asyncio
 import os
 import signal
 import threading
-import time
 
 import pytest
 
 import monocle
+from monocle._connection import WINDOW
 
 DEMO = "synthetic-updates.mrt"
 # Less than the server's download.idle_timeout, which would also drop the download.
@@ -94,11 +94,23 @@ def by_interrupt(stream):
     signal.signal(signal.SIGINT, previous)
 
 
-@pytest.mark.parametrize("leave", [by_break, by_with, by_interrupt, monocle.Stream.cancel])
+def by_interrupt_in_the_loop(stream):
+    def cell():
+        for _ in stream:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as kept_as_jupyter_does:
+        cell()
+    return kept_as_jupyter_does
+
+
+@pytest.mark.parametrize(
+    "leave", [by_break, by_interrupt_in_the_loop, by_with, by_interrupt, monocle.Stream.cancel]
+)
 def test_leaving_cancels_on_the_server(client, endless, leave):
     stream = client.parse.start(file_path=endless.url)
     next(stream)
-    leave(stream)
+    _traceback = leave(stream)
     assert endless.dropped.wait(PATIENCE)
     with pytest.raises(monocle.OperationCancelledError):
         stream.result()
@@ -127,31 +139,23 @@ def test_cancel_works_before_the_op_id_is_known(url, endless):
     asyncio.run(main())
 
 
-def test_a_loop_may_make_calls_while_its_stream_is_full(client):
+def test_a_loop_that_makes_calls_buffers_only_its_window(client):
     stream = client.parse.start(file_path="large.mrt")
     next(stream)
-    while not stream._call.full:
-        time.sleep(0.01)
-    assert client.country.lookup(query="US")["countries"]
-    assert len(list(client.parse.start(file_path=DEMO, max_results=5))) == 5
+    while len(stream._call.batches) < WINDOW - 1:
+        assert client.country.lookup(query="US")["countries"]
+    for _ in range(20):
+        assert len(list(client.parse.start(file_path=DEMO, max_results=5))) == 5
+    assert len(stream._call.batches) == WINDOW - 1
     assert 1 + sum(1 for _ in stream) == 200_000
 
 
-def test_a_slow_reader_holds_the_server_back(scripted):
-    sent = []
+def test_a_forgotten_stream_is_cancelled(client, endless):
+    next(client.parse.start(file_path=endless.url))
+    assert endless.dropped.wait(PATIENCE)
 
-    def answer(request, send):
-        envelope = {"id": request["id"], "op_id": "op"}
-        send(**envelope, type="progress", data={"stage": "queued"})
-        for i in range(200):
-            send(**envelope, type="stream", data={"index": i, "text": "x" * (1 << 20)})
-            sent.append(i)
-        send(**envelope, type="result", data={})
 
-    with monocle.Client(scripted(answer)) as client:
-        stream = client.call_stream("flood")
-        before = None
-        while before != (before := len(sent)):
-            time.sleep(0.5)
-        assert len(sent) < 100
-        assert [message["index"] for message in stream] == list(range(200))
+def test_the_servers_warnings_are_shown(client):
+    window = {"start_ts": "2020-01-01", "duration": "1h"}
+    with pytest.warns(monocle.ResultWarning):
+        assert not list(client.search.start(filters=window))

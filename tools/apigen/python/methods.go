@@ -2,6 +2,7 @@ package python
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"monocle/tools/apigen/contract"
@@ -78,57 +79,92 @@ func (w methodsWriter) annotate(t *contract.Type, input bool) string {
 	return annotator{w.module, ref, input}.annotation(t)
 }
 
-func (w methodsWriter) method(m *contract.Method, client string) {
-	w.Linef("")
-	w.signature(m)
-	w.methodDoc(m)
-	if m.ReplacedBy != "" {
-		w.Linef(`%s%s.warn("%s is deprecated; use %s", DeprecationWarning, stacklevel=2)`,
-			body, w.use("", "warnings"), m.Name, m.ReplacedBy)
-	}
-
-	// The leading underscore keeps the local apart from every param.
-	args := []string{`"` + m.Name + `"`}
-	var entries []string
-	for _, f := range m.Params.AllFields() {
-		entries = append(entries, `"`+f.Name+`": `+identifier(f.Name))
-	}
-	if len(entries) > 0 {
-		w.list(body, "_params = {", entries, "}")
-		args = append(args, "_params")
-	}
-	if !m.Streaming() {
-		w.Linef("%sreturn %s(%s, %s%s.call(%s))",
-			body, w.use("typing", "cast"), m.Result.Name, w.await, client, strings.Join(args, ", "))
-		return
-	}
-	if m.Items != nil {
-		args = append(args, `items="`+m.Items.Name+`"`)
-	}
-	w.Linef("%sreturn %s.call_stream(%s, on_progress=on_progress)", body, client, strings.Join(args, ", "))
+// A stub is one Python method.
+type stub struct {
+	*contract.Method
+	def, verb, returns string
+	fields             []*contract.Field
+	summary            string
+	own                *option // an argument that is not sent
 }
 
-func (w methodsWriter) signature(m *contract.Method) {
+type option struct{ name, declaration, doc string }
+
+func (w methodsWriter) method(m *contract.Method, client string) {
+	s := stub{Method: m, def: w.def, verb: identifier(m.Verb()), returns: w.name(m.Result), fields: m.Params.AllFields(), summary: m.Summary}
+	if !m.Streaming() {
+		args := w.begin(s)
+		w.Linef("%sreturn %s(%s, %s%s.call(%s))", body, w.use("typing", "cast"), m.Result.Name, w.await, client, args)
+		if m.List != nil {
+			w.allPages(s, client)
+		}
+		return
+	}
+	callback := w.use("collections.abc", "Callable") + "[[" + w.name(m.Progress) + "], object]"
+	s.def, s.returns = "def", w.streamType(m)
+	s.own = &option{"on_progress", callback + " | None = None", "Called with each progress message, as the stream is read."}
+	args := w.begin(s)
+	if m.Items != nil {
+		args += `, items="` + m.Items.Name + `"`
+	}
+	w.Linef("%sreturn %s.call_stream(%s, on_progress=on_progress)", body, client, args)
+}
+
+// allSuffix names the twin of a list method that reads every page.
+const allSuffix = "_all"
+
+func (w methodsWriter) allPages(s stub, client string) {
+	row := w.annotate(s.List.Rows.Resolved().Items, false)
+	s.def, s.verb = "def", s.Verb()+allSuffix
+	s.returns = fmt.Sprintf("%s[%s, %s]", w.use("._pages", w.prefix+"Pages"), row, s.Result.Name)
+	s.summary = "Every row of `" + s.Name + "`, fetched a page at a time."
+	s.own = &option{"page_size", "int | None = None", "The most rows to fetch at once."}
+	s.fields = slices.DeleteFunc(slices.Clone(s.fields), func(f *contract.Field) bool {
+		return f.Name == "limit" || f.Name == "offset" || f.Name == "cursor"
+	})
+	args := w.begin(s)
+	w.Linef(`%sreturn %s.pages(%s, rows="%s", page_size=page_size)`, body, client, args, s.List.Rows.Name)
+}
+
+// begin writes all of a stub but its last line, and returns that line's first arguments.
+func (w methodsWriter) begin(s stub) string {
+	w.Linef("")
+	w.signature(s)
+	w.methodDoc(s)
+	if s.ReplacedBy != "" {
+		w.Linef(`%s%s.warn("%s is deprecated; use %s", DeprecationWarning, stacklevel=2)`,
+			body, w.use("", "warnings"), s.Name, s.ReplacedBy)
+	}
+	if len(s.fields) == 0 {
+		return `"` + s.Name + `"`
+	}
+	var entries []string
+	for _, f := range s.fields {
+		entries = append(entries, `"`+f.Name+`": `+identifier(f.Name))
+	}
+	// The leading underscore keeps the local apart from every param.
+	w.list(body, "_params = {", entries, "}")
+	return `"` + s.Name + `", _params`
+}
+
+func (w methodsWriter) signature(s stub) {
 	var args []string
-	for _, f := range m.Params.AllFields() {
+	for _, f := range s.fields {
 		annotation := w.annotate(f.Type, true)
 		if !f.Required {
 			annotation = strings.TrimSuffix(annotation, " | None") + " | None = None"
 		}
 		args = append(args, identifier(f.Name)+": "+annotation)
 	}
-	def, returns := w.def, w.name(m.Result)
-	if m.Streaming() {
-		callback := w.use("collections.abc", "Callable") + "[[" + w.name(m.Progress) + "], object]"
-		args = append(args, "on_progress: "+callback+" | None = None")
-		def, returns = "def", w.streamType(m)
+	if s.own != nil {
+		args = append(args, s.own.name+": "+s.own.declaration)
 	}
-	head := def + " " + identifier(m.Verb()) + "("
+	head := s.def + " " + s.verb + "("
 	if len(args) == 0 {
-		w.Lines(indent, head+"self) -> "+returns+":")
+		w.Lines(indent, head+"self) -> "+s.returns+":")
 		return
 	}
-	w.list(indent, head, append([]string{"self", "*"}, args...), ") -> "+returns+":")
+	w.list(indent, head, append([]string{"self", "*"}, args...), ") -> "+s.returns+":")
 }
 
 func (w methodsWriter) streamType(m *contract.Method) string {
@@ -145,10 +181,10 @@ func (w methodsWriter) streamType(m *contract.Method) string {
 	return fmt.Sprintf("%s[%s, %s, %s, %s]", w.use("._stream", w.prefix+"Stream"), item, batch, m.Progress.Name, m.Result.Name)
 }
 
-func (w methodsWriter) methodDoc(m *contract.Method) {
+func (w methodsWriter) methodDoc(s stub) {
 	var deprecation string
-	if m.ReplacedBy != "" {
-		deprecation = "Deprecated: use `" + m.ReplacedBy + "`."
+	if s.ReplacedBy != "" {
+		deprecation = "Deprecated: use `" + s.ReplacedBy + "`."
 	}
 	var args []string
 	describe := func(name, doc string) {
@@ -157,13 +193,13 @@ func (w methodsWriter) methodDoc(m *contract.Method) {
 			args, margin = append(args, margin+line), indent+indent
 		}
 	}
-	for _, f := range m.Params.AllFields() {
+	for _, f := range s.fields {
 		describe(identifier(f.Name), fieldDoc(f))
 	}
-	if m.Streaming() {
-		describe("on_progress", "Called with each progress message, as the stream is read.")
+	if s.own != nil {
+		describe(s.own.name, s.own.doc)
 	}
-	lines := wrap(body, m.Summary, m.Description, deprecation)
+	lines := wrap(body, s.summary, s.Description, deprecation)
 	if len(args) > 0 {
 		lines = append(append(lines, "", "Args:"), args...)
 	}

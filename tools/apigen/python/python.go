@@ -24,6 +24,7 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 	return map[string][]byte{
 		"types.py":    typesModule(c),
 		"_codes.py":   codesModule(c),
+		"_columns.py": columnsModule(c),
 		"_methods.py": methodsModule(c),
 	}, nil
 }
@@ -32,9 +33,9 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 func checkNames(c *contract.Contract) error {
 	var errs []error
 	classes := contract.Reserve(
-		"Any", "Callable", "Literal", "Mapping", "Never", "NotRequired", "Sequence", "TypeAlias", "TypedDict",
+		"Any", "Callable", "Literal", "Mapping", "Never", "NotRequired", "Collection", "TypeAlias", "TypedDict",
 		"None", "True", "False", "AsyncBase", "AsyncClient", "AsyncStream", "Client", "Stream", "SyncBase",
-		"ConnectionFailedError", "MonocleError", "ServerError",
+		"ConnectionFailedError", "MonocleError", "ServerError", "AsyncPages", "IPValue", "Pages", "PurePath",
 	)
 	for _, d := range c.Defs() {
 		errs = append(errs, classes.Claim(d.Name, d.Place))
@@ -42,7 +43,7 @@ func checkNames(c *contract.Contract) error {
 	for _, code := range c.ErrorCodes {
 		errs = append(errs, classes.Claim(prose.ErrorClass(code.Text), code.Place))
 	}
-	members := contract.Reserve("call", "call_stream", "close", "url")
+	members := contract.Reserve("call", "call_stream", "close", "pages", "url")
 	for _, file := range c.Namespaces() {
 		if len(file.Nested()) > 0 {
 			errs = append(errs, members.Claim(file.Name, file.Place), classes.Claim(className(file), file.Place))
@@ -52,7 +53,14 @@ func checkNames(c *contract.Contract) error {
 		if m.TopLevel() {
 			errs = append(errs, members.Claim(m.Name, m.Place))
 		}
-		arguments := contract.Reserve("self", "on_progress", "cast", "warnings")
+		if m.List != nil {
+			for _, other := range c.Methods() {
+				if other.Name == m.Name+allSuffix {
+					errs = append(errs, other.Errorf("the name %s clashes with the pages of %s", other.Name, m.Name))
+				}
+			}
+		}
+		arguments := contract.Reserve("self", "on_progress", "page_size", "cast", "warnings")
 		for _, f := range m.Params.AllFields() {
 			errs = append(errs, arguments.Claim(f.Name, f.Place))
 		}

@@ -1,6 +1,7 @@
 package python
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,10 +13,28 @@ import (
 type annotator struct {
 	*module
 	ref   func(*contract.Def) string
-	input bool // use the covariant collections, which accept more
+	input bool // accept more: the covariant collections, and natives
 }
 
-func (a annotator) annotation(t *contract.Type) string {
+func (a annotator) annotation(t *contract.Type) string { return a.inFormat(t, format(t)) }
+
+// natives are the values that the runtime can send for a string of each format.
+var natives = map[string][]struct{ module, name string }{
+	"moment":   {{"datetime", "datetime"}, {"datetime", "date"}},
+	"span":     {{"datetime", "timedelta"}},
+	"network":  {{"._params", "IPValue"}},
+	"location": {{"pathlib", "PurePath"}},
+}
+
+func format(t *contract.Type) string {
+	if keyword := t.Keyword("format"); keyword != nil {
+		return keyword.Text
+	}
+	return ""
+}
+
+// inFormat is annotation with the format given, since items have their array's.
+func (a annotator) inFormat(t *contract.Type, format string) string {
 	switch {
 	case t.Ref != nil:
 		return a.ref(t.Ref)
@@ -26,7 +45,12 @@ func (a annotator) annotation(t *contract.Type) string {
 	}
 	var options []string
 	for _, kind := range t.Kinds {
-		options = append(options, a.kind(t, kind))
+		options = append(options, a.kind(t, kind, format))
+		if kind == contract.String && a.input {
+			for _, native := range natives[format] {
+				options = append(options, a.use(native.module, native.name))
+			}
+		}
 	}
 	if t.Nullable {
 		options = append(options, "None")
@@ -38,16 +62,15 @@ var scalars = map[contract.Kind]string{
 	contract.String: "str", contract.Integer: "int", contract.Number: "float", contract.Boolean: "bool",
 }
 
-func (a annotator) kind(t *contract.Type, kind contract.Kind) string {
+func (a annotator) kind(t *contract.Type, kind contract.Kind, itemFormat string) string {
 	switch kind {
 	case contract.Array:
-		return a.collection("list", "Sequence") + "[" + a.annotation(t.Items) + "]"
+		return a.collection("list", "Collection") + "[" + a.inFormat(t.Items, cmp.Or(format(t.Items), itemFormat)) + "]"
 	case contract.Object:
-		values := t.Values
-		if values == nil {
-			values = &contract.Type{}
+		if t.Values == nil {
+			return a.collection("dict", "Mapping") + "[str, " + a.use("typing", "Any") + "]"
 		}
-		return a.collection("dict", "Mapping") + "[str, " + a.annotation(values) + "]"
+		return a.collection("dict", "Mapping") + "[str, " + a.annotation(t.Values) + "]"
 	default:
 		return scalars[kind]
 	}
@@ -129,7 +152,7 @@ func typesModule(c *contract.Contract) []byte {
 		}
 		w.written[d], afterClass = true, isClass
 	}
-	return w.render("The params, results and messages of the API. At run time they are plain JSON values.")
+	return w.render("The params, results and messages of the API. Results and messages are plain JSON values.")
 }
 
 func hasKeywordField(d *contract.Def) bool {

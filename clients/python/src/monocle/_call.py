@@ -7,9 +7,6 @@ from typing import Any
 from ._codes import ERROR_CLASSES
 from ._errors import MonocleError, ServerError
 
-# A stream is full once this much JSON lies unread.
-_BUFFER_SIZE = 2 << 20
-
 
 def server_error(data: Any) -> ServerError:
     """Make the exception for an ErrorData."""
@@ -21,24 +18,26 @@ def server_error(data: Any) -> ServerError:
 class Call:
     """What has arrived for one request. Only its connection's event loop changes it."""
 
-    def __init__(self) -> None:
+    def __init__(self, request_id: str, method: str, request: bytes) -> None:
+        self.id = request_id
+        self.method = method
+        self.request = request
+        self.sent = False
+        self.waited = 0  # Seconds spent on refusals.
         self.op_id: str | None = None
         self.progress: Any = None
         self.result: Any = None
         self.error: MonocleError | None = None
         self.ended = False
         self.abandoned = False
+        self.orphaned = False
         self.changed = asyncio.Event()
         # Progress must never stall an operation, so the oldest is dropped instead.
         self.unreported: deque[Any] = deque(maxlen=100)
-        self.batches: deque[tuple[Any, int]] = deque()
-        self._buffered = 0
+        self.batches: deque[Any] = deque()
+        self.taken = 0
 
-    @property
-    def full(self) -> bool:
-        return self._buffered >= _BUFFER_SIZE
-
-    def receive(self, message: Any, size: int) -> None:
+    def receive(self, message: Any) -> None:
         self.op_id = message.get("op_id", self.op_id)
         data = message.get("data")
         match message["type"]:
@@ -46,8 +45,7 @@ class Call:
                 self.progress = data
                 self.unreported.append(data)
             case "stream" if not self.abandoned:
-                self.batches.append((data, size))
-                self._buffered += size
+                self.batches.append(data)
             case "result":
                 self.result, self.ended = data, True
             case "error":
@@ -58,14 +56,8 @@ class Call:
         self.error, self.ended = self.error or error, True
         self.changed.set()
 
-    def take_batch(self) -> Any:
-        batch, size = self.batches.popleft()
-        self._buffered -= size
-        return batch
-
     def abandon(self, error: MonocleError) -> None:
         """Drop what is unread, and whatever else is streamed."""
         self.abandoned, self.error = True, self.error or error
         self.batches.clear()
-        self._buffered = 0
         self.changed.set()

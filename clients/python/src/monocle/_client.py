@@ -2,33 +2,33 @@
 
 import asyncio
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, Self
 
 from ._background import run
 from ._call import Call
-from ._connection import Connection
+from ._connection import Connection, Settings
+from ._pages import AsyncPages, Pages
+from ._params import Params
 from ._stream import AsyncStream, Stream
 
 DEFAULT_URL = "ws://127.0.0.1:8800/ws"
-
-Params = Mapping[str, object] | None
 
 
 class _Session:
     """Keeps a connection to one URL, making a new one whenever the last has closed."""
 
-    def __init__(self, url: str) -> None:
-        self.url = url
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self._connection: Connection | None = None
 
-    def start(self, method: str, params: Params) -> tuple[Connection, Call]:
-        connection = self._open_connection() or Connection(self.url)
+    def start(self, method: str, params: Params, *, paced: bool) -> tuple[Connection, Call]:
+        connection = self._open_connection() or Connection(self.settings)
         self._connection = connection
-        return connection, connection.start(method, params)
+        return connection, connection.start(method, params, paced=paced)
 
     async def call(self, method: str, params: Params) -> Any:
-        connection, call = self.start(method, params)
+        connection, call = self.start(method, params, paced=False)
         try:
             await connection.wait(call, lambda: call.ended or call.batches)
             if call.batches:
@@ -41,7 +41,7 @@ class _Session:
 
     async def begin(self, method: str, params: Params) -> tuple[Connection, Call]:
         """Start an operation, and wait until the server has accepted it."""
-        connection, call = self.start(method, params)
+        connection, call = self.start(method, params, paced=True)
         try:
             await connection.wait(call, lambda: call.ended or call.progress)
         except asyncio.CancelledError:
@@ -69,15 +69,26 @@ class _Session:
 
 
 class _Base:
-    def __init__(self, url: str = DEFAULT_URL) -> None:
-        """Nothing is connected until the first call."""
-        self._session = _Session(url)
+    def __init__(
+        self, url: str = DEFAULT_URL, *, timeout: float | None = None, retry_for: float = 30
+    ) -> None:
+        """Nothing is connected until the first call.
+
+        Args:
+            url: The server's WebSocket URL.
+            timeout: The most seconds to wait for an answer, or for a stream's next message.
+            retry_for: The most seconds in all that a request waits when the server refuses it
+                with `retry_after_secs`. With 0, it raises RateLimitedError at once.
+        """
+        if timeout is not None and not timeout > 0:
+            raise ValueError(f"timeout must be above 0 seconds, or None; got {timeout}")
+        self._session = _Session(Settings(url, timeout, retry_for))
         weakref.finalize(self, self._session.close_soon)
 
     @property
     def url(self) -> str:
         """The server's WebSocket URL."""
-        return self._session.url
+        return self._session.settings.url
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.url!r})"
@@ -99,6 +110,12 @@ class SyncBase(_Base):
         """Start a streaming method by name. `items` names the array to iterate over."""
         connection, call = run(self._session.begin(method, params))
         return Stream(self, connection, call, items, on_progress)
+
+    def pages(
+        self, method: str, params: Params = None, *, rows: str, page_size: int | None = None
+    ) -> Pages[Any, Any]:
+        """Read all of a list method by name. `rows` names the array that is paged."""
+        return Pages(self.call, method, params, rows, page_size)
 
     def close(self) -> None:
         """End the connection, and with it all calls. A later call connects again."""
@@ -125,8 +142,14 @@ class AsyncBase(_Base):
         on_progress: Callable[[Any], object] | None = None,
     ) -> AsyncStream[Any, Any, Any, Any]:
         """Start a streaming method by name. `items` names the array to iterate over."""
-        connection, call = self._session.start(method, params)
+        connection, call = self._session.start(method, params, paced=True)
         return AsyncStream(self, connection, call, items, on_progress)
+
+    def pages(
+        self, method: str, params: Params = None, *, rows: str, page_size: int | None = None
+    ) -> AsyncPages[Any, Any]:
+        """Read all of a list method by name. `rows` names the array that is paged."""
+        return AsyncPages(self.call, method, params, rows, page_size)
 
     async def close(self) -> None:
         """End the connection, and with it all calls. A later call connects again."""

@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -11,53 +12,86 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from ._call import Call, server_error
 from ._codes import OperationCancelledError
-from ._errors import ConnectionFailedError, MonocleError
+from ._errors import CallTimeoutError, ConnectionFailedError, MonocleError, ServerError
+from ._params import Params, encode, given
 
 _MAX_MESSAGE_SIZE = 256 << 20
+# The most messages of a stream that can be unread, and how many are read before asking for more.
+WINDOW = 8
+_GRANT = WINDOW // 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    url: str
+    timeout: float | None
+    retry_for: float
+
+    def retry_delay(self, error: ServerError, waited: float) -> int | None:
+        """How long to wait before repeating a refused request, if it is to be repeated."""
+        delay = error.retry_after_secs if error.code == "RATE_LIMITED" else None
+        return delay if delay and waited + delay <= self.retry_for else None
 
 
 class Connection:
     """Starts connecting when it is made. Once closed, it stays closed."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.loop = asyncio.get_running_loop()
         self.closed = False
-        self._url = url
+        self._settings = settings
         self._sent = 0
         self._calls: dict[str, Call] = {}
-        self._outbox: asyncio.Queue[bytes] = asyncio.Queue()
-        self._waits: list[Callable[[], object]] = []
-        self._demand = asyncio.Event()
+        self._outbox: asyncio.Queue[Call] = asyncio.Queue()
         self._task = self.loop.create_task(self._run())
 
-    def start(self, method: str, params: Mapping[str, object] | None) -> Call:
+    def start(self, method: str, params: Params, *, paced: bool = False) -> Call:
         self._sent += 1
-        request_id = str(self._sent)
-        given = {name: value for name, value in (params or {}).items() if value is not None}
-        request = {"id": request_id, "method": method, "params": given}
-        text = json.dumps(request, ensure_ascii=False, allow_nan=False, default=_plain)
-        self._outbox.put_nowait(text.encode())
-        call = self._calls[request_id] = Call()
+        request = {"id": str(self._sent), "method": method, "params": given(params)}
+        call = Call(
+            str(self._sent), method, encode(request | ({"credit": WINDOW} if paced else {}))
+        )
+        self._calls[call.id] = call
+        self._outbox.put_nowait(call)
         return call
 
     async def wait(self, call: Call, ready: Callable[[], object]) -> None:
-        """Wait for a state of the call, reading on even if another stream is full."""
-        self._waits.append(ready)
-        self._demand.set()
+        """Wait for a state of the call, giving it up if the server is silent for too long."""
+        seconds = self._settings.timeout
         try:
             while not ready():
                 call.changed.clear()
-                await call.changed.wait()
-        finally:
-            self._waits.remove(ready)
+                async with asyncio.timeout(seconds):
+                    await call.changed.wait()
+        except TimeoutError:
+            error = CallTimeoutError(f"{call.method}: no answer within {seconds} s")
+            call.error = call.error or error
+            self.abandon(call)
+            raise error from None
+
+    def take_batch(self, call: Call) -> Any:
+        """Return the oldest unread message, and let the server replace it."""
+        call.taken += 1
+        if call.taken % _GRANT == 0 and not call.ended:
+            self.start("credit", {"op_id": call.op_id, "messages": _GRANT})
+        return call.batches.popleft()
 
     def abandon(self, call: Call, *, unread: bool = False) -> None:
         """Cancel the call, unless it has ended and nothing that it sent is unread."""
         if call.abandoned or (call.ended and not call.batches and not unread):
             return
         call.abandon(OperationCancelledError("the operation was cancelled"))
-        self._cancel_on_server(call)
-        self._demand.set()
+        if call.sent:
+            self._cancel_on_server(call)
+        else:
+            call.ended = True
+            self._calls.pop(call.id, None)
+
+    def orphan(self, call: Call) -> None:
+        """Note that nobody can read the call. It runs on only while it streams nothing."""
+        call.orphaned = True
+        if call.batches or call.taken:
+            self.abandon(call)
 
     def close(self) -> None:
         self._end(ConnectionFailedError("the client was closed before the call ended"))
@@ -72,7 +106,7 @@ class Connection:
 
     async def _run(self) -> None:
         try:
-            socket = await _open(self._url)
+            socket = await self._connect()
         except MonocleError as error:
             self._end(error)
             return
@@ -82,11 +116,13 @@ class Connection:
 
         writer = self.loop.create_task(self._write(socket))
         try:
-            await self._read(socket)
+            while True:
+                self._dispatch(json.loads(await socket.recv(decode=False)))
         except MonocleError as error:
             self._end(error)
         except Exception as error:
-            self._end(ConnectionFailedError(f"lost the connection to {self._url}: {error}"))
+            url = self._settings.url
+            self._end(ConnectionFailedError(f"lost the connection to {url}: {error}"))
         finally:
             self._end(ConnectionFailedError("the client's event loop has stopped"))
             writer.cancel()
@@ -95,39 +131,54 @@ class Connection:
                 socket.transport.abort()
             await socket.close()
 
+    async def _connect(self) -> ClientConnection:
+        waited = 0
+        while True:
+            try:
+                return await _open(self._settings.url)
+            except ServerError as error:
+                if not (delay := self._settings.retry_delay(error, waited)):
+                    raise
+            waited += delay
+            await asyncio.sleep(delay)
+
     async def _write(self, socket: ClientConnection) -> None:
         try:
             while True:
-                await socket.send(await self._outbox.get(), text=True)
+                call = await self._outbox.get()
+                if not call.ended:
+                    call.sent = True
+                    await socket.send(call.request, text=True)
         except ConnectionClosed:
             return  # The reader reports it.
 
-    async def _read(self, socket: ClientConnection) -> None:
-        while True:
-            while self._should_pause():
-                self._demand.clear()
-                await self._demand.wait()
-            raw = await socket.recv(decode=False)
-            self._dispatch(json.loads(raw), len(raw))
-
-    def _should_pause(self) -> bool:
-        # An answer that someone waits for may lie behind a full stream's messages.
-        full = any(call.full for call in self._calls.values())
-        return full and all(ready() for ready in self._waits)
-
-    def _dispatch(self, message: Any, size: int) -> None:
+    def _dispatch(self, message: Any) -> None:
         call = self._calls.get(message["id"])
         if call is None:
             if message["type"] == "error":
                 # The server could not read a request's id, so no call would ever end.
                 raise server_error(message["data"])
             return
+        if message["type"] == "error" and self._retry(call, server_error(message["data"])):
+            return
         first = call.op_id is None
-        call.receive(message, size)
+        call.receive(message)
         if call.ended:
-            del self._calls[message["id"]]
+            del self._calls[call.id]
         elif first and call.abandoned:
             self._cancel_on_server(call)
+        elif call.orphaned and call.batches:
+            self.abandon(call)
+
+    def _retry(self, call: Call, error: ServerError) -> bool:
+        # An op_id is known only once the server has accepted the request.
+        delay = self._settings.retry_delay(error, call.waited)
+        if not delay or call.op_id or call.abandoned:
+            return False
+        call.sent = False
+        call.waited += delay
+        self.loop.call_later(delay, self._outbox.put_nowait, call)
+        return True
 
     def _end(self, error: MonocleError) -> None:
         self.closed = True
@@ -143,8 +194,7 @@ async def _open(url: str) -> ClientConnection:
             proxy=None if local else True,
             compression=None,
             max_size=_MAX_MESSAGE_SIZE,
-            max_queue=2,
-            ping_interval=None,  # A paused socket could not read the pong.
+            ping_interval=None,  # A caller's busy event loop would miss the pong.
             close_timeout=1,
         )
     except InvalidStatus as refusal:
@@ -160,12 +210,3 @@ def _refusal(url: str, refusal: InvalidStatus) -> MonocleError:
     except (ValueError, KeyError, TypeError):
         status = refusal.response.status_code
         return ConnectionFailedError(f"cannot connect to {url}: HTTP status {status}")
-
-
-def _plain(value: object) -> object:
-    """Turn the collections that `json` does not know into those that it does."""
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, Sequence | Set) and not isinstance(value, bytes | bytearray):
-        return list(value)
-    raise TypeError(f"cannot send a value of type {type(value).__name__} as a param")

@@ -14,6 +14,10 @@ class ConnectionFailedError(MonocleError, ConnectionError):
     """
 
 
+class CallTimeoutError(MonocleError, TimeoutError):
+    """The server was silent for longer than the client's `timeout`. An operation is cancelled."""
+
+
 class ServerError(MonocleError):
     """The server answered with an error. Each known code has a subclass."""
 
@@ -30,5 +34,9 @@ class ServerError(MonocleError):
         return self.details.get("retry_after_secs")
 
 
-class IncompleteResultWarning(UserWarning):
+class ResultWarning(UserWarning):
+    """Something that the server wants a person to know about a result."""
+
+
+class IncompleteResultWarning(ResultWarning):
     """Some of the input could not be read; the result's `failures` say which."""

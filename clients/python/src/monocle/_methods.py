@@ -2,10 +2,14 @@
 """The clients, with a stub for each method."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
+from datetime import date, datetime
+from pathlib import PurePath
 from typing import Never, cast
 
 from ._client import AsyncBase, SyncBase
+from ._pages import AsyncPages, Pages
+from ._params import IPValue
 from ._stream import AsyncStream, Stream
 from .types import (
     AS2OrgSearchResult,
@@ -13,6 +17,8 @@ from .types import (
     AS2RelSearchResult,
     AS2RelUpdateResult,
     ASNParam,
+    ASPA,
+    ASSummary,
     ArchiveProgress,
     CancelResult,
     Condition,
@@ -42,9 +48,11 @@ from .types import (
     ParseResult,
     PathDirection,
     Pfx2ASLookupResult,
+    PrefixOrigins,
     PrefixParam,
     QueryType,
     RIBResult,
+    ROA,
     RPKIASPAsResult,
     RPKIROAsResult,
     RPKIValidateBatchResult,
@@ -52,6 +60,7 @@ from .types import (
     RPKIVerifyPathResult,
     RefreshProgress,
     RefreshSource,
+    Relationship,
     Route,
     SearchResult,
     SortKey,
@@ -76,9 +85,9 @@ class AS2OrgMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        query: str | int | Sequence[str | int],
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        query: str | int | Collection[str | int],
         name_only: bool | None = None,
         asn_only: bool | None = None,
         country_only: bool | None = None,
@@ -122,6 +131,49 @@ class AS2OrgMethods:
         }
         return cast(AS2OrgSearchResult, self._client.call("as2org.search", _params))
 
+    def search_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        query: str | int | Collection[str | int],
+        name_only: bool | None = None,
+        asn_only: bool | None = None,
+        country_only: bool | None = None,
+        full_country: bool | None = None,
+        full_table: bool | None = None,
+        page_size: int | None = None,
+    ) -> Pages[ASSummary, AS2OrgSearchResult]:
+        """Every row of `as2org.search`, fetched a page at a time.
+
+        `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+
+        Deprecated: use `inspect.search`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            query: One query or several: AS numbers or names.
+            name_only: Read every query as a name. The default is `false`.
+            asn_only: Read every query as an AS number. The default is `false`.
+            country_only: Read every query as a country. The default is `false`.
+            full_country: Give countries' names, not their codes. The default is `false`.
+            full_table: Ignored: every field is always given. The default is `false`.
+            page_size: The most rows to fetch at once.
+        """
+        warnings.warn("as2org.search is deprecated; use inspect.search", DeprecationWarning, stacklevel=2)
+        _params = {
+            "sort": sort,
+            "where": where,
+            "query": query,
+            "name_only": name_only,
+            "asn_only": asn_only,
+            "country_only": country_only,
+            "full_country": full_country,
+            "full_table": full_table,
+        }
+        return self._client.pages("as2org.search", _params, rows="results", page_size=page_size)
+
     def bootstrap(
         self,
         *,
@@ -156,9 +208,9 @@ class AS2RelMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        asns: int | str | Sequence[int | str],
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asns: int | str | Collection[int | str],
         sort_by_asn: bool | None = None,
         show_name: bool | None = None,
         min_visibility: float | None = None,
@@ -210,6 +262,58 @@ class AS2RelMethods:
             "is_peer": is_peer,
         }
         return cast(AS2RelSearchResult, self._client.call("as2rel.search", _params))
+
+    def search_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asns: int | str | Collection[int | str],
+        sort_by_asn: bool | None = None,
+        show_name: bool | None = None,
+        min_visibility: float | None = None,
+        single_homed: bool | None = None,
+        is_upstream: bool | None = None,
+        is_downstream: bool | None = None,
+        is_peer: bool | None = None,
+        page_size: int | None = None,
+    ) -> Pages[Relationship, AS2RelSearchResult]:
+        """Every row of `as2rel.search`, fetched a page at a time.
+
+        `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
+        `connected_pct`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            asns: One AS for all its neighbours, or several for the links among them.
+            sort_by_asn: Order by AS number, not by visibility. The default is `false`.
+            show_name: Ignored: names are always given. The default is `false`.
+            min_visibility: Leave out links whose `connected_pct` is lower. Refused if the
+                source has no peer counts.
+            single_homed: Only customers that have no other provider. `connected` is then the
+                same as `as1_upstream`. The default is `false`.
+            is_upstream: Only links where the AS, and never its neighbour, was seen as the
+                upstream. The default is `false`.
+            is_downstream: Only links where the neighbour, and never the AS, was seen as the
+                upstream. The default is `false`.
+            is_peer: Only links where neither was ever seen as the upstream. The default is
+                `false`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+            "asns": asns,
+            "sort_by_asn": sort_by_asn,
+            "show_name": show_name,
+            "min_visibility": min_visibility,
+            "single_homed": single_homed,
+            "is_upstream": is_upstream,
+            "is_downstream": is_downstream,
+            "is_peer": is_peer,
+        }
+        return self._client.pages("as2rel.search", _params, rows="results", page_size=page_size)
 
     def relationship(
         self,
@@ -332,13 +436,13 @@ class InspectMethods:
     def query(
         self,
         *,
-        query: str | int | None = None,
-        queries: Sequence[str | int] | None = None,
+        query: str | IPValue | int | None = None,
+        queries: Collection[str | IPValue | int] | None = None,
         query_type: QueryType | None = None,
         country: str | None = None,
-        sections: Sequence[InspectSection] | None = None,
+        sections: Collection[InspectSection] | None = None,
         limits: InspectLimits | None = None,
-        select: Sequence[InspectSection] | None = None,
+        select: Collection[InspectSection] | None = None,
         max_roas: int | None = None,
         max_prefixes: int | None = None,
         max_neighbors: int | None = None,
@@ -385,8 +489,8 @@ class InspectMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
         query: str | None = None,
         country: str | None = None,
     ) -> InspectSearchResult:
@@ -419,6 +523,37 @@ class InspectMethods:
         }
         return cast(InspectSearchResult, self._client.call("inspect.search", _params))
 
+    def search_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        query: str | None = None,
+        country: str | None = None,
+        page_size: int | None = None,
+    ) -> Pages[ASSummary, InspectSearchResult]:
+        """Every row of `inspect.search`, fetched a page at a time.
+
+        It looks in the names of ASes, of their organisations and of their PeeringDB entries,
+        ignoring case and accents. Whole names come first, then beginnings of names, then
+        beginnings of words; ties are in order of number. `sort` and `where` may name `asn`,
+        `name`, `country`, `org_name`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            query: Part of a name, as plain text; or an AS number, whose AS comes first.
+            country: A country's code or name.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+            "query": query,
+            "country": country,
+        }
+        return self._client.pages("inspect.search", _params, rows="results", page_size=page_size)
+
     def refresh(
         self,
         *,
@@ -447,7 +582,7 @@ class IPMethods:
     def lookup(
         self,
         *,
-        ip: str | None = None,
+        ip: str | IPValue | None = None,
         simple: bool | None = None,
     ) -> IPLookupResult:
         """Describe an address from the local datasets.
@@ -492,7 +627,7 @@ class ParseMethods:
     def start(
         self,
         *,
-        file_path: str,
+        file_path: str | PurePath,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
@@ -535,14 +670,14 @@ class ParseMethods:
     def export(
         self,
         *,
-        file_path: str,
+        file_path: str | PurePath,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
         format: ExportFormat | None = None,
-        fields: str | Sequence[str] | None = None,
+        fields: str | Collection[str] | None = None,
         time_format: TimeFormat | None = None,
         on_progress: Callable[[ParseProgress], object] | None = None,
     ) -> Stream[ExportChunk, ExportChunk, ParseProgress, ParseResult]:
@@ -608,8 +743,8 @@ class Pfx2ASMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
         prefix: PrefixParam | None = None,
         mode: MatchMode | None = None,
         asn: ASNParam | None = None,
@@ -649,6 +784,44 @@ class Pfx2ASMethods:
         }
         return cast(Pfx2ASLookupResult, self._client.call("pfx2as.lookup", _params))
 
+    def lookup_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        prefix: PrefixParam | None = None,
+        mode: MatchMode | None = None,
+        asn: ASNParam | None = None,
+        show_name: bool | None = None,
+        allow_stale: bool | None = None,
+        page_size: int | None = None,
+    ) -> Pages[PrefixOrigins, Pfx2ASLookupResult]:
+        """Every row of `pfx2as.lookup`, fetched a page at a time.
+
+        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            prefix: A prefix or an address.
+            mode: How routes are matched to a prefix. The default is `"longest"`.
+            asn: An origin AS.
+            show_name: Give the name of each origin. The default is `false`.
+            allow_stale: Answer from data that is past its time to live, instead of
+                NOT_INITIALIZED. The default is `false`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+            "prefix": prefix,
+            "mode": mode,
+            "asn": asn,
+            "show_name": show_name,
+            "allow_stale": allow_stale,
+        }
+        return self._client.pages("pfx2as.lookup", _params, rows="results", page_size=page_size)
+
 
 class RIBMethods:
     """The routing table at any moment, rebuilt from the archives."""
@@ -659,7 +832,7 @@ class RIBMethods:
     def start(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -717,7 +890,7 @@ class RIBMethods:
     def export(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -728,7 +901,7 @@ class RIBMethods:
         country: str | None = None,
         full_feed_only: bool | None = None,
         format: ExportFormat | None = None,
-        fields: str | Sequence[str] | None = None,
+        fields: str | Collection[str] | None = None,
         time_format: TimeFormat | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> Stream[ExportChunk, ExportChunk, ArchiveProgress, RIBResult]:
@@ -819,7 +992,7 @@ class RPKIMethods:
     def validate_batch(
         self,
         *,
-        routes: Sequence[Route],
+        routes: Collection[Route],
     ) -> RPKIValidateBatchResult:
         """Validate up to 100,000 routes against one snapshot.
 
@@ -839,10 +1012,10 @@ class RPKIMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        asn: int | str | Sequence[int | str] | None = None,
-        prefix: str | Sequence[str] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asn: int | str | Collection[int | str] | None = None,
+        prefix: str | IPValue | Collection[str | IPValue] | None = None,
         include_super: bool | None = None,
         include_sub: bool | None = None,
     ) -> RPKIROAsResult:
@@ -881,6 +1054,47 @@ class RPKIMethods:
         }
         return cast(RPKIROAsResult, self._client.call("rpki.roas", _params))
 
+    def roas_all(
+        self,
+        *,
+        date: str | None = None,
+        source: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asn: int | str | Collection[int | str] | None = None,
+        prefix: str | IPValue | Collection[str | IPValue] | None = None,
+        include_super: bool | None = None,
+        include_sub: bool | None = None,
+        page_size: int | None = None,
+    ) -> Pages[ROA, RPKIROAsResult]:
+        """Every row of `rpki.roas`, fetched a page at a time.
+
+        `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
+
+        Args:
+            date: Refused: only the current data is kept.
+            source: Ignored: answers come from the local data.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            asn: One origin AS or several; 0 is allowed.
+            prefix: One prefix or several, matched exactly unless `include_super` or
+                `include_sub` widens it.
+            include_super: Also list ROAs that cover `prefix`. The default is `false`.
+            include_sub: Also list ROAs inside `prefix`. The default is `false`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "date": date,
+            "source": source,
+            "sort": sort,
+            "where": where,
+            "asn": asn,
+            "prefix": prefix,
+            "include_super": include_super,
+            "include_sub": include_sub,
+        }
+        return self._client.pages("rpki.roas", _params, rows="roas", page_size=page_size)
+
     def aspas(
         self,
         *,
@@ -889,10 +1103,10 @@ class RPKIMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        customer_asn: int | str | Sequence[int | str] | None = None,
-        provider_asn: int | str | Sequence[int | str] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        customer_asn: int | str | Collection[int | str] | None = None,
+        provider_asn: int | str | Collection[int | str] | None = None,
     ) -> RPKIASPAsResult:
         """List ASPAs, by customer, by provider or all.
 
@@ -924,10 +1138,44 @@ class RPKIMethods:
         }
         return cast(RPKIASPAsResult, self._client.call("rpki.aspas", _params))
 
+    def aspas_all(
+        self,
+        *,
+        date: str | None = None,
+        source: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        customer_asn: int | str | Collection[int | str] | None = None,
+        provider_asn: int | str | Collection[int | str] | None = None,
+        page_size: int | None = None,
+    ) -> Pages[ASPA, RPKIASPAsResult]:
+        """Every row of `rpki.aspas`, fetched a page at a time.
+
+        `sort` and `where` may name `customer_asn`.
+
+        Args:
+            date: Refused: only the current data is kept.
+            source: Ignored: answers come from the local data.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            customer_asn: One customer AS or several.
+            provider_asn: One provider AS or several; 0 finds ASes that declare none.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "date": date,
+            "source": source,
+            "sort": sort,
+            "where": where,
+            "customer_asn": customer_asn,
+            "provider_asn": provider_asn,
+        }
+        return self._client.pages("rpki.aspas", _params, rows="aspas", page_size=page_size)
+
     def verify_path(
         self,
         *,
-        as_path: str | Sequence[int | str],
+        as_path: str | Collection[int | str],
         direction: PathDirection | None = None,
     ) -> RPKIVerifyPathResult:
         """Verify an AS path against ASPAs.
@@ -955,7 +1203,7 @@ class SearchMethods:
     def start(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -1023,7 +1271,7 @@ class SearchMethods:
     def export(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -1034,7 +1282,7 @@ class SearchMethods:
         ordered: bool | None = None,
         dry_run: bool | None = None,
         format: ExportFormat | None = None,
-        fields: str | Sequence[str] | None = None,
+        fields: str | Collection[str] | None = None,
         time_format: TimeFormat | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> Stream[ExportChunk, ExportChunk, ArchiveProgress, SearchResult]:
@@ -1121,7 +1369,7 @@ class TimeMethods:
     def parse(
         self,
         *,
-        times: str | float | Sequence[str | float] | None = None,
+        times: str | datetime | date | float | Collection[str | datetime | date | float] | None = None,
         format: TimeOutput | None = None,
     ) -> TimeParseResult:
         """Convert times to unix seconds, RFC 3339 and plain words.
@@ -1258,9 +1506,9 @@ class AsyncAS2OrgMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        query: str | int | Sequence[str | int],
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        query: str | int | Collection[str | int],
         name_only: bool | None = None,
         asn_only: bool | None = None,
         country_only: bool | None = None,
@@ -1304,6 +1552,49 @@ class AsyncAS2OrgMethods:
         }
         return cast(AS2OrgSearchResult, await self._client.call("as2org.search", _params))
 
+    def search_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        query: str | int | Collection[str | int],
+        name_only: bool | None = None,
+        asn_only: bool | None = None,
+        country_only: bool | None = None,
+        full_country: bool | None = None,
+        full_table: bool | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[ASSummary, AS2OrgSearchResult]:
+        """Every row of `as2org.search`, fetched a page at a time.
+
+        `sort` and `where` may name `asn`, `name`, `country`, `org_name`.
+
+        Deprecated: use `inspect.search`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            query: One query or several: AS numbers or names.
+            name_only: Read every query as a name. The default is `false`.
+            asn_only: Read every query as an AS number. The default is `false`.
+            country_only: Read every query as a country. The default is `false`.
+            full_country: Give countries' names, not their codes. The default is `false`.
+            full_table: Ignored: every field is always given. The default is `false`.
+            page_size: The most rows to fetch at once.
+        """
+        warnings.warn("as2org.search is deprecated; use inspect.search", DeprecationWarning, stacklevel=2)
+        _params = {
+            "sort": sort,
+            "where": where,
+            "query": query,
+            "name_only": name_only,
+            "asn_only": asn_only,
+            "country_only": country_only,
+            "full_country": full_country,
+            "full_table": full_table,
+        }
+        return self._client.pages("as2org.search", _params, rows="results", page_size=page_size)
+
     def bootstrap(
         self,
         *,
@@ -1338,9 +1629,9 @@ class AsyncAS2RelMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        asns: int | str | Sequence[int | str],
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asns: int | str | Collection[int | str],
         sort_by_asn: bool | None = None,
         show_name: bool | None = None,
         min_visibility: float | None = None,
@@ -1392,6 +1683,58 @@ class AsyncAS2RelMethods:
             "is_peer": is_peer,
         }
         return cast(AS2RelSearchResult, await self._client.call("as2rel.search", _params))
+
+    def search_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asns: int | str | Collection[int | str],
+        sort_by_asn: bool | None = None,
+        show_name: bool | None = None,
+        min_visibility: float | None = None,
+        single_homed: bool | None = None,
+        is_upstream: bool | None = None,
+        is_downstream: bool | None = None,
+        is_peer: bool | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[Relationship, AS2RelSearchResult]:
+        """Every row of `as2rel.search`, fetched a page at a time.
+
+        `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
+        `connected_pct`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            asns: One AS for all its neighbours, or several for the links among them.
+            sort_by_asn: Order by AS number, not by visibility. The default is `false`.
+            show_name: Ignored: names are always given. The default is `false`.
+            min_visibility: Leave out links whose `connected_pct` is lower. Refused if the
+                source has no peer counts.
+            single_homed: Only customers that have no other provider. `connected` is then the
+                same as `as1_upstream`. The default is `false`.
+            is_upstream: Only links where the AS, and never its neighbour, was seen as the
+                upstream. The default is `false`.
+            is_downstream: Only links where the neighbour, and never the AS, was seen as the
+                upstream. The default is `false`.
+            is_peer: Only links where neither was ever seen as the upstream. The default is
+                `false`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+            "asns": asns,
+            "sort_by_asn": sort_by_asn,
+            "show_name": show_name,
+            "min_visibility": min_visibility,
+            "single_homed": single_homed,
+            "is_upstream": is_upstream,
+            "is_downstream": is_downstream,
+            "is_peer": is_peer,
+        }
+        return self._client.pages("as2rel.search", _params, rows="results", page_size=page_size)
 
     async def relationship(
         self,
@@ -1514,13 +1857,13 @@ class AsyncInspectMethods:
     async def query(
         self,
         *,
-        query: str | int | None = None,
-        queries: Sequence[str | int] | None = None,
+        query: str | IPValue | int | None = None,
+        queries: Collection[str | IPValue | int] | None = None,
         query_type: QueryType | None = None,
         country: str | None = None,
-        sections: Sequence[InspectSection] | None = None,
+        sections: Collection[InspectSection] | None = None,
         limits: InspectLimits | None = None,
-        select: Sequence[InspectSection] | None = None,
+        select: Collection[InspectSection] | None = None,
         max_roas: int | None = None,
         max_prefixes: int | None = None,
         max_neighbors: int | None = None,
@@ -1567,8 +1910,8 @@ class AsyncInspectMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
         query: str | None = None,
         country: str | None = None,
     ) -> InspectSearchResult:
@@ -1601,6 +1944,37 @@ class AsyncInspectMethods:
         }
         return cast(InspectSearchResult, await self._client.call("inspect.search", _params))
 
+    def search_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        query: str | None = None,
+        country: str | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[ASSummary, InspectSearchResult]:
+        """Every row of `inspect.search`, fetched a page at a time.
+
+        It looks in the names of ASes, of their organisations and of their PeeringDB entries,
+        ignoring case and accents. Whole names come first, then beginnings of names, then
+        beginnings of words; ties are in order of number. `sort` and `where` may name `asn`,
+        `name`, `country`, `org_name`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            query: Part of a name, as plain text; or an AS number, whose AS comes first.
+            country: A country's code or name.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+            "query": query,
+            "country": country,
+        }
+        return self._client.pages("inspect.search", _params, rows="results", page_size=page_size)
+
     def refresh(
         self,
         *,
@@ -1629,7 +2003,7 @@ class AsyncIPMethods:
     async def lookup(
         self,
         *,
-        ip: str | None = None,
+        ip: str | IPValue | None = None,
         simple: bool | None = None,
     ) -> IPLookupResult:
         """Describe an address from the local datasets.
@@ -1674,7 +2048,7 @@ class AsyncParseMethods:
     def start(
         self,
         *,
-        file_path: str,
+        file_path: str | PurePath,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
@@ -1717,14 +2091,14 @@ class AsyncParseMethods:
     def export(
         self,
         *,
-        file_path: str,
+        file_path: str | PurePath,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
         format: ExportFormat | None = None,
-        fields: str | Sequence[str] | None = None,
+        fields: str | Collection[str] | None = None,
         time_format: TimeFormat | None = None,
         on_progress: Callable[[ParseProgress], object] | None = None,
     ) -> AsyncStream[ExportChunk, ExportChunk, ParseProgress, ParseResult]:
@@ -1790,8 +2164,8 @@ class AsyncPfx2ASMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
         prefix: PrefixParam | None = None,
         mode: MatchMode | None = None,
         asn: ASNParam | None = None,
@@ -1831,6 +2205,44 @@ class AsyncPfx2ASMethods:
         }
         return cast(Pfx2ASLookupResult, await self._client.call("pfx2as.lookup", _params))
 
+    def lookup_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        prefix: PrefixParam | None = None,
+        mode: MatchMode | None = None,
+        asn: ASNParam | None = None,
+        show_name: bool | None = None,
+        allow_stale: bool | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[PrefixOrigins, Pfx2ASLookupResult]:
+        """Every row of `pfx2as.lookup`, fetched a page at a time.
+
+        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            prefix: A prefix or an address.
+            mode: How routes are matched to a prefix. The default is `"longest"`.
+            asn: An origin AS.
+            show_name: Give the name of each origin. The default is `false`.
+            allow_stale: Answer from data that is past its time to live, instead of
+                NOT_INITIALIZED. The default is `false`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+            "prefix": prefix,
+            "mode": mode,
+            "asn": asn,
+            "show_name": show_name,
+            "allow_stale": allow_stale,
+        }
+        return self._client.pages("pfx2as.lookup", _params, rows="results", page_size=page_size)
+
 
 class AsyncRIBMethods:
     """The routing table at any moment, rebuilt from the archives."""
@@ -1841,7 +2253,7 @@ class AsyncRIBMethods:
     def start(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -1899,7 +2311,7 @@ class AsyncRIBMethods:
     def export(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -1910,7 +2322,7 @@ class AsyncRIBMethods:
         country: str | None = None,
         full_feed_only: bool | None = None,
         format: ExportFormat | None = None,
-        fields: str | Sequence[str] | None = None,
+        fields: str | Collection[str] | None = None,
         time_format: TimeFormat | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> AsyncStream[ExportChunk, ExportChunk, ArchiveProgress, RIBResult]:
@@ -2001,7 +2413,7 @@ class AsyncRPKIMethods:
     async def validate_batch(
         self,
         *,
-        routes: Sequence[Route],
+        routes: Collection[Route],
     ) -> RPKIValidateBatchResult:
         """Validate up to 100,000 routes against one snapshot.
 
@@ -2021,10 +2433,10 @@ class AsyncRPKIMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        asn: int | str | Sequence[int | str] | None = None,
-        prefix: str | Sequence[str] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asn: int | str | Collection[int | str] | None = None,
+        prefix: str | IPValue | Collection[str | IPValue] | None = None,
         include_super: bool | None = None,
         include_sub: bool | None = None,
     ) -> RPKIROAsResult:
@@ -2063,6 +2475,47 @@ class AsyncRPKIMethods:
         }
         return cast(RPKIROAsResult, await self._client.call("rpki.roas", _params))
 
+    def roas_all(
+        self,
+        *,
+        date: str | None = None,
+        source: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        asn: int | str | Collection[int | str] | None = None,
+        prefix: str | IPValue | Collection[str | IPValue] | None = None,
+        include_super: bool | None = None,
+        include_sub: bool | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[ROA, RPKIROAsResult]:
+        """Every row of `rpki.roas`, fetched a page at a time.
+
+        `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
+
+        Args:
+            date: Refused: only the current data is kept.
+            source: Ignored: answers come from the local data.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            asn: One origin AS or several; 0 is allowed.
+            prefix: One prefix or several, matched exactly unless `include_super` or
+                `include_sub` widens it.
+            include_super: Also list ROAs that cover `prefix`. The default is `false`.
+            include_sub: Also list ROAs inside `prefix`. The default is `false`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "date": date,
+            "source": source,
+            "sort": sort,
+            "where": where,
+            "asn": asn,
+            "prefix": prefix,
+            "include_super": include_super,
+            "include_sub": include_sub,
+        }
+        return self._client.pages("rpki.roas", _params, rows="roas", page_size=page_size)
+
     async def aspas(
         self,
         *,
@@ -2071,10 +2524,10 @@ class AsyncRPKIMethods:
         limit: int | None = None,
         offset: int | None = None,
         cursor: str | None = None,
-        sort: Sequence[SortKey] | None = None,
-        where: Sequence[Condition] | None = None,
-        customer_asn: int | str | Sequence[int | str] | None = None,
-        provider_asn: int | str | Sequence[int | str] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        customer_asn: int | str | Collection[int | str] | None = None,
+        provider_asn: int | str | Collection[int | str] | None = None,
     ) -> RPKIASPAsResult:
         """List ASPAs, by customer, by provider or all.
 
@@ -2106,10 +2559,44 @@ class AsyncRPKIMethods:
         }
         return cast(RPKIASPAsResult, await self._client.call("rpki.aspas", _params))
 
+    def aspas_all(
+        self,
+        *,
+        date: str | None = None,
+        source: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        customer_asn: int | str | Collection[int | str] | None = None,
+        provider_asn: int | str | Collection[int | str] | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[ASPA, RPKIASPAsResult]:
+        """Every row of `rpki.aspas`, fetched a page at a time.
+
+        `sort` and `where` may name `customer_asn`.
+
+        Args:
+            date: Refused: only the current data is kept.
+            source: Ignored: answers come from the local data.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            customer_asn: One customer AS or several.
+            provider_asn: One provider AS or several; 0 finds ASes that declare none.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "date": date,
+            "source": source,
+            "sort": sort,
+            "where": where,
+            "customer_asn": customer_asn,
+            "provider_asn": provider_asn,
+        }
+        return self._client.pages("rpki.aspas", _params, rows="aspas", page_size=page_size)
+
     async def verify_path(
         self,
         *,
-        as_path: str | Sequence[int | str],
+        as_path: str | Collection[int | str],
         direction: PathDirection | None = None,
     ) -> RPKIVerifyPathResult:
         """Verify an AS path against ASPAs.
@@ -2137,7 +2624,7 @@ class AsyncSearchMethods:
     def start(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -2205,7 +2692,7 @@ class AsyncSearchMethods:
     def export(
         self,
         *,
-        collector: str | Sequence[str] | None = None,
+        collector: str | Collection[str] | None = None,
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
@@ -2216,7 +2703,7 @@ class AsyncSearchMethods:
         ordered: bool | None = None,
         dry_run: bool | None = None,
         format: ExportFormat | None = None,
-        fields: str | Sequence[str] | None = None,
+        fields: str | Collection[str] | None = None,
         time_format: TimeFormat | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> AsyncStream[ExportChunk, ExportChunk, ArchiveProgress, SearchResult]:
@@ -2303,7 +2790,7 @@ class AsyncTimeMethods:
     async def parse(
         self,
         *,
-        times: str | float | Sequence[str | float] | None = None,
+        times: str | datetime | date | float | Collection[str | datetime | date | float] | None = None,
         format: TimeOutput | None = None,
     ) -> TimeParseResult:
         """Convert times to unix seconds, RFC 3339 and plain words.

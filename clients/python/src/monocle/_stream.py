@@ -1,18 +1,21 @@
 """Running operations, as iterators."""
 
 import asyncio
-import sys
-import warnings
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from enum import Enum, auto
 from functools import partial
-from typing import Any, Generic, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 from ._background import run
 from ._call import Call
 from ._connection import Connection
-from ._errors import IncompleteResultWarning
+from ._frame import FrameBuilder
+from ._progress import ProgressBar
+from ._warnings import warn_about
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 ItemT = TypeVar("ItemT")
 BatchT = TypeVar("BatchT")
@@ -42,6 +45,10 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
         self._on_progress = on_progress
         self._pending: deque[ItemT] = deque()
         self._finished = False
+        self._bar: ProgressBar | None = None
+
+    def __del__(self) -> None:
+        self._soon(partial(self._connection.orphan, self._call))
 
     @property
     def op_id(self) -> str | None:
@@ -53,6 +60,11 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
         """The latest progress message."""
         return cast("ProgressT | None", self._call.progress)
 
+    def tqdm(self, **options: Any) -> Self:
+        """Show a progress bar as the stream is read. `options` go to tqdm."""
+        self._bar = ProgressBar(self._call.method, options)
+        return self
+
     async def _receive(self) -> tuple[_Event, Any]:
         """Wait for the next event. It runs on the connection's loop."""
         call = self._call
@@ -62,7 +74,7 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
         if call.unreported:
             return _Event.PROGRESS, call.unreported.popleft()
         if call.batches:
-            return _Event.BATCH, call.take_batch()
+            return _Event.BATCH, self._connection.take_batch(call)
         if call.error:
             raise call.error
         return _Event.END, call.result
@@ -73,20 +85,40 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
             return cast("BatchT", data)
         if event is _Event.END:
             self._finished = True
-            _warn_if_incomplete(data)
-        elif self._on_progress:
+            if self._bar:
+                self._bar.finish(data)
+            warn_about(data)
+            return None
+        if self._bar:
+            self._bar.show(data)
+        if self._on_progress:
             self._on_progress(data)
         return None
 
-    def _unpack(self, batch: Any) -> None:
-        self._pending.extend(batch[self._items] if self._items else [batch])
+    def _items_of(self, batch: Any) -> list[Any]:
+        return batch[self._items] if self._items else [batch]
+
+    def _frame(self, columns: Sequence[str] | None) -> FrameBuilder:
+        """Start a DataFrame with the items that are unpacked but unread."""
+        try:
+            frame = FrameBuilder(self._call.method, columns)
+        except Exception:
+            self._leave()
+            raise
+        frame.add(list(self._pending))
+        self._pending.clear()
+        return frame
 
     def _leave(self) -> None:
         """Cancel without waiting. It is safe in any thread, and in a finalizer."""
-        abandon = partial(self._connection.abandon, self._call, unread=bool(self._pending))
+        self._soon(partial(self._connection.abandon, self._call, unread=bool(self._pending)))
         self._pending.clear()
+        if self._bar:
+            self._bar.close()
+
+    def _soon(self, action: Callable[[], None]) -> None:
         if not self._finished and not self._connection.loop.is_closed():
-            self._connection.loop.call_soon_threadsafe(abandon)
+            self._connection.loop.call_soon_threadsafe(action)
 
     async def _cancel(self) -> None:
         self._connection.abandon(self._call, unread=bool(self._pending))
@@ -117,7 +149,7 @@ class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
                 pass  # Asking first would race with a cancel() from another thread.
             if (batch := self._next_batch()) is None:
                 raise StopIteration
-            self._unpack(batch)
+            self._pending.extend(self._items_of(batch))
 
     def batches(self) -> Iterator[BatchT]:
         """Iterate over whole stream messages instead of their items."""
@@ -126,6 +158,13 @@ class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
                 yield batch
         finally:
             self._leave()
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> "DataFrame":
+        """Read the remaining items into a DataFrame, by default with a column for every field."""
+        frame = self._frame(columns)
+        for batch in self.batches():
+            frame.add(self._items_of(batch))
+        return frame.build()
 
     def result(self) -> ResultT:
         """Wait for the operation to end, skipping any unread items, and return its result."""
@@ -145,9 +184,13 @@ class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
         self._leave()
 
     def _next_batch(self) -> BatchT | None:
-        while not self._finished:
-            if (batch := self._handle(*run(self._receive()))) is not None:
-                return batch
+        try:
+            while not self._finished:
+                if (batch := self._handle(*run(self._receive()))) is not None:
+                    return batch
+        except BaseException:
+            self._leave()  # After an interrupt, a message may have been taken and lost.
+            raise
         return None
 
 
@@ -162,12 +205,19 @@ class AsyncStream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
 
     async def __anext__(self) -> ItemT:
         while not self._pending:
-            self._unpack(await self._next_batch())
+            self._pending.extend(self._items_of(await self._next_batch()))
         return self._pending.popleft()
 
     def batches(self) -> AsyncIterator[BatchT]:
         """Iterate over whole stream messages instead of their items."""
         return _Loop(self._next_batch, self._leave)
+
+    async def to_pandas(self, columns: Sequence[str] | None = None) -> "DataFrame":
+        """Read the remaining items into a DataFrame, by default with a column for every field."""
+        frame = self._frame(columns)
+        async for batch in self.batches():
+            frame.add(self._items_of(batch))
+        return frame.build()
 
     async def result(self) -> ResultT:
         """Wait for the operation to end, skipping any unread items, and return its result."""
@@ -206,17 +256,3 @@ class _Loop(AsyncIterator[ItemT]):
 
     def __del__(self) -> None:
         self._leave()
-
-
-def _warn_if_incomplete(result: Any) -> None:
-    failures = result.get("failures")
-    if result.get("complete") is not False or not failures:
-        return
-    message = f"the result is incomplete: {failures[0].get('file')}: {failures[0].get('reason')}"
-    if len(failures) > 1:
-        message += f" (and {len(failures) - 1} more)"
-    # Point at the reader's own line, however deep this module's calls go.
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals is globals():
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, IncompleteResultWarning, stacklevel=level)
