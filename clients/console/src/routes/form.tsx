@@ -32,7 +32,7 @@ export function FilterForm({ action, hint, front, folded, query, refusal, onSubm
     <div class="filter-fields">
       {inputs.map((input) => (
         <div key={input.name} class={input.wide ? "filter-wide" : undefined}>
-          <Field label={input.label} error={input.name === faulty ? refusal?.message : undefined}>
+          <Field label={input.label} error={input.name === faulty ? refusal?.message.replace(`${refusal.details.field}: `, "") : undefined}>
             <Control input={input} query={query} invalid={input.name === faulty} />
           </Field>
         </div>

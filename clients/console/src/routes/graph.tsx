@@ -59,8 +59,9 @@ export function PathGraph({ rows }: { rows: Rows }): JSX.Element {
       {ases > 0 && (
         <p class="muted route-caption">
           From peers on the left to origins on the right; a thicker link carries more routes.
+          {width > room && " Scroll sideways for the rest."}
           {ases < total && ` Showing ${ases} of ${formatCount(total)} ASes: the busiest, and a path to each of the busiest origins.`}
-          {linksLeftOut > 0 && ` Left out: ${plural(linksLeftOut, "lighter link")} between them.`}
+          {linksLeftOut > 0 && ` Left out: ${plural(linksLeftOut, "lighter link")}.`}
         </p>
       )}
     </Card>

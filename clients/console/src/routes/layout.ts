@@ -5,6 +5,7 @@ const MAX_ASES = 36;
 const MAX_LINKS = 56;
 const MAX_ORIGINS = 8;
 const MAX_COLUMNS = 8;
+const MIN_HEIGHT = 110;
 const AS_HEIGHT = 32;
 const WAYPOINT_HEIGHT = 9;
 
@@ -95,7 +96,7 @@ function assignColumns(ases: AsCount[], links: LinkCount[]): Map<AsCount, number
 function untangle(columns: Spot[][]): number {
   const room = (spot: Spot) => (spot.as ? AS_HEIGHT : WAYPOINT_HEIGHT);
   const heightOf = (column: Spot[]) => column.reduce((sum, spot) => sum + room(spot), 0);
-  const height = Math.max(0, ...columns.map(heightOf));
+  const height = Math.max(MIN_HEIGHT, ...columns.map(heightOf));
   const pull = ({ neighbours, y }: Spot) => (neighbours.length ? neighbours.reduce((sum, other) => sum + other.y, 0) / neighbours.length : y);
   for (let sweep = 0; sweep < 12; sweep++) {
     for (const column of sweep % 2 ? columns.toReversed() : columns) {

@@ -67,7 +67,7 @@ function RowsHeader({ run, shown, span }: { run: Run; shown: Rows; span: Span | 
           {plural(run.rows.elements.length, "row")}
         </h2>
         {run.state === "running" ? <Badge>so far</Badge> : result?.complete ? <Badge tone="good">complete</Badge> : <Badge tone="warn">incomplete</Badge>}
-        {result && <span class="muted">{`${effort(result)} in ${result.duration_secs.toFixed(result.duration_secs < 1 ? 2 : 1)} s`}</span>}
+        {result && <span class="muted">{effort(result)} in {result.duration_secs.toFixed(2)} s</span>}
       </div>
       <div class="row">
         <button type="button" onClick={() => save(`${name}.csv`, toCsv(elements))}>
@@ -82,7 +82,7 @@ function RowsHeader({ run, shown, span }: { run: Run; shown: Rows; span: Span | 
 }
 
 function effort(result: Result): string {
-  return "total_files" in result ? plural(result.total_files, "file") : `${formatCount(result.messages_processed)} read`;
+  return "total_files" in result ? plural(result.total_files, "file") : `${plural(result.messages_processed, "route")} read`;
 }
 
 function Nothing({ result }: { result: Result }): JSX.Element {

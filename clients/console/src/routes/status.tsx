@@ -68,7 +68,7 @@ export function Caveats({ result }: { result: Result }): JSX.Element {
       )}
       {"warnings" in result && result.warnings.map((warning) => <Notice key={warning} tone="warn" title="Warning:">{warning}</Notice>)}
       {rpki?.stale && <Notice tone="warn" title="The RPKI data is stale.">It was made {formatAge(rpki.as_of)}.</Notice>}
-      {other_family_records > 0 && <Notice>Not shown: {plural(other_family_records, "record")} of VPN, flowspec or similar routes.</Notice>}
+      {other_family_records > 0 && <p class="muted">Not shown: {plural(other_family_records, "record")} of VPN, flowspec or similar routes.</p>}
     </>
   );
 }
