@@ -4,7 +4,7 @@ import type { CacheStatus, DatabaseStatusResult, DatasetName, DatasetState, Data
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 
-import { Badge, Card, client, ErrorNotice, Facts, formatAge, formatBytes, formatCount, formatSpan, Notice, type Tone } from "../ui";
+import { Badge, Card, client, ErrorNotice, Facts, formatAge, formatBytes, formatCount, formatSpan, Notice, plural, type Tone } from "../ui";
 import { JobState, ReadOnly, useCanWrite } from "./job";
 import { datasetNames, datasets } from "./names";
 import type { Refreshes } from "./refreshes";
@@ -23,7 +23,7 @@ export function DatasetsView({ database: { sources, sqlite, cache }, refreshes, 
       <div class="page-head">
         <div>
           <h1>Datasets</h1>
-          <p class="muted">Lookups get the old data until a refresh is whole.</p>
+          <p class="muted">Lookups get the old data until a refresh is whole. Closing this page cancels its refreshes.</p>
         </div>
         {canWrite && (
           <button type="button" class="primary" disabled={!!all?.cancel} onClick={() => refreshes.start("all")}>
@@ -67,9 +67,8 @@ function Dataset({ name, status, refreshes }: { name: DatasetName; status: Datas
         facts={{
           Rows: status.last_updated ? formatCount(status.count) : "–",
           Refreshed: age(status.last_updated),
-          "Made by its source": age(status.as_of),
+          "Data made": age(status.as_of),
           "Fresh for": formatSpan(status.ttl_secs),
-          "Bad rows skipped": status.skipped_rows && formatCount(status.skipped_rows),
         }}
       />
       {useCanWrite() && (
@@ -79,6 +78,7 @@ function Dataset({ name, status, refreshes }: { name: DatasetName; status: Datas
       )}
       <div class="detail">
         {status.locations?.map((location) => <code key={location} class="muted">{location}</code>)}
+        {!!status.skipped_rows && <Notice tone="warn">Left out: {plural(status.skipped_rows, "bad row")}.</Notice>}
         {running && !following && <Notice>Another client is refreshing this dataset.</Notice>}
         {status.error && !job && <Notice tone="bad" title="The last refresh failed.">{status.error}</Notice>}
         {job && <JobState job={job} />}

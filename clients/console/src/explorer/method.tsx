@@ -138,7 +138,7 @@ function Answer({ run: { running, output, cut, progress, error, millis = 0 } }: 
         {error !== undefined && <ErrorNotice error={error} />}
         {cut && (
           <Notice tone="warn" title="Cut short.">
-            The call was stopped after {formatCount(output.length)} characters. The code above gets it all.
+            Only {formatCount(output.length)} characters are shown, and a stream is stopped there. The code above gets it all.
           </Notice>
         )}
         {output && <pre tabIndex={0}>{output}</pre>}

@@ -27,7 +27,8 @@ export function Neighbours({ asn, name, connectivity }: { asn: number; name?: st
   );
 }
 
-function Group({ title, neighbours, total }: { title: string; neighbours: Neighbour[]; total: number }): JSX.Element {
+function Group({ title, neighbours, total }: { title: string; neighbours: Neighbour[]; total: number }): JSX.Element | null {
+  if (total === 0) return null;
   return (
     <section aria-label={title}>
       <h3>

@@ -86,7 +86,7 @@ export function RouteTable({ routes, withOrigin }: { routes: Announcement[]; wit
               {withOrigin && <td title={route.name}><AsnLink asn={route.asn} /></td>}
               <td title={reason(route)}>
                 {route.rpki ? <RpkiBadge state={route.rpki} /> : <span class="muted">unknown</span>}{" "}
-                {route.cause && <span class="muted">{route.in_set ? "in an AS_SET" : causes[route.cause].brief}</span>}
+                {route.cause && <span class="cause muted">{route.in_set ? "in an AS_SET" : causes[route.cause].brief}</span>}
               </td>
             </tr>
           ))}

@@ -36,7 +36,7 @@ export function InspectView({ query, revision }: { query: string; revision: stri
       {(prefixes ?? rpki ?? route) && (
         <div class="columns">
           <div class="stack">
-            {prefixes && <Prefixes section={prefixes} ofAs={ofAs} />}
+            {prefixes && !isAddress(value) && <Prefixes section={prefixes} ofAs={ofAs} />}
             {route && route.less_specifics.length > 0 && (
               <Card title="Less specific routes">
                 <RouteTable routes={route.less_specifics} withOrigin />
@@ -58,11 +58,16 @@ export function InspectView({ query, revision }: { query: string; revision: stri
   );
 }
 
-function Heading({ answer: { query, query_type, asn, name, prefix, country, reserved, sections } }: { answer: Inspection }): JSX.Element {
+function isAddress({ query, query_type }: Inspection): boolean {
+  return query_type === "prefix" && !query.includes("/");
+}
+
+function Heading({ answer }: { answer: Inspection }): JSX.Element {
+  const { query, query_type, asn, name, prefix, country, reserved, sections } = answer;
   if (query_type === "name") return <h1>ASes named “<bdi>{query}</bdi>”</h1>;
   if (query_type === "country") return <h1>ASes in {country}</h1>;
   const ofAs = query_type === "asn";
-  const address = !ofAs && !query.includes("/");
+  const address = isAddress(answer);
   // An address is never announced itself, so its route is what to search for.
   const routes = address ? { prefix: sections.route?.origins[0]?.prefix ?? prefix, include_super: "true" } : { prefix, include_sub: "true" };
   return (

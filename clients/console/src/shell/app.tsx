@@ -91,7 +91,7 @@ function View({ place, status, refreshes }: { place: Place; status: Status; refr
   switch (place.view) {
     case "inspect": {
       if (place.subject) {
-        const revision = [offline, ...sources.map((source) => source.last_updated)].join();
+        const revision = sources.flatMap((source) => [source.last_updated, source.stale]).join();
         return <InspectView query={place.subject} revision={revision} />;
       }
       const empty = database && sources.every((source) => !source.last_updated);

@@ -7,7 +7,7 @@ type Suggestion = [label: string, detail: string, link: string];
 const lookUp = (query: string, detail: string): Suggestion => [query, detail, href(`inspect/${query}`)];
 
 const demo: Suggestion[] = [
-  lookUp("AS64499", "A network's neighbours, prefixes and ROAs"),
+  lookUp("AS64498", "Neighbours, prefixes and ROAs"),
   lookUp("2001:db8:5100::/48", "A route that RPKI rejects, and why"),
   lookUp("example", "Every AS with this in its name"),
   [
@@ -18,7 +18,7 @@ const demo: Suggestion[] = [
 ];
 
 const real: Suggestion[] = [
-  lookUp("AS13335", "A network's neighbours, prefixes and ROAs"),
+  lookUp("AS13335", "Neighbours, prefixes and ROAs"),
   lookUp("193.0.0.0/21", "A prefix's origin and RPKI state"),
   lookUp("8.8.8.8", "The route that holds an address"),
   lookUp("hurricane", "Every AS with this in its name"),

@@ -15,7 +15,8 @@ export interface Status {
 
 const IDLE_MS = 5000;
 const BUSY_MS = 2000;
-const PATIENCE_MS = 10_000;
+/** Longer than the client waits out a rate limit, which is no disconnection. */
+const PATIENCE_MS = 40_000;
 
 /** Follows the server's state, which also shows when it goes away and comes back. */
 export function useStatus(): Status {
@@ -44,11 +45,11 @@ export function useStatus(): Status {
 }
 
 async function ask({ info, database, offline }: Omit<Status, "poll">): Promise<Omit<Status, "poll">> {
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const options = { timeoutMs: PATIENCE_MS };
   try {
     // A server that has come back may be another version, or a demo no longer.
-    if (!info || offline) info = await client.system.info({}, { signal });
-    return { info, database: await client.database.status({}, { signal }), offline: false };
+    if (!info || offline) info = await client.system.info({}, options);
+    return { info, database: await client.database.status({}, options), offline: false };
   } catch (error) {
     return error instanceof ServerError ? { info, database, error, offline: false } : { info, database, offline: true };
   }

@@ -1,5 +1,7 @@
 import { type Inputs, useEffect, useState } from "preact/hooks";
 
+import { useServerInfo } from "./server";
+
 export interface Loaded<Value> {
   /** The last answer; it stays while the next is loading. */
   value?: Value;
@@ -8,10 +10,11 @@ export interface Loaded<Value> {
   retry: () => void;
 }
 
-/** Calls `load` whenever `inputs` change, dropping the answer to any earlier call. */
+/** Calls `load` whenever `inputs` change or the server comes back, dropping the answer to any earlier call. */
 export function useLoad<Value>(load: (signal: AbortSignal) => Promise<Value>, inputs: Inputs): Loaded<Value> {
   const [state, setState] = useState<Omit<Loaded<Value>, "retry">>({ loading: true });
   const [attempt, setAttempt] = useState(0);
+  const server = useServerInfo();
   useEffect(() => {
     const controller = new AbortController();
     const { signal } = controller;
@@ -21,6 +24,6 @@ export function useLoad<Value>(load: (signal: AbortSignal) => Promise<Value>, in
       (error: unknown) => signal.aborted || setState({ error, loading: false }),
     );
     return () => controller.abort();
-  }, [...inputs, attempt]);
+  }, [...inputs, attempt, server]);
   return { ...state, retry: () => setAttempt(attempt + 1) };
 }

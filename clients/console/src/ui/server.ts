@@ -4,7 +4,7 @@ import { useContext } from "preact/hooks";
 
 export const ServerInfo = createContext<SystemInfoResult | undefined>(undefined);
 
-/** The server's `system.info`; undefined until it has answered. */
+/** The server's `system.info`, asked for again after each disconnection. */
 export function useServerInfo(): SystemInfoResult | undefined {
   return useContext(ServerInfo);
 }
