@@ -21,6 +21,7 @@ import (
 
 var suites = map[string]func(context.Context, *bench) error{
 	"datasets":  datasetsSuite,
+	"pandas":    pandasSuite,
 	"search":    searchSuite,
 	"text":      textSuite,
 	"filter":    filterSuite,

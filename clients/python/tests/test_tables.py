@@ -16,7 +16,36 @@ def test_a_dataframe_holds_what_the_elements_do(client):
     for element, row in zip(elements, frame.to_dict("records"), strict=True):
         row["timestamp"] = row["timestamp"].timestamp()
         held = {k: v for k, v in row.items() if v is not False and pd.isna(v) is not True}
-        assert held == {k: v for k, v in element.items() if v is not None}
+        given = {k: tuple(v) if isinstance(v, list) else v for k, v in element.items()}
+        assert held == {k: v for k, v in given.items() if v is not None}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"fields": [f for f in monocle.types.Element.__annotations__ if f != "origin_is_set"]},
+        {"fields": ["next_hop"], "annotate_rpki": False},
+        {"time_format": "rfc3339"},
+    ],
+)
+@pytest.mark.parametrize("filters", [{}, {"origin_asn": 1}])
+def test_an_export_gives_the_same_dataframe(client, filters, options):
+    source = {"file_path": DEMO, "filters": filters, "annotate_rpki": True}
+    frame = client.parse.export(**source | options, format="csv").to_pandas()
+    pd.testing.assert_frame_equal(frame, client.parse.start(**source).to_pandas(list(frame)))
+    assert list(frame) == options.get("fields", list(frame))
+
+
+def test_an_export_of_real_routes_gives_the_same_dataframe(run_server, collector_file):
+    with (
+        run_server("--mrt-dir", collector_file.parent) as server,
+        monocle.Client(server.url) as client,
+    ):
+        frame = client.parse.start(file_path=collector_file).to_pandas()
+        fields = [name for name in frame if name not in ("origin_is_set", "rpki")]
+        export = client.parse.export(file_path=collector_file, format="csv", fields=fields)
+        pd.testing.assert_frame_equal(export.to_pandas(), frame[fields])
 
 
 @pytest.mark.parametrize("origin", [64511, 1])
@@ -44,7 +73,7 @@ def test_a_dataframe_takes_up_where_reading_stopped(client):
 def test_what_cannot_be_a_dataframe_says_why(client):
     with pytest.raises(ValueError, match="prefx"):
         client.parse.start(file_path=DEMO).to_pandas(["prefx"])
-    with pytest.raises(TypeError, match="no rows"):
+    with pytest.raises(ValueError, match="csv"):
         client.parse.export(file_path=DEMO).to_pandas()
 
 

@@ -56,6 +56,8 @@ func columnKind(t *contract.Type) string {
 		return "[" + strings.Join(literals(t), ", ") + "]"
 	case t.Is(contract.Number) && format(t) == "moment":
 		return `"moment"`
+	case t.Is(contract.Array) && t.Items.Resolved().Is(contract.Integer):
+		return `"integers"`
 	case len(t.Kinds) == 1:
 		return fmt.Sprintf("%q", t.Kinds[0])
 	default:

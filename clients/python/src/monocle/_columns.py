@@ -27,7 +27,7 @@ _Element: dict[str, str | list[str]] = {
     "peer_asn": "integer",
     "prefix": "string",
     "as_path": "string",
-    "origin_asns": "array",
+    "origin_asns": "integers",
     "next_hop": "string",
     "origin_is_set": "boolean",
     "origin": "string",
@@ -45,7 +45,7 @@ _Element: dict[str, str | list[str]] = {
 
 _PrefixOrigins: dict[str, str | list[str]] = {
     "prefix": "string",
-    "asns": "array",
+    "asns": "integers",
     "origins": "array",
     "observers": "integer",
 }
@@ -59,7 +59,7 @@ _ROA: dict[str, str | list[str]] = {
 
 _ASPA: dict[str, str | list[str]] = {
     "customer_asn": "integer",
-    "provider_asns": "array",
+    "provider_asns": "integers",
 }
 
 COLUMNS: dict[str, dict[str, str | list[str]]] = {

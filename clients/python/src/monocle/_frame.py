@@ -1,6 +1,8 @@
 """Rows into a pandas DataFrame."""
 
+import io
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
@@ -10,26 +12,26 @@ from ._extras import extra
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+Kind = str | list[str]
+
+_LISTS = ("array", "integers")
+
 
 class FrameBuilder:
     """Keeps only the columns of the rows that it is given."""
 
     def __init__(self, method: str, columns: Sequence[str] | None) -> None:
-        with extra("pandas"):
-            import pandas  # noqa: F401
-        if method not in COLUMNS:
-            raise TypeError(f"{method} has no rows to make a DataFrame of")
-        self._kinds = COLUMNS[method]
-        names = [columns] if isinstance(columns, str) else columns
-        self._values: dict[str, list[Any]] = {
-            name: [] for name in (self._kinds if names is None else names)
-        }
-        if unknown := [name for name in self._values if name not in self._kinds]:
-            raise ValueError(f"no column is named {unknown[0]!r}; there are {list(self._kinds)}")
+        self._kinds = _kinds(method, columns)
+        self._values: dict[str, list[Any]] = {name: [] for name in self._kinds}
 
     def add(self, rows: list[Any]) -> None:
         for name, values in self._values.items():
-            values.extend(map(dict.get, rows, repeat(name)))
+            found = map(dict.get, rows, repeat(name))
+            if self._kinds[name] in _LISTS:
+                # Tuples can be grouped by, and the garbage collector soon stops visiting them.
+                values.extend([None if items is None else tuple(items) for items in found])
+            else:
+                values.extend(found)
 
     def build(self) -> "DataFrame":
         import pandas as pd
@@ -38,7 +40,77 @@ class FrameBuilder:
         return pd.DataFrame(columns, copy=False)
 
 
-def _column(kind: str | list[str], values: list[Any]) -> Any:
+class CSVFrameBuilder:
+    """Hands an export to pandas' C reader, which makes no Python object for a row."""
+
+    def __init__(self, method: str, columns: Sequence[str] | None) -> None:
+        # An export writes the rows that `start` sends.
+        self._kinds = _kinds(method.removesuffix("export") + "start", columns)
+        self._chosen = columns is not None
+        self._csv = io.BytesIO()
+
+    def add(self, chunks: list[Any]) -> None:
+        self._csv.writelines(chunk.get("text", "").encode() for chunk in chunks)
+
+    def build(self) -> "DataFrame":
+        import pandas as pd
+
+        self._csv.seek(0)
+        header = self._csv.readline().decode().strip().split(",")
+        names = ["elem_type" if name == "type" else name for name in header]
+        wanted = list(self._kinds) if self._chosen else [n for n in names if n in self._kinds]
+        if absent := [name for name in wanted if name not in names]:
+            raise ValueError(f"the export has no column {absent[0]!r}; add it to `fields`")
+        self._csv.seek(0)
+        table = pd.read_csv(
+            self._csv,
+            header=0,
+            names=names,
+            usecols=wanted,
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+        )
+        columns = {}
+        for name in wanted:
+            # Routes repeat themselves, so each distinct value is converted once.
+            kind, (codes, texts) = self._kinds[name], pd.factorize(table[name].to_numpy())
+            distinct = [_parse(kind, text) if text else None for text in texts]
+            columns[name] = _column(kind, distinct).take(codes)
+        return pd.DataFrame(columns, copy=False)
+
+
+def _kinds(method: str, columns: Sequence[str] | None) -> dict[str, Kind]:
+    with extra("pandas"):
+        import pandas  # noqa: F401
+    if (kinds := COLUMNS.get(method)) is None:
+        raise TypeError(f"{method} has no rows to make a DataFrame of")
+    if columns is None:
+        return kinds
+    names = [columns] if isinstance(columns, str) else columns
+    if unknown := [name for name in names if name not in kinds]:
+        raise ValueError(f"no column is named {unknown[0]!r}; there are {list(kinds)}")
+    return {name: kinds[name] for name in names}
+
+
+def _parse(kind: Kind, text: str) -> object:
+    """Read a CSV cell as the value that JSON would have held."""
+    match kind:
+        case "moment":
+            return datetime.fromisoformat(text).timestamp() if "T" in text else float(text)
+        case "integer":
+            return int(text)
+        case "boolean":
+            return text == "true"
+        case "array":
+            return tuple(text.split())
+        case "integers":
+            return tuple(map(int, text.split()))
+        case _:
+            return text
+
+
+def _column(kind: Kind, values: list[Any]) -> Any:
     import numpy as np
     import pandas as pd
 

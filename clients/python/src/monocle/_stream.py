@@ -1,6 +1,7 @@
 """Running operations, as iterators."""
 
 import asyncio
+import json
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from enum import Enum, auto
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 from ._background import run
 from ._call import Call
 from ._connection import Connection
-from ._frame import FrameBuilder
+from ._frame import CSVFrameBuilder, FrameBuilder
 from ._progress import ProgressBar
 from ._warnings import warn_about
 
@@ -98,16 +99,25 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
     def _items_of(self, batch: Any) -> list[Any]:
         return batch[self._items] if self._items else [batch]
 
-    def _frame(self, columns: Sequence[str] | None) -> FrameBuilder:
+    def _frame(self, columns: Sequence[str] | None) -> FrameBuilder | CSVFrameBuilder:
         """Start a DataFrame with the items that are unpacked but unread."""
         try:
-            frame = FrameBuilder(self._call.method, columns)
+            frame = self._builder()(self._call.method, columns)
         except Exception:
             self._leave()
             raise
         frame.add(list(self._pending))
         self._pending.clear()
         return frame
+
+    def _builder(self) -> type[FrameBuilder | CSVFrameBuilder]:
+        if not self._call.method.endswith(".export"):
+            return FrameBuilder
+        if str(json.loads(self._call.request)["params"].get("format")).lower() != "csv":
+            raise ValueError('to make a DataFrame of an export, ask for format="csv"')
+        if self._call.taken:
+            raise ValueError("cannot make a DataFrame of an export that is partly read")
+        return CSVFrameBuilder
 
     def _leave(self) -> None:
         """Cancel without waiting. It is safe in any thread, and in a finalizer."""
@@ -160,7 +170,10 @@ class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
             self._leave()
 
     def to_pandas(self, columns: Sequence[str] | None = None) -> "DataFrame":
-        """Read the remaining items into a DataFrame, by default with a column for every field."""
+        """Read the remaining items into a DataFrame, by default with a column for every field.
+
+        For many rows, an `export` with `format="csv"` is much faster than `start`.
+        """
         frame = self._frame(columns)
         for batch in self.batches():
             frame.add(self._items_of(batch))
@@ -213,7 +226,10 @@ class AsyncStream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
         return _Loop(self._next_batch, self._leave)
 
     async def to_pandas(self, columns: Sequence[str] | None = None) -> "DataFrame":
-        """Read the remaining items into a DataFrame, by default with a column for every field."""
+        """Read the remaining items into a DataFrame, by default with a column for every field.
+
+        For many rows, an `export` with `format="csv"` is much faster than `start`.
+        """
         frame = self._frame(columns)
         async for batch in self.batches():
             frame.add(self._items_of(batch))

@@ -2,7 +2,7 @@
 """The fields of each method's rows: a kind, or a list of categories."""
 
 _Route: dict[str, str | list[str]] = {
-    "origin_asns": "array",
+    "origin_asns": "integers",
     "next_hop": "string",
     "peer": "object",
     "aggr_asn": "integer",
