@@ -93,6 +93,10 @@ type Progress struct {
 type CancelParams struct {
 	// The `op_id` of an operation that is running on this connection.
 	OpID string `json:"op_id"`
+
+	// If several of this connection's requests have joined the operation, the `id`
+	// of the one to end. By default all of them.
+	RequestID string `json:"request_id,omitzero"`
 }
 
 // CancelResult: Confirms that an operation will end in OPERATION_CANCELLED.

@@ -2,6 +2,7 @@ package app_test
 
 import (
 	"encoding/json"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -77,9 +78,7 @@ func TestEveryListMethodTakesTheFieldsThatItsSchemaNames(t *testing.T) {
 		}
 		with := func(extra map[string]any) apptest.Reply {
 			params := apptest.Decode[map[string]any](t, method.Examples[0].Params)
-			for key, value := range extra {
-				params[key] = value
-			}
+			maps.Copy(params, extra)
 			text, _ := json.Marshal(params)
 			return c.Call(name, string(text))
 		}

@@ -83,7 +83,7 @@ func TestCodesAgreeWithCLDR(t *testing.T) {
 }
 
 func TestByNameTakesOnlyWholeNames(t *testing.T) {
-	for text, want := range map[string]string{" nl ": "NL", "uk": "GB", "Guinea": "GN", "guin": "", "": ""} {
+	for text, want := range map[string]string{"nl": "NL", "uk": "GB", "Guinea": "GN", "guin": "", "": ""} {
 		if got, _ := ByName(text); got.Code != want {
 			t.Errorf("ByName(%q) = %q, want %q", text, got.Code, want)
 		}

@@ -73,7 +73,7 @@ func parsePrefix(text string) (netip.Prefix, error) {
 }
 
 // An expectation is an error that rpc words for the client.
-type expectation string //nolint:errname // it reads as what it holds
+type expectation string
 
 func (e expectation) Error() string    { return "expected " + string(e) }
 func (e expectation) Expected() string { return string(e) }

@@ -71,7 +71,7 @@ func newFixture(t testing.TB, limits rpc.Limits) *fixture {
 	registry, err := rpc.NewRegistry([]byte(catalog), []rpc.Binding{
 		echoMethod.Bind(func(_ context.Context, p *echo) (*echo, error) { return p, nil }),
 		changeMethod.Bind(func(_ context.Context, p *rpc.None) (*rpc.None, error) { return p, nil }),
-		cancelMethod.Bind(func(ctx context.Context, p *cancel) (*cancel, error) { return p, rpc.Cancel(ctx, p.OpID) }),
+		cancelMethod.Bind(func(ctx context.Context, p *cancel) (*cancel, error) { return p, rpc.Cancel(ctx, p.OpID, "") }),
 		workMethod.Bind(f.work),
 	})
 	if err != nil {

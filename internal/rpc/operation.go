@@ -63,9 +63,17 @@ func (op *operation) end() error {
 	return nil
 }
 
-// Cancel cancels an operation of the session that ctx's request came on.
-func Cancel(ctx context.Context, opID string) error {
-	if !sessionOf(ctx).withOperation(opID, func(op *operation) { op.cancel(errCancelled) }) {
+// Cancel cancels an operation of the session that ctx's request came on: one
+// request's part in it or, if requestID is empty, every request's.
+func Cancel(ctx context.Context, opID, requestID string) error {
+	found := false
+	sessionOf(ctx).withOperation(opID, func(op *operation) {
+		if requestID == "" || requestID == op.requestID {
+			op.cancel(errCancelled)
+			found = true
+		}
+	})
+	if !found {
 		return BadParam("op_id", opID, "the op_id of an operation that is running on this connection")
 	}
 	return nil
@@ -73,14 +81,12 @@ func Cancel(ctx context.Context, opID string) error {
 
 // withOperation visits the session's requests that are part of an operation:
 // one, unless several have joined it.
-func (s *Session) withOperation(id string, visit func(*operation)) (found bool) {
+func (s *Session) withOperation(id string, visit func(*operation)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for op := range s.ops {
 		if op.id == id {
 			visit(op)
-			found = true
 		}
 	}
-	return found
 }

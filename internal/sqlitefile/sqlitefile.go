@@ -54,7 +54,7 @@ func (w *Writer) SetColumns(ctx context.Context, columns []string) (err error) {
 		}
 	}
 	w.values = make([]any, len(columns))
-	w.insert, err = w.tx.PrepareContext(ctx, //nolint:sqlclosecheck // it ends with the transaction
+	w.insert, err = w.tx.PrepareContext(ctx, // it ends with the transaction
 		"INSERT INTO "+Table+" ("+strings.Join(quoted, ",")+") VALUES (?"+strings.Repeat(",?", len(columns)-1)+")")
 	return w.named(err)
 }

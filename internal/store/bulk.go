@@ -46,7 +46,7 @@ func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n i
 
 func insert(ctx context.Context, tx bun.Tx, table string, columns []string, from, to, step int, fill func(int, []any)) error {
 	row := "(?" + strings.Repeat(",?", len(columns)-1) + ")"
-	statement, err := tx.Tx.PrepareContext(ctx,
+	statement, err := tx.PrepareContext(ctx,
 		"INSERT INTO "+table+" ("+strings.Join(columns, ",")+") VALUES "+row+strings.Repeat(","+row, step-1))
 	if err != nil {
 		return err

@@ -72,7 +72,7 @@ export class Dispatcher {
     if (call.abandoned) return;
     call.abandon(reason);
     if (!this.#inFlight.has(call.id)) this.#fail(call, reason);
-    else if (call.opId !== undefined) this.#control("cancel", { op_id: call.opId });
+    else if (call.opId !== undefined) this.#control("cancel", { op_id: call.opId, request_id: call.id });
     this.#updateBusy();
   }
 
@@ -125,7 +125,7 @@ export class Dispatcher {
     if (call.ended) {
       this.#remove(call);
     } else if (call.abandoned) {
-      if (!begun && call.opId !== undefined) this.#control("cancel", { op_id: call.opId });
+      if (!begun && call.opId !== undefined) this.#control("cancel", { op_id: call.opId, request_id: call.id });
     } else if (message.type === "progress") {
       try {
         call.onProgress(message.data);

@@ -22,7 +22,7 @@ type Canceller struct{}
 
 // Cancel implements cancel.
 func (Canceller) Cancel(ctx context.Context, p *api.CancelParams) (*api.CancelResult, error) {
-	if err := rpc.Cancel(ctx, p.OpID); err != nil {
+	if err := rpc.Cancel(ctx, p.OpID, p.RequestID); err != nil {
 		return nil, err
 	}
 	return &api.CancelResult{Cancelled: true, OpID: p.OpID}, nil

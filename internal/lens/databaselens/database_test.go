@@ -52,6 +52,10 @@ func TestRequestsShareARefreshUntilTheLastLeaves(t *testing.T) {
 	if got := second.Next(joiner).OpID; got != op || status(first).Sources["rpki"].OpID != op {
 		t.Fatalf("joined %q, not %q", got, op)
 	}
+	twin := second.Start("database.refresh", `{"source":"rpki"}`)
+	second.Next(twin)
+	second.Call("cancel", `{"op_id":%q,"request_id":%q}`, op, twin)
+	second.Wait(twin).Fails("OPERATION_CANCELLED")
 	first.Call("cancel", `{"op_id":%q}`, op)
 	first.Wait(starter).Fails("OPERATION_CANCELLED")
 

@@ -102,7 +102,7 @@ class Connection:
 
     def _cancel_on_server(self, call: Call) -> None:
         if call.op_id and not call.ended:
-            self.start("cancel", {"op_id": call.op_id})
+            self.start("cancel", {"op_id": call.op_id, "request_id": call.id})
 
     async def _run(self) -> None:
         try:

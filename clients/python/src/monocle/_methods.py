@@ -719,14 +719,18 @@ class ParseMethods:
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running parse; the same as `cancel`.
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, self._client.call("parse.cancel", _params))
 
@@ -953,14 +957,18 @@ class RIBMethods:
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running rib; the same as `cancel`.
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, self._client.call("rib.cancel", _params))
 
@@ -1333,14 +1341,18 @@ class SearchMethods:
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running search; the same as `cancel`.
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, self._client.call("search.cancel", _params))
 
@@ -1393,6 +1405,7 @@ class Client(SyncBase):
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running operation.
 
@@ -1401,9 +1414,12 @@ class Client(SyncBase):
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, self.call("cancel", _params))
 
@@ -2140,14 +2156,18 @@ class AsyncParseMethods:
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running parse; the same as `cancel`.
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, await self._client.call("parse.cancel", _params))
 
@@ -2374,14 +2394,18 @@ class AsyncRIBMethods:
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running rib; the same as `cancel`.
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, await self._client.call("rib.cancel", _params))
 
@@ -2754,14 +2778,18 @@ class AsyncSearchMethods:
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running search; the same as `cancel`.
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, await self._client.call("search.cancel", _params))
 
@@ -2814,6 +2842,7 @@ class AsyncClient(AsyncBase):
         self,
         *,
         op_id: str,
+        request_id: str | None = None,
     ) -> CancelResult:
         """Cancel a running operation.
 
@@ -2822,9 +2851,12 @@ class AsyncClient(AsyncBase):
 
         Args:
             op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
         """
         _params = {
             "op_id": op_id,
+            "request_id": request_id,
         }
         return cast(CancelResult, await self.call("cancel", _params))
 

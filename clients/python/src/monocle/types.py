@@ -335,6 +335,10 @@ class CancelParams(TypedDict):
 
     op_id: str
     """The `op_id` of an operation that is running on this connection."""
+    request_id: NotRequired[str]
+    """If several of this connection's requests have joined the operation, the `id` of the one to
+    end. By default all of them.
+    """
 
 
 class CancelResult(TypedDict):

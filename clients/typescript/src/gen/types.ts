@@ -182,6 +182,11 @@ export interface Progress {
 export interface CancelParams {
   /** The `op_id` of an operation that is running on this connection. */
   op_id: string;
+  /**
+   * If several of this connection's requests have joined the operation, the `id` of the one to
+   * end. By default all of them.
+   */
+  request_id?: string;
 }
 
 /** Confirms that an operation will end in OPERATION_CANCELLED. */
