@@ -17,11 +17,15 @@ var Catalog []byte
 type Handlers struct {
 	AS2Org   AS2OrgHandler
 	AS2Rel   AS2RelHandler
+	Auth     AuthHandler
 	Control  ControlHandler
 	Country  CountryHandler
 	Database DatabaseHandler
+	Incident IncidentHandler
 	Inspect  InspectHandler
 	IP       IPHandler
+	Journal  JournalHandler
+	Live     LiveHandler
 	Parse    ParseHandler
 	Pfx2AS   Pfx2ASHandler
 	RIB      RIBHandler
@@ -29,6 +33,7 @@ type Handlers struct {
 	Search   SearchHandler
 	System   SystemHandler
 	Time     TimeHandler
+	Watch    WatchHandler
 }
 
 // Bindings pairs each method with its handler. Every field of h must be set.
@@ -39,17 +44,23 @@ func (h Handlers) Bindings() []rpc.Binding {
 		AS2RelSearch.Bind(h.AS2Rel.Search),
 		AS2RelRelationship.Bind(h.AS2Rel.Relationship),
 		AS2RelUpdate.Bind(h.AS2Rel.Update),
+		AuthLogin.Bind(h.Auth.Login),
 		Cancel.Bind(h.Control.Cancel),
 		Credit.Bind(h.Control.Credit),
 		CountryLookup.Bind(h.Country.Lookup),
 		DatabaseStatus.Bind(h.Database.Status),
 		DatabaseRefresh.Bind(h.Database.Refresh),
 		DatabaseClearCache.Bind(h.Database.ClearCache),
+		IncidentList.Bind(h.Incident.List),
 		InspectQuery.Bind(h.Inspect.Query),
 		InspectSearch.Bind(h.Inspect.Search),
 		InspectRefresh.Bind(h.Inspect.Refresh),
 		IPLookup.Bind(h.IP.Lookup),
 		IPPublic.Bind(h.IP.Public),
+		Subscribe.Bind(h.Journal.Subscribe),
+		LiveStart.Bind(h.Live.Start),
+		LiveExport.Bind(h.Live.Export),
+		LiveCancel.Bind(h.Live.Cancel),
 		ParseStart.Bind(h.Parse.Start),
 		ParseExport.Bind(h.Parse.Export),
 		ParseCancel.Bind(h.Parse.Cancel),
@@ -68,5 +79,10 @@ func (h Handlers) Bindings() []rpc.Binding {
 		SystemInfo.Bind(h.System.Info),
 		SystemMethods.Bind(h.System.Methods),
 		TimeParse.Bind(h.Time.Parse),
+		WatchCreate.Bind(h.Watch.Create),
+		WatchUpdate.Bind(h.Watch.Update),
+		WatchDelete.Bind(h.Watch.Delete),
+		WatchList.Bind(h.Watch.List),
+		WatchReplay.Bind(h.Watch.Replay),
 	}
 }

@@ -89,6 +89,8 @@ type Role string
 
 // The values of Role.
 const (
+	// Needs no role: anyone may call, even before signing in.
+	RoleNone Role = "none"
 	// Ask questions.
 	RoleRead Role = "read"
 	// Change what the server holds.

@@ -73,7 +73,11 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		return err
 	}
 
-	registry, err := rpc.NewRegistry(api.Catalog, a.handlers(access, options).Bindings())
+	handlers, err := a.handlers(ctx, access, options)
+	if err != nil {
+		return err
+	}
+	registry, err := rpc.NewRegistry(api.Catalog, handlers.Bindings())
 	if err != nil {
 		return err
 	}

@@ -1,10 +1,13 @@
 package app
 
 import (
+	"context"
+
 	"monocle/gen/api"
 	"monocle/internal/archive"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/journal"
 	"monocle/internal/lens/as2orglens"
 	"monocle/internal/lens/as2rellens"
 	"monocle/internal/lens/controllens"
@@ -23,10 +26,11 @@ import (
 	"monocle/internal/lens/systemlens"
 	"monocle/internal/lens/timelens"
 	"monocle/internal/mrtcache"
+	"monocle/internal/rislive"
 )
 
 // handlers gives each namespace its lens.
-func (a *App) handlers(access files.Access, options Options) api.Handlers {
+func (a *App) handlers(ctx context.Context, access files.Access, options Options) (h api.Handlers, err error) {
 	cfg, catalog := a.config, a.catalog
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
@@ -39,7 +43,7 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 		Concurrency: cfg.Search.Concurrency,
 		TempDir:     cfg.CacheDir,
 	}
-	return api.Handlers{
+	h = api.Handlers{
 		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
 		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
 		Control:  controllens.Lens{},
@@ -52,7 +56,7 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},
 		Search:   searchlens.Lens{Archive: archives, RPKI: rpki, MaxWindow: cfg.Search.MaxWindow},
 		RPKI:     rpkilens.Lens{Data: rpki},
-		System: systemlens.Lens{Demo: options.Demo, Limits: api.ServerLimits{
+		System: systemlens.Lens{Demo: options.Demo, AuthRequired: cfg.Auth.Required(), Limits: api.ServerLimits{
 			MaxConcurrentOps:      int64(cfg.Server.MaxConcurrentOps),
 			MaxMessageSize:        int64(cfg.Server.MaxMessageSize),
 			ConnectionsPerAddress: int64(cfg.Limits.ConnectionsPerAddress),
@@ -60,4 +64,15 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 		}},
 		Time: timelens.Lens{},
 	}
+	if h.Auth, err = a.openAuth(ctx, options); err != nil {
+		return h, err
+	}
+	var events *journal.Journal
+	events, h.Journal = a.openJournal(options)
+	var feed *rislive.Feed
+	if feed, h.Live, err = a.openLive(options, rpki); err != nil {
+		return h, err
+	}
+	h.Watch, h.Incident, err = a.openWatches(ctx, options, events, feed, rpki, archives)
+	return h, err
 }

@@ -83,7 +83,7 @@ const Outside = "outside"
 // outside names every setting whose default is a real host.
 var outside = []string{
 	"MONOCLE_RPKI_FROM", "MONOCLE_ASINFO_FROM", "MONOCLE_AS2REL_FROM", "MONOCLE_PFX2AS_FROM", "MONOCLE_IP_PUBLIC_URL",
-	"MONOCLE_SEARCH_BROKER_URL", "MONOCLE_SEARCH_RIS_URL", "MONOCLE_SEARCH_ROUTEVIEWS_URL",
+	"MONOCLE_SEARCH_BROKER_URL", "MONOCLE_SEARCH_RIS_URL", "MONOCLE_SEARCH_ROUTEVIEWS_URL", "MONOCLE_LIVE_URL",
 }
 
 // Env returns an environment in which a test meets neither the developer's own

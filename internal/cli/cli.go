@@ -88,6 +88,7 @@ func (c *cli) root() *cobra.Command {
 		c.as2relCommand(), c.callCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(),
 		c.parseCommand(), c.pfx2asCommand(), c.ribCommand(), c.rpkiCommand(), c.searchCommand(),
 		c.serverCommand(), c.timeCommand(),
+		c.incidentsCommand(), c.liveCommand(), c.subscribeCommand(), c.tokenCommand(), c.watchCommand(),
 	)
 	return root
 }

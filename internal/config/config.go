@@ -23,6 +23,9 @@ type Config struct {
 	Limits   Limits   `key:"limits"`
 	Download Download `key:"download"`
 
+	Auth    Auth    `key:"auth"`
+	Journal Journal `key:"journal"`
+	Live    Live    `key:"live"`
 	Search  Search  `key:"search"`
 	Cache   Cache   `key:"cache"`
 	RPKI    RPKI    `key:"rpki"`
@@ -74,6 +77,18 @@ type Search struct {
 	RouteViewsURL string        `key:"routeviews_url" default:"https://archive.routeviews.org"`
 	Concurrency   int           `key:"concurrency" default:"0" min:"0" max:"256"` // 0 chooses by the number of cores
 	MaxWindow     time.Duration `key:"max_window" default:"2678400" min:"1"`
+}
+
+// Journal is the [journal] table: how much of each topic is kept.
+type Journal struct {
+	MaxAge  time.Duration `key:"max_age" default:"604800" min:"1ms"`
+	MaxSize int64         `key:"max_size" default:"256MiB" min:"1" kind:"bytes"`
+}
+
+// Live is the [live] table.
+type Live struct {
+	URL          string        `key:"url" default:"wss://ris-live.ripe.net/v1/ws/"`
+	SilenceAfter time.Duration `key:"silence_after" default:"60" min:"1ms"`
 }
 
 // Cache is the [cache] table.

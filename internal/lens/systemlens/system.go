@@ -13,8 +13,9 @@ const protocolVersion = 1
 
 // Lens implements api.SystemHandler.
 type Lens struct {
-	Limits api.ServerLimits
-	Demo   bool
+	Limits       api.ServerLimits
+	Demo         bool
+	AuthRequired bool
 }
 
 // Info implements system.info.
@@ -22,7 +23,7 @@ func (l Lens) Info(ctx context.Context, _ *api.SystemInfoParams) (*api.SystemInf
 	info := &api.SystemInfoResult{
 		ProtocolVersion: protocolVersion,
 		ServerVersion:   version.Number,
-		Features:        api.Features{Streaming: true, Demo: l.Demo},
+		Features:        api.Features{Streaming: true, AuthRequired: l.AuthRequired, Demo: l.Demo},
 		Limits:          l.Limits,
 	}
 	info.Build.GitSHA, info.Build.Timestamp = version.Commit()

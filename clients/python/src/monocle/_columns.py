@@ -20,6 +20,30 @@ _Relationship: dict[str, str | list[str]] = {
     "as2_upstream": "string",
 }
 
+_Incident: dict[str, str | list[str]] = {
+    "id": "integer",
+    "watch_id": "integer",
+    "watch_name": "string",
+    "kind": ["unexpected_origin", "unexpected_more_specific", "rpki_invalid", "roa_lost"],
+    "state": ["open", "closed"],
+    "summary": "string",
+    "prefix": "string",
+    "origin_asn": "integer",
+    "created": "string",
+    "first_seen": "string",
+    "last_seen": "string",
+    "closed": "string",
+    "peer_count": "integer",
+    "peers": "array",
+}
+
+_Event: dict[str, str | list[str]] = {
+    "seq": "integer",
+    "time": "string",
+    "type": "string",
+    "data": "object",
+}
+
 _Element: dict[str, str | list[str]] = {
     "timestamp": "moment",
     "elem_type": ["A", "W"],
@@ -62,14 +86,26 @@ _ASPA: dict[str, str | list[str]] = {
     "provider_asns": "integers",
 }
 
+_Watch: dict[str, str | list[str]] = {
+    "id": "integer",
+    "name": "string",
+    "prefixes": "array",
+    "origin_asns": "integers",
+    "created": "string",
+}
+
 COLUMNS: dict[str, dict[str, str | list[str]]] = {
     "as2org.search": _ASSummary,
     "as2rel.search": _Relationship,
+    "incident.list": _Incident,
     "inspect.search": _ASSummary,
+    "subscribe": _Event,
+    "live.start": _Element,
     "parse.start": _Element,
     "pfx2as.lookup": _PrefixOrigins,
     "rib.start": _Element,
     "rpki.roas": _ROA,
     "rpki.aspas": _ASPA,
     "search.start": _Element,
+    "watch.list": _Watch,
 }

@@ -20,6 +20,7 @@ from .types import (
     ASPA,
     ASSummary,
     ArchiveProgress,
+    AuthLoginResult,
     CancelResult,
     Condition,
     CountryLookupResult,
@@ -30,16 +31,22 @@ from .types import (
     DumpType,
     Element,
     ElementBatch,
+    Event,
+    EventBatch,
     ExportChunk,
     ExportFormat,
     Filters,
     IPLookupResult,
     IPPublicResult,
+    Incident,
+    IncidentListResult,
     InspectLimits,
     InspectQueryResult,
     InspectRefreshResult,
     InspectSearchResult,
     InspectSection,
+    LiveProgress,
+    LiveResult,
     Locations,
     MatchMode,
     Order,
@@ -64,12 +71,19 @@ from .types import (
     Route,
     SearchResult,
     SortKey,
+    SubscribeProgress,
+    SubscribeResult,
     SystemInfoResult,
     SystemMethodsResult,
     Time,
     TimeFormat,
     TimeOutput,
     TimeParseResult,
+    Topic,
+    Watch,
+    WatchDeleteResult,
+    WatchListResult,
+    WatchReplayResult,
 )
 
 
@@ -355,6 +369,32 @@ class AS2RelMethods:
         return self._client.call_stream("as2rel.update", _params, on_progress=on_progress)
 
 
+class AuthMethods:
+    """Signing in, on a server that requires it."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def login(
+        self,
+        *,
+        token: str,
+    ) -> AuthLoginResult:
+        """Sign this connection in with a token.
+
+        Requests sent after it on the connection wait for it. The connection ends when the
+        token expires or is revoked; signing in again before then extends it.
+
+        Args:
+            token: A token from `monocle token create`, or a JWT from the configured OIDC
+                issuer.
+        """
+        _params = {
+            "token": token,
+        }
+        return cast(AuthLoginResult, self._client.call("auth.login", _params))
+
+
 class CountryMethods:
     """Country codes and names (ISO 3166-1), built into the binary."""
 
@@ -425,6 +465,68 @@ class DatabaseMethods:
     def clear_cache(self) -> DatabaseClearCacheResult:
         """Empty the cache of MRT files and their summaries."""
         return cast(DatabaseClearCacheResult, self._client.call("database.clear_cache"))
+
+
+class IncidentMethods:
+    """What the watches have found."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def list(
+        self,
+        *,
+        limit: int | None = None,
+        offset: int | None = None,
+        cursor: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+    ) -> IncidentListResult:
+        """List incidents.
+
+        `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
+        `created`, `last_seen`, `peer_count`.
+
+        Args:
+            limit: The most rows to return; more than 10000 is read as 10000. The default is
+                `1000`.
+            offset: Rows to pass over first. The default is `0`.
+            cursor: The `next_cursor` of the page before, in place of `offset`. It is refused
+                if the data has been refreshed since.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+        """
+        _params = {
+            "limit": limit,
+            "offset": offset,
+            "cursor": cursor,
+            "sort": sort,
+            "where": where,
+        }
+        return cast(IncidentListResult, self._client.call("incident.list", _params))
+
+    def list_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        page_size: int | None = None,
+    ) -> Pages[Incident, IncidentListResult]:
+        """Every row of `incident.list`, fetched a page at a time.
+
+        `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
+        `created`, `last_seen`, `peer_count`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+        }
+        return self._client.pages("incident.list", _params, rows="incidents", page_size=page_size)
 
 
 class InspectMethods:
@@ -616,6 +718,103 @@ class IPMethods:
             "simple": simple,
         }
         return cast(IPPublicResult, self._client.call("ip.public", _params))
+
+
+class LiveMethods:
+    """BGP updates as they happen, from RIS Live."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def start(
+        self,
+        *,
+        filters: Filters | None = None,
+        collector: str | Collection[str] | None = None,
+        max_results: int | None = None,
+        annotate_rpki: bool | None = None,
+        batch_size: int | None = None,
+        on_progress: Callable[[LiveProgress], object] | None = None,
+    ) -> Stream[Element, ElementBatch, LiveProgress, LiveResult]:
+        """Stream routes as collectors see them.
+
+        It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts`.
+        Progress messages report gaps and a silent feed.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            collector: One collector, such as `rrc00`, a comma-separated list or an array.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            annotate_rpki: Give each element its RPKI state. The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "collector": collector,
+            "max_results": max_results,
+            "annotate_rpki": annotate_rpki,
+            "batch_size": batch_size,
+        }
+        return self._client.call_stream("live.start", _params, items="elements", on_progress=on_progress)
+
+    def export(
+        self,
+        *,
+        filters: Filters | None = None,
+        collector: str | Collection[str] | None = None,
+        max_results: int | None = None,
+        annotate_rpki: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Collection[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[LiveProgress], object] | None = None,
+    ) -> Stream[ExportChunk, ExportChunk, LiveProgress, LiveResult]:
+        """Stream those routes as CSV, bgpdump lines or another file format.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            collector: One collector, such as `rrc00`, a comma-separated list or an array.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            annotate_rpki: Give each element its RPKI state. The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "collector": collector,
+            "max_results": max_results,
+            "annotate_rpki": annotate_rpki,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("live.export", _params, on_progress=on_progress)
+
+    def cancel(
+        self,
+        *,
+        op_id: str,
+        request_id: str | None = None,
+    ) -> CancelResult:
+        """Cancel a running live stream; the same as `cancel`.
+
+        Args:
+            op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
+        """
+        _params = {
+            "op_id": op_id,
+            "request_id": request_id,
+        }
+        return cast(CancelResult, self._client.call("live.cancel", _params))
 
 
 class ParseMethods:
@@ -1398,6 +1597,169 @@ class TimeMethods:
         return cast(TimeParseResult, self._client.call("time.parse", _params))
 
 
+class WatchMethods:
+    """Prefixes and origins that the server keeps an eye on."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def create(
+        self,
+        *,
+        prefixes: str | Collection[str] | None = None,
+        origin_asns: int | str | Collection[int | str] | None = None,
+        name: str,
+    ) -> Watch:
+        """Start watching prefixes or origins.
+
+        Args:
+            prefixes: The prefixes to watch, with everything inside them.
+            origin_asns: The ASes that are expected to originate them.
+            name: A name for people.
+        """
+        _params = {
+            "prefixes": prefixes,
+            "origin_asns": origin_asns,
+            "name": name,
+        }
+        return cast(Watch, self._client.call("watch.create", _params))
+
+    def update(
+        self,
+        *,
+        prefixes: str | Collection[str] | None = None,
+        origin_asns: int | str | Collection[int | str] | None = None,
+        id: int,
+        name: str | None = None,
+    ) -> Watch:
+        """Change a watch. What is not given stays as it is.
+
+        Args:
+            prefixes: The prefixes to watch, with everything inside them.
+            origin_asns: The ASes that are expected to originate them.
+            id: The watch's id.
+            name: A name for people.
+        """
+        _params = {
+            "prefixes": prefixes,
+            "origin_asns": origin_asns,
+            "id": id,
+            "name": name,
+        }
+        return cast(Watch, self._client.call("watch.update", _params))
+
+    def delete(
+        self,
+        *,
+        id: int,
+    ) -> WatchDeleteResult:
+        """Stop a watch, and close its incidents.
+
+        Args:
+            id: The watch's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(WatchDeleteResult, self._client.call("watch.delete", _params))
+
+    def list(
+        self,
+        *,
+        limit: int | None = None,
+        offset: int | None = None,
+        cursor: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+    ) -> WatchListResult:
+        """List the watches.
+
+        `sort` and `where` may name `id`, `name`, `created`.
+
+        Args:
+            limit: The most rows to return; more than 10000 is read as 10000. The default is
+                `1000`.
+            offset: Rows to pass over first. The default is `0`.
+            cursor: The `next_cursor` of the page before, in place of `offset`. It is refused
+                if the data has been refreshed since.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+        """
+        _params = {
+            "limit": limit,
+            "offset": offset,
+            "cursor": cursor,
+            "sort": sort,
+            "where": where,
+        }
+        return cast(WatchListResult, self._client.call("watch.list", _params))
+
+    def list_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        page_size: int | None = None,
+    ) -> Pages[Watch, WatchListResult]:
+        """Every row of `watch.list`, fetched a page at a time.
+
+        `sort` and `where` may name `id`, `name`, `created`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+        }
+        return self._client.pages("watch.list", _params, rows="watches", page_size=page_size)
+
+    def replay(
+        self,
+        *,
+        prefixes: str | Collection[str] | None = None,
+        origin_asns: int | str | Collection[int | str] | None = None,
+        collector: str | Collection[str] | None = None,
+        project: str | None = None,
+        id: int | None = None,
+        start_ts: Time | None = None,
+        end_ts: Time | None = None,
+        duration: str | float | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> Stream[Never, Never, ArchiveProgress, WatchReplayResult]:
+        """Run a watch's rules over a window of the archives.
+
+        The incidents are returned, and neither stored nor published.
+
+        Args:
+            prefixes: The prefixes to watch, with everything inside them.
+            origin_asns: The ASes that are expected to originate them.
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            id: The watch's id.
+            start_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in
+                UTC unless it names a zone.
+            end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC
+                unless it names a zone.
+            duration: The length of the window.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "prefixes": prefixes,
+            "origin_asns": origin_asns,
+            "collector": collector,
+            "project": project,
+            "id": id,
+            "start_ts": start_ts,
+            "end_ts": end_ts,
+            "duration": duration,
+        }
+        return self._client.call_stream("watch.replay", _params, on_progress=on_progress)
+
+
 class Client(SyncBase):
     """A blocking client. Threads may share it, and it works inside a running event loop."""
 
@@ -1444,6 +1806,33 @@ class Client(SyncBase):
         }
         return cast(CreditResult, self.call("credit", _params))
 
+    def subscribe(
+        self,
+        *,
+        topic: Topic,
+        after_seq: int | None = None,
+        max_results: int | None = None,
+        on_progress: Callable[[SubscribeProgress], object] | None = None,
+    ) -> Stream[Event, EventBatch, SubscribeProgress, SubscribeResult]:
+        """Replay a topic's events, and then follow it.
+
+        Each event comes once, in order, with no gap. It runs until it is cancelled, unless
+        `max_results` is set.
+
+        Args:
+            topic: A queue of events.
+            after_seq: Start after this event; 0 is the very beginning. By default, only new
+                events are sent. A position that has expired is refused.
+            max_results: End after this many events; 0 is never. The default is `0`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "topic": topic,
+            "after_seq": after_seq,
+            "max_results": max_results,
+        }
+        return self.call_stream("subscribe", _params, items="events", on_progress=on_progress)
+
     @property
     def as2org(self) -> AS2OrgMethods:
         """The older names of parts of `inspect`."""
@@ -1453,6 +1842,11 @@ class Client(SyncBase):
     def as2rel(self) -> AS2RelMethods:
         """Relationships between ASes, from the local `as2rel` dataset."""
         return AS2RelMethods(self)
+
+    @property
+    def auth(self) -> AuthMethods:
+        """Signing in, on a server that requires it."""
+        return AuthMethods(self)
 
     @property
     def country(self) -> CountryMethods:
@@ -1465,6 +1859,11 @@ class Client(SyncBase):
         return DatabaseMethods(self)
 
     @property
+    def incident(self) -> IncidentMethods:
+        """What the watches have found."""
+        return IncidentMethods(self)
+
+    @property
     def inspect(self) -> InspectMethods:
         """Everything that the local datasets say about an AS, a prefix or a name."""
         return InspectMethods(self)
@@ -1473,6 +1872,11 @@ class Client(SyncBase):
     def ip(self) -> IPMethods:
         """Who routes an address."""
         return IPMethods(self)
+
+    @property
+    def live(self) -> LiveMethods:
+        """BGP updates as they happen, from RIS Live."""
+        return LiveMethods(self)
 
     @property
     def parse(self) -> ParseMethods:
@@ -1508,6 +1912,11 @@ class Client(SyncBase):
     def time(self) -> TimeMethods:
         """Times in the spellings that people use."""
         return TimeMethods(self)
+
+    @property
+    def watch(self) -> WatchMethods:
+        """Prefixes and origins that the server keeps an eye on."""
+        return WatchMethods(self)
 
 
 class AsyncAS2OrgMethods:
@@ -1792,6 +2201,32 @@ class AsyncAS2RelMethods:
         return self._client.call_stream("as2rel.update", _params, on_progress=on_progress)
 
 
+class AsyncAuthMethods:
+    """Signing in, on a server that requires it."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    async def login(
+        self,
+        *,
+        token: str,
+    ) -> AuthLoginResult:
+        """Sign this connection in with a token.
+
+        Requests sent after it on the connection wait for it. The connection ends when the
+        token expires or is revoked; signing in again before then extends it.
+
+        Args:
+            token: A token from `monocle token create`, or a JWT from the configured OIDC
+                issuer.
+        """
+        _params = {
+            "token": token,
+        }
+        return cast(AuthLoginResult, await self._client.call("auth.login", _params))
+
+
 class AsyncCountryMethods:
     """Country codes and names (ISO 3166-1), built into the binary."""
 
@@ -1862,6 +2297,68 @@ class AsyncDatabaseMethods:
     async def clear_cache(self) -> DatabaseClearCacheResult:
         """Empty the cache of MRT files and their summaries."""
         return cast(DatabaseClearCacheResult, await self._client.call("database.clear_cache"))
+
+
+class AsyncIncidentMethods:
+    """What the watches have found."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    async def list(
+        self,
+        *,
+        limit: int | None = None,
+        offset: int | None = None,
+        cursor: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+    ) -> IncidentListResult:
+        """List incidents.
+
+        `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
+        `created`, `last_seen`, `peer_count`.
+
+        Args:
+            limit: The most rows to return; more than 10000 is read as 10000. The default is
+                `1000`.
+            offset: Rows to pass over first. The default is `0`.
+            cursor: The `next_cursor` of the page before, in place of `offset`. It is refused
+                if the data has been refreshed since.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+        """
+        _params = {
+            "limit": limit,
+            "offset": offset,
+            "cursor": cursor,
+            "sort": sort,
+            "where": where,
+        }
+        return cast(IncidentListResult, await self._client.call("incident.list", _params))
+
+    def list_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[Incident, IncidentListResult]:
+        """Every row of `incident.list`, fetched a page at a time.
+
+        `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
+        `created`, `last_seen`, `peer_count`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+        }
+        return self._client.pages("incident.list", _params, rows="incidents", page_size=page_size)
 
 
 class AsyncInspectMethods:
@@ -2053,6 +2550,103 @@ class AsyncIPMethods:
             "simple": simple,
         }
         return cast(IPPublicResult, await self._client.call("ip.public", _params))
+
+
+class AsyncLiveMethods:
+    """BGP updates as they happen, from RIS Live."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    def start(
+        self,
+        *,
+        filters: Filters | None = None,
+        collector: str | Collection[str] | None = None,
+        max_results: int | None = None,
+        annotate_rpki: bool | None = None,
+        batch_size: int | None = None,
+        on_progress: Callable[[LiveProgress], object] | None = None,
+    ) -> AsyncStream[Element, ElementBatch, LiveProgress, LiveResult]:
+        """Stream routes as collectors see them.
+
+        It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts`.
+        Progress messages report gaps and a silent feed.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            collector: One collector, such as `rrc00`, a comma-separated list or an array.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            annotate_rpki: Give each element its RPKI state. The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "collector": collector,
+            "max_results": max_results,
+            "annotate_rpki": annotate_rpki,
+            "batch_size": batch_size,
+        }
+        return self._client.call_stream("live.start", _params, items="elements", on_progress=on_progress)
+
+    def export(
+        self,
+        *,
+        filters: Filters | None = None,
+        collector: str | Collection[str] | None = None,
+        max_results: int | None = None,
+        annotate_rpki: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Collection[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[LiveProgress], object] | None = None,
+    ) -> AsyncStream[ExportChunk, ExportChunk, LiveProgress, LiveResult]:
+        """Stream those routes as CSV, bgpdump lines or another file format.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            collector: One collector, such as `rrc00`, a comma-separated list or an array.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            annotate_rpki: Give each element its RPKI state. The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "collector": collector,
+            "max_results": max_results,
+            "annotate_rpki": annotate_rpki,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("live.export", _params, on_progress=on_progress)
+
+    async def cancel(
+        self,
+        *,
+        op_id: str,
+        request_id: str | None = None,
+    ) -> CancelResult:
+        """Cancel a running live stream; the same as `cancel`.
+
+        Args:
+            op_id: The `op_id` of an operation that is running on this connection.
+            request_id: If several of this connection's requests have joined the operation,
+                the `id` of the one to end. By default all of them.
+        """
+        _params = {
+            "op_id": op_id,
+            "request_id": request_id,
+        }
+        return cast(CancelResult, await self._client.call("live.cancel", _params))
 
 
 class AsyncParseMethods:
@@ -2835,6 +3429,169 @@ class AsyncTimeMethods:
         return cast(TimeParseResult, await self._client.call("time.parse", _params))
 
 
+class AsyncWatchMethods:
+    """Prefixes and origins that the server keeps an eye on."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    async def create(
+        self,
+        *,
+        prefixes: str | Collection[str] | None = None,
+        origin_asns: int | str | Collection[int | str] | None = None,
+        name: str,
+    ) -> Watch:
+        """Start watching prefixes or origins.
+
+        Args:
+            prefixes: The prefixes to watch, with everything inside them.
+            origin_asns: The ASes that are expected to originate them.
+            name: A name for people.
+        """
+        _params = {
+            "prefixes": prefixes,
+            "origin_asns": origin_asns,
+            "name": name,
+        }
+        return cast(Watch, await self._client.call("watch.create", _params))
+
+    async def update(
+        self,
+        *,
+        prefixes: str | Collection[str] | None = None,
+        origin_asns: int | str | Collection[int | str] | None = None,
+        id: int,
+        name: str | None = None,
+    ) -> Watch:
+        """Change a watch. What is not given stays as it is.
+
+        Args:
+            prefixes: The prefixes to watch, with everything inside them.
+            origin_asns: The ASes that are expected to originate them.
+            id: The watch's id.
+            name: A name for people.
+        """
+        _params = {
+            "prefixes": prefixes,
+            "origin_asns": origin_asns,
+            "id": id,
+            "name": name,
+        }
+        return cast(Watch, await self._client.call("watch.update", _params))
+
+    async def delete(
+        self,
+        *,
+        id: int,
+    ) -> WatchDeleteResult:
+        """Stop a watch, and close its incidents.
+
+        Args:
+            id: The watch's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(WatchDeleteResult, await self._client.call("watch.delete", _params))
+
+    async def list(
+        self,
+        *,
+        limit: int | None = None,
+        offset: int | None = None,
+        cursor: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+    ) -> WatchListResult:
+        """List the watches.
+
+        `sort` and `where` may name `id`, `name`, `created`.
+
+        Args:
+            limit: The most rows to return; more than 10000 is read as 10000. The default is
+                `1000`.
+            offset: Rows to pass over first. The default is `0`.
+            cursor: The `next_cursor` of the page before, in place of `offset`. It is refused
+                if the data has been refreshed since.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+        """
+        _params = {
+            "limit": limit,
+            "offset": offset,
+            "cursor": cursor,
+            "sort": sort,
+            "where": where,
+        }
+        return cast(WatchListResult, await self._client.call("watch.list", _params))
+
+    def list_all(
+        self,
+        *,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[Watch, WatchListResult]:
+        """Every row of `watch.list`, fetched a page at a time.
+
+        `sort` and `where` may name `id`, `name`, `created`.
+
+        Args:
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sort": sort,
+            "where": where,
+        }
+        return self._client.pages("watch.list", _params, rows="watches", page_size=page_size)
+
+    def replay(
+        self,
+        *,
+        prefixes: str | Collection[str] | None = None,
+        origin_asns: int | str | Collection[int | str] | None = None,
+        collector: str | Collection[str] | None = None,
+        project: str | None = None,
+        id: int | None = None,
+        start_ts: Time | None = None,
+        end_ts: Time | None = None,
+        duration: str | float | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> AsyncStream[Never, Never, ArchiveProgress, WatchReplayResult]:
+        """Run a watch's rules over a window of the archives.
+
+        The incidents are returned, and neither stored nor published.
+
+        Args:
+            prefixes: The prefixes to watch, with everything inside them.
+            origin_asns: The ASes that are expected to originate them.
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            id: The watch's id.
+            start_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in
+                UTC unless it names a zone.
+            end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC
+                unless it names a zone.
+            duration: The length of the window.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "prefixes": prefixes,
+            "origin_asns": origin_asns,
+            "collector": collector,
+            "project": project,
+            "id": id,
+            "start_ts": start_ts,
+            "end_ts": end_ts,
+            "duration": duration,
+        }
+        return self._client.call_stream("watch.replay", _params, on_progress=on_progress)
+
+
 class AsyncClient(AsyncBase):
     """A client for asyncio. Tasks may share it."""
 
@@ -2881,6 +3638,33 @@ class AsyncClient(AsyncBase):
         }
         return cast(CreditResult, await self.call("credit", _params))
 
+    def subscribe(
+        self,
+        *,
+        topic: Topic,
+        after_seq: int | None = None,
+        max_results: int | None = None,
+        on_progress: Callable[[SubscribeProgress], object] | None = None,
+    ) -> AsyncStream[Event, EventBatch, SubscribeProgress, SubscribeResult]:
+        """Replay a topic's events, and then follow it.
+
+        Each event comes once, in order, with no gap. It runs until it is cancelled, unless
+        `max_results` is set.
+
+        Args:
+            topic: A queue of events.
+            after_seq: Start after this event; 0 is the very beginning. By default, only new
+                events are sent. A position that has expired is refused.
+            max_results: End after this many events; 0 is never. The default is `0`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "topic": topic,
+            "after_seq": after_seq,
+            "max_results": max_results,
+        }
+        return self.call_stream("subscribe", _params, items="events", on_progress=on_progress)
+
     @property
     def as2org(self) -> AsyncAS2OrgMethods:
         """The older names of parts of `inspect`."""
@@ -2890,6 +3674,11 @@ class AsyncClient(AsyncBase):
     def as2rel(self) -> AsyncAS2RelMethods:
         """Relationships between ASes, from the local `as2rel` dataset."""
         return AsyncAS2RelMethods(self)
+
+    @property
+    def auth(self) -> AsyncAuthMethods:
+        """Signing in, on a server that requires it."""
+        return AsyncAuthMethods(self)
 
     @property
     def country(self) -> AsyncCountryMethods:
@@ -2902,6 +3691,11 @@ class AsyncClient(AsyncBase):
         return AsyncDatabaseMethods(self)
 
     @property
+    def incident(self) -> AsyncIncidentMethods:
+        """What the watches have found."""
+        return AsyncIncidentMethods(self)
+
+    @property
     def inspect(self) -> AsyncInspectMethods:
         """Everything that the local datasets say about an AS, a prefix or a name."""
         return AsyncInspectMethods(self)
@@ -2910,6 +3704,11 @@ class AsyncClient(AsyncBase):
     def ip(self) -> AsyncIPMethods:
         """Who routes an address."""
         return AsyncIPMethods(self)
+
+    @property
+    def live(self) -> AsyncLiveMethods:
+        """BGP updates as they happen, from RIS Live."""
+        return AsyncLiveMethods(self)
 
     @property
     def parse(self) -> AsyncParseMethods:
@@ -2945,3 +3744,8 @@ class AsyncClient(AsyncBase):
     def time(self) -> AsyncTimeMethods:
         """Times in the spellings that people use."""
         return AsyncTimeMethods(self)
+
+    @property
+    def watch(self) -> AsyncWatchMethods:
+        """Prefixes and origins that the server keeps an eye on."""
+        return AsyncWatchMethods(self)

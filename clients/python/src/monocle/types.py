@@ -262,6 +262,35 @@ class AS2RelUpdateResult(TypedDict):
     """The same as `refreshed`."""
 
 
+class AuthLoginParams(TypedDict):
+    """The credential."""
+
+    token: str
+    """A token from `monocle token create`, or a JWT from the configured OIDC issuer."""
+
+
+Role: TypeAlias = Literal["none", "read", "write"]
+"""What a caller may do.
+
+- `none`: Needs no role: anyone may call, even before signing in.
+- `read`: Ask questions.
+- `write`: Change what the server holds.
+"""
+
+
+class AuthLoginResult(TypedDict):
+    """Who the caller now is."""
+
+    authenticated: bool
+    """False if the server needs no sign-in, and so ignored the token."""
+    user: NotRequired[str]
+    """The token's name, or the JWT's subject."""
+    roles: list[Role]
+    """The roles that the caller has."""
+    expires_at: NotRequired[str]
+    """When the token expires, if it does (RFC 3339)."""
+
+
 ErrorCode: TypeAlias = Literal[
     "INVALID_REQUEST",
     "UNKNOWN_METHOD",
@@ -972,6 +1001,104 @@ class DatabaseClearCacheResult(TypedDict):
     """The space freed."""
 
 
+IncidentKind: TypeAlias = Literal[
+    "unexpected_origin",
+    "unexpected_more_specific",
+    "rpki_invalid",
+    "roa_lost",
+]
+"""What is wrong.
+
+- `unexpected_origin`: A watched prefix, or part of one, is announced by an AS that the watch
+does not expect.
+- `unexpected_more_specific`: A prefix inside a watched one is announced, and is not itself
+watched.
+- `rpki_invalid`: A watched route is RPKI-invalid.
+- `roa_lost`: A watched prefix is no longer covered by any ROA.
+"""
+
+IncidentState: TypeAlias = Literal["open", "closed"]
+"""Whether it is still going on."""
+
+
+class Sighting(TypedDict):
+    """One peer's view of an incident."""
+
+    collector: str
+    """The collector."""
+    peer_ip: str
+    """The peer's address."""
+    peer_asn: ASN
+    """The peer's AS."""
+    as_path: str
+    """The latest path that it reported."""
+    active: bool
+    """Whether it still holds the route."""
+
+
+class Incident(TypedDict):
+    """One event, however many peers saw it. Times are RFC 3339."""
+
+    id: int
+    """Its id."""
+    watch_id: NotRequired[int]
+    """The watch that found it; absent for a replay of one that is not stored."""
+    watch_name: str
+    """That watch's name."""
+    kind: IncidentKind
+    """What is wrong."""
+    state: IncidentState
+    """Whether it is still going on."""
+    summary: str
+    """What happened, for a person."""
+    prefix: str
+    """The prefix."""
+    origin_asn: NotRequired[ASN]
+    """The route's origin."""
+    created: str
+    """When it was opened."""
+    first_seen: str
+    """The time of the first evidence."""
+    last_seen: str
+    """The time of the latest."""
+    closed: NotRequired[str]
+    """When it was closed."""
+    peer_count: int
+    """How many peers saw it."""
+    peers: list[Sighting]
+    """Those peers, up to a limit."""
+
+
+class IncidentListParams(TypedDict):
+    """Which incidents to list."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Collection[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Collection[Condition]]
+    """Conditions that a row must all meet."""
+
+
+class IncidentListResult(TypedDict):
+    """A page of incidents."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    incidents: list[Incident]
+    """The incidents, newest first."""
+
+
 QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name", "country"]
 """How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything else
 as a name.
@@ -1516,6 +1643,155 @@ class IPPublicResult(TypedDict):
     """What the address is set aside for, such as `private use (RFC 1918)`; absent for a public
     one.
     """
+
+
+Topic: TypeAlias = Literal["rpki.updates", "database.status", "incidents"]
+"""A queue of events.
+
+- `rpki.updates`: What each refresh added to and removed from the RPKI data.
+- `database.status`: The outcome of each refresh.
+- `incidents`: Incidents as they open, change and close.
+"""
+
+
+class SubscribeParams(TypedDict):
+    """What to follow, and from where."""
+
+    topic: Topic
+    """A queue of events."""
+    after_seq: NotRequired[int]
+    """Start after this event; 0 is the very beginning. By default, only new events are sent. A
+    position that has expired is refused.
+    """
+    max_results: NotRequired[int]
+    """End after this many events; 0 is never. The default is `0`."""
+
+
+class SubscribeProgress(TypedDict):
+    """Where the subscription starts."""
+
+    stage: Stage
+    """How far an operation has come."""
+    message: NotRequired[str]
+    """A line to show to a person."""
+    elapsed_secs: NotRequired[float]
+    """Time since the operation began."""
+    after_seq: NotRequired[int]
+    """The position that events will follow; resume from it if none has come."""
+
+
+class Event(TypedDict):
+    """One thing that happened."""
+
+    seq: int
+    """Its place in the topic. Numbers are never reused."""
+    time: str
+    """When it was committed (RFC 3339)."""
+    type: str
+    """What kind of event it is, within its topic."""
+    data: dict[str, Any]
+    """Its content, which depends on `type`."""
+
+
+class EventBatch(TypedDict):
+    """The next events."""
+
+    topic: Topic
+    """A queue of events."""
+    events: list[Event]
+    """The events, in order."""
+
+
+class SubscribeResult(TypedDict):
+    """Where the subscription ended."""
+
+    last_seq: int
+    """The last event sent."""
+
+
+class LiveScope(TypedDict):
+    """Which routes to follow."""
+
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    collector: NotRequired[str | list[str]]
+    """One collector, such as `rrc00`, a comma-separated list or an array."""
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    annotate_rpki: NotRequired[bool]
+    """Give each element its RPKI state. The default is `false`."""
+
+
+class LiveStartParams(TypedDict):
+    """What to follow."""
+
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    collector: NotRequired[str | Collection[str]]
+    """One collector, such as `rrc00`, a comma-separated list or an array."""
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    annotate_rpki: NotRequired[bool]
+    """Give each element its RPKI state. The default is `false`."""
+    batch_size: NotRequired[int]
+    """The most elements in one message. A batch is also cut at 1 MB, and when matches are slow
+    to come. The default is `1000`.
+    """
+
+
+class LiveExportParams(TypedDict):
+    """What to follow, and how to write it."""
+
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    collector: NotRequired[str | Collection[str]]
+    """One collector, such as `rrc00`, a comma-separated list or an array."""
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    annotate_rpki: NotRequired[bool]
+    """Give each element its RPKI state. The default is `false`."""
+    format: NotRequired[ExportFormat]
+    """A file format for elements. The default is `"psv"`."""
+    fields: NotRequired[str | Collection[str]]
+    """The fields to write, in order, named as in Element. Not for `bgpdump` or `mrt`."""
+    time_format: NotRequired[TimeFormat]
+    """How exported timestamps are written. The default is `"unix"`."""
+
+
+class LiveProgress(TypedDict):
+    """The state of the feed."""
+
+    stage: Stage
+    """How far an operation has come."""
+    message: NotRequired[str]
+    """A line to show to a person."""
+    elapsed_secs: NotRequired[float]
+    """Time since the operation began."""
+
+
+class LiveResult(TypedDict):
+    """What the stream delivered, and what it missed."""
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
 
 
 class ParseInput(TypedDict):
@@ -2417,14 +2693,6 @@ class ServerLimits(TypedDict):
     """Requests a minute from an address that is not exempt."""
 
 
-Role: TypeAlias = Literal["read", "write"]
-"""What a caller may do.
-
-- `read`: Ask questions.
-- `write`: Change what the server holds.
-"""
-
-
 class SystemInfoResult(TypedDict):
     """The server's version, features and limits."""
 
@@ -2543,3 +2811,165 @@ class TimeParseResult(TypedDict):
     """One entry for each time, in the order given."""
     output: str
     """The same times as text to show, written as `format` asks."""
+
+
+class Watch(TypedDict):
+    """What is watched."""
+
+    id: int
+    """Its id, which is never reused."""
+    name: str
+    """Its name."""
+    prefixes: list[str]
+    """The watched prefixes."""
+    origin_asns: list[ASN]
+    """The expected origins."""
+    created: str
+    """When it was made (RFC 3339)."""
+
+
+class WatchTargets(TypedDict):
+    """What to watch."""
+
+    prefixes: NotRequired[str | list[str]]
+    """The prefixes to watch, with everything inside them."""
+    origin_asns: NotRequired[int | str | list[int | str]]
+    """The ASes that are expected to originate them."""
+
+
+class WatchCreateParams(TypedDict):
+    """The new watch."""
+
+    prefixes: NotRequired[str | Collection[str]]
+    """The prefixes to watch, with everything inside them."""
+    origin_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that are expected to originate them."""
+    name: str
+    """A name for people."""
+
+
+class WatchUpdateParams(TypedDict):
+    """The changes. An empty list clears one."""
+
+    prefixes: NotRequired[str | Collection[str]]
+    """The prefixes to watch, with everything inside them."""
+    origin_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that are expected to originate them."""
+    id: int
+    """The watch's id."""
+    name: NotRequired[str]
+    """A name for people."""
+
+
+class WatchDeleteParams(TypedDict):
+    """The watch to delete."""
+
+    id: int
+    """The watch's id."""
+
+
+class WatchDeleteResult(TypedDict):
+    """What was deleted."""
+
+    deleted: bool
+    """Always true."""
+    id: int
+    """The watch's id."""
+
+
+class WatchListParams(TypedDict):
+    """Which watches to list."""
+
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Collection[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Collection[Condition]]
+    """Conditions that a row must all meet."""
+
+
+class WatchListResult(TypedDict):
+    """A page of watches."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    watches: list[Watch]
+    """The watches, in order of id."""
+
+
+class WatchReplayParams(TypedDict):
+    """A stored watch by `id`, or one given here, and two of `start_ts`, `end_ts` and `duration`."""
+
+    prefixes: NotRequired[str | Collection[str]]
+    """The prefixes to watch, with everything inside them."""
+    origin_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that are expected to originate them."""
+    collector: NotRequired[str | Collection[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    id: NotRequired[int]
+    """The watch's id."""
+    start_ts: NotRequired[Time]
+    """Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
+    a zone.
+    """
+    end_ts: NotRequired[Time]
+    """Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
+    a zone.
+    """
+    duration: NotRequired[str | float]
+    """The length of the window."""
+
+
+class WatchReplayResult(TypedDict):
+    """What the rules found."""
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
+    total_files: int
+    """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
+    successful_files: int
+    """Files that were read whole, or known to hold no match."""
+    failed_files: int
+    """Files that were not read whole; `failures` names the first 1000."""
+    cached_files: int
+    """Files that were read from the cache."""
+    skipped_files: int
+    """Files that were not read, because their summaries showed that nothing in them matches."""
+    index: str
+    """How the files were found: `broker`, `archives` (their own listings) or `local`."""
+    warnings: list[str]
+    """What a person should know about this result."""
+    incidents: list[Incident]
+    """The incidents, oldest first."""

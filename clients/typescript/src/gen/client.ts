@@ -96,6 +96,28 @@ export class AS2RelMethods {
   }
 }
 
+/** Signing in, on a server that requires it. */
+export class AuthMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Sign this connection in with a token.
+   *
+   * Requests sent after it on the connection wait for it. The connection ends when the token
+   * expires or is revoked; signing in again before then extends it.
+   */
+  login(
+    params: types.AuthLoginParams,
+    options?: CallOptions,
+  ): Promise<types.AuthLoginResult> {
+    return this.#client.call("auth.login", params, options);
+  }
+}
+
 /** Country codes and names (ISO 3166-1), built into the binary. */
 export class CountryMethods {
   readonly #client: BaseClient;
@@ -154,6 +176,36 @@ export class DatabaseMethods {
     options?: CallOptions,
   ): Promise<types.DatabaseClearCacheResult> {
     return this.#client.call("database.clear_cache", params, options);
+  }
+}
+
+/** What the watches have found. */
+export class IncidentMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * List incidents.
+   *
+   * `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
+   * `created`, `last_seen`, `peer_count`.
+   */
+  list(
+    params: types.IncidentListParams = {},
+    options?: CallOptions,
+  ): Promise<types.IncidentListResult> {
+    return this.#client.call("incident.list", params, options);
+  }
+
+  /** Iterate over the `incidents` of every page of {@link list}. `limit` is the size of a page. */
+  listAll(
+    params: types.IncidentListParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.Incident> {
+    return this.#client.callAll("incident.list", params, options, "incidents");
   }
 }
 
@@ -241,6 +293,44 @@ export class IPMethods {
     options?: CallOptions,
   ): Promise<types.IPPublicResult> {
     return this.#client.call("ip.public", params, options);
+  }
+}
+
+/** BGP updates as they happen, from RIS Live. */
+export class LiveMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Stream routes as collectors see them.
+   *
+   * It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts`. Progress
+   * messages report gaps and a silent feed.
+   */
+  start(
+    params: types.LiveStartParams = {},
+    options?: StreamOptions<types.LiveProgress>,
+  ): Stream<types.Element, types.ElementBatch, types.LiveProgress, types.LiveResult> {
+    return this.#client.callStream("live.start", params, options, "elements");
+  }
+
+  /** Stream those routes as CSV, bgpdump lines or another file format. */
+  export(
+    params: types.LiveExportParams = {},
+    options?: StreamOptions<types.LiveProgress>,
+  ): Stream<types.ExportChunk, types.ExportChunk, types.LiveProgress, types.LiveResult> {
+    return this.#client.callStream("live.export", params, options);
+  }
+
+  /** Cancel a running live stream; the same as `cancel`. */
+  cancel(
+    params: types.CancelParams,
+    options?: CallOptions,
+  ): Promise<types.CancelResult> {
+    return this.#client.call("live.cancel", params, options);
   }
 }
 
@@ -520,20 +610,91 @@ export class TimeMethods {
   }
 }
 
+/** Prefixes and origins that the server keeps an eye on. */
+export class WatchMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /** Start watching prefixes or origins. */
+  create(
+    params: types.WatchCreateParams,
+    options?: CallOptions,
+  ): Promise<types.Watch> {
+    return this.#client.call("watch.create", params, options);
+  }
+
+  /** Change a watch. What is not given stays as it is. */
+  update(
+    params: types.WatchUpdateParams,
+    options?: CallOptions,
+  ): Promise<types.Watch> {
+    return this.#client.call("watch.update", params, options);
+  }
+
+  /** Stop a watch, and close its incidents. */
+  delete(
+    params: types.WatchDeleteParams,
+    options?: CallOptions,
+  ): Promise<types.WatchDeleteResult> {
+    return this.#client.call("watch.delete", params, options);
+  }
+
+  /**
+   * List the watches.
+   *
+   * `sort` and `where` may name `id`, `name`, `created`.
+   */
+  list(
+    params: types.WatchListParams = {},
+    options?: CallOptions,
+  ): Promise<types.WatchListResult> {
+    return this.#client.call("watch.list", params, options);
+  }
+
+  /** Iterate over the `watches` of every page of {@link list}. `limit` is the size of a page. */
+  listAll(
+    params: types.WatchListParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.Watch> {
+    return this.#client.callAll("watch.list", params, options, "watches");
+  }
+
+  /**
+   * Run a watch's rules over a window of the archives.
+   *
+   * The incidents are returned, and neither stored nor published.
+   */
+  replay(
+    params: types.WatchReplayParams = {},
+    options?: StreamOptions<types.ArchiveProgress>,
+  ): Stream<never, never, types.ArchiveProgress, types.WatchReplayResult> {
+    return this.#client.callStream("watch.replay", params, options);
+  }
+}
+
 /** A client of one Monocle server. All calls share one connection, made when it is needed. */
 export class Client extends BaseClient {
   /** The older names of parts of `inspect`. */
   readonly as2org = new AS2OrgMethods(this);
   /** Relationships between ASes, from the local `as2rel` dataset. */
   readonly as2rel = new AS2RelMethods(this);
+  /** Signing in, on a server that requires it. */
+  readonly auth = new AuthMethods(this);
   /** Country codes and names (ISO 3166-1), built into the binary. */
   readonly country = new CountryMethods(this);
   /** The local datasets: their state, and refreshing them. */
   readonly database = new DatabaseMethods(this);
+  /** What the watches have found. */
+  readonly incident = new IncidentMethods(this);
   /** Everything that the local datasets say about an AS, a prefix or a name. */
   readonly inspect = new InspectMethods(this);
   /** Who routes an address. */
   readonly ip = new IPMethods(this);
+  /** BGP updates as they happen, from RIS Live. */
+  readonly live = new LiveMethods(this);
   /** Reading one MRT file. */
   readonly parse = new ParseMethods(this);
   /** The origins of routed prefixes, from the local `pfx2as` dataset. */
@@ -548,6 +709,8 @@ export class Client extends BaseClient {
   readonly system = new SystemMethods(this);
   /** Times in the spellings that people use. */
   readonly time = new TimeMethods(this);
+  /** Prefixes and origins that the server keeps an eye on. */
+  readonly watch = new WatchMethods(this);
 
   /**
    * Cancel a running operation.
@@ -573,5 +736,18 @@ export class Client extends BaseClient {
     options?: CallOptions,
   ): Promise<types.CreditResult> {
     return this.call("credit", params, options);
+  }
+
+  /**
+   * Replay a topic's events, and then follow it.
+   *
+   * Each event comes once, in order, with no gap. It runs until it is cancelled, unless
+   * `max_results` is set.
+   */
+  subscribe(
+    params: types.SubscribeParams,
+    options?: StreamOptions<types.SubscribeProgress>,
+  ): Stream<types.Event, types.EventBatch, types.SubscribeProgress, types.SubscribeResult> {
+    return this.callStream("subscribe", params, options, "events");
   }
 }

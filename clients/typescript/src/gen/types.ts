@@ -118,6 +118,24 @@ export interface AS2RelUpdateResult extends Refreshed {
   updated: boolean;
 }
 
+/** The credential. */
+export interface AuthLoginParams {
+  /** A token from `monocle token create`, or a JWT from the configured OIDC issuer. */
+  token: string;
+}
+
+/** Who the caller now is. */
+export interface AuthLoginResult {
+  /** False if the server needs no sign-in, and so ignored the token. */
+  authenticated: boolean;
+  /** The token's name, or the JWT's subject. */
+  user?: string;
+  /** The roles that the caller has. */
+  roles: Role[];
+  /** When the token expires, if it does (RFC 3339). */
+  expires_at?: string;
+}
+
 /** Why a request failed. */
 export type ErrorCode =
   /** The message is not a request, or its id is already in use. */
@@ -791,6 +809,75 @@ export interface DatabaseClearCacheResult {
   size_bytes: number;
 }
 
+/** What is wrong. */
+export type IncidentKind =
+  /** A watched prefix, or part of one, is announced by an AS that the watch does not expect. */
+  | "unexpected_origin"
+  /** A prefix inside a watched one is announced, and is not itself watched. */
+  | "unexpected_more_specific"
+  /** A watched route is RPKI-invalid. */
+  | "rpki_invalid"
+  /** A watched prefix is no longer covered by any ROA. */
+  | "roa_lost";
+
+/** Whether it is still going on. */
+export type IncidentState = "open" | "closed";
+
+/** One peer's view of an incident. */
+export interface Sighting {
+  /** The collector. */
+  collector: string;
+  /** The peer's address. */
+  peer_ip: string;
+  /** The peer's AS. */
+  peer_asn: ASN;
+  /** The latest path that it reported. */
+  as_path: string;
+  /** Whether it still holds the route. */
+  active: boolean;
+}
+
+/** One event, however many peers saw it. Times are RFC 3339. */
+export interface Incident {
+  /** Its id. */
+  id: number;
+  /** The watch that found it; absent for a replay of one that is not stored. */
+  watch_id?: number;
+  /** That watch's name. */
+  watch_name: string;
+  /** What is wrong. */
+  kind: IncidentKind;
+  /** Whether it is still going on. */
+  state: IncidentState;
+  /** What happened, for a person. */
+  summary: string;
+  /** The prefix. */
+  prefix: string;
+  /** The route's origin. */
+  origin_asn?: ASN;
+  /** When it was opened. */
+  created: string;
+  /** The time of the first evidence. */
+  first_seen: string;
+  /** The time of the latest. */
+  last_seen: string;
+  /** When it was closed. */
+  closed?: string;
+  /** How many peers saw it. */
+  peer_count: number;
+  /** Those peers, up to a limit. */
+  peers: Sighting[];
+}
+
+/** Which incidents to list. */
+export interface IncidentListParams extends ListQuery {}
+
+/** A page of incidents. */
+export interface IncidentListResult extends Page {
+  /** The incidents, newest first. */
+  incidents: Incident[];
+}
+
 /**
  * How a query is read. `auto` takes a number as an AS, an address as a prefix, and anything
  * else as a name.
@@ -1142,6 +1229,84 @@ export interface IPPublicParams {
  * service gave it.
  */
 export interface IPPublicResult extends IPInfo {}
+
+/** A queue of events. */
+export type Topic =
+  /** What each refresh added to and removed from the RPKI data. */
+  | "rpki.updates"
+  /** The outcome of each refresh. */
+  | "database.status"
+  /** Incidents as they open, change and close. */
+  | "incidents";
+
+/** What to follow, and from where. */
+export interface SubscribeParams {
+  /** A queue of events. */
+  topic: Topic;
+  /**
+   * Start after this event; 0 is the very beginning. By default, only new events are sent. A
+   * position that has expired is refused.
+   */
+  after_seq?: number;
+  /** End after this many events; 0 is never. The default is `0`. */
+  max_results?: number;
+}
+
+/** Where the subscription starts. */
+export interface SubscribeProgress extends Progress {
+  /** The position that events will follow; resume from it if none has come. */
+  after_seq?: number;
+}
+
+/** One thing that happened. */
+export interface Event {
+  /** Its place in the topic. Numbers are never reused. */
+  seq: number;
+  /** When it was committed (RFC 3339). */
+  time: string;
+  /** What kind of event it is, within its topic. */
+  type: string;
+  /** Its content, which depends on `type`. */
+  data: { [key: string]: unknown };
+}
+
+/** The next events. */
+export interface EventBatch {
+  /** A queue of events. */
+  topic: Topic;
+  /** The events, in order. */
+  events: Event[];
+}
+
+/** Where the subscription ended. */
+export interface SubscribeResult {
+  /** The last event sent. */
+  last_seq: number;
+}
+
+/** Which routes to follow. */
+export interface LiveScope {
+  /** Chooses elements. Every field that is given must match; within a field, any value may. */
+  filters?: Filters;
+  /** One collector, such as `rrc00`, a comma-separated list or an array. */
+  collector?: string | string[];
+  /** Stop after this many elements; 0 is no limit. The default is `0`. */
+  max_results?: number;
+  /** Give each element its RPKI state. The default is `false`. */
+  annotate_rpki?: boolean;
+}
+
+/** What to follow. */
+export interface LiveStartParams extends LiveScope, Batching {}
+
+/** What to follow, and how to write it. */
+export interface LiveExportParams extends LiveScope, Layout {}
+
+/** The state of the feed. */
+export interface LiveProgress extends Progress {}
+
+/** What the stream delivered, and what it missed. */
+export interface LiveResult extends Outcome {}
 
 /** The file to read. */
 export interface ParseInput {
@@ -1646,6 +1811,8 @@ export interface ServerLimits {
 
 /** What a caller may do. */
 export type Role =
+  /** Needs no role: anyone may call, even before signing in. */
+  | "none"
   /** Ask questions. */
   | "read"
   /** Change what the server holds. */
@@ -1745,4 +1912,87 @@ export interface ParsedTime {
   rfc3339: string;
   /** The distance from now, such as `3 days ago`. */
   human: string;
+}
+
+/** What is watched. */
+export interface Watch {
+  /** Its id, which is never reused. */
+  id: number;
+  /** Its name. */
+  name: string;
+  /** The watched prefixes. */
+  prefixes: string[];
+  /** The expected origins. */
+  origin_asns: ASN[];
+  /** When it was made (RFC 3339). */
+  created: string;
+}
+
+/** What to watch. */
+export interface WatchTargets {
+  /** The prefixes to watch, with everything inside them. */
+  prefixes?: string | string[];
+  /** The ASes that are expected to originate them. */
+  origin_asns?: number | string | (number | string)[];
+}
+
+/** The new watch. */
+export interface WatchCreateParams extends WatchTargets {
+  /** A name for people. */
+  name: string;
+}
+
+/** The changes. An empty list clears one. */
+export interface WatchUpdateParams extends WatchTargets {
+  /** The watch's id. */
+  id: number;
+  /** A name for people. */
+  name?: string;
+}
+
+/** The watch to delete. */
+export interface WatchDeleteParams {
+  /** The watch's id. */
+  id: number;
+}
+
+/** What was deleted. */
+export interface WatchDeleteResult {
+  /** Always true. */
+  deleted: boolean;
+  /** The watch's id. */
+  id: number;
+}
+
+/** Which watches to list. */
+export interface WatchListParams extends ListQuery {}
+
+/** A page of watches. */
+export interface WatchListResult extends Page {
+  /** The watches, in order of id. */
+  watches: Watch[];
+}
+
+/** A stored watch by `id`, or one given here, and two of `start_ts`, `end_ts` and `duration`. */
+export interface WatchReplayParams extends WatchTargets, Collectors {
+  /** The watch's id. */
+  id?: number;
+  /**
+   * Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
+   * a zone.
+   */
+  start_ts?: Time;
+  /**
+   * Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
+   * a zone.
+   */
+  end_ts?: Time;
+  /** The length of the window. */
+  duration?: string | number;
+}
+
+/** What the rules found. */
+export interface WatchReplayResult extends ArchiveOutcome {
+  /** The incidents, oldest first. */
+  incidents: Incident[];
 }

@@ -1,0 +1,5 @@
+// Package journal keeps named queues of sequenced events.
+package journal
+
+// Journal is the queues.
+type Journal struct{}

@@ -1,0 +1,5 @@
+// Package rislive follows RIS Live.
+package rislive
+
+// Feed is one shared connection.
+type Feed struct{}
