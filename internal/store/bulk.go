@@ -10,11 +10,7 @@ import (
 // Rows to a statement: more saves calls, but the driver binds in quadratic time.
 const rowsPerInsert = 32
 
-// Replace empties a table and loads n rows into it. Fill sets the values of row
-// i, one for each column, and must not reuse their memory. Rows load fastest in
-// the order of the primary key.
-//
-// It prepares its own statements, because bun formats each value into the SQL.
+// Replace empties a table and then does as Insert.
 func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill func(i int, values []any)) error {
 	// Building an index afterwards is much faster than keeping it up to date.
 	var indexes []struct{ Name, SQL string }
@@ -29,11 +25,7 @@ func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n i
 	if _, err := tx.ExecContext(ctx, "DELETE FROM ?", bun.Ident(table)); err != nil {
 		return err
 	}
-	whole := n - n%rowsPerInsert
-	if err := insert(ctx, tx, table, columns, 0, whole, rowsPerInsert, fill); err != nil {
-		return err
-	}
-	if err := insert(ctx, tx, table, columns, whole, n, 1, fill); err != nil {
+	if err := Insert(ctx, tx, table, columns, n, fill); err != nil {
 		return err
 	}
 	for _, index := range indexes {
@@ -44,7 +36,23 @@ func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n i
 	return nil
 }
 
+// Insert adds n rows to a table. Fill sets the values of row i, one for each
+// column, and must not reuse their memory. Rows load fastest in the order of the
+// primary key.
+//
+// It prepares its own statements, because bun formats each value into the SQL.
+func Insert(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill func(i int, values []any)) error {
+	whole := n - n%rowsPerInsert
+	if err := insert(ctx, tx, table, columns, 0, whole, rowsPerInsert, fill); err != nil {
+		return err
+	}
+	return insert(ctx, tx, table, columns, whole, n, n-whole, fill)
+}
+
 func insert(ctx context.Context, tx bun.Tx, table string, columns []string, from, to, step int, fill func(int, []any)) error {
+	if from == to {
+		return nil
+	}
 	row := "(?" + strings.Repeat(",?", len(columns)-1) + ")"
 	statement, err := tx.PrepareContext(ctx,
 		"INSERT INTO "+table+" ("+strings.Join(columns, ",")+") VALUES "+row+strings.Repeat(","+row, step-1))

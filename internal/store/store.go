@@ -44,6 +44,9 @@ type DB struct {
 
 	mu      sync.Mutex
 	current bool // the file has been seen to be ours, with the latest schema
+
+	commitMu  sync.Mutex
+	committed chan struct{} // nil while no one waits for a commit
 }
 
 // New returns the database in dir, without touching it.
@@ -129,7 +132,27 @@ func (db *DB) transact(ctx context.Context, write func(context.Context, bun.Tx) 
 	if err := write(ctx, tx); err != nil {
 		return err
 	}
+	defer db.announceCommit()
 	return tx.Commit()
+}
+
+// NextCommit returns a channel that is closed when this process next commits.
+func (db *DB) NextCommit() <-chan struct{} {
+	db.commitMu.Lock()
+	defer db.commitMu.Unlock()
+	if db.committed == nil {
+		db.committed = make(chan struct{})
+	}
+	return db.committed
+}
+
+func (db *DB) announceCommit() {
+	db.commitMu.Lock()
+	defer db.commitMu.Unlock()
+	if db.committed != nil {
+		close(db.committed)
+		db.committed = nil
+	}
 }
 
 func whileBusy(ctx context.Context, try func() error) error {
