@@ -65,8 +65,63 @@ type Event struct {
 	// What kind of event it is, within its topic.
 	Type string `json:"type"`
 
-	// Its content, which depends on `type`.
+	// Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent` or `Incident`, by
+	// topic and `type`.
 	Data map[string]any `json:"data"`
+}
+
+// RPKIChanges: The data of a `changes` event on `rpki.updates`. Apply the
+// removals first.
+type RPKIChanges struct {
+	// The VRPs that are gone.
+	RemovedVRPs []ROA `json:"removed_vrps"`
+
+	// The ASPAs that are gone, or have changed.
+	RemovedASPAs []ASPA `json:"removed_aspas"`
+
+	// The VRPs that are new.
+	AddedVRPs []ROA `json:"added_vrps"`
+
+	// The ASPAs that are new, or have changed.
+	AddedASPAs []ASPA `json:"added_aspas"`
+
+	// Whether the next event belongs to the same refresh.
+	More bool `json:"more"`
+
+	// When the new data was made, if it says (RFC 3339).
+	AsOf string `json:"as_of,omitzero"`
+}
+
+// RPKIReload: The data of a `reload` event on `rpki.updates`: read everything
+// again.
+type RPKIReload struct {
+	// How many VRPs there now are.
+	VRPCount int64 `json:"vrp_count"`
+
+	// How many ASPAs there now are.
+	ASPACount int64 `json:"aspa_count"`
+
+	// When the new data was made, if it says (RFC 3339).
+	AsOf string `json:"as_of,omitzero"`
+}
+
+// RefreshEvent: The data of an event on `database.status`: a dataset as a
+// refresh left it.
+type RefreshEvent struct {
+	// The dataset.
+	Source string `json:"source"`
+
+	// The rows that it holds.
+	Count int64 `json:"count"`
+
+	// The bad rows that its last load left out.
+	SkippedRows int64 `json:"skipped_rows"`
+
+	// When its data was made or, if it does not say, loaded (RFC 3339).
+	AsOf string `json:"as_of,omitzero"`
+
+	// Why the refresh failed.
+	Error string `json:"error,omitzero"`
 }
 
 // EventBatch: The next events.

@@ -23,8 +23,9 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 	if err != nil {
 		return err
 	}
+	a.closers = append(a.closers, db.Close)
 	a.catalog = dataset.NewCatalog(dataset.Options{
-		DB: db, Fetcher: fetcher, Log: a.log, LongLived: options.Serving,
+		DB: db, Journal: a.openJournal(db, options), Fetcher: fetcher, Log: a.log, LongLived: options.Serving,
 		Datasets: []dataset.Dataset{
 			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, Always: cfg.RPKI.SLURM},
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
@@ -32,7 +33,7 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 			{Kind: pfx2as.Kind{}, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
 		},
 	})
-	a.closers = append(a.closers, db.Close, a.catalog.Close)
+	a.closers = append(a.closers, a.catalog.Close)
 	return nil
 }
 

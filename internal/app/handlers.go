@@ -7,7 +7,6 @@ import (
 	"monocle/internal/archive"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/journal"
 	"monocle/internal/lens/as2orglens"
 	"monocle/internal/lens/as2rellens"
 	"monocle/internal/lens/controllens"
@@ -18,6 +17,7 @@ import (
 	"monocle/internal/lens/files"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/lens/iplens"
+	"monocle/internal/lens/journallens"
 	"monocle/internal/lens/parselens"
 	"monocle/internal/lens/pfx2aslens"
 	"monocle/internal/lens/riblens"
@@ -51,6 +51,7 @@ func (a *App) handlers(ctx context.Context, access files.Access, options Options
 		Database: databaselens.Lens{Refresher: refresher, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
 		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher},
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
+		Journal:  journallens.Lens{Journal: catalog.Journal},
 		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
 		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},
@@ -67,12 +68,10 @@ func (a *App) handlers(ctx context.Context, access files.Access, options Options
 	if h.Auth, err = a.openAuth(ctx, options); err != nil {
 		return h, err
 	}
-	var events *journal.Journal
-	events, h.Journal = a.openJournal(options)
 	var feed *rislive.Feed
 	if feed, h.Live, err = a.openLive(options, rpki); err != nil {
 		return h, err
 	}
-	h.Watch, h.Incident, err = a.openWatches(ctx, options, events, feed, rpki, archives)
+	h.Watch, h.Incident, err = a.openWatches(ctx, options, catalog.Journal, feed, rpki, archives)
 	return h, err
 }

@@ -1,10 +1,30 @@
 package app
 
 import (
-	"monocle/gen/api"
+	"context"
+	"sync"
+
 	"monocle/internal/journal"
+	"monocle/internal/store"
 )
 
-func (a *App) openJournal(_ Options) (*journal.Journal, api.JournalHandler) {
-	return nil, struct{ api.JournalHandler }{}
+func (a *App) openJournal(db *store.DB, options Options) *journal.Journal {
+	cfg := a.config.Journal
+	j := journal.New(db, journal.Retention{MaxAge: cfg.MaxAge, MaxSize: cfg.MaxSize}, a.log)
+	if options.Serving {
+		a.inBackground(j.Sweep)
+	}
+	return j
+}
+
+// inBackground runs work until the App is closed.
+func (a *App) inBackground(work func(context.Context)) {
+	ctx, stop := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { work(ctx) })
+	a.closers = append(a.closers, func() error {
+		stop()
+		running.Wait()
+		return nil
+	})
 }

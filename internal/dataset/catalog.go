@@ -11,6 +11,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/fetch"
+	"monocle/internal/journal"
 	"monocle/internal/store"
 )
 
@@ -21,6 +22,7 @@ const trustFor = 4 * time.Millisecond
 // Options are what a Catalog is made of.
 type Options struct {
 	DB       *store.DB
+	Journal  *journal.Journal
 	Fetcher  *fetch.Fetcher
 	Datasets []Dataset
 	Log      *slog.Logger
@@ -75,28 +77,38 @@ type View struct {
 
 // Read calls read with a View, which lasts until it returns.
 func (c *Catalog) Read(ctx context.Context, read func(*View) error) error {
-	view := func(tx bun.Tx, records []record) error {
-		v := &View{tx: tx, infos: make(map[string]Info, len(c.Datasets))}
-		for _, d := range c.Datasets {
-			var r record
-			if i := slices.IndexFunc(records, func(r record) bool { return r.Name == d.Name() }); i >= 0 {
-				r = records[i]
-			}
-			v.infos[d.Name()] = r.info(d)
-		}
-		return read(v)
-	}
 	err := c.DB.View(ctx, func(ctx context.Context, tx bun.Tx) error {
-		var records []record
-		if err := tx.NewSelect().Model(&records).Scan(ctx); err != nil {
+		view, err := c.ViewIn(ctx, tx)
+		if err != nil {
 			return err
 		}
-		return view(tx, records)
+		return read(view)
 	})
 	if errors.Is(err, store.ErrAbsent) {
-		return view(bun.Tx{}, nil)
+		return read(c.view(bun.Tx{}, nil))
 	}
 	return err
+}
+
+// ViewIn returns the datasets as a transaction sees them.
+func (c *Catalog) ViewIn(ctx context.Context, tx bun.Tx) (*View, error) {
+	var records []record
+	if err := tx.NewSelect().Model(&records).Scan(ctx); err != nil {
+		return nil, err
+	}
+	return c.view(tx, records), nil
+}
+
+func (c *Catalog) view(tx bun.Tx, records []record) *View {
+	v := &View{tx: tx, infos: make(map[string]Info, len(c.Datasets))}
+	for _, d := range c.Datasets {
+		r := record{Name: d.Name()}
+		if i := slices.IndexFunc(records, func(r record) bool { return r.Name == d.Name() }); i >= 0 {
+			r = records[i]
+		}
+		v.infos[d.Name()] = r.info(d.TTL)
+	}
+	return v
 }
 
 // Info describes a dataset. If it is not loaded, the error is an *AbsentError.

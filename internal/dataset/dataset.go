@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
+
+	"monocle/internal/journal"
 )
 
 // Kind is what makes one dataset different from another.
@@ -23,7 +25,14 @@ type Loader interface {
 	// Read takes in one file. It is called for each, in order.
 	Read(ctx context.Context, in *Input) error
 	// Save replaces the dataset's rows with what was read.
-	Save(ctx context.Context, tx bun.Tx) (Summary, error)
+	Save(ctx context.Context, tx Tx) (Summary, error)
+}
+
+// Tx is the transaction that a refresh is saved in.
+type Tx struct {
+	bun.Tx
+	Journal *journal.Journal
+	Before  *View // the datasets as they were, until their rows are written
 }
 
 // Summary is what a Loader saved.

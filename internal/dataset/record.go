@@ -34,15 +34,15 @@ type record struct {
 	LastError   string
 }
 
-func (r record) info(d Dataset) Info {
+func (r record) info(ttl time.Duration) Info {
 	return Info{
 		Summary:     Summary{Count: r.RowCount, MadeAt: fromMillis(r.MadeAt), Facts: r.Facts},
-		Name:        d.Name(),
+		Name:        r.Name,
 		Version:     r.Version,
 		SkippedRows: r.SkippedRows,
 		LoadedAt:    fromMillis(r.LoadedAt),
 		RefreshedAt: fromMillis(r.RefreshedAt),
-		TTL:         d.TTL,
+		TTL:         ttl,
 		Origins:     r.Origins,
 		LastError:   r.LastError,
 	}
@@ -63,8 +63,8 @@ func toMillis(t time.Time) int64 {
 }
 
 // amend changes a dataset's record, in one transaction with whatever else
-// change writes.
-func (c *Catalog) amend(ctx context.Context, name string, change func(context.Context, bun.Tx, *record) error) error {
+// change writes and with the event that tells of it.
+func (c *Catalog) amend(ctx context.Context, name, event string, change func(context.Context, bun.Tx, *record) error) error {
 	defer c.forget()
 	return c.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
 		r := &record{Name: name}
@@ -74,7 +74,9 @@ func (c *Catalog) amend(ctx context.Context, name string, change func(context.Co
 		if err := change(ctx, tx, r); err != nil {
 			return err
 		}
-		_, err := tx.NewInsert().Model(r).On("CONFLICT (name) DO UPDATE").Exec(ctx)
-		return err
+		if _, err := tx.NewInsert().Model(r).On("CONFLICT (name) DO UPDATE").Exec(ctx); err != nil {
+			return err
+		}
+		return c.Journal.Publish(ctx, tx, StatusTopic, event, r.statusEvent())
 	})
 }

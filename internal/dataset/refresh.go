@@ -28,14 +28,14 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	defer unlock()
 
 	changed, err := c.refresh(ctx, j, d)
-	if c.LongLived {
-		debug.FreeOSMemory() // the rows that were read are most of the heap
+	if c.LongLived && time.Since(j.began) > 100*time.Millisecond {
+		debug.FreeOSMemory() // unless it was quick, the rows that were read are most of the heap
 	}
 	if err != nil {
 		// Neither a cancel nor a refused location says anything about the dataset.
 		if ctx.Err() == nil && !errors.Is(err, fetch.ErrDenied) {
 			// If this fails too, it is for the reason that is being returned.
-			_ = c.amend(ctx, j.Name, func(_ context.Context, _ bun.Tx, r *record) error {
+			_ = c.amend(ctx, j.Name, eventFailed, func(_ context.Context, _ bun.Tx, r *record) error {
 				r.LastError = strings.ReplaceAll(err.Error(), "\x00", "")
 				return nil
 			})
@@ -73,7 +73,7 @@ func (c *Catalog) refresh(ctx context.Context, j *job, d Dataset) (changed bool,
 			return false, err
 		}
 		if same {
-			return false, c.amend(ctx, j.Name, func(_ context.Context, _ bun.Tx, r *record) error {
+			return false, c.amend(ctx, j.Name, eventUnchanged, func(_ context.Context, _ bun.Tx, r *record) error {
 				r.RefreshedAt, r.LastError = time.Now().UnixMilli(), ""
 				return nil
 			})
@@ -84,8 +84,12 @@ func (c *Catalog) refresh(ctx context.Context, j *job, d Dataset) (changed bool,
 	}
 
 	j.reach(Progress{Name: j.Name, Stage: Saving, Rows: l.rows})
-	return true, c.amend(ctx, j.Name, func(ctx context.Context, tx bun.Tx, r *record) error {
-		summary, err := l.loader.Save(ctx, tx)
+	return true, c.amend(ctx, j.Name, eventRefreshed, func(ctx context.Context, tx bun.Tx, r *record) error {
+		before, err := c.ViewIn(ctx, tx)
+		if err != nil {
+			return err
+		}
+		summary, err := l.loader.Save(ctx, Tx{tx, c.Journal, before})
 		if err == nil {
 			err = l.check(summary.Count, r.RowCount)
 		}

@@ -16,8 +16,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uptrace/bun"
-
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/datasettest"
 	"monocle/internal/store"
@@ -42,11 +40,11 @@ func (l *numbers) Read(_ context.Context, in *dataset.Input) error {
 	})
 }
 
-func (l *numbers) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+func (l *numbers) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
 	if _, err := tx.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS numbers (n)"); err != nil {
 		return dataset.Summary{}, err
 	}
-	err := store.Replace(ctx, tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) { values[0] = int64(l.read[i]) })
+	err := store.Replace(ctx, tx.Tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) { values[0] = int64(l.read[i]) })
 	return dataset.Summary{Count: int64(len(l.read))}, err
 }
 

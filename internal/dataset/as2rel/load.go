@@ -8,8 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/uptrace/bun"
-
 	"monocle/internal/dataset"
 	"monocle/internal/store"
 )
@@ -115,10 +113,10 @@ func merge(claims []claim) Link {
 	return Link{claims[0].low, n}
 }
 
-func (l *loader) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
 	links := l.links()
 	columns := []string{"asn", "neighbour", "role", "adjacent", "provider", "customer"}
-	err := store.Replace(ctx, tx, "as2rel", columns, len(links), func(i int, values []any) {
+	err := store.Replace(ctx, tx.Tx, "as2rel", columns, len(links), func(i int, values []any) {
 		link := links[i]
 		values[0], values[1], values[2] = int64(link.From), int64(link.ASN), int64(link.Role)
 		values[3], values[4], values[5] = int64(link.Seen.Adjacent), int64(link.Seen.AsProvider), int64(link.Seen.AsCustomer)

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json"
-	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
 	"monocle/internal/store"
@@ -90,7 +89,7 @@ func (l *loader) finish() []*AS {
 	return ases
 }
 
-func (l *loader) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
 	ases := l.finish()
 	details := make([]string, len(ases))
 	for i, a := range ases {
@@ -101,14 +100,14 @@ func (l *loader) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
 		details[i] = string(text)
 	}
 	columns := []string{"asn", "search_keys", "country", "name", "holder", "display_name"}
-	err := store.Replace(ctx, tx, "asinfo", columns, len(ases), func(i int, values []any) {
+	err := store.Replace(ctx, tx.Tx, "asinfo", columns, len(ases), func(i int, values []any) {
 		a := ases[i]
 		copy(values, []any{int64(a.ASN), a.searchKeys(), a.Country, a.Name, a.Holder, a.displayName()})
 	})
 	if err != nil {
 		return dataset.Summary{}, err
 	}
-	err = store.Replace(ctx, tx, "asinfo_details", []string{"asn", "details"}, len(ases), func(i int, values []any) {
+	err = store.Replace(ctx, tx.Tx, "asinfo_details", []string{"asn", "details"}, len(ases), func(i int, values []any) {
 		values[0], values[1] = int64(ases[i].ASN), details[i]
 	})
 	return dataset.Summary{Count: int64(len(ases))}, err

@@ -10,6 +10,7 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/fetch"
+	"monocle/internal/journal"
 	"monocle/internal/store"
 )
 
@@ -32,6 +33,7 @@ func Open(tb testing.TB, dir string, options dataset.Options) *dataset.Catalog {
 	}
 	options.DB, options.Fetcher = db, fetch.New(fetch.Options{SpoolDir: dir})
 	options.Log = slog.New(slog.NewTextHandler(tb.Output(), nil))
+	options.Journal = journal.New(db, journal.Retention{}, options.Log)
 	c := dataset.NewCatalog(options)
 	tb.Cleanup(func() { _, _ = c.Close(), db.Close() })
 	return c

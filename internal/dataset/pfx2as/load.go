@@ -11,8 +11,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/uptrace/bun"
-
 	"monocle/internal/dataset"
 	"monocle/internal/store"
 )
@@ -101,9 +99,9 @@ func merge(rows []row, combine func(a, b uint32) uint32) []row {
 	return merged
 }
 
-func (l *loader) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
 	rows := merge(l.rows, sum) // each file has observers of its own
-	err := store.Replace(ctx, tx, "pfx2as", []string{"prefix", "asn", "in_set", "observers"}, len(rows), func(i int, values []any) {
+	err := store.Replace(ctx, tx.Tx, "pfx2as", []string{"prefix", "asn", "in_set", "observers"}, len(rows), func(i int, values []any) {
 		r := rows[i]
 		values[0], values[1], values[2], values[3] = store.PrefixKey(r.prefix()), int64(r.ASN), r.InSet, int64(r.Observers)
 	})

@@ -46,16 +46,19 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	})
 }
 
-func (l *loader) Save(ctx context.Context, tx bun.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
 	p, asOf, err := l.inputs.Result()
 	if err == nil {
-		err = saveBlocks(ctx, tx, p.VRPs)
+		err = publishChanges(ctx, tx, p, asOf)
 	}
 	if err == nil {
-		err = saveOrigins(ctx, tx, p.VRPs)
+		err = saveBlocks(ctx, tx.Tx, p.VRPs)
 	}
 	if err == nil {
-		err = saveASPAs(ctx, tx, p.ASPAs)
+		err = saveOrigins(ctx, tx.Tx, p.VRPs)
+	}
+	if err == nil {
+		err = saveASPAs(ctx, tx.Tx, p.ASPAs)
 	}
 	return dataset.Summary{Count: int64(len(p.VRPs)), MadeAt: asOf, Facts: map[string]int64{FactASPAs: int64(len(p.ASPAs))}}, err
 }

@@ -1690,7 +1690,61 @@ class Event(TypedDict):
     type: str
     """What kind of event it is, within its topic."""
     data: dict[str, Any]
-    """Its content, which depends on `type`."""
+    """Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent` or `Incident`, by topic and
+    `type`.
+    """
+
+
+class ASPA(TypedDict):
+    """The providers that an AS has declared."""
+
+    customer_asn: ASN
+    """The AS that made the declaration."""
+    provider_asns: list[ASN]
+    """Its providers; 0 alone means that it has none."""
+
+
+class RPKIChanges(TypedDict):
+    """The data of a `changes` event on `rpki.updates`. Apply the removals first."""
+
+    removed_vrps: list[ROA]
+    """The VRPs that are gone."""
+    removed_aspas: list[ASPA]
+    """The ASPAs that are gone, or have changed."""
+    added_vrps: list[ROA]
+    """The VRPs that are new."""
+    added_aspas: list[ASPA]
+    """The ASPAs that are new, or have changed."""
+    more: bool
+    """Whether the next event belongs to the same refresh."""
+    as_of: NotRequired[str]
+    """When the new data was made, if it says (RFC 3339)."""
+
+
+class RPKIReload(TypedDict):
+    """The data of a `reload` event on `rpki.updates`: read everything again."""
+
+    vrp_count: int
+    """How many VRPs there now are."""
+    aspa_count: int
+    """How many ASPAs there now are."""
+    as_of: NotRequired[str]
+    """When the new data was made, if it says (RFC 3339)."""
+
+
+class RefreshEvent(TypedDict):
+    """The data of an event on `database.status`: a dataset as a refresh left it."""
+
+    source: str
+    """The dataset."""
+    count: int
+    """The rows that it holds."""
+    skipped_rows: int
+    """The bad rows that its last load left out."""
+    as_of: NotRequired[str]
+    """When its data was made or, if it does not say, loaded (RFC 3339)."""
+    error: NotRequired[str]
+    """Why the refresh failed."""
 
 
 class EventBatch(TypedDict):
@@ -2176,15 +2230,6 @@ class RIBResult(TypedDict):
     """The moment (RFC 3339)."""
     tables: list[RIBTable]
     """Each collector, by name. Under `max_results`, those that were not reached are left out."""
-
-
-class ASPA(TypedDict):
-    """The providers that an AS has declared."""
-
-    customer_asn: ASN
-    """The AS that made the declaration."""
-    provider_asns: list[ASN]
-    """Its providers; 0 alone means that it has none."""
 
 
 class Route(TypedDict):

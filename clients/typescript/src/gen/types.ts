@@ -1266,8 +1266,51 @@ export interface Event {
   time: string;
   /** What kind of event it is, within its topic. */
   type: string;
-  /** Its content, which depends on `type`. */
+  /**
+   * Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent` or `Incident`, by topic and
+   * `type`.
+   */
   data: { [key: string]: unknown };
+}
+
+/** The data of a `changes` event on `rpki.updates`. Apply the removals first. */
+export interface RPKIChanges {
+  /** The VRPs that are gone. */
+  removed_vrps: ROA[];
+  /** The ASPAs that are gone, or have changed. */
+  removed_aspas: ASPA[];
+  /** The VRPs that are new. */
+  added_vrps: ROA[];
+  /** The ASPAs that are new, or have changed. */
+  added_aspas: ASPA[];
+  /** Whether the next event belongs to the same refresh. */
+  more: boolean;
+  /** When the new data was made, if it says (RFC 3339). */
+  as_of?: string;
+}
+
+/** The data of a `reload` event on `rpki.updates`: read everything again. */
+export interface RPKIReload {
+  /** How many VRPs there now are. */
+  vrp_count: number;
+  /** How many ASPAs there now are. */
+  aspa_count: number;
+  /** When the new data was made, if it says (RFC 3339). */
+  as_of?: string;
+}
+
+/** The data of an event on `database.status`: a dataset as a refresh left it. */
+export interface RefreshEvent {
+  /** The dataset. */
+  source: string;
+  /** The rows that it holds. */
+  count: number;
+  /** The bad rows that its last load left out. */
+  skipped_rows: number;
+  /** When its data was made or, if it does not say, loaded (RFC 3339). */
+  as_of?: string;
+  /** Why the refresh failed. */
+  error?: string;
 }
 
 /** The next events. */
