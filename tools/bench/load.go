@@ -4,39 +4,11 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"net"
-	"net/http"
-	"os"
 	"time"
 
 	"github.com/lxzan/gws"
 	"golang.org/x/sync/errgroup"
 )
-
-// echoArg makes this program a bare gws echo server: the most that any method
-// could do.
-const echoArg = "echo-server"
-
-type echo struct{ gws.BuiltinEventHandler }
-
-func (echo) OnMessage(conn *gws.Conn, m *gws.Message) {
-	defer m.Close()
-	_ = conn.WriteMessage(m.Opcode, m.Bytes()) // the client notices a failure
-}
-
-func serveEcho() error {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(os.Stderr, "ws://%s/ws\n", listener.Addr())
-	upgrader := gws.NewUpgrader(echo{}, nil)
-	return http.Serve(listener, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if conn, err := upgrader.Upgrade(w, r); err == nil {
-			conn.ReadLoop()
-		}
-	}))
-}
 
 // A load is a fixed number of requests, and how many are in flight at once.
 type load struct {

@@ -21,6 +21,7 @@ import (
 
 var suites = map[string]func(context.Context, *bench) error{
 	"datasets":  datasetsSuite,
+	"events":    eventsSuite,
 	"pandas":    pandasSuite,
 	"search":    searchSuite,
 	"text":      textSuite,
@@ -49,8 +50,8 @@ func run() error {
 	if len(os.Args) == 3 && os.Args[1] == decompressArg {
 		return decompressOnly(os.Args[2])
 	}
-	if len(os.Args) == 2 && os.Args[1] == echoArg {
-		return serveEcho()
+	if len(os.Args) == 2 && bareServers[os.Args[1]] != nil {
+		return serveBare(bareServers[os.Args[1]])
 	}
 
 	b := &bench{report: report{w: os.Stdout}}

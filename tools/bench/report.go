@@ -61,8 +61,20 @@ func (r *report) memory(input, measure string, peak, under int64) {
 		r.skip(input, measure, "this system does not report it")
 		return
 	}
-	r.row(input, measure, "", "", fmt.Sprintf("%.0f MB", float64(peak)/megabyte), fmt.Sprintf("< %d MB", under/megabyte), peak < under)
+	r.row(input, measure, "", "", megabytes(peak), fmt.Sprintf("< %d MB", under/megabyte), peak < under)
 }
+
+// growth reports how many times as much memory a larger job took.
+func (r *report) growth(input, measure string, large, small int64, atMost float64) {
+	if small == 0 {
+		r.skip(input, measure, "this system does not report it")
+		return
+	}
+	ratio := float64(large) / float64(small)
+	r.row(input, measure, megabytes(large), megabytes(small), fmt.Sprintf("%.2fx the memory", ratio), fmt.Sprintf("≤ %gx", atMost), ratio <= atMost)
+}
+
+func megabytes(size int64) string { return fmt.Sprintf("%.0f MB", float64(size)/megabyte) }
 
 func millis(d time.Duration) string {
 	return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
