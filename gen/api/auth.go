@@ -33,7 +33,7 @@ type AuthLoginResult struct {
 	// False if the server needs no sign-in, and so ignored the token.
 	Authenticated bool `json:"authenticated"`
 
-	// The token's name, or the JWT's subject.
+	// The token's name, or the JWT's `preferred_username` or subject.
 	User string `json:"user,omitzero"`
 
 	// The roles that the caller has.

@@ -44,6 +44,9 @@ type SystemInfoResult struct {
 	// The limits that the server is configured with.
 	Limits ServerLimits `json:"limits"`
 
+	// Who the caller has signed in as.
+	User string `json:"user,omitzero"`
+
 	// The roles that the caller has.
 	Roles []Role `json:"roles"`
 }
@@ -77,10 +80,10 @@ type ServerLimits struct {
 	// The largest request, in bytes.
 	MaxMessageSize int64 `json:"max_message_size"`
 
-	// Connections at once from an address that is not exempt.
+	// Connections at once from an address or user that is not exempt.
 	ConnectionsPerAddress int64 `json:"connections_per_address"`
 
-	// Requests a minute from an address that is not exempt.
+	// Requests a minute from an address or user that is not exempt.
 	RequestsPerMinute int64 `json:"requests_per_minute"`
 }
 

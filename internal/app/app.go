@@ -33,11 +33,13 @@ type Options struct {
 
 // App is every method, ready to be called in process or served.
 type App struct {
-	config  *config.Config
-	log     *slog.Logger
-	catalog *dataset.Catalog
-	server  *rpc.Server
-	closers []func() error
+	config   *config.Config
+	log      *slog.Logger
+	catalog  *dataset.Catalog
+	server   *rpc.Server
+	tokens   auth.Tokens
+	verifier *auth.Verifier // nil unless it serves callers who must sign in
+	closers  []func() error
 }
 
 // New builds an App. The caller must Close it.
@@ -50,6 +52,9 @@ func New(ctx context.Context, cfg *config.Config, options Options) (*App, error)
 }
 
 func (a *App) build(ctx context.Context, options Options) (err error) {
+	if err := a.openTokens(); err != nil {
+		return err
+	}
 	var demoDir string
 	if options.Demo {
 		if demoDir, err = a.useDemo(); err != nil {
@@ -68,6 +73,11 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 	})}
 	if access.Clients, err = a.clientPolicy(options, demoDir); err != nil {
 		return err
+	}
+	if options.Serving && cfg.Auth.Required {
+		if err := a.requireSignIn(access.Fetcher); err != nil {
+			return err
+		}
 	}
 	if err := a.openCatalog(access.Fetcher, options); err != nil {
 		return err

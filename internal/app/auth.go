@@ -1,11 +1,60 @@
 package app
 
 import (
-	"context"
+	"net"
 
-	"monocle/gen/api"
+	"monocle/internal/auth"
+	"monocle/internal/fetch"
+	"monocle/internal/rpc"
+	"monocle/internal/store"
 )
 
-func (a *App) openAuth(_ context.Context, _ Options) (api.AuthHandler, error) {
-	return struct{ api.AuthHandler }{}, nil
+// openTokens comes before the demo moves the data directory, so that a demo
+// takes the tokens that 'monocle token create' made.
+func (a *App) openTokens() error {
+	db, err := store.New(a.config.DataDir)
+	if err == nil {
+		a.tokens, a.closers = auth.Tokens{DB: db}, append(a.closers, db.Close)
+	}
+	return err
 }
+
+// Tokens returns the static tokens. Managing them is no method, so that a
+// stolen token cannot make more.
+func (a *App) Tokens() auth.Tokens { return a.tokens }
+
+func (a *App) requireSignIn(fetcher *fetch.Fetcher) (err error) {
+	var issuer *auth.Issuer
+	if oidc := a.config.Auth.OIDC; oidc.Issuer != "" {
+		if issuer, err = auth.NewIssuer(auth.IssuerOptions{
+			URL: oidc.Issuer, Audience: oidc.Audience, KeysURL: oidc.JWKSURL, Algorithms: oidc.Algorithms, RolesClaim: oidc.RolesClaim,
+			Roles:   map[rpc.Role][]string{rpc.Read: oidc.RoleMap.Read, rpc.Write: oidc.RoleMap.Write},
+			Fetcher: fetcher, Log: a.log,
+		}); err != nil {
+			return err
+		}
+	}
+	a.verifier = auth.NewVerifier(a.tokens, issuer, a.log)
+	a.inBackground(a.verifier.WatchRevocations)
+	return nil
+}
+
+func (a *App) gate(listener net.Listener) *auth.Gate {
+	cfg := a.config.Server
+	host, _, _ := net.SplitHostPort(listener.Addr().String())
+	gate := &auth.Gate{
+		LoopbackOnly: auth.IsLoopback(host),
+		Origins:      cfg.AllowOrigins,
+		Hostnames:    append([]string{cfg.Address}, cfg.Hostnames...),
+		Exempt:       a.config.Limits.Exempt,
+		Proxies:      cfg.TrustedProxies,
+		Verifier:     a.verifier,
+	}
+	if a.verifier != nil && !gate.LoopbackOnly && !a.UsesTLS() && len(cfg.TrustedProxies) == 0 {
+		a.log.Warn("tokens will cross the network in the clear; set server.tls_cert and server.tls_key, or use a proxy that has TLS")
+	}
+	return gate
+}
+
+// UsesTLS reports whether clients must connect with TLS.
+func (a *App) UsesTLS() bool { return a.config.Server.TLSCert != "" }

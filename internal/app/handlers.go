@@ -9,6 +9,7 @@ import (
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/as2orglens"
 	"monocle/internal/lens/as2rellens"
+	"monocle/internal/lens/authlens"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/countrylens"
 	"monocle/internal/lens/databaselens"
@@ -46,6 +47,7 @@ func (a *App) handlers(ctx context.Context, access files.Access, options Options
 	h = api.Handlers{
 		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
 		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
+		Auth:     authlens.Lens{Verifier: a.verifier},
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
 		Database: databaselens.Lens{Refresher: refresher, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
@@ -57,16 +59,13 @@ func (a *App) handlers(ctx context.Context, access files.Access, options Options
 		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},
 		Search:   searchlens.Lens{Archive: archives, RPKI: rpki, MaxWindow: cfg.Search.MaxWindow},
 		RPKI:     rpkilens.Lens{Data: rpki},
-		System: systemlens.Lens{Demo: options.Demo, AuthRequired: cfg.Auth.Required(), Limits: api.ServerLimits{
+		System: systemlens.Lens{Demo: options.Demo, AuthRequired: a.verifier != nil, Limits: api.ServerLimits{
 			MaxConcurrentOps:      int64(cfg.Server.MaxConcurrentOps),
 			MaxMessageSize:        int64(cfg.Server.MaxMessageSize),
 			ConnectionsPerAddress: int64(cfg.Limits.ConnectionsPerAddress),
 			RequestsPerMinute:     int64(cfg.Limits.RequestsPerMinute),
 		}},
 		Time: timelens.Lens{},
-	}
-	if h.Auth, err = a.openAuth(ctx, options); err != nil {
-		return h, err
 	}
 	var feed *rislive.Feed
 	if feed, h.Live, err = a.openLive(options, rpki); err != nil {

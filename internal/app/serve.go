@@ -2,6 +2,7 @@ package app
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -21,10 +22,20 @@ import (
 
 // Listen opens the configured address.
 func (a *App) Listen(ctx context.Context) (net.Listener, error) {
+	var secure *tls.Config
+	if a.UsesTLS() {
+		var err error
+		if secure, err = auth.TLSConfig(a.config.Server.TLSCert, a.config.Server.TLSKey, a.log); err != nil {
+			return nil, err
+		}
+	}
 	address := net.JoinHostPort(a.config.Server.Address, strconv.Itoa(a.config.Server.Port))
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, fmt.Errorf("%s is already in use; stop what is using it, or choose another --port", address)
+	}
+	if err == nil && secure != nil {
+		listener = tls.NewListener(listener, secure)
 	}
 	return listener, err
 }
@@ -32,13 +43,7 @@ func (a *App) Listen(ctx context.Context) (net.Listener, error) {
 // Serve answers clients until ctx ends, and then shuts down in good order.
 func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 	cfg := a.config.Server
-	host, _, _ := net.SplitHostPort(listener.Addr().String())
-	gate := &auth.Gate{
-		LoopbackOnly: auth.IsLoopback(host),
-		Origins:      cfg.AllowOrigins,
-		Hostnames:    append([]string{cfg.Address}, cfg.Hostnames...),
-		Exempt:       a.config.Limits.Exempt,
-	}
+	gate := a.gate(listener)
 	hub := socket.NewHub(socket.Options{
 		MaxMessageSize: cfg.MaxMessageSize,
 		PingInterval:   cfg.PingInterval,

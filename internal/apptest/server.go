@@ -3,7 +3,9 @@
 package apptest
 
 import (
+	"bytes"
 	"context"
+	"io"
 	"log/slog"
 	"maps"
 	"path/filepath"
@@ -12,6 +14,7 @@ import (
 	"testing"
 
 	"monocle/internal/app"
+	"monocle/internal/auth"
 	"monocle/internal/config"
 )
 
@@ -23,8 +26,11 @@ type Server struct {
 	Addr string // host:port
 	URL  string // of the WebSocket
 	// Stop shuts the server down, and returns when it has.
-	Stop func()
-	t    testing.TB
+	Stop   func()
+	Tokens auth.Tokens
+	// Log may be read once the server has stopped.
+	Log *bytes.Buffer
+	t   testing.TB
 }
 
 // Start starts a server with no data.
@@ -48,7 +54,8 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	if err != nil {
 		t.Fatal(err)
 	}
-	options.Serving, options.Log = true, slog.New(slog.NewTextHandler(t.Output(), nil))
+	log := new(bytes.Buffer)
+	options.Serving, options.Log = true, slog.New(slog.NewTextHandler(io.MultiWriter(t.Output(), log), &slog.HandlerOptions{Level: cfg.LogLevel}))
 	a, err := app.New(t.Context(), cfg, options)
 	if err != nil {
 		t.Fatal(err)
@@ -62,7 +69,7 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	served := make(chan error, 1)
 	go func() { served <- a.Serve(ctx, listener) }()
 
-	s := &Server{Addr: listener.Addr().String(), URL: "ws://" + listener.Addr().String() + "/ws", t: t}
+	s := &Server{Addr: listener.Addr().String(), URL: "ws://" + listener.Addr().String() + "/ws", Tokens: a.Tokens(), Log: log, t: t}
 	s.Stop = sync.OnceFunc(func() {
 		cancel()
 		if err := <-served; err != nil {

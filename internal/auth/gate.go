@@ -2,7 +2,6 @@
 package auth
 
 import (
-	"fmt"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -23,9 +22,14 @@ type Gate struct {
 	Hostnames []string
 	// Exempt addresses are spared the limits on connections and requests.
 	Exempt []netip.Prefix
+	// Proxies are trusted to say, in X-Forwarded-For, whom they speak for.
+	Proxies []netip.Prefix
+	// Verifier is nil unless callers must sign in.
+	Verifier *Verifier
 }
 
-// Admit returns the caller of r, or a PERMISSION_DENIED error.
+// Admit returns the caller of r, who may have yet to sign in. It refuses a
+// foreign page or host name, and a bad token.
 func (g *Gate) Admit(r *http.Request) (rpc.Caller, error) {
 	// A page can point its own DNS name at 127.0.0.1; Host then gives it away.
 	ownHost := g.isOwnHost(r.Host)
@@ -38,20 +42,26 @@ func (g *Gate) Admit(r *http.Request) (rpc.Caller, error) {
 			"pages from %q may not call this server; add the origin to server.allow_origins", origin)
 	}
 
-	peer, err := netip.ParseAddrPort(r.RemoteAddr)
+	addr, err := g.ClientAddr(r)
 	if err != nil {
-		return rpc.Caller{}, fmt.Errorf("client address: %w", err)
+		return rpc.Caller{}, err
 	}
-	addr := peer.Addr().Unmap().WithZone("")
 	// Such a request comes from loopback on behalf of somebody else.
 	relayed := addr.IsLoopback() && (cameThroughProxy(r) || !ownHost)
 
-	caller := rpc.Caller{Roles: []rpc.Role{rpc.Read}}
-	if addr.IsLoopback() && !relayed {
-		caller.Roles = append(caller.Roles, rpc.Write)
-	}
-	if relayed || !slices.ContainsFunc(g.Exempt, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+	var caller rpc.Caller
+	if relayed || !within(g.Exempt, addr) {
 		caller.Account = accountOf(addr)
+	}
+	switch token, shown := bearer(r.Header.Get("Authorization")); {
+	case g.Verifier != nil && shown:
+		return g.Verifier.SignIn(r.Context(), caller, token)
+	case g.Verifier != nil:
+		caller.MustSignIn = true
+	case addr.IsLoopback() && !relayed:
+		caller.Roles = []rpc.Role{rpc.Read, rpc.Write}
+	default:
+		caller.Roles = []rpc.Role{rpc.Read}
 	}
 	return caller, nil
 }
@@ -62,19 +72,6 @@ func accountOf(addr netip.Addr) string {
 		return netip.PrefixFrom(addr, 64).Masked().String()
 	}
 	return addr.String()
-}
-
-func cameThroughProxy(r *http.Request) bool {
-	for name := range r.Header {
-		switch name {
-		case "Forwarded", "Via", "X-Real-Ip", "X-Client-Ip", "True-Client-Ip", "Cf-Connecting-Ip":
-			return true
-		}
-		if strings.HasPrefix(name, "X-Forwarded-") {
-			return true
-		}
-	}
-	return false
 }
 
 func (g *Gate) isOwnHost(hostport string) bool {

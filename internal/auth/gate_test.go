@@ -29,6 +29,11 @@ func TestAdmit(t *testing.T) {
 		"remote":                {public: true, from: "192.0.2.1:1", host: "localhost", rights: reads, countsAs: "192.0.2.1"},
 		"remote IPv6":           {public: true, from: "[2001:db8::5]:1", host: "x", rights: reads, countsAs: "2001:db8::/64"},
 		"remote but exempt":     {public: true, from: "198.51.100.7:1", host: "x", rights: reads},
+		"trusted proxy":         {public: true, from: "203.0.113.1:1", host: "x", header: http.Header{"X-Forwarded-For": {"198.51.100.7, 192.0.2.9:443", "203.0.113.2"}}, rights: reads, countsAs: "192.0.2.9"},
+		"exempt behind one":     {public: true, from: "203.0.113.1:1", host: "x", header: http.Header{"X-Forwarded-For": {"198.51.100.7"}}, rights: reads},
+		"loopback behind one":   {public: true, from: "203.0.113.1:1", host: "localhost", header: http.Header{"X-Forwarded-For": {"127.0.0.1"}}, rights: reads, countsAs: "127.0.0.1"},
+		"nonsense behind one":   {public: true, from: "203.0.113.1:1", host: "x", header: http.Header{"X-Forwarded-For": {"192.0.2.9, unknown"}}, rights: reads, countsAs: "203.0.113.1"},
+		"untrusted proxy":       {public: true, from: "192.0.2.1:1", host: "x", header: http.Header{"X-Forwarded-For": {"198.51.100.7"}}, rights: reads, countsAs: "192.0.2.1"},
 		"local page":            {from: "127.0.0.1:1", host: "localhost", header: http.Header{"Origin": {"http://localhost:5173"}}, rights: writes},
 		"configured page":       {from: "127.0.0.1:1", host: "localhost", header: http.Header{"Origin": {"https://ui.example"}}, rights: writes},
 		"the server's own page": {public: true, from: "192.0.2.1:1", host: "a.example:8800", header: http.Header{"Origin": {"http://a.example:8800"}}, rights: reads, countsAs: "192.0.2.1"},
@@ -39,6 +44,7 @@ func TestAdmit(t *testing.T) {
 		gate := auth.Gate{
 			LoopbackOnly: !c.public,
 			Origins:      []string{"https://UI.example/"},
+			Proxies:      []netip.Prefix{netip.MustParsePrefix("203.0.113.0/24")},
 			Hostnames:    []string{"bgp.example"},
 			Exempt:       []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128"), netip.MustParsePrefix("198.51.100.0/24")},
 		}

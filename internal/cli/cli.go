@@ -49,6 +49,7 @@ type cli struct {
 	Env
 	configFile string
 	remote     string
+	token      string
 	format     string
 	json       bool
 	debug      bool
@@ -77,6 +78,7 @@ func (c *cli) root() *cobra.Command {
 	flags.StringVar(&c.configFile, "config", "", configUsage)
 	flags.String("data-dir", "", "keep Monocle's data in this `directory`")
 	flags.StringVar(&c.remote, "remote", "", "ask the server at this `URL` instead of working here")
+	flags.StringVar(&c.token, "token", "", "sign in to --remote with this `token`; MONOCLE_TOKEN keeps it out of the process list")
 	flags.StringVar(&c.format, "format", "", "table, markdown, csv, psv, json, json-pretty or json-line")
 	flags.BoolVar(&c.json, "json", false, "the same as --format json-pretty")
 	flags.BoolVar(&c.debug, "debug", false, "log in detail")
@@ -100,6 +102,8 @@ func flagName(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		return "community"
 	case "remote-url": // as BGPKIT Monocle has it
 		return "remote"
+	case "remote-token":
+		return "token"
 	}
 	return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
 }

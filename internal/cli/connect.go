@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -16,14 +17,18 @@ import (
 
 // settingFlags names the setting that each flag overrides.
 var settingFlags = map[string]string{
-	"data-dir":    "data_dir",
-	"archive":     "search.archives",
-	"cache-dir":   "cache_dir",
-	"concurrency": "search.concurrency",
-	"address":     "server.address",
-	"port":        "server.port",
-	"mrt-dir":     "server.mrt_dirs",
-	"allow-host":  "server.allow_hosts",
+	"data-dir":      "data_dir",
+	"archive":       "search.archives",
+	"cache-dir":     "cache_dir",
+	"concurrency":   "search.concurrency",
+	"address":       "server.address",
+	"port":          "server.port",
+	"mrt-dir":       "server.mrt_dirs",
+	"allow-host":    "server.allow_hosts",
+	"auth":          "auth.required",
+	"tls-cert":      "server.tls_cert",
+	"tls-key":       "server.tls_key",
+	"trusted-proxy": "server.trusted_proxies",
 }
 
 func (c *cli) loadConfig(cmd *cobra.Command) (*config.Config, error) {
@@ -77,7 +82,8 @@ func (c *cli) calling(run func(ctx context.Context, client rpc.Client, args []st
 				return misusef("--%s is for the server to set, and cannot go with --remote", name)
 			}
 		}
-		client, err := ws.NewClient(c.remote)
+		fromEnv, _ := c.LookupEnv("MONOCLE_TOKEN")
+		client, err := ws.NewClient(c.remote, cmp.Or(c.token, fromEnv))
 		if err != nil {
 			return misusef("--remote: %w", err)
 		}

@@ -46,6 +46,9 @@ func (c *cli) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.InvalidParams {
 		message, misuse = asFlagError(cmd, e), true
 	}
+	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.Unauthenticated {
+		message += "\nthe command line takes a token from MONOCLE_TOKEN or --token"
+	}
 	for line := range strings.Lines(message) {
 		c.notef("%s", strings.TrimSpace(line))
 	}

@@ -25,8 +25,12 @@ func (c *cli) serverCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				url := fmt.Sprintf("ws://%s/ws", listener.Addr())
-				fmt.Fprintf(c.Stderr, "Monocle is listening on %s\nIts console is at http://%s/\n", url, listener.Addr())
+				s := ""
+				if a.UsesTLS() {
+					s = "s"
+				}
+				url := fmt.Sprintf("ws%s://%s/ws", s, listener.Addr())
+				fmt.Fprintf(c.Stderr, "Monocle is listening on %s\nIts console is at http%s://%s/\n", url, s, listener.Addr())
 				if options.Demo {
 					fmt.Fprintf(c.Stderr, demoBanner, demo.UpdatesFile, url)
 				}
@@ -40,6 +44,10 @@ func (c *cli) serverCommand() *cobra.Command {
 	flags.StringArray("mrt-dir", nil, "let clients read files under this `directory` (default: the working directory, on loopback only)")
 	flags.StringSlice("allow-host", nil, "let clients' URLs name this private or loopback `host`, host:port or prefix")
 	flags.StringArray("archive", nil, "search this local `directory`, not the public archives")
+	flags.Bool("auth", false, "make every client sign in; see 'monocle token'")
+	flags.String("tls-cert", "", "serve TLS with the certificate chain in this PEM `file`")
+	flags.String("tls-key", "", "the PEM `file` with its private key")
+	flags.StringSlice("trusted-proxy", nil, "believe X-Forwarded-For from this `address` or prefix")
 	flags.BoolVar(&options.Demo, "demo", false, "serve synthetic data to try things on, leaving the real database alone")
 	return cmd
 }

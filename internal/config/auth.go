@@ -1,7 +1,44 @@
 package config
 
-// Auth is the [auth] table.
-type Auth struct{}
+import "errors"
 
-// Required reports whether callers must sign in.
-func (Auth) Required() bool { return false }
+// Auth is the [auth] table.
+type Auth struct {
+	Required bool `key:"required" default:"false"` // Load sets it if there is an issuer
+	OIDC     OIDC `key:"oidc"`
+}
+
+// OIDC is the [auth.oidc] table.
+type OIDC struct {
+	Issuer     string   `key:"issuer"`
+	Audience   string   `key:"audience"`
+	JWKSURL    string   `key:"jwks_url" kind:"location"`
+	Algorithms []string `key:"algorithms" default:"RS256,ES256"`
+	RolesClaim string   `key:"roles_claim"`
+	RoleMap    RoleMap  `key:"role_map"`
+}
+
+// RoleMap is the [auth.oidc.role_map] table: the issuer's roles that give each of ours.
+type RoleMap struct {
+	Read  []string `key:"read" default:"read,write"`
+	Write []string `key:"write" default:"write"`
+}
+
+// settleAccess refuses half-made settings, which would leave a server more open
+// than its operator believes.
+func (c *Config) settleAccess() error {
+	oidc := c.Auth.OIDC
+	switch {
+	case (c.Server.TLSCert == "") != (c.Server.TLSKey == ""):
+		return errors.New("server.tls_cert and server.tls_key go together; set both")
+	case oidc.Issuer == "" && oidc.Audience+oidc.JWKSURL+oidc.RolesClaim != "":
+		return errors.New("auth.oidc.issuer is missing, so the other auth.oidc settings would do nothing")
+	case oidc.Issuer != "" && oidc.Audience == "":
+		return errors.New("auth.oidc.audience is missing; without it, tokens meant for any other service would be accepted")
+	case oidc.Issuer != "" && len(oidc.Algorithms) == 0:
+		return errors.New("auth.oidc.algorithms is empty, so no JWT would be accepted")
+	case oidc.Issuer != "" && c.Origin("auth.required") == "default":
+		c.Auth.Required = true
+	}
+	return nil
+}

@@ -40,20 +40,23 @@ type Config struct {
 
 // Server is the [server] table.
 type Server struct {
-	Address           string        `key:"address" default:"127.0.0.1" kind:"host"`
-	Port              int           `key:"port" default:"8800" min:"0" max:"65535"` // 0 is any free port
-	MaxConcurrentOps  int           `key:"max_concurrent_ops" default:"5" min:"1" max:"10000"`
-	MaxMessageSize    int           `key:"max_message_size" default:"10MiB" min:"1KiB" max:"1GiB" kind:"bytes"`
-	ConnectionTimeout time.Duration `key:"connection_timeout" default:"300" min:"1ms"`
-	PingInterval      time.Duration `key:"ping_interval" default:"30" min:"1ms"`
-	ShutdownTimeout   time.Duration `key:"shutdown_timeout" default:"10" min:"0"`
-	MRTDirs           []string      `key:"mrt_dirs" kind:"path"` // nil if not set; empty if set to none
-	AllowHosts        []string      `key:"allow_hosts"`          // private hosts that clients' URLs may name
-	AllowOrigins      []string      `key:"allow_origins"`
-	Hostnames         []string      `key:"hostnames" kind:"host"` // Host headers accepted on a loopback listener
+	Address           string         `key:"address" default:"127.0.0.1" kind:"host"`
+	Port              int            `key:"port" default:"8800" min:"0" max:"65535"` // 0 is any free port
+	MaxConcurrentOps  int            `key:"max_concurrent_ops" default:"5" min:"1" max:"10000"`
+	MaxMessageSize    int            `key:"max_message_size" default:"10MiB" min:"1KiB" max:"1GiB" kind:"bytes"`
+	ConnectionTimeout time.Duration  `key:"connection_timeout" default:"300" min:"1ms"`
+	PingInterval      time.Duration  `key:"ping_interval" default:"30" min:"1ms"`
+	ShutdownTimeout   time.Duration  `key:"shutdown_timeout" default:"10" min:"0"`
+	MRTDirs           []string       `key:"mrt_dirs" kind:"path"` // nil if not set; empty if set to none
+	AllowHosts        []string       `key:"allow_hosts"`          // private hosts that clients' URLs may name
+	AllowOrigins      []string       `key:"allow_origins"`
+	Hostnames         []string       `key:"hostnames" kind:"host"` // Host headers accepted on a loopback listener
+	TrustedProxies    []netip.Prefix `key:"trusted_proxies"`
+	TLSCert           string         `key:"tls_cert" kind:"path"`
+	TLSKey            string         `key:"tls_key" kind:"path"`
 }
 
-// Limits is the [limits] table: what one client address may ask of a server.
+// Limits is the [limits] table: what one address, or one signed-in user, may ask of a server.
 type Limits struct {
 	ConnectionsPerAddress int            `key:"connections_per_address" default:"10" min:"1"`
 	RequestsPerMinute     int            `key:"requests_per_minute" default:"100" min:"1"`

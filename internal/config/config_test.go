@@ -183,6 +183,10 @@ func TestMistakesAreNamed(t *testing.T) {
 		want string
 	}{
 		{file: "[server]\nprot = 1", want: "monocle.toml: server.prot: unknown setting; did you mean server.port?"},
+		{file: "[auth.oidc]\nissuer = 'https://sso.example'", want: "auth.oidc.audience is missing"},
+		{file: "[auth.oidc]\naudience = 'monocle'", want: "auth.oidc.issuer is missing"},
+		{file: "auth.required = 'maybe'", want: "neither true nor false"},
+		{file: "server.tls_cert = 'a.pem'", want: "set both"},
 		{file: "port = 1", want: "did you mean server.port?"},
 		{file: "[server]\ndata_dir = 'x'", want: "did you mean data_dir?"},
 		{file: "server_port = 1\n[server]\nport = 2", want: "is also set as server.port"},
@@ -204,9 +208,9 @@ func TestMistakesAreNamed(t *testing.T) {
 		{file: "\n\ndata_dir = “x”", want: "monocle.toml:3:"},
 		{file: "a = " + strings.Repeat("[", 60_000), want: "not valid TOML"},
 		{file: strings.Repeat("#\n", 40_000), want: "larger than the limit"},
-		{file: "server_auth_enabled = true", want: "cannot authenticate"},
-		{file: "[server]\nauth_enabled = 'yes'", want: "cannot authenticate"},
-		{env: vars{"MONOCLE_SERVER_AUTH_ENABLED": "1"}, want: "MONOCLE_SERVER_AUTH_ENABLED: this version cannot"},
+		{file: "server_auth_enabled = true", want: "set auth.required"},
+		{file: "[server]\nauth_enabled = 'yes'", want: "set auth.required"},
+		{env: vars{"MONOCLE_SERVER_AUTH_ENABLED": "1"}, want: "MONOCLE_SERVER_AUTH_ENABLED: this key does not"},
 		{env: vars{"MONOCLE_SERVER_PORT": "http"}, want: `MONOCLE_SERVER_PORT: "http" is not a whole number`},
 	} {
 		src, _ := sources(t, tt.file, tt.env)

@@ -58,9 +58,6 @@ func Load(src Sources) (*Config, error) {
 	for _, l := range layers {
 		errs = append(errs, l.unknownKeys(settings)...)
 	}
-	if e, ok := first(layers, rustAuthKey); ok {
-		errs = append(errs, refuseAuth(e))
-	}
 	for _, s := range settings {
 		e, ok := first(layers, flatKey(s.name))
 		if !ok {
@@ -71,6 +68,10 @@ func Load(src Sources) (*Config, error) {
 		if err := s.set(e.value, func(path string) (string, error) { return src.resolve(e.dir, path) }); err != nil {
 			errs = append(errs, e.wrap(err))
 		}
+	}
+	errs = append(errs, c.settleAccess())
+	if e, ok := first(layers, rustAuthKey); ok && !c.Auth.Required {
+		errs = append(errs, refuseAuth(e))
 	}
 	if err := errors.Join(errs...); err != nil {
 		return nil, err

@@ -1,9 +1,6 @@
 package config
 
-import (
-	"errors"
-	"strings"
-)
+import "errors"
 
 const rustAuthKey = "server_auth_enabled"
 
@@ -25,10 +22,8 @@ var rustKeys = []string{
 // refuseAuth fails unless authentication is plainly off. Ignoring this key
 // like the others would open a server that its operator believes closed.
 func refuseAuth(e entry) error {
-	switch strings.ToLower(strings.TrimSpace(e.text)) {
-	case "false", "0", "no", "off":
+	if on, err := parseBool(e.text); err == nil && !on {
 		return nil
 	}
-	return e.wrap(errors.New("this version cannot authenticate clients, and will not run as if it did; " +
-		"set it to false and put the server behind a proxy that authenticates"))
+	return e.wrap(errors.New("this key does not turn on sign-in here; set auth.required = true, and make tokens with 'monocle token create'"))
 }

@@ -105,6 +105,8 @@ func (s setting) setOne(dst reflect.Value, text string, resolve func(string) (st
 		default:
 			*p = text
 		}
+	case *bool:
+		*p, err = parseBool(text)
 	case *netip.Prefix:
 		*p, err = parsePrefix(text)
 	case *slog.Level:
@@ -162,6 +164,16 @@ func (v value) list() ([]string, error) {
 		items = append(items, row...)
 	}
 	return items, nil
+}
+
+func parseBool(text string) (bool, error) {
+	switch strings.ToLower(strings.TrimSpace(text)) {
+	case "true", "1", "yes", "on":
+		return true, nil
+	case "false", "0", "no", "off":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither true nor false", text)
 }
 
 func parseInt(text string) (int64, error) {

@@ -40,7 +40,8 @@ func (b *Batch) JSON() []byte {
 			out, _ = jsontext.AppendQuote(append(out, `","type":`...), e.Type) // bad UTF-8 is replaced
 			out = append(append(append(out, `,"data":`...), e.Data...), '}')
 		}
-		b.json = append(out, ']')
+		out = append(out, ']')
+		b.json = out
 	})
 	return b.json
 }

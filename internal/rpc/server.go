@@ -52,6 +52,21 @@ func (s *Server) Open(caller Caller, send Sender) (*Session, error) {
 	return session, nil
 }
 
+// moveAccount counts a session against another account.
+func (s *Server) moveAccount(session *Session, name string) error {
+	if session.Caller().Account == name {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	account, err := s.accounts.connect(name)
+	if err == nil {
+		s.accounts.disconnect(session.account)
+		session.account = account
+	}
+	return err
+}
+
 func (s *Server) forget(session *Session) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -67,7 +82,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	s.stopping = true
 	drained := make([]<-chan struct{}, 0, len(s.sessions))
 	for session := range s.sessions {
-		drained = append(drained, session.drain())
+		drained = append(drained, session.drain(errStopping))
 	}
 	s.mu.Unlock()
 

@@ -23,8 +23,7 @@ const (
 // operations that it may cancel.
 type Session struct {
 	server  *Server
-	caller  Caller
-	account *account
+	account *account // changed only by SignIn, which runs inside Handle
 	send    Sender
 
 	ctx     context.Context // ends when the session closes
@@ -32,12 +31,18 @@ type Session struct {
 	pending *semaphore.Weighted
 	workers workers
 
-	mu       sync.Mutex
-	ids      map[string]struct{} // of requests in flight
-	ops      map[*operation]struct{}
-	calls    int           // not yet answered
-	lastUsed time.Time     // of the latest request or terminal message
-	drained  chan struct{} // made by drain; closed when calls reaches zero
+	evicted     context.Context // ends when the caller's token has lapsed
+	markEvicted context.CancelCauseFunc
+
+	mu           sync.Mutex
+	caller       Caller
+	tokenWatches []func() bool       // each stops one
+	ids          map[string]struct{} // of requests in flight
+	ops          map[*operation]struct{}
+	calls        int           // not yet answered
+	lastUsed     time.Time     // of the latest request or terminal message
+	drained      chan struct{} // made by drain; closed when calls reaches zero
+	ending       *Error        // why it is draining
 }
 
 // A call is one request on its way to a terminal message.
@@ -61,7 +66,11 @@ func newSession(server *Server, caller Caller, account *account, send Sender) *S
 		lastUsed: time.Now(),
 	}
 	s.ctx, s.stop = context.WithCancelCause(context.WithValue(context.Background(), sessionKey{}, s))
+	s.evicted, s.markEvicted = context.WithCancelCause(context.Background())
 	s.workers = newWorkers(s.ctx)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.watchToken()
 	return s
 }
 
@@ -73,8 +82,9 @@ func (s *Session) Handle(req Request) {
 	switch err := s.admit(c); {
 	case err != nil:
 		s.answer(c, func() (any, error) { return nil, err })
-	case c.method.Control:
-		// Run at once, so that a cancel works even if its answer has to queue.
+	case c.method.Control, c.method.Role == Anyone:
+		// Run at once, so that a cancel works even if its answer has to queue,
+		// and a sign-in holds for the requests that follow it.
 		result, err := s.run(c)
 		s.answer(c, func() (any, error) { return result, err })
 	default:
@@ -125,9 +135,9 @@ func (s *Session) admit(c *call) (err error) {
 	case err != nil:
 		return err
 	case s.drained != nil:
-		return errStopping
+		return s.ending
 	case !s.caller.Can(c.method.Role):
-		return Errorf(PermissionDenied, "%s needs the %s role; call it from the server's own machine", c.Method, c.method.Role)
+		return s.caller.Need(c.method.Role, c.Method)
 	case c.op != nil && most > 0 && len(s.ops) >= most:
 		return rateLimited(time.Second, "this connection is already running %d operations; wait for one or cancel it", most)
 	case c.op != nil:
@@ -237,14 +247,14 @@ func (s *Session) IdleFor() time.Duration {
 
 // drain refuses new requests and cancels operations. The channel is closed
 // when every request has been answered.
-func (s *Session) drain() <-chan struct{} {
+func (s *Session) drain(cause *Error) <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.drained == nil {
-		s.drained = make(chan struct{})
+		s.drained, s.ending = make(chan struct{}), cause
 	}
 	for op := range s.ops {
-		op.cancel(errStopping)
+		op.cancel(cause)
 	}
 	s.noteDrained()
 	return s.drained
@@ -263,13 +273,16 @@ func (s *Session) noteDrained() {
 
 // Abort cancels everything that the session is doing, and sends nothing more.
 // It may be called at any time, and frees a Handle that is blocked.
-func (s *Session) Abort() {
-	s.stop(Errorf(OperationCancelled, "the connection was closed"))
-}
+func (s *Session) Abort() { s.stop(errClosed) }
+
+var errClosed = Errorf(OperationCancelled, "the connection was closed")
 
 // Close aborts the session and waits for its handlers to return.
 func (s *Session) Close() {
 	s.Abort()
-	<-s.drain()
+	<-s.drain(errClosed)
+	s.mu.Lock()
+	s.unwatchToken()
+	s.mu.Unlock()
 	s.server.forget(s)
 }

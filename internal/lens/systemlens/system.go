@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"monocle/gen/api"
+	"monocle/internal/lens/authlens"
 	"monocle/internal/rpc"
 	"monocle/internal/version"
 )
@@ -27,8 +28,9 @@ func (l Lens) Info(ctx context.Context, _ *api.SystemInfoParams) (*api.SystemInf
 		Limits:          l.Limits,
 	}
 	info.Build.GitSHA, info.Build.Timestamp = version.Commit()
-	for _, role := range rpc.CallerOf(ctx).Roles {
-		info.Roles = append(info.Roles, api.Role(role))
+	caller := rpc.CallerOf(ctx)
+	if info.Roles = authlens.Roles(caller); caller.User != nil {
+		info.User = caller.User.Name
 	}
 	return info, nil
 }

@@ -25,12 +25,11 @@ type Calls struct {
 }
 
 func (h *Calls) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	caller, err := h.Gate.Admit(r)
+	caller, err := Admit(h.Gate, w, r)
 	if err != nil {
 		WriteError(w, err)
 		return
 	}
-	allowOrigin(w, r)
 	switch r.Method {
 	case http.MethodPost:
 	case http.MethodOptions:
@@ -58,21 +57,36 @@ func (h *Calls) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	session.Handle(rpc.Request{Method: r.PathValue("method"), Params: params})
+	ctx, hangUp := context.WithCancel(r.Context())
+	defer hangUp()
+	session.OnEviction(func(error) { hangUp() })
 	select {
 	case <-answer.done:
-	case <-r.Context().Done():
+	case <-ctx.Done():
+		if answer.ended() {
+			return
+		}
 		// Frees a write that is waiting for a client that has gone.
 		_ = http.NewResponseController(w).SetWriteDeadline(time.Now())
 	}
 }
 
-// allowOrigin lets a page that the gate has admitted read the answer.
+// Admit is gate.Admit for an answer that a web page may want to read, as it may
+// unless the page itself is what the gate refuses.
+func Admit(gate *auth.Gate, w http.ResponseWriter, r *http.Request) (rpc.Caller, error) {
+	caller, err := gate.Admit(r)
+	if e, _ := errors.AsType[*rpc.Error](err); e == nil || e.Code != rpc.PermissionDenied {
+		allowOrigin(w, r)
+	}
+	return caller, err
+}
+
 func allowOrigin(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
 	h.Set("Vary", "Origin")
 	if origin := r.Header.Get("Origin"); origin != "" {
 		h.Set("Access-Control-Allow-Origin", origin)
-		h.Set("Access-Control-Allow-Headers", "Content-Type")
+		h.Set("Access-Control-Allow-Headers", "Content-Type, Authorization")
 		h.Set("Access-Control-Expose-Headers", "Retry-After, "+opIDHeader)
 	}
 }
@@ -99,6 +113,15 @@ type answer struct {
 	w         http.ResponseWriter
 	streaming bool
 	done      chan struct{}
+}
+
+func (a *answer) ended() bool {
+	select {
+	case <-a.done:
+		return true
+	default:
+		return false
+	}
 }
 
 const opIDHeader = "Monocle-Op-Id"

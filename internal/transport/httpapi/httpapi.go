@@ -38,6 +38,9 @@ func WriteError(w http.ResponseWriter, err error) {
 	if wait := e.Details.RetryAfterSecs; wait > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(wait))
 	}
+	if e.Code == rpc.Unauthenticated {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
 	writeJSON(w, statuses[e.Code], e)
 }
 

@@ -3,6 +3,7 @@ package socket
 import (
 	"context"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/lxzan/gws"
@@ -12,6 +13,7 @@ import (
 const (
 	CloseNormal    = 1000
 	CloseGoingAway = 1001
+	ClosePolicy    = 1008
 )
 
 // Protocol is what is spoken over a Conn.
@@ -67,8 +69,13 @@ func (c *Conn) send(ctx context.Context, mayFlush bool, parts [][]byte) (claimed
 
 // Close ends the connection after the messages already sent. It does not block.
 func (c *Conn) Close(code uint16, reason string) {
+	const most = 123 // RFC 6455 §5.5
+	reason = strings.ToValidUTF8(reason[:min(len(reason), most)], "")
 	_ = c.socket.WriteClose(code, []byte(reason)) // fails if already closed
 }
+
+// Expel is Close for a client that may not go on.
+func (c *Conn) Expel(cause error) { c.Close(ClosePolicy, cause.Error()) }
 
 // Serve reads messages until the connection ends.
 func (c *Conn) Serve() {

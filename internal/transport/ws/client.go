@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"net"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -22,11 +23,14 @@ const dialTimeout = 30 * time.Second
 
 // Client is an rpc.Client for a remote server. Each call has a connection of
 // its own, and closing that is what cancels it.
-type Client struct{ url string }
+type Client struct {
+	url    string
+	header http.Header
+}
 
 // NewClient accepts a server's address as people write it: a ws, wss, http or
-// https URL, with or without /ws, or just host:port.
-func NewClient(address string) (*Client, error) {
+// https URL, with or without /ws, or just host:port. The token may be empty.
+func NewClient(address, token string) (*Client, error) {
 	address = strings.TrimSpace(address)
 	if !strings.Contains(address, "://") {
 		address = "ws://" + address
@@ -38,7 +42,11 @@ func NewClient(address string) (*Client, error) {
 	if u.Path == "" || u.Path == "/" {
 		u.Path = "/ws"
 	}
-	return &Client{u.String()}, nil
+	c := &Client{u.String(), http.Header{}}
+	if token = strings.TrimSpace(token); token != "" {
+		c.header.Set("Authorization", "Bearer "+strings.TrimPrefix(token, "Bearer "))
+	}
+	return c, nil
 }
 
 // Do implements rpc.Client.
@@ -82,7 +90,7 @@ func (c *Client) Do(ctx context.Context, method string, params any, observe func
 func (c *Client) dial(ctx context.Context) (*websocket.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	conn, response, err := websocket.Dial(ctx, c.url, nil) //nolint:bodyclose // Dial owns the body
+	conn, response, err := websocket.Dial(ctx, c.url, &websocket.DialOptions{HTTPHeader: c.header}) //nolint:bodyclose // Dial owns the body
 	if err == nil {
 		return conn, nil
 	}

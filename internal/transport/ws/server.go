@@ -43,6 +43,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	defer session.Close()
 	if conn, err = h.Hub.Upgrade(w, r, protocol{session}); err == nil {
+		session.OnEviction(conn.Expel)
 		conn.Serve()
 	}
 }

@@ -284,7 +284,7 @@ class AuthLoginResult(TypedDict):
     authenticated: bool
     """False if the server needs no sign-in, and so ignored the token."""
     user: NotRequired[str]
-    """The token's name, or the JWT's subject."""
+    """The token's name, or the JWT's `preferred_username` or subject."""
     roles: list[Role]
     """The roles that the caller has."""
     expires_at: NotRequired[str]
@@ -2733,9 +2733,9 @@ class ServerLimits(TypedDict):
     max_message_size: int
     """The largest request, in bytes."""
     connections_per_address: int
-    """Connections at once from an address that is not exempt."""
+    """Connections at once from an address or user that is not exempt."""
     requests_per_minute: int
-    """Requests a minute from an address that is not exempt."""
+    """Requests a minute from an address or user that is not exempt."""
 
 
 class SystemInfoResult(TypedDict):
@@ -2751,6 +2751,8 @@ class SystemInfoResult(TypedDict):
     """What the server offers."""
     limits: ServerLimits
     """The limits that the server is configured with."""
+    user: NotRequired[str]
+    """Who the caller has signed in as."""
     roles: list[Role]
     """The roles that the caller has."""
 

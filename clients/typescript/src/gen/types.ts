@@ -128,7 +128,7 @@ export interface AuthLoginParams {
 export interface AuthLoginResult {
   /** False if the server needs no sign-in, and so ignored the token. */
   authenticated: boolean;
-  /** The token's name, or the JWT's subject. */
+  /** The token's name, or the JWT's `preferred_username` or subject. */
   user?: string;
   /** The roles that the caller has. */
   roles: Role[];
@@ -1818,6 +1818,8 @@ export interface SystemInfoResult {
   features: Features;
   /** The limits that the server is configured with. */
   limits: ServerLimits;
+  /** Who the caller has signed in as. */
+  user?: string;
   /** The roles that the caller has. */
   roles: Role[];
 }
@@ -1846,9 +1848,9 @@ export interface ServerLimits {
   max_concurrent_ops: number;
   /** The largest request, in bytes. */
   max_message_size: number;
-  /** Connections at once from an address that is not exempt. */
+  /** Connections at once from an address or user that is not exempt. */
   connections_per_address: number;
-  /** Requests a minute from an address that is not exempt. */
+  /** Requests a minute from an address or user that is not exempt. */
   requests_per_minute: number;
 }
 
