@@ -73,8 +73,11 @@ type Incident struct {
 	// That watch's name.
 	WatchName string `json:"watch_name"`
 
-	// What is wrong.
+	// The gravest of its reasons.
 	Kind IncidentKind `json:"kind"`
+
+	// All that is wrong, the gravest first.
+	Reasons []IncidentKind `json:"reasons"`
 
 	// Whether it is still going on.
 	State IncidentState `json:"state"`
@@ -85,7 +88,7 @@ type Incident struct {
 	// The prefix.
 	Prefix string `json:"prefix"`
 
-	// The route's origin.
+	// The route's origin; absent for an AS_SET, and for a lost ROA.
 	OriginASN *ASN `json:"origin_asn,omitzero"`
 
 	// When it was opened.
@@ -100,10 +103,14 @@ type Incident struct {
 	// When it was closed.
 	Closed string `json:"closed,omitzero"`
 
+	// Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow
+	// it) or `watch_deleted`.
+	Ending string `json:"ending,omitzero"`
+
 	// How many peers saw it.
 	PeerCount int64 `json:"peer_count"`
 
-	// Those peers, up to a limit.
+	// The first 50 of them.
 	Peers []Sighting `json:"peers"`
 }
 
@@ -117,5 +124,5 @@ type IncidentListResult struct {
 	Page
 
 	// The incidents, newest first.
-	Incidents []Incident `json:"incidents"`
+	Incidents rpc.Encoded `json:"incidents"`
 }

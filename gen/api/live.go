@@ -25,7 +25,7 @@ type LiveHandler interface {
 	// Stream routes as collectors see them.
 	//
 	// It runs until it is cancelled, or reaches `max_results` or the filters'
-	// `end_ts`. Progress messages report gaps and a silent feed.
+	// `end_ts` or `duration`. Progress messages report gaps and a silent feed.
 	Start(ctx context.Context, p *LiveStartParams, sink rpc.Sink[LiveProgress, ElementBatch]) (*LiveResult, error)
 
 	// Stream those routes as CSV, bgpdump lines or another file format.
@@ -66,6 +66,36 @@ type LiveExportParams struct {
 // LiveProgress: The state of the feed.
 type LiveProgress struct {
 	Progress
+
+	// How the connection to RIS Live stands.
+	Feed FeedState `json:"feed,omitzero"`
+
+	// A time in which updates were missed; a search of it can fill them in.
+	Gap *Gap `json:"gap,omitzero"`
+}
+
+// FeedState: How the connection to RIS Live stands.
+type FeedState string
+
+// The values of FeedState.
+const (
+	// Nothing needs it.
+	FeedStateIdle       FeedState = "idle"
+	FeedStateConnecting FeedState = "connecting"
+	FeedStateLive       FeedState = "live"
+	// It is connected, but has sent no update for a while.
+	FeedStateSilent FeedState = "silent"
+	// It is being tried again.
+	FeedStateDown FeedState = "down"
+)
+
+// Gap: A time in which updates were missed; a search of it can fill them in.
+type Gap struct {
+	// Its start (RFC 3339).
+	From string `json:"from"`
+
+	// Its end.
+	To string `json:"to"`
 }
 
 // LiveResult: What the stream delivered, and what it missed.

@@ -72,7 +72,8 @@ type WatchTargets struct {
 	// The prefixes to watch, with everything inside them.
 	Prefixes param.Prefixes `json:"prefixes,omitzero"`
 
-	// The ASes that are expected to originate them.
+	// The ASes that are expected to originate them or, with no prefixes, whose
+	// routes are watched.
 	OriginASNs param.ASNs `json:"origin_asns,omitzero"`
 }
 
@@ -121,6 +122,25 @@ type WatchListResult struct {
 
 	// The watches, in order of id.
 	Watches []Watch `json:"watches"`
+
+	// Whether a server can see what it watches. Absent where there is no server.
+	Monitor *MonitorStatus `json:"monitor,omitzero"`
+}
+
+// MonitorStatus: Whether a server can see what it watches. Absent where there
+// is no server.
+type MonitorStatus struct {
+	// How the connection to RIS Live stands.
+	Feed FeedState `json:"feed"`
+
+	// More about that, for a person.
+	Message string `json:"message,omitzero"`
+
+	// How often updates have been missed since the server started.
+	Gaps int64 `json:"gaps"`
+
+	// What was missed the last time.
+	LastGap string `json:"last_gap,omitzero"`
 }
 
 // WatchReplayParams: A stored watch by `id`, or one given here, and two of
@@ -149,5 +169,5 @@ type WatchReplayResult struct {
 	ArchiveOutcome
 
 	// The incidents, oldest first.
-	Incidents []Incident `json:"incidents"`
+	Incidents rpc.Encoded `json:"incidents"`
 }

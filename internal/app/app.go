@@ -19,6 +19,7 @@ import (
 	"monocle/internal/lens/files"
 	"monocle/internal/rpc"
 	"monocle/internal/version"
+	"monocle/internal/watch"
 )
 
 // Options are what an App needs besides its configuration.
@@ -39,6 +40,8 @@ type App struct {
 	server   *rpc.Server
 	tokens   auth.Tokens
 	verifier *auth.Verifier // nil unless it serves callers who must sign in
+	watches  watch.Store
+	monitor  *watch.Monitor // nil unless it serves
 	closers  []func() error
 }
 
@@ -83,11 +86,7 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		return err
 	}
 
-	handlers, err := a.handlers(ctx, access, options)
-	if err != nil {
-		return err
-	}
-	registry, err := rpc.NewRegistry(api.Catalog, handlers.Bindings())
+	registry, err := rpc.NewRegistry(api.Catalog, a.handlers(access, options).Bindings())
 	if err != nil {
 		return err
 	}
@@ -97,10 +96,13 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		RequestsPerMinute:  cfg.Limits.RequestsPerMinute,
 	}, a.log)
 	a.server.Explain = datasets.Explain
-	if options.Serving {
-		return a.startData(ctx, options)
+	if !options.Serving {
+		return nil
 	}
-	return nil
+	if err := a.startData(ctx, options); err != nil {
+		return err
+	}
+	return a.startWatching(ctx, options)
 }
 
 // clientPolicy says which files and URLs clients may name.

@@ -71,7 +71,8 @@ as2org.search {"query":["cloudflare"]}`) {
 }
 
 func TestEveryListMethodTakesTheFieldsThatItsSchemaNames(t *testing.T) {
-	c := startWithSources(t)
+	c := apptest.StartDemo(t, nil).Dial()
+	c.Call("subscribe", `{"topic":"incidents","after_seq":0,"max_results":1}`) // so that there is one to list
 	for name, method := range apptest.Methods() {
 		if method.List == nil {
 			continue

@@ -1,8 +1,6 @@
 package app
 
 import (
-	"context"
-
 	"monocle/gen/api"
 	"monocle/internal/archive"
 	"monocle/internal/dataset/pfx2as"
@@ -16,9 +14,11 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
+	"monocle/internal/lens/incidentlens"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/lens/iplens"
 	"monocle/internal/lens/journallens"
+	"monocle/internal/lens/livelens"
 	"monocle/internal/lens/parselens"
 	"monocle/internal/lens/pfx2aslens"
 	"monocle/internal/lens/riblens"
@@ -26,12 +26,12 @@ import (
 	"monocle/internal/lens/searchlens"
 	"monocle/internal/lens/systemlens"
 	"monocle/internal/lens/timelens"
+	"monocle/internal/lens/watchlens"
 	"monocle/internal/mrtcache"
-	"monocle/internal/rislive"
 )
 
 // handlers gives each namespace its lens.
-func (a *App) handlers(ctx context.Context, access files.Access, options Options) (h api.Handlers, err error) {
+func (a *App) handlers(access files.Access, options Options) api.Handlers {
 	cfg, catalog := a.config, a.catalog
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
@@ -43,21 +43,26 @@ func (a *App) handlers(ctx context.Context, access files.Access, options Options
 		Cache:       mrtcache.New(mrtcache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: access.Fetcher, Log: a.log}),
 		Concurrency: cfg.Search.Concurrency,
 		TempDir:     cfg.CacheDir,
+		MaxWindow:   cfg.Search.MaxWindow,
 	}
-	h = api.Handlers{
+	feed := a.liveFeed(options)
+	a.openWatches(feed, rpki, options)
+	return api.Handlers{
 		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
 		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
 		Auth:     authlens.Lens{Verifier: a.verifier},
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
 		Database: databaselens.Lens{Refresher: refresher, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
+		Incident: incidentlens.Lens{Store: a.watches},
 		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher},
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
 		Journal:  journallens.Lens{Journal: catalog.Journal},
+		Live:     livelens.Lens{Feed: feed, RPKI: rpki},
 		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
 		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},
-		Search:   searchlens.Lens{Archive: archives, RPKI: rpki, MaxWindow: cfg.Search.MaxWindow},
+		Search:   searchlens.Lens{Archive: archives, RPKI: rpki},
 		RPKI:     rpkilens.Lens{Data: rpki},
 		System: systemlens.Lens{Demo: options.Demo, AuthRequired: a.verifier != nil, Limits: api.ServerLimits{
 			MaxConcurrentOps:      int64(cfg.Server.MaxConcurrentOps),
@@ -65,12 +70,7 @@ func (a *App) handlers(ctx context.Context, access files.Access, options Options
 			ConnectionsPerAddress: int64(cfg.Limits.ConnectionsPerAddress),
 			RequestsPerMinute:     int64(cfg.Limits.RequestsPerMinute),
 		}},
-		Time: timelens.Lens{},
+		Time:  timelens.Lens{},
+		Watch: watchlens.Lens{Store: a.watches, Monitor: a.monitor, Archive: archives, RPKI: rpki},
 	}
-	var feed *rislive.Feed
-	if feed, h.Live, err = a.openLive(options, rpki); err != nil {
-		return h, err
-	}
-	h.Watch, h.Incident, err = a.openWatches(ctx, options, catalog.Journal, feed, rpki, archives)
-	return h, err
 }

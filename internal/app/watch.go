@@ -2,14 +2,38 @@ package app
 
 import (
 	"context"
+	"slices"
 
-	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/journal"
-	"monocle/internal/lens/elements"
+	"monocle/internal/demo"
 	"monocle/internal/rislive"
+	"monocle/internal/version"
+	"monocle/internal/watch"
 )
 
-func (a *App) openWatches(_ context.Context, _ Options, _ *journal.Journal, _ *rislive.Feed, _ *rpkidata.Data, _ elements.Archive) (api.WatchHandler, api.IncidentHandler, error) {
-	return struct{ api.WatchHandler }{}, struct{ api.IncidentHandler }{}, nil
+func (a *App) liveFeed(options Options) *rislive.Feed {
+	dial := rislive.WebSocket(a.config.Live.URL, "monocle-go-"+version.Number)
+	if options.Demo {
+		dial = demo.DialLive
+	}
+	return rislive.New(dial, a.config.Live.SilenceAfter)
+}
+
+func (a *App) openWatches(feed *rislive.Feed, rpki *rpkidata.Data, options Options) {
+	a.watches = watch.Store{Catalog: a.catalog}
+	a.catalog.React(rpkidata.Name, a.watches.ReviewAll)
+	if options.Serving {
+		a.monitor = &watch.Monitor{Store: a.watches, Feed: feed, RPKI: rpki, Log: a.log}
+	}
+}
+
+func (a *App) startWatching(ctx context.Context, options Options) error {
+	if options.Demo {
+		bank := &watch.Watch{Name: "Example Bank (synthetic)", Prefixes: slices.Clone(demo.WatchedPrefixes), Origins: slices.Clone(demo.WatchedOrigins)}
+		if err := a.watches.Create(ctx, bank); err != nil {
+			return err
+		}
+	}
+	a.inBackground(a.monitor.Run)
+	return nil
 }

@@ -21,6 +21,7 @@ type exportFlags struct {
 	timeFormat       string
 	pretty           bool
 	mrtPath, mrtType string
+	endless          bool // rows are shown as they come, and an interrupt is the usual end
 
 	sqlitePath  string
 	sqliteReset bool
@@ -66,7 +67,7 @@ func (c *cli) export(ctx context.Context, flags *exportFlags, run exporter) erro
 	case formatJSON, formatJSONPretty:
 		layout.Format, out = api.ExportFormatJSONLine, &jsonArray{w: c.Stdout, pretty: format == formatJSONPretty}
 	case string(table.Aligned):
-		layout.Format, out = api.ExportFormatCSV, &alignedRows{w: c.Stdout}
+		layout.Format, out = api.ExportFormatCSV, &alignedRows{w: c.Stdout, eager: flags.endless}
 	}
 	status := c.newStatusLine()
 	_, sharesScreen := terminalWidth(c.Stdout)
@@ -78,6 +79,9 @@ func (c *cli) export(ctx context.Context, flags *exportFlags, run exporter) erro
 	})
 	status.clear()
 	if err != nil {
+		if flags.endless && ctx.Err() != nil {
+			_ = out.finish() // the interrupt is what is reported
+		}
 		return err
 	}
 	if err := out.finish(); err != nil {
@@ -163,19 +167,31 @@ func (a *jsonArray) finish() error {
 type alignedRows struct {
 	w     io.Writer
 	table *table.Writer
+	eager bool // the first rows set the widths, and none waits
+	rows  int
 }
 
 func (a *alignedRows) print(rows []byte) error {
-	return eachRecord(rows, func(record []string) error {
+	err := eachRecord(rows, func(record []string) error {
 		if a.table == nil {
 			a.table = table.NewWriter(a.w, table.Aligned, record...)
 			return nil
 		}
+		a.rows++
 		return a.table.Row(record...)
 	})
+	if err == nil && a.eager && a.rows > 0 {
+		return a.table.Flush()
+	}
+	return err
 }
 
-func (a *alignedRows) finish() error { return a.table.Close() }
+func (a *alignedRows) finish() error {
+	if a.table == nil {
+		return nil
+	}
+	return a.table.Close()
+}
 
 // eachRecord visits whole rows of CSV.
 func eachRecord(rows []byte, visit func([]string) error) error {

@@ -1,5 +1,183 @@
 package cli
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
 
-func (c *cli) watchCommand() *cobra.Command { return &cobra.Command{Use: "watch"} }
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"monocle/gen/api"
+	"monocle/internal/bgp"
+	"monocle/internal/filter"
+	"monocle/internal/rpc"
+)
+
+func (c *cli) watchCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "watch",
+		Short: "Have a server watch prefixes and origins for hijacks",
+		Long: `Manage the watches. A running server follows the live feed for them, and opens
+incidents; 'monocle incidents' lists those.`,
+		Args: cobra.ArbitraryArgs,
+		RunE: needCommand,
+	}
+	cmd.AddCommand(c.watchCreateCommand(), c.watchUpdateCommand(), c.watchDeleteCommand(), c.watchListCommand(), c.watchReplayCommand())
+	return cmd
+}
+
+// targetFlags are the flags that say what is watched.
+type targetFlags struct {
+	prefixes, origins []string
+	prefixFile        string
+	set               *pflag.FlagSet
+}
+
+func (t *targetFlags) register(flags *pflag.FlagSet) {
+	t.set = flags
+	flags.StringSliceVarP(&t.prefixes, "prefix", "p", nil, "watch this `prefix`, and all inside it")
+	flags.StringVar(&t.prefixFile, "prefix-file", "", "watch the prefixes in this `file`, one a line")
+	flags.StringSliceVarP(&t.origins, "origin-asn", "o", nil, "expect this origin `AS` or, with no prefix, watch its routes")
+}
+
+// targets gives an empty list, which clears one, for a flag with an empty value.
+func (t *targetFlags) targets() (targets api.WatchTargets, err error) {
+	if t.prefixFile != "" {
+		listed, err := filter.ReadPrefixFile(t.prefixFile)
+		if err != nil {
+			return targets, misusef("--prefix-file: %w", err)
+		}
+		t.prefixes = append(t.prefixes, listed...)
+	}
+	if t.set.Changed("prefix") || t.prefixFile != "" {
+		if targets.Prefixes, err = parseEach("--prefix", t.prefixes, bgp.ParsePrefix); err != nil {
+			return targets, err
+		}
+	}
+	if t.set.Changed("origin-asn") {
+		targets.OriginASNs, err = parseEach("--origin-asn", t.origins, bgp.ParseASN)
+	}
+	return targets, err
+}
+
+func parseEach[T any](flag string, texts []string, parse func(string) (T, error)) ([]T, error) {
+	values := []T{}
+	for _, text := range texts {
+		value, err := parse(text)
+		if err != nil {
+			return nil, misusef("%s: %w", flag, err)
+		}
+		values = append(values, value)
+	}
+	return values, nil
+}
+
+func watchID(text string) (int64, error) {
+	id, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
+	if err != nil || id < 1 {
+		return 0, misusef("%q is not a watch's id; 'monocle watch list' shows them", text)
+	}
+	return id, nil
+}
+
+func (c *cli) printWatches(result any, watches ...api.Watch) error {
+	r := report{result: result, items: watches, header: []string{"id", "name", "prefixes", "origins"}}
+	for _, w := range watches {
+		r.rows = append(r.rows, []string{fmt.Sprint(w.ID), w.Name, strings.Join(w.Prefixes, " "), strings.Trim(fmt.Sprint(w.OriginASNs), "[]")})
+	}
+	return c.print(r)
+}
+
+func (c *cli) watchCreateCommand() *cobra.Command {
+	var what targetFlags
+	cmd := &cobra.Command{
+		Use:     "create NAME",
+		Short:   "Add a watch",
+		Example: `  monocle watch create "Our block" -p 193.0.0.0/21 -o 3333`,
+		Args:    needArgs(1, 1, "a name for the watch"),
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+			targets, err := what.targets()
+			if err != nil {
+				return err
+			}
+			w, err := api.WatchCreate.Call(ctx, client, &api.WatchCreateParams{WatchTargets: targets, Name: args[0]})
+			if err != nil {
+				return err
+			}
+			if len(w.Prefixes)+len(w.OriginASNs) == 0 {
+				c.notef("it watches nothing until you give it --prefix or --origin-asn with 'monocle watch update %d'", w.ID)
+			}
+			return c.printWatches(w, *w)
+		}),
+	}
+	what.register(cmd.Flags())
+	return cmd
+}
+
+func (c *cli) watchUpdateCommand() *cobra.Command {
+	var what targetFlags
+	var p api.WatchUpdateParams
+	cmd := &cobra.Command{
+		Use:   "update ID",
+		Short: "Replace a watch's name, prefixes or origins; an empty value clears a list",
+		Args:  needArgs(1, 1, "the watch's id"),
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) (err error) {
+			if p.ID, err = watchID(args[0]); err != nil {
+				return err
+			}
+			if p.WatchTargets, err = what.targets(); err != nil {
+				return err
+			}
+			w, err := api.WatchUpdate.Call(ctx, client, &p)
+			if err != nil {
+				return err
+			}
+			return c.printWatches(w, *w)
+		}),
+	}
+	what.register(cmd.Flags())
+	cmd.Flags().StringVar(&p.Name, "name", "", "the new `name`")
+	return cmd
+}
+
+func (c *cli) watchDeleteCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "delete ID",
+		Short: "Remove a watch, and close its incidents",
+		Args:  needArgs(1, 1, "the watch's id"),
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+			id, err := watchID(args[0])
+			if err == nil {
+				_, err = api.WatchDelete.Call(ctx, client, &api.WatchDeleteParams{ID: id})
+			}
+			return err
+		}),
+	}
+}
+
+func (c *cli) watchListCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "list",
+		Short: "List the watches",
+		Args:  cobra.NoArgs,
+		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) (err error) {
+			var all api.WatchListResult
+			if all.Watches, all.Page, err = allPages(c, 0, func(q api.ListQuery) ([]api.Watch, api.Page, error) {
+				page, err := api.WatchList.Call(ctx, client, &api.WatchListParams{ListQuery: q})
+				if err != nil {
+					return nil, api.Page{}, err
+				}
+				all.Monitor = page.Monitor
+				return page.Watches, page.Page, nil
+			}); err != nil {
+				return err
+			}
+			if m := all.Monitor; m != nil && m.Feed == api.FeedStateDown {
+				c.notef("%s", m.Message)
+			}
+			return c.printWatches(all, all.Watches...)
+		}),
+	}
+}

@@ -43,16 +43,21 @@ type Catalog struct {
 	recent   map[string]Info
 	recentAt time.Time
 
+	reactions map[string][]Reaction
+
 	jobsMu sync.Mutex
 	jobs   []*job
 }
 
 // NewCatalog returns a catalog, which the caller must Close.
 func NewCatalog(options Options) *Catalog {
-	c := &Catalog{Options: options}
+	c := &Catalog{Options: options, reactions: map[string][]Reaction{}}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	return c
 }
+
+// React adds a Reaction to a dataset. It is for setting up, before any refresh.
+func (c *Catalog) React(name string, r Reaction) { c.reactions[name] = append(c.reactions[name], r) }
 
 // Close stops the work in the background, and waits for it.
 func (c *Catalog) Close() error {

@@ -50,6 +50,10 @@ type Dataset struct {
 	TTL    time.Duration
 }
 
+// Reaction keeps something else in step with a dataset. It runs in the
+// transaction of each refresh, once the new rows are there.
+type Reaction func(context.Context, bun.Tx) error
+
 // Info describes a dataset as it is stored.
 type Info struct {
 	Summary

@@ -77,6 +77,13 @@ func (c *Catalog) amend(ctx context.Context, name, event string, change func(con
 		if _, err := tx.NewInsert().Model(r).On("CONFLICT (name) DO UPDATE").Exec(ctx); err != nil {
 			return err
 		}
+		if event == eventRefreshed {
+			for _, react := range c.reactions[name] {
+				if err := react(ctx, tx); err != nil {
+					return err
+				}
+			}
+		}
 		return c.Journal.Publish(ctx, tx, StatusTopic, event, r.statusEvent())
 	})
 }

@@ -91,6 +91,7 @@ func many[T any](dec *jsontext.Decoder, into *[]T, parse func(string) (T, error)
 	if err := texts.UnmarshalJSONFrom(dec); err != nil {
 		return err
 	}
+	*into = []T{} // not nil, which would mean that none was given
 	for _, text := range texts {
 		for item := range strings.SplitSeq(text, ",") {
 			value, err := parse(item)

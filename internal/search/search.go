@@ -49,6 +49,13 @@ func (s Search) Count(ctx context.Context, f *filter.Filter, t *tally.Tally) err
 	})
 }
 
+// Each gives emit what workers make of every file, from several goroutines at once.
+func Each[T any](ctx context.Context, s Search, newWorker func(archive.File) mrt.Worker[T], emit func(T) error) error {
+	return s.each(ctx, nil, func(ctx context.Context, i int) error {
+		return scan(ctx, s, s.Files[i], nil, func() mrt.Worker[T] { return newWorker(s.Files[i]) }, emit)
+	})
+}
+
 // filterFor lifts the window from a table dump. Writing one takes minutes, and
 // whoever asks for it by the time that it began wants all of it.
 func filterFor(file archive.File, f *filter.Filter) *filter.Filter {

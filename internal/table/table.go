@@ -71,7 +71,10 @@ func (t *Writer) Row(cells ...string) error {
 }
 
 // Close writes what is left.
-func (t *Writer) Close() error {
+func (t *Writer) Close() error { return t.Flush() }
+
+// Flush writes the rows so far, which fixes the widths of any that follow.
+func (t *Writer) Flush() error {
 	if t.held != nil {
 		t.release()
 	}

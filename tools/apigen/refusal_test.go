@@ -72,6 +72,7 @@ func TestRefusalsNameFileAndPointer(t *testing.T) {
 		{"method and runtime", `"ping"`, `"close"`, "/x-methods/close", "reserved"},
 
 		{"method of another namespace", `"route.list_all"`, `"time.list"`, "/x-methods/time.list", `after "route."`},
+		{"resumable with no position", `"items": "routes",`, `"items": "routes", "resumable": true,`, "/x-methods/route.watch", "after_seq"},
 		{"no summary", `"summary": "List routes.",`, "", list, `needs "summary"`},
 		{"unknown role", `"role": "read"`, `"role": "admin"`, list + "/role", "not a value of Role"},
 		{"scalar params", `"#/$defs/Query"`, `"#/$defs/Format"`, list + "/params", "not an object"},

@@ -33,7 +33,7 @@ export async function startServer(args = ["--demo"], env = {}) {
     execFileSync("go", ["build", "-o", binary, "."], { cwd: join(import.meta.dirname, "../../..") });
   }
   const home = tempDir();
-  const sources = ["SEARCH_BROKER_URL", "SEARCH_RIS_URL", "SEARCH_ROUTEVIEWS_URL", "IP_PUBLIC_URL", "RPKI_FROM", "ASINFO_FROM", "AS2REL_FROM", "PFX2AS_FROM"];
+  const sources = ["SEARCH_BROKER_URL", "SEARCH_RIS_URL", "SEARCH_ROUTEVIEWS_URL", "IP_PUBLIC_URL", "LIVE_URL", "RPKI_FROM", "ASINFO_FROM", "AS2REL_FROM", "PFX2AS_FROM"];
   const offline = Object.fromEntries(sources.map((name) => [`MONOCLE_${name}`, join(home, "absent")]));
   const child = spawn(binary, ["server", "--port", "0", ...args], {
     cwd: home,
@@ -41,7 +41,8 @@ export async function startServer(args = ["--demo"], env = {}) {
     stdio: ["ignore", "ignore", "pipe"],
   });
   const exited = once(child, "exit");
-  const server = { stop: () => (child.kill(), exited) };
+  const run = (...args) => execFileSync(binary, args, { env: { HOME: home }, encoding: "utf8", stdio: "pipe" });
+  const server = { run, stop: () => (child.kill(), exited) };
   servers.push(server);
   server.url = await new Promise((resolve, reject) => {
     let log = "";

@@ -18,7 +18,7 @@ pageTest("each of the demo's suggestions leads to data", async (page) => {
 });
 
 pageTest("the views fit a phone", async (page) => {
-  for (const path of ["", "inspect/AS64499?connectivity=5", "inspect/2001:db8::/32", "inspect/example", "datasets", "api/search.start"]) {
+  for (const path of ["", "inspect/AS64499?connectivity=5", "inspect/2001:db8::/32", "inspect/example", "watches", "incidents", "datasets", "api/search.start"]) {
     await page.goto("about:blank");
     await page.goto(`${demo.url}#/${path}`);
     await page.getByRole("heading", { level: 1 }).waitFor();

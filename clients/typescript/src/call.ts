@@ -1,5 +1,6 @@
+import type { Position } from "./position.js";
 import type { Timer } from "./timer.js";
-import type { Message } from "./wire.js";
+import { encode, type Message } from "./wire.js";
 
 /** How many stream messages, of at most 1 MB each, may lie unread. */
 export const WINDOW = 8;
@@ -23,11 +24,31 @@ export class Call {
   #read = 0;
   #waits: { ready(): boolean; resolve(): void }[] = [];
 
+  request: string;
+
   constructor(
     readonly id: string,
-    readonly request: string,
+    readonly method: string,
+    params: object,
     readonly onProgress: (progress: unknown) => void,
-  ) {}
+    readonly position?: Position,
+  ) {
+    this.request = encode({ id, method, params, credit: WINDOW });
+  }
+
+  /** True if it has begun, and can be carried on by a new request. */
+  get resumable(): boolean {
+    return this.position !== undefined && this.progress !== undefined && !this.abandoned;
+  }
+
+  /** Makes it a request for the rest, or ends it if there is no rest. */
+  resume(): void {
+    const { id, method, position } = this;
+    if (position?.result) return this.receive({ id, type: "result", data: position.result });
+    this.request = encode({ id, method, params: position!.params, credit: Math.max(1, WINDOW - this.#batches.length) });
+    this.opId = undefined;
+    this.#read = 0;
+  }
 
   get hasBatch(): boolean {
     return this.#batches.length > 0;
@@ -45,7 +66,9 @@ export class Call {
     });
   }
 
-  receive({ type, op_id, data }: Message): void {
+  receive(message: Message): void {
+    const { type, op_id, data } = message;
+    this.position?.follow(message);
     this.opId ??= op_id;
     if (type === "progress") {
       this.progress = data;
@@ -73,7 +96,7 @@ export class Call {
 
   /** Returns the credit to grant now: half a window at a time, so the server need not stop. */
   takeCredit(): number {
-    if (this.ended || this.#read < WINDOW / 2) return 0;
+    if (this.ended || this.opId === undefined || this.#read < WINDOW / 2) return 0;
     const credit = this.#read;
     this.#read = 0;
     return credit;

@@ -1,13 +1,16 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { ConnectionState } from "./connection.js";
+import type { ConnectionState, Token } from "./connection.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Page } from "./gen/types.js";
+import { Position } from "./position.js";
 import { CallStream, type Stream } from "./stream.js";
 import { checkDuration } from "./timer.js";
 
 export const DEFAULT_URL = "ws://127.0.0.1:8800/ws";
 
 export interface ClientOptions {
+  /** For a server that requires sign-in. A function is asked for each connection, and before its token expires. */
+  token?: Token;
   /** The `timeoutMs` of each call that sets none, streams too. The default is no limit. */
   timeoutMs?: number;
   /** How long a call that is not yet sent waits for a connection. The default is 10,000. */
@@ -31,6 +34,8 @@ export interface CallOptions {
 export interface StreamOptions<Progress> extends CallOptions {
   /** Called with each progress message. If it throws, the stream ends in that error. */
   onProgress?: (progress: Progress) => void;
+  /** Whether to carry on after a reconnect. It is for `subscribe`, and true by default there. */
+  resumable?: boolean;
 }
 
 /** The handwritten half of the client. */
@@ -49,7 +54,7 @@ export class BaseClient implements Disposable {
     this.#dispatcher = new Dispatcher(this.url, {
       connectTimeoutMs: checkDuration("connectTimeoutMs", options.connectTimeoutMs ?? 10_000),
       maxRetryWaitMs: checkDuration("maxRetryWaitMs", options.maxRetryWaitMs ?? 30_000),
-    });
+    }, options.token);
   }
 
   /** The state of the connection. */
@@ -103,12 +108,13 @@ export class BaseClient implements Disposable {
   callStream<Item = unknown, Batch = unknown, Progress = unknown, Result = unknown>(
     method: string,
     params: object = {},
-    { signal, timeoutMs = this.#timeoutMs, onProgress }: StreamOptions<Progress> = {},
+    { signal, timeoutMs = this.#timeoutMs, onProgress, resumable }: StreamOptions<Progress> = {},
     items?: string,
   ): Stream<Item, Batch, Progress, Result> {
     signal?.throwIfAborted();
     checkDuration("timeoutMs", timeoutMs);
-    const call = this.#dispatcher.start(method, params, timeoutMs, (data) => onProgress?.(data as Progress));
+    const position = resumable && items ? new Position(params, items) : undefined;
+    const call = this.#dispatcher.start(method, params, timeoutMs, (data) => onProgress?.(data as Progress), position);
     return new CallStream(this.#dispatcher, call, { items, signal, warn: this.#warn });
   }
 

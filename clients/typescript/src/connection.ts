@@ -1,9 +1,10 @@
 import { openSocket } from "#socket";
 
 import { ConnectionFailedError, type MonocleError } from "./errors.js";
+import type { AuthLoginResult, ErrorData } from "./gen/types.js";
 import type { Socket } from "./socket.js";
 import { inBackgroundAfter, jittered, type Timer } from "./timer.js";
-import { encode, handshakeError, type Message } from "./wire.js";
+import { encode, handshakeError, type Message, serverError } from "./wire.js";
 
 const FIRST_BACKOFF_MS = 100;
 const LONGEST_BACKOFF_MS = 3000;
@@ -11,6 +12,10 @@ const LONGEST_BACKOFF_MS = 3000;
 const QUIET_MS = 500;
 const CLOSE_NORMAL = 1000;
 const PROBE = { id: "probe", method: "credit", params: { op_id: "none", messages: 1 } };
+const LOGIN_ID = "login";
+
+/** A token, or a function that returns a fresh one. Empty is none. */
+export type Token = string | (() => string | Promise<string>);
 
 /**
  * `disconnected` is no fault: the next call connects. `reconnecting` means that the server was
@@ -36,17 +41,20 @@ export class Connection {
   lastFailure: string | undefined;
   readonly #url: string;
   readonly #timeoutMs: number;
+  readonly #token: Token | undefined;
   readonly #events: ConnectionEvents;
   #socket: Socket | undefined;
   /** Bounds a handshake or a probe, or ends a backoff. */
   #timer: Timer | undefined;
+  #renewal: Timer | undefined;
   #backoffMs = FIRST_BACKOFF_MS;
   /** Undefined until the server has been reached. */
   #openedAt: number | undefined;
   #heardAt = 0;
   #probing = false;
 
-  constructor(url: string, timeoutMs: number, events: ConnectionEvents) {
+  constructor(url: string, timeoutMs: number, token: Token | undefined, events: ConnectionEvents) {
+    this.#token = token;
     this.#url = url;
     this.#timeoutMs = timeoutMs;
     this.#events = events;
@@ -87,7 +95,7 @@ export class Connection {
       // A socket that was dropped may still report.
       const current = () => socket === this.#socket;
       const socket: Socket = openSocket(this.#url, {
-        open: () => current() && this.#opened(),
+        open: () => current() && (this.#token ? void this.#signIn(this.#token) : this.#opened()),
         message: (text) => current() && this.#receive(text),
         refused: (status, body) => current() && this.#refused(status, body),
         closed: (reason, code) => current() && this.#ended(reason, code),
@@ -108,6 +116,36 @@ export class Connection {
     this.#timer = inBackgroundAfter(ms, () => this.#ended(`no answer in ${ms} ms`));
   }
 
+  /** Browsers cannot set a header, so the token goes in a request. */
+  async #signIn(source: Token): Promise<void> {
+    const socket = this.#socket;
+    try {
+      const token = typeof source === "string" ? source : await source();
+      if (socket !== this.#socket) return;
+      if (token) this.send(encode({ id: LOGIN_ID, method: "auth.login", params: { token } }));
+      else if (this.state !== "connected") this.#opened();
+    } catch (cause) {
+      if (socket === this.#socket) this.#notSignedIn(new ConnectionFailedError(`the token function failed: ${String(cause)}`, { cause }));
+    }
+  }
+
+  #signedIn({ type, data }: Message): void {
+    if (type === "error") return this.#notSignedIn(serverError(data as ErrorData));
+    const { expires_at } = data as AuthLoginResult;
+    const source = this.#token;
+    if (expires_at && typeof source === "function") {
+      this.#renewal = inBackgroundAfter(Math.max(0.75 * (Date.parse(expires_at) - Date.now()), 1000), () => void this.#signIn(source));
+    }
+    if (this.state !== "connected") this.#opened();
+  }
+
+  /** After a failed renewal, the old token still serves until it expires. */
+  #notSignedIn(error: MonocleError): void {
+    if (this.state === "connected") return;
+    this.close();
+    this.#events.refused(error);
+  }
+
   #opened(): void {
     this.#openedAt = this.#heardAt = Date.now();
     this.lastFailure = undefined;
@@ -126,6 +164,7 @@ export class Connection {
     try {
       const message = JSON.parse(text) as Message;
       if (message.id === PROBE.id) this.#ready();
+      else if (message.id === LOGIN_ID) this.#signedIn(message);
       else this.#events.message(message);
     } catch (cause) {
       this.#ended(`the server sent something unreadable (${String(cause)})`);
@@ -167,6 +206,7 @@ export class Connection {
     this.#socket = undefined;
     this.#probing = false;
     clearTimeout(this.#timer);
+    clearTimeout(this.#renewal);
     socket?.close();
   }
 

@@ -1,13 +1,15 @@
-import { Call, WINDOW } from "./call.js";
-import { Connection } from "./connection.js";
+import { Call } from "./call.js";
+import { Connection, type Token } from "./connection.js";
 import { ConnectionFailedError, TimeoutError } from "./errors.js";
-import { RateLimitedError } from "./gen/codes.js";
+import { OperationCancelledError, RateLimitedError, UnauthenticatedError } from "./gen/codes.js";
 import type { ErrorData } from "./gen/types.js";
+import type { Position } from "./position.js";
 import { after, jittered, type Timer } from "./timer.js";
 import { encode, type Message, serverError } from "./wire.js";
 
 /** Begins the id of a `cancel` or `credit`, whose answer no one needs. */
 const CONTROL = "control-";
+const RESUME_MS = 250;
 
 export interface Patience {
   connectTimeoutMs: number;
@@ -26,25 +28,24 @@ export class Dispatcher {
   readonly #inFlight = new Map<string, Call>();
   #lastId = 0;
 
-  constructor(url: string, patience: Patience) {
+  constructor(url: string, patience: Patience, token?: Token) {
     this.#url = url;
     this.#patience = patience;
-    this.connection = new Connection(url, patience.connectTimeoutMs, {
+    this.connection = new Connection(url, patience.connectTimeoutMs, token, {
       ready: () => this.#flush(),
       message: (message) => this.#receive(message),
       lost: (error) => {
-        this.#failAll(this.#inFlight.values(), error);
+        for (const call of this.#inFlight.values()) this.#retryOrFail(call, error);
         if (this.#unsent.size > 0) this.connection.prepare(true);
       },
       refused: (error) => {
-        for (const call of [...this.#unsent.keys()]) this.#retryOrFail(call, error);
+        for (const call of [...this.#unsent.keys(), ...this.#inFlight.values()]) this.#retryOrFail(call, error);
       },
     });
   }
 
-  start(method: string, params: object, timeoutMs: number, onProgress: Call["onProgress"]): Call {
-    const id = String(++this.#lastId);
-    const call = new Call(id, encode({ id, method, params, credit: WINDOW }), onProgress);
+  start(method: string, params: object, timeoutMs: number, onProgress: Call["onProgress"], position?: Position): Call {
+    const call = new Call(String(++this.#lastId), method, params, onProgress, position);
     call.deadline = after(timeoutMs, () => {
       this.abandon(call, new TimeoutError(`${method} did not end within ${timeoutMs} ms`));
     });
@@ -85,7 +86,7 @@ export class Dispatcher {
     const { connectTimeoutMs } = this.#patience;
     const giveUp = () => {
       const reason = `${this.connection.lastFailure ?? "no answer"} (waited ${connectTimeoutMs} ms)`;
-      this.#fail(call, new ConnectionFailedError(`cannot connect to ${this.#url}: ${reason}`));
+      this.#retryOrFail(call, new ConnectionFailedError(`cannot connect to ${this.#url}: ${reason}`));
     };
     this.#remove(call);
     this.#unsent.set(call, after(connectTimeoutMs, giveUp));
@@ -135,8 +136,14 @@ export class Dispatcher {
     }
   }
 
-  /** Only a request that a limit refused before it began is known to have done nothing. */
+  /** Only a request that a limit refused before it began, or that has a position, is safe to repeat. */
   #retryOrFail(call: Call, error: Error): void {
+    if (call.resumable && passes(error, call.opId !== undefined)) {
+      this.#remove(call);
+      call.resume();
+      if (!call.ended) this.#refused.set(call, after(jittered(RESUME_MS), () => this.#enqueue(call)));
+      return;
+    }
     const harmless = error instanceof RateLimitedError && call.opId === undefined && !call.abandoned;
     const waitMs = harmless ? (error.retryAfterSecs ?? 0) * 1000 : 0;
     call.retryWaitMs += waitMs;
@@ -170,4 +177,10 @@ export class Dispatcher {
     }
     this.connection.setBusy(this.#unsent.size > 0);
   }
+}
+
+/** Whether a new request may get past this. A token that lapsed may have a successor. */
+function passes(error: Error, running: boolean): boolean {
+  if (error instanceof UnauthenticatedError) return running;
+  return [ConnectionFailedError, OperationCancelledError, RateLimitedError].some((kind) => error instanceof kind);
 }

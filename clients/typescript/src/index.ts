@@ -1,5 +1,5 @@
 export { type CallOptions, type ClientOptions, DEFAULT_URL, type StreamOptions } from "./client.js";
-export type { ConnectionState } from "./connection.js";
+export type { ConnectionState, Token } from "./connection.js";
 export { ConnectionFailedError, MonocleError, ServerError, TimeoutError } from "./errors.js";
 export { Client } from "./gen/client.js";
 export * from "./gen/codes.js";

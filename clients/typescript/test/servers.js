@@ -37,7 +37,26 @@ export async function startServer(t, { mrtDir = scratch, config = "", port = "0"
   writeFileSync(join(home, "monocle.toml"), `cache_dir = "cache"\n${config}`);
   const args = ["server", "--demo", "--port", port, "--data-dir", home, "--mrt-dir", mrtDir];
   args.push("--allow-host", "127.0.0.1", "--config", join(home, "monocle.toml"));
-  const child = spawn(binary, args, { stdio: ["ignore", "ignore", "pipe"] });
+  const { url, stop } = await serve(args);
+  const warnings = [];
+  const client = new Client(url, { onWarning: (message) => warnings.push(message), ...options });
+  t.after(() => (client.close(), stop("SIGTERM")));
+  return { url, port: new URL(url).port, client, warnings, stop };
+}
+
+/** Runs it on a database of its own. Given a server that has stopped, it starts that again. */
+export async function startRealServer(t, { home = mkdtempSync(join(scratch, "server-")), port = "0", flags = [] } = {}) {
+  const env = { HOME: home, MONOCLE_LIVE_URL: "none" };
+  const run = (...args) => execFileSync(binary, args, { env, encoding: "utf8", stdio: "pipe" });
+  writeFileSync(join(home, "pfx2as.txt"), "192.0.2.0\t24\t64496\n");
+  const refresh = () => run("database", "refresh", "pfx2as", "--from", join(home, "pfx2as.txt"));
+  const { url, stop } = await serve(["server", "--port", port, ...flags], env);
+  t.after(() => stop("SIGTERM"));
+  return { url, home, port: new URL(url).port, run, refresh, stop };
+}
+
+async function serve(args, env) {
+  const child = spawn(binary, args, { env, stdio: ["ignore", "ignore", "pipe"] });
   const exited = once(child, "close");
   const stop = (signal) => (child.kill(signal), exited);
 
@@ -49,10 +68,7 @@ export async function startServer(t, { mrtDir = scratch, config = "", port = "0"
     });
     exited.then(() => reject(new Error(`the server did not start: ${log}`)));
   });
-  const warnings = [];
-  const client = new Client(url, { onWarning: (message) => warnings.push(message), ...options });
-  t.after(() => (client.close(), stop("SIGTERM")));
-  return { url, port: new URL(url).port, client, warnings, stop };
+  return { url, stop };
 }
 
 /** Serves a download that never ends, so that only a cancel can end its operation. */

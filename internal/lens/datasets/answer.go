@@ -32,6 +32,9 @@ func Timestamp(t time.Time) string {
 	return t.UTC().Format(time.RFC3339)
 }
 
+// Instant is Timestamp to the millisecond.
+func Instant(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+
 // Explain words the errors of the data layer, so that a lens can return them as
 // they are. It is for rpc.Server.
 func Explain(err error) *rpc.Error {

@@ -30,6 +30,23 @@ type Archive struct {
 	Cache       *mrtcache.Cache
 	Concurrency int    // files at once; 0 chooses
 	TempDir     string // for rows that wait to be sorted
+	MaxWindow   time.Duration
+}
+
+// CheckWindow refuses a window that is open or too long. Its params are named
+// under the prefix in.
+func (a Archive) CheckWindow(in string, start, end time.Time) error {
+	const two = "two of start_ts, end_ts and duration"
+	switch {
+	case start.IsZero():
+		return rpc.MissingParam(in+"start_ts", two)
+	case end.IsZero():
+		return rpc.MissingParam(in+"end_ts", two)
+	case end.Sub(start) > a.MaxWindow:
+		return rpc.BadParam(in+"end_ts", datasets.Timestamp(end),
+			fmt.Sprintf("a time within %.4g days of the start (the setting search.max_window)", a.MaxWindow.Hours()/24))
+	}
+	return nil
 }
 
 // Reading is one operation over an archive: its rows, its progress and its

@@ -83,6 +83,13 @@ func (d *Delivery) flushStragglers() {
 	d.lastSent = d.sent
 }
 
+// Flush sends the rows that are waiting for their batch to fill.
+func (d *Delivery) Flush() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.out.flush()
+}
+
 // Sent returns how many rows have been taken.
 func (d *Delivery) Sent() int64 {
 	d.mu.Lock()

@@ -30,7 +30,7 @@ type Plan struct {
 // Query checks the params that choose and lay out elements. If they need RPKI
 // data, it takes one snapshot for the whole operation.
 func Query(ctx context.Context, selection api.Selection, layout api.Layout, data *rpkidata.Data) (Plan, error) {
-	spec := specOf(selection.Filters)
+	spec := SpecOf(selection.Filters)
 	p := Plan{Query: rows.Query{
 		Layout:     rows.Layout{Format: rows.Format(layout.Format), Fields: layout.Fields, TimeFormat: string(layout.TimeFormat)},
 		OrderBy:    string(selection.OrderBy),
@@ -67,7 +67,8 @@ func (p *Plan) compile(spec filter.Spec) (err error) {
 	return err
 }
 
-func specOf(f *api.Filters) filter.Spec {
+// SpecOf returns the filter that the params mean.
+func SpecOf(f *api.Filters) filter.Spec {
 	if f == nil {
 		return filter.Spec{}
 	}

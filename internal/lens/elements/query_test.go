@@ -28,7 +28,7 @@ func TestNoFilterIsLostInConversion(t *testing.T) {
 			t.Fatalf("cannot fill %s", field.Name)
 		}
 	}
-	if diff := cmp.Diff(&filters, FiltersOf(specOf(&filters))); diff != "" {
+	if diff := cmp.Diff(&filters, FiltersOf(SpecOf(&filters))); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -26,15 +26,28 @@ func cursorAt(offset int64, q api.ListQuery, version int64) string {
 	return base64.RawURLEncoding.EncodeToString(data)
 }
 
+func parseCursor(text string) (c cursor, err error) {
+	data, err := base64.RawURLEncoding.DecodeString(text)
+	if err == nil {
+		_, err = binary.Decode(data, binary.BigEndian, &c)
+	}
+	return c, err
+}
+
+// Resumed returns the version that q's cursor was made for, or else latest. It
+// is for a list that can still show an earlier version.
+func Resumed(q api.ListQuery, latest int64) int64 {
+	if c, err := parseCursor(q.Cursor); err == nil {
+		return c.Version
+	}
+	return latest
+}
+
 func startOf(q api.ListQuery, version int64) (int64, error) {
 	if q.Cursor == "" {
 		return q.Offset, nil
 	}
-	var c cursor
-	data, err := base64.RawURLEncoding.DecodeString(q.Cursor)
-	if err == nil {
-		_, err = binary.Decode(data, binary.BigEndian, &c)
-	}
+	c, err := parseCursor(q.Cursor)
 	switch {
 	case q.Offset != 0:
 		return 0, rpc.BadParam("offset", q.Offset, "no offset beside a cursor")

@@ -7,11 +7,13 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/fold"
 	"monocle/internal/rpc"
+	"monocle/internal/timespec"
 )
 
 // Field is one value of a row that can be tested and sorted by.
@@ -41,6 +43,16 @@ func Prefix[T any](get func(T) netip.Prefix) Field[T] {
 	return field[T, netip.Prefix]{always(get), netip.Prefix.Compare, "an IP prefix", func(text string) (netip.Prefix, bool) {
 		p, err := bgp.ParsePrefix(text)
 		return p, err == nil
+	}}
+}
+
+// Time is a time in unix microseconds, compared to the millisecond, which
+// conditions may spell in any usual way. Zero is absent.
+func Time[T any](get func(T) int64) Field[T] {
+	millis := func(row T) (int64, bool) { return get(row) / 1000, get(row) != 0 }
+	return field[T, int64]{millis, cmp.Compare[int64], "a time", func(text string) (int64, bool) {
+		t, err := timespec.Parse(text, time.Now())
+		return t.UnixMilli(), err == nil
 	}}
 }
 

@@ -3,32 +3,16 @@ package searchlens
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
 	"monocle/gen/api"
 	"monocle/internal/archive"
 	"monocle/internal/lens/datasets"
-	"monocle/internal/rpc"
 )
 
 // Collectors dump their tables at least this often.
 const dumpInterval = 8 * time.Hour
-
-func checkWindow(start, end time.Time, longest time.Duration) error {
-	const two = "two of start_ts, end_ts and duration"
-	switch {
-	case start.IsZero():
-		return rpc.MissingParam("filters.start_ts", two)
-	case end.IsZero():
-		return rpc.MissingParam("filters.end_ts", two)
-	case end.Sub(start) > longest:
-		return rpc.BadParam("filters.end_ts", datasets.Timestamp(end),
-			fmt.Sprintf("a time within %.4g days of the start (the setting search.max_window)", longest.Hours()/24))
-	}
-	return nil
-}
 
 func (op *operation) find(ctx context.Context) ([]archive.File, error) {
 	q := archive.Query{Start: op.start, End: op.end, Updates: op.DumpType != api.DumpTypeRIB, RIBs: op.DumpType != api.DumpTypeUpdates}

@@ -20,9 +20,8 @@ import (
 // Lens implements api.SearchHandler.
 type Lens struct {
 	controllens.Canceller
-	Archive   elements.Archive
-	RPKI      *rpkidata.Data
-	MaxWindow time.Duration
+	Archive elements.Archive
+	RPKI    *rpkidata.Data
 }
 
 // Start implements search.start.
@@ -71,7 +70,7 @@ func (l Lens) prepare(ctx context.Context, scope *api.SearchScope, layout api.La
 	}
 	op.plan.TempDir = l.Archive.TempDir
 	op.start, op.end = op.plan.Filter.Window()
-	return op, checkWindow(op.start, op.end, l.MaxWindow)
+	return op, l.Archive.CheckWindow("filters.", op.start, op.end)
 }
 
 // run finds the files, has read go through them, and sums up.

@@ -37,7 +37,7 @@ var (
 	methodShape = shape{"a method", map[string]kinds{
 		"summary": aString, "description": aString, "role": aString, "control": aBoolean, "replaced_by": aString,
 		"params": anObject, "result": anObject, "progress": anObject, "stream": anObject, "items": aString,
-		"shared": aBoolean, "list": anObject, "examples": anArray,
+		"shared": aBoolean, "resumable": aBoolean, "list": anObject, "examples": anArray,
 	}, []string{"summary", "role", "params", "result", "examples"}}
 
 	listShape = shape{"a list", map[string]kinds{"rows": aString, "fields": anArray}, []string{"rows", "fields"}}

@@ -20,6 +20,7 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 		Role:        n.text("role"),
 		Control:     n.text("control") == "true",
 		Shared:      n.text("shared") == "true",
+		Resumable:   n.text("resumable") == "true",
 		ReplacedBy:  n.text("replaced_by"),
 	}
 	if err := l.checkValue(n.Get("role"), "Role"); err != nil {
@@ -49,7 +50,14 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 			return nil, items.Errorf(`%q is not a required array in "stream"`, items.Text)
 		}
 	}
+	if m.Resumable && (m.Items == nil || !has(m.Params, "after_seq") || !has(m.Progress, "after_seq") || !has(m.Result, "last_seq")) {
+		return nil, n.Errorf(`a resumable method needs "items", after_seq in its params and progress, and last_seq in its result`)
+	}
 	return m, l.readExamples(m, n.Get("examples"))
+}
+
+func has(d *Def, name string) bool {
+	return slices.ContainsFunc(d.AllFields(), func(f *Field) bool { return f.Name == name })
 }
 
 func readList(m *Method, n *Node) error {
@@ -58,9 +66,6 @@ func readList(m *Method, n *Node) error {
 	}
 	if err := listShape.check(n); err != nil {
 		return err
-	}
-	has := func(d *Def, name string) bool {
-		return slices.ContainsFunc(d.AllFields(), func(f *Field) bool { return f.Name == name })
 	}
 	if !has(m.Params, "cursor") || !has(m.Result, "next_cursor") {
 		return n.Errorf("a list method needs cursor in its params and next_cursor in its result")

@@ -64,6 +64,7 @@ type Method struct {
 	Role        string
 	Control     bool
 	Shared      bool   // requests for the same work join one operation
+	Resumable   bool   // clients carry it on after a reconnect
 	List        *List  // nil unless the result is a page
 	ReplacedBy  string // empty unless the method is deprecated
 

@@ -107,6 +107,9 @@ func (w methodsWriter) method(m *contract.Method, client string) {
 	if m.Items != nil {
 		args += `, items="` + m.Items.Name + `"`
 	}
+	if m.Resumable {
+		args += ", resumable=True"
+	}
 	w.Linef("%sreturn %s.call_stream(%s, on_progress=on_progress)", body, client, args)
 }
 

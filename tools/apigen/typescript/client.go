@@ -64,6 +64,9 @@ func (m *module) method(method *contract.Method, client string) {
 	if method.Items != nil {
 		call = fmt.Sprintf("callStream(%q, params, options, %q)", method.Name, method.Items.Name)
 	}
+	if method.Resumable {
+		call = fmt.Sprintf("callStream(%q, params, { resumable: true, ...options }, %q)", method.Name, method.Items.Name)
+	}
 	m.stub(prose.Camel(method.Verb()), method, options, returns, client+"."+call)
 	if method.List != nil {
 		m.allRows(method, client)

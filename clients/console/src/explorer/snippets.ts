@@ -1,6 +1,7 @@
 import type { MethodInfo } from "monocle-client";
 
 import { client, serverUrl } from "../ui";
+import { getToken } from "../ui/token";
 
 type Params = Record<string, unknown>;
 
@@ -31,7 +32,8 @@ function python(method: MethodInfo, params: Params): string {
   const call = pythonCall(method, params);
   const loop = method.stream ? "for item in stream:\n    print(item)\n" : "";
   const body = method.streaming ? `stream = ${call}\n${loop}print(stream.result())` : `result = ${call}\nprint(result)`;
-  return `import monocle\n\nclient = monocle.Client(${JSON.stringify(client.url)})\n${body}`;
+  const [os, token] = getToken() ? ["import os\n", ', token=os.environ["MONOCLE_TOKEN"]'] : ["", ""];
+  return `${os}import monocle\n\nclient = monocle.Client(${JSON.stringify(client.url)}${token})\n${body}`;
 }
 
 function typescript(method: MethodInfo, params: Params): string {
@@ -41,12 +43,14 @@ function typescript(method: MethodInfo, params: Params): string {
   const body = method.streaming
     ? `const stream = ${call};\n${loop}console.log(await stream.result());`
     : `const result = await ${call};\nconsole.log(result);`;
-  return `import { Client } from "monocle-client";\n\nconst client = new Client(${JSON.stringify(client.url)});\n${body}`;
+  const token = getToken() && ", { token: process.env.MONOCLE_TOKEN }";
+  return `import { Client } from "monocle-client";\n\nconst client = new Client(${JSON.stringify(client.url)}${token});\n${body}`;
 }
 
 function curl({ name, streaming }: MethodInfo, params: Params): string {
   const quote = (text: string) => `'${text.replaceAll("'", "'\\''")}'`;
-  return `curl ${streaming ? "-N " : ""}${quote(`${serverUrl}api/${name}`)} \\\n  --data-raw ${quote(JSON.stringify(params))}`;
+  const token = getToken() && '-H "Authorization: Bearer $MONOCLE_TOKEN" ';
+  return `curl ${streaming ? "-N " : ""}${token}${quote(`${serverUrl}api/${name}`)} \\\n  --data-raw ${quote(JSON.stringify(params))}`;
 }
 
 /** Each writes a whole program that makes the call. */

@@ -9,8 +9,11 @@ import { InspectView } from "../inspect/view";
 import { ParseView, SearchView } from "../routes";
 import { Empty, ErrorNotice, href, Loading, Notice, type Place, usePlace } from "../ui";
 import { ServerInfo } from "../ui/server";
+import { IncidentsView } from "../watches/incidents";
+import { WatchesView } from "../watches/view";
 import { Home } from "./home";
 import { SearchBox } from "./search-box";
+import { SignIn, SignOut } from "./sign-in";
 import { type Status, useStatus } from "./status";
 import { ThemeToggle } from "./theme";
 
@@ -18,6 +21,8 @@ const views = new Map([
   ["inspect", "Inspect"],
   ["search", "BGP search"],
   ["parse", "Parse"],
+  ["watches", "Watches"],
+  ["incidents", "Incidents"],
   ["datasets", "Datasets"],
   ["api", "API"],
 ]);
@@ -75,6 +80,7 @@ export function App(): JSX.Element {
         <View key={path} place={{ ...place, view }} status={status} refreshes={refreshes} />
       </main>
       <footer class="bottom muted">
+        {status.info?.user && <SignOut user={status.info.user} onChange={status.reset} />}
         Monocle {status.info?.server_version} · <a href="licenses.txt">Third-party licences</a>
       </footer>
     </ServerInfo.Provider>
@@ -84,7 +90,8 @@ export function App(): JSX.Element {
 function View({ place, status, refreshes }: { place: Place; status: Status; refreshes: Refreshes }): JSX.Element | null {
   const [fault, reset] = useErrorBoundary(console.error) as [unknown, () => void];
   if (fault) return <ErrorNotice error={fault} onRetry={reset} />;
-  const { info, database, offline } = status;
+  const { info, database, offline, locked } = status;
+  if (locked) return <SignIn refusal={locked.refusal} onChange={status.reset} />;
   if (!info) return offline ? null : <Loading label="Connecting" />;
   const sources = Object.values(database?.sources ?? {});
 
@@ -102,6 +109,10 @@ function View({ place, status, refreshes }: { place: Place; status: Status; refr
       return <SearchView />;
     case "parse":
       return <ParseView />;
+    case "watches":
+      return <WatchesView />;
+    case "incidents":
+      return <IncidentsView />;
     case "datasets":
       return database ? <DatasetsView database={database} refreshes={refreshes} onChange={status.poll} /> : null;
     case "api":

@@ -1,7 +1,7 @@
-import { type DatabaseStatusResult, ServerError, type SystemInfoResult } from "monocle-client";
+import { type DatabaseStatusResult, ServerError, type SystemInfoResult, UnauthenticatedError } from "monocle-client";
 import { useEffect, useState } from "preact/hooks";
 
-import { client } from "../ui";
+import { client, signIn } from "../ui";
 
 export interface Status {
   info?: SystemInfoResult;
@@ -9,9 +9,15 @@ export interface Status {
   /** The server answered, but could not give its state. */
   error?: ServerError;
   offline: boolean;
+  /** Set while the server wants a token, with why it refused the last. */
+  locked?: { refusal?: string };
   /** Asks again now. */
   poll: () => void;
+  /** Forgets who the caller was, and asks again. */
+  reset: () => void;
 }
+
+type State = Omit<Status, "poll" | "reset">;
 
 const IDLE_MS = 5000;
 const BUSY_MS = 2000;
@@ -20,7 +26,7 @@ const PATIENCE_MS = 40_000;
 
 /** Follows the server's state, which also shows when it goes away and comes back. */
 export function useStatus(): Status {
-  const [state, setState] = useState<Omit<Status, "poll">>({ offline: false });
+  const [state, setState] = useState<State>({ offline: false });
   const [round, setRound] = useState(0);
   const poll = () => setRound((last) => last + 1);
 
@@ -41,16 +47,24 @@ export function useStatus(): Status {
     };
   }, [round]);
 
-  return { ...state, poll };
+  // A lapsed token shows as a lost connection.
+  useEffect(() => client.onStateChange((now) => now === "reconnecting" && poll()), []);
+
+  return { ...state, poll, reset: () => (setState({ offline: false }), poll()) };
 }
 
-async function ask({ info, database, offline }: Omit<Status, "poll">): Promise<Omit<Status, "poll">> {
+async function ask({ info, database, offline, locked }: State): Promise<State> {
   const options = { timeoutMs: PATIENCE_MS };
   try {
     // A server that has come back may be another version, or a demo no longer.
     if (!info || offline) info = await client.system.info({}, options);
+    if (info.features.auth_required && !info.user) return { offline: false, locked: locked ?? {} };
     return { info, database: await client.database.status({}, options), offline: false };
   } catch (error) {
-    return error instanceof ServerError ? { info, database, error, offline: false } : { info, database, offline: true };
+    if (error instanceof UnauthenticatedError) {
+      signIn("");
+      return { offline: false, locked: { refusal: error.message } };
+    }
+    return error instanceof ServerError ? { info, database, error, offline: false } : { info, database, locked, offline: true };
   }
 }

@@ -1,5 +1,5 @@
 export { Card, Facts } from "./card";
-export { client, serverUrl } from "./client";
+export { client, serverUrl, signIn } from "./client";
 export { Field } from "./field";
 export * from "./format";
 export * from "./links";

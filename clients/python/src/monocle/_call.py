@@ -37,6 +37,9 @@ class Call:
         self.batches: deque[Any] = deque()
         self.taken = 0
 
+    def has_news(self) -> bool:
+        return bool(self.unreported or self.batches or self.ended or self.error)
+
     def receive(self, message: Any) -> None:
         self.op_id = message.get("op_id", self.op_id)
         data = message.get("data")

@@ -1,88 +1,42 @@
 """The handwritten half of the clients."""
 
-import asyncio
 import weakref
 from collections.abc import Callable
 from typing import Any, Self
 
 from ._background import run
-from ._call import Call
-from ._connection import Connection, Settings
+from ._connection import Settings
 from ._pages import AsyncPages, Pages
 from ._params import Params
+from ._session import Session
 from ._stream import AsyncStream, Stream
+from ._token import Token
 
 DEFAULT_URL = "ws://127.0.0.1:8800/ws"
 
 
-class _Session:
-    """Keeps a connection to one URL, making a new one whenever the last has closed."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._connection: Connection | None = None
-
-    def start(self, method: str, params: Params, *, paced: bool) -> tuple[Connection, Call]:
-        connection = self._open_connection() or Connection(self.settings)
-        self._connection = connection
-        return connection, connection.start(method, params, paced=paced)
-
-    async def call(self, method: str, params: Params) -> Any:
-        connection, call = self.start(method, params, paced=False)
-        try:
-            await connection.wait(call, lambda: call.ended or call.batches)
-            if call.batches:
-                raise TypeError(f"{method} streams its answer; use call_stream()")
-        finally:
-            connection.abandon(call)
-        if call.error:
-            raise call.error
-        return call.result
-
-    async def begin(self, method: str, params: Params) -> tuple[Connection, Call]:
-        """Start an operation, and wait until the server has accepted it."""
-        connection, call = self.start(method, params, paced=True)
-        try:
-            await connection.wait(call, lambda: call.ended or call.progress)
-        except asyncio.CancelledError:
-            connection.abandon(call)
-            raise
-        if call.error and not call.progress:
-            raise call.error
-        return connection, call
-
-    async def close(self) -> None:
-        if connection := self._open_connection():
-            connection.close()
-            await connection.wait_closed()
-
-    def close_soon(self) -> None:
-        """Close without waiting, from any thread."""
-        if (connection := self._connection) and not connection.loop.is_closed():
-            connection.loop.call_soon_threadsafe(connection.close)
-
-    def _open_connection(self) -> Connection | None:
-        connection = self._connection
-        if connection and not connection.closed and connection.loop is asyncio.get_running_loop():
-            return connection
-        return None
-
-
 class _Base:
     def __init__(
-        self, url: str = DEFAULT_URL, *, timeout: float | None = None, retry_for: float = 30
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: Token = None,
+        timeout: float | None = None,
+        retry_for: float = 30,
     ) -> None:
         """Nothing is connected until the first call.
 
         Args:
             url: The server's WebSocket URL.
+            token: For a server that requires sign-in. A function is asked for each connection,
+                and again before its token expires.
             timeout: The most seconds to wait for an answer, or for a stream's next message.
             retry_for: The most seconds in all that a request waits when the server refuses it
                 with `retry_after_secs`. With 0, it raises RateLimitedError at once.
         """
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be above 0 seconds, or None; got {timeout}")
-        self._session = _Session(Settings(url, timeout, retry_for))
+        self._session = Session(Settings(url, timeout, retry_for, token))
         weakref.finalize(self, self._session.close_soon)
 
     @property
@@ -105,11 +59,12 @@ class SyncBase(_Base):
         params: Params = None,
         *,
         items: str | None = None,
+        resumable: bool = False,
         on_progress: Callable[[Any], object] | None = None,
     ) -> Stream[Any, Any, Any, Any]:
         """Start a streaming method by name. `items` names the array to iterate over."""
         connection, call = run(self._session.begin(method, params))
-        return Stream(self, connection, call, items, on_progress)
+        return Stream(self, self._session, connection, call, items, resumable, on_progress)
 
     def pages(
         self, method: str, params: Params = None, *, rows: str, page_size: int | None = None
@@ -139,11 +94,12 @@ class AsyncBase(_Base):
         params: Params = None,
         *,
         items: str | None = None,
+        resumable: bool = False,
         on_progress: Callable[[Any], object] | None = None,
     ) -> AsyncStream[Any, Any, Any, Any]:
         """Start a streaming method by name. `items` names the array to iterate over."""
         connection, call = self._session.start(method, params, paced=True)
-        return AsyncStream(self, connection, call, items, on_progress)
+        return AsyncStream(self, self._session, connection, call, items, resumable, on_progress)
 
     def pages(
         self, method: str, params: Params = None, *, rows: str, page_size: int | None = None

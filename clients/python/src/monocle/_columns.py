@@ -25,6 +25,7 @@ _Incident: dict[str, str | list[str]] = {
     "watch_id": "integer",
     "watch_name": "string",
     "kind": ["unexpected_origin", "unexpected_more_specific", "rpki_invalid", "roa_lost"],
+    "reasons": "array",
     "state": ["open", "closed"],
     "summary": "string",
     "prefix": "string",
@@ -33,6 +34,7 @@ _Incident: dict[str, str | list[str]] = {
     "first_seen": "string",
     "last_seen": "string",
     "closed": "string",
+    "ending": "string",
     "peer_count": "integer",
     "peers": "array",
 }

@@ -3,13 +3,16 @@
 import asyncio
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from . import _token
 from ._call import Call, server_error
 from ._codes import OperationCancelledError
 from ._errors import CallTimeoutError, ConnectionFailedError, MonocleError, ServerError
@@ -26,6 +29,7 @@ class Settings:
     url: str
     timeout: float | None
     retry_for: float
+    token: _token.Token = field(repr=False)
 
     def retry_delay(self, error: ServerError, waited: float) -> int | None:
         """How long to wait before repeating a refused request, if it is to be repeated."""
@@ -41,6 +45,7 @@ class Connection:
         self.closed = False
         self._settings = settings
         self._sent = 0
+        self._token: str | None = None
         self._calls: dict[str, Call] = {}
         self._outbox: asyncio.Queue[Call] = asyncio.Queue()
         self._task = self.loop.create_task(self._run())
@@ -115,6 +120,7 @@ class Connection:
             raise
 
         writer = self.loop.create_task(self._write(socket))
+        renewer = self.loop.create_task(self._renew())
         try:
             while True:
                 self._dispatch(json.loads(await socket.recv(decode=False)))
@@ -126,6 +132,7 @@ class Connection:
         finally:
             self._end(ConnectionFailedError("the client's event loop has stopped"))
             writer.cancel()
+            renewer.cancel()
             if self._calls:
                 # The server's closing frame would be stuck behind unread messages.
                 socket.transport.abort()
@@ -135,12 +142,24 @@ class Connection:
         waited = 0
         while True:
             try:
-                return await _open(self._settings.url)
+                self._token = await _token.current(self._settings.token)
+                return await _open(self._settings.url, self._token)
             except ServerError as error:
                 if not (delay := self._settings.retry_delay(error, waited)):
                     raise
             waited += delay
             await asyncio.sleep(delay)
+
+    async def _renew(self) -> None:
+        """Sign in again before each token expires. If that fails, the old one still serves."""
+        with suppress(MonocleError):
+            while self._token and callable(self._settings.token):
+                login = self.start("auth.login", {"token": self._token})
+                await self.wait(login, partial(getattr, login, "ended"))
+                if login.error or not login.result.get("expires_at"):
+                    return
+                await asyncio.sleep(_token.renewal_delay(login.result["expires_at"]))
+                self._token = await _token.current(self._settings.token)
 
     async def _write(self, socket: ClientConnection) -> None:
         try:
@@ -186,11 +205,12 @@ class Connection:
             call.fail(error)
 
 
-async def _open(url: str) -> ClientConnection:
+async def _open(url: str, token: str | None) -> ClientConnection:
     try:
         local = urlsplit(url).hostname in ("localhost", "127.0.0.1", "::1")
         return await connect(
             url,
+            additional_headers={"Authorization": f"Bearer {token}"} if token else None,
             proxy=None if local else True,
             compression=None,
             max_size=_MAX_MESSAGE_SIZE,

@@ -3,7 +3,7 @@
 
 import warnings
 from collections.abc import Callable, Collection
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import PurePath
 from typing import Never, cast
 
@@ -738,8 +738,8 @@ class LiveMethods:
     ) -> Stream[Element, ElementBatch, LiveProgress, LiveResult]:
         """Stream routes as collectors see them.
 
-        It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts`.
-        Progress messages report gaps and a silent feed.
+        It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts` or
+        `duration`. Progress messages report gaps and a silent feed.
 
         Args:
             filters: Chooses elements. Every field that is given must match; within a field,
@@ -1606,7 +1606,7 @@ class WatchMethods:
     def create(
         self,
         *,
-        prefixes: str | Collection[str] | None = None,
+        prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         name: str,
     ) -> Watch:
@@ -1614,7 +1614,8 @@ class WatchMethods:
 
         Args:
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them.
+            origin_asns: The ASes that are expected to originate them or, with no prefixes,
+                whose routes are watched.
             name: A name for people.
         """
         _params = {
@@ -1627,7 +1628,7 @@ class WatchMethods:
     def update(
         self,
         *,
-        prefixes: str | Collection[str] | None = None,
+        prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         id: int,
         name: str | None = None,
@@ -1636,7 +1637,8 @@ class WatchMethods:
 
         Args:
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them.
+            origin_asns: The ASes that are expected to originate them or, with no prefixes,
+                whose routes are watched.
             id: The watch's id.
             name: A name for people.
         """
@@ -1719,14 +1721,14 @@ class WatchMethods:
     def replay(
         self,
         *,
-        prefixes: str | Collection[str] | None = None,
+        prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         collector: str | Collection[str] | None = None,
         project: str | None = None,
         id: int | None = None,
         start_ts: Time | None = None,
         end_ts: Time | None = None,
-        duration: str | float | None = None,
+        duration: str | timedelta | float | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> Stream[Never, Never, ArchiveProgress, WatchReplayResult]:
         """Run a watch's rules over a window of the archives.
@@ -1735,7 +1737,8 @@ class WatchMethods:
 
         Args:
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them.
+            origin_asns: The ASes that are expected to originate them or, with no prefixes,
+                whose routes are watched.
             collector: One collector, such as `rrc00` or `route-views.sydney`, a
                 comma-separated list or an array.
             project: `riperis` or `routeviews`, in any of their usual spellings.
@@ -1831,7 +1834,7 @@ class Client(SyncBase):
             "after_seq": after_seq,
             "max_results": max_results,
         }
-        return self.call_stream("subscribe", _params, items="events", on_progress=on_progress)
+        return self.call_stream("subscribe", _params, items="events", resumable=True, on_progress=on_progress)
 
     @property
     def as2org(self) -> AS2OrgMethods:
@@ -2570,8 +2573,8 @@ class AsyncLiveMethods:
     ) -> AsyncStream[Element, ElementBatch, LiveProgress, LiveResult]:
         """Stream routes as collectors see them.
 
-        It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts`.
-        Progress messages report gaps and a silent feed.
+        It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts` or
+        `duration`. Progress messages report gaps and a silent feed.
 
         Args:
             filters: Chooses elements. Every field that is given must match; within a field,
@@ -3438,7 +3441,7 @@ class AsyncWatchMethods:
     async def create(
         self,
         *,
-        prefixes: str | Collection[str] | None = None,
+        prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         name: str,
     ) -> Watch:
@@ -3446,7 +3449,8 @@ class AsyncWatchMethods:
 
         Args:
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them.
+            origin_asns: The ASes that are expected to originate them or, with no prefixes,
+                whose routes are watched.
             name: A name for people.
         """
         _params = {
@@ -3459,7 +3463,7 @@ class AsyncWatchMethods:
     async def update(
         self,
         *,
-        prefixes: str | Collection[str] | None = None,
+        prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         id: int,
         name: str | None = None,
@@ -3468,7 +3472,8 @@ class AsyncWatchMethods:
 
         Args:
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them.
+            origin_asns: The ASes that are expected to originate them or, with no prefixes,
+                whose routes are watched.
             id: The watch's id.
             name: A name for people.
         """
@@ -3551,14 +3556,14 @@ class AsyncWatchMethods:
     def replay(
         self,
         *,
-        prefixes: str | Collection[str] | None = None,
+        prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         collector: str | Collection[str] | None = None,
         project: str | None = None,
         id: int | None = None,
         start_ts: Time | None = None,
         end_ts: Time | None = None,
-        duration: str | float | None = None,
+        duration: str | timedelta | float | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> AsyncStream[Never, Never, ArchiveProgress, WatchReplayResult]:
         """Run a watch's rules over a window of the archives.
@@ -3567,7 +3572,8 @@ class AsyncWatchMethods:
 
         Args:
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them.
+            origin_asns: The ASes that are expected to originate them or, with no prefixes,
+                whose routes are watched.
             collector: One collector, such as `rrc00` or `route-views.sydney`, a
                 comma-separated list or an array.
             project: `riperis` or `routeviews`, in any of their usual spellings.
@@ -3663,7 +3669,7 @@ class AsyncClient(AsyncBase):
             "after_seq": after_seq,
             "max_results": max_results,
         }
-        return self.call_stream("subscribe", _params, items="events", on_progress=on_progress)
+        return self.call_stream("subscribe", _params, items="events", resumable=True, on_progress=on_progress)
 
     @property
     def as2org(self) -> AsyncAS2OrgMethods:

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import math
+import random
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from enum import Enum, auto
@@ -11,8 +13,11 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 from ._background import run
 from ._call import Call
 from ._connection import Connection
+from ._errors import ServerError
 from ._frame import CSVFrameBuilder, FrameBuilder
+from ._position import Position
 from ._progress import ProgressBar
+from ._session import Session
 from ._warnings import warn_about
 
 if TYPE_CHECKING:
@@ -34,12 +39,20 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
     def __init__(
         self,
         client: object,
+        session: Session,
         connection: Connection,
         call: Call,
         items: str | None,
+        resumable: bool,
         on_progress: Callable[[ProgressT], object] | None,
     ) -> None:
         self._client = client  # A client that is collected closes its connection.
+        self._session = session
+        self._closings = session.closings
+        self._left = False
+        self._position: Position | None = None
+        if resumable and items:
+            self._position = Position(json.loads(call.request)["params"], items)
         self._connection = connection
         self._call = call
         self._items = items
@@ -68,17 +81,41 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
 
     async def _receive(self) -> tuple[_Event, Any]:
         """Wait for the next event. It runs on the connection's loop."""
-        call = self._call
-        await self._connection.wait(
-            call, lambda: call.unreported or call.batches or call.ended or call.error
-        )
-        if call.unreported:
-            return _Event.PROGRESS, call.unreported.popleft()
-        if call.batches:
-            return _Event.BATCH, self._connection.take_batch(call)
-        if call.error:
-            raise call.error
-        return _Event.END, call.result
+        pause, patience = 0.1, self._session.settings.timeout or math.inf
+        while True:
+            call, position = self._call, self._position
+            await self._connection.wait(call, call.has_news)
+            if call.unreported:
+                if position:
+                    position.note_progress(call.unreported[0])
+                return _Event.PROGRESS, call.unreported.popleft()
+            if call.batches:
+                if position:
+                    position.note_batch(call.batches[0])
+                return _Event.BATCH, self._connection.take_batch(call)
+            if not call.error:
+                return _Event.END, call.result
+            if not (
+                position
+                and self._is_wanted()
+                and position.survives(call.error, running=bool(call.progress))
+            ):
+                raise call.error
+            if result := position.result():
+                call.result = result
+                return _Event.END, result
+            await asyncio.sleep(pause * random.uniform(1, 1.5))
+            pause, patience = min(2 * pause, 3), patience - pause
+            if patience < 0 or not self._is_wanted():
+                raise call.error
+            if isinstance(call.error, ServerError) and call.error.code == "UNAUTHENTICATED":
+                self._connection.close()  # The server is about to.
+            self._connection, self._call = self._session.start(
+                call.method, position.params(), paced=True
+            )
+
+    def _is_wanted(self) -> bool:
+        return not (self._left or self._call.abandoned or self._closings != self._session.closings)
 
     def _handle(self, event: _Event, data: Any) -> BatchT | None:
         """Act on an event in the reader's own thread, and return its batch if it has one."""
@@ -121,6 +158,7 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
 
     def _leave(self) -> None:
         """Cancel without waiting. It is safe in any thread, and in a finalizer."""
+        self._left = True
         self._soon(partial(self._connection.abandon, self._call, unread=bool(self._pending)))
         self._pending.clear()
         if self._bar:
@@ -131,6 +169,7 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
             self._connection.loop.call_soon_threadsafe(action)
 
     async def _cancel(self) -> None:
+        self._left = True
         self._connection.abandon(self._call, unread=bool(self._pending))
         self._pending.clear()
         await self._connection.wait(self._call, lambda: self._call.ended)

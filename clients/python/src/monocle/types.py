@@ -1046,7 +1046,9 @@ class Incident(TypedDict):
     watch_name: str
     """That watch's name."""
     kind: IncidentKind
-    """What is wrong."""
+    """The gravest of its reasons."""
+    reasons: list[IncidentKind]
+    """All that is wrong, the gravest first."""
     state: IncidentState
     """Whether it is still going on."""
     summary: str
@@ -1054,7 +1056,7 @@ class Incident(TypedDict):
     prefix: str
     """The prefix."""
     origin_asn: NotRequired[ASN]
-    """The route's origin."""
+    """The route's origin; absent for an AS_SET, and for a lost ROA."""
     created: str
     """When it was opened."""
     first_seen: str
@@ -1063,10 +1065,14 @@ class Incident(TypedDict):
     """The time of the latest."""
     closed: NotRequired[str]
     """When it was closed."""
+    ending: NotRequired[str]
+    """Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it) or
+    `watch_deleted`.
+    """
     peer_count: int
     """How many peers saw it."""
     peers: list[Sighting]
-    """Those peers, up to a limit."""
+    """The first 50 of them."""
 
 
 class IncidentListParams(TypedDict):
@@ -1812,6 +1818,26 @@ class LiveExportParams(TypedDict):
     """How exported timestamps are written. The default is `"unix"`."""
 
 
+FeedState: TypeAlias = Literal["idle", "connecting", "live", "silent", "down"]
+"""How the connection to RIS Live stands.
+
+- `idle`: Nothing needs it.
+- `silent`: It is connected, but has sent no update for a while.
+- `down`: It is being tried again.
+"""
+
+Gap = TypedDict(
+    "Gap",
+    {
+        # Its start (RFC 3339).
+        "from": str,
+        # Its end.
+        "to": str,
+    },
+)
+"""A time in which updates were missed; a search of it can fill them in."""
+
+
 class LiveProgress(TypedDict):
     """The state of the feed."""
 
@@ -1821,6 +1847,10 @@ class LiveProgress(TypedDict):
     """A line to show to a person."""
     elapsed_secs: NotRequired[float]
     """Time since the operation began."""
+    feed: NotRequired[FeedState]
+    """How the connection to RIS Live stands."""
+    gap: NotRequired[Gap]
+    """A time in which updates were missed; a search of it can fill them in."""
 
 
 class LiveResult(TypedDict):
@@ -2881,16 +2911,20 @@ class WatchTargets(TypedDict):
     prefixes: NotRequired[str | list[str]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | list[int | str]]
-    """The ASes that are expected to originate them."""
+    """The ASes that are expected to originate them or, with no prefixes, whose routes are
+    watched.
+    """
 
 
 class WatchCreateParams(TypedDict):
     """The new watch."""
 
-    prefixes: NotRequired[str | Collection[str]]
+    prefixes: NotRequired[str | IPValue | Collection[str | IPValue]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
-    """The ASes that are expected to originate them."""
+    """The ASes that are expected to originate them or, with no prefixes, whose routes are
+    watched.
+    """
     name: str
     """A name for people."""
 
@@ -2898,10 +2932,12 @@ class WatchCreateParams(TypedDict):
 class WatchUpdateParams(TypedDict):
     """The changes. An empty list clears one."""
 
-    prefixes: NotRequired[str | Collection[str]]
+    prefixes: NotRequired[str | IPValue | Collection[str | IPValue]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
-    """The ASes that are expected to originate them."""
+    """The ASes that are expected to originate them or, with no prefixes, whose routes are
+    watched.
+    """
     id: int
     """The watch's id."""
     name: NotRequired[str]
@@ -2941,6 +2977,19 @@ class WatchListParams(TypedDict):
     """Conditions that a row must all meet."""
 
 
+class MonitorStatus(TypedDict):
+    """Whether a server can see what it watches. Absent where there is no server."""
+
+    feed: FeedState
+    """How the connection to RIS Live stands."""
+    message: NotRequired[str]
+    """More about that, for a person."""
+    gaps: int
+    """How often updates have been missed since the server started."""
+    last_gap: NotRequired[str]
+    """What was missed the last time."""
+
+
 class WatchListResult(TypedDict):
     """A page of watches."""
 
@@ -2952,15 +3001,19 @@ class WatchListResult(TypedDict):
     """Fetches the next page; absent on the last."""
     watches: list[Watch]
     """The watches, in order of id."""
+    monitor: NotRequired[MonitorStatus]
+    """Whether a server can see what it watches. Absent where there is no server."""
 
 
 class WatchReplayParams(TypedDict):
     """A stored watch by `id`, or one given here, and two of `start_ts`, `end_ts` and `duration`."""
 
-    prefixes: NotRequired[str | Collection[str]]
+    prefixes: NotRequired[str | IPValue | Collection[str | IPValue]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
-    """The ASes that are expected to originate them."""
+    """The ASes that are expected to originate them or, with no prefixes, whose routes are
+    watched.
+    """
     collector: NotRequired[str | Collection[str]]
     """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
     array.
@@ -2977,7 +3030,7 @@ class WatchReplayParams(TypedDict):
     """Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
     a zone.
     """
-    duration: NotRequired[str | float]
+    duration: NotRequired[str | timedelta | float]
     """The length of the window."""
 
 

@@ -307,8 +307,8 @@ export class LiveMethods {
   /**
    * Stream routes as collectors see them.
    *
-   * It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts`. Progress
-   * messages report gaps and a silent feed.
+   * It runs until it is cancelled, or reaches `max_results` or the filters' `end_ts` or
+   * `duration`. Progress messages report gaps and a silent feed.
    */
   start(
     params: types.LiveStartParams = {},
@@ -748,6 +748,6 @@ export class Client extends BaseClient {
     params: types.SubscribeParams,
     options?: StreamOptions<types.SubscribeProgress>,
   ): Stream<types.Event, types.EventBatch, types.SubscribeProgress, types.SubscribeResult> {
-    return this.callStream("subscribe", params, options, "events");
+    return this.callStream("subscribe", params, { resumable: true, ...options }, "events");
   }
 }

@@ -845,15 +845,17 @@ export interface Incident {
   watch_id?: number;
   /** That watch's name. */
   watch_name: string;
-  /** What is wrong. */
+  /** The gravest of its reasons. */
   kind: IncidentKind;
+  /** All that is wrong, the gravest first. */
+  reasons: IncidentKind[];
   /** Whether it is still going on. */
   state: IncidentState;
   /** What happened, for a person. */
   summary: string;
   /** The prefix. */
   prefix: string;
-  /** The route's origin. */
+  /** The route's origin; absent for an AS_SET, and for a lost ROA. */
   origin_asn?: ASN;
   /** When it was opened. */
   created: string;
@@ -863,9 +865,14 @@ export interface Incident {
   last_seen: string;
   /** When it was closed. */
   closed?: string;
+  /**
+   * Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it) or
+   * `watch_deleted`.
+   */
+  ending?: string;
   /** How many peers saw it. */
   peer_count: number;
-  /** Those peers, up to a limit. */
+  /** The first 50 of them. */
   peers: Sighting[];
 }
 
@@ -1346,7 +1353,31 @@ export interface LiveStartParams extends LiveScope, Batching {}
 export interface LiveExportParams extends LiveScope, Layout {}
 
 /** The state of the feed. */
-export interface LiveProgress extends Progress {}
+export interface LiveProgress extends Progress {
+  /** How the connection to RIS Live stands. */
+  feed?: FeedState;
+  /** A time in which updates were missed; a search of it can fill them in. */
+  gap?: Gap;
+}
+
+/** How the connection to RIS Live stands. */
+export type FeedState =
+  /** Nothing needs it. */
+  | "idle"
+  | "connecting"
+  | "live"
+  /** It is connected, but has sent no update for a while. */
+  | "silent"
+  /** It is being tried again. */
+  | "down";
+
+/** A time in which updates were missed; a search of it can fill them in. */
+export interface Gap {
+  /** Its start (RFC 3339). */
+  from: string;
+  /** Its end. */
+  to: string;
+}
 
 /** What the stream delivered, and what it missed. */
 export interface LiveResult extends Outcome {}
@@ -1977,7 +2008,10 @@ export interface Watch {
 export interface WatchTargets {
   /** The prefixes to watch, with everything inside them. */
   prefixes?: string | string[];
-  /** The ASes that are expected to originate them. */
+  /**
+   * The ASes that are expected to originate them or, with no prefixes, whose routes are
+   * watched.
+   */
   origin_asns?: number | string | (number | string)[];
 }
 
@@ -2016,6 +2050,20 @@ export interface WatchListParams extends ListQuery {}
 export interface WatchListResult extends Page {
   /** The watches, in order of id. */
   watches: Watch[];
+  /** Whether a server can see what it watches. Absent where there is no server. */
+  monitor?: MonitorStatus;
+}
+
+/** Whether a server can see what it watches. Absent where there is no server. */
+export interface MonitorStatus {
+  /** How the connection to RIS Live stands. */
+  feed: FeedState;
+  /** More about that, for a person. */
+  message?: string;
+  /** How often updates have been missed since the server started. */
+  gaps: number;
+  /** What was missed the last time. */
+  last_gap?: string;
 }
 
 /** A stored watch by `id`, or one given here, and two of `start_ts`, `end_ts` and `duration`. */

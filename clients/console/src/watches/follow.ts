@@ -1,0 +1,53 @@
+import type { Incident } from "monocle-client";
+import { useEffect, useState } from "preact/hooks";
+
+import { client, useServerInfo } from "../ui";
+
+export const MOST = 500;
+
+export interface Followed {
+  /** Open ones first, and then the newest. */
+  incidents?: Incident[];
+  error?: unknown;
+  retry: () => void;
+}
+
+/** Lists the incidents, of one watch or all, and follows their changes. */
+export function useIncidents(watch: number | undefined): Followed {
+  const [state, setState] = useState<Omit<Followed, "retry">>({});
+  const [attempt, setAttempt] = useState(0);
+  const server = useServerInfo();
+  useEffect(() => {
+    const controller = new AbortController();
+    follow(watch, controller.signal, (incidents) => setState({ incidents })).catch((error: unknown) => {
+      if (!controller.signal.aborted) setState(({ incidents }) => ({ incidents, error }));
+    });
+    return () => controller.abort();
+  }, [watch, attempt, server]);
+  return { ...state, retry: () => setAttempt(attempt + 1) };
+}
+
+async function follow(watch: number | undefined, signal: AbortSignal, show: (incidents: Incident[]) => void): Promise<void> {
+  // The list is read once the subscription has its place, so that no change falls between them.
+  let placed = () => {};
+  const hasPlace = new Promise<void>((resolve) => (placed = resolve));
+  const events = client.subscribe({ topic: "incidents" }, { signal, onProgress: ({ after_seq }) => after_seq === undefined || placed() });
+  const batches = events.batches();
+  let next = batches.next();
+  await Promise.race([hasPlace, next]);
+
+  const where = watch === undefined ? [] : [{ field: "watch_id", value: watch }];
+  let { incidents } = await client.incident.list({ where, sort: [{ field: "state", descending: true }], limit: MOST }, { signal });
+  for (;;) {
+    show(incidents);
+    const batch = await next;
+    if (batch.done) return;
+    const byId = new Map(incidents.map((incident) => [incident.id, incident]));
+    for (const { data } of batch.value.events) {
+      const incident = data as unknown as Incident;
+      if (watch === undefined || incident.watch_id === watch) byId.set(incident.id, incident);
+    }
+    incidents = [...byId.values()].sort((a, b) => b.state.localeCompare(a.state) || b.id - a.id).slice(0, MOST);
+    next = batches.next();
+  }
+}

@@ -1,0 +1,75 @@
+package demo
+
+import (
+	"context"
+	"encoding/json"
+	"net/netip"
+	"slices"
+	"time"
+
+	"monocle/internal/rislive"
+)
+
+// The live feed plays the hour in a minute, from just before the hijack.
+const (
+	speed       = 60
+	firstSecond = 19 * 60
+)
+
+// What the demo watches.
+var (
+	WatchedPrefixes = []netip.Prefix{netip.MustParsePrefix("198.51.100.0/24")}
+	WatchedOrigins  = []uint32{victim}
+)
+
+// DialLive connects to an imitation of RIS Live, which repeats the hour for ever.
+func DialLive(context.Context) (rislive.Conn, error) {
+	events := updates()
+	first := slices.IndexFunc(events, func(e event) bool { return e.second >= firstSecond })
+	return &liveConn{events: events, next: first, hourBegan: time.Now().Add(-firstSecond * time.Second / speed)}, nil
+}
+
+type liveConn struct {
+	events    []event
+	next      int
+	hourBegan time.Time
+}
+
+func (c *liveConn) Read(ctx context.Context) ([]byte, error) {
+	if c.next == len(c.events) {
+		c.next, c.hourBegan = 0, time.Now()
+	}
+	e := c.events[c.next]
+	c.next++
+	select {
+	case <-time.After(time.Until(c.hourBegan.Add(time.Duration(e.second) * time.Second / speed))):
+		return e.frame()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// Write ignores subscriptions, since the whole feed is a trickle.
+func (*liveConn) Write(context.Context, []byte) error { return nil }
+
+func (*liveConn) Close() {}
+
+func (e event) frame() ([]byte, error) {
+	type object = map[string]any
+	data := object{"type": "UPDATE", "timestamp": float64(time.Now().UnixMilli()) / 1e3, "peer": e.peer.Addr, "peer_asn": e.peer.ASN}
+	for name, own := range collectors {
+		if slices.Contains(own, e.peer) {
+			data["host"] = name
+		}
+	}
+	element, err := e.element()
+	if err != nil {
+		return nil, err
+	}
+	if prefixes := []netip.Prefix{e.prefix}; e.path == nil {
+		data["withdrawals"] = prefixes
+	} else {
+		data["path"], data["origin"], data["announcements"] = e.path, "igp", []object{{"next_hop": element.NextHop, "prefixes": prefixes}}
+	}
+	return json.Marshal(object{"type": "ris_message", "data": data})
+}

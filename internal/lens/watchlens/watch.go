@@ -1,0 +1,113 @@
+// Package watchlens implements watch.*.
+package watchlens
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/netip"
+	"strings"
+	"time"
+
+	"monocle/gen/api"
+	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/lens/datasets"
+	"monocle/internal/lens/elements"
+	"monocle/internal/lens/listing"
+	"monocle/internal/rpc"
+	"monocle/internal/watch"
+)
+
+// Lens implements api.WatchHandler.
+type Lens struct {
+	Store   watch.Store
+	Monitor *watch.Monitor // nil outside a server
+	Archive elements.Archive
+	RPKI    *rpkidata.Data
+}
+
+// Create implements watch.create.
+func (l Lens) Create(ctx context.Context, p *api.WatchCreateParams) (*api.Watch, error) {
+	w := &watch.Watch{Name: strings.TrimSpace(p.Name), Prefixes: p.Prefixes, Origins: p.OriginASNs}
+	if w.Name == "" {
+		return nil, rpc.BadParam("name", p.Name, "a name that is not blank")
+	}
+	if err := l.Store.Create(ctx, w); err != nil {
+		return nil, explain(err, 0)
+	}
+	return new(describe(w)), nil
+}
+
+// Update implements watch.update.
+func (l Lens) Update(ctx context.Context, p *api.WatchUpdateParams) (*api.Watch, error) {
+	name := strings.TrimSpace(p.Name)
+	if name == "" && p.Name != "" {
+		return nil, rpc.BadParam("name", p.Name, "a name that is not blank")
+	}
+	w, err := l.Store.Update(ctx, p.ID, func(w *watch.Watch) {
+		w.Name = cmp.Or(name, w.Name)
+		if p.Prefixes != nil {
+			w.Prefixes = p.Prefixes
+		}
+		if p.OriginASNs != nil {
+			w.Origins = p.OriginASNs
+		}
+	})
+	if err != nil {
+		return nil, explain(err, p.ID)
+	}
+	return new(describe(w)), nil
+}
+
+// Delete implements watch.delete.
+func (l Lens) Delete(ctx context.Context, p *api.WatchDeleteParams) (*api.WatchDeleteResult, error) {
+	if err := l.Store.Delete(ctx, p.ID); err != nil {
+		return nil, explain(err, p.ID)
+	}
+	return &api.WatchDeleteResult{Deleted: true, ID: p.ID}, nil
+}
+
+var fields = listing.Fields[*watch.Watch]{
+	"id":      listing.Number(func(w *watch.Watch) (float64, bool) { return float64(w.ID), true }),
+	"name":    listing.Text(func(w *watch.Watch) string { return w.Name }),
+	"created": listing.Time(func(w *watch.Watch) int64 { return w.Created }),
+}
+
+// List implements watch.list.
+func (l Lens) List(ctx context.Context, p *api.WatchListParams) (*api.WatchListResult, error) {
+	all, version, err := l.Store.Watches(ctx)
+	if err != nil {
+		return nil, err
+	}
+	chosen, page, err := listing.Page(all, p.ListQuery, fields, version)
+	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: l.status()}, err
+}
+
+func (l Lens) status() *api.MonitorStatus {
+	if l.Monitor == nil {
+		return nil
+	}
+	h := l.Monitor.Health()
+	status := &api.MonitorStatus{Feed: cmp.Or(api.FeedState(h.Feed), api.FeedStateConnecting), Message: h.Message, Gaps: h.Gaps, LastGap: h.LastGap}
+	if h.Idle {
+		status.Feed = api.FeedStateIdle
+	}
+	return status
+}
+
+func describe(w *watch.Watch) api.Watch {
+	return api.Watch{
+		ID: w.ID, Name: w.Name, Prefixes: listing.Map(w.Prefixes, netip.Prefix.String), OriginASNs: w.Origins,
+		Created: datasets.Instant(time.UnixMicro(w.Created)),
+	}
+}
+
+func explain(err error, id int64) error {
+	switch {
+	case errors.Is(err, watch.ErrNoWatch):
+		return rpc.BadParam("id", id, "the id of a watch, as watch.list gives it")
+	case errors.Is(err, watch.ErrTooMany), errors.Is(err, watch.ErrTooBusy):
+		return rpc.Errorf(rpc.OperationFailed, "%v", err)
+	}
+	return err
+}

@@ -1,0 +1,111 @@
+package rislive
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+)
+
+const (
+	// A follower may fall this many bytes behind: some seconds of the whole feed.
+	maxBacklog  = 32 << 20
+	elementSize = 128
+	itemSize    = 256
+)
+
+// Item is a Message or a Notice.
+type Item struct {
+	Message *Message
+	Notice  *Notice
+}
+
+// NoticeKind says what became of the feed.
+type NoticeKind string
+
+// The kinds of Notice.
+const (
+	Up         NoticeKind = "live"
+	Down       NoticeKind = "down" // since From, if it was ever up; it will be tried again
+	Gap        NoticeKind = "gap"  // messages from From to To were missed
+	Silent     NoticeKind = "silent"
+	Refused    NoticeKind = "refused"    // the server sent an error
+	Unreadable NoticeKind = "unreadable" // one message was skipped
+)
+
+// Notice is news of the feed itself.
+type Notice struct {
+	Kind     NoticeKind
+	From, To time.Time
+	Text     string
+	Fatal    bool // trying again will not help
+}
+
+func (n *Notice) String() string {
+	if n.Kind != Gap {
+		return n.Text
+	}
+	const layout = "2006-01-02T15:04:05.000Z"
+	return fmt.Sprintf("updates from %s to %s were missed: %s", n.From.UTC().Format(layout), n.To.UTC().Format(layout), n.Text)
+}
+
+// Follower receives everything on the feed. One that falls too far behind gets
+// a Gap, and holds up no one.
+type Follower struct {
+	feed          *Feed
+	subscriptions []subscription // guarded by Feed.mu
+	arrived       chan struct{}
+
+	mu         sync.Mutex
+	items      []Item
+	backlog    int
+	overflowed time.Time
+}
+
+// SetWants replaces what the follower needs.
+func (fl *Follower) SetWants(wants ...Want) {
+	var subs []subscription
+	for _, w := range wants {
+		subs = append(subs, w.subscriptions()...)
+	}
+	fl.feed.mu.Lock()
+	defer fl.feed.mu.Unlock()
+	fl.subscriptions = subs
+	signal(fl.feed.link.changed)
+}
+
+func (fl *Follower) push(item Item, size int) {
+	fl.mu.Lock()
+	defer fl.mu.Unlock()
+	if fl.backlog < maxBacklog {
+		fl.items, fl.backlog = append(fl.items, item), fl.backlog+size+itemSize
+	} else if fl.overflowed.IsZero() {
+		fl.overflowed = time.Now()
+	}
+	signal(fl.arrived)
+}
+
+// Next waits for items, and returns all that have come. When ctx ends it
+// returns what is left, with the cause.
+func (fl *Follower) Next(ctx context.Context) ([]Item, error) {
+	select {
+	case <-fl.arrived:
+	case <-ctx.Done():
+	}
+	return fl.Take(), context.Cause(ctx)
+}
+
+// Take returns the items that have come, without waiting.
+func (fl *Follower) Take() []Item {
+	fl.mu.Lock()
+	defer fl.mu.Unlock()
+	items := fl.items
+	if !fl.overflowed.IsZero() {
+		items = append(items, Item{Notice: &Notice{Kind: Gap, From: fl.overflowed, To: time.Now(), Text: "they were not read fast enough"}})
+	}
+	fl.items, fl.backlog, fl.overflowed = nil, 0, time.Time{}
+	return items
+}
+
+// Close stops following. It is called once.
+func (fl *Follower) Close() { fl.feed.leave(fl) }

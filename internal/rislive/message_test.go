@@ -1,0 +1,131 @@
+package rislive
+
+import (
+	"bytes"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"monocle/internal/bgp"
+	"monocle/internal/mrt"
+	"monocle/internal/mrt/mrttest"
+	"monocle/internal/rislive/rislivetest"
+	"monocle/internal/rows"
+	"monocle/internal/testenv"
+)
+
+func render(fields []string, elements ...bgp.Element) []string {
+	encoder, _ := rows.NewEncoder(rows.Layout{Format: rows.JSONLine, Fields: fields})
+	var block rows.Block
+	for i := range elements {
+		_ = encoder.Append(&block, &elements[i])
+	}
+	return slices.Sorted(strings.Lines(string(block.Data)))
+}
+
+// The reference is the MRT decoder, given each message's raw bytes.
+func TestRecordedMessagesAgreeWithTheirRawBytes(t *testing.T) {
+	stated := []string{"elem_type", "prefix", "next_hop", "origin"} // this JSON is older than med and aggregator, and drops a set
+	all := append([]string{"as_path", "communities", "atomic", "local_pref", "med", "aggr_asn", "aggr_ip"}, stated...)
+	total := 0
+	for _, name := range []string{"rislive-20190523-1k.jsonl", "rislive-as-set.jsonl"} {
+		data, _ := os.ReadFile(testenv.Data(t, "rislive/"+name))
+		for line := range bytes.Lines(bytes.TrimSpace(data)) {
+			var recorded struct{ Data struct{ Raw string } }
+			_ = json.Unmarshal(line, &recorded)
+			raw, _ := hex.DecodeString(recorded.Data.Raw)
+			var want []bgp.Element
+			if _, err := mrt.Each(t.Context(), bytes.NewReader(mrttest.Record(16, 4, mrttest.Session(true), raw)), func(e *bgp.Element) error {
+				want = append(want, *e.Clone())
+				return nil
+			}); err != nil {
+				t.Fatal(err)
+			}
+			total += len(want)
+			for frame, fields := range map[string][]string{string(line): all, regexp.MustCompile(`"raw":"\w*",`).ReplaceAllString(string(line), ""): stated} {
+				m, err := decode([]byte(frame))
+				if m == nil {
+					m = new(Message)
+				}
+				if got := render(fields, m.Elements...); err != nil || !slices.Equal(got, render(fields, want...)) {
+					t.Errorf("%s\ngot %s (%v)\nwant %s", frame, got, err, render(fields, want...))
+				}
+			}
+		}
+	}
+	if total < 1000 {
+		t.Errorf("compared only %d elements", total)
+	}
+}
+
+func TestNewerSpellings(t *testing.T) {
+	m, err := decode([]byte(`{"type":"ris_message","data":{"timestamp":1700000000.25,"peer":"2001:db8::1","peer_asn":"64496","host":"RRC21.ripe.net",
+		"type":"UPDATE","path":[64496,[64498,64499]],"community":[[64496,100]],"origin":"IGP","med":0,"aggregator":"64498:192.0.2.9","raw":"00","withdrawals":["eor"],
+		"announcements":[{"next_hop":"2001:db8::1,fe80::1","prefixes":["2001:db8:1::/48"]}]}}`))
+	if err != nil || m.Collector != "rrc21" {
+		t.Fatal(m, err)
+	}
+	got := render([]string{"timestamp", "as_path", "next_hop", "origin", "med", "aggr_ip", "communities"}, m.Elements...)
+	if want := `"as_path":"64496 {64498,64499}","next_hop":"2001:db8::1","origin":"IGP","med":0,"aggr_ip":"192.0.2.9","communities":["64496:100"]}`; len(got) != 1 ||
+		!strings.Contains(got[0], want) || !strings.Contains(got[0], "1700000000.25") {
+		t.Error(got)
+	}
+	if m, err := decode([]byte(`{"type":"ris_rrc_list","data":["rrc00"]}`)); m != nil || err != nil {
+		t.Error(m, err)
+	}
+}
+
+func TestManyPrefixesAreCoveredByFewSubscriptions(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var want Want
+	for range 5000 {
+		want.Prefixes = append(want.Prefixes,
+			netip.MustParsePrefix(fmt.Sprintf("%d.%d.%d.0/24", random.IntN(224), random.IntN(256), random.IntN(256))),
+			netip.MustParsePrefix(fmt.Sprintf("2a%02x:%x::/32", random.IntN(16), random.IntN(65536))))
+	}
+	subs := want.subscriptions()
+	if len(subs) > maxSubscriptions || len(subs) < 100 {
+		t.Fatalf("%d subscriptions", len(subs))
+	}
+	for _, p := range want.Prefixes {
+		if !slices.ContainsFunc(subs, func(s subscription) bool { return s.MoreSpecific && s.Prefix.Contains(p.Addr()) }) {
+			t.Fatalf("nothing covers %s", p)
+		}
+	}
+}
+
+func TestAFollowerThatFallsBehindIsToldSo(t *testing.T) {
+	fl := &Follower{arrived: make(chan struct{}, 1)}
+	for range 100 {
+		fl.push(Item{Message: new(Message)}, 1<<20)
+	}
+	if items := fl.Take(); len(items) != 33 || items[32].Notice.Kind != Gap {
+		t.Errorf("got %d items", len(items))
+	}
+	if fl.push(Item{Message: new(Message)}, 1); len(fl.Take()) != 1 {
+		t.Error("it did not recover")
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(rislivetest.Announce(0, 1, "192.0.2.0/24", 64500))
+	f.Add(rislivetest.Withdraw(0, 1, "2001:db8::/32"))
+	f.Add(strings.Replace(rislivetest.Announce(0, 1, "192.0.2.0/24", 1), `"path"`,
+		`"aggregator":"1:10.0.0.1","raw":"`+hex.EncodeToString(mrttest.UpdateMessage(nil, mrttest.Route(65001, 1), nil))+`","path"`, 1))
+	f.Fuzz(func(t *testing.T, frame string) {
+		if m, _ := decode([]byte(frame)); m != nil {
+			for _, row := range render(nil, m.Elements...) {
+				if !json.Valid([]byte(row)) {
+					t.Errorf("not JSON: %s", row)
+				}
+			}
+		}
+	})
+}

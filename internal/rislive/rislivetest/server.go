@@ -1,0 +1,177 @@
+// Package rislivetest is RIS Live on loopback. It applies subscriptions as the
+// real one does, so a test also shows that they are wide enough.
+package rislivetest
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/coder/websocket"
+)
+
+// Subscription is the data of a ris_subscribe.
+type Subscription struct {
+	Type, Host, Peer, Path, Require, Prefix string
+	MoreSpecific, LessSpecific              bool
+}
+
+// Server is a running feed.
+type Server struct {
+	URL   string
+	Dials atomic.Int64
+	Deaf  atomic.Bool // it answers no ping
+
+	t     testing.TB
+	mu    sync.Mutex
+	conns map[*websocket.Conn][]Subscription
+}
+
+// Start starts a server that lasts as long as the test.
+func Start(t testing.TB) *Server {
+	s := &Server{t: t, conns: map[*websocket.Conn][]Subscription{}}
+	web := httptest.NewServer(http.HandlerFunc(s.serve))
+	t.Cleanup(func() { s.Drop(); web.Close() })
+	s.URL = "ws" + strings.TrimPrefix(web.URL, "http")
+	return s
+}
+
+func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
+	conn, err := websocket.Accept(w, r, nil)
+	if err != nil {
+		return
+	}
+	s.Dials.Add(1)
+	defer func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.conns, conn)
+		_ = conn.CloseNow()
+	}()
+	for {
+		_, data, err := conn.Read(r.Context())
+		request := struct {
+			Type string
+			Data Subscription
+		}{Data: Subscription{MoreSpecific: true}}
+		if err != nil || json.Unmarshal(data, &request) != nil {
+			return
+		}
+		s.mu.Lock()
+		switch request.Type {
+		case "ris_subscribe":
+			s.conns[conn] = append(s.conns[conn], request.Data)
+		case "ris_unsubscribe":
+			s.conns[conn] = slices.DeleteFunc(s.conns[conn], func(sub Subscription) bool { return sub == request.Data })
+		case "ping":
+			if !s.Deaf.Load() {
+				_ = conn.Write(r.Context(), websocket.MessageText, []byte(`{"type":"pong","data":null}`))
+			}
+		}
+		s.mu.Unlock()
+	}
+}
+
+// Await waits until there are n subscriptions, and returns them.
+func (s *Server) Await(n int) (all []Subscription) {
+	s.t.Helper()
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		s.mu.Lock()
+		all = nil
+		for _, subs := range s.conns {
+			all = append(all, subs...)
+		}
+		s.mu.Unlock()
+		if len(all) == n {
+			return all
+		}
+	}
+	s.t.Fatalf("want %d subscriptions, got %+v", n, all)
+	return nil
+}
+
+// Drop cuts every connection.
+func (s *Server) Drop() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for conn := range s.conns {
+		_ = conn.CloseNow()
+	}
+	clear(s.conns)
+}
+
+// Send sends each line once for each subscription that it matches. What is not
+// a message goes to everyone.
+func (s *Server) Send(lines ...string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for line := range strings.Lines(strings.Join(lines, "\n")) {
+		var frame struct {
+			Type string
+			Data message
+		}
+		isMessage := json.Unmarshal([]byte(line), &frame) == nil && frame.Type == "ris_message"
+		for conn, subs := range s.conns {
+			for i, sub := range subs {
+				if isMessage && sub.matches(frame.Data) || !isMessage && i == 0 {
+					_ = conn.Write(s.t.Context(), websocket.MessageText, []byte(line))
+				}
+			}
+		}
+	}
+}
+
+type message struct {
+	Type, Host, Peer string
+	Path             []json.RawMessage
+	Withdrawals      []string
+	Announcements    []struct{ Prefixes []string }
+}
+
+func (sub Subscription) matches(m message) bool {
+	prefixes := m.Withdrawals
+	for _, a := range m.Announcements {
+		prefixes = append(prefixes, a.Prefixes...)
+	}
+	is := func(want, got string) bool { return want == "" || want == got }
+	return is(sub.Type, m.Type) && is(sub.Host, m.Host) && is(sub.Peer, m.Peer) &&
+		(sub.Path == "" || len(m.Path) > 0 && sub.Path == string(m.Path[len(m.Path)-1])+"$") &&
+		(sub.Require != "announcements" || len(m.Announcements) > 0) && (sub.Require != "withdrawals" || len(m.Withdrawals) > 0) &&
+		(sub.Prefix == "" || slices.ContainsFunc(prefixes, sub.matchesPrefix))
+}
+
+func (sub Subscription) matchesPrefix(text string) bool {
+	want := netip.MustParsePrefix(sub.Prefix)
+	got, _ := netip.ParsePrefix(text)
+	return got == want || want.Overlaps(got) && (sub.MoreSpecific && got.Bits() > want.Bits() || sub.LessSpecific && got.Bits() < want.Bits())
+}
+
+var ids atomic.Int64
+
+func frame(second, peer int, rest string) string {
+	return fmt.Sprintf(`{"type":"ris_message","data":{"timestamp":%d,"id":"%d","host":"rrc00","peer":"192.0.2.%d","peer_asn":"%d",%s}}`,
+		1_700_000_000+second, ids.Add(1), peer, 65000+peer, rest)
+}
+
+// Announce is a message from a numbered peer, at a second of the test.
+func Announce(second, peer int, prefix string, origin uint32) string {
+	return frame(second, peer, fmt.Sprintf(`"type":"UPDATE","path":[%d,%d],"announcements":[{"next_hop":"192.0.2.%d","prefixes":[%q]}]`, 65000+peer, origin, peer, prefix))
+}
+
+// Withdraw is the like for a withdrawal.
+func Withdraw(second, peer int, prefix string) string {
+	return frame(second, peer, fmt.Sprintf(`"type":"UPDATE","withdrawals":[%q]`, prefix))
+}
+
+// PeerDown is the like for the end of a session.
+func PeerDown(second, peer int) string {
+	return frame(second, peer, `"type":"RIS_PEER_STATE","state":"down"`)
+}
