@@ -546,6 +546,8 @@ const (
 	DatasetNameAS2Rel DatasetName = "as2rel"
 	// The origins of routed prefixes.
 	DatasetNamePfx2AS DatasetName = "pfx2as"
+	// The objects of routing registries.
+	DatasetNameIRR DatasetName = "irr"
 )
 
 // Forcing: Whether a refresh may be skipped.

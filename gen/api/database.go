@@ -163,6 +163,7 @@ const (
 	RefreshSourceASInfo      RefreshSource = "asinfo"
 	RefreshSourceAS2Rel      RefreshSource = "as2rel"
 	RefreshSourcePfx2AS      RefreshSource = "pfx2as"
+	RefreshSourceIRR         RefreshSource = "irr"
 	RefreshSourcePfx2ASCache RefreshSource = "pfx2as-cache"
 	RefreshSourceAll         RefreshSource = "all"
 )
@@ -177,6 +178,18 @@ type DatabaseRefreshParams struct {
 	// Read these paths or URLs instead of the configured source. They follow the
 	// same access rules as `parse.start`.
 	From Locations `json:"from,omitzero"`
+
+	// For `irr`: the one registry to refresh, such as `RADB`. By default, those in
+	// the configuration.
+	IRRSource string `json:"irr_source,omitzero"`
+
+	// For `irr`: replace the source from its dump, as one `full_reload` and not as
+	// changes. The default is `false`.
+	Reload bool `json:"reload,omitzero"`
+
+	// For `irr`: the NRTM serial that the dump was made at, so that the source can
+	// be followed from there.
+	Serial int64 `json:"serial,omitzero"`
 }
 
 // SourceRefreshed: What a refresh did to one dataset.

@@ -61,6 +61,7 @@ const (
 	InspectSectionPrefixes     InspectSection = "prefixes"
 	InspectSectionConnectivity InspectSection = "connectivity"
 	InspectSectionRPKI         InspectSection = "rpki"
+	InspectSectionIRR          InspectSection = "irr"
 	InspectSectionAll          InspectSection = "all"
 )
 
@@ -193,6 +194,10 @@ type InspectSections struct {
 
 	// An AS's ROAs and ASPA, or the ROAs that cover a prefix.
 	RPKI *RPKISection `json:"rpki,omitzero"`
+
+	// BGP, RPKI and the IRR side by side: an AS's routes, or the most specific
+	// that cover a prefix. It is there when `irr` is loaded.
+	IRR *IRRSection `json:"irr,omitzero"`
 
 	// The ASes with a name or in a country.
 	Search *SearchSection `json:"search,omitzero"`
@@ -404,6 +409,63 @@ type RPKISection struct {
 type DeclaredProviders struct {
 	// All its providers; empty if it declares that it has none.
 	Providers []Neighbour `json:"providers"`
+}
+
+// Disagreement: A way in which BGP, RPKI and the IRR differ about a route.
+type Disagreement string
+
+// The values of Disagreement.
+const (
+	// It is announced or registered against the ROAs.
+	DisagreementRPKIInvalid Disagreement = "rpki_invalid"
+	// It is announced, and its prefix is registered only to other ASes.
+	DisagreementOtherOrigin Disagreement = "other_origin"
+	// It is announced, and no route object of its origin covers it.
+	DisagreementNotRegistered Disagreement = "not_registered"
+	// It is announced, and its origin has only a less specific route object.
+	DisagreementOnlyCovered Disagreement = "only_covered"
+	// It is registered, but not in BGP.
+	DisagreementNotAnnounced Disagreement = "not_announced"
+)
+
+// ComparedRoute: A prefix and origin, as BGP, RPKI and the IRR each have it.
+type ComparedRoute struct {
+	// The prefix.
+	Prefix string `json:"prefix"`
+
+	// The origin.
+	ASN ASN `json:"asn"`
+
+	// Whether it is in BGP; absent if `pfx2as` is not loaded.
+	Announced *bool `json:"announced,omitzero"`
+
+	// Its state; absent if `rpki` is not loaded.
+	RPKI RPKIState `json:"rpki,omitzero"`
+
+	// The registries that have a route object for it.
+	Sources []string `json:"sources"`
+
+	// With `other_origin`, the ASes that the prefix is registered to.
+	OtherOrigins []ASN `json:"other_origins,omitzero"`
+
+	// Where the three differ, the gravest first.
+	Disagreements []Disagreement `json:"disagreements"`
+}
+
+// IRRSection: BGP, RPKI and the IRR side by side: an AS's routes, or the most
+// specific that cover a prefix. It is there when `irr` is loaded.
+type IRRSection struct {
+	// The registries that were read; a route may be in another.
+	Sources []string `json:"sources"`
+
+	// The routes that are announced or registered.
+	RouteCount int64 `json:"route_count"`
+
+	// How many of them have a disagreement.
+	DisagreementCount int64 `json:"disagreement_count"`
+
+	// Those routes, the gravest first, up to the limit on prefixes.
+	Routes []ComparedRoute `json:"routes"`
 }
 
 // SearchSection: The ASes with a name or in a country.

@@ -31,6 +31,8 @@ const (
 	TopicDatabaseStatus Topic = "database.status"
 	// Incidents as they open, change and close.
 	TopicIncidents Topic = "incidents"
+	// Each change to the IRR mirror.
+	TopicIRRUpdates Topic = "irr.updates"
 )
 
 // SubscribeParams: What to follow, and from where.
@@ -65,8 +67,8 @@ type Event struct {
 	// What kind of event it is, within its topic.
 	Type string `json:"type"`
 
-	// Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent` or `Incident`, by
-	// topic and `type`.
+	// Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent`, `Incident` or
+	// `IRRChange`, by topic and `type`.
 	Data map[string]any `json:"data"`
 }
 

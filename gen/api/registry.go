@@ -24,6 +24,7 @@ type Handlers struct {
 	Incident IncidentHandler
 	Inspect  InspectHandler
 	IP       IPHandler
+	IRR      IRRHandler
 	Journal  JournalHandler
 	Live     LiveHandler
 	Parse    ParseHandler
@@ -57,6 +58,9 @@ func (h Handlers) Bindings() []rpc.Binding {
 		InspectRefresh.Bind(h.Inspect.Refresh),
 		IPLookup.Bind(h.IP.Lookup),
 		IPPublic.Bind(h.IP.Public),
+		IRRLookup.Bind(h.IRR.Lookup),
+		IRRExpand.Bind(h.IRR.Expand),
+		IRRSources.Bind(h.IRR.Sources),
 		Subscribe.Bind(h.Journal.Subscribe),
 		LiveStart.Bind(h.Live.Start),
 		LiveExport.Bind(h.Live.Export),

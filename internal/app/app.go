@@ -14,6 +14,7 @@ import (
 	"monocle/internal/auth"
 	"monocle/internal/config"
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/irrdata"
 	"monocle/internal/fetch"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
@@ -40,6 +41,7 @@ type App struct {
 	server   *rpc.Server
 	tokens   auth.Tokens
 	verifier *auth.Verifier // nil unless it serves callers who must sign in
+	mirror   *irrdata.Mirror
 	watches  watch.Store
 	monitor  *watch.Monitor // nil unless it serves
 	closers  []func() error

@@ -24,6 +24,9 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		return err
 	}
 	a.closers = append(a.closers, db.Close)
+	if a.mirror, err = newMirror(cfg.IRR, cfg.CacheDir); err != nil {
+		return err
+	}
 	a.catalog = dataset.NewCatalog(dataset.Options{
 		DB: db, Journal: a.openJournal(db, options), Fetcher: fetcher, Log: a.log, LongLived: options.Serving,
 		Datasets: []dataset.Dataset{
@@ -31,8 +34,11 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
 			{Kind: as2rel.Kind{}, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
 			{Kind: pfx2as.Kind{}, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
+			{Kind: a.mirror, TTL: cfg.IRR.TTL, Poll: cfg.IRR.PollInterval, Idle: len(a.mirror.Sources) == 0},
 		},
 	})
+	a.mirror.Catalog = a.catalog
+	a.catalog.React(rpkidata.Name, a.mirror.FollowRPKI)
 	a.closers = append(a.closers, a.catalog.Close)
 	return nil
 }
@@ -41,6 +47,9 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 func (a *App) startData(ctx context.Context, options Options) error {
 	// Better to refuse an unusable database now than on every query.
 	if _, err := a.catalog.Status(ctx); err != nil {
+		return err
+	}
+	if err := a.mirror.AdoptFilter(ctx); err != nil {
 		return err
 	}
 	if options.Demo {
@@ -70,6 +79,7 @@ func (a *App) useDemo() (string, error) {
 	cfg.DataDir, cfg.CacheDir = filepath.Join(home, "data"), filepath.Join(home, "cache")
 	cfg.RPKI = config.RPKI{From: file(demo.RPKIFile), TTL: cfg.RPKI.TTL}
 	cfg.ASInfo.From, cfg.AS2Rel.From, cfg.Pfx2AS.From = file(demo.ASInfoFile), file(demo.AS2RelFile), file(demo.Pfx2ASFile)
+	cfg.IRR.Sources, cfg.IRR.Source = nil, map[string]*config.IRRSource{demo.IRRSource: {From: file(demo.IRRFile)}}
 	cfg.IP.PublicURL = file(demo.IPFile)[0]
 	if len(cfg.Search.Archives) == 0 {
 		cfg.Search.Archives = file(demo.ArchiveDir)

@@ -17,6 +17,7 @@ import (
 	"monocle/internal/lens/incidentlens"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/lens/iplens"
+	"monocle/internal/lens/irrlens"
 	"monocle/internal/lens/journallens"
 	"monocle/internal/lens/livelens"
 	"monocle/internal/lens/parselens"
@@ -53,10 +54,11 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 		Auth:     authlens.Lens{Verifier: a.verifier},
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
-		Database: databaselens.Lens{Refresher: refresher, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
+		Database: databaselens.Lens{Refresher: refresher, Mirror: a.mirror, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
 		Incident: incidentlens.Lens{Store: a.watches},
-		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher},
+		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher, Mirror: a.mirror},
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
+		IRR:      irrlens.Lens{Mirror: a.mirror},
 		Journal:  journallens.Lens{Journal: catalog.Journal},
 		Live:     livelens.Lens{Feed: feed, RPKI: rpki},
 		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},

@@ -16,6 +16,7 @@ import (
 	"monocle/internal/auth"
 	"monocle/internal/transport/console"
 	"monocle/internal/transport/httpapi"
+	"monocle/internal/transport/irrstream"
 	"monocle/internal/transport/socket"
 	"monocle/internal/transport/ws"
 )
@@ -55,6 +56,14 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 	mux.Handle("GET /ws", &ws.Handler{Gate: gate, Hub: hub, Server: a.server})
 	mux.Handle("/", console.Handler{Gate: gate, Files: built.Files})
 	mux.Handle("/api/{method...}", &httpapi.Calls{Gate: gate, Server: a.server, MaxBodySize: cfg.MaxMessageSize})
+	for path, dialect := range map[string]irrstream.Dialect{
+		"/event-stream": irrstream.Draft, "/v1/event-stream": irrstream.Released, "/v1/event-stream/initial": irrstream.Released,
+	} {
+		// A WebSocket client follows no redirect to the slash.
+		handler := irrstream.Handler{Gate: gate, Hub: hub, Server: a.server, Mirror: a.mirror, Dialect: dialect}
+		mux.Handle(path, handler)
+		mux.Handle(path+"/{$}", handler)
+	}
 	web := &http.Server{
 		Handler:           mux,
 		ReadHeaderTimeout: 10 * time.Second,

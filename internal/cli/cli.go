@@ -87,7 +87,7 @@ func (c *cli) root() *cobra.Command {
 	_ = flags.MarkHidden("no-update")
 
 	root.AddCommand(
-		c.as2relCommand(), c.callCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(),
+		c.as2relCommand(), c.callCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(), c.irrCommand(),
 		c.parseCommand(), c.pfx2asCommand(), c.ribCommand(), c.rpkiCommand(), c.searchCommand(),
 		c.serverCommand(), c.timeCommand(),
 		c.incidentsCommand(), c.liveCommand(), c.subscribeCommand(), c.tokenCommand(), c.watchCommand(),
@@ -102,6 +102,8 @@ func flagName(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		return "community"
 	case "remote-url": // as BGPKIT Monocle has it
 		return "remote"
+	case "irr_source":
+		return "source"
 	case "remote-token":
 		return "token"
 	}

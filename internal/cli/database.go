@@ -28,18 +28,19 @@ func (c *cli) databaseCommand() *cobra.Command {
 func (c *cli) refreshCommand() *cobra.Command {
 	var p api.DatabaseRefreshParams
 	cmd := &cobra.Command{
-		Use:   "refresh SOURCE [--from PATH_OR_URL...]",
-		Short: "Download a dataset: rpki, asinfo, as2rel, pfx2as or all",
-		Long: `Replace a dataset (rpki, asinfo, as2rel, pfx2as or all) with what its source now
+		Use:   "refresh DATASET [--from PATH_OR_URL...]",
+		Short: "Download a dataset: rpki, asinfo, as2rel, pfx2as, irr or all",
+		Long: `Replace a dataset (rpki, asinfo, as2rel, pfx2as, irr or all) with what its source now
 holds. If the refresh fails or is interrupted, the old data stays whole.`,
 		Example: `  monocle database refresh all
   monocle database refresh rpki --from vrps.json local-exceptions.slurm
-  monocle database refresh pfx2as --from bview.20240101.0000.gz`,
+  monocle database refresh pfx2as --from bview.20240101.0000.gz
+  monocle database refresh irr --source RADB`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 1 && len(p.From) > 0 {
 				return nil // the rest of a wildcard after --from
 			}
-			return needArgs(1, 1, "one of rpki, asinfo, as2rel, pfx2as and all")(cmd, args)
+			return needArgs(1, 1, "one of rpki, asinfo, as2rel, pfx2as, irr and all")(cmd, args)
 		},
 		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
 			p.Source, p.From = api.RefreshSource(args[0]), append(p.From, args[1:]...)
@@ -55,9 +56,17 @@ holds. If the refresh fails or is interrupted, the old data stays whole.`,
 				}
 				r.rows = append(r.rows, []string{string(s.Source), outcome, fmt.Sprint(s.Count), fmt.Sprint(s.SkippedRows)})
 			}
+			for _, s := range result.Sources {
+				if s.Source == api.DatasetNameIRR {
+					c.notef("%s", s.Message)
+				}
+			}
 			return c.print(r)
 		}),
 	}
+	cmd.Flags().StringVar(&p.IRRSource, "source", "", "for irr: the `registry` to refresh, such as RADB (default: those configured)")
+	cmd.Flags().BoolVar(&p.Reload, "reload", false, "for irr: replace the source whole, not by its differences")
+	cmd.Flags().Int64Var(&p.Serial, "serial", 0, "for irr: the NRTM `serial` that the dump was made at")
 	cmd.Flags().StringArrayVar((*[]string)(&p.From), "from", nil, "read this `path or URL`, or - for stdin, not the configured source; several are merged")
 	cmd.Flags().BoolVar(&p.Force, "force", false, "load the data even if the source says that it has not changed")
 	return cmd

@@ -60,7 +60,7 @@ func (c *cli) inspectCommand() *cobra.Command {
 	flags.BoolVarP(&f.prefix, "prefix", "p", false, "read every query as a prefix")
 	flags.BoolVarP(&f.name, "name", "n", false, "read every query as a name")
 	flags.StringVarP(&f.country, "country", "c", "", "list the ASes of this `country`, or search only there")
-	flags.StringSliceVar(&f.show, "show", nil, "show only these `sections`: basic, prefixes, connectivity, rpki")
+	flags.StringSliceVar(&f.show, "show", nil, "show only these `sections`: basic, prefixes, connectivity, rpki, irr")
 	flags.Int64Var(&f.limit, "limit", 0, "show up to `N` rows of each list; 0 shows all")
 	flags.BoolVar(&f.full, "full", false, "show every row of every list")
 	flags.BoolVar(&f.fullPrefixes, "full-prefixes", false, "show every prefix")
@@ -71,7 +71,8 @@ func (c *cli) inspectCommand() *cobra.Command {
 }
 
 var inspectSections = []api.InspectSection{
-	api.InspectSectionBasic, api.InspectSectionPrefixes, api.InspectSectionConnectivity, api.InspectSectionRPKI, api.InspectSectionAll,
+	api.InspectSectionBasic, api.InspectSectionPrefixes, api.InspectSectionConnectivity, api.InspectSectionRPKI, api.InspectSectionIRR,
+	api.InspectSectionAll,
 }
 
 func (f *inspectFlags) params(limited bool) (p api.InspectQueryParams, err error) {

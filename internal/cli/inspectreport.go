@@ -11,6 +11,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/country"
+	"monocle/internal/lens/listing"
 )
 
 // describe lays out one answer of inspect.query.
@@ -23,6 +24,9 @@ func describe(r *api.Inspection) *document {
 		describePrefix(d, r)
 	default:
 		describeSearch(d, r)
+	}
+	if s := r.Sections.IRR; s != nil {
+		describeRegistry(d, s)
 	}
 	return d
 }
@@ -131,6 +135,20 @@ func describePrefix(d *document, r *api.Inspection) {
 		for _, roa := range s.ROAs {
 			p.row(roa.Prefix, fmt.Sprint(roa.MaxLength), asText(roa.OriginASN), roa.TA)
 		}
+	}
+}
+
+func describeRegistry(d *document, s *api.IRRSection) {
+	p := d.add("BGP, RPKI and IRR", s.RouteCount, "--full-prefixes", "prefix", "asn", "bgp", "rpki", "irr", "disagreement")
+	p.remark = fmt.Sprintf("%s in disagreement; registries: %s", humanize.Comma(s.DisagreementCount), strings.Join(s.Sources, ", "))
+	for _, route := range s.Routes {
+		bgp := ""
+		if route.Announced != nil && *route.Announced {
+			bgp = "announced"
+		}
+		faults := listing.Map(route.Disagreements, func(d api.Disagreement) string { return strings.ReplaceAll(string(d), "_", " ") })
+		p.row(route.Prefix, asText(route.ASN), bgp, string(route.RPKI), strings.Join(route.Sources, " "),
+			withAside(strings.Join(faults, ", "), strings.Join(listing.Map(route.OtherOrigins, asText), " ")))
 	}
 }
 

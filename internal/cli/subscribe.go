@@ -21,7 +21,7 @@ func (c *cli) subscribeCommand() *cobra.Command {
 		Use:   "subscribe TOPIC",
 		Short: "Follow a topic of the journal",
 		Long: `Print a topic's events as lines of JSON, as they happen: rpki.updates,
-database.status or incidents. With --after-seq, replay from there first.`,
+irr.updates, database.status or incidents. With --after-seq, replay from there first.`,
 		Example: `  monocle subscribe incidents
   monocle subscribe rpki.updates --after-seq 0 --max-results 10`,
 		Args: needArgs(1, 1, "a topic, such as incidents"),

@@ -32,6 +32,7 @@ type Config struct {
 	ASInfo  ASInfo  `key:"asinfo"`
 	AS2Rel  AS2Rel  `key:"as2rel"`
 	Pfx2AS  Pfx2AS  `key:"pfx2as"`
+	IRR     IRR     `key:"irr"`
 	Refresh Refresh `key:"refresh"`
 	IP      IP      `key:"ip"`
 

@@ -52,6 +52,7 @@ func Load(src Sources) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	settings = append(settings, c.IRR.sourceSettings(src.flagLayer(), file)...)
 	layers := []layer{src.flagLayer(), src.envLayer(settings), file, src.defaultLayer(settings)}
 
 	var errs []error

@@ -14,10 +14,20 @@ import (
 	"monocle/internal/journal"
 )
 
-// Kind is what makes one dataset different from another.
-type Kind interface {
-	Name() string
+// Kind is what makes one dataset different from another. It is either
+// Replaced or Updated.
+type Kind interface{ Name() string }
+
+// Replaced is a Kind that each refresh loads anew.
+type Replaced interface {
+	Kind
 	NewLoader() Loader
+}
+
+// Updated is a Kind that is made of parts, which it changes in place.
+type Updated interface {
+	Kind
+	Update(ctx context.Context, u *Update) error
 }
 
 // Loader carries one refresh from files to tables.
@@ -48,6 +58,8 @@ type Dataset struct {
 	From   []string // where a refresh reads, unless it is told otherwise
 	Always []string // read as well by every refresh
 	TTL    time.Duration
+	Poll   time.Duration // if not 0, how often a schedule refreshes it, however fresh it is
+	Idle   bool          // it has nowhere to read, so All and schedules pass it by
 }
 
 // Reaction keeps something else in step with a dataset. It runs in the

@@ -106,6 +106,9 @@ func (in *Input) Row(fault error) error {
 	return nil
 }
 
+// EndsInMidLine is for a reader other than Lines to say that the last newline is missing.
+func (in *Input) EndsInMidLine() { in.unterminated = true }
+
 // Skipped returns how many rows were bad.
 func (in *Input) Skipped() int64 { return in.bad.Load() }
 

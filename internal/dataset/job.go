@@ -23,11 +23,18 @@ type Request struct {
 	Force  bool          // do not ask the source whether it has changed
 	From   []string      // in place of the configured locations
 	Policy *fetch.Policy // governs From
+
+	// For an Updated dataset.
+	Part      string // the one to refresh; empty for all
+	Reload    bool   // replace it whole
+	Serial    int64  // of the changes that its files include
+	Scheduled bool
 }
 
 // satisfiedBy reports whether a refresh that is running will do for r.
 func (r Request) satisfiedBy(running Request) bool {
-	return r.Name == running.Name && (running.Force || !r.Force) &&
+	return r.Name == running.Name && r.Part == running.Part && r.Reload == running.Reload && r.Serial == running.Serial &&
+		(r.Scheduled || !running.Scheduled) && (running.Force || !r.Force) &&
 		(len(r.From) == 0 && !r.Force || slices.Equal(r.From, running.From))
 }
 
@@ -56,6 +63,7 @@ type Progress struct {
 type Outcome struct {
 	Info
 	Changed bool
+	Notes   []string
 }
 
 // A job is one running refresh, for however many requests have joined it.

@@ -17,7 +17,7 @@ type load struct {
 	job     *job
 	fetcher *fetch.Fetcher
 	files   []file
-	loader  Loader
+	take    func(context.Context, *Input) error
 
 	origins       []Origin
 	rows, skipped int64
@@ -33,8 +33,8 @@ type file struct {
 
 func (f file) digest() string { return fmt.Sprintf("%x", sha256.Sum256([]byte(f.location))) }
 
-func (c *Catalog) newLoad(j *job, d Dataset) *load {
-	l := &load{job: j, fetcher: c.Fetcher, loader: d.NewLoader()}
+func (c *Catalog) newLoad(j *job, d Dataset, take func(context.Context, *Input) error) *load {
+	l := &load{job: j, fetcher: c.Fetcher, take: take}
 	for _, location := range j.From {
 		l.files = append(l.files, file{location: location, policy: j.Policy})
 	}
@@ -56,12 +56,12 @@ func (l *load) open(ctx context.Context, f *file, known fetch.Validators) (err e
 
 // unchangedSince asks whether every file is as it was. The first that is not
 // stays open, to be read.
-func (l *load) unchangedSince(ctx context.Context, old Info) (bool, error) {
-	if len(l.files) == 0 || !slices.EqualFunc(l.files, old.Origins, func(f file, o Origin) bool { return f.digest() == o.Digest }) {
+func (l *load) unchangedSince(ctx context.Context, known []Origin) (bool, error) {
+	if len(l.files) == 0 || !slices.EqualFunc(l.files, known, func(f file, o Origin) bool { return f.digest() == o.Digest }) {
 		return false, nil
 	}
 	for i := range l.files {
-		if err := l.open(ctx, &l.files[i], old.Origins[i].Validators); !errors.Is(err, fetch.ErrUnchanged) {
+		if err := l.open(ctx, &l.files[i], known[i].Validators); !errors.Is(err, fetch.ErrUnchanged) {
 			return false, err
 		}
 	}
@@ -103,7 +103,7 @@ func (l *load) readFile(ctx context.Context, source *fetch.Source, name string) 
 		}
 		return p
 	})
-	if err := l.loader.Read(ctx, in); err != nil {
+	if err := l.take(ctx, in); err != nil {
 		return err
 	}
 	// A checksum or a broken download shows only at the very end.

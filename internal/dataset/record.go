@@ -48,6 +48,9 @@ func (r record) info(ttl time.Duration) Info {
 	}
 }
 
+// nextVersion is new even after a backup has been restored.
+func (r record) nextVersion() int64 { return max(r.Version+1, time.Now().UnixMicro()) }
+
 func fromMillis(ms int64) time.Time {
 	if ms == 0 {
 		return time.Time{}

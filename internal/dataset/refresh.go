@@ -27,7 +27,13 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	}
 	defer unlock()
 
-	changed, err := c.refresh(ctx, j, d)
+	u := &Update{Request: j.Request, catalog: c, job: j}
+	switch kind := d.Kind.(type) {
+	case Updated:
+		err = kind.Update(ctx, u)
+	case Replaced:
+		u.changed, err = c.replace(ctx, j, d, kind.NewLoader())
+	}
 	if c.LongLived && time.Since(j.began) > 100*time.Millisecond {
 		debug.FreeOSMemory() // unless it was quick, the rows that were read are most of the heap
 	}
@@ -40,16 +46,19 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 				return nil
 			})
 		}
-		return nil, fmt.Errorf("%s was not refreshed: %w", j.Name, err)
+		return nil, fmt.Errorf("%s was not refreshed: %w%s", j.Name, err, strings.Join(append([]string{""}, u.notes...), "\n"))
 	}
 	info, err := c.recentInfo(context.WithoutCancel(ctx), j.Name)
-	return []Outcome{{info, changed}}, err
+	return []Outcome{{info, u.changed, u.notes}}, err
 }
 
 // refreshAll takes the datasets in turn, to bound memory. One that fails does
 // not stop the rest.
 func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failures error) {
 	for _, d := range c.Datasets {
+		if d.Idle {
+			continue
+		}
 		outcomes, err := c.Refresh(Request{Name: d.Name(), Force: j.Force}).Wait(ctx, j.reach)
 		if ctx.Err() != nil {
 			return all, ctx.Err()
@@ -59,16 +68,16 @@ func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failur
 	return all, failures
 }
 
-func (c *Catalog) refresh(ctx context.Context, j *job, d Dataset) (changed bool, err error) {
+func (c *Catalog) replace(ctx context.Context, j *job, d Dataset, loader Loader) (changed bool, err error) {
 	c.forget() // another process may have refreshed it while this one waited
 	old, err := c.recentInfo(ctx, j.Name)
 	if _, absent := errors.AsType[*AbsentError](err); err != nil && !absent {
 		return false, err
 	}
-	l := c.newLoad(j, d)
+	l := c.newLoad(j, d, loader.Read)
 	defer l.close()
 	if !j.Force {
-		same, err := l.unchangedSince(ctx, old)
+		same, err := l.unchangedSince(ctx, old.Origins)
 		if err != nil {
 			return false, err
 		}
@@ -89,14 +98,14 @@ func (c *Catalog) refresh(ctx context.Context, j *job, d Dataset) (changed bool,
 		if err != nil {
 			return err
 		}
-		summary, err := l.loader.Save(ctx, Tx{tx, c.Journal, before})
+		summary, err := loader.Save(ctx, Tx{tx, c.Journal, before})
 		if err == nil {
 			err = l.check(summary.Count, r.RowCount)
 		}
 		now := time.Now()
 		*r = record{
 			Name:     j.Name,
-			Version:  max(r.Version+1, now.UnixMicro()), // so also new after a backup is restored
+			Version:  r.nextVersion(),
 			RowCount: summary.Count, SkippedRows: l.skipped, Facts: summary.Facts, Origins: l.origins,
 			MadeAt: toMillis(summary.MadeAt), LoadedAt: now.UnixMilli(), RefreshedAt: now.UnixMilli(),
 		}

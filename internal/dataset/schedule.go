@@ -18,7 +18,7 @@ func (c *Catalog) Schedule(names []string) error {
 		}
 	}
 	for _, d := range c.Datasets {
-		if slices.ContainsFunc(names, func(n string) bool { return strings.EqualFold(n, d.Name()) || strings.EqualFold(n, All) }) {
+		if !d.Idle && slices.ContainsFunc(names, func(n string) bool { return strings.EqualFold(n, d.Name()) || strings.EqualFold(n, All) }) {
 			c.background.Go(func() { c.keepFresh(d) })
 		}
 	}
@@ -28,16 +28,19 @@ func (c *Catalog) Schedule(names []string) error {
 // keepFresh refreshes a little before the TTL ends, so that the data is never
 // stale while its source is up.
 func (c *Catalog) keepFresh(d Dataset) {
-	margin := d.TTL / 10
+	margin, failures := d.TTL/10, 0
 	for {
 		info, _ := c.recentInfo(c.ctx, d.Name()) // if it cannot be read, the refresh says why
 		wait := time.Until(info.RefreshedAt.Add(d.TTL - margin))
-		if wait <= 0 {
-			_, err := c.Refresh(Request{Name: d.Name()}).Wait(c.ctx, func(Progress) {})
+		if wait <= 0 || d.Poll > 0 {
+			_, err := c.Refresh(Request{Name: d.Name(), Scheduled: d.Poll > 0}).Wait(c.ctx, func(Progress) {})
 			if err != nil && c.ctx.Err() == nil {
 				c.Log.Warn("a scheduled refresh failed", "error", err)
 			}
 			wait = min(max(margin, time.Second), maxRetryWait)
+			if d.Poll > 0 {
+				wait = backOff(d.Poll, &failures, err)
+			}
 		}
 		select {
 		case <-time.After(wait):
@@ -45,4 +48,12 @@ func (c *Catalog) keepFresh(d Dataset) {
 			return
 		}
 	}
+}
+
+// backOff slows the polling of a source that is failing.
+func backOff(poll time.Duration, failures *int, err error) time.Duration {
+	if *failures++; err == nil {
+		*failures = 0
+	}
+	return max(poll, min(poll<<min(*failures, 10), maxRetryWait))
 }

@@ -22,6 +22,7 @@ func datasetFiles() map[string]string {
 		ASInfoFile: asNames(),
 		AS2RelFile: relationships(),
 		Pfx2ASFile: origins(),
+		IRRFile:    registry(),
 		IPFile:     "192.0.2.80\n",
 	}
 }

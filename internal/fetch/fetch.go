@@ -77,7 +77,7 @@ func New(opts Options) *Fetcher {
 
 // Open starts to read a path or an http(s) URL, and returns once its first
 // bytes are in. A nil policy stands for the operator, who may read anything,
-// and "-" for standard input. The Source lasts until ctx ends or it is closed.
+// FTP too, and "-" for standard input. The Source lasts until ctx ends or it is closed.
 func (f *Fetcher) Open(ctx context.Context, location string, policy *Policy) (*Source, error) {
 	return f.open(ctx, location, policy, nil)
 }
@@ -125,6 +125,9 @@ func parseURL(location string, policy *Policy) (*url.URL, error) {
 	if err != nil {
 		// The parser's message would repeat the URL, password and all.
 		return nil, errors.New("the URL is malformed; check its port, and percent-encode special characters")
+	}
+	if u.Scheme == "ftp" && u.Hostname() != "" && policy == nil {
+		return u, nil
 	}
 	if err := checkURL(u); err != nil {
 		if policy != nil {

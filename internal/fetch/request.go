@@ -37,6 +37,10 @@ func (v version) validator() string {
 // file it starts. Unless the server shows that it is resuming the same file,
 // that is the start, and the spool checks every byte that it gets twice.
 func (d *download) request(ctx context.Context) (io.ReadCloser, int64, error) {
+	if d.url.Scheme == "ftp" {
+		body, err := d.requestFTP(ctx)
+		return body, 0, err
+	}
 	if offset := d.spool.length() - overlap; offset > 0 && d.version.validator() != "" {
 		resp, err := d.get(ctx, http.Header{
 			"Range":    {fmt.Sprintf("bytes=%d-", offset)},

@@ -41,7 +41,7 @@ func WebSocket(address, client string) Dialer {
 		}
 		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 		defer cancel()
-		conn, _, err := websocket.Dial(ctx, u.String(), nil) //nolint:bodyclose // Dial owns the body
+		conn, _, err := websocket.Dial(ctx, u.String(), nil)
 		if withURL, ok := errors.AsType[*url.Error](err); ok {
 			err = withURL.Err // the URL may hold a credential
 		}

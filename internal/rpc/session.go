@@ -215,6 +215,10 @@ func (s *Session) finish(c *call, result any, err error) {
 	}
 
 	s.pending.Release(c.weight)
+	s.uncount()
+}
+
+func (s *Session) uncount() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.calls--

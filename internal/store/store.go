@@ -24,6 +24,8 @@ import (
 // FileName is the database's name in the data directory.
 const FileName = "monocle.db"
 
+const readOptions = "mode=rw&_pragma=busy_timeout(10000)&_pragma=query_only(1)"
+
 // ErrAbsent means that nothing has been stored yet.
 var ErrAbsent = errors.New("there is no database yet")
 
@@ -56,7 +58,7 @@ func New(dir string) (*DB, error) {
 		return nil, err
 	}
 	db := &DB{path: path}
-	if db.read, err = pool(path, 16, "mode=rw&_pragma=busy_timeout(10000)&_pragma=query_only(1)"); err != nil {
+	if db.read, err = pool(path, 16, readOptions); err != nil {
 		return nil, err
 	}
 	// SQLite's own wait for a lock cannot be cancelled, so it is short, and retried.
@@ -104,6 +106,20 @@ func (db *DB) View(ctx context.Context, read func(context.Context, bun.Tx) error
 		return db.explain(err)
 	}
 	return db.explain(db.read.RunInTx(ctx, nil, read))
+}
+
+// LongView is View on a connection of its own, for a read that goes at a
+// client's pace and so must not use up those that others share.
+func (db *DB) LongView(ctx context.Context, read func(context.Context, bun.Tx) error) error {
+	if err := db.prepare(ctx, false); err != nil {
+		return db.explain(err)
+	}
+	conn, err := pool(db.path, 1, readOptions)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return db.explain(conn.RunInTx(ctx, nil, read))
 }
 
 // Update commits all that write does, or none of it. It waits for other writers.

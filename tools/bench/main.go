@@ -22,6 +22,7 @@ import (
 var suites = map[string]func(context.Context, *bench) error{
 	"datasets":  datasetsSuite,
 	"events":    eventsSuite,
+	"irr":       irrSuite,
 	"pandas":    pandasSuite,
 	"search":    searchSuite,
 	"text":      textSuite,

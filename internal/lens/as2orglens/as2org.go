@@ -6,17 +6,13 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/country"
-	"monocle/internal/dataset"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/rpc"
 )
 
 // Lens implements api.AS2OrgHandler.
-type Lens struct {
-	Catalog   *dataset.Catalog
-	Refresher datasets.Refresher
-}
+type Lens inspectlens.Lens
 
 // Search implements as2org.search.
 func (l Lens) Search(ctx context.Context, p *api.AS2OrgSearchParams) (*api.AS2OrgSearchResult, error) {

@@ -41,7 +41,7 @@ func (l Lens) Relationship(ctx context.Context, p *api.AS2RelRelationshipParams)
 
 // Update implements as2rel.update.
 func (l Lens) Update(ctx context.Context, p *api.AS2RelUpdateParams, sink datasets.Sink) (*api.AS2RelUpdateResult, error) {
-	done, _, err := l.Refresher.Refresh(ctx, sink, as2rel.Name, p.Force, p.URL)
+	done, _, err := l.Refresher.Refresh(ctx, sink, dataset.Request{Name: as2rel.Name, Force: p.Force, From: p.URL})
 	return &api.AS2RelUpdateResult{Refreshed: done, Updated: done.Refreshed}, err
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/mrtcache"
@@ -15,6 +16,7 @@ import (
 // Lens implements api.DatabaseHandler.
 type Lens struct {
 	Refresher datasets.Refresher
+	Mirror    *irrdata.Mirror
 	Cache     *mrtcache.Cache
 	CacheDir  string
 	CacheSize int64
@@ -29,8 +31,30 @@ func (l Lens) Refresh(ctx context.Context, p *api.DatabaseRefreshParams, sink da
 	case source == api.RefreshSourceAll && len(p.From) > 0:
 		return nil, rpc.BadParam("source", string(source), "the one dataset that the given files are for")
 	}
-	sum, each, err := l.Refresher.Refresh(ctx, sink, string(source), p.Force, p.From)
+	request := dataset.Request{Name: string(source), Force: p.Force || p.Reload, From: p.From, Reload: p.Reload, Serial: p.Serial}
+	request.Part, _ = irrdata.SourceName(p.IRRSource)
+	if err := l.checkIRR(p); err != nil {
+		return nil, err
+	}
+	sum, each, err := l.Refresher.Refresh(ctx, sink, request)
 	return &api.DatabaseRefreshResult{Refreshed: sum, Source: p.Source, Sources: each}, err
+}
+
+func (l Lens) checkIRR(p *api.DatabaseRefreshParams) error {
+	switch {
+	case p.Source != api.RefreshSourceIRR && (p.IRRSource != "" || p.Reload || p.Serial != 0):
+		return rpc.BadParam("source", string(p.Source), "irr, the only dataset that has sources, reloads and serials")
+	case p.Source != api.RefreshSourceIRR:
+		return nil
+	}
+	switch e := l.Mirror.CheckRefresh(p.IRRSource, len(p.From) > 0 || p.Serial != 0); {
+	case e == nil:
+		return nil
+	case e.Value == "":
+		return rpc.MissingParam(e.Field, e.Expected)
+	default:
+		return rpc.BadParam(e.Field, e.Value, e.Expected)
+	}
 }
 
 // Status implements database.status.

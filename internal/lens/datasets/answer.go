@@ -8,6 +8,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/irrdata"
 	"monocle/internal/rpc"
 	"monocle/internal/store"
 )
@@ -49,5 +50,8 @@ func Explain(err error) *rpc.Error {
 
 // HowToRefresh tells a person what to do about a missing or stale dataset.
 func HowToRefresh(name string) string {
+	if name == irrdata.Name {
+		name += " --source NAME"
+	}
 	return "run 'monocle database refresh " + name + "', or call database.refresh"
 }

@@ -26,8 +26,9 @@ type Refresher struct {
 
 // Refresh runs or joins the refresh of a dataset, or of all, and returns what
 // it did in sum and to each. From is checked against the caller's rights.
-func (r Refresher) Refresh(ctx context.Context, sink Sink, name string, force bool, from []string) (api.Refreshed, []api.SourceRefreshed, error) {
-	ticket := r.Catalog.Refresh(dataset.Request{Name: name, Force: force, From: from, Policy: r.Files.Policy(ctx)})
+func (r Refresher) Refresh(ctx context.Context, sink Sink, request dataset.Request) (api.Refreshed, []api.SourceRefreshed, error) {
+	request.Policy = r.Files.Policy(ctx)
+	ticket := r.Catalog.Refresh(request)
 	// The sink fails only when ctx has ended, which Wait sees too.
 	_ = sink.Join(ticket.ID())
 	outcomes, err := ticket.Wait(ctx, func(p dataset.Progress) { _ = sink.Progress(progressOf(p)) })
@@ -54,6 +55,8 @@ func (r Refresher) Refresh(ctx context.Context, sink Sink, name string, force bo
 func describe(o dataset.Outcome) string {
 	rows := humanize.Comma(o.Count)
 	switch {
+	case len(o.Notes) > 0:
+		return fmt.Sprintf("%s has %s rows (%s)", o.Name, rows, strings.Join(o.Notes, "; "))
 	case !o.Changed:
 		return fmt.Sprintf("%s is unchanged at %s rows", o.Name, rows)
 	case o.SkippedRows > 0:

@@ -17,7 +17,7 @@ import (
 
 func (q *inquiry) describeAS(ctx context.Context, asn uint32) error {
 	q.ASN, q.Reserved = &asn, reserved.ASN(asn)
-	for _, add := range []func(context.Context, uint32) error{q.addDetails, q.addOriginated, q.addConnectivity, q.addAuthorisations} {
+	for _, add := range []func(context.Context, uint32) error{q.addDetails, q.addOriginated, q.addConnectivity, q.addAuthorisations, q.addRegistryOfAS} {
 		if err := add(ctx, asn); err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/irrdata"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/rpc"
 )
@@ -16,6 +17,7 @@ import (
 type inquiry struct {
 	api.Inspection
 	view     *dataset.View
+	mirror   *irrdata.Mirror
 	sections []api.InspectSection // none is all
 	limits   limits
 
@@ -85,7 +87,9 @@ func (q *inquiry) use(name string) bool {
 	if info.Stale() {
 		note(&q.StaleDatasets)
 	}
-	q.used = append(q.used, info)
+	if !slices.ContainsFunc(q.used, func(u dataset.Info) bool { return u.Name == name }) {
+		q.used = append(q.used, info)
+	}
 	return true
 }
 

@@ -11,6 +11,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/asinfo"
+	"monocle/internal/dataset/irrdata"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/rpc"
 )
@@ -23,6 +24,7 @@ const maxRows = 250_000
 type Lens struct {
 	Catalog   *dataset.Catalog
 	Refresher datasets.Refresher
+	Mirror    *irrdata.Mirror
 }
 
 // Query implements inspect.query.
@@ -35,7 +37,7 @@ func (l Lens) Query(ctx context.Context, p *api.InspectQueryParams) (*api.Inspec
 	err = l.Catalog.Read(ctx, func(view *dataset.View) error {
 		rows := 0
 		for _, s := range subjects {
-			q := &inquiry{view: view, sections: slices.Concat(p.Sections, p.Select), limits: limitsOf(p)}
+			q := &inquiry{view: view, mirror: l.Mirror, sections: slices.Concat(p.Sections, p.Select), limits: limitsOf(p)}
 			if err := q.answer(ctx, s); err != nil {
 				return err
 			}
@@ -107,7 +109,7 @@ func limitsOf(p *api.InspectQueryParams) limits {
 
 // Refresh implements inspect.refresh.
 func (l Lens) Refresh(ctx context.Context, p *api.InspectRefreshParams, sink datasets.Sink) (*api.InspectRefreshResult, error) {
-	done, _, err := l.Refresher.Refresh(ctx, sink, asinfo.Name, p.Force, nil)
+	done, _, err := l.Refresher.Refresh(ctx, sink, dataset.Request{Name: asinfo.Name, Force: p.Force})
 	if err != nil {
 		return nil, err
 	}

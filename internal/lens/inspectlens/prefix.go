@@ -25,7 +25,7 @@ const (
 
 func (q *inquiry) describePrefix(ctx context.Context, prefix netip.Prefix) error {
 	q.Prefix, q.Reserved = prefix.String(), reserved.Prefix(prefix)
-	for _, add := range []func(context.Context, netip.Prefix) error{q.addRoute, q.addMoreSpecifics, q.addCoveringROAs} {
+	for _, add := range []func(context.Context, netip.Prefix) error{q.addRoute, q.addMoreSpecifics, q.addCoveringROAs, q.addRegistryOfPrefix} {
 		if err := add(ctx, prefix); err != nil {
 			return err
 		}

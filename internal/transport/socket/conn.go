@@ -11,9 +11,10 @@ import (
 
 // Close codes (RFC 6455 §7.4.1).
 const (
-	CloseNormal    = 1000
-	CloseGoingAway = 1001
-	ClosePolicy    = 1008
+	CloseNormal      = 1000
+	CloseGoingAway   = 1001
+	CloseUnsupported = 1003
+	ClosePolicy      = 1008
 )
 
 // Protocol is what is spoken over a Conn.

@@ -8,6 +8,7 @@ import (
 	"math"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -69,6 +70,26 @@ func (h *Hub) Upgrade(w http.ResponseWriter, r *http.Request, protocol Protocol)
 	}
 	return c, nil
 }
+
+// IsHandshake reports whether r asks for a WebSocket.
+func IsHandshake(r *http.Request) bool {
+	return strings.EqualFold(r.Header.Get("Upgrade"), "websocket")
+}
+
+// Refuse completes the handshake only to close with 1008, for protocols whose
+// clients expect that in place of an HTTP status.
+func (h *Hub) Refuse(w http.ResponseWriter, r *http.Request, cause error) {
+	if conn, err := h.Upgrade(w, r, deaf{}); err == nil {
+		conn.Expel(cause)
+		conn.Serve()
+	}
+}
+
+type deaf struct{}
+
+func (deaf) Receive([]byte)         {}
+func (deaf) IdleFor() time.Duration { return 0 }
+func (deaf) Abort()                 {}
 
 func (h *Hub) remove(c *Conn) {
 	h.mu.Lock()

@@ -4,7 +4,6 @@ package ws
 import (
 	"context"
 	"net/http"
-	"strings"
 
 	"monocle/internal/auth"
 	"monocle/internal/rpc"
@@ -21,7 +20,7 @@ type Handler struct {
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	caller, err := h.Gate.Admit(r)
-	if err == nil && !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+	if err == nil && !socket.IsHandshake(r) {
 		err = rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
 	}
 	if err != nil {

@@ -13,7 +13,7 @@ export function FirstRun({ refreshes: { jobs, start } }: { refreshes: Refreshes 
       <p class="muted">Lookups are answered from a local copy of four public datasets, and this server does not have them yet.</p>
       <div class="card stack">
         <dl class="first-run">
-          {datasetNames.map((name) => (
+          {datasetNames.filter((name) => name !== "irr").map((name) => (
             <div key={name}>
               <dt class="mono">{name}</dt>
               <dd class="muted">{datasets[name]}</dd>

@@ -29,8 +29,8 @@ export function useCanWrite(): boolean {
 export function ReadOnly(): JSX.Element {
   return (
     <Notice title="Read-only.">
-      Only a client on the server's own machine, and not behind a proxy, may change its data. Run{" "}
-      <code>monocle database refresh all</code> there.
+      Changing data needs the write role: a token that has it or, without sign-in, a client on the server's own machine. You can
+      also run <code>monocle database refresh all</code> there.
     </Notice>
   );
 }

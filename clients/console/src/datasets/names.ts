@@ -5,6 +5,7 @@ export const datasets: Record<DatasetName, string> = {
   asinfo: "AS names and countries",
   as2rel: "Upstreams, peers and downstreams",
   pfx2as: "Routed prefixes and their origins",
+  irr: "Route objects and sets of routing registries",
 };
 
 export const datasetNames = Object.keys(datasets) as DatasetName[];

@@ -78,6 +78,9 @@ function Dataset({ name, status, refreshes }: { name: DatasetName; status: Datas
       )}
       <div class="detail">
         {status.locations?.map((location) => <code key={location} class="muted">{location}</code>)}
+        {name === "irr" && !status.last_updated && (
+          <span class="muted">Optional. Name registries in <code>irr.sources</code>, or run <code>monocle database refresh irr --source RADB</code>.</span>
+        )}
         {!!status.skipped_rows && <Notice tone="warn">Left out: {plural(status.skipped_rows, "bad row")}.</Notice>}
         {running && !following && <Notice>Another client is refreshing this dataset.</Notice>}
         {status.error && !job && <Notice tone="bad" title="The last refresh failed.">{status.error}</Notice>}

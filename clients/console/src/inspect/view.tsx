@@ -5,6 +5,7 @@ import type { JSX } from "preact";
 
 import { datasets } from "../datasets/names";
 import { Badge, Card, client, ErrorNotice, Facts, formatAge, formatCount, href, Loading, Notice, useLoad, usePlace } from "../ui";
+import { Registry } from "./irr";
 import { readLimits } from "./limits";
 import { Matches } from "./matches";
 import { Neighbours } from "./neighbours";
@@ -23,7 +24,7 @@ export function InspectView({ query, revision }: { query: string; revision: stri
   if (error) return <ErrorNotice error={error} onRetry={retry} />;
   if (!value) return <Loading label={`Looking up ${query}`} />;
 
-  const { basic, route, connectivity, prefixes, rpki, search } = value.sections;
+  const { basic, route, connectivity, prefixes, rpki, irr, search } = value.sections;
   const ofAs = value.query_type === "asn";
   return (
     <div class="stack inspect" aria-busy={loading}>
@@ -49,6 +50,7 @@ export function InspectView({ query, revision }: { query: string; revision: stri
           </div>
         </div>
       )}
+      {irr && <Registry section={irr} />}
       {value.as_of && (
         <p class="muted as-of">
           The oldest data here is from <time dateTime={value.as_of}>{value.as_of.slice(0, 10)}</time>, {formatAge(value.as_of)}.

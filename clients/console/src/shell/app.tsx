@@ -102,7 +102,7 @@ function View({ place, status, refreshes }: { place: Place; status: Status; refr
         return <InspectView query={place.subject} revision={revision} />;
       }
       const empty = database && sources.every((source) => !source.last_updated);
-      const loading = refreshes.jobs.all && !refreshes.jobs.all.result && sources.some((source) => !source.last_updated);
+      const loading = refreshes.jobs.all && !refreshes.jobs.all.result && Object.entries(database?.sources ?? {}).some(([name, source]) => name !== "irr" && !source.last_updated);
       return empty || loading ? <FirstRun refreshes={refreshes} /> : <Home />;
     }
     case "search":

@@ -39,6 +39,17 @@ _Incident: dict[str, str | list[str]] = {
     "peers": "array",
 }
 
+_IRRObject: dict[str, str | list[str]] = {
+    "pk": "string",
+    "object_class": "string",
+    "source": "string",
+    "prefix": "string",
+    "origin_asn": "integer",
+    "updated": "string",
+    "object_text": "string",
+    "parsed_data": "object",
+}
+
 _Event: dict[str, str | list[str]] = {
     "seq": "integer",
     "time": "string",
@@ -101,6 +112,7 @@ COLUMNS: dict[str, dict[str, str | list[str]]] = {
     "as2rel.search": _Relationship,
     "incident.list": _Incident,
     "inspect.search": _ASSummary,
+    "irr.lookup": _IRRObject,
     "subscribe": _Event,
     "live.start": _Element,
     "parse.start": _Element,

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Collection
 from datetime import date, datetime, timedelta
 from pathlib import PurePath
-from typing import Never, cast
+from typing import Literal, Never, cast
 
 from ._client import AsyncBase, SyncBase
 from ._pages import AsyncPages, Pages
@@ -38,6 +38,12 @@ from .types import (
     Filters,
     IPLookupResult,
     IPPublicResult,
+    IRRExpandResult,
+    IRRLookupResult,
+    IRRMatch,
+    IRRObject,
+    IRRSourcesResult,
+    IRRTarget,
     Incident,
     IncidentListResult,
     InspectLimits,
@@ -439,6 +445,9 @@ class DatabaseMethods:
         force: bool | None = None,
         source: RefreshSource,
         from_: Locations | None = None,
+        irr_source: str | None = None,
+        reload: bool | None = None,
+        serial: int | None = None,
         on_progress: Callable[[RefreshProgress], object] | None = None,
     ) -> Stream[Never, Never, RefreshProgress, DatabaseRefreshResult]:
         """Download a dataset and replace the local copy.
@@ -453,12 +462,21 @@ class DatabaseMethods:
             source: A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`.
             from_: Read these paths or URLs instead of the configured source. They follow the
                 same access rules as `parse.start`.
+            irr_source: For `irr`: the one registry to refresh, such as `RADB`. By default,
+                those in the configuration.
+            reload: For `irr`: replace the source from its dump, as one `full_reload` and not
+                as changes. The default is `false`.
+            serial: For `irr`: the NRTM serial that the dump was made at, so that the source
+                can be followed from there.
             on_progress: Called with each progress message, as the stream is read.
         """
         _params = {
             "force": force,
             "source": source,
             "from": from_,
+            "irr_source": irr_source,
+            "reload": reload,
+            "serial": serial,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
 
@@ -718,6 +736,142 @@ class IPMethods:
             "simple": simple,
         }
         return cast(IPPublicResult, self._client.call("ip.public", _params))
+
+
+class IRRMethods:
+    """The mirror of routing registries. Hidden objects are in no answer."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def lookup(
+        self,
+        *,
+        sources: str | Collection[str] | None = None,
+        limit: int | None = None,
+        offset: int | None = None,
+        cursor: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        key: str | None = None,
+        origin_asn: ASNParam | None = None,
+        prefix: PrefixParam | None = None,
+        mode: IRRMatch | None = None,
+        object_classes: str | Collection[str] | None = None,
+    ) -> IRRLookupResult:
+        """Find objects by key, or routes by origin or prefix.
+
+        `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
+        `updated`.
+
+        Args:
+            sources: Only these, the preferred first: a name, a comma-separated list or an
+                array. By default all.
+            limit: The most rows to return; more than 10000 is read as 10000. The default is
+                `1000`.
+            offset: Rows to pass over first. The default is `0`.
+            cursor: The `next_cursor` of the page before, in place of `offset`. It is refused
+                if the data has been refreshed since.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            key: A primary key in any case, such as `AS-EXAMPLE`, `AS64496` or
+                `192.0.2.0/24AS64496`.
+            origin_asn: The origin of routes.
+            prefix: The prefix of routes.
+            mode: How a route's prefix must stand to the one given. The last two include the
+                first. The default is `"exact"`.
+            object_classes: Only these classes, such as `route6`.
+        """
+        _params = {
+            "sources": sources,
+            "limit": limit,
+            "offset": offset,
+            "cursor": cursor,
+            "sort": sort,
+            "where": where,
+            "key": key,
+            "origin_asn": origin_asn,
+            "prefix": prefix,
+            "mode": mode,
+            "object_classes": object_classes,
+        }
+        return cast(IRRLookupResult, self._client.call("irr.lookup", _params))
+
+    def lookup_all(
+        self,
+        *,
+        sources: str | Collection[str] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        key: str | None = None,
+        origin_asn: ASNParam | None = None,
+        prefix: PrefixParam | None = None,
+        mode: IRRMatch | None = None,
+        object_classes: str | Collection[str] | None = None,
+        page_size: int | None = None,
+    ) -> Pages[IRRObject, IRRLookupResult]:
+        """Every row of `irr.lookup`, fetched a page at a time.
+
+        `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
+        `updated`.
+
+        Args:
+            sources: Only these, the preferred first: a name, a comma-separated list or an
+                array. By default all.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            key: A primary key in any case, such as `AS-EXAMPLE`, `AS64496` or
+                `192.0.2.0/24AS64496`.
+            origin_asn: The origin of routes.
+            prefix: The prefix of routes.
+            mode: How a route's prefix must stand to the one given. The last two include the
+                first. The default is `"exact"`.
+            object_classes: Only these classes, such as `route6`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sources": sources,
+            "sort": sort,
+            "where": where,
+            "key": key,
+            "origin_asn": origin_asn,
+            "prefix": prefix,
+            "mode": mode,
+            "object_classes": object_classes,
+        }
+        return self._client.pages("irr.lookup", _params, rows="objects", page_size=page_size)
+
+    def expand(
+        self,
+        *,
+        sources: str | Collection[str] | None = None,
+        name: str,
+        to: IRRTarget | None = None,
+        ip_version: Literal[4, 6] | None = None,
+    ) -> IRRExpandResult:
+        """Expand an as-set or route-set to ASes or prefixes.
+
+        Sets within sets are followed, each once, so a cycle does no harm.
+
+        Args:
+            sources: Only these, the preferred first: a name, a comma-separated list or an
+                array. By default all.
+            name: An as-set or route-set, perhaps as `SOURCE::NAME`, or one AS.
+            to: What an as-set is expanded to. A route-set always gives prefixes. The default
+                is `"asns"`.
+            ip_version: 4 or 6: only prefixes of that family.
+        """
+        _params = {
+            "sources": sources,
+            "name": name,
+            "to": to,
+            "ip_version": ip_version,
+        }
+        return cast(IRRExpandResult, self._client.call("irr.expand", _params))
+
+    def sources(self) -> IRRSourcesResult:
+        """Describe each source that is loaded."""
+        return cast(IRRSourcesResult, self._client.call("irr.sources"))
 
 
 class LiveMethods:
@@ -1877,6 +2031,11 @@ class Client(SyncBase):
         return IPMethods(self)
 
     @property
+    def irr(self) -> IRRMethods:
+        """The mirror of routing registries. Hidden objects are in no answer."""
+        return IRRMethods(self)
+
+    @property
     def live(self) -> LiveMethods:
         """BGP updates as they happen, from RIS Live."""
         return LiveMethods(self)
@@ -2274,6 +2433,9 @@ class AsyncDatabaseMethods:
         force: bool | None = None,
         source: RefreshSource,
         from_: Locations | None = None,
+        irr_source: str | None = None,
+        reload: bool | None = None,
+        serial: int | None = None,
         on_progress: Callable[[RefreshProgress], object] | None = None,
     ) -> AsyncStream[Never, Never, RefreshProgress, DatabaseRefreshResult]:
         """Download a dataset and replace the local copy.
@@ -2288,12 +2450,21 @@ class AsyncDatabaseMethods:
             source: A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`.
             from_: Read these paths or URLs instead of the configured source. They follow the
                 same access rules as `parse.start`.
+            irr_source: For `irr`: the one registry to refresh, such as `RADB`. By default,
+                those in the configuration.
+            reload: For `irr`: replace the source from its dump, as one `full_reload` and not
+                as changes. The default is `false`.
+            serial: For `irr`: the NRTM serial that the dump was made at, so that the source
+                can be followed from there.
             on_progress: Called with each progress message, as the stream is read.
         """
         _params = {
             "force": force,
             "source": source,
             "from": from_,
+            "irr_source": irr_source,
+            "reload": reload,
+            "serial": serial,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
 
@@ -2553,6 +2724,142 @@ class AsyncIPMethods:
             "simple": simple,
         }
         return cast(IPPublicResult, await self._client.call("ip.public", _params))
+
+
+class AsyncIRRMethods:
+    """The mirror of routing registries. Hidden objects are in no answer."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    async def lookup(
+        self,
+        *,
+        sources: str | Collection[str] | None = None,
+        limit: int | None = None,
+        offset: int | None = None,
+        cursor: str | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        key: str | None = None,
+        origin_asn: ASNParam | None = None,
+        prefix: PrefixParam | None = None,
+        mode: IRRMatch | None = None,
+        object_classes: str | Collection[str] | None = None,
+    ) -> IRRLookupResult:
+        """Find objects by key, or routes by origin or prefix.
+
+        `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
+        `updated`.
+
+        Args:
+            sources: Only these, the preferred first: a name, a comma-separated list or an
+                array. By default all.
+            limit: The most rows to return; more than 10000 is read as 10000. The default is
+                `1000`.
+            offset: Rows to pass over first. The default is `0`.
+            cursor: The `next_cursor` of the page before, in place of `offset`. It is refused
+                if the data has been refreshed since.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            key: A primary key in any case, such as `AS-EXAMPLE`, `AS64496` or
+                `192.0.2.0/24AS64496`.
+            origin_asn: The origin of routes.
+            prefix: The prefix of routes.
+            mode: How a route's prefix must stand to the one given. The last two include the
+                first. The default is `"exact"`.
+            object_classes: Only these classes, such as `route6`.
+        """
+        _params = {
+            "sources": sources,
+            "limit": limit,
+            "offset": offset,
+            "cursor": cursor,
+            "sort": sort,
+            "where": where,
+            "key": key,
+            "origin_asn": origin_asn,
+            "prefix": prefix,
+            "mode": mode,
+            "object_classes": object_classes,
+        }
+        return cast(IRRLookupResult, await self._client.call("irr.lookup", _params))
+
+    def lookup_all(
+        self,
+        *,
+        sources: str | Collection[str] | None = None,
+        sort: Collection[SortKey] | None = None,
+        where: Collection[Condition] | None = None,
+        key: str | None = None,
+        origin_asn: ASNParam | None = None,
+        prefix: PrefixParam | None = None,
+        mode: IRRMatch | None = None,
+        object_classes: str | Collection[str] | None = None,
+        page_size: int | None = None,
+    ) -> AsyncPages[IRRObject, IRRLookupResult]:
+        """Every row of `irr.lookup`, fetched a page at a time.
+
+        `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
+        `updated`.
+
+        Args:
+            sources: Only these, the preferred first: a name, a comma-separated list or an
+                array. By default all.
+            sort: Sort keys, the first counting most. Ties keep the list's own order.
+            where: Conditions that a row must all meet.
+            key: A primary key in any case, such as `AS-EXAMPLE`, `AS64496` or
+                `192.0.2.0/24AS64496`.
+            origin_asn: The origin of routes.
+            prefix: The prefix of routes.
+            mode: How a route's prefix must stand to the one given. The last two include the
+                first. The default is `"exact"`.
+            object_classes: Only these classes, such as `route6`.
+            page_size: The most rows to fetch at once.
+        """
+        _params = {
+            "sources": sources,
+            "sort": sort,
+            "where": where,
+            "key": key,
+            "origin_asn": origin_asn,
+            "prefix": prefix,
+            "mode": mode,
+            "object_classes": object_classes,
+        }
+        return self._client.pages("irr.lookup", _params, rows="objects", page_size=page_size)
+
+    async def expand(
+        self,
+        *,
+        sources: str | Collection[str] | None = None,
+        name: str,
+        to: IRRTarget | None = None,
+        ip_version: Literal[4, 6] | None = None,
+    ) -> IRRExpandResult:
+        """Expand an as-set or route-set to ASes or prefixes.
+
+        Sets within sets are followed, each once, so a cycle does no harm.
+
+        Args:
+            sources: Only these, the preferred first: a name, a comma-separated list or an
+                array. By default all.
+            name: An as-set or route-set, perhaps as `SOURCE::NAME`, or one AS.
+            to: What an as-set is expanded to. A route-set always gives prefixes. The default
+                is `"asns"`.
+            ip_version: 4 or 6: only prefixes of that family.
+        """
+        _params = {
+            "sources": sources,
+            "name": name,
+            "to": to,
+            "ip_version": ip_version,
+        }
+        return cast(IRRExpandResult, await self._client.call("irr.expand", _params))
+
+    async def sources(self) -> IRRSourcesResult:
+        """Describe each source that is loaded."""
+        return cast(IRRSourcesResult, await self._client.call("irr.sources"))
 
 
 class AsyncLiveMethods:
@@ -3710,6 +4017,11 @@ class AsyncClient(AsyncBase):
     def ip(self) -> AsyncIPMethods:
         """Who routes an address."""
         return AsyncIPMethods(self)
+
+    @property
+    def irr(self) -> AsyncIRRMethods:
+        """The mirror of routing registries. Hidden objects are in no answer."""
+        return AsyncIRRMethods(self)
 
     @property
     def live(self) -> AsyncLiveMethods:

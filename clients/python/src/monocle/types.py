@@ -663,13 +663,14 @@ class Page(TypedDict):
     """Fetches the next page; absent on the last."""
 
 
-DatasetName: TypeAlias = Literal["rpki", "asinfo", "as2rel", "pfx2as"]
+DatasetName: TypeAlias = Literal["rpki", "asinfo", "as2rel", "pfx2as", "irr"]
 """A dataset that Monocle keeps.
 
 - `rpki`: Validated ROA payloads and ASPAs.
 - `asinfo`: The names, organisations and countries of ASes.
 - `as2rel`: Relationships between ASes.
 - `pfx2as`: The origins of routed prefixes.
+- `irr`: The objects of routing registries.
 """
 
 
@@ -936,7 +937,15 @@ class DatabaseStatusResult(TypedDict):
     """The cache directory."""
 
 
-RefreshSource: TypeAlias = Literal["rpki", "asinfo", "as2rel", "pfx2as", "pfx2as-cache", "all"]
+RefreshSource: TypeAlias = Literal[
+    "rpki",
+    "asinfo",
+    "as2rel",
+    "pfx2as",
+    "irr",
+    "pfx2as-cache",
+    "all",
+]
 """A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`."""
 
 DatabaseRefreshParams = TypedDict(
@@ -949,6 +958,15 @@ DatabaseRefreshParams = TypedDict(
         # Read these paths or URLs instead of the configured source. They follow the same access
         # rules as `parse.start`.
         "from": NotRequired[Locations],
+        # For `irr`: the one registry to refresh, such as `RADB`. By default, those in the
+        # configuration.
+        "irr_source": NotRequired[str],
+        # For `irr`: replace the source from its dump, as one `full_reload` and not as changes.
+        # The default is `false`.
+        "reload": NotRequired[bool],
+        # For `irr`: the NRTM serial that the dump was made at, so that the source can be
+        # followed from there.
+        "serial": NotRequired[int],
     },
 )
 """What to refresh."""
@@ -1110,7 +1128,7 @@ QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name", "country"]
 as a name.
 """
 
-InspectSection: TypeAlias = Literal["basic", "prefixes", "connectivity", "rpki", "all"]
+InspectSection: TypeAlias = Literal["basic", "prefixes", "connectivity", "rpki", "irr", "all"]
 """A part of the answer."""
 
 
@@ -1359,6 +1377,57 @@ class RPKISection(TypedDict):
     """An AS's ASPA; absent if it has published none."""
 
 
+Disagreement: TypeAlias = Literal[
+    "rpki_invalid",
+    "other_origin",
+    "not_registered",
+    "only_covered",
+    "not_announced",
+]
+"""A way in which BGP, RPKI and the IRR differ about a route.
+
+- `rpki_invalid`: It is announced or registered against the ROAs.
+- `other_origin`: It is announced, and its prefix is registered only to other ASes.
+- `not_registered`: It is announced, and no route object of its origin covers it.
+- `only_covered`: It is announced, and its origin has only a less specific route object.
+- `not_announced`: It is registered, but not in BGP.
+"""
+
+
+class ComparedRoute(TypedDict):
+    """A prefix and origin, as BGP, RPKI and the IRR each have it."""
+
+    prefix: str
+    """The prefix."""
+    asn: ASN
+    """The origin."""
+    announced: NotRequired[bool]
+    """Whether it is in BGP; absent if `pfx2as` is not loaded."""
+    rpki: NotRequired[RPKIState]
+    """Its state; absent if `rpki` is not loaded."""
+    sources: list[str]
+    """The registries that have a route object for it."""
+    other_origins: NotRequired[list[ASN]]
+    """With `other_origin`, the ASes that the prefix is registered to."""
+    disagreements: list[Disagreement]
+    """Where the three differ, the gravest first."""
+
+
+class IRRSection(TypedDict):
+    """BGP, RPKI and the IRR side by side: an AS's routes, or the most specific that cover a
+    prefix. It is there when `irr` is loaded.
+    """
+
+    sources: list[str]
+    """The registries that were read; a route may be in another."""
+    route_count: int
+    """The routes that are announced or registered."""
+    disagreement_count: int
+    """How many of them have a disagreement."""
+    routes: list[ComparedRoute]
+    """Those routes, the gravest first, up to the limit on prefixes."""
+
+
 class SearchSection(TypedDict):
     """The ASes with a name or in a country."""
 
@@ -1381,6 +1450,10 @@ class InspectSections(TypedDict):
     """An AS's neighbours, each in one group: the most visible first, then in order of number."""
     rpki: NotRequired[RPKISection]
     """An AS's ROAs and ASPA, or the ROAs that cover a prefix."""
+    irr: NotRequired[IRRSection]
+    """BGP, RPKI and the IRR side by side: an AS's routes, or the most specific that cover a
+    prefix. It is there when `irr` is loaded.
+    """
     search: NotRequired[SearchSection]
     """The ASes with a name or in a country."""
 
@@ -1651,12 +1724,204 @@ class IPPublicResult(TypedDict):
     """
 
 
-Topic: TypeAlias = Literal["rpki.updates", "database.status", "incidents"]
+class IRRScope(TypedDict):
+    """Which sources to read."""
+
+    sources: NotRequired[str | list[str]]
+    """Only these, the preferred first: a name, a comma-separated list or an array. By default
+    all.
+    """
+
+
+IRRMatch: TypeAlias = Literal["exact", "covering", "covered"]
+"""How a route's prefix must stand to the one given. The last two include the first."""
+
+
+class IRRLookupParams(TypedDict):
+    """At least one of `key`, `origin_asn` and `prefix`. All that are given must match."""
+
+    sources: NotRequired[str | Collection[str]]
+    """Only these, the preferred first: a name, a comma-separated list or an array. By default
+    all.
+    """
+    limit: NotRequired[int]
+    """The most rows to return; more than 10000 is read as 10000. The default is `1000`."""
+    offset: NotRequired[int]
+    """Rows to pass over first. The default is `0`."""
+    cursor: NotRequired[str]
+    """The `next_cursor` of the page before, in place of `offset`. It is refused if the data has
+    been refreshed since.
+    """
+    sort: NotRequired[Collection[SortKey]]
+    """Sort keys, the first counting most. Ties keep the list's own order."""
+    where: NotRequired[Collection[Condition]]
+    """Conditions that a row must all meet."""
+    key: NotRequired[str]
+    """A primary key in any case, such as `AS-EXAMPLE`, `AS64496` or `192.0.2.0/24AS64496`."""
+    origin_asn: NotRequired[ASNParam]
+    """The origin of routes."""
+    prefix: NotRequired[PrefixParam]
+    """The prefix of routes."""
+    mode: NotRequired[IRRMatch]
+    """How a route's prefix must stand to the one given. The last two include the first. The
+    default is `"exact"`.
+    """
+    object_classes: NotRequired[str | Collection[str]]
+    """Only these classes, such as `route6`."""
+
+
+class IRRObject(TypedDict):
+    """One RPSL object, without its password hashes."""
+
+    pk: str
+    """Its primary key, in capitals."""
+    object_class: str
+    """Its class."""
+    source: str
+    """The source that it was loaded into."""
+    prefix: NotRequired[str]
+    """A route's prefix."""
+    origin_asn: NotRequired[ASN]
+    """A route's origin."""
+    updated: str
+    """When the mirror last stored it (RFC 3339)."""
+    object_text: str
+    """The object as it was written."""
+    parsed_data: dict[str, Any]
+    """Its attributes without comments: an array for one that may repeat or is a list, and
+    otherwise a string.
+    """
+
+
+class IRRLookupResult(TypedDict):
+    """A page of objects."""
+
+    count: int
+    """Rows in this page."""
+    total: int
+    """Rows in all pages."""
+    next_cursor: NotRequired[str]
+    """Fetches the next page; absent on the last."""
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    objects: list[IRRObject]
+    """The objects, by prefix, key and preference of source."""
+
+
+IRRTarget: TypeAlias = Literal["asns", "prefixes"]
+"""What an as-set is expanded to. A route-set always gives prefixes."""
+
+
+class IRRExpandParams(TypedDict):
+    """The set."""
+
+    sources: NotRequired[str | Collection[str]]
+    """Only these, the preferred first: a name, a comma-separated list or an array. By default
+    all.
+    """
+    name: str
+    """An as-set or route-set, perhaps as `SOURCE::NAME`, or one AS."""
+    to: NotRequired[IRRTarget]
+    """What an as-set is expanded to. A route-set always gives prefixes. The default is `"asns"`."""
+    ip_version: NotRequired[Literal[4, 6]]
+    """4 or 6: only prefixes of that family."""
+
+
+class IRRExpandResult(TypedDict):
+    """What the set stands for."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    name: str
+    """The name, in capitals."""
+    object_class: NotRequired[str]
+    """`as-set` or `route-set`; absent for an AS."""
+    source: NotRequired[str]
+    """The source that the set was read from."""
+    asns: list[ASN]
+    """The ASes that it reaches, in order."""
+    prefixes: list[str]
+    """The prefixes, in order. A range of lengths is written as in `192.0.2.0/24^25-28`."""
+    sets: list[str]
+    """Every set that was read."""
+    missing: list[str]
+    """The members that are in none of the sources, or cannot be read."""
+    complete: bool
+    """True when no member is missing."""
+
+
+class IRRSourcesParams(TypedDict):
+    """No params."""
+
+
+class IRRSource(TypedDict):
+    """One registry, as it is mirrored. Times are RFC 3339."""
+
+    name: str
+    """Its name."""
+    serial: NotRequired[int]
+    """The last NRTM serial that is applied, if it is known."""
+    count: int
+    """Its objects, with the hidden ones."""
+    counts: dict[str, int]
+    """The same by class."""
+    hidden: int
+    """How many are RPKI-invalid or out of scope."""
+    skipped: int
+    """Bad or repeated objects that were left out of its last dump, and of the changes since."""
+    last_reload: str
+    """When it was last loaded in full."""
+    last_change: str
+    """When it last changed."""
+    last_updated: str
+    """When it was last refreshed, or found unchanged."""
+
+
+class IRRSourcesResult(TypedDict):
+    """The sources."""
+
+    sources: list[IRRSource]
+    """Those that are loaded, the preferred first."""
+    presets: list[str]
+    """The registries that can be refreshed with no configuration."""
+
+
+class IRRChange(TypedDict):
+    """The data of an event on `irr.updates`. A `full_reload` has only its source and operation."""
+
+    source: str
+    """The source."""
+    operation: str
+    """`add_or_update`, `delete` or `full_reload`, as the event's type."""
+    origin: NotRequired[str]
+    """Why: `mirror`, `rpki_status` or `scope_filter`."""
+    serial_nrtm: NotRequired[int]
+    """The serial that the source was at; 0 if that is unknown."""
+    pk: NotRequired[str]
+    """The object's primary key."""
+    object_class: NotRequired[str]
+    """Its class."""
+    object_text: NotRequired[str]
+    """Its new text or, for a delete, its last."""
+    parsed_data: NotRequired[dict[str, Any]]
+    """Its attributes, as in `IRRObject`."""
+
+
+Topic: TypeAlias = Literal["rpki.updates", "database.status", "incidents", "irr.updates"]
 """A queue of events.
 
 - `rpki.updates`: What each refresh added to and removed from the RPKI data.
 - `database.status`: The outcome of each refresh.
 - `incidents`: Incidents as they open, change and close.
+- `irr.updates`: Each change to the IRR mirror.
 """
 
 
@@ -1696,8 +1961,8 @@ class Event(TypedDict):
     type: str
     """What kind of event it is, within its topic."""
     data: dict[str, Any]
-    """Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent` or `Incident`, by topic and
-    `type`.
+    """Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent`, `Incident` or `IRRChange`, by
+    topic and `type`.
     """
 
 

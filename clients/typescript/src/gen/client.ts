@@ -296,6 +296,56 @@ export class IPMethods {
   }
 }
 
+/** The mirror of routing registries. Hidden objects are in no answer. */
+export class IRRMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /**
+   * Find objects by key, or routes by origin or prefix.
+   *
+   * `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
+   * `updated`.
+   */
+  lookup(
+    params: types.IRRLookupParams = {},
+    options?: CallOptions,
+  ): Promise<types.IRRLookupResult> {
+    return this.#client.call("irr.lookup", params, options);
+  }
+
+  /** Iterate over the `objects` of every page of {@link lookup}. `limit` is the size of a page. */
+  lookupAll(
+    params: types.IRRLookupParams = {},
+    options?: CallOptions,
+  ): AsyncIterableIterator<types.IRRObject> {
+    return this.#client.callAll("irr.lookup", params, options, "objects");
+  }
+
+  /**
+   * Expand an as-set or route-set to ASes or prefixes.
+   *
+   * Sets within sets are followed, each once, so a cycle does no harm.
+   */
+  expand(
+    params: types.IRRExpandParams,
+    options?: CallOptions,
+  ): Promise<types.IRRExpandResult> {
+    return this.#client.call("irr.expand", params, options);
+  }
+
+  /** Describe each source that is loaded. */
+  sources(
+    params: types.IRRSourcesParams = {},
+    options?: CallOptions,
+  ): Promise<types.IRRSourcesResult> {
+    return this.#client.call("irr.sources", params, options);
+  }
+}
+
 /** BGP updates as they happen, from RIS Live. */
 export class LiveMethods {
   readonly #client: BaseClient;
@@ -693,6 +743,8 @@ export class Client extends BaseClient {
   readonly inspect = new InspectMethods(this);
   /** Who routes an address. */
   readonly ip = new IPMethods(this);
+  /** The mirror of routing registries. Hidden objects are in no answer. */
+  readonly irr = new IRRMethods(this);
   /** BGP updates as they happen, from RIS Live. */
   readonly live = new LiveMethods(this);
   /** Reading one MRT file. */

@@ -552,7 +552,9 @@ export type DatasetName =
   /** Relationships between ASes. */
   | "as2rel"
   /** The origins of routed prefixes. */
-  | "pfx2as";
+  | "pfx2as"
+  /** The objects of routing registries. */
+  | "irr";
 
 /** Whether a refresh may be skipped. */
 export interface Forcing {
@@ -769,7 +771,14 @@ export interface DatabaseStatusResult {
 }
 
 /** A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`. */
-export type RefreshSource = "rpki" | "asinfo" | "as2rel" | "pfx2as" | "pfx2as-cache" | "all";
+export type RefreshSource =
+  | "rpki"
+  | "asinfo"
+  | "as2rel"
+  | "pfx2as"
+  | "irr"
+  | "pfx2as-cache"
+  | "all";
 
 /** What to refresh. */
 export interface DatabaseRefreshParams extends Forcing {
@@ -780,6 +789,21 @@ export interface DatabaseRefreshParams extends Forcing {
    * rules as `parse.start`.
    */
   from?: Locations;
+  /**
+   * For `irr`: the one registry to refresh, such as `RADB`. By default, those in the
+   * configuration.
+   */
+  irr_source?: string;
+  /**
+   * For `irr`: replace the source from its dump, as one `full_reload` and not as changes. The
+   * default is `false`.
+   */
+  reload?: boolean;
+  /**
+   * For `irr`: the NRTM serial that the dump was made at, so that the source can be followed
+   * from there.
+   */
+  serial?: number;
 }
 
 /** What a refresh did to one dataset. */
@@ -892,7 +916,7 @@ export interface IncidentListResult extends Page {
 export type QueryType = "auto" | "asn" | "prefix" | "name" | "country";
 
 /** A part of the answer. */
-export type InspectSection = "basic" | "prefixes" | "connectivity" | "rpki" | "all";
+export type InspectSection = "basic" | "prefixes" | "connectivity" | "rpki" | "irr" | "all";
 
 /** The most rows in each list. */
 export interface InspectLimits {
@@ -996,6 +1020,11 @@ export interface InspectSections {
   connectivity?: ConnectivitySection;
   /** An AS's ROAs and ASPA, or the ROAs that cover a prefix. */
   rpki?: RPKISection;
+  /**
+   * BGP, RPKI and the IRR side by side: an AS's routes, or the most specific that cover a
+   * prefix. It is there when `irr` is loaded.
+   */
+  irr?: IRRSection;
   /** The ASes with a name or in a country. */
   search?: SearchSection;
 }
@@ -1160,6 +1189,52 @@ export interface DeclaredProviders {
   providers: Neighbour[];
 }
 
+/** A way in which BGP, RPKI and the IRR differ about a route. */
+export type Disagreement =
+  /** It is announced or registered against the ROAs. */
+  | "rpki_invalid"
+  /** It is announced, and its prefix is registered only to other ASes. */
+  | "other_origin"
+  /** It is announced, and no route object of its origin covers it. */
+  | "not_registered"
+  /** It is announced, and its origin has only a less specific route object. */
+  | "only_covered"
+  /** It is registered, but not in BGP. */
+  | "not_announced";
+
+/** A prefix and origin, as BGP, RPKI and the IRR each have it. */
+export interface ComparedRoute {
+  /** The prefix. */
+  prefix: string;
+  /** The origin. */
+  asn: ASN;
+  /** Whether it is in BGP; absent if `pfx2as` is not loaded. */
+  announced?: boolean;
+  /** Its state; absent if `rpki` is not loaded. */
+  rpki?: RPKIState;
+  /** The registries that have a route object for it. */
+  sources: string[];
+  /** With `other_origin`, the ASes that the prefix is registered to. */
+  other_origins?: ASN[];
+  /** Where the three differ, the gravest first. */
+  disagreements: Disagreement[];
+}
+
+/**
+ * BGP, RPKI and the IRR side by side: an AS's routes, or the most specific that cover a prefix.
+ * It is there when `irr` is loaded.
+ */
+export interface IRRSection {
+  /** The registries that were read; a route may be in another. */
+  sources: string[];
+  /** The routes that are announced or registered. */
+  route_count: number;
+  /** How many of them have a disagreement. */
+  disagreement_count: number;
+  /** Those routes, the gravest first, up to the limit on prefixes. */
+  routes: ComparedRoute[];
+}
+
 /** The ASes with a name or in a country. */
 export interface SearchSection {
   /** The ASes, best match first. */
@@ -1237,6 +1312,150 @@ export interface IPPublicParams {
  */
 export interface IPPublicResult extends IPInfo {}
 
+/** Which sources to read. */
+export interface IRRScope {
+  /**
+   * Only these, the preferred first: a name, a comma-separated list or an array. By default
+   * all.
+   */
+  sources?: string | string[];
+}
+
+/** How a route's prefix must stand to the one given. The last two include the first. */
+export type IRRMatch = "exact" | "covering" | "covered";
+
+/** At least one of `key`, `origin_asn` and `prefix`. All that are given must match. */
+export interface IRRLookupParams extends IRRScope, ListQuery {
+  /** A primary key in any case, such as `AS-EXAMPLE`, `AS64496` or `192.0.2.0/24AS64496`. */
+  key?: string;
+  /** The origin of routes. */
+  origin_asn?: ASNParam;
+  /** The prefix of routes. */
+  prefix?: PrefixParam;
+  /**
+   * How a route's prefix must stand to the one given. The last two include the first. The
+   * default is `"exact"`.
+   */
+  mode?: IRRMatch;
+  /** Only these classes, such as `route6`. */
+  object_classes?: string | string[];
+}
+
+/** One RPSL object, without its password hashes. */
+export interface IRRObject {
+  /** Its primary key, in capitals. */
+  pk: string;
+  /** Its class. */
+  object_class: string;
+  /** The source that it was loaded into. */
+  source: string;
+  /** A route's prefix. */
+  prefix?: string;
+  /** A route's origin. */
+  origin_asn?: ASN;
+  /** When the mirror last stored it (RFC 3339). */
+  updated: string;
+  /** The object as it was written. */
+  object_text: string;
+  /**
+   * Its attributes without comments: an array for one that may repeat or is a list, and
+   * otherwise a string.
+   */
+  parsed_data: { [key: string]: unknown };
+}
+
+/** A page of objects. */
+export interface IRRLookupResult extends Page, Freshness {
+  /** The objects, by prefix, key and preference of source. */
+  objects: IRRObject[];
+}
+
+/** What an as-set is expanded to. A route-set always gives prefixes. */
+export type IRRTarget = "asns" | "prefixes";
+
+/** The set. */
+export interface IRRExpandParams extends IRRScope {
+  /** An as-set or route-set, perhaps as `SOURCE::NAME`, or one AS. */
+  name: string;
+  /** What an as-set is expanded to. A route-set always gives prefixes. The default is `"asns"`. */
+  to?: IRRTarget;
+  /** 4 or 6: only prefixes of that family. */
+  ip_version?: 4 | 6;
+}
+
+/** What the set stands for. */
+export interface IRRExpandResult extends Freshness {
+  /** The name, in capitals. */
+  name: string;
+  /** `as-set` or `route-set`; absent for an AS. */
+  object_class?: string;
+  /** The source that the set was read from. */
+  source?: string;
+  /** The ASes that it reaches, in order. */
+  asns: ASN[];
+  /** The prefixes, in order. A range of lengths is written as in `192.0.2.0/24^25-28`. */
+  prefixes: string[];
+  /** Every set that was read. */
+  sets: string[];
+  /** The members that are in none of the sources, or cannot be read. */
+  missing: string[];
+  /** True when no member is missing. */
+  complete: boolean;
+}
+
+/** No params. */
+export interface IRRSourcesParams {}
+
+/** One registry, as it is mirrored. Times are RFC 3339. */
+export interface IRRSource {
+  /** Its name. */
+  name: string;
+  /** The last NRTM serial that is applied, if it is known. */
+  serial?: number;
+  /** Its objects, with the hidden ones. */
+  count: number;
+  /** The same by class. */
+  counts: { [key: string]: number };
+  /** How many are RPKI-invalid or out of scope. */
+  hidden: number;
+  /** Bad or repeated objects that were left out of its last dump, and of the changes since. */
+  skipped: number;
+  /** When it was last loaded in full. */
+  last_reload: string;
+  /** When it last changed. */
+  last_change: string;
+  /** When it was last refreshed, or found unchanged. */
+  last_updated: string;
+}
+
+/** The sources. */
+export interface IRRSourcesResult {
+  /** Those that are loaded, the preferred first. */
+  sources: IRRSource[];
+  /** The registries that can be refreshed with no configuration. */
+  presets: string[];
+}
+
+/** The data of an event on `irr.updates`. A `full_reload` has only its source and operation. */
+export interface IRRChange {
+  /** The source. */
+  source: string;
+  /** `add_or_update`, `delete` or `full_reload`, as the event's type. */
+  operation: string;
+  /** Why: `mirror`, `rpki_status` or `scope_filter`. */
+  origin?: string;
+  /** The serial that the source was at; 0 if that is unknown. */
+  serial_nrtm?: number;
+  /** The object's primary key. */
+  pk?: string;
+  /** Its class. */
+  object_class?: string;
+  /** Its new text or, for a delete, its last. */
+  object_text?: string;
+  /** Its attributes, as in `IRRObject`. */
+  parsed_data?: { [key: string]: unknown };
+}
+
 /** A queue of events. */
 export type Topic =
   /** What each refresh added to and removed from the RPKI data. */
@@ -1244,7 +1463,9 @@ export type Topic =
   /** The outcome of each refresh. */
   | "database.status"
   /** Incidents as they open, change and close. */
-  | "incidents";
+  | "incidents"
+  /** Each change to the IRR mirror. */
+  | "irr.updates";
 
 /** What to follow, and from where. */
 export interface SubscribeParams {
@@ -1274,8 +1495,8 @@ export interface Event {
   /** What kind of event it is, within its topic. */
   type: string;
   /**
-   * Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent` or `Incident`, by topic and
-   * `type`.
+   * Its content: `RPKIChanges`, `RPKIReload`, `RefreshEvent`, `Incident` or `IRRChange`, by
+   * topic and `type`.
    */
   data: { [key: string]: unknown };
 }

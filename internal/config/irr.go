@@ -1,0 +1,46 @@
+package config
+
+import (
+	"net/netip"
+	"reflect"
+	"strings"
+	"time"
+)
+
+// IRR is the [irr] table.
+type IRR struct {
+	Sources       []string       `key:"sources"` // in order of preference
+	TTL           time.Duration  `key:"cache_ttl_secs" default:"86400" min:"1ms"`
+	PollInterval  time.Duration  `key:"poll_interval" default:"60" min:"1ms"`
+	RPKIAware     bool           `key:"rpki_aware" default:"false"`
+	ScopePrefixes []netip.Prefix `key:"scope_prefixes"`
+	ScopeASNs     []string       `key:"scope_asns"`
+
+	Source map[string]*IRRSource // the [irr.source.NAME] tables, by name in capitals
+}
+
+// IRRSource is an [irr.source.NAME] table.
+type IRRSource struct {
+	From        []string `key:"from" kind:"location"`
+	SerialFrom  string   `key:"serial_from" kind:"location"`
+	NRTM        string   `key:"nrtm"`
+	Classes     []string `key:"object_classes"`
+	RPKIExempt  bool     `key:"rpki_exempt"`
+	ScopeExempt bool     `key:"scope_exempt"`
+}
+
+// sourceSettings makes a table for each source that the layers name, and
+// returns the settings in those.
+func (irr *IRR) sourceSettings(layers ...layer) (all []setting) {
+	irr.Source = map[string]*IRRSource{}
+	for _, l := range layers {
+		for _, e := range l {
+			path := strings.Split(strings.ToUpper(e.key), ".")
+			if len(path) == 4 && path[0] == "IRR" && path[1] == "SOURCE" && irr.Source[path[2]] == nil {
+				irr.Source[path[2]] = new(IRRSource)
+				all = append(all, settingsOf(reflect.ValueOf(irr.Source[path[2]]).Elem(), "irr.source."+path[2]+".")...)
+			}
+		}
+	}
+	return all
+}

@@ -1,0 +1,75 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"monocle/internal/rpc"
+)
+
+// A client that takes nothing of a Body for this long loses it.
+const stallTimeout = time.Minute
+
+// Do is rpc.Session.Do for one HTTP request. A disconnect cancels it.
+func Do(server *rpc.Server, caller rpc.Caller, r *http.Request, what string, role rpc.Role, work func(context.Context) error) error {
+	session, err := server.Open(caller, nil)
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	defer context.AfterFunc(r.Context(), session.Abort)()
+	return session.Do(what, role, work)
+}
+
+// Body is an answer that is sent as it is made.
+type Body struct {
+	w           http.ResponseWriter
+	control     *http.ResponseController
+	contentType string
+	begun       bool
+	sending     atomic.Bool
+}
+
+// NewBody writes nothing, so an error can still take the body's place.
+func NewBody(w http.ResponseWriter, contentType string) *Body {
+	return &Body{w: w, control: http.NewResponseController(w), contentType: contentType}
+}
+
+// Begun reports whether anything has been sent.
+func (b *Body) Begun() bool { return b.begun }
+
+// EndWith frees a Send that is waiting when ctx ends, until stop is called.
+func (b *Body) EndWith(ctx context.Context) (stop func() bool) {
+	return context.AfterFunc(ctx, func() {
+		if b.sending.Load() {
+			_ = b.control.SetWriteDeadline(time.Now())
+		}
+	})
+}
+
+// Send writes the parts, and waits while the client is slow.
+func (b *Body) Send(parts ...[]byte) error {
+	if !b.begun {
+		b.begun = true
+		h := b.w.Header()
+		h.Set("Content-Type", b.contentType)
+		h.Set("X-Content-Type-Options", "nosniff")
+		h.Set("Cache-Control", "no-store")
+		h.Set("X-Accel-Buffering", "no") // nginx would hold it back
+	}
+	_ = b.control.SetWriteDeadline(time.Now().Add(stallTimeout))
+	defer b.control.SetWriteDeadline(time.Time{}) //nolint:errcheck // the connection may have gone
+	b.sending.Store(true)
+	defer b.sending.Store(false)
+	for _, part := range parts {
+		if _, err := b.w.Write(part); err != nil {
+			return errGone
+		}
+	}
+	if err := b.control.Flush(); err != nil {
+		return errGone
+	}
+	return nil
+}
