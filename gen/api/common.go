@@ -493,8 +493,8 @@ type SortKey struct {
 	Descending bool `json:"descending,omitzero"`
 }
 
-// Condition: A test of one field. Give one of `value`, `values`, `range` and
-// `is_null`. Text is compared ignoring case.
+// Condition: A test of one field. Give one of `value`, `values`, `contains`,
+// `range` and `is_null`. Text is compared ignoring case.
 type Condition struct {
 	// One of the fields that the method names.
 	Field string `json:"field"`
@@ -505,20 +505,26 @@ type Condition struct {
 	// The field equals one of these.
 	Values []any `json:"values,omitzero"`
 
-	// Bounds on a field, both inclusive. Either may be left out.
+	// The field, which must be text, has this in it.
+	Contains string `json:"contains,omitzero"`
+
+	// Bounds on a field. Any may be left out.
 	Range *Range `json:"range,omitzero"`
 
 	// The field is absent or, if false, present.
 	IsNull *bool `json:"is_null,omitzero"`
 }
 
-// Range: Bounds on a field, both inclusive. Either may be left out.
+// Range: Bounds on a field. Any may be left out.
 type Range struct {
 	// The least value.
 	From any `json:"from,omitzero"`
 
 	// The greatest value.
 	To any `json:"to,omitzero"`
+
+	// The least value that is too great.
+	Below any `json:"below,omitzero"`
 }
 
 // Page: Where a page lies in its list.

@@ -104,7 +104,7 @@ type Incident struct {
 	Closed string `json:"closed,omitzero"`
 
 	// Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow
-	// it) or `watch_deleted`.
+	// it), `watch_paused` or `watch_deleted`.
 	Ending string `json:"ending,omitzero"`
 
 	// How many peers saw it.

@@ -100,7 +100,7 @@ type IRRObject struct {
 	Updated string `json:"updated"`
 
 	// The object as it was written.
-	ObjectText string `json:"object_text"`
+	ObjectText rpc.Encoded `json:"object_text"`
 
 	// Its attributes without comments: an array for one that may repeat or is a
 	// list, and otherwise a string.

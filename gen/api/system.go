@@ -137,6 +137,15 @@ type MethodInfo struct {
 	// Marks a method that answers with pages of rows.
 	List *ListInfo `json:"list,omitzero"`
 
+	// The field of a stream message that holds its records.
+	Items string `json:"items,omitzero"`
+
+	// Its number in the pkg_id protocol; a streaming method has none.
+	PkgID int64 `json:"pkg_id,omitzero"`
+
+	// Its other names in STOMP, after `/ws/`.
+	Destinations []string `json:"destinations,omitzero"`
+
 	// Whether a newer method should be used instead.
 	Deprecated bool `json:"deprecated"`
 
@@ -166,6 +175,15 @@ type ListInfo struct {
 
 	// What `sort` and `where` may name.
 	Fields []string `json:"fields"`
+
+	// The integer field that the rows are in order of, if there is one.
+	Key string `json:"key,omitzero"`
+
+	// The text field that a search of the list looks in, if there is one.
+	Search string `json:"search,omitzero"`
+
+	// A second number in the pkg_id protocol, which gives every row.
+	UnpagedPkgID int64 `json:"unpaged_pkg_id,omitzero"`
 }
 
 // MethodExample: A call to try.

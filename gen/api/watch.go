@@ -40,7 +40,7 @@ type WatchHandler interface {
 
 	// List the watches.
 	//
-	// `sort` and `where` may name `id`, `name`, `created`.
+	// `sort` and `where` may name `id`, `name`, `status`, `created`.
 	List(ctx context.Context, p *WatchListParams) (*WatchListResult, error)
 
 	// Run a watch's rules over a window of the archives.
@@ -57,6 +57,9 @@ type Watch struct {
 	// Its name.
 	Name string `json:"name"`
 
+	// A paused watch has no open incidents, as during maintenance.
+	Status WatchStatus `json:"status"`
+
 	// The watched prefixes.
 	Prefixes []string `json:"prefixes"`
 
@@ -66,6 +69,15 @@ type Watch struct {
 	// When it was made (RFC 3339).
 	Created string `json:"created"`
 }
+
+// WatchStatus: A paused watch has no open incidents, as during maintenance.
+type WatchStatus string
+
+// The values of WatchStatus.
+const (
+	WatchStatusActive WatchStatus = "active"
+	WatchStatusPaused WatchStatus = "paused"
+)
 
 // WatchTargets: What to watch.
 type WatchTargets struct {
@@ -91,6 +103,9 @@ type WatchUpdateParams struct {
 
 	// The watch's id.
 	ID int64 `json:"id"`
+
+	// A paused watch has no open incidents, as during maintenance.
+	Status WatchStatus `json:"status,omitzero"`
 
 	// A name for people.
 	Name string `json:"name,omitzero"`

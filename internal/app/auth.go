@@ -28,7 +28,7 @@ func (a *App) requireSignIn(fetcher *fetch.Fetcher) (err error) {
 	if oidc := a.config.Auth.OIDC; oidc.Issuer != "" {
 		if issuer, err = auth.NewIssuer(auth.IssuerOptions{
 			URL: oidc.Issuer, Audience: oidc.Audience, KeysURL: oidc.JWKSURL, Algorithms: oidc.Algorithms, RolesClaim: oidc.RolesClaim,
-			Roles:   map[rpc.Role][]string{rpc.Read: oidc.RoleMap.Read, rpc.Write: oidc.RoleMap.Write},
+			Roles:   a.roleMap(),
 			Fetcher: fetcher, Log: a.log,
 		}); err != nil {
 			return err
@@ -37,6 +37,11 @@ func (a *App) requireSignIn(fetcher *fetch.Fetcher) (err error) {
 	a.verifier = auth.NewVerifier(a.tokens, issuer, a.log)
 	a.inBackground(a.verifier.WatchRevocations)
 	return nil
+}
+
+func (a *App) roleMap() map[rpc.Role][]string {
+	names := a.config.Auth.OIDC.RoleMap
+	return map[rpc.Role][]string{rpc.Read: names.Read, rpc.Write: names.Write}
 }
 
 func (a *App) gate(listener net.Listener) *auth.Gate {

@@ -62,11 +62,41 @@ var ways = map[string]way{
 	"HTTP": func(_ *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
 		return s.PostWith(method, params, authtest.Header(token)).Error.Code
 	},
+	"STOMP": func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+		c, path := s.Open("/stomp", nil), strings.ReplaceAll(method, ".", "/")
+		defer c.CloseNow() //nolint:errcheck // it is done with
+		c.Say("CONNECT\npasscode:%s\n\n\x00SUBSCRIBE\ndestination:/user/queue/%s\n\n\x00SEND\ndestination:/ws/%[2]s\n\n{\"params\":%s}\x00", token, path, params)
+		if strings.Contains(c.Hear(), "code:UNAUTHENTICATED") {
+			return shutOut(method)
+		}
+		_, body, _ := strings.Cut(strings.TrimSuffix(c.Hear(), "\x00"), "\n\n")
+		return apptest.Decode[struct{ Error api.ErrorData }](t, []byte(body)).Error.Code
+	},
+	"pkg_id": func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+		if apptest.Methods()[method].Streaming {
+			return notCarried
+		}
+		c := s.Open("/web?Authorization=Bearer%20"+token, nil)
+		defer c.CloseNow() //nolint:errcheck // it is done with
+		c.Say(`{"pkg_id":%d,"req_id":"1","data":%s}`, apptest.Methods()[method].PkgID, params)
+		if reply := c.Hear(); reply != `{"closed":1008}` {
+			return apptest.Decode[struct{ Data api.ErrorData }](t, []byte(reply)).Data.Code
+		}
+		return shutOut(method)
+	},
+}
+
+// shutOut is the outcome on a transport that lets no one in without a token.
+func shutOut(method string) api.ErrorCode {
+	if apptest.Methods()[method].Role == "none" {
+		return notCarried
+	}
+	return api.ErrorCodeUnauthenticated
 }
 
 // Roles are checked before params, so a bad param shows that a call got past them.
 func TestEveryMethodEnforcesItsRoleOnEveryTransport(t *testing.T) {
-	s, provider := startWithProvider(t, apptest.Settings{"auth.oidc.role_map.read": "viewer", "auth.oidc.role_map.write": "editor"})
+	s, provider := startWithProvider(t, apptest.Settings{"auth.oidc.role_map.read": "viewer", "auth.oidc.role_map.write": "editor", "limits.pkgid_connections": "100"})
 	for token, roles := range map[string][]string{
 		"":                            nil,
 		provider.Token("a", "read"):   nil,

@@ -4,8 +4,13 @@ import (
 	"context"
 	"sync"
 
+	"monocle/internal/bus"
+	"monocle/internal/dataset"
+	"monocle/internal/dataset/irrdata"
+	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/watch"
 )
 
 func (a *App) openJournal(db *store.DB, options Options) *journal.Journal {
@@ -15,6 +20,13 @@ func (a *App) openJournal(db *store.DB, options Options) *journal.Journal {
 		a.inBackground(j.Sweep)
 	}
 	return j
+}
+
+func (a *App) startBuses() *bus.Buses {
+	topics := []string{dataset.StatusTopic, watch.Topic, irrdata.Topic, rpkidata.Topic}
+	buses := bus.New(a.catalog.DB, a.catalog.Journal, topics)
+	a.inBackground(buses.Run)
+	return buses
 }
 
 // inBackground runs work until the App is closed.

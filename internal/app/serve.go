@@ -15,9 +15,12 @@ import (
 	built "monocle/gen/console"
 	"monocle/internal/auth"
 	"monocle/internal/transport/console"
+	"monocle/internal/transport/hmb"
 	"monocle/internal/transport/httpapi"
 	"monocle/internal/transport/irrstream"
+	"monocle/internal/transport/pkgid"
 	"monocle/internal/transport/socket"
+	"monocle/internal/transport/stomp"
 	"monocle/internal/transport/ws"
 )
 
@@ -56,6 +59,13 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 	mux.Handle("GET /ws", &ws.Handler{Gate: gate, Hub: hub, Server: a.server})
 	mux.Handle("/", console.Handler{Gate: gate, Files: built.Files})
 	mux.Handle("/api/{method...}", &httpapi.Calls{Gate: gate, Server: a.server, MaxBodySize: cfg.MaxMessageSize})
+	stomps := stomp.New(stomp.Options{Gate: gate, Hub: hub, Server: a.server, MaxFrameSize: cfg.MaxMessageSize, RequireCSRF: cfg.RequireCSRF})
+	mux.Handle("GET /stomp", stomps)
+	mux.HandleFunc("/stomp/csrf", stomps.ServeCSRF)
+	mux.Handle("GET /web", pkgid.New(pkgid.Options{
+		Gate: gate, Hub: hub, Server: a.server, MaxConnections: a.config.Limits.PkgIDConnections, RoleNames: a.roleMap(),
+	}))
+	mux.Handle("/hmb/", hmb.New(hmb.Options{Gate: gate, Server: a.server, Buses: a.startBuses(), MaxBodySize: cfg.MaxMessageSize}))
 	for path, dialect := range map[string]irrstream.Dialect{
 		"/event-stream": irrstream.Draft, "/v1/event-stream": irrstream.Released, "/v1/event-stream/initial": irrstream.Released,
 	} {

@@ -15,6 +15,7 @@ type Method struct {
 	Name      string
 	Streaming bool
 	Role      string
+	PkgID     int `json:"pkg_id"`
 	List      *struct {
 		Rows   string
 		Fields []string

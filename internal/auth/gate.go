@@ -53,7 +53,7 @@ func (g *Gate) Admit(r *http.Request) (rpc.Caller, error) {
 	if relayed || !within(g.Exempt, addr) {
 		caller.Account = accountOf(addr)
 	}
-	switch token, shown := bearer(r.Header.Get("Authorization")); {
+	switch token, shown := tokenOf(r); {
 	case g.Verifier != nil && shown:
 		return g.Verifier.SignIn(r.Context(), caller, token)
 	case g.Verifier != nil:
@@ -64,6 +64,15 @@ func (g *Gate) Admit(r *http.Request) (rpc.Caller, error) {
 		caller.Roles = []rpc.Role{rpc.Read}
 	}
 	return caller, nil
+}
+
+// tokenOf also takes a static token as a Basic password, for clients that can
+// put one in a URL but cannot set a header. Any other password is a proxy's.
+func tokenOf(r *http.Request) (token string, shown bool) {
+	if _, password, ok := r.BasicAuth(); ok {
+		return password, strings.HasPrefix(password, tokenPrefix)
+	}
+	return bearer(r.Header.Get("Authorization"))
 }
 
 // accountOf counts an IPv6 client by its /64, all of which one host can use.

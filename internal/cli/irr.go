@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
 
 	"monocle/gen/api"
@@ -103,7 +104,11 @@ func (c *cli) printObjects(all *api.IRRLookupResult) error {
 			origin = asText(*o.OriginASN)
 		}
 		r.rows = append(r.rows, []string{o.Source, o.ObjectClass, o.PK, o.Prefix, origin})
-		for line := range strings.SplitSeq(strings.ReplaceAll(o.ObjectText, "\t", " "), "\n") {
+		var written string
+		if err := json.Unmarshal(o.ObjectText, &written); err != nil {
+			return err
+		}
+		for line := range strings.SplitSeq(strings.ReplaceAll(written, "\t", " "), "\n") {
 			text.WriteString(table.Printable(line) + "\n")
 		}
 	}

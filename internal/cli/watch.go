@@ -83,9 +83,9 @@ func watchID(text string) (int64, error) {
 }
 
 func (c *cli) printWatches(result any, watches ...api.Watch) error {
-	r := report{result: result, items: watches, header: []string{"id", "name", "prefixes", "origins"}}
+	r := report{result: result, items: watches, header: []string{"id", "name", "status", "prefixes", "origins"}}
 	for _, w := range watches {
-		r.rows = append(r.rows, []string{fmt.Sprint(w.ID), w.Name, strings.Join(w.Prefixes, " "), strings.Trim(fmt.Sprint(w.OriginASNs), "[]")})
+		r.rows = append(r.rows, []string{fmt.Sprint(w.ID), w.Name, string(w.Status), strings.Join(w.Prefixes, " "), strings.Trim(fmt.Sprint(w.OriginASNs), "[]")})
 	}
 	return c.print(r)
 }
@@ -121,7 +121,7 @@ func (c *cli) watchUpdateCommand() *cobra.Command {
 	var p api.WatchUpdateParams
 	cmd := &cobra.Command{
 		Use:   "update ID",
-		Short: "Replace a watch's name, prefixes or origins; an empty value clears a list",
+		Short: "Replace a watch's name, status, prefixes or origins; an empty value clears a list",
 		Args:  needArgs(1, 1, "the watch's id"),
 		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) (err error) {
 			if p.ID, err = watchID(args[0]); err != nil {
@@ -139,6 +139,7 @@ func (c *cli) watchUpdateCommand() *cobra.Command {
 	}
 	what.register(cmd.Flags())
 	cmd.Flags().StringVar(&p.Name, "name", "", "the new `name`")
+	cmd.Flags().StringVar((*string)(&p.Status), "status", "", "active, or paused")
 	return cmd
 }
 

@@ -12,7 +12,7 @@ func TestWatchesFromTheShell(t *testing.T) {
 	file := s.write("prefixes.txt", "\uFEFF192.0.2.9/24\r\n\r\n")
 	s.ok("watch", "create", "=ours", "--prefix-file", file, "-p", "2001:db8::/32", "-o", "AS64500,64501")
 	s.ok("watch", "update", "1", "-o", "")
-	if got := s.ok("watch", "list", "--format", "csv"); got != "id,name,prefixes,origins\n1,'=ours,192.0.2.0/24 2001:db8::/32,\n" {
+	if got := s.ok("watch", "list", "--format", "csv"); got != "id,name,status,prefixes,origins\n1,'=ours,active,192.0.2.0/24 2001:db8::/32,\n" {
 		t.Errorf("got %q", got)
 	}
 	s.ok("watch", "delete", "1")

@@ -53,6 +53,7 @@ type Server struct {
 	AllowOrigins      []string       `key:"allow_origins"`
 	Hostnames         []string       `key:"hostnames" kind:"host"` // Host headers accepted on a loopback listener
 	TrustedProxies    []netip.Prefix `key:"trusted_proxies"`
+	RequireCSRF       bool           `key:"require_csrf" default:"false"`
 	TLSCert           string         `key:"tls_cert" kind:"path"`
 	TLSKey            string         `key:"tls_key" kind:"path"`
 }
@@ -61,6 +62,7 @@ type Server struct {
 type Limits struct {
 	ConnectionsPerAddress int            `key:"connections_per_address" default:"10" min:"1"`
 	RequestsPerMinute     int            `key:"requests_per_minute" default:"100" min:"1"`
+	PkgIDConnections      int            `key:"pkgid_connections" default:"5" min:"1"`
 	Exempt                []netip.Prefix `key:"exempt" default:"127.0.0.0/8,::1/128"`
 }
 

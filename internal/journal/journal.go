@@ -5,6 +5,7 @@ package journal
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -23,6 +24,8 @@ type Event struct {
 	Time time.Time
 	Type string
 	Data []byte
+	// Slot is a second number, which the writer chooses, to read the queue by.
+	Slot sql.Null[int64]
 }
 
 // What a row and its index entry take besides their type and data.
@@ -86,10 +89,13 @@ func (j *Journal) Append(ctx context.Context, tx bun.Tx, name string, events ...
 		return err
 	}
 	now, first := time.Now().UTC().Truncate(time.Microsecond), q.Head-int64(len(events))+1
-	err = store.Insert(ctx, tx, "journal_events", []string{"queue", "seq", "time", "type", "data"}, len(events), func(i int, values []any) {
+	err = store.Insert(ctx, tx, "journal_events", []string{"queue", "seq", "time", "type", "data", "slot"}, len(events), func(i int, values []any) {
 		e := &events[i]
 		e.Seq, e.Time = first+int64(i), now
 		values[0], values[1], values[2], values[3], values[4] = q.ID, e.Seq, now.UnixMicro(), e.Type, e.Data
+		if values[5] = nil; e.Slot.Valid {
+			values[5] = e.Slot.V
+		}
 		if len(e.Data) == 0 {
 			values[4] = []byte{} // nil would be NULL
 		}

@@ -194,7 +194,7 @@ func TestAStalledFollowerHoldsUpNoOneAndIsToldWhatItMissed(t *testing.T) {
 
 func TestBatchJSON(t *testing.T) {
 	at := time.Date(2025, 7, 20, 9, 31, 35, 1000, time.UTC)
-	batch := &Batch{Events: []Event{{1, at, "a\"\xff", []byte(`{"x":1}`)}, {2, at, "b", []byte(`{}`)}}}
+	batch := &Batch{Events: []Event{{Seq: 1, Time: at, Type: "a\"\xff", Data: []byte(`{"x":1}`)}, {Seq: 2, Time: at, Type: "b", Data: []byte(`{}`)}}}
 	var got []struct {
 		Seq  int64
 		Time time.Time

@@ -17,6 +17,7 @@ type Request struct {
 	Method string
 	Params []byte // JSON; empty or null means {}
 	Credit int64  // stream messages that may be sent before more are granted; 0 is no limit
+	Reply  Sender // if not nil, it gets this request's messages in place of the session's
 }
 
 // Type tells the kinds of Message apart.

@@ -12,6 +12,7 @@ type operation struct {
 	id        string
 	requestID string
 	session   *Session
+	reply     Sender
 	window    *window
 	ctx       context.Context
 	cancel    context.CancelCauseFunc
@@ -27,7 +28,7 @@ var (
 
 func newOperation(s *Session, c *call) *operation {
 	namespace, _, _ := strings.Cut(c.Method, ".")
-	op := &operation{id: "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]), requestID: c.ID, session: s, window: newWindow(c.Credit)}
+	op := &operation{id: "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]), requestID: c.ID, session: s, reply: c.Reply, window: newWindow(c.Credit)}
 	op.ctx, op.cancel = context.WithCancelCause(s.ctx)
 	return op
 }
@@ -48,7 +49,7 @@ func (op *operation) send(t Type, data any) error {
 			return err
 		}
 	}
-	return op.session.send(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
+	return op.reply(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
 }
 
 // end stops all further sends, and returns why the operation was cancelled, if
@@ -77,6 +78,17 @@ func Cancel(ctx context.Context, opID, requestID string) error {
 		return BadParam("op_id", opID, "the op_id of an operation that is running on this connection")
 	}
 	return nil
+}
+
+// CancelRequest cancels the operation that a request began, if it is running.
+func (s *Session) CancelRequest(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for op := range s.ops {
+		if op.requestID == id {
+			op.cancel(errCancelled)
+		}
+	}
 }
 
 // withOperation visits the session's requests that are part of an operation:

@@ -23,14 +23,32 @@ type method struct {
 	schema func() (*paramSchema, error)
 }
 
-// catalogEntry is the part of a system.methods entry that routing needs.
+// Info is the part of a system.methods entry that routing and transports need.
+type Info struct {
+	Name         string    `json:"name"`
+	Role         Role      `json:"role"`
+	Streaming    bool      `json:"streaming"`
+	Shared       bool      `json:"shared"`
+	Control      bool      `json:"control"`
+	List         *ListInfo `json:"list"`
+	Stream       *struct{} `json:"stream"` // not nil if it sends stream messages
+	Items        string    `json:"items"`
+	PkgID        int32     `json:"pkg_id"`
+	Destinations []string  `json:"destinations"`
+}
+
+// ListInfo describes a method that answers with pages of rows.
+type ListInfo struct {
+	Rows         string   `json:"rows"`
+	Fields       []string `json:"fields"`
+	Key          string   `json:"key"`
+	Search       string   `json:"search"`
+	UnpagedPkgID int32    `json:"unpaged_pkg_id"`
+}
+
 type catalogEntry struct {
-	Name      string         `json:"name"`
-	Role      Role           `json:"role"`
-	Streaming bool           `json:"streaming"`
-	Shared    bool           `json:"shared"`
-	Control   bool           `json:"control"`
-	Params    jsontext.Value `json:"params"`
+	Info
+	Params jsontext.Value `json:"params"`
 }
 
 // NewRegistry pairs each method of the generated catalog with its binding.
@@ -65,4 +83,12 @@ func (r *Registry) find(name string) (*method, error) {
 	err := Errorf(UnknownMethod, "unknown method %q; did you mean %q? system.methods lists them all", name, suggestion)
 	err.Details = Details{Field: "method", Value: name, Suggestion: suggestion}
 	return nil, err
+}
+
+// Methods describes every method, in no order.
+func (s *Server) Methods() (all []*Info) {
+	for _, m := range s.registry.methods {
+		all = append(all, &m.Info)
+	}
+	return all
 }

@@ -61,6 +61,8 @@ func (s *Server) moveAccount(session *Session, name string) error {
 	defer s.mu.Unlock()
 	account, err := s.accounts.connect(name)
 	if err == nil {
+		session.mu.Lock()
+		defer session.mu.Unlock()
 		s.accounts.disconnect(session.account)
 		session.account = account
 	}

@@ -22,9 +22,8 @@ const (
 // Session is one client's connection: its requests in flight and the
 // operations that it may cancel.
 type Session struct {
-	server  *Server
-	account *account // changed only by SignIn, which runs inside Handle
-	send    Sender
+	server *Server
+	send   Sender
 
 	ctx     context.Context // ends when the session closes
 	stop    context.CancelCauseFunc
@@ -36,6 +35,7 @@ type Session struct {
 
 	mu           sync.Mutex
 	caller       Caller
+	account      *account
 	tokenWatches []func() bool       // each stops one
 	ids          map[string]struct{} // of requests in flight
 	ops          map[*operation]struct{}
@@ -76,7 +76,6 @@ func newSession(server *Server, caller Caller, account *account, send Sender) *S
 
 // Handle starts a request and returns without waiting for its answer. It
 // blocks only while the client has left too many earlier answers unread.
-// Handle and Refuse must be called by one goroutine at a time.
 func (s *Session) Handle(req Request) {
 	c := &call{Request: req}
 	switch err := s.admit(c); {
@@ -93,12 +92,12 @@ func (s *Session) Handle(req Request) {
 }
 
 // Refuse answers something that a transport could not make a Request of.
-func (s *Session) Refuse(id string, err error) {
+func (s *Session) Refuse(req Request, err error) {
+	c := &call{Request: Request{ID: req.ID, Reply: req.Reply}}
+	s.mu.Lock()
 	if limited := s.account.spend(); limited != nil {
 		err = limited
 	}
-	c := &call{Request: Request{ID: id}}
-	s.mu.Lock()
 	s.count(c)
 	s.mu.Unlock()
 	s.answer(c, func() (any, error) { return nil, err })
@@ -107,6 +106,9 @@ func (s *Session) Refuse(id string, err error) {
 func (s *Session) count(c *call) {
 	if c.ID == "" {
 		c.ID = uuid.NewString()
+	}
+	if c.Reply == nil {
+		c.Reply = s.send
 	}
 	s.calls++
 	s.lastUsed = time.Now()
@@ -207,11 +209,11 @@ func (s *Session) finish(c *call, result any, err error) {
 		m.OpID = c.op.id
 	}
 	if err == nil {
-		err = s.send(s.ctx, m) // fails if the result cannot be encoded
+		err = c.Reply(s.ctx, m) // fails if the result cannot be encoded
 	}
 	if err != nil && s.ctx.Err() == nil {
 		m.Type, m.Data = TypeError, s.forClient(c, err)
-		_ = s.send(s.ctx, m) // fails only if the client has gone
+		_ = c.Reply(s.ctx, m) // fails only if the client has gone
 	}
 
 	s.pending.Release(c.weight)

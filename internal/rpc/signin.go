@@ -13,10 +13,12 @@ var (
 	errRevoked = Errorf(Unauthenticated, "the token was revoked")
 )
 
-// SignIn gives the session that ctx's request came on to a caller with a User.
-// Only a method that needs no role may call it, since none runs beside another.
-func SignIn(ctx context.Context, caller Caller) error {
-	s := sessionOf(ctx)
+// SignIn is Session.SignIn for the session that ctx's request came on.
+func SignIn(ctx context.Context, caller Caller) error { return sessionOf(ctx).SignIn(caller) }
+
+// SignIn gives the session to a caller with a User. It is for the goroutine that
+// reads the client's requests, on which methods that need no role run too.
+func (s *Session) SignIn(caller Caller) error {
 	// Its operations would otherwise outlive the token that started them.
 	if old := s.Caller().User; old != nil && old.ID != caller.User.ID {
 		return Errorf(PermissionDenied, "this connection is signed in as %s; open another for %s", old.Name, caller.User.Name)
@@ -39,10 +41,10 @@ func (s *Session) watchToken() {
 		return
 	}
 	if !user.Expires.IsZero() {
-		s.tokenWatches = append(s.tokenWatches, time.AfterFunc(time.Until(user.Expires), func() { s.evict(errExpired) }).Stop)
+		s.tokenWatches = append(s.tokenWatches, time.AfterFunc(time.Until(user.Expires), func() { s.Evict(errExpired) }).Stop)
 	}
 	if user.Revoked != nil {
-		s.tokenWatches = append(s.tokenWatches, context.AfterFunc(user.Revoked, func() { s.evict(errRevoked) }))
+		s.tokenWatches = append(s.tokenWatches, context.AfterFunc(user.Revoked, func() { s.Evict(errRevoked) }))
 	}
 }
 
@@ -53,7 +55,8 @@ func (s *Session) unwatchToken() {
 	s.tokenWatches = nil
 }
 
-func (s *Session) evict(cause *Error) {
+// Evict lets requests end, for a moment at most, and then has the client disconnected.
+func (s *Session) Evict(cause *Error) {
 	select {
 	case <-s.drain(cause):
 	case <-time.After(evictionGrace):
@@ -62,7 +65,7 @@ func (s *Session) evict(cause *Error) {
 }
 
 // OnEviction has disconnect called, on a goroutine of its own, once the
-// caller's token has lapsed and its requests have been told so.
+// session is evicted, as it is when its token lapses.
 func (s *Session) OnEviction(disconnect func(cause error)) {
 	context.AfterFunc(s.evicted, func() { disconnect(context.Cause(s.evicted)) })
 }

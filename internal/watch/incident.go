@@ -32,6 +32,7 @@ type Incident struct {
 const (
 	withdrawn    = "withdrawn"
 	resolved     = "resolved" // the watch or the ROAs have changed, and now allow it
+	watchPaused  = "watch_paused"
 	watchDeleted = "watch_deleted"
 )
 

@@ -66,7 +66,7 @@ func (s Store) reviewOne(ctx context.Context, tx bun.Tx, w *Watch, open []*Incid
 	for _, prefix := range w.Prefixes {
 		_, had := slices.BinarySearchFunc(w.Covered, prefix, netip.Prefix.Compare)
 		has := vrps.Validate(prefix, 0) != rpki.Uncovered
-		if lost[prefix] = had && !has; had || has {
+		if lost[prefix] = had && !has && !w.Paused; had || has {
 			covered = append(covered, prefix)
 		}
 	}
@@ -87,7 +87,9 @@ func (s Store) reviewOne(ctx context.Context, tx bun.Tx, w *Watch, open []*Incid
 			reasons = f.reasons
 		}
 		var err error
-		if reasons == nil {
+		if w.Paused {
+			err = s.close(ctx, tx, in, watchPaused)
+		} else if reasons == nil {
 			err = s.close(ctx, tx, in, resolved)
 		} else if !slices.Equal(reasons, in.Reasons) || in.WatchName != w.Name {
 			in.Reasons, in.WatchName = reasons, w.Name

@@ -19,6 +19,7 @@ type Watch struct {
 
 	ID       int64 `bun:",pk,autoincrement"`
 	Name     string
+	Paused   bool
 	Prefixes []netip.Prefix
 	Origins  []uint32
 	Covered  []netip.Prefix // those of Prefixes that have had a covering ROA
@@ -52,14 +53,16 @@ func (r Route) Origin() uint32 {
 
 // rules are watches, indexed to judge routes. They are safe for concurrent use.
 type rules struct {
-	watches  []*Watch
 	byPrefix bart.Table[[]*Watch]
 	byOrigin map[uint32][]*Watch // of those without prefixes
 }
 
 func newRules(watches ...*Watch) *rules {
-	r := &rules{watches: watches, byOrigin: map[uint32][]*Watch{}}
+	r := &rules{byOrigin: map[uint32][]*Watch{}}
 	for _, w := range watches {
+		if w.Paused {
+			continue
+		}
 		for _, prefix := range w.Prefixes {
 			others, _ := r.byPrefix.Get(prefix)
 			r.byPrefix.Insert(prefix, append(others, w))

@@ -73,6 +73,10 @@ func TestRefusalsNameFileAndPointer(t *testing.T) {
 
 		{"method of another namespace", `"route.list_all"`, `"time.list"`, "/x-methods/time.list", `after "route."`},
 		{"resumable with no position", `"items": "routes",`, `"items": "routes", "resumable": true,`, "/x-methods/route.watch", "after_seq"},
+		{"no pkg_id", `"pkg_id": 1,`, "", list, "the next free one is"},
+		{"pkg_id twice", `"pkg_id": 2,`, `"pkg_id": 1,`, "/x-methods/ping", "clashes"},
+		{"pkg_id of a stream", `"items": "routes",`, `"items": "routes", "pkg_id": 7,`, "/x-methods/route.watch", "streaming"},
+		{"destination of another method", `"all/routes"`, `"route/watch"`, "/x-methods/route.watch", "clashes"},
 		{"no summary", `"summary": "List routes.",`, "", list, `needs "summary"`},
 		{"unknown role", `"role": "read"`, `"role": "admin"`, list + "/role", "not a value of Role"},
 		{"scalar params", `"#/$defs/Query"`, `"#/$defs/Format"`, list + "/params", "not an object"},

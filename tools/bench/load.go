@@ -14,6 +14,7 @@ import (
 type load struct {
 	requests           [][]byte
 	connections, depth int
+	greeting           []byte // if not nil, it goes first, and its one answer is not counted
 }
 
 func (l load) String() string {
@@ -27,7 +28,7 @@ func (l load) against(url, mark string) trial {
 		share := len(l.requests) / l.connections
 		start := time.Now()
 		for i := range l.connections {
-			c := &caller{unsent: l.requests[i*share : (i+1)*share], unanswered: share, mark: []byte(mark)}
+			c := &caller{unsent: l.requests[i*share : (i+1)*share], unanswered: share, mark: []byte(mark), greeting: l.greeting}
 			group.Go(func() error { return c.run(url, l.depth) })
 		}
 		err := group.Wait()
@@ -41,6 +42,7 @@ type caller struct {
 	unsent     [][]byte
 	unanswered int
 	mark       []byte
+	greeting   []byte
 	err        error
 }
 
@@ -50,6 +52,9 @@ func (c *caller) run(url string, depth int) error {
 		return err
 	}
 	resp.Body.Close()
+	if c.greeting != nil {
+		_ = conn.WriteMessage(gws.OpcodeText, c.greeting) // a failure ends the read loop
+	}
 	for range depth {
 		c.send(conn)
 	}
@@ -69,6 +74,10 @@ func (c *caller) send(conn *gws.Conn) {
 
 func (c *caller) OnMessage(conn *gws.Conn, m *gws.Message) {
 	defer m.Close()
+	if c.greeting != nil {
+		c.greeting = nil
+		return
+	}
 	if !bytes.Contains(m.Bytes(), c.mark) {
 		c.err = fmt.Errorf("an answer lacks %s: %.300s", c.mark, m.Bytes())
 	}

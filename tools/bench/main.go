@@ -24,6 +24,7 @@ var suites = map[string]func(context.Context, *bench) error{
 	"events":    eventsSuite,
 	"irr":       irrSuite,
 	"pandas":    pandasSuite,
+	"protocols": protocolsSuite,
 	"search":    searchSuite,
 	"text":      textSuite,
 	"filter":    filterSuite,

@@ -113,7 +113,7 @@ func (d datasetBench) exercise(ctx context.Context, url string) error {
 	const answered = `"type":"result"`
 	_, err = command{self, echoArg}.serve(ctx, func(echoURL string) error {
 		for _, method := range []string{"rpki.validate", "pfx2as.lookup"} {
-			for _, l := range []load{{requests[method], 16, 1}, {requests[method], 1, 64}} {
+			for _, l := range []load{{requests[method], 16, 1, nil}, {requests[method], 1, 64, nil}} {
 				ours := l.against(url, answered)
 				if _, err := ours(ctx); err != nil { // the index is built meanwhile
 					return err
@@ -133,7 +133,7 @@ func (d datasetBench) exercise(ctx context.Context, url string) error {
 		}
 		for _, list := range requests {
 			if err == nil {
-				_, err = load{list, 1, 64}.against(url, answered)(ctx)
+				_, err = load{list, 1, 64, nil}.against(url, answered)(ctx)
 			}
 		}
 	}

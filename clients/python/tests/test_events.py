@@ -1,5 +1,3 @@
-import re
-import subprocess
 import threading
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -7,42 +5,6 @@ from itertools import count
 import pytest
 
 import monocle
-
-
-class Server:
-    """The real server, on a database that outlives it."""
-
-    def __init__(self, binary, home):
-        self.binary, self.port, self.process = binary, "0", None
-        self.env = {"HOME": str(home), "MONOCLE_LIVE_URL": "none"}
-        self.table = home / "pfx2as.txt"
-        self.table.write_text("192.0.2.0\t24\t64496\n")
-
-    def run(self, *args):
-        done = subprocess.run([self.binary, *args], env=self.env, check=True, capture_output=True)
-        return done.stdout.decode()
-
-    def refresh(self):
-        self.run("database", "refresh", "pfx2as", "--from", self.table)
-
-    def start(self, *flags):
-        command = [self.binary, "server", "--port", self.port, *flags]
-        self.process = subprocess.Popen(command, env=self.env, stderr=subprocess.PIPE, text=True)
-        self.url, self.port = re.search(
-            r"(ws:.*:(\d+)/ws)", self.process.stderr.readline()
-        ).groups()
-
-    def stop(self, how="kill"):
-        getattr(self.process, how)()
-        self.process.communicate()
-
-
-@pytest.fixture
-def server(binary, tmp_path):
-    server = Server(binary, tmp_path)
-    yield server
-    if server.process.returncode is None:
-        server.stop()
 
 
 def test_a_subscription_gives_each_event_once_through_restarts(server):

@@ -32,8 +32,7 @@ func (w *writer) publish(operation, origin string, e *entry) error {
 	data := field(field(nil, `{"source":`, w.status.Name), `,"operation":`, operation)
 	if e != nil {
 		data = strconv.AppendInt(append(field(data, `,"origin":`, origin), `,"serial_nrtm":`...), w.status.Serial, 10)
-		data = field(field(field(data, `,"pk":`, e.Key), `,"object_class":`, e.Class), `,"object_text":`, e.Text)
-		data = append(append(data, `,"parsed_data":`...), e.Parsed...)
+		data = appendObject(append(data, ','), e.Key, e.Class, e.Text, e.Parsed)
 	}
 	w.events = append(w.events, journal.Event{Type: operation, Data: append(data, '}')})
 	w.status.Changed = w.now
@@ -51,7 +50,13 @@ func (w *writer) flush() error {
 	return w.journal.Append(w.ctx, w.tx, Topic, events...)
 }
 
-func field[Text string | []byte](dst []byte, opening string, text Text) []byte {
+// appendObject appends the fields that events and downloads share.
+func appendObject(dst []byte, key, class, text, parsed string) []byte {
+	dst = field(field(dst, `"pk":`, key), `,"object_class":`, class)
+	return append(append(append(append(dst, `,"object_text":`...), text...), `,"parsed_data":`...), parsed...)
+}
+
+func field(dst []byte, opening, text string) []byte {
 	dst, _ = jsontext.AppendQuote(append(dst, opening...), text) // bad UTF-8 is replaced
 	return dst
 }

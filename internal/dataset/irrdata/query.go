@@ -142,8 +142,8 @@ func (r *Reader) Find(ctx context.Context, q Query) (refs []Ref, err error) {
 	return refs, err
 }
 
-// Content returns an object's text, and its attributes as JSON.
-func (r *Reader) Content(ctx context.Context, ref Ref) (text string, parsed []byte, err error) {
+// Content returns an object's text and its attributes, both as JSON.
+func (r *Reader) Content(ctx context.Context, ref Ref) (text, parsed []byte, err error) {
 	err = r.tx.Tx.QueryRowContext(ctx, "SELECT text, parsed FROM irr_objects WHERE id = ?", ref.id).Scan(&text, &parsed)
 	return text, parsed, err
 }

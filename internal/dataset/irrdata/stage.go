@@ -26,7 +26,7 @@ type entry struct {
 	Class, Key   string
 	Prefix       netip.Prefix
 	ASN          uint32
-	Text, Parsed string
+	Text, Parsed string // as JSON
 	MemberOf     []string
 
 	Delete bool
@@ -117,8 +117,10 @@ func (s *stage) add(o *rpsl.Object, isDelete bool, serial int64) error {
 	if o.Prefix.IsValid() && len(s.routes) <= fewRoutes {
 		s.routes = append(s.routes, o.Prefix)
 	}
+	s.scratch = field(s.scratch[:0], "", o.Text)
+	text := string(s.scratch)
 	s.scratch = o.AppendJSON(s.scratch[:0])
-	return s.encoder.Encode(&entry{o.Class, o.Key, o.Prefix, o.ASN, o.Text, string(s.scratch), o.List("member-of"), isDelete, serial})
+	return s.encoder.Encode(&entry{o.Class, o.Key, o.Prefix, o.ASN, text, string(s.scratch), o.List("member-of"), isDelete, serial})
 }
 
 // each visits the entries in the order that they were read.

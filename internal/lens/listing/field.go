@@ -97,18 +97,29 @@ func (f field[T, K]) comparison(descending bool) func(a, b T) int {
 }
 
 func (f field[T, K]) test(param string, c api.Condition) (func(T) bool, error) {
-	given := slices.DeleteFunc([]bool{c.Value != nil, c.Values != nil, c.Range != nil, c.IsNull != nil}, func(b bool) bool { return !b })
+	given := slices.DeleteFunc([]bool{c.Value != nil, c.Values != nil, c.Contains != "", c.Range != nil, c.IsNull != nil}, func(b bool) bool { return !b })
 	switch {
 	case len(given) != 1:
-		return nil, rpc.BadParam(param, map[string]any{}, "exactly one of value, values, range and is_null beside field")
+		return nil, rpc.BadParam(param, map[string]any{}, "exactly one of value, values, contains, range and is_null beside field")
 	case c.IsNull != nil:
 		return func(row T) bool { _, has := f.get(row); return has != *c.IsNull }, nil
+	case c.Contains != "":
+		return f.containing(param+".contains", c.Contains)
 	case c.Range != nil:
 		return f.within(param+".range", c.Range)
 	case c.Value != nil:
 		return f.among(param+".value", []any{c.Value})
 	}
 	return f.among(param+".values", c.Values)
+}
+
+func (f field[T, K]) containing(param, part string) (func(T) bool, error) {
+	get, isText := any(f.get).(func(T) (string, bool))
+	if !isText {
+		return nil, rpc.BadParam(param, part, "value or range, since the field is "+f.expected)
+	}
+	part = fold.String(strings.TrimSpace(part))
+	return func(row T) bool { text, _ := get(row); return strings.Contains(text, part) }, nil
 }
 
 func (f field[T, K]) among(param string, values []any) (func(T) bool, error) {
@@ -122,16 +133,20 @@ func (f field[T, K]) among(param string, values []any) (func(T) bool, error) {
 }
 
 func (f field[T, K]) within(param string, r *api.Range) (test func(T) bool, err error) {
-	var from, to []K // each has one key, or none for no bound
+	var from, to, below []K // each has one key, or none for no bound
 	if r.From != nil {
 		from, err = f.keys(param+".from", r.From)
 	}
 	if r.To != nil && err == nil {
 		to, err = f.keys(param+".to", r.To)
 	}
+	if r.Below != nil && err == nil {
+		below, err = f.keys(param+".below", r.Below)
+	}
 	return func(row T) bool {
 		key, has := f.get(row)
-		return has && (from == nil || f.compare(key, from[0]) >= 0) && (to == nil || f.compare(key, to[0]) <= 0)
+		return has && (from == nil || f.compare(key, from[0]) >= 0) && (to == nil || f.compare(key, to[0]) <= 0) &&
+			(below == nil || f.compare(key, below[0]) < 0)
 	}, err
 }
 

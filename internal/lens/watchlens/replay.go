@@ -85,6 +85,7 @@ func (l Lens) prepare(ctx context.Context, p *api.WatchReplayParams) (r watch.Re
 			return r, explain(watch.ErrNoWatch, p.ID)
 		}
 		r.Watch = all[i]
+		r.Watch.Paused = false
 	}
 	if len(r.Watch.Prefixes)+len(r.Watch.Origins) == 0 {
 		return r, rpc.MissingParam("prefixes", "prefixes, origin_asns, or the id of a watch that has some")

@@ -46,6 +46,9 @@ func (l Lens) Update(ctx context.Context, p *api.WatchUpdateParams) (*api.Watch,
 	}
 	w, err := l.Store.Update(ctx, p.ID, func(w *watch.Watch) {
 		w.Name = cmp.Or(name, w.Name)
+		if p.Status != "" {
+			w.Paused = p.Status == api.WatchStatusPaused
+		}
 		if p.Prefixes != nil {
 			w.Prefixes = p.Prefixes
 		}
@@ -70,6 +73,7 @@ func (l Lens) Delete(ctx context.Context, p *api.WatchDeleteParams) (*api.WatchD
 var fields = listing.Fields[*watch.Watch]{
 	"id":      listing.Number(func(w *watch.Watch) (float64, bool) { return float64(w.ID), true }),
 	"name":    listing.Text(func(w *watch.Watch) string { return w.Name }),
+	"status":  listing.Text(func(w *watch.Watch) string { return string(statusOf(w)) }),
 	"created": listing.Time(func(w *watch.Watch) int64 { return w.Created }),
 }
 
@@ -95,9 +99,16 @@ func (l Lens) status() *api.MonitorStatus {
 	return status
 }
 
+func statusOf(w *watch.Watch) api.WatchStatus {
+	if w.Paused {
+		return api.WatchStatusPaused
+	}
+	return api.WatchStatusActive
+}
+
 func describe(w *watch.Watch) api.Watch {
 	return api.Watch{
-		ID: w.ID, Name: w.Name, Prefixes: listing.Map(w.Prefixes, netip.Prefix.String), OriginASNs: w.Origins,
+		ID: w.ID, Name: w.Name, Status: statusOf(w), Prefixes: listing.Map(w.Prefixes, netip.Prefix.String), OriginASNs: w.Origins,
 		Created: datasets.Instant(time.UnixMicro(w.Created)),
 	}
 }

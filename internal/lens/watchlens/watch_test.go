@@ -124,6 +124,13 @@ func TestAHijackIsOneIncidentFromStartToEnd(t *testing.T) {
 	r.expect("updated #3 " + half + " AS64500 [rpki_invalid] peers=1")
 	r.roas("AS64500,198.51.100.0/24,25")
 	r.expect("closed #3 " + half + " AS64500 [rpki_invalid] peers=1 resolved")
+	r.feed.Send(live.Announce(999, 1, half, 7))
+	r.expect("opened #4 " + half + " AS7 [unexpected_origin rpki_invalid] peers=1")
+	r.Call("watch.update", `{"id":1,"status":"paused"}`)
+	r.expect("closed #4 " + half + " AS7 [unexpected_origin rpki_invalid] peers=1 watch_paused")
+	r.feed.Await(0)
+	r.Call("watch.update", `{"id":1,"status":"active"}`)
+	r.feed.Await(2)
 	r.Call("watch.update", `{"id":1,"prefixes":[],"origin_asns":[]}`)
 	r.feed.Await(0)
 }

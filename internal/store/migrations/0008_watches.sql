@@ -2,6 +2,7 @@
 CREATE TABLE watches (
     id       INTEGER PRIMARY KEY AUTOINCREMENT, -- so that none is reused
     name     TEXT NOT NULL,
+    paused   INTEGER NOT NULL,
     prefixes TEXT, -- JSON
     origins  TEXT, -- JSON
     covered  TEXT, -- JSON: the prefixes that have had a covering ROA

@@ -21,7 +21,7 @@ CREATE TABLE irr_objects (
     asn     INTEGER,       -- its origin, or the number of an aut-num
     hidden  TEXT NOT NULL, -- empty, rpki_status or scope_filter
     updated INTEGER NOT NULL,
-    text    TEXT NOT NULL,
+    text    TEXT NOT NULL, -- a JSON string, so that a download only has to copy it
     parsed  TEXT NOT NULL  -- JSON
 ) STRICT;
 

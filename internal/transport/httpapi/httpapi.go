@@ -29,6 +29,9 @@ var statuses = map[rpc.Code]int{
 	rpc.PermissionDenied:   http.StatusForbidden,
 }
 
+// Status returns the HTTP status that fits a code.
+func Status(code rpc.Code) int { return statuses[code] }
+
 // WriteError answers with err as JSON, under a fitting status.
 func WriteError(w http.ResponseWriter, err error) {
 	e, ok := errors.AsType[*rpc.Error](err)

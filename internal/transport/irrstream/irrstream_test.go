@@ -2,7 +2,6 @@ package irrstream_test
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"io"
 	"maps"
@@ -15,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coder/websocket"
 	"github.com/google/go-cmp/cmp"
 	"go.uber.org/goleak"
 
@@ -69,33 +67,13 @@ func (s *server) download(path string) (status int, lines []object) {
 }
 
 type stream struct {
-	*websocket.Conn
+	apptest.Socket
 	t *testing.T
 }
 
-func (s *server) connect(path string) stream {
-	conn, _, err := websocket.Dial(s.t.Context(), "ws://"+s.Addr+path, &websocket.DialOptions{HTTPHeader: s.header}) //nolint:bodyclose // Dial owns the body
-	if err != nil {
-		s.t.Fatal(err)
-	}
-	s.t.Cleanup(func() { _ = conn.CloseNow() })
-	return stream{conn, s.t}
-}
+func (s *server) connect(path string) stream { return stream{s.Open(path, s.header), s.t} }
 
-func (s stream) say(format string, args ...any) {
-	_ = s.Write(s.t.Context(), websocket.MessageText, fmt.Appendf(nil, format, args...))
-}
-
-// next returns a message, or the code that the stream was closed with.
-func (s stream) next() object {
-	ctx, cancel := context.WithTimeout(s.t.Context(), time.Minute)
-	defer cancel()
-	_, data, err := s.Read(ctx)
-	if err != nil {
-		return object{"closed": int(websocket.CloseStatus(err))}
-	}
-	return apptest.Decode[object](s.t, data)
-}
+func (s stream) next() object { return apptest.Decode[object](s.t, []byte(s.Hear())) }
 
 func (s stream) expect(parts ...string) {
 	s.t.Helper()
@@ -139,17 +117,17 @@ func TestBothDialects(t *testing.T) {
 
 		c := s.connect(d.stream)
 		c.expect("message_type:stream_status", "streamed_sources:[EXAMPLE OTHER]", "last_reload_times:map[EXAMPLE:20")
-		c.say(`{"message_type":"subscribe","event_type":"rpsl",%q:424242}`, d.after)
+		c.Say(`{"message_type":"subscribe","event_type":"rpsl",%q:424242}`, d.after)
 		c.expect("invalid_request", "the latest is 2")
-		c.say(`{"message_type":"subscribe","event_type":"rpsl",%q:1}`, d.after)
+		c.Say(`{"message_type":"subscribe","event_type":"rpsl",%q:1}`, d.after)
 		c.expect(d.event, "operation:full_reload", "source:OTHER")
-		c.say(`{"message_type":"subscribe"}`)
+		c.Say(`{"message_type":"subscribe"}`)
 		c.expect("invalid_request", "already subscribed")
 		s.load("EXAMPLE", strings.Replace(mntner, "auth:", "descr: new\nauth:", 1))
 		c.expect(d.event, "operation:journal_extended", "source:EXAMPLE")
 		c.expect("message_type:rpsl_journal", "operation:add_or_update", "origin:mirror", d.serial+":3", "pk:A", "DummyValue", "serial_nrtm:0", "timestamp:20")
 		c.expect("operation:delete", d.serial+":4", "object_class:route6")
-		c.say(`{"message_type":"unsubscribe"}`)
+		c.Say(`{"message_type":"unsubscribe"}`)
 		c.expect("invalid_request")
 		c.expect("closed:1003")
 	}
@@ -161,7 +139,7 @@ func TestAnExpiredSerialIsRefused(t *testing.T) {
 	s.load("B", route6)
 	c := s.connect("/v1/event-stream/")
 	c.next()
-	c.say(`{"message_type":"subscribe","after_global_serial":0}`)
+	c.Say(`{"message_type":"subscribe","after_global_serial":0}`)
 	c.expect("invalid_request", "expired", "download the initial data again")
 }
 
@@ -179,7 +157,7 @@ func TestAccess(t *testing.T) {
 	s.header = authtest.Header(token)
 	c := s.connect("/event-stream/")
 	c.expect("stream_status")
-	c.say(`{"message_type":"subscribe"}`)
+	c.Say(`{"message_type":"subscribe"}`)
 	_ = s.Tokens.Revoke(t.Context(), "alice")
 	c.expect("closed:1008")
 }
@@ -204,7 +182,7 @@ func (s *server) replica() *replica {
 func (r *replica) follow(s *server, until float64) {
 	c := s.connect("/v1/event-stream/")
 	defer c.CloseNow() //nolint:errcheck // it is done with
-	c.say(`{"message_type":"subscribe","after_global_serial":%d}`, int(r.serial))
+	c.Say(`{"message_type":"subscribe","after_global_serial":%d}`, int(r.serial))
 	for r.serial < until {
 		m := c.next()
 		data, _ := m["event_data"].(object)

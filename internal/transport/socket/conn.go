@@ -28,8 +28,14 @@ type Protocol interface {
 	Abort()
 }
 
+// Fareweller is a Protocol with something to say at shutdown, by SendNow.
+type Fareweller interface{ Farewell() }
+
 // Conn is one client's WebSocket.
 type Conn struct {
+	// Binary makes its messages binary, not text. It is set before the first.
+	Binary bool
+
 	hub      *Hub
 	protocol Protocol
 	socket   *gws.Conn
@@ -37,9 +43,15 @@ type Conn struct {
 	turn     chan struct{} // a lock that a sender can stop waiting for
 }
 
-// Send writes one text message made of parts, waiting while the client is slow.
+// Send writes one message made of parts, waiting while the client is slow.
 func (c *Conn) Send(ctx context.Context, parts ...[]byte) error {
-	_, err := c.send(ctx, false, parts)
+	_, err := c.send(ctx, c.opcode(), false, parts)
+	return err
+}
+
+// SendText is Send for a text message on a connection that is Binary.
+func (c *Conn) SendText(ctx context.Context, parts ...[]byte) error {
+	_, err := c.send(ctx, gws.OpcodeText, false, parts)
 	return err
 }
 
@@ -47,14 +59,14 @@ func (c *Conn) Send(ctx context.Context, parts ...[]byte) error {
 // end of ctx, until the connection ends, and in return spares a small answer the
 // hand-off to another goroutine.
 func (c *Conn) SendLast(ctx context.Context, parts ...[]byte) error {
-	claimed, err := c.send(ctx, true, parts)
+	claimed, err := c.send(ctx, c.opcode(), true, parts)
 	if claimed {
 		c.out.flushBriefly()
 	}
 	return err
 }
 
-func (c *Conn) send(ctx context.Context, mayFlush bool, parts [][]byte) (claimed bool, err error) {
+func (c *Conn) send(ctx context.Context, opcode gws.Opcode, mayFlush bool, parts [][]byte) (claimed bool, err error) {
 	select {
 	case c.turn <- struct{}{}:
 		defer func() { <-c.turn }()
@@ -65,7 +77,17 @@ func (c *Conn) send(ctx context.Context, mayFlush bool, parts [][]byte) (claimed
 		return false, err
 	}
 	claimed = mayFlush && c.out.claim()
-	return claimed, c.socket.Writev(gws.OpcodeText, parts...)
+	return claimed, c.socket.Writev(opcode, parts...)
+}
+
+// SendNow never waits, so it is only for a last word before Close.
+func (c *Conn) SendNow(parts ...[]byte) error { return c.socket.Writev(c.opcode(), parts...) }
+
+func (c *Conn) opcode() gws.Opcode {
+	if c.Binary {
+		return gws.OpcodeBinary
+	}
+	return gws.OpcodeText
 }
 
 // Close ends the connection after the messages already sent. It does not block.
@@ -81,8 +103,12 @@ func (c *Conn) Expel(cause error) { c.Close(ClosePolicy, cause.Error()) }
 // Serve reads messages until the connection ends.
 func (c *Conn) Serve() {
 	defer c.hub.remove(c)
+	defer c.finish() // after a panic too, or the client would wait for ever
 	go c.keepAlive()
 	c.socket.ReadLoop()
+}
+
+func (c *Conn) finish() {
 	_ = c.out.Close()
 	<-c.out.done
 	_, _ = io.Copy(io.Discard, c.out.Conn) // until the client closes, or the linger ends

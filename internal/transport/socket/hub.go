@@ -26,8 +26,8 @@ type Options struct {
 // Hub accepts connections and closes them at shutdown, which net/http cannot
 // do for a connection that it has handed over.
 type Hub struct {
-	options  Options
-	upgrader *gws.Upgrader
+	options   Options
+	upgraders sync.Map // by subprotocol
 
 	mu       sync.Mutex
 	conns    map[*Conn]chan struct{} // closed when the connection has ended
@@ -36,26 +36,38 @@ type Hub struct {
 
 // NewHub returns a hub with no connections.
 func NewHub(options Options) *Hub {
-	return &Hub{
-		options: options,
-		conns:   map[*Conn]chan struct{}{},
-		upgrader: gws.NewUpgrader(events{}, &gws.ServerOption{
-			ReadMaxPayloadSize:  options.MaxMessageSize,
-			WriteMaxPayloadSize: math.MaxInt32,
-		}),
+	return &Hub{options: options, conns: map[*Conn]chan struct{}{}}
+}
+
+// upgrader agrees on the first subprotocol that r offers, or on none, which gws
+// by itself would refuse.
+func (h *Hub) upgrader(r *http.Request, subprotocols []string) *gws.Upgrader {
+	offered := strings.Split(strings.ReplaceAll(r.Header.Get("Sec-WebSocket-Protocol"), " ", ""), ",")
+	var agreed []string
+	if i := slices.IndexFunc(subprotocols, func(name string) bool { return slices.Contains(offered, name) }); i >= 0 {
+		agreed = subprotocols[i : i+1]
 	}
+	key := strings.Join(agreed, "")
+	known, ok := h.upgraders.Load(key)
+	if !ok {
+		known, _ = h.upgraders.LoadOrStore(key, gws.NewUpgrader(events{}, &gws.ServerOption{
+			ReadMaxPayloadSize: h.options.MaxMessageSize, WriteMaxPayloadSize: math.MaxInt32, SubProtocols: agreed,
+		}))
+	}
+	upgrader, _ := known.(*gws.Upgrader)
+	return upgrader
 }
 
 // Upgrade completes the handshake, or answers r and returns an error. Nothing
 // reaches protocol until the caller calls Serve, which it must.
-func (h *Hub) Upgrade(w http.ResponseWriter, r *http.Request, protocol Protocol) (*Conn, error) {
+func (h *Hub) Upgrade(w http.ResponseWriter, r *http.Request, protocol Protocol, subprotocols ...string) (*Conn, error) {
 	raw, buffered, err := http.NewResponseController(w).Hijack()
 	if err != nil {
 		http.Error(w, "WebSocket needs HTTP/1.1", http.StatusBadRequest)
 		return nil, err
 	}
 	c := &Conn{hub: h, protocol: protocol, out: newOutbox(raw, protocol.Abort), turn: make(chan struct{}, 1)}
-	if c.socket, err = h.upgrader.UpgradeFromConn(c.out, buffered.Reader, r); err != nil {
+	if c.socket, err = h.upgrader(r, subprotocols).UpgradeFromConn(c.out, buffered.Reader, r); err != nil {
 		<-c.out.done
 		_ = raw.Close()
 		return nil, err
@@ -98,7 +110,12 @@ func (h *Hub) remove(c *Conn) {
 	delete(h.conns, c)
 }
 
-func (c *Conn) closeForShutdown() { c.Close(CloseGoingAway, "the server is shutting down") }
+func (c *Conn) closeForShutdown() {
+	if p, ok := c.protocol.(Fareweller); ok {
+		p.Farewell()
+	}
+	c.Close(CloseGoingAway, "the server is shutting down")
+}
 
 // Shutdown closes every connection, and waits until they have ended or ctx has.
 func (h *Hub) Shutdown(ctx context.Context) error {

@@ -51,7 +51,7 @@ type protocol struct{ *rpc.Session }
 
 func (p protocol) Receive(data []byte) {
 	if req, err := parseRequest(data); err != nil {
-		p.Refuse(req.ID, err)
+		p.Refuse(req, err)
 	} else {
 		p.Handle(req)
 	}

@@ -13,26 +13,32 @@ import (
 
 // methodInfo is MethodInfo of api/system.json.
 type methodInfo struct {
-	Name        string         `json:"name"`
-	Summary     string         `json:"summary"`
-	Description string         `json:"description,omitzero"`
-	Streaming   bool           `json:"streaming"`
-	Role        string         `json:"role"`
-	Control     bool           `json:"control"`
-	Shared      bool           `json:"shared,omitzero"`
-	List        *list          `json:"list,omitzero"`
-	Deprecated  bool           `json:"deprecated"`
-	ReplacedBy  string         `json:"replaced_by,omitzero"`
-	Params      *contract.Node `json:"params"`
-	Result      *contract.Node `json:"result"`
-	Progress    *contract.Node `json:"progress,omitzero"`
-	Stream      *contract.Node `json:"stream,omitzero"`
-	Examples    []example      `json:"examples"`
+	Name         string         `json:"name"`
+	Summary      string         `json:"summary"`
+	Description  string         `json:"description,omitzero"`
+	Streaming    bool           `json:"streaming"`
+	Role         string         `json:"role"`
+	Control      bool           `json:"control"`
+	Shared       bool           `json:"shared,omitzero"`
+	List         *list          `json:"list,omitzero"`
+	Items        string         `json:"items,omitzero"`
+	PkgID        int            `json:"pkg_id,omitzero"`
+	Destinations []string       `json:"destinations,omitzero"`
+	Deprecated   bool           `json:"deprecated"`
+	ReplacedBy   string         `json:"replaced_by,omitzero"`
+	Params       *contract.Node `json:"params"`
+	Result       *contract.Node `json:"result"`
+	Progress     *contract.Node `json:"progress,omitzero"`
+	Stream       *contract.Node `json:"stream,omitzero"`
+	Examples     []example      `json:"examples"`
 }
 
 type list struct {
-	Rows   string   `json:"rows"`
-	Fields []string `json:"fields"`
+	Rows         string   `json:"rows"`
+	Fields       []string `json:"fields"`
+	Key          string   `json:"key,omitzero"`
+	Search       string   `json:"search,omitzero"`
+	UnpagedPkgID int      `json:"unpaged_pkg_id,omitzero"`
 }
 
 type example struct {
@@ -59,20 +65,25 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 
 func describe(m *contract.Method) methodInfo {
 	info := methodInfo{
-		Name:        m.Name,
-		Summary:     m.Summary,
-		Description: m.Description,
-		Streaming:   m.Streaming(),
-		Role:        m.Role,
-		Control:     m.Control,
-		Shared:      m.Shared,
-		Deprecated:  m.ReplacedBy != "",
-		ReplacedBy:  m.ReplacedBy,
-		Params:      m.Params.ClosedSchema(),
-		Result:      m.Result.Schema(),
+		Name:         m.Name,
+		Summary:      m.Summary,
+		Description:  m.Description,
+		Streaming:    m.Streaming(),
+		Role:         m.Role,
+		Control:      m.Control,
+		Shared:       m.Shared,
+		PkgID:        m.PkgID,
+		Destinations: m.Destinations,
+		Deprecated:   m.ReplacedBy != "",
+		ReplacedBy:   m.ReplacedBy,
+		Params:       m.Params.ClosedSchema(),
+		Result:       m.Result.Schema(),
 	}
 	if m.List != nil {
-		info.List = &list{m.List.Rows.Name, m.List.Fields}
+		info.List = &list{m.List.Rows.Name, m.List.Fields, m.List.Key, m.List.Search, m.List.UnpagedPkgID}
+	}
+	if m.Items != nil {
+		info.Items = m.Items.Name
 	}
 	if m.Progress != nil {
 		info.Progress = m.Progress.Schema()

@@ -37,10 +37,12 @@ var (
 	methodShape = shape{"a method", map[string]kinds{
 		"summary": aString, "description": aString, "role": aString, "control": aBoolean, "replaced_by": aString,
 		"params": anObject, "result": anObject, "progress": anObject, "stream": anObject, "items": aString,
-		"shared": aBoolean, "resumable": aBoolean, "list": anObject, "examples": anArray,
+		"shared": aBoolean, "resumable": aBoolean, "pkg_id": aNumber, "destinations": anArray, "list": anObject, "examples": anArray,
 	}, []string{"summary", "role", "params", "result", "examples"}}
 
-	listShape = shape{"a list", map[string]kinds{"rows": aString, "fields": anArray}, []string{"rows", "fields"}}
+	listShape = shape{"a list", map[string]kinds{
+		"rows": aString, "fields": anArray, "key": aString, "search": aString, "unpaged_pkg_id": aNumber,
+	}, []string{"rows", "fields"}}
 
 	exampleShape = shape{"an example", map[string]kinds{
 		"summary": aString, "params": anObject, "error": aString,

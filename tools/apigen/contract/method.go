@@ -45,6 +45,9 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 	if err := readList(m, n.Get("list")); err != nil {
 		return nil, err
 	}
+	if err := readAddresses(m, n); err != nil {
+		return nil, err
+	}
 	if items := n.Get("items"); items != nil {
 		if m.Items = arrayField(m.Stream, items.Text); m.Items == nil {
 			return nil, items.Errorf(`%q is not a required array in "stream"`, items.Text)
@@ -79,6 +82,12 @@ func readList(m *Method, n *Node) error {
 			return field.Errorf("a field's name must be in snake_case")
 		}
 		m.List.Fields = append(m.List.Fields, field.Text)
+	}
+	m.List.Key, m.List.Search = n.text("key"), n.text("search")
+	for _, key := range []string{"key", "search"} {
+		if field := n.Get(key); field != nil && !slices.Contains(m.List.Fields, field.Text) {
+			return field.Errorf("%q is not one of the list's fields", field.Text)
+		}
 	}
 	m.Description = strings.TrimSpace(m.Description + " `sort` and `where` may name `" + strings.Join(m.List.Fields, "`, `") + "`.")
 	return nil
@@ -135,5 +144,5 @@ func checkMethodNames(methods []*Method) error {
 			return m.Errorf("replaced_by must name another method, not %q", m.ReplacedBy)
 		}
 	}
-	return nil
+	return checkAddresses(methods)
 }

@@ -68,6 +68,9 @@ type Method struct {
 	List        *List  // nil unless the result is a page
 	ReplacedBy  string // empty unless the method is deprecated
 
+	PkgID        int      // its number in the pkg_id protocol; 0 if it is streaming
+	Destinations []string // its other names in STOMP
+
 	Params, Result *Def
 	Progress       *Def   // nil unless the method is streaming
 	Stream         *Def   // nil unless it sends stream messages
@@ -89,6 +92,9 @@ func (m *Method) Verb() string { return m.Name[strings.Index(m.Name, ".")+1:] }
 type List struct {
 	Rows   *Field   // the array in Result
 	Fields []string // what sort and where may name
+
+	Key, Search  string // among Fields, or empty
+	UnpagedPkgID int
 }
 
 // Example is a call to try.

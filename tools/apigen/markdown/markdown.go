@@ -2,6 +2,7 @@
 package markdown
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -76,6 +77,9 @@ func (p *page) method(m *contract.Method) {
 	traits := "Needs the `" + m.Role + "` role."
 	if m.Control {
 		traits += " No rate limit applies to it."
+	}
+	if m.PkgID != 0 {
+		traits += fmt.Sprintf(" Its `pkg_id` is %d.", m.PkgID)
 	}
 	if m.Streaming() {
 		traits += " Streaming: `progress` messages hold " + defLink(m.Progress)

@@ -5,7 +5,7 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 
 import { useCanWrite } from "../datasets/job";
-import { AsnLink, client, Empty, ErrorNotice, formatCount, href, Loading, Notice, PrefixLink } from "../ui";
+import { AsnLink, Badge, client, Empty, ErrorNotice, formatCount, href, Loading, Notice, PrefixLink } from "../ui";
 import { FeedNotice, useWatches } from "./feed";
 import { WatchForm } from "./form";
 
@@ -43,6 +43,8 @@ function WatchCard({ watch, onChange }: { watch: Watch; onChange: () => void }):
   const [error, setError] = useState<unknown>();
   const canWrite = useCanWrite();
   if (mode === "editing") return <WatchForm watch={watch} onDone={() => (setMode("shown"), onChange())} />;
+  const paused = watch.status === "paused";
+  const toggle = () => void client.watch.update({ id: watch.id, status: paused ? "active" : "paused" }).then(onChange, setError);
   const action = (label: string, onClick: () => void) => (
     <button type="button" class="link" onClick={onClick}>
       {label}
@@ -51,7 +53,7 @@ function WatchCard({ watch, onChange }: { watch: Watch; onChange: () => void }):
   return (
     <section class="card watch" aria-label={watch.name}>
       <header>
-        <h2>{watch.name}</h2>
+        <h2>{watch.name} {paused && <Badge tone="warn">paused</Badge>}</h2>
         {mode === "deleting" ? (
           <span class="row">
             Delete it and close its incidents?
@@ -61,6 +63,7 @@ function WatchCard({ watch, onChange }: { watch: Watch; onChange: () => void }):
         ) : (
           <span class="row">
             <a href={href("incidents", { watch: watch.id })}>Incidents</a>
+            {canWrite && action(paused ? "Resume" : "Pause", toggle)}
             {canWrite && action("Edit", () => setMode("editing"))}
             {canWrite && action("Delete", () => setMode("deleting"))}
           </span>

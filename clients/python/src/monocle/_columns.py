@@ -102,6 +102,7 @@ _ASPA: dict[str, str | list[str]] = {
 _Watch: dict[str, str | list[str]] = {
     "id": "integer",
     "name": "string",
+    "status": ["active", "paused"],
     "prefixes": "array",
     "origin_asns": "integers",
     "created": "string",

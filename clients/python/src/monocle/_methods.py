@@ -90,6 +90,7 @@ from .types import (
     WatchDeleteResult,
     WatchListResult,
     WatchReplayResult,
+    WatchStatus,
 )
 
 
@@ -1785,6 +1786,7 @@ class WatchMethods:
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         id: int,
+        status: WatchStatus | None = None,
         name: str | None = None,
     ) -> Watch:
         """Change a watch. What is not given stays as it is.
@@ -1794,12 +1796,14 @@ class WatchMethods:
             origin_asns: The ASes that are expected to originate them or, with no prefixes,
                 whose routes are watched.
             id: The watch's id.
+            status: A paused watch has no open incidents, as during maintenance.
             name: A name for people.
         """
         _params = {
             "prefixes": prefixes,
             "origin_asns": origin_asns,
             "id": id,
+            "status": status,
             "name": name,
         }
         return cast(Watch, self._client.call("watch.update", _params))
@@ -1830,7 +1834,7 @@ class WatchMethods:
     ) -> WatchListResult:
         """List the watches.
 
-        `sort` and `where` may name `id`, `name`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -1859,7 +1863,7 @@ class WatchMethods:
     ) -> Pages[Watch, WatchListResult]:
         """Every row of `watch.list`, fetched a page at a time.
 
-        `sort` and `where` may name `id`, `name`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -3773,6 +3777,7 @@ class AsyncWatchMethods:
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
         id: int,
+        status: WatchStatus | None = None,
         name: str | None = None,
     ) -> Watch:
         """Change a watch. What is not given stays as it is.
@@ -3782,12 +3787,14 @@ class AsyncWatchMethods:
             origin_asns: The ASes that are expected to originate them or, with no prefixes,
                 whose routes are watched.
             id: The watch's id.
+            status: A paused watch has no open incidents, as during maintenance.
             name: A name for people.
         """
         _params = {
             "prefixes": prefixes,
             "origin_asns": origin_asns,
             "id": id,
+            "status": status,
             "name": name,
         }
         return cast(Watch, await self._client.call("watch.update", _params))
@@ -3818,7 +3825,7 @@ class AsyncWatchMethods:
     ) -> WatchListResult:
         """List the watches.
 
-        `sort` and `where` may name `id`, `name`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -3847,7 +3854,7 @@ class AsyncWatchMethods:
     ) -> AsyncPages[Watch, WatchListResult]:
         """Every row of `watch.list`, fetched a page at a time.
 
-        `sort` and `where` may name `id`, `name`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.

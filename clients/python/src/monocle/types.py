@@ -25,14 +25,16 @@ Range = TypedDict(
         "from": NotRequired[Any],
         # The greatest value.
         "to": NotRequired[Any],
+        # The least value that is too great.
+        "below": NotRequired[Any],
     },
 )
-"""Bounds on a field, both inclusive. Either may be left out."""
+"""Bounds on a field. Any may be left out."""
 
 
 class Condition(TypedDict):
-    """A test of one field. Give one of `value`, `values`, `range` and `is_null`. Text is
-    compared ignoring case.
+    """A test of one field. Give one of `value`, `values`, `contains`, `range` and `is_null`.
+    Text is compared ignoring case.
     """
 
     field: str
@@ -41,8 +43,10 @@ class Condition(TypedDict):
     """The field equals this."""
     values: NotRequired[Collection[Any]]
     """The field equals one of these."""
+    contains: NotRequired[str]
+    """The field, which must be text, has this in it."""
     range: NotRequired[Range]
-    """Bounds on a field, both inclusive. Either may be left out."""
+    """Bounds on a field. Any may be left out."""
     is_null: NotRequired[bool]
     """The field is absent or, if false, present."""
 
@@ -1084,8 +1088,8 @@ class Incident(TypedDict):
     closed: NotRequired[str]
     """When it was closed."""
     ending: NotRequired[str]
-    """Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it) or
-    `watch_deleted`.
+    """Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it),
+    `watch_paused` or `watch_deleted`.
     """
     peer_count: int
     """How many peers saw it."""
@@ -3063,6 +3067,12 @@ class ListInfo(TypedDict):
     """The field of the result that holds the rows."""
     fields: list[str]
     """What `sort` and `where` may name."""
+    key: NotRequired[str]
+    """The integer field that the rows are in order of, if there is one."""
+    search: NotRequired[str]
+    """The text field that a search of the list looks in, if there is one."""
+    unpaged_pkg_id: NotRequired[int]
+    """A second number in the pkg_id protocol, which gives every row."""
 
 
 class MethodExample(TypedDict):
@@ -3097,6 +3107,12 @@ class MethodInfo(TypedDict):
     """True when requests for the same work join one operation, and get one `op_id`."""
     list: NotRequired[ListInfo]
     """Marks a method that answers with pages of rows."""
+    items: NotRequired[str]
+    """The field of a stream message that holds its records."""
+    pkg_id: NotRequired[int]
+    """Its number in the pkg_id protocol; a streaming method has none."""
+    destinations: NotRequired[list[str]]
+    """Its other names in STOMP, after `/ws/`."""
     deprecated: bool
     """Whether a newer method should be used instead."""
     replaced_by: NotRequired[str]
@@ -3155,6 +3171,10 @@ class TimeParseResult(TypedDict):
     """The same times as text to show, written as `format` asks."""
 
 
+WatchStatus: TypeAlias = Literal["active", "paused"]
+"""A paused watch has no open incidents, as during maintenance."""
+
+
 class Watch(TypedDict):
     """What is watched."""
 
@@ -3162,6 +3182,8 @@ class Watch(TypedDict):
     """Its id, which is never reused."""
     name: str
     """Its name."""
+    status: WatchStatus
+    """A paused watch has no open incidents, as during maintenance."""
     prefixes: list[str]
     """The watched prefixes."""
     origin_asns: list[ASN]
@@ -3205,6 +3227,8 @@ class WatchUpdateParams(TypedDict):
     """
     id: int
     """The watch's id."""
+    status: NotRequired[WatchStatus]
+    """A paused watch has no open incidents, as during maintenance."""
     name: NotRequired[str]
     """A name for people."""
 

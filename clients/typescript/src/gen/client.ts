@@ -695,7 +695,7 @@ export class WatchMethods {
   /**
    * List the watches.
    *
-   * `sort` and `where` may name `id`, `name`, `created`.
+   * `sort` and `where` may name `id`, `name`, `status`, `created`.
    */
   list(
     params: types.WatchListParams = {},

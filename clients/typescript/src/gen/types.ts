@@ -509,8 +509,8 @@ export interface SortKey {
 }
 
 /**
- * A test of one field. Give one of `value`, `values`, `range` and `is_null`. Text is compared
- * ignoring case.
+ * A test of one field. Give one of `value`, `values`, `contains`, `range` and `is_null`. Text
+ * is compared ignoring case.
  */
 export interface Condition {
   /** One of the fields that the method names. */
@@ -519,18 +519,22 @@ export interface Condition {
   value?: unknown;
   /** The field equals one of these. */
   values?: unknown[];
-  /** Bounds on a field, both inclusive. Either may be left out. */
+  /** The field, which must be text, has this in it. */
+  contains?: string;
+  /** Bounds on a field. Any may be left out. */
   range?: Range;
   /** The field is absent or, if false, present. */
   is_null?: boolean;
 }
 
-/** Bounds on a field, both inclusive. Either may be left out. */
+/** Bounds on a field. Any may be left out. */
 export interface Range {
   /** The least value. */
   from?: unknown;
   /** The greatest value. */
   to?: unknown;
+  /** The least value that is too great. */
+  below?: unknown;
 }
 
 /** Where a page lies in its list. */
@@ -890,8 +894,8 @@ export interface Incident {
   /** When it was closed. */
   closed?: string;
   /**
-   * Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it) or
-   * `watch_deleted`.
+   * Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it),
+   * `watch_paused` or `watch_deleted`.
    */
   ending?: string;
   /** How many peers saw it. */
@@ -2145,6 +2149,12 @@ export interface MethodInfo {
   shared?: boolean;
   /** Marks a method that answers with pages of rows. */
   list?: ListInfo;
+  /** The field of a stream message that holds its records. */
+  items?: string;
+  /** Its number in the pkg_id protocol; a streaming method has none. */
+  pkg_id?: number;
+  /** Its other names in STOMP, after `/ws/`. */
+  destinations?: string[];
   /** Whether a newer method should be used instead. */
   deprecated: boolean;
   /** The newer method. */
@@ -2167,6 +2177,12 @@ export interface ListInfo {
   rows: string;
   /** What `sort` and `where` may name. */
   fields: string[];
+  /** The integer field that the rows are in order of, if there is one. */
+  key?: string;
+  /** The text field that a search of the list looks in, if there is one. */
+  search?: string;
+  /** A second number in the pkg_id protocol, which gives every row. */
+  unpaged_pkg_id?: number;
 }
 
 /** A call to try. */
@@ -2217,6 +2233,8 @@ export interface Watch {
   id: number;
   /** Its name. */
   name: string;
+  /** A paused watch has no open incidents, as during maintenance. */
+  status: WatchStatus;
   /** The watched prefixes. */
   prefixes: string[];
   /** The expected origins. */
@@ -2224,6 +2242,9 @@ export interface Watch {
   /** When it was made (RFC 3339). */
   created: string;
 }
+
+/** A paused watch has no open incidents, as during maintenance. */
+export type WatchStatus = "active" | "paused";
 
 /** What to watch. */
 export interface WatchTargets {
@@ -2246,6 +2267,8 @@ export interface WatchCreateParams extends WatchTargets {
 export interface WatchUpdateParams extends WatchTargets {
   /** The watch's id. */
   id: number;
+  /** A paused watch has no open incidents, as during maintenance. */
+  status?: WatchStatus;
   /** A name for people. */
   name?: string;
 }

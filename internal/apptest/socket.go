@@ -1,0 +1,62 @@
+package apptest
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/coder/websocket"
+)
+
+// Socket is a WebSocket to one of the other protocols.
+type Socket struct {
+	*websocket.Conn
+	t testing.TB
+}
+
+// Open connects to a path of the server.
+func (s *Server) Open(path string, header http.Header, subprotocols ...string) Socket {
+	s.t.Helper()
+	conn, _, err := websocket.Dial(s.t.Context(), "ws://"+s.Addr+path, //nolint:bodyclose // Dial owns the body
+		&websocket.DialOptions{HTTPHeader: header, Subprotocols: subprotocols})
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	conn.SetReadLimit(-1)
+	s.t.Cleanup(func() { _ = conn.CloseNow() })
+	return Socket{conn, s.t}
+}
+
+// Say sends a text message, formatted if there are args. If the connection has
+// ended, Hear tells how.
+func (s Socket) Say(text string, args ...any) {
+	if len(args) > 0 {
+		text = fmt.Sprintf(text, args...)
+	}
+	_ = s.Write(s.t.Context(), websocket.MessageText, []byte(text))
+}
+
+// Hear returns the next message, or {"closed":CODE}.
+func (s Socket) Hear() string {
+	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
+	defer cancel()
+	_, data, err := s.Read(ctx)
+	if err != nil {
+		return fmt.Sprintf(`{"closed":%d}`, websocket.CloseStatus(err))
+	}
+	return string(data)
+}
+
+// Expect returns the next message, which must hold each of the parts.
+func (s Socket) Expect(parts ...string) string {
+	s.t.Helper()
+	message := s.Hear()
+	for _, part := range parts {
+		if !strings.Contains(message, part) {
+			s.t.Fatalf("want %q in %.1500q", part, message)
+		}
+	}
+	return message
+}

@@ -1,0 +1,77 @@
+package bus
+
+import (
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
+
+	"monocle/internal/document"
+)
+
+// TimeLayout is how the protocol writes a time.
+const TimeLayout = "2006-01-02T15:04:05.000000Z"
+
+// Unnumbered is the Seq of a message that is to get the next number.
+const Unnumbered = -1
+
+// Span is a stretch of time. Either end may be zero.
+type Span struct {
+	Start time.Time `json:"start,omitzero"`
+	End   time.Time `json:"end,omitzero"`
+}
+
+// Message is one message of a queue.
+type Message struct {
+	Type, Queue, Topic, Sender string
+	Seq                        int64
+	Span
+	Data    bsoncore.Value // zero if there is none
+	Arrived time.Time
+}
+
+// AppendBSON appends the message without what it lacks. That is also how it is stored.
+func (m *Message) AppendBSON(dst []byte) []byte {
+	start, dst := bsoncore.AppendDocumentStart(dst)
+	for _, field := range [][2]string{{"type", m.Type}, {"queue", m.Queue}, {"topic", m.Topic}, {"sender", m.Sender}} {
+		if field[1] != "" {
+			dst = bsoncore.AppendStringElement(dst, field[0], field[1])
+		}
+	}
+	if m.Seq != Unnumbered {
+		dst = bsoncore.AppendInt64Element(dst, "seq", m.Seq)
+	}
+	if !m.Start.IsZero() {
+		dst = bsoncore.AppendStringElement(dst, "starttime", m.Start.UTC().Format(TimeLayout))
+	}
+	if !m.End.IsZero() {
+		dst = bsoncore.AppendStringElement(dst, "endtime", m.End.UTC().Format(TimeLayout))
+	}
+	if m.Data.Type != 0 {
+		dst = bsoncore.AppendValueElement(dst, "data", m.Data)
+	}
+	dst, _ = bsoncore.AppendDocumentEnd(dst, start) // start is in range
+	return dst
+}
+
+func parseStored(stored []byte) (m Message) {
+	for key, v := range document.Members(stored) {
+		if string(key) == "data" {
+			m.Data = v
+			continue
+		}
+		text, _ := v.StringValueOK()
+		switch string(key) {
+		case "type":
+			m.Type = text
+		case "topic":
+			m.Topic = text
+		case "sender":
+			m.Sender = text
+		case "starttime":
+			m.Start, _ = time.Parse(TimeLayout, text)
+		case "endtime":
+			m.End, _ = time.Parse(TimeLayout, text)
+		}
+	}
+	return m
+}

@@ -1,0 +1,286 @@
+package hmb_test
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"monocle/internal/apptest"
+	"monocle/internal/auth/authtest"
+	"monocle/internal/rpc"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A client speaks JSON; the Python client's tests speak BSON.
+type client struct {
+	*apptest.Server
+	t               *testing.T
+	bus, token, sid string
+}
+
+func start(t *testing.T, settings apptest.Settings) client {
+	return client{Server: apptest.Start(t, settings), t: t, bus: "test"}
+}
+
+func (c client) request(path, body string) *http.Response {
+	verb, header := http.MethodGet, http.Header{"Content-Type": {"application/json"}}
+	if maps.Copy(header, authtest.Header(c.token)); body != "" {
+		verb = http.MethodPost
+	}
+	return c.Request(verb, "/hmb/"+c.bus+"/"+path, body, header)
+}
+
+// expect returns the answer, which must hold each of the parts after its status.
+func (c client) expect(path, body string, parts ...string) []byte {
+	c.t.Helper()
+	response := c.request(path, body)
+	defer response.Body.Close()
+	answer, _ := io.ReadAll(response.Body)
+	for _, part := range parts {
+		if got := fmt.Sprint(response.StatusCode, " ", string(answer)); !strings.Contains(got, part) {
+			c.t.Errorf("%s %.200s: want %s in %.1000s", path, body, part, got)
+		}
+	}
+	return answer
+}
+
+func (c client) open(params string, parts ...string) client {
+	c.t.Helper()
+	c.sid = apptest.Decode[struct{ Sid string }](c.t, c.expect("open", params, parts...)).Sid
+	return c
+}
+
+func batch(messages ...string) string {
+	for i, m := range messages {
+		messages[i] = fmt.Sprintf(`"%d":{"type":"T","queue":"Q",%s}`, i, m)
+	}
+	return "{" + strings.Join(messages, ",") + "}"
+}
+
+func (c client) send(messages ...string) {
+	c.t.Helper()
+	c.expect("send/"+c.sid, batch(messages...), "204")
+}
+
+// recv returns each message's seq, or its type if it has none.
+func (c client) recv(after string) string {
+	c.t.Helper()
+	messages := apptest.Decode[map[string]struct {
+		Type string
+		Seq  *int
+	}](c.t, c.expect("recv/"+c.sid+after, "", "200"))
+	got := make([]string, len(messages))
+	for i := range got {
+		if m := messages[strconv.Itoa(i)]; m.Seq != nil {
+			got[i] = strconv.Itoa(*m.Seq)
+		} else {
+			got[i] = m.Type
+		}
+	}
+	return strings.Join(got, " ")
+}
+
+func (c client) receives(after, want string) {
+	c.t.Helper()
+	if got := c.recv(after); got != want {
+		c.t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func minute(n int) string {
+	return fmt.Sprintf(`"starttime":"2024-01-01T00:0%d:00Z","endtime":"2024-01-01T00:0%d:00Z"`, n, n+1)
+}
+
+func TestEachMethodOfTheSpec(t *testing.T) {
+	c := start(t, nil)
+	c.expect("features", "", `"capabilities":["JSON","BSON","INFO","STREAM","WINDOW","FILTER","REGEX","OOD"]`, `"functions":[]`, `"software":"monocle`)
+	news := c.open(`{"heartbeat":30,"queue":{"Q":{},"ANNOUNCEMENT":null}}`, `"error":"queue not found"`, `"seq":null`, `"seq":0`, `"error":null`)
+	sender := c.open(`{"cid":"me"}`, `"cid":"me"`)
+	sender.receives("", "EOF")
+	sender.expect("send/"+sender.sid, `{"0":{"type":"HEARTBEAT"}}`, "204")
+	sender.send(`"topic":"PICK","starttime":1704067200,"endtime":"2024-01-01T00:00:01.5Z","seq":null,"data":{"id":9007199254740993}`)
+	news.expect("recv/"+news.sid, "", `{"0":{"type":"NEW_QUEUE","queue":"ANNOUNCEMENT","seq":0,"data":{"name":"Q"}}}`)
+
+	reader := c.open(`{"cid":"you","heartbeat":0.1,"recv_limit":5,"queue":{"Q":{"seq":-2,"filter":{"sender":"me"}}}}`)
+	reader.expect("recv/"+reader.sid, "", `{"0":{"type":"T","queue":"Q","topic":"PICK","sender":"me","seq":0,`+
+		`"starttime":"2024-01-01T00:00:00.000000Z","endtime":"2024-01-01T00:00:01.500000Z","data":{"id":9007199254740993}}}`)
+	reader.expect("recv/"+reader.sid+"/Q/0", "", `{"0":{"type":"HEARTBEAT"}}`)
+	c.expect("status", "", reader.sid, `"cid":"you"`, `"address":"127.0.0.1:`, `"format":"JSON"`, `"recv_limit":5`, `"topics":["*"]`, `"seq":1`,
+		`"eof":false`, `"keep":true`, `"filter":{"sender":"me"}`, `"ctime":"20`, `"sent":`, `"received":`)
+	c.expect("info", "", `"startseq":0`, `"endseq":1`, `"topics":{"PICK":{`, `"topic":{"PICK":{`, `"endtime":"2024-01-01T00:00:01.500000Z"`, `"ANNOUNCEMENT"`)
+
+	response := reader.request("stream/"+reader.sid, "")
+	defer response.Body.Close()
+	sender.send(`"data":1`, `"data":2`)
+	text, lines := "", bufio.NewReader(response.Body)
+	for err := error(nil); !strings.Contains(text, `"data":2}`) && err == nil; {
+		var more string
+		more, err = lines.ReadString('}')
+		text += more
+	}
+	if !strings.HasPrefix(text, `{"0":{`) || !strings.Contains(text, `"seq":1,"data":1},"`) {
+		t.Errorf("the stream is %s", text)
+	}
+	reader.receives("/Q/1", "2") // which takes over from the stream
+}
+
+func TestChoosingMessages(t *testing.T) {
+	c := start(t, nil)
+	sender := c.open(`{"cid":"me"}`)
+	for i, topic := range []string{"AB", "AC", "B", "", "ABC", "B"} {
+		sender.send(fmt.Sprintf(`"topic":%q,%s,"data":{"n":%d}`, topic, minute(i), i))
+	}
+	for params, want := range map[string]string{
+		`"seq":0`:                                "0 1 2 3 4 5 EOF",
+		`"seq":-3`:                               "4 5 EOF",
+		`"seq":-99,"endseq":1`:                   "0 1 EOF",
+		`"seq":99`:                               "EOF",
+		`"seq":0,"topics":["A*","!?C"]`:          "0 4 EOF",
+		`"seq":0,"topics":["*","!B"]`:            "0 1 3 4 EOF",
+		`"seq":0,"topics":["A.","(","!"]`:        "EOF",
+		`"seq":0,"qlen":2`:                       "3 4 5 EOF",
+		`"seq":0,"filter":{"data.n":{"$gte":4}}`: "4 5 EOF",
+		`"seq":0,"starttime":"2024-01-01T00:02:00Z","endtime":"2024-01-01T00:03:30Z"`: "2 3 EOF",
+	} {
+		c.open(`{"queue":{"Q":{"keep":false,`+params+`}}}`).receives("", want)
+	}
+	c.open(`{"queue":{"Q":{"seq":4,"endseq":5}}}`).receives("", "4 5 EOF")
+	c.open(`{"cid":"me","queue":{"Q":{"seq":0,"keep":false}}}`).receives("", "EOF")
+	for _, params := range []string{`"filter":{"n":1}`, `"seq":"0"`, `"topics":"A"`, `"starttime":"noon"`, `"topic":["A"]`} {
+		c.open(`{"queue":{"Q":{`+params+`}}}`, `"seq":null`, `"error":"invalid '`)
+	}
+}
+
+func TestRollBackAndRecvLimit(t *testing.T) {
+	c := start(t, nil)
+	data := `"data":"` + strings.Repeat("x", 600) + `"`
+	c.open(`{}`).send(data, data, data, data, data)
+	c = c.open(`{"recv_limit":1,"queue":{"Q":{"seq":0,"keep":false}}}`)
+	c.receives("", "0 1")
+	c.receives("/Q/1", "2 3")
+	c.receives("/Q/1", "2 3")
+	c.receives("", "4 EOF")
+	c.receives("/Q/0", "1 2")
+	c.expect("recv/"+c.sid+"/Q/4", "", "400")
+}
+
+func TestOutOfOrder(t *testing.T) {
+	c := start(t, nil)
+	sender := c.open(`{}`)
+	sender.send(`"seq":0`, `"seq":2,"data":"first"`)
+	patient, hasty := c.open(`{"queue":{"Q":{"seq":0,"oowait":60}}}`), c.open(`{"queue":{"Q":{"seq":0}}}`)
+	patient.receives("", "0")
+	hasty.receives("", "0 2")
+	sender.send(`"seq":2,"data":"second"`, `"seq":1`, `"data":3`, `"seq":9`)
+	patient.expect("recv/"+patient.sid, "", `"seq":1`, `"seq":2,"data":"second"},"2":`, `"seq":3,"data":3}}`)
+	hasty.receives("", "3 9")
+	c.open(`{"queue":{"Q":{"seq":4,"oowait":0.5}}}`).receives("", "9")
+}
+
+func TestABadMessageRejectsTheWholeSend(t *testing.T) {
+	c := start(t, apptest.Settings{"server.max_message_size": "1MiB"}).open(`{}`)
+	for message, want := range map[string]string{
+		`{"type":"EOF","queue":"Q"}`:           "invalid 'type'",
+		`{"queue":"Q"}`:                        "invalid 'type'",
+		`{"type":"T","queue":"a/b"}`:           "invalid 'queue'",
+		`{"type":"T","queue":"Q","topic":"*"}`: "invalid 'topic'",
+		`{"type":"T","queue":"Q","seq":-1}`:    "invalid 'seq'",
+		`{"type":"T","queue":"Q","dta":1}`:     "invalid 'dta'",
+		`7`:                                    "numbered from 0",
+		strings.Repeat("[", 100_000):           "nested over 64",
+		`"` + strings.Repeat("x", 1<<20) + `"`: "over the limit",
+	} {
+		c.expect("send/"+c.sid, `{"0":{"type":"T","queue":"Q"},"1":`+message+`}`, "400 ", want)
+	}
+	var many []string
+	for i := range 2001 {
+		many = append(many, fmt.Sprintf(`"%d":{"type":"T","queue":"Q%[1]d"}`, i))
+	}
+	c.expect("send/"+c.sid, "{"+strings.Join(many, ",")+"}", "400 ", "2000 queues")
+	c.open(`{"queue":{"Q":{},"Q0":{}}}`, `"Q":{`, "queue not found")
+	c.expect("send/unknown", batch(`"data":1`), "400 invalid session")
+	c.expect("send/"+c.sid, "", "405")
+	c.expect("nothing", "", "404")
+	c.expect("recv/"+c.sid+"/Q", "", "404")
+}
+
+func TestConcurrentSendersLoseNothingAcrossARestart(t *testing.T) {
+	settings := apptest.Settings{"data_dir": t.TempDir()}
+	c := start(t, settings)
+	var senders sync.WaitGroup
+	for sender := range 8 {
+		senders.Go(func() {
+			for i, own := 0, c.open(`{}`); i < 20; i += 2 {
+				own.send(fmt.Sprintf(`"data":[%d,%d]`, sender, i), fmt.Sprintf(`"data":[%d,%d]`, sender, i+1))
+			}
+		})
+	}
+	senders.Wait()
+	c.Stop()
+	c = start(t, settings).open(`{"queue":{"Q":{"seq":0,"endseq":159}}}`)
+	messages := apptest.Decode[map[string]struct {
+		Seq  int
+		Data [2]int
+	}](t, c.expect("recv/"+c.sid, ""))
+	var counts [8]int
+	for i := range 160 {
+		m := messages[strconv.Itoa(i)]
+		if m.Seq != i || m.Data[1] != counts[m.Data[0]] {
+			t.Fatalf("message %d is %+v", i, m)
+		}
+		counts[m.Data[0]]++
+	}
+}
+
+func TestExpiredMessagesAreSkipped(t *testing.T) {
+	c := start(t, apptest.Settings{"journal.max_size": "1"})
+	c.open(`{}`).send(`"data":0`, `"data":1`, `"data":2`)
+	c.open(`{"queue":{"Q":{"seq":0,"keep":false}}}`, `"seq":2`).receives("", "2 EOF")
+}
+
+func TestOurOwnBus(t *testing.T) {
+	c := client{Server: apptest.StartDemo(t, nil), t: t, bus: "monocle"}
+	c = c.open(`{"queue":{"database.status":{"filter":{"data.source":"as2rel"}},"rpki.updates":{"seq":0,"topics":["reload"]}}}`)
+	c.expect("recv/"+c.sid, "", `"type":"reload","queue":"rpki.updates","topic":"reload","sender":"monocle","seq":1,`, `"vrp_count":`)
+	c.Post("database.refresh", `{"source":"all"}`)
+	c.expect("recv/"+c.sid, "", `"queue":"database.status"`, `"source":"as2rel"`)
+	c.expect("send/"+c.sid, batch(`"data":1`), "403", "read-only")
+	c.expect("info", "", `"incidents":{`, `"irr.updates":{`)
+}
+
+func TestUsers(t *testing.T) {
+	c := start(t, apptest.Settings{"auth.required": "true", "limits.exempt": ""})
+	c.expect("features", "", "200")
+	for _, path := range []string{"info", "status", "recv/x", "stream/x"} {
+		c.expect(path, "", "401")
+	}
+	c.expect("open", "{}", "401")
+	c.expect("send/x", "{}", "401")
+	reader, writer := c, c
+	reader.token, _ = c.Tokens.Create(t.Context(), "reader", rpc.Read, time.Time{})
+	writer.token, _ = c.Tokens.Create(t.Context(), "writer", rpc.Write, time.Time{})
+	reader, writer = reader.open(`{"queue":{"ANNOUNCEMENT":{"topics":[]}}}`), writer.open(`{}`)
+	reader.expect("send/"+reader.sid, batch(`"data":1`), "403")
+	reader.expect("recv/"+writer.sid, "", "400 invalid session")
+	writer.send(`"data":1`)
+	if status := string(reader.expect("status", "", reader.sid)); strings.Contains(status, writer.sid) {
+		t.Errorf("got %s", status)
+	}
+	for range 10 {
+		writer.open(`{}`)
+	}
+	writer.expect("recv/"+writer.sid, "", "400 invalid session")
+
+	time.AfterFunc(100*time.Millisecond, func() { _ = c.Tokens.Revoke(t.Context(), "reader") })
+	reader.expect("recv/"+reader.sid, "", "401", "revoked")
+}

@@ -1,0 +1,62 @@
+// Package stomp carries the methods and the journal's topics over STOMP 1.0 to
+// 1.2, on a WebSocket.
+package stomp
+
+import (
+	"crypto/rand"
+	"net/http"
+	"strings"
+
+	"monocle/internal/auth"
+	"monocle/internal/rpc"
+	"monocle/internal/transport/httpapi"
+	"monocle/internal/transport/socket"
+)
+
+// Options are what a Handler is made of.
+type Options struct {
+	Gate         *auth.Gate
+	Hub          *socket.Hub
+	Server       *rpc.Server
+	MaxFrameSize int
+	RequireCSRF  bool
+}
+
+// Handler serves STOMP.
+type Handler struct {
+	Options
+	methods map[string]*rpc.Info // by destination, without /ws/
+	csrfKey []byte
+}
+
+// New returns a Handler for all the server's methods.
+func New(options Options) *Handler {
+	h := &Handler{Options: options, methods: map[string]*rpc.Info{}, csrfKey: []byte(rand.Text())}
+	for _, m := range options.Server.Methods() {
+		for _, path := range append([]string{strings.ReplaceAll(m.Name, ".", "/")}, m.Destinations...) {
+			h.methods[path] = m
+		}
+	}
+	return h
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	c := newConnection(h)
+	caller, err := h.Gate.Admit(r)
+	if err == nil && !socket.IsHandshake(r) {
+		err = rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
+	}
+	if err == nil {
+		c.session, err = h.Server.Open(caller, nil)
+	}
+	if err != nil {
+		httpapi.WriteError(w, err)
+		return
+	}
+	defer c.session.Close()
+	defer c.Abort()
+	if c.socket, err = h.Hub.Upgrade(w, r, c, "v12.stomp", "v11.stomp", "v10.stomp"); err == nil {
+		c.session.OnEviction(func(cause error) { c.fail(cause, "") })
+		c.socket.Serve()
+	}
+}

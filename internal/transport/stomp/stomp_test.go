@@ -1,0 +1,257 @@
+package stomp_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"monocle/gen/api"
+	"monocle/internal/apptest"
+	"monocle/internal/rislive/rislivetest"
+	"monocle/internal/rpc"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+type client struct {
+	apptest.Socket
+	t *testing.T
+}
+
+func connect(t *testing.T, s *apptest.Server, headers string) client {
+	t.Helper()
+	c := client{s.Open("/stomp", nil), t}
+	c.Say("CONNECT\naccept-version:1.1,1.2\n%s\n\x00", headers)
+	c.Expect("CONNECTED\n", "version:1.2\n", "heart-beat:")
+	return c
+}
+
+func (c client) subscribe(id, destination string) {
+	c.t.Helper()
+	c.Say("SUBSCRIBE\nid:%s\ndestination:%s\nreceipt:r\n\n\x00", id, destination)
+	c.Expect("RECEIPT\nreceipt-id:r\n")
+}
+
+func (c client) send(destination, body string) {
+	c.Say("SEND\ndestination:%s\ncontent-length:%d\n\n%s\x00", destination, len(body), body)
+}
+
+type reply struct {
+	Code    int
+	Data    []map[string]any
+	Error   api.ErrorData
+	Request json.RawMessage
+	Meta    struct {
+		Total               *int
+		Complete, Truncated bool
+		Progress, Result    map[string]any
+	}
+}
+
+func (c client) reply() reply {
+	c.t.Helper()
+	head, body, _ := strings.Cut(c.Expect("MESSAGE\n", "content-type:application/json;charset=UTF-8\n", "message-id:"), "\n\n")
+	if !strings.HasSuffix(head, fmt.Sprint("content-length:", len(body)-1)) {
+		c.t.Fatalf("%d bytes after %s", len(body), head)
+	}
+	return apptest.Decode[reply](c.t, []byte(strings.TrimSuffix(body, "\x00")))
+}
+
+// all reads up to the last reply, and gives how many records each had that had any.
+func (c client) all() (sizes []int, last reply) {
+	c.t.Helper()
+	for !last.Meta.Complete {
+		if last = c.reply(); len(last.Data) > 0 {
+			sizes = append(sizes, len(last.Data))
+		}
+	}
+	return sizes, last
+}
+
+func withIncidents(t *testing.T, n int) *apptest.Server {
+	feed := rislivetest.Start(t)
+	s := apptest.Start(t, apptest.Settings{"live.url": feed.URL})
+	s.Post("watch.create", `{"name":"w","prefixes":"10.0.0.0/8"}`)
+	feed.Await(2)
+	for i := range n {
+		feed.Send(rislivetest.Announce(0, 1, fmt.Sprintf("10.%d.%d.0/24", i/256, i%256), 1))
+	}
+	s.Post("subscribe", fmt.Sprintf(`{"topic":"incidents","after_seq":%d,"max_results":%d}`, 0, n))
+	return s
+}
+
+func TestTheSpecsExchanges(t *testing.T) {
+	s := withIncidents(t, 5)
+	response := s.Request(http.MethodGet, "/stomp/csrf", "", nil)
+	defer response.Body.Close()
+	body, _ := io.ReadAll(response.Body)
+	c := connect(t, s, "X-CSRF-TOKEN:"+apptest.Decode[struct{ Token string }](t, body).Token+"\nheart-beat:10000,10000\n")
+	c.subscribe("sub-0", "/user/queue/threats/incidents")
+
+	const sorted = `"sort":[{"field":"created","descending":true}]`
+	in2015 := `{"id":"req-1","page":{"index":0,"size":300},"stream":{"limit":300},` + sorted +
+		`,"stream":{"limit":3000},"filter":[{"field":"created","range":{"from":1446653118808,"to":1446739518808},"isNull":false}]}`
+	for _, destination := range []string{"/ws/threats/incidents", "/ws/threats/incidents/stream"} {
+		c.send(destination, in2015)
+		if r := c.reply(); r.Code != 0 || r.Data == nil || len(r.Data) != 0 || string(r.Request) != in2015 || *r.Meta.Total != 0 || !r.Meta.Complete {
+			t.Errorf("%s: %+v", destination, r)
+		}
+	}
+	now := time.Now().UnixMilli()
+	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/incidents\n\n"+
+		`{"id":"req-2","page":{"index":1,"size":3},`+sorted+`,"filter":[{"field":"created","range":{"from":%d,"to":%d}}]}`+"\x00", now-600_000, now+1)
+	if r := c.reply(); len(r.Data) != 3 || r.Data[0]["id"] != 4.0 || *r.Meta.Total != 5 {
+		t.Errorf("got %+v", r)
+	}
+	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/cancel\n\n" + `{"id":"req-2","cancel":true}` + "\x00")
+	c.send("/ws/threats/incidents/stream", `{"id":"req-3","stream":{"limit":3000,"batch":2},"filter":[{"field":"id","range":{"from":2,"to":5}}]}`)
+	if sizes, last := c.all(); fmt.Sprint(sizes) != "[2 1]" || *last.Meta.Total != 3 || last.Meta.Truncated {
+		t.Errorf("got %v, then %+v", sizes, last)
+	}
+	c.Say("UNSUBSCRIBE\nid:sub-0\n\n\x00")
+	c.send("/ws/threats/incidents", `{}`)
+	c.Say("DISCONNECT\nreceipt:bye\n\n\x00")
+	c.Expect("RECEIPT\nreceipt-id:bye\n")
+	c.Expect(`{"closed":1000}`)
+}
+
+func TestAStreamedListSpansPages(t *testing.T) {
+	dir := t.TempDir()
+	vrps := "ASN,IP Prefix,Max Length\n"
+	for i := range 10_500 {
+		vrps += fmt.Sprintf("AS1,10.%d.%d.0/24,24\n", i/256, i%256)
+	}
+	_ = os.WriteFile(filepath.Join(dir, "vrps"), []byte(vrps), 0o600)
+	s := apptest.Start(t, apptest.Settings{"server.mrt_dirs": dir})
+	s.Post("database.refresh", `{"source":"rpki","from":"vrps"}`)
+	c := connect(t, s, "")
+	c.subscribe("a", "/user/queue/rpki/roas")
+	c.send("/ws/rpki/roas/stream", `{"page":{"index":100},"stream":{"limit":10300,"batch":6000}}`)
+	if sizes, last := c.all(); fmt.Sprint(sizes) != "[6000 4000 300]" || last.Data[299]["prefix"] != "10.40.159.0/24" || !last.Meta.Truncated || last.Meta.Result["stale"] != false {
+		t.Errorf("got %v, then %+v", sizes, last.Meta)
+	}
+}
+
+func TestOperations(t *testing.T) {
+	s := apptest.StartDemo(t, nil)
+	c, bystander := connect(t, s, ""), connect(t, s, "")
+	for _, path := range []string{"parse/start", "subscribe", "database/refresh", "time/pars"} {
+		c.subscribe(path, "/user/queue/"+path)
+		bystander.subscribe(path, "/user/queue/"+path)
+	}
+	const file = `"params":{"file_path":"synthetic-updates.mrt","filters":{"origin_asn":64511,"prefix":"198.51.100.0/25"},"batch_size":2}`
+	for _, test := range [][3]string{
+		{"parse/start/stream", `{` + file + `}`, "[2 1] 0 3 false"},
+		{"parse/start", `{` + file + `}`, "[3] 0 3 false"},
+		{"parse/start/stream", `{"stream":{"limit":1},` + file + `}`, "[1] 0 1 true"},
+		{"parse/start", `{"page":{"index":1,"size":5},` + file + `}`, "[2] 0 3 false"},
+		{"database/refresh/stream", `{"params":{"source":"rpki"}}`, "[1] 0 1 false"},
+		{"parse/start", `{"params":{"file_path":"absent"}}`, "[] 4"},
+		{"parse/start", `{"filter":[{"field":"prefix","value":"x"}],` + file + `}`, "[] 400"},
+		{"parse/start", `{"filters":{},` + file + `}`, "[] 400"},
+		{"parse/start", `{"id":`, "[] 400"},
+		{"parse/start", `{"params":` + strings.Repeat("[", 100_000) + `}`, "[] 400"},
+		{"time/pars", ``, "[] 404"},
+	} {
+		c.send("/ws/"+test[0], test[1])
+		if sizes, r := c.all(); !strings.HasPrefix(fmt.Sprint(sizes, r.Code, *r.Meta.Total, r.Meta.Truncated), test[2]) {
+			t.Errorf("%s %.200s: got %v, then %+v", test[0], test[1], sizes, r)
+		}
+	}
+	c.send("/ws/subscribe/stream", `{"id":7,"params":{"topic":"rpki.updates"}}`)
+	c.send("/ws/anything/cancel", `{"id":7}`)
+	if _, r := c.all(); r.Error.Code != api.ErrorCodeOperationCancelled {
+		t.Errorf("got %+v", r)
+	}
+	bystander.subscribe("last", "/user/queue/x") // its receipt is the first that it hears
+}
+
+func TestTopics(t *testing.T) {
+	s := apptest.StartDemo(t, nil)
+	c := connect(t, s, "")
+	c.subscribe(`a\cb`, "/topic/database.status")
+	c.subscribe("end", "/topic/shutdown")
+	s.Post("database.refresh", `{"source":"as2rel"}`)
+	c.Expect(`subscription:a\cb`, "destination:/topic/database.status\n", `"source":"as2rel"`)
+	c.Say("UNSUBSCRIBE\nid:a\\cb\n\n\x00SUBSCRIBE\nid:b\ndestination:/topic/rpki/updates\nafter-seq:0\n\n\x00")
+	c.Expect("subscription:b\n", `"type":"reload"`)
+	go s.Stop()
+	c.Expect("subscription:end\n", "shutting down")
+	c.Expect(`{"closed":1001}`)
+}
+
+func TestVersionsAndHeartBeats(t *testing.T) {
+	s := apptest.Start(t, nil)
+	old := s.Open("/stomp", nil, "v10.stomp", "v11.stomp")
+	old.Say("CONNECT\n\n\x00SUBSCRIBE\ndestination: /user/queue/system/info\n\n\x00SEND\ndestination: /ws/system/info\n\n\x00")
+	old.Expect("version:1.0\n")
+	if old.Expect("server_version"); old.Subprotocol() != "v11.stomp" {
+		t.Errorf("agreed on %q", old.Subprotocol())
+	}
+	c := connect(t, s, "heart-beat:1,1\n")
+	for range 5 {
+		if beat := c.Hear(); beat != "\n" {
+			t.Fatalf("got %q", beat)
+		}
+		c.Say("\n")
+	}
+	for message := "\n"; !strings.Contains(message, "heart-beats have stopped"); message = c.Hear() {
+		if message != "\n" {
+			t.Fatalf("got %q", message)
+		}
+	}
+}
+
+func TestErrorsEndTheConnection(t *testing.T) {
+	s := apptest.Start(t, apptest.Settings{"server.max_message_size": "64KiB"})
+	const hello = "CONNECT\naccept-version:1.2\n\n\x00"
+	for frames, want := range map[string]string{
+		"SEND\ndestination:/ws/system/info\n\n\x00":                            "must be CONNECT",
+		"CONNECT\naccept-version:2.0\n\n\x00":                                  "version:1.0,1.1,1.2\n",
+		"CONNECT\nX-CSRF-TOKEN:99999999999-00\n\n\x00":                         "/stomp/csrf",
+		"CONNECT\nheart-beat:soon\n\n\x00":                                     "heart-beat must",
+		hello + "BEGIN\nreceipt:9\n\n\x00":                                     "receipt-id:9\n",
+		hello + "SUBSCRIBE\nid:a\\t\ndestination:/user/queue/a\n\n\x00":        "undefined escape",
+		hello + "SUBSCRIBE\ndestination:/user/queue/a\n\n\x00":                 "needs an id",
+		hello + "SUBSCRIBE\nid:a\ndestination:/topic/news\n\n\x00":             "incidents",
+		hello + "SUBSCRIBE\nid:a\ndestination:/queue/a\n\n\x00":                "cannot subscribe",
+		hello + "SEND\ndestination:/ws/parse/start\n\n\x00":                    "nothing is subscribed",
+		hello + "SEND\ncontent-length:999999999\n\n\x00":                       "larger than",
+		hello + "SEND\n" + strings.Repeat("a:b\n", 101) + "\n\x00":             "over 100 headers",
+		hello + "SEND\n" + strings.Repeat("a", 40_000) + "\x00":                "headers are larger",
+		hello + "SEND\n\n|" + strings.Repeat(strings.Repeat("a", 999)+"|", 70): "larger than",
+	} {
+		c := s.Open("/stomp", nil)
+		for part := range strings.SplitSeq(frames, "|") {
+			c.Say("%s", part)
+		}
+		if strings.HasPrefix(frames, hello) {
+			c.Expect("CONNECTED")
+		}
+		c.Expect("ERROR\nmessage:", want)
+		c.Expect(`{"closed":1008}`)
+	}
+}
+
+func TestSignInAndRequiredCSRF(t *testing.T) {
+	strict := apptest.Start(t, apptest.Settings{"server.require_csrf": "true"}).Open("/stomp", nil)
+	strict.Say("CONNECT\n\n\x00")
+	strict.Expect("ERROR", "X-CSRF-TOKEN is missing")
+
+	s := apptest.Start(t, apptest.Settings{"auth.required": "true"})
+	token, _ := s.Tokens.Create(t.Context(), "alice", rpc.Read, time.Time{})
+	wrong := s.Open("/stomp", nil)
+	wrong.Say("CONNECT\npasscode:mnc_wrong\n\n\x00")
+	wrong.Expect("ERROR", "code:UNAUTHENTICATED")
+	c := connect(t, s, "Authorization:Bearer "+token+"\n")
+	_ = s.Tokens.Revoke(t.Context(), "alice")
+	c.Expect("ERROR", "revoked")
+}
