@@ -151,7 +151,7 @@ func (b *Buses) Await(ctx context.Context, pages []Page) error {
 	}
 	err := group.Wait()
 	if _, expired := errors.AsType[*journal.ExpiredError](err); expired || errors.Is(err, errGrown) || ctx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // each is a reason to read again
 	}
 	return err
 }

@@ -71,7 +71,7 @@ func TestDefaults(t *testing.T) {
 			ConnectionTimeout: 300 * time.Second, PingInterval: 30 * time.Second, ShutdownTimeout: 10 * time.Second,
 		},
 		Limits: Limits{
-			ConnectionsPerAddress: 10, RequestsPerMinute: 100,
+			ConnectionsPerAddress: 10, RequestsPerMinute: 100, PkgIDConnections: 5,
 			Exempt: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 		},
 		Download: Download{IdleTimeout: 30 * time.Second, Retries: 3, MaxSize: 8 << 30, ConnectionsPerHost: 4},

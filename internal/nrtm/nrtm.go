@@ -28,10 +28,10 @@ type Change struct {
 // Reply says which changes a reply held. Its Last is 0 if there was no news.
 type Reply struct{ First, Last int64 }
 
-// Refusal is a server's error, in its own words.
-type Refusal string
+// RefusalError is a server's error, in its own words.
+type RefusalError string
 
-func (r Refusal) Error() string { return fmt.Sprintf("the NRTM server says %.300q", string(r)) }
+func (r RefusalError) Error() string { return fmt.Sprintf("the NRTM server says %.300q", string(r)) }
 
 // ErrCut means that a reply is not whole.
 var ErrCut = errors.New("the NRTM reply ends before its %END")
@@ -144,7 +144,7 @@ func (r *reader) remark(line string) bool {
 		// RIPE's way to say that there is no news is to refuse the next serial.
 		held := newest.FindStringSubmatch(line)
 		if r.ended = !r.begun && held != nil && held[1] == strconv.FormatInt(r.after, 10); !r.ended {
-			r.err = Refusal(strings.TrimSpace(m[1]))
+			r.err = RefusalError(strings.TrimSpace(m[1]))
 		}
 	} else {
 		r.ended = r.begun && end.MatchString(line) || !r.begun && noNews.MatchString(line)

@@ -87,11 +87,12 @@ func (s Store) reviewOne(ctx context.Context, tx bun.Tx, w *Watch, open []*Incid
 			reasons = f.reasons
 		}
 		var err error
-		if w.Paused {
+		switch {
+		case w.Paused:
 			err = s.close(ctx, tx, in, watchPaused)
-		} else if reasons == nil {
+		case reasons == nil:
 			err = s.close(ctx, tx, in, resolved)
-		} else if !slices.Equal(reasons, in.Reasons) || in.WatchName != w.Name {
+		case !slices.Equal(reasons, in.Reasons) || in.WatchName != w.Name:
 			in.Reasons, in.WatchName = reasons, w.Name
 			err = s.publish(ctx, tx, eventUpdated, in)
 		}

@@ -104,7 +104,7 @@ func (b *bench) downloads(ctx context.Context, name, url, smallURL, dir string) 
 	const measure = "whole download beside `sqlite3` printing the same rows"
 	if _, err := exec.LookPath("sqlite3"); err != nil {
 		b.report.skip(name, measure, "sqlite3 is not installed")
-		return nil
+		return nil //nolint:nilerr // the report says so
 	}
 	database := filepath.Join(dir, "monocle.db")
 	var lines int

@@ -91,7 +91,7 @@ func follow(ctx context.Context, u *dataset.Update, s *stage) error {
 	err := u.Fetcher(address).Ask(ctx, address, nrtm.Query(s.source.Name, s.serial), func(reply io.Reader) error {
 		return s.readReply(charset.NewReader(reply))
 	})
-	if _, refused := errors.AsType[nrtm.Refusal](err); refused {
+	if _, refused := errors.AsType[nrtm.RefusalError](err); refused {
 		return fmt.Errorf("%w to the serials after %d; a forced refresh loads the dump instead", err, s.serial)
 	}
 	if err != nil {

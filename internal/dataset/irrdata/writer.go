@@ -55,7 +55,7 @@ func (m *Mirror) newWriter(ctx context.Context, tx bun.Tx, source string) (w *wr
 		&w.join:   "INSERT INTO irr_memberships VALUES (?, ?) ON CONFLICT DO NOTHING",
 		&w.remove: "DELETE FROM irr_objects WHERE id = ? RETURNING class, pk, hidden, text, parsed",
 	} {
-		if *statement, err = tx.Tx.PrepareContext(ctx, query); err != nil { //nolint:sqlclosecheck // the transaction closes them
+		if *statement, err = tx.PrepareContext(ctx, query); err != nil { //nolint:sqlclosecheck // the transaction closes them
 			return nil, err
 		}
 	}

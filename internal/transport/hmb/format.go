@@ -66,7 +66,8 @@ func (x *exchange) read(ctx context.Context) (f format, docs []bsoncore.Document
 	_ = control.SetReadDeadline(time.Time{})
 
 	// BSON clients send no type, or that of a form.
-	data, doc := buffer.Bytes(), bsoncore.Document(nil)
+	var doc bsoncore.Document
+	data := buffer.Bytes()
 	if kind, _, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type")); kind == "application/json" {
 		data, _ = io.ReadAll(charset.NewReader(buffer)) // it is in memory
 		if doc, err = document.FromJSON(data); err != nil {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -285,7 +286,7 @@ func TestADownloadAndTheStreamAfterItEqualTheServersState(t *testing.T) {
 			}
 		}
 		last := s.replica()
-		for i, r := range append(replicas[:len(replicas):len(replicas)], last) {
+		for i, r := range append(slices.Clip(replicas), last) {
 			if r.follow(s, last.serial); cmp.Diff(want, r.objects) != "" {
 				t.Fatalf("round %d, replica %d: %s", round, i, cmp.Diff(want, r.objects))
 			}
