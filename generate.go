@@ -1,3 +1,4 @@
 package main
 
 //go:generate go run ./tools/apigen
+//go:generate go run ./tools/contract
