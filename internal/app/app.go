@@ -12,12 +12,15 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/auth"
+	"monocle/internal/cluster"
 	"monocle/internal/config"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/fetch"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
+	"monocle/internal/metrics"
+	"monocle/internal/mrtcache"
 	"monocle/internal/rpc"
 	"monocle/internal/version"
 	"monocle/internal/watch"
@@ -37,13 +40,17 @@ type Options struct {
 type App struct {
 	config   *config.Config
 	log      *slog.Logger
+	fetcher  *fetch.Fetcher
+	cache    *mrtcache.Cache
+	cluster  *cluster.Cluster // nil without NATS
 	catalog  *dataset.Catalog
 	server   *rpc.Server
 	tokens   auth.Tokens
 	verifier *auth.Verifier // nil unless it serves callers who must sign in
 	mirror   *irrdata.Mirror
 	watches  watch.Store
-	monitor  *watch.Monitor // nil unless it serves
+	monitor  *watch.Monitor   // nil unless it serves
+	metrics  *metrics.Metrics // nil unless it serves
 	closers  []func() error
 }
 
@@ -67,7 +74,7 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		}
 	}
 	cfg := a.config
-	access := files.Access{Fetcher: fetch.New(fetch.Options{
+	a.fetcher = fetch.New(fetch.Options{
 		SpoolDir:           cfg.CacheDir,
 		IdleTimeout:        cfg.Download.IdleTimeout,
 		Retries:            cfg.Download.Retries,
@@ -75,7 +82,9 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		ConnectionsPerHost: cfg.Download.ConnectionsPerHost,
 		UserAgent:          "monocle/" + version.Number,
 		Stdin:              options.Stdin,
-	})}
+	})
+	a.cache = mrtcache.New(mrtcache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: a.fetcher, Log: a.log})
+	access := files.Access{Fetcher: a.fetcher}
 	if access.Clients, err = a.clientPolicy(options, demoDir); err != nil {
 		return err
 	}
@@ -101,6 +110,7 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 	if !options.Serving {
 		return nil
 	}
+	a.observe()
 	if err := a.startData(ctx, options); err != nil {
 		return err
 	}

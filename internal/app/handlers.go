@@ -28,7 +28,6 @@ import (
 	"monocle/internal/lens/systemlens"
 	"monocle/internal/lens/timelens"
 	"monocle/internal/lens/watchlens"
-	"monocle/internal/mrtcache"
 )
 
 // handlers gives each namespace its lens.
@@ -41,9 +40,11 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 			Fetcher: access.Fetcher, Dirs: cfg.Search.Archives,
 			BrokerURL: cfg.Search.BrokerURL, RISURL: cfg.Search.RISURL, RouteViewsURL: cfg.Search.RouteViewsURL,
 		}),
-		Cache:       mrtcache.New(mrtcache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: access.Fetcher, Log: a.log}),
+		Cache:       a.cache,
+		Readers:     a.openCluster(),
 		Concurrency: cfg.Search.Concurrency,
 		TempDir:     cfg.CacheDir,
+		CountFile:   a.countFile,
 		MaxWindow:   cfg.Search.MaxWindow,
 	}
 	feed := a.liveFeed(options)

@@ -13,6 +13,9 @@ import (
 	"monocle/internal/watch"
 )
 
+// Topics are what can be subscribed to.
+var Topics = []string{dataset.StatusTopic, watch.Topic, irrdata.Topic, rpkidata.Topic}
+
 func (a *App) openJournal(db *store.DB, options Options) *journal.Journal {
 	cfg := a.config.Journal
 	j := journal.New(db, journal.Retention{MaxAge: cfg.MaxAge, MaxSize: cfg.MaxSize}, a.log)
@@ -23,8 +26,7 @@ func (a *App) openJournal(db *store.DB, options Options) *journal.Journal {
 }
 
 func (a *App) startBuses() *bus.Buses {
-	topics := []string{dataset.StatusTopic, watch.Topic, irrdata.Topic, rpkidata.Topic}
-	buses := bus.New(a.catalog.DB, a.catalog.Journal, topics)
+	buses := bus.New(a.catalog.DB, a.catalog.Journal, Topics)
 	a.inBackground(buses.Run)
 	return buses
 }

@@ -56,6 +56,8 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /health", httpapi.Health)
+	mux.HandleFunc("GET /ready", a.serveReady)
+	mux.HandleFunc("GET /metrics", a.serveMetrics(gate))
 	mux.Handle("GET /ws", &ws.Handler{Gate: gate, Hub: hub, Server: a.server})
 	mux.Handle("/", console.Handler{Gate: gate, Files: built.Files})
 	mux.Handle("/api/{method...}", &httpapi.Calls{Gate: gate, Server: a.server, MaxBodySize: cfg.MaxMessageSize})

@@ -5,6 +5,7 @@ package cli
 import (
 	"context"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
 	"strings"
@@ -53,7 +54,8 @@ type cli struct {
 	format     string
 	json       bool
 	debug      bool
-	started    bool // the arguments were accepted, so an error is not misuse
+	jsonLog    *slog.Logger // nil unless log_format is json
+	started    bool         // the arguments were accepted, so an error is not misuse
 }
 
 func (c *cli) root() *cobra.Command {
@@ -87,11 +89,12 @@ func (c *cli) root() *cobra.Command {
 	_ = flags.MarkHidden("no-update")
 
 	root.AddCommand(
-		c.as2relCommand(), c.callCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(), c.irrCommand(),
+		c.as2relCommand(), c.callCommand(), c.configCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(), c.irrCommand(),
 		c.parseCommand(), c.pfx2asCommand(), c.ribCommand(), c.rpkiCommand(), c.searchCommand(),
-		c.serverCommand(), c.timeCommand(),
+		c.serverCommand(), c.timeCommand(), c.workerCommand(),
 		c.incidentsCommand(), c.liveCommand(), c.subscribeCommand(), c.tokenCommand(), c.watchCommand(),
 	)
+	completeValues(root)
 	return root
 }
 

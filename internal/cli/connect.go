@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 
 	"github.com/spf13/cobra"
@@ -13,6 +14,7 @@ import (
 	"monocle/internal/config"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/ws"
+	"monocle/internal/version"
 )
 
 // settingFlags names the setting that each flag overrides.
@@ -21,6 +23,8 @@ var settingFlags = map[string]string{
 	"archive":       "search.archives",
 	"cache-dir":     "cache_dir",
 	"concurrency":   "search.concurrency",
+	"log-format":    "log_format",
+	"nats":          "nats.url",
 	"address":       "server.address",
 	"port":          "server.port",
 	"mrt-dir":       "server.mrt_dirs",
@@ -62,7 +66,12 @@ func (c *cli) withApp(cmd *cobra.Command, options app.Options, use func(*app.App
 	if err != nil {
 		return err
 	}
-	options.Log = slog.New(slog.NewTextHandler(c.Stderr, &slog.HandlerOptions{Level: cfg.LogLevel}))
+	level := &slog.HandlerOptions{Level: cfg.LogLevel}
+	options.Log = slog.New(slog.NewTextHandler(c.Stderr, level))
+	if cfg.LogFormat == "json" {
+		c.jsonLog = slog.New(slog.NewJSONHandler(c.Stderr, level))
+		options.Log = c.jsonLog
+	}
 	options.Stdin = c.Stdin
 	a, err := app.New(cmd.Context(), cfg, options)
 	if err != nil {
@@ -71,13 +80,23 @@ func (c *cli) withApp(cmd *cobra.Command, options app.Options, use func(*app.App
 	return errors.Join(use(a), a.Close())
 }
 
+// announce greets the person who started a service or, if it is a program that
+// reads the log, gives that a record.
+func (c *cli) announce(greeting, message string, attrs ...any) {
+	if c.jsonLog != nil {
+		c.jsonLog.Info(message, append(attrs, "version", version.Number)...)
+	} else {
+		fmt.Fprint(c.Stderr, greeting)
+	}
+}
+
 // calling makes a command's body of a function that calls methods.
 func (c *cli) calling(run func(ctx context.Context, client rpc.Client, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		if c.remote == "" {
 			return c.withApp(cmd, app.Options{}, func(a *app.App) error { return run(cmd.Context(), a.Client(), args) })
 		}
-		for _, name := range []string{"archive", "cache-dir", "no-cache", "data-dir"} {
+		for _, name := range []string{"archive", "cache-dir", "no-cache", "data-dir", "nats"} {
 			if cmd.Flags().Changed(name) {
 				return misusef("--%s is for the server to set, and cannot go with --remote", name)
 			}

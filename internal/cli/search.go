@@ -59,6 +59,7 @@ archives, or from --archive, and are cached for the next search.
 	flags.SortFlags = false
 	where.register(flags)
 	flags.StringVarP((*string)(&p.DumpType), "dump-type", "D", "", "read this `kind` of file: updates (default), rib or rib-updates")
+	flags.String("nats", "", natsUsage)
 	choose.register(flags)
 	output.register(flags)
 	output.registerSQLite(flags)

@@ -15,6 +15,8 @@ import (
 // not resident themselves.
 const heapFloor = 16 << 20
 
+const logFormatUsage = "write the log in this `format`: text (default) or json"
+
 func (c *cli) serverCommand() *cobra.Command {
 	var options app.Options
 	cmd := &cobra.Command{
@@ -37,10 +39,11 @@ func (c *cli) serverCommand() *cobra.Command {
 					s = "s"
 				}
 				url := fmt.Sprintf("ws%s://%s/ws", s, listener.Addr())
-				fmt.Fprintf(c.Stderr, "Monocle is listening on %s\nIts console is at http%s://%s/\n", url, s, listener.Addr())
+				greeting := fmt.Sprintf("Monocle is listening on %s\nIts console is at http%s://%s/\n", url, s, listener.Addr())
 				if options.Demo {
-					fmt.Fprintf(c.Stderr, demoBanner, demo.UpdatesFile, url)
+					greeting += fmt.Sprintf(demoBanner, demo.UpdatesFile, url)
 				}
+				c.announce(greeting, "listening", "url", url, "demo", options.Demo)
 				return a.Serve(cmd.Context(), listener)
 			})
 		},
@@ -51,10 +54,12 @@ func (c *cli) serverCommand() *cobra.Command {
 	flags.StringArray("mrt-dir", nil, "let clients read files under this `directory` (default: the working directory, on loopback only)")
 	flags.StringSlice("allow-host", nil, "let clients' URLs name this private or loopback `host`, host:port or prefix")
 	flags.StringArray("archive", nil, "search this local `directory`, not the public archives")
+	flags.String("nats", "", natsUsage)
 	flags.Bool("auth", false, "make every client sign in; see 'monocle token'")
 	flags.String("tls-cert", "", "serve TLS with the certificate chain in this PEM `file`")
 	flags.String("tls-key", "", "the PEM `file` with its private key")
 	flags.StringSlice("trusted-proxy", nil, "believe X-Forwarded-For from this `address` or prefix")
+	flags.String("log-format", "", logFormatUsage)
 	flags.BoolVar(&options.Demo, "demo", false, "serve synthetic data to try things on, leaving the real database alone")
 	return cmd
 }

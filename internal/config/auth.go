@@ -37,7 +37,7 @@ func (c *Config) settleAccess() error {
 		return errors.New("auth.oidc.audience is missing; without it, tokens meant for any other service would be accepted")
 	case oidc.Issuer != "" && len(oidc.Algorithms) == 0:
 		return errors.New("auth.oidc.algorithms is empty, so no JWT would be accepted")
-	case oidc.Issuer != "" && c.Origin("auth.required") == "default":
+	case oidc.Issuer != "" && c.origins["auth.required"] == "default":
 		c.Auth.Required = true
 	}
 	return nil

@@ -13,11 +13,13 @@ import (
 //	key       its name in the file; the MONOCLE_* name and the flat key follow
 //	default   its value when no source gives one, written as in a flag
 //	min, max  the bounds of a number or duration
+//	oneof     the words that it may be
 //	kind      "path", "location" (a path or URL), "bytes" or "host", where the Go type does not say enough
 type Config struct {
-	DataDir  string     `key:"data_dir" default:"$XDG_DATA_HOME/monocle" kind:"path"`
-	CacheDir string     `key:"cache_dir" default:"$XDG_CACHE_HOME/monocle" kind:"path"`
-	LogLevel slog.Level `key:"log_level" default:"info"`
+	DataDir   string     `key:"data_dir" default:"$XDG_DATA_HOME/monocle" kind:"path"`
+	CacheDir  string     `key:"cache_dir" default:"$XDG_CACHE_HOME/monocle" kind:"path"`
+	LogLevel  slog.Level `key:"log_level" default:"info"`
+	LogFormat string     `key:"log_format" default:"text" oneof:"text json"`
 
 	Server   Server   `key:"server"`
 	Limits   Limits   `key:"limits"`
@@ -28,6 +30,7 @@ type Config struct {
 	Live    Live    `key:"live"`
 	Search  Search  `key:"search"`
 	Cache   Cache   `key:"cache"`
+	NATS    NATS    `key:"nats"`
 	RPKI    RPKI    `key:"rpki"`
 	ASInfo  ASInfo  `key:"asinfo"`
 	AS2Rel  AS2Rel  `key:"as2rel"`
@@ -102,6 +105,13 @@ type Cache struct {
 	MaxSize int64 `key:"max_size" default:"10GiB" min:"0" kind:"bytes"`
 }
 
+// NATS is the [nats] table: the queue between searches and workers.
+type NATS struct {
+	URL         string        `key:"url"` // if empty, files are read in this process
+	Credentials string        `key:"credentials" kind:"path"`
+	Patience    time.Duration `key:"patience" default:"5" min:"100ms"`
+}
+
 // RPKI is the [rpki] table.
 type RPKI struct {
 	From  []string      `key:"from" default:"https://rpki.cloudflare.com/rpki.json" kind:"location"`
@@ -135,10 +145,4 @@ type Refresh struct {
 // IP is the [ip] table.
 type IP struct {
 	PublicURL string `key:"public_url" default:"https://api.bgpkit.com/v3/utils/ip" kind:"location"`
-}
-
-// Origin says where a setting, such as "server.port", got its value: "flag",
-// "default", the name of an environment variable or the path of a file.
-func (c *Config) Origin(name string) string {
-	return c.origins[name]
 }

@@ -96,7 +96,7 @@ func TestPrecedenceAndOrigin(t *testing.T) {
 		"server.port": "flag", "server.address": "MONOCLE_SERVER_ADDRESS",
 		"server.max_concurrent_ops": defaultFile(home), "log_level": "default", "server.mrt_dirs": "default",
 	}) {
-		if got := c.Origin(name); got != want {
+		if got := c.Settings()[slices.IndexFunc(c.Settings(), func(s Setting) bool { return s.Name == name })].Origin; got != want {
 			t.Errorf("%s came from %q, want %q", name, got, want)
 		}
 	}

@@ -32,7 +32,7 @@ type layer map[string]entry
 type entry struct {
 	value
 	key    string // as the user wrote it
-	origin string // see Config.Origin
+	origin string // see Setting.Origin
 	dir    string // what a relative path is relative to
 }
 

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -103,7 +104,7 @@ func (s setting) setOne(dst reflect.Value, text string, resolve func(string) (st
 		case "host":
 			*p, err = parseHost(text)
 		default:
-			*p = text
+			*p, err = parseWord(text, strings.Fields(s.tag.Get("oneof")))
 		}
 	case *bool:
 		*p, err = parseBool(text)
@@ -164,6 +165,16 @@ func (v value) list() ([]string, error) {
 		items = append(items, row...)
 	}
 	return items, nil
+}
+
+func parseWord(text string, choices []string) (string, error) {
+	if len(choices) == 0 {
+		return text, nil
+	}
+	if word := strings.ToLower(text); slices.Contains(choices, word) {
+		return word, nil
+	}
+	return "", fmt.Errorf("%q is not one of %s", text, strings.Join(choices, ", "))
 }
 
 func parseBool(text string) (bool, error) {

@@ -45,6 +45,8 @@ type Catalog struct {
 
 	reactions map[string][]Reaction
 
+	scheduled []string
+
 	jobsMu sync.Mutex
 	jobs   []*job
 }

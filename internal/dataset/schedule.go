@@ -11,6 +11,7 @@ import (
 const maxRetryWait = 15 * time.Minute
 
 // Schedule keeps the named datasets, or All, fresh until the catalog is closed.
+// It is called once, before the catalog is shared.
 func (c *Catalog) Schedule(names []string) error {
 	for _, name := range names {
 		if _, ok := c.find(strings.ToLower(name)); !ok && !strings.EqualFold(name, All) {
@@ -19,6 +20,7 @@ func (c *Catalog) Schedule(names []string) error {
 	}
 	for _, d := range c.Datasets {
 		if !d.Idle && slices.ContainsFunc(names, func(n string) bool { return strings.EqualFold(n, d.Name()) || strings.EqualFold(n, All) }) {
+			c.scheduled = append(c.scheduled, d.Name())
 			c.background.Go(func() { c.keepFresh(d) })
 		}
 	}

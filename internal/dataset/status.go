@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -12,6 +13,7 @@ import (
 // Status is a dataset's Info, with what is happening to it now.
 type Status struct {
 	Info
+	Scheduled  bool   // this process keeps it fresh
 	Refreshing bool   // in any process
 	OpID       string // of the refresh, if it is in this process
 }
@@ -21,7 +23,7 @@ func (c *Catalog) Status(ctx context.Context) ([]Status, error) {
 	// Asked first: a refresh that has ended by then is sure to be in the view.
 	all := make([]Status, len(c.Datasets))
 	for i, d := range c.Datasets {
-		all[i].OpID = c.runningID(d.Name())
+		all[i].Scheduled, all[i].OpID = slices.Contains(c.scheduled, d.Name()), c.runningID(d.Name())
 		all[i].Refreshing = all[i].OpID != "" || c.isLocked(d.Name())
 	}
 	return all, c.Read(ctx, func(v *View) error {

@@ -1,17 +1,20 @@
 package fetch
 
+import "fmt"
+
 // A Policy says what a server's clients may read. Make one when the server
 // starts and share it: a Fetcher keeps a pool of connections for each.
 type Policy struct {
-	dirs  []allowedDir
-	hosts []allowedHost
+	dirs      []allowedDir
+	hosts     []allowedHost
+	hostNames []string // as they were given
 }
 
 // NewPolicy allows the regular files under dirs, and URLs on the public
 // Internet or on allowHosts. A host is a name or an address, with or without a
 // port, or a prefix.
 func NewPolicy(dirs, allowHosts []string) (*Policy, error) {
-	p := &Policy{}
+	p := &Policy{hostNames: allowHosts}
 	for _, text := range dirs {
 		dir, err := parseDir(text)
 		if err != nil {
@@ -28,3 +31,15 @@ func NewPolicy(dirs, allowHosts []string) (*Policy, error) {
 	}
 	return p, nil
 }
+
+// CheckPath returns the error that opening a local file under p would.
+func (p *Policy) CheckPath(path string) error {
+	in, err := p.openPath(path)
+	if err != nil {
+		return err
+	}
+	return in.Close()
+}
+
+// Hosts is the same text for policies that allow the same URLs.
+func (p *Policy) Hosts() string { return fmt.Sprintf("%q", p.hostNames) }

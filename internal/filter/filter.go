@@ -15,6 +15,8 @@ type test func(*bgp.Element) bool
 // Filter is a compiled Spec, safe for concurrent use. A nil *Filter matches
 // everything.
 type Filter struct {
+	spec       Spec
+	now        time.Time
 	start, end time.Time
 	conditions []condition // cheapest first
 }
@@ -63,7 +65,7 @@ func (f *Filter) keep(wanted func(subject) bool) *Filter {
 // Compile checks spec and prepares it for matching. now is the meaning of the
 // time "now". The error is an *Error.
 func Compile(spec Spec, now time.Time) (*Filter, error) {
-	f := new(Filter)
+	f := &Filter{spec: spec, now: now}
 	if err := f.addWindow(&spec, now); err != nil {
 		return nil, err
 	}
@@ -78,6 +80,14 @@ func Compile(spec Spec, now time.Time) (*Filter, error) {
 		f.conditions = append(f.conditions, conditions...)
 	}
 	return f, nil
+}
+
+// Source returns what Compile was given, so that another process can make the same f.
+func (f *Filter) Source() (spec Spec, now time.Time) {
+	if f == nil {
+		return spec, now
+	}
+	return f.spec, f.now
 }
 
 func (f *Filter) add(c condition) { f.conditions = append(f.conditions, c) }

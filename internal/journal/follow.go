@@ -3,8 +3,10 @@ package journal
 import (
 	"context"
 	"errors"
+	"math"
 	"sort"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -27,8 +29,10 @@ func (j *Journal) Follow(ctx context.Context, name string, after int64, deliver 
 	if err := bounds.Check(after); err != nil {
 		return err
 	}
-	t := j.join(name, bounds.Head)
-	defer j.leave(name, t)
+	position := new(atomic.Int64)
+	position.Store(after)
+	t := j.join(name, bounds.Head, position)
+	defer j.leave(name, t, position)
 	for ctx.Err() == nil {
 		batch, grown := t.next(after)
 		if grown != nil {
@@ -52,13 +56,28 @@ func (j *Journal) Follow(ctx context.Context, name string, after int64, deliver 
 			return err
 		}
 		after = batch.Last()
+		position.Store(after)
 	}
 	return context.Cause(ctx)
 }
 
+// Followers returns how many follow a queue, and the position of the slowest,
+// which is beyond any event if there is none.
+func (j *Journal) Followers(name string) (n int, slowest int64) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	slowest = math.MaxInt64
+	if t := j.tails[name]; t != nil {
+		for position := range t.followers {
+			n, slowest = n+1, min(slowest, position.Load())
+		}
+	}
+	return n, slowest
+}
+
 // A tail reads a queue's new events once, for all its followers.
 type tail struct {
-	followers int // guarded by Journal.mu
+	followers map[*atomic.Int64]bool // by their positions; guarded by Journal.mu
 	stop      context.CancelFunc
 	stopped   chan struct{}
 
@@ -69,24 +88,24 @@ type tail struct {
 	grown   chan struct{} // closed and replaced when head moves
 }
 
-func (j *Journal) join(name string, head int64) *tail {
+func (j *Journal) join(name string, head int64, position *atomic.Int64) *tail {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	t := j.tails[name]
 	if t == nil {
 		ctx, stop := context.WithCancel(context.Background())
-		t = &tail{stop: stop, stopped: make(chan struct{}), head: head, grown: make(chan struct{})}
+		t = &tail{followers: map[*atomic.Int64]bool{}, stop: stop, stopped: make(chan struct{}), head: head, grown: make(chan struct{})}
 		j.tails[name] = t
 		go j.extend(ctx, name, t)
 	}
-	t.followers++
+	t.followers[position] = true
 	return t
 }
 
-func (j *Journal) leave(name string, t *tail) {
+func (j *Journal) leave(name string, t *tail, position *atomic.Int64) {
 	j.mu.Lock()
-	t.followers--
-	last := t.followers == 0
+	delete(t.followers, position)
+	last := len(t.followers) == 0
 	if last {
 		delete(j.tails, name)
 	}

@@ -38,7 +38,8 @@ type Options struct {
 	Dir     string // the cache makes a directory of its own in it
 	MaxSize int64  // in bytes; 0 for no cache
 	Fetcher *fetch.Fetcher
-	Log     *slog.Logger // may be nil
+	Policy  *fetch.Policy // what may be read; nil allows anything
+	Log     *slog.Logger  // may be nil
 }
 
 // Cache is safe for concurrent use, and processes may share its directory. They
@@ -47,6 +48,7 @@ type Cache struct {
 	dir     string
 	maxSize int64
 	fetcher *fetch.Fetcher
+	policy  *fetch.Policy
 	log     *slog.Logger
 	warning sync.Once
 
@@ -57,7 +59,7 @@ type Cache struct {
 // New returns a Cache. It touches the disk only when used.
 func New(opts Options) *Cache {
 	return &Cache{
-		dir: filepath.Join(opts.Dir, subdirectory), maxSize: opts.MaxSize, fetcher: opts.Fetcher,
+		dir: filepath.Join(opts.Dir, subdirectory), maxSize: opts.MaxSize, fetcher: opts.Fetcher, policy: opts.Policy,
 		log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
 	}
 }

@@ -31,17 +31,22 @@ type original struct {
 	stamp
 }
 
-// identify returns nil for what cannot be cached, such as a pipe.
-func identify(f archive.File) *original {
+// identify returns nil for what cannot be cached, such as a pipe or a file that
+// the policy forbids.
+func (c *Cache) identify(f archive.File) *original {
 	if fetch.IsURL(f.Location) {
 		end := f.End
 		if !end.After(f.Start) {
 			end = f.Start.Add(time.Hour) // a dump takes a while to write
 		}
-		return &original{key: keyOf(f.Location), stamp: stamp{Listed: f.Size, Settled: time.Since(end) > settlesAfter}}
+		name := f.Location
+		if c.policy != nil {
+			name += c.policy.Hosts() // what was fetched under other rules stays unseen
+		}
+		return &original{key: keyOf(name), stamp: stamp{Listed: f.Size, Settled: time.Since(end) > settlesAfter}}
 	}
 	path, err := filepath.Abs(f.Location)
-	if err != nil {
+	if err != nil || c.policy != nil && c.policy.CheckPath(f.Location) != nil {
 		return nil
 	}
 	info, err := os.Stat(path)

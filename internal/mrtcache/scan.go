@@ -46,7 +46,7 @@ func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.
 		})
 	}
 	if c.maxSize > 0 {
-		j.original = identify(r.File)
+		j.original = c.identify(r.File)
 	}
 	if j.original == nil {
 		return j.readOriginal(ctx)
@@ -78,7 +78,7 @@ type job struct {
 }
 
 func (j *job) readOriginal(ctx context.Context) (Result, error) {
-	source, err := j.fetcher.Open(ctx, j.file.Location, nil)
+	source, err := j.fetcher.Open(ctx, j.file.Location, j.policy)
 	if err != nil {
 		return Result{}, err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"time"
 )
 
 // Server runs a registry's methods for any number of sessions, over whatever
@@ -12,6 +13,8 @@ type Server struct {
 	// Explain, if set, words the errors of lower layers that a client should
 	// see, and returns nil for the rest.
 	Explain func(error) *Error
+	// Observe, if set, hears of each request as it is answered.
+	Observe func(Answer)
 
 	registry *Registry
 	limits   Limits
@@ -21,6 +24,14 @@ type Server struct {
 	mu       sync.Mutex
 	sessions map[*Session]struct{}
 	stopping bool
+}
+
+// Answer is how a request ended.
+type Answer struct {
+	Method string // "unknown" if there is no such method
+	ID     string
+	Code   string // an error's, or "OK"
+	Took   time.Duration
 }
 
 // NewServer returns a server with no sessions.
@@ -50,6 +61,29 @@ func (s *Server) Open(caller Caller, send Sender) (*Session, error) {
 	session := newSession(s, caller, account, send)
 	s.sessions[session] = struct{}{}
 	return session, nil
+}
+
+// Load returns how many sessions are open and how many operations they run.
+func (s *Server) Load() (sessions, operations int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for session := range s.sessions {
+		session.mu.Lock()
+		operations += len(session.ops)
+		session.mu.Unlock()
+	}
+	return len(s.sessions), operations
+}
+
+func (s *Server) observe(c *call, method string, failure *Error) {
+	if s.Observe == nil {
+		return
+	}
+	answer := Answer{Method: method, ID: clip(c.ID), Code: "OK", Took: time.Since(c.began)}
+	if failure != nil {
+		answer.Code = string(failure.Code)
+	}
+	s.Observe(answer)
 }
 
 // moveAccount counts a session against another account.

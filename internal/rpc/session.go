@@ -52,6 +52,7 @@ type call struct {
 	op     *operation // nil unless the method streams
 	ownsID bool
 	weight int64
+	began  time.Time
 }
 
 func newSession(server *Server, caller Caller, account *account, send Sender) *Session {
@@ -111,7 +112,8 @@ func (s *Session) count(c *call) {
 		c.Reply = s.send
 	}
 	s.calls++
-	s.lastUsed = time.Now()
+	c.began = time.Now()
+	s.lastUsed = c.began
 }
 
 // admit decides whether c may run. It is done in order of arrival, so that
@@ -211,10 +213,21 @@ func (s *Session) finish(c *call, result any, err error) {
 	if err == nil {
 		err = c.Reply(s.ctx, m) // fails if the result cannot be encoded
 	}
-	if err != nil && s.ctx.Err() == nil {
-		m.Type, m.Data = TypeError, s.forClient(c, err)
+	var failure *Error
+	switch {
+	case err == nil:
+	case s.ctx.Err() != nil:
+		failure = errClosed
+	default:
+		failure = s.forClient(c, err)
+		m.Type, m.Data = TypeError, failure
 		_ = c.Reply(s.ctx, m) // fails only if the client has gone
 	}
+	method := "unknown"
+	if c.method != nil {
+		method = c.method.Name
+	}
+	s.server.observe(c, method, failure)
 
 	s.pending.Release(c.weight)
 	s.uncount()

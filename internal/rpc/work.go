@@ -6,6 +6,7 @@ import "context"
 // under the rules of a request: it needs the role, counts against the limits,
 // and is cancelled at shutdown and with the token. The error is fit for the
 // client. Unlike Handle, it may be called from any goroutine, and it waits.
+// what names the work in errors and metrics, so no part of it is the client's.
 func (s *Session) Do(what string, role Role, work func(context.Context) error) error {
 	c := &call{Request: Request{Method: what}}
 	c.op = newOperation(s, c)
@@ -35,8 +36,11 @@ func (s *Session) Do(what string, role Role, work func(context.Context) error) e
 	if cause := c.op.end(); err != nil && cause != nil {
 		err = cause
 	}
-	if err != nil {
-		return s.forClient(c, err)
+	if err == nil {
+		s.server.observe(c, what, nil)
+		return nil
 	}
-	return nil
+	failure := s.forClient(c, err)
+	s.server.observe(c, what, failure)
+	return failure
 }

@@ -30,6 +30,12 @@ const (
 // files alone, never on which of them arrived first.
 func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block) error) error {
 	q.OrderBy = cmp.Or(q.OrderBy, "timestamp")
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reader, err := s.Readers.Ask(ctx, Question{Query: q})
+	if err != nil {
+		return err
+	}
 	sorted := make([]chan *rows.Sorter, len(s.Files))
 	for i := range sorted {
 		sorted[i] = make(chan *rows.Sorter, 1)
@@ -46,9 +52,8 @@ func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return s.each(ctx, turns, func(ctx context.Context, i int) error {
-			q := queryFor(s.Files[i], q)
-			sorter := q.NewSorter()
-			err := s.scanRows(ctx, s.Files[i], q, sorter.Add)
+			sorter := queryFor(s.Files[i], q).NewSorter()
+			err := s.read(ctx, reader, s.Files[i], func(found Found) error { return sorter.Add(found.Rows) })
 			if err == nil {
 				err = sorter.Finish(keepInMemory)
 			}

@@ -26,7 +26,7 @@ type Observer interface {
 // Search is a list of files and the means to read them.
 type Search struct {
 	Files       []archive.File // in the order of an archive.Listing
-	Cache       *mrtcache.Cache
+	Readers     Readers
 	Concurrency int // files at once; 0 chooses
 	Observer    Observer
 }
@@ -34,46 +34,35 @@ type Search struct {
 // Unordered lends emit the rows as they are found. It may be called from
 // several goroutines at once.
 func (s Search) Unordered(ctx context.Context, q rows.Query, emit func(*rows.Block) error) error {
-	return s.each(ctx, nil, func(ctx context.Context, i int) error {
-		return s.scanRows(ctx, s.Files[i], queryFor(s.Files[i], q), emit)
-	})
+	return s.all(ctx, Question{Query: q}, func(found Found) error { return emit(found.Rows) })
 }
 
 // Count adds the matching elements to t.
 func (s Search) Count(ctx context.Context, f *filter.Filter, t *tally.Tally) error {
-	return s.each(ctx, nil, func(ctx context.Context, i int) error {
-		f := filterFor(s.Files[i], f)
-		return scan(ctx, s, s.Files[i], f,
-			func() mrt.Worker[*tally.Part] { return t.NewWorker(f) },
-			func(part *tally.Part) error { t.Add(part); return nil })
-	})
+	return s.all(ctx, Question{rows.Query{Filter: f}, &t.Options}, func(found Found) error { t.Add(found.Counts); return nil })
 }
 
-// Each gives emit what workers make of every file, from several goroutines at once.
-func Each[T any](ctx context.Context, s Search, newWorker func(archive.File) mrt.Worker[T], emit func(T) error) error {
-	return s.each(ctx, nil, func(ctx context.Context, i int) error {
-		return scan(ctx, s, s.Files[i], nil, func() mrt.Worker[T] { return newWorker(s.Files[i]) }, emit)
-	})
-}
-
-// filterFor lifts the window from a table dump. Writing one takes minutes, and
-// whoever asks for it by the time that it began wants all of it.
-func filterFor(file archive.File, f *filter.Filter) *filter.Filter {
-	if file.Kind == archive.RIB {
-		return f.WithoutWindow()
+func (s Search) all(ctx context.Context, q Question, emit func(Found) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reader, err := s.Readers.Ask(ctx, q)
+	if err != nil {
+		return err
 	}
-	return f
+	return s.each(ctx, nil, func(ctx context.Context, i int) error { return s.read(ctx, reader, s.Files[i], emit) })
 }
 
-func queryFor(file archive.File, q rows.Query) rows.Query {
-	q.Filter, q.Layout.Collector = filterFor(file, q.Filter), file.Collector
-	return q
+// Each gives emit what workers make of every file, from several goroutines at
+// once. Code cannot be sent elsewhere, so it reads through cache and not s.Readers.
+func Each[T any](ctx context.Context, s Search, cache *mrtcache.Cache, newWorker func(archive.File) mrt.Worker[T], emit func(T) error) error {
+	s.Readers = Local{cache}
+	reader := func(ctx context.Context, job Job, _ func(Found) error) (Read, error) {
+		return ReadFile(ctx, cache, job.request(nil), func() mrt.Worker[T] { return newWorker(job.File) }, emit)
+	}
+	return s.each(ctx, nil, func(ctx context.Context, i int) error { return s.read(ctx, reader, s.Files[i], nil) })
 }
 
-func (s Search) concurrency() int {
-	// More than the cores, so that some files download while others decode.
-	return cmp.Or(s.Concurrency, min(max(4, runtime.GOMAXPROCS(0)+2), 32))
-}
+func (s Search) concurrency() int { return cmp.Or(s.Concurrency, s.Readers.Width()) }
 
 // each starts read on every file, in order, until one fails. If turns is not
 // nil, each start first puts a token in it.
@@ -95,39 +84,15 @@ func (s Search) each(ctx context.Context, turns chan<- struct{}, read func(ctx c
 	return cmp.Or(group.Wait(), ctx.Err())
 }
 
-func (s Search) scanRows(ctx context.Context, file archive.File, q rows.Query, emit func(*rows.Block) error) error {
-	return scan(ctx, s, file, q.Filter, q.NewWorker, func(b rows.Batch) error { return b.Use(emit) })
-}
-
-// scan reads one file. It fails only if ctx ends or emit fails.
-func scan[T any](ctx context.Context, s Search, file archive.File, f *filter.Filter, newWorker func() mrt.Worker[T], emit func(T) error) error {
-	request := mrtcache.Request{File: file, Filter: f, Progress: func(fraction float64) { s.Observer.Reading(file, fraction) }}
-	if min(len(s.Files), s.concurrency()) >= runtime.GOMAXPROCS(0) {
-		request.Workers = 1 // the files alone keep every core busy
-	}
-	read, err := ReadFile(ctx, s.Cache, request, newWorker, emit)
+// read reads one file, and tells the Observer how it went.
+func (s Search) read(ctx context.Context, reader Reader, file archive.File, emit func(Found) error) error {
+	read, err := reader(ctx, Job{
+		File:     file,
+		Crowded:  min(len(s.Files), s.concurrency()) >= runtime.GOMAXPROCS(0),
+		Progress: func(fraction float64) { s.Observer.Reading(file, fraction) },
+	}, emit)
 	if err == nil {
 		s.Observer.Done(file, read.Result, read.Failure)
 	}
 	return err
-}
-
-// Read is how reading one file ended.
-type Read struct {
-	mrtcache.Result
-	Failure error
-}
-
-// Whole reports whether nothing of the file was lost.
-func (r Read) Whole() bool { return r.Failure == nil && r.Complete() }
-
-// ReadFile tells a fault of the file, which is a loss and is in Read, from a
-// reason to stop reading any: the error is ctx's or emit's.
-func ReadFile[T any](ctx context.Context, cache *mrtcache.Cache, request mrtcache.Request, newWorker func() mrt.Worker[T], emit func(T) error) (Read, error) {
-	var stopped error
-	result, failure := mrtcache.Scan(ctx, cache, request, newWorker, func(batch T, _ mrt.Stats) error {
-		stopped = emit(batch)
-		return stopped
-	})
-	return Read{result, failure}, cmp.Or(stopped, ctx.Err())
 }

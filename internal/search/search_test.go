@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math/rand/v2"
 	"net/netip"
 	"os"
@@ -54,7 +53,7 @@ type row struct {
 // of order and stray outside their files' times. It returns every row, file by file.
 func anyArchive(t *testing.T, random *rand.Rand) (s search.Search, all []row) {
 	dir := t.TempDir()
-	s.Cache = mrtcache.New(mrtcache.Options{Fetcher: fetch.New(fetch.Options{}), Log: slog.New(slog.DiscardHandler)})
+	s.Readers = search.Local{Cache: mrtcache.New(mrtcache.Options{Fetcher: fetch.New(fetch.Options{})})}
 	s.Observer, s.Concurrency = new(observer), 1+random.IntN(4)
 	for start := int64(1_700_000_000); len(s.Files) < 20; start += 300 * random.Int64N(2) {
 		file := archive.File{Location: filepath.Join(dir, fmt.Sprint(len(s.Files))), Collector: fmt.Sprint("c", random.IntN(3)), Start: time.Unix(start, 0)}

@@ -56,7 +56,8 @@ type Summary struct {
 
 // Tally adds up Parts. It is safe for concurrent use.
 type Tally struct {
-	steps steps
+	Options Options
+	steps   steps
 
 	mu       sync.Mutex
 	total    int64
@@ -74,6 +75,7 @@ func New(opts Options) (*Tally, error) {
 		return nil, err
 	}
 	return &Tally{
+		Options:  opts,
 		steps:    steps,
 		timeline: steps.buckets(),
 		origins:  newRanking(MaxOrigins, cmp.Compare[uint32]),
@@ -87,18 +89,18 @@ func New(opts Options) (*Tally, error) {
 func (t *Tally) Add(p *Part) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, c := range p.timeline {
+	for _, c := range p.counts.Timeline {
 		t.total += c.Count
-		if bucket := &t.timeline[c.Key.step]; c.Key.withdrawn {
+		if bucket := &t.timeline[c.Key.Step]; c.Key.Withdrawn {
 			bucket.Withdrawals += c.Count
 		} else {
 			bucket.Announcements += c.Count
 		}
 	}
-	t.origins.add(p.origins)
-	t.prefixes.add(p.prefixes)
-	t.peers.add(p.peers)
-	t.links.add(p.links)
+	t.origins.add(p.counts.Origins)
+	t.prefixes.add(p.counts.Prefixes)
+	t.peers.add(p.counts.Peers)
+	t.links.add(p.counts.Links)
 }
 
 // Total returns how many elements have been added.

@@ -162,7 +162,7 @@ func TestFullRankingsFitInMemory(t *testing.T) {
 	if stats.HeapAlloc > 110<<20 || tally.Summary(1).Approximate {
 		t.Errorf("%d MiB are in use; approximate is %t", stats.HeapAlloc>>20, tally.Summary(1).Approximate)
 	}
-	tally.Add(&Part{origins: []Count[uint32]{{MaxOrigins, 1}}})
+	tally.Add(&Part{counts{Origins: []Count[uint32]{{MaxOrigins, 1}}}})
 	if !tally.Summary(1).Approximate {
 		t.Error("one origin too many is not flagged")
 	}

@@ -9,17 +9,20 @@ import (
 )
 
 // Part is the counts of one batch of elements.
-type Part struct {
-	timeline []Count[moment]
-	origins  []Count[uint32]
-	prefixes []Count[prefixKey]
-	peers    []Count[bgp.Peer]
-	links    []Count[Link]
+type Part struct{ counts counts }
+
+// counts has exported fields for gob.
+type counts struct {
+	Timeline []Count[moment]
+	Origins  []Count[uint32]
+	Prefixes []Count[prefixKey]
+	Peers    []Count[bgp.Peer]
+	Links    []Count[Link]
 }
 
 type moment struct {
-	step      int32
-	withdrawn bool
+	Step      int32
+	Withdrawn bool
 }
 
 // NewWorker returns a worker that counts the elements that match f.
@@ -86,7 +89,7 @@ func (w *worker) countRun() {
 
 func (w *worker) Flush() *Part {
 	w.countRun()
-	return &Part{w.timeline.drain(), w.origins.drain(), w.prefixes.drain(), w.peers.drain(), w.links.drain()}
+	return &Part{counts{w.timeline.drain(), w.origins.drain(), w.prefixes.drain(), w.peers.drain(), w.links.drain()}}
 }
 
 // originsOf fills buf with the origins of path, each once.

@@ -12,6 +12,7 @@ import (
 	"monocle/internal/archive"
 	"monocle/internal/bgp"
 	"monocle/internal/mrt"
+	"monocle/internal/mrtcache"
 	"monocle/internal/rpki"
 	"monocle/internal/search"
 )
@@ -28,6 +29,7 @@ type Replay struct {
 	VRPs       *rpki.Index // nil if there are none
 	Start, End time.Time
 	Search     search.Search
+	Cache      *mrtcache.Cache
 }
 
 // Replayed is what a Replay found.
@@ -86,7 +88,7 @@ func track(rules *rules, vrps *rpki.Index, all []observation) (result Replayed) 
 // read passes on the offending routes or, given suspects, all news of those.
 func (r Replay) read(ctx context.Context, rules *rules, suspects map[netip.Prefix]bool, take func([]observation) error) error {
 	var mu sync.Mutex
-	return search.Each(ctx, r.Search, func(f archive.File) mrt.Worker[[]observation] {
+	return search.Each(ctx, r.Search, r.Cache, func(f archive.File) mrt.Worker[[]observation] {
 		return &sifter{replay: &r, rules: rules, suspects: suspects, file: &f}
 	}, func(found []observation) error {
 		mu.Lock()

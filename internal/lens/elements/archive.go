@@ -19,6 +19,7 @@ import (
 	"monocle/internal/lens/files"
 	"monocle/internal/mrtcache"
 	"monocle/internal/rpc"
+	"monocle/internal/search"
 )
 
 // A result names at most this many failures, so that it stays one message.
@@ -28,9 +29,11 @@ const maxFailures = 1000
 type Archive struct {
 	Finder      *archive.Finder
 	Cache       *mrtcache.Cache
-	Concurrency int    // files at once; 0 chooses
-	TempDir     string // for rows that wait to be sorted
+	Readers     search.Readers // of a search's files; other operations read through Cache
+	Concurrency int            // files at once; 0 chooses
+	TempDir     string         // for rows that wait to be sorted
 	MaxWindow   time.Duration
+	CountFile   func(mrtcache.Result, error) // hears how each file went
 }
 
 // CheckWindow refuses a window that is open or too long. Its params are named
@@ -53,8 +56,8 @@ func (a Archive) CheckWindow(in string, start, end time.Time) error {
 // account of each file. It is a search.Observer, and safe for concurrent use.
 type Reading struct {
 	*Delivery
-	finder *archive.Finder
-	report func(*api.ArchiveProgress) error
+	archive Archive
+	report  func(*api.ArchiveProgress) error
 
 	mu       sync.Mutex
 	outcome  api.ArchiveOutcome
@@ -69,7 +72,7 @@ type Reading struct {
 
 // Begin starts an operation whose rows go to out. The caller must Stop it.
 func (a Archive) Begin(out Output, maxResults int64, report func(*api.ArchiveProgress) error) *Reading {
-	r := &Reading{finder: a.Finder, report: report, partial: map[archive.File]float64{}}
+	r := &Reading{archive: a, report: report, partial: map[archive.File]float64{}}
 	r.Delivery = Deliver(out, maxResults, func(d *Delivery) {
 		_ = report(r.progress(d)) // it fails only when the operation is over
 	})
@@ -84,7 +87,7 @@ func (r *Reading) Find(ctx context.Context, from api.Collectors, q archive.Query
 	for _, list := range from.Collector {
 		q.Collectors = append(q.Collectors, strings.Split(list, ",")...)
 	}
-	listing, err := r.finder.Find(ctx, q)
+	listing, err := r.archive.Finder.Find(ctx, q)
 	if e, ok := errors.AsType[*archive.Error](err); ok {
 		return nil, rpc.BadParam(e.Field, e.Value, e.Expected)
 	}
@@ -142,6 +145,7 @@ func (r *Reading) Reading(f archive.File, fraction float64) {
 
 // Done records how reading a file ended.
 func (r *Reading) Done(f archive.File, result mrtcache.Result, err error) {
+	r.archive.CountFile(result, err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	delete(r.partial, f)

@@ -87,7 +87,7 @@ func (op *operation) run(ctx context.Context, read func(context.Context, search.
 	if op.DryRun {
 		result.Files = listing.Map(found, elements.FileOf)
 	} else {
-		err := read(ctx, search.Search{Files: found, Cache: op.archive.Cache, Concurrency: op.archive.Concurrency, Observer: op.reading})
+		err := read(ctx, search.Search{Files: found, Readers: op.archive.Readers, Concurrency: op.archive.Concurrency, Observer: op.reading})
 		if err != nil && !errors.Is(err, elements.ErrEnough) {
 			return nil, files.Failure("", err)
 		}

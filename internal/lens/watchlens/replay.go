@@ -43,7 +43,8 @@ func (l Lens) Replay(ctx context.Context, p *api.WatchReplayParams, sink rpc.Sin
 		reading.Warnf("no files cover %s to %s, so nothing was replayed", datasets.Timestamp(replay.Start), datasets.Timestamp(replay.End))
 	}
 	reading.Expect(files)
-	replay.VRPs, replay.Search = vrps, search.Search{Files: files, Cache: l.Archive.Cache, Concurrency: l.Archive.Concurrency, Observer: reading}
+	replay.VRPs, replay.Cache = vrps, l.Archive.Cache
+	replay.Search = search.Search{Files: files, Concurrency: l.Archive.Concurrency, Observer: reading}
 	found, err := replay.Run(ctx, rereading{reading})
 	if err != nil {
 		return nil, explain(err, p.ID)

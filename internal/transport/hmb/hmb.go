@@ -92,7 +92,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "use "+m.verb, http.StatusMethodNotAllowed)
 	default:
 		x.identify()
-		if err := httpapi.Do(h.Server, x.caller, r, "/"+path[1], m.role, func(ctx context.Context) error { return m.serve(x, ctx) }); err != nil {
+		if err := httpapi.Do(h.Server, x.caller, r, "/hmb/"+path[1], m.role, func(ctx context.Context) error { return m.serve(x, ctx) }); err != nil {
 			x.fail(err)
 		}
 	}

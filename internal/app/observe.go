@@ -1,0 +1,67 @@
+package app
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+
+	"monocle/internal/auth"
+	"monocle/internal/metrics"
+	"monocle/internal/mrtcache"
+	"monocle/internal/rpc"
+	"monocle/internal/transport/httpapi"
+)
+
+// observe has a server count and log what it does.
+func (a *App) observe() {
+	sources := metrics.Sources{Load: a.server.Load, Catalog: a.catalog, Topics: Topics}
+	if a.cluster != nil {
+		sources.Workers = a.cluster.Ready
+	}
+	a.metrics = metrics.New(sources)
+	verbose := a.log.Enabled(context.Background(), slog.LevelDebug)
+	a.server.Observe = func(answer rpc.Answer) {
+		a.metrics.Request(answer.Method, answer.Code, answer.Took)
+		if verbose {
+			a.log.Debug("answered", "method", answer.Method, "id", answer.ID, "code", answer.Code, "seconds", answer.Took.Seconds())
+		}
+	}
+}
+
+func (a *App) countFile(read mrtcache.Result, err error) {
+	if a.metrics != nil {
+		a.metrics.File(read, err)
+	}
+}
+
+func (a *App) serveMetrics(gate *auth.Gate) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		caller, err := gate.Admit(r)
+		if err == nil {
+			err = caller.Need(rpc.Read, "/metrics")
+		}
+		if err != nil {
+			httpapi.WriteError(w, err)
+			return
+		}
+		a.metrics.ServeHTTP(w, r)
+	}
+}
+
+// serveReady needs no token, so it names no path.
+func (a *App) serveReady(w http.ResponseWriter, r *http.Request) {
+	datasets, err := a.catalog.Status(r.Context())
+	if err != nil {
+		a.log.Warn("not ready", "error", err)
+		http.Error(w, "not ready: the database cannot be read", http.StatusServiceUnavailable)
+		return
+	}
+	for _, d := range datasets {
+		if !d.Loaded() && d.Scheduled {
+			http.Error(w, fmt.Sprintf("not ready: %s has yet to be loaded", d.Name), http.StatusServiceUnavailable)
+			return
+		}
+	}
+	fmt.Fprintln(w, "ready")
+}

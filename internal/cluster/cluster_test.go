@@ -1,0 +1,297 @@
+package cluster_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"monocle/internal/archive"
+	"monocle/internal/bgp"
+	"monocle/internal/cluster"
+	"monocle/internal/cluster/clustertest"
+	"monocle/internal/fetch"
+	"monocle/internal/mrt"
+	"monocle/internal/mrtcache"
+	"monocle/internal/rows"
+	"monocle/internal/search"
+)
+
+const patience = time.Second
+
+func join(t *testing.T, url string) *cluster.Cluster {
+	c := cluster.New(cluster.Options{URL: url, Patience: patience, TempDir: t.TempDir(), Log: slog.New(slog.DiscardHandler)})
+	t.Cleanup(func() { _ = c.Close() })
+	return c
+}
+
+func local() search.Local {
+	return search.Local{Cache: mrtcache.New(mrtcache.Options{Fetcher: fetch.New(fetch.Options{})})}
+}
+
+// work starts a worker that reads one file at a time. crash cuts it off from NATS
+// without a word.
+func work(t *testing.T, url string) (crash func()) {
+	c, ready, done := join(t, url), make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = c.Work(t.Context(), local(), 1, func() { close(ready) })
+	}()
+	t.Cleanup(func() { <-done })
+	select {
+	case <-ready:
+	case <-done:
+		t.Fatal("the worker did not start")
+	}
+	return func() { _ = c.Close() }
+}
+
+// withdrawals returns MRT records whose rows do not compress to nothing.
+func withdrawals(n int) (data []byte) {
+	for i := range uint32(n) {
+		x := i * 2654435761
+		data, _ = mrt.AppendUpdate(data, &bgp.Element{
+			Time: 1e15 + int64(x%300)*1e6, Type: bgp.Withdraw, Peer: bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: x},
+			Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(x >> 24), byte(x >> 16), byte(x >> 8), 0}), 24),
+		})
+	}
+	return data
+}
+
+// A source serves one file. Its first reader gets most of it and then waits.
+type source struct {
+	file    archive.File
+	stalled chan struct{} // closed once that reader has had its part
+	left    chan struct{} // closed when it hangs up
+}
+
+func newSource(t *testing.T, data []byte) *source {
+	s := &source{stalled: make(chan struct{}), left: make(chan struct{})}
+	var requests atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if requests.Add(1) > 1 {
+			_, _ = w.Write(data)
+			return
+		}
+		_, _ = w.Write(data[:len(data)*9/10])
+		_ = http.NewResponseController(w).Flush()
+		close(s.stalled)
+		<-r.Context().Done()
+		close(s.left)
+	}))
+	t.Cleanup(server.Close)
+	s.file = archive.File{Location: server.URL, Collector: "c"}
+	return s
+}
+
+func onDisk(t *testing.T, data []byte) archive.File {
+	path := filepath.Join(t.TempDir(), "updates")
+	if err := os.WriteFile(path, data, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return archive.File{Location: path, Collector: "c"}
+}
+
+type observer struct {
+	mu       sync.Mutex
+	failures []string
+	done     int
+}
+
+func (*observer) Reading(archive.File, float64) {}
+
+func (o *observer) Done(_ archive.File, _ mrtcache.Result, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.done++; err != nil {
+		o.failures = append(o.failures, err.Error())
+	}
+}
+
+type answer struct {
+	text string
+	*observer
+	err error
+}
+
+// ask starts a search whose rows go out as they are found.
+func ask(ctx context.Context, readers search.Readers, files ...archive.File) <-chan answer {
+	answers := make(chan answer, 1)
+	go func() {
+		var text strings.Builder
+		o := new(observer)
+		err := search.Search{Files: files, Readers: readers, Observer: o, Concurrency: 1}.Unordered(ctx, rows.Query{}, func(b *rows.Block) error {
+			_, err := text.Write(b.Data)
+			return err
+		})
+		answers <- answer{text.String(), o, err}
+	}()
+	return answers
+}
+
+func (a answer) mustEqual(t *testing.T, want answer) {
+	t.Helper()
+	if a.err != nil || a.text != want.text || a.text == "" || a.done != want.done || len(a.failures) > 0 {
+		t.Errorf("got %d bytes from %d files, want %d from %d; %v %v", len(a.text), a.done, len(want.text), want.done, a.err, a.failures)
+	}
+}
+
+func TestALostWorkersFileIsRedoneWithNothingLostOrRepeated(t *testing.T) {
+	t.Parallel()
+	url, data := clustertest.Start(t, 0).ClientURL(), withdrawals(60_000)
+	crash, source := work(t, url), newSource(t, data)
+
+	spy, err := nats.Connect(url)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer spy.Close()
+	sent, hasSent := context.WithCancel(t.Context())
+	defer hasSent()
+	_, _ = spy.Subscribe("_INBOX.>", func(m *nats.Msg) {
+		if m.Header.Get("Kind") == "matches" {
+			hasSent()
+		}
+	})
+	_ = spy.Flush()
+
+	answers := ask(t.Context(), join(t, url), source.file)
+	<-sent.Done()
+	spy.Close()
+	crash()
+	work(t, url)
+	(<-answers).mustEqual(t, <-ask(t.Context(), local(), onDisk(t, data)))
+}
+
+func TestASearchOutlastsARestartOfNATS(t *testing.T) {
+	t.Parallel()
+	server, data := clustertest.Start(t, 0), withdrawals(100)
+	url, port := server.ClientURL(), server.Addr().(*net.TCPAddr).Port
+	work(t, url)
+	source := newSource(t, data)
+	answers := ask(t.Context(), join(t, url), source.file, onDisk(t, data))
+	<-source.stalled
+	server.Shutdown()
+	<-source.left
+	clustertest.Start(t, port)
+	(<-answers).mustEqual(t, <-ask(t.Context(), local(), onDisk(t, data), onDisk(t, data)))
+}
+
+func TestACancelStopsTheWorkerAndEmptiesTheQueue(t *testing.T) {
+	t.Parallel()
+	url := clustertest.Start(t, 0).ClientURL()
+	work(t, url)
+	source, queued := newSource(t, withdrawals(100)), onDisk(t, withdrawals(100))
+	ctx, cancel := context.WithCancel(t.Context())
+	first := ask(ctx, join(t, url), source.file)
+	<-source.stalled
+	second := ask(ctx, join(t, url), queued)
+	awaitQueue(t, url, 2)
+	cancel()
+	if a, b := <-first, <-second; a.err == nil || b.err == nil {
+		t.Errorf("they ended in %v and %v", a.err, b.err)
+	}
+	<-source.left
+	awaitQueue(t, url, 0)
+}
+
+func awaitQueue(t *testing.T, url string, want uint64) {
+	t.Helper()
+	conn, err := nats.Connect(url)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	js, _ := jetstream.New(conn)
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+		stream, err := js.Stream(t.Context(), "MONOCLE")
+		if err != nil || time.Now().After(deadline) {
+			t.Fatalf("the queue never held %d tasks: %v", want, err)
+		}
+		if stream.CachedInfo().State.Msgs == want {
+			return
+		}
+	}
+}
+
+func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {
+	t.Parallel()
+	url, data := clustertest.Start(t, 0).ClientURL(), withdrawals(30_000)
+	work(t, url)
+	var fetched atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fetched.Add(1); _, _ = w.Write(data) }))
+	defer server.Close()
+	files := make([]archive.File, 20)
+	for i := range files {
+		files[i].Location = fmt.Sprint(server.URL, "/", i)
+	}
+
+	c, stalled, release, ended := join(t, url), make(chan struct{}, 2), make(chan struct{}), make(chan error)
+	go func() {
+		ended <- search.Search{Files: files, Readers: c, Observer: new(observer), Concurrency: 2}.Unordered(t.Context(), rows.Query{}, func(*rows.Block) error {
+			select {
+			case stalled <- struct{}{}:
+			default:
+			}
+			<-release
+			return io.ErrClosedPipe
+		})
+	}()
+	<-stalled
+	<-stalled
+	file := onDisk(t, data)
+	(<-ask(t.Context(), c, file)).mustEqual(t, <-ask(t.Context(), local(), file))
+	if n := fetched.Load(); n != 2 {
+		t.Errorf("%d files were read for a search that takes two at once", n)
+	}
+	close(release)
+	<-ended
+}
+
+func TestWhatIsMissingIsNamed(t *testing.T) {
+	t.Parallel()
+	plain, err := clustertest.Run("", 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer plain.Shutdown()
+	gone := clustertest.Start(t, 0)
+	goneURL := strings.Replace(gone.ClientURL(), "//", "//user:secret@", 1)
+	gone.Shutdown()
+	for url, want := range map[string]string{
+		clustertest.Start(t, 0).ClientURL(): "there are no workers; start one with: monocle worker --nats nats://127.0.0.1:",
+		plain.ClientURL():                   "has no JetStream",
+		goneURL:                             "cannot reach NATS at nats://127.0.0.1:",
+		"nats://user:secret@127.0.0.1:x":    "malformed",
+	} {
+		if err := (<-ask(t.Context(), join(t, url), archive.File{})).err; err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
+			t.Errorf("%s: %v", url, err)
+		}
+	}
+}
+
+func TestASearchEndsWhenItsLastWorkerHasGone(t *testing.T) {
+	t.Parallel()
+	url := clustertest.Start(t, 0).ClientURL()
+	crash, source := work(t, url), newSource(t, withdrawals(100))
+	answers := ask(t.Context(), join(t, url), source.file)
+	<-source.stalled
+	crash()
+	if a := <-answers; a.err == nil || !strings.Contains(a.err.Error(), "no workers") || a.text != "" {
+		t.Errorf("got %d bytes and %v", len(a.text), a.err)
+	}
+}

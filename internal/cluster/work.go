@@ -1,0 +1,111 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"monocle/internal/search"
+)
+
+// Work reads files for other processes' searches until ctx ends, at most
+// concurrency at once; 0 chooses. It calls ready when it begins to take them.
+func (c *Cluster) Work(ctx context.Context, local search.Local, concurrency int, ready func()) error {
+	l, err := c.connect()
+	if err != nil {
+		return err
+	}
+	w := &worker{Cluster: c, link: l, slots: make(chan struct{}, cmp.Or(concurrency, local.Width()))}
+	w.questions = questions{local: local, keepFor: c.opts.Patience, known: map[string]*known{}}
+	queue, err := w.join(ctx)
+	if err != nil {
+		return err
+	}
+	present, err := l.conn.QueueSubscribe(rollCall, consumerName, func(m *nats.Msg) { _ = m.Respond(nil) })
+	if err != nil {
+		return err
+	}
+	if err := l.conn.Flush(); err != nil {
+		return err
+	}
+	ready()
+
+	var running sync.WaitGroup
+	for ctx.Err() == nil && !l.conn.IsClosed() {
+		w.questions.forgetIdle()
+		msg, err := w.next(ctx, queue)
+		switch {
+		case err == nil:
+			running.Go(func() { w.handle(ctx, msg); <-w.slots })
+		case ctx.Err() == nil:
+			queue = w.rejoin(ctx, queue, err)
+		}
+	}
+	_ = present.Unsubscribe()
+	running.Wait()
+	if ctx.Err() == nil {
+		return fmt.Errorf("NATS at %s closed the connection: %w", c, l.conn.LastError())
+	}
+	_ = l.conn.FlushTimeout(time.Second) // so that unfinished files are handed back now
+	return nil
+}
+
+type worker struct {
+	*Cluster
+	link      *link
+	slots     chan struct{}
+	questions questions
+}
+
+// join finds the consumer that all workers share, or makes it.
+func (w *worker) join(ctx context.Context) (jetstream.Consumer, error) {
+	stream, err := w.stream(ctx, w.link)
+	if err != nil {
+		return nil, err
+	}
+	return stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
+		Durable: consumerName, AckWait: w.opts.Patience, MaxAckPending: -1, MaxWaiting: 10_000,
+	})
+}
+
+// rejoin follows a wait that gave no task. The queue is in memory, so a restart
+// of NATS takes it away.
+func (w *worker) rejoin(ctx context.Context, old jetstream.Consumer, cause error) jetstream.Consumer {
+	if !errors.Is(cause, nats.ErrTimeout) && !errors.Is(cause, context.DeadlineExceeded) {
+		w.opts.Log.Debug("cannot take a file", "error", cause)
+		select {
+		case <-time.After(w.opts.Patience / 10):
+		case <-ctx.Done():
+		}
+	}
+	queue, err := w.join(ctx)
+	if err != nil {
+		return old
+	}
+	return queue
+}
+
+// next takes a slot and a task. It asks for one at a time, so that workers take turns.
+func (w *worker) next(ctx context.Context, queue jetstream.Consumer) (jetstream.Msg, error) {
+	select {
+	case w.slots <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	ctx, cancel := context.WithTimeout(ctx, w.opts.Patience)
+	defer cancel()
+	msg, err := queue.Next(jetstream.FetchContext(ctx))
+	if err != nil {
+		<-w.slots
+	}
+	return msg, err
+}
+
+func (w *worker) crowded() bool { return len(w.slots) > runtime.GOMAXPROCS(0) }

@@ -1,0 +1,72 @@
+package metrics
+
+import (
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+func describe(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc("monocle_"+name, help, labels, nil)
+}
+
+var (
+	connections = describe("connections", "Open WebSocket connections and HTTP calls.")
+	operations  = describe("operations", "Running streams, searches, subscriptions and refreshes.")
+	databaseUp  = describe("database_up", "1 if the database can be read.")
+	datasetRows = describe("dataset_rows", "Rows in a dataset.", "dataset")
+	datasetAge  = describe("dataset_age_seconds", "Time since a dataset was loaded or found unchanged.", "dataset")
+	datasetFail = describe("dataset_refresh_failed", "1 if the latest refresh of a dataset failed.", "dataset")
+	journalHead = describe("journal_head", "The sequence number of a topic's latest event.", "topic")
+	followers   = describe("journal_subscribers", "Subscribers that follow a topic.", "topic")
+	journalLag  = describe("journal_lag_events", "Events that a topic's slowest subscriber has yet to be sent.", "topic")
+	workersUp   = describe("workers_up", "1 if NATS can be reached and a worker answers.")
+)
+
+// state is the gauges, which are read at each scrape.
+type state Sources
+
+// Describe lists nothing, since which gauges exist depends on the data.
+func (state) Describe(chan<- *prometheus.Desc) {}
+
+func (s state) Collect(out chan<- prometheus.Metric) {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	gauge := func(d *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
+	}
+	open, running := s.Load()
+	gauge(connections, float64(open))
+	gauge(operations, float64(running))
+
+	datasets, err := s.Catalog.Status(ctx)
+	if gauge(databaseUp, oneIf(err == nil)); err != nil {
+		datasets = nil
+	}
+	for _, d := range datasets {
+		gauge(datasetRows, float64(d.Count), d.Name)
+		gauge(datasetFail, oneIf(d.LastError != ""), d.Name)
+		if d.Loaded() {
+			gauge(datasetAge, time.Since(d.RefreshedAt).Seconds(), d.Name)
+		}
+	}
+	for _, topic := range s.Topics {
+		if bounds, err := s.Catalog.Journal.Bounds(ctx, topic); err == nil {
+			n, slowest := s.Catalog.Journal.Followers(topic)
+			gauge(journalHead, float64(bounds.Head), topic)
+			gauge(followers, float64(n), topic)
+			gauge(journalLag, float64(max(0, bounds.Head-slowest)), topic)
+		}
+	}
+	if s.Workers != nil {
+		gauge(workersUp, oneIf(s.Workers(ctx) == nil))
+	}
+}
+
+func oneIf(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,19 @@
+package rows
+
+import (
+	"bytes"
+	"testing"
+)
+
+func FuzzDecode(f *testing.F) {
+	f.Add(appendRecord(appendRecord(nil, 1, []byte("key"), []byte("row\n")), -2, nil, []byte("\n")))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var b Block
+		if b.Decode(data, "c") != nil {
+			return
+		}
+		if again, _ := b.AppendBinary(nil); !bytes.Equal(again, data) || len(b.Collectors) != b.Len() {
+			t.Errorf("it came back as %q", again)
+		}
+	})
+}
