@@ -90,6 +90,11 @@ tasks:
     deps: [build, bgpkit-parser]
     cmd: go run ./tools/bench -monocle ./monocle{{exeExt}} {{.CLI_ARGS}}
 
+  soak:
+    desc: Have 2,000 clients use and abuse a server on loopback; flags go after --
+    deps: [build]
+    cmd: go run ./tools/soak -monocle ./monocle{{exeExt}} {{.CLI_ARGS}}
+
   golangci-lint:
     internal: true
     status:

@@ -41,8 +41,8 @@ func (e *Error) Unwrap() error { return e.Err }
 // DB is the database. Its file is made by the first write, so that asking a
 // question leaves nothing behind.
 type DB struct {
-	path        string
-	read, write *bun.DB
+	path              string
+	read, long, write *bun.DB
 
 	mu      sync.Mutex
 	current bool // the file has been seen to be ours, with the latest schema
@@ -61,6 +61,12 @@ func New(dir string) (*DB, error) {
 	if db.read, err = pool(path, 16, readOptions); err != nil {
 		return nil, err
 	}
+	// It is bounded too, since SQLite keeps a closed connection's descriptor
+	// for as long as another is open.
+	if db.long, err = pool(path, 16, readOptions); err != nil {
+		return nil, err
+	}
+	db.long.SetMaxIdleConns(0)
 	// SQLite's own wait for a lock cannot be cancelled, so it is short, and retried.
 	db.write, err = pool(path, 1, "_txlock=immediate&_pragma=busy_timeout(100)&_pragma=synchronous(full)&_pragma=journal_size_limit(8388608)")
 	return db, err
@@ -108,18 +114,13 @@ func (db *DB) View(ctx context.Context, read func(context.Context, bun.Tx) error
 	return db.explain(db.read.RunInTx(ctx, nil, read))
 }
 
-// LongView is View on a connection of its own, for a read that goes at a
-// client's pace and so must not use up those that others share.
+// LongView is View for a read that goes at a client's pace, and so must not
+// use up the connections that others share.
 func (db *DB) LongView(ctx context.Context, read func(context.Context, bun.Tx) error) error {
 	if err := db.prepare(ctx, false); err != nil {
 		return db.explain(err)
 	}
-	conn, err := pool(db.path, 1, readOptions)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	return db.explain(conn.RunInTx(ctx, nil, read))
+	return db.explain(db.long.RunInTx(ctx, nil, read))
 }
 
 // Update commits all that write does, or none of it. It waits for other writers.
@@ -227,5 +228,5 @@ func (db *DB) explain(err error) error {
 
 // Close closes every connection. The last one folds the log into the file.
 func (db *DB) Close() error {
-	return errors.Join(db.read.Close(), db.write.Close())
+	return errors.Join(db.read.Close(), db.long.Close(), db.write.Close())
 }

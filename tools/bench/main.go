@@ -29,6 +29,7 @@ var suites = map[string]func(context.Context, *bench) error{
 	"text":      textSuite,
 	"filter":    filterSuite,
 	"websocket": websocketSuite,
+	"workers":   workersSuite,
 }
 
 // A bench is what the suites share.

@@ -38,6 +38,11 @@ func (r *report) skip(input, measure, why string) {
 	fmt.Fprintf(r.w, "| %s | %s | | | | | not measured: %s |\n", input, measure, why)
 }
 
+// figure reports something that has no target.
+func (r *report) figure(input, measure, result string) {
+	fmt.Fprintf(r.w, "| %s | %s | | | %s | | |\n", input, measure, result)
+}
+
 // speed reports how many times as fast ours was.
 func (r *report) speed(input, measure string, ours, theirs sample, atLeast float64) {
 	ratio := theirs.wall.Seconds() / ours.wall.Seconds()

@@ -5,6 +5,8 @@ import (
 	"context"
 	"io"
 	"os"
+	"os/exec"
+	"path/filepath"
 
 	"monocle/internal/decompress"
 )
@@ -49,7 +51,16 @@ func filterSuite(ctx context.Context, b *bench) error {
 			peak = max(peak, s[i+1].peak)
 		}
 		b.report.memory(in.name, "memory, filtered", peak, memoryTarget)
-		return nil
+		if filepath.Ext(in.path) != ".bz2" {
+			return nil
+		}
+		const measure = "decompression alone beside `lbzip2 -dc`"
+		if _, missing := exec.LookPath("lbzip2"); missing != nil {
+			b.report.skip(in.name, measure, "it is not installed")
+		} else if s, err = b.compare(ctx, trials[0], command{"lbzip2", "-dc", in.path}.time); err == nil {
+			b.report.speed(in.name, measure, s[0], s[1], 1)
+		}
+		return err
 	})
 }
 

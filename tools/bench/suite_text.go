@@ -13,7 +13,7 @@ func textSuite(ctx context.Context, b *bench) error {
 		peer    command
 		atLeast float64
 	}{
-		{"bgpdump", command{"bgpdump", "-m"}, 8},
+		{"bgpdump", command{"bgpdump", "-m"}, 15},
 		{"psv", command{"bgpkit-parser"}, 3},
 	}
 	return b.eachInput(ctx, func(in input) error {

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"monocle/internal/bgp"
+	"monocle/internal/mrt"
+)
+
+// largeFile gives more rows than any socket's buffers hold.
+const largeFile = "large.mrt"
+
+// A server is a demo in a process of its own, so that all it holds is its own.
+type server struct {
+	addr     string
+	dir      string
+	cmd      *exec.Cmd
+	problems chan string // what it logged, once it has ended
+}
+
+func startServer(ctx context.Context, monocle string) (s *server, err error) {
+	s = &server{problems: make(chan string, 1)}
+	if s.dir, err = os.MkdirTemp("", "monocle-soak-"); err != nil {
+		return nil, err
+	}
+	if err := writeLargeFile(filepath.Join(s.dir, largeFile)); err != nil {
+		return nil, err
+	}
+	s.cmd = exec.CommandContext(ctx, monocle, "server", "--demo", "--address", "127.0.0.1", "--port", "0", "--mrt-dir", s.dir)
+	s.cmd.Env = []string{"HOME=" + s.dir, "TMPDIR=" + s.dir}
+	stderr, err := s.cmd.StderrPipe()
+	if err == nil {
+		err = s.cmd.Start()
+	}
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(s.dir))
+	}
+	log := bufio.NewReader(stderr)
+	first, _ := log.ReadString('\n')
+	go func() {
+		rest, _ := io.ReadAll(log)
+		s.problems <- strings.Join(regexp.MustCompile(`.*(level=ERROR|level=WARN|panic|DATA RACE).*`).FindAllString(string(rest), 8), "\n")
+	}()
+	if s.addr = regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(first); s.addr == "" {
+		return nil, errors.Join(fmt.Errorf("the server said %q", first), s.stop())
+	}
+	return s, nil
+}
+
+// stop fails unless the server ends in good order, having logged no trouble.
+func (s *server) stop() error {
+	defer os.RemoveAll(s.dir)
+	_ = s.cmd.Process.Signal(os.Interrupt)
+	if problems := <-s.problems; problems != "" {
+		return errors.Join(errors.New("the server logged:\n"+problems), s.cmd.Wait())
+	}
+	return s.cmd.Wait()
+}
+
+func writeLargeFile(path string) (err error) {
+	var data []byte
+	for i := 0; i < 200_000 && err == nil; i++ {
+		data, err = mrt.AppendUpdate(data, &bgp.Element{
+			Time: 1.7e15, Type: bgp.Withdraw, Peer: bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: 64496},
+			Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}), 32),
+		})
+	}
+	return errors.Join(err, os.WriteFile(path, data, 0o600))
+}
