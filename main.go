@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"monocle/internal/cli"
+	_ "monocle/internal/heapfloor"
 )
 
 func main() {

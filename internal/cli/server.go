@@ -2,18 +2,12 @@ package cli
 
 import (
 	"fmt"
-	"runtime"
 
 	"github.com/spf13/cobra"
 
 	"monocle/internal/app"
 	"monocle/internal/demo"
 )
-
-// The collector runs when the heap has doubled, which for a server that holds
-// little is hundreds of times a second. Untouched bytes raise that floor, and are
-// not resident themselves.
-const heapFloor = 16 << 20
 
 const logFormatUsage = "write the log in this `format`: text (default) or json"
 
@@ -28,7 +22,6 @@ func (c *cli) serverCommand() *cobra.Command {
 				return misusef("--remote has no meaning for a server")
 			}
 			options.Serving = true
-			defer runtime.KeepAlive(make([]byte, heapFloor))
 			return c.withApp(cmd, options, func(a *app.App) error {
 				listener, err := a.Listen(cmd.Context())
 				if err != nil {

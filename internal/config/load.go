@@ -90,10 +90,13 @@ func first(layers []layer, key string) (entry, bool) {
 }
 
 func (l layer) unknownKeys(settings []setting) []error {
+	unknown := maps.Clone(l)
+	for _, s := range settings {
+		delete(unknown, flatKey(s.name))
+	}
 	var errs []error
-	for _, key := range slices.Sorted(maps.Keys(l)) {
-		known := slices.ContainsFunc(settings, func(s setting) bool { return flatKey(s.name) == key })
-		if !known && !slices.Contains(rustKeys, key) {
+	for _, key := range slices.Sorted(maps.Keys(unknown)) {
+		if !slices.Contains(rustKeys, key) {
 			errs = append(errs, l[key].wrap(fmt.Errorf("unknown setting; did you mean %s?", meant(key, settings))))
 		}
 	}

@@ -43,8 +43,10 @@ func settingsOf(table reflect.Value, prefix string) []setting {
 // flatKey returns the one spelling under which a key is looked up. It is also
 // how Rust Monocle, which has no tables, spells it: "server_port".
 func flatKey(name string) string {
-	return strings.NewReplacer(".", "_", "-", "_").Replace(strings.ToLower(strings.TrimSpace(name)))
+	return underscores.Replace(strings.ToLower(strings.TrimSpace(name)))
 }
+
+var underscores = strings.NewReplacer(".", "_", "-", "_")
 
 func envName(name string) string {
 	return "MONOCLE_" + strings.ToUpper(flatKey(name))

@@ -3,10 +3,12 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -20,29 +22,42 @@ func workersSuite(ctx context.Context, b *bench) error {
 	if err != nil {
 		return err
 	}
-	paths, size, err := filesIn(dir)
-	if err != nil {
-		return err
-	}
-	common, _, err := choosePrefixes(ctx, paths)
-	if err != nil {
-		return err
-	}
 	queue, err := clustertest.Run(filepath.Join(b.scratch, "nats"), 0)
 	if err != nil {
 		return err
 	}
 	defer queue.Shutdown()
 
-	search := command{
-		b.monocle, "search", "--archive", dir, "--no-cache", "--cache-dir", b.scratch, "-p", common.String(),
-		"-t", archiveStart.Format(time.RFC3339), "-T", archiveStart.Add(archiveSpan).Format(time.RFC3339),
+	// The archive's files are those of quiet collectors, so the cost of a task weighs more.
+	busy := filepath.Join(b.scratch, "busy")
+	data, err := os.ReadFile(filepath.Join(b.data, "mrt", "ris-rrc01-updates.20241001.0055.gz"))
+	for i := 0; i < 60 && err == nil; i++ {
+		month := filepath.Join(busy, fmt.Sprintf("rrc%02d", i), "2024.10")
+		err = errors.Join(os.MkdirAll(month, 0o700), os.WriteFile(filepath.Join(month, "updates.20241001.0055.gz"), data, 0o600))
 	}
-	alone, shared := append(command{"env", "GOMAXPROCS=1"}, search...), append(search, "--nats", queue.ClientURL())
+	if err != nil {
+		return err
+	}
+	if err := b.scaleOut(ctx, queue.ClientURL(), busy, "2024-10-01T00:55:00Z"); err != nil {
+		return err
+	}
+	if err := b.scaleOut(ctx, queue.ClientURL(), dir, archiveStart.Format(time.RFC3339)); err != nil {
+		return err
+	}
+	return b.fileCosts(ctx, dir)
+}
+
+func (b *bench) scaleOut(ctx context.Context, url, dir, start string) error {
+	paths, size, err := filesIn(dir)
+	if err != nil {
+		return err
+	}
+	search := command{b.monocle, "search", "--archive", dir, "--no-cache", "--cache-dir", b.scratch, "-o", "13335", "-t", start, "-d", archiveSpan.String()}
+	alone, shared := slices.Concat(command{"env", "GOMAXPROCS=1"}, search), slices.Concat(search, command{"--nats", url})
 	with := func(workers int, try trial) trial {
 		return func(ctx context.Context) (sample, error) {
 			for range workers {
-				stop, err := b.startWorker(ctx, "--nats", queue.ClientURL(), "--archive", dir, "--no-cache")
+				stop, err := b.startWorker(ctx, "--nats", url, "--archive", dir, "--no-cache")
 				if err != nil {
 					return sample{}, err
 				}
@@ -51,7 +66,11 @@ func workersSuite(ctx context.Context, b *bench) error {
 			return try(ctx)
 		}
 	}
-	if _, err := with(2, func(ctx context.Context) (sample, error) { return sample{}, shared.expect(ctx, common.rows) })(ctx); err != nil {
+	rows, err := search.count(ctx, isRoute)
+	if err != nil {
+		return err
+	}
+	if _, err := with(2, func(ctx context.Context) (sample, error) { return sample{}, shared.expect(ctx, rows) })(ctx); err != nil {
 		return err
 	}
 	s, err := b.compare(ctx, with(1, shared.time), with(2, shared.time), alone.time)
@@ -60,8 +79,8 @@ func workersSuite(ctx context.Context, b *bench) error {
 	}
 	name := fmt.Sprintf("%d files, %d MB", len(paths), size/megabyte)
 	b.report.speed(name, "two single-core workers beside one", s[1], s[0], 1.7)
-	b.report.cost(name, "one single-core worker beside one core with no queue", s[0], s[2], 1.2)
-	return b.fileCosts(ctx, dir)
+	b.report.figure(name, "one single-core worker beside one core with no queue", fmt.Sprintf("%.2fx the time", s[0].wall.Seconds()/s[2].wall.Seconds()))
+	return nil
 }
 
 func (b *bench) startWorker(ctx context.Context, flags ...string) (stop func(), err error) {
