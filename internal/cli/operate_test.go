@@ -46,7 +46,7 @@ func TestShellsAreOfferedValuesThatWork(t *testing.T) {
 		return words
 	}
 	dir := filepath.Dir(s.updates())
-	for _, flag := range strings.Fields("format project dump-type elem-type ip-version rpki order-by order time-format") {
+	for flag := range strings.FieldsSeq("format project dump-type elem-type ip-version rpki order-by order time-format") {
 		for _, word := range offered("search", "--"+flag) {
 			if o := s.run("search", "--archive", dir, "-t", "2024-01-01", "-d", "1m", "--dry-run", "--"+flag, word); o.status == 2 {
 				t.Errorf("--%s %s: %s", flag, word, o.stderr)

@@ -2,6 +2,7 @@ package cluster_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -259,7 +260,9 @@ func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {
 		t.Errorf("%d files were read for a search that takes two at once", n)
 	}
 	close(release)
-	<-ended
+	if err := <-ended; !errors.Is(err, io.ErrClosedPipe) {
+		t.Errorf("the stalled search ended in %v", err)
+	}
 }
 
 func TestWhatIsMissingIsNamed(t *testing.T) {

@@ -1,7 +1,9 @@
 package cluster
 
 import (
+	"bytes"
 	"cmp"
+	"errors"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -30,16 +32,15 @@ func encodeQuestion(q search.Question) ([]byte, error) {
 	wire.Spec, wire.Now = q.Filter.Source()
 	wire.VRPs = cmp.Or(wire.Spec.VRPs, wire.Layout.VRPs)
 	wire.Spec.VRPs, wire.Layout.VRPs = nil, nil
-	data, err := json.Marshal(wire)
-	return s2.Encode(nil, data), err
+	var data bytes.Buffer
+	out := s2.NewWriter(&data, s2.WriterConcurrency(1), s2.WriterBlockSize(blockSize))
+	err := errors.Join(json.MarshalWrite(out, wire), out.Close())
+	return data.Bytes(), err
 }
 
 func decodeQuestion(data []byte) (q search.Question, err error) {
-	if data, err = s2.Decode(nil, data); err != nil {
-		return q, err
-	}
 	var wire question
-	if err := json.Unmarshal(data, &wire, json.RejectUnknownMembers(true)); err != nil {
+	if err := json.UnmarshalRead(s2.NewReader(bytes.NewReader(data)), &wire, json.RejectUnknownMembers(true)); err != nil {
 		return q, err
 	}
 	wire.Spec.VRPs, wire.Layout.VRPs = wire.VRPs, wire.VRPs

@@ -41,7 +41,7 @@ func (c *Config) Settings() []Setting {
 }
 
 func (s setting) text(v reflect.Value) string {
-	if level, ok := v.Interface().(slog.Level); ok {
+	if level, ok := reflect.TypeAssert[slog.Level](v); ok {
 		return strings.ToLower(level.String())
 	}
 	if s.tag.Get("kind") == "bytes" {

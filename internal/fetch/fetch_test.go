@@ -94,7 +94,7 @@ func TestOperatorsMistakes(t *testing.T) {
 	for location, want := range map[string]string{
 		"":                          "empty",
 		dir:                         "is a directory",
-		"gopher://archive.test/f":      "http or https",
+		"gopher://archive.test/f":   "http or https",
 		"https:///f":                "no host",
 		"http://u:secret@h:port/f":  "malformed",
 		"http://u:secret%@h.test/f": "malformed",

@@ -119,6 +119,7 @@ func TestRefusals(t *testing.T) {
 		`missing closing )`:                      {ASPath: list{"(1"}},
 		`at most 4096 bytes`:                     {ASPath: list{strings.Repeat("1", 4097)}},
 		`too large`:                              {ASPath: list{strings.Repeat("_{1000}", 50)}},
+		`(expression too large)`:                 {ASPath: slices.Repeat(list{"[12]{500}"}, 100)},
 		`ip_version: got "5"`:                    {IPVersion: 5},
 		`end_ts: got "01/02/2024", expected an `: {End: "01/02/2024"},
 		`no earlier than the start`:              {Start: "now", End: "2020-01-01"},

@@ -19,6 +19,7 @@ const maxRegexpLength = 4096
 type paths struct {
 	hops    []hopPattern
 	regexps []pathRegexp
+	size    int // of the regexps together
 }
 
 var hopShape = regexp.MustCompile(`^([_^])(0|[1-9]\d*)([_$])$`)
@@ -33,7 +34,7 @@ func (p *paths) add(pattern string) string {
 			return ""
 		}
 	}
-	re, err := compilePathRegexp(pattern)
+	re, err := compilePathRegexp(pattern, maxRegexpSize-p.size)
 	if err != nil {
 		expected := "a regular expression such as _13335$"
 		if cause, ok := errors.AsType[*syntax.Error](err); ok {
@@ -41,7 +42,7 @@ func (p *paths) add(pattern string) string {
 		}
 		return expected
 	}
-	p.regexps = append(p.regexps, re)
+	p.regexps, p.size = append(p.regexps, re), p.size+re.size
 	return ""
 }
 
@@ -111,6 +112,7 @@ func (h hopPattern) matches(path bgp.Path) bool {
 type pathRegexp struct {
 	*regexp.Regexp
 	required []byte
+	size     int
 }
 
 // boundary is what _ means to a router.
@@ -120,7 +122,7 @@ const boundary = `(?:^|$|[ ,{}()\[\]])`
 // quoted text, an escape, a character class and the name of a group.
 var underscoreOrQuoted = regexp.MustCompile(`(?s)_|\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\]|\(\?P?<\w+>`)
 
-func compilePathRegexp(pattern string) (pathRegexp, error) {
+func compilePathRegexp(pattern string, room int) (pathRegexp, error) {
 	expanded := underscoreOrQuoted.ReplaceAllStringFunc(pattern, func(token string) string {
 		if token == "_" {
 			return boundary
@@ -131,14 +133,15 @@ func compilePathRegexp(pattern string) (pathRegexp, error) {
 	if err != nil {
 		return pathRegexp{}, err
 	}
-	if size(tree) > maxRegexpSize {
+	if size(tree) > room {
 		return pathRegexp{}, &syntax.Error{Code: syntax.ErrLarge}
 	}
 	re, err := regexp.Compile(expanded)
-	return pathRegexp{re, []byte(requiredText(tree))}, err
+	return pathRegexp{re, []byte(requiredText(tree)), size(tree)}, err
 }
 
-// maxRegexpSize bounds the work for each path, which counted repeats multiply.
+// maxRegexpSize bounds the work of all the patterns on each path, which counted
+// repeats multiply.
 const maxRegexpSize = 20_000
 
 // size is about the number of instructions that re compiles to.

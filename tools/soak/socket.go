@@ -107,7 +107,7 @@ func (l *ledger) settle(ctx context.Context) error {
 		case r.id == "":
 		case !isOpen:
 			return fmt.Errorf("a message after the terminal one: %.200q", frame)
-		case r.last && r.failure != "" && !(cancelled[r.id] && r.failure == "OPERATION_CANCELLED"):
+		case r.last && r.failure != "" && (!cancelled[r.id] || r.failure != "OPERATION_CANCELLED"):
 			return fmt.Errorf("%s failed: %.300q", a.method, frame)
 		case r.last:
 			delete(l.open, r.id)
