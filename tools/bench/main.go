@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -47,6 +48,13 @@ func main() {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
+}
+
+// forgetPeak keeps what an earlier suite took out of the next one's figures; see peakMemory.
+func forgetPeak() {
+	runtime.GC() // the second collection, below, empties the pools
+	debug.FreeOSMemory()
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) // only Linux has it, or needs it
 }
 
 func run() error {
@@ -92,6 +100,7 @@ func run() error {
 	fmt.Printf("%s/%s, %d cores, %s. Times are wall-clock medians of %d interleaved runs; memory is the highest peak.\n",
 		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), b.runs)
 	for _, name := range chosen {
+		forgetPeak()
 		b.report.start(name)
 		if err := suites[name](ctx, b); err != nil {
 			return fmt.Errorf("%s: %w", name, err)
