@@ -82,7 +82,7 @@ func TestEveryClientGetsTheSameRows(t *testing.T) {
 				"HTTP": func(t *testing.T) []any { return c.rowsOf(t, server.Post(c.Method, string(c.Params))) },
 				"CLI": func(t *testing.T) []any {
 					var out bytes.Buffer
-					cli.Run(t.Context(), append(c.CLI, "--format=json-line", "--remote", server.URL), cli.Env{Stdout: &out, Stderr: t.Output()})
+					cli.Run(t.Context(), append(c.CLI, "--format=json-line", "--remote", server.URL), cli.Env{LookupEnv: apptest.Env(t.TempDir()), Stdout: &out, Stderr: t.Output()})
 					return lines(t, out.Bytes())
 				},
 				"Python": func(t *testing.T) []any {
