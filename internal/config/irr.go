@@ -38,9 +38,13 @@ func (irr *IRR) sourceSettings(layers ...layer) (all []setting) {
 			path := strings.Split(strings.ToUpper(e.key), ".")
 			if len(path) == 4 && path[0] == "IRR" && path[1] == "SOURCE" && irr.Source[path[2]] == nil {
 				irr.Source[path[2]] = new(IRRSource)
-				all = append(all, settingsOf(reflect.ValueOf(irr.Source[path[2]]).Elem(), "irr.source."+path[2]+".")...)
+				all = append(all, irr.settingsOf(path[2])...)
 			}
 		}
 	}
 	return all
+}
+
+func (irr *IRR) settingsOf(source string) []setting {
+	return settingsOf(reflect.ValueOf(irr.Source[source]).Elem(), "irr.source."+source+".")
 }

@@ -24,7 +24,7 @@ type Setting struct {
 func (c *Config) Settings() []Setting {
 	all := settingsOf(reflect.ValueOf(c).Elem(), "")
 	for _, name := range slices.Sorted(maps.Keys(c.IRR.Source)) {
-		all = append(all, settingsOf(reflect.ValueOf(c.IRR.Source[name]).Elem(), "irr.source."+name+".")...)
+		all = append(all, c.IRR.settingsOf(name)...)
 	}
 	shown := make([]Setting, len(all))
 	for i, s := range all {
