@@ -154,13 +154,18 @@ func (f *awaited) check(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if f.sequence != 0 {
-		queued, err := stream.GetMsg(ctx, f.sequence)
-		if err == nil && bytes.Equal(queued.Data, f.task) || err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) {
-			return err
-		}
+	if f.sequence == 0 {
+		return f.enqueue(ctx)
 	}
-	return f.enqueue(ctx)
+	switch queued, err := stream.GetMsg(ctx, f.sequence); {
+	case errors.Is(err, jetstream.ErrMsgNotFound):
+		return f.enqueue(ctx)
+	case err != nil:
+		return err
+	case !bytes.Equal(queued.Data, f.task): // a new stream has given its number to another
+		return f.enqueue(ctx)
+	}
+	return nil
 }
 
 func (f *awaited) take(report *nats.Msg) error {
