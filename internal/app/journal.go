@@ -8,8 +8,8 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/store/journal"
 	"monocle/internal/watch"
 )
 

@@ -9,7 +9,7 @@ import (
 	"os"
 	"time"
 
-	"monocle/internal/decompress"
+	"monocle/internal/fetch/decompress"
 	"monocle/internal/mrt"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"monocle/internal/nearest"
+	"monocle/internal/text/nearest"
 )
 
 const maxCollectors = 200

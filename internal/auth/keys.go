@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
-	"monocle/internal/charset"
 	"monocle/internal/fetch"
 	"monocle/internal/rpc"
+	"monocle/internal/text/charset"
 )
 
 const (

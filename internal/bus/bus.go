@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"monocle/internal/document"
-	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/store/journal"
 )
 
 const (

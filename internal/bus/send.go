@@ -10,7 +10,7 @@ import (
 	"github.com/uptrace/bun"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"monocle/internal/journal"
+	"monocle/internal/store/journal"
 )
 
 // The limits on what users may make.

@@ -10,7 +10,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 func (c *cli) as2relCommand() *cobra.Command {

@@ -10,8 +10,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
-	"monocle/internal/charset"
 	"monocle/internal/rpc"
+	"monocle/internal/text/charset"
 )
 
 // Far above what a server takes in one request.

@@ -9,7 +9,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 func (c *cli) countryCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 // Exit statuses.

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 // exportFlags are the flags that say how elements are written.

@@ -13,7 +13,7 @@ import (
 	"monocle/internal/country"
 	"monocle/internal/param"
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 type inspectFlags struct {

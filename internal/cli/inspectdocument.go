@@ -8,7 +8,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"monocle/internal/lens/listing"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 // A document is a report of several tables on one subject.

@@ -14,7 +14,7 @@ import (
 	"monocle/internal/lens/listing"
 	"monocle/internal/param"
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 func (c *cli) irrCommand() *cobra.Command {

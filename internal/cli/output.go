@@ -8,7 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 // The values of --format that are not table styles.

@@ -8,7 +8,7 @@ import (
 	"github.com/mattn/go-runewidth"
 	"golang.org/x/term"
 
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 // A statusLine shows progress on stderr's last line, if that is a terminal.

@@ -13,7 +13,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/param"
 	"monocle/internal/rpc"
-	"monocle/internal/timespec"
+	"monocle/internal/text/timespec"
 )
 
 func (c *cli) ribCommand() *cobra.Command {

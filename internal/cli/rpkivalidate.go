@@ -17,7 +17,7 @@ import (
 	"monocle/internal/param"
 	"monocle/internal/rpc"
 	"monocle/internal/rpki"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/rpc"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 func (c *cli) searchCommand() *cobra.Command {

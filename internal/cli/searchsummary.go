@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 const barWidth = 40

@@ -12,7 +12,7 @@ import (
 	"monocle/internal/auth"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/rpc"
-	"monocle/internal/timespec"
+	"monocle/internal/text/timespec"
 )
 
 func (c *cli) tokenCommand() *cobra.Command {

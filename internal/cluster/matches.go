@@ -12,10 +12,10 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
+	"monocle/internal/fetch/tempfile"
 	"monocle/internal/rows"
 	"monocle/internal/search"
 	"monocle/internal/tally"
-	"monocle/internal/tempfile"
 )
 
 const (

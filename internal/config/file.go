@@ -11,7 +11,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
-	"monocle/internal/charset"
+	"monocle/internal/text/charset"
 )
 
 // maxFileSize also bounds how deeply a file can nest.

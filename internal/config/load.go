@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"monocle/internal/nearest"
+	"monocle/internal/text/nearest"
 )
 
 // Sources are the places that Load reads.

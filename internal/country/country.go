@@ -8,7 +8,7 @@ import (
 	"sync"
 	"unicode"
 
-	"monocle/internal/fold"
+	"monocle/internal/text/fold"
 )
 
 // A Country is an entry of ISO 3166-1, or one of three codes that Internet

@@ -11,8 +11,8 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/fetch"
-	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/store/journal"
 )
 
 // A hot lookup trusts what it knows of the datasets for this long, which is

@@ -11,7 +11,7 @@ import (
 
 	"github.com/uptrace/bun"
 
-	"monocle/internal/journal"
+	"monocle/internal/store/journal"
 )
 
 // Kind is what makes one dataset different from another. It is either

@@ -8,7 +8,7 @@ import (
 	"io"
 	"sync/atomic"
 
-	"monocle/internal/charset"
+	"monocle/internal/text/charset"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"monocle/internal/decompress"
+	"monocle/internal/fetch/decompress"
 )
 
 // An input is a file, stream or download, still compressed.

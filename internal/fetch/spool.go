@@ -7,7 +7,7 @@ import (
 	"os"
 	"sync"
 
-	"monocle/internal/tempfile"
+	"monocle/internal/fetch/tempfile"
 )
 
 var errChanged = errors.New("the file changed on the server during the download")

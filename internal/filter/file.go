@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"monocle/internal/charset"
-	"monocle/internal/nearest"
+	"monocle/internal/text/charset"
+	"monocle/internal/text/nearest"
 )
 
 const maxFileSize = 64 << 20

@@ -7,7 +7,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/summary"
-	"monocle/internal/timespec"
+	"monocle/internal/text/timespec"
 )
 
 // Window returns the first and last times that match. An open end is zero.

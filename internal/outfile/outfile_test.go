@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"monocle/internal/decompress"
+	"monocle/internal/fetch/decompress"
 	"monocle/internal/outfile"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"monocle/internal/bgp"
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 // defaultColumns are those of Rust Monocle.

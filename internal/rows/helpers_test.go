@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
-	"monocle/internal/decompress"
+	"monocle/internal/fetch/decompress"
 	"monocle/internal/mrt"
 	"monocle/internal/testenv"
 )

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"monocle/internal/nearest"
 	"monocle/internal/rpki"
+	"monocle/internal/text/nearest"
 )
 
 // Format is a way to write elements. The zero Format is PSV.

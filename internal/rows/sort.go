@@ -12,7 +12,7 @@ import (
 	"os"
 	"slices"
 
-	"monocle/internal/tempfile"
+	"monocle/internal/fetch/tempfile"
 )
 
 // sortMemory is how many bytes of rows are sorted at a time.

@@ -8,7 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"monocle/internal/nearest"
+	"monocle/internal/text/nearest"
 )
 
 // Registry holds every method. It is immutable.

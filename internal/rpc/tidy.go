@@ -12,7 +12,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"monocle/internal/nearest"
+	"monocle/internal/text/nearest"
 )
 
 // Limits on params, far above what any method takes. The validator does exact

@@ -8,7 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 
-	"monocle/internal/decompress"
+	"monocle/internal/fetch/decompress"
 )
 
 // decompressArg makes this program decompress a file and do nothing else.

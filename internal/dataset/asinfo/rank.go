@@ -6,7 +6,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"monocle/internal/fold"
+	"monocle/internal/text/fold"
 )
 
 // A rank says how well a name matches a query; the least is best.

@@ -10,8 +10,8 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/fetch"
-	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/store/journal"
 )
 
 // Catalog returns an empty catalog of the kinds, as a one-shot command has it.

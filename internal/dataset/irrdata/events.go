@@ -6,7 +6,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"monocle/internal/journal"
+	"monocle/internal/store/journal"
 )
 
 // The types of event.

@@ -13,8 +13,8 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
-	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/store/journal"
 )
 
 // MaxMatches is the most objects that one query may find.

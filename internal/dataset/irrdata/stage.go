@@ -13,9 +13,9 @@ import (
 	"strings"
 
 	"monocle/internal/dataset"
+	"monocle/internal/fetch/tempfile"
 	"monocle/internal/nrtm"
 	"monocle/internal/rpsl"
-	"monocle/internal/tempfile"
 )
 
 // With more routes than this, judging them reads every VRP.

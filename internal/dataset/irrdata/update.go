@@ -13,10 +13,10 @@ import (
 
 	"github.com/uptrace/bun"
 
-	"monocle/internal/charset"
 	"monocle/internal/dataset"
 	"monocle/internal/nrtm"
 	"monocle/internal/store"
+	"monocle/internal/text/charset"
 )
 
 // Update implements dataset.Updated. A source that fails does not stop the rest.

@@ -13,8 +13,8 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/uptrace/bun"
 
-	"monocle/internal/journal"
 	"monocle/internal/store"
+	"monocle/internal/store/journal"
 )
 
 // A writer changes one source, and journals what subscribers can see of that.

@@ -13,7 +13,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
-	"monocle/internal/charset"
+	"monocle/internal/text/charset"
 )
 
 const (

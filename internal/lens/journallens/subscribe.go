@@ -8,8 +8,8 @@ import (
 	"strconv"
 
 	"monocle/gen/api"
-	"monocle/internal/journal"
 	"monocle/internal/rpc"
+	"monocle/internal/store/journal"
 )
 
 // Lens implements api.JournalHandler.

@@ -11,9 +11,9 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
-	"monocle/internal/fold"
 	"monocle/internal/rpc"
-	"monocle/internal/timespec"
+	"monocle/internal/text/fold"
+	"monocle/internal/text/timespec"
 )
 
 // Field is one value of a row that can be tested and sorted by.

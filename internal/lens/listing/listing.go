@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"monocle/gen/api"
-	"monocle/internal/nearest"
 	"monocle/internal/rpc"
+	"monocle/internal/text/nearest"
 )
 
 // MaxLimit is the most rows in a page.

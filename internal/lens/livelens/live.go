@@ -15,7 +15,7 @@ import (
 	"monocle/internal/param"
 	"monocle/internal/rislive"
 	"monocle/internal/rpc"
-	"monocle/internal/timespec"
+	"monocle/internal/text/timespec"
 )
 
 // Lens implements api.LiveHandler.

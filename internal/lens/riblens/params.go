@@ -14,7 +14,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/rib"
 	"monocle/internal/rpc"
-	"monocle/internal/timespec"
+	"monocle/internal/text/timespec"
 )
 
 // clockSkew is how far ahead of ours a caller's "now" may be.

@@ -13,8 +13,8 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/rpc"
-	"monocle/internal/table"
-	"monocle/internal/timespec"
+	"monocle/internal/text/table"
+	"monocle/internal/text/timespec"
 )
 
 // Lens implements api.TimeHandler.

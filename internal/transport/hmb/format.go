@@ -17,8 +17,8 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"monocle/internal/bus"
-	"monocle/internal/charset"
 	"monocle/internal/document"
+	"monocle/internal/text/charset"
 	"monocle/internal/transport/httpapi"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"monocle/internal/auth"
-	"monocle/internal/charset"
 	"monocle/internal/rpc"
+	"monocle/internal/text/charset"
 )
 
 // A client has this long to send its params.

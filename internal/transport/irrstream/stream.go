@@ -13,8 +13,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/dataset/irrdata"
-	"monocle/internal/journal"
 	"monocle/internal/rpc"
+	"monocle/internal/store/journal"
 	"monocle/internal/transport/socket"
 )
 

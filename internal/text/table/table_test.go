@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/table"
+	"monocle/internal/text/table"
 )
 
 func TestCellsStayTextInEveryStyle(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"io"
 
-	"monocle/internal/decompress/bzip2"
+	"monocle/internal/fetch/decompress/bzip2"
 )
 
 // outputChunks is enough to keep decoding while the consumer handles a batch.

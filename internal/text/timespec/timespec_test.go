@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/timespec"
+	"monocle/internal/text/timespec"
 )
 
 var now = time.Date(2025, 6, 7, 23, 9, 10, 0, time.UTC)

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"monocle/internal/nearest"
+	"monocle/internal/text/nearest"
 )
 
 func TestName(t *testing.T) {

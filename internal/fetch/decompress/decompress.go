@@ -22,7 +22,7 @@ import (
 	"io/fs"
 	"sync"
 
-	"monocle/internal/decompress/bzip2"
+	"monocle/internal/fetch/decompress/bzip2"
 )
 
 // Reader yields the decompressed bytes of its input. It works a bounded
