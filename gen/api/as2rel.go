@@ -4,7 +4,7 @@ package api
 
 import (
 	"context"
-	"monocle/internal/param"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 

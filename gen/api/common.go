@@ -3,7 +3,7 @@
 package api
 
 import (
-	"monocle/internal/param"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 

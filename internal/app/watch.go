@@ -6,7 +6,7 @@ import (
 
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/demo"
-	"monocle/internal/rislive"
+	"monocle/internal/live/rislive"
 	"monocle/internal/version"
 	"monocle/internal/watch"
 )

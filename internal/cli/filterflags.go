@@ -4,8 +4,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
-	"monocle/internal/filter"
 	"monocle/internal/lens/elements"
+	"monocle/internal/route/filter"
 )
 
 // selectionFlags are the flags that choose elements.

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"monocle/gen/api"
-	"monocle/internal/country"
-	"monocle/internal/param"
+	"monocle/internal/bgp/param"
+	"monocle/internal/dataset/country"
 	"monocle/internal/rpc"
 	"monocle/internal/text/table"
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"monocle/gen/api"
-	"monocle/internal/country"
+	"monocle/internal/dataset/country"
 	"monocle/internal/lens/listing"
 )
 

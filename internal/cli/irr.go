@@ -11,8 +11,8 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
+	"monocle/internal/bgp/param"
 	"monocle/internal/lens/listing"
-	"monocle/internal/param"
 	"monocle/internal/rpc"
 	"monocle/internal/text/table"
 )

@@ -10,8 +10,8 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
+	"monocle/internal/bgp/param"
 	"monocle/internal/lens/listing"
-	"monocle/internal/param"
 	"monocle/internal/rpc"
 )
 

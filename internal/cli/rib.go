@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
-	"monocle/internal/param"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )

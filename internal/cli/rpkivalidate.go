@@ -13,8 +13,8 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
+	"monocle/internal/bgp/param"
 	"monocle/internal/dataset"
-	"monocle/internal/param"
 	"monocle/internal/rpc"
 	"monocle/internal/rpki"
 	"monocle/internal/text/table"

@@ -11,7 +11,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 	"monocle/internal/rpc"
 )
 

@@ -28,7 +28,7 @@ import (
 	"monocle/internal/fetch"
 	"monocle/internal/mrt"
 	"monocle/internal/mrtcache"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 	"monocle/internal/search"
 )
 

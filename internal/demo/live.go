@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"monocle/internal/rislive"
+	"monocle/internal/live/rislive"
 )
 
 // The live feed plays the hour in a minute, from just before the hijack.

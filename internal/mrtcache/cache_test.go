@@ -17,8 +17,8 @@ import (
 
 	"monocle/internal/archive"
 	"monocle/internal/fetch"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 const roomy = 1 << 30

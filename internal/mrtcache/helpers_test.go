@@ -18,8 +18,8 @@ import (
 	"monocle/internal/archive"
 	"monocle/internal/bgp"
 	"monocle/internal/fetch"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 var epoch = time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)

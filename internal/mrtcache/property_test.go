@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"monocle/internal/archive"
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 )
 
 func terms(r *rand.Rand, term func() string) (list []string) {

@@ -7,8 +7,8 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"monocle/internal/archive"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 	"monocle/internal/summary"
 )
 

@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 // Log is a batch of an update file, cut down to what a Replay needs.

@@ -12,7 +12,7 @@ import (
 	"unsafe"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 )
 
 // maxMemory is how many bytes the changes of one Replay may take.

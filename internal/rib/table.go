@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 // A choice tests routes against the Options, for one goroutine.

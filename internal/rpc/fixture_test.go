@@ -8,7 +8,7 @@ import (
 	"math"
 	"testing"
 
-	"monocle/internal/param"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 

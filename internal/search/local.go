@@ -7,8 +7,8 @@ import (
 	"monocle/internal/archive"
 	"monocle/internal/mrt"
 	"monocle/internal/mrtcache"
-	"monocle/internal/rows"
-	"monocle/internal/tally"
+	"monocle/internal/route/rows"
+	"monocle/internal/route/tally"
 )
 
 // Local is the Readers of this process.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 )
 
 const (

@@ -5,11 +5,11 @@ import (
 	"context"
 
 	"monocle/internal/archive"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
 	"monocle/internal/mrtcache"
-	"monocle/internal/rows"
-	"monocle/internal/tally"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
+	"monocle/internal/route/tally"
 )
 
 // Question is what a search asks of each of its files.

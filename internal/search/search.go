@@ -9,11 +9,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"monocle/internal/archive"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
 	"monocle/internal/mrtcache"
-	"monocle/internal/rows"
-	"monocle/internal/tally"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
+	"monocle/internal/route/tally"
 )
 
 // Observer hears how each file goes, from many goroutines. A file that fails

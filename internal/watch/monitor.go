@@ -14,7 +14,7 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/rislive"
+	"monocle/internal/live/rislive"
 	"monocle/internal/rpki"
 )
 

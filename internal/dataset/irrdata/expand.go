@@ -10,7 +10,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"monocle/internal/rpsl"
+	"monocle/internal/irr/rpsl"
 )
 
 // The largest real as-sets reach some 50,000 sets and two million routes.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"monocle/internal/rpsl"
+	"monocle/internal/irr/rpsl"
 )
 
 // NameError says that a source or class is unknown.

@@ -14,8 +14,8 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/fetch/tempfile"
-	"monocle/internal/nrtm"
-	"monocle/internal/rpsl"
+	"monocle/internal/irr/nrtm"
+	"monocle/internal/irr/rpsl"
 )
 
 // With more routes than this, judging them reads every VRP.

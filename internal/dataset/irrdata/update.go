@@ -14,7 +14,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
-	"monocle/internal/nrtm"
+	"monocle/internal/irr/nrtm"
 	"monocle/internal/store"
 	"monocle/internal/text/charset"
 )

@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"monocle/gen/api"
-	"monocle/internal/country"
+	"monocle/internal/dataset/country"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/rpc"

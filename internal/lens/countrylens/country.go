@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"monocle/gen/api"
-	"monocle/internal/country"
+	"monocle/internal/dataset/country"
 	"monocle/internal/rpc"
 )
 

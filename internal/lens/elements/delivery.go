@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 )
 
 // How often progress is reported, and about how long a match waits for its

@@ -2,7 +2,7 @@ package elements
 
 import (
 	"monocle/gen/api"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 )
 
 // Many WebSocket clients refuse a message of more than 1 MiB unless told not to.

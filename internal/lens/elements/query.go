@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/bgp/param"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/filter"
 	"monocle/internal/lens/datasets"
-	"monocle/internal/param"
-	"monocle/internal/rows"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 )
 

@@ -6,13 +6,13 @@ import (
 	"slices"
 
 	"monocle/gen/api"
-	"monocle/internal/country"
+	"monocle/internal/bgp/reserved"
 	"monocle/internal/dataset/as2rel"
 	"monocle/internal/dataset/asinfo"
+	"monocle/internal/dataset/country"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/listing"
-	"monocle/internal/reserved"
 )
 
 func (q *inquiry) describeAS(ctx context.Context, asn uint32) error {

@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"monocle/gen/api"
+	"monocle/internal/bgp/reserved"
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/listing"
 	"monocle/internal/lens/rpkilens"
-	"monocle/internal/reserved"
 	"monocle/internal/rpki"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
-	"monocle/internal/country"
+	"monocle/internal/dataset/country"
 	"monocle/internal/rpc"
 )
 

@@ -11,10 +11,10 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
+	"monocle/internal/irr/rpsl"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
-	"monocle/internal/rpsl"
 )
 
 // Lens implements api.IRRHandler.

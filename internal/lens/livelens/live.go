@@ -8,12 +8,12 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
+	"monocle/internal/bgp/param"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
-	"monocle/internal/param"
-	"monocle/internal/rislive"
+	"monocle/internal/live/rislive"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )

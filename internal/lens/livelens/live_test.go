@@ -11,7 +11,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/apptest"
-	"monocle/internal/rislive/rislivetest"
+	"monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/testenv"
 )
 

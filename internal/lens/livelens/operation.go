@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/filter"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
-	"monocle/internal/rislive"
-	"monocle/internal/rows"
+	"monocle/internal/live/rislive"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 )
 

@@ -11,7 +11,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
 	"monocle/internal/mrt"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 )
 

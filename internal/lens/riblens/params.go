@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/country"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/asinfo"
+	"monocle/internal/dataset/country"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/rib"

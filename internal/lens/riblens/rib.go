@@ -16,7 +16,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
 	"monocle/internal/rib"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 )
 

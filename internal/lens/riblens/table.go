@@ -9,12 +9,12 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/archive"
-	"monocle/internal/filter"
 	"monocle/internal/lens/elements"
 	"monocle/internal/mrt"
 	"monocle/internal/mrtcache"
 	"monocle/internal/rib"
-	"monocle/internal/rows"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
 	"monocle/internal/search"
 )
 

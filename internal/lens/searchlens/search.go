@@ -12,7 +12,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
 	"monocle/internal/lens/listing"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 	"monocle/internal/search"
 )

@@ -9,9 +9,9 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/lens/listing"
+	"monocle/internal/route/tally"
 	"monocle/internal/rpc"
 	"monocle/internal/search"
-	"monocle/internal/tally"
 )
 
 func (op *operation) summarise(ctx context.Context, bucketSecs int64, top int) (*api.SearchResult, error) {

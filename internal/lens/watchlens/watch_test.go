@@ -14,7 +14,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/apptest"
-	live "monocle/internal/rislive/rislivetest"
+	live "monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/testenv"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/apptest"
-	"monocle/internal/rislive/rislivetest"
+	"monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/rpc"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"monocle/internal/rpsl"
+	"monocle/internal/irr/rpsl"
 )
 
 const dump = `% a remark

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/nrtm"
+	"monocle/internal/irr/nrtm"
 	"monocle/internal/testenv"
 )
 

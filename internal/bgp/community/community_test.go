@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
-	"monocle/internal/community"
+	"monocle/internal/bgp/community"
 )
 
 func extended(n uint64) bgp.ExtendedCommunity {

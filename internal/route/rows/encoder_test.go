@@ -17,7 +17,7 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
-	"monocle/internal/community"
+	"monocle/internal/bgp/community"
 )
 
 var allFormats = []Format{PSV, CSV, Markdown, JSONLine, BGPDump, MRT}

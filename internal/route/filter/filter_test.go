@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 )
 
 type (

@@ -14,10 +14,10 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
+	"monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/mrt"
 	"monocle/internal/mrt/mrttest"
-	"monocle/internal/rislive/rislivetest"
-	"monocle/internal/rows"
+	"monocle/internal/route/rows"
 	"monocle/internal/testenv"
 )
 

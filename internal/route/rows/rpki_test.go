@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 	"monocle/internal/rpki"
 )
 

@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 // Part is the counts of one batch of elements.

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 	"monocle/internal/testenv"
 )
 

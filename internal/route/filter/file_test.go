@@ -9,7 +9,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/text/encoding/unicode"
 
-	"monocle/internal/filter"
+	"monocle/internal/route/filter"
 )
 
 func save(t *testing.T, content string) string {

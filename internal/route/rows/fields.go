@@ -2,7 +2,7 @@ package rows
 
 import (
 	"monocle/internal/bgp"
-	"monocle/internal/community"
+	"monocle/internal/bgp/community"
 )
 
 // writeFunc appends a field's bare value, and reports whether e has the field.

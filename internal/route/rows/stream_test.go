@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 func compile(spec filter.Spec) *filter.Filter { return must(filter.Compile(spec, time.Time{})) }

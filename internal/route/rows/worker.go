@@ -2,8 +2,8 @@ package rows
 
 import (
 	"monocle/internal/bgp"
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 // sourceKind is what the first element says about the file.

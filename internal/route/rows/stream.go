@@ -6,8 +6,8 @@ import (
 	"io"
 	"math"
 
-	"monocle/internal/filter"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
 )
 
 // Query says which elements become rows, how they are written and in what order.

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"monocle/internal/rpsl"
+	"monocle/internal/irr/rpsl"
 )
 
 // Query asks for a source's changes after a serial.

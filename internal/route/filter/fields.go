@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"monocle/internal/bgp"
-	"monocle/internal/community"
+	"monocle/internal/bgp/community"
 	"monocle/internal/rpki"
 )
 
