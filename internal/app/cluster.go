@@ -5,10 +5,10 @@ import (
 	"errors"
 	"slices"
 
-	"monocle/internal/cluster"
 	"monocle/internal/fetch"
-	"monocle/internal/mrtcache"
-	"monocle/internal/search"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/cluster"
+	"monocle/internal/history/search"
 )
 
 // openCluster returns who reads a search's files.

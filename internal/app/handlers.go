@@ -2,9 +2,9 @@ package app
 
 import (
 	"monocle/gen/api"
-	"monocle/internal/archive"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/archive"
 	"monocle/internal/lens/as2orglens"
 	"monocle/internal/lens/as2rellens"
 	"monocle/internal/lens/authlens"

@@ -7,8 +7,8 @@ import (
 	"net/http"
 
 	"monocle/internal/auth"
+	"monocle/internal/history/cache"
 	"monocle/internal/metrics"
-	"monocle/internal/mrtcache"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/httpapi"
 )

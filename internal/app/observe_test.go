@@ -13,8 +13,8 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/apptest"
-	"monocle/internal/cluster/clustertest"
 	"monocle/internal/demo"
+	"monocle/internal/history/cluster/clustertest"
 )
 
 func get(s *apptest.Server, path string) (int, string) {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"monocle/internal/cluster"
 	"monocle/internal/fetch"
+	"monocle/internal/history/cluster"
 )
 
 func (c *cli) configCommand() *cobra.Command {

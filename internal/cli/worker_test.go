@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/archive/archivetest"
-	"monocle/internal/cluster/clustertest"
 	"monocle/internal/demo"
+	"monocle/internal/history/archive/archivetest"
+	"monocle/internal/history/cluster/clustertest"
 )
 
 // workUntilKilled starts a worker process with a home and a cache of its own.

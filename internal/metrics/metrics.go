@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"monocle/internal/dataset"
-	"monocle/internal/mrtcache"
+	"monocle/internal/history/cache"
 	"monocle/internal/version"
 )
 

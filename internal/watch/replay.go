@@ -9,12 +9,12 @@ import (
 	"sync"
 	"time"
 
-	"monocle/internal/archive"
 	"monocle/internal/bgp"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/search"
 	"monocle/internal/mrt"
-	"monocle/internal/mrtcache"
 	"monocle/internal/rpki"
-	"monocle/internal/search"
 )
 
 // A replay holds the updates about its prefixes, to put them in order.

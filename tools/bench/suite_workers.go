@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"monocle/internal/cluster/clustertest"
+	"monocle/internal/history/cluster/clustertest"
 )
 
 // workersSuite times a first search through NATS with one worker and with two.

@@ -8,8 +8,8 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/cache"
 	"monocle/internal/lens/datasets"
-	"monocle/internal/mrtcache"
 	"monocle/internal/rpc"
 )
 

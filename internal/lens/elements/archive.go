@@ -13,13 +13,13 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"monocle/gen/api"
-	"monocle/internal/archive"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/search"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
-	"monocle/internal/mrtcache"
 	"monocle/internal/rpc"
-	"monocle/internal/search"
 )
 
 // A result names at most this many failures, so that it stays one message.

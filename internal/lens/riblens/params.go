@@ -10,9 +10,9 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/country"
+	"monocle/internal/history/rib"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
-	"monocle/internal/rib"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )

@@ -8,10 +8,10 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/apptest"
-	"monocle/internal/archive/archivetest"
 	"monocle/internal/bgp"
+	"monocle/internal/history/archive/archivetest"
+	"monocle/internal/history/rib"
 	"monocle/internal/mrt"
-	"monocle/internal/rib"
 )
 
 func serve(t *testing.T, files ...archivetest.File) (*archivetest.Server, *apptest.Conn) {

@@ -8,14 +8,14 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/archive"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/rib"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
-	"monocle/internal/rib"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 )

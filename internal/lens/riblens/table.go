@@ -8,14 +8,14 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"monocle/gen/api"
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/rib"
+	"monocle/internal/history/search"
 	"monocle/internal/lens/elements"
 	"monocle/internal/mrt"
-	"monocle/internal/mrtcache"
-	"monocle/internal/rib"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
-	"monocle/internal/search"
 )
 
 // Changed routes are sent this many at a time.

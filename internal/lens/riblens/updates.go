@@ -10,10 +10,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"monocle/gen/api"
+	"monocle/internal/history/rib"
+	"monocle/internal/history/search"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
-	"monocle/internal/rib"
-	"monocle/internal/search"
 )
 
 const (

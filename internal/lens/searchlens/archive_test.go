@@ -18,7 +18,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/apptest"
-	"monocle/internal/archive/archivetest"
+	"monocle/internal/history/archive/archivetest"
 	"monocle/internal/mrt/mrttest"
 	"monocle/internal/testenv"
 )

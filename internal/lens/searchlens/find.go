@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
 	"monocle/internal/lens/datasets"
 )
 

@@ -8,13 +8,13 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/search"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
 	"monocle/internal/lens/listing"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
-	"monocle/internal/search"
 )
 
 // Lens implements api.SearchHandler.

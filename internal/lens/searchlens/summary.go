@@ -8,10 +8,10 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
+	"monocle/internal/history/search"
 	"monocle/internal/lens/listing"
 	"monocle/internal/route/tally"
 	"monocle/internal/rpc"
-	"monocle/internal/search"
 )
 
 func (op *operation) summarise(ctx context.Context, bucketSecs int64, top int) (*api.SearchResult, error) {

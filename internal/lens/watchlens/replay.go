@@ -7,15 +7,15 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/archive"
 	"monocle/internal/dataset"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/search"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/incidentlens"
-	"monocle/internal/mrtcache"
 	"monocle/internal/route/filter"
 	"monocle/internal/rpc"
-	"monocle/internal/search"
 	"monocle/internal/watch"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/summary"
+	"monocle/internal/history/cache/index"
 )
 
 // test is one condition. It reads the wire bytes and allocates nothing.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"monocle/internal/bgp"
-	"monocle/internal/summary"
+	"monocle/internal/history/cache/index"
 )
 
 // hope is a test of a whole file. It is false only if no element can pass.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/summary"
+	"monocle/internal/history/cache/index"
 	"monocle/internal/text/timespec"
 )
 

@@ -9,11 +9,11 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/klauspost/compress/s2"
 
+	"monocle/internal/history/search"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
 	"monocle/internal/rpki"
-	"monocle/internal/search"
 )
 
 // question is a search.Question as it travels.

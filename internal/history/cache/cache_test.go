@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/archive"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
 )

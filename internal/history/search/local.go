@@ -4,9 +4,9 @@ import (
 	"context"
 	"runtime"
 
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
 	"monocle/internal/mrt"
-	"monocle/internal/mrtcache"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
 )

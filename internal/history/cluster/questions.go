@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"monocle/internal/search"
+	"monocle/internal/history/search"
 )
 
 // questions keeps a worker from fetching and compiling a search's question for

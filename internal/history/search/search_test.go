@@ -17,13 +17,13 @@ import (
 
 	"go.uber.org/goleak"
 
-	"monocle/internal/archive"
 	"monocle/internal/bgp"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/search"
 	"monocle/internal/mrt"
-	"monocle/internal/mrtcache"
 	"monocle/internal/route/rows"
-	"monocle/internal/search"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

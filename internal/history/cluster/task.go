@@ -5,9 +5,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"monocle/internal/archive"
-	"monocle/internal/mrtcache"
-	"monocle/internal/search"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/search"
 )
 
 // task is a message on the work queue.

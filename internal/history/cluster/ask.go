@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"monocle/internal/search"
+	"monocle/internal/history/search"
 	"monocle/internal/version"
 )
 

@@ -3,7 +3,7 @@ package rib
 import (
 	"time"
 
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
 )
 
 const (

@@ -18,7 +18,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"monocle/internal/fetch"
-	"monocle/internal/search"
+	"monocle/internal/history/search"
 	"monocle/internal/version"
 )
 

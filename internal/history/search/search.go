@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
 	"monocle/internal/mrt"
-	"monocle/internal/mrtcache"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/archive/archivetest"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive/archivetest"
 	"monocle/internal/testenv"
 )
 

@@ -21,15 +21,15 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"monocle/internal/archive"
 	"monocle/internal/bgp"
-	"monocle/internal/cluster"
-	"monocle/internal/cluster/clustertest"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/history/cluster"
+	"monocle/internal/history/cluster/clustertest"
+	"monocle/internal/history/search"
 	"monocle/internal/mrt"
-	"monocle/internal/mrtcache"
 	"monocle/internal/route/rows"
-	"monocle/internal/search"
 )
 
 const patience = time.Second

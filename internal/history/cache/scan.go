@@ -6,10 +6,10 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache/index"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
-	"monocle/internal/summary"
 )
 
 // Request names a file to read.

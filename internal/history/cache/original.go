@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"monocle/internal/archive"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive"
 )
 
 // settlesAfter is how long past its last element a collector may still be

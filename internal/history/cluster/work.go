@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"monocle/internal/search"
+	"monocle/internal/history/search"
 )
 
 // Work reads files for other processes' searches until ctx ends, at most

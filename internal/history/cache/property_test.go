@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
 	"monocle/internal/route/filter"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"monocle/internal/archive"
+	"monocle/internal/history/archive"
 )
 
 const day = 24 * time.Hour

@@ -13,9 +13,9 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"monocle/internal/fetch/tempfile"
+	"monocle/internal/history/search"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
-	"monocle/internal/search"
 )
 
 const (

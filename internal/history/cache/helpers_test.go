@@ -15,9 +15,9 @@ import (
 
 	"github.com/dsnet/compress/bzip2"
 
-	"monocle/internal/archive"
 	"monocle/internal/bgp"
 	"monocle/internal/fetch"
+	"monocle/internal/history/archive"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
 )
