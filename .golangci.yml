@@ -67,7 +67,7 @@ linters:
           files:
             - "**/internal/**"
             - "!**/internal/app/**"
-            - "!**/internal/apptest/**"
+            - "!**/internal/app/apptest/**"
             - "!**/internal/auth/**"
             - "!**/internal/cli/**"
             - "!**/internal/transport/**"

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/cli"
-	"monocle/internal/demo"
+	"monocle/internal/app/demo"
 	"monocle/internal/testenv"
 )
 

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"monocle/gen/api"
+	"monocle/internal/app/metrics"
 	"monocle/internal/auth"
 	"monocle/internal/config"
 	"monocle/internal/dataset"
@@ -20,7 +21,6 @@ import (
 	"monocle/internal/history/cluster"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
-	"monocle/internal/metrics"
 	"monocle/internal/rpc"
 	"monocle/internal/version"
 	"monocle/internal/watch"

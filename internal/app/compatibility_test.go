@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
-	"monocle/internal/demo"
+	"monocle/internal/app/apptest"
+	"monocle/internal/app/demo"
 )
 
 // startWithSources returns a loaded server whose every outside source is a URL

@@ -6,13 +6,13 @@ import (
 	"os"
 	"path/filepath"
 
+	"monocle/internal/app/demo"
 	"monocle/internal/config"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/as2rel"
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/demo"
 	"monocle/internal/fetch"
 	"monocle/internal/store"
 )

@@ -15,7 +15,7 @@ import (
 	"github.com/coder/websocket"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 // startStalling returns a server, and params for a parse that runs on it until

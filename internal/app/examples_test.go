@@ -9,7 +9,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v5"
 	"go.uber.org/goleak"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

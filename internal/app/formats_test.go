@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/store"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 func TestEveryExampleWorksOverHTTP(t *testing.T) {

@@ -4,12 +4,12 @@ import (
 	"context"
 	"sync"
 
-	"monocle/internal/bus"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/store"
 	"monocle/internal/store/journal"
+	"monocle/internal/transport/hmb/bus"
 	"monocle/internal/watch"
 )
 

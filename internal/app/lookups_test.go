@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 func TestTimeParse(t *testing.T) {

@@ -6,9 +6,9 @@ import (
 	"log/slog"
 	"net/http"
 
+	"monocle/internal/app/metrics"
 	"monocle/internal/auth"
 	"monocle/internal/history/cache"
-	"monocle/internal/metrics"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/httpapi"
 )

@@ -12,8 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
-	"monocle/internal/demo"
+	"monocle/internal/app/apptest"
+	"monocle/internal/app/demo"
 	"monocle/internal/history/cluster/clustertest"
 )
 

@@ -15,8 +15,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
-	"monocle/internal/demo"
+	"monocle/internal/app/apptest"
+	"monocle/internal/app/demo"
 	"monocle/internal/testenv"
 )
 

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"monocle/internal/app/demo"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/demo"
 	"monocle/internal/live/rislive"
 	"monocle/internal/version"
 	"monocle/internal/watch"

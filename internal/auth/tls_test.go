@@ -16,7 +16,7 @@ import (
 
 	"github.com/coder/websocket"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 // writeCertificate returns a client that trusts only the new certificate.

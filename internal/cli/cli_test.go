@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
+	"monocle/internal/app/demo"
 	"monocle/internal/cli"
-	"monocle/internal/demo"
 )
 
 // A shell runs commands in a home of its own.

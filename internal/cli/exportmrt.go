@@ -8,9 +8,9 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"monocle/gen/api"
+	"monocle/internal/cli/export/outfile"
 	"monocle/internal/fetch/tempfile"
 	"monocle/internal/mrt"
-	"monocle/internal/outfile"
 )
 
 // exportMRT writes the matches as an MRT file. They come as updates, and wait

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
-	"monocle/internal/sqlitefile"
+	"monocle/internal/cli/export/sqlitefile"
 )
 
 // sqliteFields are the columns of an export that does not choose its own.

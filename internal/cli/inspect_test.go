@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 // inspectShell has names and routes, but no relationships or ROAs.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/testenv"
 )
 

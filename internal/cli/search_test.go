@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
-	"monocle/internal/demo"
+	"monocle/internal/app/apptest"
+	"monocle/internal/app/demo"
 	"monocle/internal/store"
 	"monocle/internal/testenv"
 )

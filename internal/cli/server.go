@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"monocle/internal/app"
-	"monocle/internal/demo"
+	"monocle/internal/app/demo"
 )
 
 const logFormatUsage = "write the log in this `format`: text (default) or json"

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 // serveUntilKilled starts a server process, and returns its URL.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 func TestTokensFromCreationToRevocation(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 func TestWatchesFromTheShell(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/demo"
+	"monocle/internal/app/demo"
 	"monocle/internal/history/archive/archivetest"
 	"monocle/internal/history/cluster/clustertest"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 func TestBootstrapThenSearch(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/dataset/datasettest"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 // A world is a server whose outside sources are all on loopback.

@@ -12,7 +12,7 @@ import (
 	"go.uber.org/goleak"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/testenv"
 )
 

@@ -16,7 +16,7 @@ import (
 	strict "github.com/go-json-experiment/json"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/testenv"
 )
 

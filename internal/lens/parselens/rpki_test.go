@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/dataset/datasettest"
 	"monocle/internal/mrt/mrttest"
 )

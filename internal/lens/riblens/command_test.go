@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/cli"
 	"monocle/internal/store"
 	"monocle/internal/testenv"

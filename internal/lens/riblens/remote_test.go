@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/bgp"
 	"monocle/internal/history/archive/archivetest"
 	"monocle/internal/history/rib"

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/bgp"
 	"monocle/internal/dataset/datasettest"
 	"monocle/internal/mrt"

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/dataset/datasettest"
 	"monocle/internal/testenv"
 )

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/history/archive/archivetest"
 	"monocle/internal/mrt/mrttest"
 	"monocle/internal/testenv"

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 )
 
 const demoHour = `"start_ts":"2024-01-01T00:00:00Z","duration":"1h"`

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	live "monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/testenv"
 )

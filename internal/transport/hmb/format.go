@@ -16,9 +16,9 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"monocle/internal/bus"
-	"monocle/internal/document"
 	"monocle/internal/text/charset"
+	"monocle/internal/transport/hmb/bus"
+	"monocle/internal/transport/hmb/document"
 	"monocle/internal/transport/httpapi"
 )
 

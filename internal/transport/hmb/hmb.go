@@ -13,8 +13,8 @@ import (
 	"strings"
 
 	"monocle/internal/auth"
-	"monocle/internal/bus"
 	"monocle/internal/rpc"
+	"monocle/internal/transport/hmb/bus"
 	"monocle/internal/transport/httpapi"
 	"monocle/internal/version"
 )

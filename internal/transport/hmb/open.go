@@ -10,8 +10,8 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"monocle/internal/bus"
-	"monocle/internal/document"
+	"monocle/internal/transport/hmb/bus"
+	"monocle/internal/transport/hmb/document"
 )
 
 const (

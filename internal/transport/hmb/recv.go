@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
-	"monocle/internal/bus"
-	"monocle/internal/document"
+	"monocle/internal/transport/hmb/bus"
+	"monocle/internal/transport/hmb/document"
 )
 
 // A reply has at most this many messages, and a session remembers twice as many,

@@ -5,7 +5,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"monocle/internal/bus"
+	"monocle/internal/transport/hmb/bus"
 )
 
 // status shows a caller only their own sessions, since an id is a key.

@@ -10,9 +10,9 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"monocle/internal/bus"
-	"monocle/internal/document"
 	"monocle/internal/rpc"
+	"monocle/internal/transport/hmb/bus"
+	"monocle/internal/transport/hmb/document"
 )
 
 // The types that the server alone may give a message.

@@ -19,7 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/auth/authtest"
 	"monocle/internal/rpc"
 )

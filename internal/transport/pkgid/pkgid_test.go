@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/auth/authtest"
 )
 

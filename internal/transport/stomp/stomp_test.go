@@ -14,7 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"monocle/gen/api"
-	"monocle/internal/apptest"
+	"monocle/internal/app/apptest"
 	"monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/rpc"
 )

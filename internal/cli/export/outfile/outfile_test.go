@@ -7,8 +7,8 @@ import (
 	"path/filepath"
 	"testing"
 
+	"monocle/internal/cli/export/outfile"
 	"monocle/internal/fetch/decompress"
-	"monocle/internal/outfile"
 )
 
 func TestTheNameChoosesTheCompression(t *testing.T) {

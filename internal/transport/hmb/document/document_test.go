@@ -7,7 +7,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"monocle/internal/document"
+	"monocle/internal/transport/hmb/document"
 )
 
 func must(t *testing.T, text string) []byte {

@@ -5,7 +5,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"monocle/internal/document"
+	"monocle/internal/transport/hmb/document"
 )
 
 // TimeLayout is how the protocol writes a time.

@@ -11,9 +11,9 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 	"golang.org/x/sync/errgroup"
 
-	"monocle/internal/document"
 	"monocle/internal/store"
 	"monocle/internal/store/journal"
+	"monocle/internal/transport/hmb/document"
 )
 
 const (
