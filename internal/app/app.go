@@ -41,7 +41,7 @@ type App struct {
 	config   *config.Config
 	log      *slog.Logger
 	fetcher  *fetch.Fetcher
-	cache    *mrtcache.Cache
+	cache    *cache.Cache
 	cluster  *cluster.Cluster // nil without NATS
 	catalog  *dataset.Catalog
 	server   *rpc.Server
@@ -83,7 +83,7 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		UserAgent:          "monocle/" + version.Number,
 		Stdin:              options.Stdin,
 	})
-	a.cache = mrtcache.New(mrtcache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: a.fetcher, Log: a.log})
+	a.cache = cache.New(cache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: a.fetcher, Log: a.log})
 	access := files.Access{Fetcher: a.fetcher}
 	if access.Clients, err = a.clientPolicy(options, demoDir); err != nil {
 		return err

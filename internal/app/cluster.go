@@ -36,6 +36,6 @@ func (a *App) Work(ctx context.Context, ready func(address string)) error {
 	if err != nil {
 		return err
 	}
-	cache := mrtcache.New(mrtcache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: a.fetcher, Policy: policy, Log: a.log})
+	cache := cache.New(cache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: a.fetcher, Policy: policy, Log: a.log})
 	return a.cluster.Work(ctx, search.Local{Cache: cache}, cfg.Search.Concurrency, func() { ready(a.cluster.String()) })
 }

@@ -29,7 +29,7 @@ func (a *App) observe() {
 	}
 }
 
-func (a *App) countFile(read mrtcache.Result, err error) {
+func (a *App) countFile(read cache.Result, err error) {
 	if a.metrics != nil {
 		a.metrics.File(read, err)
 	}

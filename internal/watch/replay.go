@@ -29,7 +29,7 @@ type Replay struct {
 	VRPs       *rpki.Index // nil if there are none
 	Start, End time.Time
 	Search     search.Search
-	Cache      *mrtcache.Cache
+	Cache      *cache.Cache
 }
 
 // Replayed is what a Replay found.

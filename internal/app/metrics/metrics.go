@@ -67,7 +67,7 @@ func (m *Metrics) Request(method, code string, took time.Duration) {
 }
 
 // File counts a file of an archive, wherever it was read.
-func (m *Metrics) File(read mrtcache.Result, err error) {
+func (m *Metrics) File(read cache.Result, err error) {
 	result := "source"
 	switch {
 	case err != nil || !read.Complete():

@@ -1,6 +1,6 @@
-// Package mrtcache reads the files of an archive. It keeps a summary of each,
+// Package cache reads the files of an archive. It keeps a summary of each,
 // and a copy that is quick to decode, so that the next search costs little.
-package mrtcache
+package cache
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package mrtcache
+package cache
 
 import (
 	"bytes"

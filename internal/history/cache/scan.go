@@ -1,4 +1,4 @@
-package mrtcache
+package cache
 
 import (
 	"context"
@@ -36,7 +36,7 @@ func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.
 	j.decode = func(in io.Reader, done func() (read, size int64)) (mrt.Stats, error) {
 		watched := newWorker
 		if j.builder != nil {
-			watched = func() mrt.Worker[T] { return summary.Watch(j.builder, newWorker()) }
+			watched = func() mrt.Worker[T] { return index.Watch(j.builder, newWorker()) }
 		}
 		return mrt.Scan(ctx, in, mrt.Options{Workers: r.Workers}, watched, func(batch T, stats mrt.Stats) error {
 			if read, size := done(); r.Progress != nil && size > 0 {
@@ -59,7 +59,7 @@ func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.
 	copied := c.open(ctx, j.original, copyKind)
 	// A new download gets a new summary, in case it differs unannounced.
 	if known == nil || copied == nil && j.original.path == "" {
-		j.builder = new(summary.Builder)
+		j.builder = new(index.Builder)
 	}
 	if copied == nil {
 		return j.readOriginal(ctx)
@@ -72,8 +72,8 @@ func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.
 type job struct {
 	*Cache
 	file     archive.File
-	original *original        // nil if nothing is to be cached
-	builder  *summary.Builder // nil if no summary is needed
+	original *original      // nil if nothing is to be cached
+	builder  *index.Builder // nil if no summary is needed
 	decode   func(in io.Reader, done func() (read, size int64)) (mrt.Stats, error)
 }
 
@@ -119,7 +119,7 @@ func (j *job) readCopy(e *entry) (Result, error) {
 	return Result{Stats: stats, Cached: true}, err
 }
 
-func (j *job) loadSummary(ctx context.Context) *summary.Summary {
+func (j *job) loadSummary(ctx context.Context) *index.Index {
 	e := j.open(ctx, j.original, summaryKind)
 	if e == nil {
 		return nil
@@ -129,7 +129,7 @@ func (j *job) loadSummary(ctx context.Context) *summary.Summary {
 	if _, err := io.ReadFull(e, data); err != nil {
 		return nil
 	}
-	s, _ := summary.Decode(data) // nil has it rebuilt
+	s, _ := index.Decode(data) // nil has it rebuilt
 	return s
 }
 

@@ -41,7 +41,7 @@ func join(t *testing.T, url string) *cluster.Cluster {
 }
 
 func local() search.Local {
-	return search.Local{Cache: mrtcache.New(mrtcache.Options{Fetcher: fetch.New(fetch.Options{})})}
+	return search.Local{Cache: cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{})})}
 }
 
 // work starts a worker that reads one file at a time. crash cuts it off from NATS
@@ -115,7 +115,7 @@ type observer struct {
 
 func (*observer) Reading(archive.File, float64) {}
 
-func (o *observer) Done(_ archive.File, _ mrtcache.Result, err error) {
+func (o *observer) Done(_ archive.File, _ cache.Result, err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.done++; err != nil {

@@ -30,7 +30,7 @@ const (
 
 // outcome is a search.Read as it travels.
 type outcome struct {
-	Result  mrtcache.Result
+	Result  cache.Result
 	Failure string
 	Bytes   int64 // of matches sent, so that none can go missing unseen
 }

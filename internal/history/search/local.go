@@ -12,7 +12,7 @@ import (
 )
 
 // Local is the Readers of this process.
-type Local struct{ Cache *mrtcache.Cache }
+type Local struct{ Cache *cache.Cache }
 
 // Width is more than the cores, so that some files download while others decode.
 func (Local) Width() int { return min(max(4, runtime.GOMAXPROCS(0)+2), 32) }

@@ -44,8 +44,8 @@ type Job struct {
 	Progress func(fraction float64)
 }
 
-func (j Job) request(f *filter.Filter) mrtcache.Request {
-	r := mrtcache.Request{File: j.File, Filter: f, Progress: j.Progress}
+func (j Job) request(f *filter.Filter) cache.Request {
+	r := cache.Request{File: j.File, Filter: f, Progress: j.Progress}
 	if j.Crowded {
 		r.Workers = 1
 	}
@@ -54,7 +54,7 @@ func (j Job) request(f *filter.Filter) mrtcache.Request {
 
 // Read is how reading one file ended.
 type Read struct {
-	mrtcache.Result
+	cache.Result
 	Failure error
 }
 
@@ -63,9 +63,9 @@ func (r Read) Whole() bool { return r.Failure == nil && r.Complete() }
 
 // ReadFile tells a fault of the file, which is a loss and is in Read, from a
 // reason to stop reading any: the error is ctx's or emit's.
-func ReadFile[T any](ctx context.Context, cache *mrtcache.Cache, request mrtcache.Request, newWorker func() mrt.Worker[T], emit func(T) error) (Read, error) {
+func ReadFile[T any](ctx context.Context, files *cache.Cache, request cache.Request, newWorker func() mrt.Worker[T], emit func(T) error) (Read, error) {
 	var stopped error
-	result, failure := mrtcache.Scan(ctx, cache, request, newWorker, func(batch T, _ mrt.Stats) error {
+	result, failure := cache.Scan(ctx, files, request, newWorker, func(batch T, _ mrt.Stats) error {
 		stopped = emit(batch)
 		return stopped
 	})

@@ -20,7 +20,7 @@ import (
 // does not fail the search, so this is where a loss is known.
 type Observer interface {
 	Reading(f archive.File, fraction float64)
-	Done(f archive.File, result mrtcache.Result, err error)
+	Done(f archive.File, result cache.Result, err error)
 }
 
 // Search is a list of files and the means to read them.
@@ -54,10 +54,10 @@ func (s Search) all(ctx context.Context, q Question, emit func(Found) error) err
 
 // Each gives emit what workers make of every file, from several goroutines at
 // once. Code cannot be sent elsewhere, so it reads through cache and not s.Readers.
-func Each[T any](ctx context.Context, s Search, cache *mrtcache.Cache, newWorker func(archive.File) mrt.Worker[T], emit func(T) error) error {
-	s.Readers = Local{cache}
+func Each[T any](ctx context.Context, s Search, files *cache.Cache, newWorker func(archive.File) mrt.Worker[T], emit func(T) error) error {
+	s.Readers = Local{files}
 	reader := func(ctx context.Context, job Job, _ func(Found) error) (Read, error) {
-		return ReadFile(ctx, cache, job.request(nil), func() mrt.Worker[T] { return newWorker(job.File) }, emit)
+		return ReadFile(ctx, files, job.request(nil), func() mrt.Worker[T] { return newWorker(job.File) }, emit)
 	}
 	return s.each(ctx, nil, func(ctx context.Context, i int) error { return s.read(ctx, reader, s.Files[i], nil) })
 }

@@ -35,7 +35,7 @@ type observer struct {
 
 func (*observer) Reading(archive.File, float64) {}
 
-func (o *observer) Done(_ archive.File, _ mrtcache.Result, err error) {
+func (o *observer) Done(_ archive.File, _ cache.Result, err error) {
 	o.Lock()
 	defer o.Unlock()
 	if o.done++; err != nil {
@@ -53,7 +53,7 @@ type row struct {
 // of order and stray outside their files' times. It returns every row, file by file.
 func anyArchive(t *testing.T, random *rand.Rand) (s search.Search, all []row) {
 	dir := t.TempDir()
-	s.Readers = search.Local{Cache: mrtcache.New(mrtcache.Options{Fetcher: fetch.New(fetch.Options{})})}
+	s.Readers = search.Local{Cache: cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{})})}
 	s.Observer, s.Concurrency = new(observer), 1+random.IntN(4)
 	for start := int64(1_700_000_000); len(s.Files) < 20; start += 300 * random.Int64N(2) {
 		file := archive.File{Location: filepath.Join(dir, fmt.Sprint(len(s.Files))), Collector: fmt.Sprint("c", random.IntN(3)), Start: time.Unix(start, 0)}

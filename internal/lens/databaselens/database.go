@@ -17,7 +17,7 @@ import (
 type Lens struct {
 	Refresher datasets.Refresher
 	Mirror    *irrdata.Mirror
-	Cache     *mrtcache.Cache
+	Cache     *cache.Cache
 	CacheDir  string
 	CacheSize int64
 }

@@ -28,12 +28,12 @@ const maxFailures = 1000
 // Archive is how lenses reach the collectors' files.
 type Archive struct {
 	Finder      *archive.Finder
-	Cache       *mrtcache.Cache
+	Cache       *cache.Cache
 	Readers     search.Readers // of a search's files; other operations read through Cache
 	Concurrency int            // files at once; 0 chooses
 	TempDir     string         // for rows that wait to be sorted
 	MaxWindow   time.Duration
-	CountFile   func(mrtcache.Result, error) // hears how each file went
+	CountFile   func(cache.Result, error) // hears how each file went
 }
 
 // CheckWindow refuses a window that is open or too long. Its params are named
@@ -144,7 +144,7 @@ func (r *Reading) Reading(f archive.File, fraction float64) {
 }
 
 // Done records how reading a file ended.
-func (r *Reading) Done(f archive.File, result mrtcache.Result, err error) {
+func (r *Reading) Done(f archive.File, result cache.Result, err error) {
 	r.archive.CountFile(result, err)
 	r.mu.Lock()
 	defer r.mu.Unlock()

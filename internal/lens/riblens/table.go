@@ -115,6 +115,6 @@ func (t *table) sendChanged(ctx context.Context, q rows.Query) error {
 // scan reads one file, unless nothing in it can match f. It fails only if ctx
 // ends or emit fails.
 func scan[T any](ctx context.Context, op *operation, file archive.File, f *filter.Filter, newWorker func() mrt.Worker[T], emit func(T) error) (search.Read, error) {
-	request := mrtcache.Request{File: file, Filter: f, Progress: func(fraction float64) { op.reading.Reading(file, fraction) }}
+	request := cache.Request{File: file, Filter: f, Progress: func(fraction float64) { op.reading.Reading(file, fraction) }}
 	return search.ReadFile(ctx, op.archive.Cache, request, newWorker, emit)
 }

@@ -99,7 +99,7 @@ type rereading struct{ reading *elements.Reading }
 
 func (rereading) Reading(archive.File, float64) {}
 
-func (r rereading) Done(f archive.File, result mrtcache.Result, err error) {
+func (r rereading) Done(f archive.File, result cache.Result, err error) {
 	var losses elements.Losses
 	if losses.Note(f.Location, result.Stats); err != nil {
 		r.reading.Fail(f.Location, err.Error())

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/history/cache/index"
 )
 
 // test is one condition. It reads the wire bytes and allocates nothing.
@@ -112,7 +111,7 @@ func (f *Filter) addSingleValues(spec *Spec) error {
 		}
 		f.add(condition{
 			test:    func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
-			hope:    func(s *summary.Summary) bool { return s.HasVersion(version) },
+			hope:    func(s Index) bool { return s.HasVersion(version) },
 			subject: onRouteKey,
 		})
 	}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
-	"monocle/internal/history/cache/index"
 	"monocle/internal/text/timespec"
 )
 
@@ -52,8 +51,11 @@ func (f *Filter) addWindow(spec *Spec, now time.Time) (err error) {
 	}
 	if hasStart || hasEnd {
 		f.add(condition{
-			test:    func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
-			hope:    func(s *summary.Summary) bool { return first <= s.Last && s.First <= last },
+			test: func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
+			hope: func(s Index) bool {
+				earliest, latest := s.TimeRange()
+				return first <= latest && earliest <= last
+			},
 			subject: onTime,
 		})
 	}

@@ -1,4 +1,4 @@
-package summary
+package index
 
 import (
 	"cmp"
@@ -18,7 +18,7 @@ const (
 	maxPeers = 1 << 16
 )
 
-// Builder makes the Summary of one scan. The zero Builder is ready to use.
+// Builder makes the Index of one scan. The zero Builder is ready to use.
 type Builder struct {
 	mu    sync.Mutex
 	parts []*part
@@ -93,10 +93,10 @@ func (p *part) add(e *bgp.Element) {
 	}
 }
 
-// Finish returns the Summary of a scan that has ended with stats, and uses up
+// Finish returns the Index of a scan that has ended with stats, and uses up
 // b. It returns nil if the file was cut short or holds too much.
-func (b *Builder) Finish(stats mrt.Stats) *Summary {
-	s := &Summary{Stats: stats, First: math.MaxInt64, Last: math.MinInt64}
+func (b *Builder) Finish(stats mrt.Stats) *Index {
+	s := &Index{Stats: stats, First: math.MaxInt64, Last: math.MinInt64}
 	peers := map[bgp.Peer]struct{}{}
 	for _, p := range b.parts {
 		s.First, s.Last = min(s.First, p.first), max(s.Last, p.last)
@@ -113,7 +113,7 @@ func (b *Builder) Finish(stats mrt.Stats) *Summary {
 	if stats.Truncated || len(peers) > maxPeers {
 		return nil
 	}
-	s.Peers = slices.SortedFunc(maps.Keys(peers), func(a, b bgp.Peer) int {
+	s.peers = slices.SortedFunc(maps.Keys(peers), func(a, b bgp.Peer) int {
 		return cmp.Or(a.Addr.Compare(b.Addr), cmp.Compare(a.ASN, b.ASN))
 	})
 	return s

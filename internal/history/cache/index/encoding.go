@@ -1,4 +1,4 @@
-package summary
+package index
 
 import (
 	"encoding/binary"
@@ -15,7 +15,7 @@ import (
 
 var errMalformed = errors.New("malformed summary")
 
-func (s *Summary) numbers() []*int64 {
+func (s *Index) numbers() []*int64 {
 	t := &s.Stats
 	return []*int64{
 		&s.First, &s.Last, &t.Bytes, &t.Records, &t.Elements, &t.SkippedRecords, &t.SkippedBytes,
@@ -23,10 +23,10 @@ func (s *Summary) numbers() []*int64 {
 	}
 }
 
-func (s *Summary) lists() []*[]uint64 { return []*[]uint64{&s.v4, &s.v6, &s.origins, &s.hops} }
+func (s *Index) lists() []*[]uint64 { return []*[]uint64{&s.v4, &s.v6, &s.origins, &s.hops} }
 
 // Encode returns the stored form of s.
-func (s *Summary) Encode() []byte {
+func (s *Index) Encode() []byte {
 	b := make([]byte, 0, 1024+2*len(s.v4)+4*len(s.v6)+len(s.origins)+len(s.hops))
 	put := func(n uint64) { b = binary.AppendUvarint(b, n) }
 	putBytes := func(text []byte) {
@@ -41,8 +41,8 @@ func (s *Summary) Encode() []byte {
 		put(uint64(p.Offset))
 		putBytes([]byte(p.Cause))
 	}
-	put(uint64(len(s.Peers)))
-	for _, p := range s.Peers {
+	put(uint64(len(s.peers)))
+	for _, p := range s.peers {
 		put(uint64(p.ASN))
 		putBytes(p.Addr.AsSlice())
 	}
@@ -57,9 +57,9 @@ func (s *Summary) Encode() []byte {
 	return b
 }
 
-// Decode reads what Encode wrote. The Summary does not refer to data.
-func Decode(data []byte) (*Summary, error) {
-	s, r := new(Summary), reader{rest: data}
+// Decode reads what Encode wrote. The Index does not refer to data.
+func Decode(data []byte) (*Index, error) {
+	s, r := new(Index), reader{rest: data}
 	for _, n := range s.numbers() {
 		*n = int64(r.number())
 	}
@@ -69,7 +69,7 @@ func Decode(data []byte) (*Summary, error) {
 	for range r.count(maxPeers) {
 		asn := uint32(r.number())
 		addr, _ := netip.AddrFromSlice(r.bytes()) // a peer may have none
-		s.Peers = append(s.Peers, bgp.Peer{Addr: addr, ASN: asn})
+		s.peers = append(s.peers, bgp.Peer{Addr: addr, ASN: asn})
 	}
 	for _, keys := range s.lists() {
 		*keys = r.keys()

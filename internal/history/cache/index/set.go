@@ -1,4 +1,4 @@
-package summary
+package index
 
 import "math/bits"
 

@@ -1,4 +1,4 @@
-package summary
+package index
 
 import (
 	"bytes"
@@ -18,7 +18,7 @@ func (idle) Element(*bgp.Element) {}
 func (idle) Flush() int           { return 0 }
 
 // summarize shares the elements out among three workers.
-func summarize(stats mrt.Stats, elements ...*bgp.Element) *Summary {
+func summarize(stats mrt.Stats, elements ...*bgp.Element) *Index {
 	var b Builder
 	workers := []mrt.Worker[int]{Watch(&b, idle{}), Watch(&b, idle{}), Watch(&b, idle{})}
 	for i, e := range elements {
@@ -69,7 +69,7 @@ func TestOverlappingAgreesWithAPlainSearch(t *testing.T) {
 	}
 }
 
-func example(tb testing.TB) *Summary {
+func example(tb testing.TB) *Index {
 	tb.Helper()
 	attrs, err := new(bgp.Builder).Path(bgp.Sequence(64496, 64497), bgp.NewSegment(bgp.ASSet, 64498, 4200000000)).Attrs()
 	if err != nil {
@@ -90,7 +90,7 @@ func TestASummarySurvivesStorage(t *testing.T) {
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v; want %+v", got, err, want)
 	}
-	if got.First != 10 || got.Last != 20 || len(got.Peers) != 2 {
+	if got.First != 10 || got.Last != 20 || len(got.Peers()) != 2 {
 		t.Errorf("times and peers: %+v", got)
 	}
 	for asn, want := range map[uint32][2]bool{64497: {true, false}, 64498: {true, true}, 4200000000: {true, true}, 1: {}} {
@@ -108,7 +108,7 @@ func TestEveryCounterIsStored(t *testing.T) {
 			counters++
 		}
 	}
-	if stored := len(new(Summary).numbers()) - 2; stored != counters {
+	if stored := len(new(Index).numbers()) - 2; stored != counters {
 		t.Errorf("%d of %d counters are stored", stored, counters)
 	}
 }

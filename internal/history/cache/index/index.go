@@ -1,6 +1,6 @@
-// Package summary records, in little space, what an MRT file holds, so that a
+// Package index records, in little space, what an MRT file holds, so that a
 // search can tell that the file has no match without reading it.
-package summary
+package index
 
 import (
 	"encoding/binary"
@@ -12,30 +12,36 @@ import (
 	"monocle/internal/mrt"
 )
 
-// Summary describes the elements of one file, withdrawals included.
-type Summary struct {
+// Index describes the elements of one file, withdrawals included.
+type Index struct {
 	Stats       mrt.Stats // of reading the whole file
 	First, Last int64     // the least and greatest Element.Time; First > Last if there is none
-	Peers       []bgp.Peer
 
+	peers         []bgp.Peer
 	v4, v6        []uint64 // prefix keys, sorted
 	origins, hops []uint64 // AS numbers, sorted
 }
 
+// Peers returns the peers that have an element in the file.
+func (s *Index) Peers() []bgp.Peer { return s.peers }
+
+// TimeRange returns First and Last.
+func (s *Index) TimeRange() (first, last int64) { return s.First, s.Last }
+
 // AnyOrigin reports whether wanted accepts an origin AS of any route. Each
 // member of a final AS_SET is one.
-func (s *Summary) AnyOrigin(wanted func(asn uint32) bool) bool {
+func (s *Index) AnyOrigin(wanted func(asn uint32) bool) bool {
 	return slices.ContainsFunc(s.origins, func(asn uint64) bool { return wanted(uint32(asn)) })
 }
 
 // OnPath reports whether asn is anywhere on any AS path.
-func (s *Summary) OnPath(asn uint32) bool {
+func (s *Index) OnPath(asn uint32) bool {
 	_, found := slices.BinarySearch(s.hops, uint64(asn))
 	return found
 }
 
 // HasVersion reports whether any prefix is of that IP version, 4 or 6.
-func (s *Summary) HasVersion(version int) bool {
+func (s *Index) HasVersion(version int) bool {
 	if version == 4 {
 		return len(s.v4) > 0
 	}
@@ -45,7 +51,7 @@ func (s *Summary) HasVersion(version int) bool {
 // Overlapping yields the prefixes that cover p or lie inside it, each with
 // true. IPv6 prefixes longer than /56 are known only by the /56 that they are
 // in, which comes with false.
-func (s *Summary) Overlapping(p netip.Prefix) iter.Seq2[netip.Prefix, bool] {
+func (s *Index) Overlapping(p netip.Prefix) iter.Seq2[netip.Prefix, bool] {
 	return func(yield func(netip.Prefix, bool) bool) {
 		keys, is4, bits := s.v6, p.Addr().Is4(), min(p.Bits(), maxBits)
 		if is4 {
