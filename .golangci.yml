@@ -14,6 +14,7 @@ linters:
     - gocheckcompilerdirectives
     - gocritic
     - intrange
+    - lll
     - makezero
     - mirror
     - modernize
@@ -33,57 +34,282 @@ linters:
     - wastedassign
 
   settings:
-    # Imports run one way: transport -> rpc -> generated interface -> lens ->
-    # domain and data packages. Only app and cli see all of them.
+    # Each folder of internal/ may import only what its rule allows, and every rule
+    # allows only folders below it in docs/architecture.md. Tests may import anything.
     depguard:
       rules:
-        transport:
+        cli:
           list-mode: lax
-          files: ["**/internal/transport/**", "!$test"]
-          deny:
-            - { pkg: monocle/internal/lens, desc: a transport reaches lenses through rpc }
-            - { pkg: monocle/internal/app, desc: app wires the transports }
-            - { pkg: monocle/internal/cli, desc: nothing but main imports cli }
-        rpc:
+          files: ["**/internal/cli/**", "!$test"]
+          deny: &project
+            - { pkg: monocle/, desc: see the order of folders in docs/architecture.md }
+          allow:
+            - monocle/gen
+            - monocle/internal/cli
+            - monocle/internal/app
+            - monocle/internal/transport
+            - monocle/internal/watch
+            - monocle/internal/history
+            - monocle/internal/live
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/auth
+            - monocle/internal/rpc
+            - monocle/internal/config
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        app:
           list-mode: lax
-          files: ["**/internal/rpc/**", "!$test"]
-          deny:
-            - { pkg: monocle/internal/transport, desc: rpc knows no socket }
-            - { pkg: github.com/lxzan/gws, desc: rpc knows no socket }
-            - { pkg: monocle/internal/lens, desc: rpc reaches lenses through the generated registry }
-            - { pkg: monocle/internal/bgp, desc: rpc knows no BGP }
-            - { pkg: monocle/internal/mrt, desc: rpc knows no BGP }
-            - { pkg: monocle/internal/app, desc: app wires rpc }
-            - { pkg: monocle/internal/cli, desc: nothing but main imports cli }
+          files: ["**/internal/app/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/gen
+            - monocle/internal/app
+            - monocle/internal/lens
+            - monocle/internal/transport
+            - monocle/internal/watch
+            - monocle/internal/history
+            - monocle/internal/live
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/auth
+            - monocle/internal/rpc
+            - monocle/internal/config
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
         lens:
           list-mode: lax
           files: ["**/internal/lens/**", "!$test"]
-          deny:
-            - { pkg: monocle/internal/transport, desc: a lens does not know how it is called }
-            - { pkg: monocle/internal/app, desc: app wires the lenses }
-            - { pkg: monocle/internal/cli, desc: nothing but main imports cli }
-        domain:
+          deny: *project
+          allow:
+            - monocle/gen
+            - monocle/internal/lens
+            - monocle/internal/watch
+            - monocle/internal/history
+            - monocle/internal/live
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/auth
+            - monocle/internal/rpc
+            - monocle/internal/config
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        transport:
           list-mode: lax
-          files:
-            - "**/internal/**"
-            - "!**/internal/app/**"
-            - "!**/internal/app/apptest/**"
-            - "!**/internal/auth/**"
-            - "!**/internal/cli/**"
-            - "!**/internal/transport/**"
-            - "!**/internal/rpc/**"
-            - "!**/internal/lens/**"
-            - "!**/tools/**"
-            - "!$test"
-          deny:
-            - { pkg: monocle/gen, desc: domain and data packages import no API types }
-            - { pkg: monocle/internal/rpc, desc: domain and data packages import no API types }
-            - { pkg: monocle/internal/lens, desc: "lenses call domain packages, never the reverse" }
-            - { pkg: monocle/internal/transport, desc: domain and data packages know no transport }
-            - { pkg: monocle/internal/app, desc: app wires the domain packages }
-            - { pkg: monocle/internal/cli, desc: nothing but main imports cli }
+          files: ["**/internal/transport/**", "!$test", "!**/irrstream/**"]
+          deny: *project
+          allow:
+            - monocle/gen
+            - monocle/internal/transport
+            - monocle/internal/auth
+            - monocle/internal/rpc
+            - monocle/internal/store
+            - monocle/internal/text
+            - monocle/internal/version
+        # IRRd's event stream is no method call, so it reads the mirror itself.
+        irrstream:
+          list-mode: lax
+          files: ["**/internal/transport/irrstream/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/gen
+            - monocle/internal/transport
+            - monocle/internal/auth
+            - monocle/internal/rpc
+            - monocle/internal/store
+            - monocle/internal/text
+            - monocle/internal/version
+            - monocle/internal/dataset/irrdata
+        watch:
+          list-mode: lax
+          files: ["**/internal/watch/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/watch
+            - monocle/internal/history
+            - monocle/internal/live
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        history:
+          list-mode: lax
+          files: ["**/internal/history/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/history
+            - monocle/internal/live
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        live:
+          list-mode: lax
+          files: ["**/internal/live/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/live
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        dataset:
+          list-mode: lax
+          files: ["**/internal/dataset/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/dataset
+            - monocle/internal/route
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        route:
+          list-mode: lax
+          files: ["**/internal/route/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/route
+            - monocle/internal/mrt
+            - monocle/internal/rpki
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        auth:
+          list-mode: lax
+          files: ["**/internal/auth/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/auth
+            - monocle/internal/rpc
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        rpc:
+          list-mode: lax
+          files: ["**/internal/rpc/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/rpc
+            - monocle/internal/text
+            - monocle/internal/version
+        config:
+          list-mode: lax
+          files: ["**/internal/config/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/config
+            - monocle/internal/text
+            - monocle/internal/version
+        mrt:
+          list-mode: lax
+          files: ["**/internal/mrt/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/mrt
+            - monocle/internal/bgp
+            - monocle/internal/text
+        rpki:
+          list-mode: lax
+          files: ["**/internal/rpki/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/rpki
+            - monocle/internal/bgp
+            - monocle/internal/text
+        irr:
+          list-mode: lax
+          files: ["**/internal/irr/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/irr
+            - monocle/internal/bgp
+            - monocle/internal/text
+        bgp:
+          list-mode: lax
+          files: ["**/internal/bgp/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/bgp
+            - monocle/internal/text
+        store:
+          list-mode: lax
+          files: ["**/internal/store/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/store
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        fetch:
+          list-mode: lax
+          files: ["**/internal/fetch/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/fetch
+            - monocle/internal/text
+            - monocle/internal/version
+        text:
+          list-mode: lax
+          files: ["**/internal/text/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/text
+        version:
+          list-mode: lax
+          files: ["**/internal/version/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/version
     govet:
       enable: [nilness, unusedwrite]
+    lll:
+      line-length: 120
+      tab-width: 4
     nolintlint:
       require-explanation: true
       require-specific: true
