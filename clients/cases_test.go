@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"monocle/internal/app/apptest"
-	"monocle/internal/cli"
 	"monocle/internal/app/demo"
+	"monocle/internal/cli"
 	"monocle/internal/testenv"
 )
 

@@ -114,6 +114,16 @@ func (db *DB) View(ctx context.Context, read func(context.Context, bun.Tx) error
 	return db.explain(db.read.RunInTx(ctx, nil, read))
 }
 
+// ViewOrSkip is View for callers to whom a missing database is an empty one.
+// If there is no database yet, it returns nil without calling read.
+func (db *DB) ViewOrSkip(ctx context.Context, read func(context.Context, bun.Tx) error) error {
+	err := db.View(ctx, read)
+	if errors.Is(err, ErrAbsent) {
+		return nil
+	}
+	return err
+}
+
 // LongView is View for a read that goes at a client's pace, and so must not
 // use up the connections that others share.
 func (db *DB) LongView(ctx context.Context, read func(context.Context, bun.Tx) error) error {

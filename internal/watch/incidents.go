@@ -22,7 +22,7 @@ func incidentsWhere(ctx context.Context, tx bun.Tx, condition string, args ...an
 // and returns whole those that it chooses.
 func (s Store) Incidents(ctx context.Context, choose func([]*Incident) ([]*Incident, error)) (chosen []*Incident, err error) {
 	asked := false
-	err = s.view(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
 		var all []*Incident
 		if err = tx.NewSelect().Model(&all).ExcludeColumn("peers").OrderExpr("id DESC").Scan(ctx); err != nil {
 			return err

@@ -82,7 +82,7 @@ func (m *Monitor) Run(ctx context.Context) {
 }
 
 func (m *Monitor) step(ctx context.Context) error {
-	if err := m.Store.view(ctx, m.reload); err != nil {
+	if err := m.Store.Catalog.DB.ViewOrSkip(ctx, m.reload); err != nil {
 		return err
 	}
 	m.follow()

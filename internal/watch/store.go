@@ -12,7 +12,6 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
-	"monocle/internal/store"
 )
 
 // The limits on what is stored.
@@ -33,17 +32,9 @@ var (
 // any process may change them while a server monitors.
 type Store struct{ Catalog *dataset.Catalog }
 
-// view is store.DB.View, for which no database holds nothing.
-func (s Store) view(ctx context.Context, read func(context.Context, bun.Tx) error) error {
-	if err := s.Catalog.DB.View(ctx, read); !errors.Is(err, store.ErrAbsent) {
-		return err
-	}
-	return nil
-}
-
 // Watches returns the watches in order of id, and a number that changes with them.
 func (s Store) Watches(ctx context.Context) (watches []*Watch, version int64, err error) {
-	err = s.view(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
 		if version, err = versionIn(ctx, tx); err == nil {
 			watches, err = watchesIn(ctx, tx)
 		}

@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
-
-	"monocle/internal/store"
 )
 
 // A batch ends with the event that takes it past this size.
@@ -56,7 +54,7 @@ func (e *AheadError) Error() string {
 
 // Bounds returns what a queue holds now. One that does not exist is empty.
 func (j *Journal) Bounds(ctx context.Context, name string) (bounds Bounds, err error) {
-	err = j.view(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+	err = j.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
 		bounds, err = BoundsIn(ctx, tx, name)
 		return err
 	})
@@ -78,18 +76,10 @@ func find(ctx context.Context, tx bun.Tx, name string) (q queue, err error) {
 	return q, err
 }
 
-// view is store.DB.View, for which no database is an empty journal.
-func (j *Journal) view(ctx context.Context, read func(context.Context, bun.Tx) error) error {
-	if err := j.db.View(ctx, read); !errors.Is(err, store.ErrAbsent) {
-		return err
-	}
-	return nil
-}
-
 // Read returns the next batch of events after a position, or none at the head.
 func (j *Journal) Read(ctx context.Context, name string, after int64) (events []Event, err error) {
 	var q queue
-	err = j.view(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+	err = j.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
 		if q, err = find(ctx, tx, name); err == nil && q.Expired <= after && after < q.Head {
 			events, err = scan(ctx, tx, q.ID, after)
 		}

@@ -55,14 +55,6 @@ func (q *Queue) journalName() string {
 	return "bus/" + q.Bus + "/" + q.Name
 }
 
-// view is store.DB.View, for which no database is empty buses.
-func (b *Buses) view(ctx context.Context, read func(context.Context, bun.Tx) error) error {
-	if err := b.db.View(ctx, read); !errors.Is(err, store.ErrAbsent) {
-		return err
-	}
-	return nil
-}
-
 // Queues returns a bus's queues as they are now. One that was never sent to has
 // only its Announcement.
 func (b *Buses) Queues(ctx context.Context, bus string) (queues []*Queue, err error) {
@@ -72,7 +64,7 @@ func (b *Buses) Queues(ctx context.Context, bus string) (queues []*Queue, err er
 		queues = append(queues, &Queue{Bus: bus, Name: b.topics[i], Next: bounds.Head + 1})
 	}
 	if bus != Own {
-		err = b.view(ctx, func(ctx context.Context, tx bun.Tx) error {
+		err = b.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
 			return tx.NewSelect().Model(&queues).Where("bus = ?", bus).Scan(ctx)
 		})
 	}
@@ -96,7 +88,7 @@ type Page struct {
 // second result is where the page starts.
 func (b *Buses) Read(ctx context.Context, q *Queue, from, backlog int64) (Page, int64, error) {
 	var s journal.Slice
-	err := b.view(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+	err := b.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
 		if backlog > 0 {
 			next, err := nextIn(ctx, tx, q)
 			if from = max(from, next-1-backlog); err != nil {
