@@ -35,14 +35,14 @@ linters:
 
   settings:
     # Each folder of internal/ may import only what its rule allows, and every rule
-    # allows only folders below it in docs/architecture.md. Tests may import anything.
+    # allows only folders below it in docs/development/architecture.md. Tests may import anything.
     depguard:
       rules:
         cli:
           list-mode: lax
           files: ["**/internal/cli/**", "!$test"]
           deny: &project
-            - { pkg: monocle/, desc: see the order of folders in docs/architecture.md }
+            - { pkg: monocle/, desc: see the order of folders in docs/development/architecture.md }
           allow:
             - monocle/gen
             - monocle/internal/cli

@@ -33,7 +33,7 @@ var stored = []struct {
 
 const fixtureToken = "mnc_JED4I7N5VY2Z4EQD4Z65WFFYBU"
 
-// A new migration needs a new fixture; docs/architecture.md says how to make one.
+// A new migration needs a new fixture; docs/development/architecture.md says how to make one.
 func TestEveryFormatOfTheDatabaseOpensWhole(t *testing.T) {
 	migrations, _ := filepath.Glob("../store/migrations/*.sql")
 	if len(migrations) == 0 {

@@ -221,7 +221,7 @@ func TestMistakesAreNamed(t *testing.T) {
 }
 
 func TestManualHasEverySetting(t *testing.T) {
-	manual, err := os.ReadFile(filepath.Join(testenv.Root(), "docs", "configuration.md"))
+	manual, err := os.ReadFile(filepath.Join(testenv.Root(), "docs", "reference", "configuration.md"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -25,7 +25,7 @@ var targets = []struct {
 	{"gen/api", catalog.Emit},
 	{"clients/python/src/monocle", python.Emit},
 	{"clients/typescript/src/gen", typescript.Emit},
-	{"docs", markdown.Emit},
+	{"docs/reference", markdown.Emit},
 }
 
 func main() {

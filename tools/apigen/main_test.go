@@ -65,9 +65,9 @@ func TestRunMendsTheTreeAndSparesHandwrittenFiles(t *testing.T) {
 		t.Fatal(err)
 	}
 	before := map[string][]byte{
-		"gen/api/gone.go":  []byte("// " + contract.Notice + "\npackage api\n"),
-		"gen/api/route.go": []byte("edited"),
-		"docs/mine.md":     []byte("# Mine\n\n" + contract.Notice),
+		"gen/api/gone.go":        []byte("// " + contract.Notice + "\npackage api\n"),
+		"gen/api/route.go":       []byte("edited"),
+		"docs/reference/mine.md": []byte("# Mine\n\n" + contract.Notice),
 	}
 	if err := write(root, before); err != nil {
 		t.Fatal(err)
@@ -79,7 +79,7 @@ func TestRunMendsTheTreeAndSparesHandwrittenFiles(t *testing.T) {
 	if _, err := os.Stat(filepath.Join(root, "gen/api/gone.go")); err == nil {
 		t.Error("a generated file with no source was kept")
 	}
-	if _, err := os.Stat(filepath.Join(root, "docs/mine.md")); err != nil {
+	if _, err := os.Stat(filepath.Join(root, "docs/reference/mine.md")); err != nil {
 		t.Errorf("a handwritten file was removed: %v", err)
 	}
 	got, _ := os.ReadFile(filepath.Join(root, "gen/api/route.go"))

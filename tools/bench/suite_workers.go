@@ -101,7 +101,7 @@ func (b *bench) startWorker(ctx context.Context, flags ...string) (stop func(), 
 	return stop, nil
 }
 
-// fileCosts gives the figures from which docs/operations.md sizes a cluster: what
+// fileCosts gives the figures from which docs/guides/operations.md sizes a cluster: what
 // one core spends on a collector of each kind, and what its cache then holds.
 func (b *bench) fileCosts(ctx context.Context, dir string) error {
 	for _, c := range []struct{ collector, kind string }{{"rrc00", "gzip"}, {"route-views.sydney", "bzip2"}} {

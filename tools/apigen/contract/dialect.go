@@ -76,7 +76,7 @@ func (s shape) check(n *Node) error {
 	for _, member := range n.Children {
 		want, known := s.keywords[member.Key]
 		if !known {
-			return member.Errorf("%q is not supported in %s; see docs/contract.md", member.Key, s.what)
+			return member.Errorf("%q is not supported in %s; see docs/development/contract.md", member.Key, s.what)
 		}
 		if !strings.ContainsRune(string(want), rune(member.Kind)) {
 			return member.Errorf("expected %s", kindNames[want])

@@ -1,5 +1,5 @@
 // Package contract reads the schemas of the API into the one model that every
-// emitter works from. It refuses what docs/contract.md does not describe.
+// emitter works from. It refuses what docs/development/contract.md does not describe.
 package contract
 
 import (
