@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"monocle/internal/route/rows"
+	"monocle/internal/route/rowsort"
 )
 
 const (
@@ -36,9 +37,9 @@ func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block
 	if err != nil {
 		return err
 	}
-	sorted := make([]chan *rows.Sorter, len(s.Files))
+	sorted := make([]chan *rowsort.Sorter, len(s.Files))
 	for i := range sorted {
-		sorted[i] = make(chan *rows.Sorter, 1)
+		sorted[i] = make(chan *rowsort.Sorter, 1)
 	}
 	defer func() {
 		for _, c := range sorted {
@@ -52,7 +53,7 @@ func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return s.each(ctx, turns, func(ctx context.Context, i int) error {
-			sorter := queryFor(s.Files[i], q).NewSorter()
+			sorter := rowsort.NewSorter(queryFor(s.Files[i], q))
 			err := s.read(ctx, reader, s.Files[i], func(found Found) error { return sorter.Add(found.Rows) })
 			if err == nil {
 				err = sorter.Finish(keepInMemory)
@@ -72,8 +73,8 @@ func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block
 	return group.Wait()
 }
 
-func (s Search) merge(ctx context.Context, byTime bool, sorted []chan *rows.Sorter, turns <-chan struct{}, emit func(*rows.Block) error) error {
-	var merger rows.Merger
+func (s Search) merge(ctx context.Context, byTime bool, sorted []chan *rowsort.Sorter, turns <-chan struct{}, emit func(*rows.Block) error) error {
+	var merger rowsort.Merger
 	defer merger.Close()
 	for i, file := range s.Files {
 		if byTime {

@@ -12,6 +12,7 @@ import (
 	"monocle/internal/lens/files"
 	"monocle/internal/mrt"
 	"monocle/internal/route/rows"
+	"monocle/internal/route/rowsort"
 	"monocle/internal/rpc"
 )
 
@@ -58,7 +59,7 @@ func (l Lens) parse(ctx context.Context, location string, plan elements.Plan, mo
 	plan.TempDir = l.TempDir
 	var stats mrt.Stats
 	var isRIB bool
-	final, err := rows.Stream(ctx, source, plan.Query, func(b *rows.Block, s mrt.Stats) error {
+	final, err := rowsort.Scan(ctx, source, plan.Query, func(b *rows.Block, s mrt.Stats) error {
 		stats, isRIB = s, b.FromRIB
 		m.elements.Store(s.Elements)
 		return delivery.Add(b)

@@ -17,6 +17,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
 	"monocle/internal/route/rows"
+	"monocle/internal/route/rowsort"
 	"monocle/internal/rpc"
 )
 
@@ -131,5 +132,5 @@ func (op *operation) inOrder(ctx context.Context, produce func(emit func(*rows.B
 	if op.plan.OrderBy == "" {
 		return produce(op.reading.Add)
 	}
-	return op.plan.Sort(ctx, produce, op.reading.Add)
+	return rowsort.Sort(ctx, op.plan.Query, produce, op.reading.Add)
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
+	"monocle/internal/route/rows/rowstest"
 	"monocle/internal/testenv"
 )
 
@@ -52,17 +53,17 @@ func TestPublicFilesAreBgpdumpsByteForByte(t *testing.T) {
 				t.Skip("too slow with the race detector")
 			}
 			t.Parallel()
-			got := output(t, public(t, file.Name()), Query{Layout: Layout{Format: BGPDump}})
+			got := scanAll(t, readPublicFile(t, file.Name()), Query{Layout: Layout{Format: BGPDump}})
 			if bytes.HasPrefix(got, []byte("BGP|")) {
 				got = legacyWithdrawal.ReplaceAll(got, []byte("$1$2"))
 			}
-			wantText(t, got, bgpdump(t, filepath.Join(dir, file.Name())))
+			rowstest.WantText(t, got, bgpdump(t, filepath.Join(dir, file.Name())))
 		})
 	}
 }
 
 func TestRareElementsAreBgpdumpsByteForByte(t *testing.T) {
-	elements := anyElements(3000)
+	elements := rowstest.Elements(3000)
 	for i, e := range elements {
 		e.Serial, e.Local = 0, i%5 == 0 && e.Peer.Addr.Is6() && !e.HasPathID // bgpdump garbles the peer of other local ones
 		if e.Type == bgp.Announce && e.NextHop.Is6() && i%7 == 0 {
@@ -73,5 +74,5 @@ func TestRareElementsAreBgpdumpsByteForByte(t *testing.T) {
 	if err := os.WriteFile(path, encode(Layout{Format: MRT}, elements), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	wantText(t, output(t, must(os.ReadFile(path)), Query{Layout: Layout{Format: BGPDump}}), bgpdump(t, path))
+	rowstest.WantText(t, scanAll(t, must(os.ReadFile(path)), Query{Layout: Layout{Format: BGPDump}}), bgpdump(t, path))
 }

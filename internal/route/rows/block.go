@@ -2,37 +2,45 @@ package rows
 
 import "sync"
 
-// Block is a run of encoded rows.
+// Block is a sequence of encoded rows.
 type Block struct {
 	Data       []byte
 	Ends       []int    // where each row ends in Data
-	Times      []int64  // of each row, in microseconds since the Unix epoch
-	Collectors []string // of each row; empty if the Layout names none
+	Times      []int64  // each row's time, in microseconds since the Unix epoch
+	Collectors []string // each row's collector; empty if the Layout names none
 
-	// FromRIB says that the source is a table dump, going by its first element,
-	// matching or not. Stream sets it on every block from that element on.
+	// FromRIB says that the source is a table dump, judging by its first element,
+	// whether or not that matched. Scan sets it on every block from that element on.
 	FromRIB bool
 
-	keys    []byte // what the rows are sorted by, if they are
+	keys    []byte // each row's sort key; empty unless the query has an order
 	keyEnds []int
 }
 
 // Len returns the number of rows.
 func (b *Block) Len() int { return len(b.Ends) }
 
-// Rows returns the bytes of the rows from index from up to, but without, index to.
-func (b *Block) Rows(from, to int) []byte { return b.Data[offset(b.Ends, from):offset(b.Ends, to)] }
+// Rows returns the bytes of the rows with an index in [from, to).
+func (b *Block) Rows(from, to int) []byte { return b.Data[startOf(b.Ends, from):startOf(b.Ends, to)] }
 
-func (b *Block) key(i int) []byte { return b.keys[offset(b.keyEnds, i):b.keyEnds[i]] }
+// Key returns the sort key of row i, for comparing with bytes.Compare. Only the
+// blocks of a query with an OrderBy have keys.
+func (b *Block) Key(i int) []byte { return b.keys[startOf(b.keyEnds, i):b.keyEnds[i]] }
 
-func offset(ends []int, i int) int {
+// startOf returns where item i starts, given where each item ends.
+func startOf(ends []int, i int) int {
 	if i == 0 {
 		return 0
 	}
 	return ends[i-1]
 }
 
-// endRow takes data, which is Data with one more row.
+// AppendRow adds a copy of a row that is already encoded.
+func (b *Block) AppendRow(text []byte, time int64, collector string) {
+	b.endRow(append(b.Data, text...), time, collector)
+}
+
+// endRow replaces Data with data, which must be Data followed by one more row.
 func (b *Block) endRow(data []byte, time int64, collector string) {
 	b.Data = data
 	if collector != "" {
@@ -44,7 +52,14 @@ func (b *Block) endRow(data []byte, time int64, collector string) {
 
 // Reset empties b and keeps its memory.
 func (b *Block) Reset() {
-	*b = Block{Data: b.Data[:0], Ends: b.Ends[:0], Times: b.Times[:0], Collectors: b.Collectors[:0], keys: b.keys[:0], keyEnds: b.keyEnds[:0]}
+	*b = Block{
+		Data:       b.Data[:0],
+		Ends:       b.Ends[:0],
+		Times:      b.Times[:0],
+		Collectors: b.Collectors[:0],
+		keys:       b.keys[:0],
+		keyEnds:    b.keyEnds[:0],
+	}
 }
 
 var blockPool = sync.Pool{New: func() any { return new(Block) }}

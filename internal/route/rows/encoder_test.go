@@ -18,6 +18,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/bgp/community"
+	"monocle/internal/route/rows/rowstest"
 )
 
 var allFormats = []Format{PSV, CSV, Markdown, JSONLine, BGPDump, MRT}
@@ -88,7 +89,7 @@ func someFields() [][]string {
 }
 
 func TestJSONReadsBackAsTheReference(t *testing.T) {
-	elements := anyElements(400)
+	elements := rowstest.Elements(400)
 	for _, chosen := range someFields() {
 		l := Layout{Format: JSONLine, Fields: chosen}
 		array := "[" + strings.ReplaceAll(strings.TrimSuffix(string(encode(l, elements)), "\n"), "\n", ",") + "]"
@@ -127,7 +128,7 @@ func cell(name string, value any) string {
 }
 
 func TestColumnsReadBackAsTheReference(t *testing.T) {
-	elements := anyElements(400)
+	elements := rowstest.Elements(400)
 	for _, chosen := range someFields() {
 		names := Layout{Fields: chosen}.Columns()
 		want, psv := [][]string{names}, ""
@@ -146,8 +147,8 @@ func TestColumnsReadBackAsTheReference(t *testing.T) {
 		if err != nil || !reflect.DeepEqual(got, want) {
 			t.Fatalf("%v: the CSV differs; %v", chosen, err)
 		}
-		wantText(t, encode(Layout{Fields: chosen}, elements), []byte(psv))
-		wantText(t, encode(Layout{Format: Markdown, Fields: chosen}, elements), []byte(markdown))
+		rowstest.WantText(t, encode(Layout{Fields: chosen}, elements), []byte(psv))
+		rowstest.WantText(t, encode(Layout{Format: Markdown, Fields: chosen}, elements), []byte(markdown))
 	}
 }
 
@@ -168,7 +169,7 @@ func TestDefaultRows(t *testing.T) {
 			`"origin":"IGP","med":0,"communities":["64496:1","no-export"],"collector":"rrc00"}` + "\n",
 		BGPDump: "BGP4MP_ET|1704164645.250000|A|192.0.2.1|64496|2001:db8::/32|64496 {64497,64498}|IGP|2001:db8::1|0|0|64496:1 no-export|NAG||\n",
 	} {
-		wantText(t, encode(Layout{Format: format, Collector: "rrc00"}, example()), []byte(want))
+		rowstest.WantText(t, encode(Layout{Format: format, Collector: "rrc00"}, example()), []byte(want))
 	}
 }
 
@@ -176,7 +177,7 @@ func TestReadableTimesAreUTCWithNoInventedDigits(t *testing.T) {
 	elements := slices.Concat(example(), example())
 	elements[1].Time = 1704164646e6
 	got := encode(Layout{Format: JSONLine, Fields: []string{" Timestamp,type"}, TimeFormat: "rfc3339"}, elements)
-	wantText(t, got, []byte(`{"timestamp":"2024-01-02T03:04:05.25+00:00","type":"A"}`+"\n"+`{"timestamp":"2024-01-02T03:04:06+00:00","type":"A"}`+"\n"))
+	rowstest.WantText(t, got, []byte(`{"timestamp":"2024-01-02T03:04:05.25+00:00","type":"A"}`+"\n"+`{"timestamp":"2024-01-02T03:04:06+00:00","type":"A"}`+"\n"))
 }
 
 func TestCollectorNameStaysText(t *testing.T) {
@@ -187,7 +188,7 @@ func TestCollectorNameStaysText(t *testing.T) {
 		JSONLine: `{"collector":"=a|\"b\",\nc"}`,
 	} {
 		l := Layout{Format: format, Fields: []string{"collector"}, Collector: "=a|\"b\",\nc"}
-		wantText(t, encode(l, example()), append(l.Header(), want+"\n"...))
+		rowstest.WantText(t, encode(l, example()), append(l.Header(), want+"\n"...))
 	}
 }
 
@@ -202,7 +203,7 @@ func TestBadNamesAreRefused(t *testing.T) {
 		`the only time in the format mrt`: {Layout: Layout{Format: MRT, TimeFormat: "rfc3339"}},
 		`order_by: got "med"`:             {OrderBy: "med"},
 	} {
-		_, err := Stream(t.Context(), nil, q, nil)
+		_, err := Scan(t.Context(), nil, q, nil)
 		if _, typed := errors.AsType[*Error](err); !typed || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
@@ -223,7 +224,7 @@ func TestNumbersAndAddressesAreAsInTheStandardLibrary(t *testing.T) {
 	r := rand.New(rand.NewPCG(5, 6))
 	var w addrWriter
 	for i := range 20_000 {
-		addr := anyAddr(r, i%3 == 0)
+		addr := rowstest.Addr(r, i%3 == 0)
 		if i%6 == 0 {
 			addr = netip.AddrFrom16(addr.As16())
 		}
@@ -232,7 +233,7 @@ func TestNumbersAndAddressesAreAsInTheStandardLibrary(t *testing.T) {
 }
 
 func TestEncodingDoesNotAllocate(t *testing.T) {
-	elements := anyElements(500)
+	elements := rowstest.Elements(500)
 	for _, format := range allFormats {
 		enc, b := must(NewEncoder(Layout{Format: format, Collector: "rrc00"})), new(Block)
 		allocs := testing.AllocsPerRun(3, func() {

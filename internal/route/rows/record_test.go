@@ -6,7 +6,7 @@ import (
 )
 
 func FuzzDecode(f *testing.F) {
-	f.Add(appendRecord(appendRecord(nil, 1, []byte("key"), []byte("row\n")), -2, nil, []byte("\n")))
+	f.Add(AppendRecord(AppendRecord(nil, 1, []byte("key"), []byte("row\n")), -2, nil, []byte("\n")))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var b Block
 		if b.Decode(data, "c") != nil {

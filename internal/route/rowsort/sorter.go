@@ -1,0 +1,207 @@
+package rowsort
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+
+	"monocle/internal/fetch/tempfile"
+	"monocle/internal/route/rows"
+)
+
+// ErrSpill is wrapped by every failure of the temporary file that holds the runs.
+var ErrSpill = errors.New("cannot sort rows in the cache directory")
+
+func spillError(err error) error { return fmt.Errorf("%w: %w", ErrSpill, err) }
+
+// Sorter is the first half of the sort, and Merger is the second. Whenever a
+// Sorter's memory is full, it writes its rows to a temporary file as a sorted run.
+type Sorter struct {
+	descending bool
+	tempDir    string
+	memory     int
+	collector  string
+
+	// The first Query.Limit rows are always kept. A later row is dropped if it
+	// sorts after all of them.
+	untilLimit int64  // how many of those rows are still to come
+	cutoffKey  []byte // the key of the one that sorts last; nil before the first
+
+	records []byte // the rows of the current run, each a rows.Record
+	index   []entry
+
+	runs    io.ReaderAt // reads from file, or from memory if nothing was spilled
+	file    *os.File
+	runEnds []int64
+	lastKey []byte // the last key of the latest run
+}
+
+// entry locates a record. Its keyPrefix settles most comparisons without
+// reading the record.
+type entry struct {
+	keyPrefix uint64
+	offset    int
+}
+
+const entrySize = 16
+
+// NewSorter returns a Sorter for the blocks of q's workers. It must be closed.
+func NewSorter(q rows.Query) *Sorter {
+	return &Sorter{
+		descending: q.Descending,
+		tempDir:    q.TempDir,
+		memory:     defaultMemory,
+		collector:  q.Layout.Collector,
+		untilLimit: cmp.Or(q.Limit, math.MaxInt64),
+	}
+}
+
+// Add copies the rows of b into the Sorter.
+func (s *Sorter) Add(b *rows.Block) error {
+	for i := range b.Len() {
+		key, text := b.Key(i), b.Rows(i, i+1)
+		if !s.admit(key) {
+			continue
+		}
+
+		needed := len(s.records) + rows.RecordHeaderSize + len(key) + len(text)
+		if needed+entrySize*len(s.index) > s.memory {
+			if err := s.spill(); err != nil {
+				return err
+			}
+		} else if needed > cap(s.records) && needed > s.memory/16 {
+			// Growing step by step would leave several times as much garbage.
+			s.records = slices.Grow(s.records, s.memory-len(s.records))
+		}
+
+		var prefix [8]byte
+		copy(prefix[:], key)
+		s.index = append(s.index, entry{keyPrefix: binary.BigEndian.Uint64(prefix[:]), offset: len(s.records)})
+		s.records = rows.AppendRecord(s.records, b.Times[i], key, text)
+	}
+	return nil
+}
+
+// admit reports whether a row with this key could be within the query's limit.
+// The test is cheap, and it drops almost every row of input that is nearly in order.
+func (s *Sorter) admit(key []byte) bool {
+	sortsLast := s.cutoffKey == nil || s.directed(bytes.Compare(key, s.cutoffKey)) >= 0
+	if s.untilLimit == 0 {
+		return !sortsLast
+	}
+
+	s.untilLimit--
+	if sortsLast {
+		// Grow makes the slice non-nil, even for an empty key.
+		s.cutoffKey = append(slices.Grow(s.cutoffKey[:0], 1), key...)
+	}
+	return true
+}
+
+// directed reverses an ascending comparison if the sort is descending.
+func (s *Sorter) directed(order int) int {
+	if s.descending {
+		return -order
+	}
+	return order
+}
+
+func (s *Sorter) record(e entry) rows.Record {
+	r := rows.Record(s.records[e.offset:])
+	return r[:r.Size()]
+}
+
+// writeRun sorts the rows in memory and moves them to w.
+func (s *Sorter) writeRun(w io.Writer) error {
+	if len(s.index) == 0 {
+		return nil
+	}
+	slices.SortFunc(s.index, func(a, b entry) int {
+		order := cmp.Compare(a.keyPrefix, b.keyPrefix)
+		if order == 0 {
+			order = bytes.Compare(s.record(a).Key(), s.record(b).Key())
+		}
+		return cmp.Or(s.directed(order), a.offset-b.offset)
+	})
+	for _, e := range s.index {
+		if _, err := w.Write(s.record(e)); err != nil {
+			return err
+		}
+	}
+
+	firstKey := s.record(s.index[0]).Key()
+	lastKey := s.record(s.index[len(s.index)-1]).Key()
+	end := int64(len(s.records))
+	if previous := len(s.runEnds) - 1; previous >= 0 {
+		end += s.runEnds[previous]
+		if s.directed(bytes.Compare(firstKey, s.lastKey)) >= 0 {
+			// These rows follow the previous run in order, so the two are one run.
+			s.runEnds = s.runEnds[:previous]
+		}
+	}
+	s.runEnds = append(s.runEnds, end)
+	s.lastKey = append(s.lastKey[:0], lastKey...)
+
+	s.records = s.records[:0]
+	s.index = s.index[:0]
+	return nil
+}
+
+// spill moves the rows in memory to the temporary file.
+func (s *Sorter) spill() error {
+	if s.file == nil {
+		file, err := tempfile.New(s.tempDir)
+		if err != nil {
+			return spillError(err)
+		}
+		s.file = file
+		s.runs = file
+	}
+
+	w := bufio.NewWriterSize(s.file, 64<<10)
+	if err := s.writeRun(w); err != nil {
+		return spillError(err)
+	}
+	if err := w.Flush(); err != nil {
+		return spillError(err)
+	}
+	return nil
+}
+
+// Finish prepares the rows for a Merger. They stay in memory if they take no
+// more than maxInMemory bytes.
+func (s *Sorter) Finish(maxInMemory int) error {
+	defer func() {
+		s.records = nil
+		s.index = nil
+	}()
+	if s.file != nil || len(s.records) > maxInMemory {
+		return s.spill()
+	}
+
+	sorted := bytes.NewBuffer(make([]byte, 0, len(s.records)))
+	if err := s.writeRun(sorted); err != nil {
+		return err
+	}
+	s.runs = bytes.NewReader(sorted.Bytes())
+	return nil
+}
+
+// Empty reports whether a finished Sorter has no rows.
+func (s *Sorter) Empty() bool { return len(s.runEnds) == 0 }
+
+// Close frees the Sorter's disk space. It may be called more than once.
+func (s *Sorter) Close() {
+	if s.file != nil {
+		_ = s.file.Close()
+	}
+	s.file = nil
+	s.runs = nil
+}
