@@ -31,69 +31,82 @@ func open(tb testing.TB, name string) io.Reader {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	tb.Cleanup(func() { _, _ = r.Close(), file.Close() })
+	tb.Cleanup(func() {
+		_ = r.Close()
+		_ = file.Close()
+	})
 	return r
 }
 
-var wellKnown = map[bgp.Community]string{bgp.NoExport: "no-export", bgp.NoAdvertise: "no-advertise", bgp.NoExportSubconfed: "local-AS"}
+// wellKnown holds bgpdump's names for communities.
+var wellKnown = map[bgp.Community]string{
+	bgp.NoExport:          "no-export",
+	bgp.NoAdvertise:       "no-advertise",
+	bgp.NoExportSubconfed: "local-AS",
+}
 
-// fields gives the columns of `bgpdump -m` from the time to the aggregator, less the letter.
-func fields(e *bgp.Element) string {
-	line := strconv.AppendInt(make([]byte, 0, 200), e.Time/1e6, 10)
+// bgpdumpLine gives the columns of `bgpdump -m` from the time to the aggregator,
+// without the letter for the type.
+func bgpdumpLine(e *bgp.Element) string {
+	time := strconv.FormatInt(e.Time/1e6, 10)
 	if e.SubSecond {
-		line = fmt.Appendf(line, ".%06d", e.Time%1e6)
+		time += fmt.Sprintf(".%06d", e.Time%1e6)
 	}
 	prefix := e.Prefix
 	if e.Source == bgp.SourceLegacyBGP && e.Type == bgp.Withdraw {
 		prefix = netip.PrefixFrom(e.Peer.Addr, prefix.Bits()) // bgpdump's mistake; see TestLegacyWithdrawals
 	}
-	line = prefix.AppendTo(appendNumber(e.Peer.Addr.AppendTo(append(line, '|')), '|', e.Peer.ASN, "|"))
+	columns := make([]string, 0, 16)
+	columns = append(columns, time, e.Peer.Addr.String(), decimal(e.Peer.ASN), prefix.String())
 	if e.HasPathID {
-		line = appendNumber(line, '|', e.PathID, "")
+		columns = append(columns, decimal(e.PathID))
 	}
 	if e.Type == bgp.Withdraw {
-		return string(line)
+		return strings.Join(columns, "|")
 	}
+
 	path, _ := e.Attrs.Path()
 	origin, ok := e.Attrs.Origin()
 	if !ok {
 		origin = bgp.OriginIncomplete
 	}
+	nextHop := cmp.Or(e.NextHop, netip.AddrFrom4([4]byte{255, 255, 255, 255}))
 	pref, _ := e.Attrs.LocalPref()
 	med, _ := e.Attrs.MED()
-	line = append(path.AppendText(append(line, '|')), "|"+origin.String()+"|"...)
-	line = cmp.Or(e.NextHop, netip.AddrFrom4([4]byte{255, 255, 255, 255})).AppendTo(line)
-	line = appendNumber(appendNumber(line, '|', pref, ""), '|', med, "|")
-	communities := e.Attrs.Communities()
-	for i := range communities.Len() {
-		if i > 0 {
-			line = append(line, ' ')
-		}
-		if c := communities.At(i); c >= bgp.NoExport && c <= bgp.NoExportSubconfed {
-			line = append(line, wellKnown[c]...)
-		} else {
-			line = appendNumber(strconv.AppendUint(line, uint64(c.ASN()), 10), ':', uint32(c.Value()), "")
-		}
+	columns = append(columns, path.String(), origin.String(), nextHop.String(), decimal(pref), decimal(med))
+
+	// For MRTd's records, bgpdump drops the column if it is empty.
+	if communities := e.Attrs.Communities(); communities.Len() > 0 || e.Source != bgp.SourceLegacyBGP {
+		columns = append(columns, bgpdumpCommunities(communities))
 	}
-	if e.Source == bgp.SourceLegacyBGP && communities.Len() == 0 {
-		line = line[:len(line)-1] // bgpdump drops the column
-	}
+	atomic := "NAG"
 	if e.Attrs.AtomicAggregate() {
-		line = append(line, "|AG|"...)
-	} else {
-		line = append(line, "|NAG|"...)
+		atomic = "AG"
 	}
+	var aggregatedBy string
 	if aggregator, ok := e.Attrs.Aggregator(); ok {
-		line = fmt.Append(line, aggregator.ASN, aggregator.Addr)
+		aggregatedBy = fmt.Sprint(aggregator.ASN, aggregator.Addr)
 	}
-	return string(append(line, '|'))
+	columns = append(columns, atomic, aggregatedBy, "")
+	return strings.Join(columns, "|")
 }
 
-func appendNumber(dst []byte, before byte, n uint32, after string) []byte {
-	return append(strconv.AppendUint(append(dst, before), uint64(n), 10), after...)
+func bgpdumpCommunities(communities bgp.Communities) string {
+	texts := make([]string, communities.Len())
+	for i := range texts {
+		c := communities.At(i)
+		text, ok := wellKnown[c]
+		if !ok {
+			text = decimal(uint32(c.ASN())) + ":" + decimal(uint32(c.Value()))
+		}
+		texts[i] = text
+	}
+	return strings.Join(texts, " ")
 }
 
-// bgpdump returns a file's routes in the form of fields.
+func decimal(n uint32) string { return strconv.FormatUint(uint64(n), 10) }
+
+// bgpdump returns a file's routes in the form of bgpdumpLine.
 func bgpdump(t *testing.T, file string) (routes []string) {
 	t.Helper()
 	out, err := exec.CommandContext(t.Context(), testenv.Program(t, "bgpdump"), "-m", file).Output()
@@ -131,10 +144,10 @@ func wantRoutes(t *testing.T, got, want []string) {
 
 // misread lists the files that bgpdump gets wrong, with what is really in them.
 var misread = map[string]struct{ elements, skipped, repaired int64 }{
-	"ris-rrc00-bview.20000111.0032.gz":   {452018, 0, 2490},
-	"ris-rrc00-updates.20000325.0345.gz": {5378, 2, 0},
-	"openbgpd-rib-table-mp.mrt":          {31, 0, 0},
-	"bird-updates.mrt":                   {14, 0, 6},
+	"ris-rrc00-bview.20000111.0032.gz":   {elements: 452018, repaired: 2490},
+	"ris-rrc00-updates.20000325.0345.gz": {elements: 5378, skipped: 2},
+	"openbgpd-rib-table-mp.mrt":          {elements: 31},
+	"bird-updates.mrt":                   {elements: 14, repaired: 6},
 }
 
 func TestPublicFilesGiveBgpdumpsRoutes(t *testing.T) {
@@ -154,9 +167,14 @@ func TestPublicFilesGiveBgpdumpsRoutes(t *testing.T) {
 				t.Skip("skipped: files this large are compared only without -race")
 			}
 			t.Parallel()
-			got, stats, err := list(t, open(t, name), 0, fields)
-			if err != nil || stats.SkippedRecords != 0 || stats.UnsupportedRecords != 0 || stats.OtherFamilyRecords != withVPNRoutes[name] || stats.Truncated != strings.Contains(name, "truncated") {
+			got, stats, err := scanLines(t, open(t, name), 0, bgpdumpLine)
+			if err != nil || stats.SkippedRecords != 0 || stats.UnsupportedRecords != 0 {
 				t.Fatalf("got %+v, %v", stats, err)
+			}
+			truncated := strings.Contains(name, "truncated")
+			if stats.OtherFamilyRecords != withVPNRoutes[name] || stats.Truncated != truncated {
+				t.Fatalf("got %+v, want %d records of VPN routes and truncated %t",
+					stats, withVPNRoutes[name], truncated)
 			}
 			wantRoutes(t, got, bgpdump(t, filepath.Join(dir, name)))
 		})
@@ -167,11 +185,14 @@ func TestFilesThatBgpdumpMisreads(t *testing.T) {
 	for name, want := range misread {
 		stats, err := mrt.Each(t.Context(), open(t, name), func(e *bgp.Element) error {
 			if name == "bird-updates.mrt" && (!e.HasPathID || e.Prefix.Bits() != 24) {
-				return fmt.Errorf("invented %s", brief(e))
+				return fmt.Errorf("invented %s", describeBrief(e))
 			}
 			return nil
 		})
-		if err != nil || stats.Elements != want.elements || stats.SkippedRecords != want.skipped || stats.RepairedRecords != want.repaired || stats.Truncated {
+		countsMatch := stats.Elements == want.elements &&
+			stats.SkippedRecords == want.skipped &&
+			stats.RepairedRecords == want.repaired
+		if err != nil || !countsMatch || stats.Truncated {
 			t.Errorf("%s: got %+v, %v; want %+v", name, stats, err, want)
 		}
 	}
@@ -179,17 +200,19 @@ func TestFilesThatBgpdumpMisreads(t *testing.T) {
 
 // bgpdump prints the peer's address in place of each of these prefixes.
 func TestLegacyWithdrawals(t *testing.T) {
-	got, _, err := list(t, open(t, "ris-rrc00-updates.19990903.1041.gz"), 1, brief)
+	got, _, err := scanLines(t, open(t, "ris-rrc00-updates.19990903.1041.gz"), 1, describeBrief)
 	got = slices.DeleteFunc(got, func(line string) bool { return line[0] != 'W' })
-	if err != nil || len(slices.Compact(slices.Sorted(slices.Values(got)))) < 15 || strings.Contains(strings.Join(got, ""), " 193.0.0.") {
+	distinct := slices.Compact(slices.Sorted(slices.Values(got)))
+	hasPeerAddr := strings.Contains(strings.Join(got, ""), " 193.0.0.")
+	if err != nil || len(distinct) < 15 || hasPeerAddr {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
 
 // One router dumped its table in both formats, minutes apart.
 func TestEntryRecordsAgreeWithTheSameTableInV2(t *testing.T) {
-	got, _, errEntry := list(t, open(t, "openbgpd-rib-table-mp.mrt"), 1, brief)
-	want, _, errV2 := list(t, open(t, "openbgpd-rib-v2.mrt"), 1, brief)
+	got, _, errEntry := scanLines(t, open(t, "openbgpd-rib-table-mp.mrt"), 1, describeBrief)
+	want, _, errV2 := scanLines(t, open(t, "openbgpd-rib-v2.mrt"), 1, describeBrief)
 	if errEntry != nil || errV2 != nil {
 		t.Fatal(errEntry, errV2)
 	}
@@ -205,21 +228,30 @@ func TestBgpdumpReadsWhatIsWritten(t *testing.T) {
 		return file
 	}
 	for _, name := range []string{
-		"ris-rrc06-updates.20210102.0520.gz", "ris-rrc15-updates.20100227.1610.gz", "ris-rrc01-updates.20001104.0124.gz",
-		"bird-rib-addpath-v4.gz", "bird-updates-addpath-v4.mrt", "bird-updates.mrt", "openbgpd-rib-table-mp.mrt",
+		"ris-rrc06-updates.20210102.0520.gz",
+		"ris-rrc15-updates.20100227.1610.gz",
+		"ris-rrc01-updates.20001104.0124.gz",
+		"bird-rib-addpath-v4.gz",
+		"bird-updates-addpath-v4.mrt",
+		"bird-updates.mrt",
+		"openbgpd-rib-table-mp.mrt",
 	} {
 		var updates []byte
 		var all, announced []string
 		_, err := mrt.Each(t.Context(), open(t, name), func(e *bgp.Element) error {
-			updates, all = mustAppend(t, updates, e), append(all, fields(e))
+			updates = mustAppend(t, updates, e)
+			all = append(all, bgpdumpLine(e))
 			if e.Type == bgp.Announce {
-				announced = append(announced, fields(e))
+				announced = append(announced, bgpdumpLine(e))
 			}
 			return nil
 		})
+		if err != nil {
+			t.Fatal(err)
+		}
 		var rib bytes.Buffer
-		if _, errRIB := mrt.WriteRIB(t.Context(), &rib, bytes.NewReader(updates)); err != nil || errRIB != nil {
-			t.Fatal(err, errRIB)
+		if _, err := mrt.WriteRIB(t.Context(), &rib, bytes.NewReader(updates)); err != nil {
+			t.Fatal(err)
 		}
 		wantRoutes(t, all, bgpdump(t, save(updates)))
 		wantRoutes(t, announced, bgpdump(t, save(rib.Bytes())))
@@ -237,7 +269,13 @@ func (c *originCounter) Element(e *bgp.Element) {
 }
 
 func BenchmarkScanForOrigin(b *testing.B) {
-	for _, name := range []string{"rv-jinx-rib.20140530.2200.bz2", "ris-rrc01-updates.20241001.0055.gz", "quagga-updates-et.2015.gz"} {
+	newWorker := func() mrt.Worker[int] { return new(originCounter) }
+	discard := func(int, mrt.Stats) error { return nil }
+	for _, name := range []string{
+		"rv-jinx-rib.20140530.2200.bz2",
+		"ris-rrc01-updates.20241001.0055.gz",
+		"quagga-updates-et.2015.gz",
+	} {
 		data, err := io.ReadAll(open(b, name))
 		if err != nil {
 			b.Fatal(err)
@@ -247,9 +285,8 @@ func BenchmarkScanForOrigin(b *testing.B) {
 				b.SetBytes(int64(len(data)))
 				b.ReportAllocs()
 				for b.Loop() {
-					_, err := mrt.Scan(b.Context(), bytes.NewReader(data), mrt.Options{Workers: workers},
-						func() mrt.Worker[int] { return new(originCounter) }, func(int, mrt.Stats) error { return nil })
-					if err != nil {
+					opts := mrt.Options{Workers: workers}
+					if _, err := mrt.Scan(b.Context(), bytes.NewReader(data), opts, newWorker, discard); err != nil {
 						b.Fatal(err)
 					}
 				}

@@ -3,7 +3,6 @@ package mrt
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"sync/atomic"
 
 	"monocle/internal/bgp"
@@ -34,6 +33,9 @@ func unsupportedRecord(h header) error {
 // serials hands each chunk a range of Element.Serial values of its own.
 var serials atomic.Uint64
 
+// serialsPerChunk is the size of that range.
+const serialsPerChunk = 1 << 26
+
 // decoder turns chunks into elements. It checks the whole of a record before it
 // delivers any of it.
 type decoder struct {
@@ -45,22 +47,22 @@ type decoder struct {
 	weight int
 	err    error // from flush
 
-	chunk   uint64 // tells chunks apart: their buffers are reused
+	chunk   uint64 // identifies the current chunk, which its reused buffer cannot
 	elem    bgp.Element
 	attrs   bgp.Attrs
 	entries []ribEntry
-	lastRIB ribGroup
+	lastRIB ribRun
 }
 
 // decode delivers the elements of c. The caller ends the last batch.
 func (d *decoder) decode(c *chunk) error {
-	d.chunk = serials.Add(1 << 26)
+	d.chunk = serials.Add(serialsPerChunk)
 	d.elem.Serial = d.chunk
 	for i := range c.spans {
 		s := &c.spans[i]
 		data := c.data[s.start:s.end]
 		d.stats.Bytes += int64(len(data))
-		err := s.lost
+		err := s.damage
 		if err == nil {
 			d.stats.Records++
 			err = d.record(data, s.peers)
@@ -72,15 +74,19 @@ func (d *decoder) decode(c *chunk) error {
 			d.stats.countLoss(c.offset+int64(s.start), len(data), err)
 		}
 	}
-	if c.cut > 0 || c.readErr != nil {
-		d.stats.countTruncation(c.offset+int64(len(c.data)-c.cut), c.cut, c.readErr)
+	if c.cutBytes > 0 || c.readErr != nil {
+		d.stats.countTruncation(c.offset+int64(len(c.data)-c.cutBytes), c.cutBytes, c.readErr)
 	}
 	return nil
 }
 
+// record decodes one whole record. An error is the reason to count it as a loss.
 func (d *decoder) record(data []byte, peers *peerTable) error {
-	h, body := parseHeader(data), data[headerSize:]
-	d.elem.Time, d.elem.SubSecond = int64(h.time)*1e6, false
+	h := parseHeader(data)
+	body := data[headerSize:]
+	d.elem.Time = int64(h.time) * 1e6
+	d.elem.SubSecond = false
+
 	switch h.kind {
 	case typeTableDumpV2:
 		return d.tableDumpV2(h, body, peers)
@@ -88,7 +94,8 @@ func (d *decoder) record(data []byte, peers *peerTable) error {
 		if len(body) < 4 || be32(body) >= 1e6 {
 			return errors.New("the microseconds of the timestamp are missing or out of range")
 		}
-		d.elem.Time, d.elem.SubSecond = d.elem.Time+int64(be32(body)), true
+		d.elem.Time += int64(be32(body))
+		d.elem.SubSecond = true
 		return d.bgp4mp(h, body[4:])
 	case typeBGP4MP:
 		return d.bgp4mp(h, body)
@@ -121,39 +128,7 @@ func (d *decoder) deliver(attrSize int) {
 // takeStats starts a new batch and returns the counts of the last.
 func (d *decoder) takeStats() Stats {
 	stats := d.stats
-	d.stats, d.weight = Stats{}, 0
+	d.stats = Stats{}
+	d.weight = 0
 	return stats
-}
-
-// addrFrom converts 4 or 16 bytes. Any other number gives the invalid address.
-func addrFrom(b []byte) netip.Addr {
-	addr, _ := netip.AddrFromSlice(b)
-	return addr
-}
-
-// asnFrom converts 2 or 4 bytes.
-func asnFrom(b []byte) uint32 {
-	if len(b) == 2 {
-		return uint32(be16(b))
-	}
-	return be32(b)
-}
-
-func asnSize(as4 bool) int {
-	if as4 {
-		return 4
-	}
-	return 2
-}
-
-// cutCounted splits off a field that starts with a 2-byte length.
-func cutCounted(b []byte) (field, rest []byte, ok bool) {
-	if len(b) < 2 {
-		return nil, nil, false
-	}
-	end := 2 + int(be16(b))
-	if end > len(b) {
-		return nil, nil, false
-	}
-	return b[2:end], b[end:], true
 }

@@ -34,8 +34,8 @@ func tableEntry(addr string, bits byte, peer string, attrs []byte) []byte {
 	return join(b.Addr(addr), []byte{bits, 1}, b.U32(b.Time-60), b.Addr(peer), b.U16(64496), b.Counted(attrs))
 }
 
-// understate takes n from the length in a record's header.
-func understate(record []byte, n int) []byte {
+// understateLength takes n from the length in a record's header.
+func understateLength(record []byte, n int) []byte {
 	return join(record[:8], b.U32(uint32(len(record)-12-n)), record[12:])
 }
 
@@ -48,8 +48,17 @@ var soundInputs = []struct {
 	{name: "empty input"},
 	{
 		name: "withdrawals come first, and each list has its own next hop",
-		data: b.Update(b.NLRI("10.0.0.0/8"), join(b.MPReach(2, 1, hop6, net6), route, b.MPUnreach(2, 1, b.NLRI("2001:db8:2::/47"))), net4),
-		want: []string{"W 10.0.0.0/8", "W 2001:db8:2::/47", goodLine, "A 2001:db8:1::/48 via 2001:db8::9 [64496 64500]"},
+		data: b.Update(
+			b.NLRI("10.0.0.0/8"),
+			join(b.MPReach(2, 1, hop6, net6), route, b.MPUnreach(2, 1, b.NLRI("2001:db8:2::/47"))),
+			net4,
+		),
+		want: []string{
+			"W 10.0.0.0/8",
+			"W 2001:db8:2::/47",
+			goodLine,
+			"A 2001:db8:1::/48 via 2001:db8::9 [64496 64500]",
+		},
 	},
 	{
 		name: "a 32-byte next hop gives its global address",
@@ -68,7 +77,11 @@ var soundInputs = []struct {
 	},
 	{
 		name: "host bits are masked, and the default route is a route",
-		data: b.Update(b.NLRI("0.0.0.0/0", "198.51.101.0/23", "192.0.2.1/32"), b.MPUnreach(2, 1, b.NLRI("2001:dbf::/29", "::/0", "::1/128")), nil),
+		data: b.Update(
+			b.NLRI("0.0.0.0/0", "198.51.101.0/23", "192.0.2.1/32"),
+			b.MPUnreach(2, 1, b.NLRI("2001:dbf::/29", "::/0", "::1/128")),
+			nil,
+		),
 		want: []string{"W 0.0.0.0/0", "W 198.51.100.0/23", "W 192.0.2.1/32", "W 2001:db8::/29", "W ::/0", "W ::1/128"},
 	},
 	{
@@ -89,57 +102,94 @@ var soundInputs = []struct {
 	{
 		name: "messages and records without routes are no loss",
 		data: join(
-			b.Update(nil, nil, nil), b.Update(nil, b.MPUnreach(2, 1, nil), nil), b.Update(nil, b.MPUnreach(1, 128, nil), nil),
-			b.Record(16, 4, b.Session(true), b.Message(4)), b.Record(16, 5, b.Session(true), b.U16(6, 1)),
-			b.Record(16, 0, b.U16(64496, 64511, 1, 2)), b.Record(16, 1, b.U16(64496, 64511), b.Message(1, make([]byte, 10))),
-			b.Record(11, 0, make([]byte, 40)), b.Record(32, 0, make([]byte, 9)), b.Record(13, 7, make([]byte, 14)), b.Record(5, 7, make([]byte, 12)),
+			b.Update(nil, nil, nil),                                              // End-of-RIB for IPv4
+			b.Update(nil, b.MPUnreach(2, 1, nil), nil),                           // for IPv6
+			b.Update(nil, b.MPUnreach(1, 128, nil), nil),                         // for a VPN
+			b.Record(16, 4, b.Session(true), b.Message(4)),                       // KEEPALIVE
+			b.Record(16, 5, b.Session(true), b.U16(6, 1)),                        // a state change
+			b.Record(16, 0, b.U16(64496, 64511, 1, 2)),                           // one without addresses
+			b.Record(16, 1, b.U16(64496, 64511), b.Message(1, make([]byte, 10))), // OPEN without addresses
+			b.Record(11, 0, make([]byte, 40)),                                    // OSPFv2
+			b.Record(32, 0, make([]byte, 9)),                                     // IS-IS
+			b.Record(13, 7, make([]byte, 14)),                                    // GEO_PEER_TABLE
+			b.Record(5, 7, make([]byte, 12)),                                     // MRTd's KEEPALIVE
 		),
 	},
 	{
 		name: "ADD-PATH and local subtypes",
 		data: join(
-			b.Record(16, 9, b.Session(true), b.UpdateMessage(join(b.U32(0), net4), b.MPReach(2, 1, hop6, join(b.U32(1<<31), net6)), nil)),
+			b.Record(16, 9, b.Session(true),
+				b.UpdateMessage(join(b.U32(0), net4), b.MPReach(2, 1, hop6, join(b.U32(1<<31), net6)), nil)),
 			b.Record(16, 8, b.Session(false), b.UpdateMessage(nil, path2, join(b.U32(5), net4))),
 			b.Record(16, 6, b.Session(false), b.UpdateMessage(net4, nil, nil)),
-			b.Record(16, 11, b.Session(true), b.UpdateMessage(join(b.U32(6), net4), nil, nil)), good,
+			b.Record(16, 11, b.Session(true), b.UpdateMessage(join(b.U32(6), net4), nil, nil)),
+			good,
 		),
 		want: []string{
-			"W 198.51.100.0/24 id 0", "A 2001:db8:1::/48 id 2147483648 via 2001:db8::9", "A 198.51.100.0/24 id 5 [64496 64500]",
-			"W 198.51.100.0/24 local", "W 198.51.100.0/24 id 6 local", goodLine,
+			"W 198.51.100.0/24 id 0",
+			"A 2001:db8:1::/48 id 2147483648 via 2001:db8::9",
+			"A 198.51.100.0/24 id 5 [64496 64500]",
+			"W 198.51.100.0/24 local",
+			"W 198.51.100.0/24 id 6 local",
+			goodLine,
 		},
 	},
 	{
-		name:     "path IDs under a plain subtype are not default routes",
-		data:     join(b.Update(join(b.U32(2), net4), nil, nil), b.Update(join(b.U32(1), b.NLRI("10.0.0.0/24")), nil, nil)),
+		name: "path IDs under a plain subtype are not default routes",
+		data: join(
+			b.Update(join(b.U32(2), net4), nil, nil),
+			b.Update(join(b.U32(1), b.NLRI("10.0.0.0/24")), nil, nil),
+		),
 		want:     []string{"W 198.51.100.0/24 id 2", "W 10.0.0.0/24 id 1"},
 		repaired: 2,
 	},
 	{
 		name: "MRTd update",
-		data: b.Record(5, 1, b.U16(64496), b.Addr("192.0.2.1"), b.U16(64511), b.Addr("192.0.2.2"), b.Counted(b.NLRI("10.0.0.0/8")), b.Counted(path2), net4),
+		data: b.Record(5, 1,
+			b.U16(64496), b.Addr("192.0.2.1"),
+			b.U16(64511), b.Addr("192.0.2.2"),
+			b.Counted(b.NLRI("10.0.0.0/8")), b.Counted(path2), net4,
+		),
 		want: []string{"W 10.0.0.0/8", "A 198.51.100.0/24 [64496 64500]"},
 	},
 	{
 		name: "RIB next hops in the short, full and classic forms",
-		data: join(peers,
-			b.RIB(4, 0, net6, b.Entry(0, b.Attr(14, []byte{16}, hop6)), b.Entry(1, b.MPReach(2, 1, hop6, net6)),
-				b.Entry(1, b.Attr(3, make([]byte, 4)), b.Attr(14, []byte{32}, hop6, b.Addr("fe80::1"))), b.Entry(0)),
-			b.RIB(2, 1, net4, b.Entry(0, route), b.Entry(0, b.Attr(14, []byte{16}, hop6))), b.RIB(2, 2, net4)),
+		data: join(
+			peers,
+			b.RIB(4, 0, net6,
+				b.Entry(0, b.Attr(14, []byte{16}, hop6)),
+				b.Entry(1, b.MPReach(2, 1, hop6, net6)),
+				b.Entry(1, b.Attr(3, make([]byte, 4)), b.Attr(14, []byte{32}, hop6, b.Addr("fe80::1"))),
+				b.Entry(0),
+			),
+			b.RIB(2, 1, net4, b.Entry(0, route), b.Entry(0, b.Attr(14, []byte{16}, hop6))),
+			b.RIB(2, 2, net4),
+		),
 		want: []string{
-			"B 2001:db8:1::/48" + from0 + " via 2001:db8::9", "B 2001:db8:1::/48" + from1 + " via 2001:db8::9",
-			"B 2001:db8:1::/48" + from1 + " via 2001:db8::9", "B 2001:db8:1::/48" + from0,
-			"B 198.51.100.0/24" + from0 + " via 192.0.2.9 [64496 64500]", "B 198.51.100.0/24" + from0 + " via 2001:db8::9",
+			"B 2001:db8:1::/48" + from0 + " via 2001:db8::9",
+			"B 2001:db8:1::/48" + from1 + " via 2001:db8::9",
+			"B 2001:db8:1::/48" + from1 + " via 2001:db8::9",
+			"B 2001:db8:1::/48" + from0,
+			"B 198.51.100.0/24" + from0 + " via 192.0.2.9 [64496 64500]",
+			"B 198.51.100.0/24" + from0 + " via 2001:db8::9",
 		},
 	},
 	{
 		name: "multicast, generic and ADD-PATH RIBs keep what they say",
-		data: join(peers, b.RIB(3, 0, net4, b.Entry(0)), b.RIB(6, 1, join(b.Hex("0002 01"), net6), b.Entry(0)),
+		data: join(
+			peers,
+			b.RIB(3, 0, net4, b.Entry(0)),
+			b.RIB(6, 1, join(b.Hex("0002 01"), net6), b.Entry(0)),
 			b.RIB(8, 2, net4, join(b.U16(1), b.U32(b.Time, 77), b.Counted(path))),
 			b.RIB(11, 3, net6, join(b.U16(0), b.U32(b.Time, 78), b.Counted())),
-			b.RIB(12, 4, join(b.Hex("0001 01"), net4), join(b.U16(0), b.U32(b.Time, 79), b.Counted()))),
+			b.RIB(12, 4, join(b.Hex("0001 01"), net4), join(b.U16(0), b.U32(b.Time, 79), b.Counted())),
+		),
 		want: []string{
-			"B 198.51.100.0/24" + from0 + " multicast", "B 2001:db8:1::/48" + from0, "B 198.51.100.0/24" + from1 + " id 77 [64496 64500]",
-			"B 2001:db8:1::/48" + from0 + " id 78 multicast", "B 198.51.100.0/24" + from0 + " id 79",
+			"B 198.51.100.0/24" + from0 + " multicast",
+			"B 2001:db8:1::/48" + from0,
+			"B 198.51.100.0/24" + from1 + " id 77 [64496 64500]",
+			"B 2001:db8:1::/48" + from0 + " id 78 multicast",
+			"B 198.51.100.0/24" + from0 + " id 79",
 		},
 	},
 	{
@@ -149,18 +199,38 @@ var soundInputs = []struct {
 	},
 	{
 		name: "TABLE_DUMP",
-		data: join(b.Record(12, 1, b.U32(0), tableEntry("198.51.100.0", 24, "192.0.2.1", path2)),
-			b.Record(12, 2, b.U32(1), tableEntry("2001:db8:1::", 48, "2001:db8::2", b.MPReach(2, 1, hop6, nil)))),
-		want: []string{"B 198.51.100.0/24" + from0 + " [64496 64500]", "B 2001:db8:1::/48 from 2001:db8::2 AS64496 via 2001:db8::9"},
+		data: join(
+			b.Record(12, 1, b.U32(0), tableEntry("198.51.100.0", 24, "192.0.2.1", path2)),
+			b.Record(12, 2, b.U32(1), tableEntry("2001:db8:1::", 48, "2001:db8::2", b.MPReach(2, 1, hop6, nil))),
+		),
+		want: []string{
+			"B 198.51.100.0/24" + from0 + " [64496 64500]",
+			"B 2001:db8:1::/48 from 2001:db8::2 AS64496 via 2001:db8::9",
+		},
 	},
 	{
 		name: "TABLE_DUMP with many entries and a length stated short",
-		data: join(understate(b.Record(12, 1, b.U32(0), tableEntry("10.0.0.0", 8, "192.0.2.1", path2), tableEntry("10.1.0.0", 16, "192.0.2.1", path2)), 4), good),
-		want: []string{"B 10.0.0.0/8" + from0 + " [64496 64500]", "B 10.1.0.0/16" + from0 + " [64496 64500]", goodLine}, repaired: 1,
+		data: join(
+			understateLength(b.Record(12, 1, b.U32(0),
+				tableEntry("10.0.0.0", 8, "192.0.2.1", path2),
+				tableEntry("10.1.0.0", 16, "192.0.2.1", path2),
+			), 4),
+			good,
+		),
+		want: []string{
+			"B 10.0.0.0/8" + from0 + " [64496 64500]",
+			"B 10.1.0.0/16" + from0 + " [64496 64500]",
+			goodLine,
+		},
+		repaired: 1,
 	},
 	{
 		name: "BGP4MP_ENTRY",
-		data: b.Record(16, 2, b.U16(64511, 64496, 0, 1), b.Addr("192.0.2.254"), b.Addr("192.0.2.1"), b.U16(0, 1), b.U32(b.Time), b.Hex("0002 01 10"), hop6, net6, b.Counted(path2)),
+		data: b.Record(16, 2,
+			b.U16(64511, 64496, 0, 1), b.Addr("192.0.2.254"), b.Addr("192.0.2.1"),
+			b.U16(0, 1), b.U32(b.Time),
+			b.Hex("0002 01 10"), hop6, net6, b.Counted(path2),
+		),
 		want: []string{"B 2001:db8:1::/48" + from0 + " via 2001:db8::9 [64496 64500]"},
 	},
 }
@@ -168,7 +238,7 @@ var soundInputs = []struct {
 func TestSoundInput(t *testing.T) {
 	for _, tc := range soundInputs {
 		t.Run(tc.name, func(t *testing.T) {
-			got, stats := read(t, tc.data, brief)
+			got, stats := read(t, tc.data, describeBrief)
 			wantLines(t, got, tc.want...)
 			if !stats.Complete() || stats.RepairedRecords != tc.repaired {
 				t.Errorf("got %+v, want no loss and %d repairs", stats, tc.repaired)
@@ -181,33 +251,120 @@ var damagedRecords = []struct {
 	name, cause string
 	record      []byte
 }{
-	{"IPv4 prefix of length 208", "length 208", b.Update(nil, route, join(net4, []byte{208}, make([]byte, 26)))},
-	{"IPv6 prefix of length 129", "length 129", b.Update(net4, b.MPUnreach(2, 1, join([]byte{129}, make([]byte, 17))), nil)},
-	{"large path IDs under a plain subtype", "length 208", b.Update(nil, route, join(b.U32(0x00d00102), net4))},
-	{"list that reads both with and without path IDs", "path IDs", b.Update(b.Hex("00 07 ff 10 08 0a"), nil, nil)},
-	{"zeros for prefixes", "path IDs", b.Update(join(net4, make([]byte, 3)), nil, nil)},
-	{"cut prefix", "cut short", b.Update(net4, route, join(net4, net4[:2]))},
-	{"path ID without a prefix", "cut short", b.Record(16, 9, b.Session(true), b.UpdateMessage(b.U32(1), nil, nil))},
-	{"path that ends early, whose last AS is not the origin", "AS path", b.Update(net4, b.Attr(2, b.Hex("0203 0000fbf0 0000fbf4")), net4)},
-	{"attribute overrun", "runs past", b.Update(net4, route[:len(route)-1], net4)},
-	{"next hop of 5 bytes", "next hop", b.Update(net4, b.MPReach(2, 1, hop6[:5], net6), nil)},
-	{"short MP_REACH", "cut short", b.Update(net4, b.Attr(14, b.Hex("0002 01 10 00")), nil)},
-	{"update lengths", "exceed", b.Record(16, 4, b.Session(true), b.Message(2, b.U16(9), net4))},
-	{"marker", "marker", b.Record(16, 4, b.Session(true), []byte{0}, b.UpdateMessage(net4, nil, nil)[1:])},
-	{"message length", "differ in length", b.Record(16, 4, b.Session(true), b.UpdateMessage(nil, route, net4), net4)},
-	{"message type", "unknown type", b.Record(16, 4, b.Session(true), b.Message(66, b.Counted(net4), b.Counted()))},
-	{"peer family", "neither IPv4 nor IPv6", b.Record(16, 4, b.U32(1, 2), b.U16(0, 9), make([]byte, 40))},
-	{"microseconds", "microseconds", b.Record(17, 4, b.U32(1e6), good[12:])},
-	{"unknown peer after a sound entry", "names peer 2", b.RIB(2, 0, net4, b.Entry(0, route), b.Entry(2, route))},
-	{"entry count too high", "ends before", b.Record(13, 2, b.U32(0), net4, b.U16(65535), b.Entry(0, route))},
-	{"entry count too low", "goes on", b.Record(13, 2, b.U32(0), net4, b.U16(1), b.Entry(0, route), b.Entry(1, route))},
-	{"TABLE_DUMP prefix length", "length 33", b.Record(12, 1, b.U32(0), tableEntry("10.0.0.0", 8, "192.0.2.1", nil), tableEntry("10.0.0.0", 33, "192.0.2.1", nil))},
+	{
+		name:   "IPv4 prefix of length 208",
+		cause:  "length 208",
+		record: b.Update(nil, route, join(net4, []byte{208}, make([]byte, 26))),
+	},
+	{
+		name:   "IPv6 prefix of length 129",
+		cause:  "length 129",
+		record: b.Update(net4, b.MPUnreach(2, 1, join([]byte{129}, make([]byte, 17))), nil),
+	},
+	{
+		name:   "large path IDs under a plain subtype",
+		cause:  "length 208",
+		record: b.Update(nil, route, join(b.U32(0x00d00102), net4)),
+	},
+	{
+		name:   "list that reads both with and without path IDs",
+		cause:  "path IDs",
+		record: b.Update(b.Hex("00 07 ff 10 08 0a"), nil, nil),
+	},
+	{
+		name:   "zeros for prefixes",
+		cause:  "path IDs",
+		record: b.Update(join(net4, make([]byte, 3)), nil, nil),
+	},
+	{
+		name:   "cut prefix",
+		cause:  "cut short",
+		record: b.Update(net4, route, join(net4, net4[:2])),
+	},
+	{
+		name:   "path ID without a prefix",
+		cause:  "cut short",
+		record: b.Record(16, 9, b.Session(true), b.UpdateMessage(b.U32(1), nil, nil)),
+	},
+	{
+		name:   "path that ends early, whose last AS is not the origin",
+		cause:  "AS path",
+		record: b.Update(net4, b.Attr(2, b.Hex("0203 0000fbf0 0000fbf4")), net4),
+	},
+	{
+		name:   "attribute overrun",
+		cause:  "runs past",
+		record: b.Update(net4, route[:len(route)-1], net4),
+	},
+	{
+		name:   "next hop of 5 bytes",
+		cause:  "next hop",
+		record: b.Update(net4, b.MPReach(2, 1, hop6[:5], net6), nil),
+	},
+	{
+		name:   "short MP_REACH",
+		cause:  "cut short",
+		record: b.Update(net4, b.Attr(14, b.Hex("0002 01 10 00")), nil),
+	},
+	{
+		name:   "update lengths",
+		cause:  "exceed",
+		record: b.Record(16, 4, b.Session(true), b.Message(2, b.U16(9), net4)),
+	},
+	{
+		name:   "marker",
+		cause:  "marker",
+		record: b.Record(16, 4, b.Session(true), []byte{0}, b.UpdateMessage(net4, nil, nil)[1:]),
+	},
+	{
+		name:   "message length",
+		cause:  "differ in length",
+		record: b.Record(16, 4, b.Session(true), b.UpdateMessage(nil, route, net4), net4),
+	},
+	{
+		name:   "message type",
+		cause:  "unknown type",
+		record: b.Record(16, 4, b.Session(true), b.Message(66, b.Counted(net4), b.Counted())),
+	},
+	{
+		name:   "peer family",
+		cause:  "neither IPv4 nor IPv6",
+		record: b.Record(16, 4, b.U32(1, 2), b.U16(0, 9), make([]byte, 40)),
+	},
+	{
+		name:   "microseconds",
+		cause:  "microseconds",
+		record: b.Record(17, 4, b.U32(1e6), good[12:]),
+	},
+	{
+		name:   "unknown peer after a sound entry",
+		cause:  "names peer 2",
+		record: b.RIB(2, 0, net4, b.Entry(0, route), b.Entry(2, route)),
+	},
+	{
+		name:   "entry count too high",
+		cause:  "ends before",
+		record: b.Record(13, 2, b.U32(0), net4, b.U16(65535), b.Entry(0, route)),
+	},
+	{
+		name:   "entry count too low",
+		cause:  "goes on",
+		record: b.Record(13, 2, b.U32(0), net4, b.U16(1), b.Entry(0, route), b.Entry(1, route)),
+	},
+	{
+		name:  "TABLE_DUMP prefix length",
+		cause: "length 33",
+		record: b.Record(12, 1, b.U32(0),
+			tableEntry("10.0.0.0", 8, "192.0.2.1", nil),
+			tableEntry("10.0.0.0", 33, "192.0.2.1", nil),
+		),
+	},
 }
 
 func TestDamagedRecordGivesNothingAndIsSteppedOver(t *testing.T) {
 	for _, tc := range damagedRecords {
 		t.Run(tc.name, func(t *testing.T) {
-			got, stats := read(t, join(peers, good, tc.record, good), brief)
+			got, stats := read(t, join(peers, good, tc.record, good), describeBrief)
 			wantLines(t, got, goodLine, goodLine)
 			wantProblem(t, stats, len(peers)+len(good), tc.cause)
 			if stats.SkippedRecords != 1 || stats.SkippedBytes != int64(len(tc.record)) || stats.Records != 4 {
@@ -225,7 +382,7 @@ func TestUnsupportedRoutesCountAsLoss(t *testing.T) {
 		"type 13, subtype 13": b.Record(13, 13, make([]byte, 8)),
 		"type 9, subtype 1":   b.Record(9, 1, make([]byte, 40)),
 	} {
-		got, stats := read(t, join(good, record, good), brief)
+		got, stats := read(t, join(good, record, good), describeBrief)
 		wantLines(t, got, goodLine, goodLine)
 		wantProblem(t, stats, len(good), cause)
 		if stats.UnsupportedRecords != 1 || stats.SkippedRecords != 0 {
@@ -235,7 +392,7 @@ func TestUnsupportedRoutesCountAsLoss(t *testing.T) {
 }
 
 func TestPlainRoutesBesideVPNRoutesAreKept(t *testing.T) {
-	got, stats := read(t, b.Update(nil, join(route, vpnRoute), net4), brief)
+	got, stats := read(t, b.Update(nil, join(route, vpnRoute), net4), describeBrief)
 	wantLines(t, got, goodLine)
 	if stats.OtherFamilyRecords != 1 || !stats.Complete() {
 		t.Errorf("got %+v", stats)
@@ -247,7 +404,7 @@ func TestRIBAttributesAreNotRememberedAcrossBuffers(t *testing.T) {
 	withAttr := func(code byte) io.Reader {
 		return bytes.NewReader(b.RIB(2, 0, net4, b.Entry(0, b.Attr(code, b.U32(7)))))
 	}
-	got, _, err := list(t, io.MultiReader(bytes.NewReader(peers), withAttr(4), withAttr(5)), 1, brief)
+	got, _, err := scanLines(t, io.MultiReader(bytes.NewReader(peers), withAttr(4), withAttr(5)), 1, describeBrief)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -255,7 +412,7 @@ func TestRIBAttributesAreNotRememberedAcrossBuffers(t *testing.T) {
 }
 
 func TestExtendedMessage(t *testing.T) {
-	got, stats := read(t, b.Update(nil, route, bytes.Repeat(net4, 16000)), brief)
+	got, stats := read(t, b.Update(nil, route, bytes.Repeat(net4, 16000)), describeBrief)
 	if len(got) != 16000 || got[15999] != goodLine || !stats.Complete() {
 		t.Errorf("got %d elements, %+v", len(got), stats)
 	}
@@ -275,28 +432,44 @@ type stateLister struct{ lister }
 func (l *stateLister) StateChange(c bgp.StateChange) { l.lines = append(l.lines, fmt.Sprint(c)) }
 
 func TestStateChangesComeInOrderWithElements(t *testing.T) {
-	data := join(good, b.Record(16, 5, b.Session(true), b.U16(6, 1)), good, b.Record(5, 3, b.U16(64497), b.Addr("192.0.2.2"), b.U16(5, 6)))
+	data := join(
+		good,
+		b.Record(16, 5, b.Session(true), b.U16(6, 1)),
+		good,
+		b.Record(5, 3, b.U16(64497), b.Addr("192.0.2.2"), b.U16(5, 6)),
+	)
 	var got []string
-	_, err := mrt.Scan(t.Context(), bytes.NewReader(data), mrt.Options{},
-		func() mrt.Worker[[]string] { return &stateLister{lister{show: brief}} },
-		func(batch []string, _ mrt.Stats) error { got = append(got, batch...); return nil })
-	if err != nil {
+	newWorker := func() mrt.Worker[[]string] { return &stateLister{lister{show: describeBrief}} }
+	collect := func(batch []string, _ mrt.Stats) error {
+		got = append(got, batch...)
+		return nil
+	}
+	if _, err := mrt.Scan(t.Context(), bytes.NewReader(data), mrt.Options{}, newWorker, collect); err != nil {
 		t.Fatal(err)
 	}
-	wantLines(t, got, goodLine, "{1700000000000000 {192.0.2.1 64496} 6 1}", goodLine, "{1700000000000000 {192.0.2.2 64497} 5 6}")
+	wantLines(t, got,
+		goodLine,
+		"{1700000000000000 {192.0.2.1 64496} 6 1}",
+		goodLine,
+		"{1700000000000000 {192.0.2.2 64497} 5 6}")
 }
 
 func TestSerialIsSharedOnlyByLikeElements(t *testing.T) {
 	other := b.NLRI("203.0.113.0/24")
-	data := join(b.Update(join(net4, other), route, join(net4, other)), peers,
-		b.RIB(2, 0, net4, b.Entry(0, route)), b.RIB(2, 1, other, b.Entry(0, route), b.Entry(1, route), b.Entry(1, path)),
-		b.RIB(4, 2, net6, b.Entry(1, path)), b.RIB(5, 3, net6, b.Entry(1, path)))
+	data := join(
+		b.Update(join(net4, other), route, join(net4, other)),
+		peers,
+		b.RIB(2, 0, net4, b.Entry(0, route)),
+		b.RIB(2, 1, other, b.Entry(0, route), b.Entry(1, route), b.Entry(1, path)),
+		b.RIB(4, 2, net6, b.Entry(1, path)),
+		b.RIB(5, 3, net6, b.Entry(1, path)),
+	)
 	var last uint64
-	got, _, err := list(t, bytes.NewReader(data), 1, func(e *bgp.Element) string {
-		defer func() { last = e.Serial }()
+	got, _, err := scanLines(t, bytes.NewReader(data), 1, func(e *bgp.Element) string {
 		if e.Serial == last {
 			return "same"
 		}
+		last = e.Serial
 		return "new"
 	})
 	if err != nil {

@@ -7,45 +7,27 @@ import (
 )
 
 var (
-	errBadHeader = errors.New("no valid record header here; skipped to the next one")
-	errCutRecord = errors.New("the record is shorter than its header says; skipped to the next one")
-	errStillLost = errors.New("more of the same damaged stretch")
+	errBadHeader       = errors.New("no valid record header here; skipped to the next one")
+	errCutRecord       = errors.New("the record is shorter than its header says; skipped to the next one")
+	errDamageContinues = errors.New("more of the same damaged stretch")
 )
-
-// chunk is a run of the input, split into spans, that one worker decodes.
-type chunk struct {
-	data   []byte
-	offset int64 // of data in the input
-	spans  []span
-
-	last    bool
-	cut     int   // bytes after the last span, of a record that the input ended in
-	readErr error // what ended the input, unless it was io.EOF
-}
-
-// span is a record, or damaged bytes if lost is set.
-type span struct {
-	start, end int32
-	peers      *peerTable // the one in force
-	lost       error
-}
 
 // framer finds the boundaries of records. What it decides depends only on the
 // bytes of the input, never on how reads divide them.
 type framer struct {
 	window
-	spans   []span
-	started bool
-	time    uint32 // of the last record
-	lost    bool   // in a damaged stretch
+	spans    []span
+	started  bool
+	time     uint32 // of the last record
+	inDamage bool   // the position is within a damaged stretch
 
 	peers    *peerTable
 	sequence uint32 // of the last RIB record
 	gap      bool   // bytes were skipped since then
 }
 
-// fill makes c the next chunk. It reads only while it has nothing to hand over.
-// The chunk before must not be written to until fill returns.
+// fill makes c the next chunk. It reads only while it has no record to hand over.
+// The previous chunk must not be written to until fill returns.
 func (f *framer) fill(c *chunk) error {
 	f.moveTo(c.data)
 	f.spans = c.spans[:0]
@@ -55,16 +37,18 @@ func (f *framer) fill(c *chunk) error {
 		}
 		f.started = true
 	}
+
 	for more := true; more; {
-		if f.lost {
+		if f.inDamage {
 			more = f.skipDamage()
 		} else {
 			more = f.frameRecord()
 		}
 	}
-	*c = chunk{data: f.buf, offset: f.offset, spans: f.spans, last: !f.starved}
+
+	*c = chunk{data: f.buf, offset: f.offset, spans: f.spans, last: !f.mustYield}
 	if c.last {
-		c.cut = len(f.rest())
+		c.cutBytes = len(f.rest())
 		if f.err != io.EOF { //nolint:errorlint // only a bare EOF is a clean end
 			c.readErr = f.err
 		}
@@ -72,8 +56,8 @@ func (f *framer) fill(c *chunk) error {
 	return f.ctx.Err()
 }
 
-// plausible reports whether h will do where a record is due. An unknown type
-// needs a fitting time to vouch for it.
+// plausible reports whether h is acceptable where a record is expected. A header
+// of an unknown type is accepted only if its time is near the previous record's.
 func (f *framer) plausible(h header, previous uint32) bool {
 	if h.isBGP() {
 		return true
@@ -84,32 +68,34 @@ func (f *framer) plausible(h header, previous uint32) bool {
 	if !f.started {
 		return h.isAssigned() && h.subtype < 16
 	}
-	return near(h.time, previous) && h.kind < 256 && h.subtype < 256
+	return nearInTime(h.time, previous) && h.kind < 256 && h.subtype < 256
 }
 
-// frameRecord takes the record that is due, and reports whether to go on.
+// frameRecord frames the next record, and reports whether the chunk can take more.
 func (f *framer) frameRecord() bool {
 	if !f.have(headerSize) {
 		return false
 	}
 	h := parseHeader(f.rest())
 	if !f.plausible(h, f.time) {
-		f.lost = true
+		f.inDamage = true
 		f.skip(1, errBadHeader)
 		return true
 	}
+
 	size := h.size()
 	if h.kind == typeTableDump && h.isBGP() && f.have(size) {
 		size += tableDumpShortfall(h.subtype, f.rest()[headerSize:size])
 	}
 	whole := f.have(size)
-	if whole && f.endsWell(h, size) {
+	if whole && f.endIsTrusted(h, size) {
 		f.accept(h, size)
 		return true
 	}
-	if f.starved {
+	if f.mustYield {
 		return false
 	}
+
 	// A writer that stops in mid-record and starts again leaves a record that
 	// reaches into its successors, whose bytes must not be read as routes.
 	next, found := f.findRecord(1, size, h.time)
@@ -117,7 +103,7 @@ func (f *framer) frameRecord() bool {
 	case found:
 		f.time = h.time
 		f.skip(next, errCutRecord)
-	case whole && !f.starved:
+	case whole && !f.mustYield:
 		f.accept(h, size)
 	default:
 		return false
@@ -125,34 +111,37 @@ func (f *framer) frameRecord() bool {
 	return true
 }
 
-// endsWell reports whether the record's stated end is beyond suspicion. To spare
-// a slow reader, it waits for the next header only if that could matter.
-func (f *framer) endsWell(h header, size int) bool {
+// endIsTrusted reports whether the record really ends where its header says. So as
+// not to wait on a slow reader, it reads the next header only if that could matter.
+func (f *framer) endIsTrusted(h header, size int) bool {
 	if len(f.rest()) < size+headerSize {
 		if !mayHoldHeader(f.rest()[1:size], h.time) {
 			return true
 		}
 		if !f.have(size + headerSize) {
-			return !f.starved && len(f.rest()) == size
+			return !f.mustYield && len(f.rest()) == size
 		}
 	}
 	return f.plausible(parseHeader(f.rest()[size:]), h.time)
 }
 
-// mayHoldHeader is false only if findRecord can find nothing in b, whatever follows.
+// mayHoldHeader reports whether a record header could start in b. It returns false
+// only if findRecord can find nothing there, whatever bytes follow b.
 func mayHoldHeader(b []byte, time uint32) bool {
 	for ; len(b) >= headerSize; b = b[1:] {
 		if parseHeader(b).isBGP() {
 			return true
 		}
 	}
+
+	// A header that starts in the last bytes can be judged only by its timestamp.
 	for ; len(b) >= 2; b = b[1:] {
-		if near(uint32(be16(b))<<16, time) {
+		if nearInTime(uint32(be16(b))*timeStep, time) {
 			return true
 		}
 	}
-	const step = 1 << 16 // how far near reaches
-	return b[0] == byte((time-step)>>24) || b[0] == byte((time+step)>>24)
+	earliest, latest := time-timeStep, time+timeStep
+	return b[0] == byte(earliest>>24) || b[0] == byte(latest>>24)
 }
 
 // findRecord looks for a record that starts in rest[from:to]. Its header must be
@@ -165,65 +154,71 @@ func (f *framer) findRecord(from, to int, time uint32) (at int, found bool) {
 		if !h.isBGP() {
 			continue
 		}
-		if near(h.time, time) {
+		if nearInTime(h.time, time) {
 			return at, true
 		}
 		if at+headerSize > to {
 			continue
 		}
-		if f.have(at + h.size() + headerSize) {
-			if next := parseHeader(f.rest()[at+h.size():]); next.isBGP() && near(next.time, h.time) {
+		end := at + h.size()
+		if f.have(end + headerSize) {
+			next := parseHeader(f.rest()[end:])
+			if next.isBGP() && nearInTime(next.time, h.time) {
 				return at, true
 			}
-		} else if f.starved {
+		} else if f.mustYield {
 			break
 		}
 	}
 	return at, false
 }
 
-// skipDamage moves on through a damaged stretch, and reports whether to go on.
+// skipDamage skips to the next record after a damaged stretch, or as far as one
+// read reaches. It reports whether the chunk can take more.
 func (f *framer) skipDamage() bool {
 	at, found := f.findRecord(0, readSize+headerSize, f.time)
 	switch {
 	case found:
-		f.lost = false
+		f.inDamage = false
 	case at >= readSize:
 		at = readSize // the next search sees the headers that this one saw in part
-	case !f.starved:
-		f.skip(len(f.rest()), errStillLost)
+	case !f.mustYield:
+		f.skip(len(f.rest()), errDamageContinues)
 		return false
 	}
-	f.skip(at, errStillLost)
-	return !f.starved
+	f.skip(at, errDamageContinues)
+	return !f.mustYield
 }
 
 func (f *framer) skip(size int, cause error) {
 	f.gap = true
-	f.take(size, cause)
+	f.addSpan(size, cause)
 }
 
 func (f *framer) accept(h header, size int) {
 	f.time = h.time
-	var lost error
+	var damage error
 	if h.kind == typeTableDumpV2 {
-		lost = f.trackPeers(h.subtype, f.rest()[headerSize:size])
+		damage = f.trackPeers(h.subtype, f.rest()[headerSize:size])
 	}
-	f.take(size, lost)
+	f.addSpan(size, damage)
 }
 
-func (f *framer) take(size int, lost error) {
-	f.spans = append(f.spans, span{int32(f.pos), int32(f.pos + size), f.peers, lost})
+func (f *framer) addSpan(size int, damage error) {
+	f.spans = append(f.spans, span{start: int32(f.pos), end: int32(f.pos + size), peers: f.peers, damage: damage})
 	f.pos += size
 }
 
 // trackPeers keeps the peer table current. Having none is better than having
 // the wrong one, which would give routes to peers that never sent them.
-func (f *framer) trackPeers(subtype uint16, body []byte) (err error) {
+func (f *framer) trackPeers(subtype uint16, body []byte) error {
 	switch {
 	case subtype == peerIndexTable:
-		f.sequence, f.gap = 0, false
-		if f.peers, err = parsePeerTable(body); err != nil {
+		f.sequence = 0
+		f.gap = false
+		peers, err := parsePeerTable(body)
+		f.peers = peers // nil if the table is damaged
+		if err != nil {
 			return fmt.Errorf("the peer table is damaged: %w", err)
 		}
 	case subtype != geoPeerTable && len(body) >= 4:
@@ -231,7 +226,8 @@ func (f *framer) trackPeers(subtype uint16, body []byte) (err error) {
 		if f.gap && sequence < f.sequence {
 			f.peers = nil // another dump began in the skipped bytes
 		}
-		f.sequence, f.gap = sequence, false
+		f.sequence = sequence
+		f.gap = false
 	}
 	return nil
 }

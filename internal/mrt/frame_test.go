@@ -23,10 +23,11 @@ func noise(size int) []byte {
 	return data
 }
 
-func at(time uint32, record []byte) []byte { return join(b.U32(time), record[4:]) }
+// withTime returns the record with another timestamp.
+func withTime(time uint32, record []byte) []byte { return join(b.U32(time), record[4:]) }
 
 func TestDamagedBoundaries(t *testing.T) {
-	later := at(b.Time+1e7, good)
+	later := withTime(b.Time+1e7, good)
 	for _, tc := range []struct {
 		name         string
 		damage, rest []byte
@@ -35,14 +36,14 @@ func TestDamagedBoundaries(t *testing.T) {
 		{"zeros", make([]byte, 4096), good},
 		{"noise longer than a chunk", noise(400_000), good},
 		{"noise to the end", noise(100), nil},
-		{"a length past the limit", understate(good, -mrt.MaxRecordLength), good},
-		{"a length past the end", understate(good, -5000), good},
-		{"a length into the next record", understate(good, -20), join(good, good)},
+		{"a length past the limit", understateLength(good, -mrt.MaxRecordLength), good},
+		{"a length past the end", understateLength(good, -5000), good},
+		{"a length into the next record", understateLength(good, -20), join(good, good)},
 		{"half a header", good[:10], good},
 		{"a cut file joined to a much later one", good[:50], join(later, later)},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			got, stats := read(t, join(good, tc.damage, tc.rest), brief)
+			got, stats := read(t, join(good, tc.damage, tc.rest), describeBrief)
 			wantLines(t, got, slices.Repeat([]string{goodLine}, 1+len(tc.rest)/len(good))...)
 			wantProblem(t, stats, len(good), "skipped to the next")
 			if stats.SkippedRecords != 1 || stats.SkippedBytes != int64(len(tc.damage)) {
@@ -52,11 +53,11 @@ func TestDamagedBoundaries(t *testing.T) {
 	}
 }
 
-// A record that lacks its last bytes borrows the next header's, which can pass for an address.
+// A record that lacks its last bytes takes them from the next header, where they can pass for an address.
 func TestRecordCutInMidFileInventsNoRoute(t *testing.T) {
 	record := b.Update(nil, route, b.NLRI("203.0.113.0/24", "192.0.2.77/32"))
 	for size := 1; size < len(record); size++ {
-		got, stats := read(t, join(good, record[:size], good, good), brief)
+		got, stats := read(t, join(good, record[:size], good, good), describeBrief)
 		wantLines(t, got, goodLine, goodLine, goodLine)
 		if stats.Complete() {
 			t.Errorf("cut to %d bytes: no loss reported", size)
@@ -65,7 +66,7 @@ func TestRecordCutInMidFileInventsNoRoute(t *testing.T) {
 }
 
 func TestDamageAtTheStart(t *testing.T) {
-	got, stats := read(t, join(good[30:], good, good), brief)
+	got, stats := read(t, join(good[30:], good, good), describeBrief)
 	wantLines(t, got, goodLine, goodLine)
 	wantProblem(t, stats, 0, "no valid record header")
 }
@@ -77,7 +78,7 @@ func TestRoutesAreNotGivenToAnotherDumpsPeers(t *testing.T) {
 		"damaged body":   b.Record(13, 1, second[12:len(second)-1]),
 		"damaged header": join(make([]byte, 12), second[12:]),
 	} {
-		got, stats := read(t, join(peers, rib(8), rib(9), table, rib(0), rib(1)), brief)
+		got, stats := read(t, join(peers, rib(8), rib(9), table, rib(0), rib(1)), describeBrief)
 		if len(got) != 2 || stats.SkippedRecords != 3 {
 			t.Errorf("%s: got %q, %+v", name, got, stats)
 		}
@@ -86,11 +87,12 @@ func TestRoutesAreNotGivenToAnotherDumpsPeers(t *testing.T) {
 
 func TestProblemsAreCappedButTruncationIsListed(t *testing.T) {
 	bad := damagedRecords[0].record
-	got, stats := read(t, join(bytes.Repeat(join(bad, good), 50), good[:20]), brief)
+	got, stats := read(t, join(bytes.Repeat(join(bad, good), 50), good[:20]), describeBrief)
 	if len(got) != 50 || stats.SkippedRecords != 50 || len(stats.Problems) != mrt.MaxProblems {
 		t.Fatalf("got %d elements, %+v", len(got), stats)
 	}
-	if last := stats.Problems[mrt.MaxProblems-1].String(); last != fmt.Sprintf("byte %d: the input ends 20 bytes into a record", stats.Bytes-20) {
+	want := fmt.Sprintf("byte %d: the input ends 20 bytes into a record", stats.Bytes-20)
+	if last := stats.Problems[mrt.MaxProblems-1].String(); last != want {
 		t.Errorf("the last problem is %q", last)
 	}
 }
@@ -101,7 +103,8 @@ func TestCutAtEveryOffset(t *testing.T) {
 	var ends []int
 	for _, e := range randomElements(1, 25) {
 		data = mustAppend(t, data, e)
-		lines, ends = append(lines, full(e)), append(ends, len(data))
+		lines = append(lines, describeFull(e))
+		ends = append(ends, len(data))
 	}
 	broken := errors.New("connection reset")
 	for size := 5; size <= len(data); size++ {
@@ -109,14 +112,14 @@ func TestCutAtEveryOffset(t *testing.T) {
 		if atEnd {
 			whole++
 		}
-		got, stats, err := list(t, bytes.NewReader(data[:size]), 1, full)
+		got, stats, err := scanLines(t, bytes.NewReader(data[:size]), 1, describeFull)
 		if err != nil || stats.Truncated == atEnd || stats.SkippedRecords != 0 {
 			t.Fatalf("cut at %d: %+v, %v", size, stats, err)
 		}
 		wantLines(t, got, lines[:whole]...)
 
 		failing := iotest.DataErrReader(io.MultiReader(bytes.NewReader(data[:size]), iotest.ErrReader(broken)))
-		got, stats, err = list(t, failing, 2, full)
+		got, stats, err = scanLines(t, failing, 2, describeFull)
 		if err != nil || stats.Complete() || !errors.Is(stats.ReadErr, broken) {
 			t.Fatalf("read error at %d: %+v, %v", size, stats, err)
 		}
@@ -139,7 +142,7 @@ func TestNotMRT(t *testing.T) {
 		string(noise(1 << 20)):                             "binary data",
 	} {
 		for _, workers := range []int{1, 2} {
-			_, _, err := list(t, strings.NewReader(data), workers, brief)
+			_, _, err := scanLines(t, strings.NewReader(data), workers, describeBrief)
 			if !errors.Is(err, mrt.ErrNotMRT) || !strings.Contains(err.Error(), looks) {
 				t.Errorf("%.20q: got %v, want ErrNotMRT and %q", data, err, looks)
 			}
@@ -152,36 +155,38 @@ type stuckReader struct{}
 func (stuckReader) Read([]byte) (int, error) { return 0, nil }
 
 func TestReaderThatMakesNoProgress(t *testing.T) {
-	got, stats, err := list(t, io.MultiReader(bytes.NewReader(good), stuckReader{}), 1, brief)
+	got, stats, err := scanLines(t, io.MultiReader(bytes.NewReader(good), stuckReader{}), 1, describeBrief)
 	wantLines(t, got, goodLine)
 	if err != nil || !errors.Is(stats.ReadErr, io.ErrNoProgress) {
 		t.Errorf("got %+v, %v", stats, err)
 	}
 }
 
-// checkAnyInput holds for all bytes: the result does not depend on the size of
-// reads, accounts for every byte, and can be written and read back.
+// checkAnyInput checks what must hold for any bytes: the result does not depend on
+// the size of reads, accounts for every byte, and can be written and read back.
 func checkAnyInput(t *testing.T, data []byte, readSize int) {
 	var rewritten []byte
 	var written []string
-	lines, stats, err := list(t, bytes.NewReader(data), 1, func(e *bgp.Element) string {
+	lines, stats, err := scanLines(t, bytes.NewReader(data), 1, func(e *bgp.Element) string {
 		if !e.Prefix.IsValid() || e.Prefix != e.Prefix.Masked() {
 			t.Errorf("bad prefix %v", e.Prefix)
 		}
-		var err error
-		if rewritten, err = mrt.AppendUpdate(rewritten, e); err == nil {
+		if longer, err := mrt.AppendUpdate(rewritten, e); err == nil {
+			rewritten = longer
 			written = append(written, routeOnly(e))
 		}
-		return full(e)
+		return describeFull(e)
 	})
-	again, statsAgain, errAgain := list(t, smallReads{bytes.NewReader(data), readSize}, 1, full)
+
+	again, statsAgain, errAgain := scanLines(t, smallReader{bytes.NewReader(data), readSize}, 1, describeFull)
 	if fmt.Sprint(err) != fmt.Sprint(errAgain) || !slices.Equal(lines, again) || !reflect.DeepEqual(stats, statsAgain) {
-		t.Fatalf("%x\nreads of %d gave %+v, %v\none read gave %+v, %v", data, readSize, statsAgain, errAgain, stats, err)
+		t.Fatalf("%x\nreads of %d gave %+v, %v\none read gave %+v, %v",
+			data, readSize, statsAgain, errAgain, stats, err)
 	}
-	if err != nil && !errors.Is(err, mrt.ErrNotMRT) || err == nil && stats.Bytes != int64(len(data)) {
+	if (err != nil && !errors.Is(err, mrt.ErrNotMRT)) || (err == nil && stats.Bytes != int64(len(data))) {
 		t.Fatalf("%x gave %+v, %v", data, stats, err)
 	}
-	back, stats, err := list(t, bytes.NewReader(rewritten), 1, routeOnly)
+	back, stats, err := scanLines(t, bytes.NewReader(rewritten), 1, routeOnly)
 	if err != nil || !stats.Complete() {
 		t.Fatalf("%x rewritten gave %+v, %v", data, stats, err)
 	}

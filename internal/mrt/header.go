@@ -1,7 +1,5 @@
 package mrt
 
-import "encoding/binary"
-
 // MaxRecordLength is the longest record body that is read. A header that states
 // more is damage. The largest real records, RIB entries for a prefix with
 // hundreds of paths, take a small part of it.
@@ -55,14 +53,14 @@ const (
 	ribIPv6Multicast = 5
 	ribGeneric       = 6
 	geoPeerTable     = 7
-	ribAddPath       = 6 // added to a RIB subtype, gives its ADD-PATH twin (RFC 8050 §4)
+	ribAddPath       = 6 // is added to a RIB subtype to give its ADD-PATH form (RFC 8050 §4)
 )
 
 // Subtypes of BGP4MP and BGP4MP_ET.
 const (
 	stateChange            = 0
 	message                = 1
-	entry                  = 2
+	bgp4mpEntry            = 2
 	messageAS4             = 4
 	stateChangeAS4         = 5
 	messageLocal           = 6
@@ -82,14 +80,11 @@ type header struct {
 }
 
 func parseHeader(b []byte) header {
-	_ = b[headerSize-1]
-	return header{be32(b), be16(b[4:]), be16(b[6:]), be32(b[8:])}
+	_ = b[headerSize-1] // one bounds check for all four fields
+	return header{time: be32(b), kind: be16(b[4:]), subtype: be16(b[6:]), length: be32(b[8:])}
 }
 
-func be16(b []byte) uint16 { return binary.BigEndian.Uint16(b) }
-func be32(b []byte) uint32 { return binary.BigEndian.Uint32(b) }
-
-// size is that of the whole record. It is meaningful for a plausible header.
+// size returns the size of the whole record. It is meaningful only for a plausible header.
 func (h header) size() int { return headerSize + int(h.length) }
 
 // isBGP reports whether h is well within what BGP collectors write. The test is
@@ -99,9 +94,11 @@ func (h header) isBGP() bool {
 	case typeBGP4MP, typeBGP4MPET:
 		return h.subtype <= messageAS4LocalAddPath && h.length >= 8 && h.length <= maxMessageRecord
 	case typeTableDumpV2:
-		return h.subtype >= peerIndexTable && h.subtype <= ribGeneric+ribAddPath && h.length >= 7 && h.length <= MaxRecordLength
+		return h.subtype >= peerIndexTable && h.subtype <= ribGeneric+ribAddPath &&
+			h.length >= 7 && h.length <= MaxRecordLength
 	case typeTableDump:
-		return h.subtype >= tableIPv4 && h.subtype <= tableIPv6AS4 && h.length >= 18 && h.length <= maxMessageRecord
+		return h.subtype >= tableIPv4 && h.subtype <= tableIPv6AS4 &&
+			h.length >= 18 && h.length <= maxMessageRecord
 	case typeBGP:
 		return h.subtype <= legacyKeepalive && h.length >= 6 && h.length <= maxMessageRecord
 	default:
@@ -119,6 +116,12 @@ func (h header) isAssigned() bool {
 	}
 }
 
-// near reports whether two times are within about a day. Only their first two
-// bytes count, so that part of a header is enough to tell.
-func near(a, b uint32) bool { return a>>16-b>>16+1 <= 2 }
+// timeStep is how many seconds (about 18 hours) share the first two bytes of a timestamp.
+const timeStep = 1 << 16
+
+// nearInTime reports whether two timestamps are within about a day. Only their
+// first two bytes count, so that part of a header is enough to tell.
+func nearInTime(a, b uint32) bool {
+	steps := int(a/timeStep) - int(b/timeStep)
+	return steps >= -1 && steps <= 1
+}

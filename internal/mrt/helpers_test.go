@@ -16,8 +16,8 @@ import (
 
 var join = slices.Concat[[]byte]
 
-// brief shows what most tests care about.
-func brief(e *bgp.Element) string {
+// describeBrief shows what most tests care about.
+func describeBrief(e *bgp.Element) string {
 	text := fmt.Sprint("A ", e.Prefix)
 	if e.Type == bgp.Withdraw {
 		text = fmt.Sprint("W ", e.Prefix)
@@ -45,10 +45,10 @@ func brief(e *bgp.Element) string {
 	return text
 }
 
-// full shows all that must survive being written as an update.
-func full(e *bgp.Element) string {
+// describeFull shows all that must survive being written as an update.
+func describeFull(e *bgp.Element) string {
 	aggregator, _ := e.Attrs.Aggregator()
-	text := fmt.Sprint(e.Time, e.SubSecond, e.Peer, " ", brief(e), aggregator)
+	text := fmt.Sprint(e.Time, e.SubSecond, e.Peer, " ", describeBrief(e), aggregator)
 	for attr := range e.Attrs.All() {
 		switch attr.Code {
 		case bgp.AttrASPath, bgp.AttrAS4Path, bgp.AttrAggregator, bgp.AttrAS4Aggregator,
@@ -74,15 +74,18 @@ func (l *lister) Flush() []string {
 	return lines
 }
 
-func listing(show func(*bgp.Element) string) func() mrt.Worker[[]string] {
+func newLister(show func(*bgp.Element) string) func() mrt.Worker[[]string] {
 	return func() mrt.Worker[[]string] { return &lister{show: show} }
 }
 
-func list(tb testing.TB, r io.Reader, workers int, show func(*bgp.Element) string) (lines []string, stats mrt.Stats, err error) {
-	stats, err = mrt.Scan(tb.Context(), r, mrt.Options{Workers: workers}, listing(show), func(batch []string, _ mrt.Stats) error {
+// scanLines scans r and returns what show says of each element.
+func scanLines(tb testing.TB, r io.Reader, workers int, show func(*bgp.Element) string) ([]string, mrt.Stats, error) {
+	var lines []string
+	collect := func(batch []string, _ mrt.Stats) error {
 		lines = append(lines, batch...)
 		return nil
-	})
+	}
+	stats, err := mrt.Scan(tb.Context(), r, mrt.Options{Workers: workers}, newLister(show), collect)
 	return lines, stats, err
 }
 
@@ -90,17 +93,18 @@ func list(tb testing.TB, r io.Reader, workers int, show func(*bgp.Element) strin
 // in to several workers.
 func read(tb testing.TB, data []byte, show func(*bgp.Element) string) ([]string, mrt.Stats) {
 	tb.Helper()
-	lines, stats, err := list(tb, bytes.NewReader(data), 1, show)
+	lines, stats, err := scanLines(tb, bytes.NewReader(data), 1, show)
 	if err != nil {
 		tb.Fatal(err)
 	}
 	trickle := iotest.OneByteReader(bytes.NewReader(data))
 	if len(data) > 10_000 {
-		trickle = smallReads{bytes.NewReader(data), 4099}
+		trickle = smallReader{bytes.NewReader(data), 4099}
 	}
-	again, statsAgain, err := list(tb, trickle, 3, show)
+	again, statsAgain, err := scanLines(tb, trickle, 3, show)
 	if err != nil || !slices.Equal(lines, again) || !reflect.DeepEqual(stats, statsAgain) {
-		tb.Fatalf("small reads gave %d elements, %+v, %v; large ones %d, %+v", len(again), statsAgain, err, len(lines), stats)
+		tb.Fatalf("small reads gave %d elements, %+v, %v; large ones %d, %+v",
+			len(again), statsAgain, err, len(lines), stats)
 	}
 	if stats.Bytes != int64(len(data)) || stats.Elements != int64(len(lines)) {
 		tb.Fatalf("%+v does not add up to %d bytes and %d elements", stats, len(data), len(lines))
@@ -108,12 +112,12 @@ func read(tb testing.TB, data []byte, show func(*bgp.Element) string) ([]string,
 	return lines, stats
 }
 
-type smallReads struct {
+type smallReader struct {
 	r    io.Reader
 	size int
 }
 
-func (s smallReads) Read(p []byte) (int, error) { return s.r.Read(p[:min(s.size, len(p))]) }
+func (s smallReader) Read(p []byte) (int, error) { return s.r.Read(p[:min(s.size, len(p))]) }
 
 func wantLines(tb testing.TB, got []string, want ...string) {
 	tb.Helper()
@@ -129,7 +133,10 @@ func wantLines(tb testing.TB, got []string, want ...string) {
 
 func wantProblem(tb testing.TB, stats mrt.Stats, offset int, cause string) {
 	tb.Helper()
-	if stats.Complete() || len(stats.Problems) != 1 || stats.Problems[0].Offset != int64(offset) || !strings.Contains(stats.Problems[0].Cause, cause) {
-		tb.Fatalf("got %+v, want one problem at byte %d with %q", stats, offset, cause)
+	if stats.Complete() || len(stats.Problems) != 1 {
+		tb.Fatalf("got %+v, want one problem", stats)
+	}
+	if problem := stats.Problems[0]; problem.Offset != int64(offset) || !strings.Contains(problem.Cause, cause) {
+		tb.Fatalf("got %q, want a problem at byte %d with %q", problem, offset, cause)
 	}
 }

@@ -23,7 +23,9 @@ var (
 	errOtherFamily = errors.New("the routes are not plain IPv4 or IPv6")
 	errPrefixCut   = errors.New("a prefix is cut short")
 	errBadNextHop  = errors.New("the next hop in MP_REACH_NLRI is malformed")
-	errMaybeIDs    = errors.New("a list of prefixes seems to hold path IDs, which the record's subtype does not declare")
+
+	errUndeclaredPathIDs = errors.New(
+		"a list of prefixes seems to hold path IDs, which the record's subtype does not declare")
 )
 
 // family says which table a route is in.
@@ -33,9 +35,9 @@ type family struct {
 }
 
 // parseFamily reads the first three bytes of b.
-func parseFamily(b []byte) family { return family{be16(b), b[2]} }
+func parseFamily(b []byte) family { return family{afi: be16(b), safi: b[2]} }
 
-// addrSize is 0 unless the addresses are IPv4 or IPv6.
+// addrSize returns the size of the family's addresses, or 0 unless they are IPv4 or IPv6.
 func addrSize(afi uint16) int {
 	switch afi {
 	case afiIPv4:
@@ -51,8 +53,8 @@ func (f family) supported() bool {
 	return addrSize(f.afi) != 0 && f.safi >= safiUnicast && f.safi <= safiBoth
 }
 
-// unsupported tells the families that we know and leave alone from numbers
-// that may be a damaged form of ours.
+// unsupported returns the error for a family that is not decoded. A family that
+// is known and left alone is no loss; any other may be a damaged IPv4 or IPv6.
 func (f family) unsupported() error {
 	switch f.safi {
 	case 5, 65, 70, 71, 72, 73, 128, 129, 132, 133, 134: // VPNs, link state, policy, flowspec
@@ -88,14 +90,16 @@ func (e prefixLengthError) Error() string {
 // after those are padding (RFC 4271 §4.3).
 func makePrefix(addr []byte, bits int, afi uint16) netip.Prefix {
 	// Loading whole words beats a copy. Bytes beyond the prefix are masked off.
-	if addr = addr[:cap(addr)]; len(addr) < 16 {
+	addr = addr[:cap(addr)]
+	if len(addr) < 16 {
 		var padded [16]byte
 		copy(padded[:], addr)
 		addr = padded[:]
 	}
 	if afi == afiIPv4 {
 		var ip [4]byte
-		binary.BigEndian.PutUint32(ip[:], be32(addr)&^(^uint32(0)>>uint(bits)))
+		hostMask := ^uint32(0) >> uint(bits)
+		binary.BigEndian.PutUint32(ip[:], be32(addr)&^hostMask)
 		return netip.PrefixFrom(netip.AddrFrom4(ip), bits)
 	}
 	return netip.PrefixFrom(netip.AddrFrom16([16]byte(addr)), bits).Masked()
@@ -115,32 +119,36 @@ func (n *nlri) check() error {
 	if len(n.wire) == 0 {
 		return nil
 	}
-	plain, err := n.survey(n.addPath)
-	if n.addPath || plain.defaults == 0 {
+	plain, err := n.inspect(n.addPath)
+	if n.addPath || plain.defaultRoutes == 0 {
 		return err
 	}
-	withIDs, errWithIDs := n.survey(true)
+
+	withIDs, errWithIDs := n.inspect(true)
 	fitsIDs := errWithIDs == nil
+	realDefaultRoute := err == nil && plain.defaultRoutes == 1 && (!plain.hostBitsSet || !fitsIDs)
+	firstIDIsSmall := len(n.wire) >= 2 && be16(n.wire) == 0
 	switch {
-	case err == nil && plain.defaults == 1 && (!plain.padded || !fitsIDs):
+	case realDefaultRoute:
 		return nil
-	case fitsIDs && !withIDs.padded && be16(n.wire) == 0:
+	case fitsIDs && !withIDs.hostBitsSet && firstIDIsSmall:
 		n.addPath = true
 		return nil
 	case err == nil:
-		return errMaybeIDs
+		return errUndeclaredPathIDs
 	default:
 		return err
 	}
 }
 
-// oddities are what routers seldom send, but a misread list is full of.
-type oddities struct {
-	defaults int  // prefixes of length 0
-	padded   bool // a prefix has host bits set
+// anomalies are what routers seldom send, but a misread list is full of.
+type anomalies struct {
+	defaultRoutes int  // how many prefixes have length 0
+	hostBitsSet   bool // a prefix has bits set past its length
 }
 
-func (n *nlri) survey(addPath bool) (found oddities, err error) {
+// inspect reads the list with or without path IDs, and returns what is unusual in that reading.
+func (n *nlri) inspect(addPath bool) (found anomalies, err error) {
 	for b := n.wire; len(b) > 0; {
 		if addPath {
 			b = b[min(4, len(b)):]
@@ -150,24 +158,28 @@ func (n *nlri) survey(addPath bool) (found oddities, err error) {
 			return found, err
 		}
 		if b[0] == 0 {
-			found.defaults++
-		} else if used := b[0] % 8; used != 0 && b[size-1]<<used != 0 {
-			found.padded = true
+			found.defaultRoutes++
+		} else if usedBits := b[0] % 8; usedBits != 0 && b[size-1]<<usedBits != 0 {
+			found.hostBitsSet = true
 		}
 		b = b[size:]
 	}
 	return found, nil
 }
 
-// deliverAll delivers d.elem once for each prefix of a checked list.
-func (d *decoder) deliverAll(n *nlri) {
+// deliverPrefixes delivers d.elem once for each prefix of a checked list.
+func (d *decoder) deliverPrefixes(n *nlri) {
 	e := &d.elem
 	e.Serial++
-	e.Multicast, e.HasPathID, e.PathID = n.family.safi == safiMulticast, n.addPath, 0
+	e.Multicast = n.family.safi == safiMulticast
+	e.HasPathID = n.addPath
+	e.PathID = 0
+
 	attrSize := len(e.Attrs.Wire())
 	for b := n.wire; len(b) > 0; {
 		if n.addPath {
-			e.PathID, b = be32(b), b[4:]
+			e.PathID = be32(b)
+			b = b[4:]
 		}
 		bits := int(b[0])
 		e.Prefix = makePrefix(b[1:], bits, n.family.afi)
@@ -186,9 +198,11 @@ func cutNextHop(b []byte) (hop netip.Addr, rest []byte, err error) {
 	if size != 0 && size != 4 && size != 16 && size != 32 {
 		return hop, nil, errBadNextHop
 	}
-	return addrFrom(b[1:][:min(size, 16)]), b[1+size:], nil
+	first := b[1:][:min(size, 16)]
+	return addrFrom(first), b[1+size:], nil
 }
 
+// classicNextHop returns the NEXT_HOP attribute, or the invalid address if there is none.
 func classicNextHop(attrs *bgp.Attrs) netip.Addr {
 	value, _ := attrs.Value(bgp.AttrNextHop)
 	return addrFrom(value)

@@ -10,28 +10,35 @@ import (
 // batchesAhead is how many batches of a chunk may wait for their turn.
 const batchesAhead = 4
 
-// job is a chunk and the way out for its batches.
+// job is a chunk and the channel that carries its batches to the caller.
 type job[T any] struct {
 	chunk   *chunk
 	batches chan batch[T]
 }
 
-// pipeline passes a fixed set of jobs round: from the framer to a worker and, in
-// file order, to the caller, who frees them. That set bounds its memory. Each
-// channel has room for every job, so only receiving can block.
+// pipeline reuses a fixed set of jobs, which bounds its memory. A job goes from the
+// framer to a worker and, in file order, to the caller, who frees it. Each channel
+// can hold every job, so only receiving can block.
 type pipeline[T any] struct {
 	ctx                 context.Context
 	free, work, ordered chan *job[T]
 }
 
-func scanParallel[T any](ctx context.Context, r io.Reader, workers int, newWorker func() Worker[T], deliver func(batch[T]) error) error {
+func scanParallel[T any](
+	ctx context.Context, r io.Reader, workers int, newWorker func() Worker[T], deliver func(batch[T]) error,
+) error {
 	inner, cancel := context.WithCancelCause(ctx)
 	jobs := workers + 2 // one being read and one being emitted
-	p := pipeline[T]{inner, make(chan *job[T], jobs), make(chan *job[T], jobs), make(chan *job[T], jobs)}
+	p := pipeline[T]{
+		ctx:     inner,
+		free:    make(chan *job[T], jobs),
+		work:    make(chan *job[T], jobs),
+		ordered: make(chan *job[T], jobs),
+	}
 	for range jobs {
 		c := newChunk()
 		defer releaseChunk(c)
-		p.free <- &job[T]{c, make(chan batch[T], batchesAhead)}
+		p.free <- &job[T]{chunk: c, batches: make(chan batch[T], batchesAhead)}
 	}
 
 	var running sync.WaitGroup
@@ -39,7 +46,7 @@ func scanParallel[T any](ctx context.Context, r io.Reader, workers int, newWorke
 	defer cancel(nil)
 	start := func(stage func() error) {
 		running.Go(func() {
-			if err := guard(stage); err != nil {
+			if err := recoverPanic(stage); err != nil {
 				cancel(err)
 			}
 		})
@@ -57,6 +64,7 @@ func scanParallel[T any](ctx context.Context, r io.Reader, workers int, newWorke
 	return err
 }
 
+// frame fills free jobs from r and queues each for a worker and for collect.
 func (p *pipeline[T]) frame(r io.Reader) error {
 	f := framer{window: window{ctx: p.ctx, r: r}}
 	for {
@@ -75,9 +83,10 @@ func (p *pipeline[T]) frame(r io.Reader) error {
 	}
 }
 
+// decode is one worker's loop. It ends only with the context.
 func (p *pipeline[T]) decode(w Worker[T]) error {
 	var current *job[T]
-	decode := bind(w, func(b batch[T]) error {
+	decode := chunkDecoder(w, func(b batch[T]) error {
 		select {
 		case current.batches <- b:
 			return p.ctx.Err()
@@ -86,16 +95,18 @@ func (p *pipeline[T]) decode(w Worker[T]) error {
 		}
 	})
 	for {
-		var err error
-		if current, err = receive(p.ctx, p.work); err != nil {
+		j, err := receive(p.ctx, p.work)
+		if err != nil {
 			return err
 		}
+		current = j
 		if err := decode(current.chunk); err != nil {
 			return err
 		}
 	}
 }
 
+// collect delivers every job's batches in file order.
 func (p *pipeline[T]) collect(deliver func(batch[T]) error) error {
 	for {
 		j, err := receive(p.ctx, p.ordered)

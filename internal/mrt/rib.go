@@ -11,56 +11,18 @@ import (
 
 var errNoPeerTable = errors.New("a RIB record has no sound peer table before it")
 
-// peerTable is a PEER_INDEX_TABLE (RFC 6396 §4.3.1). Workers share it unchanged.
-type peerTable struct{ peers []bgp.Peer }
-
-// Bits of a peer's type in the table.
-const (
-	peerIPv6 = 1
-	peerAS4  = 2
-)
-
-func parsePeerTable(b []byte) (*peerTable, error) {
-	_, b, ok := cutCounted(b[min(4, len(b)):]) // the collector's ID, then the view's name
-	if !ok || len(b) < 2 {
-		return nil, errShort
-	}
-	count, b := int(be16(b)), b[2:]
-	table := new(peerTable)
-	for range count {
-		if len(b) == 0 {
-			return nil, errShort
-		}
-		const addr = 5 // after the type and the BGP ID
-		asn := addr + 4
-		if b[0]&peerIPv6 != 0 {
-			asn = addr + 16
-		}
-		end := asn + asnSize(b[0]&peerAS4 != 0)
-		if end > len(b) {
-			return nil, errShort
-		}
-		table.peers = append(table.peers, bgp.Peer{Addr: addrFrom(b[addr:asn]), ASN: asnFrom(b[asn:end])})
-		b = b[end:]
-	}
-	if len(b) > 0 {
-		return nil, errLeftover
-	}
-	return table, nil
-}
-
 // ribEntry is a checked route that waits for the rest of its record.
 type ribEntry struct {
 	attrs   bgp.Attrs
-	checked checkedAs
+	context attrsContext // zero unless attrs and nextHop can be reused
 	peer    bgp.Peer
 	prefix  netip.Prefix
 	nextHop netip.Addr
 	pathID  uint32
 }
 
-// checkedAs says how an entry's attributes were read, and from which chunk.
-type checkedAs struct {
+// attrsContext says how an entry's attributes were read, and from which chunk.
+type attrsContext struct {
 	chunk uint64
 	afi   uint16
 	as4   bool
@@ -73,9 +35,9 @@ type ribKind struct {
 	addPath bool
 }
 
-// ribGroup remembers the last entry delivered, to tell if the next can share
+// ribRun remembers the last entry delivered, to tell if the next can share
 // its serial. Neighbouring prefixes often have the same attributes.
-type ribGroup struct {
+type ribRun struct {
 	serial    uint64
 	time      int64
 	subSecond bool
@@ -92,27 +54,32 @@ func (d *decoder) addEntry(wire []byte, as4 bool, afi uint16) (*ribEntry, error)
 		d.entries = append(d.entries, ribEntry{})
 	}
 	entry := &d.entries[len(d.entries)-1]
+
 	// Most entries repeat the attributes in the same place of the record before.
-	checked := checkedAs{d.chunk, afi, as4}
-	if entry.checked == checked && bytes.Equal(wire, entry.attrs.Wire()) {
+	context := attrsContext{chunk: d.chunk, afi: afi, as4: as4}
+	if entry.context == context && bytes.Equal(wire, entry.attrs.Wire()) {
 		return entry, nil
 	}
-	entry.checked = checkedAs{}
-	err := entry.attrs.Reset(wire, as4)
+
+	entry.context = attrsContext{}
+	if err := entry.attrs.Reset(wire, as4); err != nil {
+		return nil, err
+	}
+	nextHop, err := ribNextHop(&entry.attrs, afi)
 	if err != nil {
 		return nil, err
 	}
-	if entry.nextHop, err = ribNextHop(&entry.attrs, afi); err != nil {
-		return nil, err
-	}
-	entry.checked = checked
+	entry.nextHop = nextHop
+	entry.context = context
 	return entry, nil
 }
 
+// ribNextHop returns an entry's next hop. An IPv4 route prefers NEXT_HOP, and any
+// other prefers MP_REACH_NLRI.
 func ribNextHop(attrs *bgp.Attrs, afi uint16) (netip.Addr, error) {
 	hop := classicNextHop(attrs)
 	reach, _ := attrs.Value(bgp.AttrMPReach)
-	if len(reach) == 0 || afi == afiIPv4 && hop.IsValid() && !hop.IsUnspecified() {
+	if len(reach) == 0 || (afi == afiIPv4 && hop.IsValid() && !hop.IsUnspecified()) {
 		return hop, nil
 	}
 	// RFC 6396 §4.3.4 keeps only the next hop, but many dumps hold the whole
@@ -124,21 +91,36 @@ func ribNextHop(attrs *bgp.Attrs, afi uint16) (netip.Addr, error) {
 	return hop, err
 }
 
+// deliverEntries delivers d.entries. An entry that differs from the one before
+// only in its prefix and path ID keeps that one's serial.
 func (d *decoder) deliverEntries(kind ribKind) {
-	e, last := &d.elem, &d.lastRIB
-	e.Type, e.Source, e.Local = bgp.Announce, kind.source, false
-	e.Multicast, e.HasPathID = kind.family.safi == safiMulticast, kind.addPath
-	alike := last.serial == e.Serial && last.time == e.Time && last.subSecond == e.SubSecond && last.kind == kind
+	e := &d.elem
+	e.Type = bgp.Announce
+	e.Source = kind.source
+	e.Local = false
+	e.Multicast = kind.family.safi == safiMulticast
+	e.HasPathID = kind.addPath
+
+	last := &d.lastRIB
+	inRun := last.serial == e.Serial && last.time == e.Time && last.subSecond == e.SubSecond && last.kind == kind
 	for i := range d.entries {
 		entry := &d.entries[i]
 		wire := entry.attrs.Wire()
-		if !alike || e.Peer != entry.peer || e.NextHop != entry.nextHop || !bytes.Equal(wire, last.attrs) {
+		sameRoute := inRun && e.Peer == entry.peer && e.NextHop == entry.nextHop && bytes.Equal(wire, last.attrs)
+		if !sameRoute {
 			e.Serial++
-			e.Peer, e.NextHop = entry.peer, entry.nextHop
-			last.serial, last.time, last.subSecond, last.kind, last.attrs = e.Serial, e.Time, e.SubSecond, kind, wire
-			alike = true
+			e.Peer = entry.peer
+			e.NextHop = entry.nextHop
+			last.serial = e.Serial
+			last.time = e.Time
+			last.subSecond = e.SubSecond
+			last.kind = kind
+			last.attrs = wire
+			inRun = true
 		}
-		e.Attrs, e.Prefix, e.PathID = &entry.attrs, entry.prefix, entry.pathID
+		e.Attrs = &entry.attrs
+		e.Prefix = entry.prefix
+		e.PathID = entry.pathID
 		d.deliver(len(wire))
 	}
 }
@@ -154,19 +136,27 @@ func (d *decoder) tableDumpV2(h header, body []byte, table *peerTable) error {
 	switch {
 	case h.subtype == peerIndexTable, h.subtype == geoPeerTable:
 		return nil
-	case subtype == ribIPv4Unicast, subtype == ribIPv4Multicast:
-		kind.family = family{afiIPv4, uint8(subtype-ribIPv4Unicast) + safiUnicast}
-	case subtype == ribIPv6Unicast, subtype == ribIPv6Multicast:
-		kind.family = family{afiIPv6, uint8(subtype-ribIPv6Unicast) + safiUnicast}
-	case subtype != ribGeneric:
-		return unsupportedRecord(h)
-	case len(b) < 3:
-		return errShort
-	default:
-		if kind.family, b = parseFamily(b), b[3:]; !kind.family.supported() {
+	case subtype == ribIPv4Unicast:
+		kind.family = family{afi: afiIPv4, safi: safiUnicast}
+	case subtype == ribIPv4Multicast:
+		kind.family = family{afi: afiIPv4, safi: safiMulticast}
+	case subtype == ribIPv6Unicast:
+		kind.family = family{afi: afiIPv6, safi: safiUnicast}
+	case subtype == ribIPv6Multicast:
+		kind.family = family{afi: afiIPv6, safi: safiMulticast}
+	case subtype == ribGeneric:
+		if len(b) < 3 {
+			return errShort
+		}
+		kind.family = parseFamily(b)
+		if !kind.family.supported() {
 			return kind.family.unsupported()
 		}
+		b = b[3:]
+	default:
+		return unsupportedRecord(h)
 	}
+
 	if table == nil {
 		return errNoPeerTable
 	}
@@ -187,14 +177,17 @@ func (d *decoder) ribEntries(b []byte, prefix netip.Prefix, kind ribKind, peers 
 	if len(b) < 2 {
 		return errShort
 	}
-	count, b := int(be16(b)), b[2:]
-	fixed := 6 // the peer's index and the time
+	count := int(be16(b))
+	b = b[2:]
+
+	const pathIDAt = 6 // after the peer's index and the time
+	attrsAt := pathIDAt
 	if kind.addPath {
-		fixed += 4
+		attrsAt += 4
 	}
 	d.entries = d.entries[:0]
 	for range count {
-		wire, rest, ok := cutCounted(b[min(fixed, len(b)):])
+		wire, rest, ok := cutLengthPrefixed(b[min(attrsAt, len(b)):])
 		if !ok {
 			return errShort
 		}
@@ -206,9 +199,11 @@ func (d *decoder) ribEntries(b []byte, prefix netip.Prefix, kind ribKind, peers 
 		if err != nil {
 			return err
 		}
-		entry.peer, entry.prefix, entry.pathID = peers[index], prefix, 0
+		entry.peer = peers[index]
+		entry.prefix = prefix
+		entry.pathID = 0
 		if kind.addPath {
-			entry.pathID = be32(b[6:])
+			entry.pathID = be32(b[pathIDAt:])
 		}
 		b = rest
 	}

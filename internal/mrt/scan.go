@@ -8,7 +8,6 @@ import (
 	"io"
 	"runtime"
 	"runtime/debug"
-	"sync"
 
 	"monocle/internal/bgp"
 )
@@ -52,11 +51,14 @@ type Options struct {
 //
 // Scan leaves no goroutine behind, so it waits for a Read in progress: an r that
 // can stall should give up when ctx ends.
-func Scan[T any](ctx context.Context, r io.Reader, opts Options, newWorker func() Worker[T], emit func(T, Stats) error) (Stats, error) {
+func Scan[T any](
+	ctx context.Context, r io.Reader, opts Options, newWorker func() Worker[T], emit func(T, Stats) error,
+) (Stats, error) {
 	workers := opts.Workers
 	if workers <= 0 {
 		workers = min(runtime.GOMAXPROCS(0), maxDefaultWorkers)
 	}
+
 	var total Stats
 	deliver := func(b batch[T]) error {
 		if err := ctx.Err(); err != nil {
@@ -65,7 +67,7 @@ func Scan[T any](ctx context.Context, r io.Reader, opts Options, newWorker func(
 		total.add(&b.stats)
 		return emit(b.value, total)
 	}
-	err := guard(func() error {
+	err := recoverPanic(func() error {
 		if workers == 1 {
 			return scanSerial(ctx, r, newWorker(), deliver)
 		}
@@ -81,38 +83,41 @@ type batch[T any] struct {
 	endsChunk bool
 }
 
-// bind returns a function that decodes a chunk with w and sends the batches.
-func bind[T any](w Worker[T], send func(batch[T]) error) func(*chunk) error {
+// chunkDecoder returns a function that decodes a chunk with w and sends the batches.
+func chunkDecoder[T any](w Worker[T], send func(batch[T]) error) func(*chunk) error {
 	d := &decoder{element: w.Element}
 	if states, ok := w.(StateWorker); ok {
 		d.state = states.StateChange
 	}
-	d.flush = func() error { return send(batch[T]{w.Flush(), d.takeStats(), false}) }
+	d.flush = func() error { return send(batch[T]{value: w.Flush(), stats: d.takeStats()}) }
 	return func(c *chunk) error {
 		if err := d.decode(c); err != nil {
 			return err
 		}
-		return send(batch[T]{w.Flush(), d.takeStats(), true})
+		return send(batch[T]{value: w.Flush(), stats: d.takeStats(), endsChunk: true})
 	}
 }
 
 func scanSerial[T any](ctx context.Context, r io.Reader, w Worker[T], deliver func(batch[T]) error) error {
 	f := framer{window: window{ctx: ctx, r: r}}
-	decode := bind(w, deliver)
+	decode := chunkDecoder(w, deliver)
 	c := newChunk()
 	defer releaseChunk(c)
 	for {
 		if err := f.fill(c); err != nil {
 			return err
 		}
-		if err := decode(c); err != nil || c.last {
+		if err := decode(c); err != nil {
 			return err
+		}
+		if c.last {
+			return nil
 		}
 	}
 }
 
-// guard runs fn and turns a panic into an error.
-func guard(fn func() error) (err error) {
+// recoverPanic runs fn and turns a panic into an error.
+func recoverPanic(fn func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic while reading MRT: %v\n%s", cause, debug.Stack())
@@ -121,25 +126,12 @@ func guard(fn func() error) (err error) {
 	return fn()
 }
 
-// chunkCapacity fits a read and the start of a record from the read before.
-const chunkCapacity = readSize + 64<<10
-
-var chunkPool = sync.Pool{New: func() any { return &chunk{data: make([]byte, 0, chunkCapacity)} }}
-
-func newChunk() *chunk { return chunkPool.Get().(*chunk) }
-
-func releaseChunk(c *chunk) {
-	if cap(c.data) <= 4*chunkCapacity {
-		chunkPool.Put(c)
-	}
-}
-
 // Each calls visit for every element of r, in order and on the caller's
 // goroutine. The element is valid only during the call.
 func Each(ctx context.Context, r io.Reader, visit func(*bgp.Element) error) (Stats, error) {
-	return Scan(ctx, r, Options{Workers: 1},
-		func() Worker[error] { return &visitor{visit: visit} },
-		func(err error, _ Stats) error { return err })
+	newWorker := func() Worker[error] { return &visitor{visit: visit} }
+	stopOnError := func(err error, _ Stats) error { return err }
+	return Scan(ctx, r, Options{Workers: 1}, newWorker, stopOnError)
 }
 
 // visitor is the worker of Each. Its batch is the first error of visit.

@@ -26,13 +26,13 @@ func inBubble(t *testing.T, test func(t *testing.T, opts mrt.Options)) {
 	}
 }
 
-// endless repeats a record for ever.
-type endless struct {
+// endlessReader repeats a record for ever.
+type endlessReader struct {
 	record []byte
 	read   atomic.Int64
 }
 
-func (e *endless) Read(p []byte) (int, error) {
+func (e *endlessReader) Read(p []byte) (int, error) {
 	n := copy(p, e.record[e.read.Load()%int64(len(e.record)):])
 	e.read.Add(int64(n))
 	return n, nil
@@ -45,8 +45,9 @@ func newCounter() mrt.Worker[int] { return new(counter) }
 
 func (c *counter) Element(*bgp.Element) { c.n++ }
 
-func (c *counter) Flush() (n int) {
-	n, c.n = c.n, 0
+func (c *counter) Flush() int {
+	n := c.n
+	c.n = 0
 	return n
 }
 
@@ -54,9 +55,10 @@ func TestOrderIsKeptAcrossWorkers(t *testing.T) {
 	var data []byte
 	var want []string
 	for _, e := range randomElements(3, 10_000) {
-		data, want = mustAppend(t, data, e), append(want, brief(e))
+		data = mustAppend(t, data, e)
+		want = append(want, describeBrief(e))
 	}
-	got, _ := read(t, data, brief)
+	got, _ := read(t, data, describeBrief)
 	wantLines(t, got, want...)
 }
 
@@ -64,8 +66,10 @@ func TestBatchesAreBounded(t *testing.T) {
 	prefixes := bytes.Repeat(b.NLRI("10.0.0.0/8"), 10_000)
 	for limit, attrs := range map[int][]byte{2048: nil, 14: b.Attr(8, make([]byte, 40_000))} {
 		total := 0
-		_, err := mrt.Scan(t.Context(), bytes.NewReader(b.Update(nil, attrs, prefixes)), mrt.Options{}, newCounter, func(n int, stats mrt.Stats) error {
-			if total += n; n > limit || stats.Elements != int64(total) {
+		r := bytes.NewReader(b.Update(nil, attrs, prefixes))
+		_, err := mrt.Scan(t.Context(), r, mrt.Options{}, newCounter, func(n int, stats mrt.Stats) error {
+			total += n
+			if n > limit || stats.Elements != int64(total) {
 				t.Errorf("a batch of %d, over %d, or running stats %+v at %d", n, limit, stats, total)
 			}
 			return nil
@@ -78,7 +82,8 @@ func TestBatchesAreBounded(t *testing.T) {
 
 func TestStalledConsumerStopsTheReading(t *testing.T) {
 	inBubble(t, func(t *testing.T, opts mrt.Options) {
-		source, stop := &endless{record: bytes.Repeat(good, 5000)}, errors.New("stop")
+		source := &endlessReader{record: bytes.Repeat(good, 5000)}
+		stop := errors.New("stop")
 		_, err := mrt.Scan(t.Context(), source, opts, newCounter, func(int, mrt.Stats) error {
 			synctest.Wait()
 			return stop
@@ -94,9 +99,10 @@ func TestNothingIsEmittedAfterCancel(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
 		batches := 0
-		source := &endless{record: b.Update(bytes.Repeat(net4, 16000), nil, nil)}
+		source := &endlessReader{record: b.Update(bytes.Repeat(net4, 16000), nil, nil)}
 		_, err := mrt.Scan(ctx, source, opts, newCounter, func(int, mrt.Stats) error {
-			if batches++; batches == 3 {
+			batches++
+			if batches == 3 {
 				cancel()
 			}
 			return nil
@@ -118,12 +124,16 @@ func TestSlowReaderHoldsNothingBack(t *testing.T) {
 			defer cancel()
 			for i, piece := range [][]byte{good, join(good, good[:5]), join(good[5:], good[:40])} {
 				_, _ = w.Write(piece)
-				if synctest.Wait(); seen.Load() != int64(i+1) {
+				synctest.Wait()
+				if seen.Load() != int64(i+1) {
 					t.Errorf("%d records have arrived, but %d were emitted", i+1, seen.Load())
 				}
 			}
 		}()
-		_, err := mrt.Scan(ctx, r, opts, newCounter, func(n int, _ mrt.Stats) error { seen.Add(int64(n)); return nil })
+		_, err := mrt.Scan(ctx, r, opts, newCounter, func(n int, _ mrt.Stats) error {
+			seen.Add(int64(n))
+			return nil
+		})
 		if !errors.Is(err, context.Canceled) {
 			t.Errorf("got %v", err)
 		}
@@ -132,7 +142,8 @@ func TestSlowReaderHoldsNothingBack(t *testing.T) {
 
 func TestWorkerPanicIsAnError(t *testing.T) {
 	inBubble(t, func(t *testing.T, opts mrt.Options) {
-		_, _, err := list(t, &endless{record: good}, opts.Workers, func(*bgp.Element) string { panic("out of cheese") })
+		show := func(*bgp.Element) string { panic("out of cheese") }
+		_, _, err := scanLines(t, &endlessReader{record: good}, opts.Workers, show)
 		if err == nil || !strings.Contains(err.Error(), "out of cheese") {
 			t.Errorf("got %v", err)
 		}
@@ -140,8 +151,12 @@ func TestWorkerPanicIsAnError(t *testing.T) {
 }
 
 func TestEachStopsAtTheFirstError(t *testing.T) {
-	stop, calls := errors.New("stop"), 0
-	_, err := mrt.Each(t.Context(), &endless{record: join(good, good)}, func(*bgp.Element) error { calls++; return stop })
+	stop := errors.New("stop")
+	calls := 0
+	_, err := mrt.Each(t.Context(), &endlessReader{record: join(good, good)}, func(*bgp.Element) error {
+		calls++
+		return stop
+	})
 	if !errors.Is(err, stop) || calls != 1 {
 		t.Errorf("got %v after %d calls", err, calls)
 	}

@@ -19,23 +19,27 @@ func (f *framer) sniff() error {
 			f.time = h.time
 			return nil
 		}
-	} else if len(f.rest()) == 0 || f.err != io.EOF || !isText(f.rest()) { //nolint:errorlint // only a bare EOF is a clean end
-		return nil // empty, or cut within the first header
+	} else {
+		cleanEnd := f.err == io.EOF //nolint:errorlint // only a bare EOF is a clean end
+		if len(f.rest()) == 0 || !cleanEnd || !isText(f.rest()) {
+			return nil // the input is empty, or was cut within the first header
+		}
 	}
+
 	const sample = 256
 	f.have(sample)
 	head := f.rest()[:min(sample, len(f.rest()))]
-	looks := describe(head)
-	if looks == "" {
+	description := describe(head)
+	if description == "" {
 		if _, found := f.findRecord(0, sniffLimit, 0); found {
 			return nil
 		}
-		looks = fmt.Sprintf("binary data of another kind, starting % x", head[:min(8, len(head))])
+		description = fmt.Sprintf("binary data of another kind, starting % x", head[:min(8, len(head))])
 	}
 	if err := f.ctx.Err(); err != nil {
 		return err
 	}
-	return fmt.Errorf("%w: it looks like %s", ErrNotMRT, looks)
+	return fmt.Errorf("%w: it looks like %s", ErrNotMRT, description)
 }
 
 var signatures = []struct{ magic, name string }{
@@ -62,7 +66,8 @@ func describe(head []byte) string {
 	if !isText(head) {
 		return ""
 	}
-	text, kind := bytes.TrimSpace(head), "text"
+	text := bytes.TrimSpace(head)
+	kind := "text"
 	switch {
 	case bytes.HasPrefix(text, []byte("<?xml")):
 		kind = "XML, perhaps an error page"
@@ -74,11 +79,11 @@ func describe(head []byte) string {
 	return fmt.Sprintf("%s, starting %.60q", kind, text)
 }
 
-// isText allows the last character to be cut short.
+// isText reports whether b is printable UTF-8. Its last character may be cut short.
 func isText(b []byte) bool {
 	for utf8.FullRune(b) {
 		r, size := utf8.DecodeRune(b)
-		if r == utf8.RuneError || unicode.IsControl(r) && !unicode.IsSpace(r) {
+		if r == utf8.RuneError || (unicode.IsControl(r) && !unicode.IsSpace(r)) {
 			return false
 		}
 		b = b[size:]

@@ -51,13 +51,13 @@ func (s *Stats) countLoss(offset int64, size int, cause error) {
 		s.UnsupportedRecords++
 	} else {
 		s.SkippedBytes += int64(size)
-		if errors.Is(cause, errStillLost) {
+		if errors.Is(cause, errDamageContinues) {
 			return
 		}
 		s.SkippedRecords++
 	}
 	if len(s.Problems) < MaxProblems {
-		s.Problems = append(s.Problems, Problem{offset, cause.Error()})
+		s.Problems = append(s.Problems, Problem{Offset: offset, Cause: cause.Error()})
 	}
 }
 
@@ -68,12 +68,15 @@ func (s *Stats) countTruncation(offset int64, size int, readErr error) {
 		cause = "the rest cannot be read: " + readErr.Error()
 	}
 	s.add(&Stats{
-		Bytes: int64(size), SkippedBytes: int64(size),
-		Truncated: true, ReadErr: readErr, Problems: []Problem{{offset, cause}},
+		Bytes:        int64(size),
+		SkippedBytes: int64(size),
+		Truncated:    true,
+		ReadErr:      readErr,
+		Problems:     []Problem{{Offset: offset, Cause: cause}},
 	})
 }
 
-// add counts in the next part of the stream.
+// add adds the counts of the next part of the stream to s.
 func (s *Stats) add(next *Stats) {
 	s.Bytes += next.Bytes
 	s.Records += next.Records
@@ -83,10 +86,15 @@ func (s *Stats) add(next *Stats) {
 	s.UnsupportedRecords += next.UnsupportedRecords
 	s.OtherFamilyRecords += next.OtherFamilyRecords
 	s.RepairedRecords += next.RepairedRecords
-	s.Problems = append(s.Problems, next.Problems[:min(MaxProblems-len(s.Problems), len(next.Problems))]...)
+
+	listed := min(MaxProblems-len(s.Problems), len(next.Problems))
+	s.Problems = append(s.Problems, next.Problems[:listed]...)
 	if next.Truncated {
-		// Earlier copies of s share the array, so it is not written in place.
-		s.Problems = slices.Concat(s.Problems[:len(s.Problems)-1], next.Problems[len(next.Problems)-1:])
-		s.Truncated, s.ReadErr = true, next.ReadErr
+		// Truncation takes the last place even if the list is full. Earlier
+		// copies of s share the array, so it is not written in place.
+		truncation := next.Problems[len(next.Problems)-1:]
+		s.Problems = slices.Concat(s.Problems[:len(s.Problems)-1], truncation)
+		s.Truncated = true
+		s.ReadErr = next.ReadErr
 	}
 }

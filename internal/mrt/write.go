@@ -20,26 +20,34 @@ func AppendUpdate(dst []byte, e *bgp.Element) ([]byte, error) {
 	if e.Time < 0 || e.Time/1e6 > math.MaxUint32 {
 		return dst, fmt.Errorf("the time of the route for %s is outside 1970 to 2106, which MRT cannot hold", e.Prefix)
 	}
+
 	start := len(dst)
+	seconds := uint32(e.Time / 1e6)
 	if e.SubSecond {
-		dst = appendHeader(dst, uint32(e.Time/1e6), typeBGP4MPET, updateSubtype(e))
+		dst = appendHeader(dst, seconds, typeBGP4MPET, updateSubtype(e))
 		dst = append32(dst, uint32(e.Time%1e6))
 	} else {
-		dst = appendHeader(dst, uint32(e.Time/1e6), typeBGP4MP, updateSubtype(e))
+		dst = appendHeader(dst, seconds, typeBGP4MP, updateSubtype(e))
 	}
+
 	// An element does not know the collector, whose AS and address are left zero.
-	var unknown [16]byte
-	dst = append32(append32(dst, e.Peer.ASN), 0)
-	dst = append16(append16(dst, 0), afiOf(e.Peer.Addr))
-	dst = append(appendAddr(dst, e.Peer.Addr), unknown[:e.Peer.Addr.BitLen()/8]...)
+	var collectorAddr [16]byte
+	dst = append32(dst, e.Peer.ASN)
+	dst = append32(dst, 0) // the collector's AS
+	dst = append16(dst, 0) // the interface index
+	dst = append16(dst, afiOf(e.Peer.Addr))
+	dst = appendAddr(dst, e.Peer.Addr)
+	dst = append(dst, collectorAddr[:e.Peer.Addr.BitLen()/8]...)
 
 	messageStart := len(dst)
-	dst = append(append(dst, marker...), 0, 0, messageUpdate)
+	dst = append(dst, marker...)
+	dst = append(dst, 0, 0, messageUpdate) // the length is filled in below
 	dst = appendUpdateBody(dst, e)
-	if len(dst)-messageStart > math.MaxUint16 {
+	messageSize := len(dst) - messageStart
+	if messageSize > math.MaxUint16 {
 		return dst[:start], fmt.Errorf("the attributes of the route for %s do not fit in a BGP message", e.Prefix)
 	}
-	binary.BigEndian.PutUint16(dst[messageStart+len(marker):], uint16(len(dst)-messageStart))
+	binary.BigEndian.PutUint16(dst[messageStart+len(marker):], uint16(messageSize))
 	setRecordLength(dst[start:])
 	return dst, nil
 }
@@ -58,16 +66,17 @@ func updateSubtype(e *bgp.Element) uint16 {
 }
 
 func appendUpdateBody(dst []byte, e *bgp.Element) []byte {
+	// Only a plain IPv4 route fits the fields of RFC 4271. Others go in the attributes of RFC 4760.
 	classic := e.Prefix.Addr().Is4() && !e.Multicast && !e.NextHop.Is6()
 	withdraw := e.Type == bgp.Withdraw
 
-	dst, withdrawn := openCounted(dst)
+	dst, withdrawnStart := beginLengthPrefixed(dst)
 	if classic && withdraw {
 		dst = appendNLRI(dst, e)
 	}
-	closeCounted(dst, withdrawn)
+	endLengthPrefixed(dst, withdrawnStart)
 
-	dst, attrs := openCounted(dst)
+	dst, attrsStart := beginLengthPrefixed(dst)
 	if !withdraw {
 		dst = appendAttrs(dst, e.Attrs)
 	}
@@ -76,13 +85,17 @@ func appendUpdateBody(dst []byte, e *bgp.Element) []byte {
 	case classic && !withdraw:
 		dst = appendClassicNextHop(dst, e.NextHop)
 	case !classic && withdraw:
-		value := appendNLRI(appendFamily(scratch[:0], e), e)
+		value := appendFamily(scratch[:0], e)
+		value = appendNLRI(value, e)
 		dst = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPUnreach, Value: value}.AppendWire(dst)
 	case !classic:
-		value := append(appendNextHop(appendFamily(scratch[:0], e), e.NextHop), 0)
-		dst = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPReach, Value: appendNLRI(value, e)}.AppendWire(dst)
+		value := appendFamily(scratch[:0], e)
+		value = appendNextHop(value, e.NextHop)
+		value = append(value, 0) // reserved
+		value = appendNLRI(value, e)
+		dst = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPReach, Value: value}.AppendWire(dst)
 	}
-	closeCounted(dst, attrs)
+	endLengthPrefixed(dst, attrsStart)
 
 	if classic && !withdraw {
 		dst = appendNLRI(dst, e)
@@ -125,12 +138,14 @@ func appendClassicNextHop(dst []byte, hop netip.Addr) []byte {
 	if !hop.IsValid() {
 		return dst
 	}
-	return appendNextHop(append(dst, bgp.FlagTransitive, byte(bgp.AttrNextHop)), hop)
+	dst = append(dst, bgp.FlagTransitive, byte(bgp.AttrNextHop))
+	return appendNextHop(dst, hop)
 }
 
 // appendNextHop appends a length byte and the address, if there is one.
 func appendNextHop(dst []byte, hop netip.Addr) []byte {
-	return appendAddr(append(dst, byte(hop.BitLen()/8)), hop)
+	dst = append(dst, byte(hop.BitLen()/8))
+	return appendAddr(dst, hop)
 }
 
 func appendFamily(dst []byte, e *bgp.Element) []byte {
@@ -150,7 +165,9 @@ func appendNLRI(dst []byte, e *bgp.Element) []byte {
 
 func appendPrefix(dst []byte, prefix netip.Prefix) []byte {
 	end := len(dst) + 1 + (prefix.Bits()+7)/8
-	return appendAddr(append(dst, byte(prefix.Bits())), prefix.Masked().Addr())[:end]
+	dst = append(dst, byte(prefix.Bits()))
+	dst = appendAddr(dst, prefix.Masked().Addr())
+	return dst[:end] // only the bytes that the length covers
 }
 
 func appendAddr(dst []byte, addr netip.Addr) []byte {
@@ -167,19 +184,12 @@ func afiOf(addr netip.Addr) uint16 {
 
 // appendHeader starts a record, whose length setRecordLength fills in.
 func appendHeader(dst []byte, time uint32, kind, subtype uint16) []byte {
-	return append32(append16(append16(append32(dst, time), kind), subtype), 0)
+	dst = append32(dst, time)
+	dst = append16(dst, kind)
+	dst = append16(dst, subtype)
+	return append32(dst, 0)
 }
 
 func setRecordLength(record []byte) {
 	binary.BigEndian.PutUint32(record[8:], uint32(len(record)-headerSize))
 }
-
-// openCounted starts a field whose 2-byte length closeCounted fills in.
-func openCounted(dst []byte) (_ []byte, start int) { return append16(dst, 0), len(dst) + 2 }
-
-func closeCounted(dst []byte, start int) {
-	binary.BigEndian.PutUint16(dst[start-2:], uint16(len(dst)-start))
-}
-
-func append16(dst []byte, n uint16) []byte { return binary.BigEndian.AppendUint16(dst, n) }
-func append32(dst []byte, n uint32) []byte { return binary.BigEndian.AppendUint32(dst, n) }

@@ -31,15 +31,19 @@ func randomElements(seed uint64, n int) []*bgp.Element {
 	for i := range n {
 		a := anyAddr()
 		e := &bgp.Element{
-			Time: int64(b.Time+i) * 1e6, Peer: bgp.Peer{Addr: anyAddr(), ASN: rng.Uint32()},
+			Time:      int64(b.Time+i) * 1e6,
+			Peer:      bgp.Peer{Addr: anyAddr(), ASN: rng.Uint32()},
 			Prefix:    netip.PrefixFrom(a, rng.IntN(a.BitLen()+1)).Masked(),
-			Multicast: rng.IntN(8) == 0, Local: rng.IntN(8) == 0,
+			Multicast: rng.IntN(8) == 0,
+			Local:     rng.IntN(8) == 0,
 		}
 		if coin() {
-			e.SubSecond, e.Time = true, e.Time+rng.Int64N(1e6)
+			e.SubSecond = true
+			e.Time += rng.Int64N(1e6)
 		}
 		if coin() {
-			e.HasPathID, e.PathID = true, rng.Uint32()
+			e.HasPathID = true
+			e.PathID = rng.Uint32()
 		}
 		elements = append(elements, e)
 		if rng.IntN(4) == 0 {
@@ -49,10 +53,17 @@ func randomElements(seed uint64, n int) []*bgp.Element {
 		if rng.IntN(8) > 0 {
 			e.NextHop = anyAddr()
 		}
-		attrs := new(bgp.Builder).Origin(bgp.Origin(rng.IntN(3))).
-			Path(bgp.Sequence(numbers(rng.IntN(6)+300*(rng.IntN(50)/49))...), bgp.NewSegment(bgp.ASSet, numbers(rng.IntN(3))...))
+
+		attrs := new(bgp.Builder).Origin(bgp.Origin(rng.IntN(3)))
+		pathLength := rng.IntN(6)
+		if rng.IntN(50) == 49 {
+			pathLength += 300 // more than one segment holds
+		}
+		attrs.Path(bgp.Sequence(numbers(pathLength)...), bgp.NewSegment(bgp.ASSet, numbers(rng.IntN(3))...))
 		if coin() {
-			attrs.MED(rng.Uint32N(2)).Communities(bgp.Community(rng.Uint32())).Aggregator(bgp.Aggregator{ASN: rng.Uint32(), Addr: addr(1)})
+			attrs.MED(rng.Uint32N(2))
+			attrs.Communities(bgp.Community(rng.Uint32()))
+			attrs.Aggregator(bgp.Aggregator{ASN: rng.Uint32(), Addr: addr(1)})
 		}
 		if coin() {
 			attrs.Add(bgp.Attr{Flags: 0xe0, Code: 200, Value: b.U32(numbers(rng.IntN(4))...)})
@@ -71,7 +82,7 @@ func mustAppend(tb testing.TB, dst []byte, e *bgp.Element) []byte {
 	return dst
 }
 
-// routeOnly is full without the kind of record, and without repeated attributes.
+// routeOnly is describeFull without the kind of record, and without repeated attributes.
 func routeOnly(e *bgp.Element) string {
 	plain := *e
 	plain.Source = bgp.SourceBGP4MP
@@ -79,7 +90,8 @@ func routeOnly(e *bgp.Element) string {
 	var wire []byte
 	for attr := range e.Attrs.All() {
 		if !seen[attr.Code] && attr.Code != bgp.AttrASPath && attr.Code != bgp.AttrAS4Path {
-			seen[attr.Code], wire = true, attr.AppendWire(wire)
+			seen[attr.Code] = true
+			wire = attr.AppendWire(wire)
 		}
 	}
 	plain.Attrs = new(bgp.Attrs)
@@ -87,7 +99,7 @@ func routeOnly(e *bgp.Element) string {
 		return err.Error()
 	}
 	path, _ := e.Attrs.Path()
-	return full(&plain) + " " + path.String()
+	return describeFull(&plain) + " " + path.String()
 }
 
 func TestUpdateBytes(t *testing.T) {
@@ -96,8 +108,11 @@ func TestUpdateBytes(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := mustAppend(t, nil, &bgp.Element{
-		Time: b.Time * 1e6, Peer: bgp.Peer{Addr: netip.MustParseAddr(b.PeerAddr), ASN: b.PeerASN},
-		Prefix: netip.MustParsePrefix("198.51.100.0/24"), NextHop: netip.MustParseAddr("192.0.2.9"), Attrs: attrs,
+		Time:    b.Time * 1e6,
+		Peer:    bgp.Peer{Addr: netip.MustParseAddr(b.PeerAddr), ASN: b.PeerASN},
+		Prefix:  netip.MustParsePrefix("198.51.100.0/24"),
+		NextHop: netip.MustParseAddr("192.0.2.9"),
+		Attrs:   attrs,
 	})
 	want := b.Record(16, 4, b.Hex("0000fbf0 00000000 0000 0001 c0000201 00000000"), b.UpdateMessage(nil, route, net4))
 	if !bytes.Equal(got, want) {
@@ -109,21 +124,26 @@ func TestRoundTrip(t *testing.T) {
 	var updates []byte
 	var wantUpdates, wantRIB []string
 	for _, e := range randomElements(4, 2000) {
-		updates, wantUpdates = mustAppend(t, updates, e), append(wantUpdates, full(e))
+		updates = mustAppend(t, updates, e)
+		wantUpdates = append(wantUpdates, describeFull(e))
 		if e.Type == bgp.Announce {
-			e.Source, e.Local, e.SubSecond, e.Time = bgp.SourceTableDumpV2, false, false, e.Time-e.Time%1e6
-			wantRIB = append(wantRIB, full(e))
+			e.Source = bgp.SourceTableDumpV2
+			e.Local = false
+			e.SubSecond = false
+			e.Time -= e.Time % 1e6
+			wantRIB = append(wantRIB, describeFull(e))
 		}
 	}
-	got, _ := read(t, updates, full)
+	got, _ := read(t, updates, describeFull)
 	wantLines(t, got, wantUpdates...)
 
 	var rib bytes.Buffer
 	stats, err := mrt.WriteRIB(t.Context(), &rib, bytes.NewReader(updates))
-	if want := (mrt.RIBStats{Entries: int64(len(wantRIB)), Withdrawals: int64(2000 - len(wantRIB))}); err != nil || stats != want {
+	want := mrt.RIBStats{Entries: int64(len(wantRIB)), Withdrawals: int64(2000 - len(wantRIB))}
+	if err != nil || stats != want {
 		t.Fatalf("got %+v, %v; want %+v", stats, err, want)
 	}
-	got, _ = read(t, rib.Bytes(), full)
+	got, _ = read(t, rib.Bytes(), describeFull)
 	wantLines(t, got, wantRIB...)
 }
 
@@ -133,9 +153,10 @@ func TestRIBGroupsEqualPrefixes(t *testing.T) {
 		updates           []byte
 		records, elements int64
 	}{
-		{nil, 1, 0},
-		{join(good, good, other, good), 4, 4},
-		{bytes.Repeat(b.Update(nil, nil, bytes.Repeat(net4, 10_000)), 7), 3, 70_000}, // more than a record can count
+		{updates: nil, records: 1, elements: 0},
+		{updates: join(good, good, other, good), records: 4, elements: 4},
+		// These are more entries than one record can count.
+		{updates: bytes.Repeat(b.Update(nil, nil, bytes.Repeat(net4, 10_000)), 7), records: 3, elements: 70_000},
 	} {
 		var rib bytes.Buffer
 		if _, err := mrt.WriteRIB(t.Context(), &rib, bytes.NewReader(tc.updates)); err != nil {
@@ -165,11 +186,15 @@ func TestElementsThatDoNotFitAreRefused(t *testing.T) {
 		"needs a prefix": func(e *bgp.Element) { e.Prefix = netip.Prefix{} },
 		"peer address":   func(e *bgp.Element) { e.Peer = bgp.Peer{} },
 		"outside 1970":   func(e *bgp.Element) { e.Time = -1 },
-		"do not fit":     func(e *bgp.Element) { e.Type, e.Attrs = bgp.Announce, huge },
+		"do not fit": func(e *bgp.Element) {
+			e.Type = bgp.Announce
+			e.Attrs = huge
+		},
 	} {
 		e := randomElements(5, 1)[0]
 		spoil(e)
-		if dst, err := mrt.AppendUpdate([]byte("kept"), e); err == nil || !strings.Contains(err.Error(), cause) || string(dst) != "kept" {
+		dst, err := mrt.AppendUpdate([]byte("kept"), e)
+		if err == nil || !strings.Contains(err.Error(), cause) || string(dst) != "kept" {
 			t.Errorf("%s: got %d bytes, %v", cause, len(dst), err)
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// What the records say unless a test builds its own.
+// The values in a record, unless a test builds its own.
 const (
 	Time     = 1700000000
 	PeerAddr = "192.0.2.1"
@@ -50,12 +50,14 @@ func Addr(text string) []byte { return netip.MustParseAddr(text).AsSlice() }
 func NLRI(prefixes ...string) (b []byte) {
 	for _, text := range prefixes {
 		p := netip.MustParsePrefix(text)
-		b = append(append(b, byte(p.Bits())), p.Addr().AsSlice()[:(p.Bits()+7)/8]...)
+		size := (p.Bits() + 7) / 8
+		b = append(b, byte(p.Bits()))
+		b = append(b, p.Addr().AsSlice()[:size]...)
 	}
 	return b
 }
 
-// Counted joins parts behind their 2-byte length.
+// Counted joins parts and puts their 2-byte length in front.
 func Counted(parts ...[]byte) []byte {
 	b := slices.Concat(parts...)
 	return append(U16(len(b)), b...)
@@ -130,7 +132,10 @@ func Update(withdrawn, attrs, announced []byte) []byte {
 func PeerTable(addrs ...string) []byte {
 	b := slices.Concat(Addr("192.0.2.254"), Counted([]byte("view")), U16(len(addrs)))
 	for i, addr := range addrs {
-		kind := byte(2 + len(Addr(addr))/16)
+		kind := byte(2) // a 4-byte AS number
+		if len(Addr(addr)) == 16 {
+			kind |= 1 // an IPv6 address
+		}
 		b = slices.Concat(b, []byte{kind}, U32(1), Addr(addr), U32(PeerASN+uint32(i)))
 	}
 	return Record(13, 1, b)

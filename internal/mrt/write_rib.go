@@ -23,13 +23,13 @@ type RIBStats struct {
 // seconds. The peer table must come first, so updates is read twice from its start.
 func WriteRIB(ctx context.Context, w io.Writer, updates io.ReadSeeker) (RIBStats, error) {
 	rib := ribWriter{out: bufio.NewWriterSize(w, 64<<10), indexes: map[bgp.Peer]uint16{}}
-	if err := reread(ctx, updates, rib.addPeer); err != nil {
+	if err := scanFromStart(ctx, updates, rib.addPeer); err != nil {
 		return rib.stats, err
 	}
 	if _, err := rib.out.Write(rib.peerTable()); err != nil {
 		return rib.stats, err
 	}
-	if err := reread(ctx, updates, rib.addEntry); err != nil {
+	if err := scanFromStart(ctx, updates, rib.addEntry); err != nil {
 		return rib.stats, err
 	}
 	if err := rib.endRecord(); err != nil {
@@ -38,15 +38,18 @@ func WriteRIB(ctx context.Context, w io.Writer, updates io.ReadSeeker) (RIBStats
 	return rib.stats, rib.out.Flush()
 }
 
-func reread(ctx context.Context, updates io.ReadSeeker, visit func(*bgp.Element) error) error {
+func scanFromStart(ctx context.Context, updates io.ReadSeeker, visit func(*bgp.Element) error) error {
 	if _, err := updates.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
 	stats, err := Each(ctx, updates, visit)
-	if err == nil && !stats.Complete() {
+	if err != nil {
+		return err
+	}
+	if !stats.Complete() {
 		return fmt.Errorf("the routes to write as a RIB are incomplete: %s", stats.Problems[0])
 	}
-	return err
+	return nil
 }
 
 type ribWriter struct {
@@ -59,7 +62,7 @@ type ribWriter struct {
 
 	record   []byte // being built; empty between records
 	key      ribKey
-	countAt  int
+	countAt  int // where in record the count of entries goes
 	count    uint16
 	sequence uint32
 }
@@ -86,16 +89,22 @@ func (w *ribWriter) addPeer(e *bgp.Element) error {
 	return nil
 }
 
-// peerTable leaves the BGP IDs zero and the view unnamed: elements have neither.
+// peerTable returns the PEER_INDEX_TABLE record. It leaves the BGP IDs zero and the
+// view unnamed, since elements have neither.
 func (w *ribWriter) peerTable() []byte {
 	b := appendHeader(nil, w.time, typeTableDumpV2, peerIndexTable)
-	b = append16(append16(append32(b, 0), 0), uint16(len(w.peers)))
+	b = append32(b, 0) // the collector's BGP ID
+	b = append16(b, 0) // the length of the view's name
+	b = append16(b, uint16(len(w.peers)))
 	for _, peer := range w.peers {
 		kind := byte(peerAS4)
 		if peer.Addr.Is6() {
 			kind |= peerIPv6
 		}
-		b = append32(appendAddr(append32(append(b, kind), 0), peer.Addr), peer.ASN)
+		b = append(b, kind)
+		b = append32(b, 0) // the peer's BGP ID
+		b = appendAddr(b, peer.Addr)
+		b = append32(b, peer.ASN)
 	}
 	setRecordLength(b)
 	return b
@@ -107,29 +116,33 @@ func (w *ribWriter) addEntry(e *bgp.Element) error {
 		return nil
 	}
 	const fullRecord = MaxRecordLength / 4
-	key := ribKey{uint32(e.Time / 1e6), ribSubtype(e), e.Prefix}
+	key := ribKey{time: uint32(e.Time / 1e6), subtype: ribSubtype(e), prefix: e.Prefix}
 	if key != w.key || w.count == math.MaxUint16 || len(w.record) > fullRecord {
 		if err := w.endRecord(); err != nil {
 			return err
 		}
 		w.startRecord(key)
 	}
-	b := append32(append16(w.record, w.indexes[e.Peer]), key.time)
+
+	b := append16(w.record, w.indexes[e.Peer])
+	b = append32(b, key.time)
 	if e.HasPathID {
 		b = append32(b, e.PathID)
 	}
-	b, attrs := openCounted(b)
+	b, attrsStart := beginLengthPrefixed(b)
 	b = appendAttrs(b, e.Attrs)
-	if !e.NextHop.IsValid() || e.NextHop.Is4() && e.Prefix.Addr().Is4() {
+	if !e.NextHop.IsValid() || (e.NextHop.Is4() && e.Prefix.Addr().Is4()) {
 		b = appendClassicNextHop(b, e.NextHop)
 	} else {
 		var scratch [17]byte
-		b = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPReach, Value: appendNextHop(scratch[:0], e.NextHop)}.AppendWire(b)
+		value := appendNextHop(scratch[:0], e.NextHop)
+		b = bgp.Attr{Flags: bgp.FlagOptional, Code: bgp.AttrMPReach, Value: value}.AppendWire(b)
 	}
-	if len(b)-attrs > math.MaxUint16 {
+	if len(b)-attrsStart > math.MaxUint16 {
 		return fmt.Errorf("the attributes of the route for %s do not fit in a RIB entry", e.Prefix)
 	}
-	closeCounted(b, attrs)
+	endLengthPrefixed(b, attrsStart)
+
 	w.record = b
 	w.count++
 	w.stats.Entries++
@@ -142,7 +155,7 @@ func ribSubtype(e *bgp.Element) uint16 {
 		subtype = ribIPv6Unicast
 	}
 	if e.Multicast {
-		subtype++
+		subtype++ // each multicast subtype follows its unicast one
 	}
 	if e.HasPathID {
 		subtype += ribAddPath
@@ -152,8 +165,12 @@ func ribSubtype(e *bgp.Element) uint16 {
 
 func (w *ribWriter) startRecord(key ribKey) {
 	b := appendHeader(w.record[:0], key.time, typeTableDumpV2, key.subtype)
-	b = appendPrefix(append32(b, w.sequence), key.prefix)
-	w.record, w.key, w.countAt, w.count = append16(b, 0), key, len(b), 0
+	b = append32(b, w.sequence)
+	b = appendPrefix(b, key.prefix)
+	w.countAt = len(b)
+	w.record = append16(b, 0)
+	w.key = key
+	w.count = 0
 	w.sequence++
 }
 

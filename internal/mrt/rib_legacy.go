@@ -5,18 +5,18 @@ import "monocle/internal/bgp"
 // tableLayout locates the fields of a TABLE_DUMP entry (RFC 6396 §4.2), which
 // starts with the prefix's address.
 type tableLayout struct {
-	afi                      uint16
-	bits, peer, asn, attrLen int
+	afi                            uint16
+	bitsAt, peerAt, asnAt, attrsAt int // attrsAt is where the attributes' length is
 }
 
-// tableEntries is where the entries start: after the view and sequence numbers.
-const tableEntries = 4
+// tableEntriesOffset is where the entries start: after the view and sequence numbers.
+const tableEntriesOffset = 4
 
 var tableLayouts = [...]tableLayout{
-	tableIPv4:    {afiIPv4, 4, 10, 14, 16},
-	tableIPv6:    {afiIPv6, 16, 22, 38, 40},
-	tableIPv4AS4: {afiIPv4, 4, 10, 14, 18},
-	tableIPv6AS4: {afiIPv6, 16, 22, 38, 42},
+	tableIPv4:    {afi: afiIPv4, bitsAt: 4, peerAt: 10, asnAt: 14, attrsAt: 16},
+	tableIPv6:    {afi: afiIPv6, bitsAt: 16, peerAt: 22, asnAt: 38, attrsAt: 40},
+	tableIPv4AS4: {afi: afiIPv4, bitsAt: 4, peerAt: 10, asnAt: 14, attrsAt: 18},
+	tableIPv6AS4: {afi: afiIPv6, bitsAt: 16, peerAt: 22, asnAt: 38, attrsAt: 42},
 }
 
 func layoutOf(subtype uint16) *tableLayout {
@@ -33,12 +33,13 @@ func tableDumpShortfall(subtype uint16, body []byte) int {
 	if layout == nil {
 		return 0
 	}
-	at := tableEntries
-	for at+layout.attrLen+2 <= len(body) {
-		at += layout.attrLen + 2 + int(be16(body[at+layout.attrLen:]))
+	at := tableEntriesOffset
+	for at+layout.attrsAt+2 <= len(body) {
+		attrSize := int(be16(body[at+layout.attrsAt:]))
+		at += layout.attrsAt + 2 + attrSize
 	}
-	if at == len(body)+tableEntries {
-		return tableEntries
+	if at == len(body)+tableEntriesOffset {
+		return tableEntriesOffset
 	}
 	return 0
 }
@@ -49,16 +50,16 @@ func (d *decoder) tableDump(h header, body []byte) error {
 	if layout == nil {
 		return unsupportedRecord(h)
 	}
-	if len(body) <= tableEntries {
+	if len(body) <= tableEntriesOffset {
 		return errShort
 	}
 	d.entries = d.entries[:0]
-	for b := body[tableEntries:]; len(b) > 0; {
-		wire, rest, ok := cutCounted(b[min(layout.attrLen, len(b)):])
+	for b := body[tableEntriesOffset:]; len(b) > 0; {
+		wire, rest, ok := cutLengthPrefixed(b[min(layout.attrsAt, len(b)):])
 		if !ok {
 			return errShort
 		}
-		bits := int(b[layout.bits])
+		bits := int(b[layout.bitsAt])
 		if bits > 8*addrSize(layout.afi) {
 			return prefixLengthError(bits)
 		}
@@ -66,20 +67,24 @@ func (d *decoder) tableDump(h header, body []byte) error {
 		if err != nil {
 			return err
 		}
-		entry.prefix, entry.pathID = makePrefix(b, bits, layout.afi), 0
-		entry.peer = bgp.Peer{Addr: addrFrom(b[layout.peer:layout.asn]), ASN: asnFrom(b[layout.asn:layout.attrLen])}
+		entry.prefix = makePrefix(b, bits, layout.afi)
+		entry.pathID = 0
+		entry.peer = bgp.Peer{
+			Addr: addrFrom(b[layout.peerAt:layout.asnAt]),
+			ASN:  asnFrom(b[layout.asnAt:layout.attrsAt]),
+		}
 		b = rest
 	}
 	if len(body) != int(h.length) {
 		d.stats.RepairedRecords++
 	}
-	d.deliverEntries(ribKind{source: bgp.SourceTableDump, family: family{layout.afi, safiUnicast}})
+	d.deliverEntries(ribKind{source: bgp.SourceTableDump, family: family{afi: layout.afi, safi: safiUnicast}})
 	return nil
 }
 
 // bgp4mpEntry decodes a BGP4MP_ENTRY record (RFC 6396 appendix B.2.6.1).
 func (d *decoder) bgp4mpEntry(body []byte) error {
-	ends, b, err := cutSession(body, false)
+	session, b, err := cutSession(body, false)
 	if err != nil {
 		return err
 	}
@@ -99,7 +104,7 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	if err != nil {
 		return err
 	}
-	wire, rest, ok := cutCounted(b[size:])
+	wire, rest, ok := cutLengthPrefixed(b[size:])
 	if !ok {
 		return errShort
 	}
@@ -113,10 +118,11 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	}
 	// These records come from OpenBGPD, which puts itself first and the peer
 	// second, the reverse of the RFC.
-	entry.peer = ends.peer(1)
-	entry.prefix, entry.nextHop = makePrefix(b[1:], int(b[0]), family.afi), nextHop
+	entry.peer = session.peer(secondEnd)
+	entry.prefix = makePrefix(b[1:], int(b[0]), family.afi)
+	entry.nextHop = nextHop
 	entry.pathID = 0
-	entry.checked = checkedAs{} // the next hop is not that of the attributes
+	entry.context = attrsContext{} // the next hop is not that of the attributes
 	d.deliverEntries(ribKind{source: bgp.SourceBGP4MPEntry, family: family})
 	return nil
 }

@@ -1,0 +1,177 @@
+package mrt
+
+import (
+	"errors"
+	"fmt"
+
+	"monocle/internal/bgp"
+)
+
+// The header of a BGP message (RFC 4271 §4.1).
+const (
+	marker            = "\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff"
+	messageHeaderSize = len(marker) + 3
+	messageUpdate     = 2
+	messageLastType   = 6 // the draft CAPABILITY message
+	messageOldRefresh = 128
+)
+
+var (
+	errPeerFamily    = errors.New("the peer's address is neither IPv4 nor IPv6")
+	errBadMarker     = errors.New("the BGP message does not start with its marker")
+	errMessageLength = errors.New("the BGP message and its record differ in length")
+)
+
+// bgp4mp decodes a BGP4MP record (RFC 6396 §4.4, RFC 8050 §3).
+func (d *decoder) bgp4mp(h header, body []byte) error {
+	var as4, local, addPath bool
+	switch h.subtype {
+	case message, stateChange:
+	case messageAS4, stateChangeAS4:
+		as4 = true
+	case messageLocal, messageAS4Local:
+		as4 = h.subtype == messageAS4Local
+		local = true
+	case messageAddPath, messageAS4AddPath:
+		as4 = h.subtype == messageAS4AddPath
+		addPath = true
+	case messageLocalAddPath, messageAS4LocalAddPath:
+		as4 = h.subtype == messageAS4LocalAddPath
+		local = true
+		addPath = true
+	case bgp4mpEntry:
+		return d.bgp4mpEntry(body)
+	default:
+		return unsupportedRecord(h)
+	}
+
+	isState := h.subtype == stateChange || h.subtype == stateChangeAS4
+	session, rest, err := cutSession(body, as4)
+	if err != nil {
+		// Early Zebra left out the addresses of a session that was not yet up.
+		afterASNs := body[min(2*asnSize(as4), len(body)):]
+		if (isState && len(afterASNs) == 4) || (!isState && isMessageWithoutRoutes(afterASNs)) {
+			return nil
+		}
+		return err
+	}
+	if isState {
+		return d.stateChange(session.peer(firstEnd), rest)
+	}
+
+	if err := checkMessage(rest); err != nil {
+		return err
+	}
+	if messageType(rest) != messageUpdate {
+		return nil
+	}
+	d.setSender(session.peer(firstEnd), bgp.SourceBGP4MP, local)
+	return d.update(rest[messageHeaderSize:], as4, addPath)
+}
+
+// session is two AS numbers, an interface index, a family and two addresses.
+type session struct {
+	wire []byte
+	as4  bool
+}
+
+// The two ends of a session. The RFC puts the peer first and the collector second.
+const (
+	firstEnd  = 0
+	secondEnd = 1
+)
+
+// peer returns the address and AS number of one end of the session.
+func (s session) peer(end int) bgp.Peer {
+	asnLen := asnSize(s.as4)
+	addrs := s.wire[2*asnLen+4:]
+	addrLen := len(addrs) / 2
+	return bgp.Peer{
+		Addr: addrFrom(addrs[end*addrLen:][:addrLen]),
+		ASN:  asnFrom(s.wire[end*asnLen:][:asnLen]),
+	}
+}
+
+// cutSession splits off the session that a BGP4MP body starts with.
+func cutSession(b []byte, as4 bool) (s session, rest []byte, err error) {
+	addrsAt := 2*asnSize(as4) + 4
+	if len(b) < addrsAt {
+		return s, nil, errShort
+	}
+	addrLen := addrSize(be16(b[addrsAt-2:]))
+	if addrLen == 0 {
+		return s, nil, errPeerFamily
+	}
+	end := addrsAt + 2*addrLen
+	if len(b) < end {
+		return s, nil, errShort
+	}
+	return session{wire: b[:end], as4: as4}, b[end:], nil
+}
+
+func messageType(b []byte) byte { return b[messageHeaderSize-1] }
+
+// checkMessage makes sure that b is exactly one BGP message, of a known type.
+func checkMessage(b []byte) error {
+	if len(b) < messageHeaderSize {
+		return errShort
+	}
+	if string(b[:len(marker)]) != marker {
+		return errBadMarker
+	}
+	if int(be16(b[len(marker):])) != len(b) {
+		return errMessageLength
+	}
+	if kind := messageType(b); kind == 0 || (kind > messageLastType && kind != messageOldRefresh) {
+		return fmt.Errorf("the BGP message has the unknown type %d", kind)
+	}
+	return nil
+}
+
+func isMessageWithoutRoutes(b []byte) bool {
+	return checkMessage(b) == nil && messageType(b) != messageUpdate
+}
+
+// legacyBGP decodes the records of MRTd (RFC 6396 appendix B.2.1).
+func (d *decoder) legacyBGP(h header, body []byte) error {
+	const endSize = 6 // an AS number and an IPv4 address
+	switch {
+	case h.subtype > legacyKeepalive, h.subtype == legacyPrefUpdate:
+		return unsupportedRecord(h)
+	case h.subtype == legacyUpdate && h.kind != typeBGP:
+		return unsupportedRecord(h)
+	case h.kind != typeBGP, h.subtype != legacyUpdate && h.subtype != legacyStateChange:
+		return nil // the record holds no routes
+	case len(body) < endSize:
+		return errShort
+	}
+	peer := bgp.Peer{Addr: addrFrom(body[2:endSize]), ASN: uint32(be16(body))}
+	if h.subtype == legacyStateChange {
+		return d.stateChange(peer, body[endSize:])
+	}
+	if len(body) < 2*endSize {
+		return errShort
+	}
+	d.setSender(peer, bgp.SourceLegacyBGP, false)
+	return d.update(body[2*endSize:], false, false)
+}
+
+func (d *decoder) setSender(peer bgp.Peer, source bgp.Source, local bool) {
+	d.elem.Peer = peer
+	d.elem.Source = source
+	d.elem.Local = local
+	d.elem.Serial++ // ends a run of RIB entries that share a serial, even if the update has no routes
+}
+
+func (d *decoder) stateChange(peer bgp.Peer, b []byte) error {
+	if len(b) < 4 {
+		return errShort
+	}
+	if len(b) > 4 {
+		return errLeftover
+	}
+	if d.state != nil {
+		d.state(bgp.StateChange{Time: d.elem.Time, Peer: peer, Old: bgp.State(be16(b)), New: bgp.State(be16(b[2:]))})
+	}
+	return nil
+}
