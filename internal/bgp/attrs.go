@@ -34,11 +34,25 @@ const (
 
 // slots maps a code to its place in the index. Slot 0 takes all other codes.
 var slots = [256]uint8{
-	AttrOrigin: 1, AttrASPath: 2, AttrNextHop: 3, AttrMED: 4, AttrLocalPref: 5,
-	AttrAtomicAggregate: 6, AttrAggregator: 7, AttrCommunities: 8, AttrMPReach: 9,
-	AttrMPUnreach: 10, AttrExtendedCommunities: 11, AttrAS4Path: 12,
-	AttrAS4Aggregator: 13, AttrLargeCommunities: 14, AttrOTC: 15,
+	AttrOrigin:              1,
+	AttrASPath:              2,
+	AttrNextHop:             3,
+	AttrMED:                 4,
+	AttrLocalPref:           5,
+	AttrAtomicAggregate:     6,
+	AttrAggregator:          7,
+	AttrCommunities:         8,
+	AttrMPReach:             9,
+	AttrMPUnreach:           10,
+	AttrExtendedCommunities: 11,
+	AttrAS4Path:             12,
+	AttrAS4Aggregator:       13,
+	AttrLargeCommunities:    14,
+	AttrOTC:                 15,
 }
+
+// slotMask changes no slot. It lets the compiler drop the bounds check on the index.
+const slotMask = 15
 
 // Attribute flags (RFC 4271 §4.3).
 const (
@@ -65,20 +79,23 @@ type Attrs struct {
 	present uint16
 
 	lastSegment uint16 // offset in AS_PATH of the segment that holds the origin
-	wide        bool   // AS_PATH has 4-byte numbers
+	as4         bool   // AS_PATH has 4-byte numbers
 }
 
-// Reset makes a a view of wire, which it borrows. as4 says that AS_PATH should
-// hold 4-byte numbers; a path that fits only the other size is read in that.
+// Reset checks and indexes wire, which it keeps without copying. The as4 argument
+// says that AS_PATH should hold 4-byte numbers; a path that fits only the other
+// size is read in that size.
 //
-// Of a repeated attribute the first counts (RFC 7606 §3). A malformed attribute
-// is an error if it is ORIGIN, AS_PATH, NEXT_HOP, MED, LOCAL_PREF or
-// COMMUNITIES; any other reads as absent, and stays in All.
+// If an attribute is repeated, the first counts (RFC 7606 §3). A malformed ORIGIN,
+// AS_PATH, NEXT_HOP, MED, LOCAL_PREF or COMMUNITIES is an error. Any other
+// malformed attribute reads as absent, but All still yields it.
 func (a *Attrs) Reset(wire []byte, as4 bool) error {
-	a.wire, a.present = wire, 0
+	a.wire = wire
+	a.present = 0
 	if len(wire) > math.MaxUint16 {
 		return errAttrsTooLong
 	}
+
 	var present uint16
 	for at := 0; at < len(wire); {
 		start, end := valueBounds(wire, at)
@@ -87,7 +104,7 @@ func (a *Attrs) Reset(wire []byte, as4 bool) error {
 		}
 		code := AttrCode(wire[at+1])
 		at = end
-		slot := slots[code] & 15
+		slot := slots[code] & slotMask
 		if present&(1<<slot) != 0 {
 			if code == AttrMPReach || code == AttrMPUnreach {
 				return errRepeatedMP
@@ -95,9 +112,11 @@ func (a *Attrs) Reset(wire []byte, as4 bool) error {
 			continue
 		}
 		present |= 1 << slot
-		a.index[slot].start, a.index[slot].end = uint16(start), uint16(end)
+		a.index[slot].start = uint16(start)
+		a.index[slot].end = uint16(end)
 
-		size, ok := end-start, true
+		size := end - start
+		ok := true
 		switch code {
 		case AttrOrigin:
 			ok = size == 1 && Origin(wire[start]) <= OriginIncomplete
@@ -116,7 +135,7 @@ func (a *Attrs) Reset(wire []byte, as4 bool) error {
 			return fmt.Errorf("attribute %d, of %d bytes, is malformed", code, size)
 		}
 	}
-	a.present = present &^ 1
+	a.present = present &^ 1 // slot 0 stands for no one attribute
 	return nil
 }
 
@@ -132,7 +151,8 @@ func valueBounds(wire []byte, at int) (start, end int) {
 	if at+4 > len(wire) {
 		return 0, math.MaxInt
 	}
-	return at + 4, at + 4 + int(wire[at+2])<<8 + int(wire[at+3])
+	size := int(wire[at+2])<<8 + int(wire[at+3])
+	return at + 4, at + 4 + size
 }
 
 func (a *Attrs) clone() *Attrs {
@@ -157,11 +177,13 @@ func (a *Attrs) Value(code AttrCode) ([]byte, bool) {
 	if !a.has(code) {
 		return nil, false
 	}
-	bounds := a.index[slots[code]&15]
+	bounds := a.index[slots[code]&slotMask]
 	return a.wire[bounds.start:bounds.end], true
 }
 
-func (a *Attrs) has(code AttrCode) bool { return a != nil && a.present&(1<<(slots[code]&15)) != 0 }
+func (a *Attrs) has(code AttrCode) bool {
+	return a != nil && a.present&(1<<(slots[code]&slotMask)) != 0
+}
 
 // Attr is one undecoded path attribute.
 type Attr struct {
@@ -176,7 +198,10 @@ func (a *Attrs) All() iter.Seq[Attr] {
 		wire := a.Wire()
 		for at := 0; at < len(wire); {
 			start, end := valueBounds(wire, at)
-			if end > len(wire) || !yield(Attr{wire[at], AttrCode(wire[at+1]), wire[start:end]}) {
+			if end > len(wire) {
+				return
+			}
+			if !yield(Attr{Flags: wire[at], Code: AttrCode(wire[at+1]), Value: wire[start:end]}) {
 				return
 			}
 			at = end
@@ -216,15 +241,15 @@ func (a *Attrs) Origin() (Origin, bool) {
 }
 
 // MED returns the multi-exit discriminator.
-func (a *Attrs) MED() (uint32, bool) { return a.number(AttrMED) }
+func (a *Attrs) MED() (uint32, bool) { return a.uint32Value(AttrMED) }
 
 // LocalPref returns the local preference.
-func (a *Attrs) LocalPref() (uint32, bool) { return a.number(AttrLocalPref) }
+func (a *Attrs) LocalPref() (uint32, bool) { return a.uint32Value(AttrLocalPref) }
 
 // OTC returns the AS number in the Only to Customer attribute (RFC 9234).
-func (a *Attrs) OTC() (uint32, bool) { return a.number(AttrOTC) }
+func (a *Attrs) OTC() (uint32, bool) { return a.uint32Value(AttrOTC) }
 
-func (a *Attrs) number(code AttrCode) (uint32, bool) {
+func (a *Attrs) uint32Value(code AttrCode) (uint32, bool) {
 	value, _ := a.Value(code)
 	if len(value) != 4 {
 		return 0, false
@@ -245,20 +270,21 @@ type Aggregator struct {
 func (a *Attrs) Aggregator() (Aggregator, bool) {
 	aggregator, ok := a.aggregator(AttrAggregator)
 	if aggregator.ASN == ASTrans {
-		if wide, ok := a.aggregator(AttrAS4Aggregator); ok {
-			return wide, true
+		if as4, ok := a.aggregator(AttrAS4Aggregator); ok {
+			return as4, true
 		}
 	}
 	return aggregator, ok
 }
 
-// aggregator goes by length, since dumps mix the two sizes of AS number.
+// aggregator decodes either attribute by its length, since dumps mix the two sizes of AS number.
 func (a *Attrs) aggregator(code AttrCode) (Aggregator, bool) {
-	switch value, _ := a.Value(code); len(value) {
+	value, _ := a.Value(code)
+	switch len(value) {
 	case 6:
-		return Aggregator{uint32(binary.BigEndian.Uint16(value)), netip.AddrFrom4([4]byte(value[2:]))}, true
+		return Aggregator{ASN: uint32(binary.BigEndian.Uint16(value)), Addr: netip.AddrFrom4([4]byte(value[2:]))}, true
 	case 8:
-		return Aggregator{binary.BigEndian.Uint32(value), netip.AddrFrom4([4]byte(value[4:]))}, true
+		return Aggregator{ASN: binary.BigEndian.Uint32(value), Addr: netip.AddrFrom4([4]byte(value[4:]))}, true
 	default:
 		return Aggregator{}, false
 	}

@@ -13,7 +13,7 @@ type Builder struct{ wire []byte }
 
 // NewSegment returns a path segment for Builder.Path.
 func NewSegment(t SegmentType, asns ...uint32) Segment {
-	return Segment{appendNumbers(nil, asns...), t, true}
+	return Segment{wire: appendNumbers(nil, asns...), Type: t, as4: true}
 }
 
 // Sequence returns an AS_SEQUENCE for Builder.Path.
@@ -36,7 +36,7 @@ func (b *Builder) Add(attr Attr) *Builder {
 
 // Origin adds ORIGIN.
 func (b *Builder) Origin(origin Origin) *Builder {
-	return b.Add(Attr{FlagTransitive, AttrOrigin, []byte{byte(origin)}})
+	return b.Add(Attr{Flags: FlagTransitive, Code: AttrOrigin, Value: []byte{byte(origin)}})
 }
 
 // Path adds AS_PATH.
@@ -45,32 +45,32 @@ func (b *Builder) Path(segments ...Segment) *Builder {
 	for _, segment := range segments {
 		value = segment.AppendWire(value)
 	}
-	return b.Add(Attr{FlagTransitive, AttrASPath, value})
+	return b.Add(Attr{Flags: FlagTransitive, Code: AttrASPath, Value: value})
 }
 
 // MED adds MULTI_EXIT_DISC.
 func (b *Builder) MED(med uint32) *Builder {
-	return b.Add(Attr{FlagOptional, AttrMED, appendNumbers(nil, med)})
+	return b.Add(Attr{Flags: FlagOptional, Code: AttrMED, Value: appendNumbers(nil, med)})
 }
 
 // LocalPref adds LOCAL_PREF.
 func (b *Builder) LocalPref(pref uint32) *Builder {
-	return b.Add(Attr{FlagTransitive, AttrLocalPref, appendNumbers(nil, pref)})
+	return b.Add(Attr{Flags: FlagTransitive, Code: AttrLocalPref, Value: appendNumbers(nil, pref)})
 }
 
 // AtomicAggregate adds ATOMIC_AGGREGATE.
 func (b *Builder) AtomicAggregate() *Builder {
-	return b.Add(Attr{FlagTransitive, AttrAtomicAggregate, nil})
+	return b.Add(Attr{Flags: FlagTransitive, Code: AttrAtomicAggregate})
 }
 
 // Aggregator adds AGGREGATOR, whose address must be IPv4.
 func (b *Builder) Aggregator(aggregator Aggregator) *Builder {
-	return b.optional(AttrAggregator, aggregator.AppendWire(nil))
+	return b.addOptional(AttrAggregator, aggregator.AppendWire(nil))
 }
 
 // Communities adds standard communities, if there are any.
 func (b *Builder) Communities(communities ...Community) *Builder {
-	return b.optional(AttrCommunities, appendNumbers(nil, communities...))
+	return b.addOptional(AttrCommunities, appendNumbers(nil, communities...))
 }
 
 // ExtendedCommunities adds extended communities, if there are any.
@@ -79,7 +79,7 @@ func (b *Builder) ExtendedCommunities(communities ...ExtendedCommunity) *Builder
 	for _, c := range communities {
 		value = append(value, c[:]...)
 	}
-	return b.optional(AttrExtendedCommunities, value)
+	return b.addOptional(AttrExtendedCommunities, value)
 }
 
 // LargeCommunities adds large communities, if there are any.
@@ -88,17 +88,18 @@ func (b *Builder) LargeCommunities(communities ...LargeCommunity) *Builder {
 	for _, c := range communities {
 		value = appendNumbers(value, c.ASN, c.Data1, c.Data2)
 	}
-	return b.optional(AttrLargeCommunities, value)
+	return b.addOptional(AttrLargeCommunities, value)
 }
 
 // OTC adds the Only to Customer attribute.
-func (b *Builder) OTC(asn uint32) *Builder { return b.optional(AttrOTC, appendNumbers(nil, asn)) }
+func (b *Builder) OTC(asn uint32) *Builder { return b.addOptional(AttrOTC, appendNumbers(nil, asn)) }
 
-func (b *Builder) optional(code AttrCode, value []byte) *Builder {
+// addOptional adds an optional transitive attribute, unless its value is empty.
+func (b *Builder) addOptional(code AttrCode, value []byte) *Builder {
 	if len(value) == 0 {
 		return b
 	}
-	return b.Add(Attr{FlagOptional | FlagTransitive, code, value})
+	return b.Add(Attr{Flags: FlagOptional | FlagTransitive, Code: code, Value: value})
 }
 
 // AppendWire appends the attribute with its header.
@@ -126,7 +127,8 @@ func (s Segment) AppendWire(dst []byte) []byte {
 // AppendWire appends the value of an AGGREGATOR with a 4-byte AS number.
 func (a Aggregator) AppendWire(dst []byte) []byte {
 	addr := a.Addr.As16()
-	return append(appendNumbers(dst, a.ASN), addr[12:]...)
+	dst = appendNumbers(dst, a.ASN)
+	return append(dst, addr[12:]...)
 }
 
 func appendNumbers[N ~uint32](dst []byte, numbers ...N) []byte {

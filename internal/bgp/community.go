@@ -64,7 +64,11 @@ func (c LargeCommunities) Len() int { return len(c.wire) / 12 }
 // At returns the community at index i.
 func (c LargeCommunities) At(i int) LargeCommunity {
 	b := c.wire[12*i:][:12]
-	return LargeCommunity{binary.BigEndian.Uint32(b), binary.BigEndian.Uint32(b[4:]), binary.BigEndian.Uint32(b[8:])}
+	return LargeCommunity{
+		ASN:   binary.BigEndian.Uint32(b),
+		Data1: binary.BigEndian.Uint32(b[4:]),
+		Data2: binary.BigEndian.Uint32(b[8:]),
+	}
 }
 
 // list returns an attribute's value if it is a whole number of items.

@@ -36,7 +36,7 @@ type Peer struct {
 
 // Element is one route event: a prefix announced, withdrawn or found in a RIB.
 //
-// A decoder lends one Element again and again, so neither it nor anything read
+// A decoder reuses one Element for every route, so neither it nor anything read
 // from its Attrs may be changed or kept. Clone makes a copy to keep.
 type Element struct {
 	Time      int64 // microseconds since the Unix epoch; for a RIB entry, the time of the dump
@@ -53,9 +53,9 @@ type Element struct {
 	NextHop netip.Addr   // invalid if absent; its family may differ from the prefix's
 	Attrs   *Attrs       // nil for a withdrawal, which is safe to call methods on
 
-	// Serial lets a consumer reuse a verdict or rendered text: two elements
-	// with the same Serial differ only in Prefix (of one family) and PathID.
-	// Zero promises nothing.
+	// Serial lets a consumer reuse a filter's result or rendered text: two
+	// elements with the same Serial differ only in Prefix (of one family) and
+	// PathID. A Serial of zero says nothing about other elements.
 	Serial uint64
 }
 

@@ -70,7 +70,8 @@ func ParsePrefix(text string) (netip.Prefix, error) {
 		bits = int(n)
 	}
 	if addr.Is4In6() && bits >= 96 {
-		addr, bits = addr.Unmap(), bits-96
+		addr = addr.Unmap()
+		bits -= 96
 	}
 	return netip.PrefixFrom(addr, bits).Masked(), nil
 }

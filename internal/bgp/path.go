@@ -21,12 +21,12 @@ const (
 type Segment struct {
 	wire []byte
 	Type SegmentType
-	wide bool // 4-byte numbers
+	as4  bool // 4-byte numbers
 }
 
 // Len returns how many AS numbers s holds.
 func (s Segment) Len() int {
-	if s.wide {
+	if s.as4 {
 		return len(s.wire) / 4
 	}
 	return len(s.wire) / 2
@@ -34,7 +34,7 @@ func (s Segment) Len() int {
 
 // At returns the AS number at index i.
 func (s Segment) At(i int) uint32 {
-	if s.wide {
+	if s.as4 {
 		return binary.BigEndian.Uint32(s.wire[4*i:])
 	}
 	return uint32(binary.BigEndian.Uint16(s.wire[2*i:]))
@@ -43,7 +43,7 @@ func (s Segment) At(i int) uint32 {
 // IsSet reports whether the members of s are in no order.
 func (s Segment) IsSet() bool { return s.Type == ASSet || s.Type == ConfedSet }
 
-// hops is what s adds to the length of a path (RFC 4271 §9.1.2.2, RFC 5065 §5.3).
+// hops returns what s adds to the length of a path (RFC 4271 §9.1.2.2, RFC 5065 §5.3).
 func (s Segment) hops() int {
 	switch s.Type {
 	case ASSequence:
@@ -56,46 +56,51 @@ func (s Segment) hops() int {
 }
 
 func (s Segment) slice(from, to int) Segment {
-	size := asnSize(s.wide)
+	size := asnSize(s.as4)
 	s.wire = s.wire[from*size : to*size]
 	return s
 }
 
-func asnSize(wide bool) int {
-	if wide {
+func asnSize(as4 bool) int {
+	if as4 {
 		return 4
 	}
 	return 2
 }
 
 // cutSegment splits the first segment off a well-formed path.
-func cutSegment(wire []byte, wide bool) (Segment, []byte) {
-	end := 2 + int(wire[1])*asnSize(wide)
-	return Segment{wire[2:end], SegmentType(wire[0]), wide}, wire[end:]
+func cutSegment(wire []byte, as4 bool) (Segment, []byte) {
+	end := 2 + int(wire[1])*asnSize(as4)
+	return Segment{wire: wire[2:end], Type: SegmentType(wire[0]), as4: as4}, wire[end:]
 }
 
-// indexPath checks AS_PATH and notes the size of its numbers and where it ends.
-// Empty segments are a last resort, because they would let many a 4-byte path
-// pass for a 2-byte one.
+// indexPath reports whether AS_PATH is well formed, and notes the size of its
+// numbers and where its last segment starts. It tries the stated size, then the
+// other. It accepts empty segments only as a last resort, because they would let
+// many 4-byte paths pass for 2-byte ones.
 func (a *Attrs) indexPath(wire []byte, as4 bool) bool {
-	last, ok := lastSegment(wire, as4, 1)
+	last, ok := findLastSegment(wire, as4, 1)
 	if !ok {
-		if last, ok = lastSegment(wire, !as4, 1); ok {
+		last, ok = findLastSegment(wire, !as4, 1)
+		if ok {
 			as4 = !as4
 		} else {
-			last, ok = lastSegment(wire, as4, 0)
+			last, ok = findLastSegment(wire, as4, 0)
 		}
 	}
-	a.wide, a.lastSegment = as4, uint16(last)
+	a.as4 = as4
+	a.lastSegment = uint16(last)
 	return ok
 }
 
-// lastSegment reports whether a path is well formed, and where the last segment
-// with members starts, or 0 if there is none.
-func lastSegment(wire []byte, wide bool, minMembers uint8) (last int, ok bool) {
-	at, size := 0, asnSize(wide)
+// findLastSegment returns where the last segment with members starts, or 0 if
+// there is none, and reports whether the path is well formed.
+func findLastSegment(wire []byte, as4 bool, minMembers uint8) (last int, ok bool) {
+	size := asnSize(as4)
+	at := 0
 	for at+1 < len(wire) {
-		kind, members := SegmentType(wire[at]), wire[at+1]
+		kind := SegmentType(wire[at])
+		members := wire[at+1]
 		if kind < ASSet || kind > ConfedSet || members < minMembers {
 			return 0, false
 		}
@@ -107,10 +112,10 @@ func lastSegment(wire []byte, wide bool, minMembers uint8) (last int, ok bool) {
 	return last, at == len(wire)
 }
 
-func countHops(wire []byte, wide bool) (hops int) {
+func countHops(wire []byte, as4 bool) (hops int) {
 	for len(wire) > 0 {
 		var segment Segment
-		segment, wire = cutSegment(wire, wide)
+		segment, wire = cutSegment(wire, as4)
 		hops += segment.hops()
 	}
 	return hops
@@ -123,68 +128,80 @@ type Path struct{ attrs *Attrs }
 // Path returns the AS path, which can be present and empty.
 func (a *Attrs) Path() (Path, bool) { return Path{a}, a.has(AttrASPath) }
 
-// pathWalk is the part of a path that has not been visited yet.
-type pathWalk struct {
+// pathCursor is the part of a path that has not been visited yet.
+type pathCursor struct {
 	head []byte // AS_PATH
 	tail []byte // AS4_PATH, if it applies
 	keep int    // with a tail, how many hops of head come before it
-	wide bool   // head has 4-byte numbers
+	as4  bool   // head has 4-byte numbers
 }
 
-func (w *pathWalk) start(a *Attrs) {
-	if w.head, _ = a.Value(AttrASPath); len(w.head) == 0 {
+func (c *pathCursor) start(a *Attrs) {
+	c.head, _ = a.Value(AttrASPath)
+	if len(c.head) == 0 {
 		return
 	}
-	if w.wide = a.wide; !a.mayMerge() || a.aggregatedByOldSpeaker() {
+	c.as4 = a.as4
+	if !a.mayUseAS4Path() || a.aggregatedByOldSpeaker() {
 		return
 	}
+
+	// An AS4_PATH that is malformed, or longer than AS_PATH, is ignored.
 	tail, _ := a.Value(AttrAS4Path)
-	if _, ok := lastSegment(tail, true, 1); !ok {
+	if _, ok := findLastSegment(tail, true, 1); !ok {
 		return
 	}
-	if keep := countHops(w.head, false) - countHops(tail, true); keep >= 0 {
-		w.tail, w.keep = tail, keep
+	if keep := countHops(c.head, false) - countHops(tail, true); keep >= 0 {
+		c.tail = tail
+		c.keep = keep
 	}
 }
 
-func (a *Attrs) mayMerge() bool { return !a.wide && a.has(AttrAS4Path) }
+func (a *Attrs) mayUseAS4Path() bool { return !a.as4 && a.has(AttrAS4Path) }
 
-// aggregatedByOldSpeaker reports that AS4_PATH dates from before an aggregation.
+// aggregatedByOldSpeaker reports whether a router without 4-byte AS numbers
+// aggregated the route, which leaves AS4_PATH out of date.
 func (a *Attrs) aggregatedByOldSpeaker() bool {
-	narrow, hasNarrow := a.aggregator(AttrAggregator)
-	_, hasWide := a.aggregator(AttrAS4Aggregator)
-	return hasNarrow && hasWide && narrow.ASN != ASTrans
+	aggregator, hasAggregator := a.aggregator(AttrAggregator)
+	_, hasAS4Aggregator := a.aggregator(AttrAS4Aggregator)
+	return hasAggregator && hasAS4Aggregator && aggregator.ASN != ASTrans
 }
 
 // Segments yields the segments from the peer to the origin. None is empty.
 // Two sequences may follow each other.
 func (p Path) Segments() iter.Seq[Segment] {
 	return func(yield func(Segment) bool) {
-		var walk pathWalk
-		walk.start(p.attrs)
-		for segment, ok := walk.next(); ok && yield(segment); {
-			segment, ok = walk.next()
+		var cursor pathCursor
+		cursor.start(p.attrs)
+		for {
+			segment, ok := cursor.next()
+			if !ok || !yield(segment) {
+				return
+			}
 		}
 	}
 }
 
-// next takes the first segment off w.
-func (w *pathWalk) next() (segment Segment, ok bool) {
-	for len(w.head) > 0 {
-		segment, w.head = cutSegment(w.head, w.wide)
-		if hops := segment.hops(); len(w.tail) > 0 {
-			if hops > w.keep {
-				segment, w.head = segment.slice(0, w.keep), nil
+// next takes the first segment off c.
+func (c *pathCursor) next() (segment Segment, ok bool) {
+	for len(c.head) > 0 {
+		segment, c.head = cutSegment(c.head, c.as4)
+		if len(c.tail) > 0 {
+			hops := segment.hops()
+			if hops > c.keep {
+				segment = segment.slice(0, c.keep)
+				c.head = nil
 			}
-			w.keep -= hops
+			c.keep -= hops
 		}
 		if len(segment.wire) > 0 {
 			return segment, true
 		}
 	}
-	for len(w.tail) > 0 {
+	for len(c.tail) > 0 {
 		// Confederation segments have no place in AS4_PATH (RFC 6793 §6).
-		if segment, w.tail = cutSegment(w.tail, true); segment.hops() > 0 {
+		segment, c.tail = cutSegment(c.tail, true)
+		if segment.hops() > 0 {
 			return segment, true
 		}
 	}
@@ -196,12 +213,15 @@ func (w *pathWalk) next() (segment Segment, ok bool) {
 // An empty path has no origins.
 func (p Path) Origins() Segment {
 	var last Segment
-	if wire, _ := p.attrs.Value(AttrASPath); len(wire) > 0 && !p.attrs.mayMerge() {
-		last, _ = cutSegment(wire[p.attrs.lastSegment:], p.attrs.wide)
+	wire, _ := p.attrs.Value(AttrASPath)
+	if len(wire) > 0 && !p.attrs.mayUseAS4Path() {
+		last, _ = cutSegment(wire[p.attrs.lastSegment:], p.attrs.as4)
 	} else {
-		last = p.lastMerged()
+		last = p.lastMergedSegment()
 	}
-	switch n := last.Len(); {
+
+	n := last.Len()
+	switch {
 	case n == 0:
 		return Segment{}
 	case last.IsSet():
@@ -211,7 +231,7 @@ func (p Path) Origins() Segment {
 	}
 }
 
-func (p Path) lastMerged() (last Segment) {
+func (p Path) lastMergedSegment() (last Segment) {
 	for segment := range p.Segments() {
 		last = segment
 	}

@@ -17,8 +17,11 @@ func matches(t *testing.T, pattern string, b *bgp.Builder) bool {
 	t.Helper()
 	var p community.Patterns
 	attrs, err := b.Attrs()
-	if !p.Add(pattern) || err != nil {
-		t.Fatalf("%q is refused, or %v", pattern, err)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !p.Add(pattern) {
+		t.Fatalf("%q is refused", pattern)
 	}
 	return p.Match(attrs)
 }
@@ -47,10 +50,22 @@ func TestPatterns(t *testing.T) {
 		"soo":       new(bgp.Builder).ExtendedCommunities(extended(0x0103_C0000201_0007)),
 	}
 	for pattern, want := range map[string][]string{
-		"64496:7": {"standard"}, "*:7": {"standard"}, "64496:8": nil, "*:*": {"standard", "no-export", "blackhole"},
-		"NO_EXPORT": {"no-export"}, "65535:65281": {"no-export"}, "65535:*": {"no-export", "blackhole"}, "Blackhole": {"blackhole"},
-		"64496:*:4200000000": {"large"}, "64496:7:0": nil, "*:*:*": {"large"},
-		"rt:64496:7": {"rt2", "rt4"}, "target:*:*": {"rt2", "rt4"}, "soo:*:7": {"soo"}, "soo:192.0.2.1:*": {"soo"}, "soo:3221225985:7": nil,
+		"64496:7":            {"standard"},
+		"*:7":                {"standard"},
+		"64496:8":            nil,
+		"*:*":                {"standard", "no-export", "blackhole"},
+		"NO_EXPORT":          {"no-export"},
+		"65535:65281":        {"no-export"},
+		"65535:*":            {"no-export", "blackhole"},
+		"Blackhole":          {"blackhole"},
+		"64496:*:4200000000": {"large"},
+		"64496:7:0":          nil,
+		"*:*:*":              {"large"},
+		"rt:64496:7":         {"rt2", "rt4"},
+		"target:*:*":         {"rt2", "rt4"},
+		"soo:*:7":            {"soo"},
+		"soo:192.0.2.1:*":    {"soo"},
+		"soo:3221225985:7":   nil,
 		"0x0002fbf000000007": {"rt2"},
 	} {
 		for name, route := range routes {
@@ -59,7 +74,10 @@ func TestPatterns(t *testing.T) {
 			}
 		}
 	}
-	for _, pattern := range []string{"", "64496", "64496:", "65536:1", "1:2:3:4", "64*:1", "rt:65536:65536", "rt:1", "0x12", "export"} {
+	malformed := []string{
+		"", "64496", "64496:", "65536:1", "1:2:3:4", "64*:1", "rt:65536:65536", "rt:1", "0x12", "export",
+	}
+	for _, pattern := range malformed {
 		if new(community.Patterns).Add(pattern) {
 			t.Errorf("%q is accepted", pattern)
 		}
@@ -67,12 +85,15 @@ func TestPatterns(t *testing.T) {
 }
 
 func FuzzTextIsAPatternForItself(f *testing.F) {
-	for _, n := range []uint64{0, 0x0002_FFFF_FFFFFFFF, 0x0103_FFFFFFFF_FFFF, 0x0202_00000001_0002, 0x0302_000000000001} {
+	seeds := []uint64{0, 0x0002_FFFF_FFFFFFFF, 0x0103_FFFFFFFF_FFFF, 0x0202_00000001_0002, 0x0302_000000000001}
+	for _, n := range seeds {
 		f.Add(n)
 	}
 	f.Fuzz(func(t *testing.T, n uint64) {
 		text := string(community.AppendExtended(nil, extended(n)))
-		if !matches(t, text, new(bgp.Builder).ExtendedCommunities(extended(n))) || matches(t, text, new(bgp.Builder).ExtendedCommunities(extended(n^1))) {
+		same := new(bgp.Builder).ExtendedCommunities(extended(n))
+		other := new(bgp.Builder).ExtendedCommunities(extended(n ^ 1))
+		if !matches(t, text, same) || matches(t, text, other) {
 			t.Errorf("%s does not single out %016x", text, n)
 		}
 	})

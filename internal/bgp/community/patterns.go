@@ -23,19 +23,19 @@ type masked struct{ value, mask uint64 }
 
 func (m masked) matches(n uint64) bool { return n&m.mask == m.value }
 
-// then returns m followed by next, which is that many bits wide.
-func (m masked) then(next masked, bits int) masked {
-	return masked{m.value<<bits | next.value, m.mask<<bits | next.mask}
+// concat returns m followed by next, which is the given number of bits wide.
+func (m masked) concat(next masked, bits int) masked {
+	return masked{value: m.value<<bits | next.value, mask: m.mask<<bits | next.mask}
 }
 
-var nameFolder = strings.NewReplacer("-", "", "_", "", " ", "")
+var separatorRemover = strings.NewReplacer("-", "", "_", "", " ", "")
 
 // Add adds a pattern, in which * stands for one whole part, and reports whether
 // it was well formed.
 func (p *Patterns) Add(pattern string) bool {
 	pattern = strings.ToLower(strings.TrimSpace(pattern))
-	if c, ok := wellKnown[nameFolder.Replace(pattern)]; ok {
-		p.standard = append(p.standard, masked{uint64(c), ^uint64(0)})
+	if c, ok := wellKnown[separatorRemover.Replace(pattern)]; ok {
+		p.standard = append(p.standard, masked{value: uint64(c), mask: ^uint64(0)})
 		return true
 	}
 	if digits, ok := strings.CutPrefix(pattern, "0x"); ok {
@@ -43,10 +43,12 @@ func (p *Patterns) Add(pattern string) bool {
 		if err != nil || len(digits) != 16 {
 			return false
 		}
-		p.extended = append(p.extended, masked{value, ^uint64(0)})
+		p.extended = append(p.extended, masked{value: value, mask: ^uint64(0)})
 		return true
 	}
-	switch parts := strings.SplitN(pattern, ":", 4); {
+
+	parts := strings.SplitN(pattern, ":", 4)
+	switch {
 	case len(parts) == 2:
 		return p.addStandard(parts[0], parts[1])
 	case len(parts) != 3:
@@ -63,45 +65,55 @@ func (p *Patterns) Add(pattern string) bool {
 func (p *Patterns) addStandard(asn, value string) bool {
 	high, okHigh := parsePart(asn, 16)
 	low, okLow := parsePart(value, 16)
-	if okHigh && okLow {
-		p.standard = append(p.standard, high.then(low, 16))
+	if !okHigh || !okLow {
+		return false
 	}
-	return okHigh && okLow
+	p.standard = append(p.standard, high.concat(low, 16))
+	return true
 }
 
-func (p *Patterns) addLarge(parts [3]string) (ok bool) {
+func (p *Patterns) addLarge(parts [3]string) bool {
 	var pattern [3]masked
-	for i, part := range parts {
-		if pattern[i], ok = parsePart(part, 32); !ok {
+	for i, text := range parts {
+		part, ok := parsePart(text, 32)
+		if !ok {
 			return false
 		}
+		pattern[i] = part
 	}
 	p.large = append(p.large, pattern)
 	return true
 }
 
-// addExtended adds a pattern for each type that the two parts fit.
-func (p *Patterns) addExtended(subtype byte, global, local string) (added bool) {
-	for kind := range byte(typeAS4 + 1) {
-		bits := localBits(kind)
-		high, okHigh := parsePart(global, 48-bits)
-		if kind == typeIPv4 && global != "*" {
-			high, okHigh = parseIPv4(global)
+// addExtended adds a pattern for each type that the two parts fit, and reports
+// whether there was one.
+func (p *Patterns) addExtended(subtype byte, globalText, localText string) (added bool) {
+	for _, kind := range []byte{typeAS2, typeIPv4, typeAS4} {
+		localWidth := localBits(kind)
+		globalWidth := 48 - localWidth
+		global, okGlobal := parsePart(globalText, globalWidth)
+		if kind == typeIPv4 && globalText != "*" {
+			global, okGlobal = parseIPv4(globalText)
 		}
-		if low, okLow := parsePart(local, bits); okHigh && okLow {
-			head := masked{uint64(kind)<<8 | uint64(subtype), 0xFFFF}
-			p.extended, added = append(p.extended, head.then(high, 48-bits).then(low, bits)), true
+		local, okLocal := parsePart(localText, localWidth)
+		if !okGlobal || !okLocal {
+			continue
 		}
+		head := masked{value: uint64(kind)<<8 | uint64(subtype), mask: 0xFFFF}
+		p.extended = append(p.extended, head.concat(global, globalWidth).concat(local, localWidth))
+		added = true
 	}
 	return added
 }
 
+// parsePart reads a number of at most the given bits, or * for any.
 func parsePart(text string, bits int) (masked, bool) {
-	if text = strings.TrimSpace(text); text == "*" {
+	text = strings.TrimSpace(text)
+	if text == "*" {
 		return masked{}, true
 	}
 	n, err := strconv.ParseUint(text, 10, bits)
-	return masked{n, 1<<bits - 1}, err == nil
+	return masked{value: n, mask: 1<<bits - 1}, err == nil
 }
 
 func parseIPv4(text string) (masked, bool) {
@@ -109,7 +121,7 @@ func parseIPv4(text string) (masked, bool) {
 	if err != nil || !addr.Is4() {
 		return masked{}, false
 	}
-	return masked{uint64(binary.BigEndian.Uint32(addr.AsSlice())), 1<<32 - 1}, true
+	return masked{value: uint64(binary.BigEndian.Uint32(addr.AsSlice())), mask: 1<<32 - 1}, true
 }
 
 // Match reports whether any community in attrs matches any pattern.
@@ -134,7 +146,9 @@ func (p *Patterns) Match(attrs *bgp.Attrs) bool {
 		list := attrs.LargeCommunities()
 		for i := range list.Len() {
 			c := list.At(i)
-			if pattern[0].matches(uint64(c.ASN)) && pattern[1].matches(uint64(c.Data1)) && pattern[2].matches(uint64(c.Data2)) {
+			if pattern[0].matches(uint64(c.ASN)) &&
+				pattern[1].matches(uint64(c.Data1)) &&
+				pattern[2].matches(uint64(c.Data2)) {
 				return true
 			}
 		}

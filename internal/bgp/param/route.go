@@ -13,14 +13,14 @@ import (
 type ASN uint32
 
 // UnmarshalJSONFrom reads a number, or text such as AS13335.
-func (a *ASN) UnmarshalJSONFrom(dec *jsontext.Decoder) error { return one(dec, a, parseASN) }
+func (a *ASN) UnmarshalJSONFrom(dec *jsontext.Decoder) error { return readOne(dec, a, parseASN) }
 
 // ASNs is one ASN, a comma-separated list or an array.
 type ASNs []uint32
 
 // UnmarshalJSONFrom reads any of those forms.
 func (as *ASNs) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
-	return many(dec, (*[]uint32)(as), func(text string) (uint32, error) {
+	return readList(dec, (*[]uint32)(as), func(text string) (uint32, error) {
 		asn, err := parseASN(text)
 		return uint32(asn), err
 	})
@@ -31,10 +31,10 @@ type OriginASNs []uint32
 
 // UnmarshalJSONFrom reads what ASNs does.
 func (as *OriginASNs) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
-	return many(dec, (*[]uint32)(as), func(text string) (uint32, error) {
+	return readList(dec, (*[]uint32)(as), func(text string) (uint32, error) {
 		asn, err := bgp.ParseASN(text)
 		if err != nil {
-			return 0, expectation("an AS number from 0 to 4294967295, such as 13335 or AS13335")
+			return 0, expectedError("an AS number from 0 to 4294967295, such as 13335 or AS13335")
 		}
 		return asn, nil
 	})
@@ -45,7 +45,7 @@ type Prefix struct{ netip.Prefix }
 
 // UnmarshalJSONFrom reads a prefix or a bare address.
 func (p *Prefix) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
-	return one(dec, &p.Prefix, parsePrefix)
+	return readOne(dec, &p.Prefix, parsePrefix)
 }
 
 // Prefixes is one prefix, a comma-separated list or an array.
@@ -53,13 +53,13 @@ type Prefixes []netip.Prefix
 
 // UnmarshalJSONFrom reads any of those forms.
 func (ps *Prefixes) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
-	return many(dec, (*[]netip.Prefix)(ps), parsePrefix)
+	return readList(dec, (*[]netip.Prefix)(ps), parsePrefix)
 }
 
 func parseASN(text string) (ASN, error) {
 	asn, err := bgp.ParseASN(text)
 	if err != nil || asn == 0 {
-		return 0, expectation("an AS number from 1 to 4294967295, such as 13335 or AS13335")
+		return 0, expectedError("an AS number from 1 to 4294967295, such as 13335 or AS13335")
 	}
 	return ASN(asn), nil
 }
@@ -67,26 +67,29 @@ func parseASN(text string) (ASN, error) {
 func parsePrefix(text string) (netip.Prefix, error) {
 	prefix, err := bgp.ParsePrefix(text)
 	if err != nil {
-		return prefix, expectation("an IP prefix or address, such as 192.0.2.0/24")
+		return prefix, expectedError("an IP prefix or address, such as 192.0.2.0/24")
 	}
 	return prefix, nil
 }
 
-// An expectation is an error that rpc words for the client.
-type expectation string
+// An expectedError says what a param should have been. Package rpc puts that in the client's error.
+type expectedError string
 
-func (e expectation) Error() string    { return "expected " + string(e) }
-func (e expectation) Expected() string { return string(e) }
+func (e expectedError) Error() string    { return "expected " + string(e) }
+func (e expectedError) Expected() string { return string(e) }
 
-func one[T any](dec *jsontext.Decoder, into *T, parse func(string) (T, error)) error {
+// readOne reads a string or a number and parses it.
+func readOne[T any](dec *jsontext.Decoder, into *T, parse func(string) (T, error)) error {
 	token, err := dec.ReadToken()
-	if err == nil {
-		*into, err = parse(token.String())
+	if err != nil {
+		return err
 	}
+	*into, err = parse(token.String())
 	return err
 }
 
-func many[T any](dec *jsontext.Decoder, into *[]T, parse func(string) (T, error)) error {
+// readList reads one value, a comma-separated list or an array, and parses each item.
+func readList[T any](dec *jsontext.Decoder, into *[]T, parse func(string) (T, error)) error {
 	var texts Texts
 	if err := texts.UnmarshalJSONFrom(dec); err != nil {
 		return err

@@ -13,10 +13,11 @@ type Text string
 // UnmarshalJSONFrom reads a string or a number.
 func (t *Text) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
 	token, err := dec.ReadToken()
-	if err == nil {
-		*t = Text(token.String())
+	if err != nil {
+		return err
 	}
-	return err
+	*t = Text(token.String())
+	return nil
 }
 
 // Texts is one Text, or a list of them.
