@@ -12,8 +12,8 @@ import (
 
 const (
 	maxRedirects = 10
-	// How long one of a host's addresses is tried before the next, so that a
-	// dead IPv6 route does not use up the idle timeout.
+	// addressTimeout is how long one of a host's addresses is tried before the
+	// next, so that a dead IPv6 route does not use up the idle timeout.
 	addressTimeout = 3 * time.Second
 )
 
@@ -37,19 +37,19 @@ func (f *Fetcher) client(policy *Policy) *http.Client {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	g, ok := f.guards[policy]
+	t, ok := f.transports[policy]
 	if !ok {
-		g = &guard{fetcher: f, policy: policy}
-		g.checked = newTransport(g.dial)
-		f.guards[policy] = g
+		t = &policyTransport{fetcher: f, policy: policy}
+		t.checked = newTransport(t.dial)
+		f.transports[policy] = t
 	}
-	c.Transport = g
+	c.Transport = t
 	return c
 }
 
 func checkRedirect(req *http.Request, via []*http.Request) error {
 	if len(via) > maxRedirects {
-		return permanent{fmt.Errorf("more than %d redirects", maxRedirects)}
+		return permanentError{fmt.Errorf("more than %d redirects", maxRedirects)}
 	}
 	if err := checkURL(req.URL); err != nil {
 		return fmt.Errorf("%w: redirected, but %w", ErrDenied, err)
@@ -58,8 +58,8 @@ func checkRedirect(req *http.Request, via []*http.Request) error {
 	return nil
 }
 
-// A guard holds a policy over every request, redirects included.
-type guard struct {
+// A policyTransport enforces a policy on every request, redirects included.
+type policyTransport struct {
 	fetcher *Fetcher
 	policy  *Policy
 	// checked has a pool of its own, since a reused connection is not dialled
@@ -67,37 +67,38 @@ type guard struct {
 	checked *http.Transport
 }
 
-func (g *guard) RoundTrip(req *http.Request) (*http.Response, error) {
+func (t *policyTransport) RoundTrip(req *http.Request) (*http.Response, error) {
 	port := parsePort(req.URL.Port())
 	if req.URL.Port() == "" {
 		port = map[string]uint16{"http": 80, "https": 443}[req.URL.Scheme]
 	}
-	if g.policy.trustsName(req.URL.Hostname(), port) {
-		return g.fetcher.trusted.RoundTrip(req)
+	if t.policy.trustsName(req.URL.Hostname(), port) {
+		return t.fetcher.trusted.RoundTrip(req)
 	}
-	return g.checked.RoundTrip(req)
+	return t.checked.RoundTrip(req)
 }
 
-// dial connects to the very address that it checked, so that a name cannot
+// dial connects to the same address that it checked, so that a name cannot
 // resolve elsewhere in between.
-func (g *guard) dial(ctx context.Context, network, address string) (net.Conn, error) {
+func (t *policyTransport) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	host, portText, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, err
 	}
 	port := parsePort(portText)
-	addrs, err := g.lookup(ctx, host)
+	addrs, err := t.lookup(ctx, host)
 	if err != nil {
 		return nil, err
 	}
-	addrs = slices.DeleteFunc(slices.Clone(addrs), func(a netip.Addr) bool { return !g.policy.allowsAddr(a, port) })
+	addrs = slices.DeleteFunc(slices.Clone(addrs), func(a netip.Addr) bool { return !t.policy.allowsAddr(a, port) })
 	if len(addrs) == 0 {
-		return nil, fmt.Errorf("%w: %s is not on the public Internet; start the server with --allow-host %s to allow it",
+		return nil, fmt.Errorf(
+			"%w: %s is not on the public Internet; start the server with --allow-host %s to allow it",
 			ErrDenied, host, address)
 	}
 
 	connect := func(ctx context.Context, addr netip.Addr) (net.Conn, error) {
-		return g.fetcher.opts.Dial(ctx, network, netip.AddrPortFrom(addr.Unmap(), port).String())
+		return t.fetcher.opts.Dial(ctx, network, netip.AddrPortFrom(addr.Unmap(), port).String())
 	}
 	last := len(addrs) - 1
 	for _, addr := range addrs[:last] {
@@ -111,9 +112,9 @@ func (g *guard) dial(ctx context.Context, network, address string) (net.Conn, er
 	return connect(ctx, addrs[last])
 }
 
-func (g *guard) lookup(ctx context.Context, host string) ([]netip.Addr, error) {
+func (t *policyTransport) lookup(ctx context.Context, host string) ([]netip.Addr, error) {
 	if addr, err := netip.ParseAddr(host); err == nil {
 		return []netip.Addr{addr}, nil
 	}
-	return g.fetcher.opts.Resolver.LookupNetIP(ctx, "ip", host)
+	return t.fetcher.opts.Resolver.LookupNetIP(ctx, "ip", host)
 }

@@ -6,7 +6,7 @@ import (
 	"net/http"
 )
 
-// ErrUnchanged means that a URL is as its Validators describe it.
+// ErrUnchanged means that a URL has not changed since its Validators were taken.
 var ErrUnchanged = errors.New("not modified")
 
 // Validators identify one state of a URL (RFC 9110, section 8.8).
@@ -15,10 +15,12 @@ type Validators struct {
 	LastModified string `json:"last_modified,omitempty"`
 }
 
-// OpenIfChanged is Open for a document that is read again and again. It returns
-// ErrUnchanged if the server says that known still holds, and it lets the server
-// compress what it sends. A path always counts as changed.
-func (f *Fetcher) OpenIfChanged(ctx context.Context, location string, policy *Policy, known Validators) (*Source, error) {
+// OpenIfChanged is Open for a document that is read repeatedly. It returns
+// ErrUnchanged if the server says that the known validators still match, and it
+// lets the server compress what it sends. A path always counts as changed.
+func (f *Fetcher) OpenIfChanged(
+	ctx context.Context, location string, policy *Policy, known Validators,
+) (*Source, error) {
 	return f.open(ctx, location, policy, &known)
 }
 

@@ -17,7 +17,7 @@ import (
 type download struct {
 	opts   Options
 	client *http.Client
-	hosts  *hosts
+	hosts  *hostLimiter
 	url    *url.URL
 	known  *Validators // nil unless the request is conditional
 	spool  *spool
@@ -36,7 +36,15 @@ func (f *Fetcher) download(ctx context.Context, u *url.URL, policy *Policy, know
 	if err != nil {
 		return nil, err
 	}
-	d := &download{opts: f.opts, client: f.client(policy), hosts: f.hosts, url: u, known: known, spool: spool, done: make(chan struct{})}
+	d := &download{
+		opts:   f.opts,
+		client: f.client(policy),
+		hosts:  f.hosts,
+		url:    u,
+		known:  known,
+		spool:  spool,
+		done:   make(chan struct{}),
+	}
 	d.total.Store(-1)
 	go func() {
 		defer close(d.done)
@@ -59,11 +67,12 @@ func (d *download) Close() error {
 	return d.spool.file.Close()
 }
 
-// run returns io.EOF when the spool holds the whole file.
+// run makes attempts until one succeeds or the retries are used up. It returns
+// io.EOF when the spool holds the whole file.
 func (d *download) run(ctx context.Context) error {
 	for failures := 0; ; failures++ {
 		before := d.spool.length()
-		err := d.attemptInTurn(ctx)
+		err := d.attemptWithSlot(ctx)
 		if err == nil {
 			return io.EOF
 		}
@@ -85,6 +94,7 @@ func (d *download) run(ctx context.Context) error {
 	}
 }
 
+// failure adds to err the URL and how far the download got.
 func (d *download) failure(err error, tries int) error {
 	what := "download of " + Redact(d.url.String()) + " failed"
 	if n := d.spool.length(); n > 0 {
@@ -96,54 +106,58 @@ func (d *download) failure(err error, tries int) error {
 	return fmt.Errorf("%s: %w", what, err)
 }
 
-// attemptInTurn holds one of the host's slots for the length of an attempt. The
+// attemptWithSlot holds one of the host's slots for the length of an attempt. The
 // body goes to the spool, so a slow reader never keeps a slot.
-func (d *download) attemptInTurn(ctx context.Context) error {
-	release, err := d.hosts.take(ctx, d.url)
+func (d *download) attemptWithSlot(ctx context.Context) error {
+	release, err := d.hosts.acquire(ctx, d.url)
 	if err != nil {
 		return err
 	}
 	err = d.attempt(ctx)
-	b, _ := errors.AsType[busy](err)
-	release(b.wait)
+	busy, _ := errors.AsType[busyError](err)
+	release(busy.wait)
 	return err
 }
 
-// attempt makes one request and stores its body, watching for silence.
+// attempt makes one request and stores its body. It gives up if the server is
+// silent for the idle timeout.
 func (d *download) attempt(ctx context.Context) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	alive := func() {}
+	resetIdleTimer := func() {}
 	if idle := d.opts.IdleTimeout; idle > 0 {
-		timer := time.AfterFunc(idle, func() {
-			cancel(fmt.Errorf("the server sent nothing for %s (download.idle_timeout)", idle))
-		})
+		timer := time.AfterFunc(idle, func() { cancel(idleError(idle)) })
 		defer timer.Stop()
-		alive = func() { timer.Reset(idle) }
+		resetIdleTimer = func() { timer.Reset(idle) }
 	}
 
-	body, offset, err := d.request(ctx)
-	if err == nil {
-		defer body.Close()
-		err = d.store(body, offset, alive)
-	}
+	err := d.requestAndStore(ctx, resetIdleTimer)
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return err
 }
 
+func (d *download) requestAndStore(ctx context.Context, resetIdleTimer func()) error {
+	body, offset, err := d.request(ctx)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	return d.store(body, offset, resetIdleTimer)
+}
+
 // store copies a body that starts at offset in the file.
-func (d *download) store(body io.Reader, offset int64, alive func()) error {
+func (d *download) store(body io.Reader, offset int64, resetIdleTimer func()) error {
 	buf := make([]byte, 128<<10)
 	for {
-		alive()
+		resetIdleTimer()
 		n, readErr := body.Read(buf)
-		if err := d.checkSize(offset + int64(n)); err != nil {
+		if err := d.checkMaxSize(offset + int64(n)); err != nil {
 			return err
 		}
 		if err := d.spool.put(buf[:n], offset); err != nil {
-			return permanent{err}
+			return permanentError{err}
 		}
 		offset += int64(n)
 
@@ -153,18 +167,19 @@ func (d *download) store(body io.Reader, offset int64, alive func()) error {
 		case !errors.Is(readErr, io.EOF):
 			return networkError(readErr)
 		case offset < d.total.Load():
-			return errHungUp
+			return errClosedEarly
 		case offset < d.spool.length():
-			return permanent{errChanged}
+			return permanentError{errChanged}
 		}
 		d.total.Store(offset)
 		return nil
 	}
 }
 
-func (d *download) checkSize(size int64) error {
+func (d *download) checkMaxSize(size int64) error {
 	if limit := d.opts.MaxSize; limit > 0 && size > limit {
-		return permanent{fmt.Errorf("the file is larger than %s (download.max_size)", humanize.IBytes(uint64(limit)))}
+		text := humanize.IBytes(uint64(limit))
+		return permanentError{fmt.Errorf("the file is larger than %s (download.max_size)", text)}
 	}
 	return nil
 }

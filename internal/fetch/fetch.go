@@ -10,9 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"os"
-	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -52,10 +50,10 @@ type Options struct {
 type Fetcher struct {
 	opts    Options
 	trusted *http.Transport // dials anything, through the environment's proxy
-	hosts   *hosts
+	hosts   *hostLimiter
 
-	mu     sync.Mutex
-	guards map[*Policy]*guard
+	mu         sync.Mutex
+	transports map[*Policy]*policyTransport
 }
 
 // New returns a Fetcher.
@@ -69,10 +67,15 @@ func New(opts Options) *Fetcher {
 	if opts.Dial == nil {
 		opts.Dial = (&net.Dialer{Timeout: opts.IdleTimeout}).DialContext
 	}
-	f := &Fetcher{opts: opts, trusted: newTransport(opts.Dial), guards: map[*Policy]*guard{}}
-	f.hosts = &hosts{limit: opts.ConnectionsPerHost, byName: map[string]*host{}}
-	f.trusted.Proxy = http.ProxyFromEnvironment
-	return f
+
+	trusted := newTransport(opts.Dial)
+	trusted.Proxy = http.ProxyFromEnvironment
+	return &Fetcher{
+		opts:       opts,
+		trusted:    trusted,
+		hosts:      &hostLimiter{limit: opts.ConnectionsPerHost, byName: map[string]*host{}},
+		transports: map[*Policy]*policyTransport{},
+	}
 }
 
 // Open starts to read a path or an http(s) URL, and returns once its first
@@ -105,58 +108,11 @@ func (f *Fetcher) openInput(ctx context.Context, location string, policy *Policy
 		}
 		return f.download(ctx, u, policy, known)
 	case location == "-" && policy == nil:
-		return local{io.NopCloser(f.opts.Stdin), -1}, nil
+		return localInput{ReadCloser: io.NopCloser(f.opts.Stdin), length: -1}, nil
 	case location == "-":
 		return nil, fmt.Errorf("%w: a client cannot read the server's standard input; give a path or URL", ErrDenied)
 	case policy == nil:
 		return openPath(ctx, location)
 	}
 	return policy.openPath(location)
-}
-
-// A scheme has at least two letters, which leaves "C://" to Windows.
-var scheme = regexp.MustCompile(`^\s*[A-Za-z][A-Za-z0-9+.-]+://`)
-
-// IsURL tells a URL from a path.
-func IsURL(location string) bool { return scheme.MatchString(location) }
-
-func parseURL(location string, policy *Policy) (*url.URL, error) {
-	u, err := url.Parse(strings.TrimSpace(location))
-	if err != nil {
-		// The parser's message would repeat the URL, password and all.
-		return nil, errors.New("the URL is malformed; check its port, and percent-encode special characters")
-	}
-	if u.Scheme == "ftp" && u.Hostname() != "" && policy == nil {
-		return u, nil
-	}
-	if err := checkURL(u); err != nil {
-		if policy != nil {
-			err = fmt.Errorf("%w: %w", ErrDenied, err)
-		}
-		return nil, err
-	}
-	return u, nil
-}
-
-func checkURL(u *url.URL) error {
-	if u.Scheme != "http" && u.Scheme != "https" {
-		return fmt.Errorf("a URL must be http or https, not %s", u.Scheme)
-	}
-	if u.Hostname() == "" {
-		return errors.New("the URL names no host")
-	}
-	return nil
-}
-
-// Redact returns a location fit for a log or a message: a URL loses its user,
-// password and query, any of which may be a credential.
-func Redact(location string) string {
-	if !IsURL(location) {
-		return location
-	}
-	u, err := url.Parse(strings.TrimSpace(location))
-	if err != nil {
-		return "a malformed URL"
-	}
-	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawPath: u.RawPath}).String()
 }

@@ -35,9 +35,12 @@ func gzipped(b []byte) []byte {
 	return buf.Bytes()
 }
 
-func write(t *testing.T, path string, b []byte) {
+func writeFile(t *testing.T, path string, b []byte) {
 	t.Helper()
-	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, b, 0o600)); err != nil {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.WriteFile(path, b, 0o600); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -74,7 +77,7 @@ func TestFileIsDecompressedAndCounted(t *testing.T) {
 	want := content(1, 300_000)
 	packed := gzipped(want)
 	path := filepath.Join(t.TempDir(), "misnamed.bz2")
-	write(t, path, packed)
+	writeFile(t, path, packed)
 
 	s := open(t, New(Options{}), path)
 	if got, err := io.ReadAll(s); err != nil || !bytes.Equal(got, want) {
@@ -117,7 +120,8 @@ func TestStdinIsTheOperatorsAlone(t *testing.T) {
 	}
 }
 
-// testInterrupts checks a location that gives sent bytes and then blocks.
+// testInterrupts checks that a blocked Read ends on cancel and on Close. The start
+// function returns a location that gives the stated number of bytes and then blocks.
 func testInterrupts(t *testing.T, sent int, start func(t *testing.T) (*Fetcher, string)) {
 	for name, want := range map[string]error{"cancel": context.Canceled, "close": fs.ErrClosed} {
 		t.Run(name, func(t *testing.T) {

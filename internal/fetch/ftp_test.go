@@ -16,7 +16,7 @@ import (
 
 var ftpFile = strings.Repeat("route: 192.0.2.0/24\n", 10_000)
 
-// serveFTP serves ftpFile, and breaks off its first transfers.
+// serveFTP serves ftpFile, and breaks off the given number of transfers before it completes one.
 func serveFTP(t *testing.T, breaks int64) string {
 	listen := func() net.Listener {
 		l, _ := net.Listen("tcp", "127.0.0.1:0")
@@ -25,33 +25,50 @@ func serveFTP(t *testing.T, breaks int64) string {
 	}
 	control, data := listen(), listen()
 	var transfers atomic.Int64
+	sendFile := func() (reply string) {
+		body := ftpFile
+		reply = "226 done"
+		if transfers.Add(1) <= breaks {
+			body = ftpFile[:1000]
+			reply = "426 broken"
+		}
+		if out, err := data.Accept(); err == nil {
+			fmt.Fprint(out, body)
+			out.Close()
+		}
+		return reply
+	}
+	replies := map[string]string{
+		"USER anonymous":  "331 go on",
+		"PASS anonymous@": "230 in",
+		"TYPE I":          "200 ok",
+		"FEAT":            "211-yes\r\n MDTM\r\n211 end",
+		"MDTM /a.db":      "213 20240101000000",
+		"EPSV":            fmt.Sprintf("229 (|||%d|)", data.Addr().(*net.TCPAddr).Port),
+	}
 	session := func(conn net.Conn) {
 		defer conn.Close()
 		fmt.Fprint(conn, "220 hello\r\n")
-		for lines := bufio.NewScanner(conn); lines.Scan(); {
-			reply := map[string]string{
-				"USER anonymous": "331 go on", "PASS anonymous@": "230 in", "TYPE I": "200 ok", "FEAT": "211-yes\r\n MDTM\r\n211 end",
-				"MDTM /a.db": "213 20240101000000", "EPSV": fmt.Sprintf("229 (|||%d|)", data.Addr().(*net.TCPAddr).Port),
-			}[lines.Text()]
-			if lines.Text() == "RETR /a.db" {
+		lines := bufio.NewScanner(conn)
+		for lines.Scan() {
+			reply, known := replies[lines.Text()]
+			switch {
+			case lines.Text() == "RETR /a.db":
 				fmt.Fprint(conn, "150 here\r\n")
-				body := ftpFile
-				if reply = "226 done"; transfers.Add(1) <= breaks {
-					body, reply = ftpFile[:1000], "426 broken"
-				}
-				if out, err := data.Accept(); err == nil {
-					fmt.Fprint(out, body)
-					out.Close()
-				}
-			}
-			if reply == "" {
+				reply = sendFile()
+			case !known:
 				reply = "550 no"
 			}
 			fmt.Fprint(conn, reply+"\r\n")
 		}
 	}
+
 	go func() {
-		for conn, err := control.Accept(); err == nil; conn, err = control.Accept() {
+		for {
+			conn, err := control.Accept()
+			if err != nil {
+				return
+			}
 			go session(conn)
 		}
 	}()
@@ -84,7 +101,8 @@ func TestFTP(t *testing.T) {
 	if _, err := read(url+"/absent", nil, fetch.Validators{}); !errors.Is(err, fetch.ErrNotFound) {
 		t.Errorf("absent: %v", err)
 	}
-	if _, err := read(url+"/a%0d%0aDELE%20a.db", nil, fetch.Validators{}); err == nil || !strings.Contains(err.Error(), "line break") {
+	_, err := read(url+"/a%0d%0aDELE%20a.db", nil, fetch.Validators{})
+	if err == nil || !strings.Contains(err.Error(), "line break") {
 		t.Errorf("two commands: %v", err)
 	}
 	client, _ := fetch.NewPolicy(nil, []string{"127.0.0.1"})

@@ -24,7 +24,7 @@ func openPath(ctx context.Context, path string) (input, error) {
 	if err != nil {
 		return nil, pathError(path, err)
 	}
-	return local{f, info.Size()}, nil
+	return localInput{ReadCloser: f, length: info.Size()}, nil
 }
 
 // pathError names the path as it was asked for, not as it resolved.
@@ -38,13 +38,13 @@ func pathError(path string, err error) error {
 	return fmt.Errorf("cannot open %q: %w", path, err)
 }
 
-// local is a file or stream on this machine.
-type local struct {
+// A localInput is a file or stream on this machine.
+type localInput struct {
 	io.ReadCloser
 	length int64
 }
 
-func (l local) size() int64 { return l.length }
+func (l localInput) size() int64 { return l.length }
 
 // openStream opens a pipe or device. Opening a FIFO waits for a writer and
 // cannot be interrupted, so it happens on a goroutine that may be left behind.
@@ -57,7 +57,7 @@ func openStream(ctx context.Context, path string) (input, error) {
 	go func() {
 		file, err := os.Open(path)
 		select {
-		case opened <- result{file, err}:
+		case opened <- result{file: file, err: err}:
 		case <-ctx.Done():
 			if err == nil {
 				file.Close()
@@ -69,7 +69,7 @@ func openStream(ctx context.Context, path string) (input, error) {
 		if r.err != nil {
 			return nil, pathError(path, r.err)
 		}
-		return local{r.file, -1}, nil
+		return localInput{ReadCloser: r.file, length: -1}, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

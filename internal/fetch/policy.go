@@ -32,7 +32,7 @@ func NewPolicy(dirs, allowHosts []string) (*Policy, error) {
 	return p, nil
 }
 
-// CheckPath returns the error that opening a local file under p would.
+// CheckPath returns the error, if any, that opening the local file under p would give.
 func (p *Policy) CheckPath(path string) error {
 	in, err := p.openPath(path)
 	if err != nil {
@@ -41,5 +41,6 @@ func (p *Policy) CheckPath(path string) error {
 	return in.Close()
 }
 
-// Hosts is the same text for policies that allow the same URLs.
+// Hosts returns the allowed hosts as text, so that two policies can be compared:
+// equal texts allow the same URLs.
 func (p *Policy) Hosts() string { return fmt.Sprintf("%q", p.hostNames) }

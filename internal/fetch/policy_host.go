@@ -17,6 +17,8 @@ type allowedHost struct {
 	port   uint16 // 0 for any
 }
 
+func (h allowedHost) allowsPort(port uint16) bool { return h.port == 0 || h.port == port }
+
 var hostname = regexp.MustCompile(`^([a-z0-9_-]+\.)*[a-z0-9_-]*[a-z][a-z0-9_-]*$`)
 
 func parseHost(text string) (allowedHost, error) {
@@ -27,16 +29,19 @@ func parseHost(text string) (allowedHost, error) {
 	}
 	var h allowedHost
 	if name, port, err := net.SplitHostPort(host); err == nil {
-		if host, h.port = name, parsePort(port); h.port == 0 {
+		host = name
+		h.port = parsePort(port)
+		if h.port == 0 {
 			return h, bad
 		}
 	}
 	if addr, err := netip.ParseAddr(strings.Trim(host, "[]")); err == nil {
-		addr = plain(addr)
+		addr = canonicalAddr(addr)
 		h.prefix = netip.PrefixFrom(addr, addr.BitLen())
 		return h, nil
 	}
-	if h.name = canonical(host); !hostname.MatchString(h.name) {
+	h.name = canonicalName(host)
+	if !hostname.MatchString(h.name) {
 		return h, bad
 	}
 	return h, nil
@@ -51,23 +56,23 @@ func parsePort(text string) uint16 {
 	return uint16(port)
 }
 
-func canonical(host string) string { return strings.TrimSuffix(strings.ToLower(host), ".") }
+func canonicalName(host string) string { return strings.TrimSuffix(strings.ToLower(host), ".") }
 
-// plain drops what would keep an address from matching its prefix.
-func plain(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }
+// canonicalAddr drops the IPv4 mapping and the zone, which would keep an address from matching its prefix.
+func canonicalAddr(addr netip.Addr) netip.Addr { return addr.Unmap().WithZone("") }
 
-// trustsName reports whether the operator listed this host by name, and so
-// vouches for wherever it resolves.
+// trustsName reports whether the operator listed this host by name, which allows
+// any address that it resolves to.
 func (p *Policy) trustsName(host string, port uint16) bool {
 	return slices.ContainsFunc(p.hosts, func(h allowedHost) bool {
-		return h.name != "" && h.name == canonical(host) && (h.port == 0 || h.port == port)
+		return h.name != "" && h.name == canonicalName(host) && h.allowsPort(port)
 	})
 }
 
 func (p *Policy) allowsAddr(addr netip.Addr, port uint16) bool {
-	addr = plain(addr)
+	addr = canonicalAddr(addr)
 	return isPublic(addr) || slices.ContainsFunc(p.hosts, func(h allowedHost) bool {
-		return h.prefix.Contains(addr) && (h.port == 0 || h.port == port)
+		return h.prefix.Contains(addr) && h.allowsPort(port)
 	})
 }
 
@@ -88,8 +93,8 @@ var (
 	}
 )
 
-// isPublic reports whether a plain address is on the public Internet. An IPv6
-// address that stands for an IPv4 one is judged as that.
+// isPublic reports whether a canonical address is on the public Internet. An IPv6
+// address that embeds an IPv4 one is judged as that IPv4 address.
 func isPublic(addr netip.Addr) bool {
 	b := addr.As16()
 	switch {

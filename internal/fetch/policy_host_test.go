@@ -79,7 +79,8 @@ func TestAddressesOffThePublicInternetAreNeverDialled(t *testing.T) {
 		n.names["name.test"] = []string{text}
 		for _, host := range []string{text, "name.test"} {
 			location := (&url.URL{Scheme: "http", Host: net.JoinHostPort(host, "80")}).String()
-			if _, err := readAll(t, f, location, policy); !errors.Is(err, ErrDenied) || !strings.Contains(err.Error(), "--allow-host") {
+			_, err := readAll(t, f, location, policy)
+			if !errors.Is(err, ErrDenied) || !strings.Contains(err.Error(), "--allow-host") {
 				t.Errorf("%s (%s): %v", location, text, err)
 			}
 		}
@@ -114,7 +115,8 @@ func TestAllowHosts(t *testing.T) {
 		t.Run(tt.allow+" "+tt.host, func(t *testing.T) {
 			n, f := newFakeNet(t, routes)
 			got, err := readAll(t, f, "http://"+tt.host, newPolicy(t, nil, strings.Fields(tt.allow)))
-			if denied := tt.dialled == nil; denied && !errors.Is(err, ErrDenied) || !denied && string(got) != "routes" {
+			denied := tt.dialled == nil
+			if (denied && !errors.Is(err, ErrDenied)) || (!denied && string(got) != "routes") {
 				t.Errorf("got %q, %v", got, err)
 			}
 			n.wantDialled(t, tt.dialled...)
@@ -123,7 +125,9 @@ func TestAllowHosts(t *testing.T) {
 }
 
 func TestMalformedAllowHostIsRefused(t *testing.T) {
-	for _, text := range []string{"", "http://a.test", "a.test/path", "a.test:0", "a.test:http", "10.0.0.0/33", "10.0.0", "*.test"} {
+	for _, text := range []string{
+		"", "http://a.test", "a.test/path", "a.test:0", "a.test:http", "10.0.0.0/33", "10.0.0", "*.test",
+	} {
 		if _, err := NewPolicy(nil, []string{text}); err == nil {
 			t.Errorf("%q was accepted", text)
 		}
@@ -132,7 +136,7 @@ func TestMalformedAllowHostIsRefused(t *testing.T) {
 
 func TestRedirectIsChecked(t *testing.T) {
 	for first, dialled := range map[string]string{"public.test": "192.0.2.1:80", "listed.test": "listed.test:80"} {
-		n, f := newFakeNet(t, with("Location", "http://private.test/", status(302)), routes)
+		n, f := newFakeNet(t, withHeader("Location", "http://private.test/", status(302)), routes)
 		_, err := readAll(t, f, "http://"+first, newPolicy(t, nil, []string{"listed.test"}))
 		if !errors.Is(err, ErrDenied) || strings.Contains(err.Error(), "10.0.0.5") {
 			t.Errorf("from %s: %v", first, err)
@@ -144,7 +148,7 @@ func TestRedirectIsChecked(t *testing.T) {
 func TestRetryIsCheckedAfterANameMoves(t *testing.T) {
 	moved := make(chan struct{})
 	n, f := newFakeNet(t, func(w http.ResponseWriter, r *http.Request) {
-		cut(original, half)(w, r)
+		cutAfter(original, half)(w, r)
 		<-moved
 	})
 	s, err := f.Open(t.Context(), "http://public.test", newPolicy(t, nil, nil))
@@ -192,7 +196,8 @@ func TestProxyServesOnlyHostsListedByName(t *testing.T) {
 func TestUnknownHostIsNamed(t *testing.T) {
 	_, f := newFakeNet(t, routes)
 	_, err := readAll(t, f, "http://typo.test/f", newPolicy(t, nil, nil))
-	if want := "download of http://typo.test/f failed: there is no host named typo.test"; err == nil || err.Error() != want {
+	const want = "download of http://typo.test/f failed: there is no host named typo.test"
+	if err == nil || err.Error() != want {
 		t.Errorf("got %v", err)
 	}
 }

@@ -15,45 +15,52 @@ type allowedDir struct {
 	real  string // with symbolic links resolved
 }
 
-func parseDir(path string) (dir allowedDir, err error) {
-	if dir.given, err = filepath.Abs(path); err != nil {
-		return dir, fmt.Errorf("--mrt-dir: %w", err)
+func parseDir(path string) (allowedDir, error) {
+	given, err := filepath.Abs(path)
+	if err != nil {
+		return allowedDir{}, fmt.Errorf("--mrt-dir: %w", err)
 	}
-	if info, err := os.Stat(dir.given); err != nil {
-		return dir, fmt.Errorf("--mrt-dir: %w", pathError(path, err))
-	} else if !info.IsDir() {
-		return dir, fmt.Errorf("--mrt-dir: %q is not a directory", path)
+	info, err := os.Stat(given)
+	if err != nil {
+		return allowedDir{}, fmt.Errorf("--mrt-dir: %w", pathError(path, err))
 	}
-	if dir.real, err = filepath.EvalSymlinks(dir.given); err != nil {
-		return dir, fmt.Errorf("--mrt-dir: %w", err)
+	if !info.IsDir() {
+		return allowedDir{}, fmt.Errorf("--mrt-dir: %q is not a directory", path)
 	}
-	return dir, nil
+	resolved, err := filepath.EvalSymlinks(given)
+	if err != nil {
+		return allowedDir{}, fmt.Errorf("--mrt-dir: %w", err)
+	}
+	return allowedDir{given: given, real: resolved}, nil
 }
 
-// within returns path relative to dir, if by its text it lies there.
-func within(dir, path string) (string, bool) {
+// relativeTo returns path relative to dir, and whether it lies inside dir. It
+// looks only at the text and follows no links.
+func relativeTo(dir, path string) (string, bool) {
 	rel, err := filepath.Rel(dir, path)
 	return rel, err == nil && filepath.IsLocal(rel)
 }
 
-// locate returns a client's path relative to d, if by its text it lies there.
+// locate is relativeTo for a client's path, which may be relative or use either of d's names.
 func (d allowedDir) locate(path string) (string, bool) {
 	if !filepath.IsAbs(path) {
 		return filepath.Clean(path), filepath.IsLocal(path)
 	}
-	if rel, ok := within(d.given, path); ok {
+	if rel, ok := relativeTo(d.given, path); ok {
 		return rel, true
 	}
-	return within(d.real, path)
+	return relativeTo(d.real, path)
 }
 
-// openPath opens a client's path in the first directory that has it. Whatever
-// lies outside them gets one answer, whether or not it exists.
+// openPath opens a client's path in the first directory that has it. Every path
+// outside the directories gets the same error, whether or not it exists.
 func (p *Policy) openPath(path string) (input, error) {
 	if len(p.dirs) == 0 {
-		return nil, fmt.Errorf("%w: this server reads no local files; give a URL, or start it with --mrt-dir", ErrDenied)
+		return nil, fmt.Errorf(
+			"%w: this server reads no local files; give a URL, or start it with --mrt-dir", ErrDenied)
 	}
-	missing, escapes := false, false
+
+	var missing, escapes bool
 	for _, dir := range p.dirs {
 		rel, ok := dir.locate(path)
 		if !ok {
@@ -71,7 +78,9 @@ func (p *Policy) openPath(path string) (input, error) {
 	if missing && !escapes {
 		return nil, fmt.Errorf("file %q %w in the server's --mrt-dir", path, ErrNotFound)
 	}
-	return nil, fmt.Errorf("%w: %q is outside the directories that this server reads; start it with --mrt-dir to add one", ErrDenied, path)
+	return nil, fmt.Errorf(
+		"%w: %q is outside the directories that this server reads; start it with --mrt-dir to add one",
+		ErrDenied, path)
 }
 
 // resolve follows links, and says which allowed directory they end in. os.Root
@@ -82,20 +91,25 @@ func (p *Policy) resolve(path string) (dir, rel string, ok bool) {
 		return "", "", false
 	}
 	for _, d := range p.dirs {
-		if rel, ok := within(d.real, target); ok {
+		if rel, ok := relativeTo(d.real, target); ok {
 			return d.real, rel, true
 		}
 	}
 	return "", "", false
 }
 
-// absentFrom reports whether rel can be seen not to exist without leaving dir.
+// absentFrom reports whether rel is known not to exist, judging only by what is inside dir.
 func absentFrom(dir, rel string) bool {
 	root, err := os.OpenRoot(dir)
-	if err == nil {
-		defer root.Close()
-		_, err = root.Stat(rel)
+	if err != nil {
+		return isAbsent(err)
 	}
+	defer root.Close()
+	_, err = root.Stat(rel)
+	return isAbsent(err)
+}
+
+func isAbsent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
 }
 
@@ -116,5 +130,5 @@ func openRegular(dir, rel, asked string) (input, error) {
 		f.Close()
 		return nil, fmt.Errorf("%w: %q is not a regular file", ErrDenied, asked)
 	}
-	return local{f, info.Size()}, nil
+	return localInput{ReadCloser: f, length: info.Size()}, nil
 }

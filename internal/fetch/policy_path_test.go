@@ -18,7 +18,7 @@ import (
 func newTree(t *testing.T) (string, *Policy) {
 	top := t.TempDir()
 	for _, name := range []string{"a/both", "a/sub/deep", "b/both", "b/only", "a-private/key"} {
-		write(t, filepath.Join(top, name), []byte(name))
+		writeFile(t, filepath.Join(top, name), []byte(name))
 	}
 	for link, target := range map[string]string{
 		"to-b":       "b",
@@ -43,9 +43,15 @@ func newTree(t *testing.T) (string, *Policy) {
 func TestPathsInsideTheDirectories(t *testing.T) {
 	top, policy := newTree(t)
 	for path, want := range map[string]string{
-		"both": "a/both", "./only": "b/only", "sub/../both": "a/both",
-		top + "/a/sub/deep": "a/sub/deep", top + "/b/both": "b/both", top + "/to-b/both": "b/both",
-		"latest": "a/sub/deep", "absolute": "a/both", "across": "b/only",
+		"both":              "a/both",
+		"./only":            "b/only",
+		"sub/../both":       "a/both",
+		top + "/a/sub/deep": "a/sub/deep",
+		top + "/b/both":     "b/both",
+		top + "/to-b/both":  "b/both",
+		"latest":            "a/sub/deep",
+		"absolute":          "a/both",
+		"across":            "b/only",
 	} {
 		if got, err := readAll(t, New(Options{}), path, policy); string(got) != want || err != nil {
 			t.Errorf("%s: got %q, %v, want %q", path, got, err, want)
@@ -60,11 +66,23 @@ func TestPathsInsideTheDirectories(t *testing.T) {
 
 func TestPathsOutsideGetOneAnswerWhetherOrNotTheyExist(t *testing.T) {
 	top, policy := newTree(t)
-	for _, stem := range []string{top + "/a-private/", top + "/a/../a-private/", "../a-private/", top + "/a/out/", "out/", "out-", top + "/a/out-"} {
+	for _, stem := range []string{
+		top + "/a-private/",
+		top + "/a/../a-private/",
+		"../a-private/",
+		top + "/a/out/",
+		"out/",
+		"out-",
+		top + "/a/out-",
+	} {
 		_, present := readAll(t, New(Options{}), stem+"key", policy)
 		_, absent := readAll(t, New(Options{}), stem+"none", policy)
-		if !errors.Is(present, ErrDenied) || !errors.Is(absent, ErrDenied) ||
-			strings.Replace(present.Error(), "key", "none", 1) != absent.Error() || !strings.Contains(absent.Error(), "--mrt-dir") {
+		if !errors.Is(present, ErrDenied) || !errors.Is(absent, ErrDenied) {
+			t.Errorf("%s: %v; %v", stem, present, absent)
+			continue
+		}
+		sameText := strings.Replace(present.Error(), "key", "none", 1) == absent.Error()
+		if !sameText || !strings.Contains(absent.Error(), "--mrt-dir") {
 			t.Errorf("%s: %v; %v", stem, present, absent)
 		}
 	}
@@ -105,7 +123,10 @@ func TestOperatorReadsAFIFO(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := errors.Join(os.Remove(fifo), writer.Close()); err != nil {
+	if err := os.Remove(fifo); err != nil {
+		t.Error(err)
+	}
+	if err := writer.Close(); err != nil {
 		t.Error(err)
 	}
 }

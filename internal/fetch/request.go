@@ -18,12 +18,16 @@ type version struct {
 }
 
 func versionOf(h http.Header) version {
-	return version{h.Get("ETag"), h.Get("Last-Modified"), strings.ToLower(h.Get("Content-Encoding"))}
+	return version{
+		etag:     h.Get("ETag"),
+		modified: h.Get("Last-Modified"),
+		encoding: strings.ToLower(h.Get("Content-Encoding")),
+	}
 }
 
-// validator returns the value for If-Range, or "" if there is none. A weak
-// ETag will not do, and rules out the date too (RFC 9110, section 13.1.5).
-func (v version) validator() string {
+// ifRange returns the value for If-Range, or "" if there is none. A weak ETag
+// may not be used, and rules out the date too (RFC 9110, section 13.1.5).
+func (v version) ifRange() string {
 	switch {
 	case strings.HasPrefix(v.etag, "W/"):
 		return ""
@@ -41,23 +45,35 @@ func (d *download) request(ctx context.Context) (io.ReadCloser, int64, error) {
 		body, err := d.requestFTP(ctx)
 		return body, 0, err
 	}
-	if offset := d.spool.length() - overlap; offset > 0 && d.version.validator() != "" {
-		resp, err := d.get(ctx, http.Header{
-			"Range":    {fmt.Sprintf("bytes=%d-", offset)},
-			"If-Range": {d.version.validator()},
-		})
-		switch {
-		case err != nil:
-			return nil, 0, err
-		case resp.StatusCode != http.StatusPartialContent && resp.StatusCode != http.StatusRequestedRangeNotSatisfiable:
-			return d.acceptWhole(resp)
-		}
-		if total, ok := d.resumes(resp, offset); ok {
-			d.total.Store(total)
-			return resp.Body, offset, nil
-		}
-		resp.Body.Close()
+	if offset := d.spool.length() - overlap; offset > 0 && d.version.ifRange() != "" {
+		return d.requestFrom(ctx, offset)
 	}
+	return d.requestWhole(ctx)
+}
+
+// requestFrom asks for the file from offset on, and falls back to the whole file.
+func (d *download) requestFrom(ctx context.Context, offset int64) (io.ReadCloser, int64, error) {
+	resp, err := d.get(ctx, http.Header{
+		"Range":    {fmt.Sprintf("bytes=%d-", offset)},
+		"If-Range": {d.version.ifRange()},
+	})
+	if err != nil {
+		return nil, 0, err
+	}
+	if resp.StatusCode != http.StatusPartialContent && resp.StatusCode != http.StatusRequestedRangeNotSatisfiable {
+		return d.acceptWhole(resp)
+	}
+	if total, ok := d.resumes(resp, offset); ok {
+		d.total.Store(total)
+		return resp.Body, offset, nil
+	}
+	resp.Body.Close()
+	return d.requestWhole(ctx)
+}
+
+// requestWhole asks for the whole file. The request is conditional if there are
+// known validators and nothing has arrived yet.
+func (d *download) requestWhole(ctx context.Context) (io.ReadCloser, int64, error) {
 	conditions := http.Header{}
 	if d.known != nil && d.spool.length() == 0 {
 		d.known.setConditions(conditions)
@@ -69,7 +85,7 @@ func (d *download) request(ctx context.Context) (io.ReadCloser, int64, error) {
 	}
 	if conditional && resp.StatusCode == http.StatusNotModified {
 		resp.Body.Close()
-		return nil, 0, permanent{ErrUnchanged}
+		return nil, 0, permanentError{ErrUnchanged}
 	}
 	return d.acceptWhole(resp)
 }
@@ -90,39 +106,44 @@ func (d *download) get(ctx context.Context, header http.Header) (*http.Response,
 	return resp, nil
 }
 
-// resumes reports whether resp carries on the spool's file from offset, and
-// that file's size.
+// resumes reports whether resp continues the spool's file from offset, and
+// returns that file's size.
 func (d *download) resumes(resp *http.Response, offset int64) (total int64, ok bool) {
 	var first, last int64
-	if _, err := fmt.Sscanf(resp.Header.Get("Content-Range"), "bytes %d-%d/%d", &first, &last, &total); err != nil {
+	contentRange := resp.Header.Get("Content-Range")
+	if _, err := fmt.Sscanf(contentRange, "bytes %d-%d/%d", &first, &last, &total); err != nil {
 		return 0, false
 	}
 	got := versionOf(resp.Header)
 	if got.modified == "" {
 		got.modified = d.version.modified // a 206 need not repeat it (RFC 9110, section 15.3.7)
 	}
-	known := d.total.Load()
-	return total, first == offset && got == d.version && (known < 0 || known == total)
+	knownTotal := d.total.Load()
+	sameSize := knownTotal < 0 || knownTotal == total
+	return total, first == offset && got == d.version && sameSize
 }
 
 // acceptWhole returns the body of a response that should hold the whole file.
 func (d *download) acceptWhole(resp *http.Response) (io.ReadCloser, int64, error) {
 	v := versionOf(resp.Header)
-	err := checkStatus(resp)
-	if err == nil {
-		err = d.checkSize(resp.ContentLength)
-	}
-	if err == nil {
-		err = d.noteEncoding(v.encoding)
-	}
-	if err != nil {
+	if err := checkStatus(resp); err != nil {
 		resp.Body.Close()
 		return nil, 0, err
 	}
+	if err := d.checkMaxSize(resp.ContentLength); err != nil {
+		resp.Body.Close()
+		return nil, 0, err
+	}
+	if err := d.recordEncoding(v.encoding); err != nil {
+		resp.Body.Close()
+		return nil, 0, err
+	}
+
 	// Until this response has matched all that the spool holds, its version
 	// says nothing about those bytes and must not be resumed from.
 	if d.spool.length() == 0 {
-		d.version, d.validators = v, Validators{v.etag, v.modified}
+		d.version = v
+		d.validators = Validators{ETag: v.etag, LastModified: v.modified}
 	} else if v != d.version {
 		d.version = version{}
 	}
@@ -130,14 +151,14 @@ func (d *download) acceptWhole(resp *http.Response) (io.ReadCloser, int64, error
 	return resp.Body, 0, nil
 }
 
-// noteEncoding deals with a server that encodes though asked not to. Other
-// values are left to the decompressor: object stores send all sorts.
-func (d *download) noteEncoding(encoding string) error {
+// recordEncoding handles a Content-Encoding, which some servers send unasked.
+// Unknown values are left to the decompressor, since object stores send many.
+func (d *download) recordEncoding(encoding string) error {
 	switch encoding {
 	case "gzip", "x-gzip", "zstd":
 		d.encoded.Store(true)
 	case "br", "deflate", "compress":
-		return permanent{fmt.Errorf("the server sent Content-Encoding %s, which is not supported", encoding)}
+		return permanentError{fmt.Errorf("the server sent Content-Encoding %s, which is not supported", encoding)}
 	}
 	return nil
 }

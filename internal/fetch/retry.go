@@ -20,22 +20,26 @@ const (
 	maxRetryAfter = 5 * time.Minute
 )
 
-// errHungUp stands in for io.EOF and io.ErrUnexpectedEOF, which a reader would
+// errClosedEarly stands in for io.EOF and io.ErrUnexpectedEOF, which a reader would
 // take to be about the file and not the network.
-var errHungUp = errors.New("the server closed the connection early")
+var errClosedEarly = errors.New("the server closed the connection early")
 
-// permanent marks a failure that another try would only repeat.
-type permanent struct{ error }
-
-func (p permanent) Unwrap() error { return p.error }
-
-// busy is a failure that the server expects to pass after a while.
-type busy struct {
-	error
-	wait time.Duration
+func idleError(timeout time.Duration) error {
+	return fmt.Errorf("the server sent nothing for %s (download.idle_timeout)", timeout)
 }
 
-func (b busy) Unwrap() error { return b.error }
+// A permanentError is a failure that another try would only repeat.
+type permanentError struct{ error }
+
+func (e permanentError) Unwrap() error { return e.error }
+
+// A busyError is a failure that the server expects to pass after a while.
+type busyError struct {
+	error
+	wait time.Duration // from Retry-After
+}
+
+func (e busyError) Unwrap() error { return e.error }
 
 // StatusError means that a server was reached, and declined to send a file that
 // it may have.
@@ -46,32 +50,34 @@ func (e StatusError) Error() string { return string(e) }
 // retryDelay returns how long to wait after err, which followed that many
 // failures in a row, or false if there is no point in trying again.
 func retryDelay(err error, failures int) (time.Duration, bool) {
-	if _, ok := errors.AsType[permanent](err); ok || errors.Is(err, ErrDenied) {
+	if _, ok := errors.AsType[permanentError](err); ok || errors.Is(err, ErrDenied) {
 		return 0, false
 	}
 	backoff := min(firstBackoff<<min(failures, 16), maxBackoff)
 	backoff -= rand.N(backoff / 2) // so that parallel downloads do not return in step
-	b, _ := errors.AsType[busy](err)
-	return max(backoff, b.wait), true
+	busy, _ := errors.AsType[busyError](err)
+	return max(backoff, busy.wait), true
 }
 
+// checkStatus returns nil for 200 OK, and otherwise an error that says whether to retry.
 func checkStatus(resp *http.Response) error {
-	// The server's own reason phrase is not ours to print.
+	// The server's own reason phrase is untrusted text, so the standard one is used.
 	status := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", resp.StatusCode, http.StatusText(resp.StatusCode)))
 	switch resp.StatusCode {
 	case http.StatusOK:
 		return nil
 	case http.StatusNotFound, http.StatusGone:
-		return permanent{fmt.Errorf("file %w (HTTP %d)", ErrNotFound, resp.StatusCode)}
+		return permanentError{fmt.Errorf("file %w (HTTP %d)", ErrNotFound, resp.StatusCode)}
 	case http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusInternalServerError,
 		http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		wait := retryAfter(resp.Header.Get("Retry-After"))
 		if wait > maxRetryAfter {
-			return permanent{fmt.Errorf("%s; the server says to try again in %s", status, wait.Round(time.Second))}
+			wait = wait.Round(time.Second)
+			return permanentError{fmt.Errorf("%s; the server says to try again in %s", status, wait)}
 		}
-		return busy{StatusError(status), wait}
+		return busyError{error: StatusError(status), wait: wait}
 	}
-	return permanent{StatusError(status)}
+	return permanentError{StatusError(status)}
 }
 
 // retryAfter reads seconds or a date (RFC 9110, section 10.2.3).
@@ -93,15 +99,15 @@ func networkError(err error) error {
 	}
 	if e, ok := errors.AsType[*net.DNSError](err); ok {
 		if e.IsNotFound {
-			return permanent{fmt.Errorf("there is no host named %s", e.Name)}
+			return permanentError{fmt.Errorf("there is no host named %s", e.Name)}
 		}
 		return fmt.Errorf("cannot look up %s; check the network and DNS", e.Name)
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return permanent{err}
+		return permanentError{err}
 	}
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return errHungUp
+		return errClosedEarly
 	}
 	if e, ok := errors.AsType[*net.OpError](err); ok {
 		return e.Err

@@ -26,23 +26,24 @@ type Source struct {
 	closing  sync.Once
 }
 
-// newSource takes over in and cancel, even if it fails.
+// newSource becomes responsible for closing in and calling cancel, even if it fails.
 func newSource(ctx context.Context, cancel context.CancelFunc, in input) (*Source, error) {
 	s := &Source{cancel: cancel, in: in}
 	depth := 1
-	// Content-Encoding may describe the file itself, or a wrapping around a
-	// file that is compressed already. A second look finds out.
+	// Content-Encoding may describe the file itself, or a second compression of
+	// a file that is compressed already. A second layer handles both.
 	if d, ok := in.(*download); ok && d.encoded.Load() {
 		depth++
 	}
-	var r io.Reader = counter{in, &s.consumed}
+	var r io.Reader = countingReader{r: in, n: &s.consumed}
 	for range depth {
 		layer, err := decompress.NewReader(ctx, r)
 		if err != nil {
 			s.Close()
 			return nil, err
 		}
-		s.layers, r = append(s.layers, layer), layer
+		s.layers = append(s.layers, layer)
+		r = layer
 	}
 	return s, nil
 }
@@ -80,12 +81,12 @@ func (s *Source) Downloaded() int64 {
 	return 0
 }
 
-type counter struct {
+type countingReader struct {
 	r io.Reader
 	n *atomic.Int64
 }
 
-func (c counter) Read(p []byte) (int, error) {
+func (c countingReader) Read(p []byte) (int, error) {
 	n, err := c.r.Read(p)
 	c.n.Add(int64(n))
 	return n, err

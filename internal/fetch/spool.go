@@ -26,12 +26,12 @@ type spool struct {
 }
 
 func newSpool(dir string) (*spool, error) {
-	s := &spool{}
-	s.changed.L = &s.mu
-	var err error
-	if s.file, err = tempfile.New(dir); err != nil {
+	file, err := tempfile.New(dir)
+	if err != nil {
 		return nil, fmt.Errorf("cannot store the download; set cache_dir to a writable directory: %w", err)
 	}
+	s := &spool{file: file}
+	s.changed.L = &s.mu
 	return s, nil
 }
 
@@ -65,7 +65,7 @@ func (s *spool) put(p []byte, offset int64) error {
 	return nil
 }
 
-// finish ends the writing. The reader gets end after the last byte.
+// finish ends the writing. After the last byte, the reader gets the given error.
 func (s *spool) finish(end error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -13,7 +13,8 @@ import (
 
 func TestEveryCutIsReported(t *testing.T) {
 	eachFormat(t, func(t *testing.T, format string, data, text []byte) {
-		two, texts := slices.Concat(data, data), slices.Concat(text, text)
+		two := slices.Concat(data, data)
+		texts := slices.Concat(text, text)
 		for cut := 3; cut < len(two); cut++ {
 			if cut == len(data) {
 				continue
@@ -23,7 +24,7 @@ func TestEveryCutIsReported(t *testing.T) {
 			if !errors.Is(err, io.ErrUnexpectedEOF) || !strings.Contains(err.Error(), want) {
 				t.Fatalf("got %v, want %q", err, want)
 			}
-			if !bytes.HasPrefix(texts, got) || cut > len(data) && len(got) < len(text) {
+			if !bytes.HasPrefix(texts, got) || (cut > len(data) && len(got) < len(text)) {
 				t.Fatalf("cut at %d: wrong or too few bytes (%d)", cut, len(got))
 			}
 			if format == formatGzip || format == formatBzip2 {
@@ -42,7 +43,8 @@ func TestCutFileYieldsTheSameHoweverItArrives(t *testing.T) {
 		data = data[:len(data)*9/10]
 		first, _, _ := decodeAll(bytes.NewReader(data))
 		second, _, err := decodeAll(iotest.HalfReader(bytes.NewReader(data)))
-		if !errors.Is(err, io.ErrUnexpectedEOF) || !bytes.Equal(first, second) || !bytes.HasPrefix(text, first) || len(first) < len(text)/2 {
+		mostOfTheText := bytes.HasPrefix(text, first) && len(first) >= len(text)/2
+		if !errors.Is(err, io.ErrUnexpectedEOF) || !bytes.Equal(first, second) || !mostOfTheText {
 			t.Errorf("%s: got %d bytes, then %d and %v", format, len(first), len(second), err)
 		}
 	}
@@ -54,12 +56,13 @@ func TestBitFlipsNeverPassUnseen(t *testing.T) {
 			damaged := slices.Concat(data, data)
 			damaged[len(data)+i] ^= 1 << (i % 8)
 			got, _, err := decodeAll(bytes.NewReader(damaged))
+			message := fmt.Sprint(err)
 			switch {
 			case !bytes.HasPrefix(got, text):
 				t.Fatalf("byte %d: lost the stream before the damage", i)
 			case err == nil && !bytes.Equal(got[len(text):], text):
 				t.Fatalf("byte %d: wrong data and no error", i)
-			case err != nil && (!strings.Contains(err.Error(), format+" data") || !strings.Contains(err.Error(), "at byte")):
+			case err != nil && (!strings.Contains(message, format+" data") || !strings.Contains(message, "at byte")):
 				t.Fatalf("byte %d: %q lacks the format or the offset", i, err)
 			}
 		}
@@ -86,9 +89,11 @@ func TestInputErrorIsUnchanged(t *testing.T) {
 		for _, cut := range []int{1, 5, len(data) / 2, len(data) - 1, len(data)} {
 			want, _, _ := decodeAll(bytes.NewReader(data[:cut]))
 			for _, failure := range failures {
-				got, err := io.ReadAll(open(t.Context(), t, io.MultiReader(bytes.NewReader(data[:cut]), iotest.ErrReader(failure))))
+				failing := io.MultiReader(bytes.NewReader(data[:cut]), iotest.ErrReader(failure))
+				got, err := io.ReadAll(open(t.Context(), t, failing))
 				if !errors.Is(err, failure) || err.Error() != failure.Error() || !bytes.Equal(got, want) {
-					t.Errorf("%s, failing at %d: got %d bytes and %v, want %d and %v", format, cut, len(got), err, len(want), failure)
+					t.Errorf("%s, failing at %d: got %d bytes and %v, want %d and %v",
+						format, cut, len(got), err, len(want), failure)
 				}
 			}
 		}
@@ -117,7 +122,8 @@ func FuzzReader(f *testing.F) {
 		if z.Format() == formatPlain && (err != nil || !bytes.Equal(got, data[:min(len(data), limit)])) {
 			t.Fatalf("plain data changed: %v", err)
 		}
-		again, errAgain := io.ReadAll(io.LimitReader(open(t.Context(), t, iotest.OneByteReader(bytes.NewReader(data))), limit))
+		slow := open(t.Context(), t, iotest.OneByteReader(bytes.NewReader(data)))
+		again, errAgain := io.ReadAll(io.LimitReader(slow, limit))
 		if !bytes.Equal(got, again) || fmt.Sprint(err) != fmt.Sprint(errAgain) {
 			t.Fatalf("%d bytes and %v, but with short reads %d bytes and %v", len(got), err, len(again), errAgain)
 		}

@@ -1,4 +1,4 @@
-// Package decompress reads gzip, bzip2, zstd, xz or plain data, told by content.
+// Package decompress reads gzip, bzip2, zstd, xz or plain data, and detects which from the content.
 //
 // Streams of one format may be concatenated, and padded with zeros. Whatever
 // goes wrong, the data before it comes first, and is the same on each run:
@@ -8,7 +8,7 @@
 //     whole LZMA2 chunk of xz.
 //   - Damage and trailing junk give an error with the format and the offset in
 //     the input. bzip2 checks each block before yielding it; the other formats
-//     have their checksum at the end, so it may condemn data already read.
+//     have their checksum at the end, so data already read may prove to be bad.
 //   - An error from the input is returned unchanged.
 //
 // A zstd window may be up to 128 MiB and an xz dictionary up to 64 MiB.
@@ -54,24 +54,21 @@ func NewReader(ctx context.Context, r io.Reader) (*Reader, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	in := newInput(ctx, r)
 	z := &Reader{ctx: ctx, cancel: cancel, in: in, format: sniff(in.Reader)}
-	err := ctx.Err()
-	if err == nil && in.Buffered() == 0 {
-		err = in.failure
-	}
-	if err != nil {
+	if err := in.startError(ctx); err != nil {
 		cancel(err)
 		in.release()
 		return nil, err
 	}
+
 	switch z.format {
 	case formatBzip2:
 		z.out = bzip2.NewReader(ctx, in)
 	case formatGzip:
-		z.out = startSerial(ctx, in, newGzip())
+		z.out = startStreamDecoder(ctx, in, newGzip())
 	case formatZstd:
-		z.out = startSerial(ctx, in, newZstd())
+		z.out = startStreamDecoder(ctx, in, newZstd())
 	case formatXz:
-		z.out = startSerial(ctx, in, &xzCodec{})
+		z.out = startStreamDecoder(ctx, in, &xzCodec{})
 	default:
 		z.out = plain{in}
 	}
@@ -88,16 +85,22 @@ func (z *Reader) Read(p []byte) (int, error) {
 	if z.err != nil {
 		return 0, z.err
 	}
-	n, err := 0, z.ctx.Err()
-	if err == nil {
-		n, err = z.out.Read(p)
+	if err := z.ctx.Err(); err != nil {
+		return 0, z.finish(err)
 	}
+	n, err := z.out.Read(p)
 	if err != nil {
-		z.err = z.explain(err)
-		z.cancel(nil)
-		z.release()
+		return n, z.finish(err)
 	}
-	return n, z.err
+	return n, nil
+}
+
+// finish stops the workers after err, and returns the error for this and every later Read.
+func (z *Reader) finish(err error) error {
+	z.err = z.wrapError(err)
+	z.cancel(nil)
+	z.release()
+	return z.err
 }
 
 // Close stops the workers and may be called during a Read. It neither closes
@@ -116,19 +119,21 @@ func (z *Reader) release() {
 	if z.out != nil {
 		z.out.Close()
 		z.in.release()
-		z.out, z.in = nil, nil
+		z.out = nil
+		z.in = nil
 	}
 }
 
-// explain turns a decoder's error into the caller's.
-func (z *Reader) explain(err error) error {
+// wrapError turns a decoder's error into the one that the package documents.
+func (z *Reader) wrapError(err error) error {
 	if errors.Is(context.Cause(z.ctx), fs.ErrClosed) {
 		return fs.ErrClosed
 	}
 	if z.ctx.Err() != nil {
 		return z.ctx.Err()
 	}
-	ended, cut := errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF)
+	ended := errors.Is(err, io.EOF)
+	cut := errors.Is(err, io.ErrUnexpectedEOF)
 	switch {
 	case !ended && !cut:
 		return fmt.Errorf("cannot decompress %s data at byte %d: %w", z.format, z.out.Offset(), err)

@@ -112,7 +112,8 @@ func TestLargeAndEmptyStreams(t *testing.T) {
 	for _, format := range compressed {
 		empty := run(t, nil, format, "-c")
 		expect(t, bytes.NewReader(empty), nil, format)
-		expect(t, bytes.NewReader(slices.Concat(bytes.Repeat(empty, 120), run(t, text, format, "-1c"), empty)), text, format)
+		streams := slices.Concat(bytes.Repeat(empty, 120), run(t, text, format, "-1c"), empty)
+		expect(t, bytes.NewReader(streams), text, format)
 	}
 }
 
@@ -129,7 +130,8 @@ func TestPlainThatResemblesAMagicNumber(t *testing.T) {
 	for _, timestamp := range []string{"BZh9", "BZh1", gzipMagic + "\x00", zstdMagic, xzMagic[:4], "\x53\x2a\x4d\x18"} {
 		for _, kind := range []uint32{12<<16 | 1, 13<<16 | 1, 16 << 16, 17<<16 | 4} {
 			record := binary.BigEndian.AppendUint32([]byte(timestamp), kind)
-			record = append(binary.BigEndian.AppendUint32(record, 5000), make([]byte, 5000)...)
+			record = binary.BigEndian.AppendUint32(record, 5000)
+			record = append(record, make([]byte, 5000)...)
 			expect(t, bytes.NewReader(record), record, formatPlain)
 			expect(t, bytes.NewReader(bytes.Repeat(record, 3)), bytes.Repeat(record, 3), formatPlain)
 		}
@@ -143,9 +145,11 @@ func TestGzipWhoseTimeResemblesAnMRTType(t *testing.T) {
 }
 
 func TestSizeLimits(t *testing.T) {
+	largeWindow := run(t, []byte("a"), "zstd", "-c", "--long=28")
+	largeDictionary := run(t, []byte("a"), "xz", "-c", "-T1", "--lzma2=preset=0,dict=96MiB")
 	for want, data := range map[string][]byte{
-		"window of 256 MiB is over the limit of 128 MiB":   run(t, []byte("a"), "zstd", "-c", "--long=28"),
-		"dictionary of 96 MiB is over the limit of 64 MiB": run(t, []byte("a"), "xz", "-c", "-T1", "--lzma2=preset=0,dict=96MiB"),
+		"window of 256 MiB is over the limit of 128 MiB":   largeWindow,
+		"dictionary of 96 MiB is over the limit of 64 MiB": largeDictionary,
 	} {
 		if _, _, err := decodeAll(bytes.NewReader(data)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -13,7 +13,7 @@ type gzipCodec struct{ reader gzip.Reader }
 
 func newGzip() codec { return gzipCodecs.Get().(*gzipCodec) }
 
-func (*gzipCodec) starts(head string) bool { return agrees(head, gzipMagic) }
+func (*gzipCodec) canStart(head string) bool { return matchesMagic(head, gzipMagic) }
 
 func (c *gzipCodec) open(in *input) (io.Reader, error) {
 	// The library has a fast path for a *bufio.Reader, and takes only what it needs.

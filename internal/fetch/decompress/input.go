@@ -28,6 +28,17 @@ func newInput(ctx context.Context, r io.Reader) *input {
 	return in
 }
 
+// startError returns the reason, if any, why not even the first byte can be read.
+func (in *input) startError(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if in.Buffered() == 0 {
+		return in.failure
+	}
+	return nil
+}
+
 func (in *input) fill(p []byte) (int, error) {
 	n, err := in.ahead.Read(p)
 	in.count += int64(n)

@@ -54,10 +54,10 @@ func readChunk(r io.Reader) chunk {
 	buf := chunkBuffers.Get().(*[chunkSize]byte)
 	for range maxEmptyReads {
 		if n, err := r.Read(buf[:]); n > 0 || err != nil {
-			return chunk{buf[:n], err, buf}
+			return chunk{data: buf[:n], err: err, buf: buf}
 		}
 	}
-	return chunk{nil, io.ErrNoProgress, buf}
+	return chunk{err: io.ErrNoProgress, buf: buf}
 }
 
 // Read returns all that is ready, and waits only if that is nothing.
@@ -66,7 +66,7 @@ func (a *readAhead) Read(p []byte) (n int, err error) {
 		copied := copy(p[n:], a.current.data)
 		a.current.data = a.current.data[copied:]
 		n += copied
-		if n == len(p) || n > 0 && len(a.chunks) == 0 {
+		if n == len(p) || (n > 0 && len(a.chunks) == 0) {
 			return n, nil
 		}
 		if a.current.err != nil {
@@ -81,7 +81,7 @@ func (a *readAhead) Read(p []byte) (n int, err error) {
 	}
 }
 
-// recycle drops the current chunk.
+// recycle returns the current chunk's buffer to the pool.
 func (a *readAhead) recycle() {
 	if a.current.buf != nil {
 		chunkBuffers.Put(a.current.buf)

@@ -18,13 +18,16 @@ const (
 	zstdMagic = "\x28\xb5\x2f\xfd"
 	xzMagic   = "\xfd7zXZ\x00"
 
+	bzip2BlockMagic = "\x31\x41\x59\x26\x53\x59"
+	bzip2EndMagic   = "\x17\x72\x45\x38\x50\x90"
+
 	mrtHeaderSize = 12
 )
 
 // mrtTypes are the record types of RFC 6396, section 4, and the older BGP ones.
 var mrtTypes = []uint16{5, 9, 10, 11, 12, 13, 16, 17, 32, 33, 48, 49}
 
-// sniff tells the format without consuming input. An MRT file starts with a
+// sniff detects the format without consuming input. An MRT file starts with a
 // timestamp, which can equal any magic number of four bytes or fewer, so those
 // are never enough.
 func sniff(in *bufio.Reader) string {
@@ -34,11 +37,11 @@ func sniff(in *bufio.Reader) string {
 		return formatPlain
 	case isBzip2(head):
 		return formatBzip2
-	case agrees(head, xzMagic):
+	case matchesMagic(head, xzMagic):
 		return formatXz
-	case agrees(head, gzipMagic) && !isMRT(in):
+	case matchesMagic(head, gzipMagic) && !isMRT(in):
 		return formatGzip
-	case agrees(head, zstdMagic) && !isMRT(in), skipsToZstd(in):
+	case matchesMagic(head, zstdMagic) && !isMRT(in), startsWithSkippableFrame(in):
 		return formatZstd
 	}
 	return formatPlain
@@ -50,28 +53,32 @@ func peek(in *bufio.Reader, offset, n int) string {
 	return string(p[min(offset, len(p)):])
 }
 
-// agrees reports whether head starts with magic, or is magic cut short.
-func agrees(head, magic string) bool {
+// matchesMagic reports whether head starts with magic, or is magic cut short.
+func matchesMagic(head, magic string) bool {
 	return strings.HasPrefix(head, magic) || strings.HasPrefix(magic, head)
 }
 
-// isBzip2 wants the stream header and then a block or the end of the stream.
+// isBzip2 reports whether head is a stream header and then a block or the end of the stream.
 func isBzip2(head string) bool {
 	if len(head) < 4 {
 		return head == "BZh"
 	}
-	return head[:3] == "BZh" && '1' <= head[3] && head[3] <= '9' &&
-		(agrees(head[4:], "\x31\x41\x59\x26\x53\x59") || agrees(head[4:], "\x17\x72\x45\x38\x50\x90"))
+	level, rest := head[3], head[4:]
+	if head[:3] != "BZh" || level < '1' || level > '9' {
+		return false
+	}
+	return matchesMagic(rest, bzip2BlockMagic) || matchesMagic(rest, bzip2EndMagic)
 }
 
-// isSkippable reports whether head agrees with the magic number of a zstd
+// isSkippable reports whether head matches the magic number of a zstd
 // skippable frame (RFC 8878, section 3.1.2).
 func isSkippable(head string) bool {
-	return head != "" && head[0]&0xf0 == 0x50 && agrees(head[1:], "\x2a\x4d\x18")
+	return head != "" && head[0]&0xf0 == 0x50 && matchesMagic(head[1:], "\x2a\x4d\x18")
 }
 
-// skipsToZstd reports whether a skippable frame leads to another frame.
-func skipsToZstd(in *bufio.Reader) bool {
+// startsWithSkippableFrame reports whether the input starts with a skippable frame
+// that another zstd frame follows.
+func startsWithSkippableFrame(in *bufio.Reader) bool {
 	head := peek(in, 0, 8)
 	if len(head) < 8 || !isSkippable(head) {
 		return false
@@ -99,7 +106,8 @@ func isMRT(in *bufio.Reader) bool {
 	return ok
 }
 
-// mrtRecordSize returns the size of a record, if the buffer can see past it.
+// mrtRecordSize returns the size of the record with this header. It reports false
+// if the type is unknown, or if the next header would lie beyond the buffer.
 func mrtRecordSize(header string) (int, bool) {
 	if len(header) < mrtHeaderSize {
 		return 0, false

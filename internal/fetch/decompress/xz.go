@@ -12,8 +12,8 @@ import (
 // maxXzDictionary is what xz -9 uses.
 const maxXzDictionary = 64 << 20
 
-// xzEnd is how the library, reading a single stream, says that the stream was
-// whole and that its probe for one more byte did not give io.EOF.
+// xzEnd is the library's error for a single stream that was whole, when its
+// probe for one more byte did not give io.EOF.
 const xzEnd = "xz: unexpected data after stream"
 
 type xzCodec struct {
@@ -22,20 +22,20 @@ type xzCodec struct {
 	hitEnd bool // whether the library's last read found no input
 }
 
-func (*xzCodec) starts(head string) bool { return agrees(head, xzMagic) }
+func (*xzCodec) canStart(head string) bool { return matchesMagic(head, xzMagic) }
 
 func (c *xzCodec) open(in *input) (_ io.Reader, err error) {
 	c.in = in
 	config := xz.ReaderConfig{DictCap: maxXzDictionary, SingleStream: true}
-	c.reader, err = config.NewReader(readerFunc(c.feed))
+	c.reader, err = config.NewReader(readerFunc(c.readInput))
 	return c, err
 }
 
-// feed hides io.EOF, which between blocks the library takes for a clean end.
-func (c *xzCodec) feed(p []byte) (int, error) {
+// readInput hides io.EOF, which between blocks the library takes for a clean end.
+func (c *xzCodec) readInput(p []byte) (int, error) {
 	n, err := c.in.Read(p)
 	c.hitEnd = err != nil
-	return n, noEOF(err)
+	return n, unexpectedEOF(err)
 }
 
 func (c *xzCodec) Read(p []byte) (int, error) {
@@ -44,12 +44,15 @@ func (c *xzCodec) Read(p []byte) (int, error) {
 		return n, nil
 	}
 	if big, ok := errors.AsType[*lzma.ErrDictSize](err); ok {
-		return n, fmt.Errorf("dictionary of %d MiB is over the limit of %d MiB", big.HeaderDictSize>>20, maxXzDictionary>>20)
+		return n, fmt.Errorf("dictionary of %d MiB is over the limit of %d MiB",
+			big.HeaderDictSize>>20, maxXzDictionary>>20)
 	}
-	switch whole := err.Error() == xzEnd; {
+	whole := err.Error() == xzEnd
+	switch {
 	case whole && c.hitEnd:
 		return n, io.EOF
 	case whole:
+		// The probe took the first byte of whatever follows the stream.
 		if err := c.in.UnreadByte(); err != nil {
 			return n, err
 		}

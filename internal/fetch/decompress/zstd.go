@@ -24,14 +24,22 @@ type zstdCodec struct {
 
 func newZstd() codec { return zstdCodecs.Get().(*zstdCodec) }
 
-func (*zstdCodec) starts(head string) bool { return agrees(head, zstdMagic) || isSkippable(head) }
+func (*zstdCodec) canStart(head string) bool {
+	return matchesMagic(head, zstdMagic) || isSkippable(head)
+}
 
 func (c *zstdCodec) open(in *input) (_ io.Reader, err error) {
 	var h zstd.Header
 	if err := h.Decode([]byte(peek(in.Reader, 0, maxZstdHeader))); err != nil {
 		return nil, err
 	}
-	c.frame = zstdFrame{in: in, left: int64(h.HeaderSize) + int64(h.SkippableSize), last: h.Skippable, checksum: h.HasCheckSum}
+	c.frame = zstdFrame{
+		in:       in,
+		left:     int64(h.HeaderSize) + int64(h.SkippableSize),
+		last:     h.Skippable,
+		checksum: h.HasCheckSum,
+	}
+
 	window := h.WindowSize
 	if h.SingleSegment {
 		window = h.FrameContentSize
@@ -86,18 +94,27 @@ func (f *zstdFrame) Read(p []byte) (int, error) {
 	n, err := f.in.Read(p[:min(int64(len(p)), f.left)])
 	f.left -= int64(n)
 	f.cut = err != nil
-	return n, noEOF(err)
+	return n, unexpectedEOF(err)
 }
 
+// nextBlock peeks at a block header to learn how many bytes the block takes.
 func (f *zstdFrame) nextBlock() {
-	const headerSize, checksumSize, repeatedByte = 3, 4, 1
+	const (
+		headerSize   = 3
+		checksumSize = 4
+		typeRLE      = 1 // the block is one byte, and its size says how often to repeat it
+	)
 	var h [headerSize]byte
 	copy(h[:], peek(f.in.Reader, 0, headerSize)) // if it is cut, Read finds out
-	size := int64(h[0])>>3 | int64(h[1])<<5 | int64(h[2])<<13
-	if h[0]>>1&3 == repeatedByte {
+	header := int64(h[0]) | int64(h[1])<<8 | int64(h[2])<<16
+
+	f.last = header&1 != 0
+	blockType := (header >> 1) & 3
+	size := header >> 3
+	if blockType == typeRLE {
 		size = 1
 	}
-	f.left, f.last = headerSize+size, h[0]&1 != 0
+	f.left = headerSize + size
 	if f.last && f.checksum {
 		f.left += checksumSize
 	}

@@ -4,8 +4,8 @@ package tempfile
 
 import "os"
 
-// New returns such a file in dir, which it makes if need be. An empty dir is the
-// system's temporary directory.
+// New returns a file in dir that is deleted when it is closed. It creates dir if
+// need be. An empty dir means the system's temporary directory.
 func New(dir string) (*os.File, error) {
 	if dir == "" {
 		dir = os.TempDir()

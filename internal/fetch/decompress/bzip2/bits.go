@@ -27,4 +27,5 @@ func (r *bitReader) read(n uint) uint64 {
 	return v
 }
 
+// overrun reports whether a read has gone past the end of data.
 func (r *bitReader) overrun() bool { return r.pos > 8*uint(len(r.data)) }

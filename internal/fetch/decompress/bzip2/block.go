@@ -19,13 +19,13 @@ var (
 
 // block is a decoded block whose checksum matched.
 type block struct {
-	crc    uint32
-	size   int    // before runs were expanded
-	bits   uint   // compressed
-	out    []byte // expanded and not yet read; part of buf
-	packed []byte // not yet expanded; part of spare
-	spare  []byte
-	buf    *[outSize]byte
+	crc       uint32
+	size      int    // before runs were expanded
+	bits      uint   // compressed
+	out       []byte // expanded and not yet read; part of buf
+	packed    []byte // not yet expanded; part of packedBuf
+	packedBuf []byte
+	buf       *[outSize]byte
 }
 
 // read returns 0 only when the block is used up or p is empty.
@@ -61,13 +61,16 @@ func (d *decoder) decode(b *block, r bitReader) error {
 		return errHeader
 	}
 	text := d.inverter.invert(d.text[:], d.header.origin)
-	b.crc, b.size, b.bits = d.header.crc, len(text), r.pos-start
+	b.crc = d.header.crc
+	b.size = len(text)
+	b.bits = r.pos - start
 	if d.unpack(b, text) != b.crc {
 		return errBlockCRC
 	}
 	return nil
 }
 
+// readColumn reads a block's header and symbols into the inverter's column.
 func (d *decoder) readColumn(r *bitReader) error {
 	if err := d.header.read(r); err != nil {
 		return err
@@ -93,12 +96,13 @@ func (d *decoder) readColumn(r *bitReader) error {
 // unpack expands as much of text as b holds, and returns the checksum of all.
 func (d *decoder) unpack(b *block, text []byte) uint32 {
 	b.out, text = expand(b.buf[:], text)
-	b.spare = append(b.spare[:0], text...)
-	b.packed = b.spare
+	b.packedBuf = append(b.packedBuf[:0], text...)
+	b.packed = b.packedBuf
 
 	d.checksum.mirrored = 0
 	d.checksum.update(b.out)
-	// No byte may leave unchecked, so the excess is expanded twice.
+	// The whole block is checked before any of it is read. So the part that does
+	// not fit is expanded here for the checksum, and again when it is read.
 	for rest := b.packed; len(rest) > 0; {
 		var part []byte
 		part, rest = expand(d.text[:64<<10], rest)

@@ -17,7 +17,8 @@ type checksum struct {
 func (c *checksum) update(p []byte) {
 	for len(p) > 0 {
 		n := copy(c.scratch[:], p)
-		for words := c.scratch[:(n+31)&^31]; len(words) >= 32; words = words[32:] {
+		padded := (n + 31) &^ 31
+		for words := c.scratch[:padded]; len(words) >= 32; words = words[32:] {
 			mirror(words[0:8])
 			mirror(words[8:16])
 			mirror(words[16:24])
@@ -32,10 +33,15 @@ func (c *checksum) sum() uint32 { return bits.Reverse32(c.mirrored) }
 
 // mirror reverses the bits within each of eight bytes.
 func mirror(p []byte) {
-	const nibbles, pairs, singles = 0x0f * eachByte, 0x33 * eachByte, 0x55 * eachByte
+	const (
+		nibbles = 0x0f * eachByte
+		pairs   = 0x33 * eachByte
+		singles = 0x55 * eachByte
+	)
+	// Each line swaps neighbouring groups of bits. The two terms share no bit, so + acts as |.
 	w := binary.LittleEndian.Uint64(p)
-	w = w>>4&nibbles | w&nibbles<<4
-	w = w>>2&pairs + w&pairs<<2
-	w = w>>1&singles + w&singles<<1
+	w = ((w >> 4) & nibbles) | ((w & nibbles) << 4)
+	w = ((w >> 2) & pairs) + ((w & pairs) << 2)
+	w = ((w >> 1) & singles) + ((w & singles) << 1)
 	binary.LittleEndian.PutUint64(p, w)
 }

@@ -60,14 +60,14 @@ func (h *header) readUsed(r *bitReader) {
 // readSelectors reads positions in a move-to-front list, written in unary.
 func (h *header) readSelectors(r *bitReader, codes int) error {
 	h.selectors = h.selectors[:0]
-	list := uint64(0x050403020100)
+	list := uint64(0x050403020100) // the codes 0 to 5, one in each byte
 	for range r.read(15) {
-		i := bits.LeadingZeros64(^r.peek())
+		i := bits.LeadingZeros64(^r.peek()) // the number of leading ones
 		if i >= codes {
 			return errHeader
 		}
 		r.pos += uint(i) + 1
-		list = promote(list, uint(i))
+		list = moveToFront(list, uint(i))
 		h.selectors = append(h.selectors, byte(list))
 	}
 	return nil
@@ -85,7 +85,7 @@ func readCode(r *bitReader, code *huffman, symbols int) error {
 			if r.read(1) == 0 {
 				break
 			}
-			n += 1 - 2*int(r.read(1))
+			n += 1 - 2*int(r.read(1)) // a 0 adds one and a 1 subtracts one
 		}
 		lengths[i] = uint8(n)
 	}

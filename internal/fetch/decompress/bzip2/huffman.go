@@ -20,7 +20,7 @@ type huffman struct {
 	// first[n] is the index in sorted of the first code of n bits.
 	first  [maxCodeLen + 2]uint16
 	sorted [maxSymbols]uint16
-	end    uint16
+	end    uint16 // the symbol that ends the block
 }
 
 // build makes the code with the given length for each symbol. An impossible
@@ -39,11 +39,13 @@ func (h *huffman) build(lengths []uint8) {
 		clear(h.limit[:])
 		return
 	}
+
 	next := h.first
 	for symbol, n := range lengths {
 		h.sorted[next[n]] = uint16(symbol)
 		next[n]++
 	}
+
 	free := h.fast[:]
 	for _, symbol := range h.sorted[:h.first[fastBits+1]] {
 		n := lengths[symbol]
@@ -61,7 +63,8 @@ func (h *huffman) build(lengths []uint8) {
 // than groupSize only at the end of the block.
 func (h *huffman) decodeGroup(r *bitReader, group *[groupSize]uint16) (int, error) {
 	for n := 0; ; n++ {
-		if n = h.decodeFast(r, group, n); n == groupSize {
+		n = h.decodeFast(r, group, n)
+		if n == groupSize {
 			return n, nil
 		}
 		symbol, ok := h.decodeOne(r)
@@ -78,7 +81,8 @@ func (h *huffman) decodeGroup(r *bitReader, group *[groupSize]uint16) (int, erro
 // decodeFast fills group from index n until a rare case, and returns the next
 // index. It calls nothing, so its state stays in registers.
 func (h *huffman) decodeFast(r *bitReader, group *[groupSize]uint16, n int) int {
-	data, pos := r.data, r.pos
+	data := r.data
+	pos := r.pos
 	for n < groupSize && pos/8+8 <= uint(len(data)) {
 		word := binary.BigEndian.Uint64(data[pos/8:]) << (pos % 8)
 		for stop := min(n+perLoad, groupSize); n < stop; n++ {
@@ -87,8 +91,9 @@ func (h *huffman) decodeFast(r *bitReader, group *[groupSize]uint16, n int) int 
 				r.pos = pos
 				return n
 			}
-			word <<= entry & 63
-			pos += entry & 63
+			length := entry & 63
+			word <<= length
+			pos += length
 			group[n] = uint16(entry >> 6)
 		}
 	}
@@ -96,6 +101,7 @@ func (h *huffman) decodeFast(r *bitReader, group *[groupSize]uint16, n int) int 
 	return n
 }
 
+// decodeOne decodes one symbol of any length, and reports whether the bits were a code.
 func (h *huffman) decodeOne(r *bitReader) (symbol uint16, ok bool) {
 	code := uint32(r.peek() >> (64 - maxCodeLen))
 	n := uint(1)
@@ -105,7 +111,8 @@ func (h *huffman) decodeOne(r *bitReader) (symbol uint16, ok bool) {
 	for ; n <= maxCodeLen; n++ {
 		if code < h.limit[n] {
 			r.pos += n
-			return h.sorted[uint32(h.first[n])+(code-h.limit[n-1])>>(maxCodeLen-n)], true
+			rank := (code - h.limit[n-1]) >> (maxCodeLen - n) // among the codes of n bits
+			return h.sorted[uint32(h.first[n])+rank], true
 		}
 	}
 	return 0, false

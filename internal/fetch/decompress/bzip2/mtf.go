@@ -6,7 +6,11 @@ const (
 	maxBlockSize = 900_000
 	tableSize    = 1 << 20 // a power of two, so that a mask replaces bounds checks
 	runB         = 1       // symbols 0 and 1 are the digits of a run length
-	backSize     = 256 - 8
+	backSize     = 256 - 8 // entries of the move-to-front list after the first eight
+
+	// countUnit is a count of one in a run, and a rank of one in a cell. The byte
+	// below it holds the position or the value.
+	countUnit = 1 << 8
 )
 
 // column is the last column of the sorted rotations, built by undoing the
@@ -35,24 +39,30 @@ func (c *column) reset(used []byte, top uint32) {
 	for b := range c.next {
 		c.next[b] = uint32(b)
 	}
-	c.top, c.end, c.weight = uint64(top), uint64(top), 1<<8
+	c.top = uint64(top)
+	c.end = uint64(top)
+	c.weight = countUnit
 }
 
 func (c *column) size() uint64 { return c.end - c.top }
 
-// gather folds the digits in a group of symbols into the runs they lengthen.
-// Digits come unpredictably, so this is written to compile without branches.
-func (c *column) gather(symbols []uint16) []run {
-	const tooHeavy = 1 << 32
+// collectRuns turns a group of symbols into runs. A digit lengthens the current
+// run, and any other symbol starts a new one. Digits come unpredictably, so both
+// results are computed and a mask selects one, which compiles without branches.
+func (c *column) collectRuns(symbols []uint16) []run {
+	const maxWeight = 1 << 32 // far beyond any block, and keeps the weight from overflowing
 	var n, current uint64
 	weight := c.weight
 	c.runs[0] = 0 // the first digits lengthen the last group's run, now at the front
 	for _, s := range symbols {
 		symbol := uint64(s)
 		isDigit := uint64(int64(symbol-runB-1) >> 63) // all ones or zero
-		current = (current+weight<<(symbol&1))&isDigit | (1<<8+symbol-1)&^isDigit
-		weight = min(2*weight, tooHeavy)&isDigit | 1<<8&^isDigit
-		n += 1 + isDigit
+		lengthened := current + (weight << (symbol & 1))
+		started := countUnit + symbol - 1
+		current = (lengthened & isDigit) | (started &^ isDigit)
+		doubled := min(2*weight, maxWeight)
+		weight = (doubled & isDigit) | (countUnit &^ isDigit)
+		n += 1 + isDigit // adds 0 for a digit and 1 otherwise
 		c.runs[n%64] = current
 	}
 	c.weight = weight
@@ -61,10 +71,11 @@ func (c *column) gather(symbols []uint16) []run {
 
 // add appends the bytes that symbols stand for. It reports whether they fit.
 func (c *column) add(symbols []uint16) bool {
-	row, front := c.end, c.front
-	for _, r := range c.gather(symbols) {
+	row := c.end
+	front := c.front
+	for _, r := range c.collectRuns(symbols) {
 		if i := uint(byte(r)); i < 8 {
-			front = promote(front, i)
+			front = moveToFront(front, i)
 		} else {
 			// Position i is at backSize+i. All that is before it moves up by one.
 			b := c.back[backSize+i]
@@ -72,36 +83,46 @@ func (c *column) add(symbols []uint16) bool {
 			c.back[256] = byte(front >> 56)
 			front = front<<8 | uint64(b)
 		}
-		end := row + r>>8
+
+		end := row + (r >> 8)
 		if end > maxBlockSize+stride {
 			return false
 		}
 		cell := c.next[byte(front)]
-		c.next[byte(front)] = cell + uint32(r)&^0xff
-		// Writing too many cells is cheaper than a branch on the exact count.
-		const both = 1<<32 | 1
-		for pair := uint64(cell)*both + 1<<40; ; pair += 8 << 8 * both {
+		c.next[byte(front)] = cell + (uint32(r) &^ 0xff)
+
+		// Cells are written eight at a time, two to a word. Writing too many is
+		// cheaper than a branch on the exact count.
+		const (
+			bothHalves = 1<<32 | 1
+			pairStep   = 2 * countUnit * bothHalves // raises both ranks of a pair by two
+		)
+		pair := uint64(cell)*bothHalves + (countUnit << 32) // this cell and the next
+		for {
 			out := (*[8]uint32)(c.cells[row : row+8])
 			putPair(out[0:], pair)
-			putPair(out[2:], pair+2<<8*both)
-			putPair(out[4:], pair+4<<8*both)
-			putPair(out[6:], pair+6<<8*both)
-			if row += 8; row >= end {
+			putPair(out[2:], pair+pairStep)
+			putPair(out[4:], pair+2*pairStep)
+			putPair(out[6:], pair+3*pairStep)
+			row += 8
+			if row >= end {
 				break
 			}
+			pair += 4 * pairStep
 		}
 		row = end
 	}
-	c.end, c.front = row, front
+	c.end = row
+	c.front = front
 	return c.size() <= maxBlockSize
 }
 
 // putPair compiles to a single store.
 func putPair(out []uint32, pair uint64) { out[0], out[1] = uint32(pair), uint32(pair>>32) }
 
-// promote moves byte i of list to the front, which is the low end.
-func promote(list uint64, i uint) uint64 {
-	shift := i % 8 * 8
-	keep := ^uint64(0xff) << shift
-	return list&keep | list<<8&^keep | list>>shift&0xff
+// moveToFront moves byte i of list to the front, which is the low end.
+func moveToFront(list uint64, i uint) uint64 {
+	shift := (i % 8) * 8
+	after := ^uint64(0xff) << shift // the bytes after i, which stay in place
+	return (list & after) | ((list << 8) &^ after) | ((list >> shift) & 0xff)
 }

@@ -46,8 +46,10 @@ func (p *pool) decode(ctx context.Context, r bitReader) (*block, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	d, b := p.decoders.get(), p.blocks.get()
+
+	d := p.decoders.get()
 	defer p.decoders.put(d)
+	b := p.blocks.get()
 	if b.buf == nil {
 		b.buf = new([outSize]byte)
 	}

@@ -80,7 +80,9 @@ func (z *Reader) Close() {
 	for p := range z.ahead.pieces {
 		z.ahead.release(p)
 	}
-	z.ahead, z.piece, z.err = nil, nil, fs.ErrClosed
+	z.ahead = nil
+	z.piece = nil
+	z.err = fs.ErrClosed
 }
 
 func (z *Reader) dropBlock() {
@@ -113,35 +115,44 @@ func (z *Reader) readHeader() error {
 		if len(rest) > 0 {
 			break
 		}
-		if !z.pull() {
+		if !z.nextPiece() {
 			return z.inErr
 		}
 	}
-	short := z.need(32)
+
+	// Bytes that cannot start a header are trailing junk, even if there are too few of them.
+	errShort := z.need(32)
 	head := z.in.data[z.in.pos/8:]
 	if n := min(3, len(head)); string(head[:n]) != "BZh"[:n] {
 		return ErrTrailing
 	}
-	if short != nil {
-		return short
+	if errShort != nil {
+		return errShort
 	}
-	if head[3] < '1' || head[3] > '9' {
+	level := head[3]
+	if level < '1' || level > '9' {
 		return ErrTrailing
 	}
-	z.blockSize, z.crc = int(head[3]-'0')*100_000, 0
+	z.blockSize = int(level-'0') * 100_000
+	z.crc = 0
 	z.in.pos += 32
 	return nil
 }
 
-func (z *Reader) readBlock() (err error) {
-	if p := z.piece; p != nil && p.start == 8*z.base+int64(z.in.pos) {
+// readBlock takes a worker's block if it starts exactly here, and otherwise decodes one.
+func (z *Reader) readBlock() error {
+	position := 8*z.base + int64(z.in.pos)
+	if p := z.piece; p != nil && p.start == position {
 		p.done.Wait()
-		z.block, p.block = p.block, nil
+		z.block = p.block
+		p.block = nil
 	}
 	if z.block == nil {
-		if z.block, err = z.decodeHere(); err != nil {
+		b, err := z.decodeInline()
+		if err != nil {
 			return err
 		}
+		z.block = b
 	}
 	if z.block.size > z.blockSize {
 		return errTooLong
@@ -151,9 +162,9 @@ func (z *Reader) readBlock() (err error) {
 	return nil
 }
 
-// decodeHere decodes a block that is damaged or that the scanner cut in two.
+// decodeInline decodes a block that is damaged or that the scanner cut in two.
 // Doubling the input keeps the work linear however many cuts there are.
-func (z *Reader) decodeHere() (*block, error) {
+func (z *Reader) decodeInline() (*block, error) {
 	for {
 		b, err := z.ahead.pool.decode(z.ctx, z.in)
 		if !errors.Is(err, io.ErrUnexpectedEOF) {
@@ -163,7 +174,8 @@ func (z *Reader) decodeHere() (*block, error) {
 		if had > 8*maxCompressed {
 			return nil, errTooLong
 		}
-		if err := z.need(2 * had); err != nil && z.buffered() == had {
+		err = z.need(2 * had)
+		if err != nil && z.buffered() == had {
 			return nil, err
 		}
 	}
@@ -178,17 +190,18 @@ func (z *Reader) readTrailer() error {
 	if uint32(in.read(32)) != z.crc {
 		return errStreamCRC
 	}
-	z.in.pos, z.blockSize = (in.pos+7)&^7, 0
+	z.in.pos = (in.pos + 7) &^ 7 // a stream is padded to a whole byte
+	z.blockSize = 0
 	return nil
 }
 
 // buffered returns the number of unread bits in z.in.
 func (z *Reader) buffered() uint { return 8*uint(len(z.in.data)) - z.in.pos }
 
-// need buffers n bits, or says why it cannot.
+// need buffers n bits, or returns the reason why it cannot.
 func (z *Reader) need(n uint) error {
 	for z.buffered() < n {
-		if z.pull() {
+		if z.nextPiece() {
 			continue
 		}
 		if errors.Is(z.inErr, io.EOF) {
@@ -199,18 +212,21 @@ func (z *Reader) need(n uint) error {
 	return nil
 }
 
-// pull adds the next piece to z.in, and reports whether there was one.
-func (z *Reader) pull() bool {
+// nextPiece adds the next piece to z.in, and reports whether there was one.
+func (z *Reader) nextPiece() bool {
 	if z.inErr != nil {
 		return false
 	}
 	z.ahead.release(z.piece)
-	if z.piece = <-z.ahead.pieces; z.piece == nil {
+	z.piece = <-z.ahead.pieces
+	if z.piece == nil {
 		z.inErr = z.ctx.Err()
 		return false
 	}
+
 	if used := z.in.pos / 8; used > 0 {
-		z.in = bitReader{z.in.data[:copy(z.in.data, z.in.data[used:])], z.in.pos % 8}
+		kept := copy(z.in.data, z.in.data[used:])
+		z.in = bitReader{data: z.in.data[:kept], pos: z.in.pos % 8}
 		z.base += int64(used)
 	}
 	overlap := z.base + int64(len(z.in.data)) - z.piece.start/8

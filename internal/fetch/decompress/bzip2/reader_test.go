@@ -71,11 +71,14 @@ func runs(rng *rand.Rand, n, values, longest int) []byte {
 	return text[:n]
 }
 
+// magicBit returns bit i of blockMagic, counting from the most significant.
+func magicBit(i uint) byte { return byte(uint64(blockMagic)>>(magicBits-1-i)) & 1 }
+
 // magicText returns text whose bitmap of used bytes spells blockMagic five times.
 func magicText(rng *rand.Rand, n int) []byte {
 	var alphabet []byte
-	for b := range 5 * magicBits {
-		if uint64(blockMagic)>>(magicBits-1-b%magicBits)&1 != 0 {
+	for b := range uint(5 * magicBits) {
+		if magicBit(b%magicBits) != 0 {
 			alphabet = append(alphabet, byte(b))
 		}
 	}
@@ -150,10 +153,12 @@ func TestFindMagicAtEveryBit(t *testing.T) {
 	for pos := range uint(8*size - magicBits + 1) {
 		data := make([]byte, size)
 		for i := range uint(magicBits) {
-			data[(pos+i)/8] |= byte(uint64(blockMagic)>>(magicBits-1-i)&1) << (7 - (pos+i)%8)
+			bit := pos + i
+			data[bit/8] |= magicBit(i) << (7 - bit%8)
 		}
 		for from := range uint(8 * size) {
-			if got, ok := findMagic(data, from); ok != (from <= pos) || ok && got != pos {
+			got, ok := findMagic(data, from)
+			if ok != (from <= pos) || (ok && got != pos) {
 				t.Fatalf("magic at %d, searched from %d: got %d, %v", pos, from, got, ok)
 			}
 		}
@@ -196,7 +201,8 @@ func TestPaddingLongerThanAnyBlock(t *testing.T) {
 }
 
 func TestInputErrorFollowsTheData(t *testing.T) {
-	data, broken := readFile(t, "testdata/routes.bz2"), errors.New("broken")
+	data := readFile(t, "testdata/routes.bz2")
+	broken := errors.New("broken")
 	want, _ := reference(data)
 	got, err := decodeAll(io.MultiReader(iotest.OneByteReader(bytes.NewReader(data)), iotest.ErrReader(broken)))
 	if !errors.Is(err, broken) || !bytes.Equal(got, want) {
@@ -205,7 +211,8 @@ func TestInputErrorFollowsTheData(t *testing.T) {
 }
 
 func TestRepetitiveBlocksUseLittleMemory(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	cores := runtime.GOMAXPROCS(2)
+	defer runtime.GOMAXPROCS(cores)
 	data := readFile(t, "testdata/zeros.bz2")
 	runtime.GC() // drops the shared pool, so that all memory is counted
 	var before, after runtime.MemStats
@@ -214,7 +221,8 @@ func TestRepetitiveBlocksUseLittleMemory(t *testing.T) {
 	defer z.Close()
 	n, err := io.Copy(io.Discard, z)
 	runtime.ReadMemStats(&after)
-	if used := after.TotalAlloc - before.TotalAlloc; n != 45_000_000 || err != nil || used > 16<<20 {
+	used := after.TotalAlloc - before.TotalAlloc
+	if n != 45_000_000 || err != nil || used > 16<<20 {
 		t.Fatalf("got %d bytes and %v, and allocated %d bytes", n, err, used)
 	}
 }
@@ -230,7 +238,8 @@ func TestStalledReadersHoldLittleAndBlockNobody(t *testing.T) {
 		const stalled = 8
 		p := sharedPool()
 		for range stalled {
-			defer NewReader(t.Context(), bytes.NewReader(bytes.Repeat(data, 100))).Close()
+			z := NewReader(t.Context(), bytes.NewReader(bytes.Repeat(data, 100)))
+			defer z.Close()
 		}
 		var active sync.WaitGroup
 		for range 4 {
@@ -253,7 +262,8 @@ func TestStalledReadersHoldLittleAndBlockNobody(t *testing.T) {
 	})
 }
 
-// agreeWithReference allows for the reference yielding a block before it checks it.
+// agreeWithReference compares the Reader with the standard library's, which yields
+// a block before it checks it.
 func agreeWithReference(t *testing.T, data []byte) {
 	t.Helper()
 	const limit = 1 << 20
@@ -262,7 +272,7 @@ func agreeWithReference(t *testing.T, data []byte) {
 	got, err := io.ReadAll(io.LimitReader(z, limit))
 	want, wantErr := io.ReadAll(io.LimitReader(stdbzip2.NewReader(bytes.NewReader(data)), limit))
 	switch {
-	case bytes.HasPrefix(data, []byte{0}) || wantErr != nil && bytes.Contains(data, []byte("\x00BZh")):
+	case bytes.HasPrefix(data, []byte{0}), wantErr != nil && bytes.Contains(data, []byte("\x00BZh")):
 		// The reference knows no padding.
 	case !bytes.HasPrefix(want, got):
 		t.Fatalf("yielded %d bytes that the reference does not", len(got))

@@ -35,8 +35,9 @@ func findMagic(data []byte, from uint) (pos uint, ok bool) {
 		if magicPairs[pair/8]&(1<<(pair%8)) == 0 {
 			continue
 		}
+		// A magic that holds this pair starts at most 32 bits before it.
 		for pos = max(from+32, 8*i) - 32; pos <= 8*i; pos++ {
-			r := bitReader{data, pos}
+			r := bitReader{data: data, pos: pos}
 			if pos >= from && r.read(magicBits) == blockMagic && !r.overrun() {
 				return pos, true
 			}
@@ -62,7 +63,8 @@ type scanner struct {
 	hasMagic bool
 }
 
-// next returns a span, copied to dst. With the last comes r's error or io.EOF.
+// next returns the next span, copied to dst. It returns the last span together
+// with the input's error, or io.EOF.
 func (s *scanner) next(dst []byte) (span, error) {
 	from := uint(s.start%8) + 1
 	for {
@@ -73,21 +75,25 @@ func (s *scanner) next(dst []byte) (span, error) {
 		if s.err != nil {
 			return s.cut(dst, end, false), s.err
 		}
-		from = max(from+magicBits, end) - magicBits
+		from = max(from+magicBits, end) - magicBits // a magic may lie across the end of buf
 		if len(s.buf) > maxCompressed {
 			return s.cut(dst, from-1, false), nil
 		}
 		s.buf = slices.Grow(s.buf, readSize)
-		var n int
-		n, s.err = s.r.Read(s.buf[len(s.buf) : len(s.buf)+readSize])
+		n, err := s.r.Read(s.buf[len(s.buf) : len(s.buf)+readSize])
+		s.err = err
 		s.buf = s.buf[:len(s.buf)+n]
 	}
 }
 
 // cut ends the current span at bit pos of buf, where the next then starts.
 func (s *scanner) cut(dst []byte, pos uint, hasMagic bool) span {
-	cut := span{append(dst[:0], s.buf[:(pos+7)/8]...), s.start, s.hasMagic}
-	s.buf = s.buf[:copy(s.buf, s.buf[pos/8:])]
-	s.start, s.hasMagic = s.start&^7+int64(pos), hasMagic
-	return cut
+	ended := span{data: append(dst[:0], s.buf[:(pos+7)/8]...), start: s.start, hasMagic: s.hasMagic}
+
+	kept := copy(s.buf, s.buf[pos/8:])
+	s.buf = s.buf[:kept]
+	bufStart := s.start &^ 7
+	s.start = bufStart + int64(pos)
+	s.hasMagic = hasMagic
+	return ended
 }

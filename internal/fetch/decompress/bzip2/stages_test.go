@@ -26,18 +26,20 @@ func slowInvert(last []byte, origin int) []byte {
 // any length, as that of a damaged block does.
 func TestInvertAnyColumn(t *testing.T) {
 	rng := rand.New(rand.NewPCG(5, 5))
-	v, text := new(inverter), make([]byte, maxBlockSize)
+	v := new(inverter)
+	text := make([]byte, maxBlockSize)
 	for round := range 200 {
 		size := 1 + rng.IntN(2<<rng.IntN(15))
 		if round == 0 {
 			size = maxBlockSize
 		}
-		last, origin := runs(rng, size, 1+rng.IntN(256), 1<<rng.IntN(8)), rng.IntN(size)
+		last := runs(rng, size, 1+rng.IntN(256), 1<<rng.IntN(8))
+		origin := rng.IntN(size)
 		c := &v.column
 		c.reset(nil, topRow(uint32(origin)))
 		for _, b := range last {
 			c.cells[c.end] = c.next[b]
-			c.next[b] += 1 << 8
+			c.next[b] += countUnit
 			c.end++
 		}
 		if !bytes.Equal(v.invert(text, uint32(origin)), slowInvert(last, origin)) {
@@ -61,11 +63,14 @@ func slowExpand(src []byte) (out []byte) {
 	for _, b := range src {
 		switch {
 		case equal == 4:
-			out, equal = append(out, bytes.Repeat(out[len(out)-1:], int(b))...), 0
+			out = append(out, bytes.Repeat(out[len(out)-1:], int(b))...)
+			equal = 0
 		case equal > 0 && b == out[len(out)-1]:
-			out, equal = append(out, b), equal+1
+			out = append(out, b)
+			equal++
 		default:
-			out, equal = append(out, b), 1
+			out = append(out, b)
+			equal = 1
 		}
 	}
 	return out
@@ -77,11 +82,12 @@ func FuzzExpand(f *testing.F) {
 		f.Add(runs(rng, rng.IntN(2000), 1+rng.IntN(256), 1+rng.IntN(12)), uint16(rng.IntN(500)))
 	}
 	f.Add(append([]byte("abcdefg"), bytes.Repeat([]byte{255}, 30)...), uint16(0))
-	f.Fuzz(func(t *testing.T, src []byte, room uint16) {
+	f.Fuzz(func(t *testing.T, src []byte, extra uint16) {
 		var got, part []byte
-		dst := make([]byte, runRoom+int(room))
-		for rest := src; len(rest) > 0; got = append(got, part...) {
+		dst := make([]byte, maxStepOutput+int(extra))
+		for rest := src; len(rest) > 0; {
 			part, rest = expand(dst, rest)
+			got = append(got, part...)
 		}
 		if !bytes.Equal(got, slowExpand(src)) {
 			t.Fatal("differs from the slow version")

@@ -17,10 +17,10 @@ const (
 // piece is a span, and the block that it starts with if the guess was right.
 type piece struct {
 	span
-	err   error          // what ended the input after this span
-	done  sync.WaitGroup // guards block
-	block *block
-	token chan struct{} // where the permit to hold this piece goes back
+	err       error          // what ended the input after this span
+	done      sync.WaitGroup // guards block
+	block     *block
+	semaphore chan struct{} // the one that counts this piece: the reader's own or the pool's
 }
 
 // lookahead scans the input and decodes likely blocks before they are needed.
@@ -49,17 +49,18 @@ func (l *lookahead) run(ctx context.Context, r io.Reader) {
 		l.pool.buffers.put(buf)
 	}()
 	for {
-		token := l.permit(ctx)
-		if token == nil {
+		semaphore := l.acquire(ctx)
+		if semaphore == nil {
 			return
 		}
 		p := l.pool.pieces.get()
-		p.token = token
+		p.semaphore = semaphore
 		p.span, p.err = s.next(p.data)
 		last := p.err != nil
 		if p.hasMagic {
-			// The reader repeats a failed attempt, and reports what it finds.
-			p.done.Go(func() { p.block, _ = l.pool.decode(ctx, bitReader{p.data, uint(p.start % 8)}) })
+			// The error is dropped: the reader repeats a failed attempt and reports what it finds.
+			in := bitReader{data: p.data, pos: uint(p.start % 8)}
+			p.done.Go(func() { p.block, _ = l.pool.decode(ctx, in) })
 		}
 		select {
 		case l.pieces <- p:
@@ -73,8 +74,9 @@ func (l *lookahead) run(ctx context.Context, r io.Reader) {
 	}
 }
 
-// permit waits for the right to hold one more piece. It returns nil on cancel.
-func (l *lookahead) permit(ctx context.Context) chan struct{} {
+// acquire waits for the right to hold one more piece, and returns the semaphore
+// that granted it. It prefers the reader's own, and returns nil on cancel.
+func (l *lookahead) acquire(ctx context.Context) chan struct{} {
 	select {
 	case l.own <- struct{}{}:
 		return l.own
@@ -98,7 +100,7 @@ func (l *lookahead) release(p *piece) {
 	p.done.Wait()
 	l.pool.blocks.put(p.block)
 	p.block = nil
-	token := p.token
+	semaphore := p.semaphore
 	l.pool.pieces.put(p)
-	<-token
+	<-semaphore
 }
