@@ -29,7 +29,8 @@ type window struct {
 // moveTo continues in buf, leaving the framed bytes in the old buffer.
 func (w *window) moveTo(buf []byte) {
 	w.offset += int64(w.pos)
-	w.buf = append(buf[:0], w.rest()...)
+	buf = append(buf[:0], w.rest()...)
+	w.buf = buf
 	w.pos = 0
 	w.mustYield = false
 }
