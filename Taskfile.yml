@@ -14,6 +14,8 @@ includes:
 vars:
   GOLANGCI_VERSION: v2.15.0
   GOLANGCI_DIR: "{{.ROOT_DIR}}/.tools/golangci-lint-{{.GOLANGCI_VERSION}}"
+  ACTIONLINT_VERSION: v1.7.7
+  ACTIONLINT_DIR: "{{.ROOT_DIR}}/.tools/actionlint-{{.ACTIONLINT_VERSION}}"
   BGPKIT_VERSION: 0.23.0
 
 tasks:
@@ -38,8 +40,8 @@ tasks:
     cmd: go build -trimpath -o monocle{{exeExt}} .
 
   release:
-    desc: Build static binaries for Linux, macOS and Windows into dist/
-    cmd: tools/release
+    desc: Build static binaries for Linux, macOS and Windows into dist/; a release number may go after --
+    cmd: tools/release {{.CLI_ARGS}}
 
   test:
     desc: Set up and run every check
@@ -51,10 +53,19 @@ tasks:
       - task: typescript:test
       - task: console:test
 
+  test:quick:
+    desc: Run the Go tests alone, without the race detector or the public data; packages may go after --
+    cmd: go test -short {{.CLI_ARGS | default "./..."}}
+
+  testdata:
+    desc: Download the public routing data that tests and benchmarks read into .testdata/
+    cmd: go run ./tools/fetchdata {{.CLI_ARGS}}
+
   lint:
-    desc: Lint the Go code, both clients and the console
+    desc: Lint the Go code, the GitHub workflow, both clients and the console
     cmds:
       - task: go:lint
+      - task: workflow:lint
       - task: python:lint
       - task: typescript:lint
       - task: console:lint
@@ -65,6 +76,11 @@ tasks:
     cmds:
       - "'{{.GOLANGCI_DIR}}/golangci-lint' run --allow-parallel-runners"
       - go vet ./...
+
+  workflow:lint:
+    desc: Lint the GitHub workflow
+    deps: [actionlint]
+    cmd: "'{{.ACTIONLINT_DIR}}/actionlint' .github/workflows/*.yml"
 
   go:test:
     desc: Run the Go tests with the race detector, and without it for full-size data
@@ -100,6 +116,12 @@ tasks:
     status:
       - test -x '{{.GOLANGCI_DIR}}/golangci-lint{{exeExt}}'
     cmd: GOBIN='{{.GOLANGCI_DIR}}' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@{{.GOLANGCI_VERSION}}
+
+  actionlint:
+    internal: true
+    status:
+      - test -x '{{.ACTIONLINT_DIR}}/actionlint{{exeExt}}'
+    cmd: GOBIN='{{.ACTIONLINT_DIR}}' go install github.com/rhysd/actionlint/cmd/actionlint@{{.ACTIONLINT_VERSION}}
 
   # Without cargo, the benchmark reports this peer as missing.
   bgpkit-parser:

@@ -1,17 +1,25 @@
 // Package testenv finds what a test needs from outside the repository.
 //
 // A test that lacks its data or program is skipped, so that a fresh clone
-// passes. Under CI=true it fails instead, so that nothing is skipped unseen.
+// passes. MONOCLE_REQUIRE_DATA=1 and MONOCLE_REQUIRE_PROGRAMS=1 make it fail
+// instead, so that nothing is skipped unseen.
 package testenv
 
 import (
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"slices"
 	"testing"
+)
+
+const (
+	dataDirVariable         = "MONOCLE_TEST_DATA"
+	requireDataVariable     = "MONOCLE_REQUIRE_DATA"
+	requireProgramsVariable = "MONOCLE_REQUIRE_PROGRAMS"
 )
 
 // Root returns the top directory of the repository.
@@ -21,40 +29,63 @@ func Root() string {
 }
 
 // DataDir returns the directory of public routing data, which may not exist.
+// It is MONOCLE_TEST_DATA if that is set, else ../shared/data if that exists,
+// else .testdata in the checkout.
 func DataDir() string {
-	if dir := os.Getenv("MONOCLE_TEST_DATA"); dir != "" {
+	if dir := os.Getenv(dataDirVariable); dir != "" {
 		return dir
 	}
-	return filepath.Join(Root(), "..", "shared", "data")
+	if shared := filepath.Join(Root(), "..", "shared", "data"); exists(shared) {
+		return shared
+	}
+	return DownloadDir()
+}
+
+// DownloadDir returns the directory that `task testdata` fills. Git ignores it.
+func DownloadDir() string {
+	return filepath.Join(Root(), ".testdata")
 }
 
 // Data returns the path of a file or directory of public data, such as
-// "mrt/bird-updates.mrt".
+// "mrt/bird-updates.mrt". A directory must hold every file that the manifest
+// lists directly in it.
+//
+// A file that cannot be downloaded is never required. Under -short, every test
+// of public data is skipped.
 func Data(tb testing.TB, name string) string {
 	tb.Helper()
-	path := filepath.Join(DataDir(), filepath.FromSlash(name))
-	if _, err := os.Stat(path); err != nil {
-		missing(tb, "public data file "+name+" (MONOCLE_TEST_DATA names its directory)")
+	if testing.Short() {
+		tb.Skip("skipped: -short leaves out the public data")
 	}
-	return path
+	files, err := Manifest()
+	if err != nil {
+		tb.Fatal(err)
+	}
+
+	for _, file := range files {
+		needed := file.Path == name || path.Dir(file.Path) == name
+		if !needed || exists(dataPath(file.Path)) {
+			continue
+		}
+		if file.URL == "" {
+			tb.Skipf("skipped: needs %s, which is derived from public data and cannot be downloaded", file.Path)
+		}
+		missingData(tb, file.Path)
+	}
+	if !exists(dataPath(name)) {
+		missingData(tb, name)
+	}
+	return dataPath(name)
 }
 
 // Program returns the path of an outside program.
 func Program(tb testing.TB, name string) string {
 	tb.Helper()
-	path, err := exec.LookPath(name)
+	program, err := exec.LookPath(name)
 	if err != nil {
-		missing(tb, "program "+name)
+		skipOrFail(tb, requireProgramsVariable, "the program "+name)
 	}
-	return path
-}
-
-func missing(tb testing.TB, what string) {
-	tb.Helper()
-	if os.Getenv("CI") == "true" {
-		tb.Fatalf("CI needs the %s", what)
-	}
-	tb.Skipf("skipped: needs the %s", what)
+	return program
 }
 
 // Race reports whether the race detector is on. It makes full-size data too
@@ -62,4 +93,26 @@ func missing(tb testing.TB, what string) {
 func Race() bool {
 	info, ok := debug.ReadBuildInfo()
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
+func dataPath(name string) string {
+	return filepath.Join(DataDir(), filepath.FromSlash(name))
+}
+
+func exists(name string) bool {
+	_, err := os.Stat(name)
+	return err == nil
+}
+
+func missingData(tb testing.TB, name string) {
+	tb.Helper()
+	skipOrFail(tb, requireDataVariable, "the public data file "+name+" (`tools/task testdata` downloads it)")
+}
+
+func skipOrFail(tb testing.TB, requireVariable, what string) {
+	tb.Helper()
+	if os.Getenv(requireVariable) == "1" {
+		tb.Fatalf("%s is set, and this test needs %s", requireVariable, what)
+	}
+	tb.Skipf("skipped: needs %s", what)
 }

@@ -11,7 +11,7 @@ import { chromium } from "playwright-core";
 const executablePath = process.env.PATH.split(delimiter)
   .flatMap((dir) => [join(dir, "chromium"), join(dir, "chromium-browser")])
   .find(existsSync);
-assert(executablePath || process.env.CI !== "true", "chromium is not on PATH");
+assert(executablePath || process.env.MONOCLE_REQUIRE_PROGRAMS !== "1", "chromium is not on PATH");
 
 const scratch = mkdtempSync(join(tmpdir(), "monocle-console-"));
 const servers = [];

@@ -199,9 +199,11 @@ pageTest("a search past the cap says so, and can chart every match", async (page
   await page.getByText("260,000 announcements").waitFor();
 });
 
-const mrt = join(process.env.MONOCLE_TEST_DATA ?? join(import.meta.dirname, "../../../../shared/data"), "mrt");
+const sharedData = join(import.meta.dirname, "../../../../shared/data");
+const defaultData = existsSync(sharedData) ? sharedData : join(import.meta.dirname, "../../../.testdata");
+const mrt = join(process.env.MONOCLE_TEST_DATA || defaultData, "mrt");
 const realFile = "a real table of over 100,000 routes has few rows in the document, and the last can be reached";
-if (existsSync(mrt) || process.env.CI === "true") {
+if (existsSync(join(mrt, "ris-bview.20020722.2337.gz")) || process.env.MONOCLE_REQUIRE_DATA === "1") {
   pageTest(realFile, async (page) => {
     const server = await startServer(["--mrt-dir", mrt]);
     await page.goto(`${server.url}#/parse?file_path=ris-bview.20020722.2337.gz`);
@@ -217,5 +219,5 @@ if (existsSync(mrt) || process.env.CI === "true") {
     assert((await rows(page).count()) < 50);
   });
 } else {
-  test.skip(`${realFile} (MONOCLE_TEST_DATA names the public data)`);
+  test.skip(`${realFile} (tools/task testdata downloads it)`);
 }

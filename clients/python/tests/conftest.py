@@ -78,11 +78,13 @@ def client(url):
 
 @pytest.fixture
 def collector_file():
-    data = Path(os.environ.get("MONOCLE_TEST_DATA") or ROOT.parent / "shared" / "data")
+    shared = ROOT.parent / "shared" / "data"
+    default = shared if shared.exists() else ROOT / ".testdata"
+    data = Path(os.environ.get("MONOCLE_TEST_DATA") or default)
     path = data.resolve() / "mrt" / "ris-updates.20160811.1600.gz"
     if not path.exists():
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up(f"needs {path.name} (MONOCLE_TEST_DATA names its directory)")
+        give_up = pytest.fail if os.environ.get("MONOCLE_REQUIRE_DATA") == "1" else pytest.skip
+        give_up(f"needs {path.name} (tools/task testdata downloads it)")
     return path
 
 

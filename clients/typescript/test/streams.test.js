@@ -11,11 +11,13 @@ const demo = { file_path: "synthetic-updates.mrt" };
 const patience = { timeout: 20_000 };
 
 test("a real collector file gives every route", async (t) => {
-  const mrtDir = resolve(process.env.MONOCLE_TEST_DATA || join(root, "../shared/data"), "mrt");
+  const sharedData = join(root, "../shared/data");
+  const defaultData = existsSync(sharedData) ? sharedData : join(root, ".testdata");
+  const mrtDir = resolve(process.env.MONOCLE_TEST_DATA || defaultData, "mrt");
   const file_path = "ris-updates.20160811.1600.gz";
   if (!existsSync(join(mrtDir, file_path))) {
-    const need = `needs ${file_path} (MONOCLE_TEST_DATA names its directory)`;
-    assert.notEqual(process.env.CI, "true", need);
+    const need = `needs ${file_path} (tools/task testdata downloads it)`;
+    assert.notEqual(process.env.MONOCLE_REQUIRE_DATA, "1", need);
     return t.skip(need);
   }
   const { client } = await startServer(t, { mrtDir });
