@@ -7,8 +7,8 @@ import (
 	"monocle/internal/bgp"
 )
 
-// Bounds are values of which a match must have one, for a source that can
-// narrow what it sends. An empty list bounds nothing.
+// Bounds lets a source narrow what it sends: every match has one of the values
+// in each list. An empty list sets no bound.
 type Bounds struct {
 	Prefixes []netip.Prefix // as widened by the Spec's IncludeSub and IncludeSuper
 	Peers    []netip.Addr
@@ -16,19 +16,26 @@ type Bounds struct {
 	Types    []bgp.Type
 }
 
-// Bounds returns those of a Spec that compiles.
+// Bounds returns the bounds of s, which must be a Spec that compiles.
 func (s Spec) Bounds() Bounds {
-	b := Bounds{Prefixes: plain(s.Prefix, bgp.ParsePrefix), Peers: plain(s.PeerIP, bgp.ParseAddr), Origins: plain(s.OriginASN, bgp.ParseASN)}
-	if want, ok := elemTypes[strings.ToLower(strings.TrimSpace(s.ElemType))]; ok {
+	b := Bounds{
+		Prefixes: plainValues(s.Prefix, bgp.ParsePrefix),
+		Peers:    plainValues(s.PeerIP, bgp.ParseAddr),
+		Origins:  plainValues(s.OriginASN, bgp.ParseASN),
+	}
+	if want, ok := parseElemType(s.ElemType); ok {
 		b.Types = []bgp.Type{want}
 	}
 	return b
 }
 
-// plain returns the values that are not negated, or none if one stands for many.
-func plain[T any](list []string, parse func(string) (T, error)) (values []T) {
+// plainValues returns the values in list that are not negated. It returns none
+// if one of them, such as *, is not a single value.
+func plainValues[T any](list []string, parse func(string) (T, error)) []T {
+	var values []T
 	for term := range strings.SplitSeq(strings.Join(list, ","), ",") {
-		if _, negated := cutNegation(term); negated || strings.TrimSpace(term) == "" {
+		_, negated := cutNegation(term)
+		if negated || strings.TrimSpace(term) == "" {
 			continue
 		}
 		value, err := parse(strings.TrimSpace(term))

@@ -15,22 +15,27 @@ func TestDerivedFiltersKeepOnlyTheirTests(t *testing.T) {
 		spec             Spec
 		timed, routeKeys bool
 	}{
-		{Spec{Start: "2024-01-01"}, true, false},
-		{Spec{Prefix: []string{"!192.0.2.0/24"}}, false, true},
-		{Spec{IPVersion: 6}, false, true},
-		{Spec{PeerASN: []string{"64497"}}, false, true},
-		{Spec{PeerIP: []string{"192.0.2.1"}}, false, true},
-		{Spec{PathID: []string{"1"}}, false, true},
-		{Spec{ElemType: "A"}, false, false},
-		{Spec{OriginASN: []string{"64496"}}, false, false},
+		{spec: Spec{Start: "2024-01-01"}, timed: true},
+		{spec: Spec{Prefix: []string{"!192.0.2.0/24"}}, routeKeys: true},
+		{spec: Spec{IPVersion: 6}, routeKeys: true},
+		{spec: Spec{PeerASN: []string{"64497"}}, routeKeys: true},
+		{spec: Spec{PeerIP: []string{"192.0.2.1"}}, routeKeys: true},
+		{spec: Spec{PathID: []string{"1"}}, routeKeys: true},
+		{spec: Spec{ElemType: "A"}},
+		{spec: Spec{OriginASN: []string{"64496"}}},
 	} {
 		f, err := Compile(c.spec, time.Now())
 		if err != nil {
 			t.Fatal(err)
 		}
-		got := [...]bool{f.Matcher().Match(e), f.WithoutWindow().Matcher().Match(e), f.RouteKeysOnly().Matcher().Match(e)}
-		if want := [...]bool{false, c.timed, !c.routeKeys}; got != want {
-			t.Errorf("%+v: whole, without the window, route keys only = %v, want %v", c.spec, got, want)
+		if f.Matcher().Match(e) {
+			t.Errorf("%+v: the whole filter matches", c.spec)
+		}
+		if got := f.WithoutWindow().Matcher().Match(e); got != c.timed {
+			t.Errorf("%+v: without the window, match = %t", c.spec, got)
+		}
+		if got := f.RouteKeysOnly().Matcher().Match(e); got == c.routeKeys {
+			t.Errorf("%+v: with route keys only, match = %t", c.spec, got)
 		}
 	}
 }

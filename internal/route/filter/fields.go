@@ -20,26 +20,82 @@ const (
 
 const asPathField = "as_path"
 
-var prefixField = &field{"prefix", func(s *Spec) *[]string { return &s.Prefix }, maxValues, onRouteKey, true, newPrefixes}
+var prefixField = &field{
+	name:      "prefix",
+	list:      func(s *Spec) *[]string { return &s.Prefix },
+	limit:     maxValues,
+	subject:   onRouteKey,
+	perRoute:  true,
+	newValues: newPrefixes,
+}
 
 // fields is in the order of testing: cheapest first.
 var fields = []*field{
-	{"path_id", func(s *Spec) *[]string { return &s.PathID }, maxValues, onRouteKey, true, oneOf(parseNumber, pathID)},
+	{
+		name:      "path_id",
+		list:      func(s *Spec) *[]string { return &s.PathID },
+		limit:     maxValues,
+		subject:   onRouteKey,
+		perRoute:  true,
+		newValues: oneOf(parseNumber, pathID),
+	},
 	prefixField,
-	{"rpki", func(s *Spec) *[]string { return &s.RPKI }, maxValues, onContent, true, func(s *Spec) values { return oneOf(parseState, s.VRPs.StateOf)(s) }},
-	{"peer_asn", func(s *Spec) *[]string { return &s.PeerASN }, maxValues, onRouteKey, false, ofPeer(oneOf(parseASN, peerASN))},
-	{"peer_ip", func(s *Spec) *[]string { return &s.PeerIP }, maxValues, onRouteKey, false, ofPeer(oneOf(parseAddr, peerIP))},
-	{"next_hop", func(s *Spec) *[]string { return &s.NextHop }, maxValues, onContent, false, oneOf(parseAddr, nextHop)},
-	{"origin", func(s *Spec) *[]string { return &s.Origin }, maxValues, onContent, false, oneOf(parseOrigin, origin)},
-	{"med", func(s *Spec) *[]string { return &s.MED }, maxValues, onContent, false, oneOf(parseNumber, med)},
-	{"local_pref", func(s *Spec) *[]string { return &s.LocalPref }, maxValues, onContent, false, oneOf(parseNumber, localPref)},
-	{"only_to_customer", func(s *Spec) *[]string { return &s.OTC }, maxValues, onContent, false, oneOf(parseASNOrZero, otc)},
-	{"aggr_asn", func(s *Spec) *[]string { return &s.AggrASN }, maxValues, onContent, false, oneOf(parseASNOrZero, aggrASN)},
-	{"aggr_ip", func(s *Spec) *[]string { return &s.AggrIP }, maxValues, onContent, false, oneOf(parseAddr, aggrIP)},
-	{"origin_asn", func(s *Spec) *[]string { return &s.OriginASN }, maxValues, onContent, false, func(*Spec) values { return new(originASNs) }},
-	{"communities", func(s *Spec) *[]string { return &s.Communities }, maxCommunities, onContent, false, func(*Spec) values { return new(communities) }},
-	{asPathField, func(s *Spec) *[]string { return &s.ASPath }, maxPathRegexps, onContent, false, func(*Spec) values { return new(paths) }},
+	{
+		name:      "rpki",
+		list:      func(s *Spec) *[]string { return &s.RPKI },
+		limit:     maxValues,
+		subject:   onContent,
+		perRoute:  true,
+		newValues: newRPKIStates,
+	},
+	{
+		name:      "peer_asn",
+		list:      func(s *Spec) *[]string { return &s.PeerASN },
+		limit:     maxValues,
+		subject:   onRouteKey,
+		newValues: ofPeer(oneOf(parseASN, peerASN)),
+	},
+	{
+		name:      "peer_ip",
+		list:      func(s *Spec) *[]string { return &s.PeerIP },
+		limit:     maxValues,
+		subject:   onRouteKey,
+		newValues: ofPeer(oneOf(parseAddr, peerIP)),
+	},
+	contentField("next_hop", func(s *Spec) *[]string { return &s.NextHop }, oneOf(parseAddr, nextHop)),
+	contentField("origin", func(s *Spec) *[]string { return &s.Origin }, oneOf(parseOrigin, origin)),
+	contentField("med", func(s *Spec) *[]string { return &s.MED }, oneOf(parseNumber, med)),
+	contentField("local_pref", func(s *Spec) *[]string { return &s.LocalPref }, oneOf(parseNumber, localPref)),
+	contentField("only_to_customer", func(s *Spec) *[]string { return &s.OTC }, oneOf(parseASNOrZero, otc)),
+	contentField("aggr_asn", func(s *Spec) *[]string { return &s.AggrASN }, oneOf(parseASNOrZero, aggrASN)),
+	contentField("aggr_ip", func(s *Spec) *[]string { return &s.AggrIP }, oneOf(parseAddr, aggrIP)),
+	contentField("origin_asn", func(s *Spec) *[]string { return &s.OriginASN }, newOriginASNs),
+	{
+		name:      "communities",
+		list:      func(s *Spec) *[]string { return &s.Communities },
+		limit:     maxCommunities,
+		subject:   onContent,
+		newValues: func(*Spec) values { return new(communities) },
+	},
+	{
+		name:      asPathField,
+		list:      func(s *Spec) *[]string { return &s.ASPath },
+		limit:     maxPathRegexps,
+		subject:   onContent,
+		newValues: func(*Spec) values { return new(paths) },
+	},
 }
+
+// contentField returns a field that looks up one attribute of an update.
+func contentField(name string, list func(*Spec) *[]string, newValues func(*Spec) values) *field {
+	return &field{name: name, list: list, limit: maxValues, subject: onContent, newValues: newValues}
+}
+
+func newRPKIStates(s *Spec) values {
+	return &scalars[rpki.State]{parse: parseState, get: s.VRPs.StateOf}
+}
+
+func newOriginASNs(*Spec) values { return new(originASNs) }
 
 func pathID(e *bgp.Element) (uint32, bool)      { return e.PathID, e.HasPathID }
 func peerASN(e *bgp.Element) (uint32, bool)     { return e.Peer.ASN, true }
@@ -60,33 +116,39 @@ func aggrIP(e *bgp.Element) (netip.Addr, bool) {
 	return aggregator.Addr, ok
 }
 
-// unless returns what is expected of a value, unless that value is ok.
-func unless(ok bool, expected string) string {
-	if ok {
-		return ""
-	}
-	return expected
-}
+// Each parser returns a value and "", or else a description of what it expected.
 
 func parseNumber(text string) (uint32, string) {
 	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 32)
-	return uint32(n), unless(err == nil, "a whole number from 0 to 4294967295")
+	if err != nil {
+		return 0, "a whole number from 0 to 4294967295"
+	}
+	return uint32(n), ""
 }
 
 func parseASN(text string) (uint32, string) {
 	asn, err := bgp.ParseASN(text)
-	return asn, unless(err == nil && asn != 0, "an AS number from 1 to 4294967295, such as 13335 or AS13335")
+	if err != nil || asn == 0 {
+		return 0, "an AS number from 1 to 4294967295, such as 13335 or AS13335"
+	}
+	return asn, ""
 }
 
 // parseASNOrZero is for attributes in which faulty routers do put AS 0.
 func parseASNOrZero(text string) (uint32, string) {
 	asn, err := bgp.ParseASN(text)
-	return asn, unless(err == nil, "an AS number up to 4294967295, such as 13335 or AS13335")
+	if err != nil {
+		return 0, "an AS number up to 4294967295, such as 13335 or AS13335"
+	}
+	return asn, ""
 }
 
 func parseAddr(text string) (netip.Addr, string) {
 	addr, err := bgp.ParseAddr(text)
-	return addr, unless(err == nil, "an IP address such as 192.0.2.1 or 2001:db8::1")
+	if err != nil {
+		return netip.Addr{}, "an IP address such as 192.0.2.1 or 2001:db8::1"
+	}
+	return addr, ""
 }
 
 func parseOrigin(text string) (bgp.Origin, string) {
@@ -165,12 +227,19 @@ func (*originASNs) present(e *bgp.Element) bool {
 
 type communities struct{ patterns community.Patterns }
 
-func (c *communities) add(text string) string { return unless(c.patterns.Add(text), community.Syntax) }
+func (c *communities) add(text string) string {
+	if !c.patterns.Add(text) {
+		return community.Syntax
+	}
+	return ""
+}
 
 func (c *communities) anyMatches() test {
 	return func(e *bgp.Element) bool { return c.patterns.Match(e.Attrs) }
 }
 
 func (*communities) present(e *bgp.Element) bool {
-	return e.Attrs.Communities().Len()+e.Attrs.ExtendedCommunities().Len()+e.Attrs.LargeCommunities().Len() > 0
+	return e.Attrs.Communities().Len() > 0 ||
+		e.Attrs.ExtendedCommunities().Len() > 0 ||
+		e.Attrs.LargeCommunities().Len() > 0
 }

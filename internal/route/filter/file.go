@@ -20,10 +20,14 @@ const maxFileSize = 64 << 20
 // readText returns a file as UTF-8 whose lines end in \n.
 func readText(path string) ([]byte, error) {
 	text, err := charset.ReadFile(path, maxFileSize)
-	if bytes.IndexByte(text, '\r') >= 0 {
-		text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
+	if err != nil {
+		return nil, err
 	}
-	return text, err
+	if bytes.IndexByte(text, '\r') >= 0 {
+		text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	}
+	return text, nil
 }
 
 // ReadPrefixFile reads prefixes, one to a line, for Spec.Prefix. It skips blank
@@ -33,6 +37,7 @@ func ReadPrefixFile(path string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	var list []string
 	number := 0
 	for line := range strings.Lines(string(text)) {
@@ -40,13 +45,15 @@ func ReadPrefixFile(path string) ([]string, error) {
 		line, _, _ = strings.Cut(line, "#")
 		// A spreadsheet may add quotes, empty cells and a heading.
 		line = strings.TrimSpace(strings.Trim(line, "\",; \t\n"))
-		if line == "" || list == nil && (strings.EqualFold(line, "prefix") || strings.EqualFold(line, "prefixes")) {
+		isHeading := list == nil && (strings.EqualFold(line, "prefix") || strings.EqualFold(line, "prefixes"))
+		if line == "" || isHeading {
 			continue
 		}
 		if err := prefixField.eachTerm(line, checkPrefix); err != nil {
 			return nil, fmt.Errorf("%s, line %d: %w", path, number, err)
 		}
-		if list = append(list, line); len(list) > maxValues {
+		list = append(list, line)
+		if len(list) > maxValues {
 			return nil, fmt.Errorf("%s holds more than %d prefixes", path, maxValues)
 		}
 	}
@@ -77,19 +84,27 @@ var fileKeys = func() map[string]fileKey {
 	for _, f := range fields {
 		keys[f.name] = fileKey{list: true, set: f.appendTo}
 	}
-	for alias, name := range map[string]string{
-		"prefixes": "prefix", "origin_asns": "origin_asn", "peer_asns": "peer_asn", "peer_ips": "peer_ip", "as_path_regex": asPathField,
-	} {
+	aliases := map[string]string{
+		"prefixes":      "prefix",
+		"origin_asns":   "origin_asn",
+		"peer_asns":     "peer_asn",
+		"peer_ips":      "peer_ip",
+		"as_path_regex": asPathField,
+	}
+	for alias, name := range aliases {
 		keys[alias] = keys[name]
 	}
 	return keys
 }()
 
+// appendTo adds value to the field's list in s, and checks that it compiles.
 func (f *field) appendTo(s *Spec, value string) error {
 	list := f.list(s)
-	if *list = append(*list, value); len(*list) > f.limit {
+	*list = append(*list, value)
+	if len(*list) > f.limit {
 		return fmt.Errorf("%s has more than %d values", f.name, f.limit)
 	}
+
 	var alone Spec
 	*f.list(&alone) = []string{value}
 	_, err := f.compile(&alone)
@@ -109,8 +124,10 @@ func flagKey(set func(*Spec, bool)) fileKey {
 
 func textKey(text func(*Spec) *string) fileKey {
 	return fileKey{set: func(s *Spec, value string) error {
+		*text(s) = value
+
 		var alone Spec
-		*text(s), *text(&alone) = value, value
+		*text(&alone) = value
 		_, err := Compile(alone, time.Now())
 		return err
 	}}
@@ -123,9 +140,11 @@ func setDuration(s *Spec, value string) error {
 }
 
 func setIPVersion(s *Spec, value string) error {
-	if s.IPVersion, _ = strconv.Atoi(strings.TrimSpace(value)); s.IPVersion != 4 && s.IPVersion != 6 {
-		return &Error{"ip_version", value, "4 or 6"}
+	version, err := strconv.Atoi(strings.TrimSpace(value))
+	if err != nil || (version != 4 && version != 6) {
+		return &Error{Field: "ip_version", Value: value, Expected: "4 or 6"}
 	}
+	s.IPVersion = version
 	return nil
 }
 
@@ -142,7 +161,8 @@ func ReadFile(path string) (Spec, error) {
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			err = errors.New("the file ends before its JSON object does")
 		}
-		return Spec{}, fmt.Errorf("%s, line %d: %w", path, 1+bytes.Count(text[:r.tokens.InputOffset()], []byte("\n")), err)
+		line := 1 + bytes.Count(text[:r.tokens.InputOffset()], []byte("\n"))
+		return Spec{}, fmt.Errorf("%s, line %d: %w", path, line, err)
 	}
 	return r.spec, nil
 }
@@ -169,7 +189,8 @@ func (r *fileReader) object() error {
 		name = strings.ToLower(strings.TrimSpace(name))
 		key, known := fileKeys[name]
 		if !known {
-			return fmt.Errorf("unknown key %.80q; the nearest is %q", name, nearest.Name(name[:min(len(name), 80)], maps.Keys(fileKeys)))
+			suggestion := nearest.Name(name[:min(len(name), 80)], maps.Keys(fileKeys))
+			return fmt.Errorf("unknown key %.80q; the nearest is %q", name, suggestion)
 		}
 		if seen[name] {
 			return fmt.Errorf("%q is given twice", name)
@@ -188,15 +209,22 @@ func (r *fileReader) object() error {
 // values reads null, one value or a list of values.
 func (r *fileReader) values(name string, key fileKey) error {
 	token, err := r.tokens.Token()
-	if err != nil || token == nil {
+	if err != nil {
 		return err
+	}
+	if token == nil {
+		return nil
 	}
 	if token != json.Delim('[') || !key.list {
 		return r.value(name, key, token)
 	}
 	for {
-		if token, err = r.tokens.Token(); err != nil || token == json.Delim(']') {
+		token, err := r.tokens.Token()
+		if err != nil {
 			return err
+		}
+		if token == json.Delim(']') {
+			return nil
 		}
 		if err := r.value(name, key, token); err != nil {
 			return err
@@ -205,7 +233,8 @@ func (r *fileReader) values(name string, key fileKey) error {
 }
 
 func (r *fileReader) value(name string, key fileKey, token json.Token) error {
-	if _, nested := token.(json.Delim); nested || token == nil {
+	_, nested := token.(json.Delim)
+	if nested || token == nil {
 		return fmt.Errorf("%s: expected a text or a number here", name)
 	}
 	text := fmt.Sprint(token)

@@ -36,8 +36,16 @@ const filterFile = `{
 
 func TestReadFile(t *testing.T) {
 	want := spec{
-		Prefix: list{"192.0.2.0/24", "!2001:db8::/32"}, OriginASN: list{"64496", "AS64497"}, ASPath: list{"_1{1,2}$"}, MED: list{"!*"},
-		ElemType: "a", Start: "1700000000", Duration: "1h", IncludeSub: true, IPVersion: 4, Atomic: new(false),
+		Prefix:     list{"192.0.2.0/24", "!2001:db8::/32"},
+		OriginASN:  list{"64496", "AS64497"},
+		ASPath:     list{"_1{1,2}$"},
+		MED:        list{"!*"},
+		ElemType:   "a",
+		Start:      "1700000000",
+		Duration:   "1h",
+		IncludeSub: true,
+		IPVersion:  4,
+		Atomic:     new(false),
 	}
 	for _, content := range asSaved(filterFile) {
 		if diff := cmp.Diff(want, must(filter.ReadFile(save(t, content)))); diff != "" {
@@ -47,8 +55,10 @@ func TestReadFile(t *testing.T) {
 }
 
 func TestReadPrefixFile(t *testing.T) {
+	want := list{"192.0.2.0/24", "2001:DB8::/32", "!10.0.0.1"}
 	for _, content := range asSaved("# ours\nPrefix\n192.0.2.0/24 # lab\n\n,,\n \"2001:DB8::/32\",\n!10.0.0.1") {
-		if diff := cmp.Diff(list{"192.0.2.0/24", "2001:DB8::/32", "!10.0.0.1"}, must(filter.ReadPrefixFile(save(t, content)))); diff != "" {
+		got := must(filter.ReadPrefixFile(save(t, content)))
+		if diff := cmp.Diff(want, got); diff != "" {
 			t.Error(diff)
 		}
 	}
@@ -86,14 +96,35 @@ func TestFileErrorsNameLineAndValue(t *testing.T) {
 
 func TestListsAddAndSingleValuesYieldToFlags(t *testing.T) {
 	flags := spec{Prefix: list{"a"}, ASPath: list{"flag"}, Start: "flag", Atomic: new(false), IncludeSub: true}
-	file := spec{Prefix: list{"b"}, MED: list{"1"}, ASPath: list{"file"}, Start: "file", End: "file", Atomic: new(true), IncludeSuper: true}
-	want := spec{Prefix: list{"a", "b"}, MED: list{"1"}, ASPath: list{"flag"}, Start: "flag", End: "file", Atomic: new(false), IncludeSub: true, IncludeSuper: true}
-	if diff := cmp.Diff(want, flags.Merge(file)) + cmp.Diff(file, spec{}.Merge(file)); diff != "" {
-		t.Error(diff)
+	file := spec{
+		Prefix:       list{"b"},
+		MED:          list{"1"},
+		ASPath:       list{"file"},
+		Start:        "file",
+		End:          "file",
+		Atomic:       new(true),
+		IncludeSuper: true,
+	}
+	want := spec{
+		Prefix:       list{"a", "b"},
+		MED:          list{"1"},
+		ASPath:       list{"flag"},
+		Start:        "flag",
+		End:          "file",
+		Atomic:       new(false),
+		IncludeSub:   true,
+		IncludeSuper: true,
+	}
+	if diff := cmp.Diff(want, flags.Merge(file)); diff != "" {
+		t.Errorf("with flags: %s", diff)
+	}
+	if diff := cmp.Diff(file, spec{}.Merge(file)); diff != "" {
+		t.Errorf("without flags: %s", diff)
 	}
 }
 
-// What a file's reader accepts compiles, but for a window whose parts disagree.
+// Whatever the file readers accept must compile. The exception is a window
+// whose parts disagree, so only its start is kept.
 func FuzzFiles(f *testing.F) {
 	f.Add(filterFile)
 	f.Add("192.0.2.0/24, ::1 # two\n")

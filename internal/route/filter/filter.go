@@ -20,30 +20,30 @@ type Filter struct {
 	conditions []condition // cheapest first
 }
 
-// condition is a test, and what is known of it.
+// condition is a test and the facts that decide when it is applied.
 type condition struct {
 	test
-	hope     hope // nil if a summary cannot tell
-	subject  subject
-	perRoute bool // it looks at what may differ between elements with one Serial
+	indexTest indexTest // nil if an Index cannot rule a file out
+	subject   subject
+	perRoute  bool // the result may differ between elements with the same Serial
 }
 
 // subject is the part of an element that a condition looks at.
 type subject int
 
 const (
-	onContent  subject = iota // what was said of a route
-	onRouteKey                // which route it is
+	onContent  subject = iota // its type and attributes
+	onRouteKey                // which route it is: prefix, peer and path ID
 	onTime
 )
 
-// WithoutWindow returns f for all times.
+// WithoutWindow returns f without its test of time.
 func (f *Filter) WithoutWindow() *Filter {
 	return f.keep(func(s subject) bool { return s != onTime })
 }
 
 // RouteKeysOnly returns the tests of f on prefix, IP version, peer and path ID.
-// They give one verdict on all that is ever said of a route.
+// They give the same result for every announcement and withdrawal of a route.
 func (f *Filter) RouteKeysOnly() *Filter {
 	return f.keep(func(s subject) bool { return s == onRouteKey })
 }
@@ -81,7 +81,7 @@ func Compile(spec Spec, now time.Time) (*Filter, error) {
 	return f, nil
 }
 
-// Source returns what Compile was given, so that another process can make the same f.
+// Source returns the arguments of Compile, so that another process can compile the same filter.
 func (f *Filter) Source() (spec Spec, now time.Time) {
 	if f == nil {
 		return spec, now
@@ -92,27 +92,37 @@ func (f *Filter) Source() (spec Spec, now time.Time) {
 func (f *Filter) add(c condition) { f.conditions = append(f.conditions, c) }
 
 var elemTypes = map[string]bgp.Type{
-	"a": bgp.Announce, "announce": bgp.Announce, "announcement": bgp.Announce,
-	"w": bgp.Withdraw, "withdraw": bgp.Withdraw, "withdrawal": bgp.Withdraw,
+	"a":            bgp.Announce,
+	"announce":     bgp.Announce,
+	"announcement": bgp.Announce,
+	"w":            bgp.Withdraw,
+	"withdraw":     bgp.Withdraw,
+	"withdrawal":   bgp.Withdraw,
 }
 
+func parseElemType(text string) (bgp.Type, bool) {
+	elemType, ok := elemTypes[strings.ToLower(strings.TrimSpace(text))]
+	return elemType, ok
+}
+
+// addSingleValues adds the conditions for the fields of spec that are not lists.
 func (f *Filter) addSingleValues(spec *Spec) error {
 	if spec.ElemType != "" {
 		text, negated := cutNegation(spec.ElemType)
-		want, ok := elemTypes[strings.ToLower(strings.TrimSpace(text))]
+		want, ok := parseElemType(text)
 		if !ok {
-			return &Error{"elem_type", spec.ElemType, "A (announce) or W (withdraw)"}
+			return &Error{Field: "elem_type", Value: spec.ElemType, Expected: "A (announce) or W (withdraw)"}
 		}
 		f.add(condition{test: func(e *bgp.Element) bool { return (e.Type == want) != negated }})
 	}
 	if version := spec.IPVersion; version != 0 {
 		if version != 4 && version != 6 {
-			return &Error{"ip_version", strconv.Itoa(version), "4 or 6"}
+			return &Error{Field: "ip_version", Value: strconv.Itoa(version), Expected: "4 or 6"}
 		}
 		f.add(condition{
-			test:    func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
-			hope:    func(s Index) bool { return s.HasVersion(version) },
-			subject: onRouteKey,
+			test:      func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
+			indexTest: func(index Index) bool { return index.HasVersion(version) },
+			subject:   onRouteKey,
 		})
 	}
 	if spec.Atomic != nil {
@@ -126,8 +136,8 @@ func (f *Filter) addSingleValues(spec *Spec) error {
 // an update once for all its prefixes, so it is for one goroutine.
 type Matcher struct {
 	perRoute, shared []test
-	serial           uint64 // of the last element that met the shared tests
-	verdict          bool   // how that went
+	serial           uint64 // of the last element that the shared tests were run on
+	sharedPassed     bool   // whether that element passed them
 }
 
 // Matcher returns a new Matcher for f.
@@ -149,13 +159,14 @@ func (f *Filter) Matcher() *Matcher {
 // Match reports whether e passes the filter.
 func (m *Matcher) Match(e *bgp.Element) bool {
 	if e.Serial == m.serial && e.Serial != 0 {
-		return m.verdict && all(m.perRoute, e)
+		return m.sharedPassed && all(m.perRoute, e)
 	}
 	if !all(m.perRoute, e) {
 		return false
 	}
-	m.serial, m.verdict = e.Serial, all(m.shared, e)
-	return m.verdict
+	m.serial = e.Serial
+	m.sharedPassed = all(m.shared, e)
+	return m.sharedPassed
 }
 
 func all(tests []test, e *bgp.Element) bool {

@@ -31,18 +31,22 @@ func must[T any](value T, err error) T {
 func route(second int64, prefix, nextHop string, b *bgp.Builder) *bgp.Element {
 	e := &bgp.Element{Time: (1700000000 + second) * 1e6, Type: bgp.Withdraw, Prefix: netip.MustParsePrefix(prefix)}
 	if b != nil {
-		e.Type, e.Attrs, e.NextHop = bgp.Announce, must(b.Attrs()), netip.MustParseAddr(nextHop)
+		e.Type = bgp.Announce
+		e.Attrs = must(b.Attrs())
+		e.NextHop = netip.MustParseAddr(nextHop)
 	}
 	return e
 }
 
 func via(asns ...uint32) *bgp.Builder { return new(bgp.Builder).Path(bgp.Sequence(asns...)) }
 
+var aggregated = new(bgp.Builder).Path(bgp.Sequence(1), bgp.NewSegment(bgp.ASSet, 13335, 7)).AtomicAggregate()
+
 var routes = map[string]*bgp.Element{
 	"usual":     route(0, "10.1.0.0/16", "192.0.2.1", via(1, 174, 13335).MED(0)),
 	"hijack":    route(1, "10.1.0.0/16", "192.0.2.2", via(1, 1740, 666).OTC(1740)),
 	"specific":  route(2, "10.1.2.0/24", "192.0.2.1", via(174, 13335)),
-	"cover":     route(3, "10.0.0.0/8", "192.0.2.1", new(bgp.Builder).Path(bgp.Sequence(1), bgp.NewSegment(bgp.ASSet, 13335, 7)).AtomicAggregate()),
+	"cover":     route(3, "10.0.0.0/8", "192.0.2.1", aggregated),
 	"v6":        route(4, "2001:db8::/32", "::ffff:192.0.2.2", new(bgp.Builder).Path()),
 	"withdrawn": route(5, "10.1.0.0/16", "", nil),
 }
@@ -52,30 +56,60 @@ func TestBehaviours(t *testing.T) {
 		spec spec
 		want string
 	}{
-		"an empty list is no filter":              {spec{Prefix: list{}}, "cover hijack specific usual v6 withdrawn"},
-		"values OR and fields AND":                {spec{Prefix: list{"10.1.2.0/24, 10.0.0.0/8,", "10.1.0.0/16"}, OriginASN: list{"as13335"}}, "cover specific usual"},
-		"a prefix is exact by default":            {spec{Prefix: list{"10.1.9.9/16"}}, "hijack usual withdrawn"},
-		"more specifics are asked for":            {spec{Prefix: list{"10.1.0.0/16"}, IncludeSub: true}, "hijack specific usual withdrawn"},
-		"covering routes are asked for":           {spec{Prefix: list{"10.1.3.4"}, IncludeSuper: true}, "cover hijack usual withdrawn"},
-		"withdrawals pass a negation":             {spec{Prefix: list{"10.1.0.0/16"}, OriginASN: list{"!13335"}}, "hijack withdrawn"},
-		"announcements from anyone else":          {spec{Prefix: list{"10.1.0.0/16"}, OriginASN: list{"*, ! 13335"}}, "hijack"},
-		"absent is not zero":                      {spec{MED: list{"0"}}, "usual"},
-		"presence is its own test":                {spec{OTC: list{"*"}}, "hijack"},
-		"absence is its own test":                 {spec{MED: list{"!*"}, OTC: list{"!*"}}, "cover specific v6 withdrawn"},
-		"a mapped next hop is its IPv4 address":   {spec{NextHop: list{"192.0.2.2"}}, "hijack v6"},
-		"type in any case":                        {spec{ElemType: " Withdraw"}, "withdrawn"},
-		"type negated":                            {spec{ElemType: "!a"}, "withdrawn"},
-		"version":                                 {spec{IPVersion: 6}, "v6"},
-		"atomic":                                  {spec{Atomic: new(true)}, "cover"},
-		"underscore is a boundary":                {spec{ASPath: list{"_174_"}}, "specific usual"},
-		"a regexp is unanchored":                  {spec{ASPath: list{"174"}}, "hijack specific usual"},
-		"a regexp keeps its commas":               {spec{ASPath: list{`_\d{3,4}_\d{1,3}$`}}, "hijack"},
-		"underscore in a class or quoted is text": {spec{ASPath: list{`1[_]174`, `1\_174`, `\Q1_174`, `1[]_]174`, `1[[:alpha:]_]174`, `(?P<a_b>666)_`}}, "hijack"},
-		"a withdrawal has no empty path":          {spec{ASPath: list{"^$"}}, "v6"},
-		"both ends are inclusive":                 {spec{Start: "1700000001", End: "2023-11-14 22:13:22"}, "hijack specific"},
-		"a nanosecond counts":                     {spec{Start: "1700000004.000000001"}, "withdrawn"},
-		"duration completes the end":              {spec{Start: "1700000003", Duration: "1s"}, "cover v6"},
-		"duration completes the start":            {spec{End: "now", Duration: "5"}, "withdrawn"},
+		"an empty list is no filter": {
+			spec: spec{Prefix: list{}},
+			want: "cover hijack specific usual v6 withdrawn",
+		},
+		"values OR and fields AND": {
+			spec: spec{Prefix: list{"10.1.2.0/24, 10.0.0.0/8,", "10.1.0.0/16"}, OriginASN: list{"as13335"}},
+			want: "cover specific usual",
+		},
+		"a prefix is exact by default": {
+			spec: spec{Prefix: list{"10.1.9.9/16"}},
+			want: "hijack usual withdrawn",
+		},
+		"more specifics are asked for": {
+			spec: spec{Prefix: list{"10.1.0.0/16"}, IncludeSub: true},
+			want: "hijack specific usual withdrawn",
+		},
+		"covering routes are asked for": {
+			spec: spec{Prefix: list{"10.1.3.4"}, IncludeSuper: true},
+			want: "cover hijack usual withdrawn",
+		},
+		"withdrawals pass a negation": {
+			spec: spec{Prefix: list{"10.1.0.0/16"}, OriginASN: list{"!13335"}},
+			want: "hijack withdrawn",
+		},
+		"announcements from anyone else": {
+			spec: spec{Prefix: list{"10.1.0.0/16"}, OriginASN: list{"*, ! 13335"}},
+			want: "hijack",
+		},
+		"absence is its own test": {
+			spec: spec{MED: list{"!*"}, OTC: list{"!*"}},
+			want: "cover specific v6 withdrawn",
+		},
+		"underscore in a class or quoted is text": {
+			spec: spec{ASPath: list{`1[_]174`, `1\_174`, `\Q1_174`, `1[]_]174`, `1[[:alpha:]_]174`, `(?P<a_b>666)_`}},
+			want: "hijack",
+		},
+		"both ends are inclusive": {
+			spec: spec{Start: "1700000001", End: "2023-11-14 22:13:22"},
+			want: "hijack specific",
+		},
+		"absent is not zero":                    {spec: spec{MED: list{"0"}}, want: "usual"},
+		"presence is its own test":              {spec: spec{OTC: list{"*"}}, want: "hijack"},
+		"a mapped next hop is its IPv4 address": {spec: spec{NextHop: list{"192.0.2.2"}}, want: "hijack v6"},
+		"type in any case":                      {spec: spec{ElemType: " Withdraw"}, want: "withdrawn"},
+		"type negated":                          {spec: spec{ElemType: "!a"}, want: "withdrawn"},
+		"version":                               {spec: spec{IPVersion: 6}, want: "v6"},
+		"atomic":                                {spec: spec{Atomic: new(true)}, want: "cover"},
+		"underscore is a boundary":              {spec: spec{ASPath: list{"_174_"}}, want: "specific usual"},
+		"a regexp is unanchored":                {spec: spec{ASPath: list{"174"}}, want: "hijack specific usual"},
+		"a regexp keeps its commas":             {spec: spec{ASPath: list{`_\d{3,4}_\d{1,3}$`}}, want: "hijack"},
+		"a withdrawal has no empty path":        {spec: spec{ASPath: list{"^$"}}, want: "v6"},
+		"a nanosecond counts":                   {spec: spec{Start: "1700000004.000000001"}, want: "withdrawn"},
+		"duration completes the end":            {spec: spec{Start: "1700000003", Duration: "1s"}, want: "cover v6"},
+		"duration completes the start":          {spec: spec{End: "now", Duration: "5"}, want: "withdrawn"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := must(filter.Compile(tc.spec, now)).Matcher()
@@ -85,7 +119,8 @@ func TestBehaviours(t *testing.T) {
 					got = append(got, name)
 				}
 			}
-			if slices.Sort(got); strings.Join(got, " ") != tc.want {
+			slices.Sort(got)
+			if strings.Join(got, " ") != tc.want {
 				t.Errorf("got %v, want %s", got, tc.want)
 			}
 		})
@@ -93,10 +128,13 @@ func TestBehaviours(t *testing.T) {
 }
 
 func TestWindow(t *testing.T) {
-	if start, end := must(filter.Compile(spec{End: "now", Duration: "1h"}, now)).Window(); !start.Equal(now.Add(-time.Hour)) || !end.Equal(now) {
+	start, end := must(filter.Compile(spec{End: "now", Duration: "1h"}, now)).Window()
+	if !start.Equal(now.Add(-time.Hour)) || !end.Equal(now) {
 		t.Errorf("got %v to %v", start, end)
 	}
-	if start, end := must(filter.Compile(spec{Start: "now"}, now)).Window(); !start.Equal(now) || !end.IsZero() {
+
+	start, end = must(filter.Compile(spec{Start: "now"}, now)).Window()
+	if !start.Equal(now) || !end.IsZero() {
 		t.Errorf("got %v to %v", start, end)
 	}
 }
@@ -147,14 +185,20 @@ func TestLongListsOfNumbers(t *testing.T) {
 
 // A single term and its negation divide the elements between them.
 func FuzzCompile(f *testing.F) {
-	for i, seed := range []string{"AS1", "1.10", "10.0.0.0/8", "10.64.0.0", "::", "1:*", "^1_[_2]{1,2}", "igp", "*", "!*", "rt:1:*", "1,!2"} {
+	seeds := []string{
+		"AS1", "1.10", "10.0.0.0/8", "10.64.0.0", "::", "1:*", "^1_[_2]{1,2}", "igp", "*", "!*", "rt:1:*", "1,!2",
+	}
+	for i, seed := range seeds {
 		f.Add(uint8(i), seed)
 	}
-	elements := world{rand.New(rand.NewPCG(5, 6))}.elements(30)
+	elements := generator{rand.New(rand.NewPCG(5, 6))}.elements(30)
 	f.Fuzz(func(t *testing.T, which uint8, term string) {
 		compile := func(term string) (*filter.Filter, error) {
 			var s spec
-			lists := []*list{&s.OriginASN, &s.PeerASN, &s.Prefix, &s.PeerIP, &s.NextHop, &s.Communities, &s.ASPath, &s.Origin, &s.MED}
+			lists := []*list{
+				&s.OriginASN, &s.PeerASN, &s.Prefix, &s.PeerIP, &s.NextHop,
+				&s.Communities, &s.ASPath, &s.Origin, &s.MED,
+			}
 			*lists[int(which)%len(lists)] = list{term}
 			return filter.Compile(s, now)
 		}
@@ -165,7 +209,8 @@ func FuzzCompile(f *testing.F) {
 		if err != nil || strings.ContainsAny(term, "!,") {
 			return
 		}
-		yes, no := plain.Matcher(), must(compile("!"+term)).Matcher()
+		yes := plain.Matcher()
+		no := must(compile("!" + term)).Matcher()
 		for _, e := range elements {
 			if yes.Match(e) == no.Match(e) {
 				t.Fatalf("%q and its negation agree on %+v", term, e)
@@ -183,7 +228,8 @@ func BenchmarkMillionPrefixes(b *testing.B) {
 	for range 1_000_000 {
 		s.Prefix = append(s.Prefix, draw().String())
 	}
-	m, e := must(filter.Compile(s, now)).Matcher(), new(bgp.Element)
+	m := must(filter.Compile(s, now)).Matcher()
+	e := new(bgp.Element)
 	for b.Loop() {
 		e.Prefix = draw()
 		m.Match(e)

@@ -26,36 +26,52 @@ type Index interface {
 	TimeRange() (first, last int64)
 }
 
-// hope is a test of a whole file. It is false only if no element can pass.
-type hope func(Index) bool
+// indexTest is a test of a whole file. It is false only if no element can pass.
+type indexTest func(Index) bool
 
-// summarized is implemented by the values of a field that a summary covers.
-type summarized interface {
-	// anyIn returns the counterpart of anyMatches for a file.
-	anyIn() hope
+// indexed is implemented by the values of a field that an Index covers.
+type indexed interface {
+	// anyInIndex returns the counterpart of anyMatches for a whole file.
+	anyInIndex() indexTest
 }
 
-// MayMatch returns false only if no element of the file that s describes passes
-// f. Negations and tests of presence never rule a file out.
-func (f *Filter) MayMatch(s Index) bool {
-	return f == nil || !slices.ContainsFunc(f.conditions, func(c condition) bool { return c.hope != nil && !c.hope(s) })
+// MayMatch returns false only if no element of the file that index describes
+// passes f. Negations and tests of presence never rule a file out.
+func (f *Filter) MayMatch(index Index) bool {
+	if f == nil {
+		return true
+	}
+	for _, c := range f.conditions {
+		if c.indexTest != nil && !c.indexTest(index) {
+			return false
+		}
+	}
+	return true
 }
 
-// maxLookups is how many prefixes are faster to look up in a summary than the
-// other way round.
+// Up to maxLookups prefixes are looked up in the Index. With more, it is faster
+// to look up each of the Index's prefixes in the filter.
 const maxLookups = 64
 
-func (p *prefixes) anyIn() hope {
-	areas := []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
+func (p *prefixes) anyInIndex() indexTest {
+	areas := []netip.Prefix{
+		netip.PrefixFrom(netip.IPv4Unspecified(), 0),
+		netip.PrefixFrom(netip.IPv6Unspecified(), 0),
+	}
 	if p.table.Size() <= maxLookups {
 		areas = slices.Collect(p.table.All())
 	}
 	matches := p.anyMatches()
-	return func(s Index) bool {
+
+	return func(index Index) bool {
 		var e bgp.Element
 		for _, area := range areas {
-			for prefix, exact := range s.Overlapping(area) {
-				if e.Prefix = prefix; exact && matches(&e) || !exact && p.table.OverlapsPrefix(prefix) {
+			for prefix, exact := range index.Overlapping(area) {
+				e.Prefix = prefix
+				if exact && matches(&e) {
+					return true
+				}
+				if !exact && p.table.OverlapsPrefix(prefix) {
 					return true
 				}
 			}
@@ -64,13 +80,16 @@ func (p *prefixes) anyIn() hope {
 	}
 }
 
-func (o *originASNs) anyIn() hope {
-	return func(s Index) bool { return s.AnyOrigin(o.has) }
+func (o *originASNs) anyInIndex() indexTest {
+	return func(index Index) bool { return index.AnyOrigin(o.has) }
 }
 
-func (p *paths) anyIn() hope {
-	return func(s Index) bool {
-		return len(p.regexps) > 0 || slices.ContainsFunc(p.hops, func(h hopPattern) bool { return s.OnPath(h.asn) })
+func (p *paths) anyInIndex() indexTest {
+	return func(index Index) bool {
+		if len(p.regexps) > 0 {
+			return true // an Index holds no whole paths to test them on
+		}
+		return slices.ContainsFunc(p.hops, func(h hopPattern) bool { return index.OnPath(h.asn) })
 	}
 }
 
@@ -81,11 +100,11 @@ func ofPeer(newValues func(*Spec) values) func(*Spec) values {
 	return func(s *Spec) values { return peerValues{newValues(s)} }
 }
 
-func (p peerValues) anyIn() hope {
+func (p peerValues) anyInIndex() indexTest {
 	matches := p.anyMatches()
-	return func(s Index) bool {
+	return func(index Index) bool {
 		var e bgp.Element
-		return slices.ContainsFunc(s.Peers(), func(peer bgp.Peer) bool {
+		return slices.ContainsFunc(index.Peers(), func(peer bgp.Peer) bool {
 			e.Peer = peer
 			return matches(&e)
 		})

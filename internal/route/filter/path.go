@@ -30,7 +30,7 @@ func (p *paths) add(pattern string) string {
 	}
 	if m := hopShape.FindStringSubmatch(pattern); m != nil {
 		if asn, err := strconv.ParseUint(m[2], 10, 32); err == nil {
-			p.hops = append(p.hops, hopPattern{uint32(asn), m[1] == "^", m[3] == "$"})
+			p.hops = append(p.hops, hopPattern{asn: uint32(asn), first: m[1] == "^", last: m[3] == "$"})
 			return ""
 		}
 	}
@@ -42,7 +42,8 @@ func (p *paths) add(pattern string) string {
 		}
 		return expected
 	}
-	p.regexps, p.size = append(p.regexps, re), p.size+re.size
+	p.regexps = append(p.regexps, re)
+	p.size += re.size
 	return ""
 }
 
@@ -89,26 +90,30 @@ type hopPattern struct {
 func (h hopPattern) matches(path bgp.Path) bool {
 	atStart, atEnd := true, false
 	for segment := range path.Segments() {
-		// In the text, a bracket stands between any other segment and the ends.
-		bare := segment.Type == bgp.ASSequence
+		// Other segments are written in brackets, so ^ and $ cannot touch their members.
+		isSequence := segment.Type == bgp.ASSequence
 		n := segment.Len()
 		atEnd = false
 		for i := range n {
-			if segment.At(i) != h.asn || h.first && (!atStart || !bare || i > 0) {
+			if segment.At(i) != h.asn {
+				continue
+			}
+			isFirstHop := atStart && isSequence && i == 0
+			if h.first && !isFirstHop {
 				continue
 			}
 			if !h.last {
 				return true
 			}
-			atEnd = bare && i == n-1
+			atEnd = isSequence && i == n-1
 		}
 		atStart = false
 	}
 	return atEnd
 }
 
-// pathRegexp is a regular expression and a text that every match contains,
-// which rules out most paths far sooner.
+// pathRegexp is a regular expression and a text that every match contains.
+// Searching for that text rules out most paths much faster than the regexp.
 type pathRegexp struct {
 	*regexp.Regexp
 	required []byte
@@ -118,11 +123,15 @@ type pathRegexp struct {
 // boundary is what _ means to a router.
 const boundary = `(?:^|$|[ ,{}()\[\]])`
 
-// underscoreOrQuoted finds each _, and each construct in which _ is itself:
-// quoted text, an escape, a character class and the name of a group.
-var underscoreOrQuoted = regexp.MustCompile(`(?s)_|\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\]|\(\?P?<\w+>`)
+// underscoreOrQuoted finds each _, and each construct in which _ is a literal.
+var underscoreOrQuoted = regexp.MustCompile(`(?s)_` +
+	`|\\Q.*?(?:\\E|$)` + // quoted text
+	`|\\.` + // an escape
+	`|\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\]` + // a character class
+	`|\(\?P?<\w+>`) // the name of a group
 
-func compilePathRegexp(pattern string, room int) (pathRegexp, error) {
+// compilePathRegexp compiles pattern, unless its size is over maxSize.
+func compilePathRegexp(pattern string, maxSize int) (pathRegexp, error) {
 	expanded := underscoreOrQuoted.ReplaceAllStringFunc(pattern, func(token string) string {
 		if token == "_" {
 			return boundary
@@ -133,34 +142,38 @@ func compilePathRegexp(pattern string, room int) (pathRegexp, error) {
 	if err != nil {
 		return pathRegexp{}, err
 	}
-	if size(tree) > room {
+	size := regexpSize(tree)
+	if size > maxSize {
 		return pathRegexp{}, &syntax.Error{Code: syntax.ErrLarge}
 	}
 	re, err := regexp.Compile(expanded)
-	return pathRegexp{re, []byte(requiredText(tree)), size(tree)}, err
+	if err != nil {
+		return pathRegexp{}, err
+	}
+	return pathRegexp{Regexp: re, required: []byte(requiredText(tree)), size: size}, nil
 }
 
-// maxRegexpSize bounds the work of all the patterns on each path, which counted
-// repeats multiply.
+// maxRegexpSize bounds the work that all the patterns do on each path. Their
+// length does not, because counted repeats multiply the work.
 const maxRegexpSize = 20_000
 
-// size is about the number of instructions that re compiles to.
-func size(re *syntax.Regexp) int {
+// regexpSize estimates the number of instructions that re compiles to.
+func regexpSize(re *syntax.Regexp) int {
 	n := 1
 	if re.Op == syntax.OpLiteral {
 		n = len(re.Rune)
 	}
 	for _, sub := range re.Sub {
-		n += size(sub)
+		n += regexpSize(sub)
 	}
 	return n * max(1, re.Min, re.Max)
 }
 
-// requiredText returns the longest literal that it can tell is in every match.
+// requiredText returns the longest literal that is certain to be in every match.
 func requiredText(re *syntax.Regexp) (longest string) {
 	switch re.Op {
 	case syntax.OpLiteral:
-		return string(re.Rune) // case is of no account, since a path has no letters
+		return string(re.Rune) // case does not matter, since a path has no letters
 	case syntax.OpConcat, syntax.OpCapture, syntax.OpPlus:
 		for _, sub := range re.Sub {
 			if text := requiredText(sub); len(text) > len(longest) {

@@ -30,7 +30,7 @@ const prefixSyntax = "a prefix such as 192.0.2.0/24 or 2001:db8::/32"
 func checkPrefix(term string) error {
 	text, _ := cutNegation(term)
 	if _, err := bgp.ParsePrefix(text); err != nil {
-		return &Error{"prefix", term, prefixSyntax}
+		return &Error{Field: "prefix", Value: term, Expected: prefixSyntax}
 	}
 	return nil
 }
@@ -45,7 +45,7 @@ func (p *prefixes) anyMatches() test {
 		return func(e *bgp.Element) bool { return p.table.LookupPrefix(e.Prefix) }
 	case p.super:
 		return func(e *bgp.Element) bool { return p.table.OverlapsPrefix(e.Prefix) && p.anyInside(e.Prefix) }
-	case p.table.Size() > few:
+	case p.table.Size() > maxLinearSearch:
 		return func(e *bgp.Element) bool { return p.table.Get(e.Prefix) }
 	}
 	var exact set[netip.Prefix]

@@ -31,12 +31,14 @@ type Spec struct {
 }
 
 // Merge returns s, from the command line, combined with a filter file's Spec.
-// Lists add up, but the file's ASPath and single values yield to those of s.
+// Lists are joined. For ASPath and single values, s overrides the file.
 func (s Spec) Merge(file Spec) Spec {
 	for _, f := range fields {
-		if own := f.list(&s); f.name != asPathField || len(*own) == 0 {
-			*own = slices.Concat(*own, *f.list(&file))
+		own := f.list(&s)
+		if f.name == asPathField && len(*own) > 0 {
+			continue
 		}
+		*own = slices.Concat(*own, *f.list(&file))
 	}
 	s.IncludeSuper = s.IncludeSuper || file.IncludeSuper
 	s.IncludeSub = s.IncludeSub || file.IncludeSub

@@ -28,49 +28,58 @@ type values interface {
 	present(*bgp.Element) bool
 }
 
-// side is the terms of one sign.
-type side struct {
+// termGroup is either the plain terms of a field or its negated ones.
+type termGroup struct {
 	values
-	used, star bool
+	used bool // it has at least one term
+	star bool // one of its terms is *
 }
 
-func (s *side) test() test {
-	if s.star {
-		return s.present // any value that matches is present too
+// addTerm adds a term without its !. If it is malformed, the result says what is expected.
+func (g *termGroup) addTerm(value string) (expected string) {
+	g.used = true
+	switch strings.TrimSpace(value) {
+	case "":
+		return "a value; to match everything, leave the filter out"
+	case "*":
+		g.star = true
+		return ""
 	}
-	return s.anyMatches()
+	return g.add(value)
 }
 
-func (s *side) hope() hope {
-	if values, ok := s.values.(summarized); ok && !s.star {
-		return values.anyIn()
+func (g *termGroup) test() test {
+	if g.star {
+		return g.present // any value that matches is present too
 	}
-	return nil
+	return g.anyMatches()
+}
+
+func (g *termGroup) indexTest() indexTest {
+	values, ok := g.values.(indexed)
+	if !ok || g.star {
+		return nil
+	}
+	return values.anyInIndex()
 }
 
 // compile returns the conditions for the field's terms in spec, if it has any.
 func (f *field) compile(spec *Spec) ([]condition, error) {
-	plain, negated := side{values: f.newValues(spec)}, side{values: f.newValues(spec)}
+	plain := termGroup{values: f.newValues(spec)}
+	negated := termGroup{values: f.newValues(spec)}
 	count := 0
 	add := func(term string) error {
-		if count++; count > f.limit {
-			return &Error{f.name, term, fmt.Sprintf("at most %d values", f.limit)}
+		count++
+		if count > f.limit {
+			return &Error{Field: f.name, Value: term, Expected: fmt.Sprintf("at most %d values", f.limit)}
 		}
-		s := &plain
+		group := &plain
 		value, isNegated := cutNegation(term)
 		if isNegated {
-			s = &negated
+			group = &negated
 		}
-		s.used = true
-		switch strings.TrimSpace(value) {
-		case "":
-			return &Error{f.name, term, "a value; to match everything, leave the filter out"}
-		case "*":
-			s.star = true
-		default:
-			if expected := s.add(value); expected != "" {
-				return &Error{f.name, term, expected}
-			}
+		if expected := group.addTerm(value); expected != "" {
+			return &Error{Field: f.name, Value: term, Expected: expected}
 		}
 		return nil
 	}
@@ -81,28 +90,35 @@ func (f *field) compile(spec *Spec) ([]condition, error) {
 	}
 
 	var conditions []condition
-	c := condition{subject: f.subject, perRoute: f.perRoute}
 	if plain.used {
-		c.test, c.hope = plain.test(), plain.hope()
-		conditions = append(conditions, c)
+		conditions = append(conditions, condition{
+			test:      plain.test(),
+			indexTest: plain.indexTest(),
+			subject:   f.subject,
+			perRoute:  f.perRoute,
+		})
 	}
 	if negated.used {
 		excluded := negated.test()
-		c.test, c.hope = func(e *bgp.Element) bool { return !excluded(e) }, nil
-		conditions = append(conditions, c)
+		conditions = append(conditions, condition{
+			test:     func(e *bgp.Element) bool { return !excluded(e) },
+			subject:  f.subject,
+			perRoute: f.perRoute,
+		})
 	}
 	return conditions, nil
 }
 
-// eachTerm splits item at commas. It passes over a stray comma, but hands on an
-// item that holds nothing else, to be refused.
+// eachTerm splits item at commas and calls visit with each term. It skips empty
+// terms, but if there are no others it calls visit with "", which is refused.
 func (f *field) eachTerm(item string, visit func(string) error) error {
 	if f.name == asPathField {
 		return visit(item)
 	}
 	found := false
 	for term := range strings.SplitSeq(item, ",") {
-		if term = strings.TrimSpace(term); term == "" {
+		term = strings.TrimSpace(term)
+		if term == "" {
 			continue
 		}
 		if err := visit(term); err != nil {
@@ -117,14 +133,14 @@ func (f *field) eachTerm(item string, visit func(string) error) error {
 }
 
 func cutNegation(term string) (value string, negated bool) {
-	if value, negated = strings.CutPrefix(strings.TrimLeft(term, " \t"), "!"); negated {
+	if value, ok := strings.CutPrefix(strings.TrimLeft(term, " \t"), "!"); ok {
 		return value, true
 	}
 	return term, false
 }
 
-// few is how many values are faster to compare one by one than to look up.
-const few = 8
+// Up to maxLinearSearch values are faster to compare one by one than to look up.
+const maxLinearSearch = 8
 
 // set is a set that is quick both with a few members and with millions.
 type set[T comparable] struct {
@@ -133,7 +149,7 @@ type set[T comparable] struct {
 }
 
 func (s *set[T]) insert(member T) {
-	if len(s.first) < few {
+	if len(s.first) < maxLinearSearch {
 		s.first = append(s.first, member)
 		return
 	}

@@ -17,13 +17,17 @@ func (f *Filter) Window() (start, end time.Time) {
 	return f.start, f.end
 }
 
-func (f *Filter) addWindow(spec *Spec, now time.Time) (err error) {
-	if f.start, err = parseBound("start_ts", spec.Start, now); err != nil {
+// addWindow sets the start and end of f from spec, and adds the test of time.
+func (f *Filter) addWindow(spec *Spec, now time.Time) error {
+	start, err := parseBound("start_ts", spec.Start, now)
+	if err != nil {
 		return err
 	}
-	if f.end, err = parseBound("end_ts", spec.End, now); err != nil {
+	end, err := parseBound("end_ts", spec.End, now)
+	if err != nil {
 		return err
 	}
+
 	hasStart, hasEnd := spec.Start != "", spec.End != ""
 	if spec.Duration != "" {
 		length, err := timespec.ParseDuration(spec.Duration)
@@ -31,35 +35,44 @@ func (f *Filter) addWindow(spec *Spec, now time.Time) (err error) {
 		case err != nil:
 			return timeError("duration", err)
 		case hasStart == hasEnd:
-			return &Error{"duration", spec.Duration, "a start or an end to go with it, but not both"}
+			const expected = "a start or an end to go with it, but not both"
+			return &Error{Field: "duration", Value: spec.Duration, Expected: expected}
 		case hasStart:
-			f.end, hasEnd = f.start.Add(length), true
+			end = start.Add(length)
 		default:
-			f.start, hasStart = f.end.Add(-length), true
+			start = end.Add(-length)
 		}
+		hasStart, hasEnd = true, true
 	}
-	if hasStart && hasEnd && f.end.Before(f.start) {
-		return &Error{"end_ts", spec.End, "a time no earlier than the start, " + f.start.Format(time.RFC3339Nano)}
+	if hasStart && hasEnd && end.Before(start) {
+		expected := "a time no earlier than the start, " + start.Format(time.RFC3339Nano)
+		return &Error{Field: "end_ts", Value: spec.End, Expected: expected}
 	}
+	f.start, f.end = start, end
 
 	first, last := int64(math.MinInt64), int64(math.MaxInt64)
 	if hasStart {
-		first = f.start.Add(time.Microsecond - 1).UnixMicro() // rounded up
+		first = start.Add(time.Microsecond - 1).UnixMicro() // rounded up
 	}
 	if hasEnd {
-		last = f.end.UnixMicro()
+		last = end.UnixMicro()
 	}
 	if hasStart || hasEnd {
-		f.add(condition{
-			test: func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
-			hope: func(s Index) bool {
-				earliest, latest := s.TimeRange()
-				return first <= latest && earliest <= last
-			},
-			subject: onTime,
-		})
+		f.add(timeCondition(first, last))
 	}
 	return nil
+}
+
+// timeCondition passes the elements from first to last, in microseconds.
+func timeCondition(first, last int64) condition {
+	return condition{
+		test: func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
+		indexTest: func(index Index) bool {
+			earliest, latest := index.TimeRange()
+			return first <= latest && earliest <= last
+		},
+		subject: onTime,
+	}
 }
 
 func parseBound(field, text string, now time.Time) (time.Time, error) {
@@ -72,7 +85,7 @@ func parseBound(field, text string, now time.Time) (time.Time, error) {
 
 func timeError(field string, err error) error {
 	if refusal, ok := errors.AsType[*timespec.Error](err); ok {
-		return &Error{field, refusal.Value, refusal.Expected}
+		return &Error{Field: field, Value: refusal.Value, Expected: refusal.Expected}
 	}
 	return err
 }

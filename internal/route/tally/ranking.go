@@ -16,10 +16,10 @@ type Count[K comparable] struct {
 
 // A ranking counts at most limit keys.
 type ranking[K comparable] struct {
-	counts  map[K]int64
-	limit   int
-	compare func(a, b K) int
-	thinned bool
+	counts      map[K]int64
+	limit       int
+	compare     func(a, b K) int
+	approximate bool // it has been pruned, so its counts are lower bounds
 }
 
 func newRanking[K comparable](limit int, compare func(a, b K) int) ranking[K] {
@@ -28,16 +28,17 @@ func newRanking[K comparable](limit int, compare func(a, b K) int) ranking[K] {
 
 func (r *ranking[K]) add(counts []Count[K]) {
 	for _, c := range counts {
-		if r.counts[c.Key] += c.Count; len(r.counts) > r.limit {
-			r.thin()
+		r.counts[c.Key] += c.Count
+		if len(r.counts) > r.limit {
+			r.prune()
 		}
 	}
 }
 
-// thin takes the median off every count, which frees half of the keys. As in
-// the Misra-Gries summary, no count is ever short by more than 2/limit of the
-// sum of all, so a busy key is found however late it comes.
-func (r *ranking[K]) thin() {
+// prune subtracts the median from every count, which frees half of the keys. As
+// in the Misra-Gries algorithm, no count is ever short by more than 2/limit of
+// the sum of all, so a frequent key is found however late it first appears.
+func (r *ranking[K]) prune() {
 	counts := slices.AppendSeq(make([]int64, 0, len(r.counts)), maps.Values(r.counts))
 	slices.Sort(counts)
 	median := counts[len(counts)/2]
@@ -48,7 +49,8 @@ func (r *ranking[K]) thin() {
 			kept[key] = n - median
 		}
 	}
-	r.counts, r.thinned = kept, true
+	r.counts = kept
+	r.approximate = true
 }
 
 // top returns the n largest counts, holding no more than twice that many.
@@ -63,15 +65,17 @@ func (r *ranking[K]) top(n int) []Count[K] {
 		return r.compare(a.Key, b.Key)
 	}
 	var best []Count[K]
-	full := false // best[n-1] is the bar to pass
+	full := false // whether best[:n] is sorted, so that a count must beat best[n-1]
 	for key, count := range r.counts {
-		c := Count[K]{key, count}
+		c := Count[K]{Key: key, Count: count}
 		if full && order(c, best[n-1]) > 0 {
 			continue
 		}
-		if best = append(best, c); len(best)/2 == n {
+		best = append(best, c)
+		if len(best)/2 == n {
 			slices.SortFunc(best, order)
-			best, full = best[:n], true
+			best = best[:n]
+			full = true
 		}
 	}
 	slices.SortFunc(best, order)
@@ -86,7 +90,8 @@ func keyOf(p netip.Prefix) (k prefixKey) {
 	if p.Addr().Is6() {
 		k[0] = 1
 	}
-	*(*[16]byte)(k[1:]), k[17] = p.Addr().As16(), byte(p.Bits())
+	*(*[16]byte)(k[1:]) = p.Addr().As16()
+	k[17] = byte(p.Bits())
 	return k
 }
 

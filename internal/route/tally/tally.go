@@ -11,8 +11,8 @@ import (
 	"monocle/internal/bgp"
 )
 
-// How many distinct keys each ranking counts exactly. They are above the size
-// of the Internet's table, and together take about 100 MB.
+// These are the numbers of distinct keys that each ranking counts exactly. They
+// are above the size of the Internet's table, and together take about 100 MB.
 const (
 	MaxPrefixes = 1_500_000
 	MaxLinks    = 700_000
@@ -85,13 +85,14 @@ func New(opts Options) (*Tally, error) {
 	}, nil
 }
 
-// Add takes the counts of one batch.
+// Add adds the counts of one batch.
 func (t *Tally) Add(p *Part) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, c := range p.counts.Timeline {
 		t.total += c.Count
-		if bucket := &t.timeline[c.Key.Step]; c.Key.Withdrawn {
+		bucket := &t.timeline[c.Key.Step]
+		if c.Key.Withdrawn {
 			bucket.Withdrawals += c.Count
 		} else {
 			bucket.Announcements += c.Count
@@ -119,10 +120,10 @@ func (t *Tally) Summary(top int) Summary {
 		Origins:     t.origins.top(top),
 		Peers:       t.peers.top(top),
 		Links:       t.links.top(top),
-		Approximate: t.origins.thinned || t.prefixes.thinned || t.peers.thinned || t.links.thinned,
+		Approximate: t.origins.approximate || t.prefixes.approximate || t.peers.approximate || t.links.approximate,
 	}
 	for _, c := range t.prefixes.top(top) {
-		s.Prefixes = append(s.Prefixes, Count[netip.Prefix]{c.Key.prefix(), c.Count})
+		s.Prefixes = append(s.Prefixes, Count[netip.Prefix]{Key: c.Key.prefix(), Count: c.Count})
 	}
 	for _, bucket := range t.timeline {
 		s.Timeline = append(s.Timeline, bucket)

@@ -28,32 +28,44 @@ func must[T any](v T, err error) T {
 
 func ranked[K comparable](counts map[K]int64, compare func(a, b K) int, top int) (list []Count[K]) {
 	for key, n := range counts {
-		list = append(list, Count[K]{key, n})
+		list = append(list, Count[K]{Key: key, Count: n})
 	}
-	slices.SortFunc(list, func(a, b Count[K]) int { return cmp.Or(cmp.Compare(b.Count, a.Count), compare(a.Key, b.Key)) })
+	slices.SortFunc(list, func(a, b Count[K]) int {
+		return cmp.Or(cmp.Compare(b.Count, a.Count), compare(a.Key, b.Key))
+	})
 	return list[:min(top, len(list))]
 }
 
 func TestEqualsAPlainCount(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	pool := []string{"10.0.0.0/8", "10.0.0.0/9", "9.0.0.0/24", "0.0.0.0/0", "::/0", "::ffff:10.0.0.0/104", "2001:db8::/32"}
+	pool := []string{
+		"10.0.0.0/8", "10.0.0.0/9", "9.0.0.0/24", "0.0.0.0/0", "::/0", "::ffff:10.0.0.0/104", "2001:db8::/32",
+	}
 	want := Summary{BucketSecs: 60, Timeline: make([]Bucket, 11)}
 	for i := range want.Timeline {
 		want.Timeline[i].Timestamp = start.Unix() + int64(60*i)
 	}
-	origins, prefixes, peers, links := map[uint32]int64{}, map[netip.Prefix]int64{}, map[bgp.Peer]int64{}, map[Link]int64{}
+	origins := map[uint32]int64{}
+	prefixes := map[netip.Prefix]int64{}
+	peers := map[bgp.Peer]int64{}
+	links := map[Link]int64{}
 
 	var batches [4][]bgp.Element
 	for serial := range uint64(3000) {
 		second := random.IntN(700) // some are past the end
-		e := bgp.Element{Time: (start.Unix() + int64(second)) * 1e6, Type: bgp.Withdraw, Serial: serial * uint64(random.IntN(2))}
+		e := bgp.Element{
+			Time:   (start.Unix() + int64(second)) * 1e6,
+			Type:   bgp.Withdraw,
+			Serial: serial * uint64(random.IntN(2)),
+		}
 		e.Peer = bgp.Peer{Addr: netip.AddrFrom4([4]byte{192, 0, 2, byte(random.IntN(3))}), ASN: random.Uint32N(3)}
 		path := make([]uint32, random.IntN(7))
 		for i := range path {
 			path[i] = random.Uint32N(8)
 		}
 		if random.IntN(4) > 0 {
-			e.Type, e.Attrs = bgp.Announce, must(new(bgp.Builder).Path(bgp.Sequence(path...)).Attrs())
+			e.Type = bgp.Announce
+			e.Attrs = must(new(bgp.Builder).Path(bgp.Sequence(path...)).Attrs())
 		}
 		for range 1 + random.IntN(3) {
 			e.Prefix = netip.MustParsePrefix(pool[random.IntN(len(pool))])
@@ -75,7 +87,10 @@ func TestEqualsAPlainCount(t *testing.T) {
 			for i, asn := range path {
 				if i == len(path)-1 {
 					origins[asn]++
-				} else if link := (Link{asn, path[i+1]}); asn != path[i+1] && !seen[link] {
+					break
+				}
+				link := Link{ASN1: asn, ASN2: path[i+1]}
+				if link.ASN1 != link.ASN2 && !seen[link] {
 					seen[link] = true
 					links[link]++
 				}
@@ -90,7 +105,8 @@ func TestEqualsAPlainCount(t *testing.T) {
 		wg.Go(func() {
 			worker := tally.NewWorker(f)
 			for i := range batch {
-				if worker.Element(&batch[i]); i%97 == 0 {
+				worker.Element(&batch[i])
+				if i%97 == 0 {
 					tally.Add(worker.Flush())
 				}
 			}
@@ -100,8 +116,10 @@ func TestEqualsAPlainCount(t *testing.T) {
 	wg.Wait()
 
 	for _, top := range []int{1, 5, 20, 1000} {
-		want.Origins, want.Prefixes = ranked(origins, cmp.Compare, top), ranked(prefixes, netip.Prefix.Compare, top)
-		want.Peers, want.Links = ranked(peers, comparePeers, top), ranked(links, compareLinks, top)
+		want.Origins = ranked(origins, cmp.Compare, top)
+		want.Prefixes = ranked(prefixes, netip.Prefix.Compare, top)
+		want.Peers = ranked(peers, comparePeers, top)
+		want.Links = ranked(links, compareLinks, top)
 		if got := tally.Summary(top); !reflect.DeepEqual(got, want) {
 			t.Errorf("top %d:\n got %v\nwant %v", top, got, want)
 		}
@@ -113,7 +131,11 @@ func TestEqualsAPlainCount(t *testing.T) {
 
 func TestSetsHaveOriginsButNoLinks(t *testing.T) {
 	path, _ := must(new(bgp.Builder).Path(
-		bgp.Sequence(1, 1, 2), bgp.Sequence(2, 3), bgp.NewSegment(bgp.ASSet, 4, 5), bgp.Sequence(6, 7), bgp.NewSegment(bgp.ASSet, 9, 8, 9),
+		bgp.Sequence(1, 1, 2),
+		bgp.Sequence(2, 3),
+		bgp.NewSegment(bgp.ASSet, 4, 5),
+		bgp.Sequence(6, 7),
+		bgp.NewSegment(bgp.ASSet, 9, 8, 9),
 	).Attrs()).Path()
 	if got := linksOf(nil, path); !slices.Equal(got, []Link{{1, 2}, {2, 3}, {6, 7}}) {
 		t.Errorf("the links are %v", got)
@@ -123,12 +145,12 @@ func TestSetsHaveOriginsButNoLinks(t *testing.T) {
 	}
 }
 
-func TestBusyKeysOutliveTheLimit(t *testing.T) {
+func TestFrequentKeysSurvivePruning(t *testing.T) {
 	const limit, rounds = 100, 20_000
 	r := newRanking(limit, cmp.Compare[int])
 	for i := range rounds {
-		if r.thinned != (i > limit) {
-			t.Fatalf("after %d keys, approximate is %t", i, r.thinned)
+		if r.approximate != (i > limit) {
+			t.Fatalf("after %d keys, approximate is %t", i, r.approximate)
 		}
 		r.add([]Count[int]{{i, 1}})
 		if i >= rounds/2 {
@@ -169,7 +191,12 @@ func TestFullRankingsFitInMemory(t *testing.T) {
 }
 
 func TestTimelineSteps(t *testing.T) {
-	for window, want := range map[time.Duration]int64{0: 1, time.Hour: 30, 24 * time.Hour: 600, 365 * 24 * time.Hour: 3 * day} {
+	for window, want := range map[time.Duration]int64{
+		0:                    1,
+		time.Hour:            30,
+		24 * time.Hour:       600,
+		365 * 24 * time.Hour: 3 * day,
+	} {
 		if got := must(New(Options{Start: start, End: start.Add(window)})).Summary(1).BucketSecs; got != want {
 			t.Errorf("%s: steps of %d, want %d", window, got, want)
 		}

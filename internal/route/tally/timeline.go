@@ -32,21 +32,25 @@ func divide(opts Options) (steps, error) {
 	if width == 0 {
 		width = roundWidth(span)
 	}
-	if least := span/MaxBuckets + 1; width < least {
-		return steps{}, &BucketError{least}
+	if minWidth := span/MaxBuckets + 1; width < minWidth {
+		return steps{}, &BucketError{Least: minWidth}
 	}
-	return steps{start, width, span/width + 1}, nil
+	return steps{start: start, width: width, count: span/width + 1}, nil
 }
 
-// roundWidth returns a width that makes about a hundred steps of span.
+// roundWidths are the widths, in seconds, that are tried before whole days.
+var roundWidths = []int64{1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200}
+
+// roundWidth returns a width that divides span into about a hundred steps.
 func roundWidth(span int64) int64 {
-	const most = 150
-	for _, width := range []int64{1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200} {
-		if span/width < most {
+	const maxSteps = 150
+	for _, width := range roundWidths {
+		if span/width < maxSteps {
 			return width
 		}
 	}
-	return (span/(most*day) + 1) * day
+	days := span/(maxSteps*day) + 1
+	return days * day
 }
 
 func (s steps) buckets() []Bucket {
@@ -60,5 +64,6 @@ func (s steps) buckets() []Bucket {
 // of returns the step for an element's time. A dump that began within the
 // window may run past its end, and those entries count in the last step.
 func (s steps) of(micros int64) int32 {
-	return int32(min(max((micros/1e6-s.start)/s.width, 0), s.count-1))
+	step := (micros/1e6 - s.start) / s.width
+	return int32(min(max(step, 0), s.count-1))
 }

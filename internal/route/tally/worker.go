@@ -13,14 +13,15 @@ type Part struct{ counts counts }
 
 // counts has exported fields for gob.
 type counts struct {
-	Timeline []Count[moment]
+	Timeline []Count[timelineKey]
 	Origins  []Count[uint32]
 	Prefixes []Count[prefixKey]
 	Peers    []Count[bgp.Peer]
 	Links    []Count[Link]
 }
 
-type moment struct {
+// timelineKey names one counter of a timeline.
+type timelineKey struct {
 	Step      int32
 	Withdrawn bool
 }
@@ -28,9 +29,13 @@ type moment struct {
 // NewWorker returns a worker that counts the elements that match f.
 func (t *Tally) NewWorker(f *filter.Filter) mrt.Worker[*Part] {
 	return &worker{
-		steps: t.steps, matcher: f.Matcher(),
-		timeline: counter[moment]{}, origins: counter[uint32]{}, prefixes: counter[prefixKey]{},
-		peers: counter[bgp.Peer]{}, links: counter[Link]{},
+		steps:    t.steps,
+		matcher:  f.Matcher(),
+		timeline: counter[timelineKey]{},
+		origins:  counter[uint32]{},
+		prefixes: counter[prefixKey]{},
+		peers:    counter[bgp.Peer]{},
+		links:    counter[Link]{},
 	}
 }
 
@@ -39,7 +44,7 @@ type worker struct {
 	matcher *filter.Matcher
 	run     run
 
-	timeline counter[moment]
+	timeline counter[timelineKey]
 	origins  counter[uint32]
 	prefixes counter[prefixKey]
 	peers    counter[bgp.Peer]
@@ -50,7 +55,7 @@ type worker struct {
 type run struct {
 	serial  uint64
 	length  int64
-	moment  moment
+	step    timelineKey
 	peer    bgp.Peer
 	origins []uint32
 	links   []Link
@@ -63,21 +68,24 @@ func (w *worker) Element(e *bgp.Element) {
 	w.prefixes[keyOf(e.Prefix)]++
 	if e.Serial == 0 || e.Serial != w.run.serial {
 		w.countRun()
-		w.run.serial, w.run.peer = e.Serial, e.Peer
-		w.run.moment = moment{w.steps.of(e.Time), e.Type == bgp.Withdraw}
 		path, _ := e.Attrs.Path()
-		w.run.origins, w.run.links = originsOf(w.run.origins[:0], path), linksOf(w.run.links[:0], path)
+		w.run.serial = e.Serial
+		w.run.peer = e.Peer
+		w.run.step = timelineKey{Step: w.steps.of(e.Time), Withdrawn: e.Type == bgp.Withdraw}
+		w.run.origins = originsOf(w.run.origins[:0], path)
+		w.run.links = linksOf(w.run.links[:0], path)
 	}
 	w.run.length++
 }
 
+// countRun adds the current run to the counters, and ends it.
 func (w *worker) countRun() {
 	n := w.run.length
 	if n == 0 {
 		return
 	}
 	w.run.length = 0
-	w.timeline[w.run.moment] += n
+	w.timeline[w.run.step] += n
 	w.peers[w.run.peer] += n
 	for _, asn := range w.run.origins {
 		w.origins[asn] += n
@@ -89,7 +97,13 @@ func (w *worker) countRun() {
 
 func (w *worker) Flush() *Part {
 	w.countRun()
-	return &Part{counts{w.timeline.drain(), w.origins.drain(), w.prefixes.drain(), w.peers.drain(), w.links.drain()}}
+	return &Part{counts: counts{
+		Timeline: w.timeline.drain(),
+		Origins:  w.origins.drain(),
+		Prefixes: w.prefixes.drain(),
+		Peers:    w.peers.drain(),
+		Links:    w.links.drain(),
+	}}
 }
 
 // originsOf fills buf with the origins of path, each once.
@@ -115,9 +129,10 @@ func linksOf(buf []Link, path bgp.Path) []Link {
 		for i := range segment.Len() {
 			asn := segment.At(i)
 			if linked && asn != previous {
-				buf = append(buf, Link{previous, asn})
+				buf = append(buf, Link{ASN1: previous, ASN2: asn})
 			}
-			previous, linked = asn, true
+			previous = asn
+			linked = true
 		}
 	}
 	slices.SortFunc(buf, compareLinks)
@@ -126,10 +141,11 @@ func linksOf(buf []Link, path bgp.Path) []Link {
 
 type counter[K comparable] map[K]int64
 
+// drain returns the counts and empties c.
 func (c counter[K]) drain() []Count[K] {
 	counts := make([]Count[K], 0, len(c))
 	for key, n := range c {
-		counts = append(counts, Count[K]{key, n})
+		counts = append(counts, Count[K]{Key: key, Count: n})
 	}
 	clear(c)
 	return counts
