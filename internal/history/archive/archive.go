@@ -43,8 +43,8 @@ type Failure struct{ Location, Reason string }
 
 // Listing is the answer to a Query.
 type Listing struct {
-	Files    []File // by Start, RIBs first, Collector and Location; no repeats
-	Index    string // "broker", "archives" or "local"
+	Files    []File // sorted by Start, RIBs first, then by Collector and Location; no repeats
+	Index    string // where the list came from: "broker", "archives" or "local"
 	Warnings []string
 	Unlisted []Failure
 }
@@ -79,29 +79,41 @@ func New(opts Options) *Finder { return &Finder{opts: opts} }
 // Find lists the updates files that overlap the window, and the RIBs that begin
 // within it. A bad project or collector name is an *Error.
 func (f *Finder) Find(ctx context.Context, q Query) (Listing, error) {
-	q, err := q.tidy()
+	q, err := q.normalize()
 	if err != nil {
 		return Listing{}, err
 	}
+
 	var l Listing
 	if len(f.opts.Dirs) > 0 {
 		l, err = findLocal(ctx, f.opts.Dirs, q)
 	} else {
 		l, err = f.findRemote(ctx, q)
 	}
-	if err = cmp.Or(ctx.Err(), err); err != nil {
+	if ctx.Err() != nil {
+		return Listing{}, ctx.Err()
+	}
+	if err != nil {
 		return Listing{}, err
 	}
 	if len(l.Files) > MaxFiles {
 		return Listing{}, errTooMany
 	}
-	slices.SortFunc(l.Files, func(a, b File) int {
-		return cmp.Or(a.Start.Compare(b.Start), cmp.Compare(b.Kind, a.Kind),
-			strings.Compare(a.Collector, b.Collector), strings.Compare(a.Location, b.Location))
-	})
+
+	slices.SortFunc(l.Files, compareFiles)
 	return l, nil
 }
 
+func compareFiles(a, b File) int {
+	return cmp.Or(
+		a.Start.Compare(b.Start),
+		cmp.Compare(b.Kind, a.Kind), // RIBs first
+		strings.Compare(a.Collector, b.Collector),
+		strings.Compare(a.Location, b.Location),
+	)
+}
+
+// findRemote asks the broker. If that fails, it lists the archives themselves.
 func (f *Finder) findRemote(ctx context.Context, q Query) (Listing, error) {
 	l, brokerErr := f.tryBroker(ctx, q)
 	if brokerErr != nil {
@@ -109,19 +121,22 @@ func (f *Finder) findRemote(ctx context.Context, q Query) (Listing, error) {
 			return l, err
 		}
 		var err error
-		if l, err = f.listArchives(ctx, q); err != nil {
+		l, err = f.listArchives(ctx, q)
+		if err != nil {
 			return l, fmt.Errorf("%w, and %w; to search files on this machine, use --archive DIR", brokerErr, err)
 		}
 		l.Warnings = slices.Insert(l.Warnings, 0, brokerErr.Error()+", so the archives were listed directly")
 	}
-	known := publicCollectors()
+
+	known := publicCollectorSet()
 	for _, file := range l.Files {
 		known[file.Collector] = true
 	}
-	l.Warnings = append(l.Warnings, q.strangers(known)...)
+	l.Warnings = append(l.Warnings, q.collectorWarnings(known)...)
 	return l, nil
 }
 
+// tryBroker asks the broker, unless none is set or it has failed recently.
 func (f *Finder) tryBroker(ctx context.Context, q Query) (Listing, error) {
 	if strings.TrimSpace(f.opts.BrokerURL) == "" {
 		return Listing{}, errNoBroker
@@ -132,7 +147,7 @@ func (f *Finder) tryBroker(ctx context.Context, q Query) (Listing, error) {
 	l, err := f.askBroker(ctx, q)
 	if err != nil && ctx.Err() == nil {
 		err = fmt.Errorf("the broker is unavailable (%w)", err)
-		f.outage.Store(&outage{err, time.Now().Add(outageMemory)})
+		f.outage.Store(&outage{err: err, until: time.Now().Add(outageMemory)})
 	}
 	return l, err
 }

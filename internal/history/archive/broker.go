@@ -18,8 +18,8 @@ import (
 
 const (
 	pageSize = 1000 // the most that the broker allows
-	// brokerPatience is how long a page may take to begin, retries included.
-	brokerPatience = 5 * time.Second
+	// brokerTimeout is how long a page may take to begin, retries included.
+	brokerTimeout = 5 * time.Second
 )
 
 var errNoBroker = errors.New("no broker is set (search.broker_url)")
@@ -47,9 +47,11 @@ func (f *Finder) askBroker(ctx context.Context, q Query) (Listing, error) {
 	if !ok {
 		return l, errors.New("search.broker_url is not an http or https URL")
 	}
-	if u.Path = strings.TrimRight(u.Path, "/"); path.Base(u.Path) != "search" {
+	u.Path = strings.TrimRight(u.Path, "/")
+	if path.Base(u.Path) != "search" {
 		u.Path += "/search"
 	}
+
 	params := brokerParams(u.Query(), q)
 	seen := map[string]bool{}
 	for number := 1; len(l.Files) <= MaxFiles; number++ {
@@ -99,7 +101,7 @@ func brokerParams(params url.Values, q Query) url.Values {
 func (f *Finder) brokerPage(ctx context.Context, u *url.URL) (brokerPage, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	timer := time.AfterFunc(brokerPatience, func() { cancel(fmt.Errorf("no answer in %s", brokerPatience)) })
+	timer := time.AfterFunc(brokerTimeout, func() { cancel(fmt.Errorf("no answer in %s", brokerTimeout)) })
 	defer timer.Stop()
 	data, err := f.document(ctx, u, func() { timer.Stop() })
 	if err != nil {
@@ -121,38 +123,50 @@ func parsePage(data []byte) (page brokerPage, err error) {
 	return page, nil
 }
 
-// addEntry adds the entry if q wants it, or a loss if it cannot be used.
+// addEntry adds the entry to Files if q wants it, or to Unlisted if it cannot be used.
 func (l *Listing) addEntry(q Query, entry brokerEntry) {
 	file := File{
-		Collector: safeName(entry.Collector), Start: brokerTime(entry.Start),
-		Size: max(0, cmp.Or(entry.ExactSize, entry.RoughSize)),
+		Collector: safeName(entry.Collector),
+		Start:     brokerTime(entry.Start),
+		Size:      max(0, cmp.Or(entry.ExactSize, entry.RoughSize)),
 	}
 	end := file.Start.Add(longestFile)
 	if entry.Type == "rib" {
 		file.Kind = RIB
 	} else if stated := brokerTime(entry.End); stated.After(file.Start) {
-		file.End, end = stated, stated
+		file.End = stated
+		end = stated
 	}
-	fail := func(reason string) {
-		l.Unlisted = append(l.Unlisted, Failure{fmt.Sprintf("%.200q", fetch.Redact(entry.URL)), reason})
+
+	// For a collector that is new to us, the broker's choice of project is trusted.
+	project := projectOf(file.Collector)
+	otherProject := q.Project != "" && project != "" && project != q.Project
+	if !q.allowsName(file.Collector) || otherProject {
+		return
 	}
-	// The broker knows the project of a collector that is new to us.
-	otherProject := q.Project != "" && cmp.Or(projectOf(file.Collector), q.Project) != q.Project
-	switch u, ok := webURL(entry.URL); {
-	case !q.namesOrAll(file.Collector) || otherProject:
-	case file.Start.IsZero() || entry.Type != "rib" && entry.Type != "updates":
-		fail("the broker gave it no usable time or type")
-	case file.Start.Year() <= 1970 || !q.covers(file, end):
-	case !ok:
-		fail("the broker gave a location that is not an http or https URL")
-	default:
-		file.Location = u.String()
-		l.Files = append(l.Files, file)
+	if file.Start.IsZero() || (entry.Type != "rib" && entry.Type != "updates") {
+		l.rejectEntry(entry, "the broker gave it no usable time or type")
+		return
 	}
+	if file.Start.Year() <= 1970 || !q.covers(file, end) {
+		return
+	}
+	u, ok := webURL(entry.URL)
+	if !ok {
+		l.rejectEntry(entry, "the broker gave a location that is not an http or https URL")
+		return
+	}
+	file.Location = u.String()
+	l.Files = append(l.Files, file)
 }
 
-// brokerTime reads a time, which is UTC unless it says otherwise. It is zero if
-// text is not one.
+func (l *Listing) rejectEntry(entry brokerEntry, reason string) {
+	location := fmt.Sprintf("%.200q", fetch.Redact(entry.URL))
+	l.Unlisted = append(l.Unlisted, Failure{Location: location, Reason: reason})
+}
+
+// brokerTime parses a time, which is UTC unless it says otherwise. It returns
+// the zero time if text is not a time.
 func brokerTime(text string) time.Time {
 	t, err := time.Parse(time.RFC3339, text+"Z")
 	if err != nil {

@@ -21,8 +21,8 @@ const firstRouteViews = "route-views2"
 var (
 	risName = regexp.MustCompile(`^rrc\d\d$`)
 
-	// public names the collectors that are listed when there is no broker to ask.
-	public = func() (names []string) {
+	// publicCollectors are the ones that are listed when there is no broker to ask.
+	publicCollectors = func() (names []string) {
 		for n := range 27 {
 			if n != 17 {
 				names = append(names, fmt.Sprintf("rrc%02d", n))
@@ -31,31 +31,34 @@ var (
 		for n := 2; n <= 8; n++ {
 			names = append(names, fmt.Sprintf("route-views%d", n))
 		}
-		for site := range strings.FieldsSeq(`amsix bdix bknix chicago chile eqix flix fortaleza gixa gorex isc jinx kixp linx
-			mwix napafrica nwax ny perth peru phoix rio saopaulo sfmix sg siex soxrs sydney telxatl uaeix wide`) {
+		const sites = `amsix bdix bknix chicago chile eqix flix fortaleza gixa gorex isc jinx kixp linx mwix
+			napafrica nwax ny perth peru phoix rio saopaulo sfmix sg siex soxrs sydney telxatl uaeix wide`
+		for site := range strings.FieldsSeq(sites) {
 			names = append(names, "route-views."+site)
 		}
 		return append(names, "route-views2.saopaulo", "amsix.ams", "crix.sjo", "decix.fra", "ix-br.gru")
 	}()
 
-	// retired collectors are not worth guessing file names for.
-	retired = []string{"rrc02", "rrc08", "rrc09", "route-views.jinx", "route-views.saopaulo"}
+	// retiredCollectors are not worth guessing file names for.
+	retiredCollectors = []string{"rrc02", "rrc08", "rrc09", "route-views.jinx", "route-views.saopaulo"}
 )
 
-func publicCollectors() map[string]bool {
-	known := make(map[string]bool, len(public))
-	for _, name := range public {
+func isPublic(collector string) bool { return slices.Contains(publicCollectors, collector) }
+
+func publicCollectorSet() map[string]bool {
+	known := make(map[string]bool, len(publicCollectors))
+	for _, name := range publicCollectors {
 		known[name] = true
 	}
 	return known
 }
 
-// projectOf returns "" for a name that is neither project's.
+// projectOf returns the project that runs a collector, or "" if it is neither.
 func projectOf(collector string) string {
 	switch {
 	case risName.MatchString(collector):
 		return ris
-	case strings.HasPrefix(collector, "route-views") && len(collector) > len("route-views"), slices.Contains(public, collector):
+	case strings.HasPrefix(collector, "route-views") && collector != "route-views", isPublic(collector):
 		return routeViews
 	}
 	return ""
@@ -81,7 +84,8 @@ func safeName(text string) string {
 	name := []rune(strings.ToLower(text))
 	name = name[:min(len(name), longest)]
 	for i, r := range name {
-		if !unicode.IsLetter(r) && !unicode.IsDigit(r) && (i == 0 || r != '.' && r != '-') {
+		innerPunctuation := i > 0 && (r == '.' || r == '-')
+		if !unicode.IsLetter(r) && !unicode.IsDigit(r) && !innerPunctuation {
 			name[i] = '_'
 		}
 	}

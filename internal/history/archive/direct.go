@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,19 +48,24 @@ type site struct {
 	failures []error
 }
 
+// listArchives finds files by reading the directory listings of RIS and RouteViews.
 func (f *Finder) listArchives(ctx context.Context, q Query) (Listing, error) {
 	l := Listing{Index: "archives"}
 	var folders []*folder
 	for _, p := range []struct{ project, url, setting string }{
-		{ris, f.opts.RISURL, "search.ris_url"}, {routeViews, f.opts.RouteViewsURL, "search.routeviews_url"},
+		{project: ris, url: f.opts.RISURL, setting: "search.ris_url"},
+		{project: routeViews, url: f.opts.RouteViewsURL, setting: "search.routeviews_url"},
 	} {
 		names := collectorsOf(p.project, q)
 		if base, ok := webURL(p.url); ok {
-			folders = append(folders, (&site{project: p.project, base: base}).folders(names, q)...)
+			s := &site{project: p.project, base: base}
+			folders = append(folders, s.folders(names, q)...)
 		} else if len(names) > 0 {
-			l.Unlisted = append(l.Unlisted, Failure{p.setting, p.setting + " is not an http or https URL"})
+			reason := p.setting + " is not an http or https URL"
+			l.Unlisted = append(l.Unlisted, Failure{Location: p.setting, Reason: reason})
 		}
 	}
+
 	var group errgroup.Group
 	group.SetLimit(listingsAtOnce)
 	for _, dir := range folders {
@@ -73,11 +79,12 @@ func (f *Finder) listArchives(ctx context.Context, q Query) (Listing, error) {
 	var candidates []candidate
 	listed, guessed := 0, 0
 	for _, dir := range folders {
-		if _, declined := errors.AsType[fetch.StatusError](dir.err); declined || errors.Is(dir.err, errNoLinks) {
+		_, declined := errors.AsType[fetch.StatusError](dir.err)
+		if declined || errors.Is(dir.err, errNoLinks) {
 			dir.found = dir.guess(q)
 			guessed++
 		} else if dir.err != nil {
-			l.Unlisted = append(l.Unlisted, Failure{dir.url.String(), dir.err.Error()})
+			l.Unlisted = append(l.Unlisted, Failure{Location: dir.url.String(), Reason: dir.err.Error()})
 			continue
 		}
 		listed++
@@ -87,66 +94,79 @@ func (f *Finder) listArchives(ctx context.Context, q Query) (Listing, error) {
 		return l, fmt.Errorf("the archives cannot be listed (%s)", l.Unlisted[0].Reason)
 	}
 	if guessed > 0 {
-		l.Warnings = append(l.Warnings, fmt.Sprintf(
-			"%d of %d monthly listings were unavailable, so their files were named from the usual schedule, and some may not exist", guessed, len(folders)))
+		const format = "%d of %d monthly listings were unavailable, " +
+			"so their files were named from the usual schedule, and some may not exist"
+		l.Warnings = append(l.Warnings, fmt.Sprintf(format, guessed, len(folders)))
 	}
 	l.Files = choose(q, candidates)
 	return l, nil
 }
 
-// collectorsOf returns those of a project that q asks for. A name that is new to
-// us is tried at RouteViews, whose names follow no one pattern.
+// collectorsOf returns the collectors of a project that q asks for. A name that
+// is new to us is tried at RouteViews, whose names follow no one pattern.
 func collectorsOf(project string, q Query) []string {
-	names := q.Collectors
-	if len(names) == 0 {
-		names = public
+	if q.Project != "" && q.Project != project {
+		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		return q.Project != "" && q.Project != project || (projectOf(name) == ris) != (project == ris)
-	})
+	asked := q.Collectors
+	if len(asked) == 0 {
+		asked = publicCollectors
+	}
+	var names []string
+	for _, name := range asked {
+		if cmp.Or(projectOf(name), routeViews) == project {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
+// folders returns the folders of the collectors that may hold files for q.
 func (s *site) folders(collectors []string, q Query) (folders []*folder) {
 	first := q.Start.Add(-time.Hour) // the month before may have a file that runs into the window
+	firstMonth := time.Date(first.Year(), first.Month(), 1, 0, 0, 0, 0, time.UTC)
 	for _, name := range collectors {
-		for month := time.Date(first.Year(), first.Month(), 1, 0, 0, 0, 0, time.UTC); !month.After(q.End); month = month.AddDate(0, 1, 0) {
+		home := s.base.JoinPath(name)
+		if name == firstRouteViews {
+			home = s.base
+		}
+		for month := firstMonth; !month.After(q.End); month = month.AddDate(0, 1, 0) {
 			add := func(u *url.URL, kinds ...Kind) {
 				if slices.ContainsFunc(kinds, q.wantsKind) {
 					folders = append(folders, &folder{site: s, collector: name, month: month, kinds: kinds, url: u})
 				}
 			}
-			home := s.base.JoinPath(name)
-			if name == firstRouteViews {
-				home = s.base
-			}
-			if m := month.Format(monthLayout); s.project == ris {
-				add(home.JoinPath(m+"/"), Updates, RIB)
+			monthName := month.Format(monthLayout)
+			if s.project == ris {
+				add(home.JoinPath(monthName+"/"), Updates, RIB)
 			} else {
-				add(home.JoinPath("bgpdata", m, "UPDATES/"), Updates)
-				add(home.JoinPath("bgpdata", m, "RIBS/"), RIB)
+				add(home.JoinPath("bgpdata", monthName, "UPDATES/"), Updates)
+				add(home.JoinPath("bgpdata", monthName, "RIBS/"), RIB)
 			}
 		}
 	}
 	return folders
 }
 
-// list reads a folder's listing. One that does not exist has no files.
+// list reads a folder's listing. A folder that does not exist has no files.
 func (f *Finder) list(ctx context.Context, dir *folder) ([]candidate, error) {
 	if err := dir.site.givenUp(); err != nil {
 		return nil, err
 	}
 	page, err := f.document(ctx, dir.url, func() {})
 	if errors.Is(err, fetch.ErrNotFound) {
-		dir.site.note(nil)
+		dir.site.record(nil)
 		return nil, nil
 	}
-	if dir.site.note(err); err != nil {
+	dir.site.record(err)
+	if err != nil {
 		return nil, err
 	}
 	return dir.parse(string(page))
 }
 
-func (s *site) note(err error) {
+// record remembers how one request to the site ended.
+func (s *site) record(err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err == nil {
@@ -156,6 +176,7 @@ func (s *site) note(err error) {
 	}
 }
 
+// givenUp returns an error if the site has failed too often to be asked again.
 func (s *site) givenUp() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -168,50 +189,65 @@ func (s *site) givenUp() error {
 var (
 	errNoLinks = errors.New("the page is not a listing")
 
-	link = regexp.MustCompile(`(?i)href\s*=\s*["']?([^"'\s>]+)`)
+	linkTarget = regexp.MustCompile(`(?i)href\s*=\s*["']?([^"'\s>]+)`)
 	// Web servers put a file's size after its date, in bytes or as in "1.2M".
 	sizeAfterDate = regexp.MustCompile(`\d:\d\d(?:\s|&nbsp;|<[^>]*>)+(\d[\d.]*) ?([KMG]?)`)
 )
 
 // parse takes only file names from a listing, so a page cannot point elsewhere.
 func (dir *folder) parse(page string) (found []candidate, err error) {
-	links := link.FindAllStringSubmatchIndex(page, -1)
+	links := linkTarget.FindAllStringSubmatchIndex(page, -1)
 	if len(links) == 0 {
 		return nil, errNoLinks
 	}
-	index := map[string]int{}
-	for i, at := range links {
-		base := path.Base(page[at[2]:at[3]])
+	positions := map[string]int{} // in found, by stem
+	for i, link := range links {
+		base := path.Base(page[link[2]:link[3]])
 		name := parseName(base)
 		if !name.dated() || !slices.Contains(dir.kinds, name.kind) || !strings.EqualFold(base, safeName(base)) {
 			continue
 		}
-		if _, repeated := index[name.stem]; !repeated {
-			index[name.stem] = len(found)
+		if _, repeated := positions[name.stem]; !repeated {
+			positions[name.stem] = len(found)
 			found = append(found, dir.candidate(base, name))
 		}
-		row := page[at[1]:]
+
+		// A file's row runs from its link to the next link.
+		rowEnd := len(page)
 		if i+1 < len(links) {
-			row = page[at[1]:links[i+1][0]]
+			rowEnd = links[i+1][0]
 		}
-		if m := sizeAfterDate.FindStringSubmatch(row); m != nil {
-			if m[2] != "" {
-				m[2] += "iB"
-			}
-			size, _ := humanize.ParseBytes(m[1] + m[2]) // 0 stands for unknown
-			found[index[name.stem]].Size = int64(min(size, 1<<40))
+		if size, ok := sizeInRow(page[link[1]:rowEnd]); ok {
+			found[positions[name.stem]].Size = size
 		}
 	}
 	return found, nil
 }
 
+// sizeInRow returns the file size that a row of a listing gives, if it gives one.
+func sizeInRow(row string) (int64, bool) {
+	m := sizeAfterDate.FindStringSubmatch(row)
+	if m == nil {
+		return 0, false
+	}
+	number, unit := m[1], m[2]
+	if unit != "" {
+		unit += "iB"
+	}
+	size, _ := humanize.ParseBytes(number + unit) // 0 stands for unknown
+	return int64(min(size, 1<<40)), true
+}
+
 func (dir *folder) candidate(base string, name fileName) candidate {
-	return candidate{name.file(dir.url.JoinPath(base).String(), dir.collector), dir.collector + "/" + name.series}
+	return candidate{
+		File:   name.file(dir.url.JoinPath(base).String(), dir.collector),
+		series: dir.collector + "/" + name.series,
+	}
 }
 
 // guess names the files that the project's schedule puts in the folder.
 func (dir *folder) guess(q Query) (found []candidate) {
-	if len(q.Collectors) == 0 && slices.Contains(retired, dir.collector) {
+	if len(q.Collectors) == 0 && slices.Contains(retiredCollectors, dir.collector) {
 		return nil
 	}
 	formats := map[Kind]string{Updates: "updates.%s.bz2", RIB: "rib.%s.bz2"}

@@ -16,7 +16,11 @@ const maxDocument = 32 << 20
 // webURL parses an http or https URL. Anything else would be read as a path.
 func webURL(text string) (*url.URL, bool) {
 	u, err := url.Parse(strings.TrimSpace(text))
-	return u, err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+	if err != nil {
+		return nil, false
+	}
+	isWeb := u.Scheme == "http" || u.Scheme == "https"
+	return u, isWeb && u.Hostname() != ""
 }
 
 // document downloads u, calling answered once the first bytes are in.

@@ -23,11 +23,12 @@ type walk struct {
 	unlisted   []Failure
 }
 
-// A place is a directory, and what its path says of the files in it.
+// A place is a directory or a file, and what its path says of the files there.
 type place struct {
-	path, real string
-	collector  string
-	inMonth    bool // at or below a directory such as 2021.01
+	path      string
+	real      string // path with its links resolved
+	collector string
+	inMonth   bool // at or below a directory such as 2021.01
 }
 
 func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
@@ -39,7 +40,12 @@ func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
 		}
 		w.directory(ctx, root)
 	}
-	return Listing{Index: "local", Files: choose(q, w.candidates), Warnings: q.strangers(w.collectors), Unlisted: w.unlisted}, nil
+	return Listing{
+		Index:    "local",
+		Files:    choose(q, w.candidates),
+		Warnings: q.collectorWarnings(w.collectors),
+		Unlisted: w.unlisted,
+	}, nil
 }
 
 func rootPlace(dir string) (place, error) {
@@ -47,13 +53,19 @@ func rootPlace(dir string) (place, error) {
 	if err != nil {
 		return place{}, err
 	}
-	if info, err := os.Stat(abs); err != nil || !info.IsDir() {
-		return place{}, cmp.Or(err, errors.New("it is not a directory"))
+	info, err := os.Stat(abs)
+	if err != nil {
+		return place{}, err
 	}
+	if !info.IsDir() {
+		return place{}, errors.New("it is not a directory")
+	}
+
+	// The nearest name that is not part of the layout is taken for the collector's.
 	root := place{path: abs, collector: "local"}
 	for up := abs; up != filepath.Dir(up); up = filepath.Dir(up) {
 		name := filepath.Base(up)
-		if !isStructure(name) {
+		if !isLayoutDir(name) {
 			root.collector = safeName(name)
 			break
 		}
@@ -64,10 +76,11 @@ func rootPlace(dir string) (place, error) {
 	return root, err
 }
 
-// isStructure reports whether a directory's name divides a collector's files,
+// isLayoutDir reports whether a directory's name divides a collector's files,
 // and so does not name a collector.
-func isStructure(name string) bool {
-	return strings.Trim(name, "0123456789.-") == "" || slices.Contains([]string{"bgpdata", "updates", "ribs"}, strings.ToLower(name))
+func isLayoutDir(name string) bool {
+	isDate := strings.Trim(name, "0123456789.-") == ""
+	return isDate || slices.Contains([]string{"bgpdata", "updates", "ribs"}, strings.ToLower(name))
 }
 
 func monthOf(name string) (time.Time, bool) {
@@ -100,7 +113,9 @@ func (w *walk) directory(ctx context.Context, dir place) {
 		entries = slices.DeleteFunc(entries, w.namedForAnotherDay)
 	}
 	// Links go last, so that a file is known by its own name and not as "latest".
-	slices.SortStableFunc(entries, func(a, b fs.DirEntry) int { return cmp.Compare(a.Type()&fs.ModeSymlink, b.Type()&fs.ModeSymlink) })
+	slices.SortStableFunc(entries, func(a, b fs.DirEntry) int {
+		return cmp.Compare(a.Type()&fs.ModeSymlink, b.Type()&fs.ModeSymlink)
+	})
 	for _, entry := range entries {
 		if ctx.Err() != nil {
 			return
@@ -109,8 +124,10 @@ func (w *walk) directory(ctx context.Context, dir place) {
 			continue // such as a mirroring tool's unfinished copy
 		}
 		child := dir
-		child.path, child.real = filepath.Join(dir.path, entry.Name()), filepath.Join(dir.real, entry.Name())
-		mode, err := entry.Type(), error(nil)
+		child.path = filepath.Join(dir.path, entry.Name())
+		child.real = filepath.Join(dir.real, entry.Name())
+		mode := entry.Type()
+		var err error
 		if mode&fs.ModeSymlink != 0 {
 			child.real, mode, err = follow(child.path)
 		}
@@ -134,37 +151,44 @@ func follow(link string) (string, fs.FileMode, error) {
 		return link, 0, err
 	}
 	target, err := filepath.EvalSymlinks(link)
-	return cmp.Or(target, link), info.Mode().Type(), err
+	if err != nil {
+		return link, info.Mode().Type(), err
+	}
+	return target, info.Mode().Type(), nil
 }
 
 // enter notes what a directory's name says, and reports whether to look in it.
 func (w *walk) enter(dir *place, siblings []fs.DirEntry) bool {
 	name := filepath.Base(dir.path)
 	if month, ok := monthOf(name); ok {
-		dir.inMonth, w.collectors[dir.collector] = true, true
+		dir.inMonth = true
+		w.collectors[dir.collector] = true
 		return w.near(month, month.AddDate(0, 1, 0))
 	}
+
+	inProject := projectOf(dir.collector) != ""
 	switch {
-	case projectOf(safeName(name)) != "", !isStructure(name) && projectOf(dir.collector) == "":
+	case projectOf(safeName(name)) != "", !inProject && !isLayoutDir(name):
 		dir.collector = safeName(name)
-	case name == "bgpdata" && projectOf(dir.collector) == "":
-		if strings.Contains(dir.collector, "routeviews") ||
-			slices.ContainsFunc(siblings, func(e fs.DirEntry) bool { return projectOf(e.Name()) == routeViews }) {
+	case name == "bgpdata" && !inProject:
+		isRouteViews := func(e fs.DirEntry) bool { return projectOf(e.Name()) == routeViews }
+		if strings.Contains(dir.collector, "routeviews") || slices.ContainsFunc(siblings, isRouteViews) {
 			dir.collector = firstRouteViews
 		}
 	}
-	if !slices.Contains(public, dir.collector) {
-		return true // its files' names may tell of other collectors
+	if !isPublic(dir.collector) {
+		return true // the names of its files may mention other collectors
 	}
 	w.collectors[dir.collector] = true
 	return w.q.wantsCollector(dir.collector)
 }
 
+// file adds a file to the candidates, unless the query rules it out or it is a repeat.
 func (w *walk) file(ctx context.Context, at place) {
 	base := filepath.Base(at.path)
 	name := parseName(base)
 	collector := cmp.Or(name.collector(), at.collector)
-	if !w.q.wantsCollector(collector) || name.hasKind && !w.q.wantsKind(name.kind) {
+	if !w.q.wantsCollector(collector) || (name.hasKind && !w.q.wantsKind(name.kind)) {
 		if name.hasKind || name.mrt {
 			w.collectors[collector] = true
 		}
@@ -180,7 +204,8 @@ func (w *walk) file(ctx context.Context, at place) {
 		c.series = filepath.Join(filepath.Dir(at.path), name.series)
 	}
 	// Reaching a bzip2 file's first record takes a whole block: tens of milliseconds.
-	if trusted := name.regular() && (at.inMonth || strings.HasSuffix(base, ".bz2")); !trusted && !w.inspect(ctx, &c.File, name) {
+	trustName := name.regular() && (at.inMonth || strings.HasSuffix(base, ".bz2"))
+	if !trustName && !w.inspect(ctx, &c.File, name) {
 		return
 	}
 	w.collectors[collector] = true
@@ -214,14 +239,17 @@ func (w *walk) inspect(ctx context.Context, f *File, name fileName) bool {
 		f.Kind = kind
 	}
 	// A quiet collector's first record comes a little after the time in the name.
-	if late := start.Sub(name.stamp); !name.regular() || late < 0 || late >= interval(projectOf(f.Collector), Updates) {
-		f.Start, f.End = start, time.Time{}
+	delay := start.Sub(name.stamp)
+	agreesWithName := delay >= 0 && delay < interval(projectOf(f.Collector), Updates)
+	if !name.regular() || !agreesWithName {
+		f.Start = start
+		f.End = time.Time{}
 	}
 	return true
 }
 
 func (w *walk) fail(path string, err error) {
-	w.unlisted = append(w.unlisted, Failure{path, cause(err).Error()})
+	w.unlisted = append(w.unlisted, Failure{Location: path, Reason: cause(err).Error()})
 }
 
 // cause drops the path from an error, for a message that names it already.

@@ -60,7 +60,8 @@ func TestAPlainFolderIsReadByContent(t *testing.T) {
 		"broken.mrt":                     []byte("<html>Not found</html>"),
 	})
 	l := find(t, Options{Dirs: []string{root}}, firstHour)
-	if names(l) != "my_lab/capture my_lab/updates.20240131.2200 edge/table rrc03/rrc03-updates.20200101.0000.gz" || l.Files[2].Kind != RIB {
+	const want = "my_lab/capture my_lab/updates.20240131.2200 edge/table rrc03/rrc03-updates.20200101.0000.gz"
+	if names(l) != want || l.Files[2].Kind != RIB {
 		t.Errorf("got %s", names(l))
 	}
 	if len(l.Unlisted) != 1 || filepath.Base(l.Unlisted[0].Location) != "broken.mrt" {
@@ -71,9 +72,11 @@ func TestAPlainFolderIsReadByContent(t *testing.T) {
 func TestLinksAndSecondMirrorsRepeatNothing(t *testing.T) {
 	const month = "rrc00/2024.02/"
 	files := map[string][]byte{month + "updates.20240201.0000.gz": update(0), "lab/one.mrt": update(0)}
-	root, elsewhere := tree(t, files), tree(t, map[string][]byte{"two.mrt": update(0)})
+	root := tree(t, files)
+	elsewhere := tree(t, map[string][]byte{"two.mrt": update(0)})
 	delete(files, "lab/one.mrt")
-	for link, target := range map[string]string{"lab/loop": root, "lab/latest": "one.mrt", "linked": elsewhere, "lab/gone": "nowhere"} {
+	links := map[string]string{"lab/loop": root, "lab/latest": "one.mrt", "linked": elsewhere, "lab/gone": "nowhere"}
+	for link, target := range links {
 		if err := os.Symlink(target, filepath.Join(root, link)); err != nil {
 			t.Skip(err)
 		}
@@ -82,14 +85,17 @@ func TestLinksAndSecondMirrorsRepeatNothing(t *testing.T) {
 	if names(l) != "lab/one.mrt linked/two.mrt rrc00/updates.20240201.0000.gz" || len(l.Unlisted) != 1 {
 		t.Errorf("got %+v", l)
 	}
-	if l := find(t, Options{Dirs: []string{filepath.Join(root, month)}}, firstHour); names(l) != "rrc00/updates.20240201.0000.gz" {
+	l = find(t, Options{Dirs: []string{filepath.Join(root, month)}}, firstHour)
+	if names(l) != "rrc00/updates.20240201.0000.gz" {
 		t.Errorf("from within the layout, got %+v", l)
 	}
 }
 
 func TestOtherDaysAndCollectorsOfAMirrorAreNotOpened(t *testing.T) {
 	root := tree(t, map[string][]byte{
-		"rrc00/2023.06/a.mrt": []byte("broken"), "rrc01/2024.02/a.mrt": []byte("broken"), "rrc00/2024.02/a.mrt": update(0),
+		"rrc00/2023.06/a.mrt":                 []byte("broken"),
+		"rrc01/2024.02/a.mrt":                 []byte("broken"),
+		"rrc00/2024.02/a.mrt":                 update(0),
 		"rrc00/2024.02/updates.20240220.0001": update(0),
 	})
 	q := firstHour
@@ -102,9 +108,19 @@ func TestOtherDaysAndCollectorsOfAMirrorAreNotOpened(t *testing.T) {
 func TestRealFilesArePlacedByTheirFirstRecord(t *testing.T) {
 	dir := testenv.Data(t, "mrt")
 	for want, q := range map[string]Query{
-		"rrc00/ris-rrc00-updates.19990903.1041.gz":       {Start: time.Date(1999, 9, 3, 8, 42, 0, 0, time.UTC), Updates: true},
-		"route-views.jinx/rv-jinx-rib.20140530.2200.bz2": {Start: time.Date(2014, 5, 30, 22, 0, 0, 0, time.UTC), RIBs: true},
-		"rrc06/ris-rrc06-updates.20210102.0510.gz":       {Start: time.Date(2021, 1, 2, 5, 12, 0, 0, time.UTC), Updates: true, Project: "ris"},
+		"rrc00/ris-rrc00-updates.19990903.1041.gz": {
+			Start:   time.Date(1999, 9, 3, 8, 42, 0, 0, time.UTC),
+			Updates: true,
+		},
+		"route-views.jinx/rv-jinx-rib.20140530.2200.bz2": {
+			Start: time.Date(2014, 5, 30, 22, 0, 0, 0, time.UTC),
+			RIBs:  true,
+		},
+		"rrc06/ris-rrc06-updates.20210102.0510.gz": {
+			Start:   time.Date(2021, 1, 2, 5, 12, 0, 0, time.UTC),
+			Updates: true,
+			Project: "ris",
+		},
 	} {
 		q.End = q.Start
 		if l := find(t, Options{Dirs: []string{dir}}, q); names(l) != want || len(l.Unlisted) > 0 {

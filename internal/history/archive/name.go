@@ -24,11 +24,11 @@ var (
 
 // A fileName is what a file's name claims.
 type fileName struct {
-	stem    string // in lower case, less the extension of a compression format
+	stem    string // in lower case, without the extension of a compression format
 	kind    Kind
 	hasKind bool
 	stamp   time.Time // zero if there is none
-	series  string    // the stem less the stamp
+	series  string    // the stem with * in place of the stamp
 	mrt     bool      // the name is that of an MRT file, and not of a note about one
 }
 
@@ -46,11 +46,20 @@ func parseName(base string) fileName {
 		}
 	}
 	n.mrt = strings.HasSuffix(n.stem, ".mrt")
-	if at := stampInName.FindStringIndex(n.stem); at != nil {
-		if stamp, err := time.Parse(stampLayout, n.stem[at[0]:at[1]]); err == nil {
-			n.stamp, n.series = stamp, n.stem[:at[0]]+"*"+n.stem[at[1]:]
-			n.mrt = n.mrt || n.hasKind && at[1] == len(n.stem)
-		}
+
+	at := stampInName.FindStringIndex(n.stem)
+	if at == nil {
+		return n
+	}
+	before, after := n.stem[:at[0]], n.stem[at[1]:]
+	stamp, err := time.Parse(stampLayout, n.stem[at[0]:at[1]])
+	if err != nil {
+		return n
+	}
+	n.stamp = stamp
+	n.series = before + "*" + after
+	if n.hasKind && after == "" {
+		n.mrt = true
 	}
 	return n
 }
@@ -77,7 +86,7 @@ func (n fileName) collector() string {
 	name := strings.Replace(collectorInName.FindString(n.stem), "rv-", "route-views.", 1)
 	short, _, _ := strings.Cut(name, ".") // as in route-views2.updates
 	for _, name := range []string{name, short} {
-		if risName.MatchString(name) || slices.Contains(public, name) {
+		if risName.MatchString(name) || isPublic(name) {
 			return name
 		}
 	}
@@ -96,9 +105,11 @@ func choose(q Query, candidates []candidate) (files []File) {
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return b.Start.Compare(a.Start) })
 	next := map[string]time.Time{}
 	for _, c := range candidates {
-		end := c.End
-		switch following := next[c.series]; {
-		case !end.IsZero():
+		following := next[c.series]
+		var end time.Time
+		switch {
+		case !c.End.IsZero():
+			end = c.End
 		case c.series == "":
 			end = q.End
 		case following.After(c.Start) && following.Sub(c.Start) < longestFile:

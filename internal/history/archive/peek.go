@@ -18,6 +18,19 @@ var (
 	errOtherContent = errors.New("it does not start with an MRT record")
 )
 
+// These are the MRT types and subtypes of RFC 6396, section 4 and appendix B.
+const (
+	typeBGP         = 5
+	typeBGP4Plus    = 9
+	typeBGP4Plus01  = 10
+	typeTableDump   = 12
+	typeTableDumpV2 = 13
+	typeBGP4MP      = 16
+	typeBGP4MPET    = 17
+
+	subtypeBGP4MPEntry = 2
+)
+
 // firstRecord returns the time and kind of the record that a file starts with.
 func firstRecord(ctx context.Context, path string) (time.Time, Kind, error) {
 	file, err := os.Open(path)
@@ -33,22 +46,24 @@ func firstRecord(ctx context.Context, path string) (time.Time, Kind, error) {
 	if err != nil {
 		return time.Time{}, 0, err
 	}
-	// The common header and its types are in RFC 6396, section 2 and appendix B.
+
+	// The common header is in RFC 6396, section 2.
 	start := time.Unix(int64(binary.BigEndian.Uint32(head)), 0).UTC()
-	subtype, length := binary.BigEndian.Uint16(head[6:]), binary.BigEndian.Uint32(head[8:])
+	recordType := binary.BigEndian.Uint16(head[4:])
+	subtype := binary.BigEndian.Uint16(head[6:])
+	length := binary.BigEndian.Uint32(head[8:])
 	if length > mrt.MaxRecordLength {
 		return start, 0, errOtherContent
 	}
-	const tableDump, tableDumpV2, bgp4mp, bgp4mpET, bgp4mpEntry, bgp, bgp4Plus, bgp4Plus01 = 12, 13, 16, 17, 2, 5, 9, 10
-	switch binary.BigEndian.Uint16(head[4:]) {
-	case tableDump, tableDumpV2:
+	switch recordType {
+	case typeTableDump, typeTableDumpV2:
 		return start, RIB, nil
-	case bgp4mp, bgp4mpET:
-		if subtype == bgp4mpEntry {
+	case typeBGP4MP, typeBGP4MPET:
+		if subtype == subtypeBGP4MPEntry {
 			return start, RIB, nil
 		}
 		return start, Updates, nil
-	case bgp, bgp4Plus, bgp4Plus01:
+	case typeBGP, typeBGP4Plus, typeBGP4Plus01:
 		return start, Updates, nil
 	}
 	return start, 0, errOtherContent

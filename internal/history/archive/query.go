@@ -27,9 +27,10 @@ func (e *Error) Error() string {
 	return fmt.Sprintf("bad %s %q: expected %s", e.Field, e.Value, e.Expected)
 }
 
-// tidy checks q, and spells its names in one way.
-func (q Query) tidy() (Query, error) {
-	switch strings.NewReplacer("-", "", "_", "", " ", "").Replace(strings.ToLower(strings.TrimSpace(q.Project))) {
+// normalize checks q, and returns it with canonical names and times in UTC.
+func (q Query) normalize() (Query, error) {
+	project := strings.ToLower(strings.TrimSpace(q.Project))
+	switch strings.NewReplacer("-", "", "_", "", " ", "").Replace(project) {
 	case "":
 		q.Project = ""
 	case "riperis", "ris", "ripe":
@@ -37,32 +38,37 @@ func (q Query) tidy() (Query, error) {
 	case "routeviews", "rv":
 		q.Project = routeViews
 	default:
-		return q, &Error{"project", q.Project, "riperis or routeviews"}
+		return q, &Error{Field: "project", Value: q.Project, Expected: "riperis or routeviews"}
 	}
+
 	var names []string
 	for _, typed := range q.Collectors {
-		switch name := strings.ToLower(strings.TrimSpace(typed)); {
-		case name == "" || slices.Contains(names, name):
-		case name != safeName(name):
-			return q, &Error{"collector", typed, "a name such as rrc00 or route-views.sydney"}
-		case len(names) == maxCollectors:
-			return q, &Error{"collector", typed, fmt.Sprintf("at most %d names", maxCollectors)}
-		default:
-			names = append(names, name)
+		name := strings.ToLower(strings.TrimSpace(typed))
+		if name == "" || slices.Contains(names, name) {
+			continue
 		}
+		if name != safeName(name) {
+			return q, &Error{Field: "collector", Value: typed, Expected: "a name such as rrc00 or route-views.sydney"}
+		}
+		if len(names) == maxCollectors {
+			return q, &Error{Field: "collector", Value: typed, Expected: fmt.Sprintf("at most %d names", maxCollectors)}
+		}
+		names = append(names, name)
 	}
-	q.Collectors, q.Start, q.End = names, q.Start.UTC(), q.End.UTC()
+	q.Collectors = names
+	q.Start, q.End = q.Start.UTC(), q.End.UTC()
 	return q, nil
 }
 
-func (q Query) wantsKind(k Kind) bool { return k == Updates && q.Updates || k == RIB && q.RIBs }
+func (q Query) wantsKind(k Kind) bool { return (k == Updates && q.Updates) || (k == RIB && q.RIBs) }
 
-func (q Query) namesOrAll(collector string) bool {
+// allowsName reports whether q names the collector, or names none.
+func (q Query) allowsName(collector string) bool {
 	return len(q.Collectors) == 0 || slices.Contains(q.Collectors, collector)
 }
 
 func (q Query) wantsCollector(name string) bool {
-	return q.namesOrAll(name) && (q.Project == "" || q.Project == projectOf(name))
+	return q.allowsName(name) && (q.Project == "" || q.Project == projectOf(name))
 }
 
 // covers reports whether f belongs in the answer, if its last element is no
@@ -74,13 +80,18 @@ func (q Query) covers(f File, end time.Time) bool {
 	return q.wantsKind(f.Kind) && !f.Start.After(q.End) && !end.Before(q.Start.Truncate(time.Second))
 }
 
-// strangers warns of the named collectors that can have no files.
-func (q Query) strangers(known map[string]bool) (warnings []string) {
+// collectorWarnings returns a warning for each collector that q names and that
+// can have no files, because it is unknown or belongs to another project.
+func (q Query) collectorWarnings(known map[string]bool) (warnings []string) {
+	if len(known) == 0 {
+		return nil
+	}
 	for _, name := range q.Collectors {
-		switch project := projectOf(name); {
-		case len(known) == 0:
+		project := projectOf(name)
+		switch {
 		case !known[name]:
-			warnings = append(warnings, fmt.Sprintf("no collector named %s is known; the nearest name is %s", name, nearest.Name(name, maps.Keys(known))))
+			const format = "no collector named %s is known; the nearest name is %s"
+			warnings = append(warnings, fmt.Sprintf(format, name, nearest.Name(name, maps.Keys(known))))
 		case q.Project != "" && project != "" && project != q.Project:
 			warnings = append(warnings, fmt.Sprintf("the collector %s belongs to %s, not %s", name, project, q.Project))
 		}

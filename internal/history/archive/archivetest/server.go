@@ -43,7 +43,8 @@ func (f File) Path() string {
 	case f.RIB:
 		layout = "%s/bgpdata/%s/RIBS/rib.%s.bz2"
 	}
-	return strings.TrimPrefix(fmt.Sprintf(layout, f.Collector, f.Start.Format("2006.01"), f.Start.Format("20060102.1504")), "route-views2/")
+	name := fmt.Sprintf(layout, f.Collector, f.Start.Format("2006.01"), f.Start.Format("20060102.1504"))
+	return strings.TrimPrefix(name, "route-views2/") // its files are at the top of the archive
 }
 
 func (f File) end() time.Time {
@@ -85,21 +86,23 @@ type Server struct {
 // Start serves the files, which the broker lists in the order given.
 func Start(t testing.TB, files ...File) *Server {
 	s := &Server{files: files, faults: map[string][]Fault{}}
-	broker, archive := httptest.NewServer(http.HandlerFunc(s.search)), httptest.NewServer(http.HandlerFunc(s.get))
+	broker := httptest.NewServer(http.HandlerFunc(s.search))
 	t.Cleanup(broker.Close)
+	archive := httptest.NewServer(http.HandlerFunc(s.get))
 	t.Cleanup(archive.Close)
-	s.BrokerURL, s.URL = broker.URL+"/v3/broker", archive.URL
+	s.BrokerURL = broker.URL + "/v3/broker"
+	s.URL = archive.URL
 	return s
 }
 
-// Inject has the next requests for a path, such as a File's, meet one fault each.
+// Inject queues faults for a path, such as a File's. Each request for it takes the next one.
 func (s *Server) Inject(path string, faults ...Fault) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.faults[path] = append(s.faults[path], faults...)
 }
 
-// Pending returns how many faults no request has met.
+// Pending returns how many injected faults have not been used yet.
 func (s *Server) Pending() (n int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -121,24 +124,30 @@ func (s *Server) nextFault(path string) Fault {
 }
 
 func (s *Server) get(w http.ResponseWriter, r *http.Request) {
+	fault := s.nextFault(strings.TrimPrefix(r.URL.Path, "/"))
+	fault(w, r, s.serve)
+}
+
+// serve answers with a file, or with the listing of a directory.
+func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	name := strings.TrimPrefix(r.URL.Path, "/")
-	s.nextFault(name)(w, r, func(w http.ResponseWriter, r *http.Request) {
-		var rows []string
-		for _, f := range s.files {
-			switch dir, base := path.Split(f.Path()); name {
-			case f.Path():
-				http.ServeContent(w, r, "", f.Start, bytes.NewReader(f.Data))
-				return
-			case dir:
-				rows = append(rows, fmt.Sprintf(`<a href="%s">%[1]s</a>  %s  %d`, base, f.end().Format("02-Jan-2006 15:04"), len(f.Data)))
-			}
-		}
-		if len(rows) == 0 {
-			http.NotFound(w, r)
+	var rows []string
+	for _, f := range s.files {
+		if name == f.Path() {
+			http.ServeContent(w, r, "", f.Start, bytes.NewReader(f.Data))
 			return
 		}
-		_, _ = fmt.Fprintf(w, "<html><pre><a href=\"../\">../</a>\n%s\n</pre></html>", strings.Join(rows, "\n"))
-	})
+		dir, base := path.Split(f.Path())
+		if name == dir {
+			modified := f.end().Format("02-Jan-2006 15:04")
+			rows = append(rows, fmt.Sprintf(`<a href="%s">%[1]s</a>  %s  %d`, base, modified, len(f.Data)))
+		}
+	}
+	if len(rows) == 0 {
+		http.NotFound(w, r)
+		return
+	}
+	_, _ = fmt.Fprintf(w, "<html><pre><a href=\"../\">../</a>\n%s\n</pre></html>", strings.Join(rows, "\n"))
 }
 
 // search leaves out a file that only touches the window, as the real broker does.
@@ -155,23 +164,35 @@ func (s *Server) search(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, `{"SearchError":"bad request"}`, http.StatusBadRequest)
 		return
 	}
+
 	entries := []map[string]any{}
 	for _, f := range s.files {
-		kind, project, reaches := "updates", "routeviews", f.end().Unix() > number("ts_start")
+		kind := "updates"
+		reachesStart := f.end().Unix() > number("ts_start")
 		if f.RIB {
-			kind, reaches = "rib", f.Start.Unix() >= number("ts_start")
+			kind = "rib"
+			reachesStart = f.Start.Unix() >= number("ts_start")
 		}
+		project := "routeviews"
 		if f.ris() {
 			project = "riperis"
 		}
-		if reaches && f.Start.Unix() < number("ts_end") && allows("data_type", kind) && allows("project", project) && allows("collector_id", f.Collector) {
+		inWindow := reachesStart && f.Start.Unix() < number("ts_end")
+		if inWindow && allows("data_type", kind) && allows("project", project) && allows("collector_id", f.Collector) {
 			const zoneless = "2006-01-02T15:04:05"
 			entries = append(entries, map[string]any{
-				"ts_start": f.Start.Format(zoneless), "ts_end": f.end().Format(zoneless), "collector_id": f.Collector,
-				"data_type": kind, "url": s.URL + "/" + f.Path(), "rough_size": len(f.Data), "exact_size": 0,
+				"ts_start":     f.Start.Format(zoneless),
+				"ts_end":       f.end().Format(zoneless),
+				"collector_id": f.Collector,
+				"data_type":    kind,
+				"url":          s.URL + "/" + f.Path(),
+				"rough_size":   len(f.Data),
+				"exact_size":   0,
 			})
 		}
 	}
-	entries = entries[min(len(entries), int(number("page")-1)*pageSize):]
-	_ = json.NewEncoder(w).Encode(map[string]any{"page_size": pageSize, "error": nil, "data": entries[:min(len(entries), pageSize)]})
+
+	from := min(len(entries), int(number("page")-1)*pageSize)
+	to := min(len(entries), from+pageSize)
+	_ = json.NewEncoder(w).Encode(map[string]any{"page_size": pageSize, "error": nil, "data": entries[from:to]})
 }
