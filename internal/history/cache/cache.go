@@ -1,4 +1,4 @@
-// Package cache reads the files of an archive. It keeps a summary of each,
+// Package cache reads the files of an archive. It keeps an index of each,
 // and a copy that is quick to decode, so that the next search costs little.
 package cache
 
@@ -18,14 +18,14 @@ import (
 )
 
 // subdirectory must change with the form of an entry, and with any change to
-// the decoder that would give a file another summary.
+// the decoder that would give a file another index.
 const subdirectory = "mrt-v1"
 
 // The kinds of file in the directory, by extension.
 const (
-	copyKind    = ".copy"
-	summaryKind = ".summary"
-	draftKind   = ".draft"
+	copyKind  = ".copy"
+	indexKind = ".summary"
+	draftKind = ".draft"
 )
 
 var ourName = regexp.MustCompile(`^[0-9a-f]{32}\.(copy|summary|\d+\.draft)$`)
@@ -52,26 +52,29 @@ type Cache struct {
 	log     *slog.Logger
 	warning sync.Once
 
-	mu   sync.Mutex
-	room int64 // bytes that may be added before the directory is listed again
+	mu        sync.Mutex
+	allowance int64 // bytes that may be added before the directory is listed again
 }
 
 // New returns a Cache. It touches the disk only when used.
 func New(opts Options) *Cache {
 	return &Cache{
-		dir: filepath.Join(opts.Dir, subdirectory), maxSize: opts.MaxSize, fetcher: opts.Fetcher, policy: opts.Policy,
-		log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
+		dir:     filepath.Join(opts.Dir, subdirectory),
+		maxSize: opts.MaxSize,
+		fetcher: opts.Fetcher,
+		policy:  opts.Policy,
+		log:     cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
 	}
 }
 
-// Usage counts copies of files, summaries, and the space that both take.
+// Usage counts copies of files, indexes, and the space that both take.
 type Usage struct{ Files, Summaries, Bytes int64 }
 
 func (u *Usage) add(file fs.FileInfo) {
 	switch filepath.Ext(file.Name()) {
 	case copyKind:
 		u.Files++
-	case summaryKind:
+	case indexKind:
 		u.Summaries++
 	}
 	u.Bytes += file.Size()
@@ -93,15 +96,22 @@ func (c *Cache) Clear() (Usage, error) {
 	var removed Usage
 	files, err := c.list()
 	for _, file := range files {
-		if failure := c.remove(file); failure == nil {
+		removeErr := c.remove(file)
+		if removeErr == nil {
 			removed.add(file)
-		} else if filepath.Ext(file.Name()) != draftKind { // Windows keeps one that is being written
-			err = cmp.Or(err, failure)
+			continue
+		}
+		// Windows cannot remove a draft that is being written, which is no failure.
+		if err == nil && !isDraft(file) {
+			err = removeErr
 		}
 	}
 	return removed, err
 }
 
+func isDraft(file fs.FileInfo) bool { return filepath.Ext(file.Name()) == draftKind }
+
+// list returns the cache's own files. With an error, it returns those that it could read.
 func (c *Cache) list() ([]fs.FileInfo, error) {
 	entries, err := os.ReadDir(c.dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -120,23 +130,27 @@ func (c *Cache) list() ([]fs.FileInfo, error) {
 }
 
 func (c *Cache) remove(file fs.FileInfo) error {
-	if err := os.Remove(filepath.Join(c.dir, file.Name())); !errors.Is(err, fs.ErrNotExist) {
-		return err
+	err := os.Remove(filepath.Join(c.dir, file.Name()))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
 	}
-	return nil
+	return err
 }
 
-// added accounts for a new entry, and makes room if need be.
+// added accounts for a new entry, and evicts others if the cache is too large.
 func (c *Cache) added(path string, size int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.room -= size; c.room >= 0 {
+	c.allowance -= size
+	if c.allowance >= 0 {
 		return
 	}
-	// The margin spaces the listings out, and is also as far as this process
-	// can overshoot because of what others add unseen.
+
+	// The margin keeps listings infrequent. It also bounds how far this process
+	// can overshoot because of entries that other processes have added.
 	margin := c.maxSize / 16
-	c.room = min(margin, c.maxSize-c.trim(filepath.Base(path), margin))
+	used := c.trim(filepath.Base(path), margin)
+	c.allowance = min(margin, c.maxSize-used)
 }
 
 // trim removes abandoned drafts. If the entries are over the bound, it removes
@@ -147,8 +161,9 @@ func (c *Cache) trim(newest string, margin int64) (size int64) {
 	c.warn(err)
 	var entries []fs.FileInfo
 	for _, file := range files {
-		if filepath.Ext(file.Name()) != draftKind {
-			entries, size = append(entries, file), size+file.Size()
+		if !isDraft(file) {
+			entries = append(entries, file)
+			size += file.Size()
 		} else if time.Since(file.ModTime()) > abandonedAfter {
 			c.warn(c.remove(file))
 		}
@@ -156,9 +171,16 @@ func (c *Cache) trim(newest string, margin int64) (size int64) {
 	if size <= c.maxSize {
 		return size
 	}
+
 	slices.SortFunc(entries, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
 	for _, entry := range entries {
-		if size > c.maxSize-margin && entry.Name() != newest && c.remove(entry) == nil {
+		if size <= c.maxSize-margin {
+			break
+		}
+		if entry.Name() == newest {
+			continue
+		}
+		if err := c.remove(entry); err == nil {
 			size -= entry.Size()
 		}
 	}
@@ -167,7 +189,10 @@ func (c *Cache) trim(newest string, margin int64) (size int64) {
 
 // warn logs the first failure to write. A search goes on without the cache.
 func (c *Cache) warn(err error) {
-	if err != nil {
-		c.warning.Do(func() { c.log.Warn("cannot write to the cache, so the next search will be no faster", "error", err) })
+	if err == nil {
+		return
 	}
+	c.warning.Do(func() {
+		c.log.Warn("cannot write to the cache, so the next search will be no faster", "error", err)
+	})
 }

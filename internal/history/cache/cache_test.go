@@ -21,23 +21,25 @@ import (
 	"monocle/internal/route/filter"
 )
 
-const roomy = 1 << 30
+const largeSize = 1 << 30
 
-var nowhere = must(filter.Compile(filter.Spec{Prefix: []string{"203.0.113.0/24"}}, epoch))
+var matchesNothing = must(filter.Compile(filter.Spec{Prefix: []string{"203.0.113.0/24"}}, epoch))
 
-func expectUsage(t *testing.T, c *Cache, files, summaries int64) {
+func expectUsage(t *testing.T, c *Cache, files, indexes int64) {
 	t.Helper()
-	if u := must(c.Usage()); u.Files != files || u.Summaries != summaries || len(entries(c)) != int(files+summaries) {
-		t.Errorf("the cache holds %+v in %q, want %d files and %d summaries", u, entries(c), files, summaries)
+	u := must(c.Usage())
+	if u.Files != files || u.Summaries != indexes || len(entries(c)) != int(files+indexes) {
+		t.Errorf("the cache holds %+v in %q, want %d files and %d indexes", u, entries(c), files, indexes)
 	}
 }
 
 func TestChangingTheFilterDownloadsNothingAgain(t *testing.T) {
-	s, dir := newSite(t), t.TempDir()
+	s := newSite(t)
+	dir := t.TempDir()
 	f := s.remote("a", sample(5000))
-	read(t, newCache(dir, roomy), Request{File: f, Filter: nowhere})
+	read(t, newCache(dir, largeSize), Request{File: f, Filter: matchesNothing})
 
-	c := newCache(dir, roomy)
+	c := newCache(dir, largeSize)
 	var progress []float64
 	lines, result := read(t, c, Request{File: f, Progress: func(done float64) { progress = append(progress, done) }})
 	if len(lines) != 5000 || !result.Cached || s.requests.Load() != 1 {
@@ -46,13 +48,14 @@ func TestChangingTheFilterDownloadsNothingAgain(t *testing.T) {
 	if !slices.IsSorted(progress) || progress[len(progress)-1] != 1 {
 		t.Errorf("progress went %v", progress)
 	}
-	if _, result := read(t, c, Request{File: f, Filter: nowhere}); !result.Skipped || result.Elements != 5000 {
+	if _, result := read(t, c, Request{File: f, Filter: matchesNothing}); !result.Skipped || result.Elements != 5000 {
 		t.Errorf("got %+v, want it skipped", result)
 	}
 }
 
 func TestALocalFileIsCopiedOnlyIfItIsSlowToRead(t *testing.T) {
-	s, c := newSite(t), newCache(t.TempDir(), roomy)
+	s := newSite(t)
+	c := newCache(t.TempDir(), largeSize)
 	plain, slow := s.local("a", sample(10)), s.local("b", bzipped(sample(10)))
 	for _, again := range []bool{false, true} {
 		expect(t, c, plain, 10, false)
@@ -62,7 +65,8 @@ func TestALocalFileIsCopiedOnlyIfItIsSlowToRead(t *testing.T) {
 }
 
 func TestALocalFileThatChangesIsReadAgain(t *testing.T) {
-	s, c := newSite(t), newCache(t.TempDir(), roomy)
+	s := newSite(t)
+	c := newCache(t.TempDir(), largeSize)
 	f := s.local("a", bzipped(sample(10)))
 	expect(t, c, f, 10, false)
 	must(0, os.Chtimes(f.Location, epoch, epoch))
@@ -78,26 +82,31 @@ func TestTheListedSizeDecidesWhetherADownloadIsOutdated(t *testing.T) {
 	for _, c := range []struct {
 		name      string
 		young     bool
-		then, now int64
+		firstSize int64 // in the first listing
+		laterSize int64
 		cached    bool
 	}{
-		{"same size", false, exact, exact, true},
-		{"another size", false, exact, exact + 1, false},
-		{"same rounded size", false, 1024, 1024, true},
-		{"rounded, then exact", false, 1024, exact, true},
-		{"no size", false, exact, 0, true},
-		{"young, same size", true, exact, exact, true},
-		{"young, same rounded size", true, 1024, 1024, false},
-		{"young, no size", true, 0, 0, false},
+		{name: "same size", firstSize: exact, laterSize: exact, cached: true},
+		{name: "another size", firstSize: exact, laterSize: exact + 1, cached: false},
+		{name: "same rounded size", firstSize: 1024, laterSize: 1024, cached: true},
+		{name: "rounded, then exact", firstSize: 1024, laterSize: exact, cached: true},
+		{name: "no size", firstSize: exact, laterSize: 0, cached: true},
+		{name: "young, same size", young: true, firstSize: exact, laterSize: exact, cached: true},
+		{name: "young, same rounded size", young: true, firstSize: 1024, laterSize: 1024, cached: false},
+		{name: "young, no size", young: true, firstSize: 0, laterSize: 0, cached: false},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			cache, f := newCache(t.TempDir(), roomy), newSite(t).remote("a", sample(10))
-			if f.Size = c.then; c.young {
+			cache := newCache(t.TempDir(), largeSize)
+			f := newSite(t).remote("a", sample(10))
+			f.Size = c.firstSize
+			if c.young {
 				f.End = time.Now()
 			}
 			expect(t, cache, f, 10, false)
-			f.Size, f.End = c.now, epoch // by now it is old in any case
-			if _, result := read(t, cache, Request{File: f, Filter: nowhere}); result.Skipped != c.cached {
+
+			f.Size = c.laterSize
+			f.End = epoch // by now it is old in any case
+			if _, result := read(t, cache, Request{File: f, Filter: matchesNothing}); result.Skipped != c.cached {
 				t.Errorf("got %+v", result)
 			}
 			expect(t, cache, f, 10, true)
@@ -106,7 +115,8 @@ func TestTheListedSizeDecidesWhetherADownloadIsOutdated(t *testing.T) {
 }
 
 func TestPartOfAFileIsNeverKept(t *testing.T) {
-	s, c := newSite(t), newCache(t.TempDir(), roomy)
+	s := newSite(t)
+	c := newCache(t.TempDir(), largeSize)
 	data := sample(5000)
 	packed := bzipped(data)
 	for _, f := range []archive.File{s.remote("a", data[:len(data)-1]), s.local("b", packed[:len(packed)-1])} {
@@ -120,29 +130,35 @@ func TestPartOfAFileIsNeverKept(t *testing.T) {
 	defer cancel()
 	for _, emit := range []func([]string, mrt.Stats) error{
 		func([]string, mrt.Stats) error { return context.Canceled },
-		func([]string, mrt.Stats) error { cancel(); return nil },
+		func([]string, mrt.Stats) error {
+			cancel()
+			return nil
+		},
 	} {
 		if _, err := Scan(ctx, c, whole, listers(nil), emit); !errors.Is(err, context.Canceled) {
 			t.Errorf("got %v", err)
 		}
 	}
 	page := Request{File: s.remote("d", []byte("<html><body>Try again later</body></html>"))}
-	if _, err := Scan(t.Context(), c, page, listers(nil), func([]string, mrt.Stats) error { return nil }); !errors.Is(err, mrt.ErrNotMRT) {
+	discard := func([]string, mrt.Stats) error { return nil }
+	if _, err := Scan(t.Context(), c, page, listers(nil), discard); !errors.Is(err, mrt.ErrNotMRT) {
 		t.Errorf("got %v", err)
 	}
 	expectUsage(t, c, 0, 0)
 }
 
 func TestADamagedEntryIsRebuilt(t *testing.T) {
-	s, c, r := newSite(t), newCache(t.TempDir(), roomy), rand.New(rand.NewPCG(3, 3))
+	s := newSite(t)
+	c := newCache(t.TempDir(), largeSize)
+	r := rand.New(rand.NewPCG(3, 3))
 	f := s.remote("a", sample(5000))
 	expect(t, c, f, 5000, false)
 	for range 5 {
 		for _, path := range entries(c) {
 			damage(t, r, path)
-			expect(t, c, f, 5000, strings.HasSuffix(path, summaryKind))
+			expect(t, c, f, 5000, strings.HasSuffix(path, indexKind))
 			expect(t, c, f, 5000, true)
-			if _, result := read(t, c, Request{File: f, Filter: nowhere}); !result.Skipped {
+			if _, result := read(t, c, Request{File: f, Filter: matchesNothing}); !result.Skipped {
 				t.Errorf("after damage to %s, got %+v", path, result)
 			}
 		}
@@ -150,16 +166,24 @@ func TestADamagedEntryIsRebuilt(t *testing.T) {
 }
 
 func TestStateChangesReachTheWorker(t *testing.T) {
-	change := []byte{0x65, 0x92, 0, 0x80, 0, 16, 0, 0, 0, 0, 0, 20, 0, 1, 0, 2, 0, 0, 0, 1, 192, 0, 2, 1, 192, 0, 2, 2, 0, 6, 0, 1}
-	c, f := newCache(t.TempDir(), roomy), newSite(t).remote("a", append(sample(1), change...))
+	change := []byte{
+		0x65, 0x92, 0, 0x80, 0, 16, 0, 0, 0, 0, 0, 20, // the header of a BGP4MP_STATE_CHANGE
+		0, 1, 0, 2, 0, 0, 0, 1, // peer AS, local AS, interface and address family
+		192, 0, 2, 1, 192, 0, 2, 2, // peer and local addresses
+		0, 6, 0, 1, // from Established to Idle
+	}
+	c := newCache(t.TempDir(), largeSize)
+	f := newSite(t).remote("a", append(sample(1), change...))
 	expect(t, c, f, 2, false)
 	expect(t, c, f, 2, true)
 }
 
 func TestTheLeastRecentlyUsedGoesFirst(t *testing.T) {
-	s, dir, data := newSite(t), t.TempDir(), sample(500)
+	s := newSite(t)
+	dir := t.TempDir()
+	data := sample(500)
 	a, b := s.remote("a", data), s.remote("b", data)
-	c := newCache(dir, roomy)
+	c := newCache(dir, largeSize)
 	expect(t, c, a, 500, false)
 	c = newCache(dir, must(c.Usage()).Bytes*5/2)
 	expect(t, c, b, 500, false)
@@ -173,7 +197,9 @@ func TestTheLeastRecentlyUsedGoesFirst(t *testing.T) {
 }
 
 func TestTheCacheStaysWithinItsBound(t *testing.T) {
-	s, c, r := newSite(t), newCache(t.TempDir(), 50_000), rand.New(rand.NewPCG(5, 5))
+	s := newSite(t)
+	c := newCache(t.TempDir(), 50_000)
+	r := rand.New(rand.NewPCG(5, 5))
 	expect(t, c, s.remote("large", sample(5000)), 5000, false)
 	expectUsage(t, c, 0, 1)
 	for i := range 60 {
@@ -188,12 +214,13 @@ func TestTheCacheStaysWithinItsBound(t *testing.T) {
 }
 
 func TestOnlyTheCachesOwnFilesAreRemoved(t *testing.T) {
-	c := newCache(t.TempDir(), roomy)
+	c := newCache(t.TempDir(), largeSize)
 	must(0, os.MkdirAll(c.dir, 0o700))
 	abandoned, live := filepath.Join(c.dir, keyOf("x")+".1.draft"), filepath.Join(c.dir, keyOf("x")+".2.draft")
 	foreign := filepath.Join(c.dir, "notes.copy")
 	for _, path := range []string{abandoned, live, foreign} {
-		if write(t, path, []byte("x")); path != live {
+		write(t, path, []byte("x"))
+		if path != live {
 			must(0, os.Chtimes(path, epoch, epoch))
 		}
 	}
@@ -202,7 +229,8 @@ func TestOnlyTheCachesOwnFilesAreRemoved(t *testing.T) {
 		t.Errorf("after a write, the directory holds %q", held)
 	}
 	held := must(c.Usage())
-	if removed := must(c.Clear()); removed != held || held.Files != 1 || !slices.Equal(entries(c), []string{foreign}) {
+	removed := must(c.Clear())
+	if removed != held || held.Files != 1 || !slices.Equal(entries(c), []string{foreign}) {
 		t.Errorf("of %+v, Clear removed %+v and left %q", held, removed, entries(c))
 	}
 }
@@ -211,7 +239,12 @@ func TestACacheThatCannotBeWrittenWarnsOnce(t *testing.T) {
 	s := newSite(t)
 	var log bytes.Buffer
 	notADirectory := s.local("file", nil).Location
-	c := New(Options{Dir: notADirectory, MaxSize: roomy, Fetcher: fetch.New(fetch.Options{}), Log: slog.New(slog.NewTextHandler(&log, nil))})
+	c := New(Options{
+		Dir:     notADirectory,
+		MaxSize: largeSize,
+		Fetcher: fetch.New(fetch.Options{}),
+		Log:     slog.New(slog.NewTextHandler(&log, nil)),
+	})
 	for range 2 {
 		expect(t, c, s.remote("a", sample(5000)), 5000, false)
 	}
@@ -221,7 +254,7 @@ func TestACacheThatCannotBeWrittenWarnsOnce(t *testing.T) {
 }
 
 func TestAWriteThatFailsMidwayKeepsNothing(t *testing.T) {
-	c := newCache(t.TempDir(), roomy)
+	c := newCache(t.TempDir(), largeSize)
 	d := c.create(&original{key: keyOf("x")}, copyKind)
 	must(d.Write([]byte("start")))
 	d.file.Close()
@@ -233,7 +266,8 @@ func TestAWriteThatFailsMidwayKeepsNothing(t *testing.T) {
 }
 
 func TestCachesShareADirectoryWhileItIsTrimmedAndCleared(t *testing.T) {
-	s, dir := newSite(t), t.TempDir()
+	s := newSite(t)
+	dir := t.TempDir()
 	var files []archive.File
 	for i := range 6 {
 		files = append(files, s.remote(fmt.Sprint(i), sample(100+i)))

@@ -13,8 +13,12 @@ import (
 const blockSize = 256 << 10
 
 var (
-	encoders = sync.Pool{New: func() any { return s2.NewWriter(nil, s2.WriterConcurrency(1), s2.WriterBlockSize(blockSize)) }}
-	decoders = sync.Pool{New: func() any { return s2.NewReader(nil, s2.ReaderMaxBlockSize(blockSize), s2.ReaderIgnoreCRC()) }}
+	encoders = sync.Pool{New: func() any {
+		return s2.NewWriter(nil, s2.WriterConcurrency(1), s2.WriterBlockSize(blockSize))
+	}}
+	decoders = sync.Pool{New: func() any {
+		return s2.NewReader(nil, s2.ReaderMaxBlockSize(blockSize), s2.ReaderIgnoreCRC())
+	}}
 )
 
 // copier writes what is read through it to a draft.
@@ -24,17 +28,17 @@ type copier struct {
 	encoder *s2.Writer
 }
 
-// newCopier takes over to. The caller must call close.
+// newCopier returns a copier that owns the draft. The caller must call close.
 func newCopier(from io.Reader, to *draft) *copier {
 	encoder := encoders.Get().(*s2.Writer)
 	encoder.Reset(to)
-	return &copier{from, to, encoder}
+	return &copier{from: from, to: to, encoder: encoder}
 }
 
 func (c *copier) Read(p []byte) (int, error) {
 	n, err := c.from.Read(p)
 	if c.to.err == nil {
-		_, _ = c.encoder.Write(p[:n]) // the draft remembers a failure, which is none of the reader's
+		_, _ = c.encoder.Write(p[:n]) // the draft remembers a failure, which must not fail the read
 	}
 	return n, err
 }
@@ -51,13 +55,13 @@ func (c *copier) close() {
 	encoders.Put(c.encoder)
 }
 
-// counter tells another goroutine how far a copy has been read.
-type counter struct {
+// countingReader tells another goroutine how far a copy has been read.
+type countingReader struct {
 	io.Reader
 	read atomic.Int64
 }
 
-func (c *counter) Read(p []byte) (int, error) {
+func (c *countingReader) Read(p []byte) (int, error) {
 	n, err := c.Reader.Read(p)
 	c.read.Add(int64(n))
 	return n, err

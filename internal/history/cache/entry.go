@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -14,7 +13,7 @@ import (
 	"time"
 )
 
-// An entry on disk is its content, a stamp, and a CRC-32C of its name and both.
+// An entry on disk is its content, a stamp, and a CRC-32C of its name, content and stamp.
 // The checksum also catches a power cut, so nothing is synced.
 const sumSize = 4
 
@@ -27,7 +26,9 @@ var (
 	errTooLarge = errors.New("larger than the cache")
 )
 
-var checkBuffers = sync.Pool{New: func() any { return new([256 << 10]byte) }}
+type checkBuffer [256 << 10]byte
+
+var checkBuffers = sync.Pool{New: func() any { return new(checkBuffer) }}
 
 // entry is an open entry that is whole and up to date. It reads as its content.
 type entry struct {
@@ -56,7 +57,8 @@ func (c *Cache) open(ctx context.Context, o *original, kind string) *entry {
 	return e
 }
 
-// check reads all of file, since damage found later would cost a search rows.
+// check verifies the stamp and the checksum of an entry. It reads all of the file
+// first, because damage that was found during a search would lose rows.
 func check(ctx context.Context, file *os.File, o *original) (*entry, error) {
 	info, err := file.Stat()
 	if err != nil {
@@ -72,15 +74,19 @@ func check(ctx context.Context, file *os.File, o *original) (*entry, error) {
 		return nil, errOutdated
 	}
 
-	buf := checkBuffers.Get().(*[256 << 10]byte)
+	buf := checkBuffers.Get().(*checkBuffer)
 	defer checkBuffers.Put(buf)
 	sum := crc32.Checksum([]byte(info.Name()), castagnoli)
 	for left := size + stampSize; left > 0; {
 		n, err := io.ReadFull(file, buf[:min(left, int64(len(buf)))])
-		if err = cmp.Or(err, ctx.Err()); err != nil {
+		if err != nil {
 			return nil, err
 		}
-		sum, left = crc32.Update(sum, castagnoli, buf[:n]), left-int64(n)
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		sum = crc32.Update(sum, castagnoli, buf[:n])
+		left -= int64(n)
 	}
 	if sum != binary.BigEndian.Uint32(tail[stampSize:]) {
 		return nil, errDamaged
@@ -88,8 +94,8 @@ func check(ctx context.Context, file *os.File, o *original) (*entry, error) {
 	return e, nil
 }
 
-// draft is an entry being written. After a failure it takes no more, and no
-// longer takes up space.
+// draft is an entry being written. After a failure, its file is removed and
+// every Write returns the same error.
 type draft struct {
 	cache *Cache
 	path  string   // where it will go
@@ -103,18 +109,24 @@ type draft struct {
 func (c *Cache) create(o *original, kind string) *draft {
 	name := o.key + kind
 	d := &draft{cache: c, path: filepath.Join(c.dir, name), sum: crc32.Checksum([]byte(name), castagnoli)}
-	if d.err = os.MkdirAll(c.dir, 0o700); d.err == nil {
-		d.file, d.err = os.CreateTemp(c.dir, o.key+".*"+draftKind)
-	}
+	d.file, d.err = c.createTemp(o.key + ".*" + draftKind)
 	c.warn(d.err)
 	return d
+}
+
+func (c *Cache) createTemp(pattern string) (*os.File, error) {
+	if err := os.MkdirAll(c.dir, 0o700); err != nil {
+		return nil, err
+	}
+	return os.CreateTemp(c.dir, pattern)
 }
 
 func (d *draft) Write(p []byte) (int, error) {
 	if d.err != nil {
 		return 0, d.err
 	}
-	if d.size += int64(len(p)); d.size > d.cache.maxSize {
+	d.size += int64(len(p))
+	if d.size > d.cache.maxSize {
 		d.err = errTooLarge
 	} else {
 		_, d.err = d.file.Write(p)
@@ -130,16 +142,15 @@ func (d *draft) Write(p []byte) (int, error) {
 
 // keep puts the entry in place, unless writing it has failed.
 func (d *draft) keep(s stamp) {
-	_ = binary.Write(d, binary.BigEndian, s) // an error sticks
-	if binary.Write(d, binary.BigEndian, d.sum) != nil {
+	if err := binary.Write(d, binary.BigEndian, s); err != nil {
 		return
 	}
-	err := d.file.Close()
-	if err == nil {
-		err = os.Rename(d.file.Name(), d.path)
+	if err := binary.Write(d, binary.BigEndian, d.sum); err != nil {
+		return
 	}
-	if err != nil {
-		if !errors.Is(err, fs.ErrNotExist) { // the cache was cleared meanwhile
+	if err := d.closeAndRename(); err != nil {
+		// A missing draft only means that the cache was cleared meanwhile.
+		if !errors.Is(err, fs.ErrNotExist) {
 			d.cache.warn(err)
 		}
 		d.discard()
@@ -149,11 +160,18 @@ func (d *draft) keep(s stamp) {
 	d.cache.added(d.path, d.size)
 }
 
-// discard does nothing to a draft that was kept.
+func (d *draft) closeAndRename() error {
+	if err := d.file.Close(); err != nil {
+		return err
+	}
+	return os.Rename(d.file.Name(), d.path)
+}
+
+// discard removes the draft's file. It does nothing to a draft that was kept.
 func (d *draft) discard() {
 	if d.file != nil {
 		d.file.Close()
-		_ = os.Remove(d.file.Name()) // or it is swept later
+		_ = os.Remove(d.file.Name()) // if this fails, trim removes it later
 		d.file = nil
 	}
 }

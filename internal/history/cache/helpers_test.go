@@ -60,12 +60,15 @@ func updates(r *rand.Rand, n int) (data []byte) {
 	start := epoch.Add(time.Duration(r.IntN(10)) * time.Second)
 	for range n {
 		e := &bgp.Element{
-			Time: start.Add(time.Duration(r.IntN(3)) * time.Second).UnixMicro(), Type: bgp.Withdraw, Prefix: randomPrefix(r),
-			Peer: bgp.Peer{Addr: netip.MustParseAddr(randomPeerIP(r)), ASN: randomASN(r)},
+			Time:   start.Add(time.Duration(r.IntN(3)) * time.Second).UnixMicro(),
+			Type:   bgp.Withdraw,
+			Prefix: randomPrefix(r),
+			Peer:   bgp.Peer{Addr: netip.MustParseAddr(randomPeerIP(r)), ASN: randomASN(r)},
 		}
 		if r.IntN(4) > 0 {
 			last := bgp.NewSegment(pick(r, bgp.ASSequence, bgp.ASSet), randomASN(r), randomASN(r))
-			e.Type, e.NextHop = bgp.Announce, e.Prefix.Addr()
+			e.Type = bgp.Announce
+			e.NextHop = e.Prefix.Addr()
 			e.Attrs = must(new(bgp.Builder).Origin(bgp.OriginIGP).Path(bgp.Sequence(randomASN(r)), last).Attrs())
 		}
 		data = must(mrt.AppendUpdate(data, e))
@@ -133,8 +136,9 @@ func (l *lister) Element(e *bgp.Element) {
 
 func (l *lister) StateChange(bgp.StateChange) { l.lines = append(l.lines, "state") }
 
-func (l *lister) Flush() (lines []string) {
-	lines, l.lines = l.lines, nil
+func (l *lister) Flush() []string {
+	lines := l.lines
+	l.lines = nil
 	return lines
 }
 

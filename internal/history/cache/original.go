@@ -31,30 +31,50 @@ type original struct {
 	stamp
 }
 
-// identify returns nil for what cannot be cached, such as a pipe or a file that
-// the policy forbids.
+// identify returns the present state of f. It returns nil for what cannot be
+// cached, such as a pipe or a file that the policy forbids.
 func (c *Cache) identify(f archive.File) *original {
 	if fetch.IsURL(f.Location) {
-		end := f.End
-		if !end.After(f.Start) {
-			end = f.Start.Add(time.Hour) // a dump takes a while to write
-		}
-		name := f.Location
-		if c.policy != nil {
-			name += c.policy.Hosts() // what was fetched under other rules stays unseen
-		}
-		return &original{key: keyOf(name), stamp: stamp{Listed: f.Size, Settled: time.Since(end) > settlesAfter}}
+		return c.identifyRemote(f)
 	}
-	path, err := filepath.Abs(f.Location)
-	if err != nil || c.policy != nil && c.policy.CheckPath(f.Location) != nil {
+	return c.identifyLocal(f.Location)
+}
+
+func (c *Cache) identifyRemote(f archive.File) *original {
+	end := f.End
+	if !end.After(f.Start) {
+		end = f.Start.Add(time.Hour) // a dump takes a while to write
+	}
+	name := f.Location
+	if c.policy != nil {
+		name += c.policy.Hosts() // so that a file fetched under another policy is not served
+	}
+	return &original{
+		key:   keyOf(name),
+		stamp: stamp{Listed: f.Size, Settled: time.Since(end) > settlesAfter},
+	}
+}
+
+func (c *Cache) identifyLocal(location string) *original {
+	path, err := filepath.Abs(location)
+	if err != nil {
+		return nil
+	}
+	if c.policy != nil && c.policy.CheckPath(location) != nil {
 		return nil
 	}
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() {
 		return nil
 	}
-	return &original{key: keyOf(path), path: path, stamp: stamp{Size: info.Size(), Modified: info.ModTime().UnixNano()}}
+	return &original{
+		key:   keyOf(path),
+		path:  path,
+		stamp: stamp{Size: info.Size(), Modified: info.ModTime().UnixNano()},
+	}
 }
+
+func (o *original) isRemote() bool { return o.path == "" }
 
 func keyOf(location string) string {
 	sum := sha256.Sum256([]byte(location))
@@ -64,7 +84,7 @@ func keyOf(location string) string {
 // unchangedSince reports whether an entry with that stamp still describes o.
 func (o *original) unchangedSince(then stamp) bool {
 	switch {
-	case o.path != "":
+	case !o.isRemote():
 		return o.stamp == then
 	case o.Listed > 0 && o.Listed == then.Size:
 		return true
@@ -75,7 +95,7 @@ func (o *original) unchangedSince(then stamp) bool {
 
 // worthCopying reports whether o is slow to read: remote, bzip2 or xz.
 func (o *original) worthCopying() bool {
-	if o.path == "" {
+	if o.isRemote() {
 		return true
 	}
 	file, err := os.Open(o.path)

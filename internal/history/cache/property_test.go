@@ -26,11 +26,16 @@ func conditions(r *rand.Rand) map[string]func(*filter.Spec) {
 	asn := func() string { return fmt.Sprint(randomASN(r)) }
 	prefixes := func(sub, super bool) func(*filter.Spec) {
 		return func(s *filter.Spec) {
-			s.Prefix, s.IncludeSub, s.IncludeSuper = terms(r, func() string { return randomPrefix(r).String() }), sub, super
+			s.Prefix = terms(r, func() string { return randomPrefix(r).String() })
+			s.IncludeSub = sub
+			s.IncludeSuper = super
 		}
 	}
 	return map[string]func(*filter.Spec){
-		"exact": prefixes(false, false), "sub": prefixes(true, false), "super": prefixes(false, true), "both": prefixes(true, true),
+		"exact": prefixes(false, false),
+		"sub":   prefixes(true, false),
+		"super": prefixes(false, true),
+		"both":  prefixes(true, true),
 		"long list": func(s *filter.Spec) {
 			prefixes(r.IntN(2) == 0, r.IntN(2) == 0)(s)
 			for i := range 100 {
@@ -45,7 +50,8 @@ func conditions(r *rand.Rand) map[string]func(*filter.Spec) {
 			s.ASPath = terms(r, func() string { return pick(r, "_", "^") + asn() + pick(r, "_", "$", ".*") })
 		},
 		"window": func(s *filter.Spec) {
-			s.Start, s.Duration = epoch.Add(time.Duration(r.IntN(12))*time.Second).Format(time.RFC3339), "1s"
+			s.Start = epoch.Add(time.Duration(r.IntN(12)) * time.Second).Format(time.RFC3339)
+			s.Duration = "1s"
 		},
 	}
 }
@@ -74,7 +80,8 @@ func TestResultsAreTheSameWithAndWithoutTheCache(t *testing.T) {
 			data = slices.Concat(data, data[:4], []byte{0, 16, 0, 99, 0, 0, 0, 1, 0}, updates(r, 2))
 		}
 		name := fmt.Sprint(i)
-		files = append(files, []archive.File{s.local(name, data), s.local(name+".bz2", bzipped(data)), s.remote(name, data)}[i%3])
+		forms := []archive.File{s.local(name, data), s.local(name+".bz2", bzipped(data)), s.remote(name, data)}
+		files = append(files, forms[i%len(forms)])
 	}
 	none, c := newCache(t.TempDir(), 0), newCache(t.TempDir(), 1<<20)
 	kinds := conditions(r)
@@ -111,7 +118,8 @@ func TestResultsAreTheSameWithAndWithoutTheCache(t *testing.T) {
 	}
 	for _, name := range names {
 		if skipped[name] < 10 || matched[name] < 10 {
-			t.Errorf("%s: %d files skipped and %d matches are too few to show anything", name, skipped[name], matched[name])
+			t.Errorf("%s: %d files skipped and %d matches are too few to show anything",
+				name, skipped[name], matched[name])
 		}
 	}
 	if held := entries(none); len(held) > 0 {

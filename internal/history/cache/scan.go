@@ -26,20 +26,23 @@ type Request struct {
 type Result struct {
 	mrt.Stats      // of the whole file, even if it was skipped
 	Cached    bool // the cache's copy was read
-	Skipped   bool // its summary ruled the file out, so nothing was read
+	Skipped   bool // its index ruled the file out, so nothing was read
 }
 
 // Scan is mrt.Scan for a file of an archive. What is emitted never depends on
 // the state of the cache, and trouble with the cache is never an error.
-func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T, mrt.Stats) error) (Result, error) {
+func Scan[T any](
+	ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T, mrt.Stats) error,
+) (Result, error) {
 	j := job{Cache: c, file: r.File}
-	j.decode = func(in io.Reader, done func() (read, size int64)) (mrt.Stats, error) {
+	j.decode = func(in io.Reader, position positionFunc) (mrt.Stats, error) {
 		watched := newWorker
 		if j.builder != nil {
 			watched = func() mrt.Worker[T] { return index.Watch(j.builder, newWorker()) }
 		}
 		return mrt.Scan(ctx, in, mrt.Options{Workers: r.Workers}, watched, func(batch T, stats mrt.Stats) error {
-			if read, size := done(); r.Progress != nil && size > 0 {
+			read, size := position()
+			if r.Progress != nil && size > 0 {
 				r.Progress(min(1, float64(read)/float64(size)))
 			}
 			return emit(batch, stats)
@@ -52,13 +55,14 @@ func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.
 		return j.readOriginal(ctx)
 	}
 
-	known := j.loadSummary(ctx)
+	known := j.loadIndex(ctx)
 	if known != nil && !r.Filter.MayMatch(known) {
 		return Result{Stats: known.Stats, Skipped: true}, nil
 	}
 	copied := c.open(ctx, j.original, copyKind)
-	// A new download gets a new summary, in case it differs unannounced.
-	if known == nil || copied == nil && j.original.path == "" {
+	// A new download gets a new index, in case the file has changed and its listing has not.
+	willDownload := copied == nil && j.original.isRemote()
+	if known == nil || willDownload {
 		j.builder = new(index.Builder)
 	}
 	if copied == nil {
@@ -68,21 +72,26 @@ func Scan[T any](ctx context.Context, c *Cache, r Request, newWorker func() mrt.
 	return j.readCopy(copied)
 }
 
-// job is one Scan.
+// positionFunc returns how many stored bytes of a file have been read, and how many there are.
+type positionFunc func() (read, size int64)
+
+// job is the state of one Scan.
 type job struct {
 	*Cache
 	file     archive.File
 	original *original      // nil if nothing is to be cached
-	builder  *index.Builder // nil if no summary is needed
-	decode   func(in io.Reader, done func() (read, size int64)) (mrt.Stats, error)
+	builder  *index.Builder // nil if no index is needed
+	decode   func(in io.Reader, position positionFunc) (mrt.Stats, error)
 }
 
+// readOriginal scans the file itself, and stores a copy and an index where they are wanted.
 func (j *job) readOriginal(ctx context.Context) (Result, error) {
 	source, err := j.fetcher.Open(ctx, j.file.Location, j.policy)
 	if err != nil {
 		return Result{}, err
 	}
 	defer source.Close()
+
 	var in io.Reader = source
 	var copying *copier
 	if j.original != nil && j.original.worthCopying() {
@@ -97,30 +106,31 @@ func (j *job) readOriginal(ctx context.Context) (Result, error) {
 
 	// If a local file changed during the read, this stamp is outdated already.
 	read := j.original.stamp
-	if j.original.path == "" {
+	if j.original.isRemote() {
 		read.Size = source.Consumed()
 	}
 	if copying != nil {
 		copying.keep(read)
 	}
-	j.saveSummary(stats, read)
+	j.saveIndex(stats, read)
 	return Result{Stats: stats}, nil
 }
 
 func (j *job) readCopy(e *entry) (Result, error) {
-	in := &counter{Reader: e}
+	in := &countingReader{Reader: e}
 	decoder := decoders.Get().(*s2.Reader)
 	defer decoders.Put(decoder)
 	decoder.Reset(in)
 	stats, err := j.decode(decoder, func() (int64, int64) { return in.read.Load(), e.Size() })
 	if err == nil {
-		j.saveSummary(stats, e.stamp)
+		j.saveIndex(stats, e.stamp)
 	}
 	return Result{Stats: stats, Cached: true}, err
 }
 
-func (j *job) loadSummary(ctx context.Context) *index.Index {
-	e := j.open(ctx, j.original, summaryKind)
+// loadIndex returns the file's stored index, or nil if it has to be built.
+func (j *job) loadIndex(ctx context.Context) *index.Index {
+	e := j.open(ctx, j.original, indexKind)
 	if e == nil {
 		return nil
 	}
@@ -129,17 +139,22 @@ func (j *job) loadSummary(ctx context.Context) *index.Index {
 	if _, err := io.ReadFull(e, data); err != nil {
 		return nil
 	}
-	s, _ := index.Decode(data) // nil has it rebuilt
-	return s
+	stored, err := index.Decode(data)
+	if err != nil {
+		return nil
+	}
+	return stored
 }
 
-func (j *job) saveSummary(stats mrt.Stats, read stamp) {
+func (j *job) saveIndex(stats mrt.Stats, read stamp) {
 	if j.builder == nil {
 		return
 	}
-	if s := j.builder.Finish(stats); s != nil {
-		d := j.create(j.original, summaryKind)
-		_, _ = d.Write(s.Encode()) // the draft remembers a failure
-		d.keep(read)
+	built := j.builder.Finish(stats)
+	if built == nil {
+		return
 	}
+	d := j.create(j.original, indexKind)
+	_, _ = d.Write(built.Encode()) // the draft remembers a failure
+	d.keep(read)
 }

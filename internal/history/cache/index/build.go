@@ -11,7 +11,7 @@ import (
 	"monocle/internal/mrt"
 )
 
-// A file with more than this gets no summary, which bounds the memory. The
+// A file with more than this gets no index, which bounds the memory. The
 // global table has a third as many prefixes.
 const (
 	maxKeys  = 3_000_000 // of each kind
@@ -24,20 +24,26 @@ type Builder struct {
 	parts []*part
 }
 
-// Watch returns a worker that shows b each element on its way to w.
+// Watch returns a worker that records each element in b and then passes it to w.
 func Watch[T any](b *Builder, w mrt.Worker[T]) mrt.Worker[T] {
 	p := &part{
-		first: math.MaxInt64, last: math.MinInt64, peers: map[bgp.Peer]struct{}{},
-		v4: prefixSet{others: newSet(4096)}, v6: prefixSet{others: newSet(1024)},
-		origins: newSet(1024), hops: newSet(2048),
+		v4:      prefixSet{others: newSet(4096)},
+		v6:      prefixSet{others: newSet(1024)},
+		origins: newSet(1024),
+		hops:    newSet(2048),
+		first:   math.MaxInt64,
+		last:    math.MinInt64,
+		peers:   map[bgp.Peer]struct{}{},
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.parts = append(b.parts, p)
+
+	watching := watcher[T]{Worker: w, part: p}
 	if states, ok := w.(mrt.StateWorker); ok {
-		return &stateWatcher[T]{watcher[T]{w, p}, states}
+		return &stateWatcher[T]{watcher: watching, StateWorker: states}
 	}
-	return &watcher[T]{w, p}
+	return &watching
 }
 
 type watcher[T any] struct {
@@ -62,7 +68,7 @@ type part struct {
 	first, last   int64
 	serial        uint64
 	peers         map[bgp.Peer]struct{}
-	recent        [256]bgp.Peer // some of peers, to spare the map
+	recent        [256]bgp.Peer // a cache of peers, which saves most writes to the map
 }
 
 func (p *part) add(e *bgp.Element) {
@@ -72,13 +78,18 @@ func (p *part) add(e *bgp.Element) {
 		p.v6.add(makeKey(topBits(addr), e.Prefix.Bits(), false))
 	}
 	if e.Serial == p.serial && e.Serial != 0 {
-		return
+		return // the elements of one update differ only in their prefix
 	}
-	p.serial, p.first, p.last = e.Serial, min(p.first, e.Time), max(p.last, e.Time)
+	p.serial = e.Serial
+	p.first = min(p.first, e.Time)
+	p.last = max(p.last, e.Time)
 
-	slot := &p.recent[byte(e.Peer.ASN)^e.Peer.Addr.As16()[15]]
-	if (*slot != e.Peer || !slot.Addr.IsValid()) && len(p.peers) <= maxPeers {
-		*slot, p.peers[e.Peer] = e.Peer, struct{}{}
+	hash := byte(e.Peer.ASN) ^ e.Peer.Addr.As16()[15]
+	slot := &p.recent[hash]
+	seen := *slot == e.Peer && slot.Addr.IsValid()
+	if !seen && len(p.peers) <= maxPeers {
+		*slot = e.Peer
+		p.peers[e.Peer] = struct{}{}
 	}
 
 	path, _ := e.Attrs.Path()
@@ -93,28 +104,32 @@ func (p *part) add(e *bgp.Element) {
 	}
 }
 
-// Finish returns the Index of a scan that has ended with stats, and uses up
-// b. It returns nil if the file was cut short or holds too much.
+// Finish returns the Index of a scan that has ended with stats, or nil if the
+// file was cut short or holds too much. The Builder cannot be used afterwards.
 func (b *Builder) Finish(stats mrt.Stats) *Index {
-	s := &Index{Stats: stats, First: math.MaxInt64, Last: math.MinInt64}
+	ix := &Index{Stats: stats, First: math.MaxInt64, Last: math.MinInt64}
 	peers := map[bgp.Peer]struct{}{}
 	for _, p := range b.parts {
-		s.First, s.Last = min(s.First, p.first), max(s.Last, p.last)
-		s.v4, s.v6 = join(s.v4, p.v4.take()), join(s.v6, p.v6.take())
-		s.origins, s.hops = join(s.origins, p.origins.take()), join(s.hops, p.hops.take())
+		ix.First = min(ix.First, p.first)
+		ix.Last = max(ix.Last, p.last)
+		ix.v4 = join(ix.v4, p.v4.take())
+		ix.v6 = join(ix.v6, p.v6.take())
+		ix.origins = join(ix.origins, p.origins.take())
+		ix.hops = join(ix.hops, p.hops.take())
 		maps.Copy(peers, p.peers)
 	}
-	for _, keys := range s.lists() {
+	for _, keys := range ix.lists() {
 		slices.Sort(*keys)
-		if *keys = slices.Compact(*keys); len(*keys) > maxKeys {
+		*keys = slices.Compact(*keys)
+		if len(*keys) > maxKeys {
 			return nil
 		}
 	}
 	if stats.Truncated || len(peers) > maxPeers {
 		return nil
 	}
-	s.peers = slices.SortedFunc(maps.Keys(peers), func(a, b bgp.Peer) int {
+	ix.peers = slices.SortedFunc(maps.Keys(peers), func(a, b bgp.Peer) int {
 		return cmp.Or(a.Addr.Compare(b.Addr), cmp.Compare(a.ASN, b.ASN))
 	})
-	return s
+	return ix
 }

@@ -13,40 +13,49 @@ import (
 // the lists of keys. A list starts with its length, and each key is stored as
 // the step from the one before.
 
-var errMalformed = errors.New("malformed summary")
+var errMalformed = errors.New("malformed index")
 
-func (s *Index) numbers() []*int64 {
-	t := &s.Stats
+// numbers returns the numeric fields in their stored order.
+func (ix *Index) numbers() []*int64 {
 	return []*int64{
-		&s.First, &s.Last, &t.Bytes, &t.Records, &t.Elements, &t.SkippedRecords, &t.SkippedBytes,
-		&t.UnsupportedRecords, &t.OtherFamilyRecords, &t.RepairedRecords,
+		&ix.First,
+		&ix.Last,
+		&ix.Stats.Bytes,
+		&ix.Stats.Records,
+		&ix.Stats.Elements,
+		&ix.Stats.SkippedRecords,
+		&ix.Stats.SkippedBytes,
+		&ix.Stats.UnsupportedRecords,
+		&ix.Stats.OtherFamilyRecords,
+		&ix.Stats.RepairedRecords,
 	}
 }
 
-func (s *Index) lists() []*[]uint64 { return []*[]uint64{&s.v4, &s.v6, &s.origins, &s.hops} }
+// lists returns the lists of keys in their stored order.
+func (ix *Index) lists() []*[]uint64 { return []*[]uint64{&ix.v4, &ix.v6, &ix.origins, &ix.hops} }
 
-// Encode returns the stored form of s.
-func (s *Index) Encode() []byte {
-	b := make([]byte, 0, 1024+2*len(s.v4)+4*len(s.v6)+len(s.origins)+len(s.hops))
+// Encode returns the stored form of ix.
+func (ix *Index) Encode() []byte {
+	b := make([]byte, 0, 1024+2*len(ix.v4)+4*len(ix.v6)+len(ix.origins)+len(ix.hops))
 	put := func(n uint64) { b = binary.AppendUvarint(b, n) }
 	putBytes := func(text []byte) {
 		put(uint64(len(text)))
 		b = append(b, text...)
 	}
-	for _, n := range s.numbers() {
+	for _, n := range ix.numbers() {
 		put(uint64(*n))
 	}
-	put(uint64(len(s.Stats.Problems)))
-	for _, p := range s.Stats.Problems {
+	put(uint64(len(ix.Stats.Problems)))
+	for _, p := range ix.Stats.Problems {
 		put(uint64(p.Offset))
 		putBytes([]byte(p.Cause))
 	}
-	put(uint64(len(s.peers)))
-	for _, p := range s.peers {
+	put(uint64(len(ix.peers)))
+	for _, p := range ix.peers {
 		put(uint64(p.ASN))
 		putBytes(p.Addr.AsSlice())
 	}
-	for _, keys := range s.lists() {
+	for _, keys := range ix.lists() {
 		put(uint64(len(*keys)))
 		var last uint64
 		for _, key := range *keys {
@@ -59,25 +68,28 @@ func (s *Index) Encode() []byte {
 
 // Decode reads what Encode wrote. The Index does not refer to data.
 func Decode(data []byte) (*Index, error) {
-	s, r := new(Index), reader{rest: data}
-	for _, n := range s.numbers() {
+	ix := new(Index)
+	r := reader{rest: data}
+	for _, n := range ix.numbers() {
 		*n = int64(r.number())
 	}
 	for range r.count(mrt.MaxProblems) {
-		s.Stats.Problems = append(s.Stats.Problems, mrt.Problem{Offset: int64(r.number()), Cause: string(r.bytes())})
+		offset := int64(r.number())
+		cause := string(r.bytes())
+		ix.Stats.Problems = append(ix.Stats.Problems, mrt.Problem{Offset: offset, Cause: cause})
 	}
 	for range r.count(maxPeers) {
 		asn := uint32(r.number())
 		addr, _ := netip.AddrFromSlice(r.bytes()) // a peer may have none
-		s.peers = append(s.peers, bgp.Peer{Addr: addr, ASN: asn})
+		ix.peers = append(ix.peers, bgp.Peer{Addr: addr, ASN: asn})
 	}
-	for _, keys := range s.lists() {
+	for _, keys := range ix.lists() {
 		*keys = r.keys()
 	}
 	if r.bad || len(r.rest) > 0 {
 		return nil, errMalformed
 	}
-	return s, nil
+	return ix, nil
 }
 
 // reader gives zeros for what is missing, and remembers that it did.
@@ -118,7 +130,9 @@ func (r *reader) keys() []uint64 {
 	var last uint64
 	for i := range keys {
 		keys[i] = last + r.number()
-		r.bad = r.bad || keys[i] < last
+		if keys[i] < last { // the step overflowed
+			r.bad = true
+		}
 		last = keys[i]
 	}
 	return keys

@@ -12,15 +12,15 @@ import (
 	"monocle/internal/mrt"
 )
 
-type idle struct{}
+type nopWorker struct{}
 
-func (idle) Element(*bgp.Element) {}
-func (idle) Flush() int           { return 0 }
+func (nopWorker) Element(*bgp.Element) {}
+func (nopWorker) Flush() int           { return 0 }
 
-// summarize shares the elements out among three workers.
-func summarize(stats mrt.Stats, elements ...*bgp.Element) *Index {
+// buildIndex shares the elements out among three workers.
+func buildIndex(stats mrt.Stats, elements ...*bgp.Element) *Index {
 	var b Builder
-	workers := []mrt.Worker[int]{Watch(&b, idle{}), Watch(&b, idle{}), Watch(&b, idle{})}
+	workers := []mrt.Worker[int]{Watch(&b, nopWorker{}), Watch(&b, nopWorker{}), Watch(&b, nopWorker{})}
 	for i, e := range elements {
 		workers[i%len(workers)].Element(e)
 	}
@@ -29,7 +29,9 @@ func summarize(stats mrt.Stats, elements ...*bgp.Element) *Index {
 
 // randomPrefix has few bits set, so that prefixes often nest.
 func randomPrefix(r *rand.Rand) netip.Prefix {
-	raw := bytes.Repeat([]byte{[]byte{0, 0xff}[r.IntN(2)]}, []int{4, 16}[r.IntN(2)])
+	fill := []byte{0, 0xff}[r.IntN(2)]
+	length := []int{4, 16}[r.IntN(2)]
+	raw := bytes.Repeat([]byte{fill}, length)
 	for range r.IntN(4) {
 		raw[r.IntN(len(raw))] ^= 1 << r.IntN(8)
 	}
@@ -38,29 +40,33 @@ func randomPrefix(r *rand.Rand) netip.Prefix {
 }
 
 func TestOverlappingAgreesWithAPlainSearch(t *testing.T) {
+	type overlap struct {
+		prefix netip.Prefix
+		exact  bool
+	}
 	r := rand.New(rand.NewPCG(1, 2))
 	for _, size := range []int{0, 1, 50, 40_000} {
 		var elements []*bgp.Element
 		for range size {
 			elements = append(elements, &bgp.Element{Prefix: randomPrefix(r)})
 		}
-		s, err := Decode(summarize(mrt.Stats{}, elements...).Encode())
+		s, err := Decode(buildIndex(mrt.Stats{}, elements...).Encode())
 		if err != nil {
 			t.Fatal(err)
 		}
 		for range 100 {
 			area := randomPrefix(r)
 			rough := netip.PrefixFrom(area.Addr(), min(area.Bits(), maxBits))
-			want := map[[2]any]bool{}
+			want := map[overlap]bool{}
 			for _, e := range elements {
 				if e.Prefix.Overlaps(rough) {
 					known := netip.PrefixFrom(e.Prefix.Addr(), min(e.Prefix.Bits(), maxBits)).Masked()
-					want[[2]any{known, known == e.Prefix}] = true
+					want[overlap{prefix: known, exact: known == e.Prefix}] = true
 				}
 			}
-			got := map[[2]any]bool{}
+			got := map[overlap]bool{}
 			for p, exact := range s.Overlapping(area) {
-				got[[2]any{p, exact}] = true
+				got[overlap{prefix: p, exact: exact}] = true
 			}
 			if !maps.Equal(got, want) {
 				t.Fatalf("%d prefixes overlap %s, want %d", len(got), area, len(want))
@@ -71,20 +77,30 @@ func TestOverlappingAgreesWithAPlainSearch(t *testing.T) {
 
 func example(tb testing.TB) *Index {
 	tb.Helper()
-	attrs, err := new(bgp.Builder).Path(bgp.Sequence(64496, 64497), bgp.NewSegment(bgp.ASSet, 64498, 4200000000)).Attrs()
+	segments := []bgp.Segment{bgp.Sequence(64496, 64497), bgp.NewSegment(bgp.ASSet, 64498, 4200000000)}
+	attrs, err := new(bgp.Builder).Path(segments...).Attrs()
 	if err != nil {
 		tb.Fatal(err)
 	}
 	stats := mrt.Stats{
-		Bytes: 1, Records: 2, Elements: 3, SkippedRecords: 4, SkippedBytes: 5, UnsupportedRecords: 6,
-		OtherFamilyRecords: 7, RepairedRecords: 8, Problems: []mrt.Problem{{Offset: 9, Cause: "damage"}},
+		Bytes:              1,
+		Records:            2,
+		Elements:           3,
+		SkippedRecords:     4,
+		SkippedBytes:       5,
+		UnsupportedRecords: 6,
+		OtherFamilyRecords: 7,
+		RepairedRecords:    8,
+		Problems:           []mrt.Problem{{Offset: 9, Cause: "damage"}},
 	}
-	return summarize(stats,
-		&bgp.Element{Time: 20, Prefix: netip.MustParsePrefix("192.0.2.0/24"), Peer: bgp.Peer{ASN: 64496}, Attrs: attrs},
-		&bgp.Element{Time: 10, Prefix: netip.MustParsePrefix("2001:db8::/32"), Peer: bgp.Peer{Addr: netip.MustParseAddr("2001:db8::1")}})
+	v4Peer := bgp.Peer{ASN: 64496}
+	v6Peer := bgp.Peer{Addr: netip.MustParseAddr("2001:db8::1")}
+	return buildIndex(stats,
+		&bgp.Element{Time: 20, Prefix: netip.MustParsePrefix("192.0.2.0/24"), Peer: v4Peer, Attrs: attrs},
+		&bgp.Element{Time: 10, Prefix: netip.MustParsePrefix("2001:db8::/32"), Peer: v6Peer})
 }
 
-func TestASummarySurvivesStorage(t *testing.T) {
+func TestAnIndexSurvivesStorage(t *testing.T) {
 	want := example(t)
 	got, err := Decode(want.Encode())
 	if err != nil || !reflect.DeepEqual(got, want) {
@@ -93,9 +109,16 @@ func TestASummarySurvivesStorage(t *testing.T) {
 	if got.First != 10 || got.Last != 20 || len(got.Peers()) != 2 {
 		t.Errorf("times and peers: %+v", got)
 	}
-	for asn, want := range map[uint32][2]bool{64497: {true, false}, 64498: {true, true}, 4200000000: {true, true}, 1: {}} {
-		if have := [2]bool{got.OnPath(asn), got.AnyOrigin(func(o uint32) bool { return o == asn })}; have != want {
-			t.Errorf("AS%d: on a path, an origin = %v", asn, have)
+	type roles struct{ onPath, origin bool }
+	for asn, want := range map[uint32]roles{
+		1:          {},
+		64497:      {onPath: true},
+		64498:      {onPath: true, origin: true},
+		4200000000: {onPath: true, origin: true},
+	} {
+		have := roles{onPath: got.OnPath(asn), origin: got.AnyOrigin(func(o uint32) bool { return o == asn })}
+		if have != want {
+			t.Errorf("AS%d: got %+v, want %+v", asn, have, want)
 		}
 	}
 }
@@ -113,7 +136,7 @@ func TestEveryCounterIsStored(t *testing.T) {
 	}
 }
 
-func TestACutSummaryIsRefused(t *testing.T) {
+func TestACutIndexIsRefused(t *testing.T) {
 	data := example(t).Encode()
 	for n := range data {
 		if _, err := Decode(data[:n]); err == nil {
@@ -122,17 +145,17 @@ func TestACutSummaryIsRefused(t *testing.T) {
 	}
 }
 
-func TestNoSummaryIsMadeOfPartOfAFile(t *testing.T) {
-	if summarize(mrt.Stats{Truncated: true}) != nil {
-		t.Error("a truncated file has a summary")
+func TestNoIndexIsMadeOfPartOfAFile(t *testing.T) {
+	if buildIndex(mrt.Stats{Truncated: true}) != nil {
+		t.Error("a truncated file has an index")
 	}
 	var b Builder
-	w := Watch(&b, idle{})
+	w := Watch(&b, nopWorker{})
 	for i := range uint32(maxPeers + 1) {
 		w.Element(&bgp.Element{Prefix: netip.MustParsePrefix("192.0.2.0/24"), Peer: bgp.Peer{ASN: i}})
 	}
 	if b.Finish(mrt.Stats{}) != nil {
-		t.Error("a file with too many peers has a summary")
+		t.Error("a file with too many peers has an index")
 	}
 }
 

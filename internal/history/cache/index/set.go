@@ -18,7 +18,8 @@ func newSet(slots int) set {
 func (s *set) add(key uint64) {
 	key++
 	// Mixing in the high half first keeps evenly spaced keys from piling up.
-	i := (key ^ key>>29) * 0x9e3779b97f4a7c15 >> s.shift
+	hash := (key ^ (key >> 29)) * 0x9e3779b97f4a7c15
+	i := hash >> s.shift
 	for ; s.slots[i] != 0; i = (i + 1) & uint64(len(s.slots)-1) {
 		if s.slots[i] == key {
 			return
@@ -28,7 +29,8 @@ func (s *set) add(key uint64) {
 		return
 	}
 	s.slots[i] = key
-	if s.len++; s.len > len(s.slots)/4*3 {
+	s.len++
+	if s.len > len(s.slots)/4*3 {
 		s.grow()
 	}
 }
@@ -63,17 +65,18 @@ type prefixSet struct {
 }
 
 func (s *prefixSet) add(key uint64) {
-	switch n := len(s.rising); {
+	n := len(s.rising)
+	switch {
 	case n > 0 && key < s.rising[n-1]:
 		s.others.add(key)
-	case n == 0 || key > s.rising[n-1] && n <= maxKeys:
+	case n == 0 || (key > s.rising[n-1] && n <= maxKeys):
 		s.rising = append(s.rising, key)
 	}
 }
 
 func (s *prefixSet) take() []uint64 { return join(s.rising, s.others.take()) }
 
-// join appends the shorter list to the longer, which may have room for it.
+// join appends the shorter list to the longer, which may have spare capacity for it.
 func join(a, b []uint64) []uint64 {
 	if len(a) < len(b) {
 		a, b = b, a
