@@ -15,8 +15,23 @@ const (
 // String returns notfound, invalid or valid.
 func (s State) String() string { return [...]string{"notfound", "invalid", "valid"}[s] }
 
+// StateCounts counts routes by their state.
+type StateCounts struct{ Valid, Invalid, NotFound int64 }
+
+// Add counts one route.
+func (c *StateCounts) Add(state State) {
+	switch state {
+	case Valid:
+		c.Valid++
+	case Invalid:
+		c.Invalid++
+	case NotFound:
+		c.NotFound++
+	}
+}
+
 // Verdict is a State and, for an invalid route, its cause. Each covering VRP
-// gives a route one, and the greatest stands.
+// gives a route a verdict, and the greatest of them is the route's.
 type Verdict uint8
 
 // AS0, WrongOrigin and TooLong are the ways to be Invalid.

@@ -6,6 +6,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/country"
+	"monocle/internal/dataset/inspect"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/inspectlens"
 	"monocle/internal/rpc"
@@ -16,31 +17,35 @@ type Lens inspectlens.Lens
 
 // Search implements as2org.search.
 func (l Lens) Search(ctx context.Context, p *api.AS2OrgSearchParams) (*api.AS2OrgSearchResult, error) {
-	kind, err := kindOf(p)
+	queryType, err := queryTypeOf(p)
 	if err != nil {
 		return nil, err
 	}
-	subjects := make([]inspectlens.Subject, len(p.Query))
+	subjects := make([]inspect.Subject, len(p.Query))
 	for i, text := range p.Query {
-		if subjects[i], err = inspectlens.ParseSubject("query", text, kind); err != nil {
+		subjects[i], err = inspectlens.ParseSubject("query", text, queryType)
+		if err != nil {
 			return nil, err
 		}
 	}
+
 	found, err := inspectlens.Lens(l).Find(ctx, subjects, p.ListQuery)
 	if err != nil {
 		return nil, err
 	}
-	for i, a := range found.Results {
-		if c, ok := country.ByCode(a.Country); ok && p.FullCountry {
-			found.Results[i].Country = c.Name
+	if p.FullCountry {
+		for i, row := range found.Results {
+			if c, ok := country.ByCode(row.Country); ok {
+				found.Results[i].Country = c.Name
+			}
 		}
 	}
 	return (*api.AS2OrgSearchResult)(found), nil
 }
 
-func kindOf(p *api.AS2OrgSearchParams) (api.QueryType, error) {
+func queryTypeOf(p *api.AS2OrgSearchParams) (api.QueryType, error) {
 	switch {
-	case p.NameOnly && p.ASNOnly, p.CountryOnly && (p.NameOnly || p.ASNOnly):
+	case p.NameOnly && p.ASNOnly, p.NameOnly && p.CountryOnly, p.ASNOnly && p.CountryOnly:
 		return "", rpc.Errorf(rpc.InvalidParams, "set only one of name_only, asn_only and country_only")
 	case p.NameOnly:
 		return api.QueryTypeName, nil
@@ -53,6 +58,8 @@ func kindOf(p *api.AS2OrgSearchParams) (api.QueryType, error) {
 }
 
 // Bootstrap implements as2org.bootstrap.
-func (l Lens) Bootstrap(ctx context.Context, p *api.InspectRefreshParams, sink datasets.Sink) (*api.InspectRefreshResult, error) {
+func (l Lens) Bootstrap(
+	ctx context.Context, p *api.InspectRefreshParams, sink datasets.Sink,
+) (*api.InspectRefreshResult, error) {
 	return inspectlens.Lens(l).Refresh(ctx, p, sink)
 }

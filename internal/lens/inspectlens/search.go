@@ -2,13 +2,12 @@ package inspectlens
 
 import (
 	"context"
-	"slices"
 	"strings"
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
-	"monocle/internal/dataset"
 	"monocle/internal/dataset/asinfo"
+	"monocle/internal/dataset/inspect"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
@@ -30,69 +29,29 @@ func (l Lens) Search(ctx context.Context, p *api.InspectSearchParams) (*api.Insp
 	if code == "" && strings.TrimSpace(p.Query) == "" {
 		return nil, rpc.MissingParam("query", "part of a name, unless country is given")
 	}
-	var subjects []Subject
+
+	// A number finds its AS first, and then the names that contain it.
+	var subjects []inspect.Subject
 	if asn, err := bgp.ParseASN(p.Query); err == nil {
-		subjects = append(subjects, Subject{kind: api.QueryTypeASN, asn: asn, country: code})
+		subjects = append(subjects, inspect.Subject{Kind: inspect.KindASN, ASN: asn, Country: code})
 	}
-	return l.Find(ctx, append(subjects, Subject{kind: api.QueryTypeName, text: p.Query, country: code}), p.ListQuery)
+	subjects = append(subjects, inspect.Subject{Kind: inspect.KindName, Text: p.Query, Country: code})
+	return l.Find(ctx, subjects, p.ListQuery)
 }
 
 // Find returns a page of the ASes that match any of the subjects, each once.
-func (l Lens) Find(ctx context.Context, subjects []Subject, list api.ListQuery) (*api.InspectSearchResult, error) {
-	var found []asinfo.Summary
-	var info dataset.Info
-	err := l.Catalog.Read(ctx, func(view *dataset.View) (err error) {
-		if info, err = view.Info(asinfo.Name); err != nil {
-			return err
-		}
-		seen := map[uint32]bool{}
-		for _, s := range subjects {
-			more, err := matches(ctx, view, s)
-			if err != nil {
-				return err
-			}
-			found = append(found, slices.DeleteFunc(more, func(a asinfo.Summary) bool { return seen[a.ASN] })...)
-			for _, a := range found {
-				seen[a.ASN] = true
-			}
-		}
-		return nil
-	})
+func (l Lens) Find(ctx context.Context, subjects []inspect.Subject, q api.ListQuery) (*api.InspectSearchResult, error) {
+	found, info, err := l.inspector().Search(ctx, subjects)
 	if err != nil {
 		return nil, err
 	}
-	rows, page, err := listing.Page(found, list, searchFields, info.Version)
+	rows, page, err := listing.Page(found, q, searchFields, info.Version)
 	if err != nil {
 		return nil, err
 	}
-	return &api.InspectSearchResult{Page: page, Freshness: datasets.Freshness(info), Results: listing.Map(rows, summary)}, nil
-}
-
-func (q *inquiry) describeMatches(ctx context.Context, s Subject) error {
-	if !q.need(asinfo.Name) {
-		return nil
-	}
-	found, err := matches(ctx, q.view, s)
-	q.Country = s.country
-	q.Sections.Search = &api.SearchSection{Results: listing.Map(first(q, found, q.limits.matches), summary), Total: int64(len(found))}
-	return err
-}
-
-func matches(ctx context.Context, view *dataset.View, s Subject) ([]asinfo.Summary, error) {
-	switch s.kind {
-	case api.QueryTypeASN:
-		a, err := asinfo.Get(ctx, view, s.asn)
-		if a == nil || s.country != "" && a.Country != s.country {
-			return nil, err
-		}
-		return []asinfo.Summary{a.Summary}, err
-	case api.QueryTypeCountry:
-		return asinfo.Search(ctx, view, "", s.country)
-	default:
-		return asinfo.Search(ctx, view, s.text, s.country)
-	}
-}
-
-func summary(a asinfo.Summary) api.ASSummary {
-	return api.ASSummary{ASN: a.ASN, Name: a.Name, Country: a.Country, OrgName: a.Holder}
+	return &api.InspectSearchResult{
+		Page:      page,
+		Freshness: datasets.Freshness(info),
+		Results:   listing.Map(rows, summaryOf),
+	}, nil
 }

@@ -1,91 +1,111 @@
 package inspectlens
 
 import (
-	"net/netip"
-	"regexp"
+	"fmt"
 	"strings"
-	"sync"
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/dataset/country"
+	"monocle/internal/dataset/inspect"
 	"monocle/internal/rpc"
 )
 
-// A Subject is what a query asks about.
-type Subject struct {
-	text    string // as given
-	kind    api.QueryType
-	asn     uint32 // 0 unless the text is an AS number
-	prefix  netip.Prefix
-	country string // a code
-}
-
-// These tell what a query was meant to be, so that a slip in an address is
-// refused rather than searched for as a name.
-var (
-	likeASN = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)^(as ?)?\d+(\.\d+)?$`)
-	})
-	likePrefix = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)^(\d+\.\d+\.[\d.]*(:\d+)?|[\da-f]*:[\da-f]*:[\da-f:.]*(%\w+)?)( ?/.*)?$|^\d+\.[\d.]+/\d*$`)
-	})
+const (
+	maxCountryCodeLength  = 3
+	maxSuggestedCountries = 4
 )
 
-func guessKind(text string) api.QueryType {
-	switch {
-	case likeASN().MatchString(text):
-		return api.QueryTypeASN
-	case likePrefix().MatchString(text):
-		return api.QueryTypePrefix
+// subjectsOf returns the subjects of query and queries or, if there are none, the country.
+func subjectsOf(p *api.InspectQueryParams) ([]inspect.Subject, error) {
+	code, err := countryCode("country", p.Country)
+	if err != nil {
+		return nil, err
 	}
-	return api.QueryTypeName
+
+	var subjects []inspect.Subject
+	add := func(field, text string) error {
+		subject, err := ParseSubject(field, text, p.QueryType)
+		if err != nil {
+			return err
+		}
+		if subject.Kind == inspect.KindName {
+			subject.Country = code
+		}
+		subjects = append(subjects, subject)
+		return nil
+	}
+	if query := string(p.Query); strings.TrimSpace(query) != "" {
+		if err := add("query", query); err != nil {
+			return nil, err
+		}
+	}
+	for i, query := range p.Queries {
+		if err := add(fmt.Sprintf("queries[%d]", i), query); err != nil {
+			return nil, err
+		}
+	}
+
+	switch {
+	case len(subjects) > 0:
+		return subjects, nil
+	case code != "":
+		return []inspect.Subject{{Kind: inspect.KindCountry, Text: p.Country, Country: code}}, nil
+	}
+	return nil, rpc.MissingParam("query", "an AS, a prefix, an address or a name, unless country is given")
 }
 
 // ParseSubject reads the value of a param as a query of the given type.
-func ParseSubject(field, text string, kind api.QueryType) (s Subject, err error) {
-	s = Subject{text: text, kind: kind}
-	if text = strings.TrimSpace(text); text == "" {
-		return s, rpc.BadParam(field, s.text, "an AS, a prefix, an address or a name")
+func ParseSubject(field, value string, queryType api.QueryType) (inspect.Subject, error) {
+	text := strings.TrimSpace(value)
+	if text == "" {
+		return inspect.Subject{}, rpc.BadParam(field, value, "an AS, a prefix, an address or a name")
 	}
-	if kind == api.QueryTypeAuto {
-		s.kind = guessKind(text)
+	subject := inspect.Subject{Kind: inspect.Kind(queryType), Text: value}
+	if queryType == api.QueryTypeAuto {
+		subject.Kind = inspect.GuessKind(text)
 	}
-	switch s.kind {
-	case api.QueryTypeASN:
-		if s.asn, err = bgp.ParseASN(text); err != nil || s.asn == 0 {
-			return s, rpc.BadParam(field, text, "an AS number from 1 to 4294967295")
+
+	var err error
+	switch subject.Kind {
+	case inspect.KindASN:
+		subject.ASN, err = bgp.ParseASN(text)
+		if err != nil || subject.ASN == 0 {
+			return subject, rpc.BadParam(field, text, "an AS number from 1 to 4294967295")
 		}
-	case api.QueryTypePrefix:
-		if s.prefix, err = bgp.ParsePrefix(text); err != nil {
-			return s, rpc.BadParam(field, text, "an IP address, or a prefix such as 192.0.2.0/24")
+	case inspect.KindPrefix:
+		subject.Prefix, err = bgp.ParsePrefix(text)
+		if err != nil {
+			return subject, rpc.BadParam(field, text, "an IP address, or a prefix such as 192.0.2.0/24")
 		}
-	case api.QueryTypeCountry:
-		s.country, err = countryCode(field, text)
-	default: // any text is a name
+	case inspect.KindCountry:
+		subject.Country, err = countryCode(field, text)
+	case inspect.KindName: // any text is a name
 	}
-	return s, err
+	return subject, err
 }
 
-// countryCode returns the code of the one country that text names, or "" for
-// no text.
+// countryCode returns the code of the one country that text names, or "" if text is blank.
 func countryCode(field, text string) (string, error) {
-	if strings.TrimSpace(text) == "" {
+	trimmed := strings.TrimSpace(text)
+	if trimmed == "" {
 		return "", nil
 	}
 	if c, ok := country.ByName(text); ok {
 		return c.Code, nil
 	}
+
 	found := country.Lookup(text)
-	switch {
-	case len(found) == 0, len(found) == 1 && len(strings.TrimSpace(text)) <= 3: // a mistyped code may be part of some name
+	if len(found) > 1 {
+		var names []string
+		for _, c := range found[:min(len(found), maxSuggestedCountries)] {
+			names = append(names, c.Name+" ("+c.Code+")")
+		}
+		return "", rpc.BadParam(field, text, "one country, such as "+strings.Join(names, " or "))
+	}
+	// Short text is likely a mistyped code, even if it happens to be part of some name.
+	if len(found) == 0 || len(trimmed) <= maxCountryCodeLength {
 		return "", rpc.BadParam(field, text, "a country's code or name")
-	case len(found) == 1:
-		return found[0].Code, nil
 	}
-	var names []string
-	for _, c := range found[:min(len(found), 4)] {
-		names = append(names, c.Name+" ("+c.Code+")")
-	}
-	return "", rpc.BadParam(field, text, "one country, such as "+strings.Join(names, " or "))
+	return found[0].Code, nil
 }

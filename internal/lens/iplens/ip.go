@@ -10,8 +10,12 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/inspect"
+	"monocle/internal/dataset/publicip"
 	"monocle/internal/fetch"
 	"monocle/internal/lens/inspectlens"
+	"monocle/internal/lens/listing"
+	"monocle/internal/lens/rpkilens"
 	"monocle/internal/rpc"
 )
 
@@ -31,50 +35,68 @@ func (l Lens) Lookup(ctx context.Context, p *api.IPLookupParams) (*api.IPLookupR
 	if err != nil {
 		return nil, rpc.BadParam("ip", p.IP, "an IPv4 or IPv6 address")
 	}
-	info := api.IPInfo{IP: addr.String()}
-	if !p.Simple {
-		if info, err = l.describe(ctx, addr); err != nil {
-			return nil, err
-		}
+	if p.Simple {
+		return &api.IPLookupResult{IPInfo: api.IPInfo{IP: addr.String()}}, nil
+	}
+	info, err := l.describe(ctx, addr)
+	if err != nil {
+		return nil, err
 	}
 	return &api.IPLookupResult{IPInfo: info}, nil
 }
 
 // Public implements ip.public.
 func (l Lens) Public(ctx context.Context, p *api.IPPublicParams) (*api.IPPublicResult, error) {
-	addr, told, err := l.askService(ctx)
-	switch {
-	case ctx.Err() != nil:
+	reply, err := publicip.Lookup(ctx, l.Fetcher, l.PublicURL)
+	if ctx.Err() != nil {
 		return nil, ctx.Err()
-	case err != nil:
-		return nil, rpc.Errorf(rpc.OperationFailed, "cannot learn the public address: %v; check the setting ip.public_url", err)
-	case p.Simple:
-		return &api.IPPublicResult{IPInfo: api.IPInfo{IP: addr.String()}}, nil
 	}
-	info, err := l.describe(ctx, addr)
+	if err != nil {
+		const message = "cannot learn the public address: %v; check the setting ip.public_url"
+		return nil, rpc.Errorf(rpc.OperationFailed, message, err)
+	}
+	if p.Simple {
+		return &api.IPPublicResult{IPInfo: api.IPInfo{IP: reply.Addr.String()}}, nil
+	}
+
+	info, err := l.describe(ctx, reply.Addr)
 	if absent, ok := errors.AsType[*dataset.AbsentError](err); ok {
+		info.IP = reply.Addr.String()
 		info.MissingDatasets = []api.DatasetName{api.DatasetName(absent.Name)}
 	} else if err != nil {
 		return nil, err
 	}
-	if info.ASN == nil {
-		told.IP, told.Coverage, told.Reserved = addr.String(), info.Coverage, info.Reserved
-		info = told
+
+	// The service's route is used only if the local datasets have none.
+	if route := reply.Route; route != nil && info.ASN == nil {
+		info.ASN = route.ASN
+		info.ASName = route.Name
+		info.Country = route.Country
+		info.Prefix = route.Prefix.String()
+		if route.RPKI != nil {
+			info.RPKI = rpkilens.State(*route.RPKI)
+		}
 	}
 	return &api.IPPublicResult{IPInfo: info}, nil
 }
 
-// describe answers from the local datasets.
+// describe returns what the local datasets know of an address.
 func (l Lens) describe(ctx context.Context, addr netip.Addr) (api.IPInfo, error) {
-	r, err := inspectlens.Lens{Catalog: l.Catalog}.Route(ctx, addr)
+	report, err := inspect.Inspector{Catalog: l.Catalog}.Address(ctx, addr)
 	if err != nil {
 		return api.IPInfo{}, err
 	}
-	info := api.IPInfo{Coverage: r.Coverage, IP: addr.String(), Reserved: r.Reserved}
-	if route := r.Sections.Route; route != nil && len(route.Origins) > 0 {
-		o := route.Origins[0]
-		info.ASN, info.ASName, info.Country, info.Prefix, info.RPKI = &o.ASN, o.Name, o.Country, o.Prefix, o.RPKI
-		info.Origins = route.Origins
+	info := api.IPInfo{Coverage: inspectlens.Coverage(report.Coverage), IP: addr.String(), Reserved: report.Reserved}
+	if report.Route == nil || len(report.Route.Origins) == 0 {
+		return info, nil
 	}
+
+	info.Origins = listing.Map(report.Route.Origins, inspectlens.Announcement)
+	first := info.Origins[0]
+	info.ASN = &first.ASN
+	info.ASName = first.Name
+	info.Country = first.Country
+	info.Prefix = first.Prefix
+	info.RPKI = first.RPKI
 	return info, nil
 }

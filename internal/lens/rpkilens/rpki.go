@@ -33,43 +33,64 @@ func (l Lens) Validate(ctx context.Context, p *api.RPKIValidateParams) (*api.RPK
 
 // ValidateBatch implements rpki.validate_batch.
 func (l Lens) ValidateBatch(ctx context.Context, p *api.RPKIValidateBatchParams) (*api.RPKIValidateBatchResult, error) {
-	index, info, err := l.Data.IndexFor(ctx, listing.Map(p.Routes, func(r api.Route) netip.Prefix { return r.Prefix.Prefix })...)
+	prefixes := listing.Map(p.Routes, func(r api.Route) netip.Prefix { return r.Prefix.Prefix })
+	index, info, err := l.Data.IndexFor(ctx, prefixes...)
 	if err != nil {
 		return nil, err
 	}
-	var counts [rpki.Valid + 1]int64
+
+	var counts rpki.StateCounts
 	results := make([]api.Validation, len(p.Routes))
 	for i, route := range p.Routes {
 		verdict := index.Validate(route.Prefix.Prefix, uint32(route.ASN))
 		results[i] = validation(route, verdict)
-		counts[verdict.State()]++
+		counts.Add(verdict.State())
 	}
 	return &api.RPKIValidateBatchResult{
 		Freshness: datasets.Freshness(info),
 		Results:   results,
-		Counts:    api.StateCounts{Valid: counts[rpki.Valid], Invalid: counts[rpki.Invalid], NotFound: counts[rpki.NotFound]},
+		Counts:    StateCounts(counts),
 	}, nil
 }
 
-var grounds = [...]struct {
-	cause  api.InvalidCause
-	reason string
-}{
-	rpki.Matched:     {"", "ROA exists with matching ASN and valid prefix length"},
-	rpki.Uncovered:   {"", "No ROA covers the prefix"},
-	rpki.WrongOrigin: {api.InvalidCauseWrongOrigin, "No covering ROA names this origin"},
-	rpki.TooLong:     {api.InvalidCauseTooLong, "The prefix is longer than this origin's ROAs allow"},
-	rpki.AS0:         {api.InvalidCauseAS0, "Only AS0 ROAs cover the prefix, so it is not to be routed"},
+var reasons = [...]string{
+	rpki.Matched:     "ROA exists with matching ASN and valid prefix length",
+	rpki.Uncovered:   "No ROA covers the prefix",
+	rpki.WrongOrigin: "No covering ROA names this origin",
+	rpki.TooLong:     "The prefix is longer than this origin's ROAs allow",
+	rpki.AS0:         "Only AS0 ROAs cover the prefix, so it is not to be routed",
 }
 
 func validation(route api.Route, verdict rpki.Verdict) api.Validation {
 	return api.Validation{
 		Prefix: route.Prefix.String(),
 		ASN:    api.ASN(route.ASN),
-		State:  api.RPKIState(verdict.State().String()),
-		Cause:  grounds[verdict].cause,
-		Reason: grounds[verdict].reason,
+		State:  State(verdict.State()),
+		Cause:  Cause(verdict),
+		Reason: reasons[verdict],
 	}
+}
+
+// State returns a validation state as the API shows it.
+func State(state rpki.State) api.RPKIState { return api.RPKIState(state.String()) }
+
+// Cause returns why a route is invalid, or "" if it is not.
+func Cause(verdict rpki.Verdict) api.InvalidCause {
+	switch verdict {
+	case rpki.AS0:
+		return api.InvalidCauseAS0
+	case rpki.WrongOrigin:
+		return api.InvalidCauseWrongOrigin
+	case rpki.TooLong:
+		return api.InvalidCauseTooLong
+	default:
+		return ""
+	}
+}
+
+// StateCounts returns counts of states as the API shows them.
+func StateCounts(c rpki.StateCounts) api.StateCounts {
+	return api.StateCounts{Valid: c.Valid, Invalid: c.Invalid, NotFound: c.NotFound}
 }
 
 // ROA returns a VRP as the API shows it.

@@ -1,0 +1,55 @@
+package inspect
+
+import (
+	"net/netip"
+	"regexp"
+	"sync"
+)
+
+// Kind is what sort of thing a Subject is.
+type Kind string
+
+// The kinds of Subject.
+const (
+	KindASN     Kind = "asn"
+	KindPrefix  Kind = "prefix"
+	KindName    Kind = "name"
+	KindCountry Kind = "country"
+)
+
+// A Subject is what a query asks about.
+type Subject struct {
+	Kind    Kind
+	Text    string       // the query as it was given; for KindName, the text to search for
+	ASN     uint32       // for KindASN
+	Prefix  netip.Prefix // for KindPrefix; it must be masked
+	Country string       // a code: the subject of KindCountry, and otherwise a bound on a search
+}
+
+// The patterns also match malformed numbers and addresses, so that a typing
+// mistake is refused and not searched for as a name.
+var (
+	asnPattern = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?i)^(as ?)?\d+(\.\d+)?$`)
+	})
+	prefixPattern = sync.OnceValue(func() *regexp.Regexp {
+		const (
+			ipv4      = `\d+\.\d+\.[\d.]*(:\d+)?`
+			ipv6      = `[\da-f]*:[\da-f]*:[\da-f:.]*(%\w+)?`
+			length    = `( ?/.*)?`
+			shortIPv4 = `\d+\.[\d.]+/\d*` // such as 10.1/16
+		)
+		return regexp.MustCompile(`(?i)^(` + ipv4 + `|` + ipv6 + `)` + length + `$|^` + shortIPv4 + `$`)
+	})
+)
+
+// GuessKind returns the kind that a query was meant to be, even if it is malformed.
+func GuessKind(text string) Kind {
+	switch {
+	case asnPattern().MatchString(text):
+		return KindASN
+	case prefixPattern().MatchString(text):
+		return KindPrefix
+	}
+	return KindName
+}
