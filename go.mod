@@ -4,6 +4,7 @@ go 1.26.0
 
 require (
 	github.com/agnivade/levenshtein v1.2.2
+	github.com/bufbuild/protocompile v0.14.1
 	github.com/coder/websocket v1.8.16
 	github.com/dave/jennifer v1.7.1
 	github.com/dsnet/compress v0.0.1
