@@ -1,5 +1,5 @@
-// Package page takes apart what list and streaming methods send, for protocols
-// that carry bare records.
+// Package page splits the result of a list method, or a batch of a stream, into
+// its rows. It serves the protocols that carry bare rows.
 package page
 
 import (
@@ -11,29 +11,40 @@ import (
 
 // Page is the result of a list method, or a batch of a stream.
 type Page struct {
-	Rows       []jsontext.Value
-	Total      int64
-	NextCursor string
-	Rest       map[string]jsontext.Value // its other fields, such as how old the data is
+	Rows        []jsontext.Value
+	Total       int64
+	NextCursor  string
+	OtherFields map[string]jsontext.Value // such as the age of the data
 }
 
-// Split takes the array in the field named rows out of a message's data.
-func Split(data any, rows string) (p Page, err error) {
+// Split takes a message's data apart. The rows are the array in the field named rowsField.
+func Split(data any, rowsField string) (Page, error) {
 	encoded, err := rpc.Marshal(data)
-	if err == nil {
-		err = json.Unmarshal(encoded, &p.Rest)
+	if err != nil {
+		return Page{}, err
 	}
-	for name, into := range map[string]any{rows: &p.Rows, "total": &p.Total, "next_cursor": &p.NextCursor, "count": new(int64)} {
-		if value := p.Rest[name]; value != nil && err == nil {
-			err = json.Unmarshal(value, into)
-			delete(p.Rest, name)
+	var p Page
+	if err := json.Unmarshal(encoded, &p.OtherFields); err != nil {
+		return Page{}, err
+	}
+
+	targets := map[string]any{rowsField: &p.Rows, "total": &p.Total, "next_cursor": &p.NextCursor}
+	for name, target := range targets {
+		value, ok := p.OtherFields[name]
+		if !ok {
+			continue
 		}
+		if err := json.Unmarshal(value, target); err != nil {
+			return Page{}, err
+		}
+		delete(p.OtherFields, name)
 	}
-	return p, err
+	delete(p.OtherFields, "count") // It only repeats the number of rows.
+	return p, nil
 }
 
-// Array joins rows into a JSON array.
-func Array(rows []jsontext.Value) rpc.Encoded {
+// JoinRows returns the rows as a JSON array.
+func JoinRows(rows []jsontext.Value) rpc.Encoded {
 	array := rpc.Encoded{'['}
 	for i, row := range rows {
 		if i > 0 {

@@ -8,28 +8,32 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
-	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 
+	"monocle/gen/pkgidpb"
 	"monocle/internal/rpc"
 )
 
 const (
-	maxIDLength = 1024
-	// noID answers a request whose own cannot be read.
-	noID = "00000000-0000-0000-0000-000000000000"
+	maxReqIDLength = 1024
+	// fallbackReqID is the req_id of the answer to a request whose own cannot be read.
+	fallbackReqID = "00000000-0000-0000-0000-000000000000"
 )
 
 type request struct {
 	PkgID  int32          `json:"pkg_id"`
 	ReqID  string         `json:"req_id"`
-	Method string         `json:"method"` // in the protocol, and unused
+	Method string         `json:"method"` // The protocol has this field, but nothing uses it.
 	Data   jsontext.Value `json:"data"`
 }
 
-// checked returns the request with an id fit to answer, even beside an error.
-func (r request) checked(err error) (request, error) {
-	if r.ReqID == "" || len(r.ReqID) > maxIDLength || !utf8.ValidString(r.ReqID) {
-		if r.ReqID = noID; err == nil {
+// validated checks the req_id, and turns any error of decoding into an API error.
+// The request that it returns has a req_id that can be answered, even if there is an error.
+func (r request) validated(decodeErr error) (request, error) {
+	err := decodeErr
+	if r.ReqID == "" || len(r.ReqID) > maxReqIDLength || !utf8.ValidString(r.ReqID) {
+		r.ReqID = fallbackReqID
+		if err == nil {
 			err = errors.New("req_id must be a string of 1 to 1024 bytes, such as a UUID")
 		}
 	}
@@ -42,7 +46,7 @@ func (r request) checked(err error) (request, error) {
 type response struct {
 	PkgID  int32     `json:"pkg_id"`
 	ReqID  string    `json:"req_id"`
-	Status int       `json:"status_code"`
+	Status int32     `json:"status_code"`
 	Data   any       `json:"data"`
 	Meta   *metadata `json:"meta"`
 }
@@ -57,83 +61,88 @@ type metadata struct {
 	Result     any     `json:"result,omitempty"` // the list's other fields, such as stale
 }
 
-// A codec is one of the protocol's formats.
+// A codec reads and writes one of the protocol's two formats.
 type codec interface {
+	// decode returns a request that can be answered, even if it also returns an error.
 	decode(data []byte) (request, error)
-	encode(r *response, use func(parts ...[]byte) error) error
+	// encode passes the message to send, in parts that are valid only during the call.
+	encode(r *response, send func(parts ...[]byte) error) error
 }
 
 type jsonCodec struct{}
 
-var strict = json.RejectUnknownMembers(true) // ignoring "filters" here would run the call unfiltered
+// Unknown members are refused, because ignoring a misplaced "filters" would run the call unfiltered.
+var rejectUnknown = json.RejectUnknownMembers(true)
 
-func (jsonCodec) decode(data []byte) (r request, err error) {
+func (jsonCodec) decode(data []byte) (request, error) {
 	data = bytes.TrimPrefix(data, []byte("\uFEFF"))
-	if err = json.Unmarshal(data, &r, strict); err != nil {
-		_ = json.Unmarshal(data, &r) // for the ids, if they can be had
-		err = errors.New("expected a JSON object of pkg_id, req_id and data: " + strings.TrimPrefix(err.Error(), "json: "))
+	var r request
+	if err := json.Unmarshal(data, &r, rejectUnknown); err != nil {
+		_ = json.Unmarshal(data, &r) // A lenient reading may still find the IDs.
+		reason := strings.TrimPrefix(err.Error(), "json: ")
+		return r.validated(errors.New("expected a JSON object of pkg_id, req_id and data: " + reason))
 	}
-	return r.checked(err)
+	return r.validated(nil)
 }
 
-func (jsonCodec) encode(r *response, use func(parts ...[]byte) error) error {
-	return rpc.Encode(r, use)
+func (jsonCodec) encode(r *response, send func(parts ...[]byte) error) error {
+	return rpc.Encode(r, send)
 }
 
-// protobufCodec speaks docs/pkgid.proto.
+// protobufCodec reads and writes the messages of api/pkgid.proto.
 type protobufCodec struct{}
 
-func (protobufCodec) decode(data []byte) (r request, _ error) {
-	for len(data) > 0 {
-		number, kind, size := protowire.ConsumeField(data)
-		if size < 0 {
-			return r.checked(errors.New("the message is not a protobuf Request"))
-		}
-		_, _, tag := protowire.ConsumeTag(data)
-		value := data[tag:size]
-		if data = data[size:]; kind == protowire.BytesType {
-			value, _ = protowire.ConsumeBytes(value)
-		}
-		switch {
-		case number == 1 && kind == protowire.VarintType:
-			id, _ := protowire.ConsumeVarint(value)
-			r.PkgID = int32(id)
-		case number == 2 && kind == protowire.BytesType:
-			r.ReqID = string(value)
-		case number == 4 && kind == protowire.BytesType:
-			r.Data = bytes.Clone(value)
-		}
+func (protobufCodec) decode(data []byte) (request, error) {
+	var message pkgidpb.Request
+	err := proto.Unmarshal(data, &message)
+	// After an error, the message still holds the fields that came before the damage.
+	r := request{PkgID: message.GetPkgId(), ReqID: message.GetReqId()}
+	if err != nil {
+		return r.validated(errors.New("the message is not a protobuf Request"))
+	}
+
+	if message.DataJson != nil {
+		r.Data = jsontext.Value(message.GetDataJson())
 	}
 	if len(r.Data) > 0 && !r.Data.IsValid() {
-		return r.checked(errors.New("data_json is not valid JSON"))
+		return r.validated(errors.New("data_json is not valid JSON"))
 	}
-	return r.checked(nil)
+	return r.validated(nil)
 }
 
-func (protobufCodec) encode(r *response, use func(parts ...[]byte) error) error {
-	return rpc.Encode(r.Data, func(data ...[]byte) error {
-		head := appendNumber(make([]byte, 0, 96), 1, int64(r.PkgID))
-		head = appendNumber(appendText(head, 2, r.ReqID), 3, int64(r.Status))
-		if m := r.Meta; m != nil {
-			meta := appendNumber(appendNumber(appendNumber(appendNumber(nil, 1, m.Page), 2, m.PerPage), 3, m.Total), 4, m.Pages)
-			if m.NextCursor != nil {
-				meta = appendText(meta, 5, *m.NextCursor)
-			}
-			head = appendText(head, 5, string(appendNumber(meta, 6, int64(protowire.EncodeBool(m.HasMore)))))
-		}
-		size := 0
-		for _, part := range data {
-			size += len(part)
-		}
-		head = protowire.AppendVarint(protowire.AppendTag(head, 4, protowire.BytesType), uint64(size))
-		return use(append([][]byte{head}, data...)...)
+// encode writes data_json last, after the small fields. The library writes fields
+// in order of number, so it is given two messages; joined, they read as one.
+func (protobufCodec) encode(r *response, send func(parts ...[]byte) error) error {
+	head, err := proto.Marshal(&pkgidpb.Response{
+		PkgId:      &r.PkgID,
+		ReqId:      &r.ReqID,
+		StatusCode: &r.Status,
+		Meta:       r.Meta.toProtobuf(),
 	})
+	if err != nil {
+		return err
+	}
+	data, err := rpc.Marshal(r.Data)
+	if err != nil {
+		return err
+	}
+	tail, err := proto.Marshal(&pkgidpb.Response{DataJson: new(string(data))})
+	if err != nil {
+		return err
+	}
+	return send(head, tail)
 }
 
-func appendNumber(dst []byte, field protowire.Number, n int64) []byte {
-	return protowire.AppendVarint(protowire.AppendTag(dst, field, protowire.VarintType), uint64(n))
-}
-
-func appendText(dst []byte, field protowire.Number, text string) []byte {
-	return protowire.AppendString(protowire.AppendTag(dst, field, protowire.BytesType), text)
+func (m *metadata) toProtobuf() *pkgidpb.Metadata {
+	if m == nil {
+		return nil
+	}
+	return &pkgidpb.Metadata{
+		Page:       new(int32(m.Page)),
+		PerPage:    new(int32(m.PerPage)),
+		Total:      new(int32(m.Total)),
+		Pages:      new(int32(m.Pages)),
+		NextCursor: m.NextCursor,
+		HasMore:    &m.HasMore,
+	}
 }

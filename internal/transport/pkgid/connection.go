@@ -12,7 +12,7 @@ import (
 	"monocle/internal/transport/socket"
 )
 
-// The status codes.
+// The values of status_code.
 const (
 	statusOK = iota
 	statusError
@@ -20,18 +20,20 @@ const (
 	statusPermissionDenied
 )
 
+// A connection is one client's WebSocket.
 type connection struct {
 	*Handler
 	*rpc.Session
-	socket  *socket.Conn
-	codec   codec
-	account string // guarded by Handler.mu
-	serial  int64
+	socket     *socket.Conn
+	codec      codec
+	account    string // the account that it counts against; guarded by Handler.mu
+	lastCallID int64
 }
 
-func (c *connection) expelStranger() {
+func (c *connection) closeUnlessSignedIn() {
 	if c.Caller().MustSignIn {
-		c.socket.Expel(rpc.Errorf(rpc.Unauthenticated, "this server needs a token, as ?Authorization=Bearer%%20TOKEN"))
+		err := rpc.Errorf(rpc.Unauthenticated, "this server needs a token, as ?Authorization=Bearer%%20TOKEN")
+		c.socket.Expel(err)
 	}
 }
 
@@ -40,92 +42,128 @@ func (c *connection) Receive(data []byte) {
 	req, err := c.codec.decode(data)
 	caller := c.Caller()
 	if err != nil || caller.MustSignIn {
-		if c.signIn(data, caller) {
-			return
-		}
-		if c.expelStranger(); caller.MustSignIn {
+		if token, ok := parseAuthMessage(data); ok {
+			if err := c.handleAuthMessage(caller, token); err != nil {
+				c.socket.Expel(err)
+			}
 			return
 		}
 	}
-	// Clients choose req_id freely, so the session gets ids of ours.
-	c.serial++
-	call := rpc.Request{ID: strconv.FormatInt(c.serial, 10), Params: req.Data}
-	var listing *listing
-	call.Reply = func(ctx context.Context, m *rpc.Message) error { return c.reply(ctx, req, listing, m) }
-	method := c.methods[req.PkgID]
-	switch {
-	case err != nil:
-	case method == nil:
-		err = rpc.Errorf(rpc.UnknownMethod, "no handler found for pkg_id %d; system.methods lists them", req.PkgID)
-	case method.List != nil && caller.Can(method.Role): // a missing role is told first
-		listing, call.Params, err = newListing(method.List, req)
+	if caller.MustSignIn {
+		c.closeUnlessSignedIn()
+		return
+	}
+
+	// A client may use one req_id for several requests, so the session is given IDs of our own.
+	c.lastCallID++
+	var list *listRequest
+	call := rpc.Request{
+		ID:     strconv.FormatInt(c.lastCallID, 10),
+		Params: req.Data,
+		Reply: func(ctx context.Context, m *rpc.Message) error {
+			return c.reply(ctx, req, list, m)
+		},
 	}
 	if err != nil {
 		c.Refuse(call, err)
 		return
 	}
+
+	method := c.methods[req.PkgID]
+	if method == nil {
+		const unknown = "no handler found for pkg_id %d; system.methods lists them"
+		c.Refuse(call, rpc.Errorf(rpc.UnknownMethod, unknown, req.PkgID))
+		return
+	}
+	// A caller who lacks the role is told that, and not what is wrong with the data.
+	if method.List != nil && caller.Can(method.Role) {
+		list, call.Params, err = parseListRequest(method.List, req)
+		if err != nil {
+			c.Refuse(call, err)
+			return
+		}
+	}
 	call.Method = method.Name
 	c.Handle(call)
 }
 
-// signIn reports whether data is the message that newer clients send a token in.
-func (c *connection) signIn(data []byte, caller rpc.Caller) bool {
+// parseAuthMessage reports whether data is the message in which newer clients send their token.
+func parseAuthMessage(data []byte) (token string, ok bool) {
 	var message struct {
 		Type  string `json:"type"`
 		Token string `json:"token"`
 	}
-	if json.Unmarshal(data, &message) != nil || message.Type != "auth" {
-		return false
-	}
-	var err error
-	if caller.MustSignIn {
-		if caller, err = c.Gate.Verifier.SignIn(context.Background(), caller, message.Token); err == nil {
-			caller, err = c.enrol(caller)
-		}
-		if err == nil {
-			err = c.SignIn(caller)
-		}
-	}
-	if err == nil {
-		err = c.Do("auth", rpc.Anyone, func(ctx context.Context) error { return c.socket.SendText(ctx, []byte(`{"type":"auth_ok"}`)) })
-	}
-	if err != nil {
-		c.socket.Expel(err)
-	}
-	return true
+	err := json.Unmarshal(data, &message)
+	return message.Token, err == nil && message.Type == "auth"
 }
 
-func (c *connection) reply(ctx context.Context, req request, listing *listing, m *rpc.Message) (err error) {
-	reply := response{PkgID: req.PkgID, ReqID: req.ReqID, Data: m.Data}
-	if failure, failed := m.Data.(*rpc.Error); failed {
-		if failure.Code == rpc.RateLimited {
-			go c.Evict(failure) // after the answers to those within the limit
-			return nil
-		}
-		reply.Status, reply.Data = c.explain(failure)
-	} else if listing != nil {
-		if reply.Data, reply.Meta, err = listing.answer(m.Data); err != nil {
+// handleAuthMessage signs the caller in, if that is needed, and answers with auth_ok.
+func (c *connection) handleAuthMessage(caller rpc.Caller, token string) error {
+	if caller.MustSignIn {
+		if err := c.signInWithToken(caller, token); err != nil {
 			return err
 		}
 	}
-	return c.codec.encode(&reply, func(parts ...[]byte) error { return c.socket.SendLast(ctx, parts...) })
+	return c.Do("auth", rpc.Anyone, func(ctx context.Context) error {
+		return c.socket.SendText(ctx, []byte(`{"type":"auth_ok"}`))
+	})
 }
 
-// explain gives the text under the spec's name and the real server's.
-func (c *connection) explain(e *rpc.Error) (status int, data any) {
-	status, text := statusError, e.Message
+func (c *connection) signInWithToken(caller rpc.Caller, token string) error {
+	caller, err := c.Gate.Verifier.SignIn(context.Background(), caller, token)
+	if err != nil {
+		return err
+	}
+	caller, err = c.acquireSlot(caller)
+	if err != nil {
+		return err
+	}
+	return c.SignIn(caller)
+}
+
+// reply sends the answer to req. The list parameter is nil unless req asked for a list.
+func (c *connection) reply(ctx context.Context, req request, list *listRequest, m *rpc.Message) error {
+	reply := response{PkgID: req.PkgID, ReqID: req.ReqID, Status: statusOK, Data: m.Data}
+	failure, failed := m.Data.(*rpc.Error)
+	switch {
+	case failed && failure.Code == rpc.RateLimited:
+		// Evict closes the connection only after the requests within the limit have been answered.
+		go c.Evict(failure)
+		return nil
+	case failed:
+		reply.Status, reply.Data = c.translateError(failure)
+	case list != nil:
+		var err error
+		reply.Data, reply.Meta, err = list.translateResult(m.Data)
+		if err != nil {
+			return err
+		}
+	}
+	return c.codec.encode(&reply, func(parts ...[]byte) error {
+		return c.socket.SendLast(ctx, parts...)
+	})
+}
+
+// translateError returns the status code and data of a failure. The text is there
+// twice, because the spec calls it "error" and the original server calls it "msg".
+func (c *connection) translateError(e *rpc.Error) (status int32, data any) {
+	var text string
 	switch e.Code {
 	case rpc.InvalidParams, rpc.InvalidRequest:
-		status, text = statusInvalidData, "Validation error: "+text
+		status = statusInvalidData
+		text = "Validation error: " + e.Message
 		if field := e.Details.Field; strings.HasPrefix(e.Message, field+" is missing") {
 			text = fmt.Sprintf("Validation error: '%s' is required", field)
 		}
 	case rpc.PermissionDenied, rpc.Unauthenticated:
-		status, text = statusPermissionDenied, "Permission denied: "+text
+		status = statusPermissionDenied
+		text = "Permission denied: " + e.Message
 		if names := c.RoleNames[rpc.Role(e.Details.Expected)]; len(names) > 0 {
 			text = fmt.Sprintf("Permission denied: missing required role '%s'", names[0])
 		}
 	default:
+		status = statusError
+		text = e.Message
 	}
 	return status, map[string]any{"error": text, "msg": text, "code": e.Code, "details": e.Details}
 }

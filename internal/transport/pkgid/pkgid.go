@@ -15,16 +15,16 @@ import (
 	"monocle/internal/transport/socket"
 )
 
-// A client with no token in its URL has this long to send one.
+// signInTimeout is how long a client with no token in its URL has to send one.
 const signInTimeout = 5 * time.Second
 
-// Options are what a Handler is made of.
+// Options configure a Handler.
 type Options struct {
 	Gate           *auth.Gate
 	Hub            *socket.Hub
 	Server         *rpc.Server
-	MaxConnections int                   // of one account
-	RoleNames      map[rpc.Role][]string // the first is what a refusal calls the role
+	MaxConnections int                   // for each account
+	RoleNames      map[rpc.Role][]string // A refusal uses the first of a role's names.
 }
 
 // Handler serves the protocol.
@@ -40,62 +40,91 @@ type Handler struct {
 func New(options Options) *Handler {
 	h := &Handler{Options: options, methods: map[int32]*rpc.Info{}, connections: map[string]int{}}
 	for _, m := range options.Server.Methods() {
-		if h.methods[m.PkgID] = m; m.List != nil {
+		h.methods[m.PkgID] = m
+		if m.List != nil {
 			h.methods[m.List.UnpagedPkgID] = m
 		}
 	}
-	delete(h.methods, 0)
+	delete(h.methods, 0) // Zero means that there is no pkg_id.
 	return h
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if !socket.IsHandshake(r) {
-		httpapi.WriteError(w, rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL"))
+		err := rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
+		httpapi.WriteError(w, err)
 		return
 	}
-	query := r.URL.Query()
 	c := &connection{Handler: h, codec: jsonCodec{}}
-	binary := strings.EqualFold(query.Get("format"), "protobuf")
-	if binary {
+	isProtobuf := strings.EqualFold(r.URL.Query().Get("format"), "protobuf")
+	if isProtobuf {
 		c.codec = protobufCodec{}
 	}
-	caller, err := h.Gate.Admit(r)
-	if token := cmp.Or(query.Get("Authorization"), query.Get("authorization"), query.Get("token")); err == nil && caller.MustSignIn && token != "" {
-		caller, err = h.Gate.Verifier.SignIn(r.Context(), caller, token)
-	}
-	if err == nil {
-		caller, err = c.enrol(caller)
-	}
-	defer c.leave()
-	if err == nil {
-		c.Session, err = h.Server.Open(caller, nil)
-	}
+
+	caller, err := h.authenticate(r)
 	if err != nil {
-		c.leave()
 		h.Hub.Refuse(w, r, err)
 		return
 	}
-	defer c.Close()
-	if c.socket, err = h.Hub.Upgrade(w, r, c); err != nil {
+	if err := c.openSession(caller); err != nil {
+		h.Hub.Refuse(w, r, err)
 		return
 	}
-	c.socket.Binary = binary
+	defer c.releaseSlot()
+	defer c.Close()
+
+	c.socket, err = h.Hub.Upgrade(w, r, c)
+	if err != nil {
+		return
+	}
+	c.socket.Binary = isProtobuf
 	c.OnEviction(c.socket.Expel)
 	if caller.MustSignIn {
-		defer time.AfterFunc(signInTimeout, c.expelStranger).Stop()
+		timer := time.AfterFunc(signInTimeout, c.closeUnlessSignedIn)
+		defer timer.Stop()
 	}
 	c.socket.Serve()
 }
 
-// enrol counts the connection. The protocol's limits hold for every user,
-// whatever their address.
-func (c *connection) enrol(caller rpc.Caller) (rpc.Caller, error) {
+// authenticate identifies the caller, who may have put a token in the URL's query.
+func (h *Handler) authenticate(r *http.Request) (rpc.Caller, error) {
+	caller, err := h.Gate.Admit(r)
+	if err != nil {
+		return caller, err
+	}
+	query := r.URL.Query()
+	token := cmp.Or(query.Get("Authorization"), query.Get("authorization"), query.Get("token"))
+	if !caller.MustSignIn || token == "" {
+		return caller, nil
+	}
+	return h.Gate.Verifier.SignIn(r.Context(), caller, token)
+}
+
+// openSession takes one of the caller's connection slots and opens c.Session.
+func (c *connection) openSession(caller rpc.Caller) error {
+	caller, err := c.acquireSlot(caller)
+	if err != nil {
+		return err
+	}
+	c.Session, err = c.Server.Open(caller, nil)
+	if err != nil {
+		c.releaseSlot()
+		return err
+	}
+	return nil
+}
+
+// acquireSlot counts the connection against the caller's account, and returns the
+// caller with that account set. The protocol's limits hold for every user who has
+// signed in, even from an exempt address.
+func (c *connection) acquireSlot(caller rpc.Caller) (rpc.Caller, error) {
 	if caller.User != nil {
 		caller.Account = caller.User.ID
 	}
 	if caller.Account == "" || caller.MustSignIn {
 		return caller, nil
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.connections[caller.Account] >= c.MaxConnections {
@@ -106,10 +135,12 @@ func (c *connection) enrol(caller rpc.Caller) (rpc.Caller, error) {
 	return caller, nil
 }
 
-func (c *connection) leave() {
+// releaseSlot undoes acquireSlot. It does nothing if the connection holds no slot.
+func (c *connection) releaseSlot() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.connections[c.account]--; c.connections[c.account] <= 0 {
+	c.connections[c.account]--
+	if c.connections[c.account] <= 0 {
 		delete(c.connections, c.account)
 	}
 	c.account = ""

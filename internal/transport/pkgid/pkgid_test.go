@@ -23,7 +23,8 @@ const (
 func start(t *testing.T) (*apptest.Server, *authtest.Provider) {
 	provider := authtest.Start(t)
 	settings := provider.Settings()
-	settings["auth.oidc.role_map.read"], settings["auth.oidc.role_map.write"] = "get-authors", "create-author"
+	settings["auth.oidc.role_map.read"] = "get-authors"
+	settings["auth.oidc.role_map.write"] = "create-author"
 	return apptest.Start(t, settings), provider
 }
 
@@ -31,22 +32,37 @@ func open(s *apptest.Server, token string) apptest.Socket {
 	return s.Open("/web?format=json&Authorization="+url.PathEscape("Bearer "+token), nil)
 }
 
-func ask(c apptest.Socket, pkgID int, data string) apptest.Socket {
+func call(c apptest.Socket, pkgID int, data string) apptest.Socket {
 	c.Say(`{"pkg_id":%d,"req_id":%q,"data":%s}`, pkgID, reqID, data)
 	return c
 }
 
-func TestTheSpecsExchanges(t *testing.T) {
+func TestExamplesFromTheSpec(t *testing.T) {
 	s, provider := start(t)
 	c := open(s, provider.Token("alice", "get-authors", "create-author"))
 	for i, name := range []string{"John Doe", "Jane Smith", "Jo"} {
-		ask(c, 3, fmt.Sprintf(`{"name":%q}`, name)).Expect(fmt.Sprintf(`{"pkg_id":3,"req_id":%q,"status_code":0,"data":{"id":%d,"name":%q`, reqID, i+1, name), `"meta":null`)
+		want := fmt.Sprintf(`{"pkg_id":3,"req_id":%q,"status_code":0,"data":{"id":%d,"name":%q`, reqID, i+1, name)
+		call(c, 3, fmt.Sprintf(`{"name":%q}`, name)).Expect(want, `"meta":null`)
 	}
-	ask(c, 1, `{"page":1,"per_page":20,"filters":{"status":"active"}}`).Expect(`"status_code":0,"data":[{"id":1,"name":"John Doe"`, `{"id":2,"name":"Jane Smith"`,
-		`"meta":{"page":1,"per_page":20,"total":3,"pages":1,"next_cursor":null,"has_more":false`)
-	ask(c, 3, `{}`).Expect(`"status_code":2`, `"error":"Validation error: 'name' is required"`, `"msg":"Validation error`)
-	ask(open(s, provider.Token("bob")), 1, `{"page":"x"}`).Expect(`"status_code":3`, `"error":"Permission denied: missing required role 'get-authors'"`, `"meta":null`)
-	ask(open(s, provider.Token("bob", "get-authors")), 3, `{"name":"x"}`).Expect(`"status_code":3`, "missing required role 'create-author'")
+	call(c, 1, `{"page":1,"per_page":20,"filters":{"status":"active"}}`).Expect(
+		`"status_code":0,"data":[{"id":1,"name":"John Doe"`,
+		`{"id":2,"name":"Jane Smith"`,
+		`"meta":{"page":1,"per_page":20,"total":3,"pages":1,"next_cursor":null,"has_more":false`,
+	)
+	call(c, 3, `{}`).Expect(
+		`"status_code":2`,
+		`"error":"Validation error: 'name' is required"`,
+		`"msg":"Validation error`,
+	)
+
+	roleless := open(s, provider.Token("bob"))
+	call(roleless, 1, `{"page":"x"}`).Expect(
+		`"status_code":3`,
+		`"error":"Permission denied: missing required role 'get-authors'"`,
+		`"meta":null`,
+	)
+	reader := open(s, provider.Token("bob", "get-authors"))
+	call(reader, 3, `{"name":"x"}`).Expect(`"status_code":3`, "missing required role 'create-author'")
 
 	for _, test := range []struct {
 		pkgID      int
@@ -58,7 +74,11 @@ func TestTheSpecsExchanges(t *testing.T) {
 		{1, `{"id":3}`, `"data":[{"id":3,`},
 		{2, `{"page":2,"per_page":2}`, `"page":2,"per_page":2,"total":3,"pages":2,"next_cursor":null,"has_more":false`},
 		{2, `{"per_page":5000,"filters":{"name":"jo","id":null},"eager_load":["books"]}`, `"per_page":1000,"total":2,`},
-		{2, `{"per_page":2,"cursor":""}`, `"page":1,"per_page":2,"total":0,"pages":0,"next_cursor":"Mg==","has_more":true`},
+		{
+			pkgID: 2,
+			data:  `{"per_page":2,"cursor":""}`,
+			want:  `"page":1,"per_page":2,"total":0,"pages":0,"next_cursor":"Mg==","has_more":true`,
+		},
 		{2, `{"per_page":2,"cursor":"Mg=="}`, `"data":[{"id":3,`},
 		{2, `{"cursor":"?"}`, `"status_code":2`},
 		{2, `{"page":0}`, `"status_code":2`},
@@ -69,7 +89,7 @@ func TestTheSpecsExchanges(t *testing.T) {
 		{999, `{}`, `"status_code":1`},
 		{30, `{"prefix":"192.0.2.0/24","asn":1}`, `"status_code":1,"data":{"code":"NOT_INITIALIZED"`},
 	} {
-		ask(c, test.pkgID, test.data).Expect(test.want)
+		call(c, test.pkgID, test.data).Expect(test.want)
 	}
 	c.Say(`{"pkg_id":1}`)
 	c.Expect(`"req_id":"00000000-0000-0000-0000-000000000000","status_code":2`)
@@ -77,18 +97,24 @@ func TestTheSpecsExchanges(t *testing.T) {
 
 func TestAnyListPagesByCursorWithNoToken(t *testing.T) {
 	c := apptest.StartDemo(t, nil).Open("/web?format=unknown", nil)
-	rows, total := 0, 0
-	for cursor := new(""); cursor != nil; total++ {
-		reply := apptest.Decode[struct {
-			Data []any
-			Meta struct {
-				NextCursor *string `json:"next_cursor"`
-			}
-		}](t, []byte(ask(c, 32, fmt.Sprintf(`{"per_page":4,"cursor":%q}`, *cursor)).Expect(`"stale":false`)))
-		rows, cursor = rows+len(reply.Data), reply.Meta.NextCursor
+	type listReply struct {
+		Data []any
+		Meta struct {
+			NextCursor *string `json:"next_cursor"`
+		}
 	}
-	if ask(c, 32, `{}`).Expect(fmt.Sprintf(`"total":%d,`, rows)); total < 3 {
-		t.Errorf("%d pages", total)
+	var rows, pages int
+	cursor := new("")
+	for cursor != nil {
+		message := call(c, 32, fmt.Sprintf(`{"per_page":4,"cursor":%q}`, *cursor)).Expect(`"stale":false`)
+		reply := apptest.Decode[listReply](t, []byte(message))
+		rows += len(reply.Data)
+		pages++
+		cursor = reply.Meta.NextCursor
+	}
+	call(c, 32, `{}`).Expect(fmt.Sprintf(`"total":%d,`, rows))
+	if pages < 3 {
+		t.Errorf("%d pages", pages)
 	}
 }
 
@@ -97,13 +123,14 @@ func TestTokens(t *testing.T) {
 	silent := s.Open("/web", nil)
 	open(s, "nonsense").Expect(closed)
 	open(s, provider.Sign("alice", authtest.Claims{"exp": 1})).Expect(closed)
-	ask(s.Open("/web", nil), 1, `{}`).Expect(closed)
-	ask(s.Open("/web?token="+provider.Token("alice", "get-authors"), nil), 1, `{}`).Expect(`"status_code":0`)
+	call(s.Open("/web", nil), 1, `{}`).Expect(closed)
+	call(s.Open("/web?token="+provider.Token("alice", "get-authors"), nil), 1, `{}`).Expect(`"status_code":0`)
 
 	c := s.Open("/web", nil)
-	c.Say(`{"type":"auth","token":"Bearer %s"}`, provider.Sign("alice", authtest.Claims{"exp": time.Now().Unix() + 3}, "get-authors"))
+	shortLived := provider.Sign("alice", authtest.Claims{"exp": time.Now().Unix() + 3}, "get-authors")
+	c.Say(`{"type":"auth","token":"Bearer %s"}`, shortLived)
 	c.Expect(`{"type":"auth_ok"}`)
-	ask(c, 1, `{}`).Expect(`"status_code":0`)
+	call(c, 1, `{}`).Expect(`"status_code":0`)
 	c.Expect(closed)
 	silent.Expect(closed)
 }
@@ -116,10 +143,10 @@ func TestLimits(t *testing.T) {
 		c = open(s, token)
 	}
 	open(s, token).Expect(closed)
-	ask(open(s, provider.Token("bob", "get-authors")), 10, `{}`).Expect(`"status_code":0`)
+	call(open(s, provider.Token("bob", "get-authors")), 10, `{}`).Expect(`"status_code":0`)
 
 	for range 150 {
-		ask(c, 10, `{}`)
+		call(c, 10, `{}`)
 	}
 	answered := 0
 	for message := c.Hear(); message != closed; message = c.Hear() {

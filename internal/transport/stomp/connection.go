@@ -19,27 +19,34 @@ import (
 // A connection is one client. Its frames are handled in order, on one goroutine.
 type connection struct {
 	*Handler
-	session *rpc.Session
-	socket  *socket.Conn
-	ctx     context.Context // ends when nothing more can be sent
-	stop    context.CancelFunc
-	frames  splitter
+	session  *rpc.Session
+	socket   *socket.Conn
+	ctx      context.Context // It ends when nothing more can be sent.
+	stop     context.CancelFunc
+	splitter frameSplitter
 
-	version  atomic.Pointer[string] // nil until it has connected
-	heard    atomic.Int64           // unix nanoseconds; 0 while a frame is being handled
-	serial   atomic.Int64           // of messages and requests
-	mu       sync.Mutex
-	subs     []*subscription
-	requests map[*request]struct{} // those that can be cancelled
+	version      atomic.Pointer[string] // nil until the client has sent CONNECT
+	lastReceived atomic.Int64           // in Unix nanoseconds; 0 while a frame is being handled
+	lastID       atomic.Int64           // Messages and requests share one series of IDs.
+
+	mu            sync.Mutex
+	subscriptions []*subscription
+	requests      map[*request]struct{} // those that can be cancelled
 }
 
-func newConnection(h *Handler) *connection {
-	c := &connection{Handler: h, frames: splitter{maxSize: h.MaxFrameSize}, requests: map[*request]struct{}{}}
-	c.ctx, c.stop = context.WithCancel(context.Background())
-	return c
+func newConnection(h *Handler, session *rpc.Session) *connection {
+	ctx, stop := context.WithCancel(context.Background())
+	return &connection{
+		Handler:  h,
+		session:  session,
+		ctx:      ctx,
+		stop:     stop,
+		splitter: frameSplitter{maxSize: h.MaxFrameSize},
+		requests: map[*request]struct{}{},
+	}
 }
 
-func (c *connection) nextID() string { return strconv.FormatInt(c.serial.Add(1), 10) }
+func (c *connection) nextID() string { return strconv.FormatInt(c.lastID.Add(1), 10) }
 
 // Abort implements socket.Protocol.
 func (c *connection) Abort() {
@@ -47,67 +54,79 @@ func (c *connection) Abort() {
 	c.session.Abort()
 }
 
-// IdleFor implements socket.Protocol. A client that beats is not idle.
+// IdleFor implements socket.Protocol. A connected client that sends heart-beats is not idle.
 func (c *connection) IdleFor() time.Duration {
 	if c.version.Load() == nil {
 		return c.session.IdleFor()
 	}
-	return min(c.session.IdleFor(), c.silence())
+	return min(c.session.IdleFor(), c.sinceLastReceived())
 }
 
-func (c *connection) silence() time.Duration {
-	if heard := c.heard.Load(); heard != 0 {
-		return time.Since(time.Unix(0, heard))
+func (c *connection) sinceLastReceived() time.Duration {
+	last := c.lastReceived.Load()
+	if last == 0 {
+		return 0
 	}
-	return 0
+	return time.Since(time.Unix(0, last))
 }
 
 var errDisconnected = errors.New("the client has disconnected")
 
 // Receive implements socket.Protocol.
 func (c *connection) Receive(data []byte) {
-	c.heard.Store(0)
-	defer func() { c.heard.Store(time.Now().UnixNano()) }()
-	var receipt string
-	err := c.frames.split(data, func(f *frame) error {
-		receipt = f.get("receipt")
-		err := cmp.Or(c.ctx.Err(), c.handle(f))
-		if (err == nil || errors.Is(err, errDisconnected)) && receipt != "" {
-			err = cmp.Or(c.socket.Send(c.ctx, appendHead(nil, "RECEIPT", "receipt-id", receipt), nul), err)
-			receipt = ""
+	c.lastReceived.Store(0)
+	defer func() { c.lastReceived.Store(time.Now().UnixNano()) }()
+
+	var failedReceipt string // the receipt that the frame which failed had asked for
+	err := c.splitter.split(data, func(f *frame) error {
+		receipt := f.header("receipt")
+		err := c.handleFrame(f)
+		if err != nil && !errors.Is(err, errDisconnected) {
+			failedReceipt = receipt
+			return err
+		}
+		if receipt != "" {
+			head := appendHead(nil, "RECEIPT", "receipt-id", receipt)
+			if err := c.socket.Send(c.ctx, head, frameEnd); err != nil {
+				return err
+			}
 		}
 		return err
 	})
 	if errors.Is(err, errDisconnected) {
 		c.socket.Close(socket.CloseNormal, "")
 	} else if err != nil {
-		c.fail(err, receipt)
+		c.closeWithError(err, failedReceipt)
 	}
 }
 
-func (c *connection) handle(f *frame) error {
+func (c *connection) handleFrame(f *frame) error {
+	if err := c.ctx.Err(); err != nil {
+		return err
+	}
 	version := c.version.Load()
-	switch {
-	case c.ctx.Err() != nil:
-		return c.ctx.Err()
-	case version == nil && (f.command == "CONNECT" || f.command == "STOMP"):
-		return c.connect(f)
-	case version == nil:
-		return errors.New("the first frame must be CONNECT")
-	case *version == "1.2":
+	if version == nil {
+		if f.command != "CONNECT" && f.command != "STOMP" {
+			return errors.New("the first frame must be CONNECT")
+		}
+		return c.handleConnect(f)
+	}
+	if *version == "1.2" {
 		if err := f.checkEscapes(); err != nil {
 			return err
 		}
 	}
+
 	switch f.command {
 	case "SEND":
-		return c.send(f)
+		return c.handleSend(f)
 	case "SUBSCRIBE":
 		return c.subscribe(f, *version)
 	case "UNSUBSCRIBE":
-		c.unsubscribe(cmp.Or(f.get("id"), f.get("destination")))
+		c.unsubscribe(cmp.Or(f.header("id"), f.header("destination")))
 		return nil
-	case "ACK", "NACK": // nothing is delivered twice
+	case "ACK", "NACK":
+		// No message is ever delivered again, so there is nothing to do.
 		return nil
 	case "DISCONNECT":
 		return errDisconnected
@@ -115,33 +134,47 @@ func (c *connection) handle(f *frame) error {
 	return fmt.Errorf("the command %.20q is not supported here", f.command)
 }
 
-var (
-	versions     = []string{"1.2", "1.1", "1.0"}
-	errNoVersion = errors.New("the supported versions are 1.0, 1.1 and 1.2")
-)
+var errUnsupportedVersion = errors.New("the supported versions are 1.0, 1.1 and 1.2")
 
-func (c *connection) connect(f *frame) error {
-	accepted := strings.Split(strings.ReplaceAll(cmp.Or(f.get("accept-version"), "1.0"), " ", ""), ",")
-	i := slices.IndexFunc(versions, func(v string) bool { return slices.Contains(accepted, v) })
-	if i < 0 {
-		return errNoVersion
+// negotiateVersion returns the newest version that an accept-version header allows.
+func negotiateVersion(header string) (string, error) {
+	header = cmp.Or(header, "1.0")
+	accepted := strings.Split(strings.ReplaceAll(header, " ", ""), ",")
+	for _, version := range []string{"1.2", "1.1", "1.0"} {
+		if slices.Contains(accepted, version) {
+			return version, nil
+		}
 	}
-	beats, err := parseBeats(f.get("heart-beat"))
-	if err == nil {
-		err = c.checkCSRF(strings.TrimSpace(f.get(csrfHeader)))
-	}
-	if err == nil {
-		err = c.signIn(cmp.Or(f.get("Authorization"), f.get("passcode")))
-	}
+	return "", errUnsupportedVersion
+}
+
+func (c *connection) handleConnect(f *frame) error {
+	version, err := negotiateVersion(f.header("accept-version"))
 	if err != nil {
 		return err
 	}
-	c.version.Store(&versions[i])
-	if err := c.socket.Send(c.ctx, appendHead(nil, "CONNECTED", "version", versions[i], "heart-beat", ourBeats, "server", "monocle"), nul); err != nil {
+	intervals, err := parseHeartbeatHeader(f.header("heart-beat"))
+	if err != nil {
 		return err
 	}
-	if versions[i] != "1.0" && beats != (heartBeats{}) {
-		go c.beat(beats)
+	if err := c.checkCSRF(strings.TrimSpace(f.header(csrfHeader))); err != nil {
+		return err
+	}
+	if err := c.signIn(cmp.Or(f.header("Authorization"), f.header("passcode"))); err != nil {
+		return err
+	}
+
+	c.version.Store(&version)
+	head := appendHead(nil, "CONNECTED",
+		"version", version,
+		"heart-beat", serverHeartbeatHeader,
+		"server", "monocle",
+	)
+	if err := c.socket.Send(c.ctx, head, frameEnd); err != nil {
+		return err
+	}
+	if version != "1.0" && intervals != (heartbeatIntervals{}) {
+		go c.runHeartbeats(intervals)
 	}
 	return nil
 }
@@ -152,7 +185,8 @@ func (c *connection) signIn(token string) error {
 		return nil
 	}
 	if token == "" {
-		return rpc.Errorf(rpc.Unauthenticated, "this server needs a token; send it in the passcode or Authorization header of CONNECT")
+		return rpc.Errorf(rpc.Unauthenticated,
+			"this server needs a token; send it in the passcode or Authorization header of CONNECT")
 	}
 	caller, err := c.Gate.Verifier.SignIn(c.ctx, caller, token)
 	if err != nil {
@@ -161,19 +195,30 @@ func (c *connection) signIn(token string) error {
 	return c.session.SignIn(caller)
 }
 
-// fail sends ERROR, after which a server must close.
-func (c *connection) fail(cause error, receipt string) {
-	escape, code, supported := flattener, rpc.InvalidRequest, ""
-	if version := c.version.Load(); version != nil && *version == "1.2" {
-		escape = escaper
-	}
+// closeWithError sends an ERROR frame and then closes the connection, as STOMP requires.
+func (c *connection) closeWithError(cause error, receipt string) {
+	code := rpc.InvalidRequest
 	if e, ok := errors.AsType[*rpc.Error](cause); ok {
 		code = e.Code
-	} else if errors.Is(cause, errNoVersion) {
-		supported = "1.0,1.1,1.2"
 	}
-	body := flattener.Replace(cause.Error())
-	_ = c.socket.SendNow(appendHead(nil, "ERROR", "message", escape.Replace(body), "code", string(code), "receipt-id", receipt,
-		"version", supported, "content-type", "text/plain", "content-length", strconv.Itoa(len(body))), []byte(body), nul)
+	var supportedVersions string
+	if errors.Is(cause, errUnsupportedVersion) {
+		supportedVersions = "1.0,1.1,1.2"
+	}
+	body := lineFlattener.Replace(cause.Error())
+	message := body
+	if version := c.version.Load(); version != nil && *version == "1.2" {
+		message = headerEscaper.Replace(body)
+	}
+
+	head := appendHead(nil, "ERROR",
+		"message", message,
+		"code", string(code),
+		"receipt-id", receipt,
+		"version", supportedVersions,
+		"content-type", "text/plain",
+		"content-length", strconv.Itoa(len(body)),
+	)
+	_ = c.socket.SendNow(head, []byte(body), frameEnd)
 	c.socket.Expel(cause)
 }

@@ -4,80 +4,103 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
+
+	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/rpc"
 	"monocle/internal/transport/page"
 )
 
 const (
-	// The most records in the one reply to a request that is not streamed, and in
-	// each page that a stream fetches.
+	// maxRecords limits the one reply to a request that is not streamed. It is also
+	// the size of each page that a streamed request fetches.
 	maxRecords = 10_000
-	// How many a streamed message holds, unless stream.batch says.
-	defaultBatch = 1000
+	// defaultBatchSize is the number of records in a streamed message, unless stream.batch is set.
+	defaultBatchSize = 1000
 )
 
 var errCancelled = rpc.Errorf(rpc.OperationCancelled, "the request was cancelled")
 
-// A pager answers with a list method's rows: one page or, streamed, as many as it takes.
-type pager struct {
+// A listReplier answers a request with the rows of a list method. It fetches one
+// page or, if the request is streamed, as many pages as are needed.
+type listReplier struct {
 	*request
-	params map[string]any
-	left   int64
+	params    map[string]any
+	remaining int64 // records that the client still wants
 }
 
-func (r *request) list() {
+func (r *request) startList() {
 	params, err := r.listParams()
 	if err != nil {
 		r.refuse(err)
 		return
 	}
-	p := &pager{r, params, cmp.Or(r.most(), math.MaxInt64)}
-	if r.most() > 0 || r.streamed {
-		params["limit"] = min(p.left, maxRecords)
+	limit := r.recordLimit()
+	l := &listReplier{request: r, params: params, remaining: cmp.Or(limit, math.MaxInt64)}
+	if limit > 0 || r.streamed {
+		params["limit"] = min(l.remaining, maxRecords)
 	}
-	p.fetch()
+	l.fetchPage()
 }
 
-func (p *pager) fetch() {
-	params, err := rpc.Marshal(p.params)
+func (l *listReplier) fetchPage() {
+	params, err := rpc.Marshal(l.params)
 	if err != nil {
-		p.refuse(err)
+		l.refuse(err)
 		return
 	}
-	p.session.Handle(rpc.Request{ID: p.nextID(), Method: p.method.Name, Params: params, Reply: p.reply})
+	l.session.Handle(rpc.Request{ID: l.nextID(), Method: l.method.Name, Params: params, Reply: l.reply})
 }
 
-func (p *pager) reply(ctx context.Context, m *rpc.Message) error {
+// reply sends one page to the client, and asks for the next page if it is needed.
+func (l *listReplier) reply(ctx context.Context, m *rpc.Message) error {
 	if failure, failed := m.Data.(*rpc.Error); failed {
-		return p.replyFailure(ctx, failure)
+		return l.replyFailure(ctx, failure)
 	}
-	found, err := page.Split(m.Data, p.method.List.Rows)
+	found, err := page.Split(m.Data, l.method.List.Rows)
 	if err != nil {
 		return err
 	}
-	p.left -= int64(len(found.Rows))
-	last, batch := !p.streamed || p.left <= 0 || found.NextCursor == "", maxRecords
-	if p.streamed {
-		batch = int(min(cmp.Or(p.Stream.Batch, defaultBatch), maxRecords))
-	}
-	for rows, more := found.Rows, true; more; {
-		if p.cancelled.Load() {
+	l.remaining -= int64(len(found.Rows))
+	isLastPage := !l.streamed || l.remaining <= 0 || found.NextCursor == ""
+
+	batches := l.splitIntoBatches(found.Rows)
+	for i, batch := range batches {
+		if l.cancelled.Load() {
 			return errCancelled
 		}
-		n := min(len(rows), batch)
-		reply := response{Data: page.Array(rows[:n]), Meta: meta{Total: &found.Total}}
-		if rows, more = rows[n:], n < len(rows); last && !more {
-			reply.Meta.Complete, reply.Meta.Truncated, reply.Meta.Result = true, found.NextCursor != "", found.Rest
+		reply := response{Data: page.JoinRows(batch), Meta: meta{Total: &found.Total}}
+		if isLastPage && i == len(batches)-1 {
+			reply.Meta.Complete = true
+			reply.Meta.Truncated = found.NextCursor != ""
+			reply.Meta.Result = found.OtherFields
 		}
-		if err := p.respond(ctx, reply); err != nil {
+		if err := l.respond(ctx, reply); err != nil {
 			return err
 		}
 	}
-	if !last {
-		delete(p.params, "offset")
-		p.params["cursor"], p.params["limit"] = found.NextCursor, min(p.left, maxRecords)
-		go p.fetch() // it may have to wait for this very reply to make room
+	if isLastPage {
+		return nil
 	}
+
+	delete(l.params, "offset")
+	l.params["cursor"] = found.NextCursor
+	l.params["limit"] = min(l.remaining, maxRecords)
+	// The session may not accept another request until this reply has returned.
+	go l.fetchPage()
 	return nil
+}
+
+// splitIntoBatches returns the rows of each message. An empty page still gets one message.
+func (l *listReplier) splitIntoBatches(rows []jsontext.Value) [][]jsontext.Value {
+	if len(rows) == 0 {
+		return [][]jsontext.Value{nil}
+	}
+	size := maxRecords
+	if l.streamed {
+		requested := cmp.Or(l.Stream.Batch, defaultBatchSize)
+		size = int(min(requested, maxRecords))
+	}
+	return slices.Collect(slices.Chunk(rows, size))
 }

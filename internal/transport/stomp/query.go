@@ -2,7 +2,6 @@ package stomp
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"strings"
 
@@ -19,7 +18,7 @@ type query struct {
 	Params jsontext.Value `json:"params"`
 	Cancel bool           `json:"cancel"`
 	Page   struct {
-		Index uint32 `json:"index"` // of a record, not of a page
+		Index uint32 `json:"index"` // It counts records, not pages.
 		Size  uint32 `json:"size"`
 	} `json:"page"`
 	Stream struct {
@@ -41,65 +40,98 @@ type condition struct {
 	} `json:"range"`
 }
 
-// The spec's own example repeats a key. An unknown one may be a mistyped filter.
+// Repeated keys are allowed, because the spec's own example has one. Unknown keys
+// are refused, because one may be a mistyped filter.
 var queryOptions = json.JoinOptions(jsontext.AllowDuplicateNames(true), json.RejectUnknownMembers(true))
 
-// parseQuery returns the query, and the body as JSON that replies can repeat.
+// parseQuery reads the body of a SEND. Every reply repeats the request, so it also
+// returns echo, which is valid JSON even if there is an error.
 func parseQuery(body []byte) (q query, echo []byte, err error) {
-	if body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF"))); len(body) == 0 {
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
+	if len(body) == 0 {
 		return q, []byte("{}"), nil
 	}
-	if err = json.Unmarshal(body, &q, queryOptions); err == nil {
+	err = json.Unmarshal(body, &q, queryOptions)
+	if err == nil {
 		return q, bytes.Clone(body), nil
 	}
+
 	if !jsontext.Value(body).IsValid(queryOptions) {
-		return q, []byte("null"), rpc.Errorf(rpc.InvalidRequest, "the body is not valid JSON: %.200s", strings.TrimPrefix(err.Error(), "jsontext: "))
+		reason := strings.TrimPrefix(err.Error(), "jsontext: ")
+		return q, []byte("null"), rpc.Errorf(rpc.InvalidRequest, "the body is not valid JSON: %.200s", reason)
 	}
-	at := "the body"
-	if e, ok := errors.AsType[*json.SemanticError](err); ok {
-		at = cmp.Or(string(e.JSONPointer), at)
+	location := "the body"
+	if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
+		location = string(e.JSONPointer)
 	}
-	return q, bytes.Clone(body), rpc.Errorf(rpc.InvalidRequest,
-		"%.100s is unknown, or of the wrong type; a request has id, page, sort, filter and stream, and the method's own params go in params", at)
+	const hint = "a request has id, page, sort, filter and stream, and the method's own params go in params"
+	err = rpc.Errorf(rpc.InvalidRequest, "%.100s is unknown, or of the wrong type; %s", location, hint)
+	return q, bytes.Clone(body), err
 }
 
-// most returns how many records were asked for, or 0 for all.
-func (q *query) most() int64 {
-	size, limit := int64(q.Page.Size), int64(q.Stream.Limit)
-	return min(cmp.Or(size, limit), cmp.Or(limit, size))
+// recordLimit returns how many records were asked for, or 0 for all. If both
+// page.size and stream.limit are set, the smaller holds.
+func (q *query) recordLimit() int64 {
+	pageSize := int64(q.Page.Size)
+	streamLimit := int64(q.Stream.Limit)
+	if pageSize == 0 {
+		return streamLimit
+	}
+	if streamLimit == 0 {
+		return pageSize
+	}
+	return min(pageSize, streamLimit)
 }
 
-// listParams returns the params with the query's sort, filter and start added.
+// listParams returns the params of a list method, with the query's filter, sort and page.index added.
 func (q *query) listParams() (map[string]any, error) {
 	var given map[string]jsontext.Value
-	if q.Params != nil && json.Unmarshal(q.Params, &given) != nil {
-		return nil, rpc.BadParam("params", string(q.Params), "an object")
+	if q.Params != nil {
+		if err := json.Unmarshal(q.Params, &given); err != nil {
+			return nil, rpc.BadParam("params", string(q.Params), "an object")
+		}
 	}
 	params := map[string]any{}
 	for name, value := range given {
 		params[name] = value
 	}
+
 	where := make([]api.Condition, len(q.Filter))
 	for i, c := range q.Filter {
-		where[i] = api.Condition{Field: c.Field, Value: c.Value, Values: c.Values, IsNull: c.IsNull}
-		if c.Range != nil {
-			where[i].Range = &api.Range{From: c.Range.From, Below: c.Range.To}
-		}
-		if c.IsNull != nil && !*c.IsNull && (c.Value != nil || c.Values != nil || c.Range != nil) {
-			where[i].IsNull = nil // the other test implies it
-		}
+		where[i] = c.toAPI()
 	}
-	for _, p := range []struct {
-		name, ours string
-		set        bool
+	additions := []struct {
+		param      string
+		queryField string
+		isSet      bool
 		value      any
-	}{{"where", "filter", len(where) > 0, where}, {"sort", "sort", len(q.Sort) > 0, q.Sort}, {"offset", "page.index", q.Page.Index > 0, q.Page.Index}} {
-		if p.set && params[p.name] != nil {
-			return nil, rpc.Errorf(rpc.InvalidRequest, "give either %s or params.%s", p.ours, p.name)
+	}{
+		{param: "where", queryField: "filter", isSet: len(where) > 0, value: where},
+		{param: "sort", queryField: "sort", isSet: len(q.Sort) > 0, value: q.Sort},
+		{param: "offset", queryField: "page.index", isSet: q.Page.Index > 0, value: q.Page.Index},
+	}
+	for _, addition := range additions {
+		if !addition.isSet {
+			continue
 		}
-		if p.set {
-			params[p.name] = p.value
+		if params[addition.param] != nil {
+			const conflict = "give either %s or params.%s"
+			return nil, rpc.Errorf(rpc.InvalidRequest, conflict, addition.queryField, addition.param)
 		}
+		params[addition.param] = addition.value
 	}
 	return params, nil
+}
+
+func (c condition) toAPI() api.Condition {
+	converted := api.Condition{Field: c.Field, Value: c.Value, Values: c.Values, IsNull: c.IsNull}
+	if c.Range != nil {
+		converted.Range = &api.Range{From: c.Range.From, Below: c.Range.To}
+	}
+	// Any other test already implies that the field is not null.
+	hasOtherTest := c.Value != nil || c.Values != nil || c.Range != nil
+	if hasOtherTest && c.IsNull != nil && !*c.IsNull {
+		converted.IsNull = nil
+	}
+	return converted
 }

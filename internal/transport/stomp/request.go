@@ -13,42 +13,49 @@ import (
 	"monocle/internal/transport/httpapi"
 )
 
-// A connection may have this many streams and operations going.
+// maxRequests limits the streams and operations that one connection has in progress.
 const maxRequests = 100
 
-// A request is one SEND, on its way to the reply that says it is complete.
+// A request is one SEND frame. It lasts until the reply that is marked complete.
 type request struct {
 	*connection
 	query
-	method    *rpc.Info
-	streamed  bool
-	echo      []byte
-	listeners []*subscription
-	id        string // in the session
-	cancelled atomic.Bool
+	method     *rpc.Info
+	streamed   bool            // The destination ended in /stream.
+	echo       []byte          // the body, which every reply repeats
+	recipients []*subscription // where the replies go
+	callID     string          // its ID in the session; query.ID is the client's
+	cancelled  atomic.Bool
 }
 
-func (c *connection) send(f *frame) error {
-	path, ok := strings.CutPrefix(strings.TrimSpace(f.get("destination")), "/ws/")
+func (c *connection) handleSend(f *frame) error {
+	path, ok := strings.CutPrefix(strings.TrimSpace(f.header("destination")), "/ws/")
 	if !ok {
 		return fmt.Errorf("cannot send to %.100q; a method's destination starts with /ws/", path)
 	}
-	r := &request{connection: c, id: c.nextID()}
+	r := &request{connection: c, callID: c.nextID()}
 	if c.methods[path] == nil {
 		path, r.streamed = strings.CutSuffix(path, "/stream")
 	}
-	r.method, r.listeners = c.methods[path], c.listeners(queuePrefix+path, f.get("id"))
+	r.method = c.methods[path]
+	r.recipients = c.subscriptionsTo(queuePrefix+path, f.header("id"))
+
 	var err error
 	r.query, r.echo, err = parseQuery(f.body)
+	isCancel := r.Cancel || (r.Params == nil && strings.HasSuffix("/"+path, "/cancel"))
+	// A plain call may run with nobody listening, but a refusal or an operation may not.
+	needsRecipient := err != nil || r.method == nil || r.method.Streaming
 	switch {
-	case err == nil && (r.Cancel || r.Params == nil && strings.HasSuffix("/"+path, "/cancel")):
-		c.cancel(r.ID)
-	case r.listeners == nil && (err != nil || r.method == nil || r.method.Streaming):
+	case err == nil && isCancel:
+		c.cancelByClientID(r.ID)
+	case needsRecipient && r.recipients == nil:
 		return fmt.Errorf("nothing is subscribed to %s%.100s, where the answer would go", queuePrefix, path)
 	case err != nil:
 		r.refuse(err)
-	case r.method == nil: // the registry suggests a name
-		c.session.Handle(rpc.Request{ID: r.id, Method: strings.ReplaceAll(path, "/", "."), Reply: r.replyOnce})
+	case r.method == nil:
+		// The session refuses the unknown method, and suggests the nearest name.
+		name := strings.ReplaceAll(path, "/", ".")
+		c.session.Handle(rpc.Request{ID: r.callID, Method: name, Reply: r.replyOnce})
 	default:
 		r.start()
 	}
@@ -56,27 +63,37 @@ func (c *connection) send(f *frame) error {
 }
 
 func (r *request) start() {
-	if r.method.List == nil && len(r.Filter)+len(r.Sort) > 0 {
-		r.refuse(rpc.Errorf(rpc.InvalidParams, "%s is not a list, so it takes no filter or sort; its own params go in params", r.method.Name))
+	isList := r.method.List != nil
+	if !isList && (len(r.Filter) > 0 || len(r.Sort) > 0) {
+		const notList = "%s is not a list, so it takes no filter or sort; its own params go in params"
+		r.refuse(rpc.Errorf(rpc.InvalidParams, notList, r.method.Name))
 		return
 	}
-	if (r.method.Streaming || r.method.List != nil && r.streamed) && !r.track() {
-		r.refuse(rpc.Errorf(rpc.RateLimited, "this connection already has %d streams; wait for one or cancel it", maxRequests))
+	if r.method.Streaming || (isList && r.streamed) {
+		if !r.track() {
+			const tooMany = "this connection already has %d streams; wait for one or cancel it"
+			r.refuse(rpc.Errorf(rpc.RateLimited, tooMany, maxRequests))
+			return
+		}
+	}
+	if isList {
+		r.startList()
 		return
 	}
-	call := rpc.Request{ID: r.id, Method: r.method.Name, Params: r.Params, Reply: r.replyOnce}
-	switch {
-	case r.method.List != nil:
-		r.list()
-		return
-	case r.method.Streaming:
-		call.Reply = newRelay(r).reply
+
+	call := rpc.Request{ID: r.callID, Method: r.method.Name, Params: r.Params, Reply: r.replyOnce}
+	if r.method.Streaming {
+		call.Reply = newOperationReplier(r).reply
 	}
 	r.session.Handle(call)
 }
 
-func (r *request) refuse(err error) { r.session.Refuse(rpc.Request{ID: r.id, Reply: r.replyOnce}, err) }
+func (r *request) refuse(err error) {
+	r.session.Refuse(rpc.Request{ID: r.callID, Reply: r.replyOnce}, err)
+}
 
+// track registers the request so that it can be cancelled. It returns false if the
+// connection already has too many.
 func (r *request) track() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -93,8 +110,9 @@ func (r *request) untrack() {
 	delete(r.requests, r)
 }
 
-// cancel ends the requests with an id. One that has ended already is no error.
-func (c *connection) cancel(id jsontext.Value) {
+// cancelByClientID cancels the requests whose body had this ID. It is not an error
+// if they have already ended.
+func (c *connection) cancelByClientID(id jsontext.Value) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for r := range c.requests {
@@ -106,21 +124,25 @@ func (c *connection) cancel(id jsontext.Value) {
 
 func (r *request) cancel() {
 	r.cancelled.Store(true)
-	r.session.CancelRequest(r.id)
+	r.session.CancelRequest(r.callID)
 }
 
-// replyOnce gives a result as one record.
+// replyOnce sends a result as a reply of one record, or sends an error.
 func (r *request) replyOnce(ctx context.Context, m *rpc.Message) error {
 	if failure, failed := m.Data.(*rpc.Error); failed {
 		return r.replyFailure(ctx, failure)
 	}
 	return rpc.Encode(m.Data, func(result ...[]byte) error {
-		body := append(append(make([][]byte, 0, len(result)+4), []byte(`{"code":0,"data":[`)), result...)
-		return r.deliverAll(ctx, r.socket.SendLast, append(body, []byte(`],"request":`), r.echo, []byte(`,"meta":{"total":1,"complete":true}}`)))
+		body := make([][]byte, 0, len(result)+4)
+		body = append(body, []byte(`{"code":0,"data":[`))
+		body = append(body, result...)
+		body = append(body, []byte(`],"request":`), r.echo, []byte(`,"meta":{"total":1,"complete":true}}`))
+		return r.deliverAll(ctx, r.socket.SendLast, body)
 	})
 }
 
-// meta leaves Total out while it is unknown, since clients stop when they reach it.
+// meta describes a reply. Total is left out while it is unknown, because clients
+// stop reading when they have that many records.
 type meta struct {
 	Total     *int64 `json:"total,omitzero"`
 	Complete  bool   `json:"complete"`
@@ -140,18 +162,24 @@ type response struct {
 var noRecords = rpc.Encoded("[]")
 
 func (r *request) replyFailure(ctx context.Context, failure *rpc.Error) error {
-	return r.respond(ctx, response{Code: httpapi.Status(failure.Code), Data: noRecords, Error: failure, Meta: meta{Total: new(int64), Complete: true}})
+	return r.respond(ctx, response{
+		Code:  httpapi.Status(failure.Code),
+		Data:  noRecords,
+		Error: failure,
+		Meta:  meta{Total: new(int64(0)), Complete: true},
+	})
 }
 
 func (r *request) respond(ctx context.Context, reply response) error {
-	if reply.Request = r.echo; reply.Meta.Complete {
+	reply.Request = r.echo
+	if reply.Meta.Complete {
 		r.untrack()
 	}
 	return rpc.Encode(&reply, func(body ...[]byte) error { return r.deliverAll(ctx, r.socket.Send, body) })
 }
 
-func (r *request) deliverAll(ctx context.Context, send func(context.Context, ...[]byte) error, body [][]byte) error {
-	for _, s := range r.listeners {
+func (r *request) deliverAll(ctx context.Context, send sendFunc, body [][]byte) error {
+	for _, s := range r.recipients {
 		if err := r.deliver(ctx, send, s, body...); err != nil {
 			return err
 		}

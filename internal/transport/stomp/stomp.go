@@ -13,7 +13,7 @@ import (
 	"monocle/internal/transport/socket"
 )
 
-// Options are what a Handler is made of.
+// Options configure a Handler.
 type Options struct {
 	Gate         *auth.Gate
 	Hub          *socket.Hub
@@ -33,7 +33,8 @@ type Handler struct {
 func New(options Options) *Handler {
 	h := &Handler{Options: options, methods: map[string]*rpc.Info{}, csrfKey: []byte(rand.Text())}
 	for _, m := range options.Server.Methods() {
-		for _, path := range append([]string{strings.ReplaceAll(m.Name, ".", "/")}, m.Destinations...) {
+		h.methods[strings.ReplaceAll(m.Name, ".", "/")] = m
+		for _, path := range m.Destinations {
 			h.methods[path] = m
 		}
 	}
@@ -41,22 +42,30 @@ func New(options Options) *Handler {
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	c := newConnection(h)
-	caller, err := h.Gate.Admit(r)
-	if err == nil && !socket.IsHandshake(r) {
-		err = rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
-	}
-	if err == nil {
-		c.session, err = h.Server.Open(caller, nil)
-	}
+	session, err := h.openSession(r)
 	if err != nil {
 		httpapi.WriteError(w, err)
 		return
 	}
-	defer c.session.Close()
+	defer session.Close()
+	c := newConnection(h, session)
 	defer c.Abort()
-	if c.socket, err = h.Hub.Upgrade(w, r, c, "v12.stomp", "v11.stomp", "v10.stomp"); err == nil {
-		c.session.OnEviction(func(cause error) { c.fail(cause, "") })
-		c.socket.Serve()
+
+	c.socket, err = h.Hub.Upgrade(w, r, c, "v12.stomp", "v11.stomp", "v10.stomp")
+	if err != nil {
+		return
 	}
+	session.OnEviction(func(cause error) { c.closeWithError(cause, "") })
+	c.socket.Serve()
+}
+
+func (h *Handler) openSession(r *http.Request) (*rpc.Session, error) {
+	caller, err := h.Gate.Admit(r)
+	if err != nil {
+		return nil, err
+	}
+	if !socket.IsHandshake(r) {
+		return nil, rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
+	}
+	return h.Server.Open(caller, nil)
 }

@@ -56,27 +56,31 @@ type reply struct {
 	}
 }
 
-func (c client) reply() reply {
+func (c client) readReply() reply {
 	c.t.Helper()
-	head, body, _ := strings.Cut(c.Expect("MESSAGE\n", "content-type:application/json;charset=UTF-8\n", "message-id:"), "\n\n")
+	frame := c.Expect("MESSAGE\n", "content-type:application/json;charset=UTF-8\n", "message-id:")
+	head, body, _ := strings.Cut(frame, "\n\n")
 	if !strings.HasSuffix(head, fmt.Sprint("content-length:", len(body)-1)) {
 		c.t.Fatalf("%d bytes after %s", len(body), head)
 	}
 	return apptest.Decode[reply](c.t, []byte(strings.TrimSuffix(body, "\x00")))
 }
 
-// all reads up to the last reply, and gives how many records each had that had any.
-func (c client) all() (sizes []int, last reply) {
+// readAll reads replies until one is complete. It returns the number of records in
+// each reply that had any, and the last reply.
+func (c client) readAll() (sizes []int, last reply) {
 	c.t.Helper()
 	for !last.Meta.Complete {
-		if last = c.reply(); len(last.Data) > 0 {
+		last = c.readReply()
+		if len(last.Data) > 0 {
 			sizes = append(sizes, len(last.Data))
 		}
 	}
 	return sizes, last
 }
 
-func withIncidents(t *testing.T, n int) *apptest.Server {
+// startWithIncidents starts a server and waits until it has n incidents.
+func startWithIncidents(t *testing.T, n int) *apptest.Server {
 	feed := rislivetest.Start(t)
 	s := apptest.Start(t, apptest.Settings{"live.url": feed.URL})
 	s.Post("watch.create", `{"name":"w","prefixes":"10.0.0.0/8"}`)
@@ -88,34 +92,43 @@ func withIncidents(t *testing.T, n int) *apptest.Server {
 	return s
 }
 
-func TestTheSpecsExchanges(t *testing.T) {
-	s := withIncidents(t, 5)
+func TestExamplesFromTheSpec(t *testing.T) {
+	s := startWithIncidents(t, 5)
 	response := s.Request(http.MethodGet, "/stomp/csrf", "", nil)
 	defer response.Body.Close()
 	body, _ := io.ReadAll(response.Body)
-	c := connect(t, s, "X-CSRF-TOKEN:"+apptest.Decode[struct{ Token string }](t, body).Token+"\nheart-beat:10000,10000\n")
+	csrf := apptest.Decode[struct{ Token string }](t, body)
+	c := connect(t, s, "X-CSRF-TOKEN:"+csrf.Token+"\nheart-beat:10000,10000\n")
 	c.subscribe("sub-0", "/user/queue/threats/incidents")
 
 	const sorted = `"sort":[{"field":"created","descending":true}]`
-	in2015 := `{"id":"req-1","page":{"index":0,"size":300},"stream":{"limit":300},` + sorted +
-		`,"stream":{"limit":3000},"filter":[{"field":"created","range":{"from":1446653118808,"to":1446739518808},"isNull":false}]}`
+	const in2015 = `{"id":"req-1","page":{"index":0,"size":300},"stream":{"limit":300},` + sorted +
+		`,"stream":{"limit":3000},` +
+		`"filter":[{"field":"created","range":{"from":1446653118808,"to":1446739518808},"isNull":false}]}`
 	for _, destination := range []string{"/ws/threats/incidents", "/ws/threats/incidents/stream"} {
 		c.send(destination, in2015)
-		if r := c.reply(); r.Code != 0 || r.Data == nil || len(r.Data) != 0 || string(r.Request) != in2015 || *r.Meta.Total != 0 || !r.Meta.Complete {
+		r := c.readReply()
+		isEmpty := r.Data != nil && len(r.Data) == 0 && *r.Meta.Total == 0
+		if r.Code != 0 || !isEmpty || string(r.Request) != in2015 || !r.Meta.Complete {
 			t.Errorf("%s: %+v", destination, r)
 		}
 	}
+
 	now := time.Now().UnixMilli()
-	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/incidents\n\n"+
-		`{"id":"req-2","page":{"index":1,"size":3},`+sorted+`,"filter":[{"field":"created","range":{"from":%d,"to":%d}}]}`+"\x00", now-600_000, now+1)
-	if r := c.reply(); len(r.Data) != 3 || r.Data[0]["id"] != 4.0 || *r.Meta.Total != 5 {
+	recent := fmt.Sprintf(`"filter":[{"field":"created","range":{"from":%d,"to":%d}}]`, now-600_000, now+1)
+	query := `{"id":"req-2","page":{"index":1,"size":3},` + sorted + "," + recent + "}"
+	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/incidents\n\n%s\x00", query)
+	if r := c.readReply(); len(r.Data) != 3 || r.Data[0]["id"] != 4.0 || *r.Meta.Total != 5 {
 		t.Errorf("got %+v", r)
 	}
 	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/cancel\n\n" + `{"id":"req-2","cancel":true}` + "\x00")
-	c.send("/ws/threats/incidents/stream", `{"id":"req-3","stream":{"limit":3000,"batch":2},"filter":[{"field":"id","range":{"from":2,"to":5}}]}`)
-	if sizes, last := c.all(); fmt.Sprint(sizes) != "[2 1]" || *last.Meta.Total != 3 || last.Meta.Truncated {
+
+	query = `{"id":"req-3","stream":{"limit":3000,"batch":2},"filter":[{"field":"id","range":{"from":2,"to":5}}]}`
+	c.send("/ws/threats/incidents/stream", query)
+	if sizes, last := c.readAll(); fmt.Sprint(sizes) != "[2 1]" || *last.Meta.Total != 3 || last.Meta.Truncated {
 		t.Errorf("got %v, then %+v", sizes, last)
 	}
+
 	c.Say("UNSUBSCRIBE\nid:sub-0\n\n\x00")
 	c.send("/ws/threats/incidents", `{}`)
 	c.Say("DISCONNECT\nreceipt:bye\n\n\x00")
@@ -135,8 +148,12 @@ func TestAStreamedListSpansPages(t *testing.T) {
 	c := connect(t, s, "")
 	c.subscribe("a", "/user/queue/rpki/roas")
 	c.send("/ws/rpki/roas/stream", `{"page":{"index":100},"stream":{"limit":10300,"batch":6000}}`)
-	if sizes, last := c.all(); fmt.Sprint(sizes) != "[6000 4000 300]" || last.Data[299]["prefix"] != "10.40.159.0/24" || !last.Meta.Truncated || last.Meta.Result["stale"] != false {
-		t.Errorf("got %v, then %+v", sizes, last.Meta)
+	sizes, last := c.readAll()
+	if fmt.Sprint(sizes) != "[6000 4000 300]" {
+		t.Fatalf("got batches of %v", sizes)
+	}
+	if last.Data[299]["prefix"] != "10.40.159.0/24" || !last.Meta.Truncated || last.Meta.Result["stale"] != false {
+		t.Errorf("it ended with %v and %+v", last.Data[299], last.Meta)
 	}
 }
 
@@ -147,8 +164,13 @@ func TestOperations(t *testing.T) {
 		c.subscribe(path, "/user/queue/"+path)
 		bystander.subscribe(path, "/user/queue/"+path)
 	}
-	const file = `"params":{"file_path":"synthetic-updates.mrt","filters":{"origin_asn":64511,"prefix":"198.51.100.0/25"},"batch_size":2}`
-	for _, test := range [][3]string{
+	const file = `"params":{"file_path":"synthetic-updates.mrt",` +
+		`"filters":{"origin_asn":64511,"prefix":"198.51.100.0/25"},"batch_size":2}`
+	for _, test := range []struct {
+		path string
+		body string
+		want string // the start of: the batch sizes, code, total and truncated
+	}{
 		{"parse/start/stream", `{` + file + `}`, "[2 1] 0 3 false"},
 		{"parse/start", `{` + file + `}`, "[3] 0 3 false"},
 		{"parse/start/stream", `{"stream":{"limit":1},` + file + `}`, "[1] 0 1 true"},
@@ -161,17 +183,21 @@ func TestOperations(t *testing.T) {
 		{"parse/start", `{"params":` + strings.Repeat("[", 100_000) + `}`, "[] 400"},
 		{"time/pars", ``, "[] 404"},
 	} {
-		c.send("/ws/"+test[0], test[1])
-		if sizes, r := c.all(); !strings.HasPrefix(fmt.Sprint(sizes, r.Code, *r.Meta.Total, r.Meta.Truncated), test[2]) {
-			t.Errorf("%s %.200s: got %v, then %+v", test[0], test[1], sizes, r)
+		c.send("/ws/"+test.path, test.body)
+		sizes, r := c.readAll()
+		got := fmt.Sprint(sizes, r.Code, *r.Meta.Total, r.Meta.Truncated)
+		if !strings.HasPrefix(got, test.want) {
+			t.Errorf("%s %.200s: got %v, then %+v", test.path, test.body, sizes, r)
 		}
 	}
 	c.send("/ws/subscribe/stream", `{"id":7,"params":{"topic":"rpki.updates"}}`)
 	c.send("/ws/anything/cancel", `{"id":7}`)
-	if _, r := c.all(); r.Error.Code != api.ErrorCodeOperationCancelled {
+	if _, r := c.readAll(); r.Error.Code != api.ErrorCodeOperationCancelled {
 		t.Errorf("got %+v", r)
 	}
-	bystander.subscribe("last", "/user/queue/x") // its receipt is the first that it hears
+
+	// The receipt must be the first frame that the bystander gets, so no reply went astray.
+	bystander.subscribe("last", "/user/queue/x")
 }
 
 func TestTopics(t *testing.T) {
@@ -191,33 +217,39 @@ func TestTopics(t *testing.T) {
 func TestVersionsAndHeartBeats(t *testing.T) {
 	s := apptest.Start(t, nil)
 	old := s.Open("/stomp", nil, "v10.stomp", "v11.stomp")
-	old.Say("CONNECT\n\n\x00SUBSCRIBE\ndestination: /user/queue/system/info\n\n\x00SEND\ndestination: /ws/system/info\n\n\x00")
+	old.Say("CONNECT\n\n\x00" +
+		"SUBSCRIBE\ndestination: /user/queue/system/info\n\n\x00" +
+		"SEND\ndestination: /ws/system/info\n\n\x00")
 	old.Expect("version:1.0\n")
-	if old.Expect("server_version"); old.Subprotocol() != "v11.stomp" {
+	old.Expect("server_version")
+	if old.Subprotocol() != "v11.stomp" {
 		t.Errorf("agreed on %q", old.Subprotocol())
 	}
 	c := connect(t, s, "heart-beat:1,1\n")
 	for range 5 {
-		if beat := c.Hear(); beat != "\n" {
-			t.Fatalf("got %q", beat)
+		if message := c.Hear(); message != "\n" {
+			t.Fatalf("got %q", message)
 		}
 		c.Say("\n")
 	}
-	for message := "\n"; !strings.Contains(message, "heart-beats have stopped"); message = c.Hear() {
-		if message != "\n" {
-			t.Fatalf("got %q", message)
-		}
+	message := c.Hear()
+	for message == "\n" {
+		message = c.Hear()
+	}
+	if !strings.Contains(message, "heart-beats have stopped") {
+		t.Fatalf("got %q", message)
 	}
 }
 
 func TestErrorsEndTheConnection(t *testing.T) {
 	s := apptest.Start(t, apptest.Settings{"server.max_message_size": "64KiB"})
 	const hello = "CONNECT\naccept-version:1.2\n\n\x00"
+	// A "|" marks the end of a WebSocket message.
 	for frames, want := range map[string]string{
 		"SEND\ndestination:/ws/system/info\n\n\x00":                            "must be CONNECT",
 		"CONNECT\naccept-version:2.0\n\n\x00":                                  "version:1.0,1.1,1.2\n",
 		"CONNECT\nX-CSRF-TOKEN:99999999999-00\n\n\x00":                         "/stomp/csrf",
-		"CONNECT\nheart-beat:soon\n\n\x00":                                     "heart-beat must",
+		"CONNECT\nheart-beat:soon\n\n\x00":                                  "heart-beat must",
 		hello + "BEGIN\nreceipt:9\n\n\x00":                                     "receipt-id:9\n",
 		hello + "SUBSCRIBE\nid:a\\t\ndestination:/user/queue/a\n\n\x00":        "undefined escape",
 		hello + "SUBSCRIBE\ndestination:/user/queue/a\n\n\x00":                 "needs an id",

@@ -1,14 +1,12 @@
 package stomp
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 
 	"monocle/gen/api"
@@ -25,136 +23,198 @@ const (
 
 type subscription struct {
 	id, destination string // as the client wrote them
-	path            string // the destination, trimmed
-	acked           bool
-	follower        string // for a topic, the id of the request that follows it
+	path            string // the destination without the spaces around it
+	needsAck        bool
+	callID          string // for a topic of the journal, the ID of the call that follows it
 	ended           atomic.Bool
 }
 
+func (s *subscription) active() bool { return !s.ended.Load() }
+
 func (c *connection) subscribe(f *frame, version string) error {
-	s := &subscription{id: f.get("id"), destination: f.get("destination"), acked: cmp.Or(f.get("ack"), "auto") != "auto"}
-	if s.path = strings.TrimSpace(s.destination); version == "1.0" {
-		s.id = cmp.Or(s.id, s.destination)
+	destination := f.header("destination")
+	ackMode := f.header("ack")
+	s := &subscription{
+		id:          f.header("id"),
+		destination: destination,
+		path:        strings.TrimSpace(destination),
+		needsAck:    ackMode != "" && ackMode != "auto",
+	}
+	if version == "1.0" && s.id == "" {
+		s.id = destination
 	}
 	topic, isTopic := strings.CutPrefix(s.path, topicPrefix)
-	if isTopic && s.path != shutdownTopic {
-		s.follower = c.nextID()
+	followsJournal := isTopic && s.path != shutdownTopic
+	if followsJournal {
+		s.callID = c.nextID()
 	}
-	c.mu.Lock()
-	taken, count := slices.ContainsFunc(c.subs, func(other *subscription) bool { return other.id == s.id }), len(c.subs)
-	c.subs = append(c.subs, s)
-	c.mu.Unlock()
-	switch {
-	case s.id == "" || taken:
-		return errors.New("SUBSCRIBE needs an id that is not in use")
-	case count >= maxSubscriptions:
-		return fmt.Errorf("a connection may have %d subscriptions", maxSubscriptions)
-	case !isTopic && !strings.HasPrefix(s.path, queuePrefix):
-		return fmt.Errorf("cannot subscribe to %.100q; a destination starts with %s or %s", s.path, queuePrefix, topicPrefix)
-	case s.follower == "":
+
+	if err := c.addSubscription(s); err != nil {
+		return err
+	}
+	if !isTopic && !strings.HasPrefix(s.path, queuePrefix) {
+		const badDestination = "cannot subscribe to %.100q; a destination starts with %s or %s"
+		return fmt.Errorf(badDestination, s.path, queuePrefix, topicPrefix)
+	}
+	if !followsJournal {
 		return nil
 	}
-	return c.follow(s, strings.ReplaceAll(topic, "/", "."), strings.TrimSpace(f.get("after-seq")))
+	return c.followTopic(s, strings.ReplaceAll(topic, "/", "."), strings.TrimSpace(f.header("after-seq")))
 }
 
-// follow returns once the subscription has its place in the topic, so that its
-// receipt promises every later event.
-func (c *connection) follow(s *subscription, topic, after string) error {
+func (c *connection) addSubscription(s *subscription) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	inUse := slices.ContainsFunc(c.subscriptions, func(other *subscription) bool { return other.id == s.id })
+	if s.id == "" || inUse {
+		return errors.New("SUBSCRIBE needs an id that is not in use")
+	}
+	if len(c.subscriptions) >= maxSubscriptions {
+		return fmt.Errorf("a connection may have %d subscriptions", maxSubscriptions)
+	}
+	c.subscriptions = append(c.subscriptions, s)
+	return nil
+}
+
+// followTopic starts to send a topic's events. It returns only when the starting
+// position is fixed, so a client that has its receipt will get every later event.
+func (c *connection) followTopic(s *subscription, topic, afterSeq string) error {
 	params := api.SubscribeParams{Topic: api.Topic(topic)}
-	if after != "" {
-		seq, err := strconv.ParseInt(after, 10, 64)
-		if params.AfterSeq = &seq; err != nil {
+	if afterSeq != "" {
+		seq, err := strconv.ParseInt(afterSeq, 10, 64)
+		if err != nil {
 			return errors.New("after-seq must be a whole number")
 		}
+		params.AfterSeq = &seq
 	}
 	encoded, err := rpc.Marshal(params)
 	if err != nil {
 		return err
 	}
-	begun := make(chan error, 1)
-	var once sync.Once
-	c.session.Handle(rpc.Request{ID: s.follower, Method: string(api.Subscribe), Params: encoded, Reply: func(ctx context.Context, m *rpc.Message) error {
+
+	// The first progress message or error says whether the subscription has started.
+	startResult := make(chan error, 1)
+	var reported atomic.Bool
+	reply := func(ctx context.Context, m *rpc.Message) error {
 		switch data := m.Data.(type) {
 		case *api.SubscribeProgress:
-			once.Do(func() { begun <- nil })
+			if reported.CompareAndSwap(false, true) {
+				startResult <- nil
+			}
 		case *api.EventBatch:
-			return c.publish(ctx, s, data)
+			return c.deliverEvents(ctx, s, data)
 		case *rpc.Error:
-			first := false
-			if once.Do(func() { first = true; begun <- data }); !first && data.Code != rpc.OperationCancelled {
-				c.fail(data, "")
+			if reported.CompareAndSwap(false, true) {
+				startResult <- data
+			} else if data.Code != rpc.OperationCancelled {
+				c.closeWithError(data, "")
 			}
 		}
 		return nil
-	}})
+	}
+	c.session.Handle(rpc.Request{ID: s.callID, Method: string(api.Subscribe), Params: encoded, Reply: reply})
+
 	select {
-	case err = <-begun:
+	case err := <-startResult:
+		return err
 	case <-c.ctx.Done():
+		return nil
 	}
-	return err
 }
 
-func (c *connection) publish(ctx context.Context, s *subscription, batch *api.EventBatch) error {
+// deliverEvents sends each event of a batch as a message of its own.
+func (c *connection) deliverEvents(ctx context.Context, s *subscription, batch *api.EventBatch) error {
 	events, err := page.Split(batch, "events")
-	for i := 0; i < len(events.Rows) && err == nil; i++ {
-		err = c.deliver(ctx, c.socket.Send, s, []byte(`{"code":0,"data":[`), events.Rows[i], []byte(`],"meta":{"complete":false}}`))
+	if err != nil {
+		return err
 	}
-	return err
+	prefix := []byte(`{"code":0,"data":[`)
+	suffix := []byte(`],"meta":{"complete":false}}`)
+	for _, event := range events.Rows {
+		if err := c.deliver(ctx, c.socket.Send, s, prefix, event, suffix); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
+// unsubscribe ends a subscription, and cancels the requests that then have nowhere to reply.
 func (c *connection) unsubscribe(id string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.subs = slices.DeleteFunc(c.subs, func(s *subscription) bool {
-		if s.id == id {
-			s.ended.Store(true)
-			c.session.CancelRequest(s.follower)
-		}
-		return s.id == id
-	})
+	i := slices.IndexFunc(c.subscriptions, func(s *subscription) bool { return s.id == id })
+	if i >= 0 {
+		s := c.subscriptions[i]
+		s.ended.Store(true)
+		c.session.CancelRequest(s.callID)
+		c.subscriptions = slices.Delete(c.subscriptions, i, i+1)
+	}
 	for r := range c.requests {
-		if !slices.ContainsFunc(r.listeners, func(s *subscription) bool { return !s.ended.Load() }) {
+		if !slices.ContainsFunc(r.recipients, (*subscription).active) {
 			r.cancel()
 		}
 	}
 }
 
-// listeners returns the subscriptions to a destination, or only the one that is named.
-func (c *connection) listeners(path, named string) (found []*subscription) {
+// subscriptionsTo returns the subscriptions to a destination. If one of them has
+// the preferred ID, it returns only that one.
+func (c *connection) subscriptionsTo(path, preferredID string) []*subscription {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, s := range c.subs {
-		if s.path == path && s.id == named {
+	var found []*subscription
+	for _, s := range c.subscriptions {
+		if s.path != path {
+			continue
+		}
+		if s.id == preferredID {
 			return []*subscription{s}
 		}
-		if s.path == path {
-			found = append(found, s)
-		}
+		found = append(found, s)
 	}
 	return found
 }
 
-// deliver sends one MESSAGE as one WebSocket message, as old clients need.
-func (c *connection) deliver(ctx context.Context, send func(context.Context, ...[]byte) error, s *subscription, body ...[]byte) error {
-	if s.ended.Load() {
+// A sendFunc sends its parts as one WebSocket message.
+type sendFunc func(ctx context.Context, parts ...[]byte) error
+
+// deliver sends a MESSAGE frame. It is always one WebSocket message, because old clients need that.
+func (c *connection) deliver(ctx context.Context, send sendFunc, s *subscription, body ...[]byte) error {
+	if !s.active() {
 		return nil
 	}
-	length, id, ack := 0, c.nextID(), ""
+	length := 0
 	for _, part := range body {
 		length += len(part)
 	}
-	if s.acked {
-		ack = id
+	messageID := c.nextID()
+	var ackID string
+	if s.needsAck {
+		ackID = messageID
 	}
-	head := appendHead(make([]byte, 0, 192), "MESSAGE", "destination", s.destination, "content-type", "application/json;charset=UTF-8",
-		"subscription", s.id, "message-id", id, "ack", ack, "content-length", strconv.Itoa(length))
-	return send(ctx, append(append(append(make([][]byte, 0, len(body)+2), head), body...), nul)...)
+	head := appendHead(make([]byte, 0, 192), "MESSAGE",
+		"destination", s.destination,
+		"content-type", "application/json;charset=UTF-8",
+		"subscription", s.id,
+		"message-id", messageID,
+		"ack", ackID,
+		"content-length", strconv.Itoa(length),
+	)
+
+	parts := make([][]byte, 0, len(body)+2)
+	parts = append(parts, head)
+	parts = append(parts, body...)
+	parts = append(parts, frameEnd)
+	return send(ctx, parts...)
 }
 
-// Farewell implements socket.Fareweller.
+const shutdownMessage = `{"code":0,"data":[{"type":"shutdown","message":"the server is shutting down"}],` +
+	`"meta":{"complete":true}}`
+
+// Farewell tells the subscribers of /topic/shutdown that the server is stopping.
+// The hub calls it before it closes the connection.
 func (c *connection) Farewell() {
-	for _, s := range c.listeners(shutdownTopic, "") {
-		_ = c.deliver(c.ctx, func(_ context.Context, parts ...[]byte) error { return c.socket.SendNow(parts...) }, s,
-			[]byte(`{"code":0,"data":[{"type":"shutdown","message":"the server is shutting down"}],"meta":{"complete":true}}`))
+	sendNow := func(_ context.Context, parts ...[]byte) error { return c.socket.SendNow(parts...) }
+	for _, s := range c.subscriptionsTo(shutdownTopic, "") {
+		_ = c.deliver(c.ctx, sendNow, s, []byte(shutdownMessage))
 	}
 }
