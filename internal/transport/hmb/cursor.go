@@ -16,61 +16,70 @@ import (
 )
 
 const (
-	maxPatterns = 1000
-	noEnd       = math.MaxInt64
+	maxTopicPatterns = 1000
+	noEndSeq         = math.MaxInt64
 )
 
-// A cursor is a session's place in one queue, and what it wants from there.
-type cursor struct {
-	queue          *bus.Queue
-	topics         []string
-	wanted, barred *regexp.Regexp
-	endSeq, qlen   int64
-	window         bus.Span
-	query          bsoncore.Document
-	filter         document.Filter // nil passes all
-	ooWait         time.Duration
-	keep           bool
+// filterFields are the fields of a message that a filter may test.
+var filterFields = []string{"type", "sender", "topic", "seq", "starttime", "endtime", "data"}
 
-	// Only the request that has the session's turn changes these.
+// A cursor is a session's position in one queue, and its choice of that queue's messages.
+type cursor struct {
+	queue         *bus.Queue
+	topicPatterns []string       // as the client wrote them
+	includeTopics *regexp.Regexp // nil if the client gave no patterns
+	excludeTopics *regexp.Regexp
+	endSeq        int64
+	maxBacklog    int64 // the protocol's qlen
+	window        bus.Span
+	filterDoc     bsoncore.Document // the filter as the client wrote it
+	filter        document.Filter   // nil if there is none
+	gapTimeout    time.Duration     // the protocol's oowait
+	keep          bool              // At the end of the queue, wait for more messages instead of sending EOF.
+
+	// Only the request that holds the session's receiveLock changes these.
 	next atomic.Int64
 	eof  atomic.Bool
 }
 
-func newCursor(params bsoncore.Value) (c *cursor, err error) {
-	f := fields{doc: bsoncore.BuildDocument(nil)}
+// newCursor reads what /open says about one queue. Call seek before using the cursor.
+func newCursor(params bsoncore.Value) (*cursor, error) {
+	f := fieldReader{doc: bsoncore.BuildDocument(nil)}
 	if doc, ok := params.DocumentOK(); ok {
 		f.doc = doc
 	} else if params.Type != bsoncore.TypeNull {
 		f.refuse("queue", "a document for each")
 	}
-	c = &cursor{
-		endSeq: f.number("endseq", 0, noEnd), qlen: f.number("qlen", 0, 0), ooWait: f.seconds("oowait"), keep: true,
-		window: bus.Span{Start: f.time("starttime"), End: f.time("endtime")}, query: f.document("filter"),
+	c := &cursor{
+		endSeq:     f.number("endseq", 0, noEndSeq),
+		maxBacklog: f.number("qlen", 0, 0),
+		gapTimeout: f.seconds("oowait"),
+		window:     bus.Span{Start: f.time("starttime"), End: f.time("endtime")},
+		filterDoc:  f.document("filter"),
 	}
 	c.next.Store(f.number("seq", -maxNumber, -1))
-	if v, given := f.get("keep"); given {
-		var ok bool
-		if c.keep, ok = v.BooleanOK(); !ok {
-			f.refuse("keep", "true or false")
+	c.keep = f.boolean("keep", true)
+	c.readTopicPatterns(&f)
+	f.refuseUnknown("topics", "seq", "endseq", "starttime", "endtime", "filter", "qlen", "oowait", "keep")
+	if f.err != nil {
+		return nil, f.err
+	}
+
+	if c.filterDoc != nil {
+		filter, err := document.Compile(c.filterDoc, filterFields...)
+		if err != nil {
+			return nil, fmt.Errorf("invalid 'filter': %w", err)
 		}
-	}
-	c.readTopics(&f)
-	if f.only("topics", "seq", "endseq", "starttime", "endtime", "filter", "qlen", "oowait", "keep"); f.err != nil || c.query == nil {
-		return c, f.err
-	}
-	if c.filter, err = document.Compile(c.query, "type", "sender", "topic", "seq", "starttime", "endtime", "data"); err != nil {
-		return nil, fmt.Errorf("invalid 'filter': %w", err)
+		c.filter = filter
 	}
 	return c, nil
 }
 
-var wildcards = strings.NewReplacer(`\*`, ".*", `\?`, ".")
-
-func (c *cursor) readTopics(f *fields) {
+// readTopicPatterns reads "topics". A pattern that starts with "!" excludes the topics that it matches.
+func (c *cursor) readTopicPatterns(f *fieldReader) {
 	v, given := f.get("topics")
 	if !given {
-		c.topics = []string{"*"}
+		c.topicPatterns = []string{"*"}
 		return
 	}
 	const expected = "a list of at most 1000 patterns"
@@ -78,59 +87,98 @@ func (c *cursor) readTopics(f *fields) {
 		f.refuse("topics", expected)
 		return
 	}
-	var patterns [2][]string // to want, and to bar
+
+	var include, exclude []string
 	for _, item := range document.Members(v.Data) {
-		topic, ok := item.StringValueOK()
-		if !ok || len(topic) > maxTextSize || len(c.topics) == maxPatterns {
+		pattern, ok := item.StringValueOK()
+		if !ok || len(pattern) > maxTextSize || len(c.topicPatterns) == maxTopicPatterns {
 			f.refuse("topics", expected)
 			return
 		}
-		c.topics = append(c.topics, topic)
-		side := 0
-		if rest, negated := strings.CutPrefix(topic, "!"); negated {
-			side, topic = 1, rest
+		c.topicPatterns = append(c.topicPatterns, pattern)
+		if rest, negated := strings.CutPrefix(pattern, "!"); negated {
+			exclude = append(exclude, rest)
+		} else {
+			include = append(include, pattern)
 		}
-		patterns[side] = append(patterns[side], wildcards.Replace(regexp.QuoteMeta(topic)))
 	}
-	const nothing = `[^\x00-\x{10FFFF}]`
-	c.wanted = regexp.MustCompile("^(?:" + strings.Join(append(patterns[0], nothing), "|") + ")$")
-	c.barred = regexp.MustCompile("^(?:" + strings.Join(append(patterns[1], nothing), "|") + ")$")
+	c.includeTopics = compileGlobs(include)
+	c.excludeTopics = compileGlobs(exclude)
 }
 
-// place turns the number that was asked for into one that the queue has, or will have next.
-func (c *cursor) place(ctx context.Context, buses *bus.Buses, q *bus.Queue) error {
+var wildcardReplacer = strings.NewReplacer(`\*`, ".*", `\?`, ".")
+
+// compileGlobs returns an expression that matches what any of the globs does. With
+// no globs it matches nothing.
+func compileGlobs(globs []string) *regexp.Regexp {
+	const matchNothing = `[^\x00-\x{10FFFF}]`
+	alternatives := []string{matchNothing}
+	for _, glob := range globs {
+		alternatives = append(alternatives, wildcardReplacer.Replace(regexp.QuoteMeta(glob)))
+	}
+	return regexp.MustCompile("^(?:" + strings.Join(alternatives, "|") + ")$")
+}
+
+// seek attaches the cursor to a queue. It turns the sequence number that was asked
+// for into one that the queue has, or will have next.
+func (c *cursor) seek(ctx context.Context, buses *bus.Buses, q *bus.Queue) error {
+	c.queue = q
 	seq := c.next.Load()
 	if seq < 0 {
+		// A negative number counts from the end: -1 is the next message, and -2 the newest.
 		seq = max(q.Next+seq+1, 0)
 	}
-	c.queue, seq = q, min(seq, q.Next)
-	if seq < q.Next {
-		oldest, _, err := buses.Read(ctx, q, 0, 0)
-		if err != nil {
-			return err
+	if seq >= q.Next {
+		c.next.Store(q.Next)
+		return nil
+	}
+
+	oldest, err := buses.Read(ctx, q, 0, 0)
+	if err != nil {
+		return err
+	}
+	if oldest.Trimmed {
+		firstKept := q.Next
+		if len(oldest.Messages) > 0 {
+			firstKept = oldest.Messages[0].Seq
 		}
-		if oldest.Trimmed && len(oldest.Messages) == 0 {
-			seq = q.Next
-		} else if oldest.Trimmed {
-			seq = max(seq, oldest.Messages[0].Seq)
-		}
+		seq = max(seq, firstKept)
 	}
 	c.next.Store(seq)
 	return nil
 }
 
-// advance moves past a message, and reports whether the session wants it. If it
-// must first wait for a gap before it to fill, it says until when.
-func (c *cursor) advance(m *bus.Message, cid string) (wanted bool, until time.Time) {
-	if until := m.Arrived.Add(c.ooWait); m.Seq > c.next.Load() && c.ooWait > 0 && time.Now().Before(until) {
-		return false, until
+// gapDeadline reports whether m must be held back, because messages before it are
+// missing and may still come. If so, it also returns when to stop waiting for them.
+func (c *cursor) gapDeadline(m *bus.Message) (deadline time.Time, mustWait bool) {
+	if c.gapTimeout == 0 || m.Seq <= c.next.Load() {
+		return time.Time{}, false
 	}
-	if m.Seq > c.endSeq || !c.window.End.IsZero() && m.Start.After(c.window.End) {
+	deadline = m.Arrived.Add(c.gapTimeout)
+	return deadline, time.Now().Before(deadline)
+}
+
+// advance moves the cursor past m. If m is beyond the end that the client set, it
+// marks EOF instead and returns false.
+func (c *cursor) advance(m *bus.Message) bool {
+	afterWindow := !c.window.End.IsZero() && m.Start.After(c.window.End)
+	if m.Seq > c.endSeq || afterWindow {
 		c.eof.Store(true)
-		return false, until
+		return false
 	}
 	c.next.Store(m.Seq + 1)
 	c.eof.Store(m.Seq == c.endSeq)
-	early := !c.window.Start.IsZero() && !m.End.IsZero() && !m.End.After(c.window.Start)
-	return !early && m.Sender != cid && (c.wanted == nil || c.wanted.MatchString(m.Topic) && !c.barred.MatchString(m.Topic)), until
+	return true
+}
+
+// selects reports whether m passes the start time and the topic patterns.
+func (c *cursor) selects(m *bus.Message) bool {
+	beforeWindow := !c.window.Start.IsZero() && !m.End.IsZero() && !m.End.After(c.window.Start)
+	if beforeWindow {
+		return false
+	}
+	if c.includeTopics == nil {
+		return true
+	}
+	return c.includeTopics.MatchString(m.Topic) && !c.excludeTopics.MatchString(m.Topic)
 }

@@ -19,7 +19,7 @@ import (
 	"monocle/internal/version"
 )
 
-// Options are what a Handler is made of.
+// Options configure a Handler.
 type Options struct {
 	Gate        *auth.Gate
 	Server      *rpc.Server
@@ -30,92 +30,111 @@ type Options struct {
 // Handler serves /hmb/{bus}/{method}.
 type Handler struct {
 	Options
-	sessions sessions
+	sessions sessionTable
 }
 
 // New returns a Handler with no sessions.
 func New(options Options) *Handler {
-	return &Handler{Options: options, sessions: sessions{byID: map[string]*session{}}}
+	return &Handler{Options: options, sessions: sessionTable{byID: map[string]*session{}}}
 }
 
-// An exchange is one HTTP request.
+// An exchange is one HTTP request and its response.
 type exchange struct {
 	*Handler
 	w       http.ResponseWriter
 	r       *http.Request
 	caller  rpc.Caller
 	address string // the client's, with its port if that is known
-	owner   string // whose sessions it may see
+	owner   string // the user or address whose sessions it may see
 	bus     string
-	args    []string
+	args    []string      // the segments of the path after the method
 	body    *httpapi.Body // nil until the answer's format is known
 }
 
 type method struct {
-	verb  string
-	args  []int // how many it may have
-	role  rpc.Role
-	serve func(*exchange, context.Context) error
+	verb      string
+	argCounts []int // the numbers of path segments that may follow its name
+	role      rpc.Role
+	serve     func(*exchange, context.Context) error
 }
 
 var methods = map[string]method{
-	"features": {http.MethodGet, []int{0}, rpc.Anyone, (*exchange).features},
-	"status":   {http.MethodGet, []int{0}, rpc.Read, (*exchange).status},
-	"info":     {http.MethodGet, []int{0}, rpc.Read, (*exchange).info},
-	"open":     {http.MethodPost, []int{0}, rpc.Read, (*exchange).open},
-	"send":     {http.MethodPost, []int{1}, rpc.Read, (*exchange).send}, // write, for more than a heartbeat
-	"recv":     {http.MethodGet, []int{1, 3}, rpc.Read, (*exchange).recv},
-	"stream":   {http.MethodGet, []int{1, 3}, rpc.Read, (*exchange).stream},
+	"features": {verb: http.MethodGet, argCounts: []int{0}, role: rpc.Anyone, serve: (*exchange).features},
+	"status":   {verb: http.MethodGet, argCounts: []int{0}, role: rpc.Read, serve: (*exchange).status},
+	"info":     {verb: http.MethodGet, argCounts: []int{0}, role: rpc.Read, serve: (*exchange).info},
+	"open":     {verb: http.MethodPost, argCounts: []int{0}, role: rpc.Read, serve: (*exchange).open},
+	"recv":     {verb: http.MethodGet, argCounts: []int{1, 3}, role: rpc.Read, serve: (*exchange).recv},
+	"stream":   {verb: http.MethodGet, argCounts: []int{1, 3}, role: rpc.Read, serve: (*exchange).stream},
+	// A reader may send heartbeats. For any other message, send itself checks for the write role.
+	"send": {verb: http.MethodPost, argCounts: []int{1}, role: rpc.Read, serve: (*exchange).send},
 }
 
+// validName matches the name of a bus or a queue.
 var validName = regexp.MustCompile(`^\w[\w.-]{0,99}$`)
 
+const pathHelp = "expected /hmb/BUS/ and then features, info, status, open, send/SID, " +
+	"or recv/SID or stream/SID with an optional /QUEUE/SEQ"
+
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{Handler: h, w: w, r: r}
-	var err error
-	if x.caller, err = httpapi.Admit(h.Gate, w, r); err != nil {
-		x.fail(err)
+	caller, err := httpapi.Admit(h.Gate, w, r)
+	x := &exchange{Handler: h, w: w, r: r, caller: caller}
+	if err != nil {
+		x.writeError(err)
 		return
 	}
-	path := append(strings.Split(strings.Trim(strings.TrimPrefix(r.URL.Path, "/hmb/"), "/"), "/"), "")
-	m, known := methods[path[1]]
-	if known {
-		x.bus, x.args = path[0], path[2:len(path)-1]
-	}
+
+	var methodName string
+	x.bus, methodName, x.args = splitPath(r.URL.Path)
+	m, known := methods[methodName]
 	switch {
-	case !known || !slices.Contains(m.args, len(x.args)) || !validName.MatchString(x.bus):
-		http.Error(w, "expected /hmb/BUS/ and then features, info, status, open, send/SID, or recv/SID or stream/SID with an optional /QUEUE/SEQ", http.StatusNotFound)
+	case !known || !slices.Contains(m.argCounts, len(x.args)) || !validName.MatchString(x.bus):
+		http.Error(w, pathHelp, http.StatusNotFound)
 	case r.Method == http.MethodOptions:
 		w.WriteHeader(http.StatusNoContent)
 	case r.Method != m.verb:
 		w.Header().Set("Allow", m.verb)
 		http.Error(w, "use "+m.verb, http.StatusMethodNotAllowed)
 	default:
-		x.identify()
-		if err := httpapi.Do(h.Server, x.caller, r, "/hmb/"+path[1], m.role, func(ctx context.Context) error { return m.serve(x, ctx) }); err != nil {
-			x.fail(err)
+		x.identifyClient()
+		serve := func(ctx context.Context) error { return m.serve(x, ctx) }
+		if err := httpapi.Do(h.Server, caller, r, "/hmb/"+methodName, m.role, serve); err != nil {
+			x.writeError(err)
 		}
 	}
 }
 
-func (x *exchange) identify() {
-	addr, _ := x.Gate.ClientAddr(x.r) // the gate has had it once
-	if x.address, x.owner = x.r.RemoteAddr, cmp.Or(x.caller.Account, addr.String()); !strings.Contains(x.address, addr.String()) {
+// splitPath takes /hmb/BUS/METHOD/ARGS apart. The results are empty if the path is too short.
+func splitPath(path string) (busName, methodName string, args []string) {
+	path = strings.TrimPrefix(path, "/hmb/")
+	segments := strings.Split(strings.Trim(path, "/"), "/")
+	if len(segments) < 2 {
+		return "", "", nil
+	}
+	return segments[0], segments[1], segments[2:]
+}
+
+// identifyClient sets x.address and x.owner.
+func (x *exchange) identifyClient() {
+	addr, _ := x.Gate.ClientAddr(x.r) // It cannot fail, because the gate has admitted the request.
+	x.address = x.r.RemoteAddr
+	if !strings.Contains(x.address, addr.String()) {
+		// The request came through a proxy, so the client's port is unknown.
 		x.address = netip.AddrPortFrom(addr, 0).String()
 	}
+	x.owner = cmp.Or(x.caller.Account, addr.String())
 	if x.caller.User != nil {
 		x.owner = x.caller.User.ID
 	}
 }
 
-func invalid(format string, args ...any) error {
+func invalidRequest(format string, args ...any) error {
 	return rpc.Errorf(rpc.InvalidRequest, format, args...)
 }
 
-// fail answers with a line of text, as clients expect.
-func (x *exchange) fail(err error) {
+// writeError answers with a line of text, as clients expect.
+func (x *exchange) writeError(err error) {
 	if x.body != nil && x.body.Begun() {
-		panic(http.ErrAbortHandler) // a clean end would pass for EOF
+		panic(http.ErrAbortHandler) // The client would take a clean end for EOF.
 	}
 	e, ok := errors.AsType[*rpc.Error](err)
 	if !ok {
@@ -132,8 +151,9 @@ func (x *exchange) fail(err error) {
 }
 
 func (x *exchange) features(context.Context) error {
-	return x.answer(asJSON, object{
-		"software": "monocle " + version.Number, "functions": []string{},
+	return x.respond(formatJSON, object{
+		"software":     "monocle " + version.Number,
+		"functions":    []string{},
 		"capabilities": []string{"JSON", "BSON", "INFO", "STREAM", "WINDOW", "FILTER", "REGEX", "OOD"},
 	})
 }

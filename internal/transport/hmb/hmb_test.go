@@ -33,21 +33,24 @@ func start(t *testing.T, settings apptest.Settings) client {
 }
 
 func (c client) request(path, body string) *http.Response {
-	verb, header := http.MethodGet, http.Header{"Content-Type": {"application/json"}}
-	if maps.Copy(header, authtest.Header(c.token)); body != "" {
+	header := http.Header{"Content-Type": {"application/json"}}
+	maps.Copy(header, authtest.Header(c.token))
+	verb := http.MethodGet
+	if body != "" {
 		verb = http.MethodPost
 	}
 	return c.Request(verb, "/hmb/"+c.bus+"/"+path, body, header)
 }
 
-// expect returns the answer, which must hold each of the parts after its status.
+// expect makes a request and returns the answer. The text "STATUS ANSWER" must hold each of the parts.
 func (c client) expect(path, body string, parts ...string) []byte {
 	c.t.Helper()
 	response := c.request(path, body)
 	defer response.Body.Close()
 	answer, _ := io.ReadAll(response.Body)
+	got := fmt.Sprint(response.StatusCode, " ", string(answer))
 	for _, part := range parts {
-		if got := fmt.Sprint(response.StatusCode, " ", string(answer)); !strings.Contains(got, part) {
+		if !strings.Contains(got, part) {
 			c.t.Errorf("%s %.200s: want %s in %.1000s", path, body, part, got)
 		}
 	}
@@ -60,6 +63,7 @@ func (c client) open(params string, parts ...string) client {
 	return c
 }
 
+// batch returns the body of a /send to the queue Q. Each argument gives more members of one message.
 func batch(messages ...string) string {
 	for i, m := range messages {
 		messages[i] = fmt.Sprintf(`"%d":{"type":"T","queue":"Q",%s}`, i, m)
@@ -90,7 +94,7 @@ func (c client) recv(after string) string {
 	return strings.Join(got, " ")
 }
 
-func (c client) receives(after, want string) {
+func (c client) expectRecv(after, want string) {
 	c.t.Helper()
 	if got := c.recv(after); got != want {
 		c.t.Errorf("got %q, want %q", got, want)
@@ -103,35 +107,49 @@ func minute(n int) string {
 
 func TestEachMethodOfTheSpec(t *testing.T) {
 	c := start(t, nil)
-	c.expect("features", "", `"capabilities":["JSON","BSON","INFO","STREAM","WINDOW","FILTER","REGEX","OOD"]`, `"functions":[]`, `"software":"monocle`)
-	news := c.open(`{"heartbeat":30,"queue":{"Q":{},"ANNOUNCEMENT":null}}`, `"error":"queue not found"`, `"seq":null`, `"seq":0`, `"error":null`)
+	c.expect("features", "",
+		`"capabilities":["JSON","BSON","INFO","STREAM","WINDOW","FILTER","REGEX","OOD"]`,
+		`"functions":[]`,
+		`"software":"monocle`,
+	)
+
+	announcements := c.open(`{"heartbeat":30,"queue":{"Q":{},"ANNOUNCEMENT":null}}`,
+		`"error":"queue not found"`, `"seq":null`, `"seq":0`, `"error":null`)
 	sender := c.open(`{"cid":"me"}`, `"cid":"me"`)
-	sender.receives("", "EOF")
+	sender.expectRecv("", "EOF")
 	sender.expect("send/"+sender.sid, `{"0":{"type":"HEARTBEAT"}}`, "204")
-	sender.send(`"topic":"PICK","starttime":1704067200,"endtime":"2024-01-01T00:00:01.5Z","seq":null,"data":{"id":9007199254740993}`)
-	news.expect("recv/"+news.sid, "", `{"0":{"type":"NEW_QUEUE","queue":"ANNOUNCEMENT","seq":0,"data":{"name":"Q"}}}`)
+	sender.send(`"topic":"PICK","starttime":1704067200,"endtime":"2024-01-01T00:00:01.5Z",` +
+		`"seq":null,"data":{"id":9007199254740993}`)
+	announcements.expect("recv/"+announcements.sid, "",
+		`{"0":{"type":"NEW_QUEUE","queue":"ANNOUNCEMENT","seq":0,"data":{"name":"Q"}}}`)
 
 	reader := c.open(`{"cid":"you","heartbeat":0.1,"recv_limit":5,"queue":{"Q":{"seq":-2,"filter":{"sender":"me"}}}}`)
 	reader.expect("recv/"+reader.sid, "", `{"0":{"type":"T","queue":"Q","topic":"PICK","sender":"me","seq":0,`+
-		`"starttime":"2024-01-01T00:00:00.000000Z","endtime":"2024-01-01T00:00:01.500000Z","data":{"id":9007199254740993}}}`)
+		`"starttime":"2024-01-01T00:00:00.000000Z","endtime":"2024-01-01T00:00:01.500000Z",`+
+		`"data":{"id":9007199254740993}}}`)
 	reader.expect("recv/"+reader.sid+"/Q/0", "", `{"0":{"type":"HEARTBEAT"}}`)
-	c.expect("status", "", reader.sid, `"cid":"you"`, `"address":"127.0.0.1:`, `"format":"JSON"`, `"recv_limit":5`, `"topics":["*"]`, `"seq":1`,
-		`"eof":false`, `"keep":true`, `"filter":{"sender":"me"}`, `"ctime":"20`, `"sent":`, `"received":`)
-	c.expect("info", "", `"startseq":0`, `"endseq":1`, `"topics":{"PICK":{`, `"topic":{"PICK":{`, `"endtime":"2024-01-01T00:00:01.500000Z"`, `"ANNOUNCEMENT"`)
+	c.expect("status", "", reader.sid, `"cid":"you"`, `"address":"127.0.0.1:`, `"format":"JSON"`,
+		`"recv_limit":5`, `"topics":["*"]`, `"seq":1`, `"eof":false`, `"keep":true`,
+		`"filter":{"sender":"me"}`, `"ctime":"20`, `"sent":`, `"received":`)
+	c.expect("info", "", `"startseq":0`, `"endseq":1`, `"topics":{"PICK":{`, `"topic":{"PICK":{`,
+		`"endtime":"2024-01-01T00:00:01.500000Z"`, `"ANNOUNCEMENT"`)
 
 	response := reader.request("stream/"+reader.sid, "")
 	defer response.Body.Close()
 	sender.send(`"data":1`, `"data":2`)
-	text, lines := "", bufio.NewReader(response.Body)
-	for err := error(nil); !strings.Contains(text, `"data":2}`) && err == nil; {
-		var more string
-		more, err = lines.ReadString('}')
+	stream := bufio.NewReader(response.Body)
+	var text string
+	for !strings.Contains(text, `"data":2}`) {
+		more, err := stream.ReadString('}')
+		if err != nil {
+			t.Fatalf("the stream ended after %s: %v", text+more, err)
+		}
 		text += more
 	}
 	if !strings.HasPrefix(text, `{"0":{`) || !strings.Contains(text, `"seq":1,"data":1},"`) {
 		t.Errorf("the stream is %s", text)
 	}
-	reader.receives("/Q/1", "2") // which takes over from the stream
+	reader.expectRecv("/Q/1", "2") // This request takes over from the stream.
 }
 
 func TestChoosingMessages(t *testing.T) {
@@ -152,11 +170,12 @@ func TestChoosingMessages(t *testing.T) {
 		`"seq":0,"filter":{"data.n":{"$gte":4}}`: "4 5 EOF",
 		`"seq":0,"starttime":"2024-01-01T00:02:00Z","endtime":"2024-01-01T00:03:30Z"`: "2 3 EOF",
 	} {
-		c.open(`{"queue":{"Q":{"keep":false,`+params+`}}}`).receives("", want)
+		c.open(`{"queue":{"Q":{"keep":false,`+params+`}}}`).expectRecv("", want)
 	}
-	c.open(`{"queue":{"Q":{"seq":4,"endseq":5}}}`).receives("", "4 5 EOF")
-	c.open(`{"cid":"me","queue":{"Q":{"seq":0,"keep":false}}}`).receives("", "EOF")
-	for _, params := range []string{`"filter":{"n":1}`, `"seq":"0"`, `"topics":"A"`, `"starttime":"noon"`, `"topic":["A"]`} {
+	c.open(`{"queue":{"Q":{"seq":4,"endseq":5}}}`).expectRecv("", "4 5 EOF")
+	c.open(`{"cid":"me","queue":{"Q":{"seq":0,"keep":false}}}`).expectRecv("", "EOF")
+	invalid := []string{`"filter":{"n":1}`, `"seq":"0"`, `"topics":"A"`, `"starttime":"noon"`, `"topic":["A"]`}
+	for _, params := range invalid {
 		c.open(`{"queue":{"Q":{`+params+`}}}`, `"seq":null`, `"error":"invalid '`)
 	}
 }
@@ -166,11 +185,11 @@ func TestRollBackAndRecvLimit(t *testing.T) {
 	data := `"data":"` + strings.Repeat("x", 600) + `"`
 	c.open(`{}`).send(data, data, data, data, data)
 	c = c.open(`{"recv_limit":1,"queue":{"Q":{"seq":0,"keep":false}}}`)
-	c.receives("", "0 1")
-	c.receives("/Q/1", "2 3")
-	c.receives("/Q/1", "2 3")
-	c.receives("", "4 EOF")
-	c.receives("/Q/0", "1 2")
+	c.expectRecv("", "0 1")
+	c.expectRecv("/Q/1", "2 3")
+	c.expectRecv("/Q/1", "2 3")
+	c.expectRecv("", "4 EOF")
+	c.expectRecv("/Q/0", "1 2")
 	c.expect("recv/"+c.sid+"/Q/4", "", "400")
 }
 
@@ -178,13 +197,14 @@ func TestOutOfOrder(t *testing.T) {
 	c := start(t, nil)
 	sender := c.open(`{}`)
 	sender.send(`"seq":0`, `"seq":2,"data":"first"`)
-	patient, hasty := c.open(`{"queue":{"Q":{"seq":0,"oowait":60}}}`), c.open(`{"queue":{"Q":{"seq":0}}}`)
-	patient.receives("", "0")
-	hasty.receives("", "0 2")
+	waitsForGaps := c.open(`{"queue":{"Q":{"seq":0,"oowait":60}}}`)
+	skipsGaps := c.open(`{"queue":{"Q":{"seq":0}}}`)
+	waitsForGaps.expectRecv("", "0")
+	skipsGaps.expectRecv("", "0 2")
 	sender.send(`"seq":2,"data":"second"`, `"seq":1`, `"data":3`, `"seq":9`)
-	patient.expect("recv/"+patient.sid, "", `"seq":1`, `"seq":2,"data":"second"},"2":`, `"seq":3,"data":3}}`)
-	hasty.receives("", "3 9")
-	c.open(`{"queue":{"Q":{"seq":4,"oowait":0.5}}}`).receives("", "9")
+	waitsForGaps.expect("recv/"+waitsForGaps.sid, "", `"seq":1`, `"seq":2,"data":"second"},"2":`, `"seq":3,"data":3}}`)
+	skipsGaps.expectRecv("", "3 9")
+	c.open(`{"queue":{"Q":{"seq":4,"oowait":0.5}}}`).expectRecv("", "9")
 }
 
 func TestABadMessageRejectsTheWholeSend(t *testing.T) {
@@ -220,7 +240,8 @@ func TestConcurrentSendersLoseNothingAcrossARestart(t *testing.T) {
 	var senders sync.WaitGroup
 	for sender := range 8 {
 		senders.Go(func() {
-			for i, own := 0, c.open(`{}`); i < 20; i += 2 {
+			own := c.open(`{}`)
+			for i := 0; i < 20; i += 2 {
 				own.send(fmt.Sprintf(`"data":[%d,%d]`, sender, i), fmt.Sprintf(`"data":[%d,%d]`, sender, i+1))
 			}
 		})
@@ -245,13 +266,15 @@ func TestConcurrentSendersLoseNothingAcrossARestart(t *testing.T) {
 func TestExpiredMessagesAreSkipped(t *testing.T) {
 	c := start(t, apptest.Settings{"journal.max_size": "1"})
 	c.open(`{}`).send(`"data":0`, `"data":1`, `"data":2`)
-	c.open(`{"queue":{"Q":{"seq":0,"keep":false}}}`, `"seq":2`).receives("", "2 EOF")
+	c.open(`{"queue":{"Q":{"seq":0,"keep":false}}}`, `"seq":2`).expectRecv("", "2 EOF")
 }
 
-func TestOurOwnBus(t *testing.T) {
+func TestServerBus(t *testing.T) {
 	c := client{Server: apptest.StartDemo(t, nil), t: t, bus: "monocle"}
-	c = c.open(`{"queue":{"database.status":{"filter":{"data.source":"as2rel"}},"rpki.updates":{"seq":0,"topics":["reload"]}}}`)
-	c.expect("recv/"+c.sid, "", `"type":"reload","queue":"rpki.updates","topic":"reload","sender":"monocle","seq":1,`, `"vrp_count":`)
+	c = c.open(`{"queue":{"database.status":{"filter":{"data.source":"as2rel"}},` +
+		`"rpki.updates":{"seq":0,"topics":["reload"]}}}`)
+	c.expect("recv/"+c.sid, "",
+		`"type":"reload","queue":"rpki.updates","topic":"reload","sender":"monocle","seq":1,`, `"vrp_count":`)
 	c.Post("database.refresh", `{"source":"all"}`)
 	c.expect("recv/"+c.sid, "", `"queue":"database.status"`, `"source":"as2rel"`)
 	c.expect("send/"+c.sid, batch(`"data":1`), "403", "read-only")
@@ -269,7 +292,8 @@ func TestUsers(t *testing.T) {
 	reader, writer := c, c
 	reader.token, _ = c.Tokens.Create(t.Context(), "reader", rpc.Read, time.Time{})
 	writer.token, _ = c.Tokens.Create(t.Context(), "writer", rpc.Write, time.Time{})
-	reader, writer = reader.open(`{"queue":{"ANNOUNCEMENT":{"topics":[]}}}`), writer.open(`{}`)
+	reader = reader.open(`{"queue":{"ANNOUNCEMENT":{"topics":[]}}}`)
+	writer = writer.open(`{}`)
 	reader.expect("send/"+reader.sid, batch(`"data":1`), "403")
 	reader.expect("recv/"+writer.sid, "", "400 invalid session")
 	writer.send(`"data":1`)

@@ -15,72 +15,91 @@ import (
 )
 
 const (
-	maxOpenSize = 256 << 10 // since a session keeps its filters
+	maxOpenSize = 256 << 10 // It is small because a session keeps its filters in memory.
 	maxCursors  = 200
-	// Of one reply, in kilobytes.
+	// These limit the size of one reply, in KiB.
 	defaultRecvLimit = 1024
 	maxRecvLimit     = 16 << 10
 )
 
 func (x *exchange) open(ctx context.Context) error {
-	format, docs, err := x.read(ctx)
+	format, docs, err := x.readDocuments(ctx)
 	if err != nil {
 		return err
 	}
 	if len(docs) != 1 || len(docs[0]) > maxOpenSize {
-		return invalid("expected one document, of at most %d bytes", maxOpenSize)
+		return invalidRequest("expected one document, of at most %d bytes", maxOpenSize)
 	}
-	f := fields{doc: docs[0]}
+
+	f := fieldReader{doc: docs[0]}
+	clientID := f.text("cid")
+	heartbeat := f.seconds("heartbeat")
+	recvLimit := f.number("recv_limit", 0, 0)
+	requestedQueues := f.document("queue")
+	f.refuseUnknown("cid", "heartbeat", "recv_limit", "queue")
+	if f.err != nil {
+		return invalidRequest("%v", f.err)
+	}
+
 	s := &session{
-		id: rand.Text(), cid: cmp.Or(f.text("cid"), rand.Text()[:12]), bus: x.bus, owner: x.owner, address: x.address,
-		format: format, created: time.Now(), heartbeat: f.seconds("heartbeat"), turn: make(chan struct{}, 1),
-		recvLimit: min(cmp.Or(f.number("recv_limit", 0, 0), defaultRecvLimit), maxRecvLimit),
+		id:           rand.Text(),
+		clientID:     cmp.Or(clientID, rand.Text()[:12]),
+		bus:          x.bus,
+		owner:        x.owner,
+		address:      x.address,
+		format:       format,
+		created:      time.Now(),
+		heartbeat:    heartbeat,
+		recvLimitKiB: min(cmp.Or(recvLimit, defaultRecvLimit), maxRecvLimit),
+		receiveLock:  make(chan struct{}, 1),
 	}
-	wanted := f.document("queue")
-	if f.only("cid", "heartbeat", "recv_limit", "queue"); f.err != nil {
-		return invalid("%v", f.err)
-	}
-	s.sent.Add(int64(len(docs[0])))
-	joined, err := x.join(ctx, s, wanted)
-	if err == nil {
-		err = x.sessions.add(s, x.caller.Account != "")
-	}
+	s.bytesSent.Add(int64(len(docs[0])))
+	outcomes, err := x.openCursors(ctx, s, requestedQueues)
 	if err != nil {
 		return err
 	}
-	return x.answer(format, object{"queue": joined, "sid": s.id, "cid": s.cid})
+	isLimited := x.caller.Account != ""
+	if err := x.sessions.add(s, isLimited); err != nil {
+		return err
+	}
+	return x.respond(format, object{"queue": outcomes, "sid": s.id, "cid": s.clientID})
 }
 
-// Clients compare its text.
-var errNoQueue = errors.New("queue not found")
+// Clients look for this exact text.
+var errQueueNotFound = errors.New("queue not found")
 
-// join gives the session a cursor for each queue that it can, and says how each went.
-func (x *exchange) join(ctx context.Context, s *session, wanted bsoncore.Document) (object, error) {
-	joined := object{}
-	if wanted == nil {
-		return joined, nil
+// openCursors gives the session a cursor for each requested queue that it can. For
+// every queue, it returns either the starting sequence number or what is wrong.
+func (x *exchange) openCursors(ctx context.Context, s *session, requested bsoncore.Document) (object, error) {
+	outcomes := object{}
+	if requested == nil {
+		return outcomes, nil
 	}
 	queues, err := x.Buses.Queues(ctx, x.bus)
 	if err != nil {
 		return nil, err
 	}
-	for key, params := range document.Members(wanted) {
-		if len(joined) == maxCursors || joined[string(key)] != nil {
-			return nil, invalid("a session may name %d queues, each once", maxCursors)
+
+	for key, params := range document.Members(requested) {
+		name := string(key)
+		if len(outcomes) == maxCursors || outcomes[name] != nil {
+			return nil, invalidRequest("a session may name %d queues, each once", maxCursors)
 		}
-		c, refusal := newCursor(params)
-		i := slices.IndexFunc(queues, func(q *bus.Queue) bool { return q.Name == string(key) })
-		if refusal == nil && i < 0 {
-			refusal = errNoQueue
-		}
-		if refusal != nil {
-			joined[string(key)] = object{"seq": nil, "error": refusal.Error()}
+		c, err := newCursor(params)
+		if err != nil {
+			outcomes[name] = object{"seq": nil, "error": err.Error()}
 			continue
 		}
-		if err := c.place(ctx, x.Buses, queues[i]); err != nil {
+		i := slices.IndexFunc(queues, func(q *bus.Queue) bool { return q.Name == name })
+		if i < 0 {
+			outcomes[name] = object{"seq": nil, "error": errQueueNotFound.Error()}
+			continue
+		}
+		if err := c.seek(ctx, x.Buses, queues[i]); err != nil {
 			return nil, err
 		}
-		s.cursors, joined[string(key)] = append(s.cursors, c), object{"seq": c.next.Load(), "error": nil}
+		s.cursors = append(s.cursors, c)
+		outcomes[name] = object{"seq": c.next.Load(), "error": nil}
 	}
-	return joined, nil
+	return outcomes, nil
 }

@@ -8,75 +8,54 @@ import (
 
 	"monocle/internal/transport/hmb/bus"
 	"monocle/internal/transport/hmb/document"
+	"monocle/internal/transport/httpapi"
 )
 
-// A reply has at most this many messages, and a session remembers twice as many,
-// so that it can always go back over the whole of its last reply.
-const maxMessages = 2000
+// A reply has at most this many messages. A session remembers that many deliveries
+// and the reply in progress, so it can always go back over the whole of its last reply.
+const maxMessagesPerReply = 2000
 
-// A delivery is a message that was sent.
+// A delivery records a message that was sent, so that the session can roll back to it.
 type delivery struct {
 	cursor *cursor
 	seq    int64
 }
 
-// A receiver is one request to /recv or /stream.
-type receiver struct {
-	*session
-	buses *bus.Buses
-	out   []byte
-	count int // of messages in the whole answer
-	held  int // of those in out
-	ended bool
-}
-
 func (x *exchange) recv(ctx context.Context) error   { return x.receive(ctx, false) }
 func (x *exchange) stream(ctx context.Context) error { return x.receive(ctx, true) }
 
-func (x *exchange) receive(ctx context.Context, endless bool) error {
-	s, err := x.sessions.enter(x)
+// receive serves /recv, which sends one batch of messages, and /stream, which goes on until EOF.
+func (x *exchange) receive(ctx context.Context, streaming bool) error {
+	s, err := x.sessions.acquire(x)
 	if err != nil {
 		return err
 	}
-	defer x.sessions.leave(s)
-	ctx, done, err := x.sessions.takeTurn(ctx, s)
+	defer x.sessions.release(s)
+	ctx, unlock, err := x.sessions.lockForReceiving(ctx, s)
 	if err != nil {
 		return err
 	}
-	defer done()
-	if len(x.args) == 3 && !s.resumeAfter(x.args[1], x.args[2]) {
-		return invalid("that is not a message that this session was lately sent; open a new session")
-	}
-	x.begin(s.format)
-	defer x.body.EndWith(ctx)()
-	if endless { // so that the client knows that it is connected
-		err = x.body.Send()
-	}
-	for r := (receiver{session: s, buses: x.Buses}); err == nil; {
-		s.delivered = slices.Delete(s.delivered, 0, max(0, len(s.delivered)-maxMessages))
-		before := len(s.delivered)
-		if err = r.fill(ctx); err == nil {
-			if r.ended = r.ended || !endless; r.ended && s.format == asJSON {
-				r.out = append(r.out, "}\n"...)
-			}
-			err = x.body.Send(r.out)
-		}
-		if err != nil {
-			s.rollBack(before)
-			break
-		}
-		s.received.Add(int64(len(r.out)))
-		if r.out, r.held = r.out[:0], 0; r.ended {
-			break
+	defer unlock()
+	if len(x.args) == 3 {
+		queue, seq := x.args[1], x.args[2]
+		if !s.resumeAfter(queue, seq) {
+			return invalidRequest("that is not a message that this session was lately sent; open a new session")
 		}
 	}
+
+	x.beginResponse(s.format)
+	stop := x.body.EndWith(ctx)
+	defer stop()
+	r := &receiver{session: s, buses: x.Buses, body: x.body, streaming: streaming}
+	err = r.run(ctx)
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return err
 }
 
-// resumeAfter goes back to just after a message that was sent, if it can.
+// resumeAfter rolls back to just after a message. It returns false if the session
+// does not remember sending that message.
 func (s *session) resumeAfter(queue, seq string) bool {
 	for i, d := range slices.Backward(s.delivered) {
 		if d.cursor.queue.Name == queue && strconv.FormatInt(d.seq, 10) == seq {
@@ -87,61 +66,125 @@ func (s *session) resumeAfter(queue, seq string) bool {
 	return false
 }
 
-// rollBack undoes all but the first deliveries.
-func (s *session) rollBack(keep int) {
-	for _, d := range slices.Backward(s.delivered[keep:]) {
+// rollBack keeps the first n deliveries and undoes the rest, so that they are sent again.
+func (s *session) rollBack(n int) {
+	for _, d := range slices.Backward(s.delivered[n:]) {
 		d.cursor.next.Store(d.seq)
 		d.cursor.eof.Store(false)
 	}
-	s.delivered = s.delivered[:keep]
+	s.delivered = s.delivered[:n]
 }
 
-func (r *receiver) full() bool { return int64(len(r.out)) >= r.recvLimit<<10 || r.held >= maxMessages }
+// A receiver is one request to /recv or /stream.
+type receiver struct {
+	*session
+	buses     *bus.Buses
+	body      *httpapi.Body
+	streaming bool
 
-func (r *receiver) write(doc []byte) {
-	if r.format == asBSON {
-		r.out = append(r.out, doc...)
-	} else {
-		opening := byte(',')
-		if r.count == 0 {
-			opening = '{'
+	batch      []byte // encoded messages that have not been sent yet
+	batchCount int    // messages in batch
+	totalCount int    // messages in the whole response, including those in batch
+	done       bool   // The current batch is the last.
+}
+
+func (r *receiver) run(ctx context.Context) error {
+	if r.streaming {
+		// Send the headers at once, so that the client knows that it is connected.
+		if err := r.body.Send(); err != nil {
+			return err
 		}
-		r.out = document.AppendJSON(append(strconv.AppendInt(append(r.out, opening, '"'), int64(r.count), 10), `":`...), doc)
 	}
-	r.count++
-	r.held++
+	for !r.done {
+		excess := max(0, len(r.delivered)-maxMessagesPerReply)
+		r.delivered = slices.Delete(r.delivered, 0, excess)
+
+		deliveredBefore := len(r.delivered)
+		if err := r.sendBatch(ctx); err != nil {
+			r.rollBack(deliveredBefore)
+			return err
+		}
+	}
+	return nil
 }
 
-func (r *receiver) signal(kind string) {
-	r.write((&bus.Message{Type: kind, Seq: bus.Unnumbered}).AppendBSON(nil))
+// sendBatch waits for the next batch and sends it.
+func (r *receiver) sendBatch(ctx context.Context) error {
+	if err := r.fillBatch(ctx); err != nil {
+		return err
+	}
+	if !r.streaming {
+		r.done = true
+	}
+	if r.done && r.format == formatJSON {
+		r.batch = append(r.batch, "}\n"...)
+	}
+	if err := r.body.Send(r.batch); err != nil {
+		return err
+	}
+	r.bytesReceived.Add(int64(len(r.batch)))
+	r.batch = r.batch[:0]
+	r.batchCount = 0
+	return nil
 }
 
-// fill waits until out has something: messages, EOF or a heartbeat.
-func (r *receiver) fill(ctx context.Context) error {
-	beat := time.Now().Add(r.heartbeat)
+func (r *receiver) batchIsFull() bool {
+	return int64(len(r.batch)) >= r.recvLimitKiB*1024 || r.batchCount >= maxMessagesPerReply
+}
+
+// appendMessage adds a BSON document to the batch. In JSON, the whole response is one
+// object, whose keys number the messages from "0".
+func (r *receiver) appendMessage(doc []byte) {
+	if r.format == formatBSON {
+		r.batch = append(r.batch, doc...)
+	} else {
+		if r.totalCount == 0 {
+			r.batch = append(r.batch, `{"`...)
+		} else {
+			r.batch = append(r.batch, `,"`...)
+		}
+		r.batch = strconv.AppendInt(r.batch, int64(r.totalCount), 10)
+		r.batch = append(r.batch, `":`...)
+		r.batch = document.AppendJSON(r.batch, doc)
+	}
+	r.totalCount++
+	r.batchCount++
+}
+
+// appendControlMessage adds a message that has nothing but a type.
+func (r *receiver) appendControlMessage(messageType string) {
+	m := bus.Message{Type: messageType, Seq: bus.Unnumbered}
+	r.appendMessage(m.AppendBSON(nil))
+}
+
+// fillBatch waits until the batch has something to send: messages, EOF or a heartbeat.
+func (r *receiver) fillBatch(ctx context.Context) error {
+	heartbeatDue := time.Now().Add(r.heartbeat)
 	if r.heartbeat == 0 {
-		beat = beat.AddDate(100, 0, 0)
+		heartbeatDue = heartbeatDue.AddDate(100, 0, 0) // The client wants no heartbeats.
 	}
 	for ctx.Err() == nil {
-		round, err := r.sweep(ctx, beat)
-		switch {
-		case err != nil:
+		scan, err := r.scanQueues(ctx, heartbeatDue)
+		if err != nil {
 			return err
-		case !slices.ContainsFunc(r.cursors, func(c *cursor) bool { return !c.eof.Load() }):
-			r.signal(typeEOF)
-			r.ended = true
+		}
+		if r.allCursorsAtEOF() {
+			r.appendControlMessage(typeEOF)
+			r.done = true
 			return nil
-		case r.full(), r.held > 0 && !round.moved:
+		}
+		caughtUp := !scan.advanced
+		if r.batchIsFull() || (caughtUp && r.batchCount > 0) {
 			return nil
-		case !time.Now().Before(beat):
-			if r.held == 0 {
-				r.signal(typeHeartbeat)
+		}
+		if !time.Now().Before(heartbeatDue) {
+			if r.batchCount == 0 {
+				r.appendControlMessage(typeHeartbeat)
 			}
 			return nil
-		case !round.moved:
-			wait, cancel := context.WithDeadline(ctx, round.wake)
-			err = r.buses.Await(wait, round.pages)
-			if cancel(); err != nil {
+		}
+		if caughtUp {
+			if err := r.waitForMessages(ctx, scan); err != nil {
 				return err
 			}
 		}
@@ -149,51 +192,78 @@ func (r *receiver) fill(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// A round is what one look at every queue found.
-type round struct {
-	moved bool
-	pages []bus.Page
-	wake  time.Time // when to look again, if nothing comes
+func (r *receiver) allCursorsAtEOF() bool {
+	for _, c := range r.cursors {
+		if !c.eof.Load() {
+			return false
+		}
+	}
+	return true
 }
 
-func (r *receiver) sweep(ctx context.Context, wake time.Time) (found round, err error) {
-	found.wake = wake
-	// Starting somewhere else each time, no busy queue starves the rest.
-	r.rotation++
+func (r *receiver) waitForMessages(ctx context.Context, scan scanResult) error {
+	ctx, cancel := context.WithDeadline(ctx, scan.rescanAt)
+	defer cancel()
+	return r.buses.Wait(ctx, scan.pages)
+}
+
+// A scanResult is what reading one page from each queue found.
+type scanResult struct {
+	advanced bool // Some cursor moved.
+	pages    []bus.Page
+	rescanAt time.Time // when to scan again, even if no message has come
+}
+
+// scanQueues reads a page from each queue, and adds the messages that the session wants to the batch.
+func (r *receiver) scanQueues(ctx context.Context, heartbeatDue time.Time) (scanResult, error) {
+	scan := scanResult{rescanAt: heartbeatDue}
+	// Each scan starts at a different queue, so that a busy one cannot starve the rest.
+	r.scanCount++
 	for i := range r.cursors {
-		c := r.cursors[(r.rotation+i)%len(r.cursors)]
-		if c.eof.Load() || r.full() {
+		c := r.cursors[(r.scanCount+i)%len(r.cursors)]
+		if c.eof.Load() || r.batchIsFull() {
 			continue
 		}
-		page, from, err := r.buses.Read(ctx, c.queue, c.next.Load(), c.qlen)
+		page, err := r.buses.Read(ctx, c.queue, c.next.Load(), c.maxBacklog)
 		if err != nil {
-			return found, err
+			return scanResult{}, err
 		}
-		c.next.Store(from)
-		c.eof.Store(from > c.endSeq || len(page.Messages) == 0 && !c.keep)
-		found.pages = append(found.pages, page)
-		r.take(c, page.Messages, &found)
+		exhausted := len(page.Messages) == 0 && !c.keep
+		c.next.Store(page.From)
+		c.eof.Store(exhausted || page.From > c.endSeq)
+		scan.pages = append(scan.pages, page)
+		r.scanMessages(c, page.Messages, &scan)
 	}
-	return found, nil
+	return scan, nil
 }
 
-func (r *receiver) take(c *cursor, messages []bus.Message, found *round) {
+// scanMessages moves a cursor over messages, and stops at EOF, a gap or a full batch.
+func (r *receiver) scanMessages(c *cursor, messages []bus.Message, scan *scanResult) {
 	var doc []byte
-	for i := 0; i < len(messages) && !c.eof.Load() && !r.full(); i++ {
+	for i := range messages {
+		if c.eof.Load() || r.batchIsFull() {
+			return
+		}
 		m := &messages[i]
-		wanted, until := c.advance(m, r.cid)
-		if !until.IsZero() {
-			if until.Before(found.wake) {
-				found.wake = until
+		if deadline, mustWait := c.gapDeadline(m); mustWait {
+			if deadline.Before(scan.rescanAt) {
+				scan.rescanAt = deadline
 			}
 			return
 		}
-		if found.moved = true; !wanted {
+		scan.advanced = true
+		if !c.advance(m) {
+			return
+		}
+
+		// A client never gets its own messages back.
+		if m.Sender == r.clientID || !c.selects(m) {
 			continue
 		}
-		if doc = m.AppendBSON(doc[:0]); c.filter == nil || c.filter(doc) {
-			r.write(doc)
-			r.delivered = append(r.delivered, delivery{c, m.Seq})
+		doc = m.AppendBSON(doc[:0])
+		if c.filter == nil || c.filter(doc) {
+			r.appendMessage(doc)
+			r.delivered = append(r.delivered, delivery{cursor: c, seq: m.Seq})
 		}
 	}
 }

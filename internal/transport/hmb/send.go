@@ -15,7 +15,7 @@ import (
 	"monocle/internal/transport/hmb/document"
 )
 
-// The types that the server alone may give a message.
+// The message types that have a meaning in the protocol. A client's message is never stored with one.
 const (
 	typeHeartbeat = "HEARTBEAT"
 	typeEOF       = "EOF"
@@ -23,28 +23,34 @@ const (
 )
 
 func (x *exchange) send(ctx context.Context) error {
-	s, err := x.sessions.enter(x)
+	s, err := x.sessions.acquire(x)
 	if err != nil {
 		return err
 	}
-	defer x.sessions.leave(s)
-	f, docs, err := x.read(ctx)
+	defer x.sessions.release(s)
+
+	format, docs, err := x.readDocuments(ctx)
+	if err != nil {
+		return err
+	}
 	for _, doc := range docs {
-		s.sent.Add(int64(len(doc)))
+		s.bytesSent.Add(int64(len(doc)))
 	}
-	if f == asJSON {
-		docs, err = numbered(docs[0])
+	if format == formatJSON {
+		docs, err = splitNumberedMembers(docs[0])
+		if err != nil {
+			return err
+		}
 	}
-	if err != nil {
-		return err
-	}
+
 	messages := make([]bus.Message, 0, len(docs))
 	for i, doc := range docs {
 		m, err := parseMessage(doc)
 		if err != nil {
-			return invalid("%v, in message %d; none was stored", err, i)
+			return invalidRequest("%v, in message %d; none was stored", err, i)
 		}
-		if m.Sender = s.cid; m.Type != typeHeartbeat {
+		if m.Type != typeHeartbeat {
+			m.Sender = s.clientID
 			messages = append(messages, m)
 		}
 	}
@@ -61,18 +67,19 @@ func (x *exchange) store(ctx context.Context, messages []bus.Message) error {
 	if err := x.caller.Need(rpc.Write, "sending"); err != nil {
 		return err
 	}
-	if x.bus == bus.Own {
-		return rpc.Errorf(rpc.PermissionDenied, "the bus %s is read-only; send to any other", bus.Own)
+	if x.bus == bus.ServerBus {
+		return rpc.Errorf(rpc.PermissionDenied, "the bus %s is read-only; send to any other", bus.ServerBus)
 	}
 	err := x.Buses.Send(ctx, x.bus, messages)
 	if errors.Is(err, bus.ErrTooMany) {
-		return invalid("%v", bus.ErrTooMany)
+		return invalidRequest("%v", bus.ErrTooMany)
 	}
 	return err
 }
 
-// numbered returns the members "0", "1" and so on, which may be written in any order.
-func numbered(doc bsoncore.Document) ([]bsoncore.Document, error) {
+// splitNumberedMembers returns the members "0", "1" and so on in that order, whatever
+// order they were written in.
+func splitNumberedMembers(doc bsoncore.Document) ([]bsoncore.Document, error) {
 	count := 0
 	for range document.Members(doc) {
 		count++
@@ -80,8 +87,9 @@ func numbered(doc bsoncore.Document) ([]bsoncore.Document, error) {
 	docs := make([]bsoncore.Document, count)
 	for key, v := range document.Members(doc) {
 		i, err := strconv.Atoi(string(key))
-		if err != nil || i < 0 || i >= count || docs[i] != nil || v.Type != bsoncore.TypeEmbeddedDocument {
-			return nil, invalid(`expected messages numbered from 0, as in {"0": {"type": ...}}`)
+		inRange := err == nil && i >= 0 && i < count
+		if !inRange || docs[i] != nil || v.Type != bsoncore.TypeEmbeddedDocument {
+			return nil, invalidRequest(`expected messages numbered from 0, as in {"0": {"type": ...}}`)
 		}
 		docs[i] = v.Data
 	}
@@ -89,7 +97,7 @@ func numbered(doc bsoncore.Document) ([]bsoncore.Document, error) {
 }
 
 func parseMessage(doc bsoncore.Document) (bus.Message, error) {
-	f := fields{doc: doc}
+	f := fieldReader{doc: doc}
 	m := bus.Message{Type: f.text("type")}
 	if m.Type == typeHeartbeat {
 		return m, nil
@@ -97,16 +105,24 @@ func parseMessage(doc bsoncore.Document) (bus.Message, error) {
 	if m.Type == "" || m.Type == typeEOF || m.Type == typeNewQueue {
 		f.refuse("type", "any text but EOF and NEW_QUEUE")
 	}
-	if m.Queue = f.text("queue"); !validName.MatchString(m.Queue) {
+	m.Queue = f.text("queue")
+	if !validName.MatchString(m.Queue) {
 		f.refuse("queue", "up to 100 letters, digits and _ . -")
 	}
-	if m.Topic = f.text("topic"); strings.ContainsFunc(m.Topic, func(r rune) bool { return !unicode.IsPrint(r) || strings.ContainsRune(" *?!", r) }) {
+	m.Topic = f.text("topic")
+	if strings.ContainsFunc(m.Topic, isForbiddenInTopic) {
 		f.refuse("topic", "text without spaces, *, ? or !")
 	}
-	m.Seq, m.Span = f.number("seq", 0, bus.Unnumbered), bus.Span{Start: f.time("starttime"), End: f.time("endtime")}
+	m.Seq = f.number("seq", 0, bus.Unnumbered)
+	m.Span = bus.Span{Start: f.time("starttime"), End: f.time("endtime")}
 	if data, given := f.get("data"); given {
 		m.Data = data
 	}
-	f.only("type", "queue", "topic", "seq", "starttime", "endtime", "data", "sender") // a relay passes on what it received
+	// The sender is accepted and ignored, because a relay passes on messages as it received them.
+	f.refuseUnknown("type", "queue", "topic", "seq", "starttime", "endtime", "data", "sender")
 	return m, f.err
+}
+
+func isForbiddenInTopic(r rune) bool {
+	return !unicode.IsPrint(r) || strings.ContainsRune(" *?!", r)
 }

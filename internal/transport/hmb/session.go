@@ -11,110 +11,139 @@ import (
 )
 
 const (
-	// A session with no request in progress lasts this long.
-	sessionLife = 2 * time.Minute
-	// How many one owner may have, unless limits spare them, and how many in all.
-	sessionsPerOwner = 10
-	maxSessions      = 5000
+	// A session expires when it has had no request in progress for this long.
+	sessionIdleTimeout = 2 * time.Minute
+	// maxSessionsPerOwner does not apply to a caller who is exempt from limits.
+	maxSessionsPerOwner = 10
+	maxSessions         = 5000
 )
 
-// A session is what /open made. It holds no goroutine and no message.
+// A session is the state that /open creates. It holds no goroutine and no messages.
 type session struct {
-	id, cid, bus   string
-	owner, address string
-	format         format
-	created        time.Time
-	heartbeat      time.Duration
-	recvLimit      int64 // kilobytes
-	cursors        []*cursor
-	sent, received atomic.Int64
+	id           string
+	clientID     string
+	bus          string
+	owner        string
+	address      string
+	format       format
+	created      time.Time
+	heartbeat    time.Duration
+	recvLimitKiB int64
+	cursors      []*cursor
 
-	turn      chan struct{} // held by the one request that is receiving
-	rotation  int           // guarded by turn
-	delivered []delivery    // the latest, for a roll-back; guarded by turn
+	// These count from the client's point of view.
+	bytesSent, bytesReceived atomic.Int64
 
-	// Guarded by sessions.mu.
-	busy      int
-	lastUsed  time.Time
-	interrupt context.CancelCauseFunc // of the latest request to receive
+	// The one request that is receiving holds receiveLock, which guards the fields beside it.
+	receiveLock chan struct{}
+	scanCount   int
+	delivered   []delivery // the latest deliveries, oldest first
+
+	// These are guarded by sessionTable.mu.
+	activeRequests int
+	lastUsed       time.Time
+	cancelReceiver context.CancelCauseFunc // It ends the latest request to receive.
 }
 
-type sessions struct {
+func (s *session) idle() bool { return s.activeRequests == 0 }
+
+func (s *session) expired() bool { return s.idle() && time.Since(s.lastUsed) > sessionIdleTimeout }
+
+// A sessionTable holds the sessions of all buses.
+type sessionTable struct {
 	mu   sync.Mutex
 	byID map[string]*session
 }
 
-func (s *session) expired() bool { return s.busy == 0 && time.Since(s.lastUsed) > sessionLife }
+// add stores a new session. At a limit, it drops the owner's session that has been
+// idle longest, because clients open a new session without closing the last one.
+func (t *sessionTable) add(s *session, isLimited bool) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	maps.DeleteFunc(t.byID, func(_ string, other *session) bool { return other.expired() })
 
-// add makes room by dropping the owner's longest idle session, since clients
-// open a new one without closing the last.
-func (all *sessions) add(s *session, limited bool) error {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	maps.DeleteFunc(all.byID, func(_ string, other *session) bool { return other.expired() })
-	var own int
-	var idlest *session
-	for _, other := range all.byID {
+	var owned int
+	var longestIdle *session
+	for _, other := range t.byID {
 		if other.owner != s.owner {
 			continue
 		}
-		if own++; other.busy == 0 && (idlest == nil || other.lastUsed.Before(idlest.lastUsed)) {
-			idlest = other
+		owned++
+		if other.idle() && (longestIdle == nil || other.lastUsed.Before(longestIdle.lastUsed)) {
+			longestIdle = other
 		}
 	}
-	if limited && own >= sessionsPerOwner || len(all.byID) >= maxSessions {
-		if idlest == nil {
+	ownerAtLimit := isLimited && owned >= maxSessionsPerOwner
+	if ownerAtLimit || len(t.byID) >= maxSessions {
+		if longestIdle == nil {
 			return rpc.Errorf(rpc.OperationFailed, "too many sessions are in use")
 		}
-		delete(all.byID, idlest.id)
+		delete(t.byID, longestIdle.id)
 	}
-	s.lastUsed, all.byID[s.id] = time.Now(), s
+
+	s.lastUsed = time.Now()
+	t.byID[s.id] = s
 	return nil
 }
 
-// enter keeps the session that x names alive until leave. Its id is the only
-// key to it, unless its owner signed in.
-func (all *sessions) enter(x *exchange) (*session, error) {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	s := all.byID[x.args[0]]
-	if s == nil || s.expired() || s.bus != x.bus || x.caller.User != nil && s.owner != x.owner {
-		return nil, invalid("invalid session")
+var errInvalidSession = invalidRequest("invalid session")
+
+// acquire returns the session that x names, and keeps it from expiring until release.
+// Knowing its ID is enough, except that a user who has signed in must also own it.
+func (t *sessionTable) acquire(x *exchange) (*session, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s := t.byID[x.args[0]]
+	if s == nil || s.expired() || s.bus != x.bus {
+		return nil, errInvalidSession
 	}
-	s.busy++
+	if x.caller.User != nil && s.owner != x.owner {
+		return nil, errInvalidSession
+	}
+	s.activeRequests++
 	return s, nil
 }
 
-func (all *sessions) leave(s *session) {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	s.busy, s.lastUsed = s.busy-1, time.Now()
+func (t *sessionTable) release(s *session) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s.activeRequests--
+	s.lastUsed = time.Now()
 }
 
-var errReplaced = invalid("another request is now receiving for this session")
+var errReplaced = invalidRequest("another request is now receiving for this session")
 
-// takeTurn ends an earlier request, whose client has likely given up on it.
-func (all *sessions) takeTurn(ctx context.Context, s *session) (_ context.Context, done func(), err error) {
-	ctx, interrupt := context.WithCancelCause(ctx)
-	all.mu.Lock()
-	if s.interrupt != nil {
-		s.interrupt(errReplaced)
+// lockForReceiving takes the session's receiveLock. It first cancels any earlier
+// request to receive, because the client has probably given up on that one. The
+// context that it returns is cancelled in the same way by a later request.
+func (t *sessionTable) lockForReceiving(ctx context.Context, s *session) (_ context.Context, unlock func(), _ error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	t.mu.Lock()
+	if s.cancelReceiver != nil {
+		s.cancelReceiver(errReplaced)
 	}
-	s.interrupt = interrupt
-	all.mu.Unlock()
+	s.cancelReceiver = cancel
+	t.mu.Unlock()
+
 	select {
-	case s.turn <- struct{}{}:
-		return ctx, func() { interrupt(nil); <-s.turn }, nil
+	case s.receiveLock <- struct{}{}:
 	case <-ctx.Done():
 		return nil, nil, context.Cause(ctx)
 	}
+	unlock = func() {
+		cancel(nil)
+		<-s.receiveLock
+	}
+	return ctx, unlock, nil
 }
 
-func (all *sessions) of(x *exchange) (found []*session) {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	for _, s := range all.byID {
-		if s.bus == x.bus && s.owner == x.owner && !s.expired() {
+// ownedBy returns an owner's sessions on one bus.
+func (t *sessionTable) ownedBy(owner, busName string) []*session {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var found []*session
+	for _, s := range t.byID {
+		if s.bus == busName && s.owner == owner && !s.expired() {
 			found = append(found, s)
 		}
 	}

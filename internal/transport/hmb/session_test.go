@@ -8,16 +8,18 @@ import (
 
 func TestOnlyAnIdleSessionExpires(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		all, x := sessions{byID: map[string]*session{}}, &exchange{args: []string{"a"}}
-		_ = all.add(&session{id: "a"}, false)
-		s, _ := all.enter(x)
+		table := sessionTable{byID: map[string]*session{}}
+		x := &exchange{args: []string{"a"}}
+		_ = table.add(&session{id: "a"}, false)
+		s, _ := table.acquire(x)
 		time.Sleep(time.Hour)
-		if len(all.of(x)) != 1 {
+		if len(table.ownedBy(x.owner, x.bus)) != 1 {
 			t.Error("it expired during a request")
 		}
-		all.leave(s)
-		time.Sleep(sessionLife + time.Second)
-		if _, err := all.enter(x); err == nil {
+
+		table.release(s)
+		time.Sleep(sessionIdleTimeout + time.Second)
+		if _, err := table.acquire(x); err == nil {
 			t.Error("it did not expire")
 		}
 	})

@@ -20,6 +20,16 @@ type Span struct {
 	End   time.Time `json:"end,omitzero"`
 }
 
+// extend widens s so that it covers other. An end that is zero is ignored.
+func (s *Span) extend(other Span) {
+	if s.Start.IsZero() || (!other.Start.IsZero() && other.Start.Before(s.Start)) {
+		s.Start = other.Start
+	}
+	if other.End.After(s.End) {
+		s.End = other.End
+	}
+}
+
 // Message is one message of a queue.
 type Message struct {
 	Type, Queue, Topic, Sender string
@@ -29,14 +39,14 @@ type Message struct {
 	Arrived time.Time
 }
 
-// AppendBSON appends the message without what it lacks. That is also how it is stored.
+// AppendBSON appends the message as a BSON document, leaving out empty fields.
+// Messages are stored in this form too.
 func (m *Message) AppendBSON(dst []byte) []byte {
 	start, dst := bsoncore.AppendDocumentStart(dst)
-	for _, field := range [][2]string{{"type", m.Type}, {"queue", m.Queue}, {"topic", m.Topic}, {"sender", m.Sender}} {
-		if field[1] != "" {
-			dst = bsoncore.AppendStringElement(dst, field[0], field[1])
-		}
-	}
+	dst = appendUnlessEmpty(dst, "type", m.Type)
+	dst = appendUnlessEmpty(dst, "queue", m.Queue)
+	dst = appendUnlessEmpty(dst, "topic", m.Topic)
+	dst = appendUnlessEmpty(dst, "sender", m.Sender)
 	if m.Seq != Unnumbered {
 		dst = bsoncore.AppendInt64Element(dst, "seq", m.Seq)
 	}
@@ -49,10 +59,18 @@ func (m *Message) AppendBSON(dst []byte) []byte {
 	if m.Data.Type != 0 {
 		dst = bsoncore.AppendValueElement(dst, "data", m.Data)
 	}
-	dst, _ = bsoncore.AppendDocumentEnd(dst, start) // start is in range
+	dst, _ = bsoncore.AppendDocumentEnd(dst, start) // It fails only if start is out of range.
 	return dst
 }
 
+func appendUnlessEmpty(dst []byte, key, value string) []byte {
+	if value == "" {
+		return dst
+	}
+	return bsoncore.AppendStringElement(dst, key, value)
+}
+
+// parseStored reads a stored message, which has neither its queue nor its sequence number.
 func parseStored(stored []byte) (m Message) {
 	for key, v := range document.Members(stored) {
 		if string(key) == "data" {

@@ -13,30 +13,33 @@ import (
 	"monocle/internal/store/journal"
 )
 
-// The limits on what users may make.
+// The limits on what users may create.
 const (
 	MaxBuses  = 100
-	MaxQueues = 2000 // of all buses
-	maxTopics = 100  // that a queue keeps a note of; it carries any number
+	MaxQueues = 2000 // in all buses together
 )
 
-// ErrTooMany means that a send would pass MaxBuses or MaxQueues.
+// maxListedTopics limits the size of Queue.Topics. A queue still carries messages of any number of topics.
+const maxListedTopics = 100
+
+// ErrTooMany means that a send would exceed MaxBuses or MaxQueues.
 var ErrTooMany = fmt.Errorf("there may be at most %d buses, and %d queues in all", MaxBuses, MaxQueues)
 
-// One transaction takes the sends that are waiting, up to this many messages.
-const maxGroup = 20_000
+// A transaction takes in waiting sends until it has this many messages.
+const maxMessagesPerCommit = 20_000
 
-type send struct {
+// A sendRequest is one call to Send, waiting for Run to commit it.
+type sendRequest struct {
 	bus      string
 	messages []Message
-	refusal  error
+	refusal  error // why this send was left out of its transaction
 	done     chan error
 }
 
-// Send stores all of the messages, on disk, or none. If ctx ends first, either
-// may happen.
+// Send stores either all of the messages or none, and returns once they are on
+// disk. If ctx ends first, they may or may not be stored.
 func (b *Buses) Send(ctx context.Context, bus string, messages []Message) error {
-	s := &send{bus: bus, messages: messages, done: make(chan error, 1)}
+	s := &sendRequest{bus: bus, messages: messages, done: make(chan error, 1)}
 	select {
 	case b.sends <- s:
 	case <-ctx.Done():
@@ -50,29 +53,35 @@ func (b *Buses) Send(ctx context.Context, bus string, messages []Message) error 
 	}
 }
 
-// Run commits sends until ctx ends. Those that wait for one sync share the next.
+// Run commits sends until ctx ends. The sends that arrive during one commit go into
+// the next one together, so that they share a sync of the disk.
 func (b *Buses) Run(ctx context.Context) {
 	for {
-		var group []*send
+		var group []*sendRequest
 		select {
-		case s := <-b.sends:
-			group = b.gather(s)
+		case first := <-b.sends:
+			group = b.collectWaiting(first)
 		case <-ctx.Done():
 			return
 		}
-		err := b.db.Update(ctx, func(ctx context.Context, tx bun.Tx) error { return b.commit(context.WithoutCancel(ctx), tx, group) })
+		err := b.db.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
+			return b.writeGroup(context.WithoutCancel(ctx), tx, group)
+		})
 		for _, s := range group {
 			s.done <- errors.Join(err, s.refusal)
 		}
 	}
 }
 
-func (b *Buses) gather(first *send) []*send {
-	group := []*send{first}
-	for size := len(first.messages); size < maxGroup; {
+// collectWaiting returns first and the sends that are already waiting behind it.
+func (b *Buses) collectWaiting(first *sendRequest) []*sendRequest {
+	group := []*sendRequest{first}
+	count := len(first.messages)
+	for count < maxMessagesPerCommit {
 		select {
 		case s := <-b.sends:
-			group, size = append(group, s), size+len(s.messages)
+			group = append(group, s)
+			count += len(s.messages)
 		default:
 			return group
 		}
@@ -80,30 +89,40 @@ func (b *Buses) gather(first *send) []*send {
 	return group
 }
 
-// A batch is what one transaction adds to each queue.
+// A batch holds what one transaction adds to each queue.
 type batch struct {
 	tx     bun.Tx
-	queues map[[2]string]*growing
+	queues map[queueKey]*pendingQueue
 }
 
-type growing struct {
+type queueKey struct{ bus, name string }
+
+// A pendingQueue is a queue's updated row, with the events that are to be appended to it.
+type pendingQueue struct {
 	Queue
 	events []journal.Event
 }
 
-func (b *Buses) commit(ctx context.Context, tx bun.Tx, group []*send) error {
-	all := batch{tx, map[[2]string]*growing{}}
+// writeGroup writes several sends in one transaction. A send that would exceed a
+// limit is refused alone, but any other error fails the whole group.
+func (b *Buses) writeGroup(ctx context.Context, tx bun.Tx, group []*sendRequest) error {
+	pending := batch{tx: tx, queues: map[queueKey]*pendingQueue{}}
 	for _, s := range group {
-		if s.refusal = all.open(ctx, s); errors.Is(s.refusal, ErrTooMany) {
+		err := pending.prepareQueues(ctx, s)
+		if errors.Is(err, ErrTooMany) {
+			s.refusal = err
 			continue
-		} else if s.refusal != nil {
-			return s.refusal
+		}
+		if err != nil {
+			return err
 		}
 		for i := range s.messages {
-			all.queues[[2]string{s.bus, s.messages[i].Queue}].add(&s.messages[i])
+			m := &s.messages[i]
+			pending.queues[queueKey{s.bus, m.Queue}].add(m)
 		}
 	}
-	for _, q := range all.queues {
+
+	for _, q := range pending.queues {
 		if len(q.events) == 0 {
 			continue
 		}
@@ -117,77 +136,104 @@ func (b *Buses) commit(ctx context.Context, tx bun.Tx, group []*send) error {
 	return nil
 }
 
-// open loads the queues of a send, and makes those that are new: all, or none.
-func (all batch) open(ctx context.Context, s *send) error {
+// prepareQueues loads the queues that a send names, and creates those that are
+// missing. If it returns ErrTooMany, it has created none.
+func (b batch) prepareQueues(ctx context.Context, s *sendRequest) error {
 	var missing []string
-	need := func(name string) error {
-		key := [2]string{s.bus, name}
-		if all.queues[key] != nil || slices.Contains(missing, name) {
+	loadOrNoteMissing := func(name string) error {
+		key := queueKey{s.bus, name}
+		if b.queues[key] != nil || slices.Contains(missing, name) {
 			return nil
 		}
-		q := &growing{Queue: Queue{Bus: s.bus, Name: name}}
-		err := all.tx.NewSelect().Model(&q.Queue).WherePK().Scan(ctx)
-		if err == nil {
-			all.queues[key] = q
-		} else if errors.Is(err, sql.ErrNoRows) {
-			if missing, err = append(missing, name), nil; len(missing) > MaxQueues {
-				return ErrTooMany
-			}
+		err := b.loadQueue(ctx, key)
+		if !errors.Is(err, sql.ErrNoRows) {
+			return err
 		}
-		return err
+		missing = append(missing, name)
+		if len(missing) > MaxQueues {
+			return ErrTooMany
+		}
+		return nil
 	}
+
 	for _, m := range s.messages {
-		if err := need(m.Queue); err != nil {
+		if err := loadOrNoteMissing(m.Queue); err != nil {
 			return err
 		}
 	}
-	if missing == nil {
+	if len(missing) == 0 {
 		return nil
 	}
-	if err := need(Announcement); err != nil {
+	if err := loadOrNoteMissing(AnnouncementQueue); err != nil {
 		return err
 	}
-	return all.create(ctx, s.bus, missing)
+	return b.createQueues(ctx, s.bus, missing)
 }
 
-func (all batch) create(ctx context.Context, bus string, names []string) error {
+// loadQueue adds a stored queue to the batch. It returns sql.ErrNoRows if there is no such queue.
+func (b batch) loadQueue(ctx context.Context, key queueKey) error {
+	q := &pendingQueue{Queue: Queue{Bus: key.bus, Name: key.name}}
+	if err := b.tx.NewSelect().Model(&q.Queue).WherePK().Scan(ctx); err != nil {
+		return err
+	}
+	b.queues[key] = q
+	return nil
+}
+
+// createQueues creates and announces queues, if the limits allow all of them.
+func (b batch) createQueues(ctx context.Context, bus string, names []string) error {
+	const query = "SELECT count(*), count(DISTINCT nullif(bus, ?)) FROM bus_queues"
 	var queues, otherBuses int
-	if err := all.tx.NewRaw("SELECT count(*), count(DISTINCT nullif(bus, ?)) FROM bus_queues", bus).Scan(ctx, &queues, &otherBuses); err != nil {
+	if err := b.tx.NewRaw(query, bus).Scan(ctx, &queues, &otherBuses); err != nil {
 		return err
 	}
 	if queues+len(names) > MaxQueues || otherBuses >= MaxBuses {
 		return ErrTooMany
 	}
+
 	for _, name := range names {
-		q := &growing{Queue: Queue{Bus: bus, Name: name, Topics: map[string]Span{}}}
-		if _, err := all.tx.NewInsert().Model(&q.Queue).Exec(ctx); err != nil {
+		q := &pendingQueue{Queue: Queue{Bus: bus, Name: name, Topics: map[string]Span{}}}
+		if _, err := b.tx.NewInsert().Model(&q.Queue).Exec(ctx); err != nil {
 			return err
 		}
-		all.queues[[2]string{bus, name}] = q
+		b.queues[queueKey{bus, name}] = q
 	}
-	for _, name := range slices.DeleteFunc(names, func(name string) bool { return name == Announcement }) {
-		data := bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: bsoncore.NewDocumentBuilder().AppendString("name", name).Build()}
-		all.queues[[2]string{bus, Announcement}].add(&Message{Type: "NEW_QUEUE", Seq: Unnumbered, Data: data})
+
+	announcements := b.queues[queueKey{bus, AnnouncementQueue}]
+	for _, name := range names {
+		if name == AnnouncementQueue {
+			continue
+		}
+		data := bsoncore.NewDocumentBuilder().AppendString("name", name).Build()
+		announcements.add(&Message{
+			Type: "NEW_QUEUE",
+			Seq:  Unnumbered,
+			Data: bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: data},
+		})
 	}
 	return nil
 }
 
-func (q *growing) add(m *Message) {
-	slot := m.Seq
-	if slot == Unnumbered {
-		slot = q.Next
+// add numbers a message, unless its sender did, and makes it an event for the journal.
+func (q *pendingQueue) add(m *Message) {
+	seq := m.Seq
+	if seq == Unnumbered {
+		seq = q.Next
 	}
-	q.Next = max(q.Next, slot+1)
-	if span, known := q.Topics[m.Topic]; m.Topic != "" && (known || len(q.Topics) < maxTopics) {
-		if span.Start.IsZero() || !m.Start.IsZero() && m.Start.Before(span.Start) {
-			span.Start = m.Start
-		}
-		if m.End.After(span.End) {
-			span.End = m.End
-		}
+	q.Next = max(q.Next, seq+1)
+
+	span, listed := q.Topics[m.Topic]
+	if m.Topic != "" && (listed || len(q.Topics) < maxListedTopics) {
+		span.extend(m.Span)
 		q.Topics[m.Topic] = span
 	}
+
+	// The event's row already records the queue and the sequence number.
 	stored := *m
-	stored.Queue, stored.Seq = "", Unnumbered // its row has both
-	q.events = append(q.events, journal.Event{Data: stored.AppendBSON(make([]byte, 0, len(m.Data.Data)+128)), Slot: sql.Null[int64]{V: slot, Valid: true}})
+	stored.Queue = ""
+	stored.Seq = Unnumbered
+	q.events = append(q.events, journal.Event{
+		Data: stored.AppendBSON(make([]byte, 0, len(m.Data.Data)+128)),
+		Slot: sql.Null[int64]{V: seq, Valid: true},
+	})
 }

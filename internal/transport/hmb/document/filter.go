@@ -2,10 +2,8 @@ package document
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"regexp/syntax"
 	"slices"
@@ -14,40 +12,65 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 )
 
-// A filter may have this many terms. A regular expression counts by its size.
+// maxTerms limits the size of a filter. A regular expression counts as many terms as its size.
 const maxTerms = 10_000
 
-// Filter tests a checked document.
+// Filter reports whether a validated document matches a query.
 type Filter func(bsoncore.Document) bool
 
-// A test judges what a path leads to: nothing, a value, or several if it passes
-// through arrays. An array at its end is there whole, and item by item.
-type test func([]bsoncore.Value) bool
+// A matcher tests the values that a path leads to. There may be none, one, or several
+// if the path goes through arrays. An array at the end of the path is among them both
+// as a whole and item by item.
+type matcher func([]bsoncore.Value) bool
 
 type compiler struct {
 	fields []string
 	terms  int
 }
 
-// Compile reads a checked query in MongoDB's style, whose paths must start with
-// one of the fields.
+// Compile turns a validated query in MongoDB's style into a Filter. Each path in the
+// query must start with one of the fields.
 func Compile(query bsoncore.Document, fields ...string) (Filter, error) {
-	return (&compiler{fields: fields}).query(bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: query})
+	c := &compiler{fields: fields}
+	return c.query(bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: query})
 }
 
-func (c *compiler) spend(terms int) error {
-	if c.terms += terms; c.terms > maxTerms {
+// countTerms adds to the size of the filter, and fails if that exceeds maxTerms.
+func (c *compiler) countTerms(n int) error {
+	c.terms += n
+	if c.terms > maxTerms {
 		return fmt.Errorf("the filter has over %d terms", maxTerms)
 	}
 	return nil
 }
 
-func all[T any, F ~func(T) bool](tests []F) F {
-	return func(subject T) bool { return !slices.ContainsFunc(tests, func(f F) bool { return !f(subject) }) }
+func allOf[T any, F ~func(T) bool](predicates []F) F {
+	return func(subject T) bool {
+		for _, predicate := range predicates {
+			if !predicate(subject) {
+				return false
+			}
+		}
+		return true
+	}
 }
 
-func not[T any, F ~func(T) bool](f F) F { return func(subject T) bool { return !f(subject) } }
+func anyOf[T any, F ~func(T) bool](predicates []F) F {
+	return func(subject T) bool {
+		for _, predicate := range predicates {
+			if predicate(subject) {
+				return true
+			}
+		}
+		return false
+	}
+}
 
+func not[T any, F ~func(T) bool](predicate F) F {
+	return func(subject T) bool { return !predicate(subject) }
+}
+
+// query compiles a document of clauses, all of which must hold.
 func (c *compiler) query(v bsoncore.Value) (Filter, error) {
 	if v.Type != bsoncore.TypeEmbeddedDocument {
 		return nil, fmt.Errorf("expected a document, got %s", v.Type)
@@ -55,90 +78,121 @@ func (c *compiler) query(v bsoncore.Value) (Filter, error) {
 	var clauses []Filter
 	for key, value := range Members(v.Data) {
 		clause, err := c.clause(string(key), value)
-		if err = cmp.Or(err, c.spend(1)); err != nil {
+		if err != nil {
+			return nil, err
+		}
+		if err := c.countTerms(1); err != nil {
 			return nil, err
 		}
 		clauses = append(clauses, clause)
 	}
-	return all(clauses), c.spend(1)
+	return allOf(clauses), c.countTerms(1)
 }
 
+// clause compiles one member of a query, whose key is a logical operator or a path.
 func (c *compiler) clause(key string, v bsoncore.Value) (Filter, error) {
 	switch key {
 	case "$not":
 		inner, err := c.query(v)
 		return not(inner), err
 	case "$and", "$or", "$nor":
-		return c.logic(key, v)
+		return c.logicalOperator(key, v)
 	}
+
 	path := strings.SplitN(key, ".", MaxDepth+1)
 	if !slices.Contains(c.fields, path[0]) {
 		return nil, fmt.Errorf("%.50q is neither an operator nor under %s", key, strings.Join(c.fields, ", "))
 	}
-	passes, err := c.condition(v)
+	matches, err := c.condition(v)
+	if err != nil {
+		return nil, err
+	}
 	return func(doc bsoncore.Document) bool {
-		return passes(resolve(nil, bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: doc}, path))
-	}, err
+		root := bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: doc}
+		return matches(appendValuesAt(nil, root, path))
+	}, nil
 }
 
-func (c *compiler) logic(operator string, v bsoncore.Value) (Filter, error) {
-	if v.Type != bsoncore.TypeArray || len(v.Data) == 5 {
-		return nil, fmt.Errorf("%s takes an array that is not empty", operator)
+func (c *compiler) logicalOperator(name string, operand bsoncore.Value) (Filter, error) {
+	if operand.Type != bsoncore.TypeArray || len(operand.Data) == emptyDocSize {
+		return nil, fmt.Errorf("%s takes an array that is not empty", name)
 	}
 	var parts []Filter
-	for _, item := range Members(v.Data) {
+	for _, item := range Members(operand.Data) {
 		part, err := c.query(item)
 		if err != nil {
 			return nil, err
 		}
-		if operator != "$and" {
-			part = not(part)
-		}
 		parts = append(parts, part)
 	}
-	if operator == "$or" {
-		return not(all(parts)), nil
+	switch name {
+	case "$and":
+		return allOf(parts), nil
+	case "$or":
+		return anyOf(parts), nil
+	default:
+		return not(anyOf(parts)), nil
 	}
-	return all(parts), nil
 }
 
-func (c *compiler) condition(v bsoncore.Value) (test, error) {
+// condition compiles what a path is tested against: a regular expression, a document
+// of operators, or a value that it must equal.
+func (c *compiler) condition(v bsoncore.Value) (matcher, error) {
 	if pattern, options, ok := v.RegexOK(); ok {
 		return c.regex(pattern, options)
 	}
-	if v.Type != bsoncore.TypeEmbeddedDocument || len(v.Data) == 5 || v.Data[5] != '$' { // the first key's first letter
-		return equals(v), c.spend(1)
+	if !isOperatorDocument(v) {
+		return equals(v), c.countTerms(1)
 	}
-	var tests []test
+	var matchers []matcher
 	for key, operand := range Members(v.Data) {
-		t, err := c.operator(string(key), operand, v.Data)
-		if err = cmp.Or(err, c.spend(1)); err != nil {
+		m, err := c.operator(string(key), operand, v.Data)
+		if err != nil {
 			return nil, err
 		}
-		tests = append(tests, t)
+		if err := c.countTerms(1); err != nil {
+			return nil, err
+		}
+		matchers = append(matchers, m)
 	}
-	return all(tests), nil
+	return allOf(matchers), nil
 }
 
-var orders = map[string][]int{"$gt": {1}, "$gte": {0, 1}, "$lt": {-1}, "$lte": {-1, 0}}
+// isOperatorDocument reports whether v is a document whose first key starts with "$".
+func isOperatorDocument(v bsoncore.Value) bool {
+	if v.Type != bsoncore.TypeEmbeddedDocument {
+		return false
+	}
+	for key := range Members(v.Data) {
+		return bytes.HasPrefix(key, []byte("$"))
+	}
+	return false
+}
 
-func (c *compiler) operator(name string, operand bsoncore.Value, siblings bsoncore.Document) (test, error) {
+// acceptedOrders lists the results of compare that satisfy each operator.
+var acceptedOrders = map[string][]int{"$gt": {1}, "$gte": {0, 1}, "$lt": {-1}, "$lte": {-1, 0}}
+
+// operator compiles one member of a document of operators. That whole document is siblings.
+func (c *compiler) operator(name string, operand bsoncore.Value, siblings bsoncore.Document) (matcher, error) {
 	switch name {
 	case "$eq":
 		return equals(operand), nil
 	case "$ne":
 		return not(equals(operand)), nil
 	case "$gt", "$gte", "$lt", "$lte":
-		return some(func(v bsoncore.Value) bool {
+		accepted := acceptedOrders[name]
+		return anyValue(func(v bsoncore.Value) bool {
 			order, ok := compare(v, operand)
-			return ok && slices.Contains(orders[name], order)
+			return ok && slices.Contains(accepted, order)
 		}), nil
 	case "$in", "$nin":
-		return c.among(name, operand)
+		return c.membership(name, operand)
 	case "$exists":
-		want, isBool := operand.BooleanOK()
-		if n, isNumber := Integer(operand); isBool || isNumber {
-			return func(found []bsoncore.Value) bool { return len(found) > 0 == (want || n != 0) }, nil
+		if mustExist, ok := truthValue(operand); ok {
+			return func(values []bsoncore.Value) bool {
+				exists := len(values) > 0
+				return exists == mustExist
+			}, nil
 		}
 	case "$not":
 		inner, err := c.condition(operand)
@@ -148,12 +202,13 @@ func (c *compiler) operator(name string, operand bsoncore.Value, siblings bsonco
 		if pattern, ok := operand.StringValueOK(); ok {
 			return c.regex(pattern, options)
 		}
-		if pattern, own, ok := operand.RegexOK(); ok {
-			return c.regex(pattern, own+options)
+		if pattern, ownOptions, ok := operand.RegexOK(); ok {
+			return c.regex(pattern, ownOptions+options)
 		}
 	case "$options":
+		// The $regex beside it reads the options, so it tests nothing itself.
 		if operand.Type == bsoncore.TypeString && siblings.Lookup("$regex").Type != 0 {
-			return all([]test{}), nil
+			return func([]bsoncore.Value) bool { return true }, nil
 		}
 	default:
 		return nil, fmt.Errorf("the operator %.50q is not supported", name)
@@ -161,120 +216,79 @@ func (c *compiler) operator(name string, operand bsoncore.Value, siblings bsonco
 	return nil, fmt.Errorf("%s cannot take this %s", name, operand.Type)
 }
 
-func (c *compiler) among(name string, operand bsoncore.Value) (test, error) {
+// truthValue reads a boolean, or a whole number that stands for one.
+func truthValue(v bsoncore.Value) (value, ok bool) {
+	if n, ok := Integer(v); ok {
+		return n != 0, true
+	}
+	return v.BooleanOK()
+}
+
+// membership compiles $in or $nin.
+func (c *compiler) membership(name string, operand bsoncore.Value) (matcher, error) {
 	if operand.Type != bsoncore.TypeArray {
 		return nil, fmt.Errorf("%s takes an array", name)
 	}
-	var misses []test
+	var choices []matcher
 	for _, item := range Members(operand.Data) {
-		if misses = append(misses, not(equals(item))); c.spend(1) != nil {
-			break // the caller says so
+		if err := c.countTerms(1); err != nil {
+			return nil, err
 		}
+		choices = append(choices, equals(item))
 	}
 	if name == "$in" {
-		return not(all(misses)), nil
+		return anyOf(choices), nil
 	}
-	return all(misses), nil
+	return not(anyOf(choices)), nil
 }
 
-// regex takes RE2, whose time is linear in the text.
-func (c *compiler) regex(pattern, options string) (test, error) {
-	if options = strings.ReplaceAll(options, "u", ""); strings.Trim(options, "ims") != "" || len(pattern) > 1000 {
+// regex compiles a regular expression. The syntax is RE2, so matching takes linear time.
+func (c *compiler) regex(pattern, options string) (matcher, error) {
+	options = strings.ReplaceAll(options, "u", "") // Matching is always by Unicode.
+	if strings.Trim(options, "ims") != "" || len(pattern) > 1000 {
 		return nil, errors.New("a regular expression has at most 1000 bytes, and the options i, m and s")
 	}
 	if options != "" {
 		pattern = "(?" + options + ")" + pattern
 	}
+
 	tree, err := syntax.Parse(pattern, syntax.Perl)
-	if err == nil {
-		err = c.spend(weight(tree))
-	}
 	if err != nil {
 		return nil, err
 	}
+	if err := c.countTerms(expandedSize(tree)); err != nil {
+		return nil, err
+	}
 	compiled, err := regexp.Compile(pattern)
-	return some(func(v bsoncore.Value) bool {
-		return v.Type == bsoncore.TypeString && compiled.Match(v.Data[4:len(v.Data)-1])
-	}), err
+	if err != nil {
+		return nil, err
+	}
+	return anyValue(func(v bsoncore.Value) bool {
+		return v.Type == bsoncore.TypeString && compiled.Match(contents(v.Data))
+	}), nil
 }
 
-// weight is about the size of an expression once its repeats are written out.
-func weight(tree *syntax.Regexp) int {
+// expandedSize estimates the size of an expression once its repeats are written out.
+func expandedSize(tree *syntax.Regexp) int {
 	size := 1 + len(tree.Rune)/2
 	for _, part := range tree.Sub {
-		size += weight(part)
+		size += expandedSize(part)
 	}
 	return size * max(1, tree.Min, tree.Max)
 }
 
-func some(passes func(bsoncore.Value) bool) test {
-	return func(found []bsoncore.Value) bool { return slices.ContainsFunc(found, passes) }
+// anyValue returns a matcher that holds if any one of the values satisfies the predicate.
+func anyValue(predicate func(bsoncore.Value) bool) matcher {
+	return func(values []bsoncore.Value) bool { return slices.ContainsFunc(values, predicate) }
 }
 
-// equals takes what is absent for null.
-func equals(want bsoncore.Value) test {
-	matches := some(func(v bsoncore.Value) bool { return same(v, want) })
-	return func(found []bsoncore.Value) bool {
-		return matches(found) || len(found) == 0 && want.Type == bsoncore.TypeNull
-	}
-}
-
-func resolve(found []bsoncore.Value, v bsoncore.Value, path []string) []bsoncore.Value {
-	if len(path) == 0 {
-		found = append(found, v)
-	}
-	if v.Type != bsoncore.TypeArray && (v.Type != bsoncore.TypeEmbeddedDocument || len(path) == 0) {
-		return found
-	}
-	for key, member := range Members(v.Data) {
-		switch {
-		case len(path) == 0:
-			found = append(found, member)
-		case string(key) == path[0]:
-			found = resolve(found, member, path[1:])
-		case v.Type == bsoncore.TypeArray && member.Type == bsoncore.TypeEmbeddedDocument:
-			found = resolve(found, member, path)
+// equals returns a matcher for one value. A path that leads to nothing equals null.
+func equals(want bsoncore.Value) matcher {
+	matches := anyValue(func(v bsoncore.Value) bool { return valuesEqual(v, want) })
+	return func(values []bsoncore.Value) bool {
+		if len(values) == 0 {
+			return want.Type == bsoncore.TypeNull
 		}
+		return matches(values)
 	}
-	return found
-}
-
-// compare orders numbers of any type, and two strings or times.
-func compare(a, b bsoncore.Value) (order int, ok bool) {
-	x, wholeA := Integer(a)
-	y, wholeB := Integer(b)
-	f, numberA := a.AsFloat64OK()
-	g, numberB := b.AsFloat64OK()
-	switch {
-	case wholeA && wholeB:
-		return cmp.Compare(x, y), true
-	case numberA && numberB:
-		return cmp.Compare(f, g), !math.IsNaN(f) && !math.IsNaN(g)
-	case a.Type != b.Type:
-	case a.Type == bsoncore.TypeString:
-		return bytes.Compare(a.Data[4:], b.Data[4:]), true
-	case a.Type == bsoncore.TypeDateTime:
-		return cmp.Compare(a.DateTime(), b.DateTime()), true
-	}
-	return 0, false
-}
-
-// same does not mind the type of a number, which depends on who encoded it.
-func same(a, b bsoncore.Value) bool {
-	if order, ok := compare(a, b); ok {
-		return order == 0
-	}
-	if a.Type != b.Type || a.Type != bsoncore.TypeEmbeddedDocument && a.Type != bsoncore.TypeArray {
-		return a.Equal(b)
-	}
-	x, y := a.Data[4:len(a.Data)-1], b.Data[4:len(b.Data)-1]
-	for len(x) > 0 && len(y) > 0 {
-		keyA, valueA, restA, _ := cutMember(x)
-		keyB, valueB, restB, _ := cutMember(y)
-		if !bytes.Equal(keyA, keyB) || !same(valueA, valueB) {
-			return false
-		}
-		x, y = restA, restB
-	}
-	return len(x) == len(y)
 }

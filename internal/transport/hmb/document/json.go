@@ -23,7 +23,7 @@ const MaxDepth = 64
 
 var errTooDeep = fmt.Errorf("the document is nested over %d deep", MaxDepth)
 
-// FromJSON converts a JSON object. No integer loses a digit.
+// FromJSON converts a JSON object to BSON. Integers keep all their digits.
 func FromJSON(text []byte) (bsoncore.Document, error) {
 	dec := jsontext.NewDecoder(bytes.NewBuffer(text))
 	if dec.PeekKind() != '{' {
@@ -39,6 +39,7 @@ func FromJSON(text []byte) (bsoncore.Document, error) {
 	return doc, nil
 }
 
+// appendValue converts the next JSON value, and returns its BSON type.
 func appendValue(dst []byte, dec *jsontext.Decoder) ([]byte, bsoncore.Type, error) {
 	token, err := dec.ReadToken()
 	if err != nil {
@@ -57,33 +58,48 @@ func appendValue(dst []byte, dec *jsontext.Decoder) ([]byte, bsoncore.Type, erro
 	return dst, bsoncore.TypeNull, nil
 }
 
-func appendMembers(dst []byte, dec *jsontext.Decoder, isArray bool) (_ []byte, kind bsoncore.Type, err error) {
+// appendMembers converts the rest of an object or array whose opening token has been read.
+func appendMembers(dst []byte, dec *jsontext.Decoder, isArray bool) (_ []byte, _ bsoncore.Type, err error) {
 	if dec.StackDepth() > MaxDepth {
 		return nil, 0, errTooDeep
 	}
 	start, dst := bsoncore.ReserveLength(dst)
 	for i := 0; dec.PeekKind() != '}' && dec.PeekKind() != ']'; i++ {
-		at := len(dst) // of the type, which is known only afterwards
-		if dst = append(dst, 0); isArray {
+		// A member starts with its type, which is filled in once the value has been read.
+		typeOffset := len(dst)
+		dst = append(dst, 0)
+
+		if isArray {
 			dst = strconv.AppendInt(dst, int64(i), 10)
-		} else if name, err := dec.ReadToken(); err != nil {
-			return nil, 0, err
-		} else if dst = append(dst, name.String()...); bytes.IndexByte(dst[at+1:], 0) >= 0 {
-			return nil, 0, errors.New("a key holds a NUL")
+		} else {
+			key, err := dec.ReadToken()
+			if err != nil {
+				return nil, 0, err
+			}
+			keyOffset := len(dst)
+			dst = append(dst, key.String()...)
+			if bytes.IndexByte(dst[keyOffset:], 0) >= 0 {
+				return nil, 0, errors.New("a key holds a NUL")
+			}
 		}
-		if dst, kind, err = appendValue(append(dst, 0), dec); err != nil {
+		dst = append(dst, 0)
+
+		var valueType bsoncore.Type
+		dst, valueType, err = appendValue(dst, dec)
+		if err != nil {
 			return nil, 0, err
 		}
-		dst[at] = byte(kind)
+		dst[typeOffset] = byte(valueType)
 	}
-	if _, err = dec.ReadToken(); err != nil {
+	if _, err := dec.ReadToken(); err != nil {
 		return nil, 0, err
 	}
-	if kind = bsoncore.TypeEmbeddedDocument; isArray {
-		kind = bsoncore.TypeArray
-	}
+
 	dst, err = bsoncore.AppendDocumentEnd(dst, start)
-	return dst, kind, err
+	if isArray {
+		return dst, bsoncore.TypeArray, err
+	}
+	return dst, bsoncore.TypeEmbeddedDocument, err
 }
 
 func appendNumber(dst []byte, text string) ([]byte, bsoncore.Type, error) {
@@ -94,6 +110,7 @@ func appendNumber(dst []byte, text string) ([]byte, bsoncore.Type, error) {
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
 		return bsoncore.AppendInt64(dst, n), bsoncore.TypeInt64, nil
 	}
+	// A larger integer becomes a Decimal128, which holds 34 digits.
 	if len(strings.TrimPrefix(text, "-")) > 34 {
 		return nil, 0, errors.New("an integer has over 34 digits")
 	}
@@ -102,8 +119,8 @@ func appendNumber(dst []byte, text string) ([]byte, bsoncore.Type, error) {
 	return bsoncore.AppendDecimal128(dst, high, low), bsoncore.TypeDecimal128, err
 }
 
-// AppendJSON appends a checked document. Binary becomes base64, and the other
-// types that JSON lacks become text.
+// AppendJSON appends a validated document as JSON. Binary data becomes base64, and
+// the other types that JSON lacks become text.
 func AppendJSON(dst []byte, doc bsoncore.Document) []byte {
 	return appendJSON(dst, bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: doc})
 }
@@ -113,7 +130,7 @@ func appendJSON(dst []byte, v bsoncore.Value) []byte {
 	case bsoncore.TypeEmbeddedDocument, bsoncore.TypeArray:
 		return appendJSONMembers(dst, v)
 	case bsoncore.TypeString:
-		return quote(dst, v.StringValue())
+		return appendQuoted(dst, v.StringValue())
 	case bsoncore.TypeInt32, bsoncore.TypeInt64:
 		return strconv.AppendInt(dst, v.AsInt64(), 10)
 	case bsoncore.TypeBoolean:
@@ -127,16 +144,18 @@ func appendJSON(dst []byte, v bsoncore.Value) []byte {
 		if jsontext.Value(text).IsValid() {
 			return append(dst, text...)
 		}
-		return quote(dst, text)
+		return appendQuoted(dst, text)
 	case bsoncore.TypeBinary:
 		_, data := v.Binary()
-		return append(base64.StdEncoding.AppendEncode(append(dst, '"'), data), '"')
+		dst = append(dst, '"')
+		dst = base64.StdEncoding.AppendEncode(dst, data)
+		return append(dst, '"')
 	case bsoncore.TypeDateTime:
-		return quote(dst, v.Time().UTC().Format(time.RFC3339Nano))
+		return appendQuoted(dst, v.Time().UTC().Format(time.RFC3339Nano))
 	case bsoncore.TypeObjectID:
-		return quote(dst, bson.ObjectID(v.ObjectID()).Hex())
+		return appendQuoted(dst, bson.ObjectID(v.ObjectID()).Hex())
 	}
-	return quote(dst, v.String())
+	return appendQuoted(dst, v.String())
 }
 
 func appendJSONMembers(dst []byte, v bsoncore.Value) []byte {
@@ -151,7 +170,8 @@ func appendJSONMembers(dst []byte, v bsoncore.Value) []byte {
 			dst = append(dst, ',')
 		}
 		if v.Type != bsoncore.TypeArray {
-			dst = append(quote(dst, key), ':')
+			dst = appendQuoted(dst, key)
+			dst = append(dst, ':')
 		}
 		dst = appendJSON(dst, value)
 	}
@@ -162,14 +182,14 @@ func appendDouble(dst []byte, f float64) []byte {
 	text := strconv.FormatFloat(f, 'g', -1, 64)
 	switch {
 	case math.IsNaN(f) || math.IsInf(f, 0):
-		return quote(dst, text)
+		return appendQuoted(dst, text)
 	case !strings.ContainsAny(text, ".e"):
-		text += ".0" // so that it reads back as it was
+		text += ".0" // Without this it would be read back as an integer.
 	}
 	return append(dst, text...)
 }
 
-func quote[Text string | []byte](dst []byte, text Text) []byte {
-	dst, _ = jsontext.AppendQuote(dst, text) // bad UTF-8 is replaced
+func appendQuoted[Text string | []byte](dst []byte, text Text) []byte {
+	dst, _ = jsontext.AppendQuote(dst, text) // The error only says that invalid UTF-8 was replaced.
 	return dst
 }
