@@ -12,19 +12,33 @@ import (
 	"monocle/internal/transport/socket"
 )
 
-// Dialect is the names that differ between IRRd's draft and its releases.
+// Dialect holds the names that differ between IRRd's draft of the protocol and its releases.
 type Dialect struct {
-	maxSerial, afterSerial, serial, event string
-	released                              bool
+	maxSerialKey   string // in the header of the download
+	afterSerialKey string // in a request to subscribe
+	serialKey      string // in a journal entry
+	eventType      string // the message_type of an event
+	released       bool
 }
 
 // The dialects.
 var (
-	Draft    = Dialect{"max_serial_journal", "after_journal_serial", "serial_journal", "event_rpsl", false}
-	Released = Dialect{"max_serial_global", "after_global_serial", "serial_global", "event", true}
+	Draft = Dialect{
+		maxSerialKey:   "max_serial_journal",
+		afterSerialKey: "after_journal_serial",
+		serialKey:      "serial_journal",
+		eventType:      "event_rpsl",
+	}
+	Released = Dialect{
+		maxSerialKey:   "max_serial_global",
+		afterSerialKey: "after_global_serial",
+		serialKey:      "serial_global",
+		eventType:      "event",
+		released:       true,
+	}
 )
 
-// Handler serves the stream to a WebSocket handshake, and otherwise the download.
+// Handler answers a WebSocket handshake with the stream, and any other request with the download.
 type Handler struct {
 	Gate    *auth.Gate
 	Hub     *socket.Hub
@@ -35,10 +49,10 @@ type Handler struct {
 
 func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if socket.IsHandshake(r) {
-		h.stream(w, r)
+		h.serveStream(w, r)
 	} else {
-		h.download(w, r)
+		h.serveDownload(w, r)
 	}
 }
 
-func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000000+00:00") }
+func formatTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000000+00:00") }

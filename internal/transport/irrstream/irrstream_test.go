@@ -36,7 +36,11 @@ type server struct {
 }
 
 func start(t *testing.T, dir string, more apptest.Settings) *server {
-	settings := apptest.Settings{"data_dir": filepath.Join(dir, "data"), "server.mrt_dirs": dir, "irr.rpki_aware": "true"}
+	settings := apptest.Settings{
+		"data_dir":        filepath.Join(dir, "data"),
+		"server.mrt_dirs": dir,
+		"irr.rpki_aware":  "true",
+	}
 	maps.Copy(settings, more)
 	return &server{Server: apptest.Start(t, settings), t: t, dir: dir}
 }
@@ -45,7 +49,8 @@ func (s *server) refresh(params, text string) {
 	file, _ := os.CreateTemp(s.dir, "")
 	_, _ = file.WriteString(text)
 	file.Close()
-	if r := s.PostWith("database.refresh", fmt.Sprintf(`{%s,"from":%q}`, params, file.Name()), s.header); r.Result == nil {
+	body := fmt.Sprintf(`{%s,"from":%q}`, params, file.Name())
+	if r := s.PostWith("database.refresh", body, s.header); r.Result == nil {
 		s.t.Errorf("%s: %+v", params, r.Error)
 	}
 }
@@ -58,7 +63,8 @@ func (s *server) download(path string) (status int, lines []object) {
 	response := s.Request(http.MethodGet, path, "", s.header)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	if err != nil || response.StatusCode == http.StatusOK && response.Header.Get("Content-Type") != "application/jsonl+json" {
+	isJSONLines := response.Header.Get("Content-Type") == "application/jsonl+json"
+	if err != nil || (response.StatusCode == http.StatusOK && !isJSONLines) {
 		s.t.Fatal(err, response.Header)
 	}
 	for line := range bytes.Lines(body) {
@@ -72,10 +78,11 @@ type stream struct {
 	t *testing.T
 }
 
-func (s *server) connect(path string) stream { return stream{s.Open(path, s.header), s.t} }
+func (s *server) connect(path string) stream { return stream{Socket: s.Open(path, s.header), t: s.t} }
 
 func (s stream) next() object { return apptest.Decode[object](s.t, []byte(s.Hear())) }
 
+// expect checks that the next message holds each of the parts, and no password hash.
 func (s stream) expect(parts ...string) {
 	s.t.Helper()
 	got := fmt.Sprint(s.next())
@@ -92,10 +99,25 @@ const (
 )
 
 func TestBothDialects(t *testing.T) {
-	for _, d := range []struct{ download, stream, max, after, serial, event string }{
-		{"/event-stream/", "/event-stream/", "max_serial_journal", "after_journal_serial", "serial_journal", "message_type:event_rpsl"},
-		{"/v1/event-stream/initial/", "/v1/event-stream/", "max_serial_global", "after_global_serial", "serial_global", "event_id:"},
-	} {
+	dialects := []struct{ download, stream, max, after, serial, event string }{
+		{
+			download: "/event-stream/",
+			stream:   "/event-stream/",
+			max:      "max_serial_journal",
+			after:    "after_journal_serial",
+			serial:   "serial_journal",
+			event:    "message_type:event_rpsl",
+		},
+		{
+			download: "/v1/event-stream/initial/",
+			stream:   "/v1/event-stream/",
+			max:      "max_serial_global",
+			after:    "after_global_serial",
+			serial:   "serial_global",
+			event:    "event_id:",
+		},
+	}
+	for _, d := range dialects {
 		s := start(t, t.TempDir(), nil)
 		if _, lines := s.download(d.download); len(lines) != 1 || len(lines[0]) != 7 || lines[0][d.max] != nil {
 			t.Errorf("with nothing loaded: %v", lines)
@@ -103,9 +125,17 @@ func TestBothDialects(t *testing.T) {
 		s.load("EXAMPLE", route6+mntner)
 		s.load("OTHER", route6)
 		_, lines := s.download(d.download + "?sources=example&object_classes=route6,as-set")
-		if len(lines) != 2 || lines[0][d.max] != 2.0 || fmt.Sprint(lines[0]["sources_filter"]) != "[EXAMPLE]" ||
-			lines[0]["data_type"] != "irrd_event_stream_initial_download" || lines[1]["pk"] != "2001:DB8::/48AS65530" || len(lines[1]) != 6 {
-			t.Errorf("got %v", lines)
+		if len(lines) != 2 {
+			t.Fatalf("got %v", lines)
+		}
+		header, route := lines[0], lines[1]
+		if header[d.max] != 2.0 ||
+			fmt.Sprint(header["sources_filter"]) != "[EXAMPLE]" ||
+			header["data_type"] != "irrd_event_stream_initial_download" {
+			t.Errorf("the header is %v", header)
+		}
+		if route["pk"] != "2001:DB8::/48AS65530" || len(route) != 6 {
+			t.Errorf("the route is %v", route)
 		}
 		if _, lines := s.download(d.download); len(lines) != 4 || strings.Contains(fmt.Sprint(lines), "SECRET") {
 			t.Errorf("got %v", lines)
@@ -126,7 +156,10 @@ func TestBothDialects(t *testing.T) {
 		c.expect("invalid_request", "already subscribed")
 		s.load("EXAMPLE", strings.Replace(mntner, "auth:", "descr: new\nauth:", 1))
 		c.expect(d.event, "operation:journal_extended", "source:EXAMPLE")
-		c.expect("message_type:rpsl_journal", "operation:add_or_update", "origin:mirror", d.serial+":3", "pk:A", "DummyValue", "serial_nrtm:0", "timestamp:20")
+		c.expect(
+			"message_type:rpsl_journal", "operation:add_or_update", "origin:mirror", d.serial+":3",
+			"pk:A", "DummyValue", "serial_nrtm:0", "timestamp:20",
+		)
 		c.expect("operation:delete", d.serial+":4", "object_class:route6")
 		c.Say(`{"message_type":"unsubscribe"}`)
 		c.expect("invalid_request")
@@ -147,7 +180,12 @@ func TestAnExpiredSerialIsRefused(t *testing.T) {
 func TestAccess(t *testing.T) {
 	provider := authtest.Start(t)
 	s := start(t, t.TempDir(), provider.Settings())
-	for token, want := range map[string]int{"": http.StatusUnauthorized, "bad": http.StatusUnauthorized, provider.Token("roleless"): http.StatusForbidden} {
+	statusByToken := map[string]int{
+		"":                         http.StatusUnauthorized,
+		"bad":                      http.StatusUnauthorized,
+		provider.Token("roleless"): http.StatusForbidden,
+	}
+	for token, want := range statusByToken {
 		s.header = authtest.Header(token)
 		if status, _ := s.download("/event-stream/"); status != want {
 			t.Errorf("got %d, want %d", status, want)
@@ -171,7 +209,7 @@ type replica struct {
 
 func keyOf(o object) string { return fmt.Sprint(o["source"], " ", o["pk"]) }
 
-func (s *server) replica() *replica {
+func (s *server) downloadReplica() *replica {
 	_, lines := s.download("/v1/event-stream/initial/")
 	r := &replica{objects: map[string]any{}, serial: lines[0]["max_serial_global"].(float64)}
 	for _, o := range lines[1:] {
@@ -182,7 +220,7 @@ func (s *server) replica() *replica {
 
 func (r *replica) follow(s *server, until float64) {
 	c := s.connect("/v1/event-stream/")
-	defer c.CloseNow() //nolint:errcheck // it is done with
+	defer c.CloseNow() //nolint:errcheck // The test has read all that it needs.
 	c.Say(`{"message_type":"subscribe","after_global_serial":%d}`, int(r.serial))
 	for r.serial < until {
 		m := c.next()
@@ -193,10 +231,13 @@ func (r *replica) follow(s *server, until float64) {
 		if m["message_type"] != "rpsl_journal" {
 			continue
 		}
-		if _, held := r.objects[keyOf(data)]; data["serial_global"] != r.serial+1 || data["operation"] == "delete" && !held {
+		_, exists := r.objects[keyOf(data)]
+		deletesAbsent := data["operation"] == "delete" && !exists
+		if data["serial_global"] != r.serial+1 || deletesAbsent {
 			s.t.Fatalf("after %v came %v", r.serial, data)
 		}
-		r.serial, r.objects[keyOf(data)] = r.serial+1, data["object_text"]
+		r.serial++
+		r.objects[keyOf(data)] = data["object_text"]
 		if data["operation"] == "delete" {
 			delete(r.objects, keyOf(data))
 		}
@@ -211,23 +252,29 @@ type registry struct {
 	serial int
 }
 
-func (r *registry) edit() (n int, text string, deleted bool) {
-	n = r.random.IntN(40)
-	text = fmt.Sprintf("route: 10.%d.0.0/16\norigin: AS%d\ndescr: %d\nsource: %s\n", n, 1+n%2, r.random.IntN(3), r.name)
-	if deleted = n > 0 && r.random.IntN(3) == 0; deleted {
-		delete(r.routes, n)
-	} else {
-		r.routes[n] = text
-	}
-	return n, text, deleted
+func newRegistry(name string, seed uint64) *registry {
+	return &registry{name: name, random: rand.New(rand.NewPCG(7, seed)), routes: map[int]string{}}
 }
 
+// edit makes one random change, and returns its NRTM operation and the route's text.
+func (r *registry) edit() (operation, text string) {
+	n := r.random.IntN(40)
+	text = fmt.Sprintf("route: 10.%d.0.0/16\norigin: AS%d\ndescr: %d\nsource: %s\n", n, 1+n%2, r.random.IntN(3), r.name)
+	if n > 0 && r.random.IntN(3) == 0 {
+		delete(r.routes, n)
+		return "DEL", text
+	}
+	r.routes[n] = text
+	return "ADD", text
+}
+
+// update makes ten changes, and loads them into the server as a full dump or as NRTM.
 func (r *registry) update(s *server, asDump bool) {
 	reply := fmt.Sprintf("%%START Version: 3 %s %d-%d\n\n", r.name, r.serial+1, r.serial+10)
 	for range 10 {
-		_, text, deleted := r.edit()
+		operation, text := r.edit()
 		r.serial++
-		reply += fmt.Sprintf("%s %d\n\n%s\n", map[bool]string{true: "DEL", false: "ADD"}[deleted], r.serial, text)
+		reply += fmt.Sprintf("%s %d\n\n%s\n", operation, r.serial, text)
 	}
 	if !asDump {
 		s.load(r.name, reply+"%END "+r.name+"\n")
@@ -241,8 +288,9 @@ func (r *registry) update(s *server, asDump bool) {
 }
 
 func TestADownloadAndTheStreamAfterItEqualTheServersState(t *testing.T) {
-	dir, random := t.TempDir(), rand.New(rand.NewPCG(7, 0))
-	registries := []*registry{{"A", rand.New(rand.NewPCG(7, 1)), map[int]string{}, 0}, {"B", rand.New(rand.NewPCG(7, 2)), map[int]string{}, 0}}
+	dir := t.TempDir()
+	random := rand.New(rand.NewPCG(7, 0))
+	registries := []*registry{newRegistry("A", 1), newRegistry("B", 2)}
 	var replicas []*replica
 	var roas map[int]int
 	for round := range 5 {
@@ -271,24 +319,27 @@ func TestADownloadAndTheStreamAfterItEqualTheServersState(t *testing.T) {
 			}
 		})
 		for range 4 {
-			replicas = append(replicas, s.replica())
+			replicas = append(replicas, s.downloadReplica())
 			replicas[0].follow(s, replicas[len(replicas)-1].serial)
-			time.Sleep(20 * time.Millisecond)
+			time.Sleep(20 * time.Millisecond) // This spreads the downloads among the writes.
 		}
 		writers.Wait()
 
 		want := map[string]any{}
 		for _, r := range registries {
 			for n, text := range r.routes {
-				if origin := 1 + n%2; n != outOfScope && (roas[n] == 0 || roas[n] == origin) {
+				origin := 1 + n%2
+				rpkiInvalid := roas[n] != 0 && roas[n] != origin
+				if n != outOfScope && !rpkiInvalid {
 					want[fmt.Sprintf("%s 10.%d.0.0/16AS%d", r.name, n, origin)] = text
 				}
 			}
 		}
-		last := s.replica()
+		last := s.downloadReplica()
 		for i, r := range append(slices.Clip(replicas), last) {
-			if r.follow(s, last.serial); cmp.Diff(want, r.objects) != "" {
-				t.Fatalf("round %d, replica %d: %s", round, i, cmp.Diff(want, r.objects))
+			r.follow(s, last.serial)
+			if diff := cmp.Diff(want, r.objects); diff != "" {
+				t.Fatalf("round %d, replica %d: %s", round, i, diff)
 			}
 		}
 		var visible int64

@@ -18,7 +18,10 @@ import (
 	"monocle/internal/transport/socket"
 )
 
-// A stream is one WebSocket.
+// operationName is what refusals and the log call the stream.
+const operationName = "the IRR event stream"
+
+// A stream is one client's WebSocket.
 type stream struct {
 	Handler
 	*rpc.Session
@@ -26,144 +29,194 @@ type stream struct {
 	subscribed atomic.Bool
 }
 
-func (h Handler) stream(w http.ResponseWriter, r *http.Request) {
-	s := &stream{Handler: h}
-	caller, err := h.Gate.Admit(r)
-	if err == nil {
-		s.Session, err = h.Server.Open(caller, nil)
-	}
+func (h Handler) serveStream(w http.ResponseWriter, r *http.Request) {
+	session, err := h.openSession(r)
 	if err != nil {
-		h.Hub.Refuse(w, r, err) // as IRRd does
+		// Like IRRd, refuse by closing the WebSocket and not with an HTTP status.
+		h.Hub.Refuse(w, r, err)
 		return
 	}
-	defer s.Close()
-	if s.conn, err = h.Hub.Upgrade(w, r, s); err != nil {
+	defer session.Close()
+
+	s := &stream{Handler: h, Session: session}
+	s.conn, err = h.Hub.Upgrade(w, r, s)
+	if err != nil {
 		return
 	}
 	s.OnEviction(s.conn.Expel)
-	if err := s.Do("the IRR event stream", rpc.Read, s.sendStatus); err != nil {
+	if err := s.Do(operationName, rpc.Read, s.sendStatus); err != nil {
 		s.conn.Expel(err)
 	}
 	s.conn.Serve()
+}
+
+func (h Handler) openSession(r *http.Request) (*rpc.Session, error) {
+	caller, err := h.Gate.Admit(r)
+	if err != nil {
+		return nil, err
+	}
+	return h.Server.Open(caller, nil)
 }
 
 func (s *stream) send(ctx context.Context, message map[string]any) error {
 	return rpc.Encode(message, func(parts ...[]byte) error { return s.conn.Send(ctx, parts...) })
 }
 
+// sendStatus sends the first message, which lists the sources and when each was last reloaded.
 func (s *stream) sendStatus(ctx context.Context) error {
 	var sources []string
-	reloads := map[string]string{}
-	if err := s.Mirror.Snapshot(ctx, func(mirror *irrdata.Reader) error {
-		for i := 0; mirror != nil && i < len(mirror.Sources); i++ {
-			source := mirror.Sources[i]
-			sources, reloads[source.Name] = append(sources, source.Name), stamp(time.UnixMicro(source.Reloaded))
+	reloadTimes := map[string]string{}
+	err := s.Mirror.Snapshot(ctx, func(mirror *irrdata.Reader) error {
+		if mirror == nil {
+			return nil
+		}
+		for _, source := range mirror.Sources {
+			sources = append(sources, source.Name)
+			reloadTimes[source.Name] = formatTime(time.UnixMicro(source.Reloaded))
 		}
 		return nil
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
-	return s.send(ctx, map[string]any{"message_type": "stream_status", "streamed_sources": sources, "last_reload_times": reloads})
+	return s.send(ctx, map[string]any{
+		"message_type":      "stream_status",
+		"streamed_sources":  sources,
+		"last_reload_times": reloadTimes,
+	})
 }
 
-func (s *stream) refuse(ctx context.Context, cause error) error {
-	return s.send(ctx, map[string]any{"message_type": "invalid_request", "errors": []any{map[string]string{"msg": cause.Error()}}})
+func (s *stream) sendInvalidRequest(ctx context.Context, cause error) error {
+	return s.send(ctx, map[string]any{
+		"message_type": "invalid_request",
+		"errors":       []map[string]string{{"msg": cause.Error()}},
+	})
 }
 
-// Receive implements socket.Protocol. A subscription's start is fixed before the
-// next message is read.
+// Receive implements socket.Protocol.
 func (s *stream) Receive(data []byte) {
-	err := s.Do("the IRR event stream", rpc.Read, func(ctx context.Context) error {
-		after, err := s.Dialect.readRequest(data)
-		if err != nil {
-			defer s.conn.Close(socket.CloseUnsupported, "the request is malformed")
-			return s.refuse(ctx, err)
-		}
-		bounds, err := s.Mirror.Catalog.Journal.Bounds(ctx, irrdata.Topic)
-		if err != nil {
-			return err
-		}
-		if after == nil {
-			after = &bounds.Head
-		}
-		if err := bounds.Check(*after); err != nil {
-			return s.refuse(ctx, badSerial(err))
-		}
-		if s.subscribed.Swap(true) {
-			return s.refuse(ctx, errors.New("this connection has already subscribed"))
-		}
-		go s.follow(*after)
-		return nil
+	err := s.Do(operationName, rpc.Read, func(ctx context.Context) error {
+		return s.subscribe(ctx, data)
 	})
 	if err != nil {
 		s.conn.Expel(err)
 	}
 }
 
-func badSerial(cause error) error {
+// subscribe handles the only request that the protocol has. It fixes the starting
+// serial before it returns, and so before the next message is read.
+func (s *stream) subscribe(ctx context.Context, request []byte) error {
+	afterSerial, err := s.Dialect.parseSubscribe(request)
+	if err != nil {
+		defer s.conn.Close(socket.CloseUnsupported, "the request is malformed")
+		return s.sendInvalidRequest(ctx, err)
+	}
+	bounds, err := s.Mirror.Catalog.Journal.Bounds(ctx, irrdata.Topic)
+	if err != nil {
+		return err
+	}
+	if afterSerial == nil {
+		afterSerial = &bounds.Head
+	}
+	if err := bounds.Check(*afterSerial); err != nil {
+		return s.sendInvalidRequest(ctx, badSerialError(err))
+	}
+	if !s.subscribed.CompareAndSwap(false, true) {
+		return s.sendInvalidRequest(ctx, errors.New("this connection has already subscribed"))
+	}
+	go s.follow(*afterSerial)
+	return nil
+}
+
+func badSerialError(cause error) error {
 	return fmt.Errorf("the serial cannot be followed: %w; download the initial data again", cause)
 }
 
-// readRequest takes the serial by either dialect's name, since ignoring one
-// would start from now and leave a gap.
-func (d Dialect) readRequest(data []byte) (after *int64, err error) {
+// parseSubscribe returns the serial that a request starts after, or nil if it names
+// none. It accepts either dialect's name for the serial, because ignoring one would
+// start the stream from the present and leave the client with a gap.
+func (d Dialect) parseSubscribe(data []byte) (*int64, error) {
 	var request map[string]jsontext.Value
 	if err := json.Unmarshal(data, &request); err != nil || string(request["message_type"]) != `"subscribe"` {
 		return nil, errors.New(`expected a JSON object whose message_type is "subscribe"`)
 	}
-	if kind := request["event_type"]; !d.released && kind != nil && string(kind) != `"rpsl"` {
+	eventType := request["event_type"]
+	if !d.released && eventType != nil && string(eventType) != `"rpsl"` {
 		return nil, errors.New(`event_type must be "rpsl"`)
 	}
-	for _, name := range []string{Draft.afterSerial, Released.afterSerial} {
-		if value := request[name]; value != nil && value.Kind() != 'n' {
-			if err := json.Unmarshal(value, &after); err != nil || *after < 0 {
-				return nil, fmt.Errorf("%s must be a whole number, 0 or more", name)
-			}
+
+	var afterSerial *int64
+	for _, key := range []string{Draft.afterSerialKey, Released.afterSerialKey} {
+		value := request[key]
+		if value == nil || value.Kind() == 'n' {
+			continue
+		}
+		if err := json.Unmarshal(value, &afterSerial); err != nil || *afterSerial < 0 {
+			return nil, fmt.Errorf("%s must be a whole number, 0 or more", key)
 		}
 	}
-	return after, nil
+	return afterSerial, nil
 }
 
-func (s *stream) follow(after int64) {
-	err := s.Do("the IRR event stream", rpc.Read, func(ctx context.Context) error {
-		err := s.Mirror.Catalog.Journal.Follow(ctx, irrdata.Topic, after, func(b *journal.Batch) error { return s.deliver(ctx, b) })
+// follow sends every change after a serial, until the connection ends.
+func (s *stream) follow(afterSerial int64) {
+	err := s.Do(operationName, rpc.Read, func(ctx context.Context) error {
+		sendBatch := func(batch *journal.Batch) error { return s.sendBatch(ctx, batch) }
+		err := s.Mirror.Catalog.Journal.Follow(ctx, irrdata.Topic, afterSerial, sendBatch)
 		if _, expired := errors.AsType[*journal.ExpiredError](err); expired {
-			_ = s.refuse(ctx, badSerial(err)) // the close says as much
+			// If this message cannot be sent, the close frame still gives the reason.
+			_ = s.sendInvalidRequest(ctx, badSerialError(err))
 			return rpc.Errorf(rpc.OperationFailed, "the stream fell behind the journal")
 		}
 		return err
 	})
-	if e, _ := errors.AsType[*rpc.Error](err); e == nil || e.Code != rpc.OperationCancelled { // the hub says that
-		s.conn.Expel(err)
+	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.OperationCancelled {
+		return // The hub is closing the connection, and gives its own reason.
 	}
+	s.conn.Expel(err)
 }
 
-// deliver tells of each run of one source's changes before it sends them.
-func (s *stream) deliver(ctx context.Context, batch *journal.Batch) error {
-	var extended string
+// sendBatch sends the journal's entries. Each run of changes from one source is
+// preceded by a journal_extended event.
+func (s *stream) sendBatch(ctx context.Context, batch *journal.Batch) error {
+	var announcedSource string
 	for _, e := range batch.Events {
-		var err error
 		source := irrdata.SourceOf(e)
 		if e.Type == irrdata.FullReload {
-			extended, err = "", s.announce(ctx, e, source, irrdata.FullReload)
-		} else if source != extended {
-			extended, err = source, s.announce(ctx, e, source, "journal_extended")
+			announcedSource = ""
+			if err := s.sendEvent(ctx, e.Seq, source, irrdata.FullReload); err != nil {
+				return err
+			}
+			continue
 		}
-		if err == nil && e.Type != irrdata.FullReload {
-			head := fmt.Appendf(nil, `{"message_type":"rpsl_journal","event_data":{%q:%d,"timestamp":%q,`, s.Dialect.serial, e.Seq, stamp(e.Time))
-			err = s.conn.Send(ctx, head, e.Data[1:], []byte("}"))
+		if source != announcedSource {
+			announcedSource = source
+			if err := s.sendEvent(ctx, e.Seq, source, "journal_extended"); err != nil {
+				return err
+			}
 		}
-		if err != nil {
+		if err := s.sendJournalEntry(ctx, e); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *stream) announce(ctx context.Context, e journal.Event, source, operation string) error {
-	message := map[string]any{"message_type": s.Dialect.event, "event_data": map[string]string{"source": source, "operation": operation}}
+func (s *stream) sendEvent(ctx context.Context, serial int64, source, operation string) error {
+	message := map[string]any{
+		"message_type": s.Dialect.eventType,
+		"event_data":   map[string]string{"source": source, "operation": operation},
+	}
 	if s.Dialect.released {
-		message["event_id"] = strconv.FormatInt(e.Seq, 10)
+		message["event_id"] = strconv.FormatInt(serial, 10)
 	}
 	return s.send(ctx, message)
+}
+
+// sendJournalEntry sends one change. The stored JSON object is not decoded: the
+// serial and the time are written in place of its opening brace.
+func (s *stream) sendJournalEntry(ctx context.Context, e journal.Event) error {
+	const headFormat = `{"message_type":"rpsl_journal","event_data":{%q:%d,"timestamp":%q,`
+	head := fmt.Appendf(nil, headFormat, s.Dialect.serialKey, e.Seq, formatTime(e.Time))
+	return s.conn.Send(ctx, head, e.Data[1:], []byte("}"))
 }
