@@ -1,5 +1,5 @@
-// Apigen generates all that can be derived from the schemas in api/. It is run
-// by `go generate` in the root of the repository.
+// Apigen generates everything that can be derived from the schemas in api/. It is
+// run by `go generate` in the root of the repository.
 package main
 
 import (

@@ -28,7 +28,7 @@ func mustGenerate(t *testing.T, root fs.FS) map[string][]byte {
 
 func expectFresh(t *testing.T, dir string, files map[string][]byte, remedy string) {
 	t.Helper()
-	paths, err := stale(os.DirFS(dir), files)
+	paths, err := stalePaths(os.DirFS(dir), files)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,7 +49,8 @@ func TestGolden(t *testing.T) {
 }
 
 func TestGoldenGoCompiles(t *testing.T) {
-	if out, err := exec.CommandContext(t.Context(), "go", "build", "./"+goldenDir+"/gen/api").CombinedOutput(); err != nil {
+	build := exec.CommandContext(t.Context(), "go", "build", "./"+goldenDir+"/gen/api")
+	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 }
@@ -59,7 +60,7 @@ func TestCommittedFilesAreFresh(t *testing.T) {
 	expectFresh(t, root, mustGenerate(t, os.DirFS(root)), "run `go generate`")
 }
 
-func TestRunMendsTheTreeAndSparesHandwrittenFiles(t *testing.T) {
+func TestRunUpdatesGeneratedFilesAndKeepsHandwrittenOnes(t *testing.T) {
 	root := t.TempDir()
 	if err := os.CopyFS(root, os.DirFS("testdata")); err != nil {
 		t.Fatal(err)

@@ -26,76 +26,394 @@ func edited(t testing.TB, from, to string) fstest.MapFS {
 	return root
 }
 
-func TestRefusalsNameFileAndPointer(t *testing.T) {
-	const (
-		note    = `"note": { "description": "Any value." }`
-		notePtr = "/$defs/Route/properties/note"
-		list    = "/x-methods/route.list_all"
-	)
-	asNote := func(keywords string) string { return `"note": {"description": "A note.", ` + keywords + `}` }
-	asDef := func(name string) string { return `"$defs": {"` + name + `": {"description": "A type."},` }
+// A refusal is an edit that makes route.json invalid, and the error that it must cause.
+type refusal struct {
+	name     string
+	from, to string
+	pointer  string // the JSON pointer that the error names
+	reason   string // part of the error's text
+}
 
-	for _, c := range []struct{ name, from, to, pointer, reason string }{
-		{"bad JSON", note, `"note": {,}`, notePtr, "invalid character"},
-		{"repeated key", note, note + "," + note, notePtr, "duplicate"},
-		{"unknown keyword", note, asNote(`"minimun": 1`), notePtr + "/minimun", "not supported"},
-		{"oneOf", note, asNote(`"oneOf": [{}]`), notePtr + "/oneOf", "not supported"},
-		{"keyword of the wrong type", note, asNote(`"minimum": "1"`), notePtr + "/minimum", "expected a number"},
-		{"invalid schema", note, asNote(`"maxLength": -1`), notePtr + "/maxLength", "bad schema"},
-		{"invalid pattern", note, asNote(`"pattern": "("`), notePtr + "/pattern", "bad schema"},
-		{"unknown type", note, asNote(`"type": "float"`), notePtr + "/type", "not a type"},
-		{"inline object", note, asNote(`"type": "object", "properties": {}`), notePtr, "move it to $defs"},
-		{"array without items", note, asNote(`"type": "array"`), notePtr, `needs "items"`},
-		{"bare union", note, asNote(`"type": ["string", "integer"]`), notePtr, "needs x-go-type"},
-		{"bad Go type", note, asNote(`"x-go-type": "Text"`), notePtr + "/x-go-type", "import/path.Name"},
-		{"mixed enum", note, asNote(`"type": "string", "enum": ["a", 1]`), notePtr + "/enum/1", "expected a value"},
-		{"stray enum description", note, asNote(`"x-enum-descriptions": {"a": "A."}`), notePtr + "/x-enum-descriptions/a", "enum's values"},
-		{"other encoding", note, asNote(`"type": "string", "contentEncoding": "hex"`), notePtr + "/contentEncoding", "base64"},
-		{"limit beside a reference", note, asNote(`"$ref": "#/$defs/Format", "maxLength": 1`), notePtr + "/maxLength", "not supported"},
-		{"dangling reference", note, asNote(`"$ref": "#/$defs/Nope"`), notePtr + "/$ref", "not a definition"},
-		{"reference to the wrong file", note, asNote(`"$ref": "#/$defs/ASN"`), notePtr + "/$ref", "not a definition"},
-		{"bad default", note, asNote(`"type": "integer", "minimum": 1, "default": 0`), notePtr + "/default", "bad default"},
-		{"bad default beside a reference", note, asNote(`"$ref": "#/$defs/Format", "default": "xml"`), notePtr + "/default", "bad default"},
-		{"property without description", note, `"note": {}`, notePtr, "needs a description"},
-		{"definition without description", `"description": "A format.",`, "", "/$defs/Format", "needs a description"},
-		{"property in camelCase", `"note"`, `"aNote"`, "/$defs/Route/properties/aNote", "snake_case"},
-		{"required but absent", `["routes"]`, `["rutes"]`, "/$defs/Batch/required/0", "own properties"},
-		{"part of itself", `[{ "$ref": "common.json#/$defs/Paging" }]`, `[{"$ref": "#/$defs/Query"}]`, "/$defs/Query", "part of itself"},
-
-		{"definition in two files", `"$defs": {`, asDef("ASN"), "/$defs/ASN", "clashes with api/common.json#/$defs/ASN"},
-		{"property also in a part", `"exact"`, `"limit"`, "/$defs/Query/properties/limit", "clashes"},
-		{"Go field and embedded struct", `"page"`, `"paging"`, "/$defs/Query/properties/paging", "clashes"},
-		{"Go type and method", `"$defs": {`, asDef("RouteWatch"), "/$defs/RouteWatch", "clashes"},
-		{"Go type and enum constant", `"$defs": {`, asDef("FormatCSV"), "/$defs/Format/enum/0", "clashes"},
-		{"type and client", `"$defs": {`, asDef("Client"), "/$defs/Client", "reserved"},
-		{"param and option", `"exact"`, `"on_progress"`, "/$defs/Query/properties/on_progress", "reserved"},
-		{"method and runtime", `"ping"`, `"close"`, "/x-methods/close", "reserved"},
-
-		{"method of another namespace", `"route.list_all"`, `"time.list"`, "/x-methods/time.list", `after "route."`},
-		{"resumable with no position", `"items": "routes",`, `"items": "routes", "resumable": true,`, "/x-methods/route.watch", "after_seq"},
-		{"no pkg_id", `"pkg_id": 1,`, "", list, "the next free one is"},
-		{"pkg_id twice", `"pkg_id": 2,`, `"pkg_id": 1,`, "/x-methods/ping", "clashes"},
-		{"pkg_id of a stream", `"items": "routes",`, `"items": "routes", "pkg_id": 7,`, "/x-methods/route.watch", "streaming"},
-		{"destination of another method", `"all/routes"`, `"route/watch"`, "/x-methods/route.watch", "clashes"},
-		{"no summary", `"summary": "List routes.",`, "", list, `needs "summary"`},
-		{"unknown role", `"role": "read"`, `"role": "admin"`, list + "/role", "not a value of Role"},
-		{"scalar params", `"#/$defs/Query"`, `"#/$defs/Format"`, list + "/params", "not an object"},
-		{"no example", `[{ "summary": "Ping.", "params": {} }]`, "[]", "/x-methods/ping/examples", "needs an example"},
-		{"example out of range", `"limit": 5`, `"limit": 0`, list + "/examples/0/params/limit", "bad example"},
-		{"example with an unknown param", `"limit": 5`, `"page": {"lmit": 5}`, list + "/examples/0/params/page", "lmit"},
-		{"unknown error code", `"INVALID_PARAMS"`, `"OOPS"`, list + "/examples/1/error", "not a value of ErrorCode"},
-		{"stream without progress", `"progress": { "$ref": "common.json#/$defs/Empty" },`, "", "/x-methods/route.watch", `needs "progress"`},
-		{"unknown items", `"items": "routes"`, `"items": "rows"`, "/x-methods/route.watch/items", "not a required array"},
-		{"unknown replacement", `"replaced_by": "route.watch"`, `"replaced_by": "x"`, "/x-methods/route.import", "another method"},
-	} {
-		t.Run(c.name, func(t *testing.T) {
-			_, err := generate(edited(t, c.from, c.to))
-			place := "api/route.json#" + c.pointer + ": "
-			if err == nil || !strings.Contains(err.Error(), place) || !strings.Contains(err.Error(), c.reason) {
-				t.Errorf("got %v\nwant %s...%s...", err, place, c.reason)
+func expectRefusals(t *testing.T, refusals []refusal) {
+	for _, r := range refusals {
+		t.Run(r.name, func(t *testing.T) {
+			_, err := generate(edited(t, r.from, r.to))
+			place := "api/route.json#" + r.pointer + ": "
+			if err == nil || !strings.Contains(err.Error(), place) || !strings.Contains(err.Error(), r.reason) {
+				t.Errorf("got %v\nwant %s...%s...", err, place, r.reason)
 			}
 		})
 	}
+}
+
+const (
+	note    = `"note": { "description": "Any value." }`
+	notePtr = "/$defs/Route/properties/note"
+	listPtr = "/x-methods/route.list_all"
+)
+
+// noteWith returns the property "note" with more keywords.
+func noteWith(keywords string) string { return `"note": {"description": "A note.", ` + keywords + `}` }
+
+// defsWith returns the start of $defs with one more definition.
+func defsWith(name string) string { return `"$defs": {"` + name + `": {"description": "A type."},` }
+
+func TestInvalidSchemasAreRefused(t *testing.T) {
+	expectRefusals(t, []refusal{
+		{
+			name:    "bad JSON",
+			from:    note,
+			to:      `"note": {,}`,
+			pointer: notePtr,
+			reason:  "invalid character",
+		},
+		{
+			name:    "repeated key",
+			from:    note,
+			to:      note + "," + note,
+			pointer: notePtr,
+			reason:  "duplicate",
+		},
+		{
+			name:    "unknown keyword",
+			from:    note,
+			to:      noteWith(`"minimun": 1`),
+			pointer: notePtr + "/minimun",
+			reason:  "not supported",
+		},
+		{
+			name:    "oneOf",
+			from:    note,
+			to:      noteWith(`"oneOf": [{}]`),
+			pointer: notePtr + "/oneOf",
+			reason:  "not supported",
+		},
+		{
+			name:    "keyword of the wrong type",
+			from:    note,
+			to:      noteWith(`"minimum": "1"`),
+			pointer: notePtr + "/minimum",
+			reason:  "expected a number",
+		},
+		{
+			name:    "invalid schema",
+			from:    note,
+			to:      noteWith(`"maxLength": -1`),
+			pointer: notePtr + "/maxLength",
+			reason:  "bad schema",
+		},
+		{
+			name:    "invalid pattern",
+			from:    note,
+			to:      noteWith(`"pattern": "("`),
+			pointer: notePtr + "/pattern",
+			reason:  "bad schema",
+		},
+		{
+			name:    "unknown type",
+			from:    note,
+			to:      noteWith(`"type": "float"`),
+			pointer: notePtr + "/type",
+			reason:  "not a type",
+		},
+		{
+			name:    "inline object",
+			from:    note,
+			to:      noteWith(`"type": "object", "properties": {}`),
+			pointer: notePtr,
+			reason:  "move it to $defs",
+		},
+		{
+			name:    "array without items",
+			from:    note,
+			to:      noteWith(`"type": "array"`),
+			pointer: notePtr,
+			reason:  `needs "items"`,
+		},
+		{
+			name:    "bare union",
+			from:    note,
+			to:      noteWith(`"type": ["string", "integer"]`),
+			pointer: notePtr,
+			reason:  "needs x-go-type",
+		},
+		{
+			name:    "bad Go type",
+			from:    note,
+			to:      noteWith(`"x-go-type": "Text"`),
+			pointer: notePtr + "/x-go-type",
+			reason:  "import/path.Name",
+		},
+		{
+			name:    "mixed enum",
+			from:    note,
+			to:      noteWith(`"type": "string", "enum": ["a", 1]`),
+			pointer: notePtr + "/enum/1",
+			reason:  "expected a value",
+		},
+		{
+			name:    "stray enum description",
+			from:    note,
+			to:      noteWith(`"x-enum-descriptions": {"a": "A."}`),
+			pointer: notePtr + "/x-enum-descriptions/a",
+			reason:  "enum's values",
+		},
+		{
+			name:    "other encoding",
+			from:    note,
+			to:      noteWith(`"type": "string", "contentEncoding": "hex"`),
+			pointer: notePtr + "/contentEncoding",
+			reason:  "base64",
+		},
+		{
+			name:    "limit beside a reference",
+			from:    note,
+			to:      noteWith(`"$ref": "#/$defs/Format", "maxLength": 1`),
+			pointer: notePtr + "/maxLength",
+			reason:  "not supported",
+		},
+		{
+			name:    "dangling reference",
+			from:    note,
+			to:      noteWith(`"$ref": "#/$defs/Nope"`),
+			pointer: notePtr + "/$ref",
+			reason:  "not a definition",
+		},
+		{
+			name:    "reference to the wrong file",
+			from:    note,
+			to:      noteWith(`"$ref": "#/$defs/ASN"`),
+			pointer: notePtr + "/$ref",
+			reason:  "not a definition",
+		},
+		{
+			name:    "bad default",
+			from:    note,
+			to:      noteWith(`"type": "integer", "minimum": 1, "default": 0`),
+			pointer: notePtr + "/default",
+			reason:  "bad default",
+		},
+		{
+			name:    "bad default beside a reference",
+			from:    note,
+			to:      noteWith(`"$ref": "#/$defs/Format", "default": "xml"`),
+			pointer: notePtr + "/default",
+			reason:  "bad default",
+		},
+		{
+			name:    "property without description",
+			from:    note,
+			to:      `"note": {}`,
+			pointer: notePtr,
+			reason:  "needs a description",
+		},
+		{
+			name:    "definition without description",
+			from:    `"description": "A format.",`,
+			to:      "",
+			pointer: "/$defs/Format",
+			reason:  "needs a description",
+		},
+		{
+			name:    "property in camelCase",
+			from:    `"note"`,
+			to:      `"aNote"`,
+			pointer: "/$defs/Route/properties/aNote",
+			reason:  "snake_case",
+		},
+		{
+			name:    "required but absent",
+			from:    `["routes"]`,
+			to:      `["rutes"]`,
+			pointer: "/$defs/Batch/required/0",
+			reason:  "own properties",
+		},
+		{
+			name:    "part of itself",
+			from:    `[{ "$ref": "common.json#/$defs/Paging" }]`,
+			to:      `[{"$ref": "#/$defs/Query"}]`,
+			pointer: "/$defs/Query",
+			reason:  "part of itself",
+		},
+	})
+}
+
+func TestClashingNamesAreRefused(t *testing.T) {
+	expectRefusals(t, []refusal{
+		{
+			name:    "definition in two files",
+			from:    `"$defs": {`,
+			to:      defsWith("ASN"),
+			pointer: "/$defs/ASN",
+			reason:  "clashes with api/common.json#/$defs/ASN",
+		},
+		{
+			name:    "property also in a part",
+			from:    `"exact"`,
+			to:      `"limit"`,
+			pointer: "/$defs/Query/properties/limit",
+			reason:  "clashes",
+		},
+		{
+			name:    "Go field and embedded struct",
+			from:    `"page"`,
+			to:      `"paging"`,
+			pointer: "/$defs/Query/properties/paging",
+			reason:  "clashes",
+		},
+		{
+			name:    "Go type and method",
+			from:    `"$defs": {`,
+			to:      defsWith("RouteWatch"),
+			pointer: "/$defs/RouteWatch",
+			reason:  "clashes",
+		},
+		{
+			name:    "Go type and enum constant",
+			from:    `"$defs": {`,
+			to:      defsWith("FormatCSV"),
+			pointer: "/$defs/Format/enum/0",
+			reason:  "clashes",
+		},
+		{
+			name:    "type and client",
+			from:    `"$defs": {`,
+			to:      defsWith("Client"),
+			pointer: "/$defs/Client",
+			reason:  "reserved",
+		},
+		{
+			name:    "param and option",
+			from:    `"exact"`,
+			to:      `"on_progress"`,
+			pointer: "/$defs/Query/properties/on_progress",
+			reason:  "reserved",
+		},
+		{
+			name:    "method and runtime",
+			from:    `"ping"`,
+			to:      `"close"`,
+			pointer: "/x-methods/close",
+			reason:  "reserved",
+		},
+	})
+}
+
+func TestInvalidMethodsAreRefused(t *testing.T) {
+	expectRefusals(t, []refusal{
+		{
+			name:    "method of another namespace",
+			from:    `"route.list_all"`,
+			to:      `"time.list"`,
+			pointer: "/x-methods/time.list",
+			reason:  `after "route."`,
+		},
+		{
+			name:    "resumable with no position",
+			from:    `"items": "routes",`,
+			to:      `"items": "routes", "resumable": true,`,
+			pointer: "/x-methods/route.watch",
+			reason:  "after_seq",
+		},
+		{
+			name:    "no pkg_id",
+			from:    `"pkg_id": 1,`,
+			to:      "",
+			pointer: listPtr,
+			reason:  "the next free one is",
+		},
+		{
+			name:    "pkg_id twice",
+			from:    `"pkg_id": 2,`,
+			to:      `"pkg_id": 1,`,
+			pointer: "/x-methods/ping",
+			reason:  "clashes",
+		},
+		{
+			name:    "pkg_id of a stream",
+			from:    `"items": "routes",`,
+			to:      `"items": "routes", "pkg_id": 7,`,
+			pointer: "/x-methods/route.watch",
+			reason:  "streaming",
+		},
+		{
+			name:    "destination of another method",
+			from:    `"all/routes"`,
+			to:      `"route/watch"`,
+			pointer: "/x-methods/route.watch",
+			reason:  "clashes",
+		},
+		{
+			name:    "no summary",
+			from:    `"summary": "List routes.",`,
+			to:      "",
+			pointer: listPtr,
+			reason:  `needs "summary"`,
+		},
+		{
+			name:    "unknown role",
+			from:    `"role": "read"`,
+			to:      `"role": "admin"`,
+			pointer: listPtr + "/role",
+			reason:  "not a value of Role",
+		},
+		{
+			name:    "scalar params",
+			from:    `"#/$defs/Query"`,
+			to:      `"#/$defs/Format"`,
+			pointer: listPtr + "/params",
+			reason:  "not an object",
+		},
+		{
+			name:    "no example",
+			from:    `[{ "summary": "Ping.", "params": {} }]`,
+			to:      "[]",
+			pointer: "/x-methods/ping/examples",
+			reason:  "needs an example",
+		},
+		{
+			name:    "example out of range",
+			from:    `"limit": 5`,
+			to:      `"limit": 0`,
+			pointer: listPtr + "/examples/0/params/limit",
+			reason:  "bad example",
+		},
+		{
+			name:    "example with an unknown param",
+			from:    `"limit": 5`,
+			to:      `"page": {"lmit": 5}`,
+			pointer: listPtr + "/examples/0/params/page",
+			reason:  "lmit",
+		},
+		{
+			name:    "unknown error code",
+			from:    `"INVALID_PARAMS"`,
+			to:      `"OOPS"`,
+			pointer: listPtr + "/examples/1/error",
+			reason:  "not a value of ErrorCode",
+		},
+		{
+			name:    "stream without progress",
+			from:    `"progress": { "$ref": "common.json#/$defs/Empty" },`,
+			to:      "",
+			pointer: "/x-methods/route.watch",
+			reason:  `needs "progress"`,
+		},
+		{
+			name:    "unknown items",
+			from:    `"items": "routes"`,
+			to:      `"items": "rows"`,
+			pointer: "/x-methods/route.watch/items",
+			reason:  "not a required array",
+		},
+		{
+			name:    "unknown replacement",
+			from:    `"replaced_by": "route.watch"`,
+			to:      `"replaced_by": "x"`,
+			pointer: "/x-methods/route.import",
+			reason:  "another method",
+		},
+	})
 }
 
 func FuzzGenerate(f *testing.F) {

@@ -12,54 +12,76 @@ import (
 	"monocle/tools/apigen/contract"
 )
 
-// write makes the tree match files, and leaves alone those that already do.
+// write makes the tree below root match files. It does not touch a file that is up to date.
 func write(root string, files map[string][]byte) error {
-	paths, err := stale(os.DirFS(root), files)
+	paths, err := stalePaths(os.DirFS(root), files)
 	if err != nil {
 		return err
 	}
 	for _, name := range paths {
 		target := filepath.Join(root, filepath.FromSlash(name))
-		if content, wanted := files[name]; wanted {
-			err = errors.Join(os.MkdirAll(filepath.Dir(target), 0o755), os.WriteFile(target, content, 0o644))
-		} else {
-			err = os.Remove(target)
+		content, wanted := files[name]
+		if !wanted {
+			if err := os.Remove(target); err != nil {
+				return err
+			}
+			continue
 		}
-		if err != nil {
+		if err := os.MkdirAll(filepath.Dir(target), 0o755); err != nil {
+			return err
+		}
+		if err := os.WriteFile(target, content, 0o644); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// stale returns the paths that are missing from root, differ from files, or
+// stalePaths returns the paths that are missing from root, differ from files, or
 // were generated from a source that is gone.
-func stale(root fs.FS, files map[string][]byte) ([]string, error) {
+func stalePaths(root fs.FS, files map[string][]byte) ([]string, error) {
 	var paths []string
 	for name, content := range files {
-		if old, err := fs.ReadFile(root, name); err != nil || !bytes.Equal(old, content) {
+		existing, err := fs.ReadFile(root, name)
+		if err != nil || !bytes.Equal(existing, content) {
 			paths = append(paths, name)
 		}
 	}
 	for _, target := range targets {
-		entries, err := fs.ReadDir(root, target.dir)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		generated, err := generatedFilesIn(root, target.dir)
+		if err != nil {
 			return nil, err
 		}
-		for _, entry := range entries {
-			name := path.Join(target.dir, entry.Name())
-			if _, wanted := files[name]; wanted || !entry.Type().IsRegular() {
-				continue
-			}
-			old, err := fs.ReadFile(root, name)
-			if err != nil {
-				return nil, err
-			}
-			if first, _, _ := bytes.Cut(old, []byte("\n")); bytes.Contains(first, []byte(contract.Notice)) {
+		for _, name := range generated {
+			if _, wanted := files[name]; !wanted {
 				paths = append(paths, name)
 			}
 		}
 	}
 	slices.Sort(paths)
 	return slices.Compact(paths), nil
+}
+
+// generatedFilesIn returns the paths of the files in dir whose first line holds contract.Notice.
+func generatedFilesIn(root fs.FS, dir string) ([]string, error) {
+	entries, err := fs.ReadDir(root, dir)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	var paths []string
+	for _, entry := range entries {
+		if !entry.Type().IsRegular() {
+			continue
+		}
+		name := path.Join(dir, entry.Name())
+		content, err := fs.ReadFile(root, name)
+		if err != nil {
+			return nil, err
+		}
+		firstLine, _, _ := bytes.Cut(content, []byte("\n"))
+		if bytes.Contains(firstLine, []byte(contract.Notice)) {
+			paths = append(paths, name)
+		}
+	}
+	return paths, nil
 }

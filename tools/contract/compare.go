@@ -8,152 +8,182 @@ import (
 	"strings"
 )
 
+// roles are in order of increasing privilege.
 var roles = []any{"none", "read", "write"}
 
-// breaks lists the changes that a working program could notice.
-func breaks(before, now []object) []string {
+// breakingChanges lists the changes that could break a working program.
+func breakingChanges(snapshot, current []object) []string {
 	var c comparison
-	for _, old := range before {
-		name := fmt.Sprint(old["name"])
-		i := slices.IndexFunc(now, func(m object) bool { return m["name"] == name })
+	for _, before := range snapshot {
+		name := fmt.Sprint(before["name"])
+		i := slices.IndexFunc(current, func(m object) bool { return m["name"] == name })
 		if i < 0 {
-			c.note(name, "is gone")
+			c.report(name, "is gone")
 			continue
 		}
-		c.method(name, old, now[i])
+		c.checkMethod(name, before, current[i])
 	}
-	return c.found
+	return c.problems
 }
 
 type comparison struct {
-	found []string
+	problems []string
 
-	isInput          bool
-	oldDefs, newDefs object
+	// These describe the schema that is being compared.
+	isInput               bool
+	defsBefore, defsAfter object
 }
 
-func (c *comparison) note(at, format string, args ...any) {
-	c.found = append(c.found, at+": "+fmt.Sprintf(format, args...))
+func (c *comparison) report(at, format string, args ...any) {
+	c.problems = append(c.problems, at+": "+fmt.Sprintf(format, args...))
 }
 
-func (c *comparison) method(name string, old, now object) {
-	c.same(name, old, now, "streaming", "control", "shared", "pkg_id", "items")
-	c.kept(name, "destinations", old, now)
-	if slices.Index(roles, now["role"]) > slices.Index(roles, old["role"]) {
-		c.note(name, "now needs the role %v", now["role"])
+func (c *comparison) checkMethod(name string, before, after object) {
+	c.checkUnchanged(name, before, after, "streaming", "control", "shared", "pkg_id", "items")
+	c.checkNoneLost(name, before, after, "destinations")
+	if slices.Index(roles, after["role"]) > slices.Index(roles, before["role"]) {
+		c.report(name, "now needs the role %v", after["role"])
 	}
-	oldList, list := member(old, "list"), member(now, "list")
-	c.same(name+" list", oldList, list, "rows", "key", "unpaged_pkg_id")
-	c.kept(name+" list", "fields", oldList, list)
-	c.kept(name+" list", "search", oldList, list)
+
+	listBefore, listAfter := member(before, "list"), member(after, "list")
+	c.checkUnchanged(name+" list", listBefore, listAfter, "rows", "key", "unpaged_pkg_id")
+	c.checkNoneLost(name+" list", listBefore, listAfter, "fields")
+	c.checkNoneLost(name+" list", listBefore, listAfter, "search")
+
 	for _, part := range []string{"params", "result", "progress", "stream"} {
-		c.isInput, c.oldDefs, c.newDefs = part == "params", member(member(old, part), "$defs"), member(member(now, part), "$defs")
-		c.schema(name+" "+part, member(old, part), member(now, part))
+		schemaBefore, schemaAfter := member(before, part), member(after, part)
+		c.isInput = part == "params"
+		c.defsBefore = member(schemaBefore, "$defs")
+		c.defsAfter = member(schemaAfter, "$defs")
+		c.checkSchema(name+" "+part, schemaBefore, schemaAfter)
 	}
 }
 
-// same checks the keys that old has.
-func (c *comparison) same(at string, old, now object, keys ...string) {
+// checkUnchanged reports each of the keys that had a value and has a different one.
+func (c *comparison) checkUnchanged(at string, before, after object, keys ...string) {
 	for _, key := range keys {
-		if old[key] != nil && !reflect.DeepEqual(old[key], now[key]) {
-			c.note(at, "%s was %v and is %v", key, old[key], now[key])
+		if before[key] != nil && !reflect.DeepEqual(before[key], after[key]) {
+			c.report(at, "%s was %v and is %v", key, before[key], after[key])
 		}
 	}
 }
 
-func (c *comparison) kept(at, key string, old, now object) {
-	for _, lost := range missing(old[key], now[key]) {
-		c.note(at, "%s has lost %v", key, lost)
+// checkNoneLost reports each value that has gone from the list under key.
+func (c *comparison) checkNoneLost(at string, before, after object, key string) {
+	for _, lost := range difference(before[key], after[key]) {
+		c.report(at, "%s has lost %v", key, lost)
 	}
 }
 
-func (c *comparison) schema(at string, old, now object) {
-	switch {
-	case old == nil:
-		return
-	case now == nil:
-		c.note(at, "is gone")
+func (c *comparison) checkSchema(at string, before, after object) {
+	if before == nil {
 		return
 	}
-	c.same(at, old, now, "$ref") // the clients have a type of that name
-	old, now = resolve(old, c.oldDefs), resolve(now, c.newDefs)
-	if old["enum"] != nil && now["enum"] != nil {
-		c.kept(at, "enum", old, now)
+	if after == nil {
+		c.report(at, "is gone")
+		return
+	}
+	// The name of a definition matters, because the clients have a type of that name.
+	c.checkUnchanged(at, before, after, "$ref")
+	before = resolve(before, c.defsBefore)
+	after = resolve(after, c.defsAfter)
+
+	if before["enum"] != nil && after["enum"] != nil {
+		c.checkNoneLost(at, before, after, "enum")
 	}
 	if c.isInput {
-		c.input(at, old, now)
+		c.checkInput(at, before, after)
 	} else {
-		c.output(at, old, now)
+		c.checkOutput(at, before, after)
 	}
-	properties := member(old, "properties")
-	for _, name := range slices.Sorted(maps.Keys(properties)) {
-		c.schema(at+"."+name, member(properties, name), member(member(now, "properties"), name))
+
+	propertiesBefore, propertiesAfter := member(before, "properties"), member(after, "properties")
+	for _, name := range slices.Sorted(maps.Keys(propertiesBefore)) {
+		c.checkSchema(at+"."+name, member(propertiesBefore, name), member(propertiesAfter, name))
 	}
-	c.schema(at+"[]", member(old, "items"), member(now, "items"))
-	c.schema(at+".*", member(old, "additionalProperties"), member(now, "additionalProperties"))
+	c.checkSchema(at+"[]", member(before, "items"), member(after, "items"))
+	c.checkSchema(at+".*", member(before, "additionalProperties"), member(after, "additionalProperties"))
 }
 
-// input checks that all that was accepted still is, and means the same.
-func (c *comparison) input(at string, old, now object) {
-	c.same(at, old, now, "default", "format", "contentEncoding")
-	for _, added := range missing(now["required"], old["required"]) {
-		c.note(at, "now requires %v", added)
+// checkInput checks that every value that was accepted is still accepted, and means the same.
+func (c *comparison) checkInput(at string, before, after object) {
+	c.checkUnchanged(at, before, after, "default", "format", "contentEncoding")
+	for _, added := range difference(after["required"], before["required"]) {
+		c.report(at, "now requires %v", added)
 	}
-	if now["type"] != nil {
-		c.kept(at, "type", old, now)
+	if after["type"] != nil {
+		c.checkNoneLost(at, before, after, "type")
 	}
-	for _, key := range slices.Sorted(maps.Keys(now)) {
-		was, _ := old[key].(float64)
-		is, _ := now[key].(float64)
-		narrowed := false
-		switch lower := strings.ToLower(key); {
-		case key == "type", key == "enum", key == "items":
-			narrowed = old[key] == nil
-		case key == "pattern", key == "uniqueItems":
-			narrowed = old[key] != now[key]
-		case key == "additionalProperties":
-			narrowed = old[key] == nil || old[key] != false && now[key] == false
-		case strings.HasPrefix(lower, "min"), lower == "exclusiveminimum":
-			narrowed = old[key] == nil || is > was
-		case strings.HasPrefix(lower, "max"), lower == "exclusivemaximum":
-			narrowed = old[key] == nil || is < was
-		}
-		if narrowed {
-			c.note(at, "is narrowed by %s: %v", key, now[key])
+	for _, keyword := range slices.Sorted(maps.Keys(after)) {
+		if narrows(keyword, before[keyword], after[keyword]) {
+			c.report(at, "is narrowed by %s: %v", keyword, after[keyword])
 		}
 	}
 }
 
-// output checks that all that was promised still is. An enum may grow, since
-// clients must pass over what they do not know.
-func (c *comparison) output(at string, old, now object) {
-	c.same(at, old, now, "contentEncoding")
-	c.kept(at, "required", old, now)
-	if old["type"] != nil && (now["type"] == nil || len(missing(now["type"], old["type"])) > 0) {
-		c.note(at, "type was %v and is %v", old["type"], now["type"])
+// narrows reports whether a keyword's new value refuses something that its old value
+// accepted. If the keyword is new, before is nil.
+func narrows(keyword string, before, after any) bool {
+	isNew := before == nil
+	limitBefore, _ := before.(float64)
+	limitAfter, _ := after.(float64)
+	switch {
+	case keyword == "type", keyword == "enum", keyword == "items":
+		return isNew // Changes to these are checked elsewhere.
+	case keyword == "pattern", keyword == "uniqueItems":
+		return before != after
+	case keyword == "additionalProperties":
+		return isNew || (before != false && after == false)
+	case strings.HasPrefix(keyword, "min"), keyword == "exclusiveMinimum":
+		return isNew || limitAfter > limitBefore
+	case strings.HasPrefix(keyword, "max"), keyword == "exclusiveMaximum":
+		return isNew || limitAfter < limitBefore
+	}
+	return false
+}
+
+// checkOutput checks that everything that was promised is still promised. An enum may
+// grow, because clients must ignore values that they do not know.
+func (c *comparison) checkOutput(at string, before, after object) {
+	c.checkUnchanged(at, before, after, "contentEncoding")
+	c.checkNoneLost(at, before, after, "required")
+	widened := after["type"] == nil || len(difference(after["type"], before["type"])) > 0
+	if before["type"] != nil && widened {
+		c.report(at, "type was %v and is %v", before["type"], after["type"])
 	}
 }
 
-// resolve joins a schema with the one that it refers to.
+// resolve merges a schema with the one that it refers to.
 func resolve(schema, defs object) object {
 	ref, ok := schema["$ref"].(string)
 	if !ok {
 		return schema
 	}
-	joined := object{}
-	maps.Copy(joined, resolve(member(defs, strings.TrimPrefix(ref, "#/$defs/")), defs))
-	maps.Copy(joined, schema)
-	return joined
+	target := member(defs, strings.TrimPrefix(ref, "#/$defs/"))
+	merged := object{}
+	maps.Copy(merged, resolve(target, defs))
+	maps.Copy(merged, schema)
+	return merged
 }
 
-// missing returns what a has and b lacks. Each is a list, one value or nothing.
-func missing(a, b any) []any {
-	return slices.DeleteFunc(listOf(a), func(v any) bool { return slices.Contains(listOf(b), v) })
-}
-
-func listOf(v any) []any {
-	if list, ok := v.([]any); ok || v == nil {
-		return slices.Clone(list)
+// difference returns the values in a that are not in b. Each is a list, one value or nil.
+func difference(a, b any) []any {
+	var values []any
+	for _, v := range asList(a) {
+		if !slices.Contains(asList(b), v) {
+			values = append(values, v)
+		}
 	}
-	return []any{v}
+	return values
+}
+
+func asList(v any) []any {
+	switch v := v.(type) {
+	case nil:
+		return nil
+	case []any:
+		return v
+	default:
+		return []any{v}
+	}
 }

@@ -7,13 +7,23 @@ import (
 	"testing"
 )
 
-const before = `[{"name":"a.b","summary":"Prose.","role":"read","streaming":false,"pkg_id":7,"destinations":["x"],"list":{"rows":"r","fields":["f","g"]},
-"params":{"type":"object","required":["p"],"properties":{"p":{"$ref":"#/$defs/P"},"q":{"type":"array","items":{"enum":["u","v"]},"default":["u"]}},
-"$defs":{"P":{"type":["integer","string"],"maxLength":32,"minimum":1}}},
-"result":{"type":"object","required":["description"],"properties":{"description":{"type":"number"},"s":{"enum":["on","off"]}}}}]`
+const before = `[{
+	"name":"a.b","summary":"Prose.","role":"read","streaming":false,"pkg_id":7,"destinations":["x"],
+	"list":{"rows":"r","fields":["f","g"]},
+	"params":{
+		"type":"object","required":["p"],
+		"properties":{"p":{"$ref":"#/$defs/P"},"q":{"type":"array","items":{"enum":["u","v"]},"default":["u"]}},
+		"$defs":{"P":{"type":["integer","string"],"maxLength":32,"minimum":1}}
+	},
+	"result":{
+		"type":"object","required":["description"],
+		"properties":{"description":{"type":"number"},"s":{"enum":["on","off"]}}
+	}
+}]`
 
 func TestOnlyAdditionsPass(t *testing.T) {
-	for _, c := range []struct{ old, now, want string }{
+	// Each case replaces some text of the catalog. If want is empty, the change must be accepted.
+	for _, c := range []struct{ from, to, want string }{
 		{`"a.b"`, `"a.c"`, "a.b: is gone"},
 		{`"read"`, `"write"`, "now needs the role write"},
 		{`"streaming":false`, `"streaming":true`, "streaming was false"},
@@ -41,21 +51,29 @@ func TestOnlyAdditionsPass(t *testing.T) {
 		{`"q":`, `"z":{},"q":`, ""},
 		{`["on","off"]`, `["on","off","soon"]`, ""},
 	} {
-		catalog, snapshot := filepath.Join(t.TempDir(), "catalog"), filepath.Join(t.TempDir(), "snapshot")
+		dir := t.TempDir()
+		catalog := filepath.Join(dir, "catalog")
+		snapshot := filepath.Join(dir, "snapshot")
 		_ = os.WriteFile(snapshot, []byte(before), 0o600)
-		_ = os.WriteFile(catalog, []byte(strings.Replace(before, c.old, c.now, 1)), 0o600)
+		_ = os.WriteFile(catalog, []byte(strings.Replace(before, c.from, c.to, 1)), 0o600)
 		err := run(catalog, snapshot)
-		after, _ := os.ReadFile(snapshot)
-		switch {
-		case c.want != "" && (err == nil || !strings.Contains(err.Error(), c.want) || string(after) != before):
-			t.Errorf("%s to %s: got %v, want %q and the snapshot untouched", c.old, c.now, err, c.want)
-		case c.want == "" && (err != nil || strings.Contains(string(after), "Prose") || !strings.Contains(string(after), `"description":{`)):
-			t.Errorf("%s to %s: %v, %s", c.old, c.now, err, after)
-		case c.want == "":
-			_ = os.WriteFile(catalog, []byte(before), 0o600)
-			if run(catalog, snapshot) == nil {
-				t.Errorf("%s to %s could be taken back", c.old, c.now)
+		data, _ := os.ReadFile(snapshot)
+		after := string(data)
+
+		if c.want != "" {
+			if err == nil || !strings.Contains(err.Error(), c.want) || after != before {
+				t.Errorf("%s to %s: got %v, want %q and the snapshot untouched", c.from, c.to, err, c.want)
 			}
+			continue
+		}
+		// The summary is prose and must go, but a property that is named "description" must stay.
+		if err != nil || strings.Contains(after, "Prose") || !strings.Contains(after, `"description":{`) {
+			t.Errorf("%s to %s: %v, %s", c.from, c.to, err, after)
+			continue
+		}
+		_ = os.WriteFile(catalog, []byte(before), 0o600)
+		if err := run(catalog, snapshot); err == nil {
+			t.Errorf("%s to %s could be taken back", c.from, c.to)
 		}
 	}
 }

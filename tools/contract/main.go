@@ -1,6 +1,6 @@
 // Contract fails if the API has lost or narrowed anything that snapshot.json
-// holds. Otherwise it brings the snapshot up to date, so that additions are
-// protected in their turn.
+// holds. Otherwise it updates the snapshot, so that additions are protected from
+// then on.
 package main
 
 import (
@@ -24,21 +24,25 @@ func main() {
 }
 
 func run(catalogPath, snapshotPath string) error {
-	now, err := read(catalogPath)
+	current, err := readMethods(catalogPath)
 	if err != nil {
 		return err
 	}
-	before, err := read(snapshotPath)
+	snapshot, err := readMethods(snapshotPath)
 	if err != nil {
 		return err
 	}
-	if found := breaks(before, now); len(found) > 0 {
-		return fmt.Errorf("api/ would break programs written against %s:\n  %s", snapshotPath, strings.Join(found, "\n  "))
+	if found := breakingChanges(snapshot, current); len(found) > 0 {
+		list := strings.Join(found, "\n  ")
+		return fmt.Errorf("api/ would break programs written against %s:\n  %s", snapshotPath, list)
 	}
-	lines := make([][]byte, len(now))
-	for i, method := range now {
+
+	// One method a line keeps the diffs small.
+	lines := make([][]byte, len(current))
+	for i, method := range current {
 		dropProse(method)
-		if lines[i], err = json.Marshal(method); err != nil {
+		lines[i], err = json.Marshal(method)
+		if err != nil {
 			return err
 		}
 	}
@@ -47,7 +51,7 @@ func run(catalogPath, snapshotPath string) error {
 
 type object = map[string]any
 
-func read(path string) (methods []object, err error) {
+func readMethods(path string) (methods []object, err error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
@@ -58,7 +62,7 @@ func read(path string) (methods []object, err error) {
 	return methods, nil
 }
 
-// dropProse removes what no program can depend on from a method or a schema.
+// dropProse removes the documentation from a method or a schema, since no program can depend on it.
 func dropProse(o object) {
 	if o == nil {
 		return
@@ -76,7 +80,7 @@ func dropProse(o object) {
 	}
 }
 
-// member returns nil unless o[key] is an object.
+// member returns o[key] if that is an object, and otherwise nil.
 func member(o object, key string) object {
 	inner, _ := o[key].(object)
 	return inner

@@ -80,7 +80,13 @@ func describe(m *contract.Method) methodInfo {
 		Result:       m.Result.Schema(),
 	}
 	if m.List != nil {
-		info.List = &list{m.List.Rows.Name, m.List.Fields, m.List.Key, m.List.Search, m.List.UnpagedPkgID}
+		info.List = &list{
+			Rows:         m.List.Rows.Name,
+			Fields:       m.List.Fields,
+			Key:          m.List.Key,
+			Search:       m.List.Search,
+			UnpagedPkgID: m.List.UnpagedPkgID,
+		}
 	}
 	if m.Items != nil {
 		info.Items = m.Items.Name

@@ -7,24 +7,27 @@ import (
 
 const draftURL = "https://json-schema.org/draft/2020-12/schema"
 
-// Schema returns d as a document that stands alone: allOf is flattened, and
-// $defs holds only what d reaches.
+// Schema returns d as a self-contained document. Its allOf is flattened, and its
+// $defs holds only the definitions that d refers to, directly or not.
 func (d *Def) Schema() *Node { return new(bundler).document(d) }
 
 // ClosedSchema is Schema with unknown properties refused at every level.
 func (d *Def) ClosedSchema() *Node { return (&bundler{closed: true}).document(d) }
 
+// A bundler builds one self-contained document.
 type bundler struct {
 	closed  bool
-	reached []*Def
+	reached []*Def // the definitions that have been referred to so far
 }
 
 func (b *bundler) document(root *Def) *Node {
 	document := b.def(root)
 	document.Children = slices.Insert(document.Children, 0, stringNode("$schema", draftURL))
 	defs := &Node{Key: "$defs", Kind: '{'}
+	// Bundling a definition may add more to b.reached.
 	for len(defs.Children) < len(b.reached) {
-		defs.Children = append(defs.Children, b.def(b.reached[len(defs.Children)]))
+		next := b.reached[len(defs.Children)]
+		defs.Children = append(defs.Children, b.def(next))
 	}
 	if len(defs.Children) > 0 {
 		slices.SortFunc(defs.Children, func(x, y *Node) int { return strings.Compare(x.Key, y.Key) })

@@ -4,6 +4,7 @@ import "slices"
 
 func isStruct(n *Node) bool { return n.Get("properties") != nil || n.Get("allOf") != nil }
 
+// defineAll reads the body of every definition, and then checks how they are composed.
 func (l *loader) defineAll(defs []*Def) error {
 	for _, d := range defs {
 		if err := l.define(d); err != nil {
@@ -11,12 +12,12 @@ func (l *loader) defineAll(defs []*Def) error {
 		}
 	}
 	for _, d := range defs {
-		if err := checkParts(d, nil); err != nil {
+		if err := checkNoAllOfCycle(d, nil); err != nil {
 			return err
 		}
 	}
 	for _, d := range defs {
-		names := Names{}
+		names := Scope{}
 		for _, f := range d.AllFields() {
 			if err := names.Claim(f.Name, f.Place); err != nil {
 				return d.Errorf("%w", err)
@@ -34,12 +35,15 @@ func (l *loader) define(d *Def) (err error) {
 	case n.Get("$ref") != nil:
 		err = n.Errorf("a definition cannot be just a reference")
 	default:
-		d.Type, err = l.schema(n)
+		d.Type, err = l.readSchema(n)
 	}
-	if err == nil && d.Description == "" {
+	if err != nil {
+		return err
+	}
+	if d.Description == "" {
 		return n.Errorf("a definition needs a description")
 	}
-	return err
+	return nil
 }
 
 func (l *loader) defineStruct(d *Def) error {
@@ -53,21 +57,21 @@ func (l *loader) defineStruct(d *Def) error {
 	if !d.Is(Object) {
 		return n.Get("type").Errorf(`a schema with properties must be of type "object"`)
 	}
-	for _, ref := range n.list("allOf") {
+	for _, ref := range n.childrenOf("allOf") {
 		part, err := l.structRef(ref)
 		if err != nil {
 			return err
 		}
 		d.Parts = append(d.Parts, part)
 	}
-	for _, property := range n.list("properties") {
-		f, err := l.field(property)
+	for _, property := range n.childrenOf("properties") {
+		f, err := l.readField(property)
 		if err != nil {
 			return err
 		}
 		d.Fields = append(d.Fields, f)
 	}
-	for _, name := range n.list("required") {
+	for _, name := range n.childrenOf("required") {
 		i := slices.IndexFunc(d.Fields, func(f *Field) bool { return f.Name == name.Text })
 		if i < 0 {
 			return name.Errorf("%q is not one of this object's own properties", name.Text)
@@ -77,11 +81,11 @@ func (l *loader) defineStruct(d *Def) error {
 	return nil
 }
 
-func (l *loader) field(n *Node) (*Field, error) {
+func (l *loader) readField(n *Node) (*Field, error) {
 	if !snakeName.MatchString(n.Key) {
 		return nil, n.Errorf("a property's name must be in snake_case")
 	}
-	t, err := l.schema(n)
+	t, err := l.readSchema(n)
 	if err != nil {
 		return nil, err
 	}
@@ -89,18 +93,19 @@ func (l *loader) field(n *Node) (*Field, error) {
 		return nil, n.Errorf("a property needs a description")
 	}
 	if t.Description == "" {
-		t.Description = t.Ref.node.text("description")
+		t.Description = t.Ref.node.textOf("description")
 	}
 	return &Field{Type: t, Name: n.Key}, nil
 }
 
-// checkParts refuses a definition that is composed of itself.
-func checkParts(d *Def, outer []*Def) error {
+// checkNoAllOfCycle refuses a definition that is composed of itself. The definitions
+// that contain d are in outer.
+func checkNoAllOfCycle(d *Def, outer []*Def) error {
 	if slices.Contains(outer, d) {
 		return d.Errorf("%s is part of itself through allOf", d.Name)
 	}
 	for _, part := range d.Parts {
-		if err := checkParts(part, append(outer, d)); err != nil {
+		if err := checkNoAllOfCycle(part, append(outer, d)); err != nil {
 			return err
 		}
 	}

@@ -12,7 +12,7 @@ type shape struct {
 	required []string
 }
 
-// kinds are the first bytes of the JSON values that a keyword takes.
+// kinds is the set of JSON types that a keyword accepts. Each byte is a jsontext.Kind.
 type kinds string
 
 const (
@@ -25,50 +25,136 @@ const (
 )
 
 var kindNames = map[kinds]string{
-	aString: "a string", aNumber: "a number", aBoolean: "true or false",
-	anArray: "an array", anObject: "an object", aString + anArray: "a string or an array",
+	aString:           "a string",
+	aNumber:           "a number",
+	aBoolean:          "true or false",
+	anArray:           "an array",
+	anObject:          "an object",
+	aString + anArray: "a string or an array",
 }
 
 var (
-	fileShape = shape{"a file", map[string]kinds{
-		"$schema": aString, "$id": aString, "description": aString, "x-methods": anObject, "$defs": anObject,
-	}, []string{"description"}}
+	fileShape = shape{
+		what: "a file",
+		keywords: map[string]kinds{
+			"$schema":     aString,
+			"$id":         aString,
+			"description": aString,
+			"x-methods":   anObject,
+			"$defs":       anObject,
+		},
+		required: []string{"description"},
+	}
 
-	methodShape = shape{"a method", map[string]kinds{
-		"summary": aString, "description": aString, "role": aString, "control": aBoolean, "replaced_by": aString,
-		"params": anObject, "result": anObject, "progress": anObject, "stream": anObject, "items": aString,
-		"shared": aBoolean, "resumable": aBoolean, "pkg_id": aNumber, "destinations": anArray, "list": anObject, "examples": anArray,
-	}, []string{"summary", "role", "params", "result", "examples"}}
+	methodShape = shape{
+		what: "a method",
+		keywords: map[string]kinds{
+			"summary":      aString,
+			"description":  aString,
+			"role":         aString,
+			"control":      aBoolean,
+			"replaced_by":  aString,
+			"params":       anObject,
+			"result":       anObject,
+			"progress":     anObject,
+			"stream":       anObject,
+			"items":        aString,
+			"shared":       aBoolean,
+			"resumable":    aBoolean,
+			"pkg_id":       aNumber,
+			"destinations": anArray,
+			"list":         anObject,
+			"examples":     anArray,
+		},
+		required: []string{"summary", "role", "params", "result", "examples"},
+	}
 
-	listShape = shape{"a list", map[string]kinds{
-		"rows": aString, "fields": anArray, "key": aString, "search": aString, "unpaged_pkg_id": aNumber,
-	}, []string{"rows", "fields"}}
+	listShape = shape{
+		what: "a list",
+		keywords: map[string]kinds{
+			"rows":           aString,
+			"fields":         anArray,
+			"key":            aString,
+			"search":         aString,
+			"unpaged_pkg_id": aNumber,
+		},
+		required: []string{"rows", "fields"},
+	}
 
-	exampleShape = shape{"an example", map[string]kinds{
-		"summary": aString, "params": anObject, "error": aString,
-	}, []string{"summary", "params"}}
+	exampleShape = shape{
+		what: "an example",
+		keywords: map[string]kinds{
+			"summary": aString,
+			"params":  anObject,
+			"error":   aString,
+		},
+		required: []string{"summary", "params"},
+	}
 
-	bareRefShape = shape{"a reference to an object", map[string]kinds{"$ref": aString}, []string{"$ref"}}
+	bareRefShape = shape{
+		what: "a reference to an object",
+		keywords: map[string]kinds{
+			"$ref": aString,
+		},
+		required: []string{"$ref"},
+	}
 
-	refShape = shape{"a reference", map[string]kinds{
-		"$ref": aString, "description": aString, "default": anything, "deprecated": aBoolean, "x-go-type": aString,
-	}, nil}
+	refShape = shape{
+		what: "a reference",
+		keywords: map[string]kinds{
+			"$ref":        aString,
+			"description": aString,
+			"default":     anything,
+			"deprecated":  aBoolean,
+			"x-go-type":   aString,
+		},
+	}
 
-	structShape = shape{"an object with properties", map[string]kinds{
-		"description": aString, "type": aString + anArray, "x-go-type": aString,
-		"properties": anObject, "required": anArray, "allOf": anArray,
-	}, []string{"type"}}
+	structShape = shape{
+		what: "an object with properties",
+		keywords: map[string]kinds{
+			"description": aString,
+			"type":        aString + anArray,
+			"x-go-type":   aString,
+			"properties":  anObject,
+			"required":    anArray,
+			"allOf":       anArray,
+		},
+		required: []string{"type"},
+	}
 
-	valueShape = shape{"a schema", map[string]kinds{
-		"description": aString, "default": anything, "deprecated": aBoolean, "x-go-type": aString,
-		"type": aString + anArray, "enum": anArray, "x-enum-descriptions": anObject,
-		"minimum": aNumber, "maximum": aNumber, "exclusiveMinimum": aNumber, "exclusiveMaximum": aNumber,
-		"minLength": aNumber, "maxLength": aNumber, "pattern": aString, "format": aString, "contentEncoding": aString,
-		"items": anObject, "minItems": aNumber, "maxItems": aNumber, "uniqueItems": aBoolean,
-		"additionalProperties": anObject, "minProperties": aNumber, "maxProperties": aNumber,
-	}, nil}
+	valueShape = shape{
+		what: "a schema",
+		keywords: map[string]kinds{
+			"description":          aString,
+			"default":              anything,
+			"deprecated":           aBoolean,
+			"x-go-type":            aString,
+			"type":                 aString + anArray,
+			"enum":                 anArray,
+			"x-enum-descriptions":  anObject,
+			"minimum":              aNumber,
+			"maximum":              aNumber,
+			"exclusiveMinimum":     aNumber,
+			"exclusiveMaximum":     aNumber,
+			"minLength":            aNumber,
+			"maxLength":            aNumber,
+			"pattern":              aString,
+			"format":               aString,
+			"contentEncoding":      aString,
+			"items":                anObject,
+			"minItems":             aNumber,
+			"maxItems":             aNumber,
+			"uniqueItems":          aBoolean,
+			"additionalProperties": anObject,
+			"minProperties":        aNumber,
+			"maxProperties":        aNumber,
+		},
+	}
 )
 
+// check refuses an unknown keyword, a value of the wrong type, and a required keyword
+// that is absent or empty.
 func (s shape) check(n *Node) error {
 	if n.Kind != '{' {
 		return n.Errorf("expected %s", s.what)
@@ -83,7 +169,8 @@ func (s shape) check(n *Node) error {
 		}
 	}
 	for _, key := range s.required {
-		if member := n.Get(key); member == nil || member.Kind == '"' && member.Text == "" {
+		member := n.Get(key)
+		if member == nil || (member.Kind == '"' && member.Text == "") {
 			return n.Errorf("%s needs %q", s.what, key)
 		}
 	}
@@ -96,24 +183,3 @@ var (
 	defName       = regexp.MustCompile(`^[A-Z][A-Za-z0-9]*$`)
 	goTypeName    = regexp.MustCompile(`^[\w./-]+\.[A-Z]\w*$`)
 )
-
-// Names finds clashes among the names of one scope.
-type Names map[string]string
-
-// Reserve returns a scope in which the given names are taken.
-func Reserve(names ...string) Names {
-	scope := Names{}
-	for _, name := range names {
-		scope[name] = "a reserved name"
-	}
-	return scope
-}
-
-// Claim takes a name for what is written at a place.
-func (s Names) Claim(name string, at Place) error {
-	if owner, taken := s[name]; taken {
-		return at.Errorf("the name %s clashes with %s", name, owner)
-	}
-	s[name] = at.String()
-	return nil
-}

@@ -44,33 +44,41 @@ func Load(root fs.FS) (*Contract, error) {
 		documents = append(documents, document)
 		c.Files = append(c.Files, file)
 	}
+
 	if err := l.defineAll(c.Defs()); err != nil {
 		return nil, err
 	}
 	for i, file := range c.Files {
-		for _, n := range documents[i].list("x-methods") {
-			m, err := l.method(file, n)
+		for _, n := range documents[i].childrenOf("x-methods") {
+			m, err := l.readMethod(file, n)
 			if err != nil {
 				return nil, err
 			}
 			file.Methods = append(file.Methods, m)
 		}
 	}
+
 	if err := checkMethodNames(c.Methods()); err != nil {
 		return nil, err
 	}
-	if c.ErrorCodes, err = l.enum("ErrorCode"); err != nil {
+	c.ErrorCodes, err = l.enum("ErrorCode")
+	if err != nil {
 		return nil, err
 	}
 	return c, validate(c, documents)
 }
 
+// declare checks the top level of a file and registers the names of its definitions.
 func (l *loader) declare(document *Node) (*File, error) {
 	if err := fileShape.check(document); err != nil {
 		return nil, err
 	}
 	base := path.Base(document.File)
-	file := &File{Place: document.Place, Name: strings.TrimSuffix(base, ".json"), Description: document.text("description")}
+	file := &File{
+		Place:       document.Place,
+		Name:        strings.TrimSuffix(base, ".json"),
+		Description: document.textOf("description"),
+	}
 	if !namespaceName.MatchString(file.Name) {
 		return nil, file.Errorf("a file's name must be lower-case letters and digits")
 	}
@@ -80,7 +88,8 @@ func (l *loader) declare(document *Node) (*File, error) {
 	if draft := document.Get("$schema"); draft != nil && draft.Text != draftURL {
 		return nil, draft.Errorf("expected %q", draftURL)
 	}
-	for _, n := range document.list("$defs") {
+
+	for _, n := range document.childrenOf("$defs") {
 		if !defName.MatchString(n.Key) {
 			return nil, n.Errorf("a definition's name must be in PascalCase")
 		}
@@ -113,10 +122,13 @@ func (l *loader) structRef(n *Node) (*Def, error) {
 		return nil, err
 	}
 	def, err := l.resolve(n.Get("$ref"))
-	if err == nil && !def.Struct {
+	if err != nil {
+		return nil, err
+	}
+	if !def.Struct {
 		return nil, n.Errorf("%s is not an object with properties", def.Name)
 	}
-	return def, err
+	return def, nil
 }
 
 // enum returns the values of a definition that every contract must have.

@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-func (l *loader) method(file *File, n *Node) (*Method, error) {
+func (l *loader) readMethod(file *File, n *Node) (*Method, error) {
 	if err := methodShape.check(n); err != nil {
 		return nil, err
 	}
@@ -15,32 +15,19 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 	m := &Method{
 		Place:       n.Place,
 		Name:        n.Key,
-		Summary:     n.text("summary"),
-		Description: n.text("description"),
-		Role:        n.text("role"),
-		Control:     n.text("control") == "true",
-		Shared:      n.text("shared") == "true",
-		Resumable:   n.text("resumable") == "true",
-		ReplacedBy:  n.text("replaced_by"),
+		Summary:     n.textOf("summary"),
+		Description: n.textOf("description"),
+		Role:        n.textOf("role"),
+		Control:     n.textOf("control") == "true",
+		Shared:      n.textOf("shared") == "true",
+		Resumable:   n.textOf("resumable") == "true",
+		ReplacedBy:  n.textOf("replaced_by"),
 	}
-	if err := l.checkValue(n.Get("role"), "Role"); err != nil {
+	if err := l.checkEnumValue(n.Get("role"), "Role"); err != nil {
 		return nil, err
 	}
-	payloads := map[string]**Def{"params": &m.Params, "result": &m.Result, "progress": &m.Progress, "stream": &m.Stream}
-	for _, member := range n.Children {
-		if payload := payloads[member.Key]; payload != nil {
-			def, err := l.structRef(member)
-			if err != nil {
-				return nil, err
-			}
-			*payload = def
-		}
-	}
-	if m.Stream != nil && m.Progress == nil {
-		return nil, n.Errorf(`a method with "stream" needs "progress"`)
-	}
-	if m.Shared && m.Progress == nil {
-		return nil, n.Errorf(`a method with "shared" needs "progress"`)
+	if err := l.readPayloads(m, n); err != nil {
+		return nil, err
 	}
 	if err := readList(m, n.Get("list")); err != nil {
 		return nil, err
@@ -49,17 +36,56 @@ func (l *loader) method(file *File, n *Node) (*Method, error) {
 		return nil, err
 	}
 	if items := n.Get("items"); items != nil {
-		if m.Items = arrayField(m.Stream, items.Text); m.Items == nil {
+		m.Items = requiredArrayField(m.Stream, items.Text)
+		if m.Items == nil {
 			return nil, items.Errorf(`%q is not a required array in "stream"`, items.Text)
 		}
 	}
-	if m.Resumable && (m.Items == nil || !has(m.Params, "after_seq") || !has(m.Progress, "after_seq") || !has(m.Result, "last_seq")) {
-		return nil, n.Errorf(`a resumable method needs "items", after_seq in its params and progress, and last_seq in its result`)
+	if m.Resumable && !canResume(m) {
+		const needs = `"items", after_seq in its params and progress, and last_seq in its result`
+		return nil, n.Errorf("a resumable method needs %s", needs)
 	}
-	return m, l.readExamples(m, n.Get("examples"))
+	if err := l.readExamples(m, n.Get("examples")); err != nil {
+		return nil, err
+	}
+	return m, nil
 }
 
-func has(d *Def, name string) bool {
+// readPayloads reads the types of a method's params, result, progress and stream.
+func (l *loader) readPayloads(m *Method, n *Node) (err error) {
+	for _, member := range n.Children {
+		switch member.Key {
+		case "params":
+			m.Params, err = l.structRef(member)
+		case "result":
+			m.Result, err = l.structRef(member)
+		case "progress":
+			m.Progress, err = l.structRef(member)
+		case "stream":
+			m.Stream, err = l.structRef(member)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if m.Stream != nil && m.Progress == nil {
+		return n.Errorf(`a method with "stream" needs "progress"`)
+	}
+	if m.Shared && m.Progress == nil {
+		return n.Errorf(`a method with "shared" needs "progress"`)
+	}
+	return nil
+}
+
+// canResume reports whether a method has the fields that clients need to continue it after a reconnect.
+func canResume(m *Method) bool {
+	return m.Items != nil &&
+		hasField(m.Params, "after_seq") &&
+		hasField(m.Progress, "after_seq") &&
+		hasField(m.Result, "last_seq")
+}
+
+func hasField(d *Def, name string) bool {
 	return slices.ContainsFunc(d.AllFields(), func(f *Field) bool { return f.Name == name })
 }
 
@@ -70,12 +96,12 @@ func readList(m *Method, n *Node) error {
 	if err := listShape.check(n); err != nil {
 		return err
 	}
-	if !has(m.Params, "cursor") || !has(m.Result, "next_cursor") {
+	if !hasField(m.Params, "cursor") || !hasField(m.Result, "next_cursor") {
 		return n.Errorf("a list method needs cursor in its params and next_cursor in its result")
 	}
-	m.List = &List{Rows: arrayField(m.Result, n.text("rows"))}
+	m.List = &List{Rows: requiredArrayField(m.Result, n.textOf("rows"))}
 	if m.List.Rows == nil {
-		return n.Errorf(`%q is not a required array in "result"`, n.text("rows"))
+		return n.Errorf(`%q is not a required array in "result"`, n.textOf("rows"))
 	}
 	for _, field := range n.Get("fields").Children {
 		if !snakeName.MatchString(field.Text) {
@@ -83,22 +109,28 @@ func readList(m *Method, n *Node) error {
 		}
 		m.List.Fields = append(m.List.Fields, field.Text)
 	}
-	m.List.Key, m.List.Search = n.text("key"), n.text("search")
+	m.List.Key = n.textOf("key")
+	m.List.Search = n.textOf("search")
 	for _, key := range []string{"key", "search"} {
 		if field := n.Get(key); field != nil && !slices.Contains(m.List.Fields, field.Text) {
 			return field.Errorf("%q is not one of the list's fields", field.Text)
 		}
 	}
-	m.Description = strings.TrimSpace(m.Description + " `sort` and `where` may name `" + strings.Join(m.List.Fields, "`, `") + "`.")
+
+	fieldList := "`" + strings.Join(m.List.Fields, "`, `") + "`"
+	m.Description = strings.TrimSpace(m.Description + " `sort` and `where` may name " + fieldList + ".")
 	return nil
 }
 
-func arrayField(d *Def, name string) *Field {
+// requiredArrayField returns the named field if it is a required array that cannot be
+// null, and otherwise nil.
+func requiredArrayField(d *Def, name string) *Field {
 	if d == nil {
 		return nil
 	}
 	for _, f := range d.AllFields() {
-		if t := f.Resolved(); f.Name == name && f.Required && t.Is(Array) && !t.Nullable {
+		t := f.Resolved()
+		if f.Name == name && f.Required && t.Is(Array) && !t.Nullable {
 			return f
 		}
 	}
@@ -114,26 +146,33 @@ func (l *loader) readExamples(m *Method, examples *Node) error {
 			return err
 		}
 		if code := n.Get("error"); code != nil {
-			if err := l.checkValue(code, "ErrorCode"); err != nil {
+			if err := l.checkEnumValue(code, "ErrorCode"); err != nil {
 				return err
 			}
 		}
-		m.Examples = append(m.Examples, Example{Summary: n.text("summary"), Params: n.Get("params"), Error: n.text("error")})
+		m.Examples = append(m.Examples, Example{
+			Summary: n.textOf("summary"),
+			Params:  n.Get("params"),
+			Error:   n.textOf("error"),
+		})
 	}
 	return nil
 }
 
-// checkValue refuses a string that is not in the named enum.
-func (l *loader) checkValue(n *Node, enum string) error {
+// checkEnumValue refuses a string that is not in the named enum.
+func (l *loader) checkEnumValue(n *Node, enum string) error {
 	values, err := l.enum(enum)
-	if err == nil && !slices.ContainsFunc(values, func(v EnumValue) bool { return v.Text == n.Text }) {
+	if err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(values, func(v EnumValue) bool { return v.Text == n.Text }) {
 		return n.Errorf("%q is not a value of %s", n.Text, enum)
 	}
-	return err
+	return nil
 }
 
 func checkMethodNames(methods []*Method) error {
-	names := Names{}
+	names := Scope{}
 	for _, m := range methods {
 		if err := names.Claim(m.Name, m.Place); err != nil {
 			return err

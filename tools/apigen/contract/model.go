@@ -27,14 +27,20 @@ type File struct {
 	Defs        []*Def
 }
 
-// Nested returns the methods that clients reach through the file's name.
-func (f *File) Nested() []*Method {
+// NamespacedMethods returns the methods whose names start with the file's name and a dot.
+func (f *File) NamespacedMethods() []*Method {
 	return slices.DeleteFunc(slices.Clone(f.Methods), (*Method).TopLevel)
 }
 
 // Namespaces returns the files that have methods.
 func (c *Contract) Namespaces() []*File {
 	return slices.DeleteFunc(slices.Clone(c.Files), func(f *File) bool { return len(f.Methods) == 0 })
+}
+
+// ClientNamespaces returns the files that become a member of a client, such as
+// client.rpki. A file whose methods are all top-level does not.
+func (c *Contract) ClientNamespaces() []*File {
+	return slices.DeleteFunc(slices.Clone(c.Files), func(f *File) bool { return len(f.NamespacedMethods()) == 0 })
 }
 
 // Methods returns every method, in the order written.
@@ -63,8 +69,8 @@ type Method struct {
 	Description string
 	Role        string
 	Control     bool
-	Shared      bool   // requests for the same work join one operation
-	Resumable   bool   // clients carry it on after a reconnect
+	Shared      bool   // Requests for the same work join one operation.
+	Resumable   bool   // Clients continue it after a reconnect.
 	List        *List  // nil unless the result is a page
 	ReplacedBy  string // empty unless the method is deprecated
 
@@ -93,8 +99,9 @@ type List struct {
 	Rows   *Field   // the array in Result
 	Fields []string // what sort and where may name
 
-	Key, Search  string // among Fields, or empty
-	UnpagedPkgID int
+	Key          string // the one of Fields that pkg_id cursors are made from, or empty
+	Search       string // the one of Fields that is matched in part, or empty
+	UnpagedPkgID int    // the pkg_id that asks for all rows, or 0
 }
 
 // Example is a call to try.
@@ -108,7 +115,7 @@ type Example struct {
 type Def struct {
 	*Type
 	Name   string
-	Struct bool     // it has properties or allOf
+	Struct bool     // It has properties or allOf.
 	Parts  []*Def   // allOf
 	Fields []*Field // its own properties
 }
@@ -153,7 +160,7 @@ type Type struct {
 	// Ref, if set, stands in for all the fields below; see Resolved.
 	Ref *Def
 
-	Kinds    []Kind // none for any value
+	Kinds    []Kind // empty if any value is allowed
 	Nullable bool
 	Items    *Type // of an array
 	Values   *Type // of a map; nil for a free object
@@ -179,6 +186,14 @@ func (t *Type) Resolved() *Type {
 
 // Is reports whether k is the type's only kind.
 func (t *Type) Is(k Kind) bool { return len(t.Kinds) == 1 && t.Kinds[0] == k }
+
+// HasEnumDescriptions reports whether any value of the type's enum has a description.
+func (t *Type) HasEnumDescriptions() bool {
+	return slices.ContainsFunc(t.Enum, func(v EnumValue) bool { return v.Description != "" })
+}
+
+// Format returns the value of the keyword "format", or "".
+func (t *Type) Format() string { return t.node.textOf("format") }
 
 // Keyword returns the value of a keyword such as "minimum", or nil.
 func (t *Type) Keyword(name string) *Node { return t.node.Get(name) }

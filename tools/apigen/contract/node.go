@@ -37,7 +37,7 @@ func parseJSON(file string, data []byte) (*Node, error) {
 	dec := jsontext.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))
 	root, err := readNode(dec, file)
 	if err != nil {
-		return nil, Place{file, dec.StackPointer()}.Errorf("%w", err)
+		return nil, Place{File: file, Pointer: dec.StackPointer()}.Errorf("%w", err)
 	}
 	if _, err := dec.ReadToken(); !errors.Is(err, io.EOF) {
 		return nil, root.Errorf("text follows the end of the document")
@@ -50,7 +50,7 @@ func readNode(dec *jsontext.Decoder, file string) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{Place: Place{file, dec.StackPointer()}, Kind: token.Kind()}
+	n := &Node{Place: Place{File: file, Pointer: dec.StackPointer()}, Kind: token.Kind()}
 	if n.Kind != '{' && n.Kind != '[' {
 		n.Text = token.String()
 		return n, nil
@@ -58,7 +58,8 @@ func readNode(dec *jsontext.Decoder, file string) (*Node, error) {
 	for dec.PeekKind() != '}' && dec.PeekKind() != ']' {
 		var key string
 		if n.Kind == '{' {
-			if token, err = dec.ReadToken(); err != nil {
+			token, err = dec.ReadToken()
+			if err != nil {
 				return nil, err
 			}
 			key = token.String()
@@ -84,16 +85,16 @@ func (n *Node) Get(key string) *Node {
 	return nil
 }
 
-// text returns the Text of the named member, or "".
-func (n *Node) text(key string) string {
+// textOf returns the Text of the named member, or "".
+func (n *Node) textOf(key string) string {
 	if child := n.Get(key); child != nil {
 		return child.Text
 	}
 	return ""
 }
 
-// list returns the children of the named member, or nil.
-func (n *Node) list(key string) []*Node {
+// childrenOf returns the children of the named member, or nil.
+func (n *Node) childrenOf(key string) []*Node {
 	if child := n.Get(key); child != nil {
 		return child.Children
 	}
@@ -117,14 +118,25 @@ func (n *Node) MarshalJSONTo(enc *jsontext.Encoder) error {
 	case '[':
 		return json.MarshalEncode(enc, n.Children)
 	case '{':
-		err := enc.WriteToken(jsontext.BeginObject)
-		for _, child := range n.Children {
-			err = errors.Join(err, enc.WriteToken(jsontext.String(child.Key)), child.MarshalJSONTo(enc))
-		}
-		return errors.Join(err, enc.WriteToken(jsontext.EndObject))
+		return n.marshalObject(enc)
 	default:
 		return enc.WriteValue(jsontext.Value(n.Text))
 	}
+}
+
+func (n *Node) marshalObject(enc *jsontext.Encoder) error {
+	if err := enc.WriteToken(jsontext.BeginObject); err != nil {
+		return err
+	}
+	for _, child := range n.Children {
+		if err := enc.WriteToken(jsontext.String(child.Key)); err != nil {
+			return err
+		}
+		if err := child.MarshalJSONTo(enc); err != nil {
+			return err
+		}
+	}
+	return enc.WriteToken(jsontext.EndObject)
 }
 
 // JSON returns n on one line, spaced for reading.

@@ -5,12 +5,13 @@ import (
 	"strconv"
 )
 
-// schema reads anything but an object with properties.
-func (l *loader) schema(n *Node) (*Type, error) {
+// readSchema reads any schema except an object with properties, which must be a definition.
+func (l *loader) readSchema(n *Node) (*Type, error) {
 	if isStruct(n) {
 		return nil, n.Errorf("an object with properties needs a name: move it to $defs")
 	}
-	ref, shape := n.Get("$ref"), valueShape
+	ref := n.Get("$ref")
+	shape := valueShape
 	if ref != nil {
 		shape = refShape
 	}
@@ -27,13 +28,15 @@ func (l *loader) schema(n *Node) (*Type, error) {
 		return t, err
 	}
 
-	if t.Items, err = l.inner(t, "items", Array); err != nil {
+	t.Items, err = l.readSubschema(t, "items", Array)
+	if err != nil {
 		return nil, err
 	}
 	if t.Items == nil && slices.Contains(t.Kinds, Array) {
 		return nil, n.Errorf(`an array needs "items"`)
 	}
-	if t.Values, err = l.inner(t, "additionalProperties", Object); err != nil {
+	t.Values, err = l.readSubschema(t, "additionalProperties", Object)
+	if err != nil {
 		return nil, err
 	}
 	if encoding := n.Get("contentEncoding"); encoding != nil {
@@ -45,8 +48,9 @@ func (l *loader) schema(n *Node) (*Type, error) {
 	return t, t.readEnum()
 }
 
-// inner reads the schema under a keyword that belongs to one kind.
-func (l *loader) inner(t *Type, keyword string, kind Kind) (*Type, error) {
+// readSubschema reads the schema under a keyword, which only a type of the given kind may
+// have. It returns nil if the keyword is absent.
+func (l *loader) readSubschema(t *Type, keyword string, kind Kind) (*Type, error) {
 	n := t.Keyword(keyword)
 	if n == nil {
 		return nil, nil
@@ -54,15 +58,15 @@ func (l *loader) inner(t *Type, keyword string, kind Kind) (*Type, error) {
 	if !slices.Contains(t.Kinds, kind) {
 		return nil, n.Errorf("%q needs the type %q", keyword, kind)
 	}
-	return l.schema(n)
+	return l.readSchema(n)
 }
 
 // readCommon reads the annotations and the type.
 func (t *Type) readCommon() error {
 	n := t.node
-	t.Description = n.text("description")
+	t.Description = n.textOf("description")
 	t.Default = n.Get("default")
-	t.Deprecated = n.text("deprecated") == "true"
+	t.Deprecated = n.textOf("deprecated") == "true"
 	if goType := n.Get("x-go-type"); goType != nil {
 		if !goTypeName.MatchString(goType.Text) {
 			return goType.Errorf("expected import/path.Name")
@@ -96,18 +100,18 @@ func (t *Type) readCommon() error {
 
 func (t *Type) readEnum() error {
 	if enum := t.Keyword("enum"); enum != nil {
-		if !t.Is(String) && !t.Is(Integer) || t.Nullable {
+		isStringOrInteger := t.Is(String) || t.Is(Integer)
+		if !isStringOrInteger || t.Nullable {
 			return enum.Errorf(`an enum must be of type "string" or "integer"`)
 		}
 		for _, value := range enum.Children {
-			_, err := strconv.ParseInt(value.Text, 10, 64)
-			if t.Is(String) && value.Kind != '"' || t.Is(Integer) && (value.Kind != '0' || err != nil) {
+			if !isOfKind(value, t.Kinds[0]) {
 				return value.Errorf("expected a value of type %q", t.Kinds[0])
 			}
 			t.Enum = append(t.Enum, EnumValue{Node: value})
 		}
 	}
-	for _, n := range t.node.list("x-enum-descriptions") {
+	for _, n := range t.node.childrenOf("x-enum-descriptions") {
 		i := slices.IndexFunc(t.Enum, func(v EnumValue) bool { return v.Text == n.Key })
 		if i < 0 || n.Kind != '"' {
 			return n.Errorf("expected the description of one of the enum's values")
@@ -115,6 +119,15 @@ func (t *Type) readEnum() error {
 		t.Enum[i].Description = n.Text
 	}
 	return nil
+}
+
+// isOfKind reports whether a value is of a kind, which must be String or Integer.
+func isOfKind(value *Node, kind Kind) bool {
+	if kind == String {
+		return value.Kind == '"'
+	}
+	_, err := strconv.ParseInt(value.Text, 10, 64)
+	return value.Kind == '0' && err == nil
 }
 
 // Walk visits t and the schemas inside it, without following references.

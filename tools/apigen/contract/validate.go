@@ -17,6 +17,18 @@ const baseURL = "contract:///"
 
 // validate compiles the schemas, and checks defaults and examples against them.
 func validate(c *Contract, documents []*Node) error {
+	compiler, err := newCompiler(documents)
+	if err != nil {
+		return err
+	}
+	if err := validateDefaults(c, compiler); err != nil {
+		return err
+	}
+	return validateExamples(c)
+}
+
+// newCompiler checks the documents against the metaschema, and returns a compiler that knows them.
+func newCompiler(documents []*Node) (*jsonschema.Compiler, error) {
 	compiler := jsonschema.NewCompiler()
 	compiler.Draft = jsonschema.Draft2020
 	compiler.AssertFormat = true
@@ -25,17 +37,21 @@ func validate(c *Contract, documents []*Node) error {
 	}
 	meta, err := compiler.Compile(draftURL)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, document := range documents {
 		if err := validateValue(meta, document, "schema"); err != nil {
-			return err
+			return nil, err
 		}
 		if err := compiler.AddResource(baseURL+document.File, strings.NewReader(document.JSON())); err != nil {
-			return document.Errorf("%w", err)
+			return nil, document.Errorf("%w", err)
 		}
 	}
+	return compiler, nil
+}
 
+// validateDefaults compiles every schema, and checks its default if it has one.
+func validateDefaults(c *Contract, compiler *jsonschema.Compiler) error {
 	var types []*Type
 	for _, d := range c.Defs() {
 		d.Walk(func(t *Type) { types = append(types, t) })
@@ -51,7 +67,10 @@ func validate(c *Contract, documents []*Node) error {
 			}
 		}
 	}
+	return nil
+}
 
+func validateExamples(c *Contract) error {
 	for _, m := range c.Methods() {
 		schema, err := jsonschema.CompileString(baseURL+m.Name, m.Params.ClosedSchema().JSON())
 		if err != nil {
@@ -75,13 +94,14 @@ func validateValue(schema *jsonschema.Schema, n *Node, what string) error {
 	}
 	err := schema.Validate(value)
 	if cause := firstCause(err); cause != nil {
-		return Place{n.File, n.Pointer + jsontext.Pointer(cause.InstanceLocation)}.Errorf("bad %s: %s", what, cause.Message)
+		place := Place{File: n.File, Pointer: n.Pointer + jsontext.Pointer(cause.InstanceLocation)}
+		return place.Errorf("bad %s: %s", what, cause.Message)
 	}
 	return err
 }
 
-// firstCause returns the innermost complaint. The library finds them in map
-// order, so the one that sorts first is taken.
+// firstCause returns the innermost validation error. The library reports errors in map
+// order, so it picks the one whose location sorts first, to be deterministic.
 func firstCause(err error) *jsonschema.ValidationError {
 	cause, ok := errors.AsType[*jsonschema.ValidationError](err)
 	if !ok {

@@ -15,13 +15,13 @@ import (
 const rpcPath = "monocle/internal/rpc"
 
 type emitter struct {
-	names contract.Names // of the package
+	names contract.Scope // the names that the package declares
 	errs  []error
 }
 
 // Emit returns the package's source files by name.
 func Emit(c *contract.Contract) (map[string][]byte, error) {
-	e := &emitter{names: contract.Reserve("Handlers", "Catalog", "registry.go")}
+	e := &emitter{names: contract.NewScope("Handlers", "Catalog", "registry.go")}
 	sources := map[string]*jen.File{"registry.go": registry(c)}
 	for _, file := range c.Files {
 		f := newFile()
@@ -29,7 +29,8 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 		for _, d := range file.Defs {
 			e.def(f, d)
 		}
-		sources[e.claim(e.names, file.Name+".go", file.Place)] = f
+		fileName := e.claim(e.names, file.Name+".go", file.Place)
+		sources[fileName] = f
 	}
 	if err := errors.Join(e.errs...); err != nil {
 		return nil, err
@@ -53,7 +54,8 @@ func newFile() *jen.File {
 	return f
 }
 
-func (e *emitter) claim(scope contract.Names, name string, at contract.Place) string {
+// claim takes a name in a scope and returns it. A clash is reported when Emit ends.
+func (e *emitter) claim(scope contract.Scope, name string, at contract.Place) string {
 	e.errs = append(e.errs, scope.Claim(name, at))
 	return name
 }

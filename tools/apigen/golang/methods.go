@@ -16,27 +16,28 @@ func (e *emitter) methods(f *jen.File, file *contract.File) {
 	}
 	for _, m := range file.Methods {
 		name := e.claim(e.names, prose.Pascal(m.Name), m.Place)
-		comment(f.Group, name+" is the method "+m.Name+". "+m.Summary, replacement(m))
+		comment(f.Group, name+" is the method "+m.Name+". "+m.Summary, replacementNote(m))
 		f.Const().Id(name).Add(methodType(m)).Op("=").Lit(m.Name).Line()
 	}
 
 	name := e.claim(e.names, handlerName(file), file.Place)
 	comment(f.Group, name+" serves the "+file.Name+" namespace. "+file.Description)
-	verbs := contract.Names{}
+	verbs := contract.Scope{}
 	f.Type().Id(name).InterfaceFunc(func(g *jen.Group) {
 		for i, m := range file.Methods {
 			if i > 0 {
 				g.Line()
 			}
-			comment(g, m.Summary, m.Description, replacement(m))
-			g.Id(e.claim(verbs, prose.Pascal(m.Verb()), m.Place)).Add(signature(m))
+			comment(g, m.Summary, m.Description, replacementNote(m))
+			verb := e.claim(verbs, prose.Pascal(m.Verb()), m.Place)
+			g.Id(verb).Add(signature(m))
 		}
 	}).Line()
 }
 
-// replacement avoids the "Deprecated:" marker: the server must still serve the
-// method, and linters would flag it for that.
-func replacement(m *contract.Method) string {
+// replacementNote returns the note on a deprecated method. It avoids Go's "Deprecated:"
+// marker, because the server must still serve the method and linters would flag that.
+func replacementNote(m *contract.Method) string {
 	if m.ReplacedBy == "" {
 		return ""
 	}

@@ -13,7 +13,8 @@ import (
 )
 
 func (e *emitter) def(f *jen.File, d *contract.Def) {
-	comment(f.Group, e.claim(e.names, d.Name, d.Place)+": "+d.Description)
+	e.claim(e.names, d.Name, d.Place)
+	comment(f.Group, d.Name+": "+d.Description)
 	switch {
 	case d.GoType == "" && d.Struct:
 		f.Type().Id(d.Name).StructFunc(func(g *jen.Group) { e.fields(f, g, d) })
@@ -21,7 +22,7 @@ func (e *emitter) def(f *jen.File, d *contract.Def) {
 		f.Type().Id(d.Name).String().Line()
 		e.constants(f, d)
 	default:
-		f.Type().Id(d.Name).Op("=").Add(e.bareType(f, d.Type))
+		f.Type().Id(d.Name).Op("=").Add(e.nonNullType(f, d.Type))
 	}
 	f.Line()
 }
@@ -31,13 +32,14 @@ func (e *emitter) constants(f *jen.File, d *contract.Def) {
 	f.Const().DefsFunc(func(g *jen.Group) {
 		for _, v := range d.Enum {
 			comment(g, v.Description)
-			g.Id(e.claim(e.names, d.Name+prose.Pascal(v.Text), v.Place)).Id(d.Name).Op("=").Lit(v.Text)
+			name := e.claim(e.names, d.Name+prose.Pascal(v.Text), v.Place)
+			g.Id(name).Id(d.Name).Op("=").Lit(v.Text)
 		}
 	})
 }
 
 func (e *emitter) fields(f *jen.File, g *jen.Group, d *contract.Def) {
-	names := contract.Names{}
+	names := contract.Scope{}
 	for _, part := range d.Parts {
 		g.Id(e.claim(names, part.Name, part.Place))
 	}
@@ -51,33 +53,36 @@ func (e *emitter) fields(f *jen.File, g *jen.Group, d *contract.Def) {
 		}
 		comment(g, doc)
 
-		goType, tag := e.goType(f, field.Type), field.Name
+		goType := e.goType(f, field.Type)
+		tag := field.Name
 		if !field.Required {
 			tag += ",omitzero"
-			if zeroIsAValue(field.Type) {
+			if needsPointer(field.Type) {
 				goType = jen.Op("*").Add(goType)
 			}
 		}
-		g.Id(e.claim(names, prose.Pascal(field.Name), field.Place)).Add(goType).Tag(map[string]string{"json": tag})
+		name := e.claim(names, prose.Pascal(field.Name), field.Place)
+		g.Id(name).Add(goType).Tag(map[string]string{"json": tag})
 	}
 }
 
 func (e *emitter) goType(f *jen.File, t *contract.Type) jen.Code {
 	if t.Resolved().Nullable {
-		return jen.Op("*").Add(e.bareType(f, t))
+		return jen.Op("*").Add(e.nonNullType(f, t))
 	}
-	return e.bareType(f, t)
+	return e.nonNullType(f, t)
 }
 
-// bareType is the Go type of t, leaving null aside.
-func (e *emitter) bareType(f *jen.File, t *contract.Type) jen.Code {
+// nonNullType returns the Go type of t, ignoring whether it may be null.
+func (e *emitter) nonNullType(f *jen.File, t *contract.Type) jen.Code {
 	switch {
 	case t.GoType != "":
-		pkg := t.GoType[:strings.LastIndex(t.GoType, ".")]
+		dot := strings.LastIndex(t.GoType, ".")
+		pkg, name := t.GoType[:dot], t.GoType[dot+1:]
 		if strings.HasPrefix(pkg, "monocle/") {
-			f.ImportName(pkg, path.Base(pkg)) // spares it an alias
+			f.ImportName(pkg, path.Base(pkg)) // Otherwise the import would get an alias.
 		}
-		return jen.Qual(pkg, t.GoType[len(pkg)+1:])
+		return jen.Qual(pkg, name)
 	case t.Ref != nil:
 		return jen.Id(t.Ref.Name)
 	case len(t.Kinds) > 1:
@@ -105,14 +110,14 @@ func (e *emitter) bareType(f *jen.File, t *contract.Type) jen.Code {
 }
 
 func isUint32(t *contract.Type) bool {
-	least, bounded := t.Keyword("minimum").Number()
-	most, _ := t.Keyword("maximum").Number()
-	return bounded && least >= 0 && most == math.MaxUint32
+	minimum, hasMinimum := t.Keyword("minimum").Number()
+	maximum, _ := t.Keyword("maximum").Number()
+	return hasMinimum && minimum >= 0 && maximum == math.MaxUint32
 }
 
-// zeroIsAValue reports whether an optional field needs a pointer to tell its
+// needsPointer reports whether an optional field needs a pointer to tell its
 // zero value from its absence.
-func zeroIsAValue(field *contract.Type) bool {
+func needsPointer(field *contract.Type) bool {
 	t := field.Resolved()
 	switch {
 	case field.GoType != "" || t.GoType != "" || t.Nullable:
@@ -134,6 +139,6 @@ func excludesZero(t *contract.Type) bool {
 	if len(t.Enum) > 0 {
 		return !slices.ContainsFunc(t.Enum, func(v contract.EnumValue) bool { return v.Text == "0" })
 	}
-	least, _ := t.Keyword("minimum").Number()
-	return least > 0
+	minimum, _ := t.Keyword("minimum").Number()
+	return minimum > 0
 }

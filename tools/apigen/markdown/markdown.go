@@ -10,6 +10,12 @@ import (
 	"monocle/tools/apigen/prose"
 )
 
+const introduction = "Send `{\"method\": ..., \"params\": ...}` to the server's `/ws`, " +
+	"with an `id` if answers must be told apart. " +
+	"A call ends in one `result` or one `error`, whose codes are in [ErrorCode](#type-errorcode). " +
+	"A streaming method sends `progress` and `stream` messages first. " +
+	"The examples work against `monocle server --demo`."
+
 type page struct {
 	prose.Writer
 }
@@ -18,10 +24,7 @@ type page struct {
 func Emit(c *contract.Contract) (map[string][]byte, error) {
 	p := &page{}
 	p.Lines("", "<!-- "+contract.Notice+" -->", "", "# API reference")
-	p.paragraphs("Send `{\"method\": ..., \"params\": ...}` to the server's `/ws`, with an `id` if answers must be told " +
-		"apart. A call ends in one `result` or one `error`, whose codes are in [ErrorCode](#type-errorcode). " +
-		"A streaming method sends `progress` and `stream` messages first. The examples work against " +
-		"`monocle server --demo`.")
+	p.paragraphs(introduction)
 	p.header("Method", "Role", "Summary")
 	for _, m := range c.Methods() {
 		p.row(methodLink(m.Name), m.Role, strings.TrimSpace(m.Summary+" "+deprecation(m)))
@@ -39,13 +42,17 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 	return map[string][]byte{"api.md": p.Bytes()}, nil
 }
 
-// linkedDefs returns, by name, the definitions that need a section: all but
-// those shown only within a method or as part of another.
+// linkedDefs returns the definitions that need a section of their own, in order of
+// name. One that is shown inside a method or another definition needs none, unless
+// something links to it.
 func linkedDefs(c *contract.Contract) []*contract.Def {
-	shown, linked := map[*contract.Def]bool{}, map[*contract.Def]bool{}
+	shown := map[*contract.Def]bool{}
+	linked := map[*contract.Def]bool{}
 	for _, m := range c.Methods() {
-		shown[m.Params], shown[m.Result] = true, true
-		linked[m.Progress], linked[m.Stream] = true, true
+		shown[m.Params] = true
+		shown[m.Result] = true
+		linked[m.Progress] = true
+		linked[m.Stream] = true
 	}
 	for _, d := range c.Defs() {
 		for _, part := range d.Parts {
@@ -73,7 +80,8 @@ func deprecation(m *contract.Method) string {
 	return "**Deprecated:** use " + methodLink(m.ReplacedBy) + "."
 }
 
-func (p *page) method(m *contract.Method) {
+// traitsOf returns the sentences on a method's role, limits, pkg_id and streaming.
+func traitsOf(m *contract.Method) string {
 	traits := "Needs the `" + m.Role + "` role."
 	if m.Control {
 		traits += " No rate limit applies to it."
@@ -88,8 +96,12 @@ func (p *page) method(m *contract.Method) {
 		}
 		traits += "."
 	}
+	return traits
+}
+
+func (p *page) method(m *contract.Method) {
 	p.Linef("\n## %s", m.Name)
-	p.paragraphs(m.Summary+" "+m.Description, deprecation(m), traits, "**Params.** "+m.Params.Description)
+	p.paragraphs(m.Summary+" "+m.Description, deprecation(m), traitsOf(m), "**Params.** "+m.Params.Description)
 	p.def(m.Params)
 	p.paragraphs("**Result.** " + m.Result.Description)
 	p.def(m.Result)
@@ -107,7 +119,7 @@ func (p *page) def(d *contract.Def) {
 	switch {
 	case d.Struct:
 		p.fields(d.AllFields())
-	case slices.ContainsFunc(d.Enum, func(v contract.EnumValue) bool { return v.Description != "" }):
+	case d.HasEnumDescriptions():
 		p.header("Value", "Meaning")
 		for _, v := range d.Enum {
 			p.row("`"+v.Text+"`", v.Description)
@@ -123,10 +135,11 @@ func (p *page) fields(fields []*contract.Field) {
 	}
 	p.header("Field", "Type", "Required", "Description")
 	for _, f := range fields {
-		required, doc := "", f.Doc()
+		var required string
 		if f.Required {
 			required = "yes"
 		}
+		doc := f.Doc()
 		if f.Deprecated {
 			doc = "**Deprecated.** " + doc
 		}

@@ -76,7 +76,8 @@ var limitPhrases = []struct{ keyword, phrase string }{
 func limitsOf(t *contract.Type) []string {
 	var limits []string
 	for _, limit := range limitPhrases {
-		if value := t.Keyword(limit.keyword); value != nil && value.Kind != 'f' {
+		value := t.Keyword(limit.keyword)
+		if value != nil && value.Kind != 'f' { // A keyword that is false sets no limit.
 			limits = append(limits, strings.Replace(limit.phrase, "%", value.Text, 1))
 		}
 	}

@@ -12,31 +12,33 @@ var initialisms = map[string]string{}
 
 func init() {
 	for word := range strings.FieldsSeq(`
-		PK API AS AS0 AS1 AS2 AS2Org AS2Rel ASInfo ASN ASN1 ASN2 ASNs ASPA ASPAs BGP CSV DB ETA HTTP ID IDs IP IPs IPv4 IPv6
-		IRR JSON MED MRT NRTM OTC Pfx2AS PSV RFC3339 RIB RIR ROA ROAs RPKI RPSL SHA SLURM SQLite TA TS TTL
-		URL URLs UTC VRP VRPs NotFound`) {
+		PK API AS AS0 AS1 AS2 AS2Org AS2Rel ASInfo ASN ASN1 ASN2 ASNs ASPA ASPAs BGP CSV DB ETA HTTP
+		ID IDs IP IPs IPv4 IPv6 IRR JSON MED MRT NRTM OTC Pfx2AS PSV RFC3339 RIB RIR ROA ROAs
+		RPKI RPSL SHA SLURM SQLite TA TS TTL URL URLs UTC VRP VRPs NotFound`) {
 		initialisms[strings.ToLower(word)] = word
 	}
 }
 
-func words(name string) []string {
+func splitWords(name string) []string {
 	return strings.FieldsFunc(strings.ToLower(name), func(r rune) bool {
-		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r)
+		isAlphanumeric := unicode.IsLetter(r) || unicode.IsDigit(r)
+		return r > unicode.MaxASCII || !isAlphanumeric
 	})
 }
 
-func capital(word string) string { return strings.ToUpper(word[:1]) + word[1:] }
+func capitalise(word string) string { return strings.ToUpper(word[:1]) + word[1:] }
 
 // Pascal turns "peer_asn" into "PeerASN".
 func Pascal(name string) string {
 	var b strings.Builder
-	all := words(name)
+	all := splitWords(name)
 	for i, word := range all {
-		english := word == "as" && i+1 < len(all) && all[i+1] == "of"
-		if known, ok := initialisms[word]; ok && !english {
+		// In "as_of", the word is English and not an autonomous system.
+		isAsOf := word == "as" && i+1 < len(all) && all[i+1] == "of"
+		if known, ok := initialisms[word]; ok && !isAsOf {
 			b.WriteString(known)
 		} else {
-			b.WriteString(capital(word))
+			b.WriteString(capitalise(word))
 		}
 	}
 	return b.String()
@@ -45,16 +47,16 @@ func Pascal(name string) string {
 // Camel turns "verify_path" into "verifyPath". It knows no initialisms, so
 // that adding one never renames a client's method.
 func Camel(name string) string {
-	parts := words(name)
+	parts := splitWords(name)
 	for i := 1; i < len(parts); i++ {
-		parts[i] = capital(parts[i])
+		parts[i] = capitalise(parts[i])
 	}
 	return strings.Join(parts, "")
 }
 
 // ErrorClass turns "RATE_LIMITED" into "RateLimitedError".
 func ErrorClass(code string) string {
-	return strings.TrimSuffix(capital(Camel(code)), "Error") + "Error"
+	return strings.TrimSuffix(capitalise(Camel(code)), "Error") + "Error"
 }
 
 // Wrap breaks paragraphs into lines of at most width characters, with an empty

@@ -22,7 +22,8 @@ func rowDef(m *contract.Method) *contract.Def {
 	return nil
 }
 
-// columnsModule tells the runtime how to make a DataFrame of each method's rows.
+// columnsModule returns _columns.py, which tells the runtime how to make a DataFrame
+// of each method's rows.
 func columnsModule(c *contract.Contract) []byte {
 	m := newModule()
 	table := "dict[str, str | list[str]]"
@@ -43,10 +44,10 @@ func columnsModule(c *contract.Contract) []byte {
 			columns = append(columns, fmt.Sprintf("%q: %s", f.Name, columnKind(f.Resolved())))
 		}
 		m.Linef("")
-		m.list("", "_"+d.Name+": "+table+" = {", columns, "}")
+		m.bracketedList("", "_"+d.Name+": "+table+" = {", columns, "}")
 	}
 	m.Linef("")
-	m.list("", "COLUMNS: dict[str, "+table+"] = {", entries, "}")
+	m.bracketedList("", "COLUMNS: dict[str, "+table+"] = {", entries, "}")
 	return m.render("The fields of each method's rows: a kind, or a list of categories.")
 }
 
@@ -54,7 +55,7 @@ func columnKind(t *contract.Type) string {
 	switch {
 	case t.Is(contract.String) && len(t.Enum) > 0:
 		return "[" + strings.Join(literals(t), ", ") + "]"
-	case t.Is(contract.Number) && format(t) == "moment":
+	case t.Is(contract.Number) && t.Format() == "moment":
 		return `"moment"`
 	case t.Is(contract.Array) && t.Items.Resolved().Is(contract.Integer):
 		return `"integers"`

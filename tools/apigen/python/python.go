@@ -29,10 +29,10 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 	}, nil
 }
 
-// checkNames refuses names that would hide one another or the runtime's.
+// checkNames refuses names that would clash with one another or with the handwritten client.
 func checkNames(c *contract.Contract) error {
 	var errs []error
-	classes := contract.Reserve(
+	classes := contract.NewScope(
 		"Any", "Callable", "Literal", "Mapping", "Never", "NotRequired", "Collection", "TypeAlias", "TypedDict",
 		"None", "True", "False", "AsyncBase", "AsyncClient", "AsyncStream", "Client", "Stream", "SyncBase",
 		"ConnectionFailedError", "MonocleError", "ServerError", "AsyncPages", "IPValue", "Pages", "PurePath",
@@ -43,11 +43,10 @@ func checkNames(c *contract.Contract) error {
 	for _, code := range c.ErrorCodes {
 		errs = append(errs, classes.Claim(prose.ErrorClass(code.Text), code.Place))
 	}
-	members := contract.Reserve("call", "call_stream", "close", "pages", "url")
-	for _, file := range c.Namespaces() {
-		if len(file.Nested()) > 0 {
-			errs = append(errs, members.Claim(file.Name, file.Place), classes.Claim(className(file), file.Place))
-		}
+	members := contract.NewScope("call", "call_stream", "close", "pages", "url")
+	for _, file := range c.ClientNamespaces() {
+		errs = append(errs, members.Claim(file.Name, file.Place))
+		errs = append(errs, classes.Claim(className(file), file.Place))
 	}
 	for _, m := range c.Methods() {
 		if m.TopLevel() {
@@ -56,11 +55,12 @@ func checkNames(c *contract.Contract) error {
 		if m.List != nil {
 			for _, other := range c.Methods() {
 				if other.Name == m.Name+allSuffix {
-					errs = append(errs, other.Errorf("the name %s clashes with the pages of %s", other.Name, m.Name))
+					err := other.Errorf("the name %s clashes with the pages of %s", other.Name, m.Name)
+					errs = append(errs, err)
 				}
 			}
 		}
-		arguments := contract.Reserve("self", "on_progress", "page_size", "cast", "warnings")
+		arguments := contract.NewScope("self", "on_progress", "page_size", "cast", "warnings")
 		for _, f := range m.Params.AllFields() {
 			errs = append(errs, arguments.Claim(f.Name, f.Place))
 		}
@@ -71,7 +71,8 @@ func checkNames(c *contract.Contract) error {
 var keywords = strings.Fields(`and as assert async await break class continue def del elif else except finally
 	for from global if import in is lambda nonlocal not or pass raise return try while with yield`)
 
-// identifier follows PEP 8: a keyword gets a trailing underscore.
+// identifier returns a name that is legal in Python. As PEP 8 advises, a keyword gets a
+// trailing underscore.
 func identifier(name string) string {
 	if slices.Contains(keywords, name) {
 		return name + "_"
@@ -87,28 +88,33 @@ type module struct {
 
 func newModule() *module { return &module{imports: map[string][]string{}} }
 
-// use imports a name, or with from == "" a module, and returns it.
-func (m *module) use(from, name string) string {
+// useImport imports a name and returns it. If from is empty, the name is itself a module.
+func (m *module) useImport(from, name string) string {
 	if !slices.Contains(m.imports[from], name) {
 		m.imports[from] = append(m.imports[from], name)
 	}
 	return name
 }
 
+// render returns the whole file: its docstring, its imports and what has been written.
 func (m *module) render(doc string) []byte {
 	head := newModule()
 	head.Linef("# %s", contract.Notice)
 	head.docstring("", doc)
-	for _, local := range []bool{false, true} {
-		gap := true
-		for _, from := range slices.Sorted(maps.Keys(m.imports)) {
-			if strings.HasPrefix(from, ".") != local {
-				continue
-			}
-			if gap {
-				head.Linef("")
-				gap = false
-			}
+
+	var absolute, relative []string
+	for _, from := range slices.Sorted(maps.Keys(m.imports)) {
+		if strings.HasPrefix(from, ".") {
+			relative = append(relative, from)
+		} else {
+			absolute = append(absolute, from)
+		}
+	}
+	for _, group := range [][]string{absolute, relative} {
+		if len(group) > 0 {
+			head.Linef("")
+		}
+		for _, from := range group {
 			head.importNames(from, slices.Sorted(slices.Values(m.imports[from])))
 		}
 	}
@@ -123,12 +129,12 @@ func (m *module) importNames(from string, names []string) {
 	case len(line) <= lineWidth:
 		m.Linef("%s", line)
 	default:
-		m.list("", "from "+from+" import (", names, ")")
+		m.bracketedList("", "from "+from+" import (", names, ")")
 	}
 }
 
-// list writes items one a line between two brackets.
-func (m *module) list(margin, open string, items []string, end string) {
+// bracketedList writes items between two brackets, one on each line.
+func (m *module) bracketedList(margin, open string, items []string, end string) {
 	m.Lines(margin, open)
 	for _, item := range items {
 		m.Lines(margin+indent, item+",")
@@ -162,9 +168,9 @@ func codesModule(c *contract.Contract) []byte {
 	}
 	slices.Sort(names)
 	m.Linef("")
-	m.list("", "__all__ = [", names, "]")
+	m.bracketedList("", "__all__ = [", names, "]")
 	for _, code := range c.ErrorCodes {
-		m.Linef("\n\nclass %s(%s):", prose.ErrorClass(code.Text), m.use("._errors", "ServerError"))
+		m.Linef("\n\nclass %s(%s):", prose.ErrorClass(code.Text), m.useImport("._errors", "ServerError"))
 		if code.Description != "" {
 			m.docstring(indent, code.Description)
 			m.Linef("")

@@ -12,43 +12,37 @@ import (
 // annotator writes types as annotations.
 type annotator struct {
 	*module
-	ref   func(*contract.Def) string
-	input bool // accept more: the covariant collections, and natives
+	ref   func(*contract.Def) string // It returns the annotation for a reference.
+	input bool                       // A param also accepts the covariant collections and nativeTypes.
 }
 
-func (a annotator) annotation(t *contract.Type) string { return a.inFormat(t, format(t)) }
+func (a annotator) annotation(t *contract.Type) string { return a.annotationInFormat(t, t.Format()) }
 
-// natives are the values that the runtime can send for a string of each format.
-var natives = map[string][]struct{ module, name string }{
+// nativeTypes are the Python types that the runtime can send as a string of each format.
+var nativeTypes = map[string][]struct{ module, name string }{
 	"moment":   {{"datetime", "datetime"}, {"datetime", "date"}},
 	"span":     {{"datetime", "timedelta"}},
 	"network":  {{"._params", "IPValue"}},
 	"location": {{"pathlib", "PurePath"}},
 }
 
-func format(t *contract.Type) string {
-	if keyword := t.Keyword("format"); keyword != nil {
-		return keyword.Text
-	}
-	return ""
-}
-
-// inFormat is annotation with the format given, since items have their array's.
-func (a annotator) inFormat(t *contract.Type, format string) string {
+// annotationInFormat is like annotation, but takes the format as an argument, because
+// the items of an array inherit its format.
+func (a annotator) annotationInFormat(t *contract.Type, format string) string {
 	switch {
 	case t.Ref != nil:
 		return a.ref(t.Ref)
 	case len(t.Enum) > 0:
-		return a.use("typing", "Literal") + "[" + strings.Join(literals(t), ", ") + "]"
+		return a.useImport("typing", "Literal") + "[" + strings.Join(literals(t), ", ") + "]"
 	case len(t.Kinds) == 0:
-		return a.use("typing", "Any")
+		return a.useImport("typing", "Any")
 	}
 	var options []string
 	for _, kind := range t.Kinds {
 		options = append(options, a.kind(t, kind, format))
 		if kind == contract.String && a.input {
-			for _, native := range natives[format] {
-				options = append(options, a.use(native.module, native.name))
+			for _, native := range nativeTypes[format] {
+				options = append(options, a.useImport(native.module, native.name))
 			}
 		}
 	}
@@ -59,16 +53,20 @@ func (a annotator) inFormat(t *contract.Type, format string) string {
 }
 
 var scalars = map[contract.Kind]string{
-	contract.String: "str", contract.Integer: "int", contract.Number: "float", contract.Boolean: "bool",
+	contract.String:  "str",
+	contract.Integer: "int",
+	contract.Number:  "float",
+	contract.Boolean: "bool",
 }
 
 func (a annotator) kind(t *contract.Type, kind contract.Kind, itemFormat string) string {
 	switch kind {
 	case contract.Array:
-		return a.collection("list", "Collection") + "[" + a.inFormat(t.Items, cmp.Or(format(t.Items), itemFormat)) + "]"
+		item := a.annotationInFormat(t.Items, cmp.Or(t.Items.Format(), itemFormat))
+		return a.collection("list", "Collection") + "[" + item + "]"
 	case contract.Object:
 		if t.Values == nil {
-			return a.collection("dict", "Mapping") + "[str, " + a.use("typing", "Any") + "]"
+			return a.collection("dict", "Mapping") + "[str, " + a.useImport("typing", "Any") + "]"
 		}
 		return a.collection("dict", "Mapping") + "[str, " + a.annotation(t.Values) + "]"
 	default:
@@ -78,7 +76,7 @@ func (a annotator) kind(t *contract.Type, kind contract.Kind, itemFormat string)
 
 func (a annotator) collection(concrete, abstract string) string {
 	if a.input {
-		return a.use("collections.abc", abstract)
+		return a.useImport("collections.abc", abstract)
 	}
 	return concrete
 }
@@ -100,8 +98,8 @@ func literals(t *contract.Type) []string {
 	return values
 }
 
-// dependencyOrder returns all that roots reach, each after what it refers to,
-// cycles aside.
+// dependencyOrder returns the roots and every definition that they refer to. Each comes
+// after those that it refers to, unless they form a cycle.
 func dependencyOrder(roots []*contract.Def) []*contract.Def {
 	var order []*contract.Def
 	seen := map[*contract.Def]bool{}
@@ -126,7 +124,7 @@ func dependencyOrder(roots []*contract.Def) []*contract.Def {
 
 type typesWriter struct {
 	*module
-	inputs  []*contract.Def
+	inputs  []*contract.Def // the definitions that are used in params
 	written map[*contract.Def]bool
 }
 
@@ -135,22 +133,24 @@ func typesModule(c *contract.Contract) []byte {
 	for _, m := range c.Methods() {
 		params = append(params, m.Params)
 	}
-	w := typesWriter{newModule(), dependencyOrder(params), map[*contract.Def]bool{}}
+	w := typesWriter{module: newModule(), inputs: dependencyOrder(params), written: map[*contract.Def]bool{}}
 	afterClass := false
 	for _, d := range dependencyOrder(c.Defs()) {
 		isClass := d.Struct && !hasKeywordField(d)
-		if w.Linef(""); isClass || afterClass {
+		w.Linef("")
+		if isClass || afterClass { // PEP 8 puts two blank lines around a class.
 			w.Linef("")
 		}
 		switch {
 		case isClass:
 			w.class(d)
 		case d.Struct:
-			w.classByCall(d)
+			w.functionalTypedDict(d)
 		default:
 			w.alias(d)
 		}
-		w.written[d], afterClass = true, isClass
+		w.written[d] = true
+		afterClass = isClass
 	}
 	return w.render("The params, results and messages of the API. Results and messages are plain JSON values.")
 }
@@ -159,15 +159,17 @@ func hasKeywordField(d *contract.Def) bool {
 	return slices.ContainsFunc(d.AllFields(), func(f *contract.Field) bool { return identifier(f.Name) != f.Name })
 }
 
-// annotate returns t as it is written inside owner: quoted, if it refers ahead.
+// annotate returns t as it is written inside owner. It is quoted if it refers to a
+// definition that has not been written yet.
 func (w typesWriter) annotate(owner *contract.Def, t *contract.Type) string {
-	ahead := false
+	isForwardRef := false
 	ref := func(d *contract.Def) string {
-		ahead = ahead || !w.written[d]
+		isForwardRef = isForwardRef || !w.written[d]
 		return nullableRef(d)
 	}
-	text := annotator{w.module, ref, slices.Contains(w.inputs, owner)}.annotation(t)
-	if ahead {
+	a := annotator{module: w.module, ref: ref, input: slices.Contains(w.inputs, owner)}
+	text := a.annotation(t)
+	if isForwardRef {
 		return fmt.Sprintf("%q", text)
 	}
 	return text
@@ -177,7 +179,7 @@ func (w typesWriter) fieldType(owner *contract.Def, f *contract.Field) string {
 	if f.Required {
 		return w.annotate(owner, f.Type)
 	}
-	return w.use("typing", "NotRequired") + "[" + w.annotate(owner, f.Type) + "]"
+	return w.useImport("typing", "NotRequired") + "[" + w.annotate(owner, f.Type) + "]"
 }
 
 func fieldDoc(f *contract.Field) string {
@@ -188,7 +190,7 @@ func fieldDoc(f *contract.Field) string {
 }
 
 func (w typesWriter) class(d *contract.Def) {
-	w.Linef("class %s(%s):", d.Name, w.use("typing", "TypedDict"))
+	w.Linef("class %s(%s):", d.Name, w.useImport("typing", "TypedDict"))
 	w.docstring(indent, d.Description)
 	for i, f := range d.AllFields() {
 		if i == 0 {
@@ -199,9 +201,9 @@ func (w typesWriter) class(d *contract.Def) {
 	}
 }
 
-// classByCall writes the only form of TypedDict that allows keywords as keys.
-func (w typesWriter) classByCall(d *contract.Def) {
-	w.Linef("%s = %s(", d.Name, w.use("typing", "TypedDict"))
+// functionalTypedDict writes the only form of TypedDict that allows keywords as keys.
+func (w typesWriter) functionalTypedDict(d *contract.Def) {
+	w.Linef("%s = %s(", d.Name, w.useImport("typing", "TypedDict"))
 	w.Lines(indent, `"`+d.Name+`",`, "{")
 	for _, f := range d.AllFields() {
 		w.Lines(indent+indent+"# ", wrap(indent+indent, fieldDoc(f))...)
@@ -213,17 +215,20 @@ func (w typesWriter) classByCall(d *contract.Def) {
 }
 
 func (w typesWriter) alias(d *contract.Def) {
-	head := d.Name + ": " + w.use("typing", "TypeAlias") + " = "
-	if line := head + w.annotate(d, d.Type); len(line) > lineWidth && len(d.Enum) > 0 {
-		w.list("", head+"Literal[", literals(d.Type), "]")
+	head := d.Name + ": " + w.useImport("typing", "TypeAlias") + " = "
+	line := head + w.annotate(d, d.Type)
+	if len(line) > lineWidth && len(d.Enum) > 0 {
+		w.bracketedList("", head+"Literal[", literals(d.Type), "]")
 	} else {
 		w.Linef("%s", line)
 	}
 	lines := wrap("", d.Description)
-	gap := []string{""}
+	if d.HasEnumDescriptions() {
+		lines = append(lines, "")
+	}
 	for _, v := range d.Enum {
 		if v.Description != "" {
-			lines, gap = slices.Concat(lines, gap, wrap("", "- `"+v.Text+"`: "+v.Description)), nil
+			lines = append(lines, wrap("", "- `"+v.Text+"`: "+v.Description)...)
 		}
 	}
 	w.docLines("", lines)

@@ -8,6 +8,7 @@ import (
 	"monocle/tools/apigen/prose"
 )
 
+// qualifier is how client.ts refers to the module of types.
 const qualifier = "types."
 
 func className(file *contract.File) string { return prose.Pascal(file.Name) + "Methods" }
@@ -19,7 +20,7 @@ func clientModule(c *contract.Contract) []byte {
 		`import type { Stream } from "../stream.js";`,
 		`import type * as types from "./types.js";`,
 	)
-	namespaces := slices.DeleteFunc(c.Namespaces(), func(f *contract.File) bool { return len(f.Nested()) == 0 })
+	namespaces := c.ClientNamespaces()
 	for _, file := range namespaces {
 		m.namespace(file)
 	}
@@ -46,7 +47,7 @@ func (m *module) namespace(file *contract.File) {
 	m.Linef("export class %s {", className(file))
 	m.Lines(indent, "readonly #client: BaseClient;", "",
 		"constructor(client: BaseClient) {", indent+"this.#client = client;", "}")
-	for _, method := range file.Nested() {
+	for _, method := range file.NamespacedMethods() {
 		m.method(method, "this.#client")
 	}
 	m.Linef("}")
@@ -55,27 +56,36 @@ func (m *module) namespace(file *contract.File) {
 func (m *module) method(method *contract.Method, client string) {
 	m.Linef("")
 	m.doc(indent, method.Summary, method.Description, deprecation(method))
-	options, returns := "CallOptions", "Promise<"+qualifier+method.Result.Name+">"
-	call := fmt.Sprintf("call(%q, params, options)", method.Name)
+	options := "CallOptions"
+	returns := "Promise<" + qualifier + method.Result.Name + ">"
 	if method.Streaming() {
-		options, returns = "StreamOptions<"+qualifier+method.Progress.Name+">", streamType(method)
-		call = fmt.Sprintf("callStream(%q, params, options)", method.Name)
+		options = "StreamOptions<" + qualifier + method.Progress.Name + ">"
+		returns = streamType(method)
 	}
-	if method.Items != nil {
-		call = fmt.Sprintf("callStream(%q, params, options, %q)", method.Name, method.Items.Name)
-	}
-	if method.Resumable {
-		call = fmt.Sprintf("callStream(%q, params, { resumable: true, ...options }, %q)", method.Name, method.Items.Name)
-	}
-	m.stub(prose.Camel(method.Verb()), method, options, returns, client+"."+call)
+	m.stub(prose.Camel(method.Verb()), method, options, returns, client+"."+runtimeCall(method))
 	if method.List != nil {
 		m.allRows(method, client)
 	}
 }
 
+// runtimeCall returns the call into the handwritten client that a method's stub makes.
+func runtimeCall(method *contract.Method) string {
+	switch {
+	case method.Resumable:
+		const format = "callStream(%q, params, { resumable: true, ...options }, %q)"
+		return fmt.Sprintf(format, method.Name, method.Items.Name)
+	case method.Items != nil:
+		return fmt.Sprintf("callStream(%q, params, options, %q)", method.Name, method.Items.Name)
+	case method.Streaming():
+		return fmt.Sprintf("callStream(%q, params, options)", method.Name)
+	default:
+		return fmt.Sprintf("call(%q, params, options)", method.Name)
+	}
+}
+
 func allRowsName(method *contract.Method) string { return prose.Camel(method.Verb()) + "All" }
 
-// allRows writes the companion of a list method that goes through its pages.
+// allRows writes a second stub for a list method, which iterates over the rows of every page.
 func (m *module) allRows(method *contract.Method, client string) {
 	rows := method.List.Rows
 	summary := fmt.Sprintf("Iterate over the `%s` of every page of {@link %s}. `limit` is the size of a page.",
@@ -118,5 +128,7 @@ func streamType(method *contract.Method) string {
 	if method.Items != nil {
 		item = typeOf(method.Items.Resolved().Items, qualifier)
 	}
-	return fmt.Sprintf("Stream<%s, %s, %s, %s>", item, batch, qualifier+method.Progress.Name, qualifier+method.Result.Name)
+	progress := qualifier + method.Progress.Name
+	result := qualifier + method.Result.Name
+	return fmt.Sprintf("Stream<%s, %s, %s, %s>", item, batch, progress, result)
 }

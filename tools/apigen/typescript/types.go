@@ -53,8 +53,8 @@ func (m *module) object(d *contract.Def) {
 func (m *module) alias(d *contract.Def) {
 	m.doc("", d.Description)
 	line := "export type " + d.Name + " = " + typeOf(d.Type, "") + ";"
-	described := slices.ContainsFunc(d.Enum, func(v contract.EnumValue) bool { return v.Description != "" })
-	if len(d.Enum) == 0 || len(line) <= lineWidth && !described {
+	fitsOneLine := len(line) <= lineWidth && !d.HasEnumDescriptions()
+	if len(d.Enum) == 0 || fitsOneLine {
 		m.Linef("%s", line)
 		return
 	}
@@ -69,43 +69,43 @@ func (m *module) alias(d *contract.Def) {
 	}
 }
 
-// typeOf writes t, with qualifier before the name of each definition.
+// typeOf returns t in TypeScript, with qualifier before the name of each definition.
 func typeOf(t *contract.Type, qualifier string) string {
-	return strings.Join(options(t, qualifier), " | ")
+	return strings.Join(unionMembers(t, qualifier), " | ")
 }
 
-// options returns the members of t's union.
-func options(t *contract.Type, qualifier string) []string {
-	var all []string
+// unionMembers returns the members of t's union.
+func unionMembers(t *contract.Type, qualifier string) []string {
+	var members []string
 	switch {
 	case t.Ref != nil:
-		all = append(all, qualifier+t.Ref.Name)
+		members = append(members, qualifier+t.Ref.Name)
 	case len(t.Enum) > 0:
 		for _, v := range t.Enum {
-			all = append(all, v.JSON())
+			members = append(members, v.JSON())
 		}
 	case len(t.Kinds) == 0:
-		all = append(all, "unknown")
+		members = append(members, "unknown")
 	default:
 		for _, kind := range t.Kinds {
-			all = append(all, kindOf(t, kind, qualifier))
+			members = append(members, kindOf(t, kind, qualifier))
 		}
 		if takesDate(t) {
-			all = append(all, "Date")
+			members = append(members, "Date")
 		}
 	}
 	// An interface cannot say that it may be null, so each use of it must.
-	if t.Nullable || t.Ref != nil && t.Ref.Struct && t.Ref.Nullable {
-		all = append(all, "null")
+	isNullableInterface := t.Ref != nil && t.Ref.Struct && t.Ref.Nullable
+	if t.Nullable || isNullableInterface {
+		members = append(members, "null")
 	}
-	return slices.Compact(all)
+	return slices.Compact(members)
 }
 
-// takesDate reports whether t is a time that may be spelled in several ways,
-// as only a param is. A time in a result has one kind, and stays plain JSON.
+// takesDate reports whether t is a time in a param, where a Date is accepted too.
+// Such a time has several kinds. A time in a result has one kind, and stays plain JSON.
 func takesDate(t *contract.Type) bool {
-	format := t.Keyword("format")
-	return format != nil && format.Text == "moment" && len(t.Kinds) > 1
+	return t.Format() == "moment" && len(t.Kinds) > 1
 }
 
 func kindOf(t *contract.Type, kind contract.Kind, qualifier string) string {
@@ -114,7 +114,7 @@ func kindOf(t *contract.Type, kind contract.Kind, qualifier string) string {
 		return "number"
 	case kind == contract.Array && takesDate(t):
 		return "(" + typeOf(t.Items, qualifier) + " | Date)[]"
-	case kind == contract.Array && len(options(t.Items, qualifier)) > 1:
+	case kind == contract.Array && len(unionMembers(t.Items, qualifier)) > 1:
 		return "(" + typeOf(t.Items, qualifier) + ")[]"
 	case kind == contract.Array:
 		return typeOf(t.Items, qualifier) + "[]"

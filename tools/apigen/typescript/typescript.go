@@ -26,10 +26,10 @@ func Emit(c *contract.Contract) (map[string][]byte, error) {
 	}, nil
 }
 
-// checkNames refuses names that would hide one another or the runtime's.
+// checkNames refuses names that would clash with one another or with the handwritten client.
 func checkNames(c *contract.Contract) error {
 	var errs []error
-	exports := contract.Reserve(
+	exports := contract.NewScope(
 		"CallOptions", "Client", "ClientOptions", "ConnectionFailedError", "ConnectionState", "Date", "MonocleError",
 		"ServerError", "Stream", "StreamOptions", "TimeoutError",
 	)
@@ -40,12 +40,14 @@ func checkNames(c *contract.Contract) error {
 		errs = append(errs, exports.Claim(prose.ErrorClass(code.Text), code.Place))
 	}
 	// An object with a "then" would be taken for a promise.
-	members := contract.Reserve("call", "callAll", "callStream", "close", "constructor", "onStateChange", "state", "then", "url")
+	members := contract.NewScope(
+		"call", "callAll", "callStream", "close", "constructor", "onStateChange", "state", "then", "url",
+	)
 	for _, file := range c.Namespaces() {
-		if len(file.Nested()) > 0 {
+		if len(file.NamespacedMethods()) > 0 {
 			errs = append(errs, members.Claim(file.Name, file.Place))
 		}
-		verbs := contract.Reserve("constructor", "then")
+		verbs := contract.NewScope("constructor", "then")
 		for _, m := range file.Methods {
 			scope := verbs
 			if m.TopLevel() {
@@ -70,6 +72,7 @@ func newModule() *module {
 	return m
 }
 
+// doc writes a JSDoc comment, or nothing if every paragraph is empty.
 func (m *module) doc(margin string, paragraphs ...string) {
 	lines := prose.Wrap(lineWidth-len(margin)-len("/**  */"), paragraphs...)
 	for i, line := range lines {
