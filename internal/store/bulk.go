@@ -7,14 +7,21 @@ import (
 	"github.com/uptrace/bun"
 )
 
-// Rows to a statement: more saves calls, but the driver binds in quadratic time.
+// rowsPerInsert is the number of rows in one INSERT statement. More would save
+// calls, but the driver binds parameters in quadratic time.
 const rowsPerInsert = 32
 
-// Replace empties a table and then does as Insert.
-func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill func(i int, values []any)) error {
+// A FillFunc sets the values of row i, one for each column. It must not reuse
+// the memory of those values.
+type FillFunc func(i int, values []any)
+
+// Replace deletes a table's rows and then inserts n new ones, as Insert does.
+func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill FillFunc) error {
 	// Building an index afterwards is much faster than keeping it up to date.
+	const selectIndexes = `SELECT name, sql FROM sqlite_schema
+		WHERE type = 'index' AND tbl_name = ? AND sql IS NOT NULL`
 	var indexes []struct{ Name, SQL string }
-	if err := tx.NewRaw("SELECT name, sql FROM sqlite_schema WHERE type = 'index' AND tbl_name = ? AND sql IS NOT NULL", table).Scan(ctx, &indexes); err != nil {
+	if err := tx.NewRaw(selectIndexes, table).Scan(ctx, &indexes); err != nil {
 		return err
 	}
 	for _, index := range indexes {
@@ -22,12 +29,14 @@ func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n i
 			return err
 		}
 	}
+
 	if _, err := tx.ExecContext(ctx, "DELETE FROM ?", bun.Ident(table)); err != nil {
 		return err
 	}
 	if err := Insert(ctx, tx, table, columns, n, fill); err != nil {
 		return err
 	}
+
 	for _, index := range indexes {
 		if _, err := tx.Tx.ExecContext(ctx, index.SQL); err != nil {
 			return err
@@ -36,37 +45,47 @@ func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n i
 	return nil
 }
 
-// Insert adds n rows to a table. Fill sets the values of row i, one for each
-// column, and must not reuse their memory. Rows load fastest in the order of the
-// primary key.
+// Insert adds n rows to a table. Rows load fastest in the order of the primary key.
 //
 // It prepares its own statements, because bun formats each value into the SQL.
-func Insert(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill func(i int, values []any)) error {
-	whole := n - n%rowsPerInsert
-	if err := insert(ctx, tx, table, columns, 0, whole, rowsPerInsert, fill); err != nil {
+func Insert(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill FillFunc) error {
+	ins := inserter{tx: tx, table: table, columns: columns, fill: fill}
+	remainder := n % rowsPerInsert
+	if err := ins.insertRange(ctx, 0, n-remainder, rowsPerInsert); err != nil {
 		return err
 	}
-	return insert(ctx, tx, table, columns, whole, n, n-whole, fill)
+	return ins.insertRange(ctx, n-remainder, n, remainder)
 }
 
-func insert(ctx context.Context, tx bun.Tx, table string, columns []string, from, to, step int, fill func(int, []any)) error {
-	if from == to {
+type inserter struct {
+	tx      bun.Tx
+	table   string
+	columns []string
+	fill    FillFunc
+}
+
+// insertRange inserts the rows from start up to end, batchRows in each statement.
+func (ins inserter) insertRange(ctx context.Context, start, end, batchRows int) error {
+	if start == end {
 		return nil
 	}
-	row := "(?" + strings.Repeat(",?", len(columns)-1) + ")"
-	statement, err := tx.PrepareContext(ctx,
-		"INSERT INTO "+table+" ("+strings.Join(columns, ",")+") VALUES "+row+strings.Repeat(","+row, step-1))
+	width := len(ins.columns)
+	row := "(?" + strings.Repeat(",?", width-1) + ")"
+	rows := row + strings.Repeat(","+row, batchRows-1)
+	query := "INSERT INTO " + ins.table + " (" + strings.Join(ins.columns, ",") + ") VALUES " + rows
+	statement, err := ins.tx.PrepareContext(ctx, query)
 	if err != nil {
 		return err
 	}
 	defer statement.Close()
-	values := make([]any, step*len(columns))
-	for i := from; i < to; i += step {
+
+	values := make([]any, batchRows*width)
+	for i := start; i < end; i += batchRows {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		for j := range step {
-			fill(i+j, values[j*len(columns):(j+1)*len(columns)])
+		for j := range batchRows {
+			ins.fill(i+j, values[j*width:(j+1)*width])
 		}
 		// With a context that can end, the driver starts a goroutine for each call.
 		if _, err := statement.ExecContext(context.WithoutCancel(ctx), values...); err != nil {

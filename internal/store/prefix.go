@@ -10,17 +10,19 @@ import (
 // is inside a prefix follows it directly.
 func PrefixKey(p netip.Prefix) []byte {
 	addr := p.Addr().AsSlice()
-	key := append(make([]byte, 0, len(addr)+2), byte(len(addr)))
-	return append(append(key, addr...), byte(p.Bits()))
+	key := make([]byte, 0, len(addr)+2)
+	key = append(key, byte(len(addr)))
+	key = append(key, addr...)
+	return append(key, byte(p.Bits()))
 }
 
-// ParsePrefixKey undoes PrefixKey.
+// ParsePrefixKey is the inverse of PrefixKey.
 func ParsePrefixKey(key []byte) (netip.Prefix, error) {
 	if len(key) > 2 {
-		if addr, ok := netip.AddrFromSlice(key[1 : len(key)-1]); ok {
-			if p := netip.PrefixFrom(addr, int(key[len(key)-1])); p.IsValid() {
-				return p, nil
-			}
+		last := len(key) - 1
+		addr, _ := netip.AddrFromSlice(key[1:last]) // A bad address makes an invalid prefix.
+		if p := netip.PrefixFrom(addr, int(key[last])); p.IsValid() {
+			return p, nil
 		}
 	}
 	return netip.Prefix{}, fmt.Errorf("the database holds a malformed prefix, %x", key)
@@ -38,7 +40,8 @@ func CoveringKeys(p netip.Prefix) [][]byte {
 // CoveredKeys returns the bounds of p and every prefix inside it, for BETWEEN.
 func CoveredKeys(p netip.Prefix) (first, last []byte) {
 	first, last = PrefixKey(p), PrefixKey(p)
-	for bit := p.Bits(); bit < p.Addr().BitLen()+8; bit++ { // the length's byte too
+	// The upper bound has every host bit set, and every bit of the length's byte.
+	for bit := p.Bits(); bit < p.Addr().BitLen()+8; bit++ {
 		last[1+bit/8] |= 0x80 >> (bit % 8)
 	}
 	return first, last

@@ -24,7 +24,14 @@ import (
 // FileName is the database's name in the data directory.
 const FileName = "monocle.db"
 
-const readOptions = "mode=rw&_pragma=busy_timeout(10000)&_pragma=query_only(1)"
+const (
+	readOptions = "mode=rw&_pragma=busy_timeout(10000)&_pragma=query_only(1)"
+	// SQLite's own wait for a lock cannot be cancelled, so the writer's is short, and is retried.
+	writeOptions = "_txlock=immediate&_pragma=busy_timeout(100)" +
+		"&_pragma=synchronous(full)&_pragma=journal_size_limit(8388608)"
+
+	maxReaders = 16 // connections in each of the two pools for reading
+)
 
 // ErrAbsent means that nothing has been stored yet.
 var ErrAbsent = errors.New("there is no database yet")
@@ -38,14 +45,16 @@ type Error struct {
 func (e *Error) Error() string { return e.Path + ": " + e.Err.Error() }
 func (e *Error) Unwrap() error { return e.Err }
 
-// DB is the database. Its file is made by the first write, so that asking a
-// question leaves nothing behind.
+// DB is the database. Its file is created by the first write, so that a query
+// leaves nothing behind.
 type DB struct {
-	path              string
-	read, long, write *bun.DB
+	path     string
+	read     *bun.DB // for View
+	longRead *bun.DB // for LongView
+	write    *bun.DB
 
-	mu      sync.Mutex
-	current bool // the file has been seen to be ours, with the latest schema
+	mu       sync.Mutex
+	prepared bool // the file is known to be ours, with the latest schema
 
 	commitMu  sync.Mutex
 	committed chan struct{} // nil while no one waits for a commit
@@ -57,19 +66,24 @@ func New(dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{path: path}
-	if db.read, err = pool(path, 16, readOptions); err != nil {
+	read, err := openPool(path, maxReaders, readOptions)
+	if err != nil {
 		return nil, err
 	}
-	// It is bounded too, since SQLite keeps a closed connection's descriptor
-	// for as long as another is open.
-	if db.long, err = pool(path, 16, readOptions); err != nil {
+
+	// The pool for long reads is bounded too, because SQLite keeps a closed
+	// connection's descriptor for as long as another connection is open.
+	longRead, err := openPool(path, maxReaders, readOptions)
+	if err != nil {
 		return nil, err
 	}
-	db.long.SetMaxIdleConns(0)
-	// SQLite's own wait for a lock cannot be cancelled, so it is short, and retried.
-	db.write, err = pool(path, 1, "_txlock=immediate&_pragma=busy_timeout(100)&_pragma=synchronous(full)&_pragma=journal_size_limit(8388608)")
-	return db, err
+	longRead.SetMaxIdleConns(0)
+
+	write, err := openPool(path, 1, writeOptions)
+	if err != nil {
+		return nil, err
+	}
+	return &DB{path: path, read: read, longRead: longRead, write: write}, nil
 }
 
 // OpenFile opens any SQLite file, whatever characters its path holds. Options
@@ -79,11 +93,12 @@ func OpenFile(path, options string) (*sql.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: options}
+	rooted := "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")
+	uri := url.URL{Scheme: "file", Path: rooted, RawQuery: options}
 	return sql.Open("sqlite", uri.String())
 }
 
-func pool(path string, size int, options string) (*bun.DB, error) {
+func openPool(path string, size int, options string) (*bun.DB, error) {
 	conns, err := OpenFile(path, options)
 	if err != nil {
 		return nil, err
@@ -100,7 +115,8 @@ func (db *DB) Path() string { return db.path }
 func (db *DB) Size() (size int64, exists bool) {
 	for _, path := range []string{db.path, db.path + "-wal"} {
 		if info, err := os.Stat(path); err == nil {
-			size, exists = size+info.Size(), true
+			size += info.Size()
+			exists = true
 		}
 	}
 	return size, exists
@@ -130,7 +146,7 @@ func (db *DB) LongView(ctx context.Context, read func(context.Context, bun.Tx) e
 	if err := db.prepare(ctx, false); err != nil {
 		return db.explain(err)
 	}
-	return db.explain(db.long.RunInTx(ctx, nil, read))
+	return db.explain(db.longRead.RunInTx(ctx, nil, read))
 }
 
 // Update commits all that write does, or none of it. It waits for other writers.
@@ -149,13 +165,15 @@ func (db *DB) Update(ctx context.Context, write func(context.Context, bun.Tx) er
 
 func (db *DB) transact(ctx context.Context, write func(context.Context, bun.Tx) error) error {
 	var tx bun.Tx
-	if err := whileBusy(ctx, func() (err error) {
+	err := retryWhileBusy(ctx, func() (err error) {
 		tx, err = db.write.BeginTx(ctx, nil)
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
 	defer tx.Rollback() //nolint:errcheck // it fails after a commit
+
 	if err := write(ctx, tx); err != nil {
 		return err
 	}
@@ -182,10 +200,11 @@ func (db *DB) announceCommit() {
 	}
 }
 
-func whileBusy(ctx context.Context, try func() error) error {
+// retryWhileBusy calls try until it no longer finds the database locked, or ctx ends.
+func retryWhileBusy(ctx context.Context, try func() error) error {
 	for {
 		err := try()
-		if e, ok := errors.AsType[*sqlite.Error](err); !ok || e.Code()&0xff != sqlite3.SQLITE_BUSY {
+		if e, ok := errors.AsType[*sqlite.Error](err); !ok || primaryCode(e) != sqlite3.SQLITE_BUSY {
 			return err
 		}
 		if ctx.Err() != nil {
@@ -194,11 +213,15 @@ func whileBusy(ctx context.Context, try func() error) error {
 	}
 }
 
-// prepare checks the file, once, and brings its schema up to date.
+// primaryCode returns an error's result code without the bits that extend it.
+func primaryCode(e *sqlite.Error) int { return e.Code() & 0xff }
+
+// prepare checks the file, once, and brings its schema up to date. If nothing is
+// stored yet and create is false, it returns ErrAbsent.
 func (db *DB) prepare(ctx context.Context, create bool) error {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	if db.current {
+	if db.prepared {
 		return nil
 	}
 	version := 0
@@ -216,27 +239,28 @@ func (db *DB) prepare(ctx context.Context, create bool) error {
 			return err
 		}
 	}
-	db.current = true
+	db.prepared = true
 	return nil
 }
 
-// explain marks the failures that an operator can do something about.
+// explain turns a failure that an operator can fix into an *Error that says how.
 func (db *DB) explain(err error) error {
 	if e, ok := errors.AsType[*sqlite.Error](err); ok {
-		switch e.Code() & 0xff {
+		switch primaryCode(e) {
 		case sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT:
-			return &Error{db.path, fmt.Errorf("%w; restore a backup, or move the file away and refresh", e)}
-		case sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM:
-			return &Error{db.path, fmt.Errorf("%w; check the directory's free space and permissions", e)}
+			return &Error{Path: db.path, Err: fmt.Errorf("%w; restore a backup, or move the file away and refresh", e)}
+		case sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY,
+			sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM:
+			return &Error{Path: db.path, Err: fmt.Errorf("%w; check the directory's free space and permissions", e)}
 		}
 	}
 	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		return &Error{e.Path, e.Err}
+		return &Error{Path: e.Path, Err: e.Err}
 	}
 	return err
 }
 
-// Close closes every connection. The last one folds the log into the file.
+// Close closes every connection. The last one checkpoints the write-ahead log.
 func (db *DB) Close() error {
-	return errors.Join(db.read.Close(), db.long.Close(), db.write.Close())
+	return errors.Join(db.read.Close(), db.longRead.Close(), db.write.Close())
 }

@@ -12,11 +12,11 @@ import (
 type Batch struct {
 	Events []Event
 
-	render sync.Once
-	json   []byte
+	encodeOnce sync.Once
+	json       []byte
 }
 
-// Last returns the position after the batch.
+// Last returns the sequence number of the batch's last event.
 func (b *Batch) Last() int64 { return b.Events[len(b.Events)-1].Seq }
 
 func (b *Batch) size() (size int64) {
@@ -26,22 +26,30 @@ func (b *Batch) size() (size int64) {
 	return size
 }
 
-// JSON returns events whose Data is JSON as an array of {seq, time, type, data}.
-// It is written once, however many followers ask.
+// JSON returns the events as an array of {seq, time, type, data}. Their Data must
+// be JSON. The array is encoded once, however many followers ask for it.
 func (b *Batch) JSON() []byte {
-	b.render.Do(func() {
-		out := append(make([]byte, 0, b.size()+int64(40*len(b.Events))), '[')
-		for i, e := range b.Events {
-			if i > 0 {
-				out = append(out, ',')
-			}
-			out = strconv.AppendInt(append(out, `{"seq":`...), e.Seq, 10)
-			out = e.Time.AppendFormat(append(out, `,"time":"`...), "2006-01-02T15:04:05.000000Z")
-			out, _ = jsontext.AppendQuote(append(out, `","type":`...), e.Type) // bad UTF-8 is replaced
-			out = append(append(append(out, `,"data":`...), e.Data...), '}')
-		}
-		out = append(out, ']')
-		b.json = out
-	})
+	b.encodeOnce.Do(func() { b.json = b.encode() })
 	return b.json
+}
+
+func (b *Batch) encode() []byte {
+	const framingPerEvent = 40 // bytes beyond what size counts
+	out := make([]byte, 0, b.size()+int64(framingPerEvent*len(b.Events)))
+	out = append(out, '[')
+	for i, e := range b.Events {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, `{"seq":`...)
+		out = strconv.AppendInt(out, e.Seq, 10)
+		out = append(out, `,"time":"`...)
+		out = e.Time.AppendFormat(out, "2006-01-02T15:04:05.000000Z")
+		out = append(out, `","type":`...)
+		out, _ = jsontext.AppendQuote(out, e.Type) // Bad UTF-8 is replaced.
+		out = append(out, `,"data":`...)
+		out = append(out, e.Data...)
+		out = append(out, '}')
+	}
+	return append(out, ']')
 }

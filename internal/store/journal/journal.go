@@ -24,11 +24,11 @@ type Event struct {
 	Time time.Time
 	Type string
 	Data []byte
-	// Slot is a second number, which the writer chooses, to read the queue by.
+	// Slot is an optional second number, chosen by the writer. SlotsIn reads in its order.
 	Slot sql.Null[int64]
 }
 
-// What a row and its index entry take besides their type and data.
+// eventOverhead is the bytes that a row and its index entry take besides the type and data.
 const eventOverhead = 40
 
 func (e Event) size() int64 { return int64(len(e.Type) + len(e.Data) + eventOverhead) }
@@ -39,19 +39,19 @@ type Retention struct {
 	MaxSize int64
 }
 
-// Journal is every queue.
+// Journal holds all the queues of one database.
 type Journal struct {
-	db   *store.DB
-	keep Retention
-	log  *slog.Logger
+	db        *store.DB
+	retention Retention
+	log       *slog.Logger
 
 	mu    sync.Mutex
 	tails map[string]*tail // of the queues that are being followed
 }
 
 // New returns the journal in db, without touching it.
-func New(db *store.DB, keep Retention, log *slog.Logger) *Journal {
-	return &Journal{db: db, keep: keep, log: log, tails: map[string]*tail{}}
+func New(db *store.DB, retention Retention, log *slog.Logger) *Journal {
+	return &Journal{db: db, retention: retention, log: log, tails: map[string]*tail{}}
 }
 
 // queue is a row of the table journal_queues.
@@ -76,32 +76,44 @@ func (j *Journal) Publish(ctx context.Context, tx bun.Tx, name, eventType string
 // Append adds events to a queue, which it creates if need be, and sets their Seq
 // and Time. The transaction must come from store.DB.Update.
 func (j *Journal) Append(ctx context.Context, tx bun.Tx, name string, events ...Event) error {
-	q := queue{Name: name}
-	var added int64
+	var addedSize int64
 	for _, e := range events {
-		added += e.size()
+		addedSize += e.size()
 	}
-	err := tx.Tx.QueryRowContext(ctx, `
+	const growQueue = `
 		INSERT INTO journal_queues (name, expired, head, size) VALUES (?, 0, ?, ?)
 		ON CONFLICT (name) DO UPDATE SET head = head + excluded.head, size = size + excluded.size
-		RETURNING id, expired, head, size`, name, len(events), added).Scan(&q.ID, &q.Expired, &q.Head, &q.Size)
-	if err != nil {
+		RETURNING id, expired, head, size`
+	q := queue{Name: name}
+	row := tx.Tx.QueryRowContext(ctx, growQueue, name, len(events), addedSize)
+	if err := row.Scan(&q.ID, &q.Expired, &q.Head, &q.Size); err != nil {
 		return err
 	}
-	now, first := time.Now().UTC().Truncate(time.Microsecond), q.Head-int64(len(events))+1
-	err = store.Insert(ctx, tx, "journal_events", []string{"queue", "seq", "time", "type", "data", "slot"}, len(events), func(i int, values []any) {
-		e := &events[i]
-		e.Seq, e.Time = first+int64(i), now
-		values[0], values[1], values[2], values[3], values[4] = q.ID, e.Seq, now.UnixMicro(), e.Type, e.Data
-		if values[5] = nil; e.Slot.Valid {
-			values[5] = e.Slot.V
-		}
-		if len(e.Data) == 0 {
-			values[4] = []byte{} // nil would be NULL
-		}
-	})
-	if err != nil {
+
+	now := time.Now().UTC().Truncate(time.Microsecond)
+	firstSeq := q.Head - int64(len(events)) + 1
+	for i := range events {
+		events[i].Seq = firstSeq + int64(i)
+		events[i].Time = now
+	}
+	if err := insertEvents(ctx, tx, q.ID, events); err != nil {
 		return err
 	}
 	return j.trim(ctx, tx, q, now)
+}
+
+func insertEvents(ctx context.Context, tx bun.Tx, queueID int64, events []Event) error {
+	columns := []string{"queue", "seq", "time", "type", "data", "slot"}
+	return store.Insert(ctx, tx, "journal_events", columns, len(events), func(i int, values []any) {
+		e := &events[i]
+		data := e.Data
+		if data == nil {
+			data = []byte{} // The driver would store nil as NULL.
+		}
+		var slot any
+		if e.Slot.Valid {
+			slot = e.Slot.V
+		}
+		copy(values, []any{queueID, e.Seq, e.Time.UnixMicro(), e.Type, data, slot})
+	})
 }

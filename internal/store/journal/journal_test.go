@@ -20,7 +20,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// open stands for one process.
+// open opens the journal in dir, as a separate process would.
 func open(t *testing.T, dir string, keep Retention) *Journal {
 	t.Helper()
 	db, err := store.New(dir)
@@ -38,7 +38,10 @@ func add(t *testing.T, j *Journal, name string, sizes ...int) []Event {
 	for i, size := range sizes {
 		events[i] = Event{Type: "t", Data: []byte(strings.Repeat("7", size))}
 	}
-	if err := j.db.Update(t.Context(), func(ctx context.Context, tx bun.Tx) error { return j.Append(ctx, tx, name, events...) }); err != nil {
+	err := j.db.Update(t.Context(), func(ctx context.Context, tx bun.Tx) error {
+		return j.Append(ctx, tx, name, events...)
+	})
+	if err != nil {
 		t.Error(err)
 	}
 	return events
@@ -75,10 +78,10 @@ func TestRetentionBySize(t *testing.T) {
 	for range 5 {
 		add(t, j, "q", 999)
 	}
-	wantBounds(t, j, "q", Bounds{2, 5})
-	wantBounds(t, j, "quiet", Bounds{0, 1})
+	wantBounds(t, j, "q", Bounds{Expired: 2, Head: 5})
+	wantBounds(t, j, "quiet", Bounds{Head: 1})
 	add(t, j, "q", 100_000)
-	wantBounds(t, j, "q", Bounds{5, 6})
+	wantBounds(t, j, "q", Bounds{Expired: 5, Head: 6})
 
 	if _, ok := errors.AsType[*ExpiredError](j.Follow(t.Context(), "q", 4, nil)); !ok {
 		t.Error("an expired position was followed")
@@ -92,23 +95,27 @@ func TestNumbersOutliveTheirEventsAndTheProcess(t *testing.T) {
 	dir := t.TempDir()
 	add(t, open(t, dir, Retention{}), "q", 1, 1, 1)
 
-	patient := open(t, dir, Retention{MaxAge: time.Hour})
-	if err := patient.sweep(t.Context()); err != nil {
+	keepsAnHour := open(t, dir, Retention{MaxAge: time.Hour})
+	if err := keepsAnHour.sweep(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	wantBounds(t, patient, "q", Bounds{0, 3})
+	wantBounds(t, keepsAnHour, "q", Bounds{Head: 3})
 	if err := open(t, dir, Retention{MaxAge: time.Nanosecond}).sweep(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	wantBounds(t, patient, "q", Bounds{3, 3})
+	wantBounds(t, keepsAnHour, "q", Bounds{Expired: 3, Head: 3})
 	if seq := add(t, open(t, dir, Retention{}), "q", 1)[0].Seq; seq != 4 {
 		t.Errorf("the next event is number %d", seq)
 	}
 }
 
-// Two processes write while followers join, dawdle, leave and come back.
+// Two processes write while followers join, fall behind, leave and come back.
 func TestEveryFollowerSeesEveryEventOnceInOrder(t *testing.T) {
-	const commits, perCommit = 40, 5
+	const (
+		commits   = 40 // by each process
+		perCommit = 5
+		total     = 2 * commits * perCommit
+	)
 	dir := t.TempDir()
 	here, there := open(t, dir, Retention{}), open(t, dir, Retention{})
 	add(t, here, "other", 1)
@@ -133,11 +140,13 @@ func TestEveryFollowerSeesEveryEventOnceInOrder(t *testing.T) {
 	for i := range seen {
 		group.Go(func() {
 			random := rand.New(rand.NewPCG(2, uint64(i)))
-			for len(seen[i]) < 2*commits*perCommit {
+			for len(seen[i]) < total {
 				err := here.Follow(t.Context(), "q", int64(len(seen[i])), func(b *Batch) error {
 					time.Sleep(time.Duration(random.IntN(i+1)) * time.Millisecond)
-					seen[i] = append(seen[i], b.Events[:1+random.IntN(len(b.Events))]...)
-					if int64(len(seen[i])) != b.Last() || len(seen[i]) >= 2*commits*perCommit {
+					// A follower that takes only part of a batch leaves, and resumes from there.
+					taken := 1 + random.IntN(len(b.Events))
+					seen[i] = append(seen[i], b.Events[:taken]...)
+					if int64(len(seen[i])) != b.Last() || len(seen[i]) >= total {
 						return errDone
 					}
 					return nil
@@ -162,7 +171,9 @@ func TestEveryFollowerSeesEveryEventOnceInOrder(t *testing.T) {
 func TestAStalledFollowerHoldsUpNoOneAndIsToldWhatItMissed(t *testing.T) {
 	j := open(t, t.TempDir(), Retention{MaxSize: 2 * tailSize})
 	add(t, j, "q", 1)
-	stalled, resume, failure := make(chan struct{}), make(chan struct{}), make(chan error)
+	stalled := make(chan struct{})
+	resume := make(chan struct{})
+	failure := make(chan error)
 	go func() {
 		failure <- j.Follow(t.Context(), "q", 0, func(*Batch) error {
 			close(stalled)
@@ -194,15 +205,23 @@ func TestAStalledFollowerHoldsUpNoOneAndIsToldWhatItMissed(t *testing.T) {
 
 func TestBatchJSON(t *testing.T) {
 	at := time.Date(2025, 7, 20, 9, 31, 35, 1000, time.UTC)
-	batch := &Batch{Events: []Event{{Seq: 1, Time: at, Type: "a\"\xff", Data: []byte(`{"x":1}`)}, {Seq: 2, Time: at, Type: "b", Data: []byte(`{}`)}}}
+	batch := &Batch{Events: []Event{
+		{Seq: 1, Time: at, Type: "a\"\xff", Data: []byte(`{"x":1}`)},
+		{Seq: 2, Time: at, Type: "b", Data: []byte(`{}`)},
+	}}
 	var got []struct {
 		Seq  int64
 		Time time.Time
 		Type string
 		Data map[string]int
 	}
-	err := json.Unmarshal(batch.JSON(), &got)
-	if err != nil || len(got) != 2 || got[0].Type != "a\"\uFFFD" || got[0].Data["x"] != 1 || got[1].Seq != 2 || !got[1].Time.Equal(at) {
-		t.Errorf("got %+v, %v from %s", got, err, batch.JSON())
+	if err := json.Unmarshal(batch.JSON(), &got); err != nil || len(got) != 2 {
+		t.Fatalf("got %+v, %v from %s", got, err, batch.JSON())
+	}
+	if got[0].Type != "a\"\uFFFD" || got[0].Data["x"] != 1 {
+		t.Errorf("the first event is %+v", got[0])
+	}
+	if got[1].Seq != 2 || !got[1].Time.Equal(at) {
+		t.Errorf("the second event is %+v", got[1])
 	}
 }

@@ -17,13 +17,13 @@ const batchSize = 64 << 10
 type Bounds struct{ Expired, Head int64 }
 
 // Check returns an *ExpiredError or an *AheadError unless every event after the
-// position can be had.
+// position is still in the queue.
 func (b Bounds) Check(after int64) error {
 	switch {
 	case after < b.Expired:
-		return &ExpiredError{after, b}
+		return &ExpiredError{After: after, Bounds: b}
 	case after > b.Head:
-		return &AheadError{after, b}
+		return &AheadError{After: after, Bounds: b}
 	}
 	return nil
 }
@@ -61,15 +61,18 @@ func (j *Journal) Bounds(ctx context.Context, name string) (bounds Bounds, err e
 	return bounds, err
 }
 
-// BoundsIn returns what a queue holds in a snapshot, and so the position from
-// which to follow changes to whatever else is read from that snapshot.
+// BoundsIn returns what a queue holds in a snapshot. Its Head is the position from
+// which to follow changes to anything else that was read from that snapshot.
 func BoundsIn(ctx context.Context, tx bun.Tx, name string) (Bounds, error) {
-	q, err := find(ctx, tx, name)
+	q, err := findQueue(ctx, tx, name)
 	return q.Bounds, err
 }
 
-func find(ctx context.Context, tx bun.Tx, name string) (q queue, err error) {
-	err = tx.Tx.QueryRowContext(ctx, "SELECT id, expired, head FROM journal_queues WHERE name = ?", name).Scan(&q.ID, &q.Expired, &q.Head)
+// findQueue returns a queue's ID and bounds, which are zero if it does not exist.
+func findQueue(ctx context.Context, tx bun.Tx, name string) (queue, error) {
+	var q queue
+	row := tx.Tx.QueryRowContext(ctx, "SELECT id, expired, head FROM journal_queues WHERE name = ?", name)
+	err := row.Scan(&q.ID, &q.Expired, &q.Head)
 	if errors.Is(err, sql.ErrNoRows) {
 		return q, nil
 	}
@@ -77,11 +80,16 @@ func find(ctx context.Context, tx bun.Tx, name string) (q queue, err error) {
 }
 
 // Read returns the next batch of events after a position, or none at the head.
-func (j *Journal) Read(ctx context.Context, name string, after int64) (events []Event, err error) {
+func (j *Journal) Read(ctx context.Context, name string, after int64) ([]Event, error) {
 	var q queue
-	err = j.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
-		if q, err = find(ctx, tx, name); err == nil && q.Expired <= after && after < q.Head {
-			events, err = scan(ctx, tx, q.ID, after)
+	var events []Event
+	err := j.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+		q, err = findQueue(ctx, tx, name)
+		if err != nil {
+			return err
+		}
+		if q.Expired <= after && after < q.Head {
+			events, err = readBatch(ctx, tx, q.ID, after)
 		}
 		return err
 	})
@@ -91,20 +99,26 @@ func (j *Journal) Read(ctx context.Context, name string, after int64) (events []
 	return events, q.Check(after)
 }
 
-func scan(ctx context.Context, tx bun.Tx, id, after int64) (events []Event, err error) {
-	rows, err := tx.Tx.QueryContext(ctx, "SELECT seq, time, type, data FROM journal_events WHERE queue = ? AND seq > ? ORDER BY seq", id, after)
+// readBatch returns about batchSize bytes of a queue's events after a position.
+func readBatch(ctx context.Context, tx bun.Tx, queueID, after int64) ([]Event, error) {
+	const query = "SELECT seq, time, type, data FROM journal_events WHERE queue = ? AND seq > ? ORDER BY seq"
+	rows, err := tx.Tx.QueryContext(ctx, query, queueID, after)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	for size := int64(0); size < batchSize && rows.Next(); {
+
+	var events []Event
+	var size int64
+	for size < batchSize && rows.Next() {
 		var e Event
 		var micros int64
 		if err := rows.Scan(&e.Seq, &micros, &e.Type, &e.Data); err != nil {
 			return nil, err
 		}
 		e.Time = time.UnixMicro(micros).UTC()
-		events, size = append(events, e), size+e.size()
+		events = append(events, e)
+		size += e.size()
 	}
 	return events, rows.Err()
 }

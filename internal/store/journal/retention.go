@@ -2,29 +2,32 @@ package journal
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/uptrace/bun"
-
-	"monocle/internal/store"
 )
 
 // trim drops a queue's oldest events until it is within its retention.
 func (j *Journal) trim(ctx context.Context, tx bun.Tx, q queue, now time.Time) error {
 	kept, err := j.retained(ctx, tx, q, now)
-	if err != nil || kept.Expired == q.Expired {
+	if err != nil {
 		return err
 	}
-	if _, err := tx.Tx.ExecContext(ctx, "DELETE FROM journal_events WHERE queue = ? AND seq <= ?", q.ID, kept.Expired); err != nil {
+	if kept.Expired == q.Expired {
+		return nil
+	}
+
+	const deleteEvents = "DELETE FROM journal_events WHERE queue = ? AND seq <= ?"
+	if _, err := tx.Tx.ExecContext(ctx, deleteEvents, q.ID, kept.Expired); err != nil {
 		return err
 	}
-	_, err = tx.Tx.ExecContext(ctx, "UPDATE journal_queues SET expired = ?, size = ? WHERE id = ?", kept.Expired, kept.Size, q.ID)
+	const updateQueue = "UPDATE journal_queues SET expired = ?, size = ? WHERE id = ?"
+	_, err = tx.Tx.ExecContext(ctx, updateQueue, kept.Expired, kept.Size, q.ID)
 	return err
 }
 
-// retained returns q as trim should leave it. Size alone never takes the latest
-// event, which its followers may not have seen.
+// retained returns q as trim should leave it. The size limit never drops the
+// latest event, because the queue's followers may not have seen it.
 func (j *Journal) retained(ctx context.Context, tx bun.Tx, q queue, now time.Time) (queue, error) {
 	rows, err := tx.Tx.QueryContext(ctx,
 		"SELECT seq, time, octet_length(type) + length(data) FROM journal_events WHERE queue = ? ORDER BY seq", q.ID)
@@ -37,20 +40,23 @@ func (j *Journal) retained(ctx context.Context, tx bun.Tx, q queue, now time.Tim
 		if err := rows.Scan(&seq, &at, &size); err != nil {
 			return q, err
 		}
-		tooOld := j.keep.MaxAge > 0 && now.Sub(time.UnixMicro(at)) > j.keep.MaxAge
-		tooMuch := j.keep.MaxSize > 0 && q.Size > j.keep.MaxSize && seq < q.Head
-		if !tooOld && !tooMuch {
+		tooOld := j.retention.MaxAge > 0 && now.Sub(time.UnixMicro(at)) > j.retention.MaxAge
+		tooLarge := j.retention.MaxSize > 0 && q.Size > j.retention.MaxSize && seq < q.Head
+		if !tooOld && !tooLarge {
 			break
 		}
-		q.Expired, q.Size = seq, q.Size-size-eventOverhead
+		q.Expired = seq
+		q.Size -= size + eventOverhead
 	}
 	return q, rows.Err()
 }
 
 // Sweep trims the queues that nothing is being appended to, until ctx ends.
 func (j *Journal) Sweep(ctx context.Context) {
-	for ticks := time.Tick(min(max(j.keep.MaxAge/4, pollEvery), time.Minute)); ; {
-		if err := j.sweep(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrAbsent) {
+	interval := min(max(j.retention.MaxAge/4, pollInterval), time.Minute)
+	ticks := time.Tick(interval)
+	for {
+		if err := j.sweep(ctx); err != nil && ctx.Err() == nil {
 			j.log.Error("cannot drop old events from the journal", "error", err)
 		}
 		select {
@@ -62,9 +68,9 @@ func (j *Journal) Sweep(ctx context.Context) {
 }
 
 func (j *Journal) sweep(ctx context.Context) error {
-	// Looking first spares an idle server the write lock.
+	// A read comes first, so that an idle server does not take the write lock.
 	due := false
-	err := j.db.View(ctx, eachQueue(func(ctx context.Context, tx bun.Tx, q queue) error {
+	err := j.db.ViewOrSkip(ctx, eachQueue(func(ctx context.Context, tx bun.Tx, q queue) error {
 		kept, err := j.retained(ctx, tx, q, time.Now())
 		due = due || kept.Expired != q.Expired
 		return err
@@ -77,6 +83,7 @@ func (j *Journal) sweep(ctx context.Context) error {
 	}))
 }
 
+// eachQueue returns a transaction's body that visits every queue that has events.
 func eachQueue(visit func(context.Context, bun.Tx, queue) error) func(context.Context, bun.Tx) error {
 	return func(ctx context.Context, tx bun.Tx) error {
 		var queues []queue
