@@ -13,7 +13,7 @@ import (
 	"monocle/internal/irr/rpsl"
 )
 
-// Query asks for a source's changes after a serial.
+// Query returns the request for a source's changes after a serial.
 func Query(source string, after int64) string {
 	return fmt.Sprintf("-g %s:3:%d-LAST\n", source, after+1)
 }
@@ -25,7 +25,7 @@ type Change struct {
 	Text   string
 }
 
-// Reply says which changes a reply held. Its Last is 0 if there was no news.
+// Reply is the range of serials that a reply held. Its Last is 0 if it had no new changes.
 type Reply struct{ First, Last int64 }
 
 // RefusalError is a server's error, in its own words.
@@ -33,25 +33,19 @@ type RefusalError string
 
 func (r RefusalError) Error() string { return fmt.Sprintf("the NRTM server says %.300q", string(r)) }
 
-// ErrCut means that a reply is not whole.
-var ErrCut = errors.New("the NRTM reply ends before its %END")
+// ErrTruncated means that a reply was cut short.
+var ErrTruncated = errors.New("the NRTM reply ends before its %END")
 
-var (
-	start     = regexp.MustCompile(`(?i)^%START\s+Version:\s*([13])\s+(\S+)\s+(\d{1,18})-(\d{1,18})(\s|$)`)
-	end       = regexp.MustCompile(`(?i)^%END(\s|$)`)
-	refusal   = regexp.MustCompile(`(?i)^%+\s*(ERROR\b.*)`)
-	noNews    = regexp.MustCompile(`(?i)^%+\s*Warning.*no newer updates`)
-	newest    = regexp.MustCompile(`(?i)Not within \d+-(\d+)`)
-	operation = regexp.MustCompile(`(?i)^(ADD|DEL)(?:[ \t]+(\d{1,18}))?\s*$`)
-)
-
-// IsReply tells a reply from a dump by the remarks that it starts with.
+// IsReply reports whether the remarks at the start of a file are those of an
+// NRTM reply, and not of a dump.
 func IsReply(head string) bool {
 	for line := range strings.FieldsFuncSeq(head, func(r rune) bool { return r == '\r' || r == '\n' }) {
-		if line = strings.TrimSpace(line); line != "" && line[0] != '%' {
+		line = strings.TrimSpace(line)
+		if line != "" && line[0] != '%' {
 			break
 		}
-		if strings.HasPrefix(strings.ToUpper(line), "%START") || refusal.MatchString(line) || noNews.MatchString(line) {
+		isStart := strings.HasPrefix(strings.ToUpper(line), "%START")
+		if isStart || errorLine.MatchString(line) || upToDateLine.MatchString(line) {
 			return true
 		}
 	}
@@ -60,94 +54,135 @@ func IsReply(head string) bool {
 
 type reader struct {
 	Reply
-	source       string
-	after        int64
-	begun, ended bool
-	err          error
+	paragraphs *rpsl.Scanner
+	source     string
+	after      int64
+	started    bool  // %START has been read
+	ended      bool  // the reply is complete
+	err        error // what was wrong with a remark
 }
 
-// Read passes on the changes after a serial, or all if that is 0. Unless it
-// returns no error, they must be discarded.
+// Read calls visit for each change after a serial, or for every change if that
+// serial is 0. If Read returns an error, the caller must discard the changes.
 func Read(text io.Reader, source string, after int64, visit func(Change) error) (Reply, error) {
-	r := &reader{source: source, after: after}
-	paragraphs := rpsl.NewScanner(text)
-	paragraphs.OnRemark = r.remark
-	for previous := int64(-1); paragraphs.Scan(); {
-		c, err := r.change(paragraphs, previous)
-		if err == nil && (c.Serial > after || after == 0) {
-			err = visit(c)
-		}
+	r := &reader{paragraphs: rpsl.NewScanner(text), source: source, after: after}
+	r.paragraphs.OnRemark = r.readRemark
+
+	previous := int64(-1)
+	for r.paragraphs.Scan() {
+		c, err := r.readChange(previous)
 		if err != nil {
 			return Reply{}, err
 		}
+		if c.Serial > after || after == 0 {
+			if err := visit(c); err != nil {
+				return Reply{}, err
+			}
+		}
 		previous = c.Serial
 	}
-	if r.ended && r.Last <= after {
+
+	if !r.ended {
+		return Reply{}, r.failure()
+	}
+	if r.Last <= after {
 		return Reply{}, nil
 	}
-	if r.ended {
-		return r.Reply, nil
-	}
-	return Reply{}, r.failure(paragraphs)
+	return r.Reply, nil
 }
 
-func (r *reader) failure(paragraphs *rpsl.Scanner) error {
+// failure returns the reason that the scan stopped before the reply's end.
+func (r *reader) failure() error {
 	if r.err != nil {
 		return r.err
 	}
-	if err := paragraphs.Err(); err != nil {
-		return fmt.Errorf("%w: %w", ErrCut, err)
+	if err := r.paragraphs.Err(); err != nil {
+		return fmt.Errorf("%w: %w", ErrTruncated, err)
 	}
-	return ErrCut
+	return ErrTruncated
 }
 
-func (r *reader) change(paragraphs *rpsl.Scanner, previous int64) (c Change, err error) {
-	line := paragraphs.Line()
-	m := operation.FindStringSubmatch(paragraphs.Text())
+// readChange reads the current paragraph as ADD or DEL, and the next as its object.
+func (r *reader) readChange(previous int64) (Change, error) {
+	match := operationLine.FindStringSubmatch(r.paragraphs.Text())
 	switch {
-	case paragraphs.Unterminated():
-		return c, ErrCut
-	case !r.begun:
-		return c, errors.New("this is not an NRTM reply: it has no %START")
-	case m == nil:
-		return c, fmt.Errorf("line %d of the NRTM reply is neither ADD nor DEL", line)
+	case r.paragraphs.Unterminated():
+		return Change{}, ErrTruncated
+	case !r.started:
+		return Change{}, errors.New("this is not an NRTM reply: it has no %START")
+	case match == nil:
+		return Change{}, fmt.Errorf("line %d of the NRTM reply is neither ADD nor DEL", r.paragraphs.Line())
 	}
-	c = Change{Serial: max(previous+1, r.First), Delete: strings.EqualFold(m[1], "DEL")}
-	if m[2] != "" {
-		c.Serial, _ = strconv.ParseInt(m[2], 10, 64) // it has at most 18 digits
+	operation, serialText := match[1], match[2]
+
+	serial := max(previous+1, r.First) // Version 1 does not number its changes.
+	if serialText != "" {
+		serial = parseSerial(serialText)
 	}
-	if c.Serial < max(previous, r.First) || c.Serial > r.Last {
-		return c, fmt.Errorf("serial %d of the NRTM reply is out of order, or outside %d-%d", c.Serial, r.First, r.Last)
+	if serial < max(previous, r.First) || serial > r.Last {
+		return Change{}, fmt.Errorf("serial %d of the NRTM reply is out of order, or outside %d-%d",
+			serial, r.First, r.Last)
 	}
-	if !paragraphs.Scan() {
+
+	if !r.paragraphs.Scan() {
 		if r.ended {
-			return c, fmt.Errorf("serial %d of the NRTM reply has no object", c.Serial)
+			return Change{}, fmt.Errorf("serial %d of the NRTM reply has no object", serial)
 		}
-		return c, r.failure(paragraphs)
+		return Change{}, r.failure()
 	}
-	c.Text = paragraphs.Text()
-	return c, nil
+	return Change{Serial: serial, Delete: strings.EqualFold(operation, "DEL"), Text: r.paragraphs.Text()}, nil
 }
 
-// remark reports whether there is more to read.
-func (r *reader) remark(line string) bool {
-	if m := start.FindStringSubmatch(line); m != nil && !r.begun {
-		r.begun = true
-		r.First, _ = strconv.ParseInt(m[3], 10, 64) // each has at most 18 digits
-		r.Last, _ = strconv.ParseInt(m[4], 10, 64)
-		if !strings.EqualFold(m[2], r.source) {
-			r.err = fmt.Errorf("the NRTM reply is for %.50q, not %s", m[2], r.source)
-		} else if r.after > 0 && r.First > r.after+1 {
-			r.err = fmt.Errorf("the NRTM reply starts at serial %d, but the mirror is at %d", r.First, r.after)
-		}
-	} else if m := refusal.FindStringSubmatch(line); m != nil {
-		// RIPE's way to say that there is no news is to refuse the next serial.
-		held := newest.FindStringSubmatch(line)
-		if r.ended = !r.begun && held != nil && held[1] == strconv.FormatInt(r.after, 10); !r.ended {
-			r.err = RefusalError(strings.TrimSpace(m[1]))
-		}
-	} else {
-		r.ended = r.begun && end.MatchString(line) || !r.begun && noNews.MatchString(line)
+// readRemark reads a line that starts with %, and reports whether to read on.
+func (r *reader) readRemark(line string) bool {
+	start := startLine.FindStringSubmatch(line)
+	refusal := errorLine.FindStringSubmatch(line)
+	switch {
+	case start != nil && !r.started:
+		r.err = r.start(start[1], parseSerial(start[2]), parseSerial(start[3]))
+	case refusal != nil && !r.started && r.refusesNextSerial(line):
+		r.ended = true
+	case refusal != nil:
+		r.err = RefusalError(strings.TrimSpace(refusal[1]))
+	case r.started:
+		r.ended = endLine.MatchString(line)
+	default:
+		r.ended = upToDateLine.MatchString(line)
 	}
 	return r.err == nil && !r.ended
 }
+
+// start records a %START line, and checks that it answers the query.
+func (r *reader) start(source string, first, last int64) error {
+	r.started = true
+	r.Reply = Reply{First: first, Last: last}
+	if !strings.EqualFold(source, r.source) {
+		return fmt.Errorf("the NRTM reply is for %.50q, not %s", source, r.source)
+	}
+	if r.after > 0 && first > r.after+1 {
+		return fmt.Errorf("the NRTM reply starts at serial %d, but the mirror is at %d", first, r.after)
+	}
+	return nil
+}
+
+// refusesNextSerial reports whether an error says that the server's serials end
+// at ours. That is how RIPE says that there are no new changes.
+func (r *reader) refusesNextSerial(line string) bool {
+	match := rangeError.FindStringSubmatch(line)
+	return match != nil && match[1] == strconv.FormatInt(r.after, 10)
+}
+
+// parseSerial parses digits that a pattern has matched. There are at most 18, so it cannot fail.
+func parseSerial(digits string) int64 {
+	serial, _ := strconv.ParseInt(digits, 10, 64)
+	return serial
+}
+
+var (
+	startLine     = regexp.MustCompile(`(?i)^%START\s+Version:\s*[13]\s+(\S+)\s+(\d{1,18})-(\d{1,18})(\s|$)`)
+	endLine       = regexp.MustCompile(`(?i)^%END(\s|$)`)
+	errorLine     = regexp.MustCompile(`(?i)^%+\s*(ERROR\b.*)`)
+	upToDateLine  = regexp.MustCompile(`(?i)^%+\s*Warning.*no newer updates`)
+	rangeError    = regexp.MustCompile(`(?i)Not within \d+-(\d+)`)
+	operationLine = regexp.MustCompile(`(?i)^(ADD|DEL)(?:[ \t]+(\d{1,18}))?\s*$`)
+)

@@ -10,6 +10,7 @@ import (
 	"monocle/internal/testenv"
 )
 
+// outcome reads a reply, and returns its changes and last serial, or its error.
 func outcome(text, source string, after int64) string {
 	var changes []string
 	reply, err := nrtm.Read(strings.NewReader(text), source, after, func(c nrtm.Change) error {
@@ -46,17 +47,22 @@ func TestRecordedReplies(t *testing.T) {
 		{"radb.header.rangeerror", "RADB", 788, "don't exist"},
 	} {
 		text, _ := os.ReadFile(testenv.Data(t, "irr/nrtm3/"+c.file+".txt"))
-		if got := outcome(string(text), c.source, c.after); !strings.Contains(got, c.want) || !nrtm.IsReply(string(text)) {
+		got := outcome(string(text), c.source, c.after)
+		if !strings.Contains(got, c.want) || !nrtm.IsReply(string(text)) {
 			t.Errorf("%s after %d: got %s, want %s", c.file, c.after, got, c.want)
 		}
 	}
 }
 
-const reply = "%START Version: 3 TEST 5-9\n\nADD 5\n\nmntner: A\nsource: TEST\n\nDEL 8\n\nas-set: AS-B\nsource: TEST\n\n%END TEST\n"
+const reply = "%START Version: 3 TEST 5-9\n\n" +
+	"ADD 5\n\nmntner: A\nsource: TEST\n\n" +
+	"DEL 8\n\nas-set: AS-B\nsource: TEST\n\n" +
+	"%END TEST\n"
 
-func TestEveryCutIsNoticed(t *testing.T) {
+func TestEveryTruncationIsAnError(t *testing.T) {
+	ignore := func(nrtm.Change) error { return nil }
 	for size := range strings.Index(reply, "%END") + len("%END") {
-		if _, err := nrtm.Read(strings.NewReader(reply[:size]), "TEST", 4, func(nrtm.Change) error { return nil }); err == nil {
+		if _, err := nrtm.Read(strings.NewReader(reply[:size]), "TEST", 4, ignore); err == nil {
 			t.Errorf("accepted %q", reply[:size])
 		}
 	}

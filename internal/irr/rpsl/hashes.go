@@ -5,12 +5,8 @@ import (
 	"strings"
 )
 
-const filtered = " DummyValue  # Filtered for security\n"
-
-var scheme = regexp.MustCompile(`(?i)(CRYPT|MD5)-PW`) // BCRYPT-PW too
-
-// withoutHashes replaces whatever follows the name of a password scheme: the rest
-// of its line and, where the hash may lie on them, the lines that continue it.
+// withoutHashes replaces whatever follows the name of a password scheme on its
+// line. It also drops the continuation lines, if the hash may be on them.
 func withoutHashes(text string) string {
 	if !mentionsScheme(text) {
 		return text
@@ -18,30 +14,41 @@ func withoutHashes(text string) string {
 	var out strings.Builder
 	var inAuth, dropping bool
 	for line := range strings.Lines(text) {
-		if !continues(line) {
-			inAuth, dropping = len(line) >= 4 && strings.EqualFold(line[:4], "auth"), false
+		if !isContinuation(line) {
+			inAuth = len(line) >= 4 && strings.EqualFold(line[:4], "auth")
+			dropping = false
 		}
 		if dropping {
 			continue
 		}
-		if at := scheme.FindStringIndex(line); at != nil {
-			rest, _, _ := strings.Cut(line[at[1]:], "#")
-			line, dropping = line[:at[1]]+filtered, inAuth || strings.TrimSpace(rest) == ""
+		if match := passwordScheme.FindStringIndex(line); match != nil {
+			schemeEnd := match[1]
+			hash, _, _ := strings.Cut(line[schemeEnd:], "#")
+			dropping = inAuth || strings.TrimSpace(hash) == ""
+			line = line[:schemeEnd] + hashPlaceholder
 		}
 		out.WriteString(line)
 	}
 	return out.String()
 }
 
-// mentionsScheme spares nearly every object the regular expression.
+// mentionsScheme reports whether text holds "-pw", in any case. Few objects do,
+// and this test is much cheaper than the regular expression.
 func mentionsScheme(text string) bool {
 	for {
 		_, after, found := strings.Cut(text, "-")
 		if !found || len(after) < 2 {
 			return false
 		}
-		if text = after; after[0]|0x20 == 'p' && after[1]|0x20 == 'w' {
+		if lowerLetter(after[0]) == 'p' && lowerLetter(after[1]) == 'w' {
 			return true
 		}
+		text = after
 	}
 }
+
+// hashPlaceholder stands in for a password hash, and ends its line.
+const hashPlaceholder = " DummyValue  # Filtered for security\n"
+
+// passwordScheme also matches the end of BCRYPT-PW.
+var passwordScheme = regexp.MustCompile(`(?i)(CRYPT|MD5)-PW`)

@@ -11,23 +11,22 @@ import (
 
 const maxKeySize = 1000
 
-func (o *Object) setKey() (err error) {
+// setKey sets the primary key and, for the classes that have them, Prefix and ASN.
+func (o *Object) setKey() error {
 	value := o.Attributes[0].Value
 	switch o.Class {
 	case "route", "route6":
-		// Masking host bits could make two objects one.
-		if o.Prefix, err = netip.ParsePrefix(value); err != nil || o.Prefix != o.Prefix.Masked() || o.Prefix.Addr().Is4() != (o.Class == "route") {
-			return fmt.Errorf("%.60q is not the prefix of a %s", value, o.Class)
-		}
-		if o.ASN, err = bgp.ParseASN(o.Get("origin")); err != nil {
-			return fmt.Errorf("the origin of %s, %.40q, is not an AS number", o.Prefix, o.Get("origin"))
+		if err := o.setRoute(value, o.Get("origin")); err != nil {
+			return err
 		}
 		o.Key = routeKey(o.Prefix, o.ASN)
 	case "aut-num":
-		if o.ASN, err = bgp.ParseASN(value); err != nil {
+		asn, err := bgp.ParseASN(value)
+		if err != nil {
 			return fmt.Errorf("%.40q is not an AS number", value)
 		}
-		o.Key = asName(o.ASN)
+		o.ASN = asn
+		o.Key = asName(asn)
 	case "person", "role":
 		o.Key = strings.ToUpper(o.Get("nic-hdl"))
 	case "inetnum", "inet6num", "as-block":
@@ -41,6 +40,23 @@ func (o *Object) setKey() (err error) {
 	return nil
 }
 
+func (o *Object) setRoute(prefixText, origin string) error {
+	prefix, err := netip.ParsePrefix(prefixText)
+	// Host bits are refused, because masking them could give two objects one key.
+	hasHostBits := prefix != prefix.Masked()
+	wrongFamily := prefix.Addr().Is4() != (o.Class == "route")
+	if err != nil || hasHostBits || wrongFamily {
+		return fmt.Errorf("%.60q is not the prefix of a %s", prefixText, o.Class)
+	}
+	asn, err := bgp.ParseASN(origin)
+	if err != nil {
+		return fmt.Errorf("the origin of %s, %.40q, is not an AS number", prefix, origin)
+	}
+	o.Prefix = prefix
+	o.ASN = asn
+	return nil
+}
+
 func asName(asn uint32) string { return "AS" + strconv.FormatUint(uint64(asn), 10) }
 
 func routeKey(prefix netip.Prefix, origin uint32) string {
@@ -50,24 +66,27 @@ func routeKey(prefix netip.Prefix, origin uint32) string {
 // NormalKey spells a key of any class as Parse does.
 func NormalKey(text string) string {
 	text = strings.ToUpper(strings.TrimSpace(text))
-	if one, ok := normalResource(text); ok {
-		return one
+	if resource, ok := normalResource(text); ok {
+		return resource
 	}
 	if from, to, found := strings.Cut(text, "-"); found {
-		first, isFirst := normalResource(from)
-		if last, isLast := normalResource(to); isFirst && isLast {
+		first, firstOK := normalResource(from)
+		last, lastOK := normalResource(to)
+		if firstOK && lastOK {
 			return first + " - " + last
 		}
 	}
 	if route, origin, found := strings.Cut(text, "AS"); found {
-		prefix, errPrefix := netip.ParsePrefix(strings.TrimSpace(route))
-		if asn, err := bgp.ParseASN(origin); errPrefix == nil && err == nil {
+		prefix, prefixErr := netip.ParsePrefix(strings.TrimSpace(route))
+		asn, asnErr := bgp.ParseASN(origin)
+		if prefixErr == nil && asnErr == nil {
 			return routeKey(prefix, asn)
 		}
 	}
 	return text
 }
 
+// normalResource spells an address, prefix or AS number as a key, if text is one.
 func normalResource(text string) (string, bool) {
 	text = strings.Trim(text, " \t,")
 	if addr, err := netip.ParseAddr(text); err == nil {
@@ -80,7 +99,8 @@ func normalResource(text string) (string, bool) {
 	return asName(asn), ok
 }
 
-// ASNumber reads an AS number in capitals, which RPSL always writes with AS.
+// ASNumber parses an AS number such as AS64496. RPSL always writes the "AS", which
+// must be in capitals here.
 func ASNumber(text string) (uint32, bool) {
 	if !strings.HasPrefix(text, "AS") || len(text) < 3 || text[2] < '0' || text[2] > '9' {
 		return 0, false

@@ -31,50 +31,76 @@ var Classes = []string{
 // IsClass reports whether name is among Classes.
 func IsClass(name string) bool { return slices.Contains(Classes, name) }
 
-// Parse reads a paragraph. Like other mirrors, it checks only what it needs: the
-// syntax, the key, and that there is a source.
+// Parse parses a paragraph as an object. Like other mirrors, it checks only what
+// it needs: the syntax, the key, and that there is a source.
 func Parse(text string) (*Object, error) {
-	o := &Object{Text: withoutHashes(text), Attributes: make([]Attribute, 0, min(strings.Count(text, "\n"), 64))}
-	var lines []string // of the last attribute
-	finish := func() {
-		if n := len(o.Attributes); n > 0 {
-			o.Attributes[n-1].Value, lines = strings.Join(lines, ","), lines[:0]
-		}
+	text = withoutHashes(text)
+	attributes, err := parseAttributes(text)
+	if err != nil {
+		return nil, err
 	}
-	for line := range strings.Lines(o.Text) {
-		value := line[1:]
-		if !continues(line) || len(o.Attributes) == 0 {
-			name, rest, found := strings.Cut(line, ":")
-			if name = strings.TrimRight(name, " \t"); !found || !isName(name) {
-				return nil, fmt.Errorf("%.40q is neither an attribute nor a continuation", strings.TrimSpace(line))
-			}
-			finish()
-			o.Attributes, value = append(o.Attributes, Attribute{Name: strings.ToLower(name)}), rest
-		}
-		value, _, _ = strings.Cut(value, "#")
-		if value = strings.TrimSpace(value); value != "" {
-			lines = append(lines, value)
-		}
-	}
-	if finish(); o.Get("source") == "" {
+	o := &Object{Text: text, Attributes: attributes}
+	if o.Get("source") == "" {
 		return nil, errors.New("the object has no source")
 	}
-	o.Class = o.Attributes[0].Name
+	o.Class = attributes[0].Name
 	return o, o.setKey()
 }
 
-func continues(line string) bool { return line[0] == ' ' || line[0] == '\t' || line[0] == '+' }
+func parseAttributes(text string) ([]Attribute, error) {
+	attributes := make([]Attribute, 0, min(strings.Count(text, "\n"), 64))
+	var valueLines []string // of the last attribute
+	finishLast := func() {
+		if n := len(attributes); n > 0 {
+			attributes[n-1].Value = strings.Join(valueLines, ",")
+			valueLines = valueLines[:0]
+		}
+	}
 
-func isName(name string) bool {
-	for i, c := range []byte(name) {
-		if letter := 'a' <= c|0x20 && c|0x20 <= 'z'; !letter && (i == 0 || c != '-' && c != '_' && (c < '0' || c > '9')) {
+	for line := range strings.Lines(text) {
+		value := line[1:]
+		if !isContinuation(line) || len(attributes) == 0 {
+			name, rest, found := strings.Cut(line, ":")
+			name = strings.TrimRight(name, " \t")
+			if !found || !isAttributeName(name) {
+				return nil, fmt.Errorf("%.40q is neither an attribute nor a continuation", strings.TrimSpace(line))
+			}
+			finishLast()
+			attributes = append(attributes, Attribute{Name: strings.ToLower(name)})
+			value = rest
+		}
+		value, _, _ = strings.Cut(value, "#")
+		value = strings.TrimSpace(value)
+		if value != "" {
+			valueLines = append(valueLines, value)
+		}
+	}
+	finishLast()
+	return attributes, nil
+}
+
+func isContinuation(line string) bool { return line[0] == ' ' || line[0] == '\t' || line[0] == '+' }
+
+// isAttributeName reports whether name is a letter followed by letters, digits, - and _.
+func isAttributeName(name string) bool {
+	if name == "" || len(name) > 64 || !isLetter(name[0]) {
+		return false
+	}
+	for _, c := range []byte(name) {
+		isDigit := '0' <= c && c <= '9'
+		if !isLetter(c) && !isDigit && c != '-' && c != '_' {
 			return false
 		}
 	}
-	return name != "" && len(name) <= 64
+	return true
 }
 
-// Get returns the value of the first attribute of that name, or nothing.
+func isLetter(c byte) bool { return 'a' <= lowerLetter(c) && lowerLetter(c) <= 'z' }
+
+// lowerLetter returns an ASCII letter in lower case. It makes no other byte a letter.
+func lowerLetter(c byte) byte { return c | 0x20 }
+
+// Get returns the value of the first attribute of that name, or "" if there is none.
 func (o *Object) Get(name string) string {
 	for _, a := range o.Attributes {
 		if a.Name == name {

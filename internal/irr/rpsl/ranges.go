@@ -15,7 +15,7 @@ type Range struct {
 }
 
 // Exactly returns the range of one prefix.
-func Exactly(p netip.Prefix) Range { return Range{p, p.Bits(), p.Bits()} }
+func Exactly(p netip.Prefix) Range { return Range{Prefix: p, Min: p.Bits(), Max: p.Bits()} }
 
 // String writes the range as RPSL does.
 func (r Range) String() string {
@@ -35,37 +35,41 @@ func (r Range) Compare(other Range) int {
 
 // Operator is a range operator (RFC 2622 §2). The zero Operator changes nothing.
 type Operator struct {
-	given        bool
-	longer, from int // the least length is this much more, and at least from
-	to           int
+	given   bool
+	minStep int // added to a range's least length; 1 for ^-
+	from    int // the least length that the operator allows
+	to      int // the greatest
 }
 
-const longest = 128
+const maxPrefixLength = 128
 
 // CutOperator splits a member of a set, such as RS-FOO^24-32, at its operator.
 func CutOperator(member string) (subject string, op Operator, ok bool) {
 	subject, text, found := strings.Cut(member, "^")
 	switch {
 	case !found:
-		return subject, op, true
+		return subject, Operator{}, true
 	case text == "+":
-		return subject, Operator{given: true, to: longest}, true
+		return subject, Operator{given: true, to: maxPrefixLength}, true
 	case text == "-":
-		return subject, Operator{given: true, longer: 1, to: longest}, true
+		return subject, Operator{given: true, minStep: 1, to: maxPrefixLength}, true
 	}
+
 	first, last, isRange := strings.Cut(text, "-")
 	if !isRange {
 		last = first
 	}
-	from, errFrom := strconv.ParseUint(first, 10, 8)
-	to, errTo := strconv.ParseUint(last, 10, 8)
-	return subject, Operator{given: true, from: int(from), to: int(to)}, errFrom == nil && errTo == nil && from <= to && to <= longest
+	from, fromErr := strconv.ParseUint(first, 10, 8)
+	to, toErr := strconv.ParseUint(last, 10, 8)
+	ok = fromErr == nil && toErr == nil && from <= to && to <= maxPrefixLength
+	return subject, Operator{given: true, from: int(from), to: int(to)}, ok
 }
 
-// Apply returns what the operator makes of r, and false if that is nothing.
+// Apply applies the operator to r. It returns false if the result is empty.
 func (op Operator) Apply(r Range) (Range, bool) {
 	if op.given {
-		r.Min, r.Max = max(r.Min+op.longer, op.from), min(op.to, r.Prefix.Addr().BitLen())
+		r.Min = max(r.Min+op.minStep, op.from)
+		r.Max = min(op.to, r.Prefix.Addr().BitLen())
 	}
 	return r, r.Min <= r.Max
 }

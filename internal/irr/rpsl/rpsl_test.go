@@ -48,7 +48,8 @@ func scan(t *testing.T, text string) (parsed []string) {
 
 func TestADumpReadsTheSameHoweverItIsSaved(t *testing.T) {
 	want := []string{
-		`2001:DB8::/48AS64496 {"route6":"2001:db8::/48","descr":["one,two,three"],"origin":"AS64496","member-of":["RS-A","RS-B","RS-C"],"source":"TEST"}`,
+		`2001:DB8::/48AS64496 {"route6":"2001:db8::/48","descr":["one,two,three"],"origin":"AS64496",` +
+			`"member-of":["RS-A","RS-B","RS-C"],"source":"TEST"}`,
 		`AS-EXAMPLE {"as-set":"AS-EXAMPLE","members":["AS1","AS2","AS3"],"source":"TEST"}`,
 	}
 	for name, text := range map[string]string{
@@ -85,8 +86,17 @@ func TestKeys(t *testing.T) {
 		" mntner: A":                          "",
 	} {
 		o, err := rpsl.Parse(text + "\nsource: TEST\n")
-		if (err != nil) != (want == "") || err == nil && (o.Key != want || rpsl.NormalKey(strings.ToLower(want)) != want) {
+		if want == "" {
+			if err == nil {
+				t.Errorf("%q was accepted as %+v", text, o)
+			}
+			continue
+		}
+		if err != nil || o.Key != want {
 			t.Errorf("%q: got %+v, %v", text, o, err)
+		}
+		if got := rpsl.NormalKey(strings.ToLower(want)); got != want {
+			t.Errorf("NormalKey spells %q as %q", want, got)
 		}
 	}
 }
@@ -107,31 +117,49 @@ remarks: MD5-PW
   SECRET
 source: TEST
 `)
-	if all := o.Text + string(o.AppendJSON(nil)); err != nil || strings.Contains(all, "SECRET") || !strings.Contains(all, "this stays") ||
-		!strings.Contains(all, "auth: MD5-PW DummyValue  # Filtered for security\n") || !strings.Contains(all, `"PGPKEY-1234"`) {
-		t.Error(all, err)
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	all := o.Text + string(o.AppendJSON(nil))
+	if strings.Contains(all, "SECRET") {
+		t.Errorf("a hash is left in %s", all)
+	}
+	for _, want := range []string{"this stays", "auth: MD5-PW DummyValue  # Filtered for security\n", `"PGPKEY-1234"`} {
+		if !strings.Contains(all, want) {
+			t.Errorf("%q is missing from %s", want, all)
+		}
 	}
 }
 
 // The examples of RFC 2622 §2, in which the inner operator comes first.
 func TestRangeOperators(t *testing.T) {
 	for operators, want := range map[string]string{
-		"^+ ^-": "^17-32", "^- ^+": "^17-32", "^17 ^24": "^24", "^20-24 ^26-28": "^26-28", "^20-24 ^22-28": "^22-28",
-		"^20-24 ^18-28": "^20-28", "^20-24 ^18-22": "^20-22", "^20-24 ^18-19": "none", "^16": "",
+		"^+ ^-":         "^17-32",
+		"^- ^+":         "^17-32",
+		"^17 ^24":       "^24",
+		"^20-24 ^26-28": "^26-28",
+		"^20-24 ^22-28": "^22-28",
+		"^20-24 ^18-28": "^20-28",
+		"^20-24 ^18-22": "^20-22",
+		"^20-24 ^18-19": "none",
+		"^16":           "",
 	} {
-		r, left := rpsl.Exactly(netip.MustParsePrefix("128.9.0.0/16")), true
+		r := rpsl.Exactly(netip.MustParsePrefix("128.9.0.0/16"))
+		nonEmpty := true
 		for text := range strings.FieldsSeq(operators) {
 			_, op, _ := rpsl.CutOperator(text)
-			r, left = op.Apply(r)
+			r, nonEmpty = op.Apply(r)
 		}
-		if left != (want != "none") || left && r.String() != "128.9.0.0/16"+want {
-			t.Errorf("%s: got %s, %t", operators, r, left)
+		if nonEmpty != (want != "none") || (nonEmpty && r.String() != "128.9.0.0/16"+want) {
+			t.Errorf("%s: got %s, %t", operators, r, nonEmpty)
 		}
 	}
 }
 
 func TestAnEndlessObjectIsRefused(t *testing.T) {
-	paragraphs := rpsl.NewScanner(strings.NewReader(strings.Repeat("remarks: "+strings.Repeat("x", 1000)+"\n", 17_000)))
+	line := "remarks: " + strings.Repeat("x", 1000) + "\n"
+	paragraphs := rpsl.NewScanner(strings.NewReader(strings.Repeat(line, 17_000)))
 	if paragraphs.Scan() || paragraphs.Err() == nil {
 		t.Error("it was read")
 	}
@@ -141,7 +169,8 @@ func FuzzDump(f *testing.F) {
 	f.Add(dump)
 	f.Add("mntner: A\nauth: md5-pw x\n+y\nsource: B\n \nroute: 10.0.0.0/8\norigin: AS1\nsource: B")
 	f.Fuzz(func(t *testing.T, text string) {
-		for paragraphs := rpsl.NewScanner(strings.NewReader(text)); paragraphs.Scan(); {
+		paragraphs := rpsl.NewScanner(strings.NewReader(text))
+		for paragraphs.Scan() {
 			o, err := rpsl.Parse(paragraphs.Text())
 			if err != nil {
 				continue

@@ -21,11 +21,11 @@ type Scanner struct {
 	OnRemark func(line string) bool
 
 	lines        *bufio.Scanner
-	lineEnd      byte
-	held         []byte // the next paragraph's first line, if it has been read
+	lineEnd      byte   // LF or CR; 0 until the first line has ended
+	lookahead    []byte // the next paragraph's first line, if it has been read
 	text         []byte
-	number       int
-	first        int
+	lineNumber   int // of the latest line
+	firstLine    int // of the current paragraph
 	unterminated bool
 	err          error
 }
@@ -41,35 +41,51 @@ func NewScanner(r io.Reader) *Scanner {
 // splitLine ends lines at LF, or at CR in a file whose first line ends so.
 func (s *Scanner) splitLine(data []byte, atEOF bool) (int, []byte, error) {
 	if s.lineEnd == 0 {
-		if i := bytes.IndexAny(data, "\r\n"); i >= 0 {
-			if rest := bytes.TrimLeft(data[i:], "\r"); len(rest) > 0 && rest[0] == '\n' {
-				s.lineEnd = '\n'
-			} else if len(rest) > 0 || atEOF {
-				s.lineEnd = '\r'
-			}
+		s.lineEnd = detectLineEnd(data, atEOF)
+	}
+	if s.lineEnd != 0 {
+		if end := bytes.IndexByte(data, s.lineEnd); end >= 0 {
+			return end + 1, data[:end], nil
 		}
 	}
-	if end := bytes.IndexByte(data, s.lineEnd); end >= 0 && s.lineEnd != 0 {
-		return end + 1, data[:end], nil
-	}
-	if s.unterminated = s.unterminated || atEOF && len(data) > 0; atEOF && len(data) > 0 {
+	if atEOF && len(data) > 0 {
+		s.unterminated = true
 		return len(data), data, nil
 	}
 	return 0, nil, nil
 }
 
-// Scan moves to the next paragraph. Only an empty line ends one, since a line of
-// spaces continues an attribute, unless what follows can only begin an object.
+// detectLineEnd returns the byte that ends the first line, or 0 if it cannot tell yet.
+func detectLineEnd(data []byte, atEOF bool) byte {
+	i := bytes.IndexAny(data, "\r\n")
+	if i < 0 {
+		return 0
+	}
+	afterCRs := bytes.TrimLeft(data[i:], "\r")
+	switch {
+	case len(afterCRs) > 0 && afterCRs[0] == '\n':
+		return '\n'
+	case len(afterCRs) > 0 || atEOF:
+		return '\r'
+	}
+	return 0
+}
+
+// Scan moves to the next paragraph. An empty line ends a paragraph. A line of
+// spaces continues an attribute, unless the line after it can only begin an object.
 func (s *Scanner) Scan() bool {
-	s.text, s.first = append(s.text[:0], s.held...), s.number
-	s.held = s.held[:0]
-	size := len(s.text) // without blank lines at the end
+	s.text = append(s.text[:0], s.lookahead...)
+	s.lookahead = s.lookahead[:0]
+	s.firstLine = s.lineNumber
+	size := len(s.text) // of the paragraph, without lines of spaces at its end
+
 	for s.lines.Scan() && s.lines.Err() == nil {
-		s.number++
-		line := withoutNoise(s.lines.Bytes())
+		s.lineNumber++
+		line := cleanLine(s.lines.Bytes())
 		blank := len(bytes.TrimSpace(line)) == 0
 		switch {
 		case blank && size == 0:
+			// Blank lines before a paragraph are skipped.
 		case len(line) == 0:
 			s.text = s.text[:size]
 			return true
@@ -78,32 +94,41 @@ func (s *Scanner) Scan() bool {
 				return false
 			}
 		case line[0] == '%', line[0] == '#':
+			// Comments are skipped.
 		case size < len(s.text) && beginsObject(line):
-			s.text, s.held = s.text[:size], append(append(s.held, line...), '\n')
+			// The lines of spaces before this one separated two objects.
+			s.text = s.text[:size]
+			s.lookahead = append(s.lookahead, line...)
+			s.lookahead = append(s.lookahead, '\n')
 			return true
 		case len(s.text)+len(line) > MaxObjectSize:
-			s.err = fmt.Errorf("line %d: the object is larger than %d bytes", s.first, MaxObjectSize)
+			s.err = fmt.Errorf("line %d: the object is larger than %d bytes", s.firstLine, MaxObjectSize)
 			return false
 		default:
 			if size == 0 {
-				s.first = s.number
+				s.firstLine = s.lineNumber
 			}
-			if s.text = append(append(s.text, line...), '\n'); !blank {
+			s.text = append(s.text, line...)
+			s.text = append(s.text, '\n')
+			if !blank {
 				size = len(s.text)
 			}
 		}
 	}
-	if s.err = s.lines.Err(); errors.Is(s.err, bufio.ErrTooLong) {
-		s.err = fmt.Errorf("line %d is longer than %d bytes", s.number+1, MaxObjectSize)
+
+	s.err = s.lines.Err()
+	if errors.Is(s.err, bufio.ErrTooLong) {
+		s.err = fmt.Errorf("line %d is longer than %d bytes", s.lineNumber+1, MaxObjectSize)
 	}
 	s.text = s.text[:size]
 	return size > 0 && s.err == nil
 }
 
-// withoutNoise drops CRs, NULs, DOS's end-of-file mark, and the byte-order mark
-// of a file that was joined on.
-func withoutNoise(line []byte) []byte {
-	line = bytes.TrimPrefix(bytes.TrimRight(line, "\r\x1a"), []byte("\uFEFF"))
+// cleanLine drops CRs, NULs, DOS's end-of-file mark, and the byte-order mark
+// that is left where two files were concatenated.
+func cleanLine(line []byte) []byte {
+	line = bytes.TrimRight(line, "\r\x1a")
+	line = bytes.TrimPrefix(line, []byte("\uFEFF"))
 	for _, c := range []byte{'\r', 0} {
 		if bytes.IndexByte(line, c) >= 0 {
 			line = bytes.ReplaceAll(line, []byte{c}, nil)
@@ -121,7 +146,7 @@ func beginsObject(line []byte) bool {
 func (s *Scanner) Text() string { return string(s.text) }
 
 // Line returns the number of the paragraph's first line.
-func (s *Scanner) Line() int { return s.first }
+func (s *Scanner) Line() int { return s.firstLine }
 
 // Unterminated reports whether the input ended in mid-line.
 func (s *Scanner) Unterminated() bool { return s.unterminated }
