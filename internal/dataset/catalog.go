@@ -2,24 +2,21 @@ package dataset
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/uptrace/bun"
 
 	"monocle/internal/fetch"
 	"monocle/internal/store"
 	"monocle/internal/store/journal"
 )
 
-// A hot lookup trusts what it knows of the datasets for this long, which is
-// less than another process takes to exit after a refresh.
-const trustFor = 4 * time.Millisecond
+// infoCacheTTL is how long cachedInfo reuses what it has read. It is less than
+// another process takes to exit after a refresh.
+const infoCacheTTL = 4 * time.Millisecond
 
-// Options are what a Catalog is made of.
+// Options configure a Catalog.
 type Options struct {
 	DB       *store.DB
 	Journal  *journal.Journal
@@ -31,7 +28,7 @@ type Options struct {
 	LongLived bool
 }
 
-// Catalog is every dataset.
+// Catalog holds the datasets, and runs their refreshes.
 type Catalog struct {
 	Options
 
@@ -39,13 +36,12 @@ type Catalog struct {
 	stop       context.CancelFunc
 	background sync.WaitGroup
 
-	recentMu sync.Mutex
-	recent   map[string]Info
-	recentAt time.Time
+	infoMu     sync.Mutex
+	infoCache  map[string]Info
+	infoReadAt time.Time
 
-	reactions map[string][]Reaction
-
-	scheduled []string
+	reactions map[string][]Reaction // by dataset
+	scheduled []string              // the datasets that this process keeps fresh
 
 	jobsMu sync.Mutex
 	jobs   []*job
@@ -58,8 +54,10 @@ func NewCatalog(options Options) *Catalog {
 	return c
 }
 
-// React adds a Reaction to a dataset. It is for setting up, before any refresh.
-func (c *Catalog) React(name string, r Reaction) { c.reactions[name] = append(c.reactions[name], r) }
+// React adds a Reaction to a dataset. It must be called before any refresh.
+func (c *Catalog) React(name string, r Reaction) {
+	c.reactions[name] = append(c.reactions[name], r)
+}
 
 // Close stops the work in the background, and waits for it.
 func (c *Catalog) Close() error {
@@ -76,81 +74,27 @@ func (c *Catalog) find(name string) (Dataset, bool) {
 	return c.Datasets[i], true
 }
 
-// View is all the datasets at one moment.
-type View struct {
-	tx    bun.Tx
-	infos map[string]Info
-}
-
-// Read calls read with a View, which lasts until it returns.
-func (c *Catalog) Read(ctx context.Context, read func(*View) error) error {
-	err := c.DB.View(ctx, func(ctx context.Context, tx bun.Tx) error {
-		view, err := c.ViewIn(ctx, tx)
+// cachedInfo is View.Info for lookups that are too frequent to afford a query each.
+func (c *Catalog) cachedInfo(ctx context.Context, name string) (Info, error) {
+	c.infoMu.Lock()
+	defer c.infoMu.Unlock()
+	if now := time.Now(); now.Sub(c.infoReadAt) > infoCacheTTL {
+		err := c.Read(ctx, func(v *View) error {
+			c.infoCache = v.infos
+			return nil
+		})
 		if err != nil {
-			return err
-		}
-		return read(view)
-	})
-	if errors.Is(err, store.ErrAbsent) {
-		return read(c.view(bun.Tx{}, nil))
-	}
-	return err
-}
-
-// ViewIn returns the datasets as a transaction sees them.
-func (c *Catalog) ViewIn(ctx context.Context, tx bun.Tx) (*View, error) {
-	var records []record
-	if err := tx.NewSelect().Model(&records).Scan(ctx); err != nil {
-		return nil, err
-	}
-	return c.view(tx, records), nil
-}
-
-func (c *Catalog) view(tx bun.Tx, records []record) *View {
-	v := &View{tx: tx, infos: make(map[string]Info, len(c.Datasets))}
-	for _, d := range c.Datasets {
-		r := record{Name: d.Name()}
-		if i := slices.IndexFunc(records, func(r record) bool { return r.Name == d.Name() }); i >= 0 {
-			r = records[i]
-		}
-		v.infos[d.Name()] = r.info(d.TTL)
-	}
-	return v
-}
-
-// Info describes a dataset. If it is not loaded, the error is an *AbsentError.
-func (v *View) Info(name string) (Info, error) { return loaded(v.infos, name) }
-
-// Tx returns the transaction to query a dataset's tables in, or an *AbsentError.
-func (v *View) Tx(name string) (bun.Tx, error) {
-	_, err := v.Info(name)
-	return v.tx, err
-}
-
-func loaded(infos map[string]Info, name string) (Info, error) {
-	info := infos[name]
-	if !info.Loaded() {
-		return info, &AbsentError{name}
-	}
-	return info, nil
-}
-
-// recentInfo is View.Info for hot lookups, which cannot afford a query each.
-func (c *Catalog) recentInfo(ctx context.Context, name string) (Info, error) {
-	c.recentMu.Lock()
-	defer c.recentMu.Unlock()
-	if now := time.Now(); now.Sub(c.recentAt) > trustFor {
-		if err := c.Read(ctx, func(v *View) error { c.recent = v.infos; return nil }); err != nil {
 			return Info{}, err
 		}
-		c.recentAt = now
+		c.infoReadAt = now
 	}
-	return loaded(c.recent, name)
+	return loadedInfo(c.infoCache, name)
 }
 
-// forget makes this process see its own change at once.
-func (c *Catalog) forget() {
-	c.recentMu.Lock()
-	defer c.recentMu.Unlock()
-	c.recentAt = time.Time{}
+// invalidateInfo makes the next cachedInfo read the database, so that this
+// process sees its own change at once.
+func (c *Catalog) invalidateInfo() {
+	c.infoMu.Lock()
+	defer c.infoMu.Unlock()
+	c.infoReadAt = time.Time{}
 }

@@ -1,6 +1,6 @@
-// Package dataset keeps local copies of outside data: one way to refresh them,
-// and one way to read them. A reader sees the old data or the new, never a mix,
-// and a refresh that does not finish changes nothing.
+// Package dataset keeps local copies of outside data. It refreshes them all in
+// one way, and reads them in one way. A reader sees the old data or the new, never
+// a mix, and a refresh that does not finish changes nothing.
 //
 // Its sub-packages are the datasets, each with its formats and queries.
 package dataset
@@ -14,7 +14,7 @@ import (
 	"monocle/internal/store/journal"
 )
 
-// Kind is what makes one dataset different from another. It is either
+// Kind is the code that is specific to one dataset. Every Kind is either
 // Replaced or Updated.
 type Kind interface{ Name() string }
 
@@ -30,9 +30,9 @@ type Updated interface {
 	Update(ctx context.Context, u *Update) error
 }
 
-// Loader carries one refresh from files to tables.
+// Loader reads the files of one refresh, and saves their rows.
 type Loader interface {
-	// Read takes in one file. It is called for each, in order.
+	// Read reads one file. It is called for each file, in order.
 	Read(ctx context.Context, in *Input) error
 	// Save replaces the dataset's rows with what was read.
 	Save(ctx context.Context, tx Tx) (Summary, error)
@@ -47,7 +47,7 @@ type Tx struct {
 
 // Summary is what a Loader saved.
 type Summary struct {
-	Count  int64            // rows; none refuses the refresh
+	Count  int64            // of rows; if it is 0, the refresh fails
 	MadeAt time.Time        // as the data itself says; zero if it does not
 	Facts  map[string]int64 // figures that only this dataset has
 }
@@ -59,7 +59,7 @@ type Dataset struct {
 	Always []string // read as well by every refresh
 	TTL    time.Duration
 	Poll   time.Duration // if not 0, how often a schedule refreshes it, however fresh it is
-	Idle   bool          // it has nowhere to read, so All and schedules pass it by
+	Idle   bool          // it has nowhere to read, so All and schedules skip it
 }
 
 // Reaction keeps something else in step with a dataset. It runs in the

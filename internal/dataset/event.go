@@ -22,5 +22,11 @@ type statusEvent struct {
 }
 
 func (r record) statusEvent() statusEvent {
-	return statusEvent{r.Name, r.RowCount, r.SkippedRows, r.info(0).AsOf().Truncate(time.Second), r.LastError}
+	return statusEvent{
+		Source:      r.Name,
+		Count:       r.RowCount,
+		SkippedRows: r.SkippedRows,
+		AsOf:        r.info(0).AsOf().Truncate(time.Second),
+		Error:       r.LastError,
+	}
 }

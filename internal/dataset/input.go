@@ -15,8 +15,8 @@ const (
 	// MaxRows is the most rows in one file: over ten times the largest source.
 	MaxRows = 20_000_000
 	// A file that begins with this many bad rows is not read any further.
-	hopeless = 1000
-	// How much of a file its syntax is told from.
+	maxLeadingBadRows = 1000
+	// A file's syntax is detected from this many bytes at its start.
 	headSize = 64 << 10
 )
 
@@ -44,10 +44,10 @@ type Input struct {
 	head   []byte // the start, as UTF-8, without leading space
 	syntax Syntax
 
-	good, bad    atomic.Int64
+	good, bad    atomic.Int64 // counts of rows
 	firstBad     error
 	unterminated bool // Lines found no newline at the end
-	endsBadly    bool // the latest row was bad
+	lastRowBad   bool
 }
 
 // NewInput looks at the start of r. It refuses an empty file and a web page.
@@ -57,7 +57,9 @@ func NewInput(r io.Reader) (*Input, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	decoded, _ := io.ReadAll(charset.NewReader(bytes.NewReader(start))) // a character cut in two does not matter
+
+	// The error is ignored, because a character that is cut in two does not matter here.
+	decoded, _ := io.ReadAll(charset.NewReader(bytes.NewReader(start)))
 	in.head = bytes.TrimSpace(decoded)
 	switch {
 	case len(in.head) == 0:
@@ -84,39 +86,45 @@ func (in *Input) Raw() io.Reader { return in.raw }
 // Text returns the file as UTF-8, however it was saved.
 func (in *Input) Text() io.Reader { return charset.NewReader(in.raw) }
 
-// Row counts a row as good or, given its fault, as bad. It returns an error when
-// there is no point in reading on. Lines and Objects call it themselves.
-func (in *Input) Row(fault error) error {
-	if errors.Is(fault, ErrNotARow) {
+// Row counts a row as good if rowErr is nil, and otherwise as bad. It returns an
+// error when there is no point in reading on. Lines and Objects call it themselves.
+func (in *Input) Row(rowErr error) error {
+	if errors.Is(rowErr, ErrNotARow) {
 		return nil
 	}
-	if in.endsBadly = fault != nil; fault == nil {
+	in.lastRowBad = rowErr != nil
+	if rowErr == nil {
 		if in.good.Add(1) > MaxRows {
 			return fmt.Errorf("the file has more than %d rows", MaxRows)
 		}
 		return nil
 	}
+
 	bad := in.bad.Add(1)
 	if bad == 1 {
-		in.firstBad = fault
+		in.firstBad = rowErr
 	}
-	if bad >= hopeless && in.good.Load() == 0 || bad > MaxRows {
-		return in.Verdict()
+	onlyBadRows := bad >= maxLeadingBadRows && in.good.Load() == 0
+	if onlyBadRows || bad > MaxRows {
+		return in.CheckBadRows()
 	}
 	return nil
 }
 
-// EndsInMidLine is for a reader other than Lines to say that the last newline is missing.
-func (in *Input) EndsInMidLine() { in.unterminated = true }
+// MarkUnterminated records that the file's last newline is missing. Lines does
+// this itself.
+func (in *Input) MarkUnterminated() { in.unterminated = true }
 
 // Skipped returns how many rows were bad.
 func (in *Input) Skipped() int64 { return in.bad.Load() }
 
-// Verdict refuses a file that is mostly bad, which is likely some other data.
-func (in *Input) Verdict() error {
+// CheckBadRows returns an error if most rows were bad, since the file is then
+// likely to be some other data.
+func (in *Input) CheckBadRows() error {
 	good, bad := in.good.Load(), in.bad.Load()
 	if bad <= good {
 		return nil
 	}
-	return fmt.Errorf("%d of %d rows are bad, so this is not the right data; the first: %.300s", bad, good+bad, in.firstBad.Error())
+	return fmt.Errorf("%d of %d rows are bad, so this is not the right data; the first: %.300s",
+		bad, good+bad, in.firstBad.Error())
 }

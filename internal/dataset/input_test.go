@@ -30,7 +30,7 @@ func rowsOf(text string) (rows []string, skipped int64, err error) {
 	} else {
 		err = in.Lines(take)
 	}
-	return rows, in.Skipped(), errors.Join(err, in.Verdict())
+	return rows, in.Skipped(), errors.Join(err, in.CheckBadRows())
 }
 
 func TestRowsAreTheSameHoweverTheyAreSaved(t *testing.T) {
@@ -43,7 +43,8 @@ func TestRowsAreTheSameHoweverTheyAreSaved(t *testing.T) {
 		"{\"n\":1}\r\n\r\n{\"n\":2}":         `{"n":1} {"n":2}`,
 		"{\n\"n\":1\n}\n{\n\"n\":2\n}\n":     `{"n":1} {"n":2}`,
 	} {
-		if rows, skipped, err := rowsOf(text); strings.Join(rows, " ") != want || skipped != 0 || err != nil {
+		rows, skipped, err := rowsOf(text)
+		if strings.Join(rows, " ") != want || skipped != 0 || err != nil {
 			t.Errorf("%q: got %q, %d skipped, %v", text, rows, skipped, err)
 		}
 	}
@@ -87,7 +88,8 @@ func FuzzInput(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		rows, _, _ := rowsOf(text)
 		for _, row := range rows {
-			if dataset.Fields(row); row == "" || strings.ContainsAny(row, "\r\n") {
+			dataset.Fields(row) // It must not panic.
+			if row == "" || strings.ContainsAny(row, "\r\n") {
 				t.Errorf("got row %q", row)
 			}
 		}

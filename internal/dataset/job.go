@@ -15,27 +15,34 @@ import (
 // All is the name in a Request for every dataset.
 const All = "all"
 
-const progressEvery = 250 * time.Millisecond
+const progressInterval = 250 * time.Millisecond
 
 // Request asks for a refresh.
 type Request struct {
 	Name   string
 	Force  bool          // do not ask the source whether it has changed
 	From   []string      // in place of the configured locations
-	Policy *fetch.Policy // governs From
+	Policy *fetch.Policy // restricts the locations in From
 
 	// For an Updated dataset.
 	Part      string // the one to refresh; empty for all
 	Reload    bool   // replace it whole
 	Serial    int64  // of the changes that its files include
-	Scheduled bool
+	Scheduled bool   // it is a schedule's poll, which may leave a fresh part alone
 }
 
-// satisfiedBy reports whether a refresh that is running will do for r.
+// satisfiedBy reports whether r can join a refresh that is running.
 func (r Request) satisfiedBy(running Request) bool {
-	return r.Name == running.Name && r.Part == running.Part && r.Reload == running.Reload && r.Serial == running.Serial &&
-		(r.Scheduled || !running.Scheduled) && (running.Force || !r.Force) &&
-		(len(r.From) == 0 && !r.Force || slices.Equal(r.From, running.From))
+	sameTarget := r.Name == running.Name && r.Part == running.Part
+	if !sameTarget || r.Reload != running.Reload || r.Serial != running.Serial {
+		return false
+	}
+	// A poll or an unforced refresh may do less than r asks for.
+	if (running.Scheduled && !r.Scheduled) || (r.Force && !running.Force) {
+		return false
+	}
+	acceptsAnySource := len(r.From) == 0 && !r.Force
+	return acceptsAnySource || slices.Equal(r.From, running.From)
 }
 
 // Stage is a step of a refresh.
@@ -72,47 +79,52 @@ type job struct {
 	id      string
 	began   time.Time
 	cancel  context.CancelFunc
-	members int // guarded by Catalog.jobsMu
+	waiters int // tickets that have not left; guarded by Catalog.jobsMu
 
-	mu       sync.Mutex
-	progress func() Progress
-	moved    chan struct{} // closed and replaced at each stage
+	mu           sync.Mutex
+	progress     func() Progress
+	stageChanged chan struct{} // closed and replaced at each stage
 
 	done     chan struct{}
 	outcomes []Outcome
 	err      error
 }
 
-// Ticket is one request's part in a refresh. Its holder must call Wait.
+// Ticket is one request's handle on a refresh. Its holder must call Wait.
 type Ticket struct {
 	catalog *Catalog
 	job     *job
 }
 
-// Refresh starts a refresh, or joins a running one that will do.
+// Refresh starts a refresh, or joins a running one that satisfies the request.
 func (c *Catalog) Refresh(r Request) Ticket {
 	c.jobsMu.Lock()
 	defer c.jobsMu.Unlock()
 	for _, j := range c.jobs {
 		if r.satisfiedBy(j.Request) {
-			j.members++
-			return Ticket{c, j}
+			j.waiters++
+			return Ticket{catalog: c, job: j}
 		}
 	}
+
 	ctx, cancel := context.WithCancel(c.ctx)
 	j := &job{
-		Request: r, id: "op-refresh-" + r.Name + "-" + strings.ToLower(rand.Text()[:12]),
-		began: time.Now(), cancel: cancel, members: 1,
-		moved: make(chan struct{}), done: make(chan struct{}),
+		Request:      r,
+		id:           "op-refresh-" + r.Name + "-" + strings.ToLower(rand.Text()[:12]),
+		began:        time.Now(),
+		cancel:       cancel,
+		waiters:      1,
+		stageChanged: make(chan struct{}),
+		done:         make(chan struct{}),
 	}
 	c.jobs = append(c.jobs, j)
 	c.background.Go(func() {
 		defer close(j.done)
-		defer c.retire(j)
-		defer catchPanic(&j.err)
+		defer c.removeJob(j)
+		defer recoverAsError(&j.err)
 		j.outcomes, j.err = c.run(ctx, j)
 	})
-	return Ticket{c, j}
+	return Ticket{catalog: c, job: j}
 }
 
 // ID names the refresh. It is the same for all who have joined.
@@ -123,9 +135,11 @@ func (t Ticket) ID() string { return t.job.id }
 func (t Ticket) Wait(ctx context.Context, report func(Progress)) ([]Outcome, error) {
 	j := t.job
 	defer t.leave()
-	for ticks := time.Tick(progressEvery); ; {
+	ticks := time.Tick(progressInterval)
+	for {
 		j.mu.Lock()
-		progress, moved := j.progress, j.moved
+		progress := j.progress
+		stageChanged := j.stageChanged
 		j.mu.Unlock()
 		if progress != nil {
 			p := progress()
@@ -134,7 +148,7 @@ func (t Ticket) Wait(ctx context.Context, report func(Progress)) ([]Outcome, err
 		}
 		select {
 		case <-ticks:
-		case <-moved:
+		case <-stageChanged:
 		case <-j.done:
 			return j.outcomes, j.err
 		case <-ctx.Done():
@@ -146,9 +160,10 @@ func (t Ticket) Wait(ctx context.Context, report func(Progress)) ([]Outcome, err
 func (t Ticket) leave() {
 	c, j := t.catalog, t.job
 	c.jobsMu.Lock()
-	j.members--
-	last := j.members == 0
-	if last { // under the same lock, so that no one joins a refresh that is ending
+	j.waiters--
+	last := j.waiters == 0
+	if last {
+		// The job is removed under the same lock, so that no one joins a refresh that is ending.
 		c.jobs = slices.DeleteFunc(c.jobs, func(other *job) bool { return other == j })
 	}
 	c.jobsMu.Unlock()
@@ -158,24 +173,29 @@ func (t Ticket) leave() {
 	}
 }
 
-func (c *Catalog) retire(j *job) {
+func (c *Catalog) removeJob(j *job) {
 	c.jobsMu.Lock()
 	defer c.jobsMu.Unlock()
 	c.jobs = slices.DeleteFunc(c.jobs, func(other *job) bool { return other == j })
 }
 
-// moveTo starts a stage, whose progress can be read from any goroutine.
-func (j *job) moveTo(progress func() Progress) {
+// setProgressFunc starts a stage. The progress function may be called from any goroutine.
+func (j *job) setProgressFunc(progress func() Progress) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	close(j.moved)
-	j.progress, j.moved = progress, make(chan struct{})
+	j.progress = progress
+	close(j.stageChanged)
+	j.stageChanged = make(chan struct{})
 }
 
-func (j *job) reach(p Progress) { j.moveTo(func() Progress { return p }) }
+// setProgress starts a stage whose progress does not change.
+func (j *job) setProgress(p Progress) {
+	j.setProgressFunc(func() Progress { return p })
+}
 
-// catchPanic keeps a fault in one dataset's code from ending the process.
-func catchPanic(err *error) {
+// recoverAsError turns a panic into an error, so that a bug in one dataset's code
+// does not end the process. It must be deferred.
+func recoverAsError(err *error) {
 	if p := recover(); p != nil {
 		*err = fmt.Errorf("panic: %v", p)
 	}

@@ -6,31 +6,36 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
 // A decoder holds one value whole, so a value's size needs a bound.
 const maxValueSize = 16 << 20
 
+// LenientJSON accepts duplicate names and bad UTF-8, which real files have.
+var LenientJSON = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+
 // JSON returns a decoder over the file. Pass its errors through JSONError.
 func (in *Input) JSON() *jsontext.Decoder {
-	r := &valueBound{r: in.Text()}
-	r.dec = jsontext.NewDecoder(r, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	r := &valueSizeLimiter{r: in.Text()}
+	r.dec = jsontext.NewDecoder(r, LenientJSON)
 	return r.dec
 }
 
-type valueBound struct {
+// A valueSizeLimiter fails once its decoder has buffered more than maxValueSize.
+type valueSizeLimiter struct {
 	r    io.Reader
 	dec  *jsontext.Decoder
 	read int64
 }
 
-func (b *valueBound) Read(p []byte) (int, error) {
-	if b.read-b.dec.InputOffset() > maxValueSize {
+func (l *valueSizeLimiter) Read(p []byte) (int, error) {
+	if l.read-l.dec.InputOffset() > maxValueSize {
 		return 0, fmt.Errorf("a JSON value is larger than %d bytes", maxValueSize)
 	}
-	n, err := b.r.Read(p)
-	b.read += int64(n)
+	n, err := l.r.Read(p)
+	l.read += int64(n)
 	return n, err
 }
 
@@ -46,33 +51,53 @@ func JSONError(err error) error {
 	return fmt.Errorf("the JSON is malformed at byte %d: %w", e.ByteOffset, e.Err)
 }
 
-// Objects lends row each item of a JSON array, or each value of a sequence such
-// as JSON Lines, and counts it as bad if row fails.
+// Objects calls row for each item of a JSON array, or each value of a sequence
+// such as JSON Lines, and counts it as bad if row fails. The value is valid only
+// until row returns.
 func (in *Input) Objects(row func(jsontext.Value) error) error {
-	if first, _, _ := bytes.Cut(in.head, []byte("\n")); bytes.HasPrefix(first, []byte("{")) && bytes.HasSuffix(bytes.TrimSpace(first), []byte("}")) {
-		// One to a line, so a malformed one need not cost the rest.
+	if in.isJSONLines() {
+		// Read by line, a malformed value does not cost the rest of the file.
 		return in.Lines(func(line string) error {
-			if value := jsontext.Value(line); value.IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
-				return row(value)
+			value := jsontext.Value(line)
+			if !value.IsValid(LenientJSON) {
+				return errors.New("the JSON is malformed")
 			}
-			return errors.New("the JSON is malformed")
+			return row(value)
 		})
 	}
+
 	dec := in.JSON()
-	for n := 1; ; {
-		var value jsontext.Value
-		var err error
-		if kind := dec.PeekKind(); kind == ']' || kind == '[' && dec.StackDepth() == 0 {
-			_, err = dec.ReadToken()
-		} else if value, err = dec.ReadValue(); err == nil {
-			err = in.Row(at("item", n, row(value)))
-			n++
-		}
+	for n := 1; ; n++ {
+		value, err := nextItem(dec)
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err != nil {
 			return JSONError(err)
+		}
+		if err := in.Row(withPosition("item", n, row(value))); err != nil {
+			return err
+		}
+	}
+}
+
+// isJSONLines reports whether the first line looks like one whole object.
+func (in *Input) isJSONLines() bool {
+	first, _, _ := bytes.Cut(in.head, []byte("\n"))
+	first = bytes.TrimSpace(first)
+	return bytes.HasPrefix(first, []byte("{")) && bytes.HasSuffix(first, []byte("}"))
+}
+
+// nextItem returns the next value, stepping into and out of top-level arrays.
+func nextItem(dec *jsontext.Decoder) (jsontext.Value, error) {
+	for {
+		kind := dec.PeekKind()
+		opensList := kind == '[' && dec.StackDepth() == 0
+		if !opensList && kind != ']' {
+			return dec.ReadValue()
+		}
+		if _, err := dec.ReadToken(); err != nil {
+			return nil, err
 		}
 	}
 }

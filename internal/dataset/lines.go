@@ -22,17 +22,18 @@ func (in *Input) Lines(row func(line string) error) error {
 	lines.Split(in.splitLine)
 	for n := 1; lines.Scan(); n++ {
 		if lines.Err() != nil {
-			break // this is what was left when reading failed
+			break // This line is only what was left when reading failed.
 		}
 		line := strings.TrimSpace(lines.Text())
 		switch {
 		case strings.TrimLeft(line, ",;\t \"\x1a") == "":
+			// The line is blank, or has only empty cells.
 		case line[0] == '#':
 			if in.OnComment != nil {
 				in.OnComment(line)
 			}
 		default:
-			if err := in.Row(at("line", n, row(line))); err != nil {
+			if err := in.Row(withPosition("line", n, row(line))); err != nil {
 				return err
 			}
 		}
@@ -43,11 +44,12 @@ func (in *Input) Lines(row func(line string) error) error {
 	return lines.Err()
 }
 
-func at(unit string, n int, fault error) error {
-	if fault == nil {
+// withPosition adds a row's number to its error, if it has one.
+func withPosition(unit string, n int, rowErr error) error {
+	if rowErr == nil {
 		return nil
 	}
-	return fmt.Errorf("%s %d: %w", unit, n, fault)
+	return fmt.Errorf("%s %d: %w", unit, n, rowErr)
 }
 
 // splitLine ends a line at LF, CRLF or a lone CR.
@@ -56,8 +58,10 @@ func (in *Input) splitLine(data []byte, atEOF bool) (int, []byte, error) {
 	case end < 0 && atEOF && len(data) > 0:
 		in.unterminated = true
 		return len(data), data, nil
-	case end < 0, data[end] == '\r' && end+1 == len(data) && !atEOF:
+	case end < 0:
 		return 0, nil, nil
+	case data[end] == '\r' && end+1 == len(data) && !atEOF:
+		return 0, nil, nil // An LF may follow.
 	case bytes.HasPrefix(data[end:], []byte("\r\n")):
 		return end + 2, data[:end], nil
 	default:
@@ -65,28 +69,24 @@ func (in *Input) splitLine(data []byte, atEOF bool) (int, []byte, error) {
 	}
 }
 
-// Fields splits a line at the first of bar, tab, semicolon and comma, in that
-// order, that it holds outside quotes, or else at spaces. It unquotes and trims
-// the fields.
+// Fields splits a line into fields, which it unquotes and trims. The separator is
+// the first of bar, tab, semicolon and comma, in that order, that the line holds
+// outside quotes. If it holds none, the line is split at spaces.
 func Fields(line string) []string {
-	bare := line
-	quoted := strings.Contains(line, `"`)
-	if quoted {
-		parts := strings.Split(line, `"`)
-		for i := 1; i < len(parts); i += 2 {
-			parts[i] = ""
-		}
-		bare = strings.Join(parts, "")
+	unquoted := line
+	hasQuotes := strings.Contains(line, `"`)
+	if hasQuotes {
+		unquoted = outsideQuotes(line)
 	}
 	for _, separator := range "|\t;," {
-		if !strings.ContainsRune(bare, separator) {
+		if !strings.ContainsRune(unquoted, separator) {
 			continue
 		}
-		fields := strings.Split(line, string(separator))
-		if quoted {
-			r := csv.NewReader(strings.NewReader(line))
-			r.Comma, r.LazyQuotes, r.TrimLeadingSpace = separator, true, separator != '\t'
-			fields, _ = r.Read() // with lazy quotes, one line cannot fail
+		var fields []string
+		if hasQuotes {
+			fields = splitCSV(line, separator)
+		} else {
+			fields = strings.Split(line, string(separator))
 		}
 		for i, field := range fields {
 			fields[i] = strings.TrimSpace(field)
@@ -94,4 +94,22 @@ func Fields(line string) []string {
 		return fields
 	}
 	return strings.Fields(strings.ReplaceAll(line, `"`, ""))
+}
+
+// outsideQuotes returns a line without its quoted parts.
+func outsideQuotes(line string) string {
+	parts := strings.Split(line, `"`)
+	for i := 1; i < len(parts); i += 2 {
+		parts[i] = ""
+	}
+	return strings.Join(parts, "")
+}
+
+func splitCSV(line string, separator rune) []string {
+	r := csv.NewReader(strings.NewReader(line))
+	r.Comma = separator
+	r.LazyQuotes = true
+	r.TrimLeadingSpace = separator != '\t'
+	fields, _ := r.Read() // With lazy quotes, one line cannot fail.
+	return fields
 }

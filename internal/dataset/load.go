@@ -12,17 +12,17 @@ import (
 	"monocle/internal/fetch"
 )
 
-// A load is the reading of one refresh's files.
+// A load reads the files of one refresh.
 type load struct {
 	job     *job
 	fetcher *fetch.Fetcher
 	files   []file
-	take    func(context.Context, *Input) error
+	parse   func(context.Context, *Input) error
 
 	origins       []Origin
 	rows, skipped int64
-	// A text file ended without a newline, and whether on a bad row.
-	unterminated, endsBadly bool
+	unterminated  bool // a text file ended without a newline
+	lastRowBad    bool // and its last row was bad
 }
 
 type file struct {
@@ -33,8 +33,10 @@ type file struct {
 
 func (f file) digest() string { return fmt.Sprintf("%x", sha256.Sum256([]byte(f.location))) }
 
-func (c *Catalog) newLoad(j *job, d Dataset, take func(context.Context, *Input) error) *load {
-	l := &load{job: j, fetcher: c.Fetcher, take: take}
+// newLoad lists a refresh's files. Only those that the request names are subject
+// to its policy, since the others come from the operator's configuration.
+func (c *Catalog) newLoad(j *job, d Dataset, parse func(context.Context, *Input) error) *load {
+	l := &load{job: j, fetcher: c.Fetcher, parse: parse}
 	for _, location := range j.From {
 		l.files = append(l.files, file{location: location, policy: j.Policy})
 	}
@@ -49,19 +51,21 @@ func (c *Catalog) newLoad(j *job, d Dataset, take func(context.Context, *Input) 
 }
 
 func (l *load) open(ctx context.Context, f *file, known fetch.Validators) (err error) {
-	l.job.reach(Progress{Name: l.job.Name, Stage: Downloading, Location: fetch.Redact(f.location), Rows: l.rows})
+	l.job.setProgress(Progress{Name: l.job.Name, Stage: Downloading, Location: fetch.Redact(f.location), Rows: l.rows})
 	f.source, err = l.fetcher.OpenIfChanged(ctx, f.location, f.policy, known)
 	return err
 }
 
-// unchangedSince asks whether every file is as it was. The first that is not
-// stays open, to be read.
+// unchangedSince reports whether every file is as it was. The first one that has
+// changed stays open, ready to be read.
 func (l *load) unchangedSince(ctx context.Context, known []Origin) (bool, error) {
-	if len(l.files) == 0 || !slices.EqualFunc(l.files, known, func(f file, o Origin) bool { return f.digest() == o.Digest }) {
+	sameLocation := func(f file, o Origin) bool { return f.digest() == o.Digest }
+	if len(l.files) == 0 || !slices.EqualFunc(l.files, known, sameLocation) {
 		return false, nil
 	}
 	for i := range l.files {
-		if err := l.open(ctx, &l.files[i], known[i].Validators); !errors.Is(err, fetch.ErrUnchanged) {
+		err := l.open(ctx, &l.files[i], known[i].Validators)
+		if !errors.Is(err, fetch.ErrUnchanged) {
 			return false, err
 		}
 	}
@@ -83,7 +87,7 @@ func (l *load) read(ctx context.Context) error {
 			}
 			return err
 		}
-		l.origins = append(l.origins, Origin{name, f.digest(), f.source.Validators()})
+		l.origins = append(l.origins, Origin{Location: name, Digest: f.digest(), Validators: f.source.Validators()})
 		f.source.Close()
 	}
 	return nil
@@ -95,7 +99,7 @@ func (l *load) readFile(ctx context.Context, source *fetch.Source, name string) 
 		return err
 	}
 	before := Progress{Name: l.job.Name, Stage: Reading, Location: name, Rows: l.rows}
-	l.job.moveTo(func() Progress {
+	l.job.setProgressFunc(func() Progress {
 		p := before
 		p.Rows += in.good.Load()
 		if size := source.Size(); size > 0 {
@@ -103,28 +107,34 @@ func (l *load) readFile(ctx context.Context, source *fetch.Source, name string) 
 		}
 		return p
 	})
-	if err := l.take(ctx, in); err != nil {
+
+	if err := l.parse(ctx, in); err != nil {
 		return err
 	}
-	// A checksum or a broken download shows only at the very end.
+	// The rest is read too, because a bad checksum or a broken download shows only at the very end.
 	if _, err := io.Copy(io.Discard, in.raw); err != nil {
 		return err
 	}
-	l.rows, l.skipped = l.rows+in.good.Load(), l.skipped+in.Skipped()
+
+	l.rows += in.good.Load()
+	l.skipped += in.Skipped()
 	if in.unterminated {
-		l.unterminated, l.endsBadly = true, l.endsBadly || in.endsBadly
+		l.unterminated = true
+		l.lastRowBad = l.lastRowBad || in.lastRowBad
 	}
-	return in.Verdict()
+	return in.CheckBadRows()
 }
 
-// check refuses to replace old rows with count new ones that look incomplete.
-// Plain text has no trailer, so a cut shows only as a missing newline; since
-// editors leave that out too, it takes a loss of rows as well.
-func (l *load) check(count, old int64) error {
-	switch {
-	case count == 0:
+// checkComplete returns an error if count new rows look too incomplete to replace
+// the old ones. Plain text has no trailer, so the only sign of a cut is a missing
+// newline. Editors leave that out too, so rows must have been lost as well.
+func (l *load) checkComplete(count, old int64) error {
+	if count == 0 {
 		return errors.New("the source holds no rows")
-	case l.unterminated && (count < old*9/10 || l.endsBadly && count < old):
+	}
+	lostATenth := count < old*9/10
+	brokeOffInARow := l.lastRowBad && count < old
+	if l.unterminated && (lostATenth || brokeOffInARow) {
 		return fmt.Errorf("the source looks cut short: it ends in mid-line, with %d rows where there were %d; "+
 			"if it is whole, end it with a newline", count, old)
 	}

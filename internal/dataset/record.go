@@ -48,7 +48,7 @@ func (r record) info(ttl time.Duration) Info {
 	}
 }
 
-// nextVersion is new even after a backup has been restored.
+// nextVersion returns a version that has not been used, even if a backup has been restored.
 func (r record) nextVersion() int64 { return max(r.Version+1, time.Now().UnixMicro()) }
 
 func fromMillis(ms int64) time.Time {
@@ -65,13 +65,14 @@ func toMillis(t time.Time) int64 {
 	return t.UnixMilli()
 }
 
-// amend changes a dataset's record, in one transaction with whatever else
-// change writes and with the event that tells of it.
-func (c *Catalog) amend(ctx context.Context, name, event string, change func(context.Context, bun.Tx, *record) error) error {
-	defer c.forget()
+// updateRecord changes a dataset's record and publishes an event about it, in one
+// transaction. If the dataset was refreshed, its reactions run in that transaction too.
+func (c *Catalog) updateRecord(ctx context.Context, name, event string, change recordChange) error {
+	defer c.invalidateInfo()
 	return c.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
 		r := &record{Name: name}
-		if err := tx.NewSelect().Model(r).WherePK().Scan(ctx); err != nil && !errors.Is(err, sql.ErrNoRows) {
+		err := tx.NewSelect().Model(r).WherePK().Scan(ctx)
+		if err != nil && !errors.Is(err, sql.ErrNoRows) {
 			return err
 		}
 		if err := change(ctx, tx, r); err != nil {
@@ -80,6 +81,7 @@ func (c *Catalog) amend(ctx context.Context, name, event string, change func(con
 		if _, err := tx.NewInsert().Model(r).On("CONFLICT (name) DO UPDATE").Exec(ctx); err != nil {
 			return err
 		}
+
 		if event == eventRefreshed {
 			for _, react := range c.reactions[name] {
 				if err := react(ctx, tx); err != nil {
@@ -90,3 +92,6 @@ func (c *Catalog) amend(ctx context.Context, name, event string, change func(con
 		return c.Journal.Publish(ctx, tx, StatusTopic, event, r.statusEvent())
 	})
 }
+
+// A recordChange edits a dataset's record, and may write other rows with it.
+type recordChange func(context.Context, bun.Tx, *record) error

@@ -13,6 +13,7 @@ import (
 	"monocle/internal/fetch"
 )
 
+// run does a job's refresh, while it holds the dataset's lock.
 func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	if j.Name == All {
 		return c.refreshAll(ctx, j)
@@ -35,80 +36,115 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 		u.changed, err = c.replace(ctx, j, d, kind.NewLoader())
 	}
 	if c.LongLived && time.Since(j.began) > 100*time.Millisecond {
-		debug.FreeOSMemory() // unless it was quick, the rows that were read are most of the heap
+		// After any but a quick refresh, the rows that were read are most of the heap.
+		debug.FreeOSMemory()
 	}
 	if err != nil {
-		// Neither a cancel nor a refused location says anything about the dataset.
-		if ctx.Err() == nil && !errors.Is(err, fetch.ErrDenied) {
-			// If this fails too, it is for the reason that is being returned.
-			_ = c.amend(ctx, j.Name, eventFailed, func(_ context.Context, _ bun.Tx, r *record) error {
-				r.LastError = strings.ReplaceAll(err.Error(), "\x00", "")
-				return nil
-			})
+		c.recordFailure(ctx, j.Name, err)
+		var notes strings.Builder
+		for _, note := range u.notes {
+			notes.WriteString("\n" + note)
 		}
-		return nil, fmt.Errorf("%s was not refreshed: %w%s", j.Name, err, strings.Join(append([]string{""}, u.notes...), "\n"))
+		return nil, fmt.Errorf("%s was not refreshed: %w%s", j.Name, err, notes.String())
 	}
-	info, err := c.recentInfo(context.WithoutCancel(ctx), j.Name)
-	return []Outcome{{info, u.changed, u.notes}}, err
+
+	info, err := c.cachedInfo(context.WithoutCancel(ctx), j.Name)
+	return []Outcome{{Info: info, Changed: u.changed, Notes: u.notes}}, err
 }
 
-// refreshAll takes the datasets in turn, to bound memory. One that fails does
-// not stop the rest.
+// recordFailure stores why a refresh failed, for Status to show.
+func (c *Catalog) recordFailure(ctx context.Context, name string, failure error) {
+	// Neither a cancel nor a refused location says anything about the dataset.
+	if ctx.Err() != nil || errors.Is(failure, fetch.ErrDenied) {
+		return
+	}
+	// If this fails too, the cause is that of the failure, which the caller reports.
+	_ = c.updateRecord(ctx, name, eventFailed, func(_ context.Context, _ bun.Tx, r *record) error {
+		r.LastError = strings.ReplaceAll(failure.Error(), "\x00", "")
+		return nil
+	})
+}
+
+// refreshAll refreshes the datasets one at a time, to bound memory. One that fails
+// does not stop the rest.
 func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failures error) {
 	for _, d := range c.Datasets {
 		if d.Idle {
 			continue
 		}
-		outcomes, err := c.Refresh(Request{Name: d.Name(), Force: j.Force}).Wait(ctx, j.reach)
+		outcomes, err := c.Refresh(Request{Name: d.Name(), Force: j.Force}).Wait(ctx, j.setProgress)
 		if ctx.Err() != nil {
 			return all, ctx.Err()
 		}
-		all, failures = append(all, outcomes...), errors.Join(failures, err)
+		all = append(all, outcomes...)
+		failures = errors.Join(failures, err)
 	}
 	return all, failures
 }
 
+// replace refreshes a Replaced dataset, and reports whether its files had changed.
 func (c *Catalog) replace(ctx context.Context, j *job, d Dataset, loader Loader) (changed bool, err error) {
-	c.forget() // another process may have refreshed it while this one waited
-	old, err := c.recentInfo(ctx, j.Name)
+	// Another process may have refreshed the dataset while this one waited for the lock.
+	c.invalidateInfo()
+	old, err := c.cachedInfo(ctx, j.Name)
 	if _, absent := errors.AsType[*AbsentError](err); err != nil && !absent {
 		return false, err
 	}
+
 	l := c.newLoad(j, d, loader.Read)
 	defer l.close()
 	if !j.Force {
-		same, err := l.unchangedSince(ctx, old.Origins)
+		unchanged, err := l.unchangedSince(ctx, old.Origins)
 		if err != nil {
 			return false, err
 		}
-		if same {
-			return false, c.amend(ctx, j.Name, eventUnchanged, func(_ context.Context, _ bun.Tx, r *record) error {
-				r.RefreshedAt, r.LastError = time.Now().UnixMilli(), ""
-				return nil
-			})
+		if unchanged {
+			return false, c.recordUnchanged(ctx, j.Name)
 		}
 	}
 	if err := l.read(ctx); err != nil {
 		return false, err
 	}
 
-	j.reach(Progress{Name: j.Name, Stage: Saving, Rows: l.rows})
-	return true, c.amend(ctx, j.Name, eventRefreshed, func(ctx context.Context, tx bun.Tx, r *record) error {
+	j.setProgress(Progress{Name: j.Name, Stage: Saving, Rows: l.rows})
+	return true, c.save(ctx, j.Name, l, loader)
+}
+
+func (c *Catalog) recordUnchanged(ctx context.Context, name string) error {
+	return c.updateRecord(ctx, name, eventUnchanged, func(_ context.Context, _ bun.Tx, r *record) error {
+		r.RefreshedAt = time.Now().UnixMilli()
+		r.LastError = ""
+		return nil
+	})
+}
+
+// save replaces a dataset's rows and its record with what a load has read.
+func (c *Catalog) save(ctx context.Context, name string, l *load, loader Loader) error {
+	return c.updateRecord(ctx, name, eventRefreshed, func(ctx context.Context, tx bun.Tx, r *record) error {
 		before, err := c.ViewIn(ctx, tx)
 		if err != nil {
 			return err
 		}
-		summary, err := loader.Save(ctx, Tx{tx, c.Journal, before})
-		if err == nil {
-			err = l.check(summary.Count, r.RowCount)
+		saved, err := loader.Save(ctx, Tx{Tx: tx, Journal: c.Journal, Before: before})
+		if err != nil {
+			return err
 		}
-		now := time.Now()
+		if err := l.checkComplete(saved.Count, r.RowCount); err != nil {
+			return err
+		}
+
+		now := time.Now().UnixMilli()
 		*r = record{
-			Name:     j.Name,
-			Version:  r.nextVersion(),
-			RowCount: summary.Count, SkippedRows: l.skipped, Facts: summary.Facts, Origins: l.origins,
-			MadeAt: toMillis(summary.MadeAt), LoadedAt: now.UnixMilli(), RefreshedAt: now.UnixMilli(),
+			Name:        name,
+			Version:     r.nextVersion(),
+			RowCount:    saved.Count,
+			SkippedRows: l.skipped,
+			MadeAt:      toMillis(saved.MadeAt),
+			LoadedAt:    now,
+			RefreshedAt: now,
+			Origins:     l.origins,
+			Facts:       saved.Facts,
 		}
-		return err
+		return nil
 	})
 }

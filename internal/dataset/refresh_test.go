@@ -33,10 +33,11 @@ func (l *numbers) Read(_ context.Context, in *dataset.Input) error {
 			panic(line)
 		}
 		n, err := strconv.Atoi(line)
-		if err == nil {
-			l.read = append(l.read, n)
+		if err != nil {
+			return err
 		}
-		return err
+		l.read = append(l.read, n)
+		return nil
 	})
 }
 
@@ -44,7 +45,9 @@ func (l *numbers) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, err
 	if _, err := tx.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS numbers (n)"); err != nil {
 		return dataset.Summary{}, err
 	}
-	err := store.Replace(ctx, tx.Tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) { values[0] = int64(l.read[i]) })
+	err := store.Replace(ctx, tx.Tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) {
+		values[0] = int64(l.read[i])
+	})
 	return dataset.Summary{Count: int64(len(l.read))}, err
 }
 
@@ -59,19 +62,17 @@ func sum(ctx context.Context, v *dataset.View) (*int64, error) {
 
 func wantSum(t *testing.T, c *dataset.Catalog, want int64) {
 	t.Helper()
-	if err := c.Read(t.Context(), func(v *dataset.View) error {
-		got, err := sum(t.Context(), v)
-		if err == nil && *got != want {
-			err = fmt.Errorf("the rows sum to %d, want %d", *got, want)
-		}
-		return err
-	}); err != nil {
-		t.Error(err)
+	got := datasettest.Query(t, c, func(v *dataset.View) (*int64, error) { return sum(t.Context(), v) })
+	if *got != want {
+		t.Errorf("the rows sum to %d, want %d", *got, want)
 	}
 }
 
 func open(t *testing.T, dir string, ttl time.Duration, from ...string) *dataset.Catalog {
-	return datasettest.Open(t, dir, dataset.Options{LongLived: true, Datasets: []dataset.Dataset{{Kind: new(numbers), TTL: ttl, From: from}}})
+	return datasettest.Open(t, dir, dataset.Options{
+		LongLived: true,
+		Datasets:  []dataset.Dataset{{Kind: new(numbers), TTL: ttl, From: from}},
+	})
 }
 
 func status(t *testing.T, c *dataset.Catalog) dataset.Status {
@@ -85,18 +86,23 @@ func status(t *testing.T, c *dataset.Catalog) dataset.Status {
 
 func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(2 * time.Millisecond) {
+	deadline := time.Now().Add(time.Minute)
+	for !done() {
 		if time.Now().After(deadline) {
 			t.Fatal("gave up waiting until", what)
 		}
+		time.Sleep(2 * time.Millisecond)
 	}
 }
 
 func TestABadSourceLeavesTheOldDataAndSaysWhy(t *testing.T) {
-	c, good := open(t, t.TempDir(), time.Hour), strings.Repeat("10\n", 100)
-	if info := datasettest.Load(t, c, "numbers", datasettest.File(t, good+"x\n")); info.Count != 100 || info.SkippedRows != 1 {
+	c := open(t, t.TempDir(), time.Hour)
+	good := strings.Repeat("10\n", 100)
+	info := datasettest.Load(t, c, "numbers", datasettest.File(t, good+"x\n"))
+	if info.Count != 100 || info.SkippedRows != 1 {
 		t.Errorf("got %+v", info)
 	}
+
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
 	_, _ = w.Write([]byte(good + good))
@@ -109,16 +115,18 @@ func TestABadSourceLeavesTheOldDataAndSaysWhy(t *testing.T) {
 		packed.String()[:packed.Len()-4]:  "cut short",
 		"<html>503 Service Unavailable\n": "HTML",
 	} {
-		_, err := datasettest.Refresh(t, c, "numbers", datasettest.File(t, content))
-		if s := status(t, c); err == nil || !strings.Contains(err.Error(), says) || !strings.Contains(s.LastError, says) || s.Count != 100 {
-			t.Errorf("%.20q: got %v and %+v", content, err, s)
+		datasettest.WantRefused(t, c, "numbers", content, says)
+		if s := status(t, c); !strings.Contains(s.LastError, says) || s.Count != 100 {
+			t.Errorf("%.20q: the status is %+v", content, s)
 		}
 		wantSum(t, c, 1000)
 	}
 	if _, err := datasettest.Refresh(t, c, "numbers", datasettest.File(t, "panic\n")); err == nil {
 		t.Error("a panic was no failure")
 	}
-	if info := datasettest.Load(t, c, "numbers", datasettest.File(t, "1\n"), datasettest.File(t, "2\n")); info.LastError != "" {
+
+	info = datasettest.Load(t, c, "numbers", datasettest.File(t, "1\n"), datasettest.File(t, "2\n"))
+	if info.LastError != "" {
 		t.Errorf("the error outlived a good refresh: %+v", info)
 	}
 	wantSum(t, c, 3)
@@ -144,16 +152,26 @@ func TestAnUnchangedSourceIsNotDownloadedUnlessForced(t *testing.T) {
 		content        string
 		force, changed bool
 		downloads      int32
-	}{{"1\n", false, true, 1}, {"1\n", false, false, 1}, {"1\n", true, true, 2}, {"2\n", false, true, 3}} {
+	}{
+		{content: "1\n", changed: true, downloads: 1},
+		{content: "1\n", changed: false, downloads: 1},
+		{content: "1\n", force: true, changed: true, downloads: 2},
+		{content: "2\n", changed: true, downloads: 3},
+	} {
 		content.Store(step.content)
-		time.Sleep(2 * time.Millisecond) // times are kept in milliseconds
-		outcomes, err := c.Refresh(dataset.Request{Name: dataset.All, Force: step.force}).Wait(t.Context(), func(dataset.Progress) {})
+		time.Sleep(2 * time.Millisecond) // Times are stored in milliseconds.
+		ticket := c.Refresh(dataset.Request{Name: dataset.All, Force: step.force})
+		outcomes, err := ticket.Wait(t.Context(), func(dataset.Progress) {})
 		if err != nil {
 			t.Fatal(err)
 		}
 		o := outcomes[0]
-		if o.Changed != step.changed || o.Changed == (o.Version == last.Version) || !o.RefreshedAt.After(last.RefreshedAt) || downloads.Load() != step.downloads {
-			t.Errorf("step %d: %+v after %d downloads", i, o, downloads.Load())
+		newVersion := o.Version != last.Version
+		if o.Changed != step.changed || newVersion != step.changed || !o.RefreshedAt.After(last.RefreshedAt) {
+			t.Errorf("step %d: got %+v after %+v", i, o, last)
+		}
+		if got := downloads.Load(); got != step.downloads {
+			t.Errorf("step %d: %d downloads, want %d", i, got, step.downloads)
 		}
 		last = o
 	}
@@ -165,31 +183,27 @@ func TestAnUnchangedSourceIsNotDownloadedUnlessForced(t *testing.T) {
 
 func TestReadersNeverSeeAMix(t *testing.T) {
 	c := open(t, t.TempDir(), time.Hour)
-	hot := dataset.NewHot(c, "numbers", sum)
+	index := dataset.NewMemIndex(c, "numbers", sum)
+	// Each load is n rows of the number n, so its sum is the square of its count.
 	load := func(n int) {
 		datasettest.Load(t, c, "numbers", datasettest.File(t, strings.Repeat(strconv.Itoa(n)+"\n", n)))
 	}
 	load(100)
+
+	fromSQL := func(ctx context.Context) (*int64, dataset.Info, error) {
+		return dataset.Query(ctx, c, "numbers", func(v *dataset.View) (*int64, error) { return sum(ctx, v) })
+	}
 	var readers sync.WaitGroup
 	var stop atomic.Bool
-	for _, read := range []func() (*int64, dataset.Info, error){
-		func() (*int64, dataset.Info, error) { return hot.Ready(t.Context()) },
-		func() (*int64, dataset.Info, error) { return hot.Wait(t.Context()) },
-		func() (total *int64, info dataset.Info, err error) {
-			err = c.Read(t.Context(), func(v *dataset.View) (err error) {
-				info, _ = v.Info("numbers")
-				total, err = sum(t.Context(), v)
-				return err
-			})
-			return total, info, err
-		},
-	} {
+	for _, read := range []func(context.Context) (*int64, dataset.Info, error){index.Ready, index.Wait, fromSQL} {
 		readers.Go(func() {
-			for ; !stop.Load(); time.Sleep(100 * time.Microsecond) {
-				if total, info, err := read(); err != nil || total != nil && *total != info.Count*info.Count {
+			for !stop.Load() {
+				total, info, err := read(t.Context())
+				if err != nil || (total != nil && *total != info.Count*info.Count) {
 					t.Errorf("read a sum that is not that of %d rows, %v", info.Count, err)
 					return
 				}
+				time.Sleep(100 * time.Microsecond)
 			}
 		})
 	}
@@ -200,7 +214,7 @@ func TestReadersNeverSeeAMix(t *testing.T) {
 	readers.Wait()
 }
 
-func TestAnotherProcesssRefreshIsSeenAsItRunsAndAfter(t *testing.T) {
+func TestARefreshInAnotherProcessIsSeenAsItRunsAndAfter(t *testing.T) {
 	release := make(chan struct{})
 	source := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		<-release
@@ -208,13 +222,17 @@ func TestAnotherProcesssRefreshIsSeenAsItRunsAndAfter(t *testing.T) {
 	}))
 	defer source.Close()
 	dir := t.TempDir()
-	server, other := open(t, dir, time.Hour), open(t, dir, time.Hour, source.URL)
-	hot := dataset.NewHot(server, "numbers", sum)
-	if _, _, err := hot.Ready(t.Context()); !errors.As(err, new(*dataset.AbsentError)) {
+	server := open(t, dir, time.Hour)
+	other := open(t, dir, time.Hour, source.URL)
+	index := dataset.NewMemIndex(server, "numbers", sum)
+	if _, _, err := index.Ready(t.Context()); !errors.As(err, new(*dataset.AbsentError)) {
 		t.Errorf("before any refresh, got %v", err)
 	}
 	indexHolds := func(want int64) func() bool {
-		return func() bool { n, _, _ := hot.Ready(t.Context()); return n != nil && *n == want }
+		return func() bool {
+			n, _, _ := index.Ready(t.Context())
+			return n != nil && *n == want
+		}
 	}
 	datasettest.Load(t, other, "numbers", datasettest.File(t, "1\n"))
 	eventually(t, "the index is built", indexHolds(1))

@@ -2,24 +2,26 @@ package dataset
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 )
 
-// The longest wait before a failed scheduled refresh is tried again.
+// maxRetryWait is the longest wait before a failed scheduled refresh is tried again.
 const maxRetryWait = 15 * time.Minute
 
 // Schedule keeps the named datasets, or All, fresh until the catalog is closed.
 // It is called once, before the catalog is shared.
 func (c *Catalog) Schedule(names []string) error {
+	wanted := map[string]bool{}
 	for _, name := range names {
-		if _, ok := c.find(strings.ToLower(name)); !ok && !strings.EqualFold(name, All) {
+		lower := strings.ToLower(name)
+		if _, ok := c.find(lower); !ok && lower != All {
 			return fmt.Errorf("there is no dataset named %q", name)
 		}
+		wanted[lower] = true
 	}
 	for _, d := range c.Datasets {
-		if !d.Idle && slices.ContainsFunc(names, func(n string) bool { return strings.EqualFold(n, d.Name()) || strings.EqualFold(n, All) }) {
+		if !d.Idle && (wanted[All] || wanted[d.Name()]) {
 			c.scheduled = append(c.scheduled, d.Name())
 			c.background.Go(func() { c.keepFresh(d) })
 		}
@@ -27,22 +29,21 @@ func (c *Catalog) Schedule(names []string) error {
 	return nil
 }
 
-// keepFresh refreshes a little before the TTL ends, so that the data is never
-// stale while its source is up.
+// keepFresh refreshes a dataset until the catalog is closed: at each poll if it
+// has a poll interval, and otherwise as its TTL runs out.
 func (c *Catalog) keepFresh(d Dataset) {
-	margin, failures := d.TTL/10, 0
+	failures := 0 // consecutive failed polls
 	for {
-		info, _ := c.recentInfo(c.ctx, d.Name()) // if it cannot be read, the refresh says why
-		wait := time.Until(info.RefreshedAt.Add(d.TTL - margin))
-		if wait <= 0 || d.Poll > 0 {
-			_, err := c.Refresh(Request{Name: d.Name(), Scheduled: d.Poll > 0}).Wait(c.ctx, func(Progress) {})
-			if err != nil && c.ctx.Err() == nil {
-				c.Log.Warn("a scheduled refresh failed", "error", err)
+		var wait time.Duration
+		if d.Poll > 0 {
+			if c.refreshScheduled(d) {
+				failures = 0
+			} else {
+				failures++
 			}
-			wait = min(max(margin, time.Second), maxRetryWait)
-			if d.Poll > 0 {
-				wait = backOff(d.Poll, &failures, err)
-			}
+			wait = backoff(d.Poll, failures)
+		} else {
+			wait = c.refreshIfDue(d)
 		}
 		select {
 		case <-time.After(wait):
@@ -52,10 +53,31 @@ func (c *Catalog) keepFresh(d Dataset) {
 	}
 }
 
-// backOff slows the polling of a source that is failing.
-func backOff(poll time.Duration, failures *int, err error) time.Duration {
-	if *failures++; err == nil {
-		*failures = 0
+// refreshIfDue refreshes a dataset a little before its TTL ends, so that it is
+// never stale while its source is up. It returns when to look again.
+func (c *Catalog) refreshIfDue(d Dataset) time.Duration {
+	margin := d.TTL / 10
+	info, _ := c.cachedInfo(c.ctx, d.Name()) // If it cannot be read, the refresh says why.
+	due := info.RefreshedAt.Add(d.TTL - margin)
+	if wait := time.Until(due); wait > 0 {
+		return wait
 	}
-	return max(poll, min(poll<<min(*failures, 10), maxRetryWait))
+	c.refreshScheduled(d)
+	return min(max(margin, time.Second), maxRetryWait)
+}
+
+// refreshScheduled runs one refresh, logs a failure, and reports whether it succeeded.
+func (c *Catalog) refreshScheduled(d Dataset) bool {
+	ticket := c.Refresh(Request{Name: d.Name(), Scheduled: d.Poll > 0})
+	_, err := ticket.Wait(c.ctx, func(Progress) {})
+	if err != nil && c.ctx.Err() == nil {
+		c.Log.Warn("a scheduled refresh failed", "error", err)
+	}
+	return err == nil
+}
+
+// backoff returns the poll interval, doubled for each failure up to maxRetryWait.
+func backoff(poll time.Duration, failures int) time.Duration {
+	doubled := poll << min(failures, 10)
+	return max(poll, min(doubled, maxRetryWait))
 }

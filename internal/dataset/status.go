@@ -2,12 +2,7 @@ package dataset
 
 import (
 	"context"
-	"os"
-	"path/filepath"
 	"slices"
-	"time"
-
-	"github.com/gofrs/flock"
 )
 
 // Status is a dataset's Info, with what is happening to it now.
@@ -20,18 +15,23 @@ type Status struct {
 
 // Status describes every dataset.
 func (c *Catalog) Status(ctx context.Context) ([]Status, error) {
-	// Asked first: a refresh that has ended by then is sure to be in the view.
+	// Running refreshes are looked for first, so that one that has ended is sure to be in the view.
 	all := make([]Status, len(c.Datasets))
 	for i, d := range c.Datasets {
-		all[i].Scheduled, all[i].OpID = slices.Contains(c.scheduled, d.Name()), c.runningID(d.Name())
-		all[i].Refreshing = all[i].OpID != "" || c.isLocked(d.Name())
+		opID := c.runningID(d.Name())
+		all[i] = Status{
+			Scheduled:  slices.Contains(c.scheduled, d.Name()),
+			Refreshing: opID != "" || c.isLocked(d.Name()),
+			OpID:       opID,
+		}
 	}
-	return all, c.Read(ctx, func(v *View) error {
+	err := c.Read(ctx, func(v *View) error {
 		for i, d := range c.Datasets {
 			all[i].Info = v.infos[d.Name()]
 		}
 		return nil
 	})
+	return all, err
 }
 
 func (c *Catalog) runningID(name string) string {
@@ -43,30 +43,4 @@ func (c *Catalog) runningID(name string) string {
 		}
 	}
 	return ""
-}
-
-// A file lock marks a refresh, because the system frees it if the process dies.
-func (c *Catalog) lockFile(name string) string {
-	return filepath.Join(filepath.Dir(c.DB.Path()), "locks", name)
-}
-
-func (c *Catalog) lock(ctx context.Context, j *job) (unlock func(), err error) {
-	lock := flock.New(c.lockFile(j.Name), flock.SetPermissions(0o644))
-	if err := os.MkdirAll(filepath.Dir(lock.Path()), 0o755); err != nil {
-		return nil, err
-	}
-	if ok, err := lock.TryLock(); err == nil && !ok {
-		j.reach(Progress{Name: j.Name, Stage: Waiting})
-	}
-	if _, err := lock.TryLockContext(ctx, 50*time.Millisecond); err != nil {
-		return nil, err
-	}
-	return func() { _ = lock.Unlock() }, nil
-}
-
-func (c *Catalog) isLocked(name string) bool {
-	lock := flock.New(c.lockFile(name), flock.SetFlag(os.O_RDONLY))
-	defer lock.Close()
-	free, err := lock.TryRLock()
-	return err == nil && !free
 }

@@ -15,7 +15,8 @@ const maxPeersFact = "max_peers_count"
 // Role is what a neighbour is to an AS. The numbers are stored.
 type Role uint8
 
-// The roles. Where a link was seen both ways the commoner counts, and a tie is Peer.
+// The roles. If each end of a link was seen as the provider, the role that was seen
+// more often wins, and a tie is Peer.
 const (
 	Peer Role = iota
 	Provider
@@ -40,7 +41,8 @@ type Counts struct {
 
 // AsPeer returns how many saw the link with neither end as the provider.
 func (c Counts) AsPeer() uint32 {
-	return uint32(max(0, int64(c.Adjacent)-int64(c.AsProvider)-int64(c.AsCustomer)))
+	asTransit := int64(c.AsProvider) + int64(c.AsCustomer)
+	return uint32(max(0, int64(c.Adjacent)-asTransit))
 }
 
 // Counted reports whether the source has peer counts for the link.

@@ -11,15 +11,11 @@ import (
 	"monocle/internal/testenv"
 )
 
-func neighboursOf(t *testing.T, c *dataset.Catalog, asn uint32) (neighbours []Neighbour) {
+func neighboursOf(t *testing.T, c *dataset.Catalog, asn uint32) []Neighbour {
 	t.Helper()
-	if err := c.Read(t.Context(), func(v *dataset.View) (err error) {
-		neighbours, err = Neighbours(t.Context(), v, asn)
-		return err
-	}); err != nil {
-		t.Fatal(err)
-	}
-	return neighbours
+	return datasettest.Query(t, c, func(v *dataset.View) ([]Neighbour, error) {
+		return Neighbours(t.Context(), v, asn)
+	})
 }
 
 // Each want is the neighbours of AS5.
@@ -29,18 +25,56 @@ var formats = []struct {
 	want    string
 	skipped int64
 }{
-	{"serial 1", []string{"# a comment\n5|9|-1\n2|5|-1\n7|5|0\n5|9|-1\n"}, "[{2 provider {0 0 0}} {7 peer {0 0 0}} {9 customer {0 0 0}}]", 0},
-	{"serial 2", []string{"5|9|-1|bgp\n5|7|0|mlp\n5|8|1|bgp\n5|5|0|bgp\n"}, "[{7 peer {0 0 0}} {9 customer {0 0 0}}]", 2},
-	{"CSV", []string{"\ufeffas1,as2,Relationship\r\nAS5, 9 ,-1\r\n"}, "[{9 customer {0 0 0}}]", 0},
-	{"BGPKIT's signs", []string{`[{"asn1":5,"asn2":9,"rel":1}, {"asn1":5,"asn2":2,"rel":-1}, {"asn1":5,"asn2":3,"rel":2}, {"asn1":5,"asn2":4}]`},
-		"[{2 provider {0 0 0}} {9 customer {0 0 0}}]", 2},
-	{"a provider is not also a peer", []string{`[{"asn1":2,"asn2":5,"peers_count":40,"rel":0},
-		{"asn1":5,"asn2":2,"peers_count":3,"rel":0}, {"asn1":2,"asn2":5,"peers_count":30,"rel":1}]`}, "[{2 provider {40 30 0}}]", 0},
-	{"a spreadsheet's numbers", []string{"5;9;\u22121\n5;64.496;0\n"}, "[{9 customer {0 0 0}}]", 1},
-	{"numbers as text", []string{`[{"asn1":"5","asn2":"9","peers_count":"4","rel":"1"}]`}, "[{9 customer {0 0 4}}]", 0},
-	{"a tie", []string{"5|9|-1\n9|5|-1\n"}, "[{9 peer {0 0 0}}]", 0},
-	{"counts outrank a source without", []string{"5|9|-1\n5|7|-1\n", `[{"asn1":5,"asn2":9,"peers_count":4,"rel":0}]`},
-		"[{7 customer {0 0 0}} {9 peer {4 0 0}}]", 0},
+	{
+		name:  "serial 1",
+		files: []string{"# a comment\n5|9|-1\n2|5|-1\n7|5|0\n5|9|-1\n"},
+		want:  "[{2 provider {0 0 0}} {7 peer {0 0 0}} {9 customer {0 0 0}}]",
+	},
+	{
+		name:    "serial 2",
+		files:   []string{"5|9|-1|bgp\n5|7|0|mlp\n5|8|1|bgp\n5|5|0|bgp\n"},
+		want:    "[{7 peer {0 0 0}} {9 customer {0 0 0}}]",
+		skipped: 2,
+	},
+	{
+		name:  "CSV",
+		files: []string{"\ufeffas1,as2,Relationship\r\nAS5, 9 ,-1\r\n"},
+		want:  "[{9 customer {0 0 0}}]",
+	},
+	{
+		name: "BGPKIT's signs",
+		files: []string{`[{"asn1":5,"asn2":9,"rel":1}, {"asn1":5,"asn2":2,"rel":-1},
+			{"asn1":5,"asn2":3,"rel":2}, {"asn1":5,"asn2":4}]`},
+		want:    "[{2 provider {0 0 0}} {9 customer {0 0 0}}]",
+		skipped: 2,
+	},
+	{
+		name: "a provider is not also a peer",
+		files: []string{`[{"asn1":2,"asn2":5,"peers_count":40,"rel":0},
+		{"asn1":5,"asn2":2,"peers_count":3,"rel":0}, {"asn1":2,"asn2":5,"peers_count":30,"rel":1}]`},
+		want: "[{2 provider {40 30 0}}]",
+	},
+	{
+		name:    "a spreadsheet's numbers",
+		files:   []string{"5;9;\u22121\n5;64.496;0\n"},
+		want:    "[{9 customer {0 0 0}}]",
+		skipped: 1,
+	},
+	{
+		name:  "numbers as text",
+		files: []string{`[{"asn1":"5","asn2":"9","peers_count":"4","rel":"1"}]`},
+		want:  "[{9 customer {0 0 4}}]",
+	},
+	{
+		name:  "a tie",
+		files: []string{"5|9|-1\n9|5|-1\n"},
+		want:  "[{9 peer {0 0 0}}]",
+	},
+	{
+		name:  "counts outrank a source without",
+		files: []string{"5|9|-1\n5|7|-1\n", `[{"asn1":5,"asn2":9,"peers_count":4,"rel":0}]`},
+		want:  "[{7 customer {0 0 0}} {9 peer {4 0 0}}]",
+	},
 }
 
 func TestFormats(t *testing.T) {
@@ -64,9 +98,7 @@ func TestOtherDataIsRefused(t *testing.T) {
 		`[{"prefix":"192.0.2.0/24","asn":64496,"count":1}]`,
 		"64496|20240101|EXAMPLE|ORG-1|x|ARIN\n",
 	} {
-		if _, err := datasettest.Refresh(t, c, Name, datasettest.File(t, file)); err == nil || !strings.Contains(err.Error(), "not the right data") {
-			t.Errorf("%q: got %v", file, err)
-		}
+		datasettest.WantRefused(t, c, Name, file, "not the right data")
 	}
 }
 
@@ -76,7 +108,8 @@ func TestCAIDAFile(t *testing.T) {
 	}
 	c := datasettest.Catalog(t, Kind{})
 	info := datasettest.Load(t, c, Name, testenv.Data(t, "as2rel/caida-20250901.as-rel2.txt.bz2"))
-	if info.Count != 570_696 || info.SkippedRows != 0 || MaxPeers(info) != 0 || info.AsOf().Format(time.DateOnly) != "2025-09-05" {
+	day := info.AsOf().Format(time.DateOnly)
+	if info.Count != 570_696 || info.SkippedRows != 0 || MaxPeers(info) != 0 || day != "2025-09-05" {
 		t.Errorf("%+v", info)
 	}
 	var roles [3]int
@@ -100,10 +133,10 @@ func FuzzRead(f *testing.F) {
 		}
 		seen := map[uint64]bool{}
 		for _, link := range l.links() {
-			if seen[pair(link.From, link.ASN)] {
+			if seen[link.key()] {
 				t.Fatalf("%v would break the primary key", link)
 			}
-			seen[pair(link.From, link.ASN)] = true
+			seen[link.key()] = true
 		}
 	})
 }

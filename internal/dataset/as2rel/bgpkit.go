@@ -8,8 +8,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// What asn2 is to asn1. Every link has a row with 0, which means only adjacent.
-// The sign is the opposite of CAIDA's.
+// bgpkitRoles maps rel to what asn2 is to asn1. Every link has a row with 0, which
+// means only that the two are adjacent. The sign is the opposite of CAIDA's.
 var bgpkitRoles = map[int]Role{0: Peer, 1: Customer, -1: Provider}
 
 func (l *loader) readObject(value jsontext.Value) error {
@@ -21,7 +21,8 @@ func (l *loader) readObject(value jsontext.Value) error {
 	}
 	err := json.Unmarshal(value, &object)
 	if err != nil {
-		err = json.Unmarshal(value, &object, json.StringifyNumbers(true)) // as converted from CSV
+		// JSON that was converted from CSV has its numbers as strings.
+		err = json.Unmarshal(value, &object, json.StringifyNumbers(true))
 	}
 	if err != nil || object.ASN1 == nil || object.ASN2 == nil || object.Rel == nil {
 		return errors.New(`expected an object such as {"asn1": 64496, "asn2": 64497, "peers_count": 40, "rel": 1}`)

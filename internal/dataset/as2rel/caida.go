@@ -11,20 +11,23 @@ import (
 	"monocle/internal/dataset"
 )
 
-// What the second AS is to the first. Some spreadsheets write a true minus sign.
+// caidaRoles maps the third field to what the second AS is to the first. Some
+// spreadsheets write a true minus sign.
 var caidaRoles = map[string]Role{"0": Peer, "-1": Customer, "\u22121": Customer}
 
-// A comment names each table dump that the links were inferred from.
+// caidaSource matches the comments that date the table dumps that the links were inferred from.
 var caidaSource = regexp.MustCompile(`^#\s*source:topology\|BGP\|(\d{8})\|`)
 
 // readText reads CAIDA's serial 1, and serial 2, which adds a field.
 func (l *loader) readText(in *dataset.Input) error {
 	var latest time.Time
 	in.OnComment = func(line string) {
-		if match := caidaSource.FindStringSubmatch(line); match != nil {
-			if day, err := time.Parse("20060102", match[1]); err == nil && day.After(latest) {
-				latest = day
-			}
+		match := caidaSource.FindStringSubmatch(line)
+		if match == nil {
+			return
+		}
+		if day, err := time.Parse("20060102", match[1]); err == nil && day.After(latest) {
+			latest = day
 		}
 	}
 	err := in.Lines(l.readLine)
@@ -44,11 +47,12 @@ func (l *loader) readLine(line string) error {
 	}
 	var asns [2]uint32
 	for i := range asns {
-		var err error
-		// CAIDA writes no asdot, so a point is a spreadsheet's, as in 64.496.
-		if asns[i], err = bgp.ParseASN(fields[i]); err != nil || strings.Contains(fields[i], ".") {
+		asn, err := bgp.ParseASN(fields[i])
+		// CAIDA writes no asdot, so a point is a spreadsheet's thousands separator, as in 64.496.
+		if err != nil || strings.Contains(fields[i], ".") {
 			return fmt.Errorf("%q is not an AS number in plain digits", fields[i])
 		}
+		asns[i] = asn
 	}
 	role, ok := caidaRoles[fields[2]]
 	if !ok {

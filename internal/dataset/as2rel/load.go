@@ -42,16 +42,16 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	return l.readText(in)
 }
 
-// add takes a row which says that second has a role towards first.
+// add records a row which says what the second AS is to the first.
 func (l *loader) add(first, second uint32, role Role, peers uint32) error {
-	switch {
-	case first == second:
+	if first == second {
 		return fmt.Errorf("AS%d is linked to itself", first)
-	case first < second:
-		l.claims = append(l.claims, claim{first, second, peers, role, false})
-	default:
-		l.claims = append(l.claims, claim{second, first, peers, role.opposite(), true})
 	}
+	c := claim{low: first, high: second, peers: peers, role: role}
+	if first > second {
+		c = claim{low: second, high: first, peers: peers, role: role.opposite(), reversed: true}
+	}
+	l.claims = append(l.claims, c)
 	l.maxPeers = max(l.maxPeers, peers)
 	return nil
 }
@@ -60,46 +60,60 @@ func (r Role) opposite() Role {
 	return [...]Role{Peer: Peer, Provider: Customer, Customer: Provider}[r]
 }
 
+// opposite returns the link as it is seen from its other end.
 func (l Link) opposite() Link {
 	seen := Counts{Adjacent: l.Seen.Adjacent, AsProvider: l.Seen.AsCustomer, AsCustomer: l.Seen.AsProvider}
-	return Link{l.ASN, Neighbour{l.From, l.Role.opposite(), seen}}
+	return Link{From: l.ASN, Neighbour: Neighbour{ASN: l.From, Role: l.Role.opposite(), Seen: seen}}
 }
 
-func pair(a, b uint32) uint64 { return uint64(a)<<32 | uint64(b) }
+// pairKey returns a number that sorts as the pair does.
+func pairKey(a, b uint32) uint64 { return uint64(a)<<32 | uint64(b) }
+
+func (c claim) key() uint64 { return pairKey(c.low, c.high) }
+
+func (l Link) key() uint64 { return pairKey(l.From, l.ASN) }
 
 // links merges the claims, and returns each link from both ends, in order.
 func (l *loader) links() []Link {
-	slices.SortFunc(l.claims, func(a, b claim) int { return cmp.Compare(pair(a.low, a.high), pair(b.low, b.high)) })
+	slices.SortFunc(l.claims, func(a, b claim) int { return cmp.Compare(a.key(), b.key()) })
 	links := make([]Link, 0, 2*len(l.claims))
-	for rest := l.claims; len(rest) > 0; {
-		n := 1
-		for n < len(rest) && rest[n].low == rest[0].low && rest[n].high == rest[0].high {
+	rest := l.claims
+	for len(rest) > 0 {
+		n := 1 // claims about the first pair
+		for n < len(rest) && rest[n].key() == rest[0].key() {
 			n++
 		}
 		link := merge(rest[:n])
-		links, rest = append(links, link, link.opposite()), rest[n:]
+		links = append(links, link, link.opposite())
+		rest = rest[n:]
 	}
-	slices.SortFunc(links, func(a, b Link) int { return cmp.Compare(pair(a.From, a.ASN), pair(b.From, b.ASN)) })
+	slices.SortFunc(links, func(a, b Link) int { return cmp.Compare(a.key(), b.key()) })
 	return links
 }
 
 // merge makes one link of all the claims about a pair. A repeated row may count
-// the same peers again, so the larger stands.
+// the same peers again, so only the largest count of each kind is kept.
 func merge(claims []claim) Link {
-	var forward, backward, claimed [3]uint32 // by role
+	// These are indexed by Role.
+	var forward, backward [3]uint32 // peer counts, by the order in which the row named the ASes
+	var claimed [3]uint32           // 1 if any row gave the role
 	for _, c := range claims {
-		peers := &forward
 		if c.reversed {
-			peers = &backward
+			backward[c.role] = max(backward[c.role], c.peers)
+		} else {
+			forward[c.role] = max(forward[c.role], c.peers)
 		}
-		peers[c.role], claimed[c.role] = max(peers[c.role], c.peers), 1
+		claimed[c.role] = 1
 	}
-	both := func(r Role) uint32 { return forward[r] + min(backward[r], math.MaxUint32-forward[r]) }
-	n := Neighbour{ASN: claims[0].high, Seen: Counts{
-		Adjacent:   max(forward[Peer], backward[Peer]),
-		AsProvider: both(Provider),
-		AsCustomer: both(Customer),
-	}}
+	n := Neighbour{
+		ASN: claims[0].high,
+		Seen: Counts{
+			Adjacent:   max(forward[Peer], backward[Peer]),
+			AsProvider: saturatingAdd(forward[Provider], backward[Provider]),
+			AsCustomer: saturatingAdd(forward[Customer], backward[Customer]),
+		},
+	}
+
 	provider, customer := n.Seen.AsProvider, n.Seen.AsCustomer
 	if !n.Counted() {
 		provider, customer = claimed[Provider], claimed[Customer]
@@ -110,16 +124,22 @@ func merge(claims []claim) Link {
 	case customer > provider:
 		n.Role = Customer
 	}
-	return Link{claims[0].low, n}
+	return Link{From: claims[0].low, Neighbour: n}
 }
+
+func saturatingAdd(a, b uint32) uint32 { return a + min(b, math.MaxUint32-a) }
 
 func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
 	links := l.links()
 	columns := []string{"asn", "neighbour", "role", "adjacent", "provider", "customer"}
 	err := store.Replace(ctx, tx.Tx, "as2rel", columns, len(links), func(i int, values []any) {
 		link := links[i]
-		values[0], values[1], values[2] = int64(link.From), int64(link.ASN), int64(link.Role)
-		values[3], values[4], values[5] = int64(link.Seen.Adjacent), int64(link.Seen.AsProvider), int64(link.Seen.AsCustomer)
+		values[0] = int64(link.From)
+		values[1] = int64(link.ASN)
+		values[2] = int64(link.Role)
+		values[3] = int64(link.Seen.Adjacent)
+		values[4] = int64(link.Seen.AsProvider)
+		values[5] = int64(link.Seen.AsCustomer)
 	})
 	summary := dataset.Summary{Count: int64(len(links) / 2), MadeAt: l.madeAt}
 	if l.maxPeers > 0 {

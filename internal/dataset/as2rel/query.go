@@ -6,6 +6,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
+	"monocle/internal/store"
 )
 
 // Link is a neighbour, with the AS whose neighbour it is.
@@ -54,20 +55,21 @@ func selectLinks(ctx context.Context, v *dataset.View, where string, args ...any
 	if err != nil {
 		return nil, err
 	}
-	rows, err := tx.QueryContext(ctx,
-		"SELECT asn, neighbour, role, adjacent, provider, customer FROM as2rel WHERE "+where+" ORDER BY asn, neighbour", args...)
+	query := "SELECT asn, neighbour, role, adjacent, provider, customer FROM as2rel WHERE " + where +
+		" ORDER BY asn, neighbour"
+	// These have the driver's own type, because Scan converts to any other through text.
+	var from, to, role, adjacent, provider, customer int64
+	dest := []any{&from, &to, &role, &adjacent, &provider, &customer}
+
+	var links []Link
+	err = store.EachRow(ctx, tx, query, args, dest, func() error {
+		seen := Counts{Adjacent: uint32(adjacent), AsProvider: uint32(provider), AsCustomer: uint32(customer)}
+		neighbour := Neighbour{ASN: uint32(to), Role: Role(role), Seen: seen}
+		links = append(links, Link{From: uint32(from), Neighbour: neighbour})
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	defer rows.Close()
-	var links []Link
-	var from, to, role, adjacent, provider, customer int64 // the driver's own type, which is not converted through text
-	for rows.Next() {
-		if err := rows.Scan(&from, &to, &role, &adjacent, &provider, &customer); err != nil {
-			return nil, err
-		}
-		seen := Counts{Adjacent: uint32(adjacent), AsProvider: uint32(provider), AsCustomer: uint32(customer)}
-		links = append(links, Link{uint32(from), Neighbour{uint32(to), Role(role), seen}})
-	}
-	return links, rows.Err()
+	return links, nil
 }

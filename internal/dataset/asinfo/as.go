@@ -55,8 +55,8 @@ type Population struct {
 	PercentGlobal  float64 `json:"percent_global"`
 }
 
-// enrich fills the gaps in a from another record of the same AS.
-func (a *AS) enrich(b *AS) {
+// fillFrom fills the gaps in a from another record of the same AS.
+func (a *AS) fillFrom(b *AS) {
 	a.Name = cmp.Or(a.Name, b.Name)
 	a.Country = cmp.Or(a.Country, b.Country)
 	a.Description = cmp.Or(a.Description, b.Description)
@@ -66,30 +66,38 @@ func (a *AS) enrich(b *AS) {
 	a.Population = cmp.Or(a.Population, b.Population)
 }
 
-// parts returns the organisation and the PeeringDB entry, blank if absent.
-func (a *AS) parts() (Org, PeeringDB) {
-	return *cmp.Or(a.Org, &Org{}), *cmp.Or(a.PeeringDB, &PeeringDB{})
+// orgAndPeeringDB returns the organisation and the PeeringDB entry, blank if absent.
+func (a *AS) orgAndPeeringDB() (org Org, entry PeeringDB) {
+	if a.Org != nil {
+		org = *a.Org
+	}
+	if a.PeeringDB != nil {
+		entry = *a.PeeringDB
+	}
+	return org, entry
 }
 
-// summarise completes the summary, once every record has been merged.
-func (a *AS) summarise() {
-	org, entry := a.parts()
+// completeSummary fills in the Summary, once every record has been merged.
+func (a *AS) completeSummary() {
+	org, entry := a.orgAndPeeringDB()
 	a.Name = cmp.Or(a.Name, org.ASName, entry.Name, org.Name)
 	a.Holder = cmp.Or(org.Name, a.Description, entry.NameLong, entry.Name)
 	a.Country = cmp.Or(a.Country, org.Country)
 }
 
-// displayName is the one name that best tells a person whose AS this is. A
-// registry's description is never it, since that is often a street address.
+// displayName returns the name that best tells a person whose AS this is. It never
+// uses a registry's description, since that is often a street address.
 func (a *AS) displayName() string {
-	org, entry := a.parts()
+	org, entry := a.orgAndPeeringDB()
 	return cmp.Or(entry.Name, org.Name, a.Name)
 }
 
-// tidy makes each run of white space one space, trims the ends, and drops what
+// cleanText makes each run of white space one space, trims the ends, and drops what
 // cannot be stored as text.
-func tidy(s string) string {
-	return strings.Join(strings.Fields(strings.ToValidUTF8(strings.ReplaceAll(s, "\x00", ""), "")), " ")
+func cleanText(s string) string {
+	s = strings.ReplaceAll(s, "\x00", "")
+	s = strings.ToValidUTF8(s, "")
+	return strings.Join(strings.Fields(s), " ")
 }
 
 // countryCode returns s as a code, or "" if it is none. Registries write ZZ

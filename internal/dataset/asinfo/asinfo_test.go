@@ -18,8 +18,10 @@ import (
 
 const (
 	registryFile = "64500 ALPHA - Alpha Networks, Inc., US\n64501 BETA-AS Rue des Lilas 4, FR\n"
-	bgpkitFile   = `{"asn":64500,"name":"ALPHA","country":"US","as2org":null,"hegemony":{"asn":64500,"ipv4":0.25,"ipv6":0.5},` +
-		`"peeringdb":{"asn":64500,"name":"AlphaNet","name_long":null,"aka":"First Net","website":"https://alpha.example","irr_as_set":"AS-ALPHA"},` +
+	bgpkitFile   = `{"asn":64500,"name":"ALPHA","country":"US","as2org":null,` +
+		`"hegemony":{"asn":64500,"ipv4":0.25,"ipv6":0.5},` +
+		`"peeringdb":{"asn":64500,"name":"AlphaNet","name_long":null,"aka":"First Net",` +
+		`"website":"https://alpha.example","irr_as_set":"AS-ALPHA"},` +
 		`"population":{"percent_country":1.5,"percent_global":0.1,"sample_count":7,"user_count":9000}}` + "\n"
 	caidaJSON = `{"asn":"64501","name":"BETA-OLD","organizationId":"ORG-B","type":"ASN"}
 {"country":"BE","name":"Bêta | Société","organizationId":"ORG-B","type":"Organization"}
@@ -49,23 +51,18 @@ func load(t *testing.T, contents ...string) loaded {
 
 func loadFiles(t *testing.T, files ...string) loaded {
 	c := datasettest.Catalog(t, Kind{})
-	return loaded{t, c, datasettest.Load(t, c, Name, files...)}
-}
-
-func read[T any](l loaded, query func(*dataset.View) (T, error)) (result T) {
-	l.Helper()
-	if err := l.catalog.Read(l.Context(), func(v *dataset.View) (err error) { result, err = query(v); return err }); err != nil {
-		l.Fatal(err)
-	}
-	return result
+	return loaded{T: t, catalog: c, info: datasettest.Load(t, c, Name, files...)}
 }
 
 func (l loaded) get(asn uint32) *AS {
-	return read(l, func(v *dataset.View) (*AS, error) { return Get(l.Context(), v, asn) })
+	return datasettest.Query(l, l.catalog, func(v *dataset.View) (*AS, error) { return Get(l.Context(), v, asn) })
 }
 
 func (l loaded) search(query, country string) (asns []uint32) {
-	for _, s := range read(l, func(v *dataset.View) ([]Summary, error) { return Search(l.Context(), v, query, country) }) {
+	found := datasettest.Query(l, l.catalog, func(v *dataset.View) ([]Summary, error) {
+		return Search(l.Context(), v, query, country)
+	})
+	for _, s := range found {
 		asns = append(asns, s.ASN)
 	}
 	return asns
@@ -95,27 +92,42 @@ func TestEachStyleOfRegistryLine(t *testing.T) {
 func TestInputsEnrichEachOtherInAnyOrder(t *testing.T) {
 	want := []*AS{
 		{
-			Summary: Summary{64500, "ALPHA", "Alpha Networks, Inc.", "US"}, Description: "Alpha Networks, Inc.",
-			PeeringDB: &PeeringDB{Name: "AlphaNet", Aka: "First Net", Website: "https://alpha.example", IRRASSet: "AS-ALPHA"},
-			Hegemony:  &Hegemony{0.25, 0.5}, Population: &Population{9000, 7, 1.5, 0.1},
+			Summary:     Summary{ASN: 64500, Name: "ALPHA", Holder: "Alpha Networks, Inc.", Country: "US"},
+			Description: "Alpha Networks, Inc.",
+			PeeringDB: &PeeringDB{
+				Name:     "AlphaNet",
+				Aka:      "First Net",
+				Website:  "https://alpha.example",
+				IRRASSet: "AS-ALPHA",
+			},
+			Hegemony:   &Hegemony{IPv4: 0.25, IPv6: 0.5},
+			Population: &Population{Users: 9000, Samples: 7, PercentCountry: 1.5, PercentGlobal: 0.1},
 		},
 		{
-			Summary: Summary{64501, "BETA-AS", "Bêta | Société", "FR"}, Description: "Rue des Lilas 4",
-			Org: &Org{"BETA-OLD", "ORG-B", "Bêta | Société", "BE"},
+			Summary:     Summary{ASN: 64501, Name: "BETA-AS", Holder: "Bêta | Société", Country: "FR"},
+			Description: "Rue des Lilas 4",
+			Org:         &Org{ASName: "BETA-OLD", ID: "ORG-B", Name: "Bêta | Société", Country: "BE"},
 		},
-		{Summary: Summary{64502, "GAMMA", "Bêta | Société", "BE"}, Org: &Org{"GAMMA", "ORG-B", "Bêta | Société", "BE"}},
+		{
+			Summary: Summary{ASN: 64502, Name: "GAMMA", Holder: "Bêta | Société", Country: "BE"},
+			Org:     &Org{ASName: "GAMMA", ID: "ORG-B", Name: "Bêta | Société", Country: "BE"},
+		},
 	}
-	for _, files := range [][]string{{registryFile, bgpkitFile, caidaJSON}, {caidaJSON, bgpkitFile, registryFile, registryFile}} {
+	for _, files := range [][]string{
+		{registryFile, bgpkitFile, caidaJSON},
+		{caidaJSON, bgpkitFile, registryFile, registryFile},
+	} {
 		l := load(t, files...)
 		for _, a := range want {
 			if got := l.get(a.ASN); !reflect.DeepEqual(got, a) {
 				t.Errorf("got %+v, want %+v", got, a)
 			}
 		}
-		names := read(l, func(v *dataset.View) (map[uint32]string, error) {
+		names := datasettest.Query(l, l.catalog, func(v *dataset.View) (map[uint32]string, error) {
 			return Names(t.Context(), v, []uint32{64502, 9, 64500, 64500})
 		})
-		if l.info.Count != 3 || l.get(9) != nil || !maps.Equal(names, map[uint32]string{64500: "AlphaNet", 64502: "Bêta | Société"}) {
+		wantNames := map[uint32]string{64500: "AlphaNet", 64502: "Bêta | Société"}
+		if l.info.Count != 3 || l.get(9) != nil || !maps.Equal(names, wantNames) {
 			t.Errorf("%d ASes, named %v", l.info.Count, names)
 		}
 	}
@@ -137,7 +149,8 @@ func TestJSONAsOtherProgramsSaveIt(t *testing.T) {
 		"# saved today\n" + `{"asn":1,"name":null,"as2org":{"name":"ALPHA","org_name":"Alpha Ltd"}}`,
 		"[\n" + `{"asn":1,"name":"ALPHA Alpha Ltd"}` + "\n]",
 	} {
-		if a := load(t, content+"\n").get(1); a == nil || a.Summary != (Summary{ASN: 1, Name: "ALPHA", Holder: "Alpha Ltd"}) {
+		a := load(t, content+"\n").get(1)
+		if a == nil || a.Summary != (Summary{ASN: 1, Name: "ALPHA", Holder: "Alpha Ltd"}) {
 			t.Errorf("%s gave %+v", content, a)
 		}
 	}
@@ -164,9 +177,7 @@ func TestOtherDatasetsAreRefused(t *testing.T) {
 		`{"roas":[{"asn":64500}]}`:                   "names no ASes",
 		"<html>404</html>":                           "HTML",
 	} {
-		if _, err := datasettest.Refresh(t, c, Name, datasettest.File(t, content)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: got %v, want %q", content, err, want)
-		}
+		datasettest.WantRefused(t, c, Name, content, want)
 	}
 }
 
@@ -247,7 +258,7 @@ func FuzzRead(f *testing.F) {
 		}
 		for _, a := range l.finish() {
 			keys := a.searchKeys()
-			if !utf8.ValidString(a.Name+a.Holder+keys) || a.Country != "" && !isCode(a.Country) {
+			if !utf8.ValidString(a.Name+a.Holder+keys) || (a.Country != "" && !isCode(a.Country)) {
 				t.Errorf("malformed: %+v", a)
 			}
 			if key := searchKey(a.Name); key != "" && rankOf(keys, key) != wholeName {

@@ -8,7 +8,8 @@ import (
 	"monocle/internal/dataset"
 )
 
-// The fields in a line of CAIDA's as2org text. Later files give an AS one more.
+// caidaFields is the number of fields in a line of CAIDA's as2org text. In later
+// files, the line of an AS has one more.
 const caidaFields = 5
 
 // readCAIDALine reads either kind of line:
@@ -17,24 +18,28 @@ const caidaFields = 5
 //	org_id|changed|org_name|country|source
 func (l *loader) readCAIDALine(line string) error {
 	raw := strings.Split(line, "|")
-	f := make([]string, len(raw))
-	for i := range raw {
-		f[i] = tidy(raw[i])
-	}
-	asn, err := strconv.ParseUint(f[0], 10, 32)
-	switch {
-	case strings.EqualFold(f[1], "changed"):
+	field := func(i int) string { return cleanText(raw[i]) }
+	id, changed := field(0), field(1)
+	if strings.EqualFold(changed, "changed") {
 		return dataset.ErrNotARow
-	case f[0] == "" || strings.Trim(f[1], "0123456789-") != "":
-		return errors.New("expected an AS or organisation, then a date")
-	case err == nil:
-		l.addCAIDA(uint32(asn), f[2], f[3])
-	case strings.Trim(f[0], "0123456789") == "":
-		return errors.New("the AS number is too large")
-	default:
-		last := len(f) - 2 // a name may itself hold bars
-		l.addOrg(Org{ID: f[0], Name: tidy(strings.Join(raw[2:last], "|")), Country: countryCode(f[last])})
 	}
+	if id == "" || strings.Trim(changed, "0123456789-") != "" {
+		return errors.New("expected an AS or organisation, then a date")
+	}
+
+	if isNumber := strings.Trim(id, "0123456789") == ""; isNumber {
+		asn, err := strconv.ParseUint(id, 10, 32)
+		if err != nil {
+			return errors.New("the AS number is too large")
+		}
+		l.addCAIDA(uint32(asn), field(2), field(3))
+		return nil
+	}
+
+	// An organisation's name may itself hold bars, so its country is found from the end.
+	countryAt := len(raw) - 2
+	name := cleanText(strings.Join(raw[2:countryAt], "|"))
+	l.addOrg(Org{ID: id, Name: name, Country: countryCode(field(countryAt))})
 	return nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/bgp"
+	"monocle/internal/dataset"
 )
 
 // An object is a record of BGPKIT's asninfo, or of CAIDA's as2org if it has a type.
@@ -28,38 +29,52 @@ type object struct {
 	Population *Population `json:"population"`
 }
 
-var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+// decode decodes a record, whose numbers may be written as strings.
+func (o *object) decode(value jsontext.Value) error {
+	err := json.Unmarshal(value, o, dataset.LenientJSON)
+	if err == nil {
+		return nil
+	}
+	if json.Unmarshal(value, o, dataset.LenientJSON, json.StringifyNumbers(true)) == nil {
+		return nil
+	}
+	if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
+		return fmt.Errorf("%s has the wrong type", e.JSONPointer[1:])
+	}
+	return errNoName
+}
 
 func (l *loader) readObject(value jsontext.Value) error {
 	var o object
-	if err := json.Unmarshal(value, &o, lenient); err != nil && json.Unmarshal(value, &o, lenient, json.StringifyNumbers(true)) != nil {
-		if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
-			return fmt.Errorf("%s has the wrong type", e.JSONPointer[1:])
-		}
-		return errNoName
+	if err := o.decode(value); err != nil {
+		return err
 	}
 	name := ""
 	if o.Name != nil {
-		name = tidy(*o.Name)
+		name = cleanText(*o.Name)
 	}
 	if strings.EqualFold(o.Type, "Organization") && o.OrgID != "" {
-		l.addOrg(Org{ID: tidy(o.OrgID), Name: name, Country: countryCode(o.Country)})
+		l.addOrg(Org{ID: cleanText(o.OrgID), Name: name, Country: countryCode(o.Country)})
 		return nil
 	}
-	asn, err := o.number()
-	switch {
-	case err != nil, o.Name == nil && o.OrgID == "" && o.Org == nil && o.PeeringDB == nil:
+
+	asn, err := o.parseASN()
+	nameless := o.Name == nil && o.OrgID == "" && o.Org == nil && o.PeeringDB == nil
+	if err != nil || nameless {
 		return errNoName
-	case o.OrgID != "":
-		l.addCAIDA(asn, name, tidy(o.OrgID))
-	default:
-		l.add(o.enriched(registered(asn, name, o.Country)))
 	}
+	if o.OrgID != "" {
+		l.addCAIDA(asn, name, cleanText(o.OrgID))
+		return nil
+	}
+	a := parseRegistryText(asn, name, o.Country)
+	o.copyDetailsTo(a)
+	l.add(a)
 	return nil
 }
 
-// number reads the AS number. Only text can be in asdot: the JSON number 1.0 is AS1.
-func (o *object) number() (uint32, error) {
+// parseASN reads the AS number. Only text can be in asdot: the JSON number 1.0 is AS1.
+func (o *object) parseASN() (uint32, error) {
 	if o.ASN.Kind() == '"' {
 		return bgp.ParseASN(string(bytes.Trim(o.ASN, `"`)))
 	}
@@ -67,14 +82,25 @@ func (o *object) number() (uint32, error) {
 	return uint32(n), err
 }
 
-// enriched gives a the parts that only BGPKIT's records have.
-func (o *object) enriched(a *AS) *AS {
+// copyDetailsTo gives an AS the details that only BGPKIT's records have.
+func (o *object) copyDetailsTo(a *AS) {
 	if org := o.Org; org != nil {
-		a.Org = &Org{ASName: tidy(org.ASName), ID: tidy(org.ID), Name: tidy(org.Name), Country: countryCode(org.Country)}
+		a.Org = &Org{
+			ASName:  cleanText(org.ASName),
+			ID:      cleanText(org.ID),
+			Name:    cleanText(org.Name),
+			Country: countryCode(org.Country),
+		}
 	}
-	if e := o.PeeringDB; e != nil {
-		a.PeeringDB = &PeeringDB{tidy(e.Name), tidy(e.NameLong), tidy(e.Aka), tidy(e.Website), tidy(e.IRRASSet)}
+	if entry := o.PeeringDB; entry != nil {
+		a.PeeringDB = &PeeringDB{
+			Name:     cleanText(entry.Name),
+			NameLong: cleanText(entry.NameLong),
+			Aka:      cleanText(entry.Aka),
+			Website:  cleanText(entry.Website),
+			IRRASSet: cleanText(entry.IRRASSet),
+		}
 	}
-	a.Hegemony, a.Population = o.Hegemony, o.Population
-	return a
+	a.Hegemony = o.Hegemony
+	a.Population = o.Population
 }

@@ -27,7 +27,7 @@ func (Kind) Name() string { return Name }
 // NewLoader implements dataset.Kind.
 func (Kind) NewLoader() dataset.Loader { return newLoader() }
 
-// A loader merges records. Where two give the same fact, the first stands.
+// A loader merges records. Where two give the same fact, the first is kept.
 type loader struct {
 	ases map[uint32]*AS
 	orgs map[string]Org // by ID; an AS may come before its organisation
@@ -46,32 +46,35 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 }
 
 func (l *loader) readLine(line string) error {
-	if line[0] == '{' { // JSON Lines under a comment
+	if line[0] == '{' { // This is JSON Lines that began with a comment.
 		return l.readObject([]byte(line))
 	}
 	if strings.Count(line, "|") >= caidaFields-1 {
 		return l.readCAIDALine(line)
 	}
 	a, err := parseRegistryLine(line)
-	if err == nil {
-		l.add(a)
+	if err != nil {
+		return err
 	}
-	return err
+	l.add(a)
+	return nil
 }
 
 func (l *loader) add(a *AS) {
 	if a.Org != nil {
 		l.addOrg(*a.Org)
 	}
-	if held, ok := l.ases[a.ASN]; ok {
-		held.enrich(a)
+	if known, ok := l.ases[a.ASN]; ok {
+		known.fillFrom(a)
 	} else {
 		l.ases[a.ASN] = a
 	}
 }
 
 func (l *loader) addOrg(org Org) {
-	if org.ID != "" && l.orgs[org.ID].Name == "" && org.Name+org.Country != "" {
+	hasFacts := org.Name != "" || org.Country != ""
+	alreadyNamed := l.orgs[org.ID].Name != ""
+	if org.ID != "" && hasFacts && !alreadyNamed {
 		l.orgs[org.ID] = org
 	}
 }
@@ -82,9 +85,10 @@ func (l *loader) finish() []*AS {
 	for _, a := range ases {
 		if a.Org != nil {
 			org := l.orgs[a.Org.ID]
-			a.Org.Name, a.Org.Country = cmp.Or(a.Org.Name, org.Name), cmp.Or(a.Org.Country, org.Country)
+			a.Org.Name = cmp.Or(a.Org.Name, org.Name)
+			a.Org.Country = cmp.Or(a.Org.Country, org.Country)
 		}
-		a.summarise()
+		a.completeSummary()
 	}
 	return ases
 }
@@ -99,6 +103,7 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, erro
 		}
 		details[i] = string(text)
 	}
+
 	columns := []string{"asn", "search_keys", "country", "name", "holder", "display_name"}
 	err := store.Replace(ctx, tx.Tx, "asinfo", columns, len(ases), func(i int, values []any) {
 		a := ases[i]
@@ -107,8 +112,11 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, erro
 	if err != nil {
 		return dataset.Summary{}, err
 	}
-	err = store.Replace(ctx, tx.Tx, "asinfo_details", []string{"asn", "details"}, len(ases), func(i int, values []any) {
-		values[0], values[1] = int64(ases[i].ASN), details[i]
+
+	columns = []string{"asn", "details"}
+	err = store.Replace(ctx, tx.Tx, "asinfo_details", columns, len(ases), func(i int, values []any) {
+		values[0] = int64(ases[i].ASN)
+		values[1] = details[i]
 	})
 	return dataset.Summary{Count: int64(len(ases))}, err
 }

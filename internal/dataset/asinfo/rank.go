@@ -20,15 +20,15 @@ const (
 	rankCount
 )
 
-// searchKey is the form in which names and queries are compared. It has no
+// searchKey returns the form in which names and queries are compared. It has no
 // line breaks, nor the dash that a registry may put after a name.
 func searchKey(s string) string {
-	return strings.ReplaceAll(tidy(fold.String(s)), " - ", " ")
+	return strings.ReplaceAll(cleanText(fold.String(s)), " - ", " ")
 }
 
 // searchKeys returns the key of each of a's names, one to a line.
 func (a *AS) searchKeys() string {
-	org, entry := a.parts()
+	org, entry := a.orgAndPeeringDB()
 	var keys []string
 	for _, name := range []string{
 		a.Name, a.Description, a.Name + " " + a.Description,
@@ -57,15 +57,19 @@ func rankOf(keys, query string) rank {
 	return best
 }
 
+// beginsWord reports whether query occurs in key at the start of a word.
 func beginsWord(key, query string) bool {
-	for from := 0; ; from++ {
-		at := strings.Index(key[from:], query)
-		if at < 0 {
+	from := 0
+	for {
+		offset := strings.Index(key[from:], query)
+		if offset < 0 {
 			return false
 		}
-		from += at
-		if before, _ := utf8.DecodeLastRuneInString(key[:from]); !unicode.IsLetter(before) && !unicode.IsDigit(before) {
+		start := from + offset
+		before, _ := utf8.DecodeLastRuneInString(key[:start])
+		if !unicode.IsLetter(before) && !unicode.IsDigit(before) {
 			return true
 		}
+		from = start + 1
 	}
 }

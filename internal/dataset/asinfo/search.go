@@ -2,33 +2,39 @@ package asinfo
 
 import (
 	"context"
-	"database/sql"
 	"slices"
 
 	"monocle/internal/dataset"
+	"monocle/internal/store"
 )
 
 // Search returns the ASes with query in one of their names, ignoring case and
 // accents, best match first and then in order of number. An empty query
 // matches all. A country's code, if given, narrows the search.
 func Search(ctx context.Context, v *dataset.View, query, country string) ([]Summary, error) {
-	key := searchKey(query)
-	if key == "" && tidy(query) != "" { // only accents, which no key holds
-		_, err := v.Info(Name)
+	tx, err := v.Tx(Name)
+	if err != nil {
 		return nil, err
 	}
-	var ranked [rankCount][]Summary
-	err := each(ctx, v, func(rows *sql.Rows) error {
-		var s Summary
-		var keys string
-		err := rows.Scan(&s.ASN, &s.Name, &s.Holder, &s.Country, &keys)
+	key := searchKey(query)
+	if key == "" && cleanText(query) != "" {
+		return nil, nil // The query is only accents, which no key holds.
+	}
+
+	const selectMatches = `SELECT asn, name, holder, country, search_keys FROM asinfo
+		WHERE (?2 = '' OR country = ?2) AND instr(search_keys, ?1) ORDER BY asn`
+	var s Summary
+	var keys string
+	dest := []any{&s.ASN, &s.Name, &s.Holder, &s.Country, &keys}
+
+	var byRank [rankCount][]Summary
+	err = store.EachRow(ctx, tx.Tx, selectMatches, []any{key, country}, dest, func() error {
 		r := wholeName
 		if key != "" {
 			r = rankOf(keys, key)
 		}
-		ranked[r] = append(ranked[r], s)
-		return err
-	}, `SELECT asn, name, holder, country, search_keys FROM asinfo
-		WHERE (?2 = '' OR country = ?2) AND instr(search_keys, ?1) ORDER BY asn`, key, country)
-	return slices.Concat(ranked[:]...), err
+		byRank[r] = append(byRank[r], s)
+		return nil
+	})
+	return slices.Concat(byRank[:]...), err
 }

@@ -20,22 +20,22 @@ type Country struct {
 }
 
 //go:embed countries.txt
-var text string
+var countriesFile string
 
 type entry struct {
 	Country
 	names []string // Name and its aliases, normalised
 }
 
-// table is in order of Code.
+// table returns the entries of countries.txt, which are in order of Code.
 var table = sync.OnceValue(func() []entry {
 	var entries []entry
-	for line := range strings.Lines(text) {
+	for line := range strings.Lines(countriesFile) {
 		if strings.HasPrefix(line, "#") {
 			continue
 		}
 		fields := strings.Split(strings.TrimSpace(line), "|")
-		e := entry{Country: Country{fields[0], fields[1], fields[2]}}
+		e := entry{Country: Country{Code: fields[0], Alpha3: fields[1], Name: fields[2]}}
 		for _, name := range fields[2:] {
 			e.names = append(e.names, normalise(name))
 		}
@@ -87,19 +87,20 @@ func Lookup(query string) []Country {
 	if c, ok := ByCode(strings.ReplaceAll(query, ".", "")); ok {
 		return []Country{c}
 	}
-	if query = normalise(query); query == "" {
+	query = normalise(query)
+	if query == "" {
 		return nil
 	}
-	tests := []func(name, query string) bool{
-		func(name, query string) bool { return name == query },
-		strings.HasPrefix,
-		strings.Contains,
+
+	bestFirst := []func(name string) bool{
+		func(name string) bool { return name == query },
+		func(name string) bool { return strings.HasPrefix(name, query) },
+		func(name string) bool { return strings.Contains(name, query) },
 	}
 	var found []Country
-	for _, matches := range tests {
+	for _, matches := range bestFirst {
 		for _, e := range table() {
-			if slices.ContainsFunc(e.names, func(name string) bool { return matches(name, query) }) &&
-				!slices.Contains(found, e.Country) {
+			if slices.ContainsFunc(e.names, matches) && !slices.Contains(found, e.Country) {
 				found = append(found, e.Country)
 			}
 		}

@@ -10,22 +10,32 @@ import (
 
 func TestLookup(t *testing.T) {
 	for query, want := range map[string]string{
-		"US": "US", " us ": "US", "usa": "US", "U.S.A.": "US",
-		"in":            "IN", // a code hides the names that contain it
-		"UK":            "GB UA",
-		"united states": "US UM",
-		"South  Korea":  "KR",
-		"korea":         "KR KP",
-		"Russia":        "RU",
-		"turkey":        "TR", "TÜRKİYE": "TR", "turkiye": "TR",
-		"Côte d’Ivoire": "CI", "cote divoire": "CI",
+		"US":                "US",
+		" us ":              "US",
+		"usa":               "US",
+		"U.S.A.":            "US",
+		"in":                "IN", // a code hides the names that contain it
+		"UK":                "GB UA",
+		"united states":     "US UM",
+		"South  Korea":      "KR",
+		"korea":             "KR KP",
+		"Russia":            "RU",
+		"turkey":            "TR",
+		"TÜRKİYE":           "TR",
+		"turkiye":           "TR",
+		"Côte d’Ivoire":     "CI",
+		"cote divoire":      "CI",
 		"guinea":            "GN GW GQ PG",
 		"niger":             "NE NG",
 		"St. Lucia":         "LC",
 		"Trinidad & Tobago": "TT",
 		"the Netherlands":   "NL BQ",
 		"Kosovo":            "XK",
-		"Atlantis":          "", "": "", " ": "", "%": "", "\xff": "",
+		"Atlantis":          "",
+		"":                  "",
+		" ":                 "",
+		"%":                 "",
+		"\xff":              "",
 	} {
 		var got []string
 		for _, c := range Lookup(query) {
@@ -38,7 +48,7 @@ func TestLookup(t *testing.T) {
 }
 
 func TestByCode(t *testing.T) {
-	want := Country{"US", "USA", "United States of America"}
+	want := Country{Code: "US", Alpha3: "USA", Name: "United States of America"}
 	for _, code := range []string{"US", "us", "USA"} {
 		if got, ok := ByCode(code); !ok || got != want {
 			t.Errorf("ByCode(%q) = %v, %t", code, got, ok)

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -31,18 +32,23 @@ func Open(tb testing.TB, dir string, options dataset.Options) *dataset.Catalog {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	options.DB, options.Fetcher = db, fetch.New(fetch.Options{SpoolDir: dir})
+	options.DB = db
+	options.Fetcher = fetch.New(fetch.Options{SpoolDir: dir})
 	options.Log = slog.New(slog.NewTextHandler(tb.Output(), nil))
 	options.Journal = journal.New(db, journal.Retention{}, options.Log)
 	c := dataset.NewCatalog(options)
-	tb.Cleanup(func() { _, _ = c.Close(), db.Close() })
+	tb.Cleanup(func() {
+		_ = c.Close()
+		_ = db.Close()
+	})
 	return c
 }
 
 // Refresh refreshes a dataset from paths or URLs.
 func Refresh(tb testing.TB, c *dataset.Catalog, name string, from ...string) (dataset.Info, error) {
 	tb.Helper()
-	outcomes, err := c.Refresh(dataset.Request{Name: name, From: from}).Wait(tb.Context(), func(dataset.Progress) {})
+	ticket := c.Refresh(dataset.Request{Name: name, From: from})
+	outcomes, err := ticket.Wait(tb.Context(), func(dataset.Progress) {})
 	if err != nil {
 		return dataset.Info{}, err
 	}
@@ -57,6 +63,30 @@ func Load(tb testing.TB, c *dataset.Catalog, name string, from ...string) datase
 		tb.Fatal(err)
 	}
 	return info
+}
+
+// WantRefused checks that a refresh from a file that holds content fails, with an
+// error that includes says.
+func WantRefused(tb testing.TB, c *dataset.Catalog, name, content, says string) {
+	tb.Helper()
+	_, err := Refresh(tb, c, name, File(tb, content))
+	if err == nil || !strings.Contains(err.Error(), says) {
+		tb.Errorf("%.80q: got %v, want %q", content, err, says)
+	}
+}
+
+// Query runs a query that must succeed, in a View of its own.
+func Query[T any](tb testing.TB, c *dataset.Catalog, query func(*dataset.View) (T, error)) T {
+	tb.Helper()
+	var result T
+	err := c.Read(tb.Context(), func(v *dataset.View) (err error) {
+		result, err = query(v)
+		return err
+	})
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return result
 }
 
 // File returns the path of a new file that holds content.

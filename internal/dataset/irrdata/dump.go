@@ -1,40 +1,59 @@
 package irrdata
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/dustin/go-humanize"
+
+	"monocle/internal/dataset"
+	"monocle/internal/store"
 )
 
 // A dump may lose this many objects of a class, or half of them, without being
 // taken for a mistake.
 const plausibleLoss = 100
 
-// load makes the source what a dump says: all at once if it is a full reload, and
-// otherwise by its differences. Of two objects with one key the first counts.
-func (w *writer) load(ctx context.Context, s *stage, reload, force bool, check func(count, old int64) error) (err error) {
-	before, total := maps.Clone(w.status.Counts), w.status.Count()
-	if reload {
-		err = w.reload(ctx, s)
-	} else {
-		err = w.merge(ctx, s)
+// saveDump makes the source hold what a dump does. The first dump, or one that the
+// request says to reload, replaces the source whole. Any other is applied as its
+// differences. If two objects have one key, the first is kept.
+func (w *writer) saveDump(ctx context.Context, s *stage, request dataset.Request, files dataset.Files) error {
+	oldCounts := maps.Clone(w.status.Counts)
+	oldTotal := w.status.Count()
+
+	save := w.merge
+	if request.Reload || w.status.Reloaded == 0 {
+		save = w.reload
 	}
-	if err != nil || force {
+	if err := save(ctx, s); err != nil {
 		return err
 	}
-	for _, class := range slices.Sorted(maps.Keys(before)) {
-		if lost := before[class] - w.status.Counts[class]; lost > max(plausibleLoss, before[class]/2) {
-			return fmt.Errorf("the dump has %s %s objects where there were %s; give every file of a split dump, or force the refresh",
-				humanize.Comma(w.status.Counts[class]), class, humanize.Comma(before[class]))
-		}
+
+	if request.Force {
+		return nil
 	}
-	return check(w.status.Count(), total)
+	if err := checkLoss(oldCounts, w.status.Counts); err != nil {
+		return err
+	}
+	return files.CheckComplete(w.status.Count(), oldTotal)
 }
 
+// checkLoss returns an error if a class has lost more objects than is plausible.
+func checkLoss(before, after map[string]int64) error {
+	for _, class := range slices.Sorted(maps.Keys(before)) {
+		lost := before[class] - after[class]
+		if lost > max(plausibleLoss, before[class]/2) {
+			return fmt.Errorf("the dump has %s %s objects where there were %s; "+
+				"give every file of a split dump, or force the refresh",
+				humanize.Comma(after[class]), class, humanize.Comma(before[class]))
+		}
+	}
+	return nil
+}
+
+// reload replaces all the source's objects, and publishes that as one event.
 func (w *writer) reload(ctx context.Context, s *stage) error {
 	if w.status.Reloaded != 0 {
 		if _, err := w.tx.ExecContext(ctx, "DELETE FROM irr_objects WHERE source = ?", w.status.Name); err != nil {
@@ -42,11 +61,13 @@ func (w *writer) reload(ctx context.Context, s *stage) error {
 		}
 	}
 	clear(w.status.Counts)
-	w.status.Hidden, w.status.Reloaded = 0, w.now
+	w.status.Hidden = 0
+	w.status.Reloaded = w.now
 	if err := w.publish(FullReload, "", nil); err != nil {
 		return err
 	}
-	w.quiet = true
+
+	w.reloading = true
 	return s.each(ctx, func(e *entry) error {
 		id, err := w.put(e, 0)
 		if id == 0 {
@@ -56,43 +77,59 @@ func (w *writer) reload(ctx context.Context, s *stage) error {
 	})
 }
 
+// merge applies the differences between a dump and the stored objects.
 func (w *writer) merge(ctx context.Context, s *stage) error {
 	seen := idSet{}
-	if err := s.each(ctx, func(e *entry) error {
+	err := s.each(ctx, func(e *entry) error {
 		id, same, err := w.lookUp(e)
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case id != 0 && seen.has(id):
+		}
+		if id != 0 && seen.has(id) { // The dump has given this key already.
 			w.status.Skipped++
-		case !same:
+			return nil
+		}
+		if !same {
 			id, err = w.put(e, id)
+			if err != nil {
+				return err
+			}
 		}
 		seen.add(id)
-		return err
-	}); err != nil {
+		return nil
+	})
+	if err != nil {
 		return err
 	}
+	return w.deleteAllBut(ctx, seen)
+}
 
+func (w *writer) deleteAllBut(ctx context.Context, keep idSet) error {
+	const query = "SELECT id FROM irr_objects WHERE source = ?"
 	var gone []int64
 	var id int64
-	if err := eachRow(ctx, w.tx, "SELECT id FROM irr_objects WHERE source = ?", []any{w.status.Name}, []any{&id}, func() error {
-		if !seen.has(id) {
+	err := store.EachRow(ctx, w.tx.Tx, query, []any{w.status.Name}, []any{&id}, func() error {
+		if !keep.has(id) {
 			gone = append(gone, id)
 		}
 		return nil
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
+
 	for _, id := range gone {
-		if err := w.delete(id); err != nil || ctx.Err() != nil {
-			return cmp.Or(err, ctx.Err())
+		if err := w.delete(id); err != nil {
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// An idSet takes about a bit for each of ids that lie close together.
+// An idSet is a sparse bitmap. It takes about one bit for each id, if the ids lie close together.
 type idSet map[int64]uint64
 
 func (s idSet) add(id int64)      { s[id/64] |= 1 << (id % 64) }

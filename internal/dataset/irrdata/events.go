@@ -16,53 +16,74 @@ const (
 	FullReload  = "full_reload"
 )
 
-// Why an object came or went. The last two are also why one is hidden.
+// The origins of an event, which say why an object came or went. The last two are
+// also stored as the reason that an object is hidden.
 const (
 	originMirror = "mirror"
 	originRPKI   = "rpki_status"
 	originScope  = "scope_filter"
 )
 
-// publish queues an event, whose data starts with its source. E is nil for a
-// full reload.
+// publish queues an event. For a full reload, e is nil. The source comes first in
+// the data, where SourceOf expects it.
 func (w *writer) publish(operation, origin string, e *entry) error {
-	if w.quiet {
+	if w.reloading {
 		return nil
 	}
-	data := field(field(nil, `{"source":`, w.status.Name), `,"operation":`, operation)
+	data := appendQuoted(nil, `{"source":`, w.status.Name)
+	data = appendQuoted(data, `,"operation":`, operation)
 	if e != nil {
-		data = strconv.AppendInt(append(field(data, `,"origin":`, origin), `,"serial_nrtm":`...), w.status.Serial, 10)
-		data = appendObject(append(data, ','), e.Key, e.Class, e.Text, e.Parsed)
+		data = appendQuoted(data, `,"origin":`, origin)
+		data = append(data, `,"serial_nrtm":`...)
+		data = strconv.AppendInt(data, w.status.Serial, 10)
+		data = append(data, ',')
+		data = appendObject(data, e.Key, e.Class, e.Text, e.Parsed)
 	}
-	w.events = append(w.events, journal.Event{Type: operation, Data: append(data, '}')})
+	data = append(data, '}')
+
 	w.status.Changed = w.now
-	if w.eventBytes += len(data); w.eventBytes < 1<<20 {
+	w.events = append(w.events, journal.Event{Type: operation, Data: data})
+	w.eventBytes += len(data)
+	if w.eventBytes < maxQueuedBytes {
 		return nil
 	}
-	return w.flush()
+	return w.flushEvents()
 }
 
-func (w *writer) flush() error {
-	events := w.events
-	if w.events, w.eventBytes = nil, 0; len(events) == 0 {
+func (w *writer) flushEvents() error {
+	if len(w.events) == 0 {
 		return nil
 	}
+	events := w.events
+	w.events = nil
+	w.eventBytes = 0
 	return w.journal.Append(w.ctx, w.tx, Topic, events...)
 }
 
-// appendObject appends the fields that events and downloads share.
+// appendObject appends the fields that events and downloads share. The text and
+// parsed arguments are JSON already.
 func appendObject(dst []byte, key, class, text, parsed string) []byte {
-	dst = field(field(dst, `"pk":`, key), `,"object_class":`, class)
-	return append(append(append(append(dst, `,"object_text":`...), text...), `,"parsed_data":`...), parsed...)
+	dst = appendQuoted(dst, `"pk":`, key)
+	dst = appendQuoted(dst, `,"object_class":`, class)
+	dst = append(dst, `,"object_text":`...)
+	dst = append(dst, text...)
+	dst = append(dst, `,"parsed_data":`...)
+	return append(dst, parsed...)
 }
 
-func field(dst []byte, opening, text string) []byte {
-	dst, _ = jsontext.AppendQuote(append(dst, opening...), text) // bad UTF-8 is replaced
+// appendQuoted appends prefix as it is, and then text as a JSON string.
+func appendQuoted(dst []byte, prefix, text string) []byte {
+	dst = append(dst, prefix...)
+	dst, _ = jsontext.AppendQuote(dst, text) // Bad UTF-8 is replaced.
 	return dst
 }
 
 // SourceOf returns the source that an event is about, without reading all of it.
 func SourceOf(e journal.Event) string {
-	name, _, _ := bytes.Cut(bytes.TrimPrefix(e.Data, []byte(`{"source":"`)), []byte(`"`))
+	rest := bytes.TrimPrefix(e.Data, []byte(`{"source":"`))
+	name, _, _ := bytes.Cut(rest, []byte(`"`))
 	return string(name)
 }
+
+// maxQueuedBytes is how much of its events a writer holds before it appends them to the journal.
+const maxQueuedBytes = 1 << 20

@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"monocle/internal/irr/rpsl"
+	"monocle/internal/store"
 )
 
 // The largest real as-sets reach some 50,000 sets and two million routes.
@@ -22,7 +23,7 @@ const (
 // ErrTooLarge means that an expansion passed its limits.
 var ErrTooLarge = fmt.Errorf("the set reaches over %d sets or %d prefixes", maxVisits, maxRanges)
 
-// Expansion is what a set stands for. Each list is in order.
+// Expansion is the members of a set, and of the sets within it. Each list is sorted.
 type Expansion struct {
 	Root     *Ref // nil if there is no such set
 	ASNs     []uint32
@@ -31,75 +32,91 @@ type Expansion struct {
 	Missing  []string // members that are no set of the sources, or cannot be read
 }
 
-type members struct {
+// setAttributes are the attributes of a set that say what its members are.
+type setAttributes struct {
 	Members   []string `json:"members"`
 	MPMembers []string `json:"mp-members"`
-	ByRef     []string `json:"mbrs-by-ref"`
+	MbrsByRef []string `json:"mbrs-by-ref"`
 }
 
-// A chain is the range operators that a member was reached through, innermost first.
-type chain struct {
+// An opChain is the range operators that a member was reached through, innermost
+// first. It is nil if there were none.
+type opChain struct {
 	op    rpsl.Operator
-	outer *chain
+	outer *opChain
 }
 
+// A visit is a set with the operators that it was reached through. The same set
+// stands for other prefixes under other operators, so it is read again.
+type visit struct {
+	name string
+	via  *opChain
+}
+
+// An expander walks sets depth first.
 type expander struct {
 	*Reader
 	sources []string
 
-	root    *Ref
-	chains  map[chain]*chain // so that equal ones are one pointer
+	chains  map[opChain]*opChain // interned, so that equal chains are one pointer
 	visited map[visit]bool
-	onPath  map[string]bool
-	origins map[*chain]map[uint32]bool
+	onPath  map[string]bool // the sets that are being walked, to stop at a cycle
+
+	root    *Ref
+	origins map[*opChain]map[uint32]bool
 	ranges  map[rpsl.Range]bool
 	sets    map[string]bool
 	missing map[string]bool
 }
 
-type visit struct {
-	name string
-	via  *chain
-}
-
-// Expand follows an as-set or route-set (RFC 2622 §5). Of sets with one name it
-// reads the preferred source's, unless a name is written SOURCE::NAME. With
-// withRoutes, an AS also stands for the routes that are registered to it.
+// Expand expands an as-set or route-set (RFC 2622 §5). If several sources have a
+// set of one name it reads the preferred source's, unless the name is written
+// SOURCE::NAME. In a route-set, or if withRoutes is set, an AS also stands for the
+// routes that are registered to it.
 func (r *Reader) Expand(ctx context.Context, name string, sources []string, withRoutes bool) (Expansion, error) {
 	x := &expander{
-		Reader: r, sources: sources, chains: map[chain]*chain{}, visited: map[visit]bool{}, onPath: map[string]bool{},
-		origins: map[*chain]map[uint32]bool{}, ranges: map[rpsl.Range]bool{}, sets: map[string]bool{}, missing: map[string]bool{},
+		Reader:  r,
+		sources: sources,
+		chains:  map[opChain]*opChain{},
+		visited: map[visit]bool{},
+		onPath:  map[string]bool{},
+		origins: map[*opChain]map[uint32]bool{},
+		ranges:  map[rpsl.Range]bool{},
+		sets:    map[string]bool{},
+		missing: map[string]bool{},
 	}
-	if err := x.member(ctx, name, nil); err != nil {
+	if err := x.addMember(ctx, name, nil); err != nil {
 		return Expansion{}, err
 	}
+
+	isRouteSet := x.root != nil && x.root.Class == "route-set"
 	asns := map[uint32]bool{}
 	for via, origins := range x.origins {
 		maps.Copy(asns, origins)
-		if withRoutes || x.root != nil && x.root.Class == "route-set" {
+		if withRoutes || isRouteSet {
 			if err := x.addRoutes(ctx, slices.Collect(maps.Keys(origins)), via); err != nil {
 				return Expansion{}, err
 			}
 		}
 	}
 	return Expansion{
-		Root: x.root, ASNs: slices.Sorted(maps.Keys(asns)), Prefixes: slices.SortedFunc(maps.Keys(x.ranges), rpsl.Range.Compare),
-		Sets: slices.Sorted(maps.Keys(x.sets)), Missing: slices.Sorted(maps.Keys(x.missing)),
+		Root:     x.root,
+		ASNs:     slices.Sorted(maps.Keys(asns)),
+		Prefixes: slices.SortedFunc(maps.Keys(x.ranges), rpsl.Range.Compare),
+		Sets:     slices.Sorted(maps.Keys(x.sets)),
+		Missing:  slices.Sorted(maps.Keys(x.missing)),
 	}, nil
 }
 
-func (x *expander) member(ctx context.Context, text string, via *chain) error {
-	subject, op, ok := rpsl.CutOperator(text)
+// addMember adds an AS, a prefix or a set, which may end in a range operator.
+func (x *expander) addMember(ctx context.Context, member string, via *opChain) error {
+	subject, op, ok := rpsl.CutOperator(member)
 	if !ok {
-		x.missing[text] = true
+		x.missing[member] = true
 		return nil
 	}
-	if link := (chain{op, via}); op != (rpsl.Operator{}) {
-		if x.chains[link] == nil {
-			x.chains[link] = &link
-		}
-		via = x.chains[link]
-	}
+	via = x.extendChain(via, op)
+
 	if asn, ok := rpsl.ASNumber(subject); ok {
 		if x.origins[via] == nil {
 			x.origins[via] = map[uint32]bool{}
@@ -110,103 +127,158 @@ func (x *expander) member(ctx context.Context, text string, via *chain) error {
 	if prefix, err := netip.ParsePrefix(subject); err == nil {
 		return x.addRange(prefix.Masked(), via)
 	}
-	if x.visited[visit{subject, via}] || x.onPath[subject] {
+
+	v := visit{name: subject, via: via}
+	if x.visited[v] || x.onPath[subject] {
 		return nil
 	}
-	if x.visited[visit{subject, via}] = true; len(x.visited) > maxVisits {
+	x.visited[v] = true
+	if len(x.visited) > maxVisits {
 		return ErrTooLarge
 	}
 	x.onPath[subject] = true
 	defer delete(x.onPath, subject)
-	return x.set(ctx, subject, via)
+	return x.addSet(ctx, subject, via)
 }
 
-func (x *expander) set(ctx context.Context, name string, via *chain) error {
-	q := Query{Key: name, Sources: x.sources, Classes: []string{"as-set", "route-set"}}
-	if source, key, qualified := strings.Cut(name, "::"); qualified {
-		q.Key, q.Sources = key, []string{source}
+// extendChain returns the chain that applies op and then outer.
+func (x *expander) extendChain(outer *opChain, op rpsl.Operator) *opChain {
+	if op == (rpsl.Operator{}) {
+		return outer
 	}
-	var found []Ref
-	var err error
-	if q.Key != "" {
-		found, err = x.Find(ctx, q)
+	link := opChain{op: op, outer: outer}
+	if x.chains[link] == nil {
+		x.chains[link] = &link
 	}
-	if len(found) == 0 || err != nil {
-		x.missing[name] = true
-		return err
-	}
-	ref := found[0]
-	if x.sets[ref.Key] = true; x.root == nil {
-		x.root = &ref
-	}
-	var m members
-	_, parsed, err := x.Content(ctx, ref)
-	if err == nil {
-		err = json.Unmarshal(parsed, &m)
-	}
+	return x.chains[link]
+}
+
+func (x *expander) addSet(ctx context.Context, name string, via *opChain) error {
+	set, err := x.findSet(ctx, name)
 	if err != nil {
 		return err
 	}
-	claimed, err := x.claimants(ctx, ref, m.ByRef)
-	for _, member := range slices.Concat(m.Members, m.MPMembers, claimed) {
-		if err == nil {
-			err = x.member(ctx, member, via)
-		}
+	if set == nil {
+		x.missing[name] = true
+		return nil
 	}
-	return err
-}
-
-// claimants returns the ASes or routes that name a set in member-of, and whose
-// maintainer the set trusts. A maintainer's name means nothing in another source.
-func (x *expander) claimants(ctx context.Context, set Ref, trusted []string) (found []string, err error) {
-	if len(trusted) == 0 {
-		return nil, nil
+	x.sets[set.Key] = true
+	if x.root == nil {
+		x.root = set
 	}
-	var parsed []byte
-	err = eachRow(ctx, x.tx, `SELECT parsed FROM irr_memberships JOIN irr_objects ON id = object
-		WHERE name = ? AND source = ? AND hidden = '' AND asn IS NOT NULL AND (class = 'aut-num') = ?`,
-		[]any{set.Key, set.Source, set.Class == "as-set"}, []any{&parsed}, func() error {
-			var o struct {
-				AutNum      any      `json:"aut-num"`
-				Route       any      `json:"route"`
-				Route6      any      `json:"route6"`
-				Maintainers []string `json:"mnt-by"`
-			}
-			err := json.Unmarshal(parsed, &o)
-			if slices.Contains(trusted, "ANY") || slices.ContainsFunc(o.Maintainers, func(m string) bool { return slices.Contains(trusted, m) }) {
-				for _, title := range []any{o.AutNum, o.Route, o.Route6} {
-					if text, isClass := title.(string); isClass { // any other attribute is a list
-						found = append(found, text)
-					}
-				}
-			}
-			return err
-		})
-	return found, err
-}
 
-func (x *expander) addRoutes(ctx context.Context, origins []uint32, via *chain) error {
-	for some := range slices.Chunk(origins, 100) {
-		routes, err := x.Find(ctx, Query{Origins: some, Sources: x.sources})
-		for i := 0; i < len(routes) && err == nil; i++ {
-			err = x.addRange(routes[i].Prefix, via)
-		}
-		if err != nil {
+	members, err := x.membersOf(ctx, *set)
+	if err != nil {
+		return err
+	}
+	for _, member := range members {
+		if err := x.addMember(ctx, member, via); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (x *expander) addRange(prefix netip.Prefix, via *chain) error {
+// findSet returns the preferred set with a name, or nil if there is none.
+func (x *expander) findSet(ctx context.Context, name string) (*Ref, error) {
+	q := Query{Key: name, Sources: x.sources, Classes: []string{"as-set", "route-set"}}
+	if source, key, qualified := strings.Cut(name, "::"); qualified {
+		q.Key = key
+		q.Sources = []string{source}
+	}
+	if q.Key == "" {
+		return nil, nil // A query without a key would match every set.
+	}
+	found, err := x.Find(ctx, q)
+	if err != nil || len(found) == 0 {
+		return nil, err
+	}
+	return &found[0], nil
+}
+
+// membersOf returns the members that a set lists, and those that join it by reference.
+func (x *expander) membersOf(ctx context.Context, set Ref) ([]string, error) {
+	_, parsed, err := x.Content(ctx, set)
+	if err != nil {
+		return nil, err
+	}
+	var attributes setAttributes
+	if err := json.Unmarshal(parsed, &attributes); err != nil {
+		return nil, err
+	}
+	byRef, err := x.membersByRef(ctx, set, attributes.MbrsByRef)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat(attributes.Members, attributes.MPMembers, byRef), nil
+}
+
+// membersByRef returns the ASes or routes that name a set in member-of, and whose
+// maintainer the set trusts. It looks only in the set's own source, because a
+// maintainer's name means nothing in another.
+func (x *expander) membersByRef(ctx context.Context, set Ref, trusted []string) ([]string, error) {
+	if len(trusted) == 0 {
+		return nil, nil
+	}
+	isTrusted := func(maintainer string) bool { return slices.Contains(trusted, maintainer) }
+
+	const query = `SELECT parsed FROM irr_memberships JOIN irr_objects ON id = object
+		WHERE name = ? AND source = ? AND hidden = '' AND asn IS NOT NULL AND (class = 'aut-num') = ?`
+	args := []any{set.Key, set.Source, set.Class == "as-set"}
+	var members []string
+	var parsed []byte
+	err := store.EachRow(ctx, x.tx.Tx, query, args, []any{&parsed}, func() error {
+		var o struct {
+			AutNum      any      `json:"aut-num"`
+			Route       any      `json:"route"`
+			Route6      any      `json:"route6"`
+			Maintainers []string `json:"mnt-by"`
+		}
+		if err := json.Unmarshal(parsed, &o); err != nil {
+			return err
+		}
+		if !isTrusted("ANY") && !slices.ContainsFunc(o.Maintainers, isTrusted) {
+			return nil
+		}
+		// The class attribute is a string. Any other attribute with one of these names is a list.
+		for _, value := range []any{o.AutNum, o.Route, o.Route6} {
+			if member, isClass := value.(string); isClass {
+				members = append(members, member)
+			}
+		}
+		return nil
+	})
+	return members, err
+}
+
+// addRoutes adds the routes that are registered to the origins.
+func (x *expander) addRoutes(ctx context.Context, origins []uint32, via *opChain) error {
+	for batch := range slices.Chunk(origins, 100) {
+		routes, err := x.Find(ctx, Query{Origins: batch, Sources: x.sources})
+		if err != nil {
+			return err
+		}
+		for _, route := range routes {
+			if err := x.addRange(route.Prefix, via); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// addRange adds what the operators make of a prefix, unless that is empty.
+func (x *expander) addRange(prefix netip.Prefix, via *opChain) error {
 	r := rpsl.Exactly(prefix)
-	for ; via != nil; via = via.outer {
-		var left bool
-		if r, left = via.op.Apply(r); !left {
+	for link := via; link != nil; link = link.outer {
+		var nonEmpty bool
+		r, nonEmpty = link.op.Apply(r)
+		if !nonEmpty {
 			return nil
 		}
 	}
-	if x.ranges[r] = true; len(x.ranges) > maxRanges {
+	x.ranges[r] = true
+	if len(x.ranges) > maxRanges {
 		return ErrTooLarge
 	}
 	return nil

@@ -5,6 +5,8 @@ package irrdata
 import (
 	"cmp"
 	"context"
+	"database/sql"
+	"errors"
 	"regexp"
 	"slices"
 	"strings"
@@ -40,7 +42,7 @@ type Source struct {
 	From       []string // the files of its dump
 	SerialFrom string   // the file with that dump's serial
 	NRTM       string   // host:port
-	Classes    []string // the only ones to keep; none is all
+	Classes    []string // the only ones to keep; if there are none, all are kept
 }
 
 var sourceName = regexp.MustCompile(`^[A-Z][A-Z0-9_-]{0,63}$`)
@@ -59,6 +61,8 @@ func (m *Mirror) source(name string) Source {
 	return Preset(name)
 }
 
+// rank returns a source's place in the order of preference. All sources that are
+// not configured share the last place.
 func (m *Mirror) rank(name string) int {
 	if i := slices.IndexFunc(m.Sources, func(s Source) bool { return s.Name == name }); i >= 0 {
 		return i
@@ -66,13 +70,15 @@ func (m *Mirror) rank(name string) int {
 	return len(m.Sources)
 }
 
+func (m *Mirror) isConfigured(name string) bool { return m.rank(name) < len(m.Sources) }
+
 // Status is a source as it is stored. Times are unix microseconds.
 type Status struct {
 	bun.BaseModel `bun:"table:irr_sources"`
 
 	Name      string `bun:",pk"`
 	Serial    int64
-	Counts    map[string]int64 // by class, with the hidden
+	Counts    map[string]int64 // objects by class, including hidden ones
 	Hidden    int64
 	Skipped   int64
 	Origins   []dataset.Origin
@@ -90,8 +96,21 @@ func (s *Status) Count() (total int64) {
 }
 
 // Statuses returns the loaded sources in order of preference.
-func (m *Mirror) Statuses(ctx context.Context, tx bun.Tx) (all []*Status, err error) {
-	err = tx.NewSelect().Model(&all).Order("name").Scan(ctx)
+func (m *Mirror) Statuses(ctx context.Context, tx bun.Tx) ([]*Status, error) {
+	var all []*Status
+	if err := tx.NewSelect().Model(&all).Order("name").Scan(ctx); err != nil {
+		return nil, err
+	}
 	slices.SortStableFunc(all, func(a, b *Status) int { return cmp.Compare(m.rank(a.Name), m.rank(b.Name)) })
-	return all, err
+	return all, nil
+}
+
+// readStatus returns a source's status, which is blank if it has not been loaded.
+func readStatus(ctx context.Context, tx bun.Tx, name string) (*Status, error) {
+	status := &Status{Name: name, Counts: map[string]int64{}}
+	err := tx.NewSelect().Model(status).WherePK().Scan(ctx)
+	if err != nil && !errors.Is(err, sql.ErrNoRows) {
+		return nil, err
+	}
+	return status, nil
 }

@@ -2,6 +2,7 @@ package irrdata
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,49 +16,68 @@ func (e *NameError) Error() string {
 	return fmt.Sprintf("%s: expected %s, got %.80q", e.Field, e.Expected, e.Value)
 }
 
-// Choose checks and tidies lists of sources and classes, whose items may hold
-// commas. A mistyped name must not pass for one with no objects. The Reader may
-// be nil.
+// Choose returns lists of sources and classes in their stored spelling, without
+// repeats. An item may itself be a list with commas. An unknown name is a
+// *NameError, so that a mistyped name does not pass for one with no objects. The
+// Reader may be nil.
 func (r *Reader) Choose(sources, classes []string) (_, _ []string, err error) {
-	var loaded []string
-	known := slices.Clone(rpsl.Classes)
+	var knownSources []string
+	knownClasses := slices.Clone(rpsl.Classes)
 	if r != nil {
+		knownSources = r.sourceNames()
 		for _, s := range r.Sources {
-			loaded = append(loaded, s.Name)
-			for class := range s.Counts {
-				known = append(known, class)
-			}
+			knownClasses = slices.AppendSeq(knownClasses, maps.Keys(s.Counts))
 		}
 	}
-	if sources, err = among("sources", sources, loaded, "a source that is loaded ("+strings.Join(loaded, ", ")+")"); err == nil {
-		classes, err = among("object_classes", classes, known, "a class of RPSL, such as route6")
+
+	expected := "a source that is loaded (" + strings.Join(knownSources, ", ") + ")"
+	sources, err = resolveNames("sources", sources, knownSources, expected)
+	if err != nil {
+		return nil, nil, err
 	}
-	return sources, classes, err
+	classes, err = resolveNames("object_classes", classes, knownClasses, "a class of RPSL, such as route6")
+	if err != nil {
+		return nil, nil, err
+	}
+	return sources, classes, nil
 }
 
-func among(field string, lists, known []string, expected string) (chosen []string, err error) {
-	for name := range strings.FieldsFuncSeq(strings.Join(lists, ","), func(r rune) bool { return r == ',' || r == ' ' }) {
+// resolveNames returns the known name for each name in lists, ignoring case.
+func resolveNames(field string, lists, known []string, expected string) ([]string, error) {
+	isSeparator := func(r rune) bool { return r == ',' || r == ' ' }
+	var resolved []string
+	for name := range strings.FieldsFuncSeq(strings.Join(lists, ","), isSeparator) {
 		i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, name) })
 		if i < 0 {
-			return nil, &NameError{field, name, expected}
+			return nil, &NameError{Field: field, Value: name, Expected: expected}
 		}
-		if !slices.Contains(chosen, known[i]) {
-			chosen = append(chosen, known[i])
+		if !slices.Contains(resolved, known[i]) {
+			resolved = append(resolved, known[i])
 		}
 	}
-	return chosen, nil
+	return resolved, nil
 }
 
-// CheckRefresh says what a refresh of one source, or of all if it is empty, lacks.
+// CheckRefresh checks the source that a refresh names, which is empty for all the
+// configured sources. It returns nil if the refresh has something to read.
 func (m *Mirror) CheckRefresh(source string, hasFiles bool) *NameError {
-	presets := "one of " + strings.Join(Presets(), ", ")
-	switch name, ok := SourceName(source); {
-	case source == "" && (hasFiles || len(m.Sources) == 0):
-		return &NameError{"irr_source", "", "the name of the registry: " + presets + ", or your own"}
-	case source != "" && !ok:
-		return &NameError{"irr_source", source, "a name of letters, digits, - and _, such as RADB"}
-	case source != "" && !hasFiles && len(m.source(name).From) == 0 && m.source(name).NRTM == "":
-		return &NameError{"irr_source", source, presets + ", a source in the configuration, or any name with its files"}
+	refuse := func(expected string) *NameError {
+		return &NameError{Field: "irr_source", Value: source, Expected: expected}
+	}
+	aPreset := "one of " + strings.Join(Presets(), ", ")
+	if source == "" {
+		if hasFiles || len(m.Sources) == 0 {
+			return refuse("the name of the registry: " + aPreset + ", or your own")
+		}
+		return nil
+	}
+
+	name, ok := SourceName(source)
+	if !ok {
+		return refuse("a name of letters, digits, - and _, such as RADB")
+	}
+	if s := m.source(name); !hasFiles && len(s.From) == 0 && s.NRTM == "" {
+		return refuse(aPreset + ", a source in the configuration, or any name with its files")
 	}
 	return nil
 }

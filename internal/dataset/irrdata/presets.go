@@ -5,30 +5,49 @@ import (
 	"slices"
 )
 
+// A preset says where a well-known registry publishes.
 type preset struct {
-	dir, stem, nrtm string
-	split           []string // the classes that have a file each; none if the dump is whole
+	dir   string   // the URL of its dump and serial files
+	stem  string   // the dump's path in dir, up to ".db"
+	nrtm  string   // host:port
+	split []string // the classes that have a file each; none if the dump is one file
 }
 
-// Of a split dump, only the classes about routing are fetched.
-var routing = []string{"as-set", "aut-num", "route", "route6", "route-set"}
+// routingClasses are the only files of a split dump that are fetched.
+var routingClasses = []string{"as-set", "aut-num", "route", "route6", "route-set"}
 
 var presets = map[string]preset{
-	"AFRINIC":      {"https://ftp.afrinic.net/pub/dbase/", "afrinic", "whois.afrinic.net:43003", nil},
-	"ALTDB":        {"ftp://ftp.altdb.net/pub/altdb/", "altdb", "whois.altdb.net:43", nil},
-	"APNIC":        {"https://ftp.apnic.net/apnic/whois/", "apnic", "nrtm.apnic.net:43003", routing},
-	"ARIN":         {"https://ftp.arin.net/pub/rr/", "arin", "rr.arin.net:43", nil},
-	"LACNIC":       {"https://irr.lacnic.net/", "lacnic", "irr.lacnic.net:43", nil},
-	"NTTCOM":       {"ftp://rr1.ntt.net/nttcomRR/", "nttcom", "rr.ntt.net:43", nil},
-	"RADB":         {"ftp://ftp.radb.net/radb/dbase/", "radb", "nrtm.radb.net:43", nil},
-	"RIPE":         {"https://ftp.ripe.net/ripe/dbase/", "split/ripe", "whois.ripe.net:4444", routing},
-	"RIPE-NONAUTH": {"https://ftp.ripe.net/ripe/dbase/", "split/ripe-nonauth", "whois.ripe.net:4444", []string{"aut-num", "route", "route6"}},
+	"AFRINIC": {dir: "https://ftp.afrinic.net/pub/dbase/", stem: "afrinic", nrtm: "whois.afrinic.net:43003"},
+	"ALTDB":   {dir: "ftp://ftp.altdb.net/pub/altdb/", stem: "altdb", nrtm: "whois.altdb.net:43"},
+	"ARIN":    {dir: "https://ftp.arin.net/pub/rr/", stem: "arin", nrtm: "rr.arin.net:43"},
+	"LACNIC":  {dir: "https://irr.lacnic.net/", stem: "lacnic", nrtm: "irr.lacnic.net:43"},
+	"NTTCOM":  {dir: "ftp://rr1.ntt.net/nttcomRR/", stem: "nttcom", nrtm: "rr.ntt.net:43"},
+	"RADB":    {dir: "ftp://ftp.radb.net/radb/dbase/", stem: "radb", nrtm: "nrtm.radb.net:43"},
+	"APNIC": {
+		dir:   "https://ftp.apnic.net/apnic/whois/",
+		stem:  "apnic",
+		nrtm:  "nrtm.apnic.net:43003",
+		split: routingClasses,
+	},
+	"RIPE": {
+		dir:   "https://ftp.ripe.net/ripe/dbase/",
+		stem:  "split/ripe",
+		nrtm:  "whois.ripe.net:4444",
+		split: routingClasses,
+	},
+	"RIPE-NONAUTH": {
+		dir:   "https://ftp.ripe.net/ripe/dbase/",
+		stem:  "split/ripe-nonauth",
+		nrtm:  "whois.ripe.net:4444",
+		split: []string{"aut-num", "route", "route6"},
+	},
 }
 
 // Presets returns the names of the registries that need no configuration.
 func Presets() []string { return slices.Sorted(maps.Keys(presets)) }
 
-// Preset returns where a well-known registry is. Any other has only its Name.
+// Preset returns the Source of a well-known registry. For any other name, it
+// returns a Source that has only that Name.
 func Preset(name string) Source {
 	p, ok := presets[name]
 	if !ok {

@@ -21,21 +21,35 @@ import (
 const MaxMatches = 500_000
 
 // ErrTooWide means that a query would pass MaxMatches.
-var ErrTooWide = fmt.Errorf("over %d objects match; narrow the query, or use the event stream's download", MaxMatches)
+var ErrTooWide = fmt.Errorf(
+	"over %d objects match; narrow the query, or use the event stream's download", MaxMatches)
 
-// Reader is the visible objects at one moment.
+// Reader reads the visible objects in one snapshot of the mirror.
 type Reader struct {
 	Sources []*Status // in order of preference
 	tx      bun.Tx
 }
 
-// Reader returns the mirror as a view has it, or a *dataset.AbsentError.
-func (m *Mirror) Reader(ctx context.Context, view *dataset.View) (r *Reader, err error) {
-	r = new(Reader)
-	if r.tx, err = view.Tx(Name); err == nil {
-		r.Sources, err = m.Statuses(ctx, r.tx)
+// Reader returns a Reader of the mirror in a view, or a *dataset.AbsentError.
+func (m *Mirror) Reader(ctx context.Context, view *dataset.View) (*Reader, error) {
+	tx, err := view.Tx(Name)
+	if err != nil {
+		return nil, err
 	}
-	return r, err
+	sources, err := m.Statuses(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	return &Reader{Sources: sources, tx: tx}, nil
+}
+
+// sourceNames returns the names of the loaded sources, in order of preference.
+func (r *Reader) sourceNames() []string {
+	names := make([]string, len(r.Sources))
+	for i, s := range r.Sources {
+		names[i] = s.Name
+	}
+	return names
 }
 
 // Position returns the last event whose change the reader sees.
@@ -53,10 +67,10 @@ type Ref struct {
 	id                 int64
 }
 
-// Match says how a route's prefix must stand to the one asked for.
+// Match says how a route's prefix must relate to the one in a Query.
 type Match string
 
-// The last two include the first.
+// The ways to match. Covering and Covered include an exact match.
 const (
 	Exact    Match = "exact"
 	Covering Match = "covering"
@@ -72,40 +86,44 @@ type Query struct {
 	Sources, Classes []string
 }
 
+// where returns the query as an SQL condition, and its arguments.
 func (q Query) where() (condition string, args []any) {
 	conditions := []string{"hidden = ''"}
 	add := func(condition string, values ...any) {
-		conditions, args = append(conditions, condition), append(args, values...)
+		conditions = append(conditions, condition)
+		args = append(args, values...)
 	}
 	in := func(column string, values []any) {
 		if len(values) > 0 {
 			add(column+" IN (?"+strings.Repeat(",?", len(values)-1)+")", values...)
 		}
 	}
+
 	if q.Key != "" {
 		add("pk = ?", q.Key)
 	}
 	if len(q.Origins) > 0 {
 		add("prefix IS NOT NULL")
-		in("asn", anys(q.Origins))
+		in("asn", toArgs(q.Origins))
 	}
 	switch {
 	case !q.Prefix.IsValid():
+		// Any prefix matches, and so does an object without one.
 	case q.Match == Covering:
 		add("prefix IS NOT NULL")
-		in("prefix", anys(store.CoveringKeys(q.Prefix)))
+		in("prefix", toArgs(store.CoveringKeys(q.Prefix)))
 	case q.Match == Covered:
 		first, last := store.CoveredKeys(q.Prefix)
 		add("prefix BETWEEN ? AND ?", first, last)
 	default:
 		add("prefix = ?", store.PrefixKey(q.Prefix))
 	}
-	in("source", anys(q.Sources))
-	in("class", anys(q.Classes))
+	in("source", toArgs(q.Sources))
+	in("class", toArgs(q.Classes))
 	return strings.Join(conditions, " AND "), args
 }
 
-func anys[T any](values []T) []any {
+func toArgs[T any](values []T) []any {
 	out := make([]any, len(values))
 	for i, v := range values {
 		out[i] = v
@@ -113,55 +131,57 @@ func anys[T any](values []T) []any {
 	return out
 }
 
-// Find returns the matching objects by prefix, key, class and preference of source.
-func (r *Reader) Find(ctx context.Context, q Query) (refs []Ref, err error) {
+// Find returns the matching objects, sorted by prefix, AS, key, class and
+// preference of source.
+func (r *Reader) Find(ctx context.Context, q Query) ([]Ref, error) {
 	condition, args := q.where()
+	query := "SELECT id, source, class, pk, prefix, coalesce(asn, 0), updated FROM irr_objects WHERE " + condition
 	var ref Ref
-	var prefix sql.RawBytes
-	err = eachRow(ctx, r.tx, "SELECT id, source, class, pk, prefix, coalesce(asn, 0), updated FROM irr_objects WHERE "+condition, args,
-		[]any{&ref.id, &ref.Source, &ref.Class, &ref.Key, &prefix, &ref.ASN, &ref.Updated}, func() error {
-			ref.Source, ref.Class = unique.Make(ref.Source).Value(), unique.Make(ref.Class).Value()
-			ref.Prefix, _ = store.ParsePrefixKey(prefix) // only routes have one
-			if refs = append(refs, ref); len(refs) > MaxMatches {
-				return ErrTooWide
-			}
-			return nil
-		})
+	var prefixKey sql.RawBytes
+	dest := []any{&ref.id, &ref.Source, &ref.Class, &ref.Key, &prefixKey, &ref.ASN, &ref.Updated}
+
+	var refs []Ref
+	err := store.EachRow(ctx, r.tx.Tx, query, args, dest, func() error {
+		// The few sources and classes are interned, so that a large result holds each once.
+		ref.Source = unique.Make(ref.Source).Value()
+		ref.Class = unique.Make(ref.Class).Value()
+		ref.Prefix, _ = store.ParsePrefixKey(prefixKey) // Only routes have one.
+		refs = append(refs, ref)
+		if len(refs) > MaxMatches {
+			return ErrTooWide
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+
 	preferred := q.Sources
 	if len(preferred) == 0 {
-		for _, s := range r.Sources {
-			preferred = append(preferred, s.Name)
-		}
+		preferred = r.sourceNames()
 	}
+	sortRefs(refs, preferred)
+	return refs, nil
+}
+
+func sortRefs(refs []Ref, preferredSources []string) {
 	slices.SortFunc(refs, func(a, b Ref) int {
-		if order := cmp.Or(a.Prefix.Compare(b.Prefix), cmp.Compare(a.ASN, b.ASN), cmp.Compare(a.Key, b.Key), cmp.Compare(a.Class, b.Class)); order != 0 {
+		order := cmp.Or(
+			a.Prefix.Compare(b.Prefix),
+			cmp.Compare(a.ASN, b.ASN),
+			cmp.Compare(a.Key, b.Key),
+			cmp.Compare(a.Class, b.Class),
+		)
+		if order != 0 {
 			return order
 		}
-		return slices.Index(preferred, a.Source) - slices.Index(preferred, b.Source)
+		return slices.Index(preferredSources, a.Source) - slices.Index(preferredSources, b.Source)
 	})
-	return refs, err
 }
 
 // Content returns an object's text and its attributes, both as JSON.
 func (r *Reader) Content(ctx context.Context, ref Ref) (text, parsed []byte, err error) {
-	err = r.tx.Tx.QueryRowContext(ctx, "SELECT text, parsed FROM irr_objects WHERE id = ?", ref.id).Scan(&text, &parsed)
+	row := r.tx.Tx.QueryRowContext(ctx, "SELECT text, parsed FROM irr_objects WHERE id = ?", ref.id)
+	err = row.Scan(&text, &parsed)
 	return text, parsed, err
-}
-
-// eachRow scans each row into the same variables, and then calls visit.
-func eachRow(ctx context.Context, tx bun.Tx, query string, args, into []any, visit func() error) error {
-	rows, err := tx.Tx.QueryContext(ctx, query, args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := rows.Scan(into...); err != nil {
-			return err
-		}
-		if err := visit(); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/netip"
 	"os"
 	"slices"
@@ -17,9 +18,6 @@ import (
 	"monocle/internal/irr/nrtm"
 	"monocle/internal/irr/rpsl"
 )
-
-// With more routes than this, judging them reads every VRP.
-const fewRoutes = 10_000
 
 // An entry is an object that is ready to store, or to delete.
 type entry struct {
@@ -33,8 +31,8 @@ type entry struct {
 	Serial int64 // 0 in a dump
 }
 
-// A stage holds what has been read for one source in a temporary file. So the
-// database is not locked while the network is slow, and memory stays flat.
+// A stage holds what has been read for one source in a temporary file, so that
+// the database is not locked while the network is slow, and memory stays flat.
 type stage struct {
 	source  Source
 	file    *os.File
@@ -42,25 +40,28 @@ type stage struct {
 	encoder *gob.Encoder
 	scratch []byte
 
-	count, foreign int64
-	routes         []netip.Prefix // the first fewRoutes+1
+	count   int64 // of entries
+	foreign int64 // entries whose source attribute names another source
+	routes  routeSet
 
 	hasDump, hasReply bool
-	serial            int64 // that the replies have reached
-	skipped           int64 // bad objects in them
+	serial            int64 // the latest that the NRTM replies have reached
+	skipped           int64 // bad objects in those replies
 }
+
+const stageBufferSize = 256 << 10
 
 func newStage(dir string, source Source, serial int64) (*stage, error) {
 	file, err := tempfile.New(dir)
 	if err != nil {
 		return nil, err
 	}
-	s := &stage{source: source, file: file, out: bufio.NewWriterSize(file, 256<<10), serial: serial}
+	s := &stage{source: source, file: file, out: bufio.NewWriterSize(file, stageBufferSize), serial: serial}
 	s.encoder = gob.NewEncoder(s.out)
 	return s, nil
 }
 
-// readFile takes a part of a dump, or a saved NRTM reply.
+// readFile reads one file of a dump, or a saved NRTM reply.
 func (s *stage) readFile(ctx context.Context, in *dataset.Input) error {
 	isReply := nrtm.IsReply(string(in.Head()))
 	switch {
@@ -71,25 +72,29 @@ func (s *stage) readFile(ctx context.Context, in *dataset.Input) error {
 	case isReply:
 		return s.readReply(in.Text())
 	}
+	return s.readDump(ctx, in)
+}
+
+func (s *stage) readDump(ctx context.Context, in *dataset.Input) error {
 	s.hasDump = true
 	paragraphs := rpsl.NewScanner(in.Text())
 	for paragraphs.Scan() && ctx.Err() == nil {
 		text := paragraphs.Text()
-		if text == "EOF\n" { // as ARIN ends its dump
+		if text == "EOF\n" { // ARIN ends its dump with this.
 			continue
 		}
-		o, fault := rpsl.Parse(text)
-		if fault != nil {
-			fault = fmt.Errorf("line %d: %w", paragraphs.Line(), fault)
-		} else if err := s.add(o, false, 0); err != nil {
+		o, rowErr := rpsl.Parse(text)
+		if rowErr != nil {
+			rowErr = fmt.Errorf("line %d: %w", paragraphs.Line(), rowErr)
+		} else if err := s.add(o, nrtm.Change{}); err != nil {
 			return err
 		}
-		if err := in.Row(fault); err != nil {
+		if err := in.Row(rowErr); err != nil {
 			return err
 		}
 	}
 	if paragraphs.Unterminated() {
-		in.EndsInMidLine()
+		in.MarkUnterminated()
 	}
 	return errors.Join(ctx.Err(), paragraphs.Err())
 }
@@ -98,7 +103,7 @@ func (s *stage) readReply(text io.Reader) error {
 	s.hasReply = true
 	reply, err := nrtm.Read(text, s.source.Name, s.serial, func(c nrtm.Change) error {
 		if o, err := rpsl.Parse(c.Text); err == nil {
-			return s.add(o, c.Delete, c.Serial)
+			return s.add(o, c)
 		}
 		s.skipped++
 		return nil
@@ -107,20 +112,34 @@ func (s *stage) readReply(text io.Reader) error {
 	return err
 }
 
-func (s *stage) add(o *rpsl.Object, isDelete bool, serial int64) error {
+// add stages an object, unless its class is not kept. For an object of a dump,
+// change is the zero value.
+func (s *stage) add(o *rpsl.Object, change nrtm.Change) error {
 	if len(s.source.Classes) > 0 && !slices.Contains(s.source.Classes, o.Class) {
 		return nil
 	}
-	if s.count++; !strings.EqualFold(o.Get("source"), s.source.Name) {
+	s.count++
+	if !strings.EqualFold(o.Get("source"), s.source.Name) {
 		s.foreign++
 	}
-	if o.Prefix.IsValid() && len(s.routes) <= fewRoutes {
-		s.routes = append(s.routes, o.Prefix)
+	if o.Prefix.IsValid() {
+		s.routes.add(o.Prefix)
 	}
-	s.scratch = field(s.scratch[:0], "", o.Text)
+
+	s.scratch = appendQuoted(s.scratch[:0], "", o.Text)
 	text := string(s.scratch)
 	s.scratch = o.AppendJSON(s.scratch[:0])
-	return s.encoder.Encode(&entry{o.Class, o.Key, o.Prefix, o.ASN, text, string(s.scratch), o.List("member-of"), isDelete, serial})
+	return s.encoder.Encode(&entry{
+		Class:    o.Class,
+		Key:      o.Key,
+		Prefix:   o.Prefix,
+		ASN:      o.ASN,
+		Text:     text,
+		Parsed:   string(s.scratch),
+		MemberOf: o.List("member-of"),
+		Delete:   change.Delete,
+		Serial:   change.Serial,
+	})
 }
 
 // each visits the entries in the order that they were read.
@@ -128,10 +147,14 @@ func (s *stage) each(ctx context.Context, visit func(*entry) error) error {
 	if err := s.out.Flush(); err != nil {
 		return err
 	}
-	decoder := gob.NewDecoder(bufio.NewReaderSize(io.NewSectionReader(s.file, 0, 1<<62), 256<<10))
+	fromStart := io.NewSectionReader(s.file, 0, math.MaxInt64)
+	decoder := gob.NewDecoder(bufio.NewReaderSize(fromStart, stageBufferSize))
 	for range s.count {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		var e entry
-		if err := errors.Join(ctx.Err(), decoder.Decode(&e)); err != nil {
+		if err := decoder.Decode(&e); err != nil {
 			return err
 		}
 		if err := visit(&e); err != nil {

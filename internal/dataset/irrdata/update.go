@@ -15,7 +15,6 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/irr/nrtm"
-	"monocle/internal/store"
 	"monocle/internal/text/charset"
 )
 
@@ -26,10 +25,11 @@ func (m *Mirror) Update(ctx context.Context, u *dataset.Update) (failures error)
 		sources = []Source{m.source(u.Part)}
 	}
 	for _, source := range sources {
-		if len(u.From) > 0 && m.rank(source.Name) == len(m.Sources) {
-			source.Classes = nil // a preset's are those of its own files
+		if len(u.From) > 0 && !m.isConfigured(source.Name) {
+			// A preset's classes are those of its own files, so they do not limit the request's.
+			source.Classes = nil
 		}
-		if err := m.update(ctx, u, source); err != nil {
+		if err := m.updateSource(ctx, u, source); err != nil {
 			failures = errors.Join(failures, fmt.Errorf("%s: %w", source.Name, err))
 		}
 		if ctx.Err() != nil {
@@ -39,56 +39,11 @@ func (m *Mirror) Update(ctx context.Context, u *dataset.Update) (failures error)
 	return failures
 }
 
-func (m *Mirror) update(ctx context.Context, u *dataset.Update, source Source) error {
-	old := &Status{Name: source.Name}
-	if err := m.Catalog.DB.View(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
-		old, err = statusIn(ctx, tx, source.Name)
-		return err
-	}); err != nil && !errors.Is(err, store.ErrAbsent) {
-		return err
-	}
-	s, err := newStage(m.TempDir, source, old.Serial)
-	if err != nil {
-		return err
-	}
-	defer s.file.Close()
-
-	var files dataset.Files
-	serial := u.Serial // of a dump
-	switch {
-	case len(u.From) == 0 && !u.Force && source.NRTM != "" && old.Serial > 0:
-		err = follow(ctx, u, s)
-	case u.Scheduled && time.Since(time.UnixMicro(old.Refreshed)) < m.TTL*9/10:
-		return nil // a dump is too dear to fetch at every poll
-	default:
-		// The serial is read first: changes that the dump already has do no harm.
-		if len(u.From) == 0 && source.SerialFrom != "" && serial == 0 {
-			if serial, err = readSerial(ctx, u, source.SerialFrom); err != nil {
-				u.Notef("%s cannot be followed, since its serial could not be read: %v", source.Name, err)
-			}
-		}
-		files, err = u.Read(ctx, source.From, old.Origins, s.readFile)
-	}
-	if err != nil {
-		return err
-	}
-	if s.hasReply && (old.Reloaded == 0 || u.Reload) {
-		return errors.New("an NRTM reply holds only changes; load a dump first")
-	}
-	if s.hasDump && s.count == 0 {
-		return errors.New("the dump holds no objects")
-	}
-	return u.Commit(ctx, s.count, func(ctx context.Context, tx bun.Tx) (dataset.State, error) {
-		if err := m.save(ctx, tx, u, s, files, serial); err != nil {
-			return dataset.State{}, err
-		}
-		return m.state(ctx, tx)
-	})
-}
-
-func follow(ctx context.Context, u *dataset.Update, s *stage) error {
+// fetchNRTM stages the changes that the source's NRTM server has after the stage's serial.
+func fetchNRTM(ctx context.Context, u *dataset.Update, s *stage) error {
 	address := s.source.NRTM
-	err := u.Fetcher(address).Ask(ctx, address, nrtm.Query(s.source.Name, s.serial), func(reply io.Reader) error {
+	query := nrtm.Query(s.source.Name, s.serial)
+	err := u.Fetcher(address).Ask(ctx, address, query, func(reply io.Reader) error {
 		return s.readReply(charset.NewReader(reply))
 	})
 	if _, refused := errors.AsType[nrtm.RefusalError](err); refused {
@@ -117,49 +72,130 @@ func readSerial(ctx context.Context, u *dataset.Update, location string) (int64,
 	return serial, nil
 }
 
-func (m *Mirror) save(ctx context.Context, tx bun.Tx, u *dataset.Update, s *stage, files dataset.Files, serial int64) error {
-	if err := m.adoptFilter(ctx, tx); err != nil {
+// save writes what has been staged, and notes the outcome for the user.
+func (m *Mirror) save(ctx context.Context, tx bun.Tx, u *dataset.Update, s *stage, dump dumpInfo) error {
+	if err := m.adoptFilterIn(ctx, tx); err != nil {
 		return err
 	}
 	w, err := m.newWriter(ctx, tx, s.source.Name)
 	if err != nil {
 		return err
 	}
-	if w.judge, err = m.newJudge(ctx, tx, m.Filter, s.routes); err != nil {
-		return err
-	}
-	status := w.status
-	before := status.Skipped
-	if s.hasDump {
-		before = 0
-		status.Serial, status.Skipped, status.Origins = serial, files.Skipped, files.Origins
-		err = w.load(ctx, s, u.Reload || status.Reloaded == 0, u.Force, files.Check)
-	} else {
-		err = s.each(ctx, w.apply)
-		status.Serial, status.Skipped = cmp.Or(s.serial, serial), status.Skipped+s.skipped
-	}
+	w.filter, err = m.compileFilter(ctx, tx, m.Filter, s.routes)
 	if err != nil {
 		return err
 	}
+
+	status := w.status
+	var skipped int64 // by this refresh
+	if s.hasDump {
+		status.Serial = dump.serial
+		status.Skipped = dump.Skipped
+		status.Origins = dump.Origins
+		if err := w.saveDump(ctx, s, u.Request, dump.Files); err != nil {
+			return err
+		}
+		skipped = status.Skipped
+	} else {
+		if err := s.each(ctx, w.apply); err != nil {
+			return err
+		}
+		status.Serial = cmp.Or(s.serial, dump.serial)
+		status.Skipped += s.skipped
+		skipped = s.skipped
+	}
+
 	status.Refreshed = time.Now().UnixMicro()
-	u.Notef("%s", w.summary(status.Skipped-before, s.foreign))
+	u.Notef("%s", w.summary(skipped, s.foreign))
 	return w.finish()
 }
 
-// state sums up the sources. Only those that are kept fresh can make it stale,
-// if there are any.
-func (m *Mirror) state(ctx context.Context, tx bun.Tx) (state dataset.State, err error) {
+// state sums up the loaded sources. The dataset is as old as the oldest configured
+// source, since only those are kept fresh. If none is loaded, every source counts.
+func (m *Mirror) state(ctx context.Context, tx bun.Tx) (dataset.State, error) {
 	all, err := m.Statuses(ctx, tx)
 	if err != nil {
-		return state, err
+		return dataset.State{}, err
 	}
+	anyConfigured := m.isConfigured(all[0].Name) // Configured sources sort first.
+
+	var state dataset.State
 	var refreshed []int64
 	for _, s := range all {
-		state.Count, state.Skipped, state.Origins = state.Count+s.Count(), state.Skipped+s.Skipped, append(state.Origins, s.Origins...)
-		if m.rank(s.Name) <= m.rank(all[0].Name) || m.rank(s.Name) < len(m.Sources) {
+		state.Count += s.Count()
+		state.Skipped += s.Skipped
+		state.Origins = append(state.Origins, s.Origins...)
+		if m.isConfigured(s.Name) || !anyConfigured {
 			refreshed = append(refreshed, s.Refreshed)
 		}
 	}
 	state.RefreshedAt = time.UnixMicro(slices.Min(refreshed))
 	return state, nil
+}
+
+// updateSource stages a source's dump or its NRTM changes, and then commits them.
+func (m *Mirror) updateSource(ctx context.Context, u *dataset.Update, source Source) error {
+	old := &Status{Name: source.Name}
+	err := m.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+		old, err = readStatus(ctx, tx, source.Name)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	s, err := newStage(m.TempDir, source, old.Serial)
+	if err != nil {
+		return err
+	}
+	defer s.file.Close()
+
+	canFollow := source.NRTM != "" && old.Serial > 0
+	isFresh := time.Since(time.UnixMicro(old.Refreshed)) < m.TTL*9/10
+	dump := dumpInfo{serial: u.Serial}
+	switch {
+	case canFollow && len(u.From) == 0 && !u.Force:
+		err = fetchNRTM(ctx, u, s)
+	case u.Scheduled && isFresh:
+		return nil // A dump costs too much to fetch at every poll.
+	default:
+		dump, err = readFiles(ctx, u, s, old.Origins)
+	}
+	if err != nil {
+		return err
+	}
+
+	if s.hasReply && (old.Reloaded == 0 || u.Reload) {
+		return errors.New("an NRTM reply holds only changes; load a dump first")
+	}
+	if s.hasDump && s.count == 0 {
+		return errors.New("the dump holds no objects")
+	}
+	return u.Commit(ctx, s.count, func(ctx context.Context, tx bun.Tx) (dataset.State, error) {
+		if err := m.save(ctx, tx, u, s, dump); err != nil {
+			return dataset.State{}, err
+		}
+		return m.state(ctx, tx)
+	})
+}
+
+// dumpInfo describes the files that a source was read from.
+type dumpInfo struct {
+	dataset.Files
+	serial int64 // of the last change that they include; 0 if unknown
+}
+
+// readFiles stages the request's files or the source's dump, unless they are unchanged.
+func readFiles(ctx context.Context, u *dataset.Update, s *stage, known []dataset.Origin) (dumpInfo, error) {
+	// The serial is read before the dump. If the dump is newer, NRTM only repeats
+	// changes that it has already, which does no harm.
+	serial := u.Serial
+	if serial == 0 && len(u.From) == 0 && s.source.SerialFrom != "" {
+		var err error
+		serial, err = readSerial(ctx, u, s.source.SerialFrom)
+		if err != nil {
+			u.Notef("%s cannot be followed, since its serial could not be read: %v", s.source.Name, err)
+		}
+	}
+	files, err := u.Read(ctx, s.source.From, known, s.readFile)
+	return dumpInfo{Files: files, serial: serial}, err
 }

@@ -17,54 +17,60 @@ import (
 	"monocle/internal/store/journal"
 )
 
-// A writer changes one source, and journals what subscribers can see of that.
+// A writer changes one source, and publishes the changes that subscribers can see.
 type writer struct {
-	// Its statements run too often to watch for a cancel; its callers do that.
+	// ctx is never cancelled, because the statements run too often to watch for
+	// that. The writer's callers check their own context.
 	ctx     context.Context
 	tx      bun.Tx
 	journal *journal.Journal
-	judge   *judge
+	filter  *compiledFilter
 	status  *Status
-	now     int64
+	now     int64 // unix microseconds
 
-	find, insert, join, remove *sql.Stmt
+	findObject, insertObject, insertMembership, deleteObject *sql.Stmt
 
-	quiet            bool // it is a full reload, which is one event
+	reloading        bool // a full reload is one event, so its objects have none
 	events           []journal.Event
 	eventBytes       int
 	written, deleted int64
 }
 
-func statusIn(ctx context.Context, tx bun.Tx, name string) (*Status, error) {
-	status := &Status{Name: name, Counts: map[string]int64{}}
-	if err := tx.NewSelect().Model(status).WherePK().Scan(ctx); !errors.Is(err, sql.ErrNoRows) {
-		return status, err
-	}
-	return status, nil
-}
-
-func (m *Mirror) newWriter(ctx context.Context, tx bun.Tx, source string) (w *writer, err error) {
-	w = &writer{ctx: context.WithoutCancel(ctx), tx: tx, journal: m.Catalog.Journal, now: time.Now().UnixMicro()}
-	if w.status, err = statusIn(ctx, tx, source); err != nil {
+func (m *Mirror) newWriter(ctx context.Context, tx bun.Tx, source string) (*writer, error) {
+	status, err := readStatus(ctx, tx, source)
+	if err != nil {
 		return nil, err
 	}
-	for statement, query := range map[**sql.Stmt]string{
-		&w.find: "SELECT id, text = ? FROM irr_objects WHERE pk = ? AND class = ? AND source = ?",
-		&w.insert: `INSERT INTO irr_objects (source, class, pk, prefix, asn, hidden, updated, text, parsed)
-			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
-		&w.join:   "INSERT INTO irr_memberships VALUES (?, ?) ON CONFLICT DO NOTHING",
-		&w.remove: "DELETE FROM irr_objects WHERE id = ? RETURNING class, pk, hidden, text, parsed",
+	w := &writer{
+		ctx:     context.WithoutCancel(ctx),
+		tx:      tx,
+		journal: m.Catalog.Journal,
+		status:  status,
+		now:     time.Now().UnixMicro(),
+	}
+
+	for _, s := range []struct {
+		statement **sql.Stmt
+		query     string
+	}{
+		{&w.findObject, "SELECT id, text = ? FROM irr_objects WHERE pk = ? AND class = ? AND source = ?"},
+		{&w.insertObject, `INSERT INTO irr_objects (source, class, pk, prefix, asn, hidden, updated, text, parsed)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`},
+		{&w.insertMembership, "INSERT INTO irr_memberships VALUES (?, ?) ON CONFLICT DO NOTHING"},
+		{&w.deleteObject, "DELETE FROM irr_objects WHERE id = ? RETURNING class, pk, hidden, text, parsed"},
 	} {
-		if *statement, err = tx.PrepareContext(ctx, query); err != nil { //nolint:sqlclosecheck // the transaction closes them
+		*s.statement, err = tx.PrepareContext(ctx, s.query) //nolint:sqlclosecheck // the transaction closes them
+		if err != nil {
 			return nil, err
 		}
 	}
 	return w, nil
 }
 
-// lookUp returns the id of the stored object with e's key, or 0.
+// lookUp returns the id of the stored object with e's key, or 0 if there is none,
+// and whether its text is the same as e's.
 func (w *writer) lookUp(e *entry) (id int64, same bool, err error) {
-	err = w.find.QueryRowContext(w.ctx, e.Text, e.Key, e.Class, w.status.Name).Scan(&id, &same)
+	err = w.findObject.QueryRowContext(w.ctx, e.Text, e.Key, e.Class, w.status.Name).Scan(&id, &same)
 	if errors.Is(err, sql.ErrNoRows) {
 		return 0, false, nil
 	}
@@ -75,76 +81,111 @@ func (w *writer) lookUp(e *entry) (id int64, same bool, err error) {
 func (w *writer) apply(e *entry) error {
 	w.status.Serial = e.Serial
 	id, same, err := w.lookUp(e)
-	switch {
-	case err != nil, e.Delete && id == 0, !e.Delete && same:
+	if err != nil {
 		return err
-	case e.Delete:
+	}
+	switch {
+	case e.Delete && id != 0:
 		return w.delete(id)
+	case e.Delete, same:
+		return nil
 	}
 	_, err = w.put(e, id)
 	return err
 }
 
-// put stores e in place of an object, if that is not 0. It returns the new id,
-// or 0 if another object has the key.
-func (w *writer) put(e *entry, replaced int64) (id int64, err error) {
-	if replaced != 0 {
-		if _, _, err := w.take(replaced); err != nil {
+// put stores e, in place of the object replacedID if that is not 0. It returns the
+// new id, or 0 if another object has the key.
+func (w *writer) put(e *entry, replacedID int64) (int64, error) {
+	if replacedID != 0 {
+		if _, _, err := w.deleteRow(replacedID); err != nil {
 			return 0, err
 		}
 	}
-	var prefix, asn any
+
+	var prefix, asn any // NULL for the classes that have none
+	var hideReason string
 	if e.Prefix.IsValid() {
 		prefix = store.PrefixKey(e.Prefix)
 	}
 	if e.Prefix.IsValid() || e.Class == "aut-num" {
 		asn = int64(e.ASN)
+		hideReason = w.filter.hideReason(w.status.Name, e.Prefix, e.ASN)
 	}
-	var hidden string
-	if asn != nil {
-		hidden = w.judge.hides(w.status.Name, e.Prefix, e.ASN)
-	}
-	result, err := w.insert.ExecContext(w.ctx, w.status.Name, e.Class, e.Key, prefix, asn, hidden, w.now, e.Text, e.Parsed)
+	result, err := w.insertObject.ExecContext(w.ctx,
+		w.status.Name, e.Class, e.Key, prefix, asn, hideReason, w.now, e.Text, e.Parsed)
 	if err != nil {
 		return 0, err
 	}
-	if n, _ := result.RowsAffected(); n == 0 { // SQLite always knows both
+	// With SQLite, neither RowsAffected nor LastInsertId can fail.
+	if n, _ := result.RowsAffected(); n == 0 {
 		return 0, nil
 	}
-	id, _ = result.LastInsertId()
+	id, _ := result.LastInsertId()
+
 	for _, set := range e.MemberOf {
-		if _, err := w.join.ExecContext(w.ctx, set, id); err != nil {
+		if _, err := w.insertMembership.ExecContext(w.ctx, set, id); err != nil {
 			return 0, err
 		}
 	}
-	w.count(e.Class, hidden, 1)
+	w.adjustCounts(e.Class, hideReason, 1)
 	w.written++
+
 	// Whether an object is hidden follows from its key, so a new version is as visible as the old.
-	if hidden != "" {
+	if hideReason != "" {
 		return id, nil
 	}
 	return id, w.publish(AddOrUpdate, originMirror, e)
 }
 
-func (w *writer) take(id int64) (e *entry, hidden string, err error) {
+// deleteRow deletes an object without an event, and returns what it was.
+func (w *writer) deleteRow(id int64) (e *entry, hideReason string, err error) {
 	e = new(entry)
-	if err = w.remove.QueryRowContext(w.ctx, id).Scan(&e.Class, &e.Key, &hidden, &e.Text, &e.Parsed); err == nil {
-		w.count(e.Class, hidden, -1)
+	row := w.deleteObject.QueryRowContext(w.ctx, id)
+	if err := row.Scan(&e.Class, &e.Key, &hideReason, &e.Text, &e.Parsed); err != nil {
+		return nil, "", err
 	}
-	return e, hidden, err
+	w.adjustCounts(e.Class, hideReason, -1)
+	return e, hideReason, nil
 }
 
+// delete deletes an object, and publishes that if it was visible.
 func (w *writer) delete(id int64) error {
-	e, hidden, err := w.take(id)
-	if w.deleted++; err != nil || hidden != "" {
+	e, hideReason, err := w.deleteRow(id)
+	if err != nil {
 		return err
+	}
+	w.deleted++
+	if hideReason != "" {
+		return nil
 	}
 	return w.publish(Delete, originMirror, e)
 }
 
-func (w *writer) count(class, hidden string, n int64) {
-	if w.status.Counts[class] += n; hidden != "" {
-		w.status.Hidden += n
+// setVisibility hides or shows an object. Subscribers see that as a deletion or an addition.
+func (w *writer) setVisibility(change visibilityChange) error {
+	const query = "UPDATE irr_objects SET hidden = ? WHERE id = ? RETURNING class, pk, text, parsed"
+	var e entry
+	row := w.tx.Tx.QueryRowContext(w.ctx, query, change.newReason, change.id)
+	if err := row.Scan(&e.Class, &e.Key, &e.Text, &e.Parsed); err != nil {
+		return err
+	}
+	w.adjustCounts(e.Class, change.oldReason, -1)
+	w.adjustCounts(e.Class, change.newReason, 1)
+
+	switch {
+	case change.oldReason == "":
+		return w.publish(Delete, change.newReason, &e)
+	case change.newReason == "":
+		return w.publish(AddOrUpdate, change.oldReason, &e)
+	}
+	return nil
+}
+
+func (w *writer) adjustCounts(class, hideReason string, delta int64) {
+	w.status.Counts[class] += delta
+	if hideReason != "" {
+		w.status.Hidden += delta
 	}
 }
 
@@ -154,9 +195,10 @@ func (w *writer) finish() error {
 	if _, err := w.tx.NewInsert().Model(w.status).On("CONFLICT (name) DO UPDATE").Exec(w.ctx); err != nil {
 		return err
 	}
-	return w.flush()
+	return w.flushEvents()
 }
 
+// summary returns a line that tells the user what the writer has done.
 func (w *writer) summary(skipped, foreign int64) string {
 	var parts []string
 	add := func(n int64, what string) {
@@ -164,7 +206,7 @@ func (w *writer) summary(skipped, foreign int64) string {
 			parts = append(parts, humanize.Comma(n)+" "+what)
 		}
 	}
-	if w.quiet {
+	if w.reloading {
 		add(w.written, "objects loaded")
 	} else {
 		add(w.written, "added or changed")

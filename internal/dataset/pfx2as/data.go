@@ -14,18 +14,18 @@ import (
 type Data struct {
 	Catalog *dataset.Catalog
 
-	hot  *dataset.Hot[index]
-	wide wideAnswer
+	index *dataset.MemIndex[index]
+	wide  wideCache
 }
 
 // New returns the Data of a catalog.
 func New(catalog *dataset.Catalog) *Data {
-	return &Data{Catalog: catalog, hot: dataset.NewHot(catalog, Name, buildIndex)}
+	return &Data{Catalog: catalog, index: dataset.NewMemIndex(catalog, Name, buildIndex)}
 }
 
-// Lookup is the function Lookup, with the Info of the data that answered.
+// Lookup is like the function Lookup, and also returns the Info of the data that answered.
 func (d *Data) Lookup(ctx context.Context, prefix netip.Prefix, mode Mode) ([]Route, dataset.Info, error) {
-	x, info, err := d.hot.Ready(ctx)
+	x, info, err := d.index.Ready(ctx)
 	if err != nil {
 		return nil, info, err
 	}
@@ -33,7 +33,9 @@ func (d *Data) Lookup(ctx context.Context, prefix netip.Prefix, mode Mode) ([]Ro
 		if x != nil {
 			return x.lookup(prefix, mode), info, nil
 		}
-		return d.read(ctx, func(v *dataset.View) ([]Route, error) { return Lookup(ctx, v, prefix, mode) })
+		return dataset.Query(ctx, d.Catalog, Name, func(v *dataset.View) ([]Route, error) {
+			return Lookup(ctx, v, prefix, mode)
+		})
 	}
 	if mode == Covered && isWide(prefix) {
 		return d.wide.get(prefix, info, find)
@@ -41,30 +43,23 @@ func (d *Data) Lookup(ctx context.Context, prefix netip.Prefix, mode Mode) ([]Ro
 	return find()
 }
 
-// ByOrigin is the function ByOrigin, with the Info of the data that answered.
+// ByOrigin is like the function ByOrigin, and also returns the Info of the data that answered.
 func (d *Data) ByOrigin(ctx context.Context, asn uint32) ([]Route, dataset.Info, error) {
-	return d.read(ctx, func(v *dataset.View) ([]Route, error) { return ByOrigin(ctx, v, asn) })
-}
-
-func (d *Data) read(ctx context.Context, query func(*dataset.View) ([]Route, error)) (routes []Route, info dataset.Info, err error) {
-	err = d.Catalog.Read(ctx, func(v *dataset.View) (err error) {
-		if info, err = v.Info(Name); err == nil {
-			routes, err = query(v)
-		}
-		return err
+	return dataset.Query(ctx, d.Catalog, Name, func(v *dataset.View) ([]Route, error) {
+		return ByOrigin(ctx, v, asn)
 	})
-	return routes, info, err
 }
 
 // isWide reports whether a prefix is as large as a registry's blocks.
-func isWide(p netip.Prefix) bool { return p.Bits() <= 8 || p.Addr().Is6() && p.Bits() <= 16 }
+func isWide(p netip.Prefix) bool { return p.Bits() <= 8 || (p.Addr().Is6() && p.Bits() <= 16) }
 
-// How long a wideAnswer waits for the request for its next page.
-const keepWideFor = 10 * time.Second
+// wideCacheTTL is how long a wideCache keeps its routes for the request for the next page.
+const wideCacheTTL = 10 * time.Second
 
-// A wideAnswer is the latest list of all that a wide prefix covers, which may be
-// the whole table. Its pages share it, and only one is made at a time.
-type wideAnswer struct {
+// A wideCache holds the routes inside the wide prefix that was last asked for, which
+// may be the whole table. The requests for its pages share the list, and only one
+// such list is made at a time.
+type wideCache struct {
 	mu      sync.Mutex
 	prefix  netip.Prefix
 	version int64
@@ -72,25 +67,38 @@ type wideAnswer struct {
 	expiry  *time.Timer
 }
 
-func (w *wideAnswer) get(prefix netip.Prefix, info dataset.Info, find func() ([]Route, dataset.Info, error)) (_ []Route, _ dataset.Info, err error) {
+// get returns the cached routes if they are for this prefix and version of the
+// dataset. Otherwise it calls find, and caches what that returns.
+func (w *wideCache) get(
+	prefix netip.Prefix, info dataset.Info, find func() ([]Route, dataset.Info, error),
+) ([]Route, dataset.Info, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.prefix != prefix || w.version != info.Version {
-		w.version, w.routes = 0, nil
-		if w.routes, info, err = find(); err != nil {
-			return nil, info, err
+		// The old list is dropped first, so that two are never held at once.
+		w.version = 0
+		w.routes = nil
+
+		routes, foundIn, err := find()
+		if err != nil {
+			return nil, foundIn, err
 		}
-		w.prefix, w.version = prefix, info.Version
+		info = foundIn
+		w.prefix = prefix
+		w.version = info.Version
+		w.routes = routes
 	}
+
 	if w.expiry == nil {
-		w.expiry = time.AfterFunc(keepWideFor, w.drop)
+		w.expiry = time.AfterFunc(wideCacheTTL, w.drop)
 	}
-	w.expiry.Reset(keepWideFor)
+	w.expiry.Reset(wideCacheTTL)
 	return w.routes, info, nil
 }
 
-func (w *wideAnswer) drop() {
+func (w *wideCache) drop() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.version, w.routes = 0, nil
+	w.version = 0
+	w.routes = nil
 }

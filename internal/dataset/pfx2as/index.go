@@ -10,8 +10,8 @@ import (
 	"monocle/internal/dataset"
 )
 
-// index holds a number for each prefix rather than a slice, which leaves the
-// garbage collector a million fewer objects to trace.
+// An index is the whole dataset in memory. It holds a number for each prefix rather
+// than a slice, which leaves the garbage collector a million fewer objects to trace.
 type index struct {
 	numbers bart.Table[uint32]
 	starts  []uint32 // the origins of prefix n are origins[starts[n]:starts[n+1]]
@@ -24,7 +24,7 @@ func buildIndex(ctx context.Context, v *dataset.View) (*index, error) {
 		return nil, err
 	}
 	x := &index{starts: make([]uint32, 0, info.Count+1), origins: make([]Origin, 0, info.Count)}
-	err = scan(ctx, v, "true", nil, func(prefix netip.Prefix, first bool, o Origin) {
+	err = eachOrigin(ctx, v, "true", nil, func(prefix netip.Prefix, first bool, o Origin) {
 		if first {
 			x.numbers.Insert(prefix, uint32(len(x.starts)))
 			x.starts = append(x.starts, uint32(len(x.origins)))
@@ -36,7 +36,8 @@ func buildIndex(ctx context.Context, v *dataset.View) (*index, error) {
 }
 
 func (x *index) route(prefix netip.Prefix, n uint32) Route {
-	return Route{prefix, slices.Clip(x.origins[x.starts[n]:x.starts[n+1]])}
+	origins := x.origins[x.starts[n]:x.starts[n+1]]
+	return Route{Prefix: prefix, Origins: slices.Clip(origins)}
 }
 
 func (x *index) lookup(prefix netip.Prefix, mode Mode) (routes []Route) {
@@ -46,7 +47,7 @@ func (x *index) lookup(prefix netip.Prefix, mode Mode) (routes []Route) {
 			return []Route{x.route(prefix, n)}
 		}
 	case Longest:
-		if match, n, ok := x.numbers.LookupPrefixLPM(prefix); ok && !hidesMiss(match, prefix) {
+		if match, n, ok := x.numbers.LookupPrefixLPM(prefix); ok && !isOnlyDefault(match, prefix) {
 			return []Route{x.route(match, n)}
 		}
 	case Covering:
@@ -55,7 +56,8 @@ func (x *index) lookup(prefix netip.Prefix, mode Mode) (routes []Route) {
 		}
 		slices.Reverse(routes)
 	case Covered:
-		// Counted first: growing to a million routes would leave four times as much garbage.
+		// The routes are counted first, because growing a slice to a million of them would
+		// leave four times as much garbage.
 		count := 0
 		for range x.numbers.Subnets(prefix) {
 			count++

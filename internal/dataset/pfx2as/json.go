@@ -17,7 +17,8 @@ func (l *loader) readObject(value jsontext.Value) error {
 	}
 	err := json.Unmarshal(value, &object)
 	if err != nil {
-		err = json.Unmarshal(value, &object, json.StringifyNumbers(true)) // as converted from CSV
+		// JSON that was converted from CSV has its numbers as strings.
+		err = json.Unmarshal(value, &object, json.StringifyNumbers(true))
 	}
 	if err != nil || object.Prefix == "" || object.ASN == nil {
 		return errors.New(`expected an object such as {"prefix": "192.0.2.0/24", "asn": 64496, "count": 310}`)

@@ -33,17 +33,23 @@ type loader struct {
 // and would make it half as large again.
 type row struct {
 	Origin
-	addr       [16]byte
-	size, bits uint8 // of the address and of the prefix
+	addr     [16]byte
+	addrBits uint8 // 32 or 128
+	bits     uint8 // the prefix's length
 }
 
 func newRow(prefix netip.Prefix, o Origin) row {
-	return row{o, prefix.Addr().As16(), uint8(prefix.Addr().BitLen()), uint8(prefix.Bits())}
+	return row{
+		Origin:   o,
+		addr:     prefix.Addr().As16(),
+		addrBits: uint8(prefix.Addr().BitLen()),
+		bits:     uint8(prefix.Bits()),
+	}
 }
 
 func (r row) prefix() netip.Prefix {
 	addr := netip.AddrFrom16(r.addr)
-	if r.size == 32 {
+	if r.addrBits == 32 {
 		addr = addr.Unmap()
 	}
 	return netip.PrefixFrom(addr, int(r.bits))
@@ -51,8 +57,8 @@ func (r row) prefix() netip.Prefix {
 
 // compareRows gives the order of the table's primary key.
 func compareRows(a, b row) int {
-	if a.size != b.size {
-		return cmp.Compare(a.size, b.size)
+	if a.addrBits != b.addrBits {
+		return cmp.Compare(a.addrBits, b.addrBits)
 	}
 	if a.addr != b.addr {
 		return bytes.Compare(a.addr[:], b.addr[:])
@@ -60,36 +66,46 @@ func compareRows(a, b row) int {
 	return cmp.Or(cmp.Compare(a.bits, b.bits), cmp.Compare(a.ASN, b.ASN))
 }
 
-// A list of ROAs has prefixes and origins too, and would load without a fault.
+// rpkiExport recognises a list of ROAs, which has prefixes and origins too, and would
+// otherwise load without an error.
 var rpkiExport = regexp.MustCompile(`(?i)[",;\t]max[ _]?length|"roas"`)
 
-func (l *loader) Read(ctx context.Context, in *dataset.Input) (err error) {
-	start, combine := len(l.rows), larger // a row that a file repeats is no new sighting
+func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
+	start := len(l.rows)
+	// A row that a text file repeats is not another observation, but an entry of a table dump is.
+	combine := keepLarger
+	var err error
 	switch {
 	case in.Syntax() == dataset.Binary:
-		combine, err = sum, l.readRIB(ctx, in)
+		combine = saturatingAdd
+		err = l.readRIB(ctx, in)
 	case rpkiExport.Match(in.Head()):
 		err = errors.New("this is an RPKI export, which says what may be announced and not what is; load it as rpki")
 	case in.Syntax() == dataset.JSON:
 		err = in.Objects(l.readObject)
 	default:
-		err = in.Lines((&textReader{loader: l}).readLine)
+		text := &textReader{loader: l}
+		err = in.Lines(text.readLine)
 	}
-	if err == nil {
-		l.rows = l.rows[:start+len(merge(l.rows[start:], combine))]
+	if err != nil {
+		return err
 	}
-	return err
+
+	merged := merge(l.rows[start:], combine)
+	l.rows = l.rows[:start+len(merged)]
+	return nil
 }
 
-func larger(a, b uint32) uint32 { return max(a, b) }
-func sum(a, b uint32) uint32    { return a + min(b, math.MaxUint32-a) }
+func keepLarger(a, b uint32) uint32    { return max(a, b) }
+func saturatingAdd(a, b uint32) uint32 { return a + min(b, math.MaxUint32-a) }
 
 // merge sorts rows and leaves one for each origin of each prefix, in place.
 func merge(rows []row, combine func(a, b uint32) uint32) []row {
 	slices.SortFunc(rows, compareRows)
 	merged := rows[:0]
 	for _, r := range rows {
-		if last := len(merged) - 1; last >= 0 && compareRows(merged[last], r) == 0 {
+		last := len(merged) - 1
+		if last >= 0 && compareRows(merged[last], r) == 0 {
 			merged[last].Observers = combine(merged[last].Observers, r.Observers)
 			merged[last].InSet = merged[last].InSet && r.InSet
 		} else {
@@ -100,10 +116,14 @@ func merge(rows []row, combine func(a, b uint32) uint32) []row {
 }
 
 func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
-	rows := merge(l.rows, sum) // each file has observers of its own
-	err := store.Replace(ctx, tx.Tx, "pfx2as", []string{"prefix", "asn", "in_set", "observers"}, len(rows), func(i int, values []any) {
+	rows := merge(l.rows, saturatingAdd) // Each file has observers of its own.
+	columns := []string{"prefix", "asn", "in_set", "observers"}
+	err := store.Replace(ctx, tx.Tx, "pfx2as", columns, len(rows), func(i int, values []any) {
 		r := rows[i]
-		values[0], values[1], values[2], values[3] = store.PrefixKey(r.prefix()), int64(r.ASN), r.InSet, int64(r.Observers)
+		values[0] = store.PrefixKey(r.prefix())
+		values[1] = int64(r.ASN)
+		values[2] = r.InSet
+		values[3] = int64(r.Observers)
 	})
 	return dataset.Summary{Count: int64(len(rows)), MadeAt: l.madeAt}, err
 }

@@ -46,20 +46,81 @@ var formats = []struct {
 	name, file, want string
 	skipped          int64
 }{
-	{"BGPKIT", `[{"prefix":"2001:db8::/32","asn":2,"count":7}, {"prefix":"192.0.2.0/24","asn":"AS1","count":310}]`, "192.0.2.0/24 1*310; 2001:db8::/32 2*7", 0},
-	{"JSON lines", "{\"prefix\":\"192.0.2.0/24\",\"asn\":1}\n{\"prefix\":\"192.0.2.0/24\",\"asn\":null}\n", "192.0.2.0/24 1", 1},
-	{"a repeated row", `[{"prefix":"192.0.2.0/24","asn":1,"count":3}, {"prefix":"192.0.2.0/24","asn":1,"count":5}]`, "192.0.2.0/24 1*5", 0},
-	{"CAIDA", "192.0.2.0\t24\t9_3,1_4\n2001:db8::\t32\t2\n", "192.0.2.0/24 {1} {3} 4 9; 2001:db8::/32 2", 0},
-	{"CAIDA with spaces", "192.0.2.0 24 9_3,1\n", "192.0.2.0/24 {1} {3} 9", 0},
-	{"CAIDA as CSV", "address,length,asn\n192.0.2.0,24,\"9_3,1\"\n", "192.0.2.0/24 {1} {3} 9", 0},
-	{"an origin that is also in a set", "192.0.2.0\t24\t1_1,2\n", "192.0.2.0/24 1 {2}", 0},
-	{"a line without its origin", "192.0.2.0\t24\t1\n198.51.100.0\t24\n", "192.0.2.0/24 1", 1},
-	{"a bad member", "192.0.2.0\t24\t1\n198.51.100.0\t24\t2_x\n", "192.0.2.0/24 1", 1},
-	{"plain", "; made by pyasn\n192.0.2.9/24 AS1\n198.51.100.0/24 {2,3}\nAS4 203.0.113.0/24\n", "192.0.2.0/24 1; 198.51.100.0/24 {2} {3}; 203.0.113.0/24 4", 0},
-	{"CSV", "\ufeffCount,Origin AS,Note,Prefix\r\n12, AS1 ,x,192.0.2.0/24\r\n,2,,2001:DB8::/32\r\n", "192.0.2.0/24 1*12; 2001:db8::/32 2", 0},
-	{"a formatted number", "prefix,asn\n192.0.2.0/24,\"{64,497}\"\n198.51.100.0/24,\"64,497\"\n", "192.0.2.0/24 {64} {497}", 1},
-	{"numbers as text", `[{"prefix":"192.0.2.0/24","asn":"1","count":"3"}]`, "192.0.2.0/24 1*3", 0},
-	{"an unnamed third column", "192.0.2.0/24,1,\n198.51.100.0/24,2,24\n", "192.0.2.0/24 1", 1},
+	{
+		name: "BGPKIT",
+		file: `[{"prefix":"2001:db8::/32","asn":2,"count":7}, {"prefix":"192.0.2.0/24","asn":"AS1","count":310}]`,
+		want: "192.0.2.0/24 1*310; 2001:db8::/32 2*7",
+	},
+	{
+		name:    "JSON lines",
+		file:    "{\"prefix\":\"192.0.2.0/24\",\"asn\":1}\n{\"prefix\":\"192.0.2.0/24\",\"asn\":null}\n",
+		want:    "192.0.2.0/24 1",
+		skipped: 1,
+	},
+	{
+		name: "a repeated row",
+		file: `[{"prefix":"192.0.2.0/24","asn":1,"count":3}, {"prefix":"192.0.2.0/24","asn":1,"count":5}]`,
+		want: "192.0.2.0/24 1*5",
+	},
+	{
+		name: "CAIDA",
+		file: "192.0.2.0\t24\t9_3,1_4\n2001:db8::\t32\t2\n",
+		want: "192.0.2.0/24 {1} {3} 4 9; 2001:db8::/32 2",
+	},
+	{
+		name: "CAIDA with spaces",
+		file: "192.0.2.0 24 9_3,1\n",
+		want: "192.0.2.0/24 {1} {3} 9",
+	},
+	{
+		name: "CAIDA as CSV",
+		file: "address,length,asn\n192.0.2.0,24,\"9_3,1\"\n",
+		want: "192.0.2.0/24 {1} {3} 9",
+	},
+	{
+		name: "an origin that is also in a set",
+		file: "192.0.2.0\t24\t1_1,2\n",
+		want: "192.0.2.0/24 1 {2}",
+	},
+	{
+		name:    "a line without its origin",
+		file:    "192.0.2.0\t24\t1\n198.51.100.0\t24\n",
+		want:    "192.0.2.0/24 1",
+		skipped: 1,
+	},
+	{
+		name:    "a bad member",
+		file:    "192.0.2.0\t24\t1\n198.51.100.0\t24\t2_x\n",
+		want:    "192.0.2.0/24 1",
+		skipped: 1,
+	},
+	{
+		name: "plain",
+		file: "; made by pyasn\n192.0.2.9/24 AS1\n198.51.100.0/24 {2,3}\nAS4 203.0.113.0/24\n",
+		want: "192.0.2.0/24 1; 198.51.100.0/24 {2} {3}; 203.0.113.0/24 4",
+	},
+	{
+		name: "CSV",
+		file: "\ufeffCount,Origin AS,Note,Prefix\r\n12, AS1 ,x,192.0.2.0/24\r\n,2,,2001:DB8::/32\r\n",
+		want: "192.0.2.0/24 1*12; 2001:db8::/32 2",
+	},
+	{
+		name:    "a formatted number",
+		file:    "prefix,asn\n192.0.2.0/24,\"{64,497}\"\n198.51.100.0/24,\"64,497\"\n",
+		want:    "192.0.2.0/24 {64} {497}",
+		skipped: 1,
+	},
+	{
+		name: "numbers as text",
+		file: `[{"prefix":"192.0.2.0/24","asn":"1","count":"3"}]`,
+		want: "192.0.2.0/24 1*3",
+	},
+	{
+		name:    "an unnamed third column",
+		file:    "192.0.2.0/24,1,\n198.51.100.0/24,2,24\n",
+		want:    "192.0.2.0/24 1",
+		skipped: 1,
+	},
 }
 
 func TestFormats(t *testing.T) {
@@ -93,9 +154,7 @@ func TestOtherDataIsRefused(t *testing.T) {
 		`[{"prefix":"192.0.2.0/24","asn":1},`:                               "cut short",
 		"SQLite format 3\x00" + strings.Repeat("\x00\x00\xfe", 99):          "not an MRT file",
 	} {
-		if _, err := datasettest.Refresh(t, c, Name, datasettest.File(t, file)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: got %v, want %q", file, err, want)
-		}
+		datasettest.WantRefused(t, c, Name, file, want)
 	}
 }
 
@@ -111,7 +170,9 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		for i, r := range l.rows {
-			if p := r.prefix(); !p.IsValid() || p != p.Masked() || i > 0 && compareRows(l.rows[i-1], r) >= 0 {
+			p := r.prefix()
+			inOrder := i == 0 || compareRows(l.rows[i-1], r) < 0
+			if !p.IsValid() || p != p.Masked() || !inOrder {
 				t.Fatalf("row %d, %v, is malformed or out of order", i, r)
 			}
 		}

@@ -38,11 +38,12 @@ func (r Route) From(asn uint32) bool {
 
 // Observers returns the count of the most seen origin. A sum would count an
 // entry once for each member of its AS_SET.
-func (r Route) Observers() (most uint32) {
+func (r Route) Observers() uint32 {
+	var largest uint32
 	for _, o := range r.Origins {
-		most = max(most, o.Observers)
+		largest = max(largest, o.Observers)
 	}
-	return most
+	return largest
 }
 
 // Mode is how routes are matched to a prefix.
@@ -56,6 +57,6 @@ const (
 	Covered  Mode = "covered"
 )
 
-// hidesMiss reports whether the longest match for a prefix is only a default
+// isOnlyDefault reports whether the longest match for a prefix is only a default
 // route, which some peers leak and which would make every address look routed.
-func hidesMiss(match, prefix netip.Prefix) bool { return match.Bits() == 0 && prefix.Bits() > 0 }
+func isOnlyDefault(match, prefix netip.Prefix) bool { return match.Bits() == 0 && prefix.Bits() > 0 }

@@ -24,10 +24,11 @@ func Lookup(ctx context.Context, v *dataset.View, prefix netip.Prefix, mode Mode
 	if mode == Covering || len(routes) == 0 {
 		return routes, err
 	}
-	if routes = routes[len(routes)-1:]; hidesMiss(routes[0].Prefix, prefix) {
+	longest := routes[len(routes)-1]
+	if isOnlyDefault(longest.Prefix, prefix) {
 		return nil, nil
 	}
-	return routes, nil
+	return []Route{longest}, nil
 }
 
 // ByOrigin returns the routes of an AS, each with all its origins, in order of prefix.
@@ -37,7 +38,7 @@ func ByOrigin(ctx context.Context, v *dataset.View, asn uint32) ([]Route, error)
 
 func selectRoutes(ctx context.Context, v *dataset.View, where string, args ...any) ([]Route, error) {
 	var routes []Route
-	err := scan(ctx, v, where, args, func(prefix netip.Prefix, first bool, o Origin) {
+	err := eachOrigin(ctx, v, where, args, func(prefix netip.Prefix, first bool, o Origin) {
 		if first {
 			routes = append(routes, Route{Prefix: prefix})
 		}
@@ -50,32 +51,28 @@ func selectRoutes(ctx context.Context, v *dataset.View, where string, args ...an
 	return routes, nil
 }
 
-// scan visits rows in order, saying which is the first of its prefix.
-func scan(ctx context.Context, v *dataset.View, where string, args []any, visit func(prefix netip.Prefix, first bool, o Origin)) error {
+// An originVisitor is given one origin of a prefix, and whether it is that prefix's first.
+type originVisitor func(prefix netip.Prefix, first bool, o Origin)
+
+// eachOrigin visits the rows that match a condition, in order of prefix and AS.
+func eachOrigin(ctx context.Context, v *dataset.View, where string, args []any, visit originVisitor) error {
 	tx, err := v.Tx(Name)
 	if err != nil {
 		return err
 	}
-	rows, err := tx.QueryContext(ctx, "SELECT prefix, asn, in_set, observers FROM pfx2as WHERE "+where+" ORDER BY prefix, asn", args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	var (
-		key                   sql.RawBytes
-		asn, inSet, observers int64 // the driver's own type, which is not converted through text
-		previous              netip.Prefix
-	)
-	for rows.Next() {
-		if err := rows.Scan(&key, &asn, &inSet, &observers); err != nil {
-			return err
-		}
+	query := "SELECT prefix, asn, in_set, observers FROM pfx2as WHERE " + where + " ORDER BY prefix, asn"
+	// These have the driver's own types, because Scan converts to any other through text.
+	var key sql.RawBytes
+	var asn, inSet, observers int64
+
+	var previous netip.Prefix
+	return store.EachRow(ctx, tx, query, args, []any{&key, &asn, &inSet, &observers}, func() error {
 		prefix, err := store.ParsePrefixKey(key)
 		if err != nil {
 			return err
 		}
 		visit(prefix, prefix != previous, Origin{ASN: uint32(asn), Observers: uint32(observers), InSet: inSet != 0})
 		previous = prefix
-	}
-	return rows.Err()
+		return nil
+	})
 }

@@ -12,13 +12,16 @@ import (
 	"monocle/internal/mrt"
 )
 
-// readRIB reads an MRT table dump. Its rows, for in, are the distinct origins of
-// each prefix, since a full dump has more entries than a file may have rows.
+var errNotATable = errors.New(
+	"this MRT file holds updates, which are not a whole table; give a RIB dump (rib or bview)")
+
+// readRIB reads an MRT table dump. It counts each distinct origin of a prefix as one
+// row, because a full dump has more entries than dataset.MaxRows.
 func (l *loader) readRIB(ctx context.Context, in *dataset.Input) error {
-	run := len(l.rows) // where the rows of the latest prefix begin
+	prefixStart := len(l.rows) // where the rows of the latest prefix begin
 	stats, err := mrt.Each(ctx, in.Raw(), func(e *bgp.Element) error {
 		if !e.IsRIB() {
-			return errors.New("this MRT file holds updates, which are not a whole table; give a RIB dump (rib or bview)")
+			return errNotATable
 		}
 		if at := time.UnixMicro(e.Time).UTC(); l.madeAt.IsZero() || at.Before(l.madeAt) {
 			l.madeAt = at
@@ -27,20 +30,21 @@ func (l *loader) readRIB(ctx context.Context, in *dataset.Input) error {
 			return nil
 		}
 		path, _ := e.Attrs.Path()
-		origins := path.Origins() // an empty path is legal, and has none
-		if run < len(l.rows) && l.rows[run].prefix() != e.Prefix {
-			run = len(l.rows)
+		origins := path.Origins() // An empty path is legal, and has none.
+		if prefixStart < len(l.rows) && l.rows[prefixStart].prefix() != e.Prefix {
+			prefixStart = len(l.rows)
 		}
 		for i := range origins.Len() {
-			if isRepeat(origins, i) {
+			if repeatsEarlier(origins, i) {
 				continue
 			}
 			r := newRow(e.Prefix, Origin{ASN: origins.At(i), Observers: 1, InSet: origins.IsSet()})
-			if !l.countAgain(run, r) {
-				l.rows = append(l.rows, r)
-				if err := in.Row(nil); err != nil {
-					return err
-				}
+			if l.addObserver(prefixStart, r) {
+				continue
+			}
+			l.rows = append(l.rows, r)
+			if err := in.Row(nil); err != nil {
+				return err
 			}
 		}
 		return nil
@@ -61,7 +65,8 @@ func (l *loader) readRIB(ctx context.Context, in *dataset.Input) error {
 	return nil
 }
 
-func isRepeat(set bgp.Segment, i int) bool {
+// repeatsEarlier reports whether the AS at index i also comes earlier in the set.
+func repeatsEarlier(set bgp.Segment, i int) bool {
 	for j := range i {
 		if set.At(j) == set.At(i) {
 			return true
@@ -70,16 +75,19 @@ func isRepeat(set bgp.Segment, i int) bool {
 	return false
 }
 
-// Rows that countAgain misses are merged later, so it need not look far.
+// lookBack is how many rows addObserver searches. It can be small, because the
+// rows that it misses are merged later.
 const lookBack = 64
 
-// countAgain adds a sighting to its row, if that is among those from run on. A
-// dump keeps a prefix's entries together, so memory follows prefixes, not peers.
-func (l *loader) countAgain(run int, r row) bool {
-	recent := l.rows[max(run, len(l.rows)-lookBack):]
+// addObserver counts r in the row for the same origin, if there is one from
+// prefixStart on, and reports whether there was. A dump keeps a prefix's entries
+// together, so memory grows with the number of prefixes and not of peers.
+func (l *loader) addObserver(prefixStart int, r row) bool {
+	recent := l.rows[max(prefixStart, len(l.rows)-lookBack):]
 	i := slices.IndexFunc(recent, func(seen row) bool { return seen.ASN == r.ASN && seen.InSet == r.InSet })
-	if i >= 0 {
-		recent[i].Observers++
+	if i < 0 {
+		return false
 	}
-	return i >= 0
+	recent[i].Observers++
+	return true
 }

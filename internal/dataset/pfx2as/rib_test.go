@@ -36,8 +36,15 @@ func updates(tb testing.TB) (file []byte) {
 			tb.Fatal(err)
 		}
 		peer := bgp.Peer{Addr: netip.AddrFrom4([4]byte{10, 0, 0, byte(i)}), ASN: 64496}
-		e := &bgp.Element{Time: dumpTime.UnixMicro(), Peer: peer, Prefix: netip.MustParsePrefix(route.prefix), NextHop: peer.Addr, Attrs: attrs}
-		if file, err = mrt.AppendUpdate(file, e); err != nil {
+		e := &bgp.Element{
+			Time:    dumpTime.UnixMicro(),
+			Peer:    peer,
+			Prefix:  netip.MustParsePrefix(route.prefix),
+			NextHop: peer.Addr,
+			Attrs:   attrs,
+		}
+		file, err = mrt.AppendUpdate(file, e)
+		if err != nil {
 			tb.Fatal(err)
 		}
 	}
@@ -65,12 +72,10 @@ func TestTableDumpCountsObserversMarksSetsAndSurvivesAnEmptyPath(t *testing.T) {
 }
 
 func TestPartOfATableIsRefused(t *testing.T) {
-	c, dump := datasettest.Catalog(t, Kind{}), tableDump(t)
-	for want, file := range map[string][]byte{"cut short": dump[:len(dump)-3], "holds updates": updates(t)} {
-		if _, err := datasettest.Refresh(t, c, Name, datasettest.File(t, string(file))); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %v, want %q", err, want)
-		}
-	}
+	c := datasettest.Catalog(t, Kind{})
+	dump := tableDump(t)
+	datasettest.WantRefused(t, c, Name, string(dump[:len(dump)-3]), "cut short")
+	datasettest.WantRefused(t, c, Name, string(updates(t)), "holds updates")
 }
 
 func TestOriginsAgreeWithBgpdump(t *testing.T) {
@@ -85,11 +90,13 @@ func TestOriginsAgreeWithBgpdump(t *testing.T) {
 	want := map[string]uint32{}
 	for line := range strings.Lines(string(out)) {
 		fields := strings.Split(line, "|")
-		last := fields[6][strings.LastIndex(fields[6], " ")+1:]
+		prefix := netip.MustParsePrefix(fields[5]).Masked()
+		asPath := fields[6]
+		last := asPath[strings.LastIndex(asPath, " ")+1:]
 		seen := map[string]bool{"": true}
 		for asn := range strings.SplitSeq(strings.Trim(last, "{}"), ",") {
 			if !seen[asn] {
-				want[netip.MustParsePrefix(fields[5]).Masked().String()+" "+asn]++
+				want[prefix.String()+" "+asn]++
 			}
 			seen[asn] = true
 		}

@@ -51,104 +51,122 @@ func (c *changes) count() int {
 	return len(c.RemovedVRPs) + len(c.RemovedASPAs) + len(c.AddedVRPs) + len(c.AddedASPAs)
 }
 
-// publishChanges journals how next differs from what is still stored.
+// publishChanges publishes how next differs from the data that is still stored.
 func publishChanges(ctx context.Context, tx dataset.Tx, next rpki.Payloads, asOf time.Time) error {
-	reload := func() error {
-		return tx.Journal.Publish(ctx, tx.Tx, Topic, "reload", reloadEvent{len(next.VRPs), len(next.ASPAs), asOf.UTC()})
+	publishReload := func() error {
+		event := reloadEvent{VRPs: len(next.VRPs), ASPAs: len(next.ASPAs), AsOf: asOf.UTC()}
+		return tx.Journal.Publish(ctx, tx.Tx, Topic, "reload", event)
 	}
 	if _, err := tx.Before.Info(Name); err != nil {
-		return reload()
+		return publishReload()
 	}
-	c, err := compare(ctx, tx.Before, next)
+	pending, err := diffPayloads(ctx, tx.Before, next)
 	switch {
-	case errors.Is(err, errMalformed), err == nil && c.count() > maxChanges: // a refresh is how damage is repaired
-		return reload()
+	case errors.Is(err, errMalformed):
+		return publishReload() // A refresh is how damage is repaired, so it must not fail on it.
 	case err != nil:
 		return err
+	case pending.count() > maxChanges:
+		return publishReload()
 	}
-	for c.count() > 0 {
-		// Removals go first, so that a changed ASPA is never removed after it is added.
-		room := changesPerEvent
-		part := changes{
-			RemovedVRPs: take(&c.RemovedVRPs, &room), RemovedASPAs: take(&c.RemovedASPAs, &room),
-			AddedVRPs: take(&c.AddedVRPs, &room), AddedASPAs: take(&c.AddedASPAs, &room),
-			More: c.count() > 0, AsOf: asOf.UTC(),
-		}
-		if err := tx.Journal.Publish(ctx, tx.Tx, Topic, "changes", part); err != nil {
+
+	for pending.count() > 0 {
+		event := pending.take(changesPerEvent)
+		event.More = pending.count() > 0
+		event.AsOf = asOf.UTC()
+		if err := tx.Journal.Publish(ctx, tx.Tx, Topic, "changes", event); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func take[T any](from *[]T, room *int) []T {
-	n := min(len(*from), *room)
-	taken := (*from)[:n]
-	*from, *room = (*from)[n:], *room-n
+// take removes up to limit changes from c, and returns them. Removals are taken
+// first, so that a changed ASPA is never removed after it has been added.
+func (c *changes) take(limit int) changes {
+	var taken changes
+	taken.RemovedVRPs, c.RemovedVRPs = splitAt(c.RemovedVRPs, limit)
+	taken.RemovedASPAs, c.RemovedASPAs = splitAt(c.RemovedASPAs, limit-taken.count())
+	taken.AddedVRPs, c.AddedVRPs = splitAt(c.AddedVRPs, limit-taken.count())
+	taken.AddedASPAs, c.AddedASPAs = splitAt(c.AddedASPAs, limit-taken.count())
 	return taken
 }
 
-// compare stops listing a little past maxChanges.
-func compare(ctx context.Context, before *dataset.View, next rpki.Payloads) (*changes, error) {
+// splitAt returns up to n items from the start of a list, and the rest.
+func splitAt[T any](items []T, n int) (head, rest []T) {
+	n = min(n, len(items))
+	return items[:n], items[n:]
+}
+
+// diffPayloads returns how next differs from the data in a view. It stops listing
+// VRPs once there are more than maxChanges.
+func diffPayloads(ctx context.Context, before *dataset.View, next rpki.Payloads) (*changes, error) {
 	c := new(changes)
-	vrps := merge[rpki.VRP]{rest: next.VRPs, order: rpki.VRP.Compare, differs: func(v rpki.VRP, added bool) {
-		if c.count() <= maxChanges {
-			note(&c.AddedVRPs, &c.RemovedVRPs, added, vrpJSON{v.Prefix.String(), v.MaxLength, v.ASN, v.TA})
+	appendVRP := func(list []vrpJSON, v rpki.VRP) []vrpJSON {
+		if c.count() > maxChanges {
+			return list
 		}
-	}}
-	if err := All(ctx, before, vrps.old); err != nil {
+		return append(list, vrpJSON{Prefix: v.Prefix.String(), MaxLength: v.MaxLength, ASN: v.ASN, TA: v.TA})
+	}
+	vrps := sortedDiff[rpki.VRP]{
+		newItems: next.VRPs,
+		compare:  rpki.VRP.Compare,
+		added:    func(v rpki.VRP) { c.AddedVRPs = appendVRP(c.AddedVRPs, v) },
+		removed:  func(v rpki.VRP) { c.RemovedVRPs = appendVRP(c.RemovedVRPs, v) },
+	}
+	if err := All(ctx, before, vrps.visitOld); err != nil {
 		return nil, err
 	}
 	vrps.finish()
 
-	aspas := merge[rpki.ASPA]{rest: next.ASPAs, order: compareASPAs, differs: func(a rpki.ASPA, added bool) {
-		note(&c.AddedASPAs, &c.RemovedASPAs, added, aspaJSON(a))
-	}}
-	old, err := ASPAs(ctx, before)
-	for _, a := range old {
-		aspas.old(a)
+	oldASPAs, err := ASPAs(ctx, before)
+	if err != nil {
+		return nil, err
+	}
+	aspas := sortedDiff[rpki.ASPA]{
+		newItems: next.ASPAs,
+		compare:  compareASPAs,
+		added:    func(a rpki.ASPA) { c.AddedASPAs = append(c.AddedASPAs, aspaJSON(a)) },
+		removed:  func(a rpki.ASPA) { c.RemovedASPAs = append(c.RemovedASPAs, aspaJSON(a)) },
+	}
+	for _, a := range oldASPAs {
+		aspas.visitOld(a)
 	}
 	aspas.finish()
-	return c, err
+	return c, nil
 }
 
 func compareASPAs(a, b rpki.ASPA) int {
 	return cmp.Or(cmp.Compare(a.Customer, b.Customer), slices.Compare(a.Providers, b.Providers))
 }
 
-func note[T any](adds, removals *[]T, added bool, item T) {
-	if added {
-		*adds = append(*adds, item)
-	} else {
-		*removals = append(*removals, item)
-	}
+// A sortedDiff finds the items that only one of two sorted lists has. It is given
+// the old list one item at a time, so that list need not be in memory.
+type sortedDiff[T any] struct {
+	newItems       []T // those that have not been compared yet
+	compare        func(T, T) int
+	added, removed func(T)
 }
 
-// A merge finds what only one of two sorted lists has, given the old one an item
-// at a time.
-type merge[T any] struct {
-	rest    []T // of the new list
-	order   func(T, T) int
-	differs func(item T, added bool)
-}
-
-func (m *merge[T]) old(item T) {
-	for len(m.rest) > 0 {
-		order := m.order(m.rest[0], item)
+func (d *sortedDiff[T]) visitOld(old T) {
+	for len(d.newItems) > 0 {
+		item := d.newItems[0]
+		order := d.compare(item, old)
 		if order > 0 {
 			break
 		}
-		first := m.rest[0]
-		if m.rest = m.rest[1:]; order == 0 {
+		d.newItems = d.newItems[1:]
+		if order == 0 {
 			return
 		}
-		m.differs(first, true)
+		d.added(item)
 	}
-	m.differs(item, false)
+	d.removed(old)
 }
 
-func (m *merge[T]) finish() {
-	for _, item := range m.rest {
-		m.differs(item, true)
+// finish reports the new items that come after the last old one.
+func (d *sortedDiff[T]) finish() {
+	for _, item := range d.newItems {
+		d.added(item)
 	}
 }

@@ -47,36 +47,50 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 }
 
 func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
-	p, asOf, err := l.inputs.Result()
-	if err == nil {
-		err = publishChanges(ctx, tx, p, asOf)
+	payloads, asOf, err := l.inputs.Result()
+	if err != nil {
+		return dataset.Summary{}, err
 	}
-	if err == nil {
-		err = saveBlocks(ctx, tx.Tx, p.VRPs)
+	// The changes are found first, while the old rows are still there.
+	if err := publishChanges(ctx, tx, payloads, asOf); err != nil {
+		return dataset.Summary{}, err
 	}
-	if err == nil {
-		err = saveOrigins(ctx, tx.Tx, p.VRPs)
+	if err := saveBlocks(ctx, tx.Tx, payloads.VRPs); err != nil {
+		return dataset.Summary{}, err
 	}
-	if err == nil {
-		err = saveASPAs(ctx, tx.Tx, p.ASPAs)
+	if err := saveOrigins(ctx, tx.Tx, payloads.VRPs); err != nil {
+		return dataset.Summary{}, err
 	}
-	return dataset.Summary{Count: int64(len(p.VRPs)), MadeAt: asOf, Facts: map[string]int64{FactASPAs: int64(len(p.ASPAs))}}, err
+	if err := saveASPAs(ctx, tx.Tx, payloads.ASPAs); err != nil {
+		return dataset.Summary{}, err
+	}
+	return dataset.Summary{
+		Count:  int64(len(payloads.VRPs)),
+		MadeAt: asOf,
+		Facts:  map[string]int64{FactASPAs: int64(len(payloads.ASPAs))},
+	}, nil
 }
 
+// saveBlocks stores sorted VRPs by prefix, packed into one row for every block.
 func saveBlocks(ctx context.Context, tx bun.Tx, vrps []rpki.VRP) error {
 	var blocks []netip.Prefix
 	var packed [][]byte
 	for _, v := range vrps {
-		if block := blockOf(v.Prefix); blocks == nil || block != blocks[len(blocks)-1] {
-			blocks, packed = append(blocks, block), append(packed, nil)
+		block := blockOf(v.Prefix)
+		if len(blocks) == 0 || block != blocks[len(blocks)-1] {
+			blocks = append(blocks, block)
+			packed = append(packed, nil)
 		}
-		packed[len(packed)-1] = pack(packed[len(packed)-1], v)
+		last := len(packed) - 1
+		packed[last] = pack(packed[last], v)
 	}
 	return store.Replace(ctx, tx, "rpki_blocks", []string{"block", "vrps"}, len(blocks), func(i int, values []any) {
-		values[0], values[1] = store.PrefixKey(blocks[i]), packed[i]
+		values[0] = store.PrefixKey(blocks[i])
+		values[1] = packed[i]
 	})
 }
 
+// saveOrigins stores the VRPs again, packed into one row for every origin AS.
 func saveOrigins(ctx context.Context, tx bun.Tx, vrps []rpki.VRP) error {
 	packed := make(map[uint32][]byte)
 	for _, v := range vrps {
@@ -84,13 +98,16 @@ func saveOrigins(ctx context.Context, tx bun.Tx, vrps []rpki.VRP) error {
 	}
 	asns := slices.Sorted(maps.Keys(packed))
 	return store.Replace(ctx, tx, "rpki_origins", []string{"asn", "vrps"}, len(asns), func(i int, values []any) {
-		values[0], values[1] = int64(asns[i]), packed[asns[i]]
+		values[0] = int64(asns[i])
+		values[1] = packed[asns[i]]
 	})
 }
 
 func saveASPAs(ctx context.Context, tx bun.Tx, aspas []rpki.ASPA) error {
-	return store.Replace(ctx, tx, "rpki_aspas", []string{"customer", "providers"}, len(aspas), func(i int, values []any) {
-		providers, _ := json.Marshal(aspas[i].Providers) // numbers cannot fail
-		values[0], values[1] = int64(aspas[i].Customer), string(providers)
+	columns := []string{"customer", "providers"}
+	return store.Replace(ctx, tx, "rpki_aspas", columns, len(aspas), func(i int, values []any) {
+		providers, _ := json.Marshal(aspas[i].Providers) // A list of numbers cannot fail.
+		values[0] = int64(aspas[i].Customer)
+		values[1] = string(providers)
 	})
 }

@@ -22,30 +22,39 @@ func blockOf(p netip.Prefix) netip.Prefix {
 // pack appends a VRP: its store.PrefixKey, its maximum length, its AS in four
 // bytes, the size of its anchor's name in one, and that name.
 func pack(dst []byte, v rpki.VRP) []byte {
-	dst = append(append(dst, store.PrefixKey(v.Prefix)...), v.MaxLength)
+	dst = append(dst, store.PrefixKey(v.Prefix)...)
+	dst = append(dst, v.MaxLength)
 	dst = binary.BigEndian.AppendUint32(dst, v.ASN)
-	return append(append(dst, byte(len(v.TA))), v.TA...)
+	dst = append(dst, byte(len(v.TA)))
+	return append(dst, v.TA...)
 }
 
 var errMalformed = errors.New("the database holds a malformed VRP; refresh rpki with --force")
 
-// unpack undoes a series of calls to pack.
+// unpack visits the VRPs that a series of calls to pack has appended.
 func unpack(data []byte, visit func(rpki.VRP)) error {
 	var v rpki.VRP
 	for len(data) > 0 {
-		keyEnd := int(data[0]) + 2
-		name := keyEnd + 6
-		if len(data) < name || len(data) < name+int(data[name-1]) {
+		keyEnd := 1 + int(data[0]) + 1  // the address's size, the address and the length
+		nameStart := keyEnd + 1 + 4 + 1 // the maximum length, the AS and the name's size
+		if len(data) < nameStart {
 			return errMalformed
 		}
-		var err error
-		if v.Prefix, err = store.ParsePrefixKey(data[:keyEnd]); err != nil {
+		end := nameStart + int(data[nameStart-1])
+		if len(data) < end {
+			return errMalformed
+		}
+		prefix, err := store.ParsePrefixKey(data[:keyEnd])
+		if err != nil {
 			return err
 		}
-		v.MaxLength, v.ASN = data[keyEnd], binary.BigEndian.Uint32(data[keyEnd+1:])
-		end := name + int(data[name-1])
-		if v.TA != string(data[name:end]) { // neighbours share one string
-			v.TA = string(data[name:end])
+
+		v.Prefix = prefix
+		v.MaxLength = data[keyEnd]
+		v.ASN = binary.BigEndian.Uint32(data[keyEnd+1:])
+		// The comparison does not allocate, so VRPs of one anchor in a row share one string.
+		if name := data[nameStart:end]; v.TA != string(name) {
+			v.TA = string(name)
 		}
 		visit(v)
 		data = data[end:]

@@ -16,70 +16,69 @@ import (
 )
 
 // Past this many blocks, reading them all is quicker than naming each.
-const manyBlocks = 5000
+const maxListedBlocks = 5000
 
-// each visits the VRPs in the rows that a query selects.
-func each(ctx context.Context, view *dataset.View, visit func(rpki.VRP), query string, args ...any) error {
+// eachVRP visits the VRPs in the rows that a query selects.
+func eachVRP(ctx context.Context, view *dataset.View, visit func(rpki.VRP), query string, args ...any) error {
 	tx, err := view.Tx(Name)
 	if err != nil {
 		return err
 	}
-	rows, err := tx.QueryContext(ctx, query, args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var packed sql.RawBytes
-		if err := rows.Scan(&packed); err != nil {
-			return err
-		}
-		if err := unpack(packed, visit); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
+	var packed sql.RawBytes
+	return store.EachRow(ctx, tx, query, args, []any{&packed}, func() error { return unpack(packed, visit) })
 }
 
 // All visits every VRP, in order.
 func All(ctx context.Context, view *dataset.View, visit func(rpki.VRP)) error {
-	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks ORDER BY block")
+	return eachVRP(ctx, view, visit, "SELECT vrps FROM rpki_blocks ORDER BY block")
 }
 
-// around visits, in order, at least the VRPs that cover the prefixes and, if
-// inside is set, those that they cover.
-func around(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, inside bool, visit func(rpki.VRP)) error {
-	blocks := make(map[netip.Prefix]bool)
-	from, to := []byte{0xff}, []byte{0} // an empty range of keys, to widen
+// visitNear visits, in order, the VRPs that cover the prefixes and, if sub is set,
+// those inside them. It reads whole blocks, so it visits other VRPs too.
+func visitNear(ctx context.Context, view *dataset.View, prefixes []netip.Prefix, sub bool, visit func(rpki.VRP)) error {
+	covering := make(map[netip.Prefix]bool)
+	// The blocks inside the prefixes are read as one range of keys, which starts out empty.
+	from, to := []byte{0xff}, []byte{0}
 	for _, p := range prefixes {
-		if inside {
+		if sub {
 			first, last := store.CoveredKeys(p)
-			from, to = slices.MinFunc([][]byte{from, first}, bytes.Compare), slices.MaxFunc([][]byte{to, last}, bytes.Compare)
+			if bytes.Compare(first, from) < 0 {
+				from = first
+			}
+			if bytes.Compare(last, to) > 0 {
+				to = last
+			}
 		}
-		for b := blockOf(p); b.IsValid() && !blocks[b]; b = netip.PrefixFrom(b.Addr(), b.Bits()-1).Masked() {
-			blocks[b] = true
+		for block := blockOf(p); block.IsValid() && !covering[block]; block = parentOf(block) {
+			covering[block] = true
 		}
-		if len(blocks) > manyBlocks {
+		if len(covering) > maxListedBlocks {
 			return All(ctx, view, visit)
 		}
 	}
+
 	var keys [][]byte
-	for b := range blocks {
-		keys = append(keys, store.PrefixKey(b))
+	for block := range covering {
+		keys = append(keys, store.PrefixKey(block))
 	}
-	return each(ctx, view, visit, "SELECT vrps FROM rpki_blocks WHERE block IN (?) OR block BETWEEN ? AND ? ORDER BY block", bun.List(keys), from, to)
+	const query = "SELECT vrps FROM rpki_blocks WHERE block IN (?) OR block BETWEEN ? AND ? ORDER BY block"
+	return eachVRP(ctx, view, visit, query, bun.List(keys), from, to)
 }
+
+// parentOf returns the prefix that is one bit shorter than p. For a /0 it is not valid.
+func parentOf(p netip.Prefix) netip.Prefix { return netip.PrefixFrom(p.Addr(), p.Bits()-1).Masked() }
 
 // IndexFor returns an index that is complete for the given prefixes, and no
 // others. It is the quick way to validate many routes in a View.
 func IndexFor(ctx context.Context, view *dataset.View, prefixes ...netip.Prefix) (*rpki.Index, error) {
 	index := new(rpki.Index)
 	wanted := setOf(prefixes)
-	return index, around(ctx, view, prefixes, false, func(v rpki.VRP) {
+	err := visitNear(ctx, view, prefixes, false, func(v rpki.VRP) {
 		if wanted.OverlapsPrefix(v.Prefix) {
 			index.Add(v)
 		}
 	})
+	return index, err
 }
 
 func setOf(prefixes []netip.Prefix) *bart.Lite {
@@ -99,7 +98,8 @@ func Covering(ctx context.Context, view *dataset.View, prefix netip.Prefix) ([]r
 // ByASN returns the VRPs for any of the origins, in order.
 func ByASN(ctx context.Context, view *dataset.View, asns ...uint32) ([]rpki.VRP, error) {
 	var vrps []rpki.VRP
-	err := each(ctx, view, func(v rpki.VRP) { vrps = append(vrps, v) }, "SELECT vrps FROM rpki_origins WHERE asn IN (?)", bun.List(asns))
+	collect := func(v rpki.VRP) { vrps = append(vrps, v) }
+	err := eachVRP(ctx, view, collect, "SELECT vrps FROM rpki_origins WHERE asn IN (?)", bun.List(asns))
 	slices.SortFunc(vrps, rpki.VRP.Compare)
 	return vrps, err
 }
@@ -114,7 +114,7 @@ type Selection struct {
 
 // Select returns the VRPs that s chooses, in order.
 func Select(ctx context.Context, view *dataset.View, s Selection) (vrps []rpki.VRP, err error) {
-	matches := s.prefixTest()
+	matches := s.prefixMatcher()
 	keep := func(v rpki.VRP) {
 		if matches(v.Prefix) {
 			vrps = append(vrps, v)
@@ -125,16 +125,16 @@ func Select(ctx context.Context, view *dataset.View, s Selection) (vrps []rpki.V
 		vrps, err = ByASN(ctx, view, s.ASNs...)
 		vrps = slices.DeleteFunc(vrps, func(v rpki.VRP) bool { return !matches(v.Prefix) })
 	case len(s.Prefixes) == 0:
-		info, _ := view.Info(Name) // All reports the error
+		info, _ := view.Info(Name) // If this fails, All reports the same error.
 		vrps = make([]rpki.VRP, 0, info.Count)
 		err = All(ctx, view, keep)
 	default:
-		err = around(ctx, view, s.Prefixes, s.Sub, keep)
+		err = visitNear(ctx, view, s.Prefixes, s.Sub, keep)
 	}
 	return vrps, err
 }
 
-func (s Selection) prefixTest() func(netip.Prefix) bool {
+func (s Selection) prefixMatcher() func(netip.Prefix) bool {
 	if len(s.Prefixes) == 0 {
 		return func(netip.Prefix) bool { return true }
 	}
@@ -145,7 +145,7 @@ func (s Selection) prefixTest() func(netip.Prefix) bool {
 				return true
 			}
 		}
-		return set.Get(p) || s.Sub && set.LookupPrefix(p)
+		return set.Get(p) || (s.Sub && set.LookupPrefix(p))
 	}
 }
 

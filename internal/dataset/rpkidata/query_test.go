@@ -25,15 +25,11 @@ func loadVRPs(t *testing.T, vrps []rpki.VRP) *dataset.Catalog {
 	return catalog
 }
 
-func selected(t *testing.T, catalog *dataset.Catalog, s rpkidata.Selection) (vrps []rpki.VRP) {
+func selected(t *testing.T, catalog *dataset.Catalog, s rpkidata.Selection) []rpki.VRP {
 	t.Helper()
-	if err := catalog.Read(t.Context(), func(view *dataset.View) (err error) {
-		vrps, err = rpkidata.Select(t.Context(), view, s)
-		return err
-	}); err != nil {
-		t.Fatal(err)
-	}
-	return vrps
+	return datasettest.Query(t, catalog, func(view *dataset.View) ([]rpki.VRP, error) {
+		return rpkidata.Select(t.Context(), view, s)
+	})
 }
 
 // checker returns a check of one route through SQL and through the whole index.
@@ -51,8 +47,10 @@ func checker(t *testing.T, catalog *dataset.Catalog, vrps []rpki.VRP) func(netip
 		}
 		want, covering := rpkitest.Reference(vrps, prefix, origin)
 		for name, index := range map[string]*rpki.Index{"SQL": partial, "whole": whole} {
-			if got := index.Validate(prefix, origin); got != want || !slices.Equal(index.Covering(prefix), covering) {
-				t.Fatalf("%s, %s from AS%d: got %d by %v, want %d by %v", name, prefix, origin, got, index.Covering(prefix), want, covering)
+			got := index.Validate(prefix, origin)
+			if got != want || !slices.Equal(index.Covering(prefix), covering) {
+				t.Fatalf("%s, %s from AS%d: got %d by %v, want %d by %v",
+					name, prefix, origin, got, index.Covering(prefix), want, covering)
 			}
 		}
 		return want
@@ -70,6 +68,18 @@ func TestStoredVRPsValidateAsTheRFCSays(t *testing.T) {
 	}
 }
 
+// selects is the slow, obvious test of whether a Selection chooses a VRP.
+func selects(s rpkidata.Selection, v rpki.VRP) bool {
+	if s.ASNs != nil && !slices.Contains(s.ASNs, v.ASN) {
+		return false
+	}
+	return s.Prefixes == nil || slices.ContainsFunc(s.Prefixes, func(p netip.Prefix) bool {
+		covers := p.Overlaps(v.Prefix) && v.Prefix.Bits() < p.Bits()
+		inside := p.Overlaps(v.Prefix) && v.Prefix.Bits() > p.Bits()
+		return p == v.Prefix || (s.Super && covers) || (s.Sub && inside)
+	})
+}
+
 func TestSelectAgreesWithALinearSearch(t *testing.T) {
 	random := rpkitest.NewRandom(7)
 	vrps := random.VRPs(500)
@@ -82,11 +92,7 @@ func TestSelectAgreesWithALinearSearch(t *testing.T) {
 		for range random.IntN(2) * random.IntN(4) {
 			s.ASNs = append(s.ASNs, random.ASN())
 		}
-		want := slices.DeleteFunc(slices.Clone(vrps), func(v rpki.VRP) bool {
-			return s.ASNs != nil && !slices.Contains(s.ASNs, v.ASN) || s.Prefixes != nil && !slices.ContainsFunc(s.Prefixes, func(p netip.Prefix) bool {
-				return p == v.Prefix || p.Overlaps(v.Prefix) && (s.Super && v.Prefix.Bits() < p.Bits() || s.Sub && v.Prefix.Bits() > p.Bits())
-			})
-		})
+		want := slices.DeleteFunc(slices.Clone(vrps), func(v rpki.VRP) bool { return !selects(s, v) })
 		if got := selected(t, catalog, s); !slices.Equal(got, want) {
 			t.Fatalf("%+v: got %v\nwant %v", s, got, want)
 		}
@@ -138,9 +144,7 @@ func TestOtherDataIsRefusedAndChangesNothing(t *testing.T) {
 		`{"roas":[{"asn":1,`:                                 "cut short",
 		`{"slurmVersion":1}`:                                 "export too",
 	} {
-		if _, err := datasettest.Refresh(t, catalog, rpkidata.Name, datasettest.File(t, content)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s: got %v, want %q", content, err, want)
-		}
+		datasettest.WantRefused(t, catalog, rpkidata.Name, content, want)
 	}
 	if got := selected(t, catalog, rpkidata.Selection{}); !slices.Equal(got, vrps) {
 		t.Errorf("the data became %v", got)

@@ -22,17 +22,23 @@ func TestPublicExports(t *testing.T) {
 		madeAt      string
 		large       bool
 	}{
-		{"dialects/routinator.csv", 1, 0, "", false},
-		{"dialects/routinator.csvcompat", 1, 0, "", false},
-		{"dialects/routinator.csvext", 1, 0, "", false},
-		{"dialects/routinator.json", 1, 1, "", false},
-		{"dialects/routinator.jsonext", 1, 1, "", false},
-		{"dialects/octorpki-style.json", 2, 0, "2020-11-25T14:50:08Z", false},
-		{"dialects/slurm-full.json dialects/octorpki-style.json", 3, 0, "2020-11-25T14:50:08Z", false},
-		{"dialects/routinator.csv dialects/slurm-stayrtr.json", 3, 0, "", false},
-		{"ripe-archive-afrinic-roas.csv", 4372, 0, "", false},
-		{"ripe-validator3-api-roas.json", 31898, 0, "", false},
-		{"rpki-client-20230504-ripe-prepdev.json.gz", 424223, 6647, "2023-05-04T14:52:07Z", true},
+		{files: "dialects/routinator.csv", vrps: 1},
+		{files: "dialects/routinator.csvcompat", vrps: 1},
+		{files: "dialects/routinator.csvext", vrps: 1},
+		{files: "dialects/routinator.json", vrps: 1, aspas: 1},
+		{files: "dialects/routinator.jsonext", vrps: 1, aspas: 1},
+		{files: "dialects/octorpki-style.json", vrps: 2, madeAt: "2020-11-25T14:50:08Z"},
+		{files: "dialects/slurm-full.json dialects/octorpki-style.json", vrps: 3, madeAt: "2020-11-25T14:50:08Z"},
+		{files: "dialects/routinator.csv dialects/slurm-stayrtr.json", vrps: 3},
+		{files: "ripe-archive-afrinic-roas.csv", vrps: 4372},
+		{files: "ripe-validator3-api-roas.json", vrps: 31898},
+		{
+			files:  "rpki-client-20230504-ripe-prepdev.json.gz",
+			vrps:   424223,
+			aspas:  6647,
+			madeAt: "2023-05-04T14:52:07Z",
+			large:  true,
+		},
 	} {
 		t.Run(c.files, func(t *testing.T) {
 			if c.large && testenv.Race() {
@@ -44,7 +50,8 @@ func TestPublicExports(t *testing.T) {
 			}
 			info := datasettest.Load(t, datasettest.Catalog(t, rpkidata.Kind{}), rpkidata.Name, from...)
 			madeAt, _ := time.Parse(time.RFC3339, c.madeAt)
-			if info.Count != c.vrps || info.Facts[rpkidata.FactASPAs] != c.aspas || info.SkippedRows != 0 || !info.MadeAt.Equal(madeAt) {
+			aspas := info.Facts[rpkidata.FactASPAs]
+			if info.Count != c.vrps || aspas != c.aspas || info.SkippedRows != 0 || !info.MadeAt.Equal(madeAt) {
 				t.Errorf("got %+v", info)
 			}
 		})
@@ -69,10 +76,12 @@ func TestRealRoutesAgainstTheWholeRPKI(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	routes := regexp.MustCompile(`\|A\|[^|]*\|\d+\|([^|]*)\|[\d ]* (\d+)\|`).FindAllStringSubmatch(string(dump), -1)
+	prefixAndOrigin := regexp.MustCompile(`\|A\|[^|]*\|\d+\|([^|]*)\|[\d ]* (\d+)\|`)
+	routes := prefixAndOrigin.FindAllStringSubmatch(string(dump), -1)
 	for i := 0; i < len(routes); i += 1 + len(routes)/250 {
 		origin, _ := bgp.ParseASN(routes[i][2])
-		seen[check(netip.MustParsePrefix(routes[i][1]), origin).State()]++
+		verdict := check(netip.MustParsePrefix(routes[i][1]), origin)
+		seen[verdict.State()]++
 	}
 	if len(seen) != 3 {
 		t.Errorf("the sample lacks a state: %v", seen)

@@ -1,0 +1,39 @@
+package dataset
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/gofrs/flock"
+)
+
+// lockFile returns the path of the file that is locked while a dataset is being
+// refreshed. A file lock is used because the system frees it if the process dies.
+func (c *Catalog) lockFile(name string) string {
+	return filepath.Join(filepath.Dir(c.DB.Path()), "locks", name)
+}
+
+// lock takes the lock of a job's dataset, and waits for it if need be.
+func (c *Catalog) lock(ctx context.Context, j *job) (unlock func(), err error) {
+	lock := flock.New(c.lockFile(j.Name), flock.SetPermissions(0o644))
+	if err := os.MkdirAll(filepath.Dir(lock.Path()), 0o755); err != nil {
+		return nil, err
+	}
+	if locked, err := lock.TryLock(); err == nil && !locked {
+		j.setProgress(Progress{Name: j.Name, Stage: Waiting})
+	}
+	if _, err := lock.TryLockContext(ctx, 50*time.Millisecond); err != nil {
+		return nil, err
+	}
+	return func() { _ = lock.Unlock() }, nil
+}
+
+// isLocked reports whether any process is refreshing a dataset.
+func (c *Catalog) isLocked(name string) bool {
+	lock := flock.New(c.lockFile(name), flock.SetFlag(os.O_RDONLY))
+	defer lock.Close()
+	free, err := lock.TryRLock()
+	return err == nil && !free
+}
