@@ -68,6 +68,12 @@ var formats = []struct {
 		want: "192.0.2.0/24 {1} {3} 4 9; 2001:db8::/32 2",
 	},
 	{
+		name:    "a quoted no-break space",
+		file:    "192.0.2.0/24 1\n\"\u00a0\"\n",
+		want:    "192.0.2.0/24 1",
+		skipped: 1,
+	},
+	{
 		name: "CAIDA with spaces",
 		file: "192.0.2.0 24 9_3,1\n",
 		want: "192.0.2.0/24 {1} {3} 9",

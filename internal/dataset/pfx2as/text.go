@@ -40,6 +40,9 @@ func (t *textReader) readLine(line string) error {
 // split returns a line's fields, without any empty ones at the end.
 func (t *textReader) split(line string) []string {
 	fields := dataset.Fields(line)
+	if len(fields) == 0 {
+		return nil
+	}
 
 	// In a line such as "192.0.2.0 24 1,2", spaces separate the fields and the commas belong to an AS_SET.
 	if t.heading == nil && strings.Contains(fields[0], " ") && !strings.ContainsAny(line, "\t|;") {
