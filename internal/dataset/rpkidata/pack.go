@@ -46,7 +46,7 @@ func unpack(data []byte, visit func(rpki.VRP)) error {
 		}
 		prefix, err := store.ParsePrefixKey(data[:keyEnd])
 		if err != nil {
-			return err
+			return errMalformed
 		}
 
 		v.Prefix = prefix

@@ -1,11 +1,14 @@
 package rpkidata_test
 
 import (
+	"context"
 	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/datasettest"
@@ -148,5 +151,29 @@ func TestOtherDataIsRefusedAndChangesNothing(t *testing.T) {
 	}
 	if got := selected(t, catalog, rpkidata.Selection{}); !slices.Equal(got, vrps) {
 		t.Errorf("the data became %v", got)
+	}
+}
+
+func TestARefreshRepairsMalformedVRPs(t *testing.T) {
+	for name, blob := range map[string]string{
+		"cut short":         "x'04c0'",
+		"a /99 IPv4 prefix": "x'04c000020063180000000100'",
+	} {
+		catalog := loadVRPs(t, rpkitest.NewRandom(1).VRPs(10))
+		err := catalog.DB.Update(t.Context(), func(ctx context.Context, tx bun.Tx) error {
+			_, err := tx.ExecContext(ctx, "UPDATE rpki_blocks SET vrps = "+blob)
+			return err
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+
+		export := datasettest.File(t, "AS1,192.0.2.0/24,24\n")
+		if _, err := datasettest.Refresh(t, catalog, rpkidata.Name, export); err != nil {
+			t.Fatalf("%s: %v", name, err)
+		}
+		if got := selected(t, catalog, rpkidata.Selection{}); len(got) != 1 {
+			t.Errorf("%s: the data became %v", name, got)
+		}
 	}
 }
