@@ -25,7 +25,9 @@ type Lens struct {
 }
 
 // Start implements parse.start.
-func (l Lens) Start(ctx context.Context, p *api.ParseStartParams, sink rpc.Sink[api.ParseProgress, api.ElementBatch]) (*api.ParseResult, error) {
+func (l Lens) Start(
+	ctx context.Context, p *api.ParseStartParams, sink rpc.Sink[api.ParseProgress, api.ElementBatch],
+) (*api.ParseResult, error) {
 	plan, err := elements.Query(ctx, p.Selection, elements.JSON, l.RPKI)
 	if err != nil {
 		return nil, err
@@ -34,7 +36,9 @@ func (l Lens) Start(ctx context.Context, p *api.ParseStartParams, sink rpc.Sink[
 }
 
 // Export implements parse.export.
-func (l Lens) Export(ctx context.Context, p *api.ParseExportParams, sink rpc.Sink[api.ParseProgress, api.ExportChunk]) (*api.ParseResult, error) {
+func (l Lens) Export(
+	ctx context.Context, p *api.ParseExportParams, sink rpc.Sink[api.ParseProgress, api.ExportChunk],
+) (*api.ParseResult, error) {
 	plan, err := elements.Query(ctx, p.Selection, p.Layout, l.RPKI)
 	if err != nil {
 		return nil, err
@@ -42,9 +46,17 @@ func (l Lens) Export(ctx context.Context, p *api.ParseExportParams, sink rpc.Sin
 	return l.parse(ctx, p.FilePath, plan, p.MaxResults, elements.Chunks(plan.Layout, sink.Send), sink.Progress)
 }
 
-func (l Lens) parse(ctx context.Context, location string, plan elements.Plan, most int64, out elements.Output, report func(*api.ParseProgress) error) (*api.ParseResult, error) {
+// parse sends the matching elements of the file at location to out.
+func (l Lens) parse(
+	ctx context.Context,
+	location string,
+	plan elements.Plan,
+	maxResults int64,
+	out elements.Output,
+	report func(*api.ParseProgress) error,
+) (*api.ParseResult, error) {
 	var m meter
-	delivery := elements.Deliver(out, most, func(d *elements.Delivery) {
+	delivery := elements.Deliver(out, maxResults, func(d *elements.Delivery) {
 		_ = report(m.progress(d)) // it fails only when ctx has ended
 	})
 	defer delivery.Stop()
@@ -60,7 +72,8 @@ func (l Lens) parse(ctx context.Context, location string, plan elements.Plan, mo
 	var stats mrt.Stats
 	var isRIB bool
 	final, err := rowsort.Scan(ctx, source, plan.Query, func(b *rows.Block, s mrt.Stats) error {
-		stats, isRIB = s, b.FromRIB
+		stats = s
+		isRIB = b.FromRIB
 		m.elements.Store(s.Elements)
 		return delivery.Add(b)
 	})

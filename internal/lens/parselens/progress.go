@@ -12,16 +12,22 @@ import (
 	"monocle/internal/lens/elements"
 )
 
-// A meter is a running parse, as seen by the goroutine that reports on it.
+// A meter holds the counters that a parse shares with the goroutine that reports
+// its progress.
 type meter struct {
 	source   atomic.Pointer[fetch.Source] // nil until the first bytes are in
 	elements atomic.Int64
 }
 
 func (m *meter) progress(d *elements.Delivery) *api.ParseProgress {
-	read, matched := m.elements.Load(), d.Sent()
+	read := m.elements.Load()
+	matched := d.Sent()
 	p := &api.ParseProgress{
-		Progress:          api.Progress{Stage: api.StageDownloading, Message: "waiting for the file", ElapsedSecs: new(d.Elapsed())},
+		Progress: api.Progress{
+			Stage:       api.StageDownloading,
+			Message:     "waiting for the file",
+			ElapsedSecs: new(d.Elapsed()),
+		},
 		MessagesProcessed: &read,
 		TotalMessages:     &matched,
 		Rate:              new(d.Rate(read)),
@@ -30,11 +36,16 @@ func (m *meter) progress(d *elements.Delivery) *api.ParseProgress {
 	if source == nil {
 		return p
 	}
-	p.Stage, p.BytesRead = api.StageRunning, new(source.Consumed())
+
+	consumed := source.Consumed()
+	p.Stage = api.StageRunning
+	p.BytesRead = &consumed
 	p.Message = fmt.Sprintf("%s elements read, %s matched", humanize.Comma(read), humanize.Comma(matched))
 	if size := source.Size(); size > 0 {
-		percent := min(100, math.Floor(1000*float64(*p.BytesRead)/float64(size))/10)
-		p.TotalBytes, p.PercentComplete = size, &percent
+		perMille := math.Floor(1000 * float64(consumed) / float64(size))
+		percent := min(100, perMille/10)
+		p.TotalBytes = size
+		p.PercentComplete = &percent
 		p.Message = fmt.Sprintf("%3.0f%%  %s", percent, p.Message)
 	}
 	return p

@@ -22,7 +22,8 @@ func TestRPKIStates(t *testing.T) {
 		mrttest.Update(nil, path(mrttest.Segment4(2, 2), mrttest.Segment4(1, 2)), covered), // ends in a set
 		mrttest.Update(nil, path(), mrttest.NLRI("12.0.0.0/8")),                            // the peer's own
 	)))
-	export := datasettest.File(t, fmt.Sprintf("AS2,10.0.0.0/8,8\nAS0,10.0.0.0/8,8\nAS%d,12.0.0.0/8,8\n", mrttest.PeerASN))
+	vrps := fmt.Sprintf("AS2,10.0.0.0/8,8\nAS0,10.0.0.0/8,8\nAS%d,12.0.0.0/8,8\n", mrttest.PeerASN)
+	export := datasettest.File(t, vrps)
 	conn := apptest.Start(t, apptest.Settings{"rpki.from": export, "server.mrt_dirs": filepath.Dir(file)}).Dial()
 	apptest.Result[api.DatabaseRefreshResult](conn.Call("database.refresh", `{"source":"rpki"}`))
 

@@ -9,8 +9,9 @@ import (
 
 // addrWriter writes addresses as netip does, several times as fast.
 type addrWriter struct {
-	// bgpdump shortens even one zero group to "::", against RFC 5952 §4.2.2, and
-	// writes the end of an IPv4-compatible address with dots.
+	// If bgpdump is set, the writer imitates that program: it shortens even one zero
+	// group to "::", against RFC 5952 §4.2.2, and writes the end of an
+	// IPv4-compatible address with dots.
 	bgpdump bool
 
 	// recent holds the text of IPv6 peers and next hops, of which a file has few.
@@ -25,7 +26,8 @@ type addrWriter struct {
 var octets = func() (table [256]uint64) {
 	for n := range table {
 		var word [8]byte
-		word[7] = byte(copy(word[:], strconv.Itoa(n)+"."))
+		size := copy(word[:], strconv.Itoa(n)+".")
+		word[7] = byte(size)
 		table[n] = binary.LittleEndian.Uint64(word[:])
 	}
 	return table
@@ -35,16 +37,20 @@ var octets = func() (table [256]uint64) {
 func appendOctet(dst []byte, n byte) []byte { return appendWord(dst, octets[n], int(octets[n]>>56)) }
 
 func appendIPv4(dst []byte, a [4]byte) []byte {
-	dst = appendOctet(appendOctet(appendOctet(appendOctet(dst, a[0]), a[1]), a[2]), a[3])
-	return dst[:len(dst)-1]
+	dst = appendOctet(dst, a[0])
+	dst = appendOctet(dst, a[1])
+	dst = appendOctet(dst, a[2])
+	dst = appendOctet(dst, a[3])
+	return dst[:len(dst)-1] // without the last dot
 }
 
 func (w *addrWriter) appendPrefix(dst []byte, prefix netip.Prefix) []byte {
-	dst = appendOctet(append(w.append(dst, prefix.Addr()), '/'), byte(prefix.Bits()))
-	return dst[:len(dst)-1]
+	dst = append(w.append(dst, prefix.Addr()), '/')
+	dst = appendOctet(dst, byte(prefix.Bits()))
+	return dst[:len(dst)-1] // without the dot
 }
 
-// append appends nothing for the zero Addr.
+// append appends addr, or nothing if it is the zero Addr.
 func (w *addrWriter) append(dst []byte, addr netip.Addr) []byte {
 	switch {
 	case addr.Is4():
@@ -65,29 +71,39 @@ func (w *addrWriter) appendCached(dst []byte, addr netip.Addr) []byte {
 	}
 	a := addr.As16()
 	const golden = 0x9E3779B97F4A7C15 // Fibonacci hashing
-	slot := &w.recent[(binary.BigEndian.Uint64(a[:])^binary.BigEndian.Uint64(a[8:]))*golden>>56]
+	hash := (binary.BigEndian.Uint64(a[:]) ^ binary.BigEndian.Uint64(a[8:])) * golden
+	slot := &w.recent[hash>>56]
 	if slot.addr == addr {
 		return append(dst, slot.text[:slot.size]...)
 	}
 	start := len(dst)
 	dst = w.append(dst, addr)
-	slot.addr, slot.size = addr, uint8(copy(slot.text[:], dst[start:]))
+	slot.addr = addr
+	slot.size = uint8(copy(slot.text[:], dst[start:]))
 	return dst
 }
 
 func (w *addrWriter) appendIPv6(dst []byte, a [16]byte) []byte {
-	if w.bgpdump && [12]byte(a[:]) == [12]byte{} && binary.BigEndian.Uint32(a[12:]) > 1 {
+	if w.bgpdump && isIPv4Compatible(&a) {
 		return appendIPv4(append(dst, "::"...), [4]byte(a[12:]))
 	}
+
+	// The gap is the longest run of zero groups, which is written as "::".
 	var groups [8]uint16
-	gapStart, gapSize, run := len(groups), 0, 0
+	gapStart, gapSize := len(groups), 0
+	zeroRun := 0
 	for i := range groups {
-		if groups[i] = binary.BigEndian.Uint16(a[2*i:]); groups[i] != 0 {
-			run = 0
-		} else if run++; run > gapSize && (run > 1 || w.bgpdump) {
-			gapStart, gapSize = i+1-run, run
+		groups[i] = binary.BigEndian.Uint16(a[2*i:])
+		if groups[i] != 0 {
+			zeroRun = 0
+			continue
+		}
+		zeroRun++
+		if zeroRun > gapSize && (zeroRun > 1 || w.bgpdump) {
+			gapStart, gapSize = i+1-zeroRun, zeroRun
 		}
 	}
+
 	if gapStart == 0 {
 		dst = append(dst, ':')
 	}
@@ -106,10 +122,19 @@ func (w *addrWriter) appendIPv6(dst []byte, a [16]byte) []byte {
 	return dst[:len(dst)-1]
 }
 
+// isIPv4Compatible reports whether a is in ::/96, other than :: and ::1.
+func isIPv4Compatible(a *[16]byte) bool {
+	return [12]byte(a[:]) == [12]byte{} && binary.BigEndian.Uint32(a[12:]) > 1
+}
+
 // appendGroup appends g in hexadecimal and a colon.
 func appendGroup(dst []byte, g uint16) []byte {
 	const hex = "0123456789abcdef"
-	word := uint64(hex[g>>12]) | uint64(hex[g>>8&15])<<8 | uint64(hex[g>>4&15])<<16 | uint64(hex[g&15])<<24 | ':'<<32
-	zeros := bits.LeadingZeros16(g|1) / 4
-	return appendWord(dst, word>>(8*zeros&63), 5-zeros)
+	word := uint64(hex[g>>12]) |
+		uint64(hex[(g>>8)&15])<<8 |
+		uint64(hex[(g>>4)&15])<<16 |
+		uint64(hex[g&15])<<24 |
+		':'<<32
+	zeros := bits.LeadingZeros16(g|1) / 4 // the low bit keeps the one digit of 0
+	return appendWord(dst, word>>((8*zeros)&63), 5-zeros)
 }

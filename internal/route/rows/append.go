@@ -10,7 +10,8 @@ func appendWord(dst []byte, word uint64, n int) []byte {
 	return binary.LittleEndian.AppendUint64(dst, word)[:len(dst)+n]
 }
 
-// snippet is a short text that is appended by moves of a fixed size, and not by a call.
+// snippet is a short text. It is appended with one or two 16-byte moves, which
+// is faster than the call to memmove that append would make.
 type snippet struct {
 	halves [2][16]byte
 	size   int
@@ -19,7 +20,8 @@ type snippet struct {
 // newSnippet takes a text of at most 32 bytes.
 func newSnippet(text string) snippet {
 	s := snippet{size: len(text)}
-	copy(s.halves[1][:], text[copy(s.halves[0][:], text):])
+	n := copy(s.halves[0][:], text)
+	copy(s.halves[1][:], text[n:])
 	return s
 }
 
@@ -30,10 +32,10 @@ func (s *snippet) appendTo(dst []byte) []byte {
 	if cap(dst)-n < 32 {
 		dst = append(dst, padding[:]...)
 	}
-	room := (*[32]byte)(dst[n : n+32])
-	*(*[16]byte)(room[:]) = s.halves[0]
+	spare := (*[32]byte)(dst[n : n+32])
+	*(*[16]byte)(spare[:]) = s.halves[0]
 	if s.size > 16 {
-		*(*[16]byte)(room[16:]) = s.halves[1]
+		*(*[16]byte)(spare[16:]) = s.halves[1]
 	}
 	return dst[:n+s.size]
 }

@@ -5,7 +5,8 @@ import "monocle/internal/bgp"
 // appendBGPDump appends the line of `bgpdump -m`, which has a stand-in for most
 // absent values and shows only standard communities.
 func (enc *Encoder) appendBGPDump(dst []byte, e *bgp.Element) []byte {
-	dst = enc.clock.appendSecond(appendRecordName(dst, e), e.Time/1e6)
+	dst = appendRecordName(dst, e)
+	dst = enc.times.appendSecond(dst, e.Time/1e6)
 	if e.SubSecond {
 		dst = appendMicroseconds(dst, uint32(e.Time%1e6))
 	}
@@ -54,7 +55,8 @@ func appendRecordName(dst []byte, e *bgp.Element) []byte {
 
 func (enc *Encoder) appendBGPDumpAttrs(dst []byte, e *bgp.Element) []byte {
 	dst, _ = writePath(enc, dst, e)
-	switch origin, ok := e.Attrs.Origin(); {
+	origin, ok := e.Attrs.Origin()
+	switch {
 	case ok && origin == bgp.OriginIGP:
 		dst = append(dst, "|IGP|"...)
 	case ok && origin == bgp.OriginEGP:
@@ -71,8 +73,9 @@ func (enc *Encoder) appendBGPDumpAttrs(dst []byte, e *bgp.Element) []byte {
 	med, _ := e.Attrs.MED()
 	dst = appendNumber(append(dst, '|'), pref)
 	dst = appendNumber(append(dst, '|'), med)
-	if list := e.Attrs.Communities(); list.Len() > 0 || e.Source != bgp.SourceLegacyBGP {
-		dst = appendBGPDumpCommunities(append(dst, '|'), list)
+	communities := e.Attrs.Communities()
+	if communities.Len() > 0 || e.Source != bgp.SourceLegacyBGP {
+		dst = appendBGPDumpCommunities(append(dst, '|'), communities)
 	}
 	if e.Attrs.AtomicAggregate() {
 		dst = append(dst, "|AG|"...)
@@ -80,7 +83,8 @@ func (enc *Encoder) appendBGPDumpAttrs(dst []byte, e *bgp.Element) []byte {
 		dst = append(dst, "|NAG|"...)
 	}
 	if aggregator, ok := e.Attrs.Aggregator(); ok {
-		dst = enc.addrs.append(append(appendNumber(dst, aggregator.ASN), ' '), aggregator.Addr)
+		dst = append(appendNumber(dst, aggregator.ASN), ' ')
+		dst = enc.addrs.append(dst, aggregator.Addr)
 	}
 	return append(dst, '|')
 }

@@ -31,8 +31,12 @@ func bgpdump(t *testing.T, path string) (routes []byte) {
 	return routes
 }
 
-var misread = []string{
-	"ris-rrc00-bview.20000111.0032.gz", "ris-rrc00-updates.20000325.0345.gz", "openbgpd-rib-table-mp.mrt", "bird-updates.mrt",
+// misreadByBgpdump are the public files for which bgpdump is no reference.
+var misreadByBgpdump = []string{
+	"ris-rrc00-bview.20000111.0032.gz",
+	"ris-rrc00-updates.20000325.0345.gz",
+	"openbgpd-rib-table-mp.mrt",
+	"bird-updates.mrt",
 }
 
 // oldTableDump is large, but no small file has TABLE_DUMP records.
@@ -45,7 +49,7 @@ var legacyWithdrawal = regexp.MustCompile(`(?m)^(BGP\|\d+\|W\|([\d.]+)\|\d+\|)[\
 func TestPublicFilesAreBgpdumpsByteForByte(t *testing.T) {
 	dir := testenv.Data(t, "mrt")
 	for _, file := range must(os.ReadDir(dir)) {
-		if slices.Contains(misread, file.Name()) {
+		if slices.Contains(misreadByBgpdump, file.Name()) {
 			continue
 		}
 		t.Run(file.Name(), func(t *testing.T) {
@@ -65,7 +69,9 @@ func TestPublicFilesAreBgpdumpsByteForByte(t *testing.T) {
 func TestRareElementsAreBgpdumpsByteForByte(t *testing.T) {
 	elements := rowstest.Elements(3000)
 	for i, e := range elements {
-		e.Serial, e.Local = 0, i%5 == 0 && e.Peer.Addr.Is6() && !e.HasPathID // bgpdump garbles the peer of other local ones
+		e.Serial = 0
+		// bgpdump garbles the peer of a local record that is IPv4 or has a path ID.
+		e.Local = i%5 == 0 && e.Peer.Addr.Is6() && !e.HasPathID
 		if e.Type == bgp.Announce && e.NextHop.Is6() && i%7 == 0 {
 			e.NextHop = netip.MustParseAddr([]string{"::ffff:192.0.2.1", "::192.0.2.1", "::1", "::"}[i%4])
 		}
@@ -74,5 +80,6 @@ func TestRareElementsAreBgpdumpsByteForByte(t *testing.T) {
 	if err := os.WriteFile(path, encode(Layout{Format: MRT}, elements), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	rowstest.WantText(t, scanAll(t, must(os.ReadFile(path)), Query{Layout: Layout{Format: BGPDump}}), bgpdump(t, path))
+	got := scanAll(t, must(os.ReadFile(path)), Query{Layout: Layout{Format: BGPDump}})
+	rowstest.WantText(t, got, bgpdump(t, path))
 }

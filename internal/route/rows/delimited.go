@@ -3,7 +3,6 @@ package rows
 import (
 	"bytes"
 	"slices"
-	"strings"
 
 	"monocle/internal/bgp"
 	"monocle/internal/text/table"
@@ -15,54 +14,49 @@ var defaultColumns = []string{
 	"local_pref", "med", "communities", "atomic", "aggr_asn", "aggr_ip",
 }
 
-// delimited is a format whose rows are cells between separators.
-type delimited struct {
-	open, separator, close string
-	table                  table.Style
-}
+// listSeparator stands between the items of a list in one cell.
+const listSeparator = " "
 
-var delimitedStyles = map[Format]*delimited{
-	PSV:      {"", "|", "\n", table.PSV},
-	CSV:      {"", ",", "\n", table.CSV},
-	Markdown: {"| ", " | ", " |\n", table.Markdown},
-}
-
-func (d *delimited) row(cells []string) string {
-	return d.open + strings.Join(cells, d.separator) + d.close
-}
-
-// escape makes free text safe in a cell, as package table would write it.
-func (d *delimited) escape(cell string) string {
-	var b strings.Builder
-	w := table.NewWriter(&b, d.table, "")
-	_ = w.Row(cell) // a Builder cannot fail
-	_ = w.Close()
-	lines := strings.TrimSuffix(b.String(), d.close)
-	return strings.TrimPrefix(lines[strings.LastIndexByte(lines, '\n')+1:], d.open)
-}
-
-func (enc *Encoder) layOutDelimited(l Layout) {
-	style, names := l.style(), l.Columns()
-	if l.Collector != "" {
-		enc.collector = style.escape(l.Collector)
+// style returns the table style of a delimited format.
+func (l Layout) style() table.Style {
+	switch l.Format {
+	case CSV:
+		return table.CSV
+	case Markdown:
+		return table.Markdown
+	default:
+		return table.PSV
 	}
-	enc.separator.numbers, enc.separator.texts = newSnippet(" "), newSnippet(" ")
-	enc.rowEnd = newSnippet(style.close)
+}
 
-	lead := style.open
+// setUpDelimited prepares enc for PSV, CSV or Markdown. Package table supplies
+// the punctuation and escapes the collector, which is the only free text. The
+// other values are written straight into the row.
+func (enc *Encoder) setUpDelimited(l Layout) {
+	style := l.style()
+	delimiters := style.Delimiters()
+	enc.escapedCollector = style.Escape(l.Collector)
+	enc.separator.numbers = newSnippet(listSeparator)
+	enc.separator.texts = newSnippet(listSeparator)
+	enc.rowEnd = newSnippet(delimiters.End)
+
+	names := l.Columns()
+	before := delimiters.Start
 	for _, name := range names {
 		f := fields[name]
 		if l.Format == CSV && name == "as_path" {
 			f.write = writeCSVPath
 		}
-		absent := ""
-		if f.kind == flag {
-			absent = "false"
-		} else if l.Format == CSV && len(names) == 1 {
-			absent = `""` // readers skip an empty line
+		absent := f.kind.absentCell()
+		if l.Format == CSV && len(names) == 1 && absent == "" {
+			absent = `""` // CSV readers skip an empty line
 		}
-		enc.columns = append(enc.columns, column{write: f.write, before: newSnippet(lead), absent: newSnippet(lead + absent)})
-		lead = style.separator
+		enc.columns = append(enc.columns, column{
+			write:  f.write,
+			before: newSnippet(before),
+			absent: newSnippet(before + absent),
+		})
+		before = delimiters.Separator
 	}
 }
 

@@ -11,21 +11,21 @@ import (
 // Encoder writes elements in one Layout without allocating. It remembers text
 // from one row to the next, so it is for one goroutine.
 type Encoder struct {
-	format  Format
-	columns []column
-	rowEnd  snippet
-	source  string // the Layout's Collector
+	format    Format
+	columns   []column
+	rowEnd    snippet
+	collector string // as the Layout names it
 
-	addrs     addrWriter
-	clock     clock
-	separator struct{ numbers, texts snippet } // between the items of a list
-	collector string                           // as it is written
-	vrps      *rpki.Index                      // nil unless a column needs it
+	addrs            addrWriter
+	times            timeWriter
+	separator        struct{ numbers, texts snippet } // between the items of a list
+	escapedCollector string                           // as it is written in a row
+	vrps             *rpki.Index                      // nil unless a column needs it
 
 	last lastRow
 }
 
-// lastRow locates the row before in its Block. The elements of one update differ
+// lastRow locates the previous row in its Block. The elements of one update differ
 // only in their prefix, so most rows are that row with another prefix.
 type lastRow struct {
 	block                  *Block
@@ -39,7 +39,7 @@ type lastRow struct {
 type column struct {
 	write         writeFunc
 	before, after snippet
-	absent        snippet // in place of all three
+	absent        snippet // replaces before, the value and after
 }
 
 // NewEncoder returns an Encoder for l, or the error of l.Validate.
@@ -51,8 +51,8 @@ func NewEncoder(l Layout) (*Encoder, error) {
 }
 
 func newEncoder(l Layout) *Encoder {
-	enc := &Encoder{format: l.Format, source: l.Collector}
-	enc.clock.rfc3339 = l.TimeFormat == timeRFC3339
+	enc := &Encoder{format: l.Format, collector: l.Collector}
+	enc.times.rfc3339 = l.TimeFormat == timeRFC3339
 	if l.NeedsVRPs() {
 		enc.vrps = l.VRPs
 	}
@@ -61,36 +61,50 @@ func newEncoder(l Layout) *Encoder {
 	case BGPDump:
 		enc.addrs.bgpdump = true
 	case JSONLine:
-		enc.layOutJSON(l)
+		enc.setUpJSON(l)
 	default:
-		enc.layOutDelimited(l)
+		enc.setUpDelimited(l)
 	}
 	return enc
 }
 
 // Append adds the row for e to b. Only an element too large for MRT can fail.
 func (enc *Encoder) Append(b *Block, e *bgp.Element) error {
-	dst, last := b.Data, &enc.last
+	dst := b.Data
 	start := len(dst)
 	switch {
 	case enc.format == MRT:
 		var err error
-		if dst, err = mrt.AppendUpdate(dst, e); err != nil {
+		dst, err = mrt.AppendUpdate(dst, e)
+		if err != nil {
 			return fmt.Errorf("writing the route to %s from %s as MRT: %w", e.Prefix, e.Peer.Addr, err)
 		}
-	case e.Serial == last.serial && e.Serial != 0 && e.PathID == last.pathID && b == last.block && start == last.end &&
-		enc.vrps == nil: // the RPKI state differs with the prefix
+	case enc.canRepeatLast(b, e):
 		dst = enc.repeatLast(dst, e)
 	case enc.format == BGPDump:
 		dst = enc.appendBGPDump(dst, e)
 	default:
 		dst = enc.appendColumns(dst, e)
 	}
-	last.block, last.serial, last.pathID, last.start, last.end = b, e.Serial, e.PathID, start, len(dst)
-	b.endRow(dst, e.Time, enc.source)
+
+	last := &enc.last
+	last.block = b
+	last.serial = e.Serial
+	last.pathID = e.PathID
+	last.start, last.end = start, len(dst)
+	b.endRow(dst, e.Time, enc.collector)
 	return nil
 }
 
+// canRepeatLast reports whether the row for e is the row at the end of b with
+// another prefix. It never is with an RPKI state, which depends on the prefix.
+func (enc *Encoder) canRepeatLast(b *Block, e *bgp.Element) bool {
+	last := &enc.last
+	sameUpdate := e.Serial == last.serial && e.Serial != 0 && e.PathID == last.pathID
+	return sameUpdate && b == last.block && len(b.Data) == last.end && enc.vrps == nil
+}
+
+// repeatLast appends a copy of the previous row with the prefix of e.
 func (enc *Encoder) repeatLast(dst []byte, e *bgp.Element) []byte {
 	last := &enc.last
 	if last.prefixEnd == 0 {
@@ -104,7 +118,8 @@ func (enc *Encoder) repeatLast(dst []byte, e *bgp.Element) []byte {
 func (enc *Encoder) appendColumns(dst []byte, e *bgp.Element) []byte {
 	for i := range enc.columns {
 		c := &enc.columns[i]
-		if row, present := c.write(enc, c.before.appendTo(dst), e); present {
+		row, present := c.write(enc, c.before.appendTo(dst), e)
+		if present {
 			dst = c.after.appendTo(row)
 		} else {
 			dst = c.absent.appendTo(row[:len(dst)])

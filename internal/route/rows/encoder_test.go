@@ -29,8 +29,12 @@ func reference(e *bgp.Element) map[string]any {
 	kind := map[bgp.Type]string{bgp.Announce: "A", bgp.Withdraw: "W"}[e.Type]
 	seconds := strings.TrimSuffix(strings.TrimRight(fmt.Sprintf("%d.%06d", e.Time/1e6, e.Time%1e6), "0"), ".")
 	row := map[string]any{
-		"timestamp": json.Number(seconds), "elem_type": kind, "type": kind,
-		"peer_ip": e.Peer.Addr.String(), "peer_asn": num(e.Peer.ASN), "prefix": e.Prefix.String(),
+		"timestamp": json.Number(seconds),
+		"elem_type": kind,
+		"type":      kind,
+		"peer_ip":   e.Peer.Addr.String(),
+		"peer_asn":  num(e.Peer.ASN),
+		"prefix":    e.Prefix.String(),
 	}
 	set := func(name string, value any, present bool) {
 		if present {
@@ -69,7 +73,11 @@ func reference(e *bgp.Element) map[string]any {
 	set("aggr_asn", num(aggregator.ASN), aggregated)
 	set("aggr_ip", aggregator.Addr.String(), aggregated)
 	set("path_id", num(e.PathID), e.HasPathID)
-	for name, get := range map[string]func() (uint32, bool){"med": e.Attrs.MED, "local_pref": e.Attrs.LocalPref, "only_to_customer": e.Attrs.OTC} {
+	for name, get := range map[string]func() (uint32, bool){
+		"med":              e.Attrs.MED,
+		"local_pref":       e.Attrs.LocalPref,
+		"only_to_customer": e.Attrs.OTC,
+	} {
 		n, ok := get()
 		set(name, num(n), ok)
 	}
@@ -92,7 +100,8 @@ func TestJSONReadsBackAsTheReference(t *testing.T) {
 	elements := rowstest.Elements(400)
 	for _, chosen := range someFields() {
 		l := Layout{Format: JSONLine, Fields: chosen}
-		array := "[" + strings.ReplaceAll(strings.TrimSuffix(string(encode(l, elements)), "\n"), "\n", ",") + "]"
+		lines := strings.TrimSuffix(string(encode(l, elements)), "\n")
+		array := "[" + strings.ReplaceAll(lines, "\n", ",") + "]"
 		decoder := json.NewDecoder(strings.NewReader(array))
 		decoder.UseNumber()
 		var got []map[string]any
@@ -100,7 +109,8 @@ func TestJSONReadsBackAsTheReference(t *testing.T) {
 			t.Fatalf("%v: %d rows, %v", chosen, len(got), err)
 		}
 		for i, e := range elements {
-			all, want := reference(e), map[string]any{}
+			all := reference(e)
+			want := map[string]any{}
 			for place, name := range l.Columns() {
 				if value, ok := all[name]; ok || chosen != nil || place < 8 {
 					want[name] = value
@@ -131,7 +141,8 @@ func TestColumnsReadBackAsTheReference(t *testing.T) {
 	elements := rowstest.Elements(400)
 	for _, chosen := range someFields() {
 		names := Layout{Fields: chosen}.Columns()
-		want, psv := [][]string{names}, ""
+		want := [][]string{names}
+		psv := ""
 		markdown := "| " + strings.Join(names, " | ") + " |\n" + strings.Repeat("| --- ", len(names)) + "|\n"
 		for _, e := range elements {
 			var row []string
@@ -152,22 +163,63 @@ func TestColumnsReadBackAsTheReference(t *testing.T) {
 	}
 }
 
+func TestEachRowGivesTheCellsOfPSV(t *testing.T) {
+	elements := rowstest.Elements(400)
+	for _, chosen := range someFields() {
+		for _, timeFormat := range []string{timeUnix, timeRFC3339} {
+			columns := Layout{Fields: chosen}.Columns()
+			l := Layout{Fields: columns, TimeFormat: timeFormat, Collector: "rrc00"}
+			want := encode(l, elements)
+
+			l.Format = JSONLine
+			var got bytes.Buffer
+			err := EachRow(encode(l, elements), columns, func(cells []string) error {
+				got.WriteString(strings.Join(cells, "|") + "\n")
+				return nil
+			})
+			if err != nil {
+				t.Fatal(err)
+			}
+			rowstest.WantText(t, got.Bytes(), want)
+		}
+	}
+}
+
+func TestEachRowRefusesOtherColumns(t *testing.T) {
+	for _, row := range []string{`{}`, `{"prefix":1}`, `{"med":1,"prefix":1}`, `{"med":[1`, `[1]`, ``} {
+		err := EachRow([]byte(row+"\n"), []string{"med"}, func([]string) error { return nil })
+		if err == nil {
+			t.Errorf("%s was accepted", row)
+		}
+	}
+}
+
 func example() []*bgp.Element {
+	attrs := new(bgp.Builder).
+		Origin(bgp.OriginIGP).
+		Path(bgp.Sequence(64496), bgp.NewSegment(bgp.ASSet, 64497, 64498)).
+		MED(0).
+		Communities(64496<<16|1, bgp.NoExport)
 	return []*bgp.Element{{
-		Time: 1704164645_250000, SubSecond: true, Peer: bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: 64496},
-		Prefix: netip.MustParsePrefix("2001:db8::/32"), NextHop: netip.MustParseAddr("2001:db8::1"),
-		Attrs: must(new(bgp.Builder).Origin(bgp.OriginIGP).Path(bgp.Sequence(64496), bgp.NewSegment(bgp.ASSet, 64497, 64498)).
-			MED(0).Communities(64496<<16|1, bgp.NoExport).Attrs()),
+		Time:      1704164645_250000,
+		SubSecond: true,
+		Peer:      bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: 64496},
+		Prefix:    netip.MustParsePrefix("2001:db8::/32"),
+		NextHop:   netip.MustParseAddr("2001:db8::1"),
+		Attrs:     must(attrs.Attrs()),
 	}}
 }
 
 func TestDefaultRows(t *testing.T) {
 	for format, want := range map[Format]string{
-		PSV: "A|1704164645.25|192.0.2.1|64496|2001:db8::/32|64496 {64497,64498}|IGP|2001:db8::1||0|64496:1 no-export|false|||rrc00\n",
-		JSONLine: `{"timestamp":1704164645.25,"elem_type":"A","peer_ip":"192.0.2.1","peer_asn":64496,"prefix":"2001:db8::/32",` +
-			`"as_path":"64496 {64497,64498}","origin_asns":[64497,64498],"next_hop":"2001:db8::1","origin_is_set":true,` +
-			`"origin":"IGP","med":0,"communities":["64496:1","no-export"],"collector":"rrc00"}` + "\n",
-		BGPDump: "BGP4MP_ET|1704164645.250000|A|192.0.2.1|64496|2001:db8::/32|64496 {64497,64498}|IGP|2001:db8::1|0|0|64496:1 no-export|NAG||\n",
+		PSV: "A|1704164645.25|192.0.2.1|64496|2001:db8::/32|64496 {64497,64498}|IGP|2001:db8::1||0|" +
+			"64496:1 no-export|false|||rrc00\n",
+		JSONLine: `{"timestamp":1704164645.25,"elem_type":"A","peer_ip":"192.0.2.1","peer_asn":64496,` +
+			`"prefix":"2001:db8::/32","as_path":"64496 {64497,64498}","origin_asns":[64497,64498],` +
+			`"next_hop":"2001:db8::1","origin_is_set":true,"origin":"IGP","med":0,` +
+			`"communities":["64496:1","no-export"],"collector":"rrc00"}` + "\n",
+		BGPDump: "BGP4MP_ET|1704164645.250000|A|192.0.2.1|64496|2001:db8::/32|64496 {64497,64498}|IGP|" +
+			"2001:db8::1|0|0|64496:1 no-export|NAG||\n",
 	} {
 		rowstest.WantText(t, encode(Layout{Format: format, Collector: "rrc00"}, example()), []byte(want))
 	}
@@ -177,7 +229,10 @@ func TestReadableTimesAreUTCWithNoInventedDigits(t *testing.T) {
 	elements := slices.Concat(example(), example())
 	elements[1].Time = 1704164646e6
 	got := encode(Layout{Format: JSONLine, Fields: []string{" Timestamp,type"}, TimeFormat: "rfc3339"}, elements)
-	rowstest.WantText(t, got, []byte(`{"timestamp":"2024-01-02T03:04:05.25+00:00","type":"A"}`+"\n"+`{"timestamp":"2024-01-02T03:04:06+00:00","type":"A"}`+"\n"))
+	const want = `{"timestamp":"2024-01-02T03:04:05.25+00:00","type":"A"}
+{"timestamp":"2024-01-02T03:04:06+00:00","type":"A"}
+`
+	rowstest.WantText(t, got, []byte(want))
 }
 
 func TestCollectorNameStaysText(t *testing.T) {
@@ -235,7 +290,8 @@ func TestNumbersAndAddressesAreAsInTheStandardLibrary(t *testing.T) {
 func TestEncodingDoesNotAllocate(t *testing.T) {
 	elements := rowstest.Elements(500)
 	for _, format := range allFormats {
-		enc, b := must(NewEncoder(Layout{Format: format, Collector: "rrc00"})), new(Block)
+		enc := must(NewEncoder(Layout{Format: format, Collector: "rrc00"}))
+		b := new(Block)
 		allocs := testing.AllocsPerRun(3, func() {
 			b.Reset()
 			for _, e := range elements {

@@ -12,12 +12,20 @@ type writeFunc func(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool)
 type kind uint8
 
 const (
-	number kind = iota
-	text
-	numbers
-	texts
-	flag // present when true
+	kindNumber kind = iota
+	kindText
+	kindNumbers
+	kindTexts
+	kindFlag // present when true
 )
+
+// absentCell returns what a table shows for a field that an element lacks.
+func (k kind) absentCell() string {
+	if k == kindFlag {
+		return "false"
+	}
+	return ""
+}
 
 type field struct {
 	kind  kind
@@ -27,31 +35,31 @@ type field struct {
 const rpkiField = "rpki"
 
 var fields = map[string]field{
-	"timestamp":        {number, writeTimestamp},
-	"elem_type":        {text, writeType},
-	"type":             {text, writeType},
-	"peer_ip":          {text, writePeerIP},
-	"peer_asn":         {number, writePeerASN},
-	"prefix":           {text, writePrefix},
-	"as_path":          {text, writePath},
-	"origin_asns":      {numbers, writeOriginASNs},
-	"origin_is_set":    {flag, writeOriginIsSet},
-	"next_hop":         {text, writeNextHop},
-	"origin":           {text, writeOrigin},
-	"local_pref":       {number, writeLocalPref},
-	"med":              {number, writeMED},
-	"communities":      {texts, writeCommunities},
-	"atomic":           {flag, writeAtomic},
-	"aggr_asn":         {number, writeAggrASN},
-	"aggr_ip":          {text, writeAggrIP},
-	"only_to_customer": {number, writeOTC},
-	"path_id":          {number, writePathID},
-	rpkiField:          {text, writeRPKI},
-	"collector":        {text, writeCollector},
+	"timestamp":        {kindNumber, writeTimestamp},
+	"elem_type":        {kindText, writeType},
+	"type":             {kindText, writeType},
+	"peer_ip":          {kindText, writePeerIP},
+	"peer_asn":         {kindNumber, writePeerASN},
+	"prefix":           {kindText, writePrefix},
+	"as_path":          {kindText, writePath},
+	"origin_asns":      {kindNumbers, writeOriginASNs},
+	"origin_is_set":    {kindFlag, writeOriginIsSet},
+	"next_hop":         {kindText, writeNextHop},
+	"origin":           {kindText, writeOrigin},
+	"local_pref":       {kindNumber, writeLocalPref},
+	"med":              {kindNumber, writeMED},
+	"communities":      {kindTexts, writeCommunities},
+	"atomic":           {kindFlag, writeAtomic},
+	"aggr_asn":         {kindNumber, writeAggrASN},
+	"aggr_ip":          {kindText, writeAggrIP},
+	"only_to_customer": {kindNumber, writeOTC},
+	"path_id":          {kindNumber, writePathID},
+	rpkiField:          {kindText, writeRPKI},
+	"collector":        {kindText, writeCollector},
 }
 
 func writeTimestamp(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
-	return enc.clock.append(dst, e.Time), true
+	return enc.times.append(dst, e.Time), true
 }
 
 func writeType(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
@@ -87,7 +95,7 @@ func writePath(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 			dst = append(appendNumber(dst, segment.At(i)), ' ')
 		}
 	}
-	return dst[:max(start, len(dst)-1)], ok
+	return dst[:max(start, len(dst)-1)], ok // without the last space
 }
 
 func writeOriginASNs(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
@@ -112,7 +120,9 @@ func writeNextHop(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 }
 
 var originNames = [...]snippet{
-	newSnippet(bgp.OriginIGP.String()), newSnippet(bgp.OriginEGP.String()), newSnippet(bgp.OriginIncomplete.String()),
+	bgp.OriginIGP:        newSnippet(bgp.OriginIGP.String()),
+	bgp.OriginEGP:        newSnippet(bgp.OriginEGP.String()),
+	bgp.OriginIncomplete: newSnippet(bgp.OriginIncomplete.String()),
 }
 
 func writeOrigin(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
@@ -131,8 +141,12 @@ func writeMED(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 }
 
 func writeCommunities(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
-	start, separator := len(dst), &enc.separator.texts
-	standard, extended, large := e.Attrs.Communities(), e.Attrs.ExtendedCommunities(), e.Attrs.LargeCommunities()
+	start := len(dst)
+	separator := &enc.separator.texts
+	standard := e.Attrs.Communities()
+	extended := e.Attrs.ExtendedCommunities()
+	large := e.Attrs.LargeCommunities()
+
 	for i := range standard.Len() {
 		dst = separator.appendTo(appendCommunity(dst, standard.At(i)))
 	}
@@ -155,7 +169,8 @@ func appendCommunity(dst []byte, c bgp.Community) []byte {
 	if name := community.Name(c); name != "" {
 		return append(dst, name...)
 	}
-	return appendNumber(append(appendNumber(dst, uint32(c.ASN())), ':'), uint32(c.Value()))
+	dst = append(appendNumber(dst, uint32(c.ASN())), ':')
+	return appendNumber(dst, uint32(c.Value()))
 }
 
 func writeAtomic(_ *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
@@ -193,7 +208,7 @@ func writeRPKI(enc *Encoder, dst []byte, e *bgp.Element) ([]byte, bool) {
 }
 
 func writeCollector(enc *Encoder, dst []byte, _ *bgp.Element) ([]byte, bool) {
-	return append(dst, enc.collector...), enc.collector != ""
+	return append(dst, enc.escapedCollector...), enc.escapedCollector != ""
 }
 
 func appendOptional(dst []byte, n uint32, present bool) ([]byte, bool) {

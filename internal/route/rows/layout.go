@@ -3,7 +3,6 @@
 package rows
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -34,12 +33,12 @@ const (
 // Layout says how to write elements.
 type Layout struct {
 	Format     Format
-	Fields     []string // exactly these, in order; each may be a list with commas
+	Fields     []string // the fields to write, in order; an item may be a comma-separated list
 	TimeFormat string   // unix, the default, or rfc3339
-	Collector  string   // the value of the field collector, which then ends the default fields
+	Collector  string   // the value of the collector field; if set, that is the last default field
 
-	RPKI bool        // add the field rpki, if Fields lacks it
-	VRPs *rpki.Index // what that field is judged by; without it, the field is absent
+	RPKI bool        // add the rpki field, if Fields lacks it
+	VRPs *rpki.Index // the data for the rpki field; without it, the field is absent
 }
 
 // NeedsVRPs reports whether the rows have the field rpki.
@@ -59,35 +58,47 @@ func (e *Error) Error() string {
 // Validate returns an *Error if l has a name that is unknown or out of place.
 func (l Layout) Validate() error {
 	if l.TimeFormat != "" && l.TimeFormat != timeUnix && l.TimeFormat != timeRFC3339 {
-		return &Error{"time_format", l.TimeFormat, "unix or rfc3339"}
+		return &Error{Field: "time_format", Value: l.TimeFormat, Expected: "unix or rfc3339"}
 	}
 	switch l.Format {
 	case "", PSV, CSV, Markdown, JSONLine:
-		return checkColumns(l.Columns())
+		return validateColumns(l.Columns())
 	case BGPDump, MRT:
-		if len(l.Fields) > 0 {
-			return &Error{"fields", strings.Join(l.Fields, ","), fmt.Sprintf("none, since the format %s has fixed fields", l.Format)}
-		}
-		if l.RPKI {
-			return &Error{"annotate_rpki", "true", fmt.Sprintf("false, since the format %s has fixed fields", l.Format)}
-		}
-		if l.TimeFormat == timeRFC3339 {
-			return &Error{"time_format", l.TimeFormat, fmt.Sprintf("unix, the only time in the format %s", l.Format)}
-		}
-		return nil
+		return l.validateFixedFormat()
 	default:
-		return &Error{"format", string(l.Format), "psv, csv, markdown, json-line, bgpdump or mrt"}
+		return &Error{
+			Field:    "format",
+			Value:    string(l.Format),
+			Expected: "psv, csv, markdown, json-line, bgpdump or mrt",
+		}
 	}
 }
 
-func checkColumns(names []string) error {
+// validateFixedFormat refuses the options that bgpdump and mrt cannot follow.
+func (l Layout) validateFixedFormat() error {
+	reason := fmt.Sprintf("since the format %s has fixed fields", l.Format)
+	switch {
+	case len(l.Fields) > 0:
+		return &Error{Field: "fields", Value: strings.Join(l.Fields, ","), Expected: "none, " + reason}
+	case l.RPKI:
+		return &Error{Field: "annotate_rpki", Value: "true", Expected: "false, " + reason}
+	case l.TimeFormat == timeRFC3339:
+		expected := fmt.Sprintf("unix, the only time in the format %s", l.Format)
+		return &Error{Field: "time_format", Value: l.TimeFormat, Expected: expected}
+	}
+	return nil
+}
+
+func validateColumns(names []string) error {
 	for i, name := range names {
 		if _, known := fields[name]; !known {
-			return &Error{"fields", name, fmt.Sprintf("a field such as %s; they are %s",
-				nearest.Name(name[:min(len(name), 80)], maps.Keys(fields)), strings.Join(slices.Sorted(maps.Keys(fields)), ", "))}
+			suggestion := nearest.Name(name[:min(len(name), 80)], maps.Keys(fields))
+			all := strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
+			expected := fmt.Sprintf("a field such as %s; they are %s", suggestion, all)
+			return &Error{Field: "fields", Value: name, Expected: expected}
 		}
 		if slices.Contains(names[:i], name) {
-			return &Error{"fields", name, "each field at most once"}
+			return &Error{Field: "fields", Value: name, Expected: "each field at most once"}
 		}
 	}
 	return nil
@@ -123,12 +134,5 @@ func (l Layout) Header() []byte {
 	if l.Format != CSV && l.Format != Markdown {
 		return nil
 	}
-	style, names := l.style(), l.Columns()
-	header := style.row(names)
-	if l.Format == Markdown {
-		header += style.row(slices.Repeat([]string{"---"}, len(names)))
-	}
-	return []byte(header)
+	return l.style().AppendHeader(nil, l.Columns())
 }
-
-func (l Layout) style() *delimited { return delimitedStyles[cmp.Or(l.Format, PSV)] }

@@ -6,7 +6,9 @@ import (
 )
 
 func FuzzDecode(f *testing.F) {
-	f.Add(AppendRecord(AppendRecord(nil, 1, []byte("key"), []byte("row\n")), -2, nil, []byte("\n")))
+	seed := AppendRecord(nil, 1, []byte("key"), []byte("row\n"))
+	seed = AppendRecord(seed, -2, nil, []byte("\n"))
+	f.Add(seed)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var b Block
 		if b.Decode(data, "c") != nil {

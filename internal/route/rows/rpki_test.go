@@ -12,13 +12,19 @@ import (
 )
 
 func TestRPKIAllocatesNothing(t *testing.T) {
-	e := &bgp.Element{Prefix: netip.MustParsePrefix("192.0.2.0/24"), Attrs: must(new(bgp.Builder).Path(bgp.NewSegment(bgp.ASSequence, 1)).Attrs())}
+	e := &bgp.Element{
+		Prefix: netip.MustParsePrefix("192.0.2.0/24"),
+		Attrs:  must(new(bgp.Builder).Path(bgp.Sequence(1)).Attrs()),
+	}
 	vrps := new(rpki.Index)
 	vrps.Add(rpki.VRP{Prefix: e.Prefix, MaxLength: 24, ASN: 2})
 	matcher := must(filter.Compile(filter.Spec{RPKI: []string{"invalid"}, VRPs: vrps}, time.Now())).Matcher()
-	encoder, block := must(NewEncoder(Layout{RPKI: true, VRPs: vrps})), new(Block)
+	encoder := must(NewEncoder(Layout{RPKI: true, VRPs: vrps}))
+	block := new(Block)
+
 	allocations := testing.AllocsPerRun(100, func() {
-		if block.Reset(); !matcher.Match(e) || encoder.Append(block, e) != nil {
+		block.Reset()
+		if !matcher.Match(e) || encoder.Append(block, e) != nil {
 			t.Fatal("no row")
 		}
 	})

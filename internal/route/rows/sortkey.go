@@ -12,7 +12,9 @@ import (
 type keyFunc func(dst []byte, e *bgp.Element) []byte
 
 var sortKeys = map[string]keyFunc{
-	"timestamp": func(dst []byte, e *bgp.Element) []byte { return binary.BigEndian.AppendUint64(dst, uint64(e.Time)) },
+	"timestamp": func(dst []byte, e *bgp.Element) []byte {
+		return binary.BigEndian.AppendUint64(dst, uint64(e.Time))
+	},
 	"prefix": func(dst []byte, e *bgp.Element) []byte {
 		return append(appendAddrKey(dst, e.Prefix.Addr()), byte(e.Prefix.Bits()))
 	},

@@ -9,14 +9,15 @@ import (
 // sourceKind is what the first element says about the file.
 type sourceKind struct{ known, isRIB bool }
 
-// Batch is what a worker has made of some elements.
+// Batch holds the rows that a worker has encoded since its last Flush.
 type Batch struct {
 	block  *Block
 	source sourceKind
 	err    error
 }
 
-// Use lends the batch's rows to use. It is called once for each Batch.
+// Use calls the use function with the batch's rows, and then recycles their
+// block. It must be called exactly once for each Batch.
 func (b Batch) Use(use func(*Block) error) error {
 	defer releaseBlock(b.block)
 	if b.err != nil {
@@ -25,10 +26,15 @@ func (b Batch) Use(use func(*Block) error) error {
 	return use(b.block)
 }
 
-// NewWorker returns a worker for mrt.Scan that makes the rows of a valid q, with
-// the keys that its Sorter needs.
+// NewWorker returns a worker for mrt.Scan that encodes the rows of q, which must
+// be valid. If q has an order, each row gets its sort key.
 func (q Query) NewWorker() mrt.Worker[Batch] {
-	return &worker{matcher: q.Filter.Matcher(), encoder: newEncoder(q.Layout), appendKey: sortKeys[q.OrderBy], batch: Batch{block: newBlock()}}
+	return &worker{
+		matcher:   q.Filter.Matcher(),
+		encoder:   newEncoder(q.Layout),
+		appendKey: sortKeys[q.OrderBy],
+		batch:     Batch{block: newBlock()},
+	}
 }
 
 // worker filters and encodes on one of the scan's goroutines.
@@ -41,7 +47,7 @@ type worker struct {
 
 func (w *worker) Element(e *bgp.Element) {
 	if !w.batch.source.known {
-		w.batch.source = sourceKind{true, e.IsRIB()}
+		w.batch.source = sourceKind{known: true, isRIB: e.IsRIB()}
 	}
 	if !w.matcher.Match(e) {
 		return
@@ -49,7 +55,9 @@ func (w *worker) Element(e *bgp.Element) {
 	b := w.batch.block
 	if err := w.encoder.Append(b, e); err != nil {
 		w.batch.err = err
-	} else if w.appendKey != nil {
+		return
+	}
+	if w.appendKey != nil {
 		b.keys = w.appendKey(b.keys, e)
 		b.keyEnds = append(b.keyEnds, len(b.keys))
 	}

@@ -1,6 +1,7 @@
 package table_test
 
 import (
+	"encoding/csv"
 	"strings"
 	"testing"
 
@@ -34,7 +35,22 @@ func TestLongTablesStreamAndCutNothing(t *testing.T) {
 		t.Error("every row was held back")
 	}
 	_ = w.Row("wider than the rest", "2")
-	if err := w.Close(); err != nil || strings.Count(b.String(), "\n") != 20003 || !strings.HasSuffix(b.String(), "wider than the rest  2\n") {
-		t.Errorf("ends in %q, %v", b.String()[b.Len()-40:], err)
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
+	got := b.String()
+	if strings.Count(got, "\n") != 20003 || !strings.HasSuffix(got, "wider than the rest  2\n") {
+		t.Errorf("ends in %q", got[len(got)-40:])
+	}
+}
+
+func TestCSVIsQuotedAsInTheStandardLibrary(t *testing.T) {
+	cells := []string{"", "plain", "a,b", `say "hi"`, " leading", "trailing ", "\u00a0nbsp", `\.`, `\`, "日本"}
+	var want strings.Builder
+	if err := csv.NewWriter(&want).WriteAll([][]string{cells}); err != nil {
+		t.Fatal(err)
+	}
+	if got := string(table.CSV.AppendHeader(nil, cells)); got != want.String() {
+		t.Errorf("got %q, want %q", got, &want)
 	}
 }
