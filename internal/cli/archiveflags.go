@@ -10,7 +10,8 @@ import (
 type archiveFlags struct{ api.Collectors }
 
 func (a *archiveFlags) register(flags *pflag.FlagSet) {
-	flags.StringArrayVarP((*[]string)(&a.Collector), "collector", "c", nil, "read only this `collector`, such as rrc00")
+	flags.StringArrayVarP((*[]string)(&a.Collector), "collector", "c", nil,
+		"read only this `collector`, such as rrc00")
 	flags.StringVarP(&a.Project, "project", "P", "", "read only this `project`: riperis or routeviews")
 	// These are settings: see settingFlags.
 	flags.StringArray("archive", nil, "read this local `directory`, not the public archives")
@@ -22,7 +23,7 @@ func (a *archiveFlags) register(flags *pflag.FlagSet) {
 	_ = flags.MarkHidden("use-cache")
 }
 
-// reportWarnings passes on what a result says that a person should know.
+// reportWarnings prints the warnings of a result.
 func (c *cli) reportWarnings(outcome api.ArchiveOutcome) {
 	for _, warning := range outcome.Warnings {
 		c.notef("%s", warning)

@@ -30,8 +30,10 @@ func Main() int {
 	signal.Ignore(syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second interrupt kills
-	return Run(ctx, os.Args[1:], Env{os.Stdin, os.Stdout, os.Stderr, os.LookupEnv})
+	context.AfterFunc(ctx, stop) // a second interrupt kills the process
+
+	env := Env{Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, LookupEnv: os.LookupEnv}
+	return Run(ctx, os.Args[1:], env)
 }
 
 // Run runs one command line and returns its exit status.
@@ -80,7 +82,8 @@ func (c *cli) root() *cobra.Command {
 	flags.StringVar(&c.configFile, "config", "", configUsage)
 	flags.String("data-dir", "", "keep Monocle's data in this `directory`")
 	flags.StringVar(&c.remote, "remote", "", "ask the server at this `URL` instead of working here")
-	flags.StringVar(&c.token, "token", "", "sign in to --remote with this `token`; MONOCLE_TOKEN keeps it out of the process list")
+	flags.StringVar(&c.token, "token", "",
+		"sign in to --remote with this `token`; MONOCLE_TOKEN keeps it out of the process list")
 	flags.StringVar(&c.format, "format", "", "table, markdown, csv, psv, json, json-pretty or json-line")
 	flags.BoolVar(&c.json, "json", false, "the same as --format json-pretty")
 	flags.BoolVar(&c.debug, "debug", false, "log in detail")
@@ -89,48 +92,44 @@ func (c *cli) root() *cobra.Command {
 	_ = flags.MarkHidden("no-update")
 
 	root.AddCommand(
-		c.as2relCommand(), c.callCommand(), c.configCommand(), c.countryCommand(), c.databaseCommand(), c.inspectCommand(), c.ipCommand(), c.irrCommand(),
-		c.parseCommand(), c.pfx2asCommand(), c.ribCommand(), c.rpkiCommand(), c.searchCommand(),
-		c.serverCommand(), c.timeCommand(), c.workerCommand(),
-		c.incidentsCommand(), c.liveCommand(), c.subscribeCommand(), c.tokenCommand(), c.watchCommand(),
+		c.as2relCommand(),
+		c.callCommand(),
+		c.configCommand(),
+		c.countryCommand(),
+		c.databaseCommand(),
+		c.incidentsCommand(),
+		c.inspectCommand(),
+		c.ipCommand(),
+		c.irrCommand(),
+		c.liveCommand(),
+		c.parseCommand(),
+		c.pfx2asCommand(),
+		c.ribCommand(),
+		c.rpkiCommand(),
+		c.searchCommand(),
+		c.serverCommand(),
+		c.subscribeCommand(),
+		c.timeCommand(),
+		c.tokenCommand(),
+		c.watchCommand(),
+		c.workerCommand(),
 	)
 	completeValues(root)
 	return root
 }
 
-// flagName lets a param's own name find its flag, so that errors can name the flag.
+// flagName maps the other spellings of a flag to its name. They include the name
+// of the param that the flag sets, so that an error about the param can name the flag.
 func flagName(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 	switch name {
 	case "communities":
 		return "community"
-	case "remote-url": // as BGPKIT Monocle has it
-		return "remote"
 	case "irr_source":
 		return "source"
+	case "remote-url": // as in BGPKIT Monocle
+		return "remote"
 	case "remote-token":
 		return "token"
 	}
 	return pflag.NormalizedName(strings.ReplaceAll(name, "_", "-"))
-}
-
-// needCommand runs a command that only groups others.
-func needCommand(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		return cmd.Help()
-	}
-	cmd.SuggestionsMinimumDistance = 2
-	if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
-		return misusef("unknown command %q; did you mean %q?", args[0], near[0])
-	}
-	return misusef("unknown command %q", args[0])
-}
-
-// needArgs checks the number of arguments, and says what they should be.
-func needArgs(least, most int, what string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			return misusef("%s takes %s", cmd.Name(), what)
-		}
-		return nil
-	}
 }

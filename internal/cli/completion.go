@@ -25,18 +25,20 @@ var flagChoices = map[string]string{
 	"mrt-type":    "rib updates",
 }
 
-// argumentChoices are those for a command's first argument.
+// argumentChoices are the words that a shell offers as a command's first argument.
 var argumentChoices = map[string]func() []string{
 	"monocle call":             methodNames,
 	"monocle subscribe":        func() []string { return app.Topics },
 	"monocle database refresh": func() []string { return strings.Fields("all rpki asinfo as2rel pfx2as irr") },
 }
 
-// completeValues adds values to the commands and flags that cobra completes by itself.
+// completeValues registers the choices above with cmd and its subcommands. Cobra
+// completes the names of commands and flags by itself.
 func completeValues(cmd *cobra.Command) {
 	for name, words := range flagChoices {
 		if cmd.Flags().Lookup(name) != nil || cmd.PersistentFlags().Lookup(name) != nil {
-			_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(strings.Fields(words), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+			complete := cobra.FixedCompletions(strings.Fields(words), cobra.ShellCompDirectiveNoFileComp)
+			_ = cmd.RegisterFlagCompletionFunc(name, complete) // the flag exists
 		}
 	}
 	if choices := argumentChoices[cmd.CommandPath()]; choices != nil {

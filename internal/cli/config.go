@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"monocle/internal/config"
 	"monocle/internal/fetch"
 	"monocle/internal/history/cluster"
 )
@@ -25,33 +26,43 @@ from: a flag, the environment, a file or the default. Passwords in URLs are left
 			if err != nil {
 				return err
 			}
-			type item struct {
-				Name   string `json:"name"`
-				Value  any    `json:"value"`
-				Origin string `json:"origin"`
-			}
-			var items []item
-			r, prefix := report{header: []string{"setting", "from", "value"}}, strings.ToLower(strings.TrimSpace(strings.Join(args, "")))
-			for _, s := range cfg.Settings() {
-				if !strings.HasPrefix(strings.ToLower(s.Name), prefix) {
-					continue
-				}
-				for i, value := range s.Values {
-					if s.Values[i] = fetch.Redact(value); s.Name == "nats.url" {
-						s.Values[i] = cluster.Redact(value)
-					}
-				}
-				shown := item{s.Name, s.Values, s.Origin}
-				if !s.IsList {
-					shown.Value = s.Values[0]
-				}
-				items, r.rows = append(items, shown), append(r.rows, []string{s.Name, s.Origin, strings.Join(s.Values, ",")})
-			}
-			if len(items) == 0 {
-				return misusef("no setting's name begins with %q", prefix)
-			}
-			r.result, r.items = items, items
-			return c.print(r)
+			return c.printSettings(cfg, normalize(strings.Join(args, "")))
 		},
 	}
+}
+
+type listedSetting struct {
+	Name   string `json:"name"`
+	Value  any    `json:"value"`
+	Origin string `json:"origin"`
+}
+
+// printSettings prints the settings whose names begin with prefix.
+func (c *cli) printSettings(cfg *config.Config, prefix string) error {
+	var listed []listedSetting
+	r := report{header: []string{"setting", "from", "value"}}
+	for _, s := range cfg.Settings() {
+		if !strings.HasPrefix(strings.ToLower(s.Name), prefix) {
+			continue
+		}
+		redact := fetch.Redact
+		if s.Name == "nats.url" {
+			redact = cluster.Redact // its value is a list of URLs
+		}
+		values := formatEach(s.Values, redact)
+
+		item := listedSetting{Name: s.Name, Value: values, Origin: s.Origin}
+		if !s.IsList {
+			item.Value = values[0]
+		}
+		listed = append(listed, item)
+		r.addRow(s.Name, s.Origin, strings.Join(values, ","))
+	}
+	if len(listed) == 0 {
+		return misusef("no setting's name begins with %q", prefix)
+	}
+
+	r.result = listed
+	r.items = listed
+	return c.print(r)
 }

@@ -60,12 +60,13 @@ func (c *cli) loadConfig(cmd *cobra.Command) (*config.Config, error) {
 	return cfg, nil
 }
 
-// withApp builds the application for the length of use.
+// withApp builds the application, calls the use function, and closes it again.
 func (c *cli) withApp(cmd *cobra.Command, options app.Options, use func(*app.App) error) error {
 	cfg, err := c.loadConfig(cmd)
 	if err != nil {
 		return err
 	}
+
 	level := &slog.HandlerOptions{Level: cfg.LogLevel}
 	options.Log = slog.New(slog.NewTextHandler(c.Stderr, level))
 	if cfg.LogFormat == "json" {
@@ -77,11 +78,12 @@ func (c *cli) withApp(cmd *cobra.Command, options app.Options, use func(*app.App
 	if err != nil {
 		return err
 	}
-	return errors.Join(use(a), a.Close())
+	err = use(a)
+	return errors.Join(err, a.Close())
 }
 
-// announce greets the person who started a service or, if it is a program that
-// reads the log, gives that a record.
+// announce says that a service has started. It prints the greeting or, if the
+// log is JSON and so read by a program, logs the message instead.
 func (c *cli) announce(greeting, message string, attrs ...any) {
 	if c.jsonLog != nil {
 		c.jsonLog.Info(message, append(attrs, "version", version.Number)...)
@@ -90,19 +92,29 @@ func (c *cli) announce(greeting, message string, attrs ...any) {
 	}
 }
 
-// calling makes a command's body of a function that calls methods.
-func (c *cli) calling(run func(ctx context.Context, client rpc.Client, args []string) error) func(*cobra.Command, []string) error {
+// A runFunc is the body of a command, as cobra takes it.
+type runFunc = func(cmd *cobra.Command, args []string) error
+
+// A clientFunc is the body of a command that calls methods.
+type clientFunc func(ctx context.Context, client rpc.Client, args []string) error
+
+// withClient gives run a client of the server at --remote or, without that flag,
+// of an application in this process.
+func (c *cli) withClient(run clientFunc) runFunc {
 	return func(cmd *cobra.Command, args []string) error {
 		if c.remote == "" {
-			return c.withApp(cmd, app.Options{}, func(a *app.App) error { return run(cmd.Context(), a.Client(), args) })
+			return c.withApp(cmd, app.Options{}, func(a *app.App) error {
+				return run(cmd.Context(), a.Client(), args)
+			})
 		}
+
 		for _, name := range []string{"archive", "cache-dir", "no-cache", "data-dir", "nats"} {
 			if cmd.Flags().Changed(name) {
 				return misusef("--%s is for the server to set, and cannot go with --remote", name)
 			}
 		}
-		fromEnv, _ := c.LookupEnv("MONOCLE_TOKEN")
-		client, err := ws.NewClient(c.remote, cmp.Or(c.token, fromEnv))
+		envToken, _ := c.LookupEnv("MONOCLE_TOKEN")
+		client, err := ws.NewClient(c.remote, cmp.Or(c.token, envToken))
 		if err != nil {
 			return misusef("--remote: %w", err)
 		}

@@ -18,7 +18,7 @@ func (c *cli) countryCommand() *cobra.Command {
 		Use:     "country [CODE | NAME]",
 		Short:   "Look up countries by code or name",
 		Example: "  monocle country nl\n  monocle country new zealand",
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
 			if len(args) == 0 && !all {
 				return misusef("give a country's code or name, or --all")
 			}
@@ -33,7 +33,7 @@ func (c *cli) countryCommand() *cobra.Command {
 			r := report{result: result, items: result.Countries, header: []string{"code", "alpha3", "name"}}
 			var names strings.Builder
 			for _, country := range result.Countries {
-				r.rows = append(r.rows, []string{country.Code, country.Alpha3, country.Name})
+				r.addRow(country.Code, country.Alpha3, country.Name)
 				names.WriteString(table.Printable(country.Code+": "+country.Name) + "\n")
 			}
 			if simple {

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -42,34 +41,44 @@ holds. If the refresh fails or is interrupted, the old data stays whole.`,
 			}
 			return needArgs(1, 1, "one of rpki, asinfo, as2rel, pfx2as, irr and all")(cmd, args)
 		},
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
-			p.Source, p.From = api.RefreshSource(args[0]), append(p.From, args[1:]...)
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+			p.Source = api.RefreshSource(args[0])
+			p.From = append(p.From, args[1:]...)
 			result, err := c.refresh(ctx, client, &p)
 			if err != nil {
 				return err
 			}
-			r := report{result: result, items: result.Sources, header: []string{"dataset", "outcome", "rows", "bad rows skipped"}}
-			for _, s := range result.Sources {
-				outcome := "unchanged"
-				if s.Refreshed.Refreshed {
-					outcome = "refreshed"
-				}
-				r.rows = append(r.rows, []string{string(s.Source), outcome, fmt.Sprint(s.Count), fmt.Sprint(s.SkippedRows)})
-			}
-			for _, s := range result.Sources {
-				if s.Source == api.DatasetNameIRR {
-					c.notef("%s", s.Message)
-				}
-			}
-			return c.print(r)
+			return c.printRefreshResult(result)
 		}),
 	}
-	cmd.Flags().StringVar(&p.IRRSource, "source", "", "for irr: the `registry` to refresh, such as RADB (default: those configured)")
-	cmd.Flags().BoolVar(&p.Reload, "reload", false, "for irr: replace the source whole, not by its differences")
-	cmd.Flags().Int64Var(&p.Serial, "serial", 0, "for irr: the NRTM `serial` that the dump was made at")
-	cmd.Flags().StringArrayVar((*[]string)(&p.From), "from", nil, "read this `path or URL`, or - for stdin, not the configured source; several are merged")
-	cmd.Flags().BoolVar(&p.Force, "force", false, "load the data even if the source says that it has not changed")
+	flags := cmd.Flags()
+	flags.StringVar(&p.IRRSource, "source", "",
+		"for irr: the `registry` to refresh, such as RADB (default: those configured)")
+	flags.BoolVar(&p.Reload, "reload", false, "for irr: replace the source whole, not by its differences")
+	flags.Int64Var(&p.Serial, "serial", 0, "for irr: the NRTM `serial` that the dump was made at")
+	flags.StringArrayVar((*[]string)(&p.From), "from", nil,
+		"read this `path or URL`, or - for stdin, not the configured source; several are merged")
+	flags.BoolVar(&p.Force, "force", false, "load the data even if the source says that it has not changed")
 	return cmd
+}
+
+func (c *cli) printRefreshResult(result *api.DatabaseRefreshResult) error {
+	r := report{
+		result: result,
+		items:  result.Sources,
+		header: []string{"dataset", "outcome", "rows", "bad rows skipped"},
+	}
+	for _, s := range result.Sources {
+		outcome := "unchanged"
+		if s.Refreshed.Refreshed {
+			outcome = "refreshed"
+		}
+		r.addRow(s.Source, outcome, s.Count, s.SkippedRows)
+		if s.Source == api.DatasetNameIRR {
+			c.notef("%s", s.Message)
+		}
+	}
+	return c.print(r)
 }
 
 func (c *cli) statusCommand() *cobra.Command {
@@ -77,36 +86,43 @@ func (c *cli) statusCommand() *cobra.Command {
 		Use:   "status",
 		Short: "Show the state and age of each dataset",
 		Args:  cobra.NoArgs,
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) error {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, _ []string) error {
 			result, err := api.DatabaseStatus.Call(ctx, client, &api.DatabaseStatusParams{})
 			if err != nil {
 				return err
 			}
-			names := slices.Sorted(maps.Keys(result.Sources))
-			r := report{result: result, header: []string{"dataset", "state", "rows", "as of", "refreshed"}}
-			for _, name := range names {
-				s := result.Sources[name]
-				r.rows = append(r.rows, []string{name, string(s.State), fmt.Sprint(s.Count), s.AsOf, ago(s.LastUpdated)})
-			}
-			if err := c.print(r); err != nil {
-				return err
-			}
-			for _, name := range names {
-				if failure := result.Sources[name].Error; failure != "" {
-					c.notef("the last refresh of %s failed: %s", name, failure)
-				}
-			}
-			cache := result.Cache
-			c.notef("the cache is %s (%s of %s: %s and %d summaries)", cache.Directory,
-				humanize.IBytes(uint64(cache.SizeBytes)), humanize.IBytes(uint64(cache.MaxSizeBytes)), files(cache.Files), cache.Summaries)
-			if db := result.SQLite; db.Exists {
-				c.notef("the database is %s (%s)", db.Path, humanize.Bytes(uint64(db.SizeBytes)))
-			} else {
-				c.notef("there is no database yet; run 'monocle database refresh all'")
-			}
-			return nil
+			return c.printStatus(result)
 		}),
 	}
+}
+
+func (c *cli) printStatus(result *api.DatabaseStatusResult) error {
+	names := slices.Sorted(maps.Keys(result.Sources))
+	r := report{result: result, header: []string{"dataset", "state", "rows", "as of", "refreshed"}}
+	for _, name := range names {
+		s := result.Sources[name]
+		r.addRow(name, s.State, s.Count, s.AsOf, relativeTime(s.LastUpdated))
+	}
+	if err := c.print(r); err != nil {
+		return err
+	}
+
+	for _, name := range names {
+		if failure := result.Sources[name].Error; failure != "" {
+			c.notef("the last refresh of %s failed: %s", name, failure)
+		}
+	}
+	cache := result.Cache
+	size := humanize.IBytes(uint64(cache.SizeBytes))
+	maxSize := humanize.IBytes(uint64(cache.MaxSizeBytes))
+	c.notef("the cache is %s (%s of %s: %s and %d summaries)",
+		cache.Directory, size, maxSize, countFiles(cache.Files), cache.Summaries)
+	if db := result.SQLite; db.Exists {
+		c.notef("the database is %s (%s)", db.Path, humanize.Bytes(uint64(db.SizeBytes)))
+	} else {
+		c.notef("there is no database yet; run 'monocle database refresh all'")
+	}
+	return nil
 }
 
 func (c *cli) clearCacheCommand() *cobra.Command {
@@ -114,18 +130,20 @@ func (c *cli) clearCacheCommand() *cobra.Command {
 		Use:   "clear-cache",
 		Short: "Empty the cache of MRT files and their summaries",
 		Args:  cobra.NoArgs,
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) error {
-			r, err := api.DatabaseClearCache.Call(ctx, client, &api.DatabaseClearCacheParams{})
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, _ []string) error {
+			result, err := api.DatabaseClearCache.Call(ctx, client, &api.DatabaseClearCacheParams{})
 			if err != nil {
 				return err
 			}
-			return c.print(report{result: r, header: []string{"files removed", "summaries removed", "bytes freed"},
-				rows: [][]string{{fmt.Sprint(r.Files), fmt.Sprint(r.Summaries), fmt.Sprint(r.SizeBytes)}}})
+			r := report{result: result, header: []string{"files removed", "summaries removed", "bytes freed"}}
+			r.addRow(result.Files, result.Summaries, result.SizeBytes)
+			return c.print(r)
 		}),
 	}
 }
 
-// Backing up is no method: a client must not choose files for a server to write.
+// backupCommand works only in process. The API has no method for a backup,
+// because a client must not choose files for a server to write.
 func (c *cli) backupCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "backup DEST",
@@ -137,10 +155,11 @@ func (c *cli) backupCommand() *cobra.Command {
 			}
 			return c.withApp(cmd, app.Options{}, func(a *app.App) error {
 				path, err := a.Backup(cmd.Context(), args[0])
-				if err == nil {
-					c.notef("wrote %s", path)
+				if err != nil {
+					return err
 				}
-				return err
+				c.notef("wrote %s", path)
+				return nil
 			})
 		},
 	}

@@ -3,8 +3,6 @@ package cli_test
 import (
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,43 +10,17 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/app/apptest"
-	"monocle/internal/cli"
 )
 
-const beMonocle = "CLI_TEST_BE_MONOCLE"
-
-// The test binary stands in for monocle, for tests that need a real process.
-func TestMain(m *testing.M) {
-	if os.Getenv(beMonocle) != "" {
-		os.Exit(cli.Main())
-	}
-	os.Exit(m.Run())
-}
-
-func (s *shell) process(args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(s.t.Context(), os.Args[0], args...)
-	cmd.Env = []string{beMonocle + "=1", "HOME=" + s.home, "GORACE=atexit_sleep_ms=0"}
-	return cmd
-}
-
-// roas returns a file of n ROAs, all for AS n.
-func (s *shell) roas(n int) string {
-	var b strings.Builder
-	b.WriteString("ASN,IP Prefix,Max Length,Trust Anchor\n")
-	for i := range n {
-		fmt.Fprintf(&b, "AS%d,2001:db8:%x::/48,48,test\n", n, i)
-	}
-	return s.write(fmt.Sprint(n, ".csv"), b.String())
-}
-
 func TestKillingARefreshAtAnyPointLosesNothing(t *testing.T) {
-	s, random := newShell(t), rand.New(rand.NewPCG(1, 1))
+	s := newShell(t)
+	random := rand.New(rand.NewPCG(1, 1))
 	files := []string{s.roas(8000), s.roas(9000)}
 	began := time.Now()
 	if out, err := s.process("database", "refresh", "rpki", "--from", files[0]).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
-	whole := time.Since(began)
+	refreshTime := time.Since(began)
 
 	killed := 0
 	for round := range 20 {
@@ -56,15 +28,17 @@ func TestKillingARefreshAtAnyPointLosesNothing(t *testing.T) {
 		if err := cmd.Start(); err != nil {
 			t.Fatal(err)
 		}
-		time.Sleep(time.Duration(random.Float64() * float64(whole)))
+		time.Sleep(time.Duration(random.Float64() * float64(refreshTime)))
 		_ = cmd.Process.Kill()
 		if cmd.Wait() != nil {
 			killed++
 		}
-		status := apptest.Decode[api.DatabaseStatusResult](t, []byte(s.ok("call", "database.status"))).Sources["rpki"]
-		held := apptest.Decode[api.Page](t, []byte(s.ok("call", "rpki.roas", fmt.Sprintf(`{"asn":%d,"limit":1}`, status.Count))))
-		if status.State != "ready" || status.Count != 8000 && status.Count != 9000 || held.Total != status.Count {
-			t.Fatalf("round %d: %+v, with %d rows of that load", round, status, held.Total)
+
+		status := okJSON[api.DatabaseStatusResult](s, "call", "database.status").Sources["rpki"]
+		stored := okJSON[api.Page](s, "call", "rpki.roas", fmt.Sprintf(`{"asn":%d,"limit":1}`, status.Count))
+		isOneFile := status.Count == 8000 || status.Count == 9000
+		if status.State != "ready" || !isOneFile || stored.Total != status.Count {
+			t.Fatalf("round %d: %+v, with %d rows of that load", round, status, stored.Total)
 		}
 	}
 	if killed == 0 {
@@ -74,7 +48,8 @@ func TestKillingARefreshAtAnyPointLosesNothing(t *testing.T) {
 
 func TestARunningServerAndABackupGetWhatTheCLILoads(t *testing.T) {
 	s := newShell(t)
-	dir, backup := filepath.Join(s.home, "data"), filepath.Join(s.home, "backup")
+	dir := filepath.Join(s.home, "data")
+	backup := filepath.Join(s.home, "backup")
 	remote := apptest.Start(t, apptest.Settings{"data_dir": dir}).URL
 	for _, n := range []int{1, 2} {
 		s.ok("database", "refresh", "rpki", "--from", s.roas(n), "--data-dir", dir)
@@ -87,15 +62,18 @@ func TestARunningServerAndABackupGetWhatTheCLILoads(t *testing.T) {
 			}
 		}
 	}
-	if out := s.ok("database", "status", "--remote", remote, "--format", "psv"); !strings.Contains(out, "\nrpki|ready|2|") {
+	out := s.ok("database", "status", "--remote", remote, "--format", "psv")
+	if !strings.Contains(out, "\nrpki|ready|2|") {
 		t.Errorf("got %s", out)
 	}
 }
 
 func TestCall(t *testing.T) {
 	s := newShell(t)
-	s.stdin = strings.NewReader(fmt.Sprintf("\uFEFF"+`{"file_path":%q,"batch_size":2,"max_results":3}`, s.updates()))
-	if o := s.run("call", "parse.start", "-"); o.status != 3 || strings.Count(o.stdout, "\n") != 3 || !strings.Contains(o.stdout, `"truncated":true`) {
+	params := fmt.Sprintf(`{"file_path":%q,"batch_size":2,"max_results":3}`, s.updates())
+	s.stdin = strings.NewReader("\uFEFF" + params)
+	o := s.run("call", "parse.start", "-")
+	if o.status != 3 || strings.Count(o.stdout, "\n") != 3 || !strings.Contains(o.stdout, `"truncated":true`) {
 		t.Errorf("a stream gave %+v", o)
 	}
 	for says, args := range map[string][]string{

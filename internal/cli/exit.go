@@ -41,13 +41,17 @@ func (c *cli) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 	case ctx.Err() != nil:
 		return exitInterrupted
 	}
+
 	message := err.Error()
 	_, misuse := errors.AsType[misuseError](err)
-	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.InvalidParams {
-		message, misuse = asFlagError(cmd, e), true
-	}
-	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.Unauthenticated {
-		message += "\nthe command line takes a token from MONOCLE_TOKEN or --token"
+	if e, ok := errors.AsType[*rpc.Error](err); ok {
+		switch e.Code {
+		case rpc.InvalidParams:
+			message = asFlagError(cmd, e)
+			misuse = true
+		case rpc.Unauthenticated:
+			message += "\nthe command line takes a token from MONOCLE_TOKEN or --token"
+		}
 	}
 	for line := range strings.Lines(message) {
 		c.notef("%s", strings.TrimSpace(line))
@@ -59,17 +63,19 @@ func (c *cli) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 	return exitFailed
 }
 
-// asFlagError words a refused param as the flag that set it.
+// asFlagError returns the message about a refused param, with the flag that set
+// the param in place of its name.
 func asFlagError(cmd *cobra.Command, e *rpc.Error) string {
-	rest, ok := strings.CutPrefix(e.Message, e.Details.Field)
-	name := e.Details.Field[strings.LastIndex(e.Details.Field, ".")+1:]
-	if flag := cmd.Flags().Lookup(name); ok && flag != nil {
-		return "--" + flag.Name + rest
+	field := e.Details.Field // such as filters.prefix
+	rest, startsWithField := strings.CutPrefix(e.Message, field)
+	flag := cmd.Flags().Lookup(field[strings.LastIndex(field, ".")+1:])
+	if !startsWithField || flag == nil {
+		return e.Message
 	}
-	return e.Message
+	return "--" + flag.Name + rest
 }
 
-// notef tells the user something, apart from the output.
+// notef prints a line for the user on standard error.
 func (c *cli) notef(format string, args ...any) {
 	fmt.Fprintln(c.Stderr, "monocle:", table.Printable(fmt.Sprintf(format, args...)))
 }

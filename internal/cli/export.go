@@ -1,85 +1,131 @@
 package cli
 
 import (
-	"bytes"
 	"context"
-	"encoding/csv"
-	"errors"
-	"io"
 
 	"github.com/dustin/go-humanize"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
+	"monocle/internal/cli/export"
+	"monocle/internal/route/rows"
 	"monocle/internal/text/table"
 )
 
 // exportFlags are the flags that say how elements are written.
 type exportFlags struct {
-	fields           []string
-	timeFormat       string
-	pretty           bool
-	mrtPath, mrtType string
-	endless          bool // rows are shown as they come, and an interrupt is the usual end
-
+	fields      []string
+	timeFormat  string
+	pretty      bool
+	mrtPath     string
+	mrtType     string
 	sqlitePath  string
 	sqliteReset bool
-	snapshot    string // if set, the value of an extra column in SQLite
 }
 
 func (e *exportFlags) register(flags *pflag.FlagSet) {
 	flags.StringSliceVarP(&e.fields, "fields", "f", nil, "write these `fields`, such as timestamp,prefix,as_path")
 	flags.StringVar(&e.timeFormat, "time-format", "", "write times in this `format`: unix (default) or rfc3339")
 	flags.BoolVar(&e.pretty, "pretty", false, "the same as --format json-pretty")
-	flags.StringVarP(&e.mrtPath, "mrt-path", "M", "", "write the matches to this MRT `file`, compressed as its name says; - for stdout")
+	flags.StringVarP(&e.mrtPath, "mrt-path", "M", "",
+		"write the matches to this MRT `file`, compressed as its name says; - for stdout")
 	flags.StringVar(&e.mrtType, "mrt-type", "", "the `kind` of file for -M: rib or updates (default: as the input)")
 }
 
-// An exporter runs a method that streams a file in the given layout.
-type exporter func(layout api.Layout, status *statusLine, write func(*api.ExportChunk) error) (exported, error)
+func (e *exportFlags) registerSQLite(flags *pflag.FlagSet) {
+	flags.StringVar(&e.sqlitePath, "sqlite-path", "",
+		"add the matches to the table "+export.SQLiteTable+" of this SQLite `file`")
+	flags.BoolVar(&e.sqliteReset, "sqlite-reset", false, "empty that table first")
+}
 
-type exported struct {
+// A chunkWriter receives the chunks that an export method streams.
+type chunkWriter = func(*api.ExportChunk) error
+
+// An exportSource is a command's call of an export method, such as parse.export.
+type exportSource struct {
+	// call runs the method with the given layout.
+	call func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error)
+
+	selection     api.Selection // as call passes it to the method
+	defaultLayout rows.Layout   // gives the columns of the method's CSV when no fields are chosen
+
+	// live says that rows are shown as they come, and that an interrupt is the usual end.
+	live bool
+	// snapshot, if not nil, returns the time of the routing table that is being exported.
+	snapshot func() string
+}
+
+// collectorLayout is the default layout of the methods that name each row's collector.
+var collectorLayout = rows.Layout{Collector: "any"}
+
+// tableColumns returns the columns of an aligned table, which are those of the method's CSV.
+func (s exportSource) tableColumns(chosen []string) []string {
+	layout := s.defaultLayout
+	layout.RPKI = s.selection.AnnotateRPKI
+	if len(chosen) > 0 {
+		layout.Fields = chosen
+	} else if len(s.selection.Filters.RPKI) > 0 {
+		layout.RPKI = true
+	}
+	return layout.Columns()
+}
+
+// An exportResult is the part of a result that every export method has.
+type exportResult struct {
 	api.Outcome
 	isRIB bool
 }
 
-// export writes what run streams in the format that the flags choose.
-func (c *cli) export(ctx context.Context, flags *exportFlags, run exporter) error {
+// export writes the elements of source where the flags say, and in their format.
+func (c *cli) export(ctx context.Context, flags *exportFlags, source exportSource) error {
 	c.json = c.json || flags.pretty
 	format, err := c.chosenFormat(string(api.ExportFormatPSV), string(api.ExportFormatBgpdump))
 	if err != nil {
 		return err
 	}
-	if flags.sqlitePath != "" {
-		return c.exportSQLite(ctx, flags, run)
-	}
-	if flags.mrtPath != "" {
-		return c.exportMRT(ctx, flags, run)
-	}
-	if flags.mrtType != "" {
+	switch {
+	case flags.sqlitePath != "":
+		return c.exportSQLite(ctx, flags, source)
+	case flags.mrtPath != "":
+		return c.exportMRT(ctx, flags, source)
+	case flags.mrtType != "":
 		return misusef("--mrt-type needs --mrt-path")
+	default:
+		return c.exportText(ctx, flags, source, format)
 	}
+}
 
-	layout := api.Layout{Format: api.ExportFormat(format), Fields: flags.fields, TimeFormat: api.TimeFormat(flags.timeFormat)}
-	out := rowPrinter(plainRows{c.Stdout})
+// exportText prints the elements. The method writes most formats itself. A JSON
+// array and an aligned table are made here, from its lines of JSON.
+func (c *cli) exportText(ctx context.Context, flags *exportFlags, source exportSource, format string) error {
+	layout := api.Layout{
+		Format:     api.ExportFormatJSONLine,
+		Fields:     flags.fields,
+		TimeFormat: api.TimeFormat(flags.timeFormat),
+	}
+	var out rowPrinter
 	switch format {
 	case formatJSON, formatJSONPretty:
-		layout.Format, out = api.ExportFormatJSONLine, &jsonArray{w: c.Stdout, pretty: format == formatJSONPretty}
+		out = &jsonArrayPrinter{w: c.Stdout, pretty: format == formatJSONPretty}
 	case string(table.Aligned):
-		layout.Format, out = api.ExportFormatCSV, &alignedRows{w: c.Stdout, eager: flags.endless}
+		layout.Fields = source.tableColumns(flags.fields)
+		out = newTablePrinter(c.Stdout, layout.Fields, source.live)
+	default:
+		layout.Format = api.ExportFormat(format)
+		out = plainPrinter{w: c.Stdout}
 	}
+
 	status := c.newStatusLine()
-	_, sharesScreen := terminalWidth(c.Stdout)
-	result, err := run(layout, status, func(chunk *api.ExportChunk) error {
-		if sharesScreen {
+	_, stdoutIsTerminal := terminalWidth(c.Stdout)
+	result, err := source.call(layout, status, func(chunk *api.ExportChunk) error {
+		if stdoutIsTerminal {
 			status.clear()
 		}
 		return out.print(chunk.Text)
 	})
 	status.clear()
 	if err != nil {
-		if flags.endless && ctx.Err() != nil {
+		if source.live && ctx.Err() != nil {
 			_ = out.finish() // the interrupt is what is reported
 		}
 		return err
@@ -90,7 +136,7 @@ func (c *cli) export(ctx context.Context, flags *exportFlags, run exporter) erro
 	return c.reportLosses(result.Outcome)
 }
 
-// reportLosses says what a result lacks, and returns errPartial if anything.
+// reportLosses says what a result lacks, and returns errPartial if it is incomplete.
 func (c *cli) reportLosses(outcome api.Outcome) error {
 	for _, failure := range outcome.Failures {
 		c.notef("%s: %s", failure.File, failure.Reason)
@@ -98,8 +144,9 @@ func (c *cli) reportLosses(outcome api.Outcome) error {
 	if outcome.RPKI != nil {
 		c.warnIfStale(api.RefreshSourceRPKI, *outcome.RPKI)
 	}
-	if n := outcome.OtherFamilyRecords; n > 0 {
-		c.notef("left out %s records of VPN, flowspec or other routes that are not plain IPv4 or IPv6", humanize.Comma(n))
+	if outcome.OtherFamilyRecords > 0 {
+		c.notef("left out %s records of VPN, flowspec or other routes that are not plain IPv4 or IPv6",
+			humanize.Comma(outcome.OtherFamilyRecords))
 	}
 	if outcome.Truncated {
 		c.notef("stopped at --max-results %d; more elements match", outcome.TotalMessages)
@@ -111,100 +158,4 @@ func (c *cli) reportLosses(outcome api.Outcome) error {
 		return errPartial
 	}
 	return nil
-}
-
-// A rowPrinter turns whole rows of an export into the user's output.
-type rowPrinter interface {
-	print(rows []byte) error
-	finish() error
-}
-
-type plainRows struct{ io.Writer }
-
-func (p plainRows) print(rows []byte) error {
-	_, err := p.Write(rows)
-	return err
-}
-
-func (plainRows) finish() error { return nil }
-
-// jsonArray makes one document of JSON lines.
-type jsonArray struct {
-	w      io.Writer
-	pretty bool
-	begun  bool
-	buf    []byte
-}
-
-func (a *jsonArray) print(rows []byte) (err error) {
-	a.buf = a.buf[:0]
-	for row := range bytes.Lines(rows) {
-		separator := byte(',')
-		if !a.begun {
-			separator, a.begun = '[', true
-		}
-		a.buf = append(a.buf, separator, '\n')
-		if !a.pretty {
-			a.buf = append(a.buf, row[:len(row)-1]...)
-		} else if a.buf, err = jsontext.AppendFormat(append(a.buf, "  "...), row, jsontext.WithIndentPrefix("  "), jsontext.WithIndent("  ")); err != nil {
-			return err
-		}
-	}
-	_, err = a.w.Write(a.buf)
-	return err
-}
-
-func (a *jsonArray) finish() error {
-	end := "\n]\n"
-	if !a.begun {
-		end = "[]\n"
-	}
-	_, err := io.WriteString(a.w, end)
-	return err
-}
-
-// alignedRows makes a table of CSV, whose first row is the header.
-type alignedRows struct {
-	w     io.Writer
-	table *table.Writer
-	eager bool // the first rows set the widths, and none waits
-	rows  int
-}
-
-func (a *alignedRows) print(rows []byte) error {
-	err := eachRecord(rows, func(record []string) error {
-		if a.table == nil {
-			a.table = table.NewWriter(a.w, table.Aligned, record...)
-			return nil
-		}
-		a.rows++
-		return a.table.Row(record...)
-	})
-	if err == nil && a.eager && a.rows > 0 {
-		return a.table.Flush()
-	}
-	return err
-}
-
-func (a *alignedRows) finish() error {
-	if a.table == nil {
-		return nil
-	}
-	return a.table.Close()
-}
-
-// eachRecord visits whole rows of CSV.
-func eachRecord(rows []byte, visit func([]string) error) error {
-	for r := csv.NewReader(bytes.NewReader(rows)); ; {
-		record, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err == nil {
-			err = visit(record)
-		}
-		if err != nil {
-			return err
-		}
-	}
 }

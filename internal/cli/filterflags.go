@@ -4,13 +4,13 @@ import (
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
-	"monocle/internal/lens/elements"
+	"monocle/internal/bgp/param"
 	"monocle/internal/route/filter"
 )
 
 // selectionFlags are the flags that choose elements.
 type selectionFlags struct {
-	spec                   filter.Spec
+	spec                   filter.Spec // not yet api.Filters, so that a filter file can be merged in
 	filterFile, prefixFile string
 	atomic, annotateRPKI   bool
 	orderBy, order         string
@@ -28,7 +28,8 @@ func (s *selectionFlags) register(flags *pflag.FlagSet) {
 	flags.StringArrayVarP(&f.PeerIP, "peer-ip", "j", nil, "routes from the peer at this `address`")
 	flags.StringArrayVarP(&f.PeerASN, "peer-asn", "J", nil, "routes from peers in this `AS`")
 	flags.StringArrayVarP(&f.ASPath, "as-path", "a", nil, "paths that match this `regexp`, where _ is a boundary")
-	flags.StringArrayVarP(&f.Communities, "community", "C", nil, "routes with this `community`; * stands for any one part")
+	flags.StringArrayVarP(&f.Communities, "community", "C", nil,
+		"routes with this `community`; * stands for any one part")
 	flags.StringVarP(&f.ElemType, "elem-type", "m", "", "only one `type`: a (announce) or w (withdraw)")
 	flags.StringVarP(&f.Start, "start-ts", "t", "", "from this `time`, inclusive")
 	flags.StringVarP(&f.End, "end-ts", "T", "", "to this `time`, inclusive")
@@ -47,7 +48,8 @@ func (s *selectionFlags) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&s.annotateRPKI, "annotate-rpki", false, "add each route's RPKI state as the field rpki")
 	flags.StringVar(&s.filterFile, "filter-file", "", "add the filters in this JSON `file`")
 	flags.StringVar(&s.prefixFile, "prefix-file", "", "add the prefixes in this `file`, one a line")
-	flags.StringVar(&s.orderBy, "order-by", "", "sort by this `field`: timestamp, prefix, peer_ip, peer_asn, as_path or next_hop")
+	flags.StringVar(&s.orderBy, "order-by", "",
+		"sort by this `field`: timestamp, prefix, peer_ip, peer_asn, as_path or next_hop")
 	flags.StringVar(&s.order, "order", "", "the `direction` of --order-by: asc (default) or desc")
 	flags.Int64Var(&s.maxResults, "max-results", 0, "stop after this `many` elements")
 }
@@ -59,8 +61,8 @@ it, and '*' asks only that the field be present.
 The exit status is 0 for a complete result, 3 for a partial one, 1 for a failure
 and 2 for a mistake in the command.`
 
-// selection reads the filter files, which are the user's even when the server
-// is remote, and returns the flags as params.
+// selection returns the flags as params. It reads the filter files here, since
+// they are on the user's machine even when the server is remote.
 func (s *selectionFlags) selection() (api.Selection, error) {
 	spec := s.spec
 	if s.set.Changed("atomic") {
@@ -81,10 +83,39 @@ func (s *selectionFlags) selection() (api.Selection, error) {
 		spec.Prefix = append(spec.Prefix, prefixes...)
 	}
 	return api.Selection{
-		Filters:      elements.FiltersOf(spec),
+		Filters:      filterParams(spec),
 		AnnotateRPKI: s.annotateRPKI,
 		MaxResults:   s.maxResults,
 		OrderBy:      api.OrderBy(s.orderBy),
 		Order:        api.Order(s.order),
 	}, nil
+}
+
+// filterParams returns the params that mean the same as s.
+func filterParams(s filter.Spec) *api.Filters {
+	return &api.Filters{
+		OriginASN:      s.OriginASN,
+		Prefix:         s.Prefix,
+		IncludeSuper:   s.IncludeSuper,
+		IncludeSub:     s.IncludeSub,
+		PeerIP:         s.PeerIP,
+		PeerASN:        s.PeerASN,
+		ElemType:       s.ElemType,
+		StartTS:        param.Text(s.Start),
+		EndTS:          param.Text(s.End),
+		Duration:       param.Text(s.Duration),
+		ASPath:         s.ASPath,
+		Communities:    s.Communities,
+		IPVersion:      int64(s.IPVersion),
+		NextHop:        s.NextHop,
+		Origin:         s.Origin,
+		LocalPref:      s.LocalPref,
+		MED:            s.MED,
+		Atomic:         s.Atomic,
+		AggrASN:        s.AggrASN,
+		AggrIP:         s.AggrIP,
+		OnlyToCustomer: s.OTC,
+		PathID:         s.PathID,
+		RPKI:           s.RPKI,
+	}
 }

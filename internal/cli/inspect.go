@@ -35,7 +35,7 @@ func (c *cli) inspectCommand() *cobra.Command {
   monocle inspect bank --country ch
   monocle inspect 13335 --show prefixes --full --format csv`,
 	}
-	cmd.RunE = c.calling(func(ctx context.Context, client rpc.Client, queries []string) error {
+	cmd.RunE = c.withClient(func(ctx context.Context, client rpc.Client, queries []string) error {
 		p, err := f.params(cmd.Flags().Changed("limit"))
 		if err != nil {
 			return err
@@ -44,11 +44,14 @@ func (c *cli) inspectCommand() *cobra.Command {
 			return misusef("give an AS, a prefix, an address or a name, or --country")
 		}
 		format, err := c.chosenFormat(string(table.Aligned))
-		if err == nil && f.update {
-			err = c.refreshFirst(ctx, client, api.RefreshSourceAll)
-		}
 		if err != nil {
 			return err
+		}
+
+		if f.update {
+			if err := c.refreshFirst(ctx, client, api.RefreshSourceAll); err != nil {
+				return err
+			}
 		}
 		if len(queries) == 0 {
 			queries = []string{""}
@@ -71,15 +74,20 @@ func (c *cli) inspectCommand() *cobra.Command {
 }
 
 var inspectSections = []api.InspectSection{
-	api.InspectSectionBasic, api.InspectSectionPrefixes, api.InspectSectionConnectivity, api.InspectSectionRPKI, api.InspectSectionIRR,
+	api.InspectSectionBasic,
+	api.InspectSectionPrefixes,
+	api.InspectSectionConnectivity,
+	api.InspectSectionRPKI,
+	api.InspectSectionIRR,
 	api.InspectSectionAll,
 }
 
-func (f *inspectFlags) params(limited bool) (p api.InspectQueryParams, err error) {
-	p.Country = f.country
+func (f *inspectFlags) params(limitGiven bool) (api.InspectQueryParams, error) {
+	p := api.InspectQueryParams{Country: f.country}
+	if err := checkLimit(f.limit); err != nil {
+		return p, err
+	}
 	switch {
-	case f.limit < 0:
-		return p, misusef("--limit: expected 0 or more, got %d", f.limit)
 	case f.asn && f.prefix, f.name && (f.asn || f.prefix):
 		return p, misusef("give only one of --asn, --prefix and --name")
 	case f.asn:
@@ -90,57 +98,71 @@ func (f *inspectFlags) params(limited bool) (p api.InspectQueryParams, err error
 		p.QueryType = api.QueryTypeName
 	}
 	for _, name := range f.show {
-		section := api.InspectSection(strings.ToLower(strings.TrimSpace(name)))
+		section := api.InspectSection(normalize(name))
 		if !slices.Contains(inspectSections, section) {
 			return p, misusef("--show: expected basic, prefixes, connectivity, rpki or all, got %q", name)
 		}
 		p.Sections = append(p.Sections, section)
 	}
+
+	// A limit of 0 shows every row, and nil leaves the method's default.
 	limit := func(full bool) *int64 {
 		switch {
 		case full || f.full:
-			return new(int64)
-		case limited:
+			return new(int64(0))
+		case limitGiven:
 			return &f.limit
 		}
 		return nil
 	}
 	p.Limits = &api.InspectLimits{
-		ROAs: limit(f.fullROAs), Prefixes: limit(f.fullPrefixes), Connectivity: limit(f.fullConnectivity), Search: limit(false),
+		ROAs:         limit(f.fullROAs),
+		Prefixes:     limit(f.fullPrefixes),
+		Connectivity: limit(f.fullConnectivity),
+		Search:       limit(false),
 	}
 	return p, nil
 }
 
-// inspect asks one query at a time, so that a bad one does not cost the others.
-func (c *cli) inspect(ctx context.Context, client rpc.Client, p api.InspectQueryParams, queries []string, format string) error {
+// inspect sends one query at a time, so that the others are answered if one is bad.
+func (c *cli) inspect(
+	ctx context.Context, client rpc.Client, p api.InspectQueryParams, queries []string, format string,
+) error {
 	var answers []*api.Inspection
 	var failures []error
 	for _, query := range queries {
 		p.Query = param.Text(query)
 		result, err := api.InspectQuery.Call(ctx, client, &p)
-		if _, refused := errors.AsType[*rpc.Error](err); err != nil && !refused {
-			return err
-		}
 		if err == nil {
 			answers = append(answers, &result.Inspection)
-		} else if !slices.ContainsFunc(failures, func(e error) bool { return e.Error() == err.Error() }) {
+			continue
+		}
+		if _, refused := errors.AsType[*rpc.Error](err); !refused {
+			return err
+		}
+		isRepeat := slices.ContainsFunc(failures, func(e error) bool { return e.Error() == err.Error() })
+		if !isRepeat {
 			failures = append(failures, err)
 		}
 	}
 	if len(answers) == 0 {
-		c.noteFailures(failures[:len(failures)-1])
-		return failures[len(failures)-1]
+		// The last failure is returned, so that it decides the exit status.
+		last := len(failures) - 1
+		c.noteFailures(failures[:last])
+		return failures[last]
 	}
+
 	if err := c.printInspections(answers, format, len(queries) > 1); err != nil {
 		return err
 	}
 	var coverages []api.Coverage
-	for _, r := range answers {
-		coverages = append(coverages, r.Coverage)
-		c.noteAbout(r)
+	for _, answer := range answers {
+		coverages = append(coverages, answer.Coverage)
+		c.printInspectionNotes(answer)
 	}
 	c.noteCoverage(coverages...)
-	if c.noteFailures(failures); len(failures) > 0 {
+	c.noteFailures(failures)
+	if len(failures) > 0 {
 		return errPartial
 	}
 	return nil
@@ -152,7 +174,9 @@ func (c *cli) noteFailures(failures []error) {
 	}
 }
 
-func (c *cli) noteAbout(r *api.Inspection) {
+// printInspectionNotes prints an answer's notes, and a hint if a name that was
+// searched for is also a country.
+func (c *cli) printInspectionNotes(r *api.Inspection) {
 	for _, note := range r.Notes {
 		c.notef("%s: %s", r.Query, note)
 	}
@@ -161,53 +185,53 @@ func (c *cli) noteAbout(r *api.Inspection) {
 	}
 	for _, named := range country.Lookup(r.Query) {
 		if strings.EqualFold(named.Code, r.Query) || strings.EqualFold(named.Name, r.Query) {
-			c.notef("%q was read as part of a name; for the ASes in %s, use --country %s", r.Query, named.Name, named.Code)
+			c.notef("%q was read as part of a name; for the ASes in %s, use --country %s",
+				r.Query, named.Name, named.Code)
 		}
 	}
 }
 
-// noteCoverage names, once each, the datasets that answers lacked or found stale.
-func (c *cli) noteCoverage(coverages ...api.Coverage) {
-	for _, name := range []api.DatasetName{api.DatasetNameASInfo, api.DatasetNamePfx2AS, api.DatasetNameAS2Rel, api.DatasetNameRPKI} {
-		remedy := fmt.Sprintf("run 'monocle database refresh %s'", name)
-		if slices.ContainsFunc(coverages, func(v api.Coverage) bool { return slices.Contains(v.MissingDatasets, name) }) {
-			c.notef("%s is not loaded, so %s are missing; %s", name, datasetContents[name], remedy)
-		}
-		if slices.ContainsFunc(coverages, func(v api.Coverage) bool { return slices.Contains(v.StaleDatasets, name) }) {
-			c.notef("%s is stale, so %s may be out of date; %s", name, datasetContents[name], remedy)
+// flatHeader returns the columns for the formats that hold only one table. The
+// usual ones are always there; any others that the documents have follow them.
+func flatHeader(documents []*document) []string {
+	header := []string{
+		"query", "section", "asn", "name", "organisation", "country", "seen_by", "prefix", "rpki", "max_length",
+		"trust_anchor", "value",
+	}
+	for _, d := range documents {
+		for _, s := range d.sections {
+			for _, column := range s.header {
+				if len(s.rows) > 0 && !slices.Contains(header, column) {
+					header = append(header, column)
+				}
+			}
 		}
 	}
-}
-
-var datasetContents = map[api.DatasetName]string{
-	api.DatasetNameASInfo: "names and countries",
-	api.DatasetNamePfx2AS: "routes",
-	api.DatasetNameAS2Rel: "neighbours",
-	api.DatasetNameRPKI:   "ROAs and RPKI states",
-}
-
-// inspectColumns are those of every part of a report, for one flat table.
-var inspectColumns = []string{
-	"query", "section", "asn", "name", "organisation", "country", "seen_by", "prefix", "rpki", "max_length", "trust_anchor", "value",
+	return header
 }
 
 func (c *cli) printInspections(answers []*api.Inspection, format string, several bool) error {
-	r := report{result: answers[0], items: answers, header: inspectColumns}
+	var documents []*document
+	for _, answer := range answers {
+		documents = append(documents, describe(answer))
+	}
+	r := report{result: answers[0], items: answers, header: flatHeader(documents)}
 	if several {
 		r.result = answers
 	}
+
 	var paragraphs []string
-	for _, answer := range answers {
-		switch d := describe(answer); table.Style(format) {
+	for _, d := range documents {
+		switch table.Style(format) {
 		case table.Aligned:
 			paragraphs = append(paragraphs, d.text()...)
 		case table.Markdown:
 			paragraphs = append(paragraphs, d.markdown()...)
 		default:
-			r.rows = append(r.rows, d.flat(inspectColumns)...)
-			for _, p := range d.parts {
-				if cut := p.cut(); cut != "" {
-					c.notef("%s: %s: %s", d.subject, p.title, cut)
+			r.rows = append(r.rows, d.flat(r.header)...)
+			for _, s := range d.sections {
+				if note := s.truncationNote(); note != "" {
+					c.notef("%s: %s: %s", d.subject, s.title, note)
 				}
 			}
 		}

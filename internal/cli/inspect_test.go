@@ -12,8 +12,10 @@ import (
 // inspectShell has names and routes, but no relationships or ROAs.
 func inspectShell(t *testing.T) *shell {
 	s := newShell(t)
-	s.ok("database", "refresh", "asinfo", "--from", s.write("asn.txt", "1 ALPHA - Alpha Networks, NL\n2 BETA - =1+1 <b>\x1b[2J, DE\n"))
-	s.ok("database", "refresh", "pfx2as", "--from", s.write("pfx2as.txt", "11.0.0.0\t8\t1\n11.1.0.0\t16\t1\n2a00::\t32\t1\n"))
+	names := s.write("asn.txt", "1 ALPHA - Alpha Networks, NL\n2 BETA - =1+1 <b>\x1b[2J, DE\n")
+	s.ok("database", "refresh", "asinfo", "--from", names)
+	routes := s.write("pfx2as.txt", "11.0.0.0\t8\t1\n11.1.0.0\t16\t1\n2a00::\t32\t1\n")
+	s.ok("database", "refresh", "pfx2as", "--from", routes)
 	return s
 }
 
@@ -46,24 +48,34 @@ ASes: 1
   ---  -----  --------------  -------
   AS1  ALPHA  Alpha Networks  NL
 `
-	if o.status != 0 || o.stdout != want || strings.Count(o.stderr, "refresh rpki") != 1 || strings.Count(o.stderr, "refresh as2rel") != 1 {
+	warnsOnce := strings.Count(o.stderr, "refresh rpki") == 1 && strings.Count(o.stderr, "refresh as2rel") == 1
+	if o.status != 0 || o.stdout != want || !warnsOnce {
 		t.Errorf("status %d:\n%s%s", o.status, o.stdout, o.stderr)
 	}
-	if out := s.ok("inspect", "1", "--limit", "1", "--full-prefixes"); !strings.Contains(out, "2a00::/32") || strings.Contains(out, "more;") {
+	out := s.ok("inspect", "1", "--limit", "1", "--full-prefixes")
+	if !strings.Contains(out, "2a00::/32") || strings.Contains(out, "more;") {
 		t.Errorf("--full-prefixes gave:\n%s", out)
 	}
 	if o := s.run("inspect", "1", "--limit", "1", "--format", "csv"); !strings.Contains(o.stderr, "Prefixes: 2 more") {
-		t.Errorf("a cut in CSV went unsaid: %s", o.stderr)
+		t.Errorf("CSV left out rows without saying so: %s", o.stderr)
 	}
 }
 
 func TestInspectAnswersTheRestWhenOneQueryIsBad(t *testing.T) {
 	s := inspectShell(t)
 	o := s.run("inspect", "11.1.2/24", "2", "--json")
-	if answers := apptest.Decode[[]api.Inspection](t, []byte(o.stdout)); o.status != 3 || answers[0].Name != "BETA" || !strings.Contains(o.stderr, "11.1.2/24") {
+	answers := apptest.Decode[[]api.Inspection](t, []byte(o.stdout))
+	if o.status != 3 || answers[0].Name != "BETA" || !strings.Contains(o.stderr, "11.1.2/24") {
 		t.Errorf("got %+v", o)
 	}
-	for _, args := range [][]string{{}, {"11.1.2/24"}, {"1", "-a", "-n"}, {"1", "--show", "roa"}, {"1", "--limit", "-1"}, {"-c", "atlantis"}} {
+	for _, args := range [][]string{
+		{},
+		{"11.1.2/24"},
+		{"1", "-a", "-n"},
+		{"1", "--show", "roa"},
+		{"1", "--limit", "-1"},
+		{"-c", "atlantis"},
+	} {
 		if o := s.run(append([]string{"inspect"}, args...)...); o.status != 2 {
 			t.Errorf("%q gave %+v", args, o)
 		}
@@ -73,7 +85,8 @@ func TestInspectAnswersTheRestWhenOneQueryIsBad(t *testing.T) {
 func TestInspectKeepsNamesAsText(t *testing.T) {
 	s := inspectShell(t)
 	for format, forbidden := range map[string]string{"table": "\x1b", "markdown": " <b>", "csv": ",=1"} {
-		if out := s.ok("inspect", "2", "beta", "--format", format); strings.Contains(out, forbidden) || strings.Count(out, "1+1") != 2 {
+		out := s.ok("inspect", "2", "beta", "--format", format)
+		if strings.Contains(out, forbidden) || strings.Count(out, "1+1") != 2 {
 			t.Errorf("%s:\n%s", format, out)
 		}
 	}
@@ -94,7 +107,7 @@ func TestIPOfAnAddressAndOfThisMachine(t *testing.T) {
 		"--simple": "11.9.9.9",
 	} {
 		out := s.ok(append([]string{"ip"}, strings.Fields(args)...)...)
-		if !strings.HasSuffix(strings.Join(strings.Fields(out), " "), want) {
+		if !strings.HasSuffix(oneLine(out), want) {
 			t.Errorf("ip %s gave:\n%s", args, out)
 		}
 	}

@@ -7,110 +7,109 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"monocle/internal/lens/listing"
 	"monocle/internal/text/table"
 )
 
 // A document is a report of several tables on one subject.
 type document struct {
-	subject string // as the user named it
-	title   string
-	facts   [][]string // label and value
-	parts   []*part
+	subject  string // as the user named it
+	title    string
+	facts    [][]string // each a label and a value
+	sections []*section
 }
 
-// A part is a titled table, which may show only the first rows of a list. Only
-// its rows may hold outside text.
-type part struct {
-	title  string
-	remark string
-	total  int64
-	more   string // the flag that shows the rest
-	header []string
-	rows   [][]string
+// A section is a titled table, which may show only the first rows of a list. Only
+// its rows are escaped, so nothing else may hold text from outside.
+type section struct {
+	title    string
+	remark   string
+	total    int64
+	fullFlag string // the flag that shows every row
+	header   []string
+	rows     [][]string
 }
 
-// fact adds a line under the title, unless its value is empty.
-func (d *document) fact(label, value string) {
+// addFact adds a line under the title, unless its value is empty.
+func (d *document) addFact(label, value string) {
 	if value != "" {
 		d.facts = append(d.facts, []string{label, value})
 	}
 }
 
-func (d *document) add(title string, total int64, more string, header ...string) *part {
-	p := &part{title: title, total: total, more: more, header: header}
-	d.parts = append(d.parts, p)
-	return p
+func (d *document) addSection(title string, total int64, fullFlag string, header ...string) *section {
+	s := &section{title: title, total: total, fullFlag: fullFlag, header: header}
+	d.sections = append(d.sections, s)
+	return s
 }
 
-func (p *part) row(cells ...string) { p.rows = append(p.rows, cells) }
+func (s *section) addRow(cells ...string) { s.rows = append(s.rows, cells) }
 
-func (p *part) heading() string {
+func (s *section) heading() string {
 	count := "none"
-	if p.total > 0 {
-		count = humanize.Comma(p.total)
+	if s.total > 0 {
+		count = humanize.Comma(s.total)
 	}
-	return withAside(p.title+": "+count, p.remark)
+	return withDetail(s.title+": "+count, s.remark)
 }
 
-// cut says how many rows are left out and how to see them, if any are.
-func (p *part) cut() string {
-	if left := p.total - int64(len(p.rows)); left > 0 {
-		return fmt.Sprintf("%s more; use %s", humanize.Comma(left), p.more)
-	}
-	return ""
-}
-
-// table writes the rows, without the columns that are empty throughout.
-func (p *part) table(style table.Style) string {
-	if len(p.rows) == 0 {
+// truncationNote says how many rows are left out and how to see them. It is
+// empty if none are.
+func (s *section) truncationNote() string {
+	omitted := s.total - int64(len(s.rows))
+	if omitted <= 0 {
 		return ""
 	}
-	var used []int
-	for i := range p.header {
-		if slices.ContainsFunc(p.rows, func(row []string) bool { return row[i] != "" }) {
-			used = append(used, i)
-		}
-	}
-	pick := func(row []string) (cells []string) {
-		for _, i := range used {
-			cells = append(cells, row[i])
-		}
-		return cells
-	}
-	return render(style, pick(p.header), listing.Map(p.rows, pick))
+	return fmt.Sprintf("%s more; use %s", humanize.Comma(omitted), s.fullFlag)
 }
 
-func render(style table.Style, header []string, rows [][]string) string {
-	var out strings.Builder // whose writes cannot fail
-	t := table.NewWriter(&out, style, header...)
-	for _, row := range rows {
-		_ = t.Row(row...)
+// compactTable returns a table without the columns that are empty throughout, or
+// nothing if it has no rows.
+func compactTable(style table.Style, header []string, rows [][]string) string {
+	if len(rows) == 0 {
+		return ""
 	}
-	_ = t.Close()
+	var keptHeader []string
+	keptRows := make([][]string, len(rows))
+	for column, name := range header {
+		if !slices.ContainsFunc(rows, func(row []string) bool { return row[column] != "" }) {
+			continue
+		}
+		keptHeader = append(keptHeader, name)
+		for i, row := range rows {
+			keptRows[i] = append(keptRows[i], row[column])
+		}
+	}
+	return renderTable(style, keptHeader, keptRows)
+}
+
+func renderTable(style table.Style, header []string, rows [][]string) string {
+	var out strings.Builder
+	_ = writeTable(&out, style, header, rows) // a Builder cannot fail
 	return out.String()
 }
 
 // text returns d for a terminal, as paragraphs.
-func (d *document) text() (paragraphs []string) {
+func (d *document) text() []string {
 	var head strings.Builder
 	head.WriteString(table.Printable(d.title) + "\n")
 	for _, f := range d.facts {
 		fmt.Fprintf(&head, "  %-13s  %s\n", f[0], table.Printable(f[1]))
 	}
-	paragraphs = []string{head.String()}
-	for i, p := range d.parts {
-		if i > 0 && len(p.rows)+len(d.parts[i-1].rows) == 0 { // empty lists share a paragraph
-			paragraphs[len(paragraphs)-1] += p.heading() + "\n"
+
+	paragraphs := []string{head.String()}
+	for i, s := range d.sections {
+		// Empty sections that follow each other share a paragraph.
+		if i > 0 && len(s.rows) == 0 && len(d.sections[i-1].rows) == 0 {
+			paragraphs[len(paragraphs)-1] += s.heading() + "\n"
 			continue
 		}
 		var b strings.Builder
-		b.WriteString(p.heading() + "\n")
-		for line := range strings.Lines(p.table(table.Aligned)) {
+		b.WriteString(s.heading() + "\n")
+		for line := range strings.Lines(compactTable(table.Aligned, s.header, s.rows)) {
 			b.WriteString("  " + line)
 		}
-		if cut := p.cut(); cut != "" {
-			b.WriteString("  ... " + cut + "\n")
+		if note := s.truncationNote(); note != "" {
+			b.WriteString("  ... " + note + "\n")
 		}
 		paragraphs = append(paragraphs, b.String())
 	}
@@ -118,37 +117,43 @@ func (d *document) text() (paragraphs []string) {
 }
 
 // markdown returns d as paragraphs of Markdown.
-func (d *document) markdown() (paragraphs []string) {
+func (d *document) markdown() []string {
 	// Only a table's cells are escaped, so the title heads the table of facts.
-	paragraphs = []string{render(table.Markdown, []string{d.title, ""}, d.facts)}
-	for _, p := range d.parts {
-		paragraphs = append(paragraphs, "### "+p.heading()+"\n", p.table(table.Markdown))
-		if cut := p.cut(); cut != "" {
-			paragraphs = append(paragraphs, cut+"\n")
+	paragraphs := []string{renderTable(table.Markdown, []string{d.title, ""}, d.facts)}
+	for _, s := range d.sections {
+		paragraphs = append(paragraphs, "### "+s.heading()+"\n")
+		if len(s.rows) > 0 {
+			paragraphs = append(paragraphs, compactTable(table.Markdown, s.header, s.rows))
+		}
+		if note := s.truncationNote(); note != "" {
+			paragraphs = append(paragraphs, note+"\n")
 		}
 	}
-	return slices.DeleteFunc(paragraphs, func(s string) bool { return s == "" })
+	return paragraphs
 }
 
-// flat returns d as rows of one table. The header starts with the subject and
-// the section, ends with the value of a fact, and names every part's columns.
-func (d *document) flat(header []string) (rows [][]string) {
-	add := func(section string, columns, cells []string) {
+// flat returns d as the rows of one table. The header must start with columns for
+// the subject and the section, have one named value, and name every section's columns.
+func (d *document) flat(header []string) [][]string {
+	var rows [][]string
+	add := func(title string, columns, cells []string) {
 		row := make([]string, len(header))
-		row[0], row[1] = d.subject, section
+		row[0] = d.subject
+		row[1] = title
 		for i, column := range columns {
 			row[slices.Index(header, column)] = cells[i]
 		}
 		rows = append(rows, row)
 	}
-	value := header[len(header)-1:]
-	add("Title", value, []string{d.title})
+
+	valueColumn := []string{"value"}
+	add("Title", valueColumn, []string{d.title})
 	for _, f := range d.facts {
-		add(f[0], value, f[1:])
+		add(f[0], valueColumn, f[1:])
 	}
-	for _, p := range d.parts {
-		for _, row := range p.rows {
-			add(p.title, p.header, row)
+	for _, s := range d.sections {
+		for _, row := range s.rows {
+			add(s.title, s.header, row)
 		}
 	}
 	return rows

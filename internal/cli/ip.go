@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -21,24 +20,22 @@ func (c *cli) ipCommand() *cobra.Command {
 			"With no address, first ask the service at ip.public_url for this machine's.",
 		Example: "  monocle ip 1.1.1.1\n  monocle ip --simple",
 		Args:    needArgs(0, 1, "one address or none; 'monocle inspect' takes several"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
 			info, err := lookUpIP(ctx, client, args, simple)
-			switch {
-			case err != nil:
+			if err != nil {
 				return err
-			case simple && c.format == "" && !c.json:
-				_, err = fmt.Fprintln(c.Stdout, table.Printable(info.IP))
-				return err
-			case simple:
-				return c.print(report{result: info, header: []string{"ip"}, rows: [][]string{{info.IP}}})
 			}
-			defer c.noteCoverage(info.Coverage)
+			if simple {
+				r := report{result: info, header: []string{"ip"}}
+				r.addRow(info.IP)
+				return c.printTextOrReport(table.Printable(info.IP)+"\n", r)
+			}
+
+			// Unless a format is asked for, the empty columns are left out.
 			r := ipReport(info)
-			if c.format == "" && !c.json { // a person is spared the empty columns
-				_, err = fmt.Fprint(c.Stdout, (&part{header: r.header, rows: r.rows}).table(table.Aligned))
-				return err
-			}
-			return c.print(r)
+			err = c.printTextOrReport(compactTable(table.Aligned, r.header, r.rows), r)
+			c.noteCoverage(info.Coverage)
+			return err
 		}),
 	}
 	cmd.Flags().BoolVarP(&simple, "simple", "s", false, "print only the address")
@@ -62,21 +59,32 @@ func lookUpIP(ctx context.Context, client rpc.Client, args []string, simple bool
 
 // ipReport has a row for each origin, or one that says why there is none.
 func ipReport(info *api.IPInfo) report {
-	r := report{result: info, header: []string{"ip", "prefix", "asn", "name", "organisation", "country", "rpki", "note"}}
-	origins, note := info.Origins, ""
+	origins := info.Origins
 	if len(origins) == 0 && info.ASN != nil {
-		origins = []api.Announcement{{Prefix: info.Prefix, ASN: *info.ASN, Name: info.ASName, Country: info.Country, RPKI: info.RPKI}}
+		origins = []api.Announcement{{
+			Prefix:  info.Prefix,
+			ASN:     *info.ASN,
+			Name:    info.ASName,
+			Country: info.Country,
+			RPKI:    info.RPKI,
+		}}
 	}
+	note := ""
 	if info.Reserved != "" {
 		note = "reserved for " + info.Reserved
 	} else if len(origins) == 0 && !slices.Contains(info.MissingDatasets, api.DatasetNamePfx2AS) {
 		note = "not routed"
 	}
+
+	r := report{
+		result: info,
+		header: []string{"ip", "prefix", "asn", "name", "organisation", "country", "rpki", "note"},
+	}
 	for _, o := range origins {
-		r.rows = append(r.rows, []string{info.IP, o.Prefix, asText(o.ASN), o.Name, o.OrgName, o.Country, verdictText(o), note})
+		r.addRow(info.IP, o.Prefix, formatASN(o.ASN), o.Name, o.OrgName, o.Country, formatRPKIState(o), note)
 	}
 	if len(origins) == 0 {
-		r.rows = [][]string{{info.IP, "", "", "", "", "", "", note}}
+		r.addRow(info.IP, "", "", "", "", "", "", note)
 	}
 	return r
 }

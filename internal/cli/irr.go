@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -12,7 +11,6 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/bgp/param"
-	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
 	"monocle/internal/text/table"
 )
@@ -41,23 +39,28 @@ func (c *cli) irrLookupCommand() *cobra.Command {
   monocle irr lookup 193.0.0.0/16 --mode covered --format table
   monocle irr lookup -o 3333 --sources RIPE`,
 		Args: needArgs(0, 1, "a key or a prefix"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) (err error) {
-			if err := irrSubject(&p, strings.Join(args, ""), origin); err != nil {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+			if err := setIRRQuery(&p, strings.Join(args, ""), origin); err != nil {
 				return err
 			}
 			var all api.IRRLookupResult
-			if all.Objects, all.Page, err = allPages(c, limit, func(q api.ListQuery) ([]api.IRRObject, api.Page, error) {
+			objects, page, err := allPages(c, limit, func(q api.ListQuery) ([]api.IRRObject, api.Page, error) {
 				p.ListQuery = q
-				page, err := api.IRRLookup.Call(ctx, client, &p)
+				latest, err := api.IRRLookup.Call(ctx, client, &p)
 				if err != nil {
 					return nil, api.Page{}, err
 				}
-				all.Freshness = page.Freshness
-				return page.Objects, page.Page, nil
-			}); err != nil {
+				all.Freshness = latest.Freshness
+				return latest.Objects, latest.Page, nil
+			})
+			if err != nil {
 				return err
 			}
-			if c.warnIfStale(api.RefreshSourceIRR, all.Freshness); len(all.Objects) == 0 {
+			all.Objects = objects
+			all.Page = page
+
+			c.warnIfStale(api.RefreshSourceIRR, all.Freshness)
+			if len(objects) == 0 {
 				c.notef("no object matches")
 			}
 			return c.printObjects(&all)
@@ -65,14 +68,17 @@ func (c *cli) irrLookupCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&origin, "origin-asn", "o", "", "routes registered to this `AS`")
-	flags.StringVar((*string)(&p.Mode), "mode", "", "for a prefix: exact (default), covering (default for an address) or covered")
+	flags.StringVar((*string)(&p.Mode), "mode", "",
+		"for a prefix: exact (default), covering (default for an address) or covered")
 	flags.StringSliceVarP((*[]string)(&p.Sources), "sources", "s", nil, "read only these `sources`")
-	flags.StringSliceVarP((*[]string)(&p.ObjectClasses), "object-classes", "T", nil, "only these `classes`, such as route6")
+	flags.StringSliceVarP((*[]string)(&p.ObjectClasses), "object-classes", "T", nil,
+		"only these `classes`, such as route6")
 	flags.Int64Var(&limit, "limit", 0, "show at most this `many`; 0 is all")
 	return cmd
 }
 
-func irrSubject(p *api.IRRLookupParams, subject, origin string) error {
+// setIRRQuery sets the origin, and the prefix or the key that subject names.
+func setIRRQuery(p *api.IRRLookupParams, subject, origin string) error {
 	if origin != "" {
 		asn, err := bgp.ParseASN(origin)
 		if err != nil {
@@ -82,15 +88,21 @@ func irrSubject(p *api.IRRLookupParams, subject, origin string) error {
 	} else if strings.TrimSpace(subject) == "" {
 		return misusef("give a key, a prefix or --origin-asn")
 	}
-	// An inet6num's key is a prefix too.
-	if prefix, err := bgp.ParsePrefix(subject); err == nil && !slices.Contains(p.ObjectClasses, "inet6num") {
-		if p.Prefix.Prefix = prefix; p.Mode == "" && !strings.Contains(subject, "/") {
+
+	// The key of an inet6num is a prefix too, but it is looked up as a key.
+	prefix, err := bgp.ParsePrefix(subject)
+	if err == nil && !slices.Contains(p.ObjectClasses, "inet6num") {
+		p.Prefix.Prefix = prefix
+		isAddress := !strings.Contains(subject, "/")
+		if p.Mode == "" && isAddress {
 			p.Mode = api.IRRMatchCovering
 		}
-	} else if asn, err := bgp.ParseASN(subject); err == nil {
-		p.Key = asText(asn)
-	} else {
-		p.Key = subject
+		return nil
+	}
+
+	p.Key = subject
+	if asn, err := bgp.ParseASN(subject); err == nil {
+		p.Key = formatASN(asn)
 	}
 	return nil
 }
@@ -101,27 +113,19 @@ func (c *cli) printObjects(all *api.IRRLookupResult) error {
 	for _, o := range all.Objects {
 		origin := ""
 		if o.OriginASN != nil {
-			origin = asText(*o.OriginASN)
+			origin = formatASN(*o.OriginASN)
 		}
-		r.rows = append(r.rows, []string{o.Source, o.ObjectClass, o.PK, o.Prefix, origin})
-		var written string
-		if err := json.Unmarshal(o.ObjectText, &written); err != nil {
+		r.addRow(o.Source, o.ObjectClass, o.PK, o.Prefix, origin)
+
+		var rpsl string
+		if err := json.Unmarshal(o.ObjectText, &rpsl); err != nil {
 			return err
 		}
-		for line := range strings.SplitSeq(strings.ReplaceAll(written, "\t", " "), "\n") {
+		for line := range strings.SplitSeq(rpsl, "\n") {
 			text.WriteString(table.Printable(line) + "\n")
 		}
 	}
-	return c.printPlain(r, text.String())
-}
-
-// printPlain prints text unless a format was asked for.
-func (c *cli) printPlain(r report, text string) error {
-	if c.format != "" || c.json {
-		return c.print(r)
-	}
-	_, err := fmt.Fprint(c.Stdout, text)
-	return err
+	return c.printTextOrReport(text.String(), r)
 }
 
 func (c *cli) irrExpandCommand() *cobra.Command {
@@ -132,36 +136,49 @@ func (c *cli) irrExpandCommand() *cobra.Command {
 		Long:    "Print a set's ASes or prefixes, one a line. If a member is missing, the exit status is 3.",
 		Example: "  monocle irr expand AS-RIPENCC\n  monocle irr expand AS-RIPENCC --to prefixes --ip-version 6",
 		Args:    needArgs(1, 1, "the name of an as-set or route-set"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
 			p.Name = args[0]
-			x, err := api.IRRExpand.Call(ctx, client, &p)
-			if err != nil {
-				return err
-			}
-			r, lines := report{result: x, items: x.Prefixes, header: []string{"prefix"}}, x.Prefixes
-			if !strings.EqualFold(string(p.To), string(api.IRRTargetPrefixes)) && x.ObjectClass != "route-set" {
-				r.items, r.header, lines = x.ASNs, []string{"asn"}, listing.Map(x.ASNs, asText)
-			}
-			var text strings.Builder
-			for _, line := range lines {
-				r.rows = append(r.rows, []string{line})
-				text.WriteString(table.Printable(line) + "\n")
-			}
-			if err := c.printPlain(r, text.String()); err != nil {
-				return err
-			}
-			if c.warnIfStale(api.RefreshSourceIRR, x.Freshness); x.Complete {
-				return nil
-			}
-			c.notef("members that are missing (%d): %.2000s", len(x.Missing), strings.Join(x.Missing, ", "))
-			return errPartial
+			return c.expandSet(ctx, client, &p)
 		}),
 	}
 	flags := cmd.Flags()
 	flags.StringVar((*string)(&p.To), "to", "", "expand an as-set to `asns` (default) or prefixes")
 	flags.Int64Var(&p.IPVersion, "ip-version", 0, "only prefixes of one `family`: 4 or 6")
-	flags.StringSliceVarP((*[]string)(&p.Sources), "sources", "s", nil, "read only these `sources`, the preferred first")
+	flags.StringSliceVarP((*[]string)(&p.Sources), "sources", "s", nil,
+		"read only these `sources`, the preferred first")
 	return cmd
+}
+
+func (c *cli) expandSet(ctx context.Context, client rpc.Client, p *api.IRRExpandParams) error {
+	result, err := api.IRRExpand.Call(ctx, client, p)
+	if err != nil {
+		return err
+	}
+
+	var r report
+	var members []string
+	if strings.EqualFold(string(p.To), string(api.IRRTargetPrefixes)) || result.ObjectClass == "route-set" {
+		r = report{result: result, items: result.Prefixes, header: []string{"prefix"}}
+		members = result.Prefixes
+	} else {
+		r = report{result: result, items: result.ASNs, header: []string{"asn"}}
+		members = formatEach(result.ASNs, formatASN)
+	}
+	var text strings.Builder
+	for _, member := range members {
+		r.addRow(member)
+		text.WriteString(table.Printable(member) + "\n")
+	}
+	if err := c.printTextOrReport(text.String(), r); err != nil {
+		return err
+	}
+
+	c.warnIfStale(api.RefreshSourceIRR, result.Freshness)
+	if !result.Complete {
+		c.notef("members that are missing (%d): %.2000s", len(result.Missing), strings.Join(result.Missing, ", "))
+		return errPartial
+	}
+	return nil
 }
 
 func (c *cli) irrSourcesCommand() *cobra.Command {
@@ -169,18 +186,25 @@ func (c *cli) irrSourcesCommand() *cobra.Command {
 		Use:   "sources",
 		Short: "Show the size, serial and age of each source",
 		Args:  cobra.NoArgs,
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) error {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, _ []string) error {
 			result, err := api.IRRSources.Call(ctx, client, &api.IRRSourcesParams{})
 			if err != nil {
 				return err
 			}
-			r := report{result: result, items: result.Sources, header: []string{"source", "objects", "route", "route6", "as-set", "hidden", "skipped", "serial", "refreshed"}}
+			r := report{
+				result: result,
+				items:  result.Sources,
+				header: []string{
+					"source", "objects", "route", "route6", "as-set", "hidden", "skipped", "serial", "refreshed",
+				},
+			}
 			for _, s := range result.Sources {
-				numbers := []int64{s.Count, s.Counts["route"], s.Counts["route6"], s.Counts["as-set"], s.Hidden, s.Skipped, s.Serial}
-				r.rows = append(r.rows, slices.Concat([]string{s.Name}, listing.Map(numbers, func(n int64) string { return fmt.Sprint(n) }), []string{ago(s.LastUpdated)}))
+				r.addRow(s.Name, s.Count, s.Counts["route"], s.Counts["route6"], s.Counts["as-set"],
+					s.Hidden, s.Skipped, s.Serial, relativeTime(s.LastUpdated))
 			}
 			if len(result.Sources) == 0 {
-				c.notef("none is loaded; run 'monocle database refresh irr --source NAME' with one of %s", strings.Join(result.Presets, ", "))
+				c.notef("none is loaded; run 'monocle database refresh irr --source NAME' with one of %s",
+					strings.Join(result.Presets, ", "))
 			}
 			return c.print(r)
 		}),

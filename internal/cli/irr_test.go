@@ -7,18 +7,26 @@ import (
 
 func TestIRRFromTheShell(t *testing.T) {
 	s := newShell(t)
-	s.write("mine.db", "as-set: AS-A\nmembers: AS1, AS-GONE\nsource: MINE\n\nroute: 10.0.0.0/8\ndescr: \x1b[2J\norigin: AS1\nsource: MINE\n")
+	s.write("mine.db", "as-set: AS-A\nmembers: AS1, AS-GONE\nsource: MINE\n\n"+
+		"route: 10.0.0.0/8\ndescr: \x1b[2J\norigin: AS1\nsource: MINE\n")
 	config := "--config=" + s.write("monocle.toml", "[irr.source.mine]\nfrom = 'mine.db'\n")
 	s.ok("database", "refresh", "irr", config)
-	if got := s.ok("irr", "lookup", "10.1.1.1"); !strings.HasPrefix(got, "route: 10.0.0.0/8\n") || strings.Contains(got, "\x1b") {
+
+	got := s.ok("irr", "lookup", "10.1.1.1")
+	if !strings.HasPrefix(got, "route: 10.0.0.0/8\n") || strings.Contains(got, "\x1b") {
 		t.Errorf("got %q", got)
 	}
-	if o := s.run("irr", "expand", "as-a", "--to", "prefixes"); o.status != 3 || o.stdout != "10.0.0.0/8\n" || !strings.Contains(o.stderr, "AS-GONE") {
+	o := s.run("irr", "expand", "as-a", "--to", "prefixes")
+	if o.status != 3 || o.stdout != "10.0.0.0/8\n" || !strings.Contains(o.stderr, "AS-GONE") {
 		t.Errorf("got %+v", o)
 	}
-	if got := s.ok("inspect", "AS1", "--show", "irr"); !strings.Contains(got, "10.0.0.0/8") {
-		t.Errorf("got %q", got)
+	for _, format := range []string{"table", "markdown", "csv", "psv", "json", "json-line"} {
+		got := s.ok("inspect", "AS1", "--show", "irr", "--format", format)
+		if !strings.Contains(got, "10.0.0.0/8") || !strings.Contains(got, "MINE") {
+			t.Errorf("%s: got %q", format, got)
+		}
 	}
+
 	for want, args := range map[string][]string{
 		"--source is missing":  {"database", "refresh", "irr"},
 		"--source: expected":   {"database", "refresh", "irr", "--source", "RADV"},

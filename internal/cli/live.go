@@ -10,9 +10,9 @@ import (
 )
 
 func (c *cli) liveCommand() *cobra.Command {
-	var choose selectionFlags
-	var p api.LiveExportParams
-	output := exportFlags{endless: true}
+	var filters selectionFlags
+	var output exportFlags
+	var collectors []string
 	cmd := &cobra.Command{
 		Use:   "live",
 		Short: "Print routes as RIPE RIS collectors see them",
@@ -24,37 +24,52 @@ standard error.
 		Example: `  monocle live -p 193.0.0.0/21 -S
   monocle live -c rrc00 --rpki invalid -d 10m --format json-line`,
 		Args: cobra.NoArgs,
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) error {
-			selection, err := choose.selection()
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, _ []string) error {
+			selection, err := filters.selection()
 			if err != nil {
 				return err
 			}
 			if selection.OrderBy != "" || selection.Order != "" {
 				return misusef("a live stream cannot be sorted")
 			}
-			if output.mrtPath != "" && selection.MaxResults == 0 && selection.Filters.Duration+selection.Filters.EndTS == "" {
+			hasEnd := selection.MaxResults != 0 || selection.Filters.Duration != "" || selection.Filters.EndTS != ""
+			if output.mrtPath != "" && !hasEnd {
 				return misusef("--mrt-path writes its file at the end, so give --duration, --end-ts or --max-results")
 			}
-			p.Filters, p.MaxResults, p.AnnotateRPKI = selection.Filters, selection.MaxResults, selection.AnnotateRPKI
-			return c.export(ctx, &output, func(layout api.Layout, _ *statusLine, write func(*api.ExportChunk) error) (exported, error) {
-				p.Layout = layout
-				result, err := api.LiveExport.Call(ctx, client, &p, func(news *api.LiveProgress) {
-					if news.Message != "" {
-						c.notef("%s", news.Message)
-					}
-				}, write)
-				if err != nil {
-					return exported{}, err
-				}
-				return exported{Outcome: result.Outcome}, nil
-			})
+			return c.export(ctx, &output, c.liveSource(ctx, client, collectors, selection))
 		}),
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringArrayVarP((*[]string)(&p.Collector), "collector", "c", nil, "follow only this `collector`, such as rrc00")
-	choose.register(flags)
+	flags.StringArrayVarP(&collectors, "collector", "c", nil, "follow only this `collector`, such as rrc00")
+	filters.register(flags)
 	output.register(flags)
-	_, _ = flags.MarkHidden("order-by"), flags.MarkHidden("order")
+	_ = flags.MarkHidden("order-by")
+	_ = flags.MarkHidden("order")
 	return cmd
+}
+
+func (c *cli) liveSource(
+	ctx context.Context, client rpc.Client, collectors []string, selection api.Selection,
+) exportSource {
+	scope := api.LiveScope{
+		Collector:    collectors,
+		Filters:      selection.Filters,
+		MaxResults:   selection.MaxResults,
+		AnnotateRPKI: selection.AnnotateRPKI,
+	}
+	noteProgress := func(p *api.LiveProgress) {
+		if p.Message != "" {
+			c.notef("%s", p.Message)
+		}
+	}
+	call := func(layout api.Layout, _ *statusLine, write chunkWriter) (exportResult, error) {
+		params := &api.LiveExportParams{LiveScope: scope, Layout: layout}
+		result, err := api.LiveExport.Call(ctx, client, params, noteProgress, write)
+		if err != nil {
+			return exportResult{}, err
+		}
+		return exportResult{Outcome: result.Outcome}, nil
+	}
+	return exportSource{call: call, selection: selection, defaultLayout: collectorLayout, live: true}
 }

@@ -2,6 +2,8 @@ package cli
 
 import (
 	"bytes"
+	"fmt"
+	"io"
 	"slices"
 	"strings"
 
@@ -25,7 +27,8 @@ var commonFormats = []string{
 
 // chosenFormat returns the output format, which may also be one of extra.
 func (c *cli) chosenFormat(fallback string, extra ...string) (string, error) {
-	format, known := strings.ToLower(strings.TrimSpace(c.format)), slices.Concat(commonFormats, extra)
+	format := normalize(c.format)
+	known := slices.Concat(commonFormats, extra)
 	switch {
 	case format == "" && c.json:
 		return formatJSONPretty, nil
@@ -37,12 +40,28 @@ func (c *cli) chosenFormat(fallback string, extra ...string) (string, error) {
 	return format, nil
 }
 
-// A report is a result in both of its forms.
+// formatGiven reports whether the user asked for a format.
+func (c *cli) formatGiven() bool { return c.format != "" || c.json }
+
+// isJSON reports whether format is one of the three JSON formats.
+func isJSON(format string) bool { return strings.HasPrefix(format, formatJSON) }
+
+// isForPeople reports whether format can hold several tables and text between them.
+func isForPeople(format string) bool {
+	return format == string(table.Aligned) || format == string(table.Markdown)
+}
+
+// A report holds a result both as data for JSON and as the rows of a table.
 type report struct {
 	result any // as the method returned it, for JSON
 	items  any // the list in it, for json-line; nil if there is none
 	header []string
 	rows   [][]string
+}
+
+// addRow adds a row, with each cell as fmt.Sprint writes it.
+func (r *report) addRow(cells ...any) {
+	r.rows = append(r.rows, formatEach(cells, func(cell any) string { return fmt.Sprint(cell) }))
 }
 
 // print writes r in the chosen format.
@@ -54,11 +73,25 @@ func (c *cli) print(r report) error {
 	switch {
 	case format == formatJSONLine && r.items != nil:
 		return c.printLines(r.items)
-	case format == formatJSON, format == formatJSONLine, format == formatJSONPretty:
+	case isJSON(format):
 		return c.printJSON(r.result, format == formatJSONPretty)
+	default:
+		return writeTable(c.Stdout, table.Style(format), r.header, r.rows)
 	}
-	t := table.NewWriter(c.Stdout, table.Style(format), r.header...)
-	for _, row := range r.rows {
+}
+
+// printTextOrReport prints text, unless the user asked for a format.
+func (c *cli) printTextOrReport(text string, r report) error {
+	if c.formatGiven() {
+		return c.print(r)
+	}
+	_, err := fmt.Fprint(c.Stdout, text)
+	return err
+}
+
+func writeTable(w io.Writer, style table.Style, header []string, rows [][]string) error {
+	t := table.NewWriter(w, style, header...)
+	for _, row := range rows {
 		if err := t.Row(row...); err != nil {
 			return err
 		}
@@ -71,14 +104,11 @@ func (c *cli) printJSON(v any, pretty bool) error {
 	if err != nil {
 		return err
 	}
-	return jsontext.NewEncoder(c.Stdout, layout(pretty)...).WriteValue(data)
-}
-
-func layout(pretty bool) []jsontext.Options {
+	var options []jsontext.Options
 	if pretty {
-		return []jsontext.Options{jsontext.WithIndent("  ")}
+		options = append(options, jsontext.WithIndent("  "))
 	}
-	return nil
+	return jsontext.NewEncoder(c.Stdout, options...).WriteValue(data)
 }
 
 // printLines writes each item of a list as a line of JSON.
@@ -87,16 +117,20 @@ func (c *cli) printLines(items any) error {
 	if err != nil {
 		return err
 	}
-	var out bytes.Buffer
 	dec := jsontext.NewDecoder(bytes.NewBuffer(data))
-	for _, err = dec.ReadToken(); err == nil && dec.PeekKind() != ']'; {
-		var item jsontext.Value
-		item, err = dec.ReadValue()
+	if _, err := dec.ReadToken(); err != nil { // the opening bracket
+		return err
+	}
+
+	var out bytes.Buffer
+	for dec.PeekKind() != ']' {
+		item, err := dec.ReadValue()
+		if err != nil {
+			return err
+		}
 		out.Write(item)
 		out.WriteByte('\n')
 	}
-	if err == nil {
-		_, err = out.WriteTo(c.Stdout)
-	}
+	_, err = out.WriteTo(c.Stdout)
 	return err
 }

@@ -16,7 +16,15 @@ func TestEveryFormatHasTheSameRowsHereAndRemotely(t *testing.T) {
 	s := newShell(t)
 	file := s.updates()
 	remote := apptest.Start(t, apptest.Settings{"server.mrt_dirs": s.home}).Addr
-	for format, lines := range map[string]int{"psv": 3, "json-line": 3, "bgpdump": 3, "csv": 4, "table": 5, "markdown": 5, "json": 5} {
+	for format, lines := range map[string]int{
+		"psv":       3,
+		"json-line": 3,
+		"bgpdump":   3,
+		"csv":       4,
+		"table":     5,
+		"markdown":  5,
+		"json":      5,
+	} {
 		args := []string{"parse", file, "-p", "198.51.100.0/24", "-S", "-o", "!AS64500", "-m", "a", "--format", format}
 		here := s.ok(args...)
 		if strings.Count(here, "\n") != lines || strings.Count(here, "198.51.100.0/25") != 3 {
@@ -55,7 +63,8 @@ func TestFilterFilesAddToFlags(t *testing.T) {
 
 func TestStandardInputAndMRTOutputRoundTrip(t *testing.T) {
 	s := newShell(t)
-	file, out := s.updates(), filepath.Join(s.home, "out.gz")
+	file := s.updates()
+	out := filepath.Join(s.home, "out.gz")
 	want := s.ok("parse", file, "-J", "64498")
 	s.ok("parse", file, "-J", "64498", "-M", out)
 	s.stdin = strings.NewReader(s.read(out))
@@ -65,12 +74,14 @@ func TestStandardInputAndMRTOutputRoundTrip(t *testing.T) {
 }
 
 func TestBgpdumpReadsWhatWeWrite(t *testing.T) {
-	bgpdump, s := testenv.Program(t, "bgpdump"), newShell(t)
+	bgpdump := testenv.Program(t, "bgpdump")
+	s := newShell(t)
 	for file, filter := range map[string][]string{
 		"rv-jinx-updates.20150401.0000.bz2": {"-a", "_3356_"},
 		"openbgpd-rib-v2.mrt":               {"--ip-version", "6"},
 	} {
-		args, out := slices.Concat([]string{"parse", testenv.Data(t, "mrt/"+file)}, filter), filepath.Join(s.home, "out.bz2")
+		args := slices.Concat([]string{"parse", testenv.Data(t, "mrt/"+file)}, filter)
+		out := filepath.Join(s.home, "out.bz2")
 		want := s.ok(append(args, "--format", "bgpdump")...)
 		s.ok(append(args, "-M", out)...)
 		got, err := exec.CommandContext(t.Context(), bgpdump, "-m", out).Output()

@@ -4,14 +4,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/bgp/param"
-	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
 )
 
@@ -27,16 +25,21 @@ func (c *cli) pfx2asCommand() *cobra.Command {
 		Short: "Find the origins of a prefix, or the prefixes of an AS",
 		Long: `Show the most specific route that covers a prefix or address, or every route that
 an AS originates.`,
-		Example: "  monocle pfx2as 1.1.1.1\n  monocle pfx2as 8.8.0.0/16 --include-sub --show-name\n  monocle pfx2as AS13335",
-		Args:    needArgs(1, 1, "a prefix, an address or an AS number"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+		Example: `  monocle pfx2as 1.1.1.1
+  monocle pfx2as 8.8.0.0/16 --include-sub --show-name
+  monocle pfx2as AS13335`,
+		Args: needArgs(1, 1, "a prefix, an address or an AS number"),
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
 			p, err := f.params(args[0])
-			if err == nil && f.update {
-				err = c.refreshFirst(ctx, client, api.RefreshSourcePfx2AS)
-			}
 			if err != nil {
 				return err
 			}
+			if f.update {
+				if err := c.refreshFirst(ctx, client, api.RefreshSourcePfx2AS); err != nil {
+					return err
+				}
+			}
+
 			lookUp := c.lookUpRoutes
 			if f.includeSub && f.includeSuper {
 				lookUp = c.lookUpBothWays
@@ -67,15 +70,19 @@ func (f pfx2asFlags) params(query string) (api.Pfx2ASLookupParams, error) {
 	p := api.Pfx2ASLookupParams{ShowName: f.showName, AllowStale: true}
 	widened := f.includeSub || f.includeSuper
 	if asn, err := bgp.ParseASN(query); err == nil && asn != 0 {
-		if p.ASN = param.ASN(asn); widened || f.exact {
+		if widened || f.exact {
 			return p, misusef("--exact, --include-sub and --include-super are for a prefix, not an AS")
 		}
+		p.ASN = param.ASN(asn)
 		return p, nil
 	}
-	var err error
-	switch p.Prefix.Prefix, err = bgp.ParsePrefix(query); {
-	case err != nil:
+
+	prefix, err := bgp.ParsePrefix(query)
+	if err != nil {
 		return p, misusef("expected a prefix, an address or an AS number from 1 to 4294967295, got %q", query)
+	}
+	p.Prefix.Prefix = prefix
+	switch {
 	case f.exact && widened:
 		return p, misusef("--exact cannot go with --include-sub or --include-super")
 	case f.exact:
@@ -88,47 +95,67 @@ func (f pfx2asFlags) params(query string) (api.Pfx2ASLookupParams, error) {
 	return p, nil
 }
 
-func (c *cli) lookUpRoutes(ctx context.Context, client rpc.Client, p api.Pfx2ASLookupParams, limit int64) (*api.Pfx2ASLookupResult, error) {
+func (c *cli) lookUpRoutes(
+	ctx context.Context, client rpc.Client, p api.Pfx2ASLookupParams, limit int64,
+) (*api.Pfx2ASLookupResult, error) {
 	var result *api.Pfx2ASLookupResult
-	routes, page, err := allPages(c, limit, func(q api.ListQuery) (_ []api.PrefixOrigins, _ api.Page, err error) {
+	routes, page, err := allPages(c, limit, func(q api.ListQuery) ([]api.PrefixOrigins, api.Page, error) {
 		p.ListQuery = q
-		if result, err = api.Pfx2ASLookup.Call(ctx, client, &p); err != nil {
+		latest, err := api.Pfx2ASLookup.Call(ctx, client, &p)
+		if err != nil {
 			return nil, api.Page{}, err
 		}
-		return result.Results, result.Page, nil
+		result = latest
+		return latest.Results, latest.Page, nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	result.Results, result.Page = routes, page
+	result.Results = routes
+	result.Page = page
 	return result, nil
 }
 
-// lookUpBothWays puts the routes above a prefix before those inside it, which no
-// one mode does.
-func (c *cli) lookUpBothWays(ctx context.Context, client rpc.Client, p api.Pfx2ASLookupParams, limit int64) (*api.Pfx2ASLookupResult, error) {
-	var routes []api.PrefixOrigins
-	var result *api.Pfx2ASLookupResult
-	var err error
-	for _, p.Mode = range []api.MatchMode{api.MatchModeCovering, api.MatchModeCovered} {
-		if result, err = c.lookUpRoutes(ctx, client, p, 0); err != nil {
-			return nil, err
-		}
-		routes = append(routes, result.Results...)
+// lookUpBothWays returns the routes that cover a prefix and then those inside it.
+// That takes two lookups, since no mode does both.
+func (c *cli) lookUpBothWays(
+	ctx context.Context, client rpc.Client, p api.Pfx2ASLookupParams, limit int64,
+) (*api.Pfx2ASLookupResult, error) {
+	if err := checkLimit(limit); err != nil {
+		return nil, err
 	}
+	p.Mode = api.MatchModeCovering
+	covering, err := c.lookUpRoutes(ctx, client, p, 0)
+	if err != nil {
+		return nil, err
+	}
+	p.Mode = api.MatchModeCovered
+	result, err := c.lookUpRoutes(ctx, client, p, 0)
+	if err != nil {
+		return nil, err
+	}
+
+	// The prefix itself is last in one list and first in the other.
+	routes := slices.Concat(covering.Results, result.Results)
 	routes = slices.CompactFunc(routes, func(a, b api.PrefixOrigins) bool { return a.Prefix == b.Prefix })
-	result.Results, result.Page, err = allPages(c, limit, func(q api.ListQuery) ([]api.PrefixOrigins, api.Page, error) {
-		return listing.Page(routes, q, nil, 0)
-	})
-	result.NextCursor = "" // no call would take it
-	return result, err
+	total := int64(len(routes))
+	result.Results = routes
+	result.Page = api.Page{Count: total, Total: total}
+	if limit > 0 && limit < total {
+		result.Results = routes[:limit]
+		result.Count = limit
+		c.noteLimited(result.Page)
+	}
+	return result, nil
 }
 
 // routesReport has a row for each origin of each prefix.
 func routesReport(result *api.Pfx2ASLookupResult, showName bool) report {
 	r := report{result: result, items: result.Results, header: []string{"prefix", "origin"}}
-	counted := slices.ContainsFunc(result.Results, func(route api.PrefixOrigins) bool { return route.Observers > 0 })
-	if counted {
+	hasObservers := slices.ContainsFunc(result.Results, func(route api.PrefixOrigins) bool {
+		return route.Observers > 0
+	})
+	if hasObservers {
 		r.header = append(r.header, "observers")
 	}
 	if showName {
@@ -136,12 +163,17 @@ func routesReport(result *api.Pfx2ASLookupResult, showName bool) report {
 	}
 	for _, route := range result.Results {
 		for _, o := range route.Origins {
-			row := []string{route.Prefix, fmt.Sprint(o.ASN)}
+			origin := fmt.Sprint(o.ASN)
 			if o.InSet {
-				row[1] = "{" + row[1] + "}"
+				origin = "{" + origin + "}"
 			}
-			if counted {
-				row = append(row, strings.TrimPrefix(fmt.Sprint(o.Observers), "0")) // 0 is unknown
+			row := []string{route.Prefix, origin}
+			if hasObservers {
+				observers := "" // 0 means that the number is unknown
+				if o.Observers != 0 {
+					observers = fmt.Sprint(o.Observers)
+				}
+				row = append(row, observers)
 			}
 			if showName {
 				row = append(row, o.Name)

@@ -14,7 +14,8 @@ func TestPfx2AS(t *testing.T) {
 		"10.1.1.1":         "10.1.1.0/24,2",
 		"10.1.1.1 --exact": "",
 		"as4":              "10.1.0.0/16,2 10.1.0.0/16,{3} 10.1.0.0/16,{4}",
-		"10.1.1.0/24 --include-sub --include-super":      "10.0.0.0/8,1 10.1.0.0/16,2 10.1.0.0/16,{3} 10.1.0.0/16,{4} 10.1.1.0/24,2",
+		"10.1.1.0/24 --include-sub --include-super": "10.0.0.0/8,1 " +
+			"10.1.0.0/16,2 10.1.0.0/16,{3} 10.1.0.0/16,{4} 10.1.1.0/24,2",
 		"10.1.1.0/24 --include-sub --include-super -l 1": "10.0.0.0/8,1",
 	} {
 		out := s.ok(strings.Fields("pfx2as --format csv " + args)...)
@@ -37,7 +38,9 @@ func TestPfx2ASPrintsEveryPage(t *testing.T) {
 		fmt.Fprintf(&table, "10.%d.%d.0/24,1\n", i/256, i%256)
 	}
 	s.ok("database", "refresh", "pfx2as", "--from", s.write("table.csv", table.String()))
-	if rows := strings.Fields(s.ok("pfx2as", "10.0.0.0/8", "--include-sub", "--format", "csv"))[1:]; strings.Join(rows, "\n")+"\n" != table.String() {
+	out := s.ok("pfx2as", "10.0.0.0/8", "--include-sub", "--format", "csv")
+	rows := strings.Fields(out)[1:]
+	if strings.Join(rows, "\n")+"\n" != table.String() {
 		t.Errorf("got %d rows, want the %d that were loaded", len(rows), routes)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/mattn/go-runewidth"
 	"golang.org/x/term"
 
+	"monocle/gen/api"
 	"monocle/internal/text/table"
 )
 
@@ -26,6 +27,7 @@ func (c *cli) newStatusLine() *statusLine {
 	return &statusLine{w: c.Stderr, width: width}
 }
 
+// terminalWidth returns the width of w, and whether it is a terminal at all.
 func terminalWidth(w io.Writer) (int, bool) {
 	f, ok := w.(*os.File)
 	if !ok || !term.IsTerminal(int(f.Fd())) {
@@ -46,6 +48,9 @@ func (s *statusLine) show(text string) {
 		s.shown = true
 	}
 }
+
+// showArchive shows the progress of a method that reads archives.
+func (s *statusLine) showArchive(p *api.ArchiveProgress) { s.show(p.Message) }
 
 func (s *statusLine) clear() {
 	if s.shown {

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"bytes"
 	"context"
 	"math"
 	"slices"
@@ -12,16 +11,17 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp/param"
+	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )
 
 func (c *cli) ribCommand() *cobra.Command {
 	var (
-		choose selectionFlags
-		where  archiveFlags
-		output exportFlags
-		scope  api.RIBScope
+		filters  selectionFlags
+		archives archiveFlags
+		output   exportFlags
+		scope    api.RIBScope
 	)
 	cmd := &cobra.Command{
 		Use:   "rib TIME...",
@@ -35,50 +35,40 @@ the column snapshot tells them apart.
   monocle rib 2024-01-02T03:00 -c route-views2 -C NL -M dutch.mrt.gz
   monocle rib 2024-01-02 2024-01-03 -c rrc00 -o 13335 --sqlite-path routes.db`,
 		Args: needArgs(1, math.MaxInt, "a time, such as 2024-01-02T03:04:05"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
-			times, err := moments(args)
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+			times, err := parseTimes(args)
 			if err != nil {
 				return err
 			}
 			if len(times) > 1 && output.sqlitePath == "" {
 				return misusef("several times need --sqlite-path; put quotes around a time with a space in it")
 			}
-			if scope.Selection, err = choose.selection(); err != nil {
+			scope.Selection, err = filters.selection()
+			if err != nil {
 				return err
 			}
-			scope.Collectors = where.Collectors
-			return c.export(ctx, &output, func(layout api.Layout, status *statusLine, write func(*api.ExportChunk) error) (exported, error) {
-				all := exported{Outcome: api.Outcome{Complete: true}, isRIB: true}
-				for i, at := range times {
-					scope.Time, output.snapshot = param.Text(at), at
-					params := &api.RIBExportParams{RIBScope: scope, Layout: layout}
-					result, err := api.RIBExport.Call(ctx, client, params, func(p *api.ArchiveProgress) { status.show(p.Message) }, withHeader(i == 0, write))
-					if status.clear(); err != nil {
-						return exported{}, err
-					}
-					c.reportTables(result)
-					all.add(result.Outcome)
-				}
-				return all, nil
-			})
+			scope.Collectors = archives.Collectors
+			return c.export(ctx, &output, c.ribSource(ctx, client, scope, times))
 		}),
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	where.register(flags)
-	flags.StringVarP(&scope.Country, "country", "C", "", "routes whose origin AS is registered in the country with this `code`")
-	flags.BoolVar(&scope.FullFeedOnly, "full-feed-only", false, "only peers with at least 800,000 IPv4 or 100,000 IPv6 routes")
-	registerTableFilters(&choose, flags)
+	archives.register(flags)
+	flags.StringVarP(&scope.Country, "country", "C", "",
+		"routes whose origin AS is registered in the country with this `code`")
+	flags.BoolVar(&scope.FullFeedOnly, "full-feed-only", false,
+		"only peers with at least 800,000 IPv4 or 100,000 IPv6 routes")
+	registerTableFilters(&filters, flags)
 	output.register(flags)
 	output.registerSQLite(flags)
 	return cmd
 }
 
 // registerTableFilters adds the filters that make sense for one moment.
-func registerTableFilters(choose *selectionFlags, flags *pflag.FlagSet) {
+func registerTableFilters(filters *selectionFlags, flags *pflag.FlagSet) {
 	all := pflag.NewFlagSet("", pflag.ContinueOnError)
 	all.SortFlags = false
-	choose.register(all)
+	filters.register(all)
 	all.Lookup("community").Shorthand = "" // -C is the country here
 	all.VisitAll(func(flag *pflag.Flag) {
 		if !slices.Contains([]string{"start-ts", "end-ts", "duration", "elem-type"}, flag.Name) {
@@ -87,43 +77,63 @@ func registerTableFilters(choose *selectionFlags, flags *pflag.FlagSet) {
 	})
 }
 
-// moments checks every time before any work is done, and drops repeats.
-func moments(args []string) (times []string, err error) {
+// parseTimes returns the times in RFC 3339, without repeats. It lets every time
+// be checked before any work is done.
+func parseTimes(args []string) ([]string, error) {
 	now := time.Now()
+	var times []string
 	for _, arg := range args {
 		at, err := timespec.Parse(arg, now)
 		if err != nil {
 			return nil, misusef("%w", err)
 		}
-		if text := at.UTC().Format(time.RFC3339Nano); !slices.Contains(times, text) {
+		text := at.UTC().Format(time.RFC3339Nano)
+		if !slices.Contains(times, text) {
 			times = append(times, text)
 		}
 	}
 	return times, nil
 }
 
-// withHeader returns write, made to drop the first line unless keep is set.
-func withHeader(keep bool, write func(*api.ExportChunk) error) func(*api.ExportChunk) error {
-	return func(chunk *api.ExportChunk) error {
-		if !keep {
-			_, rows, _ := bytes.Cut(chunk.Text, []byte("\n"))
-			chunk, keep = &api.ExportChunk{Text: rows}, true
+// ribSource exports the tables at each of the times, one after another.
+func (c *cli) ribSource(ctx context.Context, client rpc.Client, scope api.RIBScope, times []string) exportSource {
+	call := func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error) {
+		total := exportResult{Outcome: api.Outcome{Complete: true}, isRIB: true}
+		for _, at := range times {
+			scope.Time = param.Text(at)
+			params := &api.RIBExportParams{RIBScope: scope, Layout: layout}
+			result, err := api.RIBExport.Call(ctx, client, params, status.showArchive, write)
+			status.clear()
+			if err != nil {
+				return exportResult{}, err
+			}
+			c.reportTables(result)
+			total.add(result.Outcome)
 		}
-		return write(chunk)
+		return total, nil
+	}
+	return exportSource{
+		call:          call,
+		selection:     scope.Selection,
+		defaultLayout: rows.Layout{Fields: rows.RIBColumns},
+		snapshot:      func() string { return string(scope.Time) },
 	}
 }
 
-func (e *exported) add(more api.Outcome) {
-	e.TotalMessages += more.TotalMessages
-	e.OtherFamilyRecords += more.OtherFamilyRecords
-	e.Failures = append(e.Failures, more.Failures...)
-	e.Complete, e.Truncated, e.RPKI = e.Complete && more.Complete, e.Truncated || more.Truncated, more.RPKI
+func (r *exportResult) add(more api.Outcome) {
+	r.TotalMessages += more.TotalMessages
+	r.OtherFamilyRecords += more.OtherFamilyRecords
+	r.Failures = append(r.Failures, more.Failures...)
+	r.Complete = r.Complete && more.Complete
+	r.Truncated = r.Truncated || more.Truncated
+	r.RPKI = more.RPKI
 }
 
 func (c *cli) reportTables(result *api.RIBResult) {
 	for _, table := range result.Tables {
 		if table.Dump != nil {
-			c.notef("%s: the dump of %s and %s of updates", table.Collector, table.Dump.StartTS, files(int64(len(table.Updates))))
+			updates := countFiles(int64(len(table.Updates)))
+			c.notef("%s: the dump of %s and %s of updates", table.Collector, table.Dump.StartTS, updates)
 		}
 	}
 	c.reportWarnings(result.ArchiveOutcome)

@@ -3,9 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -34,9 +32,9 @@ func (c *cli) rpkiCommand() *cobra.Command {
 	return cmd
 }
 
-// callingRPKI is calling, after the refresh that the flags may ask for.
-func (c *cli) callingRPKI(flags *rpkiFlags, run func(context.Context, rpc.Client, []string) error) func(*cobra.Command, []string) error {
-	return c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
+// withRPKIClient is withClient, but it first refreshes the dataset if the flags say so.
+func (c *cli) withRPKIClient(flags *rpkiFlags, run clientFunc) runFunc {
+	return c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
 		if flags.refresh {
 			if err := c.refreshFirst(ctx, client, api.RefreshSourceRPKI); err != nil {
 				return err
@@ -49,7 +47,7 @@ func (c *cli) callingRPKI(flags *rpkiFlags, run func(context.Context, rpc.Client
 func (f *rpkiFlags) registerForList(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Int64VarP(&f.limit, "limit", "l", 0, "show at most this `many` rows")
-	// Rust Monocle's flags for past data; the lens says why a date is refused.
+	// These are Rust Monocle's flags for past data. The method explains why it refuses a date.
 	flags.StringVar(&f.unused.Date, "date", "", "")
 	flags.StringVar(&f.unused.Source, "source", "", "")
 	flags.String("collector", "", "")
@@ -65,8 +63,8 @@ func (c *cli) roasCommand(flags *rpkiFlags) *cobra.Command {
 		Short:   "List ROAs, by origin, by prefix or all",
 		Long:    "List ROAs. Given both ASes and prefixes, a ROA must match one of each.",
 		Example: "  monocle rpki roas 13335\n  monocle rpki roas 1.1.1.1 --include-super",
-		RunE: c.callingRPKI(flags, func(ctx context.Context, client rpc.Client, args []string) error {
-			for _, word := range splitList(args) {
+		RunE: c.withRPKIClient(flags, func(ctx context.Context, client rpc.Client, args []string) error {
+			for _, word := range splitCommas(args) {
 				if asn, err := bgp.ParseASN(word); err == nil {
 					p.ASN = append(p.ASN, asn)
 				} else if prefix, err := bgp.ParsePrefix(word); err == nil {
@@ -75,23 +73,8 @@ func (c *cli) roasCommand(flags *rpkiFlags) *cobra.Command {
 					return misusef("%q is neither an AS number nor a prefix", word)
 				}
 			}
-			var result *api.RPKIROAsResult
-			roas, page, err := allPages(c, flags.limit, func(q api.ListQuery) (_ []api.ROA, _ api.Page, err error) {
-				p.ListQuery, p.RPKIUnused = q, flags.unused
-				if result, err = api.RPKIROAs.Call(ctx, client, &p); err != nil {
-					return nil, api.Page{}, err
-				}
-				return result.ROAs, result.Page, nil
-			})
-			if err != nil {
-				return err
-			}
-			result.ROAs, result.Page = roas, page
-			c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
-			if len(roas) == 0 && len(p.Prefix) > 0 && !p.IncludeSuper {
-				c.notef("no ROA matches; --include-super adds those that cover a prefix")
-			}
-			return c.print(roaReport(result, roas))
+			p.RPKIUnused = flags.unused
+			return c.listROAs(ctx, client, p, flags.limit)
 		}),
 	}
 	cmd.Flags().BoolVarP(&p.IncludeSuper, "include-super", "s", false, "also ROAs that cover the prefix")
@@ -100,31 +83,44 @@ func (c *cli) roasCommand(flags *rpkiFlags) *cobra.Command {
 	return cmd
 }
 
+func (c *cli) listROAs(ctx context.Context, client rpc.Client, p api.RPKIROAsParams, limit int64) error {
+	var result *api.RPKIROAsResult
+	roas, page, err := allPages(c, limit, func(q api.ListQuery) ([]api.ROA, api.Page, error) {
+		p.ListQuery = q
+		latest, err := api.RPKIROAs.Call(ctx, client, &p)
+		if err != nil {
+			return nil, api.Page{}, err
+		}
+		result = latest
+		return latest.ROAs, latest.Page, nil
+	})
+	if err != nil {
+		return err
+	}
+	result.ROAs = roas
+	result.Page = page
+
+	c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
+	if len(roas) == 0 && len(p.Prefix) > 0 && !p.IncludeSuper {
+		c.notef("no ROA matches; --include-super adds those that cover a prefix")
+	}
+	return c.print(roaReport(result, roas))
+}
+
 func roaReport(result any, roas []api.ROA) report {
 	r := report{result: result, items: roas, header: []string{"prefix", "max_length", "origin_asn", "ta"}}
 	for _, roa := range roas {
-		r.rows = append(r.rows, []string{roa.Prefix, fmt.Sprint(roa.MaxLength), fmt.Sprint(roa.OriginASN), roa.TA})
+		r.addRow(roa.Prefix, roa.MaxLength, roa.OriginASN, roa.TA)
 	}
 	return r
 }
 
-func splitList(items []string) []string {
-	var words []string
-	for _, item := range items {
-		words = append(words, strings.Split(item, ",")...)
+// parseASNFlag returns nil for a flag that was not given, which leaves its param out.
+func parseASNFlag(flag string, items []string) ([]uint32, error) {
+	if len(items) == 0 {
+		return nil, nil
 	}
-	return words
-}
-
-func parseASNFlag(name string, items []string) (asns []uint32, err error) {
-	for _, word := range splitList(items) {
-		asn, err := bgp.ParseASN(word)
-		if err != nil {
-			return nil, misusef("--%s: %w", name, err)
-		}
-		asns = append(asns, asn)
-	}
-	return asns, nil
+	return parseEach(flag, splitCommas(items), bgp.ParseASN)
 }
 
 func (c *cli) aspasCommand(flags *rpkiFlags) *cobra.Command {
@@ -133,39 +129,47 @@ func (c *cli) aspasCommand(flags *rpkiFlags) *cobra.Command {
 		Use:     "aspas [CUSTOMER]...",
 		Short:   "List ASPAs, by customer, by provider or all",
 		Example: "  monocle rpki aspas --provider 174",
-		RunE: c.callingRPKI(flags, func(ctx context.Context, client rpc.Client, args []string) error {
-			customerASNs, errCustomer := parseASNFlag("customer", append(customers, args...))
-			providerASNs, errProvider := parseASNFlag("provider", providers)
+		RunE: c.withRPKIClient(flags, func(ctx context.Context, client rpc.Client, args []string) error {
+			customerASNs, errCustomer := parseASNFlag("--customer", append(customers, args...))
+			providerASNs, errProvider := parseASNFlag("--provider", providers)
 			if err := errors.Join(errCustomer, errProvider); err != nil {
 				return err
 			}
-			var result *api.RPKIASPAsResult
-			aspas, page, err := allPages(c, flags.limit, func(q api.ListQuery) (_ []api.ASPA, _ api.Page, err error) {
-				p := &api.RPKIASPAsParams{RPKIUnused: flags.unused, ListQuery: q, CustomerASN: customerASNs, ProviderASN: providerASNs}
-				if result, err = api.RPKIASPAs.Call(ctx, client, p); err != nil {
-					return nil, api.Page{}, err
-				}
-				return result.ASPAs, result.Page, nil
-			})
-			if err != nil {
-				return err
-			}
-			result.ASPAs, result.Page = aspas, page
-			c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
-			r := report{result: result, items: aspas, header: []string{"customer_asn", "provider_asns"}}
-			for _, a := range aspas {
-				r.rows = append(r.rows, []string{fmt.Sprint(a.CustomerASN), spacedASNs(a.ProviderASNs)})
-			}
-			return c.print(r)
+			p := api.RPKIASPAsParams{RPKIUnused: flags.unused, CustomerASN: customerASNs, ProviderASN: providerASNs}
+			return c.listASPAs(ctx, client, p, flags.limit)
 		}),
 	}
 	cmd.Flags().StringArrayVar(&customers, "customer", nil, "the ASPA of this `AS`")
-	cmd.Flags().StringArrayVar(&providers, "provider", nil, "ASPAs that name this `AS`; 0 for those that declare no provider")
+	cmd.Flags().StringArrayVar(&providers, "provider", nil,
+		"ASPAs that name this `AS`; 0 for those that declare no provider")
 	flags.registerForList(cmd)
 	return cmd
 }
 
-func spacedASNs(asns []api.ASN) string { return strings.Trim(fmt.Sprint(asns), "[]") }
+func (c *cli) listASPAs(ctx context.Context, client rpc.Client, p api.RPKIASPAsParams, limit int64) error {
+	var result *api.RPKIASPAsResult
+	aspas, page, err := allPages(c, limit, func(q api.ListQuery) ([]api.ASPA, api.Page, error) {
+		p.ListQuery = q
+		latest, err := api.RPKIASPAs.Call(ctx, client, &p)
+		if err != nil {
+			return nil, api.Page{}, err
+		}
+		result = latest
+		return latest.ASPAs, latest.Page, nil
+	})
+	if err != nil {
+		return err
+	}
+	result.ASPAs = aspas
+	result.Page = page
+
+	c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
+	r := report{result: result, items: aspas, header: []string{"customer_asn", "provider_asns"}}
+	for _, a := range aspas {
+		r.addRow(a.CustomerASN, joinASNs(a.ProviderASNs))
+	}
+	return c.print(r)
+}
 
 func (c *cli) verifyPathCommand(flags *rpkiFlags) *cobra.Command {
 	var downstream bool
@@ -177,7 +181,7 @@ The route is taken to come from a customer or a lateral peer, unless --downstrea
 says that it came from a provider.`,
 		Example: "  monocle rpki verify-path 64500 64498 64496",
 		Args:    needArgs(1, math.MaxInt, "an AS path, with the origin last"),
-		RunE: c.callingRPKI(flags, func(ctx context.Context, client rpc.Client, args []string) error {
+		RunE: c.withRPKIClient(flags, func(ctx context.Context, client rpc.Client, args []string) error {
 			p := &api.RPKIVerifyPathParams{ASPath: args}
 			if downstream {
 				p.Direction = api.PathDirectionDownstream
@@ -187,11 +191,9 @@ says that it came from a provider.`,
 				return err
 			}
 			c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
-			return c.print(report{
-				result: result,
-				header: []string{"as_path", "direction", "state", "reason"},
-				rows:   [][]string{{spacedASNs(result.ASPath), string(result.Direction), string(result.State), result.Reason}},
-			})
+			r := report{result: result, header: []string{"as_path", "direction", "state", "reason"}}
+			r.addRow(joinASNs(result.ASPath), result.Direction, result.State, result.Reason)
+			return c.print(r)
 		}),
 	}
 	cmd.Flags().BoolVarP(&downstream, "downstream", "d", false, "the route came from a provider")

@@ -28,7 +28,8 @@ func TestRPKICommands(t *testing.T) {
 			t.Errorf("%s: got %q, want %q in it", command, got, want)
 		}
 	}
-	if got := s.ok("parse", s.updates(), "--rpki", "invalid", "-f", "prefix"); got == "" || strings.ReplaceAll(got, "198.51.100.0/25\n", "") != "" {
+	got := s.ok("parse", s.updates(), "--rpki", "invalid", "-f", "prefix")
+	if got == "" || strings.ReplaceAll(got, "198.51.100.0/25\n", "") != "" {
 		t.Errorf("the invalid routes are %q", got)
 	}
 }

@@ -9,32 +9,35 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/app/apptest"
-	"monocle/internal/app/demo"
 	"monocle/internal/store"
 	"monocle/internal/testenv"
 )
 
 var hijackSearch = []string{"search", "-t", "2024-01-01", "-d", "1h", "-p", "198.51.100.0/25"}
 
-// searching returns a search for the demo's hijack in a local archive.
-func (s *shell) searching(flags ...string) []string {
-	return slices.Concat(hijackSearch, []string{"--archive", filepath.Join(filepath.Dir(s.updates()), demo.ArchiveDir)}, flags)
+// searchArgs returns a search for the demo's hijack in a local archive.
+func (s *shell) searchArgs(flags ...string) []string {
+	return slices.Concat(hijackSearch, []string{"--archive", s.archive()}, flags)
 }
 
 func TestSearchIsTheSameHereRemotelyAndFromTheCache(t *testing.T) {
 	s := newShell(t)
-	args := s.searching("--format", "csv")
+	args := s.searchArgs("--format", "csv")
 	want := s.ok(append(args, "--no-cache")...)
-	if lines := strings.Split(want, "\n"); len(lines) != 8 || !strings.HasSuffix(lines[0], ",collector") || !strings.Contains(want, ",synthetic-b\n") {
+	lines := strings.Split(want, "\n")
+	if len(lines) != 8 || !strings.HasSuffix(lines[0], ",collector") || !strings.Contains(want, ",synthetic-b\n") {
 		t.Fatalf("got\n%s", want)
 	}
-	for _, args := range [][]string{args, args, slices.Concat(hijackSearch, []string{"--format=csv", "--remote", apptest.StartDemo(t, nil).URL})} {
+
+	remote := slices.Concat(hijackSearch, []string{"--format=csv", "--remote", apptest.StartDemo(t, nil).URL})
+	// The first search fills the cache, and the second reads it.
+	for _, args := range [][]string{args, args, remote} {
 		if got := s.ok(args...); got != want {
 			t.Errorf("%q: got\n%s", args, got)
 		}
 	}
 	cache := func() api.CacheStatus {
-		return apptest.Decode[api.DatabaseStatusResult](t, []byte(s.ok("database", "status", "--json"))).Cache
+		return okJSON[api.DatabaseStatusResult](s, "database", "status", "--json").Cache
 	}
 	before := cache()
 	s.ok("database", "clear-cache")
@@ -57,26 +60,30 @@ func TestSQLiteExportAddsOrResetsAndSurvivesFailure(t *testing.T) {
 		}
 		return answer
 	}
-	const count = "SELECT count(*) || ' ' || count(as_path) || ' ' || sum(peer_asn = 64496) || ' ' || typeof(timestamp) FROM elems"
+	const count = `SELECT count(*) || ' ' || count(as_path) || ' ' || sum(peer_asn = 64496) || ' ' || typeof(timestamp)
+		FROM elems`
 	for _, step := range []struct {
 		flags  []string
 		status int
 		want   string
 	}{
-		{nil, 0, "6 3 2 integer"},
-		{[]string{"-m", "w"}, 0, "9 3 3 integer"},
-		{[]string{"--sqlite-reset", "-o", "x"}, 2, "9 3 3 integer"},
-		{[]string{"--sqlite-reset", "-m", "a"}, 0, "3 3 1 integer"},
+		{want: "6 3 2 integer"},
+		{flags: []string{"-m", "w"}, want: "9 3 3 integer"},
+		{flags: []string{"--sqlite-reset", "-o", "x"}, status: 2, want: "9 3 3 integer"},
+		{flags: []string{"--sqlite-reset", "-m", "a"}, want: "3 3 1 integer"},
 	} {
-		if o := s.run(s.searching(append(step.flags, "--sqlite-path", path)...)...); o.status != step.status || o.stdout != "" || query(count) != step.want {
+		o := s.run(s.searchArgs(append(step.flags, "--sqlite-path", path)...)...)
+		if o.status != step.status || o.stdout != "" || query(count) != step.want {
 			t.Errorf("%q: %+v, and the table holds %s", step.flags, o, query(count))
 		}
 	}
 	notes := s.write("notes", strings.Repeat("not a database\n", 99))
-	if o := s.run(s.searching("--sqlite-path", notes)...); o.status != 1 || len(s.read(notes)) != 15*99 {
+	if o := s.run(s.searchArgs("--sqlite-path", notes)...); o.status != 1 || len(s.read(notes)) != 15*99 {
 		t.Errorf("onto a text file: %+v", o)
 	}
-	out, err := exec.CommandContext(t.Context(), testenv.Program(t, "sqlite3"), path, "SELECT DISTINCT origin_asns FROM elems").Output()
+
+	sqlite3 := testenv.Program(t, "sqlite3")
+	out, err := exec.CommandContext(t.Context(), sqlite3, path, "SELECT DISTINCT origin_asns FROM elems").Output()
 	if err != nil || string(out) != "64511\n" {
 		t.Errorf("sqlite3 read %q, %v", out, err)
 	}
@@ -84,8 +91,12 @@ func TestSQLiteExportAddsOrResetsAndSurvivesFailure(t *testing.T) {
 
 func TestSearchListsAndSummarises(t *testing.T) {
 	s := newShell(t)
-	for flag, want := range map[string]string{"--dry-run": "synthetic-a  updates  2024-01-01T00:55:00Z", "--broker-files": "updates.20240101.0055\n", "--summary": "64499  64511"} {
-		if got := s.ok(s.searching(flag)...); !strings.Contains(got, want) {
+	for flag, want := range map[string]string{
+		"--dry-run":      "synthetic-a  updates  2024-01-01T00:55:00Z",
+		"--broker-files": "updates.20240101.0055\n",
+		"--summary":      "64499  64511",
+	} {
+		if got := s.ok(s.searchArgs(flag)...); !strings.Contains(got, want) {
 			t.Errorf("%s: got\n%s", flag, got)
 		}
 	}

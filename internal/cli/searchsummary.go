@@ -6,34 +6,37 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/text/table"
 )
 
 const barWidth = 40
 
-func (c *cli) printSummary(result *api.SearchResult) error {
-	s := result.Summary
-	if format, _ := c.chosenFormat(""); strings.HasPrefix(format, formatJSON) {
+func (c *cli) printSummary(result *api.SearchResult, format string) error {
+	if isJSON(format) {
 		return c.print(report{result: result})
-	} else if format != "" && format != string(table.Aligned) && format != string(table.Markdown) {
+	}
+	if !isForPeople(format) {
 		return misusef("--summary is several tables, which %s cannot hold; use --json", format)
 	}
 
-	busiest := int64(1)
-	for _, b := range s.Timeline {
-		busiest = max(busiest, b.Announcements+b.Withdrawals)
+	s := result.Summary
+	origins := report{header: []string{"origin", "elements"}}
+	for _, o := range s.Origins {
+		origins.addRow(o.ASN, o.Count)
 	}
-	reports := []report{
-		tabulate(s.Timeline, []string{"time", "announced", "withdrawn", ""}, func(b api.TimeBucket) []any {
-			bar := strings.Repeat("#", int(((b.Announcements+b.Withdrawals)*barWidth+busiest-1)/busiest))
-			return []any{time.Unix(b.Timestamp, 0).UTC().Format(time.RFC3339), b.Announcements, b.Withdrawals, bar}
-		}),
-		tabulate(s.Origins, []string{"origin", "elements"}, func(o api.OriginCount) []any { return []any{o.ASN, o.Count} }),
-		tabulate(s.Prefixes, []string{"prefix", "elements"}, func(p api.PrefixCount) []any { return []any{p.Prefix, p.Count} }),
-		tabulate(s.Peers, []string{"peer_ip", "peer_asn", "elements"}, func(p api.PeerCount) []any { return []any{p.PeerIP, p.PeerASN, p.Count} }),
-		tabulate(s.Links, []string{"from", "towards origin", "elements"}, func(l api.LinkCount) []any { return []any{l.ASN1, l.ASN2, l.Count} }),
+	prefixes := report{header: []string{"prefix", "elements"}}
+	for _, p := range s.Prefixes {
+		prefixes.addRow(p.Prefix, p.Count)
 	}
-	for i, r := range reports {
+	peers := report{header: []string{"peer_ip", "peer_asn", "elements"}}
+	for _, p := range s.Peers {
+		peers.addRow(p.PeerIP, p.PeerASN, p.Count)
+	}
+	links := report{header: []string{"from", "towards origin", "elements"}}
+	for _, l := range s.Links {
+		links.addRow(l.ASN1, l.ASN2, l.Count)
+	}
+
+	for i, r := range []report{timelineReport(s.Timeline), origins, prefixes, peers, links} {
 		if i > 0 {
 			fmt.Fprintln(c.Stdout)
 		}
@@ -47,14 +50,19 @@ func (c *cli) printSummary(result *api.SearchResult) error {
 	return nil
 }
 
-func tabulate[T any](items []T, header []string, cells func(T) []any) report {
-	r := report{header: header}
-	for _, item := range items {
-		var row []string
-		for _, cell := range cells(item) {
-			row = append(row, fmt.Sprint(cell))
-		}
-		r.rows = append(r.rows, row)
+// timelineReport has a row for each bucket, with a bar that is scaled to the busiest one.
+func timelineReport(buckets []api.TimeBucket) report {
+	busiest := int64(1)
+	for _, b := range buckets {
+		busiest = max(busiest, b.Announcements+b.Withdrawals)
+	}
+
+	r := report{header: []string{"time", "announced", "withdrawn", ""}}
+	for _, b := range buckets {
+		elements := b.Announcements + b.Withdrawals
+		width := (elements*barWidth + busiest - 1) / busiest // rounded up, so that any element shows
+		start := time.Unix(b.Timestamp, 0).UTC().Format(time.RFC3339)
+		r.addRow(start, b.Announcements, b.Withdrawals, strings.Repeat("#", int(width)))
 	}
 	return r
 }

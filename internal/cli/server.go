@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -22,29 +23,14 @@ func (c *cli) serverCommand() *cobra.Command {
 				return misusef("--remote has no meaning for a server")
 			}
 			options.Serving = true
-			return c.withApp(cmd, options, func(a *app.App) error {
-				listener, err := a.Listen(cmd.Context())
-				if err != nil {
-					return err
-				}
-				s := ""
-				if a.UsesTLS() {
-					s = "s"
-				}
-				url := fmt.Sprintf("ws%s://%s/ws", s, listener.Addr())
-				greeting := fmt.Sprintf("Monocle is listening on %s\nIts console is at http%s://%s/\n", url, s, listener.Addr())
-				if options.Demo {
-					greeting += fmt.Sprintf(demoBanner, demo.UpdatesFile, url)
-				}
-				c.announce(greeting, "listening", "url", url, "demo", options.Demo)
-				return a.Serve(cmd.Context(), listener)
-			})
+			return c.withApp(cmd, options, func(a *app.App) error { return c.serve(cmd.Context(), a, options.Demo) })
 		},
 	}
 	flags := cmd.Flags()
 	flags.String("address", "", "listen on this `address` (default 127.0.0.1)")
 	flags.String("port", "", "listen on this `port`; 0 takes any free one (default 8800)")
-	flags.StringArray("mrt-dir", nil, "let clients read files under this `directory` (default: the working directory, on loopback only)")
+	flags.StringArray("mrt-dir", nil,
+		"let clients read files under this `directory` (default: the working directory, on loopback only)")
 	flags.StringSlice("allow-host", nil, "let clients' URLs name this private or loopback `host`, host:port or prefix")
 	flags.StringArray("archive", nil, "search this local `directory`, not the public archives")
 	flags.String("nats", "", natsUsage)
@@ -53,8 +39,29 @@ func (c *cli) serverCommand() *cobra.Command {
 	flags.String("tls-key", "", "the PEM `file` with its private key")
 	flags.StringSlice("trusted-proxy", nil, "believe X-Forwarded-For from this `address` or prefix")
 	flags.String("log-format", "", logFormatUsage)
-	flags.BoolVar(&options.Demo, "demo", false, "serve synthetic data to try things on, leaving the real database alone")
+	flags.BoolVar(&options.Demo, "demo", false,
+		"serve synthetic data to try things on, leaving the real database alone")
 	return cmd
+}
+
+func (c *cli) serve(ctx context.Context, a *app.App, isDemo bool) error {
+	listener, err := a.Listen(ctx)
+	if err != nil {
+		return err
+	}
+
+	wsScheme, httpScheme := "ws", "http"
+	if a.UsesTLS() {
+		wsScheme, httpScheme = "wss", "https"
+	}
+	url := fmt.Sprintf("%s://%s/ws", wsScheme, listener.Addr())
+	consoleURL := fmt.Sprintf("%s://%s/", httpScheme, listener.Addr())
+	greeting := fmt.Sprintf("Monocle is listening on %s\nIts console is at %s\n", url, consoleURL)
+	if isDemo {
+		greeting += fmt.Sprintf(demoBanner, demo.UpdatesFile, url)
+	}
+	c.announce(greeting, "listening", "url", url, "demo", isDemo)
+	return a.Serve(ctx, listener)
 }
 
 const demoBanner = `

@@ -2,7 +2,6 @@ package cli_test
 
 import (
 	"bufio"
-	"context"
 	"fmt"
 	"math/rand/v2"
 	"regexp"
@@ -17,49 +16,52 @@ import (
 	"monocle/internal/app/apptest"
 )
 
-// serveUntilKilled starts a server process, and returns its URL.
-func (s *shell) serveUntilKilled() (url string, kill func()) {
-	cmd := s.process("server", "--port", "0", "--mrt-dir", s.home)
-	stderr, err := cmd.StderrPipe()
-	if err == nil {
-		err = cmd.Start()
+// startServer starts a server process, and returns its URL.
+func (s *shell) startServer() (url string, kill func()) {
+	stderr, kill := s.start("server", "--port", "0", "--mrt-dir", s.home)
+	urlPattern := regexp.MustCompile(`ws://\S+/ws`)
+	lines := bufio.NewScanner(stderr)
+	for url == "" && lines.Scan() {
+		url = urlPattern.FindString(lines.Text())
 	}
-	if err != nil {
-		s.t.Fatal(err)
-	}
-	for lines := bufio.NewScanner(stderr); url == "" && lines.Scan(); {
-		url = regexp.MustCompile(`ws://\S+/ws`).FindString(lines.Text())
-	}
-	return url, func() { _, _ = cmd.Process.Kill(), cmd.Wait() }
+	return url, kill
 }
 
 // The server is killed in the middle of its own refreshes.
 func TestASubscriberResumesThroughKills(t *testing.T) {
-	s, random := newShell(t), rand.New(rand.NewPCG(2, 2))
+	s := newShell(t)
+	random := rand.New(rand.NewPCG(2, 2))
 	files := []string{s.roas(300), s.roas(400), s.roas(500)}
 	var seen []string
 	follow := func(args ...string) {
-		o := s.run(append([]string{"subscribe", "database.status", "--after-seq", strconv.Itoa(len(seen))}, args...)...)
+		subscribe := []string{"subscribe", "database.status", "--after-seq", strconv.Itoa(len(seen))}
+		o := s.run(append(subscribe, args...)...)
 		seen = slices.AppendSeq(seen, strings.Lines(o.stdout))
-		if hint := fmt.Sprintln("--after-seq", len(seen)); o.status != 0 && o.stdout != "" && !strings.Contains(o.stderr, hint) {
+		hint := fmt.Sprintln("--after-seq", len(seen))
+		if o.status != 0 && o.stdout != "" && !strings.Contains(o.stderr, hint) {
 			t.Errorf("it does not say where to resume: %s", o.stderr)
 		}
 	}
 
 	acknowledged := 0
 	for range 6 {
-		url, kill := s.serveUntilKilled()
-		busy, isBusy := context.WithCancel(t.Context())
+		url, kill := s.startServer()
+		firstRefresh := make(chan struct{})
+		signalRefresh := sync.OnceFunc(func() { close(firstRefresh) })
 		var clients sync.WaitGroup
 		clients.Go(func() { follow("--remote", url) })
 		clients.Go(func() {
-			defer isBusy()
-			for s.run("call", "--remote", url, "database.refresh", fmt.Sprintf(`{"source":"rpki","from":%q}`, files[acknowledged%3])).status == 0 {
+			defer signalRefresh()
+			for {
+				params := fmt.Sprintf(`{"source":"rpki","from":%q}`, files[acknowledged%3])
+				if s.run("call", "--remote", url, "database.refresh", params).status != 0 {
+					return
+				}
 				acknowledged++
-				isBusy()
+				signalRefresh()
 			}
 		})
-		<-busy.Done()
+		<-firstRefresh
 		time.Sleep(time.Duration(random.IntN(100)) * time.Millisecond)
 		kill()
 		clients.Wait()
@@ -75,7 +77,8 @@ func TestASubscriberResumesThroughKills(t *testing.T) {
 		t.Fatalf("%d refreshes were acknowledged, %d events stored and %d seen", acknowledged, head, len(seen))
 	}
 	last := apptest.Decode[struct{ Data api.RefreshEvent }](t, []byte(seen[head-1])).Data
-	if status := apptest.Decode[api.DatabaseStatusResult](t, []byte(s.ok("call", "database.status"))).Sources["rpki"]; status.Count != last.Count {
+	status := okJSON[api.DatabaseStatusResult](s, "call", "database.status").Sources["rpki"]
+	if status.Count != last.Count {
 		t.Errorf("the last event tells of %d rows, and there are %d", last.Count, status.Count)
 	}
 }

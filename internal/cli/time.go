@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 	"fmt"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -17,8 +16,9 @@ func (c *cli) timeCommand() *cobra.Command {
 		Use:     "time [TIME...]",
 		Short:   "Convert times between unix, RFC 3339 and plain words",
 		Example: `  monocle time 1697043600 "2 Jan 2024 03:04"`,
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
-			result, err := api.TimeParse.Call(ctx, client, &api.TimeParseParams{Times: args, Format: api.TimeOutputRFC3339})
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+			params := &api.TimeParseParams{Times: args, Format: api.TimeOutputRFC3339}
+			result, err := api.TimeParse.Call(ctx, client, params)
 			if err != nil {
 				return err
 			}
@@ -28,7 +28,7 @@ func (c *cli) timeCommand() *cobra.Command {
 			}
 			r := report{result: result, items: result.Results, header: []string{"unix", "rfc3339", "human"}}
 			for _, t := range result.Results {
-				r.rows = append(r.rows, []string{strconv.FormatInt(t.Unix, 10), t.RFC3339, t.Human})
+				r.addRow(t.Unix, t.RFC3339, t.Human)
 			}
 			return c.print(r)
 		}),

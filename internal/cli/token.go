@@ -10,7 +10,6 @@ import (
 
 	"monocle/internal/app"
 	"monocle/internal/auth"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )
@@ -26,7 +25,8 @@ func (c *cli) tokenCommand() *cobra.Command {
 	return cmd
 }
 
-func (c *cli) withTokens(run func(ctx context.Context, tokens auth.Tokens, args []string) error) func(*cobra.Command, []string) error {
+// withTokens gives run the tokens of the local database.
+func (c *cli) withTokens(run func(ctx context.Context, tokens auth.Tokens, args []string) error) runFunc {
 	return func(cmd *cobra.Command, args []string) error {
 		if c.remote != "" {
 			return misusef("tokens cannot be managed over --remote; run this on the server's machine")
@@ -47,19 +47,21 @@ func (c *cli) tokenCreateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			secret, err := tokens.Create(ctx, strings.TrimSpace(args[0]), rpc.Role(strings.ToLower(strings.TrimSpace(role))), until)
+			secret, err := tokens.Create(ctx, strings.TrimSpace(args[0]), rpc.Role(normalize(role)), until)
 			if err != nil {
 				return err
 			}
 			if _, err := fmt.Fprintln(c.Stdout, secret); err != nil {
 				return err
 			}
-			c.notef("keep this token, which cannot be shown again; a server asks for tokens when it is started with --auth")
+			c.notef("keep this token, which cannot be shown again; " +
+				"a server asks for tokens when it is started with --auth")
 			return nil
 		}),
 	}
 	cmd.Flags().StringVar(&role, "role", "read", "read, or write for both")
-	cmd.Flags().StringVar(&expires, "expires", "", "end the token after this `time`, such as 90d, or on a date (default: never)")
+	cmd.Flags().StringVar(&expires, "expires", "",
+		"end the token after this `time`, such as 90d, or on a date (default: never)")
 	return cmd
 }
 
@@ -68,7 +70,7 @@ func parseExpiry(text string) (time.Time, error) {
 	if text == "" || strings.EqualFold(text, "never") {
 		return time.Time{}, nil
 	}
-	// A date goes first, since 20270101 would also read as seconds.
+	// It is tried as a date first, since 20270101 would also read as seconds.
 	until, err := timespec.Parse(text, now)
 	if err != nil || until.Year() < 2000 {
 		var life time.Duration
@@ -99,21 +101,28 @@ func (c *cli) tokenListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+
 			var listed []listedToken
 			r := report{header: []string{"name", "role", "created", "expires"}}
 			for _, t := range all {
-				l, expires := listedToken{Name: t.Name, Role: t.Role, Created: datasets.Timestamp(time.UnixMilli(t.Created))}, "never"
+				item := listedToken{Name: t.Name, Role: t.Role, Created: formatUnixMilli(t.Created)}
+				expires := "never"
 				if t.Expires != 0 {
-					l.Expires, l.Expired = datasets.Timestamp(time.UnixMilli(t.Expires)), t.Expires <= time.Now().UnixMilli()
-					expires = l.Expires + " (" + ago(l.Expires) + ")"
+					item.Expires = formatUnixMilli(t.Expires)
+					item.Expired = t.Expires <= time.Now().UnixMilli()
+					expires = withDetail(item.Expires, relativeTime(item.Expires))
 				}
-				listed, r.rows = append(listed, l), append(r.rows, []string{l.Name, string(l.Role), l.Created, expires})
+				listed = append(listed, item)
+				r.addRow(item.Name, item.Role, item.Created, expires)
 			}
-			r.result, r.items = listed, listed
+			r.result = listed
+			r.items = listed
 			return c.print(r)
 		}),
 	}
 }
+
+func formatUnixMilli(ms int64) string { return time.UnixMilli(ms).UTC().Format(time.RFC3339) }
 
 func (c *cli) tokenRevokeCommand() *cobra.Command {
 	return &cobra.Command{

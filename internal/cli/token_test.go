@@ -12,7 +12,8 @@ func TestTokensFromCreationToRevocation(t *testing.T) {
 	s := newShell(t)
 	data := filepath.Join(s.home, ".local", "share", "monocle")
 	token := strings.TrimSpace(s.ok("token", "create", "alice", "--role", "WRITE", "--expires", "90d"))
-	if list := s.ok("token", "list", "--format", "csv"); !strings.Contains(list, "alice,write,") || !strings.Contains(list, "from now") {
+	list := s.ok("token", "list", "--format", "csv")
+	if !strings.Contains(list, "alice,write,") || !strings.Contains(list, "from now") {
 		t.Errorf("the list is %q", list)
 	}
 	if strings.Contains(s.read(filepath.Join(data, "monocle.db")), strings.TrimPrefix(token, "mnc_")) {

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -24,7 +23,13 @@ incidents; 'monocle incidents' lists those.`,
 		Args: cobra.ArbitraryArgs,
 		RunE: needCommand,
 	}
-	cmd.AddCommand(c.watchCreateCommand(), c.watchUpdateCommand(), c.watchDeleteCommand(), c.watchListCommand(), c.watchReplayCommand())
+	cmd.AddCommand(
+		c.watchCreateCommand(),
+		c.watchUpdateCommand(),
+		c.watchDeleteCommand(),
+		c.watchListCommand(),
+		c.watchReplayCommand(),
+	)
 	return cmd
 }
 
@@ -39,10 +44,12 @@ func (t *targetFlags) register(flags *pflag.FlagSet) {
 	t.set = flags
 	flags.StringSliceVarP(&t.prefixes, "prefix", "p", nil, "watch this `prefix`, and all inside it")
 	flags.StringVar(&t.prefixFile, "prefix-file", "", "watch the prefixes in this `file`, one a line")
-	flags.StringSliceVarP(&t.origins, "origin-asn", "o", nil, "expect this origin `AS` or, with no prefix, watch its routes")
+	flags.StringSliceVarP(&t.origins, "origin-asn", "o", nil,
+		"expect this origin `AS` or, with no prefix, watch its routes")
 }
 
-// targets gives an empty list, which clears one, for a flag with an empty value.
+// targets returns the flags as params. A flag that was not given has a nil list.
+// A flag with an empty value has an empty list, which clears the watch's own.
 func (t *targetFlags) targets() (targets api.WatchTargets, err error) {
 	if t.prefixFile != "" {
 		listed, err := filter.ReadPrefixFile(t.prefixFile)
@@ -52,7 +59,8 @@ func (t *targetFlags) targets() (targets api.WatchTargets, err error) {
 		t.prefixes = append(t.prefixes, listed...)
 	}
 	if t.set.Changed("prefix") || t.prefixFile != "" {
-		if targets.Prefixes, err = parseEach("--prefix", t.prefixes, bgp.ParsePrefix); err != nil {
+		targets.Prefixes, err = parseEach("--prefix", t.prefixes, bgp.ParsePrefix)
+		if err != nil {
 			return targets, err
 		}
 	}
@@ -62,19 +70,7 @@ func (t *targetFlags) targets() (targets api.WatchTargets, err error) {
 	return targets, err
 }
 
-func parseEach[T any](flag string, texts []string, parse func(string) (T, error)) ([]T, error) {
-	values := []T{}
-	for _, text := range texts {
-		value, err := parse(text)
-		if err != nil {
-			return nil, misusef("%s: %w", flag, err)
-		}
-		values = append(values, value)
-	}
-	return values, nil
-}
-
-func watchID(text string) (int64, error) {
+func parseWatchID(text string) (int64, error) {
 	id, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
 	if err != nil || id < 1 {
 		return 0, misusef("%q is not a watch's id; 'monocle watch list' shows them", text)
@@ -85,20 +81,20 @@ func watchID(text string) (int64, error) {
 func (c *cli) printWatches(result any, watches ...api.Watch) error {
 	r := report{result: result, items: watches, header: []string{"id", "name", "status", "prefixes", "origins"}}
 	for _, w := range watches {
-		r.rows = append(r.rows, []string{fmt.Sprint(w.ID), w.Name, string(w.Status), strings.Join(w.Prefixes, " "), strings.Trim(fmt.Sprint(w.OriginASNs), "[]")})
+		r.addRow(w.ID, w.Name, w.Status, strings.Join(w.Prefixes, " "), joinASNs(w.OriginASNs))
 	}
 	return c.print(r)
 }
 
 func (c *cli) watchCreateCommand() *cobra.Command {
-	var what targetFlags
+	var watched targetFlags
 	cmd := &cobra.Command{
 		Use:     "create NAME",
 		Short:   "Add a watch",
 		Example: `  monocle watch create "Our block" -p 193.0.0.0/21 -o 3333`,
 		Args:    needArgs(1, 1, "a name for the watch"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
-			targets, err := what.targets()
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+			targets, err := watched.targets()
 			if err != nil {
 				return err
 			}
@@ -106,28 +102,31 @@ func (c *cli) watchCreateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if len(w.Prefixes)+len(w.OriginASNs) == 0 {
-				c.notef("it watches nothing until you give it --prefix or --origin-asn with 'monocle watch update %d'", w.ID)
+			if len(w.Prefixes) == 0 && len(w.OriginASNs) == 0 {
+				c.notef("it watches nothing until you give it --prefix or --origin-asn with 'monocle watch update %d'",
+					w.ID)
 			}
 			return c.printWatches(w, *w)
 		}),
 	}
-	what.register(cmd.Flags())
+	watched.register(cmd.Flags())
 	return cmd
 }
 
 func (c *cli) watchUpdateCommand() *cobra.Command {
-	var what targetFlags
+	var watched targetFlags
 	var p api.WatchUpdateParams
 	cmd := &cobra.Command{
 		Use:   "update ID",
 		Short: "Replace a watch's name, status, prefixes or origins; an empty value clears a list",
 		Args:  needArgs(1, 1, "the watch's id"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) (err error) {
-			if p.ID, err = watchID(args[0]); err != nil {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) (err error) {
+			p.ID, err = parseWatchID(args[0])
+			if err != nil {
 				return err
 			}
-			if p.WatchTargets, err = what.targets(); err != nil {
+			p.WatchTargets, err = watched.targets()
+			if err != nil {
 				return err
 			}
 			w, err := api.WatchUpdate.Call(ctx, client, &p)
@@ -137,7 +136,7 @@ func (c *cli) watchUpdateCommand() *cobra.Command {
 			return c.printWatches(w, *w)
 		}),
 	}
-	what.register(cmd.Flags())
+	watched.register(cmd.Flags())
 	cmd.Flags().StringVar(&p.Name, "name", "", "the new `name`")
 	cmd.Flags().StringVar((*string)(&p.Status), "status", "", "active, or paused")
 	return cmd
@@ -148,11 +147,12 @@ func (c *cli) watchDeleteCommand() *cobra.Command {
 		Use:   "delete ID",
 		Short: "Remove a watch, and close its incidents",
 		Args:  needArgs(1, 1, "the watch's id"),
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, args []string) error {
-			id, err := watchID(args[0])
-			if err == nil {
-				_, err = api.WatchDelete.Call(ctx, client, &api.WatchDeleteParams{ID: id})
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+			id, err := parseWatchID(args[0])
+			if err != nil {
+				return err
 			}
+			_, err = api.WatchDelete.Call(ctx, client, &api.WatchDeleteParams{ID: id})
 			return err
 		}),
 	}
@@ -163,18 +163,22 @@ func (c *cli) watchListCommand() *cobra.Command {
 		Use:   "list",
 		Short: "List the watches",
 		Args:  cobra.NoArgs,
-		RunE: c.calling(func(ctx context.Context, client rpc.Client, _ []string) (err error) {
+		RunE: c.withClient(func(ctx context.Context, client rpc.Client, _ []string) error {
 			var all api.WatchListResult
-			if all.Watches, all.Page, err = allPages(c, 0, func(q api.ListQuery) ([]api.Watch, api.Page, error) {
-				page, err := api.WatchList.Call(ctx, client, &api.WatchListParams{ListQuery: q})
+			watches, page, err := allPages(c, 0, func(q api.ListQuery) ([]api.Watch, api.Page, error) {
+				latest, err := api.WatchList.Call(ctx, client, &api.WatchListParams{ListQuery: q})
 				if err != nil {
 					return nil, api.Page{}, err
 				}
-				all.Monitor = page.Monitor
-				return page.Watches, page.Page, nil
-			}); err != nil {
+				all.Monitor = latest.Monitor
+				return latest.Watches, latest.Page, nil
+			})
+			if err != nil {
 				return err
 			}
+			all.Watches = watches
+			all.Page = page
+
 			if m := all.Monitor; m != nil && m.Feed == api.FeedStateDown {
 				c.notef("%s", m.Message)
 			}

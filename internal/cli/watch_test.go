@@ -12,7 +12,8 @@ func TestWatchesFromTheShell(t *testing.T) {
 	file := s.write("prefixes.txt", "\uFEFF192.0.2.9/24\r\n\r\n")
 	s.ok("watch", "create", "=ours", "--prefix-file", file, "-p", "2001:db8::/32", "-o", "AS64500,64501")
 	s.ok("watch", "update", "1", "-o", "")
-	if got := s.ok("watch", "list", "--format", "csv"); got != "id,name,status,prefixes,origins\n1,'=ours,active,192.0.2.0/24 2001:db8::/32,\n" {
+	got := s.ok("watch", "list", "--format", "csv")
+	if got != "id,name,status,prefixes,origins\n1,'=ours,active,192.0.2.0/24 2001:db8::/32,\n" {
 		t.Errorf("got %q", got)
 	}
 	s.ok("watch", "delete", "1")
@@ -22,11 +23,14 @@ func TestWatchesFromTheShell(t *testing.T) {
 }
 
 func TestLiveRoutesAndReplaysOnTheDemo(t *testing.T) {
-	s, remote := newShell(t), "--remote="+apptest.StartDemo(t, nil).Addr
-	if got := s.ok("live", "--max-results", "2", "--format", "table", "-c", "synthetic-a", remote); strings.Count(got, "synthetic-a") != 2 {
+	s := newShell(t)
+	remote := "--remote=" + apptest.StartDemo(t, nil).Addr
+	got := s.ok("live", "--max-results", "2", "--format", "table", "-c", "synthetic-a", remote)
+	if strings.Count(got, "synthetic-a") != 2 {
 		t.Errorf("got %q", got)
 	}
-	if got := s.ok("watch", "replay", "1", "-t", "2024-01-01", "-d", "1h", remote); !strings.Contains(got, "AS64511 announced 198.51.100.0/25") {
+	got = s.ok("watch", "replay", "1", "-t", "2024-01-01", "-d", "1h", remote)
+	if !strings.Contains(got, "AS64511 announced 198.51.100.0/25") {
 		t.Errorf("got %q", got)
 	}
 	s.ok("subscribe", "incidents", "--after-seq", "0", "--max-results", "1", remote)

@@ -38,7 +38,8 @@ machines. A worker reads public URLs, and nothing else unless --archive or
 	flags.String("nats", "", "take files from the NATS server at this `URL`")
 	flags.StringArray("archive", nil, "let searches read files under this `directory`")
 	flags.StringArray("mrt-dir", nil, "the same as --archive")
-	flags.StringSlice("allow-host", nil, "let searches' URLs name this private or loopback `host`, host:port or prefix")
+	flags.StringSlice("allow-host", nil,
+		"let searches' URLs name this private or loopback `host`, host:port or prefix")
 	flags.String("cache-dir", "", "keep the cache in this `directory`")
 	flags.Bool("no-cache", false, "neither read nor fill the cache")
 	flags.String("concurrency", "", "read this `many` files at once")

@@ -16,46 +16,55 @@ import (
 	"monocle/internal/history/cluster/clustertest"
 )
 
-// workUntilKilled starts a worker process with a home and a cache of its own.
-func workUntilKilled(t *testing.T, args ...string) (kill func()) {
+// startWorker starts a worker process with a home and a cache of its own.
+func startWorker(t *testing.T, args ...string) (kill func()) {
 	s := newShell(t)
-	cmd := s.process(append([]string{"worker", "--config", s.write("worker.toml", "nats.patience = 1")}, args...)...)
-	stderr, err := cmd.StderrPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	if line, _ := bufio.NewReader(stderr).ReadString('\n'); !strings.Contains(line, "is taking files") {
+	config := s.write("worker.toml", "nats.patience = 1")
+	stderr, kill := s.start(append([]string{"worker", "--config", config}, args...)...)
+	line, _ := bufio.NewReader(stderr).ReadString('\n')
+	if !strings.Contains(line, "is taking files") {
 		t.Fatalf("the worker said %q", line)
 	}
-	kill = func() { _, _ = cmd.Process.Kill(), cmd.Wait() }
-	t.Cleanup(kill)
 	return kill
 }
 
 func TestWorkersGiveTheAnswersOfOneProcess(t *testing.T) {
-	s, url := newShell(t), clustertest.Start(t, 0).ClientURL()
-	dir := filepath.Join(filepath.Dir(s.updates()), demo.ArchiveDir)
+	s := newShell(t)
+	url := clustertest.Start(t, 0).ClientURL()
+	dir := s.archive()
 	s.ok("database", "refresh", "rpki", "--from", filepath.Join(s.home, demo.RPKIFile))
-	damaged, _ := filepath.Glob(filepath.Join(dir, "synthetic-a", "*", "updates*"))
-	if data := s.read(damaged[3]); os.WriteFile(damaged[3], []byte(data[:len(data)-20]), 0o600) != nil {
-		t.Fatal("cannot cut a file short")
+	files, _ := filepath.Glob(filepath.Join(dir, "synthetic-a", "*", "updates*"))
+	damaged := files[3]
+	data := s.read(damaged)
+	if err := os.WriteFile(damaged, []byte(data[:len(data)-20]), 0o600); err != nil {
+		t.Fatal(err)
 	}
-	workUntilKilled(t, "--nats", url, "--archive", dir)
-	workUntilKilled(t, "--nats", url, "--archive", dir)
+	startWorker(t, "--nats", url, "--archive", dir)
+	startWorker(t, "--nats", url, "--archive", dir)
 
 	varying := regexp.MustCompile(`"(duration_secs|rate|cached_files|skipped_files)": [\d.e+]+`)
 	for _, flags := range []string{
-		"", "--format json-line --time-format rfc3339", "--format csv -f prefix,as_path,collector", "--format bgpdump", "-D rib-updates",
-		"--order-by prefix --order desc", "--max-results 7", "--unordered", "-p 198.51.100.0/24 -S -o !64500", "--atomic=false -a _64500$",
-		"--rpki invalid", "--annotate-rpki", "--summary --json", "--summary --json --rpki valid --bucket-secs 7",
+		"",
+		"--format json-line --time-format rfc3339",
+		"--format csv -f prefix,as_path,collector",
+		"--format bgpdump",
+		"-D rib-updates",
+		"--order-by prefix --order desc",
+		"--max-results 7",
+		"--unordered",
+		"-p 198.51.100.0/24 -S -o !64500",
+		"--atomic=false -a _64500$",
+		"--rpki invalid",
+		"--annotate-rpki",
+		"--summary --json",
+		"--summary --json --rpki valid --bucket-secs 7",
 	} {
 		args := append([]string{"search", "--archive", dir, "-t", "2024-01-01", "-d", "1h"}, strings.Fields(flags)...)
-		here, there := s.run(args...), s.run(append(args, "--nats", url)...)
+		here := s.run(args...)
+		there := s.run(append(args, "--nats", url)...)
 		for _, o := range []*outcome{&here, &there} {
-			if o.stdout = varying.ReplaceAllString(o.stdout, ""); flags == "--unordered" {
+			o.stdout = varying.ReplaceAllString(o.stdout, "")
+			if flags == "--unordered" {
 				o.stdout = strings.Join(slices.Sorted(strings.Lines(o.stdout)), "")
 			}
 		}
@@ -63,21 +72,35 @@ func TestWorkersGiveTheAnswersOfOneProcess(t *testing.T) {
 			here.stderr, there.stderr = "", ""
 		}
 		if here != there || here.stdout == "" || here.status != 3 {
-			t.Errorf("%s:\nhere  %d %.300s%s\nthere %d %.300s%s", flags, here.status, here.stdout, here.stderr, there.status, there.stdout, there.stderr)
+			t.Errorf("%s:\nhere  %d %.300s%s\nthere %d %.300s%s",
+				flags, here.status, here.stdout, here.stderr, there.status, there.stdout, there.stderr)
 		}
 	}
 }
 
 func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
-	s, url := newShell(t), clustertest.Start(t, 0).ClientURL()
-	file := archivetest.File{Collector: "rrc00", Start: time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC), Data: []byte(s.read(s.updates()))}
-	server, dir, cache := archivetest.Start(t, file), archivetest.Mirror(t, file), t.TempDir()
+	s := newShell(t)
+	url := clustertest.Start(t, 0).ClientURL()
+	file := archivetest.File{
+		Collector: "rrc00",
+		Start:     time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC),
+		Data:      []byte(s.read(s.updates())),
+	}
+	server := archivetest.Start(t, file)
+	dir := archivetest.Mirror(t, file)
+	cache := t.TempDir()
 	window := []string{"search", "-t", "2024-01-01", "-d", "1h", "--cache-dir", cache}
 	local := slices.Concat(window, []string{"--archive", dir})
-	// It is a process, since a shell's own broker cannot be changed.
+	// This search runs as a process, because the archives' URLs are fixed in a shell's own environment.
 	remote := func(args ...string) (stdout, stderr string) {
-		cmd, problems := s.process(slices.Concat(window, args)...), new(strings.Builder)
-		cmd.Env, cmd.Stderr = append(cmd.Env, "MONOCLE_SEARCH_BROKER_URL="+server.BrokerURL, "MONOCLE_SEARCH_RIS_URL="+server.URL, "MONOCLE_SEARCH_ROUTEVIEWS_URL="+server.URL), problems
+		var problems strings.Builder
+		cmd := s.process(slices.Concat(window, args)...)
+		cmd.Stderr = &problems
+		cmd.Env = append(cmd.Env,
+			"MONOCLE_SEARCH_BROKER_URL="+server.BrokerURL,
+			"MONOCLE_SEARCH_RIS_URL="+server.URL,
+			"MONOCLE_SEARCH_ROUTEVIEWS_URL="+server.URL,
+		)
 		out, _ := cmd.Output()
 		return string(out), problems.String()
 	}
@@ -87,8 +110,9 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	}
 
 	// Both files are in the cache by now, and that must not open them to the worker.
-	kill := workUntilKilled(t, "--nats", url, "--cache-dir", cache)
-	if o := s.run(append(local, "--nats", url, "-o", "1")...); o.status != 3 || !strings.Contains(o.stderr, "reads no local files") {
+	kill := startWorker(t, "--nats", url, "--cache-dir", cache)
+	o := s.run(append(local, "--nats", url, "-o", "1")...)
+	if o.status != 3 || !strings.Contains(o.stderr, "reads no local files") {
 		t.Errorf("a local file: %+v", o)
 	}
 	if got, problems := remote("--nats", url); got != "" || !strings.Contains(problems, "--allow-host") {
@@ -97,16 +121,20 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	kill()
 
 	host := strings.TrimPrefix(server.URL, "http://")
-	kill = workUntilKilled(t, "--nats", url, "--allow-host", host)
-	reached, answer := make(chan struct{}), make(chan string)
+	kill = startWorker(t, "--nats", url, "--allow-host", host)
+	reached := make(chan struct{})
+	answer := make(chan string)
 	server.Inject(file.Path(), func(w http.ResponseWriter, r *http.Request, serve http.HandlerFunc) {
 		close(reached)
 		archivetest.Stall(w, r, serve)
 	})
-	go func() { got, _ := remote("--nats", url); answer <- got }()
+	go func() {
+		got, _ := remote("--nats", url)
+		answer <- got
+	}()
 	<-reached
 	kill()
-	workUntilKilled(t, "--nats", url, "--allow-host", host)
+	startWorker(t, "--nats", url, "--allow-host", host)
 	if got := <-answer; got != want {
 		t.Errorf("after a kill, got %d bytes of %d", len(got), len(want))
 	}

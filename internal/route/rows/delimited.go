@@ -14,6 +14,9 @@ var defaultColumns = []string{
 	"local_pref", "med", "communities", "atomic", "aggr_asn", "aggr_ip",
 }
 
+// RIBColumns are the default columns of a routing table.
+var RIBColumns = []string{"collector", "timestamp", "peer_ip", "peer_asn", "prefix", "as_path", "origin_asns"}
+
 // listSeparator stands between the items of a list in one cell.
 const listSeparator = " "
 

@@ -1,4 +1,4 @@
-package outfile_test
+package export_test
 
 import (
 	"errors"
@@ -7,14 +7,24 @@ import (
 	"path/filepath"
 	"testing"
 
-	"monocle/internal/cli/export/outfile"
+	"monocle/internal/cli/export"
 	"monocle/internal/fetch/decompress"
 )
 
 func TestTheNameChoosesTheCompression(t *testing.T) {
-	for name, format := range map[string]string{"a.mrt": "plain", "a.GZ": "gzip", "a.bz2": "bzip2", "a.zst": "zstd", "a.xz": "xz"} {
+	for name, format := range map[string]string{
+		"a.mrt": "plain",
+		"a.GZ":  "gzip",
+		"a.bz2": "bzip2",
+		"a.zst": "zstd",
+		"a.xz":  "xz",
+	} {
 		path := filepath.Join(t.TempDir(), name)
-		if err := outfile.Write(path, func(w io.Writer) error { _, err := io.WriteString(w, "routes"); return err }); err != nil {
+		err := export.WriteFile(path, func(w io.Writer) error {
+			_, err := io.WriteString(w, "routes")
+			return err
+		})
+		if err != nil {
 			t.Fatal(err)
 		}
 		f, err := os.Open(path)
@@ -28,19 +38,26 @@ func TestTheNameChoosesTheCompression(t *testing.T) {
 		if got, err := io.ReadAll(r); string(got) != "routes" || err != nil || r.Format() != format {
 			t.Errorf("%s: read %q as %s, %v", name, got, r.Format(), err)
 		}
-		_, _ = r.Close(), f.Close()
+		_ = r.Close()
+		_ = f.Close()
 	}
 }
 
 func TestAFailedWriteLeavesTheOldFile(t *testing.T) {
-	dir, broken := t.TempDir(), errors.New("broken")
+	broken := errors.New("broken")
+	dir := t.TempDir()
 	path := filepath.Join(dir, "a")
 	if err := os.WriteFile(path, []byte("old"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	err := outfile.Write(path, func(w io.Writer) error { _, _ = w.Write(make([]byte, 1<<20)); return broken })
+
+	err := export.WriteFile(path, func(w io.Writer) error {
+		_, _ = w.Write(make([]byte, 1<<20))
+		return broken
+	})
 	got, _ := os.ReadFile(path)
-	if left, _ := os.ReadDir(dir); !errors.Is(err, broken) || string(got) != "old" || len(left) != 1 {
+	left, _ := os.ReadDir(dir)
+	if !errors.Is(err, broken) || string(got) != "old" || len(left) != 1 {
 		t.Errorf("got %v, %d bytes and files %v", err, len(got), left)
 	}
 }

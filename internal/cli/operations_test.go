@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -16,18 +17,28 @@ import (
 
 func TestConfigShowsOriginsAndNoSecrets(t *testing.T) {
 	s := newShell(t)
-	file := s.write("m.toml", "nats.url = 'nats://me:secret@a:1,secret@b'\nrpki.slurm = ['https://me:secret@c/r?key=secret']\n"+
-		"download.max_size = 1500001\n[irr.source.lab]\nnrtm = 'd:43'")
+	file := s.write("m.toml", `
+nats.url = 'nats://me:secret@a:1,secret@b'
+rpki.slurm = ['https://me:secret@c/r?key=secret']
+download.max_size = 1500001
+[irr.source.lab]
+nrtm = 'd:43'`)
 	shown := regexp.MustCompile(` +`).ReplaceAllString(s.ok("config", "--config", file, "--debug"), " ")
 	for _, want := range []string{
-		"log_level flag debug", "server.max_message_size default 10MiB", "live.url MONOCLE_LIVE_URL ", "nats.url " + file + " nats://a:1,b",
-		"rpki.slurm " + file + " https://c/r", "download.max_size " + file + " 1500001", "irr.source.LAB.nrtm " + file + " d:43",
+		"log_level flag debug",
+		"server.max_message_size default 10MiB",
+		"live.url MONOCLE_LIVE_URL ",
+		"nats.url " + file + " nats://a:1,b",
+		"rpki.slurm " + file + " https://c/r",
+		"download.max_size " + file + " 1500001",
+		"irr.source.LAB.nrtm " + file + " d:43",
 	} {
 		if !strings.Contains(shown, "\n"+want) || strings.Contains(shown, "secret") {
 			t.Fatalf("want %q and no secret in\n%s", want, shown)
 		}
 	}
-	if got := s.ok("config", "Server.Port", "--format", "json-line"); got != `{"name":"server.port","value":"8800","origin":"default"}`+"\n" {
+	got := s.ok("config", "Server.Port", "--format", "json-line")
+	if got != `{"name":"server.port","value":"8800","origin":"default"}`+"\n" {
 		t.Error(got)
 	}
 }
@@ -35,7 +46,8 @@ func TestConfigShowsOriginsAndNoSecrets(t *testing.T) {
 func TestShellsAreOfferedValuesThatWork(t *testing.T) {
 	s := newShell(t)
 	offered := func(args ...string) (words []string) {
-		for line := range strings.Lines(s.ok(append(append([]string{"__complete"}, args...), "")...)) {
+		out := s.ok(slices.Concat([]string{"__complete"}, args, []string{""})...)
+		for line := range strings.Lines(out) {
 			if line[0] != ':' {
 				words = append(words, strings.Fields(line)[0])
 			}
@@ -46,9 +58,11 @@ func TestShellsAreOfferedValuesThatWork(t *testing.T) {
 		return words
 	}
 	dir := filepath.Dir(s.updates())
-	for flag := range strings.FieldsSeq("format project dump-type elem-type ip-version rpki order-by order time-format") {
+	const flags = "format project dump-type elem-type ip-version rpki order-by order time-format"
+	for flag := range strings.FieldsSeq(flags) {
 		for _, word := range offered("search", "--"+flag) {
-			if o := s.run("search", "--archive", dir, "-t", "2024-01-01", "-d", "1m", "--dry-run", "--"+flag, word); o.status == 2 {
+			o := s.run("search", "--archive", dir, "-t", "2024-01-01", "-d", "1m", "--dry-run", "--"+flag, word)
+			if o.status == 2 {
 				t.Errorf("--%s %s: %s", flag, word, o.stderr)
 			}
 		}
@@ -65,14 +79,10 @@ func TestShellsAreOfferedValuesThatWork(t *testing.T) {
 
 func TestAJSONLogHasNothingElseInIt(t *testing.T) {
 	s := newShell(t)
-	cmd := s.process("server", "--port", "0", "--log-format", "JSON", "--debug")
-	stderr, _ := cmd.StderrPipe()
-	if err := cmd.Start(); err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _, _ = cmd.Process.Kill(), cmd.Wait() }()
+	stderr, _ := s.start("server", "--port", "0", "--log-format", "JSON", "--debug")
 	var record struct{ Msg, URL, Method, Code string }
-	for lines := bufio.NewScanner(stderr); record.Msg != "answered" && lines.Scan(); {
+	lines := bufio.NewScanner(stderr)
+	for record.Msg != "answered" && lines.Scan() {
 		if err := json.Unmarshal(lines.Bytes(), &record); err != nil {
 			t.Fatalf("%s: %v", lines.Bytes(), err)
 		}
@@ -87,22 +97,30 @@ func TestAJSONLogHasNothingElseInIt(t *testing.T) {
 
 // A limit on the size of files refuses writes as a full disk does, and needs no privilege.
 func TestADiskThatRefusesWritesHarmsNothing(t *testing.T) {
-	s, sh := newShell(t), testenv.Program(t, "sh")
+	sh := testenv.Program(t, "sh")
+	s := newShell(t)
 	s.ok("database", "refresh", "rpki", "--from", s.roas(3))
-	before, larger, out := s.ok("rpki", "roas"), s.roas(30_000), s.write("routes.mrt", "an earlier export")
+	before := s.ok("rpki", "roas")
+	larger := s.roas(30_000)
+	out := s.write("routes.mrt", "an earlier export")
+	namesFileAndCause := regexp.MustCompile(`/.*(free space|file too large)`)
+
 	for blocks, commands := range map[int][][]string{
 		400: {{"database", "refresh", "rpki", "--from", larger}},
 		0: {
-			{"database", "refresh", "rpki", "--from", larger}, {"token", "create", "new"},
-			{"database", "backup", filepath.Join(s.home, "backup.db")}, {"parse", s.updates(), "-M", out},
+			{"database", "refresh", "rpki", "--from", larger},
+			{"token", "create", "new"},
+			{"database", "backup", filepath.Join(s.home, "backup.db")},
+			{"parse", s.updates(), "-M", out},
 		},
 	} {
+		script := fmt.Sprintf(`ulimit -f %d; exec "$@"`, blocks)
 		for _, args := range commands {
-			inner := s.process(args...)
-			cmd := exec.CommandContext(t.Context(), sh, append([]string{"-c", fmt.Sprint("ulimit -f ", blocks, `; exec "$@"`), "sh"}, inner.Args...)...)
-			cmd.Env = inner.Env
+			monocle := s.process(args...)
+			cmd := exec.CommandContext(t.Context(), sh, append([]string{"-c", script, "sh"}, monocle.Args...)...)
+			cmd.Env = monocle.Env
 			said, _ := cmd.CombinedOutput()
-			if cmd.ProcessState.ExitCode() != 1 || !regexp.MustCompile(`/.*(free space|file too large)`).Match(said) {
+			if cmd.ProcessState.ExitCode() != 1 || !namesFileAndCause.Match(said) {
 				t.Errorf("%s: %v: %s", args, cmd.ProcessState, said)
 			}
 			if s.ok("rpki", "roas") != before {
