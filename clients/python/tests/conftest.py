@@ -130,7 +130,9 @@ class Server:
     """The real server, on a database that outlives it."""
 
     def __init__(self, binary, home):
-        self.binary, self.port, self.process = binary, "0", None
+        self.binary = binary
+        self.port = "0"
+        self.process = None
         self.env = {"HOME": str(home), "MONOCLE_LIVE_URL": "none"}
         self.table = home / "pfx2as.txt"
         self.table.write_text("192.0.2.0\t24\t64496\n")
@@ -145,9 +147,8 @@ class Server:
     def start(self, *flags):
         command = [self.binary, "server", "--port", self.port, *flags]
         self.process = subprocess.Popen(command, env=self.env, stderr=subprocess.PIPE, text=True)
-        self.url, self.port = re.search(
-            r"(ws:.*:(\d+)/ws)", self.process.stderr.readline()
-        ).groups()
+        first_line = self.process.stderr.readline()
+        self.url, self.port = re.search(r"(ws:.*:(\d+)/ws)", first_line).groups()
 
     def stop(self, how="kill"):
         getattr(self.process, how)()

@@ -5,9 +5,12 @@ import sys
 
 from monocle import Client
 
-url, case = sys.argv[1], json.loads(sys.argv[2])
+url = sys.argv[1]
+case = json.loads(sys.argv[2])
 namespace, verb = case["method"].split(".")
 with Client(url) as client:
-    answer = getattr(getattr(client, namespace), verb)(**case["params"])
-    for row in answer[case["rows"]] if case["rows"] else answer:
+    stub = getattr(getattr(client, namespace), verb)
+    answer = stub(**case["params"])
+    rows = answer[case["rows"]] if case["rows"] else answer
+    for row in rows:
         print(json.dumps(row))

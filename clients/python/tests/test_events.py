@@ -53,9 +53,8 @@ def test_tokens(server):
         monocle.Client(server.url, token=lambda: token) as renewing,
     ):
         assert token.strip() not in repr(fixed) + repr(fixed._session.settings)
-        ending, lasting = (
-            c.subscribe(topic="database.status", after_seq=0) for c in (fixed, renewing)
-        )
+        ending = fixed.subscribe(topic="database.status", after_seq=0)
+        lasting = renewing.subscribe(topic="database.status", after_seq=0)
         token = server.run("token", "create", "bob")
         server.run("token", "revoke", "alice")
         with pytest.raises(monocle.UnauthenticatedError):
@@ -65,7 +64,8 @@ def test_tokens(server):
 
 
 def test_a_token_function_is_asked_again_before_its_token_expires(scripted):
-    renewed, tokens = threading.Event(), map(str, count(1))
+    renewed = threading.Event()
+    tokens = map(str, count(1))
 
     def answer(request, send):
         if request["params"].get("token") == "2":

@@ -48,8 +48,8 @@ def git_url(repository):
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_the_installed_package_streams_routes(source, url, tmp_path):
     repository = tmp_path / "repository"
-    litter = shutil.ignore_patterns(".*", "__pycache__")
-    shutil.copytree(PACKAGE, repository / "clients" / "python", ignore=litter)
+    ignored = shutil.ignore_patterns(".*", "__pycache__")
+    shutil.copytree(PACKAGE, repository / "clients" / "python", ignore=ignored)
     venv.create(tmp_path / "venv", symlinks=True)
     python = tmp_path / "venv" / "bin" / "python"
     pip = [sys.executable, "-m", "pip", "--python", python]

@@ -89,7 +89,8 @@ def test_hmb_in_bson_through_a_kill(server):
     data = {"raw": b"\0\xff", "at": datetime(2024, 1, 1), "n": bson.Int64(1), "id": bson.ObjectId()}
     began = datetime(2024, 1, 1, tzinfo=UTC)
     message = {"type": "T", "queue": "Q", "topic": "A", "starttime": began, "data": data}
-    Session(bus).send(*[message | {"data": data | {"pad": "x" * 400}}] * 9, message)
+    padded = message | {"data": data | {"pad": "x" * 400}}
+    Session(bus).send(*[padded] * 9, message)
     server.stop("kill")
     server.start()
 

@@ -10,7 +10,7 @@ from monocle._connection import WINDOW
 
 DEMO = "synthetic-updates.mrt"
 # Less than the server's download.idle_timeout, which would also drop the download.
-PATIENCE = 20
+TIMEOUT = 20
 
 
 def test_a_real_collector_file_gives_every_route(run_server, collector_file):
@@ -111,7 +111,7 @@ def test_leaving_cancels_on_the_server(client, endless, leave):
     stream = client.parse.start(file_path=endless.url)
     next(stream)
     _traceback = leave(stream)
-    assert endless.dropped.wait(PATIENCE)
+    assert endless.dropped.wait(TIMEOUT)
     with pytest.raises(monocle.OperationCancelledError):
         stream.result()
 
@@ -124,7 +124,7 @@ def test_leaving_an_async_loop_cancels_on_the_server(url, endless):
                 break
             with pytest.raises(monocle.OperationCancelledError):
                 await stream.result()
-            assert await asyncio.to_thread(endless.dropped.wait, PATIENCE)
+            assert await asyncio.to_thread(endless.dropped.wait, TIMEOUT)
 
     asyncio.run(main())
 
@@ -134,7 +134,7 @@ def test_cancel_works_before_the_op_id_is_known(url, endless):
         async with monocle.AsyncClient(url) as client:
             stream = client.parse.start(file_path=endless.url)
             assert stream.op_id is None
-            await asyncio.wait_for(stream.cancel(), PATIENCE)
+            await asyncio.wait_for(stream.cancel(), TIMEOUT)
 
     asyncio.run(main())
 
@@ -152,7 +152,7 @@ def test_a_loop_that_makes_calls_buffers_only_its_window(client):
 
 def test_a_forgotten_stream_is_cancelled(client, endless):
     next(client.parse.start(file_path=endless.url))
-    assert endless.dropped.wait(PATIENCE)
+    assert endless.dropped.wait(TIMEOUT)
 
 
 def test_the_servers_warnings_are_shown(client):

@@ -82,5 +82,6 @@ c.rib.start(time=net)
 """)
     cache = Path(__file__).parents[1] / ".mypy_cache"
     command = [sys.executable, "-m", "mypy", "--strict", "--cache-dir", cache, "use.py"]
-    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
-    assert [line.split(":")[1] for line in said.splitlines() if ": error:" in line] == ["7"], said
+    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    error_lines = [line.split(":")[1] for line in output.splitlines() if ": error:" in line]
+    assert error_lines == ["7"], output

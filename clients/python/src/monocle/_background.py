@@ -22,10 +22,9 @@ def _loop() -> asyncio.AbstractEventLoop:
     if pid not in _loops:
         with _lock:
             if pid not in _loops:
-                _loops[pid] = asyncio.new_event_loop()
-                threading.Thread(
-                    target=_loops[pid].run_forever, name="monocle", daemon=True
-                ).start()
+                loop = asyncio.new_event_loop()
+                threading.Thread(target=loop.run_forever, name="monocle", daemon=True).start()
+                _loops[pid] = loop
     return _loops[pid]
 
 

@@ -28,15 +28,15 @@ class _Base:
 
         Args:
             url: The server's WebSocket URL.
-            token: For a server that requires sign-in. A function is asked for each connection,
+            token: For a server that requires sign-in. A function is called for each connection,
                 and again before its token expires.
-            timeout: The most seconds to wait for an answer, or for a stream's next message.
-            retry_for: The most seconds in all that a request waits when the server refuses it
+            timeout: How many seconds to wait for an answer, or for a stream's next message.
+            retry_for: How many seconds in total a request may wait when the server refuses it
                 with `retry_after_secs`. With 0, it raises RateLimitedError at once.
         """
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be above 0 seconds, or None; got {timeout}")
-        self._session = Session(Settings(url, timeout, retry_for, token))
+        self._session = Session(Settings(url=url, timeout=timeout, retry_for=retry_for, token=token))
         weakref.finalize(self, self._session.close_soon)
 
     @property

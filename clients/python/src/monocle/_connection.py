@@ -16,10 +16,11 @@ from . import _token
 from ._call import Call, server_error
 from ._codes import OperationCancelledError
 from ._errors import CallTimeoutError, ConnectionFailedError, MonocleError, ServerError
-from ._params import Params, encode, given
+from ._params import Params, encode, without_nones
 
 _MAX_MESSAGE_SIZE = 256 << 20
-# The most messages of a stream that can be unread, and how many are read before asking for more.
+# The server may send WINDOW messages of a stream ahead of the reader. Each time the reader has
+# taken _GRANT of them, it gives the server credit for as many more.
 WINDOW = 8
 _GRANT = WINDOW // 2
 
@@ -33,8 +34,10 @@ class Settings:
 
     def retry_delay(self, error: ServerError, waited: float) -> int | None:
         """How long to wait before repeating a refused request, if it is to be repeated."""
-        delay = error.retry_after_secs if error.code == "RATE_LIMITED" else None
-        return delay if delay and waited + delay <= self.retry_for else None
+        delay = error.retry_after_secs
+        if error.code != "RATE_LIMITED" or not delay or waited + delay > self.retry_for:
+            return None
+        return delay
 
 
 class Connection:
@@ -44,18 +47,20 @@ class Connection:
         self.loop = asyncio.get_running_loop()
         self.closed = False
         self._settings = settings
-        self._sent = 0
+        self._last_id = 0
         self._token: str | None = None
         self._calls: dict[str, Call] = {}
         self._outbox: asyncio.Queue[Call] = asyncio.Queue()
         self._task = self.loop.create_task(self._run())
 
     def start(self, method: str, params: Params, *, paced: bool = False) -> Call:
-        self._sent += 1
-        request = {"id": str(self._sent), "method": method, "params": given(params)}
-        call = Call(
-            str(self._sent), method, encode(request | ({"credit": WINDOW} if paced else {}))
-        )
+        """Queue a request. If it is paced, the server streams only as fast as it is read."""
+        self._last_id += 1
+        request_id = str(self._last_id)
+        request: dict[str, object] = {"id": request_id, "method": method, "params": without_nones(params)}
+        if paced:
+            request["credit"] = WINDOW
+        call = Call(request_id, method, encode(request))
         self._calls[call.id] = call
         self._outbox.put_nowait(call)
         return call
@@ -75,9 +80,9 @@ class Connection:
             raise error from None
 
     def take_batch(self, call: Call) -> Any:
-        """Return the oldest unread message, and let the server replace it."""
-        call.taken += 1
-        if call.taken % _GRANT == 0 and not call.ended:
+        """Return the oldest unread batch, and give the server credit for more."""
+        call.batches_read += 1
+        if call.batches_read % _GRANT == 0 and not call.ended:
             self.start("credit", {"op_id": call.op_id, "messages": _GRANT})
         return call.batches.popleft()
 
@@ -93,9 +98,9 @@ class Connection:
             self._calls.pop(call.id, None)
 
     def orphan(self, call: Call) -> None:
-        """Note that nobody can read the call. It runs on only while it streams nothing."""
+        """Note that nobody can read the call. It is cancelled as soon as it streams anything."""
         call.orphaned = True
-        if call.batches or call.taken:
+        if call.batches or call.batches_read:
             self.abandon(call)
 
     def close(self) -> None:
@@ -145,7 +150,8 @@ class Connection:
                 self._token = await _token.current(self._settings.token)
                 return await _open(self._settings.url, self._token)
             except ServerError as error:
-                if not (delay := self._settings.retry_delay(error, waited)):
+                delay = self._settings.retry_delay(error, waited)
+                if not delay:
                     raise
             waited += delay
             await asyncio.sleep(delay)
@@ -180,17 +186,18 @@ class Connection:
             return
         if message["type"] == "error" and self._retry(call, server_error(message["data"])):
             return
-        first = call.op_id is None
+        op_id_was_unknown = call.op_id is None
         call.receive(message)
         if call.ended:
             del self._calls[call.id]
-        elif first and call.abandoned:
+        elif op_id_was_unknown and call.abandoned:
             self._cancel_on_server(call)
         elif call.orphaned and call.batches:
             self.abandon(call)
 
     def _retry(self, call: Call, error: ServerError) -> bool:
-        # An op_id is known only once the server has accepted the request.
+        """Schedule a refused request to be sent again, and return whether that was done."""
+        # A call with an op_id was accepted, so it must not run a second time.
         delay = self._settings.retry_delay(error, call.waited)
         if not delay or call.op_id or call.abandoned:
             return False

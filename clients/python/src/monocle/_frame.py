@@ -58,7 +58,10 @@ class CSVFrameBuilder:
         self._csv.seek(0)
         header = self._csv.readline().decode().strip().split(",")
         names = ["elem_type" if name == "type" else name for name in header]
-        wanted = list(self._kinds) if self._chosen else [n for n in names if n in self._kinds]
+        if self._chosen:
+            wanted = list(self._kinds)
+        else:
+            wanted = [name for name in names if name in self._kinds]
         if absent := [name for name in wanted if name not in names]:
             raise ValueError(f"the export has no column {absent[0]!r}; add it to `fields`")
         self._csv.seek(0)
@@ -74,16 +77,19 @@ class CSVFrameBuilder:
         columns = {}
         for name in wanted:
             # Routes repeat themselves, so each distinct value is converted once.
-            kind, (codes, texts) = self._kinds[name], pd.factorize(table[name].to_numpy())
+            codes, texts = pd.factorize(table[name].to_numpy())
+            kind = self._kinds[name]
             distinct = [_parse(kind, text) if text else None for text in texts]
             columns[name] = _column(kind, distinct).take(codes)
         return pd.DataFrame(columns, copy=False)
 
 
 def _kinds(method: str, columns: Sequence[str] | None) -> dict[str, Kind]:
+    """Return the kind of each chosen column, or of every column that the method has."""
     with extra("pandas"):
         import pandas  # noqa: F401
-    if (kinds := COLUMNS.get(method)) is None:
+    kinds = COLUMNS.get(method)
+    if kinds is None:
         raise TypeError(f"{method} has no rows to make a DataFrame of")
     if columns is None:
         return kinds

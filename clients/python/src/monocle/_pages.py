@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from ._frame import FrameBuilder
-from ._params import Params, given
+from ._params import Params, without_nones
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,7 +27,7 @@ class _BasePages(Generic[RowT, PageT]):
     ) -> None:
         self._call = call
         self._method = method
-        self._params = given(params) | {"limit": _PAGE_SIZE if page_size is None else page_size}
+        self._params = without_nones(params) | {"limit": _PAGE_SIZE if page_size is None else page_size}
         self._rows = rows
 
     def _fetch(self, cursor: str | None) -> Any:

@@ -11,16 +11,17 @@ IPValue: TypeAlias = IPv4Address | IPv6Address | IPv4Network | IPv6Network
 Params: TypeAlias = Mapping[str, object] | None
 
 
-def given(params: Params) -> dict[str, object]:
+def without_nones(params: Params) -> dict[str, object]:
+    """Return the params that are not None."""
     return {name: value for name, value in (params or {}).items() if value is not None}
 
 
 def encode(request: Mapping[str, object]) -> bytes:
-    return json.dumps(request, ensure_ascii=False, allow_nan=False, default=_plain).encode()
+    return json.dumps(request, ensure_ascii=False, allow_nan=False, default=_to_json).encode()
 
 
-def _plain(value: Any) -> object:
-    """Take a value that `json` does not know one step towards those that it does."""
+def _to_json(value: Any) -> object:
+    """Convert a value that `json` cannot encode. `json` calls this again for its members."""
     match value:
         case datetime():
             if value != value:

@@ -1,4 +1,4 @@
-"""Carrying a stream on over a new connection."""
+"""Resuming a stream over a new connection."""
 
 from typing import Any
 
@@ -24,8 +24,8 @@ class Position:
         self._seq = batch[self._items][-1]["seq"]
         self._read += len(batch[self._items])
 
-    def survives(self, error: MonocleError, *, running: bool) -> bool:
-        """Whether a new request may get past what ended the last."""
+    def can_resume(self, error: MonocleError, *, running: bool) -> bool:
+        """Whether a new request may succeed after the last one ended with this error."""
         if not isinstance(error, ServerError):
             return self._begun and isinstance(error, ConnectionFailedError)
         if error.code == "UNAUTHENTICATED":
@@ -38,6 +38,7 @@ class Position:
         return {"last_seq": self._seq} if done else None
 
     def params(self) -> dict[str, Any]:
-        """The params for the rest."""
-        most = self._params.get("max_results")
-        return self._params | {"after_seq": self._seq, "max_results": most and most - self._read}
+        """The params of a request for the items that have not been read."""
+        max_results = self._params.get("max_results")
+        remaining = max_results - self._read if max_results else max_results
+        return self._params | {"after_seq": self._seq, "max_results": remaining}

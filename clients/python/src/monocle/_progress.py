@@ -19,8 +19,10 @@ class ProgressBar:
     def show(self, progress: Any) -> None:
         count = progress.get("total_messages", progress.get("rows"))
         stage = progress.get("stage", "")
-        self._bar.set_postfix_str(stage if count is None else f"{stage}, {count:,} rows", False)
-        self._bar.update(progress.get("percent_complete", self._bar.n) - self._bar.n)
+        postfix = stage if count is None else f"{stage}, {count:,} rows"
+        self._bar.set_postfix_str(postfix, refresh=False)
+        percent = progress.get("percent_complete", self._bar.n)
+        self._bar.update(percent - self._bar.n)
 
     def finish(self, result: Any) -> None:
         count = result.get("total_messages")

@@ -13,7 +13,7 @@ class Session:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.closings = 0
+        self.close_count = 0  # Tells a stream that the client was closed, so it must not resume.
         self._connection: Connection | None = None
 
     def start(self, method: str, params: Params, *, paced: bool) -> tuple[Connection, Call]:
@@ -46,17 +46,19 @@ class Session:
         return connection, call
 
     async def close(self) -> None:
-        self.closings += 1
+        self.close_count += 1
         if connection := self._open_connection():
             connection.close()
             await connection.wait_closed()
 
     def close_soon(self) -> None:
         """Close without waiting, from any thread."""
-        if (connection := self._connection) and not connection.loop.is_closed():
+        connection = self._connection
+        if connection and not connection.loop.is_closed():
             connection.loop.call_soon_threadsafe(connection.close)
 
     def _open_connection(self) -> Connection | None:
+        """Return the connection, if it is open and belongs to the running event loop."""
         connection = self._connection
         if connection and not connection.closed and connection.loop is asyncio.get_running_loop():
             return connection

@@ -48,7 +48,7 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
     ) -> None:
         self._client = client  # A client that is collected closes its connection.
         self._session = session
-        self._closings = session.closings
+        self._close_count = session.close_count
         self._left = False
         self._position: Position | None = None
         if resumable and items:
@@ -62,7 +62,7 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
         self._bar: ProgressBar | None = None
 
     def __del__(self) -> None:
-        self._soon(partial(self._connection.orphan, self._call))
+        self._call_soon(partial(self._connection.orphan, self._call))
 
     @property
     def op_id(self) -> str | None:
@@ -81,10 +81,12 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
 
     async def _receive(self) -> tuple[_Event, Any]:
         """Wait for the next event. It runs on the connection's loop."""
-        pause, patience = 0.1, self._session.settings.timeout or math.inf
+        backoff = 0.1
+        time_left = self._session.settings.timeout or math.inf
         while True:
-            call, position = self._call, self._position
-            await self._connection.wait(call, call.has_news)
+            call = self._call
+            position = self._position
+            await self._connection.wait(call, call.has_event)
             if call.unreported:
                 if position:
                     position.note_progress(call.unreported[0])
@@ -95,27 +97,33 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
                 return _Event.BATCH, self._connection.take_batch(call)
             if not call.error:
                 return _Event.END, call.result
-            if not (
-                position
-                and self._is_wanted()
-                and position.survives(call.error, running=bool(call.progress))
-            ):
+
+            if not position or not self._is_wanted():
+                raise call.error
+            if not position.can_resume(call.error, running=bool(call.progress)):
                 raise call.error
             if result := position.result():
                 call.result = result
                 return _Event.END, result
-            await asyncio.sleep(pause * random.uniform(1, 1.5))
-            pause, patience = min(2 * pause, 3), patience - pause
-            if patience < 0 or not self._is_wanted():
+
+            await asyncio.sleep(backoff * random.uniform(1, 1.5))
+            time_left -= backoff
+            backoff = min(2 * backoff, 3)
+            if time_left < 0 or not self._is_wanted():
                 raise call.error
-            if isinstance(call.error, ServerError) and call.error.code == "UNAUTHENTICATED":
-                self._connection.close()  # The server is about to.
-            self._connection, self._call = self._session.start(
-                call.method, position.params(), paced=True
-            )
+            self._resume(position)
+
+    def _resume(self, position: Position) -> None:
+        """Replace the failed call with one that starts at the position."""
+        error = self._call.error
+        if isinstance(error, ServerError) and error.code == "UNAUTHENTICATED":
+            self._connection.close()  # The server is about to close it.
+        method = self._call.method
+        self._connection, self._call = self._session.start(method, position.params(), paced=True)
 
     def _is_wanted(self) -> bool:
-        return not (self._left or self._call.abandoned or self._closings != self._session.closings)
+        client_closed = self._close_count != self._session.close_count
+        return not (self._left or self._call.abandoned or client_closed)
 
     def _handle(self, event: _Event, data: Any) -> BatchT | None:
         """Act on an event in the reader's own thread, and return its batch if it has one."""
@@ -139,7 +147,8 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
     def _frame(self, columns: Sequence[str] | None) -> FrameBuilder | CSVFrameBuilder:
         """Start a DataFrame with the items that are unpacked but unread."""
         try:
-            frame = self._builder()(self._call.method, columns)
+            builder_class = self._builder_class()
+            frame = builder_class(self._call.method, columns)
         except Exception:
             self._leave()
             raise
@@ -147,24 +156,25 @@ class _BaseStream(Generic[ItemT, BatchT, ProgressT, ResultT]):
         self._pending.clear()
         return frame
 
-    def _builder(self) -> type[FrameBuilder | CSVFrameBuilder]:
+    def _builder_class(self) -> type[FrameBuilder | CSVFrameBuilder]:
         if not self._call.method.endswith(".export"):
             return FrameBuilder
-        if str(json.loads(self._call.request)["params"].get("format")).lower() != "csv":
+        params = json.loads(self._call.request)["params"]
+        if str(params.get("format")).lower() != "csv":
             raise ValueError('to make a DataFrame of an export, ask for format="csv"')
-        if self._call.taken:
+        if self._call.batches_read:
             raise ValueError("cannot make a DataFrame of an export that is partly read")
         return CSVFrameBuilder
 
     def _leave(self) -> None:
         """Cancel without waiting. It is safe in any thread, and in a finalizer."""
         self._left = True
-        self._soon(partial(self._connection.abandon, self._call, unread=bool(self._pending)))
+        self._call_soon(partial(self._connection.abandon, self._call, unread=bool(self._pending)))
         self._pending.clear()
         if self._bar:
             self._bar.close()
 
-    def _soon(self, action: Callable[[], None]) -> None:
+    def _call_soon(self, action: Callable[[], None]) -> None:
         if not self._finished and not self._connection.loop.is_closed():
             self._connection.loop.call_soon_threadsafe(action)
 
@@ -195,8 +205,9 @@ class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
             try:
                 return self._pending.popleft()
             except IndexError:
-                pass  # Asking first would race with a cancel() from another thread.
-            if (batch := self._next_batch()) is None:
+                pass  # Checking for an item first would race with a cancel() from another thread.
+            batch = self._next_batch()
+            if batch is None:
                 raise StopIteration
             self._pending.extend(self._items_of(batch))
 
@@ -238,7 +249,9 @@ class Stream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
     def _next_batch(self) -> BatchT | None:
         try:
             while not self._finished:
-                if (batch := self._handle(*run(self._receive()))) is not None:
+                event, data = run(self._receive())
+                batch = self._handle(event, data)
+                if batch is not None:
                     return batch
         except BaseException:
             self._leave()  # After an interrupt, a message may have been taken and lost.
@@ -253,7 +266,7 @@ class AsyncStream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
     """
 
     def __aiter__(self) -> AsyncIterator[ItemT]:
-        return _Loop(self.__anext__, self._leave)
+        return _CancellingIterator(self.__anext__, self._leave)
 
     async def __anext__(self) -> ItemT:
         while not self._pending:
@@ -262,7 +275,7 @@ class AsyncStream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
 
     def batches(self) -> AsyncIterator[BatchT]:
         """Iterate over whole stream messages instead of their items."""
-        return _Loop(self._next_batch, self._leave)
+        return _CancellingIterator(self._next_batch, self._leave)
 
     async def to_pandas(self, columns: Sequence[str] | None = None) -> "DataFrame":
         """Read the remaining items into a DataFrame, by default with a column for every field.
@@ -294,13 +307,18 @@ class AsyncStream(_BaseStream[ItemT, BatchT, ProgressT, ResultT]):
     async def _next_batch(self) -> BatchT:
         await asyncio.sleep(0)  # Lets a `_leave` take effect, and other tasks have a turn.
         while not self._finished:
-            if (batch := self._handle(*await self._receive())) is not None:
+            event, data = await self._receive()
+            batch = self._handle(event, data)
+            if batch is not None:
                 return batch
         raise StopAsyncIteration
 
 
-class _Loop(AsyncIterator[ItemT]):
-    """Tells a stream that a loop has left it, which an async generator learns only later."""
+class _CancellingIterator(AsyncIterator[ItemT]):
+    """An iterator that cancels its stream as soon as an `async for` loop drops it.
+
+    An async generator would run its clean-up only later.
+    """
 
     def __init__(self, step: Callable[[], Awaitable[ItemT]], leave: Callable[[], None]) -> None:
         self._step = step

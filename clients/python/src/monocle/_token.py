@@ -23,6 +23,6 @@ async def current(token: Token) -> str | None:
 
 
 def renewal_delay(expires_at: str) -> float:
-    """Seconds until a token should be replaced: when most of its time has gone."""
+    """Seconds until a token should be replaced: three quarters of the time that it has left."""
     left = datetime.fromisoformat(expires_at) - datetime.now(UTC)
     return max(0.75 * left.total_seconds(), 1)

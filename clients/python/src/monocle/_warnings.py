@@ -9,9 +9,12 @@ from ._errors import IncompleteResultWarning, ResultWarning
 
 def warn_about(result: Any) -> None:
     # Point at the reader's own line, however deep this package's calls go.
-    level, frame = 1, sys._getframe()
+    level = 1
+    frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__package__") == __package__:
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
+
     if loss := _loss(result):
         warnings.warn(f"the result is incomplete: {loss}", IncompleteResultWarning, level)
     for message in result.get("warnings") or []:

@@ -7,7 +7,7 @@ import monocle
 BUSY = {"code": "RATE_LIMITED", "message": "busy", "details": {"retry_after_secs": 1}}
 
 
-def test_a_refused_operation_starts_once_there_is_room(url):
+def test_a_refused_operation_starts_once_another_has_ended(url):
     async def count(client):
         stream = client.parse.start(file_path="synthetic-updates.mrt", batch_size=1)
         return len([element async for element in stream])
