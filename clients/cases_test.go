@@ -31,7 +31,8 @@ type testCase struct {
 func (c testCase) rowsOf(t *testing.T, reply apptest.Reply) (rows []any) {
 	payloads, field := reply.Stream, "elements"
 	if c.Rows != "" {
-		payloads, field = []json.RawMessage{reply.Result}, c.Rows
+		payloads = []json.RawMessage{reply.Result}
+		field = c.Rows
 	}
 	for _, payload := range payloads {
 		list, _ := apptest.Decode[map[string]any](t, payload)[field].([]any)
@@ -40,14 +41,15 @@ func (c testCase) rowsOf(t *testing.T, reply apptest.Reply) (rows []any) {
 	return rows
 }
 
-func lines(t *testing.T, output []byte) (rows []any) {
+func decodeLines(t *testing.T, output []byte) (rows []any) {
 	for line := range bytes.Lines(output) {
 		rows = append(rows, apptest.Decode[any](t, line))
 	}
 	return rows
 }
 
-func (c testCase) through(t *testing.T, url, program, script string) []any {
+// runScript runs the case through a client's script, and returns the rows that it prints.
+func (c testCase) runScript(t *testing.T, url, program, script string) []any {
 	text, _ := json.Marshal(c)
 	cmd := exec.CommandContext(t.Context(), testenv.Program(t, program), script, url, string(text))
 	cmd.Stderr = t.Output()
@@ -55,7 +57,7 @@ func (c testCase) through(t *testing.T, url, program, script string) []any {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return lines(t, output)
+	return decodeLines(t, output)
 }
 
 func TestEveryClientGetsTheSameRows(t *testing.T) {
@@ -82,17 +84,19 @@ func TestEveryClientGetsTheSameRows(t *testing.T) {
 				"HTTP": func(t *testing.T) []any { return c.rowsOf(t, server.Post(c.Method, string(c.Params))) },
 				"CLI": func(t *testing.T) []any {
 					var out bytes.Buffer
-					cli.Run(t.Context(), append(c.CLI, "--format=json-line", "--remote", server.URL), cli.Env{LookupEnv: apptest.Env(t.TempDir()), Stdout: &out, Stderr: t.Output()})
-					return lines(t, out.Bytes())
+					args := append(c.CLI, "--format=json-line", "--remote", server.URL)
+					env := cli.Env{LookupEnv: apptest.Env(t.TempDir()), Stdout: &out, Stderr: t.Output()}
+					cli.Run(t.Context(), args, env)
+					return decodeLines(t, out.Bytes())
 				},
 				"Python": func(t *testing.T) []any {
-					return c.through(t, server.URL, "./python/.venv/bin/python", "python/tests/run_case.py")
+					return c.runScript(t, server.URL, "./python/.venv/bin/python", "python/tests/run_case.py")
 				},
 				"TypeScript": func(t *testing.T) []any {
 					if output, err := compile(testenv.Program(t, "./typescript/node_modules/.bin/tsc")); err != nil {
 						t.Fatalf("%v\n%s", err, output)
 					}
-					return c.through(t, server.URL, "node", "typescript/test/run-case.js")
+					return c.runScript(t, server.URL, "node", "typescript/test/run-case.js")
 				},
 			} {
 				t.Run(name, func(t *testing.T) {
@@ -109,10 +113,12 @@ func TestGoInstallNeedsOnlyGo(t *testing.T) {
 	if testenv.Race() {
 		t.Skip("skipped: it runs without -race, since the work is in other processes")
 	}
-	git, clone, bin := testenv.Program(t, "git"), t.TempDir(), t.TempDir()
+	git := testenv.Program(t, "git")
+	clone, bin := t.TempDir(), t.TempDir()
 	run := func(dir string, args ...string) string {
 		cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOBIN="+bin, "CGO_ENABLED=0", "MONOCLE_CONFIG="+os.DevNull)
+		cmd.Dir = dir
+		cmd.Env = append(os.Environ(), "GOBIN="+bin, "CGO_ENABLED=0", "MONOCLE_CONFIG="+os.DevNull)
 		output, err := cmd.CombinedOutput()
 		if err != nil {
 			t.Fatalf("%q: %v\n%s", args, err, output)
@@ -127,7 +133,8 @@ func TestGoInstallNeedsOnlyGo(t *testing.T) {
 	if err := demo.Write(bin); err != nil {
 		t.Fatal(err)
 	}
-	if out := run(bin, filepath.Join(bin, "monocle"), "parse", demo.UpdatesFile, "-p", "198.51.100.0/25"); strings.Count(out, "\n") != 6 {
+	out := run(bin, filepath.Join(bin, "monocle"), "parse", demo.UpdatesFile, "-p", "198.51.100.0/25")
+	if strings.Count(out, "\n") != 6 {
 		t.Errorf("got\n%s", out)
 	}
 }

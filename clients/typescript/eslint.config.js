@@ -6,6 +6,8 @@ import ts from "typescript-eslint";
 export default defineConfig(
   { ignores: ["dist"] },
   js.configs.recommended,
+  // Prettier lays the code out, but it does not break long strings or comments.
+  { rules: { "max-len": ["error", 120] } },
   { files: ["**/*.js"], languageOptions: { globals: globals.node } },
   {
     files: ["src/**/*.ts"],

@@ -15,7 +15,7 @@ export class Call {
   failure: { reason: unknown } | undefined;
   ended = false;
   abandoned = false;
-  /** How long refusals have made it wait. */
+  /** How long it has waited in total to retry after refusals. */
   retryWaitMs = 0;
   /** Ends the call at its timeout. */
   deadline: Timer | undefined;
@@ -36,16 +36,20 @@ export class Call {
     this.request = encode({ id, method, params, credit: WINDOW });
   }
 
-  /** True if it has begun, and can be carried on by a new request. */
+  /** True if it has begun, and a new request can resume it. */
   get resumable(): boolean {
     return this.position !== undefined && this.progress !== undefined && !this.abandoned;
   }
 
-  /** Makes it a request for the rest, or ends it if there is no rest. */
+  /** Replaces the request with one for the remaining items, or ends the call if none remain. */
   resume(): void {
     const { id, method, position } = this;
-    if (position?.result) return this.receive({ id, type: "result", data: position.result });
-    this.request = encode({ id, method, params: position!.params, credit: Math.max(1, WINDOW - this.#batches.length) });
+    if (position?.result) {
+      this.receive({ id, type: "result", data: position.result });
+      return;
+    }
+    const credit = Math.max(1, WINDOW - this.#batches.length);
+    this.request = encode({ id, method, params: position!.params, credit });
     this.opId = undefined;
     this.#read = 0;
   }
@@ -54,9 +58,10 @@ export class Call {
     return this.#batches.length > 0;
   }
 
-  /** False if it is given up or out of credit, and no one waits for it. */
-  get wanted(): boolean {
-    return this.#waits.length > 0 || (!this.abandoned && this.#batches.length + this.#read < WINDOW);
+  /** True if someone waits for it, or if it is not abandoned and the server has credit to send more. */
+  get keepsProcessAlive(): boolean {
+    const hasCredit = this.#batches.length + this.#read < WINDOW;
+    return this.#waits.length > 0 || (!this.abandoned && hasCredit);
   }
 
   wait(ready: () => boolean): Promise<void> {
@@ -102,7 +107,7 @@ export class Call {
     return credit;
   }
 
-  /** Drops what is unread, and whatever else is streamed. */
+  /** Drops the unread batches, and any that arrive later. */
   abandon(reason: unknown): void {
     this.abandoned = true;
     this.failure ??= { reason };

@@ -9,25 +9,25 @@ import { checkDuration } from "./timer.js";
 export const DEFAULT_URL = "ws://127.0.0.1:8800/ws";
 
 export interface ClientOptions {
-  /** For a server that requires sign-in. A function is asked for each connection, and before its token expires. */
+  /** For a server that requires sign-in. A function is called for each connection, and before its token expires. */
   token?: Token;
   /** The `timeoutMs` of each call that sets none, streams too. The default is no limit. */
   timeoutMs?: number;
   /** How long a call that is not yet sent waits for a connection. The default is 10,000. */
   connectTimeoutMs?: number;
   /**
-   * How much `retry_after_secs` a call that a limit refuses waits out in all, before it throws
-   * RateLimitedError. The default is 30,000, and 0 turns retrying off.
+   * How long in total a rate-limited call waits to retry before it throws RateLimitedError.
+   * The default is 30,000, and 0 turns retrying off.
    */
   maxRetryWaitMs?: number;
-  /** Told when some of an operation's input could not be read. The default is `console.warn`. */
+  /** Called when some of an operation's input could not be read. The default is `console.warn`. */
   onWarning?: (message: string) => void;
 }
 
 export interface CallOptions {
-  /** Ends the call in the signal's reason, and cancels it on the server if it is an operation. */
+  /** Makes the call throw the signal's reason, and cancels it on the server if it is an operation. */
   signal?: AbortSignal;
-  /** Likewise ends it in TimeoutError, if the whole of it takes longer. Infinity is no limit. */
+  /** Cancels the call with a TimeoutError if it takes longer than this in total. Infinity is no limit. */
   timeoutMs?: number;
 }
 
@@ -51,10 +51,11 @@ export class BaseClient implements Disposable {
     this.url = String(url);
     this.#timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
     this.#warn = options.onWarning ?? ((message) => console.warn(`monocle: ${message}`));
-    this.#dispatcher = new Dispatcher(this.url, {
+    const timeouts = {
       connectTimeoutMs: checkDuration("connectTimeoutMs", options.connectTimeoutMs ?? 10_000),
       maxRetryWaitMs: checkDuration("maxRetryWaitMs", options.maxRetryWaitMs ?? 30_000),
-    }, options.token);
+    };
+    this.#dispatcher = new Dispatcher(this.url, timeouts, options.token);
   }
 
   /** The state of the connection. */
@@ -70,14 +71,11 @@ export class BaseClient implements Disposable {
   }
 
   /** Calls a method by name, and returns its result. */
-  async call<Result = unknown>(
-    method: string,
-    params: object = {},
-    options?: CallOptions,
-  ): Promise<Result> {
+  async call<Result = unknown>(method: string, params: object = {}, options?: CallOptions): Promise<Result> {
     const stream = this.callStream<unknown, unknown, unknown, Result>(method, params, options);
     const batches = stream.batches();
-    if (!(await batches.next()).done) {
+    const first = await batches.next();
+    if (!first.done) {
       await batches.return?.();
       throw new TypeError(`${method} streams its answer; use callStream()`);
     }

@@ -7,7 +7,7 @@ import { inBackgroundAfter, jittered, type Timer } from "./timer.js";
 import { encode, handshakeError, type Message, serverError } from "./wire.js";
 
 const FIRST_BACKOFF_MS = 100;
-const LONGEST_BACKOFF_MS = 3000;
+const MAX_BACKOFF_MS = 3000;
 /** After this long a silence, the server may be about to close the connection as idle. */
 const QUIET_MS = 500;
 const CLOSE_NORMAL = 1000;
@@ -18,7 +18,7 @@ const LOGIN_ID = "login";
 export type Token = string | (() => string | Promise<string>);
 
 /**
- * `disconnected` is no fault: the next call connects. `reconnecting` means that the server was
+ * `disconnected` is not an error: the next call connects. `reconnecting` means that the server was
  * lost, and is being tried again.
  */
 export type ConnectionState = "disconnected" | "connecting" | "connected" | "reconnecting";
@@ -61,8 +61,8 @@ export class Connection {
   }
 
   /**
-   * Asks for a `ready` event. A request that crossed the server's idle close could not be
-   * repeated, so after a silence a probe, which does nothing, takes that risk in its place.
+   * Asks for a `ready` event. A request sent just as the server closes an idle connection would be
+   * lost, and could not safely be repeated. So after a silence, a harmless probe is sent first.
    */
   prepare(idle: boolean): void {
     if (this.state === "disconnected") {
@@ -92,13 +92,23 @@ export class Connection {
   #connect(): void {
     this.#expectAnswer(this.#timeoutMs);
     try {
-      // A socket that was dropped may still report.
-      const current = () => socket === this.#socket;
+      // A socket that was dropped may still send events, which are ignored.
+      const isCurrent = () => socket === this.#socket;
       const socket: Socket = openSocket(this.#url, {
-        open: () => current() && (this.#token ? void this.#signIn(this.#token) : this.#opened()),
-        message: (text) => current() && this.#receive(text),
-        refused: (status, body) => current() && this.#refused(status, body),
-        closed: (reason, code) => current() && this.#ended(reason, code),
+        open: () => {
+          if (!isCurrent()) return;
+          if (this.#token) void this.#signIn(this.#token);
+          else this.#opened();
+        },
+        message: (text) => {
+          if (isCurrent()) this.#receive(text);
+        },
+        refused: (status, body) => {
+          if (isCurrent()) this.#refused(status, body);
+        },
+        closed: (reason, code) => {
+          if (isCurrent()) this.#ended(reason, code);
+        },
       });
       this.#socket = socket;
     } catch (error) {
@@ -125,7 +135,8 @@ export class Connection {
       if (token) this.send(encode({ id: LOGIN_ID, method: "auth.login", params: { token } }));
       else if (this.state !== "connected") this.#opened();
     } catch (cause) {
-      if (socket === this.#socket) this.#notSignedIn(new ConnectionFailedError(`the token function failed: ${String(cause)}`, { cause }));
+      if (socket !== this.#socket) return;
+      this.#notSignedIn(new ConnectionFailedError(`the token function failed: ${String(cause)}`, { cause }));
     }
   }
 
@@ -134,7 +145,9 @@ export class Connection {
     const { expires_at } = data as AuthLoginResult;
     const source = this.#token;
     if (expires_at && typeof source === "function") {
-      this.#renewal = inBackgroundAfter(Math.max(0.75 * (Date.parse(expires_at) - Date.now()), 1000), () => void this.#signIn(source));
+      const msLeft = Date.parse(expires_at) - Date.now();
+      const renewAfterMs = Math.max(0.75 * msLeft, 1000);
+      this.#renewal = inBackgroundAfter(renewAfterMs, () => void this.#signIn(source));
     }
     if (this.state !== "connected") this.#opened();
   }
@@ -147,7 +160,8 @@ export class Connection {
   }
 
   #opened(): void {
-    this.#openedAt = this.#heardAt = Date.now();
+    this.#openedAt = Date.now();
+    this.#heardAt = this.#openedAt;
     this.lastFailure = undefined;
     this.#setState("connected");
     this.#ready();
@@ -188,8 +202,8 @@ export class Connection {
       return;
     }
     const wasOpen = this.state === "connected";
-    // A server that accepts and then drops each connection earns no fresh start.
-    if (wasOpen && Date.now() - this.#openedAt > LONGEST_BACKOFF_MS) this.#backoffMs = FIRST_BACKOFF_MS;
+    // The backoff keeps growing if the server accepts each connection and then drops it at once.
+    if (wasOpen && Date.now() - this.#openedAt > MAX_BACKOFF_MS) this.#backoffMs = FIRST_BACKOFF_MS;
     if (code === CLOSE_NORMAL) this.#setState("disconnected");
     else this.#backOff();
     if (wasOpen) this.#events.lost(new ConnectionFailedError(`lost the connection to ${this.#url}: ${reason}`));
@@ -198,7 +212,7 @@ export class Connection {
   #backOff(): void {
     this.#setState("reconnecting");
     this.#timer = inBackgroundAfter(jittered(this.#backoffMs), () => this.#connect());
-    this.#backoffMs = Math.min(this.#backoffMs * 2, LONGEST_BACKOFF_MS);
+    this.#backoffMs = Math.min(this.#backoffMs * 2, MAX_BACKOFF_MS);
   }
 
   #dropSocket(): void {
@@ -215,7 +229,9 @@ export class Connection {
     this.state = state;
     // Deferred, so that a listener may throw or use the client.
     for (const listener of this.listeners) {
-      queueMicrotask(() => this.listeners.has(listener) && listener(state));
+      queueMicrotask(() => {
+        if (this.listeners.has(listener)) listener(state);
+      });
     }
   }
 }

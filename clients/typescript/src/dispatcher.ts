@@ -7,20 +7,20 @@ import type { Position } from "./position.js";
 import { after, jittered, type Timer } from "./timer.js";
 import { encode, type Message, serverError } from "./wire.js";
 
-/** Begins the id of a `cancel` or `credit`, whose answer no one needs. */
+/** The prefix of the id of a `cancel` or `credit`, whose answer no one needs. */
 const CONTROL = "control-";
 const RESUME_MS = 250;
 
-export interface Patience {
+export interface Timeouts {
   connectTimeoutMs: number;
   maxRetryWaitMs: number;
 }
 
-/** Takes each call from its start to its end. Until then, it is in just one of the three maps. */
+/** Takes each call from its start to its end. Until it ends, a call is in exactly one of the three maps. */
 export class Dispatcher {
   readonly connection: Connection;
   readonly #url: string;
-  readonly #patience: Patience;
+  readonly #timeouts: Timeouts;
   /** Waiting for the connection, with the timer that gives up. */
   readonly #unsent = new Map<Call, Timer | undefined>();
   /** Waiting out a refusal, with the timer that tries again. */
@@ -28,10 +28,10 @@ export class Dispatcher {
   readonly #inFlight = new Map<string, Call>();
   #lastId = 0;
 
-  constructor(url: string, patience: Patience, token?: Token) {
+  constructor(url: string, timeouts: Timeouts, token?: Token) {
     this.#url = url;
-    this.#patience = patience;
-    this.connection = new Connection(url, patience.connectTimeoutMs, token, {
+    this.#timeouts = timeouts;
+    this.connection = new Connection(url, timeouts.connectTimeoutMs, token, {
       ready: () => this.#flush(),
       message: (message) => this.#receive(message),
       lost: (error) => {
@@ -45,7 +45,7 @@ export class Dispatcher {
   }
 
   start(method: string, params: object, timeoutMs: number, onProgress: Call["onProgress"], position?: Position): Call {
-    const call = new Call(String(++this.#lastId), method, params, onProgress, position);
+    const call = new Call(this.#nextId(), method, params, onProgress, position);
     call.deadline = after(timeoutMs, () => {
       this.abandon(call, new TimeoutError(`${method} did not end within ${timeoutMs} ms`));
     });
@@ -68,12 +68,12 @@ export class Dispatcher {
     return batch;
   }
 
-  /** Makes the call end in `reason`, and cancels it on the server. */
+  /** Makes the call throw `reason`, and cancels it on the server. */
   abandon(call: Call, reason: unknown): void {
     if (call.abandoned) return;
     call.abandon(reason);
-    if (!this.#inFlight.has(call.id)) this.#fail(call, reason);
-    else if (call.opId !== undefined) this.#control("cancel", { op_id: call.opId, request_id: call.id });
+    if (this.#inFlight.has(call.id)) this.#cancelOnServer(call);
+    else this.#fail(call, reason);
     this.#updateBusy();
   }
 
@@ -83,7 +83,7 @@ export class Dispatcher {
   }
 
   #enqueue(call: Call): void {
-    const { connectTimeoutMs } = this.#patience;
+    const { connectTimeoutMs } = this.#timeouts;
     const giveUp = () => {
       const reason = `${this.connection.lastFailure ?? "no answer"} (waited ${connectTimeoutMs} ms)`;
       this.#retryOrFail(call, new ConnectionFailedError(`cannot connect to ${this.#url}: ${reason}`));
@@ -103,8 +103,18 @@ export class Dispatcher {
     this.#updateBusy();
   }
 
+  #nextId(): string {
+    this.#lastId++;
+    return String(this.#lastId);
+  }
+
+  /** Does nothing until the server has named the operation. */
+  #cancelOnServer(call: Call): void {
+    if (call.opId !== undefined) this.#control("cancel", { op_id: call.opId, request_id: call.id });
+  }
+
   #control(method: string, params: object): void {
-    this.connection.send(encode({ id: CONTROL + ++this.#lastId, method, params }));
+    this.connection.send(encode({ id: CONTROL + this.#nextId(), method, params }));
   }
 
   #receive(message: Message): void {
@@ -126,7 +136,7 @@ export class Dispatcher {
     if (call.ended) {
       this.#remove(call);
     } else if (call.abandoned) {
-      if (!begun && call.opId !== undefined) this.#control("cancel", { op_id: call.opId, request_id: call.id });
+      if (!begun) this.#cancelOnServer(call);
     } else if (message.type === "progress") {
       try {
         call.onProgress(message.data);
@@ -138,21 +148,28 @@ export class Dispatcher {
 
   /** Only a request that a limit refused before it began, or that has a position, is safe to repeat. */
   #retryOrFail(call: Call, error: Error): void {
-    if (call.resumable && passes(error, call.opId !== undefined)) {
+    const begun = call.opId !== undefined;
+    if (call.resumable && canResumeAfter(error, begun)) {
       this.#remove(call);
       call.resume();
-      if (!call.ended) this.#refused.set(call, after(jittered(RESUME_MS), () => this.#enqueue(call)));
+      if (!call.ended) this.#retryAfter(call, RESUME_MS);
       return;
     }
-    const harmless = error instanceof RateLimitedError && call.opId === undefined && !call.abandoned;
-    const waitMs = harmless ? (error.retryAfterSecs ?? 0) * 1000 : 0;
+
+    const repeatable = error instanceof RateLimitedError && !begun && !call.abandoned;
+    const waitMs = repeatable ? (error.retryAfterSecs ?? 0) * 1000 : 0;
     call.retryWaitMs += waitMs;
-    if (waitMs > 0 && call.retryWaitMs <= this.#patience.maxRetryWaitMs) {
+    if (waitMs > 0 && call.retryWaitMs <= this.#timeouts.maxRetryWaitMs) {
       this.#remove(call);
-      this.#refused.set(call, after(jittered(waitMs), () => this.#enqueue(call)));
+      this.#retryAfter(call, waitMs);
     } else {
       this.#fail(call, error);
     }
+  }
+
+  #retryAfter(call: Call, ms: number): void {
+    const timer = after(jittered(ms), () => this.#enqueue(call));
+    this.#refused.set(call, timer);
   }
 
   #failAll(calls: Iterable<Call>, error: Error): void {
@@ -173,14 +190,14 @@ export class Dispatcher {
 
   #updateBusy(): void {
     for (const call of this.#inFlight.values()) {
-      if (call.wanted) return this.connection.setBusy(true);
+      if (call.keepsProcessAlive) return this.connection.setBusy(true);
     }
     this.connection.setBusy(this.#unsent.size > 0);
   }
 }
 
-/** Whether a new request may get past this. A token that lapsed may have a successor. */
-function passes(error: Error, running: boolean): boolean {
+/** Whether a new request may succeed after this error. An expired token may have been replaced. */
+function canResumeAfter(error: Error, running: boolean): boolean {
   if (error instanceof UnauthenticatedError) return running;
   return [ConnectionFailedError, OperationCancelledError, RateLimitedError].some((kind) => error instanceof kind);
 }

@@ -20,7 +20,10 @@ export function openSocket(url: string, events: SocketEvents): Socket {
   });
   return {
     send: (message) => socket.send(message),
-    setBusy: (busy) => void (busy ? tcp?.ref() : tcp?.unref()),
+    setBusy(busy) {
+      if (busy) tcp?.ref();
+      else tcp?.unref();
+    },
     close() {
       socket.close(1000);
       // Waiting for a hung server's closing frame would keep the process alive.

@@ -16,8 +16,8 @@ export interface Stream<Item, Batch, Progress, Result> extends AsyncIterable<Ite
   /** Iterates over whole stream messages instead of their items. */
   batches(): AsyncIterableIterator<Batch>;
   /**
-   * Waits for the operation's result. If no loop has begun, the items are skipped. While the body
-   * of the loop runs it throws, since each would wait for the other.
+   * Waits for the operation's result. If no loop has begun, the items are skipped. It throws if it
+   * is called from the body of the loop, since each would wait for the other.
    */
   result(): Promise<Result>;
   /** Stops the operation, and waits until it has. Reading on throws OperationCancelledError. */
@@ -30,9 +30,7 @@ export interface ReadOptions {
   warn(message: string): void;
 }
 
-export class CallStream<Item, Batch, Progress, Result>
-  implements Stream<Item, Batch, Progress, Result>
-{
+export class CallStream<Item, Batch, Progress, Result> implements Stream<Item, Batch, Progress, Result> {
   readonly #dispatcher: Dispatcher;
   readonly #call: Call;
   readonly #options: ReadOptions;
@@ -98,7 +96,9 @@ export class CallStream<Item, Batch, Progress, Result>
     }
     if (!this.#loop) {
       const batches = this.batches();
-      while (!(await batches.next()).done);
+      while (!(await batches.next()).done) {
+        // The items are skipped.
+      }
     }
     if (!this.#call.abandoned) await this.#loop;
     if (this.#call.failure) throw this.#call.failure.reason;

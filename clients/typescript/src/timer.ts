@@ -1,11 +1,11 @@
 export type Timer = ReturnType<typeof setTimeout>;
 
 /** setTimeout fires at once if it is given more than this. */
-const LONGEST_MS = 2 ** 31 - 1;
+const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** Like setTimeout, but Infinity means never. */
 export function after(ms: number, action: () => void): Timer | undefined {
-  return ms > LONGEST_MS ? undefined : setTimeout(action, ms);
+  return ms > MAX_DELAY_MS ? undefined : setTimeout(action, ms);
 }
 
 /** Like `after`, but it does not keep Node running. */

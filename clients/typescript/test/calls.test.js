@@ -9,7 +9,8 @@ const oneConnection = "[limits]\nexempt = []\nconnections_per_address = 1\n";
 test("every example of the catalog runs through its stub", async (t) => {
   const { client } = await startServer(t);
   for (const method of (await client.system.methods()).methods) {
-    const [verb, namespace] = method.name.replace(/_(.)/g, (_, c) => c.toUpperCase()).split(".").reverse();
+    const camelCased = method.name.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
+    const [verb, namespace] = camelCased.split(".").reverse();
     for (const example of method.examples) {
       const answer = (namespace ? client[namespace] : client)[verb](example.params);
       const result = method.streaming ? answer.result() : answer;
@@ -23,7 +24,10 @@ test("calls share one connection", async (t) => {
   const { client } = await startServer(t, { config: oneConnection });
   const times = Array.from({ length: 50 }, (_, i) => 1697043600 + i);
   const answers = await Promise.all(times.map((time) => client.time.parse({ times: time })));
-  assert.deepEqual(answers.map((answer) => answer.results[0].unix), times);
+  assert.deepEqual(
+    answers.map((answer) => answer.results[0].unix),
+    times,
+  );
 });
 
 test("errors have a class and details", async (t) => {
@@ -91,12 +95,16 @@ test("a Date is a time, and an invalid one is refused", async (t) => {
   const { results } = await client.time.parse({ times: [new Date(1697043600_000)] });
   assert.equal(results[0].unix, 1697043600);
 
-  const parse = (start_ts) => collect(client.parse.start({ file_path: "synthetic-updates.mrt", filters: { start_ts } }));
+  const parse = (start_ts) =>
+    collect(client.parse.start({ file_path: "synthetic-updates.mrt", filters: { start_ts } }));
   const all = await parse(undefined);
   const middle = Math.floor(all[all.length >> 1].timestamp);
   const later = await parse(new Date(middle * 1000));
   assert.ok(later.length < all.length);
-  assert.deepEqual(later, all.filter((element) => element.timestamp >= middle));
+  assert.deepEqual(
+    later,
+    all.filter((element) => element.timestamp >= middle),
+  );
   assert.throws(() => parse(new Date("never")), /cannot send Invalid Date as "start_ts"/);
 });
 

@@ -15,8 +15,10 @@ test("a slow loop holds its stream back, even while it makes other calls", async
   const stream = client.parse.start({ file_path: "large.mrt" });
   let count = 0;
   for await (const element of stream) {
-    if (count++ > 0) continue;
-    await sleep(500);
+    count++;
+    if (count > 1) continue;
+    // The same work, begun later, runs to its end. The first would have ended too, had it not been held back.
+    await client.parse.start({ file_path: "large.mrt" }).result();
     assert.equal((await client.time.parse({ times: element.timestamp })).results[0].unix, 1704067200);
     assert.equal((await collect(client.parse.start({ file_path: "large.mrt", max_results: 5 }))).length, 5);
     const { granted } = await client.credit({ op_id: stream.opId, messages: 1 });
@@ -86,12 +88,19 @@ test("a call in flight is not repeated, and one given up unsent is never sent", 
 
 test("tries to reconnect grow further apart", async (t) => {
   const times = [];
-  const verifyClient = (_, done) => done([1, 5].includes(times.push(performance.now())), 502);
-  const answer = ({ id, method }, send, socket) => (method === "drop" ? socket.terminate() : send({ id, type: "result", data: {} }));
+  const verifyClient = (_, done) => {
+    times.push(performance.now());
+    const accepted = times.length === 1 || times.length === 5;
+    done(accepted, 502);
+  };
+  const answer = ({ id, method }, send, socket) => {
+    if (method === "drop") socket.terminate();
+    else send({ id, type: "result", data: {} });
+  };
   const client = await scripted(t, answer, { verifyClient });
   await assert.rejects(client.call("drop"), failed(/lost/));
   await client.call("again");
-  [100, 200, 400, 800].forEach((least, i) => assert.ok(times[i + 1] - times[i] > least * 0.9));
+  [100, 200, 400, 800].forEach((backoff, i) => assert.ok(times[i + 1] - times[i] > backoff * 0.9));
 });
 
 test("an idle close is no fault, and the next call connects", async (t) => {

@@ -10,11 +10,14 @@ test("a subscription gives each event once, through kills and restarts", async (
   const client = new Client(server.url);
   t.after(() => client.close());
   server.refresh();
-  let placed;
-  const hasPlace = new Promise((resolve) => (placed = resolve));
-  const stream = client.subscribe({ topic: "database.status", max_results: 6 }, { onProgress: (p) => p.after_seq && placed() });
+  let onSubscribed;
+  const subscribed = new Promise((resolve) => (onSubscribed = resolve));
+  const onProgress = (progress) => {
+    if (progress.after_seq) onSubscribed();
+  };
+  const stream = client.subscribe({ topic: "database.status", max_results: 6 }, { onProgress });
   const events = collect(stream);
-  await hasPlace;
+  await subscribed;
   for (const signal of ["SIGKILL", "SIGTERM", "SIGKILL"]) {
     await server.stop(signal);
     server.refresh();
@@ -22,7 +25,10 @@ test("a subscription gives each event once, through kills and restarts", async (
     await client.system.info();
     server.refresh();
   }
-  assert.deepEqual((await events).map((event) => event.seq), [2, 3, 4, 5, 6, 7]);
+  assert.deepEqual(
+    (await events).map((event) => event.seq),
+    [2, 3, 4, 5, 6, 7],
+  );
   assert.equal((await stream.result()).last_seq, 7);
 });
 
@@ -51,8 +57,9 @@ test("tokens", async (t) => {
   await assert.rejects(connect(() => Promise.reject(new Error("no identity"))).watch.list(), /no identity/);
 
   let token = server.run("token", "create", "alice");
-  const fixed = connect(token).subscribe({ topic: "database.status", after_seq: 0 })[Symbol.asyncIterator]();
-  const renewed = connect(async () => token).subscribe({ topic: "database.status", after_seq: 0 })[Symbol.asyncIterator]();
+  const subscribe = (client) => client.subscribe({ topic: "database.status", after_seq: 0 })[Symbol.asyncIterator]();
+  const fixed = subscribe(connect(token));
+  const renewed = subscribe(connect(async () => token));
   server.refresh();
   await Promise.all([fixed.next(), renewed.next()]);
   token = server.run("token", "create", "bob");
@@ -70,7 +77,8 @@ test("a token function is asked again before its token expires", async (t) => {
     if (params.token === "token 2") renewed();
     send({ id, type: "result", data: { expires_at: new Date(Date.now() + 1000).toISOString() } });
   };
-  await (await scripted(t, answer, { token: () => `token ${++count}` })).system.info();
+  const client = await scripted(t, answer, { token: () => `token ${++count}` });
+  await client.system.info();
   await renewal;
   assert.equal(count, 2);
 });

@@ -40,12 +40,18 @@ export async function startServer(t, { mrtDir = scratch, config = "", port = "0"
   const { url, stop } = await serve(args);
   const warnings = [];
   const client = new Client(url, { onWarning: (message) => warnings.push(message), ...options });
-  t.after(() => (client.close(), stop("SIGTERM")));
+  t.after(() => {
+    client.close();
+    return stop("SIGTERM");
+  });
   return { url, port: new URL(url).port, client, warnings, stop };
 }
 
 /** Runs it on a database of its own. Given a server that has stopped, it starts that again. */
-export async function startRealServer(t, { home = mkdtempSync(join(scratch, "server-")), port = "0", flags = [] } = {}) {
+export async function startRealServer(
+  t,
+  { home = mkdtempSync(join(scratch, "server-")), port = "0", flags = [] } = {},
+) {
   const env = { HOME: home, MONOCLE_LIVE_URL: "none" };
   const run = (...args) => execFileSync(binary, args, { env, encoding: "utf8", stdio: "pipe" });
   writeFileSync(join(home, "pfx2as.txt"), "192.0.2.0\t24\t64496\n");
@@ -58,12 +64,16 @@ export async function startRealServer(t, { home = mkdtempSync(join(scratch, "ser
 async function serve(args, env) {
   const child = spawn(binary, args, { env, stdio: ["ignore", "ignore", "pipe"] });
   const exited = once(child, "close");
-  const stop = (signal) => (child.kill(signal), exited);
+  const stop = (signal) => {
+    child.kill(signal);
+    return exited;
+  };
 
   let log = "";
   const url = await new Promise((resolve, reject) => {
     child.stderr.on("data", (data) => {
-      const match = /ws:\/\/127\.0\.0\.1:\d+\/ws/.exec((log += data));
+      log += data;
+      const match = /ws:\/\/127\.0\.0\.1:\d+\/ws/.exec(log);
       if (match) resolve(match[0]);
     });
     exited.then(() => reject(new Error(`the server did not start: ${log}`)));
@@ -89,7 +99,10 @@ export async function scripted(t, answer, { verifyClient, ...options } = {}) {
   });
   await once(server, "listening");
   const client = new Client(`ws://127.0.0.1:${server.address().port}/ws`, options);
-  t.after(() => (client.close(), server.close()));
+  t.after(() => {
+    client.close();
+    server.close();
+  });
   return client;
 }
 
@@ -102,7 +115,11 @@ export async function runScript(url, body, flags = []) {
 
 /** Resolves when the client next enters a state. */
 export function entering(client, wanted) {
-  return new Promise((resolve) => client.onStateChange((state) => state === wanted && resolve()));
+  return new Promise((resolve) => {
+    client.onStateChange((state) => {
+      if (state === wanted) resolve();
+    });
+  });
 }
 
 export async function collect(iterable) {

@@ -9,7 +9,7 @@ import WebSocket from "ws";
 
 import { startServer } from "./servers.js";
 
-Object.assign(Stomp, { setInterval: (ms, beat) => setInterval(beat, ms), clearInterval });
+Object.assign(Stomp, { setInterval: (ms, callback) => setInterval(callback, ms), clearInterval });
 
 const libraries = {
   async "@stomp/stompjs"(url, headers) {
@@ -34,7 +34,10 @@ const libraries = {
     return {
       subscribe: (...args) => client.subscribe(...args),
       send: (destination, body) => client.send(destination, {}, body),
-      close: () => (client.disconnect(), once(socket, "close")),
+      close() {
+        client.disconnect();
+        return once(socket, "close");
+      },
     };
   },
 };
@@ -60,21 +63,31 @@ for (const [name, connect] of Object.entries(libraries)) {
     const { headerName, token } = await (await fetch(`http://127.0.0.1:${port}/stomp/csrf`)).json();
     const stomp = await connect(url.replace("/ws", "/stomp"), { [headerName]: token });
 
-    const { roas } = await client.rpki.roas({ sort: [{ field: "prefix", descending: true }] });
-    const page = await request(stomp, "rpki/roas", { id: "é ☃", page: { index: 2, size: 3 }, sort: [{ field: "prefix", descending: true }] });
-    assert.deepEqual([page.code, page.records, page.meta.total, page.request.id], [0, roas.slice(2, 5), roas.length, "é ☃"]);
+    const sort = [{ field: "prefix", descending: true }];
+    const { roas } = await client.rpki.roas({ sort });
+    const page = await request(stomp, "rpki/roas", { id: "é ☃", page: { index: 2, size: 3 }, sort });
+    assert.deepEqual(
+      [page.code, page.records, page.meta.total, page.request.id],
+      [0, roas.slice(2, 5), roas.length, "é ☃"],
+    );
 
     // The old client splits a frame of this size between messages.
     const times = Array.from({ length: 900 }, () => "2024-01-01T00:00:00Z");
     assert.equal((await request(stomp, "time/parse", { params: { times } })).records[0].results.length, 900);
 
-    const parsed = await request(stomp, "parse/start", { params: { file_path: "large.mrt" }, stream: { limit: 2500 } }, { stream: true });
+    const parse = { params: { file_path: "large.mrt" }, stream: { limit: 2500 } };
+    const parsed = await request(stomp, "parse/start", parse, { stream: true });
     assert.deepEqual([parsed.records.length, parsed.meta.total, parsed.meta.truncated], [2500, 2500, true]);
 
-    const onReply = (count) => count === 3 && stomp.send("/ws/live/cancel", '{"id":"endless","cancel":true}');
-    assert.equal((await request(stomp, "live/start", { id: "endless" }, { stream: true, onReply })).error.code, "OPERATION_CANCELLED");
+    const onReply = (count) => {
+      if (count === 3) stomp.send("/ws/live/cancel", '{"id":"endless","cancel":true}');
+    };
+    const cancelled = await request(stomp, "live/start", { id: "endless" }, { stream: true, onReply });
+    assert.equal(cancelled.error.code, "OPERATION_CANCELLED");
 
-    const event = new Promise((resolve) => stomp.subscribe("/topic/database.status", (message) => resolve(JSON.parse(message.body).data[0])));
+    const event = new Promise((resolve) =>
+      stomp.subscribe("/topic/database.status", (message) => resolve(JSON.parse(message.body).data[0])),
+    );
     await new Promise((resolve) => setTimeout(resolve, 2500)); // only heart-beats keep it open
     await request(stomp, "database/refresh", { params: { source: "asinfo" } });
     assert.equal((await event).data.source, "asinfo");

@@ -8,7 +8,7 @@ import { collect, endlessDownload, root, runScript, startServer } from "./server
 
 const demo = { file_path: "synthetic-updates.mrt" };
 // Less than the server's download.idle_timeout, which would also drop the download.
-const patience = { timeout: 20_000 };
+const shortTimeout = { timeout: 20_000 };
 
 test("a real collector file gives every route", async (t) => {
   const sharedData = join(root, "../shared/data");
@@ -38,7 +38,10 @@ test("items, batches, progress and the result agree", async (t) => {
 
   const batches = await collect(client.parse.start({ ...demo, batch_size: 7 }).batches());
   assert.equal(batches[0].elements.length, 7);
-  assert.deepEqual(batches.flatMap((batch) => batch.elements), elements);
+  assert.deepEqual(
+    batches.flatMap((batch) => batch.elements),
+    elements,
+  );
 });
 
 test("a method without items gives whole messages", async (t) => {
@@ -65,7 +68,7 @@ test("a damaged file warns, and max_results does not", async (t) => {
   assert.match(warnings[0], /incomplete: .*cut\.mrt/);
 });
 
-test("leaving the loop cancels on the server", patience, async (t) => {
+test("leaving the loop cancels on the server", shortTimeout, async (t) => {
   const { client } = await startServer(t);
   const download = await endlessDownload(t);
   const stream = client.parse.start({ file_path: download.url });
@@ -74,7 +77,7 @@ test("leaving the loop cancels on the server", patience, async (t) => {
   await assert.rejects(stream.result(), OperationCancelledError);
 });
 
-test("a signal ends the loop at once and cancels on the server", patience, async (t) => {
+test("a signal ends the loop at once and cancels on the server", shortTimeout, async (t) => {
   const { client } = await startServer(t);
   const download = await endlessDownload(t);
   const controller = new AbortController();
@@ -90,7 +93,7 @@ test("a signal ends the loop at once and cancels on the server", patience, async
   await download.dropped;
 });
 
-test("cancel works before the op_id is known", patience, async (t) => {
+test("cancel works before the op_id is known", shortTimeout, async (t) => {
   const { client } = await startServer(t);
   const stream = client.parse.start({ file_path: (await endlessDownload(t)).url });
   assert.equal(stream.opId, undefined);
@@ -115,7 +118,7 @@ test("result() in the stream's own loop throws rather than hangs", async (t) => 
   await assert.rejects(loop, { name: "TypeError", message: /after the loop/ });
 });
 
-test("disposing of a stream cancels it, and of a client closes it", patience, async (t) => {
+test("disposing of a stream cancels it, and of a client closes it", shortTimeout, async (t) => {
   const { client } = await startServer(t);
   const download = await endlessDownload(t);
   const stream = client.parse.start({ file_path: download.url });

@@ -15,20 +15,24 @@ test("a timeout is a typed error, and cancels on the server", async (t) => {
 });
 
 test("a call's timeout overrides the client's", async (t) => {
-  const answer = ({ id, method }, send) => method === "slow" && setTimeout(send, 200, { id, type: "result", data: 1 });
+  const answer = ({ id, method }, send) => {
+    if (method === "slow") setTimeout(send, 200, { id, type: "result", data: 1 });
+  };
   const client = await scripted(t, answer, { timeoutMs: 50 });
   await assert.rejects(client.call("never"), { name: "TimeoutError", message: "never did not end within 50 ms" });
   assert.equal(await client.call("slow", {}, { timeoutMs: Infinity }), 1);
 });
 
 test("neither a timeout nor a call that ran out of time keeps a script alive", async (t) => {
-  const { url } = await scripted(t, ({ id, method }, send) => method === "quick" && send({ id, type: "result", data: {} }));
+  const { url } = await scripted(t, ({ id, method }, send) => {
+    if (method === "quick") send({ id, type: "result", data: {} });
+  });
   const body = `await client.call("quick", {}, { timeoutMs: 1e9 });
     await client.call("never", {}, { timeoutMs: 50 }).catch((error) => console.log(error.name));`;
   assert.equal(await runScript(url, body), "TimeoutError");
 });
 
-test("an operation over the limit starts once there is room", async (t) => {
+test("an operation over the limit starts once another has ended", async (t) => {
   const { client } = await startServer(t, { config: "[server]\nmax_concurrent_ops = 1\n" });
   const first = client.parse.start({ file_path: (await endlessDownload(t)).url });
   const second = client.parse.start({ file_path: "large.mrt", max_results: 20_000 });
@@ -38,16 +42,21 @@ test("an operation over the limit starts once there is room", async (t) => {
   assert.equal((await collect(second)).length, 20_000);
 });
 
-test("a connection over the limit is made once there is room", async (t) => {
+test("a connection over the limit is made once another has closed", async (t) => {
   const { client, url } = await startServer(t, { config: "[limits]\nexempt = []\nconnections_per_address = 1\n" });
   await client.system.info();
   const second = new Client(url);
   t.after(() => second.close());
-  second.onStateChange((state) => state === "disconnected" && client.close());
+  second.onStateChange((state) => {
+    if (state === "disconnected") client.close();
+  });
   assert.equal((await second.country.lookup({ query: "NL" })).countries[0].alpha3, "NLD");
 });
 
-for (const [maxRetryWaitMs, tries] of [[0, 1], [1999, 2]]) {
+for (const [maxRetryWaitMs, tries] of [
+  [0, 1],
+  [1999, 2],
+]) {
   test(`maxRetryWaitMs ${maxRetryWaitMs} allows a refused call ${tries - 1} more tries`, async (t) => {
     const times = [];
     const refuse = ({ id, method }, send) => {
