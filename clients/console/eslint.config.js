@@ -5,6 +5,8 @@ import ts from "typescript-eslint";
 
 export default defineConfig(
   js.configs.recommended,
+  // Prettier lays the code out, but it does not break long strings or comments.
+  { rules: { "max-len": ["error", 120] } },
   { files: ["**/*.js"], languageOptions: { globals: globals.node } },
   // Tests pass functions to the page.
   { files: ["test/**"], languageOptions: { globals: globals.browser } },

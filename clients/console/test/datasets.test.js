@@ -27,13 +27,17 @@ async function emptyServer(served = files) {
   let release;
   const released = new Promise((resolve) => (release = resolve));
   const requests = [];
-  const origin = await listen(createServer(async ({ url }, response) => {
-    requests.push(url);
-    await released;
-    const file = served[url.slice(1)];
-    response.writeHead(file ? 200 : 404).end(file);
-  }));
-  const env = Object.fromEntries(Object.keys(files).map((name) => [`MONOCLE_${name.toUpperCase()}_FROM`, origin + name]));
+  const origin = await listen(
+    createServer(async ({ url }, response) => {
+      requests.push(url);
+      await released;
+      const file = served[url.slice(1)];
+      response.writeHead(file ? 200 : 404).end(file);
+    }),
+  );
+  const env = Object.fromEntries(
+    Object.keys(files).map((name) => [`MONOCLE_${name.toUpperCase()}_FROM`, origin + name]),
+  );
   return { ...(await startServer([], env)), release, requests };
 }
 
@@ -101,22 +105,32 @@ pageTest("the cache can be emptied", async (page) => {
   await page.goto(`${server.url}#/datasets`);
   await button(page, "Empty the cache").click();
   await page.getByText(/Freed [1-9]/).waitFor();
-  await row(page, "MRT cache").getByText(/^0 B of/).waitFor();
+  await row(page, "MRT cache")
+    .getByText(/^0 B of/)
+    .waitFor();
 });
 
 pageTest("a caller behind a proxy is told why there is no button", async (page) => {
   const { port } = new URL((await emptyServer()).url);
   const proxy = createServer(({ url, headers }, response) => {
-    request({ host: "127.0.0.1", port, path: url, headers }, (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers))).end();
+    request({ host: "127.0.0.1", port, path: url, headers }, (answer) =>
+      answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
+    ).end();
   });
   proxy.on("upgrade", ({ url, headers }, socket) => {
     const lines = Object.entries({ ...headers, via: "1.1 test" }).map(([name, value]) => `${name}: ${value}\r\n`);
     const upstream = connect(port, "127.0.0.1").on("error", () => socket.destroy());
     upstream.write(`GET ${url} HTTP/1.1\r\n${lines.join("")}\r\n`);
-    socket.on("error", () => upstream.destroy()).pipe(upstream).pipe(socket);
+    socket
+      .on("error", () => upstream.destroy())
+      .pipe(upstream)
+      .pipe(socket);
   });
   const url = await listen(proxy);
-  for (const [path, title] of [["", "Load the datasets"], ["datasets", /^Datasets/]]) {
+  for (const [path, title] of [
+    ["", "Load the datasets"],
+    ["datasets", /^Datasets/],
+  ]) {
     await page.goto(`${url}#/${path}`);
     await page.getByRole("heading", { name: title }).waitFor();
     await page.getByText("Read-only.").waitFor();

@@ -13,7 +13,9 @@ const answer = (page) => page.getByRole("region", { name: "Answer" });
 
 async function run(page) {
   await page.getByRole("button", { name: "Run" }).click();
-  await answer(page).getByText(/^[\d,]+ ms$/).waitFor();
+  await answer(page)
+    .getByText(/^[\d,]+ ms$/)
+    .waitFor();
   return answer(page).innerText();
 }
 
@@ -46,12 +48,17 @@ pageTest("a link never runs a write method", async (page) => {
   await page.getByText("changes data").waitFor();
   await page.getByLabel("Params, as JSON").fill('{"source": "rpki"}');
   assert.match(await run(page), /"source": "rpki"/);
-  assert.deepEqual(sent.filter(({ method }) => method === "database.refresh").map(({ params }) => params), [{ source: "rpki" }]);
+  assert.deepEqual(
+    sent.filter(({ method }) => method === "database.refresh").map(({ params }) => params),
+    [{ source: "rpki" }],
+  );
 });
 
 pageTest("a stream is shown, and a long one is stopped", async (page) => {
   // BGP4MP_MESSAGE_AS4 records that each withdraw 192.0.2.0/24.
-  const record = `65920080 0010 0004 0000002f 0000fbf0 0000fbf1 0000 0001 c0000201 c0000201 ${"ff".repeat(16)} 001b 02 0004 18c00002 0000`;
+  const header = "65920080 0010 0004 0000002f";
+  const peers = "0000fbf0 0000fbf1 0000 0001 c0000201 c0000201";
+  const record = `${header} ${peers} ${"ff".repeat(16)} 001b 02 0004 18c00002 0000`;
   const file_path = join(mrtDir, "long.mrt");
   writeFileSync(file_path, Buffer.from(record.replaceAll(" ", "").repeat(50_000), "hex"));
   await page.goto(link("parse.start", { file_path, max_results: 2 }));
@@ -68,7 +75,10 @@ const query = `it's "$(echo x)" \`y\` \\n \${z} é\n!`;
 
 pageTest("the curl command makes the same call", async (page) => {
   await page.goto(link("inspect.query", { query }));
-  const output = execFileSync("sh", ["-c", await snippet(page, "curl")], { stdio: "pipe", env: { PATH: process.env.PATH } });
+  const output = execFileSync("sh", ["-c", await snippet(page, "curl")], {
+    stdio: "pipe",
+    env: { PATH: process.env.PATH },
+  });
   assert.equal(JSON.parse(output).query, query);
 });
 
@@ -82,18 +92,23 @@ pageTest("the TypeScript program makes the same call", async (page) => {
     format: "esm",
     write: false,
   });
-  const printed = await page.evaluate(`new Promise(async (log) => { const console = { log }; ${outputFiles[0].text} })`);
+  const printed = await page.evaluate(
+    `new Promise(async (log) => { const console = { log }; ${outputFiles[0].text} })`,
+  );
   assert.equal(printed.query, query);
 });
 
 pageTest("the Python program passes the same values", async (page) => {
   const cwd = tempDir();
-  writeFileSync(join(cwd, "monocle.py"), `import json
+  writeFileSync(
+    join(cwd, "monocle.py"),
+    `import json
 class Client:
     def __init__(self, url): pass
     def __getattr__(self, name): return self
     def __call__(self, *args, **kwargs): return json.dumps([args, kwargs])
-`);
+`,
+  );
   const hostile = { "x=exit(3),y": 1 };
   for (const [params, expected] of [
     [{ query, from: [null, true, { a: 1.5 }] }, [[], { query, from_: [null, true, { a: 1.5 }] }]],

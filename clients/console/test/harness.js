@@ -33,7 +33,17 @@ export async function startServer(args = ["--demo"], env = {}) {
     execFileSync("go", ["build", "-o", binary, "."], { cwd: join(import.meta.dirname, "../../..") });
   }
   const home = tempDir();
-  const sources = ["SEARCH_BROKER_URL", "SEARCH_RIS_URL", "SEARCH_ROUTEVIEWS_URL", "IP_PUBLIC_URL", "LIVE_URL", "RPKI_FROM", "ASINFO_FROM", "AS2REL_FROM", "PFX2AS_FROM"];
+  const sources = [
+    "SEARCH_BROKER_URL",
+    "SEARCH_RIS_URL",
+    "SEARCH_ROUTEVIEWS_URL",
+    "IP_PUBLIC_URL",
+    "LIVE_URL",
+    "RPKI_FROM",
+    "ASINFO_FROM",
+    "AS2REL_FROM",
+    "PFX2AS_FROM",
+  ];
   const offline = Object.fromEntries(sources.map((name) => [`MONOCLE_${name}`, join(home, "absent")]));
   const child = spawn(binary, ["server", "--port", "0", ...args], {
     cwd: home,
@@ -42,12 +52,17 @@ export async function startServer(args = ["--demo"], env = {}) {
   });
   const exited = once(child, "exit");
   const run = (...args) => execFileSync(binary, args, { env: { HOME: home }, encoding: "utf8", stdio: "pipe" });
-  const server = { run, stop: () => (child.kill(), exited) };
+  const stop = () => {
+    child.kill();
+    return exited;
+  };
+  const server = { run, stop };
   servers.push(server);
   server.url = await new Promise((resolve, reject) => {
     let log = "";
     child.stderr.on("data", (chunk) => {
-      const address = /127\.0\.0\.1:\d+(?=\D)/.exec((log += chunk));
+      log += chunk;
+      const address = /127\.0\.0\.1:\d+(?=\D)/.exec(log);
       if (address) resolve(`http://${address[0]}/`);
     });
     void exited.then(() => reject(new Error(`the server stopped: ${log}`)));
@@ -64,18 +79,32 @@ export function pageTest(name, body, { allow, ...options } = {}) {
   test(name, { skip: !executablePath && "chromium is not on PATH" }, async () => {
     browser ??= await chromium.launch({
       executablePath,
-      args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"],
+      args: [
+        "--disable-gpu",
+        "--disable-quic",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+      ],
     });
     const context = await browser.newContext(options);
     const problems = [];
-    context.on("console", (message) => message.type() === "error" && problems.push(message.text()));
+    context.on("console", (message) => {
+      if (message.type() === "error") problems.push(message.text());
+    });
     context.on("weberror", (error) => problems.push(String(error.error())));
-    context.on("dialog", (dialog) => (problems.push(`dialog: ${dialog.message()}`), dialog.dismiss()));
+    context.on("dialog", (dialog) => {
+      problems.push(`dialog: ${dialog.message()}`);
+      return dialog.dismiss();
+    });
     try {
       await body(await context.newPage());
     } finally {
       await context.close();
     }
-    assert.deepEqual(problems.filter((problem) => !allow?.test(problem)), []);
+    assert.deepEqual(
+      problems.filter((problem) => !allow?.test(problem)),
+      [],
+    );
   });
 }

@@ -15,7 +15,10 @@ async function serverWith(texts, env) {
   for (const [source, text] of Object.entries(texts)) {
     const from = join(dir, source);
     writeFileSync(from, text);
-    const response = await fetch(`${server.url}api/database.refresh`, { method: "POST", body: JSON.stringify({ source, from }) });
+    const response = await fetch(`${server.url}api/database.refresh`, {
+      method: "POST",
+      body: JSON.stringify({ source, from }),
+    });
     assert.match(await response.text(), /event: result/);
   }
   return server;
@@ -43,7 +46,10 @@ pageTest("a lookup works from the keyboard, and through history", async (page) =
 
 pageTest("an AS shows its routes, ROAs and ASPA, with its upstreams above it", async (page) => {
   await page.goto(`${demo.url}#/inspect/64500`);
-  assert.match(await region(page, "Prefixes").innerText(), /2 valid\s+1 invalid.*2001:db8:5100::\/48\s+invalid too specific/s);
+  assert.match(
+    await region(page, "Prefixes").innerText(),
+    /2 valid\s+1 invalid.*2001:db8:5100::\/48\s+invalid too specific/s,
+  );
   assert.match(await region(page, "ROAs").innerText(), /2001:db8:5000::\/36\s+\/36/);
   assert.deepEqual(await region(page, "ASPA").getByRole("link").allInnerTexts(), ["AS64498", "AS64499"]);
 
@@ -53,7 +59,10 @@ pageTest("an AS shows its routes, ROAs and ASPA, with its upstreams above it", a
   await graph.getByRole("link", { name: "AS64499 EXAMPLE-REGIONAL" }).click();
   await heading(page, "AS64499");
   assert((await top("AS64499")) < (await top("AS64500")));
-  assert.equal(await page.getByRole("link", { name: "Search BGP updates" }).getAttribute("href"), "#/search?origin_asn=64499");
+  assert.equal(
+    await page.getByRole("link", { name: "Search BGP updates" }).getAttribute("href"),
+    "#/search?origin_asn=64499",
+  );
 });
 
 pageTest("names, countries, no match and bad input each have an answer", async (page) => {
@@ -86,18 +95,22 @@ pageTest("long lists grow on request, and missing and stale datasets are named",
   assert.match(page.url(), /\?prefixes=30&connectivity=30$/);
 });
 
-pageTest("a hostile name stays text", async (page) => {
-  const name = `<img/src=x/onerror=alert(1)></text><script>alert("2")</script>`;
-  const server = await serverWith({
-    asinfo: `64500 ${name}, CH\n64501 ${name}, CH\n`,
-    as2rel: "64501|64500|-1\n",
-    pfx2as: "192.0.2.0\t24\t64500\n",
-  });
-  for (const query of ["AS64500?connectivity=5", "192.0.2.1", "onerror", encodeURIComponent(name)]) {
-    await page.goto("about:blank");
-    await page.goto(`${server.url}#/inspect/${query}`);
-    assert((await page.locator(".inspect").innerText()).includes(name), query);
-    assert.equal(await page.locator("main :is(img, script)").count(), 0);
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 375, query);
-  }
-}, { viewport: { width: 375, height: 700 } });
+pageTest(
+  "a hostile name stays text",
+  async (page) => {
+    const name = `<img/src=x/onerror=alert(1)></text><script>alert("2")</script>`;
+    const server = await serverWith({
+      asinfo: `64500 ${name}, CH\n64501 ${name}, CH\n`,
+      as2rel: "64501|64500|-1\n",
+      pfx2as: "192.0.2.0\t24\t64500\n",
+    });
+    for (const query of ["AS64500?connectivity=5", "192.0.2.1", "onerror", encodeURIComponent(name)]) {
+      await page.goto("about:blank");
+      await page.goto(`${server.url}#/inspect/${query}`);
+      assert((await page.locator(".inspect").innerText()).includes(name), query);
+      assert.equal(await page.locator("main :is(img, script)").count(), 0);
+      assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 375, query);
+    }
+  },
+  { viewport: { width: 375, height: 700 } },
+);

@@ -13,7 +13,9 @@ const u32 = (n) => [...u16(n >>> 16), ...u16(n & 0xffff)];
 
 /** A BGP4MP_MESSAGE_AS4 record (RFC 6396 §4.4.3) that announces `count` /24s. An array in `path` is an AS_SET. */
 function update(second, path, count = 1) {
-  const segments = path.flatMap((hop) => (Array.isArray(hop) ? [1, hop.length, ...hop.flatMap(u32)] : [2, 1, ...u32(hop)]));
+  const segments = path.flatMap((hop) =>
+    Array.isArray(hop) ? [1, hop.length, ...hop.flatMap(u32)] : [2, 1, ...u32(hop)],
+  );
   const attributes = [0x40, 1, 1, 0, 0x40, 2, segments.length, ...segments, 0x40, 3, 4, 192, 0, 2, 1];
   const prefixes = Array.from({ length: count }, (_, i) => [24, 10, ...u16(i)]).flat();
   const body = [0, 0, ...u16(attributes.length), ...attributes, ...prefixes];
@@ -22,12 +24,19 @@ function update(second, path, count = 1) {
   return Buffer.from([...u32(START + second), 0, 16, 0, 4, ...u32(record.length), ...record]);
 }
 
-const updates = (seconds, each) => Buffer.concat(Array.from({ length: seconds }, (_, second) => update(second, [64496, 64500], each)));
+const updates = (seconds, each) =>
+  Buffer.concat(Array.from({ length: seconds }, (_, second) => update(second, [64496, 64500], each)));
 
 const files = tempDir();
 writeFileSync(join(files, "cut.mrt"), updates(10, 1).subarray(0, -5));
-writeFileSync(join(files, "paths.mrt"), Buffer.concat([update(0, [64496, 64497, 64500, 64500, 64500]), update(1, [64497, 64496, [64501, 64502]])]));
-writeFileSync(join(files, "many.mrt"), Buffer.concat(Array.from({ length: 100 }, (_, i) => update(i, [64496, 65000 + i], i + 1))));
+writeFileSync(
+  join(files, "paths.mrt"),
+  Buffer.concat([update(0, [64496, 64497, 64500, 64500, 64500]), update(1, [64497, 64496, [64501, 64502]])]),
+);
+writeFileSync(
+  join(files, "many.mrt"),
+  Buffer.concat(Array.from({ length: 100 }, (_, i) => update(i, [64496, 65000 + i], i + 1))),
+);
 const archive = tempDir();
 for (const [collector, data] of Object.entries({ busy: updates(260, 1000), "-cut": updates(10, 1).subarray(0, -5) })) {
   mkdirSync(join(archive, collector, "2024.01"), { recursive: true });
@@ -35,7 +44,9 @@ for (const [collector, data] of Object.entries({ busy: updates(260, 1000), "-cut
 }
 
 /** Sends the start of a file, and never the rest. */
-const stalling = createServer((_, response) => response.writeHead(200, { "content-length": 1 << 30 }).write(updates(4000, 1))).listen(0, "127.0.0.1");
+const stalling = createServer((_, response) =>
+  response.writeHead(200, { "content-length": 1 << 30 }).write(updates(4000, 1)),
+).listen(0, "127.0.0.1");
 await once(stalling, "listening");
 after(() => stalling.close().closeAllConnections());
 const stallingHost = `127.0.0.1:${stalling.address().port}`;
@@ -46,7 +57,8 @@ const own = await startServer(["--mrt-dir", files, "--archive", archive, "--allo
 const HOUR = "start_ts=2024-01-01&duration=1h";
 const button = (page, name) => page.getByRole("button", { name, exact: true });
 const rows = (page) => page.locator(".route-row");
-const finished = (page, badge = "complete") => page.getByRole("region", { name: "Rows" }).getByText(badge, { exact: true }).waitFor({ timeout: 120_000 });
+const finished = (page, badge = "complete") =>
+  page.getByRole("region", { name: "Rows" }).getByText(badge, { exact: true }).waitFor({ timeout: 120_000 });
 const rowCount = async (page) => Number(await page.getByRole("grid").getAttribute("aria-rowcount")) - 1;
 
 async function download(page, format) {
@@ -59,7 +71,8 @@ pageTest("one click finds the demo's hijack", async (page) => {
   await page.getByRole("link", { name: "Find the hijack" }).click();
   await finished(page);
   assert.equal(await page.getByLabel("Prefix", { exact: true }).inputValue(), "198.51.100.0/24");
-  assert.deepEqual((await page.locator(".path-graph .origin text").allTextContents()).map((text) => text.slice(0, 7)).sort(), ["AS64500", "AS64511"]);
+  const labels = await page.locator(".path-graph .origin text").allTextContents();
+  assert.deepEqual(labels.map((text) => text.slice(0, 7)).sort(), ["AS64500", "AS64511"]);
 
   await page.locator(".path-graph a", { hasText: "AS64511" }).click();
   await page.waitForURL(/#\/inspect\/AS64511$/);
@@ -108,7 +121,11 @@ pageTest("downloads hold the rows, and dragging the timeline narrows them", asyn
   assert.equal(csv.name, "monocle-search.csv");
   assert.equal(all.complete, true);
   assert.equal(all.elements.length, all.result.total_messages);
-  assert.deepEqual(csv.text.trim().split("\r\n").map((line) => line.split(",")[5]), ["prefix", ...all.elements.map(({ prefix }) => prefix)]);
+  const prefixColumn = csv.text
+    .trim()
+    .split("\r\n")
+    .map((line) => line.split(",")[5]);
+  assert.deepEqual(prefixColumn, ["prefix", ...all.elements.map(({ prefix }) => prefix)]);
 
   const plot = page.locator(".u-over");
   await plot.dragTo(plot, { sourcePosition: { x: 200, y: 40 }, targetPosition: { x: 500, y: 40 } });
@@ -117,14 +134,21 @@ pageTest("downloads hold the rows, and dragging the timeline narrows them", asyn
   const { elements, narrowed_to: span } = JSON.parse(text);
   assert.equal(name, "monocle-search-narrowed.json");
   assert(elements.length > 0 && elements.length < all.elements.length / 2);
-  assert.deepEqual(elements, all.elements.filter(({ timestamp }) => timestamp >= span.from && timestamp < span.to));
+  assert.deepEqual(
+    elements,
+    all.elements.filter(({ timestamp }) => timestamp >= span.from && timestamp < span.to),
+  );
   assert.equal(await rowCount(page), elements.length);
 });
 
 pageTest("the graph folds prepends, spreads sets and survives links both ways", async (page) => {
   await page.goto(`${own.url}#/parse?file_path=paths.mrt`);
   await finished(page);
-  const links = await page.locator(".path-graph path").evaluateAll((paths) => paths.map((path) => path.textContent + (path.hasAttribute("stroke-dasharray") ? ", dashed" : "")));
+  const links = await page
+    .locator(".path-graph path")
+    .evaluateAll((paths) =>
+      paths.map((path) => path.textContent + (path.hasAttribute("stroke-dasharray") ? ", dashed" : "")),
+    );
   assert.deepEqual(links.sort(), [
     "AS64496 → AS64497: 1 route",
     "AS64496 → AS64501: 1 route, dashed",
@@ -132,8 +156,15 @@ pageTest("the graph folds prepends, spreads sets and survives links both ways", 
     "AS64497 → AS64496: 1 route",
     "AS64497 → AS64500: 1 route",
   ]);
-  assert.deepEqual((await page.locator(".path-graph .origin text").allTextContents()).sort(), ["AS64500+", "AS64501", "AS64502"]);
-  assert.deepEqual(await page.locator(".cell-path").allTextContents(), ["64496 64497 64500×3 ", "64497 64496 {64501,64502} "]);
+  assert.deepEqual((await page.locator(".path-graph .origin text").allTextContents()).sort(), [
+    "AS64500+",
+    "AS64501",
+    "AS64502",
+  ]);
+  assert.deepEqual(await page.locator(".cell-path").allTextContents(), [
+    "64496 64497 64500×3 ",
+    "64497 64496 {64501,64502} ",
+  ]);
   assert.match((await download(page, "CSV")).text, /,"64497 64496 \{64501,64502\}",64501 64502,true,/);
 });
 

@@ -4,7 +4,8 @@ import { pageTest, startServer } from "./harness.js";
 
 pageTest("a watch is added, corrected, edited and deleted", async (page) => {
   const name = "<img src=x onerror=alert(1)>";
-  await page.goto(`${(await startServer()).url}#/watches`);
+  const { url } = await startServer();
+  await page.goto(`${url}#/watches`);
   await page.getByRole("button", { name: "Add a watch" }).click();
   await page.getByLabel("Name", { exact: true }).fill(name);
   await page.getByLabel("Prefixes").fill("192.0.2.0/33");

@@ -5,7 +5,12 @@ import { ErrorNotice, Notice, ProgressBar, useServerInfo } from "../ui";
 import type { Job } from "./refreshes";
 
 export function JobState({ job: { cancel, progress, result, error } }: { job: Job }): JSX.Element {
-  if (result) return <Notice tone="good" title="Done.">{result.message}</Notice>;
+  if (result)
+    return (
+      <Notice tone="good" title="Done.">
+        {result.message}
+      </Notice>
+    );
   if (error instanceof OperationCancelledError) {
     return <Notice title="Cancelled.">The refresh stops unless another client is waiting for it.</Notice>;
   }
@@ -29,8 +34,8 @@ export function useCanWrite(): boolean {
 export function ReadOnly(): JSX.Element {
   return (
     <Notice title="Read-only.">
-      Changing data needs the write role: a token that has it or, without sign-in, a client on the server's own machine. You can
-      also run <code>monocle database refresh all</code> there.
+      Changing data needs the write role: a token that has it or, without sign-in, a client on the server's own machine.
+      You can also run <code>monocle database refresh all</code> there.
     </Notice>
   );
 }

@@ -4,7 +4,20 @@ import type { CacheStatus, DatabaseStatusResult, DatasetName, DatasetState, Data
 import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 
-import { Badge, Card, client, ErrorNotice, Facts, formatAge, formatBytes, formatCount, formatSpan, Notice, plural, type Tone } from "../ui";
+import {
+  Badge,
+  Card,
+  client,
+  ErrorNotice,
+  Facts,
+  formatAge,
+  formatBytes,
+  formatCount,
+  formatSpan,
+  Notice,
+  plural,
+  type Tone,
+} from "../ui";
 import { JobState, ReadOnly, useCanWrite } from "./job";
 import { datasetNames, datasets } from "./names";
 import type { Refreshes } from "./refreshes";
@@ -15,7 +28,11 @@ interface DatasetsProps {
   onChange: () => void;
 }
 
-export function DatasetsView({ database: { sources, sqlite, cache }, refreshes, onChange }: DatasetsProps): JSX.Element {
+export function DatasetsView({
+  database: { sources, sqlite, cache },
+  refreshes,
+  onChange,
+}: DatasetsProps): JSX.Element {
   const canWrite = useCanWrite();
   const { all } = refreshes.jobs;
   return (
@@ -23,7 +40,9 @@ export function DatasetsView({ database: { sources, sqlite, cache }, refreshes, 
       <div class="page-head">
         <div>
           <h1>Datasets</h1>
-          <p class="muted">Lookups get the old data until a refresh is whole. Closing this page cancels its refreshes.</p>
+          <p class="muted">
+            Lookups get the old data until a refresh is whole. Closing this page cancels its refreshes.
+          </p>
         </div>
         {canWrite && (
           <button type="button" class="primary" disabled={!!all?.cancel} onClick={() => refreshes.start("all")}>
@@ -34,11 +53,18 @@ export function DatasetsView({ database: { sources, sqlite, cache }, refreshes, 
       {!canWrite && <ReadOnly />}
       {all && <JobState job={all} />}
       <div class="card datasets">
-        {datasetNames.map((name) => sources[name] && <Dataset key={name} name={name} status={sources[name]} refreshes={refreshes} />)}
+        {datasetNames.map(
+          (name) => sources[name] && <Dataset key={name} name={name} status={sources[name]} refreshes={refreshes} />,
+        )}
       </div>
       <div class="storage">
         <Card title="Database">
-          <Facts facts={{ Size: sqlite.exists ? formatBytes(sqlite.size_bytes) : "Not yet made", File: <code>{sqlite.path}</code> }} />
+          <Facts
+            facts={{
+              Size: sqlite.exists ? formatBytes(sqlite.size_bytes) : "Not yet made",
+              File: <code>{sqlite.path}</code>,
+            }}
+          />
         </Card>
         <Cache cache={cache} onChange={onChange} />
       </div>
@@ -48,12 +74,32 @@ export function DatasetsView({ database: { sources, sqlite, cache }, refreshes, 
 
 const tones: Partial<Record<DatasetState, Tone>> = { ready: "good", stale: "warn", refreshing: "info", error: "bad" };
 
-function Dataset({ name, status, refreshes }: { name: DatasetName; status: DatasetStatus; refreshes: Refreshes }): JSX.Element {
+function actionLabel(status: DatasetStatus, following: boolean): string {
+  if (status.state === "refreshing" && !following) return "Join";
+  return status.last_updated ? "Refresh" : "Load";
+}
+
+function Dataset({
+  name,
+  status,
+  refreshes,
+}: {
+  name: DatasetName;
+  status: DatasetStatus;
+  refreshes: Refreshes;
+}): JSX.Element {
   const job = refreshes.jobs[name];
   const following = !!(job?.cancel ?? refreshes.jobs.all?.cancel);
   const running = status.state === "refreshing";
-  const action = running && !following ? "Join" : status.last_updated ? "Refresh" : "Load";
-  const age = (time?: string) => (time ? <time dateTime={time} title={time}>{formatAge(time)}</time> : "–");
+  const action = actionLabel(status, following);
+  const age = (time?: string) =>
+    time ? (
+      <time dateTime={time} title={time}>
+        {formatAge(time)}
+      </time>
+    ) : (
+      "–"
+    );
   return (
     <section aria-label={name}>
       <div>
@@ -72,18 +118,34 @@ function Dataset({ name, status, refreshes }: { name: DatasetName; status: Datas
         }}
       />
       {useCanWrite() && (
-        <button type="button" aria-label={`${action} ${name}`} disabled={following} onClick={() => refreshes.start(name)}>
+        <button
+          type="button"
+          aria-label={`${action} ${name}`}
+          disabled={following}
+          onClick={() => refreshes.start(name)}
+        >
           {action}
         </button>
       )}
       <div class="detail">
-        {status.locations?.map((location) => <code key={location} class="muted">{location}</code>)}
+        {status.locations?.map((location) => (
+          <code key={location} class="muted">
+            {location}
+          </code>
+        ))}
         {name === "irr" && !status.last_updated && (
-          <span class="muted">Optional. Name registries in <code>irr.sources</code>, or run <code>monocle database refresh irr --source RADB</code>.</span>
+          <span class="muted">
+            Optional. Name registries in <code>irr.sources</code>, or run{" "}
+            <code>monocle database refresh irr --source RADB</code>.
+          </span>
         )}
         {!!status.skipped_rows && <Notice tone="warn">Left out: {plural(status.skipped_rows, "bad row")}.</Notice>}
         {running && !following && <Notice>Another client is refreshing this dataset.</Notice>}
-        {status.error && !job && <Notice tone="bad" title="The last refresh failed.">{status.error}</Notice>}
+        {status.error && !job && (
+          <Notice tone="bad" title="The last refresh failed.">
+            {status.error}
+          </Notice>
+        )}
         {job && <JobState job={job} />}
       </div>
     </section>

@@ -2,7 +2,19 @@ import type { MethodInfo } from "monocle-client";
 import type { JSX } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 
-import { Badge, Card, ErrorNotice, Field, formatCount, href, Notice, ProgressBar, useServerInfo, useUrlParams } from "../ui";
+import {
+  Badge,
+  Card,
+  clamp,
+  ErrorNotice,
+  Field,
+  formatCount,
+  href,
+  Notice,
+  ProgressBar,
+  useServerInfo,
+  useUrlParams,
+} from "../ui";
 import { ParamList, Prose } from "./params";
 import { type Run, useRun } from "./run";
 import { snippets } from "./snippets";
@@ -41,6 +53,10 @@ export function Method({ method }: { method: MethodInfo }): JSX.Element {
     void start(method.name, params);
   }
 
+  function submitOnCtrlEnter(event: KeyboardEvent): void {
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) submit(event);
+  }
+
   return (
     <div class="stack">
       <div>
@@ -60,26 +76,35 @@ export function Method({ method }: { method: MethodInfo }): JSX.Element {
           <Field label="Params, as JSON" error={problem}>
             <textarea
               class="mono"
-              rows={Math.min(Math.max(text.split("\n").length, 5), 18)}
+              rows={clamp(text.split("\n").length, 5, 18)}
               spellcheck={false}
               autocapitalize="off"
               value={text}
               onInput={(event) => setText(event.currentTarget.value)}
-              onKeyDown={(event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && submit(event)}
+              onKeyDown={submitOnCtrlEnter}
             />
           </Field>
           <div class="row">
             <button class="primary" title="Ctrl+Enter" disabled={!params || !allowed || run?.running}>
               Run
             </button>
-            {run?.running && <button type="button" onClick={cancel}>Cancel</button>}
+            {run?.running && (
+              <button type="button" onClick={cancel}>
+                Cancel
+              </button>
+            )}
             {!allowed && <span class="muted">Only a client on the server's own machine may call this.</span>}
           </div>
           {method.examples.length > 1 && (
             <div class="examples">
               <span class="muted">Examples, for the demo data</span>
               {method.examples.map((example) => (
-                <button key={example.summary} type="button" class="link" onClick={() => setText(JSON.stringify(example.params, null, 2))}>
+                <button
+                  key={example.summary}
+                  type="button"
+                  class="link"
+                  onClick={() => setText(JSON.stringify(example.params, null, 2))}
+                >
                   <Prose text={example.summary} />
                 </button>
               ))}
@@ -124,7 +149,9 @@ function Code({ method, params }: { method: MethodInfo; params?: Params }): JSX.
           {code && copied === code ? "Copied" : "Copy"}
         </button>
       </header>
-      <pre ref={block} tabIndex={0}>{code ?? "Mend the params to see the code."}</pre>
+      <pre ref={block} tabIndex={0}>
+        {code ?? "Mend the params to see the code."}
+      </pre>
     </section>
   );
 }
@@ -138,7 +165,8 @@ function Answer({ run: { running, output, cut, progress, error, millis = 0 } }: 
         {error !== undefined && <ErrorNotice error={error} />}
         {cut && (
           <Notice tone="warn" title="Cut short.">
-            Only {formatCount(output.length)} characters are shown, and a stream is stopped there. The code above gets it all.
+            Only {formatCount(output.length)} characters are shown, and a stream is stopped there. The code above gets
+            it all.
           </Notice>
         )}
         {output && <pre tabIndex={0}>{output}</pre>}

@@ -33,7 +33,12 @@ function listParams(root: Schema): Param[] {
   const walk = (parent: Schema, prefix: string): Param[] =>
     Object.entries(parent.properties ?? {}).flatMap(([name, property]) => {
       const schema = resolve(property);
-      const param = { path: prefix + name, type: typeOf(schema), required: parent.required?.includes(name) ?? false, schema };
+      const param = {
+        path: prefix + name,
+        type: typeOf(schema),
+        required: parent.required?.includes(name) ?? false,
+        schema,
+      };
       return prefix ? [param] : [param, ...walk(schema, `${name}.`)];
     });
   return walk(root, "");

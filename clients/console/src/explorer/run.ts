@@ -3,8 +3,8 @@ import { useEffect, useRef, useState } from "preact/hooks";
 
 import { client } from "../ui";
 
-/** The most characters of an answer that are kept. A stream is cancelled when it passes this. */
-const MOST_TEXT = 200_000;
+/** How many characters of an answer are kept. A stream is cancelled when it passes this. */
+const MAX_TEXT = 200_000;
 
 export interface Run {
   running: boolean;
@@ -26,14 +26,19 @@ export function useRun(): { run?: Run; start: (method: string, params: object) =
   async function start(method: string, params: object): Promise<void> {
     const began = performance.now();
     let state: Run = { running: true, output: "" };
-    const update = (change: Partial<Run>) => setRun((state = { ...state, ...change }));
+    const update = (change: Partial<Run>) => {
+      state = { ...state, ...change };
+      setRun(state);
+    };
     const append = (data: unknown) => {
       const output = `${state.output}${JSON.stringify(data, null, 2)}\n`;
-      update({ output: output.slice(0, MOST_TEXT), cut: output.length > MOST_TEXT });
+      update({ output: output.slice(0, MAX_TEXT), cut: output.length > MAX_TEXT });
     };
     update({});
     try {
-      const stream = client.callStream<unknown, unknown, Progress>(method, params, { onProgress: (progress) => update({ progress }) });
+      const stream = client.callStream<unknown, unknown, Progress>(method, params, {
+        onProgress: (progress) => update({ progress }),
+      });
       current.current = stream;
       for await (const batch of stream.batches()) {
         append(batch);

@@ -16,7 +16,8 @@ function pythonValue(value: unknown): string {
   if (typeof value === "boolean") return value ? "True" : "False";
   if (Array.isArray(value)) return `[${value.map(pythonValue).join(", ")}]`;
   if (typeof value !== "object") return JSON.stringify(value);
-  return `{${Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}: ${pythonValue(item)}`).join(", ")}}`;
+  const entries = Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}: ${pythonValue(item)}`);
+  return `{${entries.join(", ")}}`;
 }
 
 function pythonCall({ name, streaming }: MethodInfo, params: Params): string {
@@ -24,7 +25,10 @@ function pythonCall({ name, streaming }: MethodInfo, params: Params): string {
   if (!Object.keys(params).every((key) => /^[a-z][a-z0-9_]*$/.test(key))) {
     return `client.${streaming ? "call_stream" : "call"}("${name}", ${pythonValue(params)})`;
   }
-  const lines = Object.entries(params).map(([key, value]) => `    ${key}${pythonKeywords.has(key) ? "_" : ""}=${pythonValue(value)},\n`);
+  const lines = Object.entries(params).map(([key, value]) => {
+    const keyword = pythonKeywords.has(key) ? `${key}_` : key;
+    return `    ${keyword}=${pythonValue(value)},\n`;
+  });
   return `client.${name}(${lines.length > 0 ? "\n" : ""}${lines.join("")})`;
 }
 
@@ -38,19 +42,23 @@ function python(method: MethodInfo, params: Params): string {
 
 function typescript(method: MethodInfo, params: Params): string {
   const name = method.name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
-  const call = `client.${name}(${JSON.stringify(params, null, 2).replace(/^( +)"([a-z]\w*)":/gm, "$1$2:")})`;
+  const withBareKeys = JSON.stringify(params, null, 2).replace(/^( +)"([a-z]\w*)":/gm, "$1$2:");
+  const call = `client.${name}(${withBareKeys})`;
   const loop = method.stream ? "for await (const item of stream) console.log(item);\n" : "";
   const body = method.streaming
     ? `const stream = ${call};\n${loop}console.log(await stream.result());`
     : `const result = await ${call};\nconsole.log(result);`;
   const token = getToken() && ", { token: process.env.MONOCLE_TOKEN }";
-  return `import { Client } from "monocle-client";\n\nconst client = new Client(${JSON.stringify(client.url)}${token});\n${body}`;
+  const connect = `const client = new Client(${JSON.stringify(client.url)}${token});`;
+  return `import { Client } from "monocle-client";\n\n${connect}\n${body}`;
 }
 
 function curl({ name, streaming }: MethodInfo, params: Params): string {
   const quote = (text: string) => `'${text.replaceAll("'", "'\\''")}'`;
   const token = getToken() && '-H "Authorization: Bearer $MONOCLE_TOKEN" ';
-  return `curl ${streaming ? "-N " : ""}${token}${quote(`${serverUrl}api/${name}`)} \\\n  --data-raw ${quote(JSON.stringify(params))}`;
+  const url = quote(`${serverUrl}api/${name}`);
+  const body = quote(JSON.stringify(params));
+  return `curl ${streaming ? "-N " : ""}${token}${url} \\\n  --data-raw ${body}`;
 }
 
 /** Each writes a whole program that makes the call. */

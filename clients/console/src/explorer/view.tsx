@@ -1,9 +1,21 @@
 import "./explorer.css";
 
+import type { MethodInfo } from "monocle-client";
 import type { JSX } from "preact";
 
 import { client, Empty, ErrorNotice, Field, href, Loading, useLoad } from "../ui";
 import { Method } from "./method";
+
+function groupOf({ name, control, deprecated }: MethodInfo): string {
+  if (deprecated) return "deprecated";
+  if (control) return "control";
+  return name.replace(/\..*/, "");
+}
+
+/** Minor groups are listed last, under a heading. */
+function isMinor(group: string): boolean {
+  return group === "control" || group === "deprecated";
+}
 
 export function ExplorerView({ name }: { name: string }): JSX.Element {
   const { value, error, retry } = useLoad((signal) => client.system.methods({}, { signal }), []);
@@ -13,19 +25,18 @@ export function ExplorerView({ name }: { name: string }): JSX.Element {
   const chosen = name || "inspect.query";
   const method = value.methods.find((candidate) => candidate.name === chosen);
   const groups = new Map<string, string[]>();
-  for (const { name, control, deprecated } of value.methods) {
-    const group = deprecated ? "deprecated" : control ? "control" : name.replace(/\..*/, "");
-    groups.set(group, [...(groups.get(group) ?? []), name]);
+  for (const method of value.methods) {
+    const group = groupOf(method);
+    groups.set(group, [...(groups.get(group) ?? []), method.name]);
   }
-  const minor = (group: string) => Number(group === "control" || group === "deprecated");
-  const ordered = [...groups].sort(([a], [b]) => minor(a) - minor(b));
+  const ordered = [...groups].sort(([a], [b]) => Number(isMinor(a)) - Number(isMinor(b)));
 
   return (
     <div class="explorer">
       <nav aria-label="Methods">
         {ordered.map(([group, names]) => (
           <div key={group}>
-            {minor(group) > 0 && <span class="muted">{group}</span>}
+            {isMinor(group) && <span class="muted">{group}</span>}
             {names.map((name) => (
               <a key={name} class="mono" href={href(`api/${name}`)} aria-current={name === chosen ? "page" : undefined}>
                 {name}
@@ -36,7 +47,9 @@ export function ExplorerView({ name }: { name: string }): JSX.Element {
       </nav>
       <Field label="Method">
         <select value={chosen} onChange={(event) => location.assign(href(`api/${event.currentTarget.value}`))}>
-          {value.methods.map(({ name }) => <option key={name}>{name}</option>)}
+          {value.methods.map(({ name }) => (
+            <option key={name}>{name}</option>
+          ))}
         </select>
       </Field>
       {method ? <Method key={chosen} method={method} /> : <Empty title="This server has no such method" />}

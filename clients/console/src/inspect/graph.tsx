@@ -1,13 +1,13 @@
 import type { ConnectivitySection, Neighbour } from "monocle-client";
 import type { JSX } from "preact";
-import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { useRef } from "preact/hooks";
 
-import { formatCount, href, plural } from "../ui";
+import { clamp, formatCount, href, plural, useWidth } from "../ui";
 
 const HEIGHT = 40;
 const GAP = 8;
 const CAPTION = 22;
-/** The room for links to fan out in. */
+/** The height in which links fan out. */
 const FAN = 40;
 const PEER_SLOTS = 6;
 /** A generous width for a character of a node's name. */
@@ -30,23 +30,17 @@ interface GraphProps {
 /** Upstreams above the AS, peers beside it and downstreams below, laid out for the width at hand. */
 export function NeighbourGraph({ asn, name, connectivity: all, listHref }: GraphProps): JSX.Element {
   const frame = useRef<HTMLDivElement>(null);
-  const [width, setWidth] = useState(0);
-  useLayoutEffect(() => {
-    const measure = () => setWidth(frame.current?.clientWidth ?? 0);
-    const observer = new ResizeObserver(measure);
-    observer.observe(frame.current!);
-    measure();
-    return () => observer.disconnect();
-  }, []);
+  const width = useWidth(frame);
 
-  const columns = Math.min(Math.max(Math.floor(width / 150), 3), 7);
+  const columns = clamp(Math.floor(width / 150), 3, 7);
   const boxWidth = Math.max(Math.min((width - 2 * GAP * (columns - 1)) / columns, 170), 0);
   const middle = width / 2;
 
   function boxes(neighbours: Neighbour[], total: number, slots: number): Box[] {
     const shown = neighbours.slice(0, total > slots ? slots - 1 : slots);
     const named = shown.map(({ asn, name }) => ({ title: `AS${asn}`, name, link: href(`inspect/AS${asn}`) }));
-    return total > shown.length ? [...named, { title: `+${formatCount(total - shown.length)} more`, link: listHref }] : named;
+    const hidden = total - shown.length;
+    return hidden > 0 ? [...named, { title: `+${formatCount(hidden)} more`, link: listHref }] : named;
   }
   const upstreams = boxes(all.upstreams, all.upstream_count, columns);
   const peers = boxes(all.peers, all.peer_count, PEER_SLOTS);
@@ -112,24 +106,42 @@ export function NeighbourGraph({ asn, name, connectivity: all, listHref }: Graph
   );
 }
 
+interface NodeProps {
+  box: Box;
+  x: number;
+  y: number;
+  width: number;
+  path?: string;
+}
+
 /** A box centred on x and y, with the path that leads to it. */
-function Node({ box, x, y, width, path }: { box: Box; x: number; y: number; width: number; path?: string }): JSX.Element {
+function Node({ box, x, y, width, path }: NodeProps): JSX.Element {
   const letters = [...(box.name ?? "")];
-  const room = Math.floor((width - GAP) / CHAR);
-  const name = letters.length > room ? `${letters.slice(0, room - 1).join("")}…` : box.name;
+  const maxLetters = Math.floor((width - GAP) / CHAR);
+  const name = letters.length > maxLetters ? `${letters.slice(0, maxLetters - 1).join("")}…` : box.name;
   const label = `${box.title} ${box.name ?? ""}`.trim();
   const shape = (
     <>
       <title>{label}</title>
       <rect x={x - width / 2} y={y - HEIGHT / 2} width={width} height={HEIGHT} rx="6" />
-      <text class="title" x={x} y={name ? y - 3 : y + 4}>{box.title}</text>
-      <text class="name" x={x} y={y + 12}>{name}</text>
+      <text class="title" x={x} y={name ? y - 3 : y + 4}>
+        {box.title}
+      </text>
+      <text class="name" x={x} y={y + 12}>
+        {name}
+      </text>
     </>
   );
   return (
     <g class="node">
       {path && <path d={path} />}
-      {box.link ? <a href={box.link} aria-label={label}>{shape}</a> : shape}
+      {box.link ? (
+        <a href={box.link} aria-label={label}>
+          {shape}
+        </a>
+      ) : (
+        shape
+      )}
     </g>
   );
 }

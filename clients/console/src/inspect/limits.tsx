@@ -5,7 +5,7 @@ import { formatCount, href, usePlace } from "../ui";
 const defaults = { prefixes: 10, roas: 10, connectivity: 10, search: 25 };
 
 /** Past this a page grows sluggish, and the API is the better tool. */
-const MOST_ROWS = 5000;
+const MAX_ROWS = 5000;
 
 export type List = keyof typeof defaults;
 
@@ -14,7 +14,7 @@ export function readLimits(params: URLSearchParams): Record<List, number> {
   const limits = { ...defaults };
   for (const list of Object.keys(defaults) as List[]) {
     const asked = Number(params.get(list));
-    if (Number.isInteger(asked) && asked > 0) limits[list] = Math.min(asked, MOST_ROWS);
+    if (Number.isInteger(asked) && asked > 0) limits[list] = Math.min(asked, MAX_ROWS);
   }
   return limits;
 }
@@ -26,11 +26,15 @@ export function useLimitHref(list: List, rows: number | undefined): string {
 }
 
 export function More({ list, shown, total }: { list: List; shown: number; total: number }): JSX.Element | null {
-  const next = Math.min(shown * 10, total, MOST_ROWS);
+  const next = Math.min(shown * 10, total, MAX_ROWS);
   const more = useLimitHref(list, next);
   const { subject, params } = usePlace();
   if (shown >= total) return null;
-  const everything = JSON.stringify({ query: subject, query_type: params.get("type") ?? undefined, limits: { [list]: 0 } });
+  const everything = JSON.stringify({
+    query: subject,
+    query_type: params.get("type") ?? undefined,
+    limits: { [list]: 0 },
+  });
   return (
     <p class="more muted">
       {formatCount(shown)} of {formatCount(total)} ·{" "}

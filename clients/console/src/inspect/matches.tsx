@@ -26,7 +26,9 @@ export function Matches({ search: { results, total } }: { search: SearchSection 
         <tbody>
           {results.map(({ asn, name, org_name, country }) => (
             <tr key={asn}>
-              <td class="asn"><AsnLink asn={asn} /></td>
+              <td class="asn">
+                <AsnLink asn={asn} />
+              </td>
               <td class="text">{name}</td>
               <td class="text muted wide-only">{org_name}</td>
               <td class="muted">{country}</td>

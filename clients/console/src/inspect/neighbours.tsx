@@ -5,16 +5,31 @@ import { AsnLink, Card, formatCount, usePlace } from "../ui";
 import { NeighbourGraph } from "./graph";
 import { More, useLimitHref } from "./limits";
 
-export function Neighbours({ asn, name, connectivity }: { asn: number; name?: string; connectivity: ConnectivitySection }): JSX.Element {
+export function Neighbours({
+  asn,
+  name,
+  connectivity,
+}: {
+  asn: number;
+  name?: string;
+  connectivity: ConnectivitySection;
+}): JSX.Element {
   const listed = usePlace().params.has("connectivity");
   const listHref = useLimitHref("connectivity", 20);
   const hideHref = useLimitHref("connectivity", undefined);
   const { upstreams, upstream_count, peers, peer_count, downstreams, downstream_count } = connectivity;
   if (upstream_count + peer_count + downstream_count === 0) {
-    return <Card title="Neighbours"><p class="muted">No link to this AS has been seen.</p></Card>;
+    return (
+      <Card title="Neighbours">
+        <p class="muted">No link to this AS has been seen.</p>
+      </Card>
+    );
   }
   return (
-    <Card title="Neighbours" aside={listed ? <a href={hideHref}>Hide the lists</a> : <a href={listHref}>Show as lists</a>}>
+    <Card
+      title="Neighbours"
+      aside={listed ? <a href={hideHref}>Hide the lists</a> : <a href={listHref}>Show as lists</a>}
+    >
       <NeighbourGraph asn={asn} name={name} connectivity={connectivity} listHref={listHref} />
       {listed && (
         <div class="neighbour-lists">
@@ -27,7 +42,15 @@ export function Neighbours({ asn, name, connectivity }: { asn: number; name?: st
   );
 }
 
-function Group({ title, neighbours, total }: { title: string; neighbours: Neighbour[]; total: number }): JSX.Element | null {
+function Group({
+  title,
+  neighbours,
+  total,
+}: {
+  title: string;
+  neighbours: Neighbour[];
+  total: number;
+}): JSX.Element | null {
   if (total === 0) return null;
   return (
     <section aria-label={title}>
@@ -46,8 +69,12 @@ export function NeighbourTable({ neighbours }: { neighbours: Neighbour[] }): JSX
       <tbody>
         {neighbours.map(({ asn, name, org_name, country, percentage }) => (
           <tr key={asn}>
-            <td class="asn"><AsnLink asn={asn} /></td>
-            <td class="clipped" title={org_name}>{name}</td>
+            <td class="asn">
+              <AsnLink asn={asn} />
+            </td>
+            <td class="clipped" title={org_name}>
+              {name}
+            </td>
             <td class="muted">{country}</td>
             <td class="number muted" title="The share of collector peers that saw the link">
               {percentage !== undefined && `${Math.round(percentage)}%`}

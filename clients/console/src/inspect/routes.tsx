@@ -26,7 +26,8 @@ export function Route({ route: { origins } }: { route: RouteSection }): JSX.Elem
       {origins.map((origin) => (
         <div key={origin.asn} class={`verdict ${rpkiTone(origin.rpki) ?? ""}`}>
           <div>
-            <PrefixLink prefix={origin.prefix} /> <span class="muted">from</span> <AsnLink asn={origin.asn} /> <bdi>{origin.name}</bdi>
+            <PrefixLink prefix={origin.prefix} /> <span class="muted">from</span> <AsnLink asn={origin.asn} />{" "}
+            <bdi>{origin.name}</bdi>
           </div>
           <p class="muted">
             {origin.rpki && <RpkiBadge state={origin.rpki} />} {reason(origin)}
@@ -40,7 +41,12 @@ export function Route({ route: { origins } }: { route: RouteSection }): JSX.Elem
 export function Prefixes({ section, ofAs }: { section: PrefixesSection; ofAs: boolean }): JSX.Element {
   const { prefixes, prefix_count, ipv4_count, ipv6_count, validation } = section;
   const title = ofAs ? "Prefixes" : "More specific routes";
-  if (prefix_count === 0) return <Card title={title}><p class="muted">None has been seen.</p></Card>;
+  if (prefix_count === 0)
+    return (
+      <Card title={title}>
+        <p class="muted">None has been seen.</p>
+      </Card>
+    );
   return (
     <Card title={title} aside={`${formatCount(ipv4_count)} IPv4 · ${formatCount(ipv6_count)} IPv6`}>
       {validation && <Validation counts={validation} />}
@@ -55,7 +61,9 @@ function Validation({ counts }: { counts: StateCounts }): JSX.Element {
   return (
     <div class="validation">
       <div class="shares" aria-hidden="true">
-        {states.map((state) => <span key={state} class={rpkiTone(state)} style={{ flexGrow: counts[state] }} />)}
+        {states.map((state) => (
+          <span key={state} class={rpkiTone(state)} style={{ flexGrow: counts[state] }} />
+        ))}
       </div>
       <p>
         {states.map((state) => (
@@ -82,11 +90,19 @@ export function RouteTable({ routes, withOrigin }: { routes: Announcement[]; wit
         <tbody>
           {routes.map((route) => (
             <tr key={`${route.prefix} ${route.asn}`}>
-              <td><PrefixLink prefix={route.prefix} /></td>
-              {withOrigin && <td title={route.name}><AsnLink asn={route.asn} /></td>}
+              <td>
+                <PrefixLink prefix={route.prefix} />
+              </td>
+              {withOrigin && (
+                <td title={route.name}>
+                  <AsnLink asn={route.asn} />
+                </td>
+              )}
               <td title={reason(route)}>
                 {route.rpki ? <RpkiBadge state={route.rpki} /> : <span class="muted">unknown</span>}{" "}
-                {route.cause && <span class="cause muted">{route.in_set ? "in an AS_SET" : causes[route.cause].brief}</span>}
+                {route.cause && (
+                  <span class="cause muted">{route.in_set ? "in an AS_SET" : causes[route.cause].brief}</span>
+                )}
               </td>
             </tr>
           ))}

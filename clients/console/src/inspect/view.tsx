@@ -4,7 +4,20 @@ import type { ASDetails, DatasetName, Inspection } from "monocle-client";
 import type { JSX } from "preact";
 
 import { datasets } from "../datasets/names";
-import { Badge, Card, client, ErrorNotice, Facts, formatAge, formatCount, href, Loading, Notice, useLoad, usePlace } from "../ui";
+import {
+  Badge,
+  Card,
+  client,
+  ErrorNotice,
+  Facts,
+  formatAge,
+  formatCount,
+  href,
+  Loading,
+  Notice,
+  useLoad,
+  usePlace,
+} from "../ui";
 import { Registry } from "./irr";
 import { readLimits } from "./limits";
 import { Matches } from "./matches";
@@ -33,7 +46,9 @@ export function InspectView({ query, revision }: { query: string; revision: stri
       <Caveats answer={value} />
       {search && <Matches search={search} />}
       {route && <Route route={route} />}
-      {connectivity && value.asn !== undefined && <Neighbours asn={value.asn} name={value.name} connectivity={connectivity} />}
+      {connectivity && value.asn !== undefined && (
+        <Neighbours asn={value.asn} name={value.name} connectivity={connectivity} />
+      )}
       {(prefixes ?? rpki ?? route) && (
         <div class="columns">
           <div class="stack">
@@ -53,7 +68,8 @@ export function InspectView({ query, revision }: { query: string; revision: stri
       {irr && <Registry section={irr} />}
       {value.as_of && (
         <p class="muted as-of">
-          The oldest data here is from <time dateTime={value.as_of}>{value.as_of.slice(0, 10)}</time>, {formatAge(value.as_of)}.
+          The oldest data here is from <time dateTime={value.as_of}>{value.as_of.slice(0, 10)}</time>,{" "}
+          {formatAge(value.as_of)}.
         </p>
       )}
     </div>
@@ -66,17 +82,25 @@ function isAddress({ query, query_type }: Inspection): boolean {
 
 function Heading({ answer }: { answer: Inspection }): JSX.Element {
   const { query, query_type, asn, name, prefix, country, reserved, sections } = answer;
-  if (query_type === "name") return <h1>ASes named “<bdi>{query}</bdi>”</h1>;
+  if (query_type === "name")
+    return (
+      <h1>
+        ASes named “<bdi>{query}</bdi>”
+      </h1>
+    );
   if (query_type === "country") return <h1>ASes in {country}</h1>;
   const ofAs = query_type === "asn";
   const address = isAddress(answer);
+  const prefixOrAddress = address ? prefix?.split("/")[0] : prefix;
   // An address is never announced itself, so its route is what to search for.
-  const routes = address ? { prefix: sections.route?.origins[0]?.prefix ?? prefix, include_super: "true" } : { prefix, include_sub: "true" };
+  const routes = address
+    ? { prefix: sections.route?.origins[0]?.prefix ?? prefix, include_super: "true" }
+    : { prefix, include_sub: "true" };
   return (
     <div class="page-head">
       <div class="row">
         <h1>
-          <span class="mono">{ofAs ? `AS${asn}` : address ? prefix?.split("/")[0] : prefix}</span> {ofAs && <bdi>{name}</bdi>}
+          <span class="mono">{ofAs ? `AS${asn}` : prefixOrAddress}</span> {ofAs && <bdi>{name}</bdi>}
         </h1>
         {reserved && <Badge>Reserved: {reserved}</Badge>}
       </div>
@@ -87,7 +111,11 @@ function Heading({ answer }: { answer: Inspection }): JSX.Element {
   );
 }
 
-function Details({ details: { org_name, country, country_name, peeringdb, population, hegemony } }: { details: ASDetails }): JSX.Element {
+function Details({
+  details: { org_name, country, country_name, peeringdb, population, hegemony },
+}: {
+  details: ASDetails;
+}): JSX.Element {
   const percent = (share: number) => `${(share * 100).toFixed(2)}%`;
   return (
     <Facts
@@ -104,7 +132,11 @@ function Details({ details: { org_name, country, country_name, peeringdb, popula
   );
 }
 
-function Caveats({ answer: { missing_datasets, stale_datasets = [], notes = [] } }: { answer: Inspection }): JSX.Element {
+function Caveats({
+  answer: { missing_datasets, stale_datasets = [], notes = [] },
+}: {
+  answer: Inspection;
+}): JSX.Element {
   const list = (names: DatasetName[]) => names.map((name) => `${datasets[name]} (${name})`).join("; ");
   const link = <a href={href("datasets")}>Go to datasets</a>;
   return (
@@ -119,7 +151,9 @@ function Caveats({ answer: { missing_datasets, stale_datasets = [], notes = [] }
           {list(stale_datasets)}. {link}
         </Notice>
       )}
-      {notes.map((note) => <Notice key={note}>{note}</Notice>)}
+      {notes.map((note) => (
+        <Notice key={note}>{note}</Notice>
+      ))}
     </>
   );
 }

@@ -11,15 +11,22 @@ const steps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21
 
 /** Counts rows, of which there must be some, in steps of a round length. */
 export function countByTime({ elements, earliest, latest }: Rows): Buckets {
-  const least = (latest - earliest) / MAX_BUCKETS;
-  const step = steps.find((step) => step >= least) ?? Math.ceil(least / DAY) * DAY;
+  const minStep = (latest - earliest) / MAX_BUCKETS;
+  const step = steps.find((step) => step >= minStep) ?? Math.ceil(minStep / DAY) * DAY;
   const used = Math.floor(latest / step) - Math.floor(earliest / step) + 1;
-  // A lone moment is a bar in the middle, not a wall.
+  // Empty buckets on both sides keep a single bar from filling the whole chart.
   const padding = Math.max(Math.ceil((MIN_BUCKETS - used) / 2), 0);
   const first = Math.floor(earliest / step) - padding;
-  const timeline = Array.from({ length: used + 2 * padding }, (_, i) => ({ timestamp: (first + i) * step, announcements: 0, withdrawals: 0 }));
+  const timeline = Array.from({ length: used + 2 * padding }, (_, i) => ({
+    timestamp: (first + i) * step,
+    announcements: 0,
+    withdrawals: 0,
+  }));
+
   for (const { timestamp, elem_type } of elements) {
-    timeline[Math.floor(timestamp / step) - first]![elem_type === "W" ? "withdrawals" : "announcements"]++;
+    const bucket = timeline[Math.floor(timestamp / step) - first]!;
+    if (elem_type === "W") bucket.withdrawals++;
+    else bucket.announcements++;
   }
   return { bucket_secs: step, timeline };
 }

@@ -16,27 +16,31 @@ interface CappedProps {
 /** Says that the page's cap cut a run short, and offers the server's count of every match. */
 export function Capped({ run: { source, query }, counted, onCounted }: CappedProps): JSX.Element {
   const [counting, setCounting] = useState(false);
-  const [progress, onProgress] = useState<Progress>();
+  const [progress, setProgress] = useState<Progress>();
   const [error, setError] = useState<unknown>();
 
   useEffect(() => {
     if (!counting) return;
     const abort = new AbortController();
     setError(undefined);
-    onProgress(undefined);
+    setProgress(undefined);
+    const onError = (error: unknown) => {
+      if (!abort.signal.aborted) setError(error);
+    };
     void source
-      .summarize?.(query, { signal: abort.signal, onProgress })
-      .then(onCounted, (error: unknown) => abort.signal.aborted || setError(error))
+      .summarize?.(query, { signal: abort.signal, onProgress: setProgress })
+      .then(onCounted, onError)
       .finally(() => setCounting(false));
     return () => abort.abort();
   }, [counting]);
 
-  const all = counted?.summary;
+  const summary = counted?.summary;
+  const matches = summary && plural(summary.announcements + summary.withdrawals, "match", "matches");
   return (
     <>
       <Notice tone="warn" title={`Incomplete: only the first ${formatCount(MAX_ROWS)} rows.`}>
         The page holds no more. Narrow the filters, or get them all with <code>monocle {source.name}</code>.{" "}
-        {all && `The timeline counts ${plural(all.announcements + all.withdrawals, "match", "matches")}; the graph and table have the first rows only.`}
+        {matches && `The timeline counts ${matches}; the graph and table have the first rows only.`}
         {source.summarize && !counted && !counting && (
           <button type="button" class="link" onClick={() => setCounting(true)}>
             Chart all matches

@@ -1,12 +1,15 @@
 import type { Element } from "monocle-client";
 import { Fragment, type JSX } from "preact";
 
-import { AsnLink } from "../ui";
+import { LinkedAsns } from "../ui";
 import { parsePath } from "./paths";
 
 export function TypeMark({ type }: { type: Element["elem_type"] }): JSX.Element {
   return (
-    <abbr class={type === "W" ? "badge warn" : "badge info"} title={type === "W" ? "Withdrawal" : "Announcement or table entry"}>
+    <abbr
+      class={type === "W" ? "badge warn" : "badge info"}
+      title={type === "W" ? "Withdrawal" : "Announcement or table entry"}
+    >
       {type}
     </abbr>
   );
@@ -24,9 +27,4 @@ export function ShortPath({ path }: { path: string }): JSX.Element {
       ))}
     </>
   );
-}
-
-/** Makes a link of each number in the text. */
-export function LinkedAsns({ text }: { text: string }): JSX.Element {
-  return <>{text.split(/(\d+)/).map((part, i) => (i % 2 ? <AsnLink key={i} asn={part}>{part}</AsnLink> : part))}</>;
 }

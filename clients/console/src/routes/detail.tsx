@@ -2,8 +2,7 @@ import type { Element } from "monocle-client";
 import { type ComponentChildren, Fragment, type JSX } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 
-import { AsnLink, PrefixLink, RpkiBadge } from "../ui";
-import { LinkedAsns } from "./cells";
+import { AsnLink, LinkedAsns, PrefixLink, RpkiBadge } from "../ui";
 import { formatTime } from "./rows";
 
 export function RouteDetail({ element, onClose }: { element: Element; onClose: () => void }): JSX.Element {
@@ -35,8 +34,9 @@ export function RouteDetail({ element, onClose }: { element: Element; onClose: (
 function attributes(e: Element): Record<string, ComponentChildren> {
   const asn = (number?: number) => number !== undefined && <AsnLink asn={number} />;
   const origins = e.origin_asns?.join(", ");
+  const fraction = e.timestamp % 1 ? e.timestamp.toFixed(6).slice(-7) : "";
   return {
-    Time: `${formatTime(e.timestamp)}${e.timestamp % 1 ? e.timestamp.toFixed(6).slice(-7) : ""} UTC`,
+    Time: `${formatTime(e.timestamp)}${fraction} UTC`,
     Prefix: <PrefixLink prefix={e.prefix} />,
     "AS path": e.as_path && <LinkedAsns text={e.as_path} />,
     [e.origin_is_set ? "Origin set" : "Origin AS"]: origins && <LinkedAsns text={origins} />,

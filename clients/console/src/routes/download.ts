@@ -1,8 +1,26 @@
 import type { Element } from "monocle-client";
 
 const columns: (keyof Element)[] = [
-  "timestamp", "elem_type", "collector", "peer_ip", "peer_asn", "prefix", "path_id", "as_path", "origin_asns", "origin_is_set", "rpki",
-  "next_hop", "origin", "local_pref", "med", "communities", "atomic", "aggr_asn", "aggr_ip", "only_to_customer",
+  "timestamp",
+  "elem_type",
+  "collector",
+  "peer_ip",
+  "peer_asn",
+  "prefix",
+  "path_id",
+  "as_path",
+  "origin_asns",
+  "origin_is_set",
+  "rpki",
+  "next_hop",
+  "origin",
+  "local_pref",
+  "med",
+  "communities",
+  "atomic",
+  "aggr_asn",
+  "aggr_ip",
+  "only_to_customer",
 ];
 
 function csvCell(value: Element[keyof Element]): string {

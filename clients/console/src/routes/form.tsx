@@ -18,8 +18,9 @@ interface FormProps {
 
 export function FilterForm({ action, hint, front, folded, query, refusal, onSubmit }: FormProps): JSX.Element {
   const form = useRef<HTMLFormElement>(null);
-  const faulty = refusal?.details.field?.replace(/^filters\./, "");
-  const placed = [...front, ...folded].some(({ name }) => name === faulty);
+  const invalidField = refusal?.details.field?.replace(/^filters\./, "");
+  const fieldError = refusal?.message.replace(`${refusal.details.field}: `, "");
+  const shownAtField = [...front, ...folded].some(({ name }) => name === invalidField);
   const foldedInUse = folded.filter(({ name }) => name in query).length;
 
   useEffect(() => {
@@ -32,8 +33,8 @@ export function FilterForm({ action, hint, front, folded, query, refusal, onSubm
     <div class="filter-fields">
       {inputs.map((input) => (
         <div key={input.name} class={input.wide ? "filter-wide" : undefined}>
-          <Field label={input.label} error={input.name === faulty ? refusal?.message.replace(`${refusal.details.field}: `, "") : undefined}>
-            <Control input={input} query={query} invalid={input.name === faulty} />
+          <Field label={input.label} error={input.name === invalidField ? fieldError : undefined}>
+            <Control input={input} query={query} invalid={input.name === invalidField} />
           </Field>
         </div>
       ))}
@@ -52,7 +53,7 @@ export function FilterForm({ action, hint, front, folded, query, refusal, onSubm
         <summary>More filters{foldedInUse > 0 && ` (${foldedInUse} in use)`}</summary>
         {fields(folded)}
       </details>
-      {refusal && !placed && <ErrorNotice error={refusal} />}
+      {refusal && !shownAtField && <ErrorNotice error={refusal} />}
       <div class="filter-submit">
         <button class="primary">{action}</button>
         <small class="muted">
@@ -69,7 +70,12 @@ function Control({ input, query, invalid }: { input: Input; query: Query; invali
   const [text, setText] = useState(value);
   // Going to another query drops what was typed and not submitted.
   useLayoutEffect(() => setText(value), [JSON.stringify(query)]);
-  const shared = { name, value: text, "aria-invalid": invalid, onInput: (event: Event) => setText((event.target as HTMLInputElement).value) };
+  const shared = {
+    name,
+    value: text,
+    "aria-invalid": invalid,
+    onInput: (event: Event) => setText((event.target as HTMLInputElement).value),
+  };
   if (!choices) return <input {...shared} placeholder={placeholder} autocapitalize="off" spellcheck={false} />;
   // A link may hold a value that the menu lacks.
   const options = [...new Set(["", ...Object.keys(choices), value])];

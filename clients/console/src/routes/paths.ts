@@ -28,7 +28,7 @@ export interface AsCount {
   /** The links towards origins. */
   next: Map<AsCount, LinkCount>;
   /** The busiest path that it originates. */
-  way?: PathCount;
+  busiestPath?: PathCount;
 }
 
 export interface LinkCount {
@@ -53,17 +53,21 @@ export class PathTally {
 
   add(text: string): void {
     let path = this.#paths.get(text);
-    if (!path) this.#paths.set(text, (path = this.#learn(text)));
+    if (!path) {
+      path = this.#newPath(text);
+      this.#paths.set(text, path);
+    }
     path.routes++;
     for (const as of path.ases) as.routes++;
     for (const link of path.links) link.routes++;
     for (const origin of path.origins) {
       origin.originated++;
-      if (path.routes > (origin.way?.routes ?? 0)) origin.way = path;
+      if (path.routes > (origin.busiestPath?.routes ?? 0)) origin.busiestPath = path;
     }
   }
 
-  #learn(text: string): PathCount {
+  /** Parses a path that has not been seen before, and adds its ASes and links with no routes yet. */
+  #newPath(text: string): PathCount {
     const ases = new Set<AsCount>();
     const links = new Set<LinkCount>();
     let before: AsCount[] = [];
@@ -90,7 +94,10 @@ export class PathTally {
 
   #as(asn: string): AsCount {
     let as = this.ases.get(asn);
-    if (!as) this.ases.set(asn, (as = { asn, routes: 0, originated: 0, isPeer: false, prepends: false, next: new Map() }));
+    if (!as) {
+      as = { asn, routes: 0, originated: 0, isPeer: false, prepends: false, next: new Map() };
+      this.ases.set(asn, as);
+    }
     return as;
   }
 }

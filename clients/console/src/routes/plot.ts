@@ -1,5 +1,6 @@
 import uPlot from "uplot";
 
+import { clamp } from "../ui";
 import type { Buckets } from "./buckets";
 import { formatTime, type Span } from "./rows";
 
@@ -12,7 +13,13 @@ interface PlotEvents {
 }
 
 /** Draws announcements above the axis and withdrawals below it, until the returned function is called. */
-export function drawPlot(host: HTMLElement, width: number, buckets: Buckets, span: Span | undefined, events: PlotEvents): () => void {
+export function drawPlot(
+  host: HTMLElement,
+  width: number,
+  buckets: Buckets,
+  span: Span | undefined,
+  events: PlotEvents,
+): () => void {
   const { timeline, bucket_secs: step } = buckets;
   const whole = { from: timeline[0]!.timestamp, to: timeline.at(-1)!.timestamp + step };
   // A canvas cannot read custom properties, so let the host resolve them.
@@ -20,8 +27,18 @@ export function drawPlot(host: HTMLElement, width: number, buckets: Buckets, spa
     host.style.color = `var(--${name})`;
     return getComputedStyle(host).color;
   };
-  const bars = (color: string): uPlot.Series => ({ fill: token(color), width: 0, points: { show: false }, paths: uPlot.paths.bars!({ size: [0.8, Infinity, 1] }) });
-  const axis: uPlot.Axis = { stroke: token("muted"), font: `11px ${getComputedStyle(host).fontFamily}`, ticks: { show: false }, grid: { stroke: token("border"), width: 1 } };
+  const bars = (color: string): uPlot.Series => ({
+    fill: token(color),
+    width: 0,
+    points: { show: false },
+    paths: uPlot.paths.bars!({ size: [0.8, Infinity, 1] }),
+  });
+  const axis: uPlot.Axis = {
+    stroke: token("muted"),
+    font: `11px ${getComputedStyle(host).fontFamily}`,
+    ticks: { show: false },
+    grid: { stroke: token("border"), width: 1 },
+  };
 
   const plot = new uPlot(
     {
@@ -30,20 +47,40 @@ export function drawPlot(host: HTMLElement, width: number, buckets: Buckets, spa
       legend: { show: false },
       cursor: { y: false, points: { show: false }, bind: { mousedown: () => null, dblclick: () => null } },
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
-      scales: { x: { range: [whole.from, whole.to] }, y: { range: (_, min, max) => [Math.min(min, 0) * 1.05, Math.max(max, 1) * 1.05] } },
+      scales: {
+        x: { range: [whole.from, whole.to] },
+        y: { range: (_, min, max) => [Math.min(min, 0) * 1.05, Math.max(max, 1) * 1.05] },
+      },
       series: [{}, bars("accent"), bars("warn")],
       axes: [
-        { ...axis, size: 24, space: 80, grid: { show: false }, values: (_, ticks, _axis, _space, gap) => ticks.map((tick) => tickLabel(tick, gap, whole)) },
-        { ...axis, size: 44, space: 24, values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? compact.format(Math.abs(tick)) : "")) },
+        {
+          ...axis,
+          size: 24,
+          space: 80,
+          grid: { show: false },
+          values: (_, ticks, _axis, _space, gap) => ticks.map((tick) => tickLabel(tick, gap, whole)),
+        },
+        {
+          ...axis,
+          size: 44,
+          space: 24,
+          values: (_, ticks) => ticks.map((tick) => (Number.isInteger(tick) ? compact.format(Math.abs(tick)) : "")),
+        },
       ],
       hooks: { setCursor: [({ cursor }) => events.onHover(cursor.idx ?? undefined)], ready: [() => show(span)] },
     },
-    [timeline.map((b) => b.timestamp + step / 2), timeline.map((b) => b.announcements), timeline.map((b) => -b.withdrawals)],
+    [
+      timeline.map((b) => b.timestamp + step / 2),
+      timeline.map((b) => b.announcements),
+      timeline.map((b) => -b.withdrawals),
+    ],
     host,
   );
 
   function show(span: Span | undefined) {
-    const [left = 0, right = 0] = span ? [Math.max(span.from, whole.from), Math.min(span.to, whole.to)].map((time) => plot.valToPos(time, "x")) : [];
+    const position = (time: number) => plot.valToPos(time, "x");
+    const left = span ? position(Math.max(span.from, whole.from)) : 0;
+    const right = span ? position(Math.min(span.to, whole.to)) : 0;
     plot.setSelect({ left, width: right - left, top: 0, height: plot.over.clientHeight }, false);
   }
 
@@ -51,7 +88,8 @@ export function drawPlot(host: HTMLElement, width: number, buckets: Buckets, spa
   let anchor: number | undefined;
   const stepAt = ({ clientX }: PointerEvent) => {
     const time = plot.posToVal(clientX - plot.over.getBoundingClientRect().left, "x");
-    return whole.from + step * Math.min(Math.max(Math.floor((time - whole.from) / step), 0), timeline.length - 1);
+    const index = Math.floor((time - whole.from) / step);
+    return whole.from + step * clamp(index, 0, timeline.length - 1);
   };
   const between = (a: number, b: number) => ({ from: Math.min(a, b), to: Math.max(a, b) + step });
   plot.over.onpointerdown = (event) => {
@@ -59,8 +97,12 @@ export function drawPlot(host: HTMLElement, width: number, buckets: Buckets, spa
     anchor = stepAt(event);
     plot.over.setPointerCapture(event.pointerId);
   };
-  plot.over.onpointermove = (event) => anchor !== undefined && show(between(anchor, stepAt(event)));
-  plot.over.onpointerup = (event) => anchor !== undefined && events.onSelect(between(anchor, stepAt(event)));
+  plot.over.onpointermove = (event) => {
+    if (anchor !== undefined) show(between(anchor, stepAt(event)));
+  };
+  plot.over.onpointerup = (event) => {
+    if (anchor !== undefined) events.onSelect(between(anchor, stepAt(event)));
+  };
   plot.over.onlostpointercapture = () => (anchor = undefined);
   plot.over.onpointercancel = () => show(span);
 
@@ -77,7 +119,9 @@ export function drawPlot(host: HTMLElement, width: number, buckets: Buckets, spa
 }
 
 function tickLabel(time: number, gap: number, { from, to }: Span): string {
-  const text = formatTime(time);
+  const text = formatTime(time); // YYYY-MM-DD hh:mm:ss
   if (gap >= 86400) return text.slice(0, 10);
-  return text.slice(to - from > 86400 ? 5 : 11, gap < 60 ? 19 : 16);
+  const withDay = to - from > 86400;
+  const withSeconds = gap < 60;
+  return text.slice(withDay ? 5 : 11, withSeconds ? 19 : 16);
 }

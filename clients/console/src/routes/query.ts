@@ -57,7 +57,12 @@ export function toQuery(params: Iterable<[string, FormDataEntryValue]>): Query {
 }
 
 const notText = new Set(["include_sub", "include_super", "atomic", "ip_version"]);
-const literals = new Map<string, boolean | number>([["true", true], ["false", false], ["4", 4], ["6", 6]]);
+const literals = new Map<string, boolean | number>([
+  ["true", true],
+  ["false", false],
+  ["4", 4],
+  ["6", 6],
+]);
 
 /** Unknown names and bad values are passed on for the server to refuse: dropping one would match too much. */
 export function toFilters(query: Query): Filters {

@@ -19,18 +19,32 @@ export function Results({ run, onRetry }: { run: Run; onRetry: () => void }): JS
   const [span, setSpan] = useState<Span>();
   const [counted, setCounted] = useState<SearchResult>();
   const shown = useMemo(() => (span ? rows.within(span) : rows), [rows, count, span]);
-  const buckets = useMemo(() => counted?.summary ?? (count > 0 ? countByTime(rows) : undefined), [rows, count, counted]);
+  const buckets = useMemo(
+    () => counted?.summary ?? (count > 0 ? countByTime(rows) : undefined),
+    [rows, count, counted],
+  );
 
   return (
     <>
-      {state === "running" && <Working label={run.source.name === "search" ? "Searching" : "Parsing"} progress={run.progress} onCancel={() => run.cancel()} />}
+      {state === "running" && (
+        <Working
+          label={run.source.name === "search" ? "Searching" : "Parsing"}
+          progress={run.progress}
+          onCancel={() => run.cancel()}
+        />
+      )}
       {(state === "cancelled" || state === "failed") && <Interrupted run={run} onRetry={onRetry} />}
       {result?.truncated && <Capped run={run} counted={counted} onCounted={setCounted} />}
       {result && <Caveats result={counted && hasLosses(counted) ? counted : result} />}
-      {result && count === 0 && <Nothing result={result} />}
+      {result && count === 0 && <NoMatches result={result} />}
       {buckets && (
         <>
-          <Timeline title={counted ? "Timeline of all matches" : "Timeline"} buckets={buckets} span={span} onSelect={setSpan} />
+          <Timeline
+            title={counted ? "Timeline of all matches" : "Timeline"}
+            buckets={buckets}
+            span={span}
+            onSelect={setSpan}
+          />
           {span && (
             <p class="row" role="status">
               Narrowed to {formatTime(span.from)} – {formatTime(span.to)} UTC.
@@ -42,16 +56,31 @@ export function Results({ run, onRetry }: { run: Run; onRetry: () => void }): JS
           <PathGraph rows={shown} />
           <section class="card" aria-label="Rows">
             <RowsHeader run={run} shown={shown} span={span} />
-            {shown.elements.length > 0 ? <RouteTable key={`${span?.from} ${span?.to}`} elements={shown.elements} /> : <Empty>The page holds no rows from that time.</Empty>}
+            {shown.elements.length > 0 ? (
+              <RouteTable key={`${span?.from} ${span?.to}`} elements={shown.elements} />
+            ) : (
+              <Empty>The page holds no rows from that time.</Empty>
+            )}
             <p class="muted route-caption">
               Choose a row for all its attributes, or use the arrow keys and Enter.
-              {result && (result.rpki ? ` RPKI states are as of ${result.rpki.as_of.slice(0, 10)}, whatever the route's date.` : " Load the RPKI dataset to see each route's state.")}
+              {result && rpkiNote(result)}
             </p>
           </section>
         </>
       )}
     </>
   );
+}
+
+function rpkiNote({ rpki }: Result): string {
+  if (!rpki) return " Load the RPKI dataset to see each route's state.";
+  return ` RPKI states are as of ${rpki.as_of.slice(0, 10)}, whatever the route's date.`;
+}
+
+function CompletenessBadge({ run }: { run: Run }): JSX.Element {
+  if (run.state === "running") return <Badge>so far</Badge>;
+  if (run.result?.complete) return <Badge tone="good">complete</Badge>;
+  return <Badge tone="warn">incomplete</Badge>;
 }
 
 function RowsHeader({ run, shown, span }: { run: Run; shown: Rows; span: Span | undefined }): JSX.Element {
@@ -66,8 +95,12 @@ function RowsHeader({ run, shown, span }: { run: Run; shown: Rows; span: Span | 
           {span && `${formatCount(elements.length)} of `}
           {plural(run.rows.elements.length, "row")}
         </h2>
-        {run.state === "running" ? <Badge>so far</Badge> : result?.complete ? <Badge tone="good">complete</Badge> : <Badge tone="warn">incomplete</Badge>}
-        {result && <span class="muted">{effort(result)} in {result.duration_secs.toFixed(2)} s</span>}
+        <CompletenessBadge run={run} />
+        {result && (
+          <span class="muted">
+            {amountRead(result)} in {result.duration_secs.toFixed(2)} s
+          </span>
+        )}
       </div>
       <div class="row">
         <button type="button" onClick={() => save(`${name}.csv`, toCsv(elements))}>
@@ -81,11 +114,13 @@ function RowsHeader({ run, shown, span }: { run: Run; shown: Rows; span: Span | 
   );
 }
 
-function effort(result: Result): string {
-  return "total_files" in result ? plural(result.total_files, "file") : `${plural(result.messages_processed, "route")} read`;
+function amountRead(result: Result): string {
+  return "total_files" in result
+    ? plural(result.total_files, "file")
+    : `${plural(result.messages_processed, "route")} read`;
 }
 
-function Nothing({ result }: { result: Result }): JSX.Element {
+function NoMatches({ result }: { result: Result }): JSX.Element {
   if ("total_files" in result && result.total_files === 0) {
     return (
       <Empty title="No files to search">
@@ -93,12 +128,13 @@ function Nothing({ result }: { result: Result }): JSX.Element {
       </Empty>
     );
   }
+  const searched =
+    "total_files" in result
+      ? plural(result.total_files, "file")
+      : `the file's ${plural(result.messages_processed, "route")}`;
   return (
     <Empty title={result.complete ? "No matches" : "No matches in what could be read"}>
-      <p>
-        Nothing in {"total_files" in result ? plural(result.total_files, "file") : `the file's ${plural(result.messages_processed, "route")}`} matched. A prefix
-        matches only itself unless more specifics are included.
-      </p>
+      <p>Nothing in {searched} matched. A prefix matches only itself unless more specifics are included.</p>
     </Empty>
   );
 }

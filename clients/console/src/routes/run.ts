@@ -24,7 +24,11 @@ export interface Source {
   name: "search" | "parse";
   /** Whether the query is one to run, and not only the start of a form. */
   ready(query: Query): boolean;
-  start(query: Query, extra: { max_results: number; annotate_rpki: boolean }, options: StreamOptions<Progress>): Stream<Element, ElementBatch, Progress, Result>;
+  start(
+    query: Query,
+    extra: { max_results: number; annotate_rpki: boolean },
+    options: StreamOptions<Progress>,
+  ): Stream<Element, ElementBatch, Progress, Result>;
   /** Counts every match on the server. */
   summarize?(query: Query, options: StreamOptions<Progress>): Promise<SearchResult>;
 }
@@ -78,7 +82,7 @@ export class Run {
 /** The latest run is kept, so that going back from a link does not repeat it. */
 let latest: { key: string; run: Run } | undefined;
 
-/** Runs the query while the view is shown. The function runs it afresh. */
+/** Runs the query while the view is shown. It returns the run, and a function that starts it again. */
 export function useRun(source: Source, query: Query | undefined): [Run | undefined, () => void] {
   const [attempt, setAttempt] = useState(0);
   const [, repaint] = useState({});

@@ -7,7 +7,11 @@ import { MAX_ROWS } from "./rows";
 import type { Source } from "./run";
 import { RoutesView } from "./view";
 
-const front: Input[] = [...timeInputs, { name: "collector", label: "Collectors", placeholder: "All, or rrc00, …" }, ...commonInputs];
+const front: Input[] = [
+  ...timeInputs,
+  { name: "collector", label: "Collectors", placeholder: "All, or rrc00, …" },
+  ...commonInputs,
+];
 const folded: Input[] = [
   { name: "project", label: "Project", choices: { "": "Both", riperis: "RIPE RIS", routeviews: "RouteViews" } },
   { name: "dump_type", label: "Files", choices: { "": "Updates", rib: "Table dumps", rib_updates: "Both" } },
@@ -30,9 +34,18 @@ const source: Source = {
 export function SearchView(): JSX.Element {
   const demo = useServerInfo()?.features.demo;
   return (
-    <RoutesView source={source} title="Search BGP archives" action="Search" hint="Give two of start, duration and end." front={front} folded={folded}>
+    <RoutesView
+      source={source}
+      title="Search BGP archives"
+      action="Search"
+      hint="Give two of start, duration and end."
+      front={front}
+      folded={folded}
+    >
       <Empty title="What did the collectors see?">
-        <p>Choose a window of time, and narrow it by prefix or AS. The page holds up to {formatCount(MAX_ROWS)} rows.</p>
+        <p>
+          Choose a window of time, and narrow it by prefix or AS. The page holds up to {formatCount(MAX_ROWS)} rows.
+        </p>
         {demo && (
           <a class="button" href={href("search", demoHijack)}>
             Find the hijack in the demo

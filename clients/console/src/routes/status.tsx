@@ -4,9 +4,26 @@ import type { JSX } from "preact";
 import { ErrorNotice, formatAge, formatBytes, formatCount, formatSpan, Notice, plural, ProgressBar } from "../ui";
 import type { Progress, Result, Run } from "./run";
 
-export function Working({ label, progress, onCancel }: { label: string; progress?: Progress; onCancel: () => void }): JSX.Element {
-  const { total_files, files_completed = 0, bytes_read, percent_complete: percent, elapsed_secs = 0, eta_secs, detail } = progress ?? {};
-  const left = eta_secs ?? (percent && elapsed_secs >= 1 ? (elapsed_secs * (100 - percent)) / percent : undefined);
+export function Working({
+  label,
+  progress,
+  onCancel,
+}: {
+  label: string;
+  progress?: Progress;
+  onCancel: () => void;
+}): JSX.Element {
+  const {
+    total_files,
+    files_completed = 0,
+    bytes_read,
+    percent_complete: percent,
+    elapsed_secs = 0,
+    eta_secs,
+    detail,
+  } = progress ?? {};
+  const estimate = percent && elapsed_secs >= 1 ? (elapsed_secs * (100 - percent)) / percent : undefined;
+  const left = eta_secs ?? estimate;
   const facts = [
     detail === "querying_broker" && "finding files",
     total_files && `${formatCount(files_completed)} of ${plural(total_files, "file")}`,
@@ -26,15 +43,21 @@ export function Working({ label, progress, onCancel }: { label: string; progress
   );
 }
 
+function causeOf(run: Run): string {
+  if (run.state === "cancelled") return "cancelled";
+  if (run.error instanceof ConnectionFailedError) return "the connection was lost";
+  return `the ${run.source.name} failed`;
+}
+
 /** Says why a run that has no result ended. */
 export function Interrupted({ run, onRetry }: { run: Run; onRetry: () => void }): JSX.Element {
   const count = run.rows.elements.length;
   if (run.state === "failed" && count === 0) return <ErrorNotice error={run.error} onRetry={onRetry} />;
   const cancelled = run.state === "cancelled";
-  const cause = cancelled ? "cancelled" : run.error instanceof ConnectionFailedError ? "the connection was lost" : `the ${run.source.name} failed`;
   return (
-    <Notice tone={cancelled ? "warn" : "bad"} title={`Incomplete: ${cause}.`}>
-      {plural(count, "row")} had arrived, and more may match. {!cancelled && run.error instanceof Error && <span class="muted">({run.error.message})</span>}{" "}
+    <Notice tone={cancelled ? "warn" : "bad"} title={`Incomplete: ${causeOf(run)}.`}>
+      {plural(count, "row")} had arrived, and more may match.{" "}
+      {!cancelled && run.error instanceof Error && <span class="muted">({run.error.message})</span>}{" "}
       <button type="button" class="link" onClick={onRetry}>
         Run again
       </button>
@@ -66,9 +89,20 @@ export function Caveats({ result }: { result: Result }): JSX.Element {
           </ul>
         </Notice>
       )}
-      {"warnings" in result && result.warnings.map((warning) => <Notice key={warning} tone="warn" title="Warning:">{warning}</Notice>)}
-      {rpki?.stale && <Notice tone="warn" title="The RPKI data is stale.">It was made {formatAge(rpki.as_of)}.</Notice>}
-      {other_family_records > 0 && <p class="muted">Not shown: {plural(other_family_records, "record")} of VPN, flowspec or similar routes.</p>}
+      {"warnings" in result &&
+        result.warnings.map((warning) => (
+          <Notice key={warning} tone="warn" title="Warning:">
+            {warning}
+          </Notice>
+        ))}
+      {rpki?.stale && (
+        <Notice tone="warn" title="The RPKI data is stale.">
+          It was made {formatAge(rpki.as_of)}.
+        </Notice>
+      )}
+      {other_family_records > 0 && (
+        <p class="muted">Not shown: {plural(other_family_records, "record")} of VPN, flowspec or similar routes.</p>
+      )}
     </>
   );
 }

@@ -2,11 +2,10 @@ import type { Element } from "monocle-client";
 import type { JSX } from "preact";
 import { useRef, useState } from "preact/hooks";
 
-import { AsnLink, PrefixLink, RpkiBadge } from "../ui";
-import { LinkedAsns, ShortPath, TypeMark } from "./cells";
+import { AsnLink, clamp, LinkedAsns, PrefixLink, RpkiBadge, useWidth } from "../ui";
+import { ShortPath, TypeMark } from "./cells";
 import { RouteDetail } from "./detail";
 import { formatTime } from "./rows";
-import { useWidth } from "./size";
 
 // MAX_ROWS of the taller rows must stay below Firefox's limit of 17 million pixels.
 const ROW_HEIGHT = 28;
@@ -29,9 +28,10 @@ export function RouteTable({ elements }: { elements: Element[] }): JSX.Element {
   const first = Math.max(top - OVERSCAN, 0);
 
   const moveTo = (wanted: number) => {
-    const index = Math.min(Math.max(wanted, 0), elements.length - 1);
+    const index = clamp(wanted, 0, elements.length - 1);
     const view = body.current!;
-    view.scrollTop = Math.min(Math.max(view.scrollTop, (index + 1) * height - view.clientHeight), index * height);
+    const rowTop = index * height;
+    view.scrollTop = clamp(view.scrollTop, rowTop + height - view.clientHeight, rowTop);
     setScrollTop(view.scrollTop);
     setActive(index);
   };
@@ -39,7 +39,14 @@ export function RouteTable({ elements }: { elements: Element[] }): JSX.Element {
     if (event.target !== event.currentTarget) return;
     // After scrolling by other means, the keys go on from what is in view.
     const from = active >= top && active <= top + page ? active : top;
-    const moves: Record<string, number> = { ArrowUp: from - 1, ArrowDown: from + 1, PageUp: from - page, PageDown: from + page, Home: 0, End: Infinity };
+    const moves: Record<string, number> = {
+      ArrowUp: from - 1,
+      ArrowDown: from + 1,
+      PageUp: from - page,
+      PageDown: from + page,
+      Home: 0,
+      End: Infinity,
+    };
     const to = moves[event.key];
     if (to !== undefined) moveTo(to);
     else if (event.key === "Enter") setOpened(elements[from]);
@@ -54,7 +61,15 @@ export function RouteTable({ elements }: { elements: Element[] }): JSX.Element {
 
   return (
     <>
-      <div class={stacked ? "route-table stacked" : "route-table"} role="grid" aria-label="Routes" aria-rowcount={elements.length + 1} aria-activedescendant={`route-${active}`} tabIndex={0} onKeyDown={onKeyDown}>
+      <div
+        class={stacked ? "route-table stacked" : "route-table"}
+        role="grid"
+        aria-label="Routes"
+        aria-rowcount={elements.length + 1}
+        aria-activedescendant={`route-${active}`}
+        tabIndex={0}
+        onKeyDown={onKeyDown}
+      >
         <div class="route-head" role="row" aria-rowindex={1}>
           {["Time (UTC)", "Type", "Prefix", "Origin", "RPKI", "Peer", "AS path"].map((name) => (
             <span key={name} role="columnheader">
@@ -62,10 +77,27 @@ export function RouteTable({ elements }: { elements: Element[] }): JSX.Element {
             </span>
           ))}
         </div>
-        <div ref={body} class="route-body" role="rowgroup" tabIndex={-1} style={{ maxHeight: `${BODY_HEIGHT}px` }} onScroll={(event) => setScrollTop(event.currentTarget.scrollTop)} onFocus={(event) => event.currentTarget.parentElement!.focus({ preventScroll: true })}>
+        <div
+          ref={body}
+          class="route-body"
+          role="rowgroup"
+          tabIndex={-1}
+          style={{ maxHeight: `${BODY_HEIGHT}px` }}
+          onScroll={(event) => setScrollTop(event.currentTarget.scrollTop)}
+          onFocus={(event) => event.currentTarget.parentElement!.focus({ preventScroll: true })}
+        >
           <div style={{ height: `${elements.length * height}px`, paddingTop: `${first * height}px` }}>
             {elements.slice(first, top + page + OVERSCAN).map((element, i) => (
-              <div key={first + i} id={`route-${first + i}`} class="route-row" role="row" aria-rowindex={first + i + 2} aria-selected={first + i === active} style={{ height: `${height}px` }} onClick={(event) => open(event, first + i)}>
+              <div
+                key={first + i}
+                id={`route-${first + i}`}
+                class="route-row"
+                role="row"
+                aria-rowindex={first + i + 2}
+                aria-selected={first + i === active}
+                style={{ height: `${height}px` }}
+                onClick={(event) => open(event, first + i)}
+              >
                 <Cells element={element} />
               </div>
             ))}
@@ -84,7 +116,11 @@ function Cells({ element }: { element: Element }): JSX.Element {
     time: formatTime(timestamp),
     type: <TypeMark type={elem_type} />,
     prefix: <PrefixLink prefix={prefix} />,
-    origin: origin_is_set ? <LinkedAsns text={`{${origin_asns?.join()}}`} /> : origin !== undefined && <AsnLink asn={origin} />,
+    origin: origin_is_set ? (
+      <LinkedAsns text={`{${origin_asns?.join()}}`} />
+    ) : (
+      origin !== undefined && <AsnLink asn={origin} />
+    ),
     rpki: rpki && <RpkiBadge state={rpki} />,
     peer: <AsnLink asn={peer_asn} />,
     path: as_path && <ShortPath path={as_path} />,

@@ -1,11 +1,10 @@
 import type { JSX } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 
-import { Card, formatSpan, plural } from "../ui";
+import { Card, formatSpan, plural, useWidth } from "../ui";
 import type { Buckets } from "./buckets";
 import { drawPlot } from "./plot";
 import { formatTime, type Span } from "./rows";
-import { useWidth } from "./size";
 
 interface TimelineProps {
   title: string;
@@ -23,7 +22,8 @@ export function Timeline({ title, buckets, span, onSelect }: TimelineProps): JSX
   }, [width, buckets, span, onSelect]);
 
   const hovered = buckets.timeline[hover ?? -1];
-  const sum = (kind: "announcements" | "withdrawals") => hovered?.[kind] ?? buckets.timeline.reduce((total, bucket) => total + bucket[kind], 0);
+  const sum = (kind: "announcements" | "withdrawals") =>
+    hovered?.[kind] ?? buckets.timeline.reduce((total, bucket) => total + bucket[kind], 0);
   const legend = (
     <span class="route-legend">
       <span class="key-announced">{plural(sum("announcements"), "announcement")}</span>
@@ -34,7 +34,8 @@ export function Timeline({ title, buckets, span, onSelect }: TimelineProps): JSX
     <Card title={title} aside={legend}>
       <div ref={host} class="timeline" role="img" aria-label="Announcements and withdrawals over time" />
       <p class="muted route-caption">
-        {hovered ? `From ${formatTime(hovered.timestamp)} UTC.` : `UTC, ${formatSpan(buckets.bucket_secs)} a bar.`} Drag to narrow the rows.
+        {hovered ? `From ${formatTime(hovered.timestamp)} UTC.` : `UTC, ${formatSpan(buckets.bucket_secs)} a bar.`} Drag
+        to narrow the rows.
       </p>
     </Card>
   );

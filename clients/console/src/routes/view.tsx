@@ -39,7 +39,8 @@ export function RoutesView({ source, title, children, ...form }: ViewProps): JSX
     <div class="stack">
       <h1>{title}</h1>
       <FilterForm {...form} query={query} refusal={refusal} onSubmit={submit} />
-      {!run ? children : !refusal && <Results key={run} run={run} onRetry={again} />}
+      {!run && children}
+      {run && !refusal && <Results key={run} run={run} onRetry={again} />}
     </div>
   );
 }

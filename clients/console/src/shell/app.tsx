@@ -87,7 +87,15 @@ export function App(): JSX.Element {
   );
 }
 
-function View({ place, status, refreshes }: { place: Place; status: Status; refreshes: Refreshes }): JSX.Element | null {
+function View({
+  place,
+  status,
+  refreshes,
+}: {
+  place: Place;
+  status: Status;
+  refreshes: Refreshes;
+}): JSX.Element | null {
   const [fault, reset] = useErrorBoundary(console.error) as [unknown, () => void];
   if (fault) return <ErrorNotice error={fault} onRetry={reset} />;
   const { info, database, offline, locked } = status;
@@ -102,7 +110,11 @@ function View({ place, status, refreshes }: { place: Place; status: Status; refr
         return <InspectView query={place.subject} revision={revision} />;
       }
       const empty = database && sources.every((source) => !source.last_updated);
-      const loading = refreshes.jobs.all && !refreshes.jobs.all.result && Object.entries(database?.sources ?? {}).some(([name, source]) => name !== "irr" && !source.last_updated);
+      const loadingAll = refreshes.jobs.all && !refreshes.jobs.all.result;
+      const someMissing = Object.entries(database?.sources ?? {}).some(
+        ([name, source]) => name !== "irr" && !source.last_updated,
+      );
+      const loading = loadingAll && someMissing;
       return empty || loading ? <FirstRun refreshes={refreshes} /> : <Home />;
     }
     case "search":

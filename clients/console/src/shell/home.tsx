@@ -13,7 +13,12 @@ const demo: Suggestion[] = [
   [
     "198.51.100.0/24",
     "Find the hijack in an hour of BGP updates",
-    href("search", { prefix: "198.51.100.0/24", include_sub: "true", start_ts: "2024-01-01T00:00:00Z", end_ts: "2024-01-01T01:00:00Z" }),
+    href("search", {
+      prefix: "198.51.100.0/24",
+      include_sub: "true",
+      start_ts: "2024-01-01T00:00:00Z",
+      end_ts: "2024-01-01T01:00:00Z",
+    }),
   ],
 ];
 
@@ -30,8 +35,8 @@ export function Home(): JSX.Element {
     <div class="welcome stack">
       <h1>Look up a network, a prefix or an address</h1>
       <p class="muted">
-        See who announces it, whether RPKI agrees, and how it is connected. Press <kbd>/</kbd> to search from anywhere, or
-        try one of these.
+        See who announces it, whether RPKI agrees, and how it is connected. Press <kbd>/</kbd> to search from anywhere,
+        or try one of these.
       </p>
       <div class="suggestions">
         {suggestions.map(([label, detail, link]) => (

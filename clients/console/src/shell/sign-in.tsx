@@ -14,10 +14,19 @@ export function SignIn({ refusal, onChange }: { refusal?: string; onChange: () =
     <form class="card stack sign-in" onSubmit={submit}>
       <h1>Sign in</h1>
       <p class="muted">
-        Paste a token from <code>monocle token create</code>, or a JWT from your identity provider. It is kept until this tab is closed.
+        Paste a token from <code>monocle token create</code>, or a JWT from your identity provider. It is kept until
+        this tab is closed.
       </p>
       <Field label="Token" error={refusal}>
-        <input type="password" class="mono" required autofocus autocomplete="off" value={token} onInput={(event) => setToken(event.currentTarget.value)} />
+        <input
+          type="password"
+          class="mono"
+          required
+          autofocus
+          autocomplete="off"
+          value={token}
+          onInput={(event) => setToken(event.currentTarget.value)}
+        />
       </Field>
       <button class="primary">Sign in</button>
     </form>

@@ -21,8 +21,8 @@ type State = Omit<Status, "poll" | "reset">;
 
 const IDLE_MS = 5000;
 const BUSY_MS = 2000;
-/** Longer than the client waits out a rate limit, which is no disconnection. */
-const PATIENCE_MS = 40_000;
+/** This is longer than the client waits out a rate limit, so that a limit is not shown as a disconnection. */
+const TIMEOUT_MS = 40_000;
 
 /** Follows the server's state, which also shows when it goes away and comes back. */
 export function useStatus(): Status {
@@ -33,11 +33,14 @@ export function useStatus(): Status {
   useEffect(() => {
     let current = true;
     let timer: number | undefined;
-    void ask(state).then((next) => {
+    void fetchState(state).then((next) => {
       if (!current) return;
       setState(next);
       const busy = Object.values(next.database?.sources ?? {}).some((source) => source.state === "refreshing");
-      timer = setTimeout(() => document.hidden || poll(), busy || next.offline ? BUSY_MS : IDLE_MS);
+      const pollIfVisible = () => {
+        if (!document.hidden) poll();
+      };
+      timer = setTimeout(pollIfVisible, busy || next.offline ? BUSY_MS : IDLE_MS);
     });
     document.addEventListener("visibilitychange", poll);
     return () => {
@@ -48,13 +51,21 @@ export function useStatus(): Status {
   }, [round]);
 
   // A lapsed token shows as a lost connection.
-  useEffect(() => client.onStateChange((now) => now === "reconnecting" && poll()), []);
+  useEffect(() => {
+    return client.onStateChange((connection) => {
+      if (connection === "reconnecting") poll();
+    });
+  }, []);
 
-  return { ...state, poll, reset: () => (setState({ offline: false }), poll()) };
+  const reset = () => {
+    setState({ offline: false });
+    poll();
+  };
+  return { ...state, poll, reset };
 }
 
-async function ask({ info, database, offline, locked }: State): Promise<State> {
-  const options = { timeoutMs: PATIENCE_MS };
+async function fetchState({ info, database, offline, locked }: State): Promise<State> {
+  const options = { timeoutMs: TIMEOUT_MS };
   try {
     // A server that has come back may be another version, or a demo no longer.
     if (!info || offline) info = await client.system.info({}, options);
@@ -65,6 +76,7 @@ async function ask({ info, database, offline, locked }: State): Promise<State> {
       signIn("");
       return { offline: false, locked: { refusal: error.message } };
     }
-    return error instanceof ServerError ? { info, database, error, offline: false } : { info, database, locked, offline: true };
+    if (error instanceof ServerError) return { info, database, error, offline: false };
+    return { info, database, locked, offline: true };
   }
 }

@@ -1,9 +1,11 @@
 export { Card, Facts } from "./card";
+export { clamp } from "./clamp";
 export { client, serverUrl, signIn } from "./client";
 export { Field } from "./field";
 export * from "./format";
 export * from "./links";
 export { useLoad } from "./load";
 export { useServerInfo } from "./server";
+export { useWidth } from "./size";
 export * from "./states";
 export * from "./url";

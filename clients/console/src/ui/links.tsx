@@ -18,3 +18,20 @@ export function PrefixLink({ prefix }: { prefix: string }): JSX.Element {
     </a>
   );
 }
+
+/** Makes a link of each number in the text. */
+export function LinkedAsns({ text }: { text: string }): JSX.Element {
+  return (
+    <>
+      {text.split(/(\d+)/).map((part, i) =>
+        i % 2 ? (
+          <AsnLink key={i} asn={part}>
+            {part}
+          </AsnLink>
+        ) : (
+          part
+        ),
+      )}
+    </>
+  );
+}

@@ -20,8 +20,12 @@ export function useLoad<Value>(load: (signal: AbortSignal) => Promise<Value>, in
     const { signal } = controller;
     setState(({ value }) => ({ value, loading: true }));
     load(signal).then(
-      (value) => signal.aborted || setState({ value, loading: false }),
-      (error: unknown) => signal.aborted || setState({ error, loading: false }),
+      (value) => {
+        if (!signal.aborted) setState({ value, loading: false });
+      },
+      (error: unknown) => {
+        if (!signal.aborted) setState({ error, loading: false });
+      },
     );
     return () => controller.abort();
   }, [...inputs, attempt, server]);

@@ -79,7 +79,9 @@ export function Badge({ tone, children }: { tone?: Tone; children: ComponentChil
 }
 
 export function rpkiTone(state: string | undefined): Tone | undefined {
-  return state === "valid" ? "good" : state === "invalid" ? "bad" : undefined;
+  if (state === "valid") return "good";
+  if (state === "invalid") return "bad";
+  return undefined;
 }
 
 export function RpkiBadge({ state }: { state: string }): JSX.Element {

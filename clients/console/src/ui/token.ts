@@ -5,7 +5,7 @@ let token = "";
 try {
   token = sessionStorage.getItem(KEY) ?? "";
 } catch {
-  // Blocked.
+  // Storage is blocked, so the page starts with no token.
 }
 
 export function getToken(): string {
@@ -17,6 +17,6 @@ export function setToken(next: string): void {
   try {
     sessionStorage.setItem(KEY, next);
   } catch {
-    // Blocked.
+    // Storage is blocked, so the token lasts until the page is reloaded.
   }
 }

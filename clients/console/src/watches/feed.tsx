@@ -17,9 +17,14 @@ export function useWatches(): Loaded<WatchListResult> {
   return loaded;
 }
 
-/** Says when no news is not good news. */
+/** Warns that the feed is down or has had gaps, so that incidents may have been missed. */
 export function FeedNotice({ monitor }: { monitor?: MonitorStatus }): JSX.Element | null {
-  if (monitor?.feed === "down") return <Notice tone="bad" title="Nothing is being seen.">{monitor.message}</Notice>;
+  if (monitor?.feed === "down")
+    return (
+      <Notice tone="bad" title="Nothing is being seen.">
+        {monitor.message}
+      </Notice>
+    );
   if (!monitor?.gaps) return null;
   return (
     <Notice tone="warn" title={`${plural(monitor.gaps, "gap")} since the server started.`}>

@@ -3,7 +3,7 @@ import { useEffect, useState } from "preact/hooks";
 
 import { client, useServerInfo } from "../ui";
 
-export const MOST = 500;
+export const MAX_INCIDENTS = 500;
 
 export interface Followed {
   /** Open ones first, and then the newest. */
@@ -27,17 +27,30 @@ export function useIncidents(watch: number | undefined): Followed {
   return { ...state, retry: () => setAttempt(attempt + 1) };
 }
 
-async function follow(watch: number | undefined, signal: AbortSignal, show: (incidents: Incident[]) => void): Promise<void> {
-  // The list is read once the subscription has its place, so that no change falls between them.
-  let placed = () => {};
-  const hasPlace = new Promise<void>((resolve) => (placed = resolve));
-  const events = client.subscribe({ topic: "incidents" }, { signal, onProgress: ({ after_seq }) => after_seq === undefined || placed() });
+async function follow(
+  watch: number | undefined,
+  signal: AbortSignal,
+  show: (incidents: Incident[]) => void,
+): Promise<void> {
+  // The list is read once the subscription has begun, so that no change falls between the two.
+  let onSubscribed = () => {};
+  const subscribed = new Promise<void>((resolve) => (onSubscribed = resolve));
+  const events = client.subscribe(
+    { topic: "incidents" },
+    {
+      signal,
+      onProgress({ after_seq }) {
+        if (after_seq !== undefined) onSubscribed();
+      },
+    },
+  );
   const batches = events.batches();
   let next = batches.next();
-  await Promise.race([hasPlace, next]);
+  await Promise.race([subscribed, next]);
 
   const where = watch === undefined ? [] : [{ field: "watch_id", value: watch }];
-  let { incidents } = await client.incident.list({ where, sort: [{ field: "state", descending: true }], limit: MOST }, { signal });
+  const sort = [{ field: "state", descending: true }];
+  let { incidents } = await client.incident.list({ where, sort, limit: MAX_INCIDENTS }, { signal });
   for (;;) {
     show(incidents);
     const batch = await next;
@@ -47,7 +60,9 @@ async function follow(watch: number | undefined, signal: AbortSignal, show: (inc
       const incident = data as unknown as Incident;
       if (watch === undefined || incident.watch_id === watch) byId.set(incident.id, incident);
     }
-    incidents = [...byId.values()].sort((a, b) => b.state.localeCompare(a.state) || b.id - a.id).slice(0, MOST);
+    incidents = [...byId.values()]
+      .sort((a, b) => b.state.localeCompare(a.state) || b.id - a.id)
+      .slice(0, MAX_INCIDENTS);
     next = batches.next();
   }
 }

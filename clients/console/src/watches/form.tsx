@@ -15,29 +15,55 @@ export function WatchForm({ watch, onDone }: { watch?: Watch; onDone: () => void
     const list = (name: string) => (form.get(name) as string).split(/[\s,;]+/).filter(Boolean);
     const params = { name: form.get("name") as string, prefixes: list("prefixes"), origin_asns: list("origin_asns") };
     setSaving(true);
-    (watch ? client.watch.update({ id: watch.id, ...params }) : client.watch.create(params)).then(onDone, (reason: unknown) => {
+    const saved = watch ? client.watch.update({ id: watch.id, ...params }) : client.watch.create(params);
+    saved.then(onDone, (reason: unknown) => {
       setError(reason);
       setSaving(false);
     });
   }
 
-  const blamed = error instanceof InvalidParamsError ? error : undefined;
-  const faultIn = (name: string) => (blamed?.details.field?.startsWith(name) ? `Expected ${blamed.details.expected}.` : undefined);
+  const details = error instanceof InvalidParamsError ? error.details : undefined;
+  const errorFor = (name: string) => (details?.field?.startsWith(name) ? `Expected ${details.expected}.` : undefined);
   return (
     <form class="card stack watch-form" aria-label={watch ? `Edit ${watch.name}` : "New watch"} onSubmit={save}>
-      <Field label="Name" error={faultIn("name")}>
+      <Field label="Name" error={errorFor("name")}>
         <input name="name" required autofocus maxLength={200} defaultValue={watch?.name} />
       </Field>
-      <Field label="Prefixes" hint="All that is inside them is watched too. List the more-specifics that you announce." error={faultIn("prefixes")}>
-        <textarea name="prefixes" class="mono" rows={3} spellcheck={false} placeholder="192.0.2.0/24" defaultValue={watch?.prefixes.join("\n")} />
+      <Field
+        label="Prefixes"
+        hint="All that is inside them is watched too. List the more-specifics that you announce."
+        error={errorFor("prefixes")}
+      >
+        <textarea
+          name="prefixes"
+          class="mono"
+          rows={3}
+          spellcheck={false}
+          placeholder="192.0.2.0/24"
+          defaultValue={watch?.prefixes.join("\n")}
+        />
       </Field>
-      <Field label="Origins" hint="The ASes that may announce them. With no prefixes, these ASes' routes are watched." error={faultIn("origin_asns")}>
-        <input name="origin_asns" class="mono" spellcheck={false} placeholder="AS64496" defaultValue={watch?.origin_asns.join(" ")} />
+      <Field
+        label="Origins"
+        hint="The ASes that may announce them. With no prefixes, these ASes' routes are watched."
+        error={errorFor("origin_asns")}
+      >
+        <input
+          name="origin_asns"
+          class="mono"
+          spellcheck={false}
+          placeholder="AS64496"
+          defaultValue={watch?.origin_asns.join(" ")}
+        />
       </Field>
-      {!!error && !["name", "prefixes", "origin_asns"].some(faultIn) && <ErrorNotice error={error} />}
+      {!!error && !["name", "prefixes", "origin_asns"].some(errorFor) && <ErrorNotice error={error} />}
       <div class="row">
-        <button class="primary" disabled={saving}>Save</button>
-        <button type="button" onClick={onDone}>Cancel</button>
+        <button class="primary" disabled={saving}>
+          Save
+        </button>
+        <button type="button" onClick={onDone}>
+          Cancel
+        </button>
       </div>
     </form>
   );

@@ -13,12 +13,18 @@ export function WatchesView(): JSX.Element {
   const { value, error, retry } = useWatches();
   const [adding, setAdding] = useState(false);
   const canWrite = useCanWrite();
+  const finishAdding = () => {
+    setAdding(false);
+    retry();
+  };
   return (
     <>
       <div class="page-head">
         <div>
           <h1>Watches</h1>
-          <p class="muted">The server follows live BGP for these, and opens an incident on an unexpected or RPKI-invalid route.</p>
+          <p class="muted">
+            The server follows live BGP for these, and opens an incident on an unexpected or RPKI-invalid route.
+          </p>
         </div>
         {canWrite && (
           <button type="button" class="primary" disabled={adding} onClick={() => setAdding(true)}>
@@ -29,11 +35,19 @@ export function WatchesView(): JSX.Element {
       {!canWrite && <Notice title="Read only.">Changing watches needs the write role.</Notice>}
       {!!error && <ErrorNotice error={error} onRetry={retry} />}
       <FeedNotice monitor={value?.monitor} />
-      {adding && <WatchForm onDone={() => (setAdding(false), retry())} />}
+      {adding && <WatchForm onDone={finishAdding} />}
       {!value && !error && <Loading label="Loading watches" />}
-      {value?.total === 0 && !adding && <Empty title="Nothing is watched yet">Add your prefixes, and the ASes that should announce them.</Empty>}
-      {value?.watches.map((watch) => <WatchCard key={watch.id} watch={watch} onChange={retry} />)}
-      {value && value.total > value.count && <Notice>Showing the first {formatCount(value.count)} of {formatCount(value.total)}.</Notice>}
+      {value?.total === 0 && !adding && (
+        <Empty title="Nothing is watched yet">Add your prefixes, and the ASes that should announce them.</Empty>
+      )}
+      {value?.watches.map((watch) => (
+        <WatchCard key={watch.id} watch={watch} onChange={retry} />
+      ))}
+      {value && value.total > value.count && (
+        <Notice>
+          Showing the first {formatCount(value.count)} of {formatCount(value.total)}.
+        </Notice>
+      )}
     </>
   );
 }
@@ -42,9 +56,15 @@ function WatchCard({ watch, onChange }: { watch: Watch; onChange: () => void }):
   const [mode, setMode] = useState<"shown" | "editing" | "deleting">("shown");
   const [error, setError] = useState<unknown>();
   const canWrite = useCanWrite();
-  if (mode === "editing") return <WatchForm watch={watch} onDone={() => (setMode("shown"), onChange())} />;
+  const finishEditing = () => {
+    setMode("shown");
+    onChange();
+  };
+  if (mode === "editing") return <WatchForm watch={watch} onDone={finishEditing} />;
+
   const paused = watch.status === "paused";
-  const toggle = () => void client.watch.update({ id: watch.id, status: paused ? "active" : "paused" }).then(onChange, setError);
+  const toggle = () =>
+    void client.watch.update({ id: watch.id, status: paused ? "active" : "paused" }).then(onChange, setError);
   const action = (label: string, onClick: () => void) => (
     <button type="button" class="link" onClick={onClick}>
       {label}
@@ -53,7 +73,9 @@ function WatchCard({ watch, onChange }: { watch: Watch; onChange: () => void }):
   return (
     <section class="card watch" aria-label={watch.name}>
       <header>
-        <h2>{watch.name} {paused && <Badge tone="warn">paused</Badge>}</h2>
+        <h2>
+          {watch.name} {paused && <Badge tone="warn">paused</Badge>}
+        </h2>
         {mode === "deleting" ? (
           <span class="row">
             Delete it and close its incidents?
@@ -71,22 +93,33 @@ function WatchCard({ watch, onChange }: { watch: Watch; onChange: () => void }):
       </header>
       <dl>
         <dt>Prefixes</dt>
-        <Some none={watch.origin_asns.length > 0 ? "All that the origins announce" : "None yet"} items={watch.prefixes} show={(prefix) => <PrefixLink key={prefix} prefix={prefix} />} />
+        <ShortList
+          none={watch.origin_asns.length > 0 ? "All that the origins announce" : "None yet"}
+          items={watch.prefixes}
+          show={(prefix) => <PrefixLink key={prefix} prefix={prefix} />}
+        />
         <dt>Origins</dt>
-        <Some none="Any" items={watch.origin_asns} show={(asn) => <AsnLink key={asn} asn={asn} />} />
+        <ShortList none="Any" items={watch.origin_asns} show={(asn) => <AsnLink key={asn} asn={asn} />} />
       </dl>
       {!!error && <ErrorNotice error={error} />}
     </section>
   );
 }
 
-const SHOWN = 20;
+const MAX_SHOWN = 20;
 
-function Some<Item>({ items, show, none }: { items: Item[]; show: (item: Item) => JSX.Element; none: string }): JSX.Element {
+interface ShortListProps<Item> {
+  items: Item[];
+  show: (item: Item) => JSX.Element;
+  /** The text for an empty list. */
+  none: string;
+}
+
+function ShortList<Item>({ items, show, none }: ShortListProps<Item>): JSX.Element {
   return (
     <dd class="row">
-      {items.slice(0, SHOWN).map(show)}
-      {items.length > SHOWN && <span class="muted">and {formatCount(items.length - SHOWN)} more</span>}
+      {items.slice(0, MAX_SHOWN).map(show)}
+      {items.length > MAX_SHOWN && <span class="muted">and {formatCount(items.length - MAX_SHOWN)} more</span>}
       {items.length === 0 && <span class="muted">{none}</span>}
     </dd>
   );
