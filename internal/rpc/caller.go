@@ -16,15 +16,15 @@ const (
 	Write  Role = "write"
 )
 
-// Caller is who is on the other end of a session.
+// Caller describes the client at the other end of a session.
 type Caller struct {
 	Roles []Role
 
 	// Account is what connections and requests are counted against. Callers
-	// with no account are spared those two limits.
+	// with no account are exempt from those two limits.
 	Account string
 
-	// MustSignIn marks a caller with no User on a server that wants one.
+	// MustSignIn marks a caller with no User on a server that requires sign-in.
 	MustSignIn bool
 	User       *User
 
@@ -36,7 +36,7 @@ type Caller struct {
 // User is a caller who has shown a token.
 type User struct {
 	ID      string          // unique among all kinds of token
-	Name    string          // for people
+	Name    string          // for display
 	Expires time.Time       // zero for never
 	Revoked context.Context // ends when the token is revoked; nil if it cannot be
 }
@@ -44,18 +44,23 @@ type User struct {
 // Can reports whether the caller has the role.
 func (c Caller) Can(role Role) bool { return role == Anyone || slices.Contains(c.Roles, role) }
 
-// Need returns why the caller may not do what takes the role, or nil.
-func (c Caller) Need(role Role, what string) error {
-	var err *Error
-	switch {
-	case c.Can(role):
+// Need returns nil if the caller has the role, and otherwise an error that
+// says how to get it. The error names the action that was refused.
+func (c Caller) Need(role Role, action string) error {
+	if c.Can(role) {
 		return nil
-	case c.MustSignIn:
-		return Errorf(Unauthenticated, "this server needs a token; send it as 'Authorization: Bearer TOKEN', or call auth.login")
-	case c.User != nil:
-		err = Errorf(PermissionDenied, "%s needs the %s role, which the token of %s lacks", what, role, c.User.Name)
-	default:
-		err = Errorf(PermissionDenied, "%s needs the %s role; call it from the server's own machine, or turn on sign-in", what, role)
+	}
+	if c.MustSignIn {
+		return Errorf(Unauthenticated,
+			"this server needs a token; send it as 'Authorization: Bearer TOKEN', or call auth.login")
+	}
+
+	var err *Error
+	if c.User != nil {
+		err = Errorf(PermissionDenied, "%s needs the %s role, which the token of %s lacks", action, role, c.User.Name)
+	} else {
+		err = Errorf(PermissionDenied,
+			"%s needs the %s role; call it from the server's own machine, or turn on sign-in", action, role)
 	}
 	err.Details.Expected = string(role)
 	return err
@@ -77,7 +82,7 @@ func CallerOf(ctx context.Context) Caller {
 	return Caller{}
 }
 
-// Caller returns who the session is with now.
+// Caller returns the session's current caller, which signing in changes.
 func (s *Session) Caller() Caller {
 	s.mu.Lock()
 	defer s.mu.Unlock()

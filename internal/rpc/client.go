@@ -24,15 +24,18 @@ func (m Unary[P, R]) Call(ctx context.Context, c Client, params *P) (*R, error) 
 	return as[R](result)
 }
 
-// Call runs the operation to its end. The callbacks only borrow their arguments.
-func (m Stream[P, G, B, R]) Call(ctx context.Context, c Client, params *P, onProgress func(*G), onBatch func(*B) error) (*R, error) {
+// Call runs the operation to its end. The callbacks must not keep their arguments.
+func (m Stream[P, G, B, R]) Call(
+	ctx context.Context, c Client, params *P, onProgress func(*G), onBatch func(*B) error,
+) (*R, error) {
 	result, err := c.Do(ctx, string(m), params, func(msg *Message) error {
 		if msg.Type == TypeProgress {
 			progress, err := as[G](msg.Data)
-			if err == nil {
-				onProgress(progress)
+			if err != nil {
+				return err
 			}
-			return err
+			onProgress(progress)
+			return nil
 		}
 		batch, err := as[B](msg.Data)
 		if err != nil {
@@ -63,7 +66,7 @@ func as[T any](data any) (*T, error) {
 }
 
 // Client returns a client that calls s directly, as caller.
-func (s *Server) Client(caller Caller) Client { return localClient{s, caller} }
+func (s *Server) Client(caller Caller) Client { return localClient{server: s, caller: caller} }
 
 type localClient struct {
 	server *Server
@@ -75,10 +78,11 @@ func (c localClient) Do(ctx context.Context, method string, params any, observe 
 	if err != nil {
 		return nil, err
 	}
+
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	result := make(chan any, 1)
-	session, err := c.server.Open(c.caller, func(_ context.Context, m *Message) (err error) {
+	session, err := c.server.Open(c.caller, func(_ context.Context, m *Message) error {
 		switch m.Type {
 		case TypeResult:
 			result <- m.Data
@@ -86,7 +90,7 @@ func (c localClient) Do(ctx context.Context, method string, params any, observe 
 			failure, _ := m.Data.(*Error)
 			fail(failure)
 		case TypeProgress, TypeStream:
-			if err = observe(m); err != nil {
+			if err := observe(m); err != nil {
 				fail(err)
 				return errCancelled
 			}
@@ -97,6 +101,7 @@ func (c localClient) Do(ctx context.Context, method string, params any, observe 
 		return nil, err
 	}
 	defer session.Close()
+
 	session.Handle(Request{Method: method, Params: raw})
 	select {
 	case data := <-result:

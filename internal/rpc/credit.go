@@ -6,8 +6,8 @@ import (
 	"sync"
 )
 
-// A window is how many more stream messages a client will take. It is for
-// clients that cannot pause their socket, or that share it between streams.
+// A window counts the stream messages that a client will still accept.
+// It is for clients that cannot pause their socket, or that share it between streams.
 type window struct {
 	mu      sync.Mutex
 	credit  int64
@@ -24,7 +24,10 @@ func newWindow(credit int64) *window {
 
 // spend waits for one credit. One goroutine calls it at a time.
 func (w *window) spend(ctx context.Context) error {
-	for w != nil && !w.take() {
+	if w == nil {
+		return nil
+	}
+	for !w.take() {
 		select {
 		case <-w.granted:
 		case <-ctx.Done():
@@ -47,7 +50,7 @@ func (w *window) take() bool {
 func (w *window) grant(n int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.credit += min(n, math.MaxInt64-w.credit)
+	w.credit += min(n, math.MaxInt64-w.credit) // without overflow
 	select {
 	case w.granted <- struct{}{}:
 	default:
@@ -58,7 +61,7 @@ func (w *window) grant(n int64) {
 // reports whether there was such an operation, with a window.
 func Grant(ctx context.Context, opID string, n int64) bool {
 	granted := false
-	sessionOf(ctx).withOperation(opID, func(op *operation) {
+	sessionOf(ctx).forEachOperation(opID, func(op *operation) {
 		if op.window != nil {
 			op.window.grant(n)
 			granted = true

@@ -14,7 +14,8 @@ type decoder struct {
 
 var decoders = sync.Pool{New: func() any { return new(decoder) }}
 
-// Decode lends read a decoder over data. Making one for each request is costly.
+// Decode calls the read function with a decoder over data. Decoders are costly to
+// make and so are pooled; the function must not keep the one that it is given.
 func Decode[T any](data []byte, read func(*jsontext.Decoder) (T, error)) (T, error) {
 	d, _ := decoders.Get().(*decoder)
 	defer decoders.Put(d)

@@ -48,7 +48,8 @@ func Errorf(code Code, format string, args ...any) *Error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-// BadParam refuses a value. Expected completes the phrase "expected ...".
+// BadParam returns the error for a param with a wrong value. The last argument
+// completes the phrase "expected ...".
 func BadParam(field string, value any, expected string) *Error {
 	value, shown := excerpt(value)
 	return &Error{
@@ -58,8 +59,8 @@ func BadParam(field string, value any, expected string) *Error {
 	}
 }
 
-// Expecter is an error that can say what would have been accepted.
-type Expecter interface {
+// ExpectedError is an error that can say what would have been accepted.
+type ExpectedError interface {
 	error
 	Expected() string
 }
@@ -79,14 +80,14 @@ func rateLimited(wait time.Duration, format string, args ...any) *Error {
 	return err
 }
 
-// excerpt returns a value fit to echo, for details and for a message, so that
-// a huge request does not earn a huge error.
+// excerpt shortens a value for an error's details and for its message, so that a
+// huge request does not produce a huge error.
 func excerpt(value any) (kept any, shown string) {
 	switch v := value.(type) {
 	case nil:
 		return nil, "null"
 	case string:
-		return clip(v), fmt.Sprintf("%q", clip(v))
+		return truncate(v), fmt.Sprintf("%q", truncate(v))
 	case []any:
 		shown = fmt.Sprintf("a list of %d", len(v))
 		return shown, shown
@@ -97,10 +98,11 @@ func excerpt(value any) (kept any, shown string) {
 	}
 }
 
-func clip(s string) string {
-	const most = 120
-	if len(s) <= most {
+// truncate shortens a client's text to a length that is fit for a message.
+func truncate(s string) string {
+	const maxLength = 120
+	if len(s) <= maxLength {
 		return s
 	}
-	return strings.ToValidUTF8(s[:most], "") + "…"
+	return strings.ToValidUTF8(s[:maxLength], "") + "…"
 }

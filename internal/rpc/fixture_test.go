@@ -38,7 +38,7 @@ type echo struct {
 }
 
 type (
-	order struct {
+	workParams struct {
 		Do string `json:"do"`
 	}
 	cancel struct {
@@ -51,13 +51,13 @@ type (
 )
 
 const (
-	echoMethod   rpc.Unary[echo, echo]                      = "echo"
-	changeMethod rpc.Unary[rpc.None, rpc.None]              = "change"
-	cancelMethod rpc.Unary[cancel, cancel]                  = "cancel"
-	workMethod   rpc.Stream[order, stage, float64, float64] = "work.do"
+	echoMethod   rpc.Unary[echo, echo]                           = "echo"
+	changeMethod rpc.Unary[rpc.None, rpc.None]                   = "change"
+	cancelMethod rpc.Unary[cancel, cancel]                       = "cancel"
+	workMethod   rpc.Stream[workParams, stage, float64, float64] = "work.do"
 )
 
-// A fixture is a server whose one operation misbehaves to order.
+// A fixture is a server whose one operation misbehaves as its params say.
 type fixture struct {
 	*rpc.Server
 	log     bytes.Buffer
@@ -71,7 +71,9 @@ func newFixture(t testing.TB, limits rpc.Limits) *fixture {
 	registry, err := rpc.NewRegistry([]byte(catalog), []rpc.Binding{
 		echoMethod.Bind(func(_ context.Context, p *echo) (*echo, error) { return p, nil }),
 		changeMethod.Bind(func(_ context.Context, p *rpc.None) (*rpc.None, error) { return p, nil }),
-		cancelMethod.Bind(func(ctx context.Context, p *cancel) (*cancel, error) { return p, rpc.Cancel(ctx, p.OpID, "") }),
+		cancelMethod.Bind(func(ctx context.Context, p *cancel) (*cancel, error) {
+			return p, rpc.Cancel(ctx, p.OpID, "")
+		}),
 		workMethod.Bind(f.work),
 	})
 	if err != nil {
@@ -81,7 +83,7 @@ func newFixture(t testing.TB, limits rpc.Limits) *fixture {
 	return f
 }
 
-func (f *fixture) work(ctx context.Context, p *order, s sink) (*float64, error) {
+func (f *fixture) work(ctx context.Context, p *workParams, s sink) (*float64, error) {
 	switch p.Do {
 	case "panic":
 		panic("secret cause")
@@ -106,15 +108,15 @@ func (f *fixture) work(ctx context.Context, p *order, s sink) (*float64, error) 
 	return new(1.0), nil
 }
 
-// A peer is a session whose messages wait until the test reads them.
-type peer struct {
+// A testSession is a session whose messages wait until the test reads them.
+type testSession struct {
 	*rpc.Session
 	inbox chan rpc.Message
 }
 
 var reader = rpc.Caller{Roles: []rpc.Role{rpc.Read}}
 
-func (f *fixture) open(t testing.TB, caller rpc.Caller) peer {
+func (f *fixture) open(t testing.TB, caller rpc.Caller) testSession {
 	t.Helper()
 	inbox := make(chan rpc.Message)
 	session, err := f.Open(caller, func(ctx context.Context, m *rpc.Message) error {
@@ -132,10 +134,11 @@ func (f *fixture) open(t testing.TB, caller rpc.Caller) peer {
 		t.Fatal(err)
 	}
 	t.Cleanup(session.Close)
-	return peer{session, inbox}
+	return testSession{Session: session, inbox: inbox}
 }
 
-func (p peer) ask(id, method, params string) rpc.Message {
+// request sends a request and returns the session's next message.
+func (p testSession) request(id, method, params string) rpc.Message {
 	p.Handle(rpc.Request{ID: id, Method: method, Params: []byte(params)})
 	return <-p.inbox
 }

@@ -14,7 +14,8 @@ type Limits struct {
 	RequestsPerMinute  int
 }
 
-// An account outlives its sessions, or reconnecting would refill its bucket.
+// An account is the usage of one address or user. It outlives its sessions,
+// because otherwise a client could reset its rate limit by reconnecting.
 type account struct {
 	sessions int
 	requests *rate.Limiter
@@ -45,8 +46,10 @@ func (as *accounts) connect(name string) (*account, error) {
 		}
 		as.byName[name] = a
 	}
-	if most := as.limits.SessionsPerAccount; most > 0 && a.sessions >= most {
-		return nil, rateLimited(time.Second, "%s already has %d connections; close one, or share one between calls", name, most)
+
+	if limit := as.limits.SessionsPerAccount; limit > 0 && a.sessions >= limit {
+		return nil, rateLimited(time.Second,
+			"%s already has %d connections; close one, or share one between calls", name, limit)
 	}
 	a.sessions++
 	return a, nil
@@ -58,7 +61,7 @@ func (as *accounts) disconnect(a *account) {
 	}
 }
 
-// sweep drops accounts that are as good as new, so that the map stays bounded.
+// sweep drops accounts with no sessions and a full allowance, so that the map stays bounded.
 func (as *accounts) sweep() {
 	if time.Since(as.swept) < time.Minute {
 		return
@@ -74,6 +77,8 @@ func (a *account) spend() error {
 	if a == nil || a.requests.Allow() {
 		return nil
 	}
-	wait := time.Duration((1 - a.requests.Tokens()) / float64(a.requests.Limit()) * float64(time.Second))
+	shortfall := 1 - a.requests.Tokens()
+	seconds := shortfall / float64(a.requests.Limit())
+	wait := time.Duration(seconds * float64(time.Second))
 	return rateLimited(wait, "over the limit of %d requests a minute; wait and try again", a.requests.Burst())
 }

@@ -60,8 +60,8 @@ func (e *Encoded) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// Text is a JSON string held as bytes, so that a buffer can be lent to a
-// message without a copy.
+// Text is a JSON string held as bytes, so that a message can refer to a
+// buffer without copying it.
 type Text []byte
 
 // MarshalText returns t.
@@ -73,7 +73,8 @@ func (t *Text) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Encode writes v as JSON and lends it to use, in parts that are to be joined.
+// Encode encodes v as JSON and passes it to the use function, in parts that are to
+// be concatenated. The parts are valid only until that function returns.
 func Encode(v any, use func(parts ...[]byte) error) error {
 	e, _ := encoders.Get().(*encoder)
 	e.buf.Reset()
@@ -81,8 +82,8 @@ func Encode(v any, use func(parts ...[]byte) error) error {
 		return err
 	}
 	err := use(e.parts()...)
-	clear(e.holes)
-	e.holes = e.holes[:0]
+	clear(e.placeholders)
+	e.placeholders = e.placeholders[:0]
 	encoders.Put(e)
 	return err
 }
@@ -96,15 +97,16 @@ func Marshal(v any) (data []byte, err error) {
 	return data, err
 }
 
-// An encoder writes a one-byte stand-in for each Encoded value, and notes where.
+// An encoder writes a one-byte placeholder for each Encoded value and records its
+// position, so that the value can be spliced in without being checked or copied.
 type encoder struct {
-	buf     bytes.Buffer
-	options json.Options
-	holes   []hole
+	buf          bytes.Buffer
+	options      json.Options
+	placeholders []placeholder
 }
 
-type hole struct {
-	end   int
+type placeholder struct {
+	end   int // the offset just past the placeholder
 	value Encoded
 }
 
@@ -114,25 +116,27 @@ var encoders = sync.Pool{New: func() any {
 		json.Deterministic(true),
 		jsontext.AllowInvalidUTF8(true), // file names and AS names may hold any bytes
 		json.WithMarshalers(json.JoinMarshalers(
-			json.MarshalToFunc(e.leaveHole),
+			json.MarshalToFunc(e.writePlaceholder),
 			json.MarshalFunc(func(n stdjson.Number) ([]byte, error) { return []byte(n), nil }),
 		)),
 	)
 	return e
 }}
 
-func (e *encoder) leaveHole(enc *jsontext.Encoder, value Encoded) error {
+func (e *encoder) writePlaceholder(enc *jsontext.Encoder, value Encoded) error {
 	err := enc.WriteToken(jsontext.Int(0))
-	e.holes = append(e.holes, hole{int(enc.OutputOffset()), value})
+	e.placeholders = append(e.placeholders, placeholder{end: int(enc.OutputOffset()), value: value})
 	return err
 }
 
+// parts returns the output with each placeholder replaced by its value.
 func (e *encoder) parts() [][]byte {
-	data, start := e.buf.Bytes(), 0
-	parts := make([][]byte, 0, 2*len(e.holes)+1)
-	for _, h := range e.holes {
-		parts = append(parts, data[start:h.end-1], h.value)
-		start = h.end
+	data := e.buf.Bytes()
+	parts := make([][]byte, 0, 2*len(e.placeholders)+1)
+	start := 0
+	for _, p := range e.placeholders {
+		parts = append(parts, data[start:p.end-1], p.value)
+		start = p.end
 	}
 	return append(parts, data[start:])
 }

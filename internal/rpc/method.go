@@ -50,7 +50,7 @@ func bind[P, R any](name string, handle func(context.Context, *P, *operation) (*
 	}
 }
 
-// Sink is how an operation talks before its result. Its methods are safe for
+// Sink sends an operation's progress and batches. Its methods are safe for
 // concurrent use, wait while the client is slow, keep nothing that they are
 // given, and fail once the operation is cancelled or over.
 type Sink[G, B any] struct{ op *operation }

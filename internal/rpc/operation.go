@@ -28,7 +28,13 @@ var (
 
 func newOperation(s *Session, c *call) *operation {
 	namespace, _, _ := strings.Cut(c.Method, ".")
-	op := &operation{id: "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]), requestID: c.ID, session: s, reply: c.Reply, window: newWindow(c.Credit)}
+	op := &operation{
+		id:        "op-" + namespace + "-" + strings.ToLower(rand.Text()[:12]),
+		requestID: c.ID,
+		session:   s,
+		reply:     c.Reply,
+		window:    newWindow(c.Credit),
+	}
 	op.ctx, op.cancel = context.WithCancelCause(s.ctx)
 	return op
 }
@@ -64,11 +70,11 @@ func (op *operation) end() error {
 	return nil
 }
 
-// Cancel cancels an operation of the session that ctx's request came on: one
-// request's part in it or, if requestID is empty, every request's.
+// Cancel cancels an operation on the session of ctx's request. If several requests
+// share the operation, requestID chooses one of them; an empty one cancels all.
 func Cancel(ctx context.Context, opID, requestID string) error {
 	found := false
-	sessionOf(ctx).withOperation(opID, func(op *operation) {
+	sessionOf(ctx).forEachOperation(opID, func(op *operation) {
 		if requestID == "" || requestID == op.requestID {
 			op.cancel(errCancelled)
 			found = true
@@ -91,9 +97,9 @@ func (s *Session) CancelRequest(id string) {
 	}
 }
 
-// withOperation visits the session's requests that are part of an operation:
+// forEachOperation visits the session's requests that are part of an operation:
 // one, unless several have joined it.
-func (s *Session) withOperation(id string, visit func(*operation)) {
+func (s *Session) forEachOperation(id string, visit func(*operation)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for op := range s.ops {

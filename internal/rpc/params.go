@@ -32,26 +32,26 @@ func compileParams(doc []byte) (*paramSchema, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &paramSchema{schema, newShape(schema)}, nil
+	return &paramSchema{schema: schema, shape: newShape(schema)}, nil
 }
 
 // decode fills params, a pointer to the method's generated struct, from raw.
 func (p *paramSchema) decode(raw []byte, params any) error {
-	if raw = bytes.TrimSpace(raw); len(raw) == 0 || string(raw) == "null" {
+	raw = bytes.TrimSpace(raw)
+	if len(raw) == 0 || string(raw) == "null" {
 		raw = []byte("{}")
 	}
-	value, data, err := tidy(raw, p.shape)
+	value, data, err := normalize(raw, p.shape)
 	if err != nil {
 		return err
 	}
-	if !p.shape.surelyFits(value) {
-		if err := p.validate(value); err != nil {
-			return err
-		}
+	if err := p.validate(value); err != nil {
+		return err
 	}
+
 	err = json.Unmarshal(data, params)
 	if failure, ok := errors.AsType[*json.SemanticError](err); ok {
-		return p.refuse(value, failure.JSONPointer, failure.Err)
+		return p.badParam(value, failure.JSONPointer, failure.Err)
 	}
 	return err
 }
@@ -65,25 +65,31 @@ func (p *paramSchema) validate(value any) error {
 	for len(failure.Causes) > 0 {
 		failure = failure.Causes[0]
 	}
-	return p.refuse(value, jsontext.Pointer(failure.InstanceLocation), nil)
+	return p.badParam(value, jsontext.Pointer(failure.InstanceLocation), nil)
 }
 
-// refuse blames the part of value that at points to.
-func (p *paramSchema) refuse(value any, at jsontext.Pointer, cause error) *Error {
-	sh, field := p.shape, ""
-	for token := range at.Tokens() {
+// badParam returns the error for the part of value that the pointer names.
+func (p *paramSchema) badParam(value any, pointer jsontext.Pointer, cause error) *Error {
+	sh := p.shape
+	field := ""
+	for token := range pointer.Tokens() {
 		switch v := value.(type) {
 		case map[string]any:
-			value, sh, field = v[token], sh.field(token), member(field, token)
+			value = v[token]
+			sh = sh.field(token)
+			field = memberPath(field, token)
 		case []any:
 			i, _ := strconv.Atoi(token)
-			value, sh, field = v[i], sh.item(), element(field, i)
+			value = v[i]
+			sh = sh.item()
+			field = elementPath(field, i)
 		}
 	}
 	if field == "" {
 		field = "params"
 	}
-	if e, ok := errors.AsType[Expecter](cause); ok {
+
+	if e, ok := errors.AsType[ExpectedError](cause); ok {
 		return BadParam(field, value, e.Expected())
 	}
 	if errors.Is(cause, strconv.ErrRange) {
@@ -92,13 +98,13 @@ func (p *paramSchema) refuse(value any, at jsontext.Pointer, cause error) *Error
 	return BadParam(field, value, sh.expected())
 }
 
-func member(parent, name string) string {
+func memberPath(parent, name string) string {
 	if parent == "" {
 		return name
 	}
 	return parent + "." + name
 }
 
-func element(parent string, i int) string {
+func elementPath(parent string, i int) string {
 	return parent + "[" + strconv.Itoa(i) + "]"
 }

@@ -61,15 +61,18 @@ func NewRegistry(catalog []byte, bindings []Binding) (*Registry, error) {
 	for _, b := range bindings {
 		bound[b.name] = b
 	}
+
 	r := &Registry{methods: make(map[string]*method, len(entries))}
 	for _, entry := range entries {
 		b, ok := bound[entry.Name]
 		if !ok {
 			return nil, fmt.Errorf("method %s has no handler", entry.Name)
 		}
-		r.methods[entry.Name] = &method{entry, b, sync.OnceValues(func() (*paramSchema, error) {
-			return compileParams(entry.Params)
-		})}
+		r.methods[entry.Name] = &method{
+			catalogEntry: entry,
+			Binding:      b,
+			schema:       sync.OnceValues(func() (*paramSchema, error) { return compileParams(entry.Params) }),
+		}
 	}
 	return r, nil
 }
@@ -78,7 +81,7 @@ func (r *Registry) find(name string) (*method, error) {
 	if m, ok := r.methods[name]; ok {
 		return m, nil
 	}
-	name = clip(name)
+	name = truncate(name)
 	suggestion := nearest.Name(name, maps.Keys(r.methods))
 	err := Errorf(UnknownMethod, "unknown method %q; did you mean %q? system.methods lists them all", name, suggestion)
 	err.Details = Details{Field: "method", Value: name, Suggestion: suggestion}

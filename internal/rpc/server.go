@@ -10,10 +10,10 @@ import (
 // Server runs a registry's methods for any number of sessions, over whatever
 // transports carry them.
 type Server struct {
-	// Explain, if set, words the errors of lower layers that a client should
-	// see, and returns nil for the rest.
+	// Explain, if set, translates an error of a lower layer into one that the
+	// client should see. It returns nil for an error that must stay internal.
 	Explain func(error) *Error
-	// Observe, if set, hears of each request as it is answered.
+	// Observe, if set, is called for each request once it has been answered.
 	Observe func(Answer)
 
 	registry *Registry
@@ -45,14 +45,14 @@ func NewServer(registry *Registry, limits Limits, log *slog.Logger) *Server {
 	}
 }
 
-var errStopping = Errorf(OperationCancelled, "the server is shutting down; try again when it is back")
+var errShuttingDown = Errorf(OperationCancelled, "the server is shutting down; try again when it is back")
 
 // Open starts a session whose replies go to send. The caller must Close it.
 func (s *Server) Open(caller Caller, send Sender) (*Session, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.stopping {
-		return nil, errStopping
+		return nil, errShuttingDown
 	}
 	account, err := s.accounts.connect(caller.Account)
 	if err != nil {
@@ -79,7 +79,7 @@ func (s *Server) observe(c *call, method string, failure *Error) {
 	if s.Observe == nil {
 		return
 	}
-	answer := Answer{Method: method, ID: clip(c.ID), Code: "OK", Took: time.Since(c.began)}
+	answer := Answer{Method: method, ID: truncate(c.ID), Code: "OK", Took: time.Since(c.began)}
 	if failure != nil {
 		answer.Code = string(failure.Code)
 	}
@@ -94,13 +94,15 @@ func (s *Server) moveAccount(session *Session, name string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	account, err := s.accounts.connect(name)
-	if err == nil {
-		session.mu.Lock()
-		defer session.mu.Unlock()
-		s.accounts.disconnect(session.account)
-		session.account = account
+	if err != nil {
+		return err
 	}
-	return err
+
+	session.mu.Lock()
+	defer session.mu.Unlock()
+	s.accounts.disconnect(session.account)
+	session.account = account
+	return nil
 }
 
 func (s *Server) forget(session *Session) {
@@ -118,7 +120,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	s.stopping = true
 	drained := make([]<-chan struct{}, 0, len(s.sessions))
 	for session := range s.sessions {
-		drained = append(drained, session.drain(errStopping))
+		drained = append(drained, session.drain(errShuttingDown))
 	}
 	s.mu.Unlock()
 

@@ -28,7 +28,6 @@ type Session struct {
 	ctx     context.Context // ends when the session closes
 	stop    context.CancelCauseFunc
 	pending *semaphore.Weighted
-	workers workers
 
 	evicted     context.Context // ends when the caller's token has lapsed
 	markEvicted context.CancelCauseFunc
@@ -36,13 +35,13 @@ type Session struct {
 	mu           sync.Mutex
 	caller       Caller
 	account      *account
-	tokenWatches []func() bool       // each stops one
+	tokenWatches []func() bool       // each function stops one watch on the caller's token
 	ids          map[string]struct{} // of requests in flight
 	ops          map[*operation]struct{}
 	calls        int           // not yet answered
 	lastUsed     time.Time     // of the latest request or terminal message
 	drained      chan struct{} // made by drain; closed when calls reaches zero
-	ending       *Error        // why it is draining
+	drainCause   *Error        // what requests are refused with while draining
 }
 
 // A call is one request on its way to a terminal message.
@@ -50,8 +49,8 @@ type call struct {
 	Request
 	method *method
 	op     *operation // nil unless the method streams
-	ownsID bool
-	weight int64
+	ownsID bool       // whether its id is in the session's ids
+	weight int64      // how much of the session's pending semaphore it holds
 	began  time.Time
 }
 
@@ -68,7 +67,7 @@ func newSession(server *Server, caller Caller, account *account, send Sender) *S
 	}
 	s.ctx, s.stop = context.WithCancelCause(context.WithValue(context.Background(), sessionKey{}, s))
 	s.evicted, s.markEvicted = context.WithCancelCause(context.Background())
-	s.workers = newWorkers(s.ctx)
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.watchToken()
@@ -79,7 +78,8 @@ func newSession(server *Server, caller Caller, account *account, send Sender) *S
 // blocks only while the client has left too many earlier answers unread.
 func (s *Session) Handle(req Request) {
 	c := &call{Request: req}
-	switch err := s.admit(c); {
+	err := s.admit(c)
+	switch {
 	case err != nil:
 		s.answer(c, func() (any, error) { return nil, err })
 	case c.method.Control, c.method.Role == Anyone:
@@ -92,19 +92,20 @@ func (s *Session) Handle(req Request) {
 	}
 }
 
-// Refuse answers something that a transport could not make a Request of.
+// Refuse answers with err a message that the transport could not parse as a Request.
 func (s *Session) Refuse(req Request, err error) {
 	c := &call{Request: Request{ID: req.ID, Reply: req.Reply}}
 	s.mu.Lock()
 	if limited := s.account.spend(); limited != nil {
 		err = limited
 	}
-	s.count(c)
+	s.track(c)
 	s.mu.Unlock()
 	s.answer(c, func() (any, error) { return nil, err })
 }
 
-func (s *Session) count(c *call) {
+// track fills in the call's defaults and counts it as in flight. The caller holds s.mu.
+func (s *Session) track(c *call) {
 	if c.ID == "" {
 		c.ID = uuid.NewString()
 	}
@@ -116,38 +117,48 @@ func (s *Session) count(c *call) {
 	s.lastUsed = c.began
 }
 
-// admit decides whether c may run. It is done in order of arrival, so that
-// it is the later of two requests that a limit refuses.
-func (s *Session) admit(c *call) (err error) {
+// admit decides whether c may run. Requests are admitted in order of arrival,
+// so that a limit refuses the later of two.
+func (s *Session) admit(c *call) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.count(c)
+	s.track(c)
 
-	c.method, err = s.server.registry.find(c.Method)
-	if c.method != nil && c.method.Streaming {
+	// A request for an unknown method still counts against the rate limit, so
+	// that error is returned only further down.
+	method, findErr := s.server.registry.find(c.Method)
+	c.method = method
+	if method != nil && method.Streaming {
 		c.op = newOperation(s, c)
 	}
-	if c.method == nil || !c.method.Control {
+	if method == nil || !method.Control {
 		if err := s.account.spend(); err != nil {
 			return err
 		}
 	}
 	if _, inUse := s.ids[c.ID]; inUse {
-		return Errorf(InvalidRequest, "id %q belongs to a request that is still in flight; use another id", clip(c.ID))
+		return Errorf(InvalidRequest,
+			"id %q belongs to a request that is still in flight; use another id", truncate(c.ID))
 	}
-	switch most := s.server.limits.OpsPerSession; {
-	case err != nil:
+	if findErr != nil {
+		return findErr
+	}
+	if s.drained != nil {
+		return s.drainCause
+	}
+	if err := s.caller.Need(method.Role, c.Method); err != nil {
 		return err
-	case s.drained != nil:
-		return s.ending
-	case !s.caller.Can(c.method.Role):
-		return s.caller.Need(c.method.Role, c.Method)
-	case c.op != nil && most > 0 && len(s.ops) >= most:
-		return rateLimited(time.Second, "this connection is already running %d operations; wait for one or cancel it", most)
-	case c.op != nil:
+	}
+
+	if c.op != nil {
+		if limit := s.server.limits.OpsPerSession; limit > 0 && len(s.ops) >= limit {
+			return rateLimited(time.Second,
+				"this connection is already running %d operations; wait for one or cancel it", limit)
+		}
 		s.ops[c.op] = struct{}{}
 	}
-	s.ids[c.ID], c.ownsID = struct{}{}, true
+	s.ids[c.ID] = struct{}{}
+	c.ownsID = true
 	return nil
 }
 
@@ -159,18 +170,20 @@ func (s *Session) answer(c *call, work func() (any, error)) {
 		return
 	}
 	c.weight = weight
-	s.workers.run(func() {
+	go func() {
 		result, err := work()
 		s.finish(c, result, err)
-	})
+	}()
 }
 
+// run decodes the call's params and runs its handler. A panic becomes an error.
 func (s *Session) run(c *call) (result any, err error) {
 	defer func() {
 		if p := recover(); p != nil {
 			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
 		}
 	}()
+
 	schema, err := c.method.schema()
 	if err != nil {
 		return nil, err
@@ -179,22 +192,28 @@ func (s *Session) run(c *call) (result any, err error) {
 	if err := schema.decode(c.Params, params); err != nil {
 		return nil, err
 	}
+
 	if c.op == nil {
 		return c.method.run(s.ctx, params, nil)
 	}
-	if !c.method.Shared { // else its handler begins it, once it knows the id
+	// The handler of a shared method begins the operation itself, once it knows the id.
+	if !c.method.Shared {
 		if err := c.op.begin(); err != nil {
 			return nil, err
 		}
 	}
-	// From here the limit on operations bounds it, and it may run for hours.
+
+	// An operation may run for hours and has a limit of its own, so it stops counting as pending.
 	s.pending.Release(c.weight)
-	c.weight, c.Params = 0, nil
+	c.weight = 0
+	c.Params = nil
 	return c.method.run(c.op.ctx, params, c.op)
 }
 
+// finish sends the call's terminal message and releases all that the call holds.
 func (s *Session) finish(c *call, result any, err error) {
-	// Freed before the client hears, so that it can reuse both at once.
+	// The id and the operation's slot are freed first, so that the client can
+	// reuse both as soon as it has the answer.
 	s.mu.Lock()
 	if c.ownsID {
 		delete(s.ids, c.ID)
@@ -202,6 +221,20 @@ func (s *Session) finish(c *call, result any, err error) {
 	delete(s.ops, c.op)
 	s.mu.Unlock()
 
+	failure := s.sendTerminal(c, result, err)
+	method := "unknown"
+	if c.method != nil {
+		method = c.method.Name
+	}
+	s.server.observe(c, method, failure)
+
+	s.pending.Release(c.weight)
+	s.untrack()
+}
+
+// sendTerminal sends the call's result or error. It returns the error that the
+// call ended in, or nil if the result was sent.
+func (s *Session) sendTerminal(c *call, result any, err error) *Error {
 	m := &Message{ID: c.ID, Type: TypeResult, Data: result}
 	if c.op != nil {
 		// An acknowledged cancel holds, even if the handler had just finished.
@@ -210,38 +243,36 @@ func (s *Session) finish(c *call, result any, err error) {
 		}
 		m.OpID = c.op.id
 	}
-	if err == nil {
-		err = c.Reply(s.ctx, m) // fails if the result cannot be encoded
-	}
-	var failure *Error
-	switch {
-	case err == nil:
-	case s.ctx.Err() != nil:
-		failure = errClosed
-	default:
-		failure = s.forClient(c, err)
-		m.Type, m.Data = TypeError, failure
-		_ = c.Reply(s.ctx, m) // fails only if the client has gone
-	}
-	method := "unknown"
-	if c.method != nil {
-		method = c.method.Name
-	}
-	s.server.observe(c, method, failure)
 
-	s.pending.Release(c.weight)
-	s.uncount()
+	if err == nil {
+		// This fails if the result cannot be encoded, and then that error is sent.
+		err = c.Reply(s.ctx, m)
+		if err == nil {
+			return nil
+		}
+	}
+	if s.ctx.Err() != nil {
+		return errClosed
+	}
+
+	failure := s.clientError(c, err)
+	m.Type = TypeError
+	m.Data = failure
+	_ = c.Reply(s.ctx, m) // fails only if the client has gone
+	return failure
 }
 
-func (s *Session) uncount() {
+// untrack counts a call as answered.
+func (s *Session) untrack() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.calls--
 	s.lastUsed = time.Now()
-	s.noteDrained()
+	s.closeIfDrained()
 }
 
-func (s *Session) forClient(c *call, err error) *Error {
+// clientError returns what the client may see of err. An internal error is logged instead.
+func (s *Session) clientError(c *call, err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e
 	}
@@ -270,16 +301,17 @@ func (s *Session) drain(cause *Error) <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.drained == nil {
-		s.drained, s.ending = make(chan struct{}), cause
+		s.drained = make(chan struct{})
+		s.drainCause = cause
 	}
 	for op := range s.ops {
 		op.cancel(cause)
 	}
-	s.noteDrained()
+	s.closeIfDrained()
 	return s.drained
 }
 
-func (s *Session) noteDrained() {
+func (s *Session) closeIfDrained() {
 	if s.drained == nil || s.calls > 0 {
 		return
 	}

@@ -20,12 +20,14 @@ import (
 )
 
 func TestFaultsReachTheLogAndNotTheClient(t *testing.T) {
-	for fault, logged := range map[string]string{"panic": "secret cause", "fail": "secret cause", "unencodable": "NaN"} {
+	causes := map[string]string{"panic": "secret cause", "fail": "secret cause", "unencodable": "NaN"}
+	for fault, logged := range causes {
 		f := newFixture(t, rpc.Limits{})
 		p := f.open(t, reader)
-		first := p.ask("1", "work.do", `{"do":"`+fault+`"}`)
+		first := p.request("1", "work.do", `{"do":"`+fault+`"}`)
 		last := <-p.inbox
-		if e := errorOf(last); e.Code != rpc.InternalError || strings.Contains(e.Message, logged) || last.OpID != first.OpID {
+		e := errorOf(last)
+		if e.Code != rpc.InternalError || strings.Contains(e.Message, logged) || last.OpID != first.OpID {
 			t.Errorf("%s: ended in %+v: %+v", fault, last, e)
 		}
 		if !strings.Contains(f.log.String(), logged) {
@@ -37,7 +39,7 @@ func TestFaultsReachTheLogAndNotTheClient(t *testing.T) {
 func TestNothingFollowsTheTerminalMessage(t *testing.T) {
 	f := newFixture(t, rpc.Limits{})
 	p := f.open(t, reader)
-	p.ask("1", "work.do", `{"do":"leak"}`)
+	p.request("1", "work.do", `{"do":"leak"}`)
 	if m := <-p.inbox; m.Type != rpc.TypeResult {
 		t.Fatalf("got %+v", m)
 	}
@@ -49,8 +51,8 @@ func TestNothingFollowsTheTerminalMessage(t *testing.T) {
 func TestAcknowledgedCancelBeatsALateResult(t *testing.T) {
 	f := newFixture(t, rpc.Limits{})
 	p := f.open(t, reader)
-	op := p.ask("1", "work.do", `{"do":"ignore-cancel"}`).OpID
-	if m := p.ask("2", "cancel", `{"op_id":"`+op+`"}`); m.Type != rpc.TypeResult || m.OpID != "" {
+	op := p.request("1", "work.do", `{"do":"ignore-cancel"}`).OpID
+	if m := p.request("2", "cancel", `{"op_id":"`+op+`"}`); m.Type != rpc.TypeResult || m.OpID != "" {
 		t.Fatalf("cancel got %+v", m)
 	}
 	close(f.release)
@@ -64,13 +66,15 @@ func TestEveryRequestEndsExactlyOnceUnderRandomCancels(t *testing.T) {
 		random := rand.New(rand.NewPCG(1, 1))
 		p := newFixture(t, rpc.Limits{OpsPerSession: 20}).open(t, reader)
 		behaviours := []string{"panic", "fail", "block", "flood", "finish"}
-		ended, open, cancelled := map[string]bool{}, 0, map[string]bool{}
+		ended := map[string]bool{}     // by request id
+		cancelled := map[string]bool{} // by op_id
+		open := 0
 		send := func(method, params string) {
 			p.Handle(rpc.Request{Method: method, Params: []byte(params)})
 			open++
 		}
 		for started := 0; started < 1000 || open > 0; {
-			if started < 1000 && (open == 0 || open < 30 && random.IntN(2) == 0) {
+			if started < 1000 && (open == 0 || (open < 30 && random.IntN(2) == 0)) {
 				send("work.do", fmt.Sprintf(`{"do":%q}`, behaviours[random.IntN(len(behaviours))]))
 				started++
 				continue
@@ -121,17 +125,17 @@ func TestRequestAllowanceRefillsAndOutlivesTheSession(t *testing.T) {
 		f := newFixture(t, rpc.Limits{RequestsPerMinute: 2})
 		caller := rpc.Caller{Roles: reader.Roles, Account: "192.0.2.1"}
 		first := f.open(t, caller)
-		first.ask("", "echo", `{"name":"a"}`)
-		first.ask("", "no.such.method", ``)
+		first.request("", "echo", `{"name":"a"}`)
+		first.request("", "no.such.method", ``)
 		first.Close()
 
 		second := f.open(t, caller)
-		e := errorOf(second.ask("", "echo", `{"name":"a"}`))
+		e := errorOf(second.request("", "echo", `{"name":"a"}`))
 		if e.Code != rpc.RateLimited || e.Details.RetryAfterSecs != 30 {
 			t.Fatalf("the third request got %+v", e)
 		}
 		time.Sleep(30 * time.Second)
-		if m := second.ask("", "echo", `{"name":"a"}`); m.Type != rpc.TypeResult {
+		if m := second.request("", "echo", `{"name":"a"}`); m.Type != rpc.TypeResult {
 			t.Errorf("after waiting as told, got %+v", errorOf(m))
 		}
 	})
@@ -139,18 +143,20 @@ func TestRequestAllowanceRefillsAndOutlivesTheSession(t *testing.T) {
 
 func TestMethodsNeedTheirRole(t *testing.T) {
 	f := newFixture(t, rpc.Limits{})
-	if e := errorOf(f.open(t, reader).ask("", "change", ``)); e.Code != rpc.PermissionDenied {
+	if e := errorOf(f.open(t, reader).request("", "change", ``)); e.Code != rpc.PermissionDenied {
 		t.Errorf("a reader got %+v", e)
 	}
-	if m := f.open(t, rpc.Caller{Roles: []rpc.Role{rpc.Write}}).ask("", "change", ``); m.Type != rpc.TypeResult {
+	writer := rpc.Caller{Roles: []rpc.Role{rpc.Write}}
+	if m := f.open(t, writer).request("", "change", ``); m.Type != rpc.TypeResult {
 		t.Errorf("a writer got %+v", errorOf(m))
 	}
 }
 
 func TestLocalClientCancelsWhenItsCallbackFails(t *testing.T) {
-	client, enough := newFixture(t, rpc.Limits{}).Client(reader), errors.New("enough")
+	client := newFixture(t, rpc.Limits{}).Client(reader)
+	enough := errors.New("enough")
 	var stages []string
-	_, err := workMethod.Call(t.Context(), client, &order{Do: "flood"},
+	_, err := workMethod.Call(t.Context(), client, &workParams{Do: "flood"},
 		func(s *stage) { stages = append(stages, s.Stage) },
 		func(*float64) error { return enough })
 	if !errors.Is(err, enough) || len(stages) != 1 || stages[0] != "queued" {
@@ -158,7 +164,7 @@ func TestLocalClientCancelsWhenItsCallbackFails(t *testing.T) {
 	}
 
 	ctx, stop := context.WithCancel(t.Context())
-	_, err = workMethod.Call(ctx, client, &order{Do: "block"}, func(*stage) { stop() }, nil)
+	_, err = workMethod.Call(ctx, client, &workParams{Do: "block"}, func(*stage) { stop() }, nil)
 	if !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v from a cancelled call", err)
 	}
@@ -166,13 +172,19 @@ func TestLocalClientCancelsWhenItsCallbackFails(t *testing.T) {
 
 func TestEncodeSplicesEncodedValuesIntoPlace(t *testing.T) {
 	long := strings.Repeat("x", 20000) // past the encoder's own buffer
-	got, err := rpc.Marshal([]any{rpc.Encoded(`{"a":1}`), long, map[string]rpc.Encoded{"b": []byte(`[2]`)}, rpc.Text("\"\n")})
-	if want := `[{"a":1},"` + long + `",{"b":[2]},"\"\n"]`; err != nil || string(got) != want {
+	got, err := rpc.Marshal([]any{
+		rpc.Encoded(`{"a":1}`),
+		long,
+		map[string]rpc.Encoded{"b": []byte(`[2]`)},
+		rpc.Text("\"\n"),
+	})
+	want := `[{"a":1},"` + long + `",{"b":[2]},"\"\n"]`
+	if err != nil || string(got) != want {
 		t.Errorf("got %.40s…%s, %v", got, got[max(0, len(got)-40):], err)
 	}
 }
 
-func TestCodesAreTheContracts(t *testing.T) {
+func TestErrorCodesMatchTheContract(t *testing.T) {
 	data, err := os.ReadFile(filepath.Join(testenv.Root(), "api", "common.json"))
 	if err != nil {
 		t.Fatal(err)

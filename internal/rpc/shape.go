@@ -14,26 +14,22 @@ import (
 // A shape is what the params reader needs to know of a schema, with
 // references followed. The nil shape stands for "anything".
 type shape struct {
-	schema   *jsonschema.Schema
-	fallback *tidied // the default
-	fields   map[string]*shape
-	names    []string // of fields, sorted
-	items    *shape
-
-	// For surelyFits.
-	plain       bool
-	least, most int64
+	schema       *jsonschema.Schema
+	defaultValue *normalized // nil if there is none
+	fields       map[string]*shape
+	names        []string // of fields, sorted
+	items        *shape
 }
 
 func newShape(s *jsonschema.Schema) *shape {
 	if s == nil {
 		return nil
 	}
-	fallback := s.Default
+	defaultValue := s.Default
 	for s.Ref != nil {
 		s = s.Ref
-		if fallback == nil {
-			fallback = s.Default
+		if defaultValue == nil {
+			defaultValue = s.Default
 		}
 	}
 	sh := &shape{schema: s, items: newShape(s.Items2020), fields: map[string]*shape{}}
@@ -41,17 +37,18 @@ func newShape(s *jsonschema.Schema) *shape {
 		sh.fields[name] = newShape(field)
 	}
 	sh.names = slices.Sorted(maps.Keys(sh.fields))
-	sh.notePlain()
-	if fallback != nil {
+
+	if defaultValue != nil {
 		// The generator has checked every default against its schema.
-		raw, _ := stdjson.Marshal(fallback)
-		sh.fallback = new(tidied)
-		sh.fallback.value, sh.fallback.json, _ = tidy(raw, sh)
+		raw, _ := stdjson.Marshal(defaultValue)
+		value, data, _ := normalize(raw, sh)
+		sh.defaultValue = &normalized{value: value, json: data}
 	}
 	return sh
 }
 
-type tidied struct {
+// normalized is a value in both of the forms that normalize returns.
+type normalized struct {
 	value any
 	json  []byte
 }
@@ -70,19 +67,21 @@ func (sh *shape) item() *shape {
 	return sh.items
 }
 
+// closed reports whether an object may have only the fields that the schema names.
 func (sh *shape) closed() bool {
 	return sh != nil && sh.schema.AdditionalProperties == false
 }
 
-// spelling returns the enum value that s means, whatever its case and spacing,
-// and with - for _.
-func (sh *shape) spelling(s string) string {
-	plain := func(s string) string { return strings.ReplaceAll(strings.TrimSpace(s), "-", "_") }
-	if sh != nil {
-		for _, v := range sh.schema.Enum {
-			if v, ok := v.(string); ok && strings.EqualFold(plain(v), plain(s)) {
-				return v
-			}
+// enumValue returns the enum value that s stands for, ignoring case, surrounding
+// space and the difference between - and _. If there is none, it returns s.
+func (sh *shape) enumValue(s string) string {
+	if sh == nil {
+		return s
+	}
+	fold := func(s string) string { return strings.ReplaceAll(strings.TrimSpace(s), "-", "_") }
+	for _, v := range sh.schema.Enum {
+		if v, ok := v.(string); ok && strings.EqualFold(fold(v), fold(s)) {
+			return v
 		}
 	}
 	return s
@@ -105,13 +104,13 @@ func (sh *shape) expected() string {
 	for _, t := range s.Types {
 		switch t {
 		case "string":
-			kinds = append(kinds, "text"+counted(s.MinLength, s.MaxLength, "character"))
+			kinds = append(kinds, "text"+lengthBounds(s.MinLength, s.MaxLength, "character"))
 		case "array":
-			kinds = append(kinds, "a list"+counted(s.MinItems, s.MaxItems, "item"))
+			kinds = append(kinds, "a list"+lengthBounds(s.MinItems, s.MaxItems, "item"))
 		case "integer":
-			kinds = append(kinds, "a whole number"+ranged(s))
+			kinds = append(kinds, "a whole number"+numberBounds(s))
 		case "number":
-			kinds = append(kinds, "a number"+ranged(s))
+			kinds = append(kinds, "a number"+numberBounds(s))
 		case "boolean":
 			kinds = append(kinds, "true or false")
 		case "object":
@@ -121,20 +120,21 @@ func (sh *shape) expected() string {
 	return cmp.Or(strings.Join(kinds, " or "), "a value")
 }
 
-// counted describes bounds on a length, where -1 is no bound.
-func counted(least, most int, unit string) string {
+// lengthBounds describes bounds on a length, where -1 is no bound.
+func lengthBounds(minLength, maxLength int, unit string) string {
 	switch {
-	case least > 0 && most >= 0:
-		return fmt.Sprintf(" of %d to %d %ss", least, most, unit)
-	case most >= 0:
-		return fmt.Sprintf(" of at most %d %ss", most, unit)
-	case least > 0:
-		return fmt.Sprintf(" of %d or more %ss", least, unit)
+	case minLength > 0 && maxLength >= 0:
+		return fmt.Sprintf(" of %d to %d %ss", minLength, maxLength, unit)
+	case maxLength >= 0:
+		return fmt.Sprintf(" of at most %d %ss", maxLength, unit)
+	case minLength > 0:
+		return fmt.Sprintf(" of %d or more %ss", minLength, unit)
 	}
 	return ""
 }
 
-func ranged(s *jsonschema.Schema) string {
+// numberBounds describes the minimum and maximum of a number.
+func numberBounds(s *jsonschema.Schema) string {
 	switch {
 	case s.Minimum != nil && s.Maximum != nil:
 		return fmt.Sprintf(" from %s to %s", s.Minimum.RatString(), s.Maximum.RatString())

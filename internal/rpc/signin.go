@@ -16,12 +16,13 @@ var (
 // SignIn is Session.SignIn for the session that ctx's request came on.
 func SignIn(ctx context.Context, caller Caller) error { return sessionOf(ctx).SignIn(caller) }
 
-// SignIn gives the session to a caller with a User. It is for the goroutine that
-// reads the client's requests, on which methods that need no role run too.
+// SignIn changes the session's caller to one with a User. Only the goroutine that
+// reads the client's requests may call it; methods that need no role run there too.
 func (s *Session) SignIn(caller Caller) error {
-	// Its operations would otherwise outlive the token that started them.
+	// With a change of user, operations could outlive the token that started them.
 	if old := s.Caller().User; old != nil && old.ID != caller.User.ID {
-		return Errorf(PermissionDenied, "this connection is signed in as %s; open another for %s", old.Name, caller.User.Name)
+		return Errorf(PermissionDenied,
+			"this connection is signed in as %s; open another for %s", old.Name, caller.User.Name)
 	}
 	if err := s.server.moveAccount(s, caller.Account); err != nil {
 		return err
@@ -33,7 +34,8 @@ func (s *Session) SignIn(caller Caller) error {
 	return nil
 }
 
-// watchToken evicts the session when its caller's token, and no earlier one, lapses.
+// watchToken arranges to evict the session when its caller's token expires or is
+// revoked, and stops watching any earlier token. The caller holds s.mu.
 func (s *Session) watchToken() {
 	s.unwatchToken()
 	user := s.caller.User
@@ -41,10 +43,12 @@ func (s *Session) watchToken() {
 		return
 	}
 	if !user.Expires.IsZero() {
-		s.tokenWatches = append(s.tokenWatches, time.AfterFunc(time.Until(user.Expires), func() { s.Evict(errExpired) }).Stop)
+		timer := time.AfterFunc(time.Until(user.Expires), func() { s.Evict(errExpired) })
+		s.tokenWatches = append(s.tokenWatches, timer.Stop)
 	}
 	if user.Revoked != nil {
-		s.tokenWatches = append(s.tokenWatches, context.AfterFunc(user.Revoked, func() { s.Evict(errRevoked) }))
+		stop := context.AfterFunc(user.Revoked, func() { s.Evict(errRevoked) })
+		s.tokenWatches = append(s.tokenWatches, stop)
 	}
 }
 
@@ -55,7 +59,8 @@ func (s *Session) unwatchToken() {
 	s.tokenWatches = nil
 }
 
-// Evict lets requests end, for a moment at most, and then has the client disconnected.
+// Evict cancels the session's operations, waits briefly for their terminal
+// messages to be sent, and then has the transport disconnect the client.
 func (s *Session) Evict(cause *Error) {
 	select {
 	case <-s.drain(cause):
@@ -64,8 +69,8 @@ func (s *Session) Evict(cause *Error) {
 	s.markEvicted(cause)
 }
 
-// OnEviction has disconnect called, on a goroutine of its own, once the
-// session is evicted, as it is when its token lapses.
+// OnEviction registers a function that is called, on a goroutine of its own, when
+// the session is evicted, for example because its token has expired.
 func (s *Session) OnEviction(disconnect func(cause error)) {
 	context.AfterFunc(s.evicted, func() { disconnect(context.Cause(s.evicted)) })
 }

@@ -4,43 +4,55 @@ import "context"
 
 // Do runs work that a transport does by itself, such as following the journal,
 // under the rules of a request: it needs the role, counts against the limits,
-// and is cancelled at shutdown and with the token. The error is fit for the
-// client. Unlike Handle, it may be called from any goroutine, and it waits.
-// what names the work in errors and metrics, so no part of it is the client's.
-func (s *Session) Do(what string, role Role, work func(context.Context) error) error {
-	c := &call{Request: Request{Method: what}}
+// and is cancelled at shutdown and when the token lapses. The error is fit for the
+// client. Unlike Handle, Do waits for the work and may be called from any goroutine.
+//
+// The name appears in errors and metrics, so no part of it may come from the client.
+func (s *Session) Do(name string, role Role, work func(context.Context) error) error {
+	c := &call{Request: Request{Method: name}}
 	c.op = newOperation(s, c)
-	defer s.uncount()
+	defer s.untrack()
+	defer s.removeOperation(c.op)
 
-	s.mu.Lock()
-	s.count(c)
-	err := s.account.spend()
-	switch {
-	case err != nil:
-	case s.drained != nil:
-		err = s.ending
-	default:
-		err = s.caller.Need(role, what)
-		s.ops[c.op] = struct{}{}
-	}
-	s.mu.Unlock()
-
-	defer func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		delete(s.ops, c.op)
-	}()
+	err := s.admitWork(c, role)
 	if err == nil {
 		err = work(c.op.ctx)
 	}
-	if cause := c.op.end(); err != nil && cause != nil {
-		err = cause
-	}
+	cancelCause := c.op.end()
 	if err == nil {
-		s.server.observe(c, what, nil)
+		s.server.observe(c, name, nil)
 		return nil
 	}
-	failure := s.forClient(c, err)
-	s.server.observe(c, what, failure)
+
+	if cancelCause != nil {
+		err = cancelCause
+	}
+	failure := s.clientError(c, err)
+	s.server.observe(c, name, failure)
 	return failure
+}
+
+// admitWork is admit for the work of Do, which has neither a method nor a client's id.
+func (s *Session) admitWork(c *call, role Role) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.track(c)
+
+	if err := s.account.spend(); err != nil {
+		return err
+	}
+	if s.drained != nil {
+		return s.drainCause
+	}
+	if err := s.caller.Need(role, c.Method); err != nil {
+		return err
+	}
+	s.ops[c.op] = struct{}{}
+	return nil
+}
+
+func (s *Session) removeOperation(op *operation) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.ops, op)
 }
