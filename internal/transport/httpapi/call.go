@@ -37,7 +37,8 @@ func (h *Calls) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	default:
 		w.Header().Set("Allow", http.MethodPost)
-		writeJSON(w, http.StatusMethodNotAllowed, rpc.Errorf(rpc.InvalidRequest, "use POST, with the params as a JSON body"))
+		refusal := rpc.Errorf(rpc.InvalidRequest, "use POST, with the params as a JSON body")
+		writeErrorStatus(w, http.StatusMethodNotAllowed, refusal)
 		return
 	}
 	if r.URL.RawQuery != "" { // ignoring it would run the call unfiltered
@@ -57,6 +58,7 @@ func (h *Calls) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	session.Handle(rpc.Request{Method: r.PathValue("method"), Params: params})
+
 	ctx, hangUp := context.WithCancel(r.Context())
 	defer hangUp()
 	session.OnEviction(func(error) { hangUp() })
@@ -71,8 +73,8 @@ func (h *Calls) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// Admit is gate.Admit for an answer that a web page may want to read, as it may
-// unless the page itself is what the gate refuses.
+// Admit calls gate.Admit and sets the CORS headers that let a web page read the
+// answer, unless the page itself is what the gate refuses.
 func Admit(gate *auth.Gate, w http.ResponseWriter, r *http.Request) (rpc.Caller, error) {
 	caller, err := gate.Admit(r)
 	if e, _ := errors.AsType[*rpc.Error](err); e == nil || e.Code != rpc.PermissionDenied {
@@ -91,19 +93,24 @@ func allowOrigin(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// readParams ignores Content-Type, which curl gets wrong unless it is told.
+// readParams reads the body, or answers with an error and reports false. It ignores
+// Content-Type, which curl gets wrong unless it is told.
 func (h *Calls) readParams(w http.ResponseWriter, r *http.Request) (params []byte, ok bool) {
 	control := http.NewResponseController(w)
 	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout))
-	params, err := io.ReadAll(charset.NewReader(http.MaxBytesReader(w, r.Body, int64(h.MaxBodySize))))
+	body := http.MaxBytesReader(w, r.Body, int64(h.MaxBodySize))
+	params, err := io.ReadAll(charset.NewReader(body))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		writeJSON(w, http.StatusRequestEntityTooLarge, rpc.Errorf(rpc.InvalidRequest, "the body is over the limit of %d bytes", h.MaxBodySize))
-	} else if err != nil {
-		WriteError(w, rpc.Errorf(rpc.InvalidRequest, "the body did not arrive whole"))
-	} else {
-		_ = control.SetReadDeadline(time.Time{})
+		refusal := rpc.Errorf(rpc.InvalidRequest, "the body is over the limit of %d bytes", h.MaxBodySize)
+		writeErrorStatus(w, http.StatusRequestEntityTooLarge, refusal)
+		return nil, false
 	}
-	return params, err == nil
+	if err != nil {
+		WriteError(w, rpc.Errorf(rpc.InvalidRequest, "the body did not arrive whole"))
+		return nil, false
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	return params, true
 }
 
 // An answer writes one request's messages: as one JSON body or, once an
@@ -126,23 +133,25 @@ func (a *answer) ended() bool {
 
 const opIDHeader = "Monocle-Op-Id"
 
+// send is the request's rpc.Sender.
 func (a *answer) send(_ context.Context, m *rpc.Message) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	terminal := m.Type == rpc.TypeResult || m.Type == rpc.TypeError
 	return rpc.Encode(m.Data, func(parts ...[]byte) error {
-		if terminal {
-			defer close(a.done)
-		}
 		if m.OpID != "" {
 			a.w.Header().Set(opIDHeader, m.OpID)
 		}
+		if !terminal {
+			return a.writeEvent(m.Type, parts)
+		}
+
+		// A failed write is not reported here, or rpc would send a second terminal message.
+		defer close(a.done)
 		failure, failed := m.Data.(*rpc.Error)
 		switch {
-		case a.streaming || !terminal:
-			if err := a.writeEvent(m.Type, parts); !terminal {
-				return err
-			}
+		case a.streaming:
+			_ = a.writeEvent(m.Type, parts)
 		case failed:
 			WriteError(a.w, failure)
 		default:

@@ -25,12 +25,12 @@ func (a *answer) writeEvent(name rpc.Type, data [][]byte) error {
 		}
 	}
 	if _, err := io.WriteString(a.w, "\n\n"); err != nil {
-		return errGone
+		return errClientGone
 	}
 	if err := http.NewResponseController(a.w).Flush(); err != nil {
-		return errGone
+		return errClientGone
 	}
 	return nil
 }
 
-var errGone = rpc.Errorf(rpc.OperationCancelled, "the connection was closed")
+var errClientGone = rpc.Errorf(rpc.OperationCancelled, "the connection was closed")

@@ -1,4 +1,5 @@
-// Package httpapi holds what the server says in plain HTTP.
+// Package httpapi serves methods over plain HTTP, and has the helpers with which
+// other transports answer HTTP requests.
 package httpapi
 
 import (
@@ -44,10 +45,10 @@ func WriteError(w http.ResponseWriter, err error) {
 	if e.Code == rpc.Unauthenticated {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	writeJSON(w, statuses[e.Code], e)
+	writeErrorStatus(w, statuses[e.Code], e)
 }
 
-func writeJSON(w http.ResponseWriter, status int, e *rpc.Error) {
+func writeErrorStatus(w http.ResponseWriter, status int, e *rpc.Error) {
 	body, _ := rpc.Marshal(e) // its details hold only decoded JSON
 	writeParts(w, status, [][]byte{body})
 }

@@ -9,18 +9,23 @@ import (
 	"monocle/internal/rpc"
 )
 
-// A client that takes nothing of a Body for this long loses it.
+// A Body fails if its client reads nothing for this long.
 const stallTimeout = time.Minute
 
 // Do is rpc.Session.Do for one HTTP request. A disconnect cancels it.
-func Do(server *rpc.Server, caller rpc.Caller, r *http.Request, what string, role rpc.Role, work func(context.Context) error) error {
+func Do(
+	server *rpc.Server, caller rpc.Caller, r *http.Request,
+	name string, role rpc.Role, work func(context.Context) error,
+) error {
 	session, err := server.Open(caller, nil)
 	if err != nil {
 		return err
 	}
 	defer session.Close()
-	defer context.AfterFunc(r.Context(), session.Abort)()
-	return session.Do(what, role, work)
+
+	stop := context.AfterFunc(r.Context(), session.Abort)
+	defer stop()
+	return session.Do(name, role, work)
 }
 
 // Body is an answer that is sent as it is made.
@@ -32,7 +37,8 @@ type Body struct {
 	sending     atomic.Bool
 }
 
-// NewBody writes nothing, so an error can still take the body's place.
+// NewBody returns a Body that writes to w. Until the first Send nothing is written,
+// so the handler can still answer with an error instead.
 func NewBody(w http.ResponseWriter, contentType string) *Body {
 	return &Body{w: w, control: http.NewResponseController(w), contentType: contentType}
 }
@@ -40,7 +46,7 @@ func NewBody(w http.ResponseWriter, contentType string) *Body {
 // Begun reports whether anything has been sent.
 func (b *Body) Begun() bool { return b.begun }
 
-// EndWith frees a Send that is waiting when ctx ends, until stop is called.
+// EndWith makes a Send that is blocked when ctx ends fail. Calling stop undoes this.
 func (b *Body) EndWith(ctx context.Context) (stop func() bool) {
 	return context.AfterFunc(ctx, func() {
 		if b.sending.Load() {
@@ -59,17 +65,18 @@ func (b *Body) Send(parts ...[]byte) error {
 		h.Set("Cache-Control", "no-store")
 		h.Set("X-Accel-Buffering", "no") // nginx would hold it back
 	}
+
 	_ = b.control.SetWriteDeadline(time.Now().Add(stallTimeout))
 	defer b.control.SetWriteDeadline(time.Time{}) //nolint:errcheck // the connection may have gone
 	b.sending.Store(true)
 	defer b.sending.Store(false)
 	for _, part := range parts {
 		if _, err := b.w.Write(part); err != nil {
-			return errGone
+			return errClientGone
 		}
 	}
 	if err := b.control.Flush(); err != nil {
-		return errGone
+		return errClientGone
 	}
 	return nil
 }

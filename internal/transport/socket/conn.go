@@ -19,8 +19,8 @@ const (
 
 // Protocol is what is spoken over a Conn.
 type Protocol interface {
-	// Receive handles a message, which it only borrows. Nothing more is read
-	// until it returns.
+	// Receive handles a message. It must not keep data, and nothing more is
+	// read until it returns.
 	Receive(data []byte)
 	// IdleFor returns how long there has been nothing to do.
 	IdleFor() time.Duration
@@ -28,8 +28,9 @@ type Protocol interface {
 	Abort()
 }
 
-// Fareweller is a Protocol with something to say at shutdown, by SendNow.
-type Fareweller interface{ Farewell() }
+// ShutdownNotifier is a Protocol that sends a last message, with SendNow, before
+// the server closes its connection at shutdown.
+type ShutdownNotifier interface{ Farewell() }
 
 // Conn is one client's WebSocket.
 type Conn struct {
@@ -40,7 +41,7 @@ type Conn struct {
 	protocol Protocol
 	socket   *gws.Conn
 	out      *outbox
-	turn     chan struct{} // a lock that a sender can stop waiting for
+	sendLock chan struct{} // a lock that a sender can stop waiting for
 }
 
 // Send writes one message made of parts, waiting while the client is slow.
@@ -55,32 +56,39 @@ func (c *Conn) SendText(ctx context.Context, parts ...[]byte) error {
 	return err
 }
 
-// SendLast is Send for a sender with nothing left to do. It may wait past the
-// end of ctx, until the connection ends, and in return spares a small answer the
-// hand-off to another goroutine.
+// SendLast is Send for a goroutine that has nothing more to do. It writes to the
+// network itself, which saves a small answer the hand-off to another goroutine.
+// It may therefore block past the end of ctx, until the connection ends.
 func (c *Conn) SendLast(ctx context.Context, parts ...[]byte) error {
-	claimed, err := c.send(ctx, c.opcode(), true, parts)
-	if claimed {
-		c.out.flushBriefly()
+	mustFlush, err := c.send(ctx, c.opcode(), true, parts)
+	if mustFlush {
+		c.out.flushInline()
 	}
 	return err
 }
 
-func (c *Conn) send(ctx context.Context, opcode gws.Opcode, mayFlush bool, parts [][]byte) (claimed bool, err error) {
+// send queues a message. If mayFlush is set and no goroutine is flushing, the caller
+// becomes the flusher: send reports true, and the caller must call flushInline.
+func (c *Conn) send(ctx context.Context, opcode gws.Opcode, mayFlush bool, parts [][]byte) (bool, error) {
 	select {
-	case c.turn <- struct{}{}:
-		defer func() { <-c.turn }()
+	case c.sendLock <- struct{}{}:
+		defer func() { <-c.sendLock }()
 	case <-ctx.Done():
 		return false, context.Cause(ctx)
 	}
-	if err := c.out.room(ctx); err != nil {
+	if err := c.out.waitForSpace(ctx); err != nil {
 		return false, err
 	}
-	claimed = mayFlush && c.out.claim()
-	return claimed, c.socket.Writev(opcode, parts...)
+
+	mustFlush := false
+	if mayFlush {
+		mustFlush = c.out.tryBecomeFlusher()
+	}
+	return mustFlush, c.socket.Writev(opcode, parts...)
 }
 
-// SendNow never waits, so it is only for a last word before Close.
+// SendNow queues a message even if the client is behind. It is only for a last
+// message before Close.
 func (c *Conn) SendNow(parts ...[]byte) error { return c.socket.Writev(c.opcode(), parts...) }
 
 func (c *Conn) opcode() gws.Opcode {
@@ -92,12 +100,12 @@ func (c *Conn) opcode() gws.Opcode {
 
 // Close ends the connection after the messages already sent. It does not block.
 func (c *Conn) Close(code uint16, reason string) {
-	const most = 123 // RFC 6455 §5.5
-	reason = strings.ToValidUTF8(reason[:min(len(reason), most)], "")
+	const maxReasonLength = 123 // RFC 6455 §5.5
+	reason = strings.ToValidUTF8(reason[:min(len(reason), maxReasonLength)], "")
 	_ = c.socket.WriteClose(code, []byte(reason)) // fails if already closed
 }
 
-// Expel is Close for a client that may not go on.
+// Expel closes the connection as a policy violation, with the cause as the reason.
 func (c *Conn) Expel(cause error) { c.Close(ClosePolicy, cause.Error()) }
 
 // Serve reads messages until the connection ends.
@@ -108,6 +116,7 @@ func (c *Conn) Serve() {
 	c.socket.ReadLoop()
 }
 
+// finish sends what is queued, and then closes the network connection.
 func (c *Conn) finish() {
 	_ = c.out.Close()
 	<-c.out.done

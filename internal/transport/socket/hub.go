@@ -39,35 +39,57 @@ func NewHub(options Options) *Hub {
 	return &Hub{options: options, conns: map[*Conn]chan struct{}{}}
 }
 
-// upgrader agrees on the first subprotocol that r offers, or on none, which gws
-// by itself would refuse.
-func (h *Hub) upgrader(r *http.Request, subprotocols []string) *gws.Upgrader {
-	offered := strings.Split(strings.ReplaceAll(r.Header.Get("Sec-WebSocket-Protocol"), " ", ""), ",")
-	var agreed []string
-	if i := slices.IndexFunc(subprotocols, func(name string) bool { return slices.Contains(offered, name) }); i >= 0 {
-		agreed = subprotocols[i : i+1]
+// chooseSubprotocol returns the first of the supported subprotocols that r offers,
+// or "" if it offers none of them.
+func chooseSubprotocol(r *http.Request, supported []string) string {
+	header := strings.ReplaceAll(r.Header.Get("Sec-WebSocket-Protocol"), " ", "")
+	offered := strings.Split(header, ",")
+	for _, name := range supported {
+		if slices.Contains(offered, name) {
+			return name
+		}
 	}
-	key := strings.Join(agreed, "")
-	known, ok := h.upgraders.Load(key)
+	return ""
+}
+
+// upgrader returns the upgrader that agrees on one subprotocol, or on none if that is
+// empty. A single upgrader that knew them all would refuse a client that offers none.
+func (h *Hub) upgrader(subprotocol string) *gws.Upgrader {
+	cached, ok := h.upgraders.Load(subprotocol)
 	if !ok {
-		known, _ = h.upgraders.LoadOrStore(key, gws.NewUpgrader(events{}, &gws.ServerOption{
-			ReadMaxPayloadSize: h.options.MaxMessageSize, WriteMaxPayloadSize: math.MaxInt32, SubProtocols: agreed,
-		}))
+		options := &gws.ServerOption{
+			ReadMaxPayloadSize:  h.options.MaxMessageSize,
+			WriteMaxPayloadSize: math.MaxInt32,
+		}
+		if subprotocol != "" {
+			options.SubProtocols = []string{subprotocol}
+		}
+		cached, _ = h.upgraders.LoadOrStore(subprotocol, gws.NewUpgrader(events{}, options))
 	}
-	upgrader, _ := known.(*gws.Upgrader)
+	upgrader, _ := cached.(*gws.Upgrader)
 	return upgrader
 }
 
 // Upgrade completes the handshake, or answers r and returns an error. Nothing
 // reaches protocol until the caller calls Serve, which it must.
-func (h *Hub) Upgrade(w http.ResponseWriter, r *http.Request, protocol Protocol, subprotocols ...string) (*Conn, error) {
+func (h *Hub) Upgrade(
+	w http.ResponseWriter, r *http.Request, protocol Protocol, subprotocols ...string,
+) (*Conn, error) {
 	raw, buffered, err := http.NewResponseController(w).Hijack()
 	if err != nil {
 		http.Error(w, "WebSocket needs HTTP/1.1", http.StatusBadRequest)
 		return nil, err
 	}
-	c := &Conn{hub: h, protocol: protocol, out: newOutbox(raw, protocol.Abort), turn: make(chan struct{}, 1)}
-	if c.socket, err = h.upgrader(r, subprotocols).UpgradeFromConn(c.out, buffered.Reader, r); err != nil {
+
+	c := &Conn{
+		hub:      h,
+		protocol: protocol,
+		out:      newOutbox(raw, protocol.Abort),
+		sendLock: make(chan struct{}, 1),
+	}
+	upgrader := h.upgrader(chooseSubprotocol(r, subprotocols))
+	c.socket, err = upgrader.UpgradeFromConn(c.out, buffered.Reader, r)
+	if err != nil {
 		<-c.out.done
 		_ = raw.Close()
 		return nil, err
@@ -91,17 +113,20 @@ func IsHandshake(r *http.Request) bool {
 // Refuse completes the handshake only to close with 1008, for protocols whose
 // clients expect that in place of an HTTP status.
 func (h *Hub) Refuse(w http.ResponseWriter, r *http.Request, cause error) {
-	if conn, err := h.Upgrade(w, r, deaf{}); err == nil {
-		conn.Expel(cause)
-		conn.Serve()
+	conn, err := h.Upgrade(w, r, noProtocol{})
+	if err != nil {
+		return // Upgrade has answered the request
 	}
+	conn.Expel(cause)
+	conn.Serve()
 }
 
-type deaf struct{}
+// noProtocol ignores whatever a refused client sends.
+type noProtocol struct{}
 
-func (deaf) Receive([]byte)         {}
-func (deaf) IdleFor() time.Duration { return 0 }
-func (deaf) Abort()                 {}
+func (noProtocol) Receive([]byte)         {}
+func (noProtocol) IdleFor() time.Duration { return 0 }
+func (noProtocol) Abort()                 {}
 
 func (h *Hub) remove(c *Conn) {
 	h.mu.Lock()
@@ -111,7 +136,7 @@ func (h *Hub) remove(c *Conn) {
 }
 
 func (c *Conn) closeForShutdown() {
-	if p, ok := c.protocol.(Fareweller); ok {
+	if p, ok := c.protocol.(ShutdownNotifier); ok {
 		p.Farewell()
 	}
 	c.Close(CloseGoingAway, "the server is shutting down")

@@ -19,11 +19,11 @@ const (
 
 // An outbox is a connection whose Write never blocks. gws holds one lock over
 // every write, so on a bare connection a client that stopped reading would also
-// block pongs and closing. Senders wait in room instead, where they can give up.
-// Small messages that pile up meanwhile leave in one system call.
+// block pongs and closing. Senders block in waitForSpace instead, where they
+// can give up. Small messages that pile up meanwhile leave in one system call.
 type outbox struct {
 	net.Conn
-	gone func() // called once nothing more can be sent
+	onClose func() // called once nothing more can be sent
 
 	mu       sync.Mutex
 	queued   *[]byte // nil when empty, so that idle connections hold no buffer
@@ -35,8 +35,13 @@ type outbox struct {
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-func newOutbox(conn net.Conn, gone func()) *outbox {
-	return &outbox{Conn: conn, gone: gone, taken: make(chan struct{}, 1), done: make(chan struct{})}
+func newOutbox(conn net.Conn, onClose func()) *outbox {
+	return &outbox{
+		Conn:    conn,
+		onClose: onClose,
+		taken:   make(chan struct{}, 1),
+		done:    make(chan struct{}),
+	}
 }
 
 func (o *outbox) Write(p []byte) (int, error) {
@@ -58,19 +63,20 @@ func (o *outbox) Write(p []byte) (int, error) {
 // close frame.
 func (o *outbox) Close() error {
 	o.mu.Lock()
-	wasClosed := o.closed
-	if !wasClosed {
-		o.closed = true
-		_ = o.SetDeadline(time.Now().Add(linger))
-		o.startFlush()
+	if o.closed {
+		o.mu.Unlock()
+		return nil
 	}
+	o.closed = true
+	_ = o.SetDeadline(time.Now().Add(linger))
+	o.startFlush()
 	o.mu.Unlock()
-	if !wasClosed {
-		o.gone()
-	}
+
+	o.onClose()
 	return nil
 }
 
+// startFlush starts a flusher unless there is one. The caller holds o.mu.
 func (o *outbox) startFlush() {
 	if !o.flushing {
 		o.flushing = true
@@ -78,30 +84,35 @@ func (o *outbox) startFlush() {
 	}
 }
 
-// claim makes the caller the flusher, unless there is one. It must then call
-// flushBriefly.
-func (o *outbox) claim() bool {
+// tryBecomeFlusher makes the caller the flusher, unless there is one or the outbox
+// is closed. If it reports true, the caller must call flushInline.
+func (o *outbox) tryBecomeFlusher() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	free := !o.flushing && !o.closed
-	o.flushing = o.flushing || free
-	return free
+	if o.flushing || o.closed {
+		return false
+	}
+	o.flushing = true
+	return true
 }
 
-// flushBriefly writes what is queued now, and leaves the rest to a goroutine.
-func (o *outbox) flushBriefly() {
+// flushInline writes what is queued now, and leaves the rest to a goroutine.
+func (o *outbox) flushInline() {
 	if o.flushOnce() {
 		go o.flush()
 	}
 }
 
 func (o *outbox) flush() {
-	for more := true; more; {
-		more = o.flushOnce()
+	for {
+		if more := o.flushOnce(); !more {
+			return
+		}
 	}
 }
 
-// flushOnce reports whether there is more to write. If not, the flusher is done.
+// flushOnce writes what is queued, and reports whether more was queued meanwhile.
+// If not, the caller is no longer the flusher.
 func (o *outbox) flushOnce() (more bool) {
 	o.mu.Lock()
 	buf := o.queued
@@ -122,7 +133,8 @@ func (o *outbox) flushOnce() (more bool) {
 
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.flushing = o.queued != nil; !o.flushing && o.closed {
+	o.flushing = o.queued != nil
+	if !o.flushing && o.closed {
 		o.finish()
 	}
 	return o.flushing
@@ -144,8 +156,8 @@ func (o *outbox) queuedBytes() int {
 	return len(*o.queued)
 }
 
-// room waits until a message may be written. One goroutine calls it at a time.
-func (o *outbox) room(ctx context.Context) error {
+// waitForSpace waits until a message may be written. One goroutine calls it at a time.
+func (o *outbox) waitForSpace(ctx context.Context) error {
 	for o.queuedBytes() >= highWater {
 		select {
 		case <-o.taken:

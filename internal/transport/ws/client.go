@@ -42,8 +42,10 @@ func NewClient(address, token string) (*Client, error) {
 	if u.Path == "" || u.Path == "/" {
 		u.Path = "/ws"
 	}
-	c := &Client{u.String(), http.Header{}}
-	if token = strings.TrimSpace(token); token != "" {
+
+	c := &Client{url: u.String(), header: http.Header{}}
+	token = strings.TrimSpace(token)
+	if token != "" {
 		c.header.Set("Authorization", "Bearer "+strings.TrimPrefix(token, "Bearer "))
 	}
 	return c, nil
@@ -62,19 +64,21 @@ func (c *Client) Do(ctx context.Context, method string, params any, observe func
 	defer conn.CloseNow() //nolint:errcheck // the outcome is already known
 	conn.SetReadLimit(math.MaxInt32)
 	if err := conn.Write(ctx, websocket.MessageText, request); err != nil {
-		return nil, lost(ctx, err)
+		return nil, connectionLost(ctx, err)
 	}
+
 	for {
 		_, raw, err := conn.Read(ctx)
 		if err != nil {
-			return nil, lost(ctx, err)
+			return nil, connectionLost(ctx, err)
 		}
 		var data rpc.Encoded
 		m := rpc.Message{Data: &data}
 		if err := json.Unmarshal(raw, &m); err != nil {
 			return nil, fmt.Errorf("the server's answer is not Monocle's: %w", err)
 		}
-		switch m.Data = data; m.Type {
+		m.Data = data
+		switch m.Type {
 		case rpc.TypeResult:
 			return data, nil
 		case rpc.TypeError:
@@ -90,7 +94,8 @@ func (c *Client) Do(ctx context.Context, method string, params any, observe func
 func (c *Client) dial(ctx context.Context) (*websocket.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	conn, response, err := websocket.Dial(ctx, c.url, &websocket.DialOptions{HTTPHeader: c.header}) //nolint:bodyclose // Dial owns the body
+	options := &websocket.DialOptions{HTTPHeader: c.header}
+	conn, response, err := websocket.Dial(ctx, c.url, options) //nolint:bodyclose // Dial owns the body
 	if err == nil {
 		return conn, nil
 	}
@@ -112,7 +117,7 @@ func decodeError(data []byte) error {
 	return failure
 }
 
-func lost(ctx context.Context, err error) error {
+func connectionLost(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}

@@ -2,7 +2,6 @@ package ws
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"slices"
@@ -28,31 +27,48 @@ func readRequest(dec *jsontext.Decoder) (rpc.Request, error) {
 	if dec.PeekKind() != '{' {
 		return req, invalid("", `a request is a JSON object such as {"id":"1","method":"system.info"}`)
 	}
-	var refusal error
-	_, err := dec.ReadToken()
-	for err == nil && dec.PeekKind() != '}' {
-		var name jsontext.Token
-		if name, err = dec.ReadToken(); err != nil {
-			break
+
+	// Reading goes on after a bad field, because the id may come later.
+	var fieldErr error
+	syntaxErr := readObject(dec, func(key string, value jsontext.Value) {
+		err := setField(&req, key, value)
+		if fieldErr == nil {
+			fieldErr = err
 		}
-		key := name.String()
-		var value jsontext.Value
-		if value, err = dec.ReadValue(); err == nil && value.Kind() != 'n' {
-			refusal = cmp.Or(refusal, setField(&req, key, value))
-		}
-	}
-	if err == nil {
-		err = expectEnd(dec)
-	}
+	})
 	switch {
-	case err != nil:
-		return req, invalid("", "the request is not valid JSON: %.200s", strings.TrimPrefix(err.Error(), "jsontext: "))
-	case refusal != nil:
-		return req, refusal
+	case syntaxErr != nil:
+		reason := strings.TrimPrefix(syntaxErr.Error(), "jsontext: ")
+		return req, invalid("", "the request is not valid JSON: %.200s", reason)
+	case fieldErr != nil:
+		return req, fieldErr
 	case req.Method == "":
 		return req, invalid("method", "the request has no method; system.methods lists them")
 	}
 	return req, nil
+}
+
+// readObject reads a JSON object that is the whole of the input, and calls visit
+// for each member that is not null.
+func readObject(dec *jsontext.Decoder, visit func(key string, value jsontext.Value)) error {
+	if _, err := dec.ReadToken(); err != nil {
+		return err
+	}
+	for dec.PeekKind() != '}' {
+		name, err := dec.ReadToken()
+		if err != nil {
+			return err
+		}
+		key := name.String() // the next read invalidates the token
+		value, err := dec.ReadValue()
+		if err != nil {
+			return err
+		}
+		if value.Kind() != 'n' {
+			visit(key, value)
+		}
+	}
+	return expectEnd(dec)
 }
 
 func setField(req *rpc.Request, key string, value jsontext.Value) error {
@@ -72,10 +88,11 @@ func setField(req *rpc.Request, key string, value jsontext.Value) error {
 		req.Params = slices.Clone(value) // the socket reuses its buffer
 		return nil
 	case "credit":
-		var err error
-		if req.Credit, err = strconv.ParseInt(string(value), 10, 64); err != nil || req.Credit < 1 {
+		credit, err := strconv.ParseInt(string(value), 10, 64)
+		if err != nil || credit < 1 {
 			return invalid(key, "credit must be a whole number of at least 1")
 		}
+		req.Credit = credit
 		return nil
 	case "op_id":
 		return invalid(key, "a request has no op_id; to cancel, put it in the params of cancel")
@@ -85,6 +102,7 @@ func setField(req *rpc.Request, key string, value jsontext.Value) error {
 	}
 }
 
+// expectEnd reads the closing brace and checks that nothing follows it.
 func expectEnd(dec *jsontext.Decoder) error {
 	if _, err := dec.ReadToken(); err != nil {
 		return err

@@ -16,7 +16,8 @@ func FuzzParseRequest(f *testing.F) {
 			return
 		}
 		var want struct{ ID, Method string }
-		if err := json.Unmarshal([]byte(strings.TrimPrefix(text, "\uFEFF")), &want); err != nil || want.ID != req.ID || want.Method != req.Method {
+		err = json.Unmarshal([]byte(strings.TrimPrefix(text, "\uFEFF")), &want)
+		if err != nil || want.ID != req.ID || want.Method != req.Method {
 			t.Errorf("accepted %+v where encoding/json gives %+v, %v", req, want, err)
 		}
 	})

@@ -20,10 +20,12 @@ type Handler struct {
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	caller, err := h.Gate.Admit(r)
-	if err == nil && !socket.IsHandshake(r) {
-		err = rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
-	}
 	if err != nil {
+		httpapi.WriteError(w, err)
+		return
+	}
+	if !socket.IsHandshake(r) {
+		err := rpc.Errorf(rpc.InvalidRequest, "this is a WebSocket endpoint; connect to it with a ws:// URL")
 		httpapi.WriteError(w, err)
 		return
 	}
@@ -41,18 +43,23 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer session.Close()
-	if conn, err = h.Hub.Upgrade(w, r, protocol{session}); err == nil {
-		session.OnEviction(conn.Expel)
-		conn.Serve()
+
+	conn, err = h.Hub.Upgrade(w, r, protocol{session})
+	if err != nil {
+		return // Upgrade has answered the request
 	}
+	session.OnEviction(conn.Expel)
+	conn.Serve()
 }
 
+// protocol adapts a session to socket.Protocol.
 type protocol struct{ *rpc.Session }
 
 func (p protocol) Receive(data []byte) {
-	if req, err := parseRequest(data); err != nil {
+	req, err := parseRequest(data)
+	if err != nil {
 		p.Refuse(req, err)
-	} else {
-		p.Handle(req)
+		return
 	}
+	p.Handle(req)
 }
