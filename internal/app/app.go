@@ -63,16 +63,19 @@ func New(ctx context.Context, cfg *config.Config, options Options) (*App, error)
 	return a, nil
 }
 
-func (a *App) build(ctx context.Context, options Options) (err error) {
+func (a *App) build(ctx context.Context, options Options) error {
 	if err := a.openTokens(); err != nil {
 		return err
 	}
 	var demoDir string
 	if options.Demo {
-		if demoDir, err = a.useDemo(); err != nil {
+		dir, err := a.useDemo()
+		if err != nil {
 			return fmt.Errorf("write the demo's data: %w", err)
 		}
+		demoDir = dir
 	}
+
 	cfg := a.config
 	a.fetcher = fetch.New(fetch.Options{
 		SpoolDir:           cfg.CacheDir,
@@ -84,10 +87,12 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 		Stdin:              options.Stdin,
 	})
 	a.cache = cache.New(cache.Options{Dir: cfg.CacheDir, MaxSize: cfg.Cache.MaxSize, Fetcher: a.fetcher, Log: a.log})
-	access := files.Access{Fetcher: a.fetcher}
-	if access.Clients, err = a.clientPolicy(options, demoDir); err != nil {
+	policy, err := a.clientPolicy(options, demoDir)
+	if err != nil {
 		return err
 	}
+	access := files.Access{Fetcher: a.fetcher, Clients: policy}
+
 	if options.Serving && cfg.Auth.Required {
 		if err := a.requireSignIn(access.Fetcher); err != nil {
 			return err
@@ -110,6 +115,7 @@ func (a *App) build(ctx context.Context, options Options) (err error) {
 	if !options.Serving {
 		return nil
 	}
+
 	a.observe()
 	if err := a.startData(ctx, options); err != nil {
 		return err

@@ -9,28 +9,36 @@ import (
 	"monocle/internal/store"
 )
 
-// openTokens comes before the demo moves the data directory, so that a demo
-// takes the tokens that 'monocle token create' made.
+// openTokens opens the static tokens. It runs before the demo moves the data directory,
+// so that a demo accepts the tokens that 'monocle token create' made.
 func (a *App) openTokens() error {
 	db, err := store.New(a.config.DataDir)
-	if err == nil {
-		a.tokens, a.closers = auth.Tokens{DB: db}, append(a.closers, db.Close)
+	if err != nil {
+		return err
 	}
-	return err
+	a.tokens = auth.Tokens{DB: db}
+	a.closers = append(a.closers, db.Close)
+	return nil
 }
 
-// Tokens returns the static tokens. Managing them is no method, so that a
+// Tokens returns the static tokens. No API method manages them, so that a
 // stolen token cannot make more.
 func (a *App) Tokens() auth.Tokens { return a.tokens }
 
 func (a *App) requireSignIn(fetcher *fetch.Fetcher) (err error) {
 	var issuer *auth.Issuer
 	if oidc := a.config.Auth.OIDC; oidc.Issuer != "" {
-		if issuer, err = auth.NewIssuer(auth.IssuerOptions{
-			URL: oidc.Issuer, Audience: oidc.Audience, KeysURL: oidc.JWKSURL, Algorithms: oidc.Algorithms, RolesClaim: oidc.RolesClaim,
-			Roles:   a.roleMap(),
-			Fetcher: fetcher, Log: a.log,
-		}); err != nil {
+		issuer, err = auth.NewIssuer(auth.IssuerOptions{
+			URL:        oidc.Issuer,
+			Audience:   oidc.Audience,
+			KeysURL:    oidc.JWKSURL,
+			Algorithms: oidc.Algorithms,
+			RolesClaim: oidc.RolesClaim,
+			Roles:      a.roleMap(),
+			Fetcher:    fetcher,
+			Log:        a.log,
+		})
+		if err != nil {
 			return err
 		}
 	}
@@ -56,7 +64,8 @@ func (a *App) gate(listener net.Listener) *auth.Gate {
 		Verifier:     a.verifier,
 	}
 	if a.verifier != nil && !gate.LoopbackOnly && !a.UsesTLS() && len(cfg.TrustedProxies) == 0 {
-		a.log.Warn("tokens will cross the network in the clear; set server.tls_cert and server.tls_key, or use a proxy that has TLS")
+		a.log.Warn("tokens will cross the network in the clear; " +
+			"set server.tls_cert and server.tls_key, or use a proxy that has TLS")
 	}
 	return gate
 }

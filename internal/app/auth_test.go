@@ -45,49 +45,63 @@ func dialAs(t *testing.T, s *apptest.Server, token string) *apptest.Conn {
 	return c
 }
 
-// A way calls a method with a token, and returns the error's code.
-type way func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode
+// A callFunc calls a method over one transport with a token, and returns the error's code.
+type callFunc func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode
 
-var ways = map[string]way{
-	"WebSocket, by header": func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
-		return dialAs(t, s, token).Call(method, params).Error.Code
-	},
-	"WebSocket, by auth.login": func(_ *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
-		c := s.Dial()
-		if token != "" {
-			c.Start("auth.login", `{"token":%q}`, token)
-		}
-		return c.Call(method, params).Error.Code
-	},
-	"HTTP": func(_ *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
-		return s.PostWith(method, params, authtest.Header(token)).Error.Code
-	},
-	"STOMP": func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
-		c, path := s.Open("/stomp", nil), strings.ReplaceAll(method, ".", "/")
-		defer c.CloseNow() //nolint:errcheck // it is done with
-		c.Say("CONNECT\npasscode:%s\n\n\x00SUBSCRIBE\ndestination:/user/queue/%s\n\n\x00SEND\ndestination:/ws/%[2]s\n\n{\"params\":%s}\x00", token, path, params)
-		if strings.Contains(c.Hear(), "code:UNAUTHENTICATED") {
-			return shutOut(method)
-		}
-		_, body, _ := strings.Cut(strings.TrimSuffix(c.Hear(), "\x00"), "\n\n")
-		return apptest.Decode[struct{ Error api.ErrorData }](t, []byte(body)).Error.Code
-	},
-	"pkg_id": func(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
-		if apptest.Methods()[method].Streaming {
-			return notCarried
-		}
-		c := s.Open("/web?Authorization=Bearer%20"+token, nil)
-		defer c.CloseNow() //nolint:errcheck // it is done with
-		c.Say(`{"pkg_id":%d,"req_id":"1","data":%s}`, apptest.Methods()[method].PkgID, params)
-		if reply := c.Hear(); reply != `{"closed":1008}` {
-			return apptest.Decode[struct{ Data api.ErrorData }](t, []byte(reply)).Data.Code
-		}
-		return shutOut(method)
-	},
+var transports = map[string]callFunc{
+	"WebSocket, by header":     callWithHeader,
+	"WebSocket, by auth.login": callAfterLogin,
+	"HTTP":                     callOverHTTP,
+	"STOMP":                    callOverSTOMP,
+	"pkg_id":                   callOverPkgID,
 }
 
-// shutOut is the outcome on a transport that lets no one in without a token.
-func shutOut(method string) api.ErrorCode {
+func callWithHeader(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+	return dialAs(t, s, token).Call(method, params).Error.Code
+}
+
+func callAfterLogin(_ *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+	c := s.Dial()
+	if token != "" {
+		c.Start("auth.login", `{"token":%q}`, token)
+	}
+	return c.Call(method, params).Error.Code
+}
+
+func callOverHTTP(_ *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+	return s.PostWith(method, params, authtest.Header(token)).Error.Code
+}
+
+func callOverSTOMP(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+	c := s.Open("/stomp", nil)
+	defer c.CloseNow() //nolint:errcheck // the test is done with it
+	const frames = "CONNECT\npasscode:%s\n\n\x00" +
+		"SUBSCRIBE\ndestination:/user/queue/%s\n\n\x00" +
+		"SEND\ndestination:/ws/%[2]s\n\n{\"params\":%s}\x00"
+	c.Say(frames, token, strings.ReplaceAll(method, ".", "/"), params)
+	if strings.Contains(c.Hear(), "code:UNAUTHENTICATED") {
+		return refusedAtConnect(method)
+	}
+	_, body, _ := strings.Cut(strings.TrimSuffix(c.Hear(), "\x00"), "\n\n")
+	return apptest.Decode[struct{ Error api.ErrorData }](t, []byte(body)).Error.Code
+}
+
+func callOverPkgID(t *testing.T, s *apptest.Server, token, method, params string) api.ErrorCode {
+	if apptest.Methods()[method].Streaming {
+		return notCarried
+	}
+	c := s.Open("/web?Authorization=Bearer%20"+token, nil)
+	defer c.CloseNow() //nolint:errcheck // the test is done with it
+	c.Say(`{"pkg_id":%d,"req_id":"1","data":%s}`, apptest.Methods()[method].PkgID, params)
+	reply := c.Hear()
+	if reply == `{"closed":1008}` {
+		return refusedAtConnect(method)
+	}
+	return apptest.Decode[struct{ Data api.ErrorData }](t, []byte(reply)).Data.Code
+}
+
+// refusedAtConnect is the outcome on a transport that lets no one in without a token.
+func refusedAtConnect(method string) api.ErrorCode {
 	if apptest.Methods()[method].Role == "none" {
 		return notCarried
 	}
@@ -96,7 +110,11 @@ func shutOut(method string) api.ErrorCode {
 
 // Roles are checked before params, so a bad param shows that a call got past them.
 func TestEveryMethodEnforcesItsRoleOnEveryTransport(t *testing.T) {
-	s, provider := startWithProvider(t, apptest.Settings{"auth.oidc.role_map.read": "viewer", "auth.oidc.role_map.write": "editor", "limits.pkgid_connections": "100"})
+	s, provider := startWithProvider(t, apptest.Settings{
+		"auth.oidc.role_map.read":  "viewer",
+		"auth.oidc.role_map.write": "editor",
+		"limits.pkgid_connections": "100",
+	})
 	for token, roles := range map[string][]string{
 		"":                            nil,
 		provider.Token("a", "read"):   nil,
@@ -112,7 +130,7 @@ func TestEveryMethodEnforcesItsRoleOnEveryTransport(t *testing.T) {
 			} else if token == "" {
 				want = api.ErrorCodeUnauthenticated
 			}
-			for transport, call := range ways {
+			for transport, call := range transports {
 				if got := call(t, s, token, name, `{"no_such_param":1}`); got != want && got != notCarried {
 					t.Errorf("%s over %s with roles %v: got %s, want %s", name, transport, roles, got, want)
 				}
@@ -121,7 +139,7 @@ func TestEveryMethodEnforcesItsRoleOnEveryTransport(t *testing.T) {
 	}
 }
 
-// notCarried is a way's answer for a method that its transport does not have.
+// notCarried is a callFunc's answer for a method that its transport does not have.
 const notCarried = "not carried"
 
 func TestBadTokensAreRefusedAndNeverRepeated(t *testing.T) {
@@ -134,24 +152,30 @@ func TestBadTokensAreRefusedAndNeverRepeated(t *testing.T) {
 	if err := s.Tokens.Revoke(t.Context(), "GONE"); err != nil {
 		t.Fatal(err)
 	}
+	otherIssuersKey := authtest.Start(t).Sign("alice", authtest.Claims{"iss": provider.URL}, "write")
+	swappedClaims := parts[0] + "." + strings.Split(provider.Token("bob"), ".")[1] + "." + parts[2]
+	unsigned := base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)) + "." + parts[1] + "."
+	expiredStatic := newToken(t, s, "old", rpc.Write, time.Now().Add(-time.Second))
 	bad := map[string]string{
-		sign(authtest.Claims{"exp": time.Now().Unix() - 1}):                                   "expired",
-		sign(authtest.Claims{"exp": nil}):                                                     "lacks the claim",
-		sign(authtest.Claims{"nbf": time.Now().Unix() + 600}):                                 "not valid yet",
-		sign(authtest.Claims{"iss": "https://other.example"}):                                 "its issuer",
-		sign(authtest.Claims{"aud": "account"}):                                               "audience",
-		sign(authtest.Claims{"aud": nil}):                                                     "audience",
-		authtest.Start(t).Sign("alice", authtest.Claims{"iss": provider.URL}, "write"):        "not signed by",
-		parts[0] + "." + strings.Split(provider.Token("bob"), ".")[1] + "." + parts[2]:        "not signed by",
-		base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)) + "." + parts[1] + ".": "not a JWT signed",
-		sharedSecret: "not a JWT signed",
-		revoked:      "revoked",
-		newToken(t, s, "old", rpc.Write, time.Now().Add(-time.Second)): "expired",
-		strings.Repeat("x", 20_000):                                    "longer than",
+		sign(authtest.Claims{"exp": time.Now().Unix() - 1}):   "expired",
+		sign(authtest.Claims{"exp": nil}):                     "lacks the claim",
+		sign(authtest.Claims{"nbf": time.Now().Unix() + 600}): "not valid yet",
+		sign(authtest.Claims{"iss": "https://other.example"}): "its issuer",
+		sign(authtest.Claims{"aud": "account"}):               "audience",
+		sign(authtest.Claims{"aud": nil}):                     "audience",
+
+		otherIssuersKey:             "not signed by",
+		swappedClaims:               "not signed by",
+		unsigned:                    "not a JWT signed",
+		sharedSecret:                "not a JWT signed",
+		revoked:                     "revoked",
+		expiredStatic:               "expired",
+		strings.Repeat("x", 20_000): "longer than",
 	}
 	for token, want := range bad {
 		c := s.Dial()
-		if got := c.Call("auth.login", `{"token":%q}`, token).Fails(api.ErrorCodeUnauthenticated).Message; !strings.Contains(got, want) || strings.Contains(got, token) {
+		got := c.Call("auth.login", `{"token":%q}`, token).Fails(api.ErrorCodeUnauthenticated).Message
+		if !strings.Contains(got, want) || strings.Contains(got, token) {
 			t.Errorf("got %q, want %q", got, want)
 		}
 		c.Call("system.methods", `{}`).Fails(api.ErrorCodeUnauthenticated)
@@ -175,14 +199,17 @@ func TestSystemInfoTellsWhetherToSignIn(t *testing.T) {
 	}
 	s := apptest.Start(t, apptest.Settings{"auth.required": "true"})
 	c := s.Dial()
-	if info := apptest.Result[api.SystemInfoResult](c.Call("system.info", `{}`)); !info.Features.AuthRequired || len(info.Roles) > 0 {
+	info := apptest.Result[api.SystemInfoResult](c.Call("system.info", `{}`))
+	if !info.Features.AuthRequired || len(info.Roles) > 0 {
 		t.Errorf("before signing in: %+v", info)
 	}
 	c.Start("auth.login", `{"token":%q}`, " bearer "+newToken(t, s, "alice", rpc.Write, time.Time{})+"\r\n")
-	if info := apptest.Result[api.SystemInfoResult](c.Call("system.info", `{}`)); info.User != "alice" || len(info.Roles) != 2 {
+	info = apptest.Result[api.SystemInfoResult](c.Call("system.info", `{}`))
+	if info.User != "alice" || len(info.Roles) != 2 {
 		t.Errorf("after: %+v", info)
 	}
-	c.Call("auth.login", `{"token":%q}`, newToken(t, s, "bob", rpc.Read, time.Time{})).Fails(api.ErrorCodePermissionDenied)
+	otherUser := newToken(t, s, "bob", rpc.Read, time.Time{})
+	c.Call("auth.login", `{"token":%q}`, otherUser).Fails(api.ErrorCodePermissionDenied)
 }
 
 func TestRolesFromAnotherClaim(t *testing.T) {
@@ -192,7 +219,8 @@ func TestRolesFromAnotherClaim(t *testing.T) {
 		"scope":                     {"scope": "openid read"},
 	} {
 		s, provider := startWithProvider(t, apptest.Settings{"auth.oidc.roles_claim": claim})
-		login := apptest.Result[api.AuthLoginResult](s.Dial().Call("auth.login", `{"token":%q}`, provider.Sign("alice", value, "write")))
+		token := provider.Sign("alice", value, "write")
+		login := apptest.Result[api.AuthLoginResult](s.Dial().Call("auth.login", `{"token":%q}`, token))
 		if !slices.Equal(login.Roles, []api.Role{api.RoleRead}) || login.User != "alice" || login.ExpiresAt == "" {
 			t.Errorf("%s: %+v", claim, login)
 		}
@@ -235,9 +263,12 @@ func expectEviction(t *testing.T, c *apptest.Conn, subscription, reason string) 
 func TestAConnectionEndsWithItsToken(t *testing.T) {
 	s, provider := startWithProvider(t, nil)
 	brief := provider.Sign("alice", authtest.Claims{"exp": time.Now().Unix() + 3}, "read")
-	expiring, renewed, revoked := dialAs(t, s, brief), dialAs(t, s, brief), dialAs(t, s, newToken(t, s, "bob", rpc.Read, time.Time{}))
+	expiring := dialAs(t, s, brief)
+	renewed := dialAs(t, s, brief)
+	revoked := dialAs(t, s, newToken(t, s, "bob", rpc.Read, time.Time{}))
 	apptest.Result[api.AuthLoginResult](renewed.Call("auth.login", `{"token":%q}`, provider.Token("alice", "read")))
-	first, second := expiring.Start("subscribe", `{"topic":"incidents"}`), revoked.Start("subscribe", `{"topic":"incidents"}`)
+	first := expiring.Start("subscribe", `{"topic":"incidents"}`)
+	second := revoked.Start("subscribe", `{"topic":"incidents"}`)
 	revoked.Next(second)
 
 	s.PostWith("subscribe", `{"topic":"incidents"}`, authtest.Header(brief)).Fails(api.ErrorCodeUnauthenticated)
@@ -250,10 +281,15 @@ func TestAConnectionEndsWithItsToken(t *testing.T) {
 }
 
 func TestLimitsCountPerUser(t *testing.T) {
-	s, provider := startWithProvider(t, apptest.Settings{"limits.exempt": "", "limits.connections_per_address": "2", "limits.requests_per_minute": "3"})
+	s, provider := startWithProvider(t, apptest.Settings{
+		"limits.exempt":                  "",
+		"limits.connections_per_address": "2",
+		"limits.requests_per_minute":     "3",
+	})
 	for i := range 3 { // more than the address may have
 		token := provider.Token(fmt.Sprint("user", i), "read")
-		a, b := dialAs(t, s, token), s.Dial()
+		a := dialAs(t, s, token)
+		b := s.Dial()
 		apptest.Result[api.AuthLoginResult](b.Call("auth.login", `{"token":%q}`, token))
 		if _, status, _ := s.DialWith(authtest.Header(token)); status != http.StatusTooManyRequests {
 			t.Errorf("a third connection got %d", status)

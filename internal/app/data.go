@@ -24,11 +24,17 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		return err
 	}
 	a.closers = append(a.closers, db.Close)
-	if a.mirror, err = newMirror(cfg.IRR, cfg.CacheDir); err != nil {
+	a.mirror, err = newMirror(cfg.IRR, cfg.CacheDir)
+	if err != nil {
 		return err
 	}
+
 	a.catalog = dataset.NewCatalog(dataset.Options{
-		DB: db, Journal: a.openJournal(db, options), Fetcher: fetcher, Log: a.log, LongLived: options.Serving,
+		DB:        db,
+		Journal:   a.openJournal(db, options),
+		Fetcher:   fetcher,
+		Log:       a.log,
+		LongLived: options.Serving,
 		Datasets: []dataset.Dataset{
 			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, Always: cfg.RPKI.SLURM},
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
@@ -45,7 +51,7 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 
 // startData does what a server must before it takes clients.
 func (a *App) startData(ctx context.Context, options Options) error {
-	// Better to refuse an unusable database now than on every query.
+	// An unusable database should stop the server from starting, not fail every query.
 	if _, err := a.catalog.Status(ctx); err != nil {
 		return err
 	}
@@ -53,7 +59,8 @@ func (a *App) startData(ctx context.Context, options Options) error {
 		return err
 	}
 	if options.Demo {
-		if _, err := a.catalog.Refresh(dataset.Request{Name: dataset.All}).Wait(ctx, func(dataset.Progress) {}); err != nil {
+		refresh := a.catalog.Refresh(dataset.Request{Name: dataset.All})
+		if _, err := refresh.Wait(ctx, func(dataset.Progress) {}); err != nil {
 			return err
 		}
 	}
@@ -76,11 +83,15 @@ func (a *App) useDemo() (string, error) {
 	file := func(name string) []string { return []string{filepath.Join(dir, name)} }
 
 	cfg := *a.config
-	cfg.DataDir, cfg.CacheDir = filepath.Join(home, "data"), filepath.Join(home, "cache")
+	cfg.DataDir = filepath.Join(home, "data")
+	cfg.CacheDir = filepath.Join(home, "cache")
 	cfg.RPKI = config.RPKI{From: file(demo.RPKIFile), TTL: cfg.RPKI.TTL}
-	cfg.ASInfo.From, cfg.AS2Rel.From, cfg.Pfx2AS.From = file(demo.ASInfoFile), file(demo.AS2RelFile), file(demo.Pfx2ASFile)
-	cfg.IRR.Sources, cfg.IRR.Source = nil, map[string]*config.IRRSource{demo.IRRSource: {From: file(demo.IRRFile)}}
-	cfg.IP.PublicURL = file(demo.IPFile)[0]
+	cfg.ASInfo.From = file(demo.ASInfoFile)
+	cfg.AS2Rel.From = file(demo.AS2RelFile)
+	cfg.Pfx2AS.From = file(demo.Pfx2ASFile)
+	cfg.IRR.Sources = nil
+	cfg.IRR.Source = map[string]*config.IRRSource{demo.IRRSource: {From: file(demo.IRRFile)}}
+	cfg.IP.PublicURL = filepath.Join(dir, demo.IPFile)
 	if len(cfg.Search.Archives) == 0 {
 		cfg.Search.Archives = file(demo.ArchiveDir)
 	}

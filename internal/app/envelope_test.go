@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -35,16 +34,10 @@ func startStalling(t *testing.T, settings apptest.Settings) (server *apptest.Ser
 
 func TestHealth(t *testing.T) {
 	server := apptest.Start(t, nil)
-	get := func(path string) (int, string) {
-		response := server.Request(http.MethodGet, path, "", nil)
-		defer response.Body.Close()
-		body, _ := io.ReadAll(response.Body)
-		return response.StatusCode, string(body)
-	}
-	if status, body := get("/health"); status != http.StatusOK || body != "OK" {
+	if status, body := get(server, "/health"); status != http.StatusOK || body != "OK" {
 		t.Errorf("/health: %d %q", status, body)
 	}
-	if status, body := get("/ws"); status != http.StatusBadRequest || !strings.Contains(body, "WebSocket") {
+	if status, body := get(server, "/ws"); status != http.StatusBadRequest || !strings.Contains(body, "WebSocket") {
 		t.Errorf("/ws without an upgrade: %d %q", status, body)
 	}
 }
@@ -57,20 +50,20 @@ func TestEnvelopes(t *testing.T) {
 		code        api.ErrorCode
 		hasOpID     bool
 	}{
-		{`{"method":"system.info"}`, "", "", false},
-		{`{"id":null,"method":"system.info","params":null}`, "", "", false},
-		{"\uFEFF {\"id\":\"é\\n\",\"method\":\"system.info\"}\r\n", "é\n", "", false},
-		{``, "", "INVALID_REQUEST", false},
-		{`[]`, "", "INVALID_REQUEST", false},
-		{`{"id":"a","method":`, "a", "INVALID_REQUEST", false},
-		{`{"id":"b"}`, "b", "INVALID_REQUEST", false},
-		{`{"id":7,"method":"system.info"}`, "", "INVALID_REQUEST", false},
-		{`{"op_id":"x","id":"c","method":"system.info"}`, "c", "INVALID_REQUEST", false},
-		{`{"id":"d","method":"time.parse","param":{}}`, "d", "INVALID_REQUEST", false},
-		{`{"id":"e","method":"system.info"}{}`, "e", "INVALID_REQUEST", false},
-		{`{"id":"f","method":"system.inf"}`, "f", "UNKNOWN_METHOD", false},
-		{`{"id":"g","method":"time.parse","params":[]}`, "g", "INVALID_PARAMS", false},
-		{`{"id":"h","method":"parse.start"}`, "h", "INVALID_PARAMS", true},
+		{request: `{"method":"system.info"}`},
+		{request: `{"id":null,"method":"system.info","params":null}`},
+		{request: "\uFEFF {\"id\":\"é\\n\",\"method\":\"system.info\"}\r\n", id: "é\n"},
+		{request: ``, code: "INVALID_REQUEST"},
+		{request: `[]`, code: "INVALID_REQUEST"},
+		{request: `{"id":"a","method":`, id: "a", code: "INVALID_REQUEST"},
+		{request: `{"id":"b"}`, id: "b", code: "INVALID_REQUEST"},
+		{request: `{"id":7,"method":"system.info"}`, code: "INVALID_REQUEST"},
+		{request: `{"op_id":"x","id":"c","method":"system.info"}`, id: "c", code: "INVALID_REQUEST"},
+		{request: `{"id":"d","method":"time.parse","param":{}}`, id: "d", code: "INVALID_REQUEST"},
+		{request: `{"id":"e","method":"system.info"}{}`, id: "e", code: "INVALID_REQUEST"},
+		{request: `{"id":"f","method":"system.inf"}`, id: "f", code: "UNKNOWN_METHOD"},
+		{request: `{"id":"g","method":"time.parse","params":[]}`, id: "g", code: "INVALID_PARAMS"},
+		{request: `{"id":"h","method":"parse.start"}`, id: "h", code: "INVALID_PARAMS", hasOpID: true},
 	} {
 		c.SendText(want.request)
 		m, err := c.Receive()
@@ -78,7 +71,12 @@ func TestEnvelopes(t *testing.T) {
 			t.Fatal(err)
 		}
 		code := apptest.Decode[api.ErrorData](t, m.Data).Code
-		if !m.Terminal() || code != want.code || (m.OpID != "") != want.hasOpID || want.id != "" && m.ID != want.id || want.id == "" && generated[m.ID] {
+		rightID := m.ID == want.id
+		if want.id == "" {
+			rightID = !generated[m.ID] // a generated id must be new
+		}
+		hasOpID := m.OpID != ""
+		if !m.Terminal() || code != want.code || hasOpID != want.hasOpID || !rightID {
 			t.Errorf("%s: got id %q, op_id %q, %s %s", want.request, m.ID, m.OpID, m.Type, m.Data)
 		}
 		generated[m.ID] = true
@@ -106,7 +104,8 @@ func TestCancelReachesOnlyItsOwnConnection(t *testing.T) {
 		id := owner.Start("parse.start", stall)
 		op := owner.Next(id).OpID
 		other.Call(method, `{"op_id":%q}`, op).Fails("INVALID_PARAMS")
-		if got := apptest.Result[api.CancelResult](owner.Call(method, `{"op_id":%q}`, op)); got != (api.CancelResult{Cancelled: true, OpID: op}) {
+		got := apptest.Result[api.CancelResult](owner.Call(method, `{"op_id":%q}`, op))
+		if got != (api.CancelResult{Cancelled: true, OpID: op}) {
 			t.Errorf("%s answered %+v", method, got)
 		}
 		owner.Wait(id).Fails("OPERATION_CANCELLED")
@@ -130,14 +129,18 @@ func TestClosingTheConnectionCancelsItsOperations(t *testing.T) {
 }
 
 func TestLimitsNeverBlockCancel(t *testing.T) {
-	server, stall := startStalling(t, apptest.Settings{"limits.exempt": "192.0.2.0/24", "limits.requests_per_minute": "7"})
+	server, stall := startStalling(t, apptest.Settings{
+		"limits.exempt":              "192.0.2.0/24",
+		"limits.requests_per_minute": "7",
+	})
 	c := server.Dial()
 	var id, op string
 	for range 5 {
 		id = c.Start("parse.start", stall)
 		op = c.Next(id).OpID
 	}
-	if e := c.Call("parse.start", stall).Fails("RATE_LIMITED"); e.Details.RetryAfterSecs < 1 || !strings.Contains(e.Message, "5 operations") {
+	e := c.Call("parse.start", stall).Fails("RATE_LIMITED")
+	if e.Details.RetryAfterSecs < 1 || !strings.Contains(e.Message, "5 operations") {
 		t.Errorf("the sixth operation got %+v", e)
 	}
 	apptest.Result[api.SystemInfoResult](c.Call("system.info", `{}`)) // served beside the five
@@ -148,7 +151,7 @@ func TestLimitsNeverBlockCancel(t *testing.T) {
 	c.Wait(id).Fails("OPERATION_CANCELLED")
 }
 
-func TestLoopbackIsSparedLimitsUnlessProxied(t *testing.T) {
+func TestLoopbackIsExemptFromLimitsUnlessProxied(t *testing.T) {
 	server := apptest.Start(t, nil)
 	for range 12 {
 		c := server.Dial()
@@ -200,14 +203,15 @@ func TestPingsGoBothWays(t *testing.T) {
 	server := apptest.Start(t, apptest.Settings{"server.ping_interval": "5ms"})
 	var pings atomic.Int32
 	pinged := make(chan struct{})
-	c, _, err := websocket.Dial(t.Context(), server.URL, &websocket.DialOptions{ //nolint:bodyclose // Dial owns the body
+	options := &websocket.DialOptions{
 		OnPingReceived: func(context.Context, []byte) bool {
 			if pings.Add(1) == 3 {
 				close(pinged)
 			}
 			return true
 		},
-	})
+	}
+	c, _, err := websocket.Dial(t.Context(), server.URL, options) //nolint:bodyclose // Dial owns the body
 	if err != nil {
 		t.Fatal(err)
 	}

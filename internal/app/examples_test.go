@@ -21,7 +21,8 @@ func TestEveryExampleWorksOnTheDemo(t *testing.T) {
 		for _, example := range method.Examples {
 			reply := server.Dial().Call(name, string(example.Params))
 			if string(reply.Error.Code) != example.Error {
-				t.Errorf("%s %s: got error %q (%s), want %q", name, example.Params, reply.Error.Code, reply.Error.Message, example.Error)
+				t.Errorf("%s %s: got error %q (%s), want %q",
+					name, example.Params, reply.Error.Code, reply.Error.Message, example.Error)
 			}
 			if example.Error == "" && method.Stream != nil && len(reply.Stream) == 0 {
 				t.Errorf("%s %s streams nothing, so it shows nothing", name, example.Params)

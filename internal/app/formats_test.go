@@ -15,20 +15,36 @@ import (
 	"monocle/internal/store"
 )
 
-// What the fixtures hold, all of it the demo's, and the format that first had it.
+// stored lists calls that read back what the fixtures hold, all of it the demo's data.
+// The field since is the first format whose fixture has it.
 var stored = []struct {
 	since                int
 	method, params, want string
 }{
-	{2, "rpki.validate", `{"prefix":"198.51.100.0/24","asn":64500}`, `"max_length":24,"origin_asn":64500,"ta":"synthetic"`},
-	{2, "rpki.roas", `{"asn":64500}`, `"prefix":"198.51.100.0/24"`},
-	{2, "rpki.aspas", `{}`, `"customer_asn":64500,"provider_asns":[64498,64499]`},
-	{3, "pfx2as.lookup", `{"prefix":"198.51.100.7"}`, `"asns":[64500]`},
-	{4, "as2rel.search", `{"asns":[64500]}`, `"connected_pct":66.7`},
-	{5, "as2org.search", `{"query":"bank"}`, `"org_name":"Example Bank (synthetic)"`},
-	{8, "watch.list", `{}`, `"name":"Example block","status":"active","prefixes":["198.51.100.0/24"],"origin_asns":[64500]`},
-	{8, "incident.list", `{}`, `"reasons":["unexpected_origin","unexpected_more_specific","rpki_invalid"]`},
-	{9, "irr.lookup", `{"prefix":"198.51.100.0/24"}`, `AS64500`},
+	{
+		since:  2,
+		method: "rpki.validate",
+		params: `{"prefix":"198.51.100.0/24","asn":64500}`,
+		want:   `"max_length":24,"origin_asn":64500,"ta":"synthetic"`,
+	},
+	{since: 2, method: "rpki.roas", params: `{"asn":64500}`, want: `"prefix":"198.51.100.0/24"`},
+	{since: 2, method: "rpki.aspas", params: `{}`, want: `"customer_asn":64500,"provider_asns":[64498,64499]`},
+	{since: 3, method: "pfx2as.lookup", params: `{"prefix":"198.51.100.7"}`, want: `"asns":[64500]`},
+	{since: 4, method: "as2rel.search", params: `{"asns":[64500]}`, want: `"connected_pct":66.7`},
+	{since: 5, method: "as2org.search", params: `{"query":"bank"}`, want: `"org_name":"Example Bank (synthetic)"`},
+	{
+		since:  8,
+		method: "watch.list",
+		params: `{}`,
+		want:   `"name":"Example block","status":"active","prefixes":["198.51.100.0/24"],"origin_asns":[64500]`,
+	},
+	{
+		since:  8,
+		method: "incident.list",
+		params: `{}`,
+		want:   `"reasons":["unexpected_origin","unexpected_more_specific","rpki_invalid"]`,
+	},
+	{since: 9, method: "irr.lookup", params: `{"prefix":"198.51.100.0/24"}`, want: `AS64500`},
 }
 
 const fixtureToken = "mnc_JED4I7N5VY2Z4EQD4Z65WFFYBU"
@@ -47,7 +63,7 @@ func TestEveryFormatOfTheDatabaseOpensWhole(t *testing.T) {
 			t.Fatalf("the fixture of format %d has format %s", format, got)
 		}
 		before := rowCounts(t, path)
-		askOfFixture(t, format, dir)
+		checkFixture(t, format, dir)
 		after := rowCounts(t, path)
 		for table, n := range before {
 			if after[table] != n {
@@ -55,15 +71,17 @@ func TestEveryFormatOfTheDatabaseOpensWhole(t *testing.T) {
 			}
 		}
 		// If they differ, a migration was edited after a fixture was made.
-		schemas = append(schemas, strings.Join(query(t, path, "SELECT sql FROM sqlite_schema WHERE sql NOT NULL ORDER BY name"), "\n"))
+		statements := query(t, path, "SELECT sql FROM sqlite_schema WHERE sql NOT NULL ORDER BY name")
+		schemas = append(schemas, strings.Join(statements, "\n"))
 		if schemas[format-1] != schemas[0] {
 			t.Errorf("format %d migrates to another schema than format 1", format)
 		}
 	}
 }
 
-func askOfFixture(t *testing.T, format int, dir string) {
-	settings, header := apptest.Settings{"data_dir": dir, "journal.max_age": "876000h"}, http.Header{}
+func checkFixture(t *testing.T, format int, dir string) {
+	settings := apptest.Settings{"data_dir": dir, "journal.max_age": "876000h"}
+	header := http.Header{}
 	if format >= 7 {
 		settings["auth.required"] = "true"
 		header.Set("Authorization", "Bearer "+fixtureToken)
@@ -87,8 +105,10 @@ func askOfFixture(t *testing.T, format int, dir string) {
 		}
 	}
 	replay := func(bus, queue, want string) {
-		opened := expect("POST", "/hmb/"+bus+"/open", fmt.Sprintf(`{"queue":{%q:{"seq":0,"keep":false}}}`, queue), `"sid"`)
-		expect("GET", "/hmb/"+bus+"/recv/"+apptest.Decode[struct{ SID string }](t, []byte(opened)).SID, "", want)
+		request := fmt.Sprintf(`{"queue":{%q:{"seq":0,"keep":false}}}`, queue)
+		opened := expect("POST", "/hmb/"+bus+"/open", request, `"sid"`)
+		sid := apptest.Decode[struct{ SID string }](t, []byte(opened)).SID
+		expect("GET", "/hmb/"+bus+"/recv/"+sid, "", want)
 	}
 	if format < 9 {
 		expect("POST", "/api/database.status", `{}`, "the source was down")

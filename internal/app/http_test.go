@@ -33,31 +33,41 @@ func TestHTTPStatuses(t *testing.T) {
 		status           int
 		code             api.ErrorCode
 	}{
-		{"POST", "system.info", "", nil, 200, ""},
-		{"POST", "country.lookup", "\uFEFF{\"query\":\"nl\"}\r\n", nil, 200, ""},
-		{"POST", "country.lookup", "query=nl", nil, 400, "INVALID_PARAMS"},
-		{"POST", "country.lookup", `{"query":"nl"} {}`, nil, 400, "INVALID_PARAMS"},
-		{"POST", "country.lookup?query=nl", "", nil, 400, "INVALID_REQUEST"},
-		{"POST", "parse.start", "{}", nil, 400, "INVALID_PARAMS"},
-		{"POST", "no/such", "", nil, 404, "UNKNOWN_METHOD"},
-		{"GET", "system.info", "", nil, 405, "INVALID_REQUEST"},
-		{"POST", "system.info", strings.Repeat(" ", 2001), nil, 413, "INVALID_REQUEST"},
-		{"POST", "rpki.roas", "", nil, 503, "NOT_INITIALIZED"},
-		{"POST", "system.info", "", http.Header{"Origin": {"https://other.example"}}, 403, "PERMISSION_DENIED"},
-		{"POST", "database.clear_cache", "", proxied, 403, "PERMISSION_DENIED"},
-		{"POST", "system.info", "", proxied, 429, "RATE_LIMITED"},
+		{verb: "POST", path: "system.info", status: 200},
+		{verb: "POST", path: "country.lookup", body: "\uFEFF{\"query\":\"nl\"}\r\n", status: 200},
+		{verb: "POST", path: "country.lookup", body: "query=nl", status: 400, code: "INVALID_PARAMS"},
+		{verb: "POST", path: "country.lookup", body: `{"query":"nl"} {}`, status: 400, code: "INVALID_PARAMS"},
+		{verb: "POST", path: "country.lookup?query=nl", status: 400, code: "INVALID_REQUEST"},
+		{verb: "POST", path: "parse.start", body: "{}", status: 400, code: "INVALID_PARAMS"},
+		{verb: "POST", path: "no/such", status: 404, code: "UNKNOWN_METHOD"},
+		{verb: "GET", path: "system.info", status: 405, code: "INVALID_REQUEST"},
+		{verb: "POST", path: "system.info", body: strings.Repeat(" ", 2001), status: 413, code: "INVALID_REQUEST"},
+		{verb: "POST", path: "rpki.roas", status: 503, code: "NOT_INITIALIZED"},
+		{
+			verb:   "POST",
+			path:   "system.info",
+			header: http.Header{"Origin": {"https://other.example"}},
+			status: 403,
+			code:   "PERMISSION_DENIED",
+		},
+		{verb: "POST", path: "database.clear_cache", header: proxied, status: 403, code: "PERMISSION_DENIED"},
+		{verb: "POST", path: "system.info", header: proxied, status: 429, code: "RATE_LIMITED"},
 	} {
 		response := server.Request(c.verb, "/api/"+c.path, c.body, c.header)
 		body, _ := io.ReadAll(response.Body)
 		response.Body.Close()
-		if code := apptest.Decode[api.ErrorData](t, body).Code; response.StatusCode != c.status || code != c.code || (response.Header.Get("Retry-After") != "") != (c.status == 429) {
+		code := apptest.Decode[api.ErrorData](t, body).Code
+		hasRetryAfter := response.Header.Get("Retry-After") != ""
+		wantRetryAfter := c.status == http.StatusTooManyRequests
+		if response.StatusCode != c.status || code != c.code || hasRetryAfter != wantRetryAfter {
 			t.Errorf("%s %s: got %d %s", c.verb, c.path, response.StatusCode, body)
 		}
 	}
 
 	preflight := server.Request("OPTIONS", "/api/system.info", "", http.Header{"Origin": {"http://localhost:5173"}})
 	defer preflight.Body.Close()
-	if preflight.StatusCode != http.StatusNoContent || preflight.Header.Get("Access-Control-Allow-Origin") != "http://localhost:5173" {
+	allowed := preflight.Header.Get("Access-Control-Allow-Origin")
+	if preflight.StatusCode != http.StatusNoContent || allowed != "http://localhost:5173" {
 		t.Errorf("a local page's preflight got %d, %v", preflight.StatusCode, preflight.Header)
 	}
 }
@@ -82,9 +92,14 @@ func TestDisconnectingCancelsAnEventStream(t *testing.T) {
 }
 
 func TestAStreamSendsOnlyWhatItHasCreditFor(t *testing.T) {
-	c := apptest.StartDemo(t, apptest.Settings{"limits.exempt": "192.0.2.0/24", "limits.requests_per_minute": "2"}).Dial()
-	c.SendText(`{"id":"s","method":"parse.start","params":{"file_path":"synthetic-updates.mrt","batch_size":1},"credit":3}`)
-	op, batches := c.Next("s").OpID, 0
+	c := apptest.StartDemo(t, apptest.Settings{
+		"limits.exempt":              "192.0.2.0/24",
+		"limits.requests_per_minute": "2",
+	}).Dial()
+	const params = `{"file_path":"synthetic-updates.mrt","batch_size":1}`
+	c.SendText(`{"id":"s","method":"parse.start","params":` + params + `,"credit":3}`)
+	op := c.Next("s").OpID
+	batches := 0
 	readTo := func(n int) {
 		for batches < n {
 			if m := c.Next("s"); m.Type == "stream" {
@@ -115,7 +130,9 @@ func TestTheConsoleIsServedUnderAStrictPolicy(t *testing.T) {
 	page := server.Request("GET", "/", "", nil)
 	defer page.Body.Close()
 	body, _ := io.ReadAll(page.Body)
-	if policy := page.Header.Get("Content-Security-Policy"); !strings.Contains(string(body), "<title>") || !strings.Contains(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") {
+	policy := page.Header.Get("Content-Security-Policy")
+	strict := strings.Contains(policy, "default-src 'none'") && !strings.Contains(policy, "unsafe")
+	if !strings.Contains(string(body), "<title>") || !strict {
 		t.Errorf("got %.100q under %q", body, policy)
 	}
 	for _, c := range []struct {
@@ -128,7 +145,8 @@ func TestTheConsoleIsServedUnderAStrictPolicy(t *testing.T) {
 		{"/", http.Header{"Host": {"other.example"}}, http.StatusForbidden},
 	} {
 		response := server.Request("GET", c.path, "", c.header)
-		if response.Body.Close(); response.StatusCode != c.status {
+		response.Body.Close()
+		if response.StatusCode != c.status {
 			t.Errorf("%s with %v: got %d", c.path, c.header, response.StatusCode)
 		}
 	}

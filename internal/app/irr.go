@@ -14,7 +14,11 @@ import (
 
 // newMirror returns the IRR mirror, without its catalog.
 func newMirror(cfg config.IRR, tempDir string) (*irrdata.Mirror, error) {
-	m := &irrdata.Mirror{TTL: cfg.TTL, TempDir: tempDir, Filter: irrdata.Filter{RPKIAware: cfg.RPKIAware, Prefixes: cfg.ScopePrefixes}}
+	m := &irrdata.Mirror{
+		TTL:     cfg.TTL,
+		TempDir: tempDir,
+		Filter:  irrdata.Filter{RPKIAware: cfg.RPKIAware, Prefixes: cfg.ScopePrefixes},
+	}
 	for _, text := range cfg.ScopeASNs {
 		asns, err := irrdata.ParseASRange(text)
 		if err != nil {
@@ -22,6 +26,8 @@ func newMirror(cfg config.IRR, tempDir string) (*irrdata.Mirror, error) {
 		}
 		m.Filter.ASNs = append(m.Filter.ASNs, asns)
 	}
+
+	// Sources that are listed come first, and then those that only have a table.
 	for _, text := range slices.Concat(cfg.Sources, slices.Sorted(maps.Keys(cfg.Source))) {
 		name, ok := irrdata.SourceName(text)
 		if !ok {
@@ -31,7 +37,7 @@ func newMirror(cfg config.IRR, tempDir string) (*irrdata.Mirror, error) {
 			continue
 		}
 		table := cmp.Or(cfg.Source[name], new(config.IRRSource))
-		source, err := sourceOf(name, table)
+		source, err := irrSource(name, table)
 		if err != nil {
 			return nil, err
 		}
@@ -46,24 +52,37 @@ func newMirror(cfg config.IRR, tempDir string) (*irrdata.Mirror, error) {
 	return m, nil
 }
 
-// sourceOf lays a table over a preset. One with its own files takes nothing
-// from it, since the registry's serials may not be theirs.
-func sourceOf(name string, table *config.IRRSource) (irrdata.Source, error) {
+// irrSource returns the preset of that name with the table's settings applied. A table
+// that names its own files inherits nothing, since the registry's serials may not fit them.
+func irrSource(name string, table *config.IRRSource) (irrdata.Source, error) {
 	s := irrdata.Preset(name)
 	if table.From != nil {
 		s = irrdata.Source{Name: name, From: table.From}
 	}
-	s.SerialFrom, s.NRTM = cmp.Or(table.SerialFrom, s.SerialFrom), cmp.Or(table.NRTM, s.NRTM)
+	s.SerialFrom = cmp.Or(table.SerialFrom, s.SerialFrom)
+	s.NRTM = cmp.Or(table.NRTM, s.NRTM)
 	if table.Classes != nil {
 		s.Classes = strings.Fields(strings.ToLower(strings.Join(table.Classes, " ")))
 	}
+
 	if strings.EqualFold(s.NRTM, "none") {
-		s.NRTM, s.SerialFrom = "", ""
-	} else if _, _, err := net.SplitHostPort(s.NRTM); err != nil && s.NRTM != "" {
-		s.NRTM = net.JoinHostPort(strings.Trim(s.NRTM, "[]"), "43")
+		s.NRTM = ""
+		s.SerialFrom = ""
+	}
+	if s.NRTM != "" {
+		s.NRTM = withWhoisPort(s.NRTM)
 	}
 	if len(s.From) == 0 && s.NRTM == "" {
-		return s, fmt.Errorf("the IRR source %s needs irr.source.%[1]s.from, since it is none of %s", name, strings.Join(irrdata.Presets(), ", "))
+		return s, fmt.Errorf("the IRR source %s needs irr.source.%[1]s.from, since it is none of %s",
+			name, strings.Join(irrdata.Presets(), ", "))
 	}
 	return s, nil
+}
+
+// withWhoisPort adds port 43 to an address that has no port.
+func withWhoisPort(address string) string {
+	if _, _, err := net.SplitHostPort(address); err == nil {
+		return address
+	}
+	return net.JoinHostPort(strings.Trim(address, "[]"), "43")
 }

@@ -24,15 +24,21 @@ func get(s *apptest.Server, path string) (int, string) {
 	return reply.StatusCode, string(body)
 }
 
-// awaitMetrics waits, since a request is counted just after it is answered.
+// awaitMetrics returns the metrics page once it has had each of the wanted lines. It
+// has to wait because a request is counted just after it is answered.
 func awaitMetrics(t *testing.T, s *apptest.Server, wanted ...string) (page string) {
 	t.Helper()
 	deadline := time.Now().Add(30 * time.Second)
 	for _, want := range wanted {
-		for _, page = get(s, "/metrics"); !strings.Contains(page, "\nmonocle_"+want); _, page = get(s, "/metrics") {
-			if time.Sleep(10 * time.Millisecond); time.Now().After(deadline) {
+		for {
+			_, page = get(s, "/metrics")
+			if strings.Contains(page, "\nmonocle_"+want) {
+				break
+			}
+			if time.Now().After(deadline) {
 				t.Fatalf("no %s in\n%s", want, page)
 			}
+			time.Sleep(10 * time.Millisecond)
 		}
 	}
 	return page
@@ -53,17 +59,26 @@ func TestMetricsFollowWhatTheServerDoes(t *testing.T) {
 		apptest.Result[api.DatabaseRefreshResult](s.Post("database.refresh", `{"source":"rpki","force":true}`))
 	}
 	page := awaitMetrics(t, s,
-		`requests_total{code="UNKNOWN_METHOD",method="unknown"} 1`, `requests_total{code="INVALID_PARAMS",method="time.parse"} 1`,
-		`request_duration_seconds_count{method="search.start"} 2`, "connections 1", "operations 1",
-		`archive_files_total{result="source"} 24`, `archive_files_total{result="skipped"} 24`,
-		`dataset_rows{dataset="rpki"} 10`, `dataset_age_seconds{dataset="rpki"} `, `journal_lag_events{topic="database.status"} 2`)
-	if problems, err := promlint.New(strings.NewReader(page)).Lint(); err != nil || len(problems) > 0 || strings.Contains(page, "no.such") {
+		`requests_total{code="UNKNOWN_METHOD",method="unknown"} 1`,
+		`requests_total{code="INVALID_PARAMS",method="time.parse"} 1`,
+		`request_duration_seconds_count{method="search.start"} 2`,
+		"connections 1",
+		"operations 1",
+		`archive_files_total{result="source"} 24`,
+		`archive_files_total{result="skipped"} 24`,
+		`dataset_rows{dataset="rpki"} 10`,
+		`dataset_age_seconds{dataset="rpki"} `,
+		`journal_lag_events{topic="database.status"} 2`,
+	)
+	problems, err := promlint.New(strings.NewReader(page)).Lint()
+	if err != nil || len(problems) > 0 || strings.Contains(page, "no.such") {
 		t.Error(problems, err)
 	}
 
 	alone := apptest.StartDemo(t, apptest.Settings{"nats.url": clustertest.Start(t, 0).ClientURL()})
 	awaitMetrics(t, alone, "workers_up 0")
-	if e := alone.Post("search.start", `{"filters":{"start_ts":"2024-01-01","duration":"1h"}}`).Fails("OPERATION_FAILED"); !strings.Contains(e.Message, "no workers") {
+	e := alone.Post("search.start", `{"filters":{"start_ts":"2024-01-01","duration":"1h"}}`).Fails("OPERATION_FAILED")
+	if !strings.Contains(e.Message, "no workers") {
 		t.Error(e.Message)
 	}
 }
@@ -71,7 +86,10 @@ func TestMetricsFollowWhatTheServerDoes(t *testing.T) {
 func TestReadyWaitsForScheduledDataAndMetricsNeedAToken(t *testing.T) {
 	dir := t.TempDir()
 	s := apptest.Start(t, apptest.Settings{
-		"auth.required": "true", "refresh.scheduled": "rpki", "rpki.from": filepath.Join(dir, "roas"), "rpki.cache_ttl_secs": "5",
+		"auth.required":       "true",
+		"refresh.scheduled":   "rpki",
+		"rpki.from":           filepath.Join(dir, "roas"),
+		"rpki.cache_ttl_secs": "5",
 	})
 	if status, _ := get(s, "/metrics"); status != http.StatusUnauthorized {
 		t.Errorf("/metrics gave %d without a token", status)
@@ -79,10 +97,15 @@ func TestReadyWaitsForScheduledDataAndMetricsNeedAToken(t *testing.T) {
 	if status, body := get(s, "/ready"); status != http.StatusServiceUnavailable || !strings.Contains(body, "rpki") {
 		t.Errorf("with no data: %d %s", status, body)
 	}
-	if err := demo.Write(dir); err != nil || os.Rename(filepath.Join(dir, demo.RPKIFile), filepath.Join(dir, "roas")) != nil {
+
+	if err := demo.Write(dir); err != nil {
 		t.Fatal(err)
 	}
-	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(20 * time.Millisecond) {
+	if err := os.Rename(filepath.Join(dir, demo.RPKIFile), filepath.Join(dir, "roas")); err != nil {
+		t.Fatal(err)
+	}
+	deadline := time.Now().Add(30 * time.Second)
+	for {
 		status, body := get(s, "/ready")
 		if status == http.StatusOK {
 			break
@@ -90,5 +113,6 @@ func TestReadyWaitsForScheduledDataAndMetricsNeedAToken(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatal(body)
 		}
+		time.Sleep(20 * time.Millisecond)
 	}
 }

@@ -44,14 +44,16 @@ func writeFile(t *testing.T, dir, name string, data []byte) string {
 }
 
 func TestBatchesAreFullAndCounted(t *testing.T) {
-	reply := apptest.StartDemo(t, nil).Dial().Call("parse.start", `{"file_path":%q,"batch_size":100}`, demo.UpdatesFile)
+	c := apptest.StartDemo(t, nil).Dial()
+	reply := c.Call("parse.start", `{"file_path":%q,"batch_size":100}`, demo.UpdatesFile)
 	result := apptest.Result[api.ParseResult](reply)
 	total := int64(0)
 	for i, data := range reply.Stream {
 		batch := apptest.Decode[api.ElementBatch](t, data)
 		n := int64(len(apptest.Decode[[]json.RawMessage](t, batch.Elements)))
+		wantSize := min(100, result.TotalMessages-total)
 		total += n
-		if batch.BatchIndex != int64(i) || batch.TotalSoFar != total || n != min(100, result.TotalMessages-total+n) {
+		if batch.BatchIndex != int64(i) || batch.TotalSoFar != total || n != wantSize {
 			t.Errorf("batch %d has index %d, %d elements and %d so far", i, batch.BatchIndex, n, batch.TotalSoFar)
 		}
 	}
@@ -64,13 +66,13 @@ func TestTruncatedMeansThatMatchesWereLeft(t *testing.T) {
 	c := apptest.StartDemo(t, nil).Dial()
 	const params = `{"file_path":%q,"filters":{"prefix":"198.51.100.0/25"},"max_results":%d}`
 	all := c.Call("parse.start", params, demo.UpdatesFile, 0).Elements()
-	for _, most := range []int{1, len(all) - 1, len(all), len(all) + 1} {
-		reply := c.Call("parse.start", params, demo.UpdatesFile, most)
-		if diff := cmp.Diff(all[:min(most, len(all))], reply.Elements()); diff != "" {
-			t.Errorf("max_results %d: %s", most, diff)
+	for _, limit := range []int{1, len(all) - 1, len(all), len(all) + 1} {
+		reply := c.Call("parse.start", params, demo.UpdatesFile, limit)
+		if diff := cmp.Diff(all[:min(limit, len(all))], reply.Elements()); diff != "" {
+			t.Errorf("max_results %d: %s", limit, diff)
 		}
-		if r := apptest.Result[api.ParseResult](reply); r.Truncated != (most < len(all)) || r.Complete == r.Truncated {
-			t.Errorf("max_results %d of %d: %+v", most, len(all), r)
+		if r := apptest.Result[api.ParseResult](reply); r.Truncated != (limit < len(all)) || r.Complete == r.Truncated {
+			t.Errorf("max_results %d of %d: %+v", limit, len(all), r)
 		}
 	}
 }
@@ -78,7 +80,8 @@ func TestTruncatedMeansThatMatchesWereLeft(t *testing.T) {
 func TestTheSpecsFiltersAreAcceptedAsWritten(t *testing.T) {
 	elements := apptest.StartDemo(t, nil).Dial().Call("parse.start", `{"file_path":%q,"filters":{
 		"origin_asn":64511,"prefix":"198.51.100.0/25","include_super":false,"include_sub":false,"peer_ip":[],
-		"peer_asn":null,"elem_type":null,"start_ts":null,"end_ts":null,"as_path":null},"batch_size":100,"max_results":10000}`,
+		"peer_asn":null,"elem_type":null,"start_ts":null,"end_ts":null,"as_path":null},
+		"batch_size":100,"max_results":10000}`,
 		demo.UpdatesFile).Elements()
 	if len(elements) != 3 || !strings.HasSuffix(*elements[0].ASPath, "64499 64511") {
 		t.Errorf("the hijack, seen by three peers, came as %+v", elements)
@@ -95,27 +98,33 @@ func TestBadFiltersAreNamed(t *testing.T) {
 		`"filters":{"start_ts":"2024-02-01","end_ts":"2024-01-01"}`: "filters.end_ts",
 		`"fields":["prefix","colour"]`:                              "fields",
 	} {
-		if e := c.Call("parse.export", `{"file_path":%q,%s}`, demo.UpdatesFile, params).Fails("INVALID_PARAMS"); e.Details.Field != field || e.Details.Expected == "" {
+		e := c.Call("parse.export", `{"file_path":%q,%s}`, demo.UpdatesFile, params).Fails("INVALID_PARAMS")
+		if e.Details.Field != field || e.Details.Expected == "" {
 			t.Errorf("%s: %+v", params, e.Details)
 		}
 	}
 }
 
 func TestDamageIsReportedNotHidden(t *testing.T) {
-	dir, data := t.TempDir(), updates(t)
+	dir := t.TempDir()
+	data := updates(t)
 	writeFile(t, dir, "whole", data)
 	writeFile(t, dir, "cut", data[:len(data)-5])
 	writeFile(t, dir, "page", []byte("<!DOCTYPE html><html><title>404 Not Found</title></html>"))
 	c := apptest.Start(t, apptest.Settings{"server.mrt_dirs": dir}).Dial()
 
-	whole, cut := c.Call("parse.start", `{"file_path":"whole"}`).Elements(), c.Call("parse.start", `{"file_path":"cut"}`)
+	whole := c.Call("parse.start", `{"file_path":"whole"}`).Elements()
+	cut := c.Call("parse.start", `{"file_path":"cut"}`)
 	if diff := cmp.Diff(whole[:len(whole)-1], cut.Elements()); diff != "" {
 		t.Error(diff)
 	}
-	if r := apptest.Result[api.ParseResult](cut); r.Complete || r.Truncated || len(r.Failures) != 1 || r.Failures[0].File != "cut" || r.Failures[0].Reason == "" {
+	r := apptest.Result[api.ParseResult](cut)
+	named := len(r.Failures) == 1 && r.Failures[0].File == "cut" && r.Failures[0].Reason != ""
+	if r.Complete || r.Truncated || !named {
 		t.Errorf("a cut file ended in %+v", r)
 	}
-	if e := c.Call("parse.start", `{"file_path":"page"}`).Fails("OPERATION_FAILED"); !strings.Contains(e.Message, "HTML") {
+	e := c.Call("parse.start", `{"file_path":"page"}`).Fails("OPERATION_FAILED")
+	if !strings.Contains(e.Message, "HTML") {
 		t.Errorf("a web page got %q", e.Message)
 	}
 	c.Call("parse.start", `{"file_path":"absent"}`).Fails("OPERATION_FAILED")
@@ -123,18 +132,22 @@ func TestDamageIsReportedNotHidden(t *testing.T) {
 
 func TestClientsReachOnlyWhatIsAllowed(t *testing.T) {
 	data := updates(t)
-	archive := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(data) }))
+	archive := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write(data)
+	}))
 	defer archive.Close()
 	outside := writeFile(t, t.TempDir(), "outside", data)
 
 	c := apptest.Start(t, apptest.Settings{"server.mrt_dirs": t.TempDir()}).Dial()
-	for _, location := range []string{outside, "../" + filepath.Base(filepath.Dir(outside)) + "/outside", archive.URL, "-"} {
+	relative := "../" + filepath.Base(filepath.Dir(outside)) + "/outside"
+	for _, location := range []string{outside, relative, archive.URL, "-"} {
 		if reply := c.Call("parse.start", `{"file_path":%q}`, location); reply.Error.Code != "PERMISSION_DENIED" {
 			t.Errorf("%s: got %+v", location, reply.Error)
 		}
 	}
 	c = apptest.Start(t, apptest.Settings{"server.allow_hosts": archive.Listener.Addr().String()}).Dial()
-	if r := apptest.Result[api.ParseResult](c.Call("parse.start", `{"file_path":%q}`, archive.URL)); !r.Complete || r.TotalMessages == 0 {
+	r := apptest.Result[api.ParseResult](c.Call("parse.start", `{"file_path":%q}`, archive.URL))
+	if !r.Complete || r.TotalMessages == 0 {
 		t.Errorf("an allowed URL gave %+v", r)
 	}
 }
@@ -154,15 +167,18 @@ func TestMatchesAndProgressComeWhileTheDownloadStalls(t *testing.T) {
 			t.Fatalf("ended in %s", m.Data)
 		}
 	}
-	if p := apptest.Decode[api.ParseProgress](t, c.Next(id).Data); p.Stage != api.StageRunning || *p.TotalMessages == 0 || *p.MessagesProcessed <= *p.TotalMessages {
+	p := apptest.Decode[api.ParseProgress](t, c.Next(id).Data)
+	if p.Stage != api.StageRunning || *p.TotalMessages == 0 || *p.MessagesProcessed <= *p.TotalMessages {
 		t.Errorf("got %+v", p)
 	}
 }
 
 func TestAPausedClientDoesNotStallTheDownloadAndCanCancel(t *testing.T) {
-	data, sent := updates(t), make(chan error, 1)
+	data := updates(t)
+	sent := make(chan error, 1)
 	archive := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		_, err := io.Copy(w, bytes.NewReader(bytes.Repeat(data, 50<<20/len(data)))) // more than all the buffers on the way
+		const size = 50 << 20 // more than all the buffers on the way
+		_, err := io.Copy(w, bytes.NewReader(bytes.Repeat(data, size/len(data))))
 		sent <- err
 	}))
 	defer archive.Close()
@@ -193,7 +209,8 @@ func TestRealFilesFitTheContractAndExportTheSameRows(t *testing.T) {
 		}
 		streamed := c.Call("parse.start", `{"file_path":%q}`, file).Elements()
 		if len(streamed) != want || !reflect.DeepEqual(streamed, exported) {
-			t.Errorf("%s: streamed %d elements and exported %d, want the same %d", file, len(streamed), len(exported), want)
+			t.Errorf("%s: streamed %d elements and exported %d, want the same %d",
+				file, len(streamed), len(exported), want)
 		}
 	}
 }

@@ -20,7 +20,7 @@ type Gate struct {
 	Origins []string
 	// Hostnames are the server's names besides localhost.
 	Hostnames []string
-	// Exempt addresses are spared the limits on connections and requests.
+	// Exempt addresses are not held to the limits on connections and requests.
 	Exempt []netip.Prefix
 	// Proxies are trusted to say, in X-Forwarded-For, whom they speak for.
 	Proxies []netip.Prefix
@@ -53,8 +53,9 @@ func (g *Gate) Admit(r *http.Request) (rpc.Caller, error) {
 	if relayed || !within(g.Exempt, addr) {
 		caller.Account = accountOf(addr)
 	}
-	switch token, shown := tokenOf(r); {
-	case g.Verifier != nil && shown:
+	token, present := tokenOf(r)
+	switch {
+	case g.Verifier != nil && present:
 		return g.Verifier.SignIn(r.Context(), caller, token)
 	case g.Verifier != nil:
 		caller.MustSignIn = true
@@ -66,9 +67,10 @@ func (g *Gate) Admit(r *http.Request) (rpc.Caller, error) {
 	return caller, nil
 }
 
-// tokenOf also takes a static token as a Basic password, for clients that can
-// put one in a URL but cannot set a header. Any other password is a proxy's.
-func tokenOf(r *http.Request) (token string, shown bool) {
+// tokenOf returns the request's token. It also takes a static token as a Basic
+// password, for clients that can put one in a URL but cannot set a header. Any other
+// password is meant for a proxy, and is ignored.
+func tokenOf(r *http.Request) (token string, present bool) {
 	if _, password, ok := r.BasicAuth(); ok {
 		return password, strings.HasPrefix(password, tokenPrefix)
 	}
@@ -94,13 +96,16 @@ func (g *Gate) isOwnHost(hostport string) bool {
 }
 
 func (g *Gate) allowsOrigin(origin, host string) bool {
-	if slices.ContainsFunc(g.Origins, func(allowed string) bool {
-		return allowed == "*" || strings.EqualFold(strings.TrimSuffix(allowed, "/"), origin)
-	}) {
-		return true
+	for _, allowed := range g.Origins {
+		if allowed == "*" || strings.EqualFold(strings.TrimSuffix(allowed, "/"), origin) {
+			return true
+		}
 	}
 	page, err := url.Parse(origin)
-	return err == nil && page.Host != "" && (IsLoopback(page.Hostname()) || strings.EqualFold(page.Host, host))
+	if err != nil || page.Host == "" {
+		return false
+	}
+	return IsLoopback(page.Hostname()) || strings.EqualFold(page.Host, host)
 }
 
 // IsLoopback reports whether a name or address can only mean this machine

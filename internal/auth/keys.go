@@ -30,7 +30,7 @@ const (
 )
 
 // A keySet is an issuer's public keys (RFC 7517 §5). They are fetched again
-// when none fits a token, which is how a rotation shows.
+// when none verifies a token, since the issuer may have rotated them.
 type keySet struct {
 	IssuerOptions
 	fetches *rate.Limiter // so that forged tokens cannot make us flood the issuer
@@ -47,23 +47,29 @@ func newKeySet(options IssuerOptions) *keySet {
 	return &keySet{IssuerOptions: options, fetches: rate.NewLimiter(rate.Every(5*time.Second), 5)}
 }
 
-// anyKey reports whether verifies accepts a key that the header could mean.
-func (ks *keySet) anyKey(ctx context.Context, header jose.Header, verifies func(jose.JSONWebKey) bool) (bool, error) {
-	fits := func(key jose.JSONWebKey) bool {
-		return (header.KeyID == "" || key.KeyID == header.KeyID) && (key.Algorithm == "" || key.Algorithm == header.Algorithm) && verifies(key)
+// verify reports whether the signedBy function accepts one of the keys that the header could mean.
+func (ks *keySet) verify(ctx context.Context, header jose.Header, signedBy func(jose.JSONWebKey) bool) (bool, error) {
+	verifies := func(key jose.JSONWebKey) bool {
+		sameID := header.KeyID == "" || key.KeyID == header.KeyID
+		sameAlgorithm := key.Algorithm == "" || key.Algorithm == header.Algorithm
+		return sameID && sameAlgorithm && signedBy(key)
 	}
-	if known := ks.latest.Load(); known != nil && time.Since(known.at) < keysMaxAge && slices.ContainsFunc(known.keys, fits) {
+	known := ks.latest.Load()
+	fresh := known != nil && time.Since(known.at) < keysMaxAge
+	if fresh && slices.ContainsFunc(known.keys, verifies) {
 		return true, nil
 	}
+
 	_, _, _ = ks.flight.Do("", func() (any, error) {
 		ks.refresh(context.WithoutCancel(ctx)) // others may be waiting for it
 		return nil, nil
 	})
-	known := ks.latest.Load()
+	known = ks.latest.Load()
 	if known == nil {
-		return false, rpc.Errorf(rpc.OperationFailed, "the token cannot be checked, because the issuer's keys could not be fetched; the server's log has the cause")
+		return false, rpc.Errorf(rpc.OperationFailed, "the token cannot be checked, "+
+			"because the issuer's keys could not be fetched; the server's log has the cause")
 	}
-	return slices.ContainsFunc(known.keys, fits), nil
+	return slices.ContainsFunc(known.keys, verifies), nil
 }
 
 func (ks *keySet) refresh(ctx context.Context) {
@@ -77,16 +83,18 @@ func (ks *keySet) refresh(ctx context.Context) {
 		ks.Log.Error("cannot fetch the OIDC issuer's keys", "error", err)
 		return
 	}
-	ks.latest.Store(&fetchedKeys{keys, time.Now()})
+	ks.latest.Store(&fetchedKeys{keys: keys, at: time.Now()})
 }
 
 func (ks *keySet) fetch(ctx context.Context) (keys []jose.JSONWebKey, err error) {
 	location := ks.KeysURL
 	if location == "" {
-		if location, err = ks.discover(ctx); err != nil {
+		location, err = ks.discover(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}
+
 	var set struct {
 		Keys []jsontext.Value `json:"keys"`
 	}
@@ -110,7 +118,8 @@ func (ks *keySet) discover(ctx context.Context) (string, error) {
 	var provider struct {
 		KeysURL string `json:"jwks_uri"`
 	}
-	if err := ks.readJSON(ctx, strings.TrimSuffix(ks.URL, "/")+"/.well-known/openid-configuration", &provider); err != nil {
+	location := strings.TrimSuffix(ks.URL, "/") + "/.well-known/openid-configuration"
+	if err := ks.readJSON(ctx, location, &provider); err != nil {
 		return "", err
 	}
 	if !fetch.IsURL(provider.KeysURL) {

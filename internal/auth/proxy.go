@@ -9,8 +9,8 @@ import (
 )
 
 // ClientAddr returns where r comes from: its peer or, if that is a trusted
-// proxy, the first address behind the trusted ones. What lies further back in
-// X-Forwarded-For is the client's own word.
+// proxy, the first address behind the trusted ones. Earlier entries of
+// X-Forwarded-For are ignored, because the client could have written them.
 func (g *Gate) ClientAddr(r *http.Request) (netip.Addr, error) {
 	addr, ok := parseHop(r.RemoteAddr)
 	if !ok {
@@ -19,18 +19,22 @@ func (g *Gate) ClientAddr(r *http.Request) (netip.Addr, error) {
 	if !within(g.Proxies, addr) {
 		return addr, nil
 	}
-	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")) {
+
+	forwardedFor := strings.Join(r.Header.Values("X-Forwarded-For"), ",")
+	for _, hop := range slices.Backward(strings.Split(forwardedFor, ",")) {
 		behind, ok := parseHop(strings.TrimSpace(hop))
 		if !ok {
 			break
 		}
-		if addr = behind; !within(g.Proxies, addr) {
+		addr = behind
+		if !within(g.Proxies, addr) {
 			break
 		}
 	}
 	return addr, nil
 }
 
+// parseHop reads an address with or without a port.
 func parseHop(text string) (netip.Addr, bool) {
 	addr, err := netip.ParseAddr(text)
 	if err != nil {

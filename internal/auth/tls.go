@@ -30,28 +30,32 @@ func TLSConfig(certFile, keyFile string, log *slog.Logger) (*tls.Config, error) 
 type certificate struct {
 	certFile, keyFile string
 
-	mu    sync.Mutex
-	stamp string // of the files as they were last read
-	pair  *tls.Certificate
+	mu      sync.Mutex
+	version string // of the files as they were last read
+	pair    *tls.Certificate
 }
 
-// current returns the last good pair, with an error once for each bad one.
+// current returns the last good pair, reloading it if the files have changed. If
+// they are bad it also returns an error, once for each version of them.
 func (c *certificate) current() (*tls.Certificate, error) {
-	stamp := stampOf(c.certFile) + stampOf(c.keyFile)
+	version := fileVersion(c.certFile) + fileVersion(c.keyFile)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if stamp == c.stamp {
+	if version == c.version {
 		return c.pair, nil
 	}
-	c.stamp = stamp
+
+	c.version = version
 	pair, err := tls.LoadX509KeyPair(c.certFile, c.keyFile)
-	if err == nil {
-		c.pair = &pair
+	if err != nil {
+		return c.pair, err
 	}
-	return c.pair, err
+	c.pair = &pair
+	return c.pair, nil
 }
 
-func stampOf(path string) string {
+// fileVersion returns text that changes whenever the file does.
+func fileVersion(path string) string {
 	info, err := os.Stat(path)
 	if err != nil {
 		return "absent"

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// Another process revokes without a signal, so it is looked for this often.
+	// Tokens are revoked by another process, which sends no signal, so the database is polled.
 	revocationPoll = 200 * time.Millisecond
 	maxTokenLength = 16 << 10
 )
@@ -24,18 +24,19 @@ type Verifier struct {
 	issuer *Issuer // nil if JWTs are not accepted
 	log    *slog.Logger
 
-	mu   sync.Mutex
-	used map[string]lease // static tokens that may have connections, by hash
+	mu    sync.Mutex
+	inUse map[string]revocation // static tokens that may have connections, by hash
 }
 
-type lease struct {
+// A revocation tells the sessions of one token that it has been revoked.
+type revocation struct {
 	revoked context.Context
 	revoke  context.CancelFunc
 }
 
 // NewVerifier accepts the static tokens and, if it is not nil, issuer's JWTs.
 func NewVerifier(tokens Tokens, issuer *Issuer, log *slog.Logger) *Verifier {
-	return &Verifier{tokens: tokens, issuer: issuer, log: log, used: map[string]lease{}}
+	return &Verifier{tokens: tokens, issuer: issuer, log: log, inUse: map[string]revocation{}}
 }
 
 // refuse says what is wrong with a token, and never repeats it.
@@ -43,24 +44,31 @@ func refuse(format string, args ...any) error {
 	return rpc.Errorf(rpc.Unauthenticated, "the token was refused: "+format, args...)
 }
 
-// SignIn returns who a caller becomes by showing a token, with or without the
-// word Bearer. A caller whom limits spare stays spared.
-func (v *Verifier) SignIn(ctx context.Context, was rpc.Caller, token string) (caller rpc.Caller, err error) {
+// SignIn returns the caller that a token stands for. The token may start with the
+// word Bearer. If the previous caller was exempt from limits, so is the new one.
+func (v *Verifier) SignIn(ctx context.Context, previous rpc.Caller, token string) (rpc.Caller, error) {
 	token, _ = bearer(token)
-	switch {
-	case len(token) > maxTokenLength:
-		err = refuse("it is longer than %d bytes", maxTokenLength)
-	case strings.HasPrefix(token, tokenPrefix):
-		caller, err = v.static(ctx, token)
-	case v.issuer != nil:
-		caller, err = v.issuer.verify(ctx, token)
-	default:
-		err = refuse("this server takes only tokens from 'monocle token create', which start with %s", tokenPrefix)
+	caller, err := v.verify(ctx, token)
+	if err != nil {
+		return rpc.Caller{}, err
 	}
-	if err == nil && was.Account != "" {
+	if previous.Account != "" {
 		caller.Account = caller.User.ID
 	}
-	return caller, err
+	return caller, nil
+}
+
+func (v *Verifier) verify(ctx context.Context, token string) (rpc.Caller, error) {
+	switch {
+	case len(token) > maxTokenLength:
+		return rpc.Caller{}, refuse("it is longer than %d bytes", maxTokenLength)
+	case strings.HasPrefix(token, tokenPrefix):
+		return v.verifyStatic(ctx, token)
+	case v.issuer != nil:
+		return v.issuer.verify(ctx, token)
+	}
+	return rpc.Caller{}, refuse("this server takes only tokens from 'monocle token create', which start with %s",
+		tokenPrefix)
 }
 
 // bearer returns the token in an Authorization value, and whether it had that scheme.
@@ -72,7 +80,7 @@ func bearer(value string) (token string, ok bool) {
 	return value, false
 }
 
-func (v *Verifier) static(ctx context.Context, secret string) (rpc.Caller, error) {
+func (v *Verifier) verifyStatic(ctx context.Context, secret string) (rpc.Caller, error) {
 	found, err := v.tokens.where(ctx, "hash = ?", hashOf(secret))
 	if err != nil {
 		return rpc.Caller{}, err
@@ -80,28 +88,36 @@ func (v *Verifier) static(ctx context.Context, secret string) (rpc.Caller, error
 	if len(found) == 0 {
 		return rpc.Caller{}, refuse("it is unknown, or was revoked")
 	}
+
 	t := found[0]
 	user := &rpc.User{ID: "token " + t.Name, Name: t.Name}
 	if t.Expires != 0 {
-		if user.Expires = time.UnixMilli(t.Expires); !user.Expires.After(time.Now()) {
+		user.Expires = time.UnixMilli(t.Expires)
+		if !user.Expires.After(time.Now()) {
 			return rpc.Caller{}, refuse("it has expired")
 		}
 	}
+	user.Revoked = v.watch(t.Hash)
+	return rpc.Caller{Roles: slices.Compact([]rpc.Role{rpc.Read, t.Role}), User: user}, nil
+}
+
+// watch returns a context that ends when the token with this hash is revoked.
+func (v *Verifier) watch(hash []byte) context.Context {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	l, ok := v.used[string(t.Hash)]
+	r, ok := v.inUse[string(hash)]
 	if !ok {
-		l.revoked, l.revoke = context.WithCancel(context.Background())
-		v.used[string(t.Hash)] = l
+		r.revoked, r.revoke = context.WithCancel(context.Background())
+		v.inUse[string(hash)] = r
 	}
-	user.Revoked = l.revoked
-	return rpc.Caller{Roles: slices.Compact([]rpc.Role{rpc.Read, t.Role}), User: user}, nil
+	return r.revoked
 }
 
 // WatchRevocations ends the connections of revoked tokens, until ctx ends.
 func (v *Verifier) WatchRevocations(ctx context.Context) {
 	failing := false
-	for ticks := time.Tick(revocationPoll); ; {
+	ticks := time.Tick(revocationPoll)
+	for {
 		select {
 		case <-ticks:
 		case <-ctx.Done():
@@ -116,13 +132,14 @@ func (v *Verifier) WatchRevocations(ctx context.Context) {
 }
 
 func (v *Verifier) endRevoked(ctx context.Context) error {
-	// Copied first, or a token made during the query would seem to be gone.
+	// The map is copied before the query, or a token made during it would seem revoked.
 	v.mu.Lock()
-	gone := maps.Clone(v.used)
+	gone := maps.Clone(v.inUse)
 	v.mu.Unlock()
 	if len(gone) == 0 {
 		return nil
 	}
+
 	current, err := v.tokens.List(ctx)
 	if err != nil {
 		return err
@@ -130,11 +147,12 @@ func (v *Verifier) endRevoked(ctx context.Context) error {
 	for _, t := range current {
 		delete(gone, string(t.Hash))
 	}
+
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for hash, l := range gone {
-		l.revoke()
-		delete(v.used, hash)
+	for hash, r := range gone {
+		r.revoke()
+		delete(v.inUse, hash)
 	}
 	return nil
 }

@@ -24,21 +24,20 @@ type RoleMap struct {
 	Write []string `key:"write" default:"write"`
 }
 
-// settleAccess refuses half-made settings, which would leave a server more open
-// than its operator believes.
-func (c *Config) settleAccess() error {
+// checkAccess refuses incomplete TLS and sign-in settings, which would leave a server
+// more open than its operator believes.
+func (c *Config) checkAccess() error {
 	oidc := c.Auth.OIDC
 	switch {
 	case (c.Server.TLSCert == "") != (c.Server.TLSKey == ""):
 		return errors.New("server.tls_cert and server.tls_key go together; set both")
-	case oidc.Issuer == "" && oidc.Audience+oidc.JWKSURL+oidc.RolesClaim != "":
+	case oidc.Issuer == "" && (oidc.Audience != "" || oidc.JWKSURL != "" || oidc.RolesClaim != ""):
 		return errors.New("auth.oidc.issuer is missing, so the other auth.oidc settings would do nothing")
 	case oidc.Issuer != "" && oidc.Audience == "":
-		return errors.New("auth.oidc.audience is missing; without it, tokens meant for any other service would be accepted")
+		return errors.New("auth.oidc.audience is missing; " +
+			"without it, tokens meant for any other service would be accepted")
 	case oidc.Issuer != "" && len(oidc.Algorithms) == 0:
 		return errors.New("auth.oidc.algorithms is empty, so no JWT would be accepted")
-	case oidc.Issuer != "" && c.origins["auth.required"] == "default":
-		c.Auth.Required = true
 	}
 	return nil
 }

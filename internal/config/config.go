@@ -54,7 +54,7 @@ type Server struct {
 	MRTDirs           []string       `key:"mrt_dirs" kind:"path"` // nil if not set; empty if set to none
 	AllowHosts        []string       `key:"allow_hosts"`          // private hosts that clients' URLs may name
 	AllowOrigins      []string       `key:"allow_origins"`
-	Hostnames         []string       `key:"hostnames" kind:"host"` // Host headers accepted on a loopback listener
+	Hostnames         []string       `key:"hostnames" kind:"host"` // Host headers accepted on loopback
 	TrustedProxies    []netip.Prefix `key:"trusted_proxies"`
 	RequireCSRF       bool           `key:"require_csrf" default:"false"`
 	TLSCert           string         `key:"tls_cert" kind:"path"`

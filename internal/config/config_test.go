@@ -67,36 +67,65 @@ func TestDefaults(t *testing.T) {
 		CacheDir: filepath.Join(home, ".cache", "monocle"),
 		LogLevel: slog.LevelInfo,
 		Server: Server{
-			Address: "127.0.0.1", Port: 8800, MaxConcurrentOps: 5, MaxMessageSize: 10485760,
-			ConnectionTimeout: 300 * time.Second, PingInterval: 30 * time.Second, ShutdownTimeout: 10 * time.Second,
+			Address:           "127.0.0.1",
+			Port:              8800,
+			MaxConcurrentOps:  5,
+			MaxMessageSize:    10485760,
+			ConnectionTimeout: 300 * time.Second,
+			PingInterval:      30 * time.Second,
+			ShutdownTimeout:   10 * time.Second,
 		},
 		Limits: Limits{
-			ConnectionsPerAddress: 10, RequestsPerMinute: 100, PkgIDConnections: 5,
-			Exempt: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
+			ConnectionsPerAddress: 10,
+			RequestsPerMinute:     100,
+			PkgIDConnections:      5,
+			Exempt: []netip.Prefix{
+				netip.MustParsePrefix("127.0.0.0/8"),
+				netip.MustParsePrefix("::1/128"),
+			},
 		},
 		Download: Download{IdleTimeout: 30 * time.Second, Retries: 3, MaxSize: 8 << 30, ConnectionsPerHost: 4},
 	}
 	got := load(t, src)
 	// The manual's test covers the defaults of the other tables.
-	got = &Config{DataDir: got.DataDir, CacheDir: got.CacheDir, LogLevel: got.LogLevel, Server: got.Server, Limits: got.Limits, Download: got.Download}
-	if diff := cmp.Diff(want, got, cmpopts.IgnoreUnexported(Config{}), cmpopts.EquateComparable(netip.Prefix{})); diff != "" {
+	got = &Config{
+		DataDir:  got.DataDir,
+		CacheDir: got.CacheDir,
+		LogLevel: got.LogLevel,
+		Server:   got.Server,
+		Limits:   got.Limits,
+		Download: got.Download,
+	}
+	diff := cmp.Diff(want, got, cmpopts.IgnoreUnexported(Config{}), cmpopts.EquateComparable(netip.Prefix{}))
+	if diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestPrecedenceAndOrigin(t *testing.T) {
-	src, home := sources(t, "[server]\nport = 1\naddress = '192.0.2.1'\nmax_concurrent_ops = 7",
-		vars{"MONOCLE_SERVER_PORT": "2", "MONOCLE_SERVER_ADDRESS": "192.0.2.2", "MONOCLE_SERVER_MAX_CONCURRENT_OPS": ""})
+	src, home := sources(t, "[server]\nport = 1\naddress = '192.0.2.1'\nmax_concurrent_ops = 7", vars{
+		"MONOCLE_SERVER_PORT":               "2",
+		"MONOCLE_SERVER_ADDRESS":            "192.0.2.2",
+		"MONOCLE_SERVER_MAX_CONCURRENT_OPS": "",
+	})
 	src.Flags = vars{"server.port": "0"}
 	c := load(t, src)
 	if s := c.Server; s.Port != 0 || s.Address != "192.0.2.2" || s.MaxConcurrentOps != 7 {
 		t.Errorf("got %+v", s)
 	}
+
+	origins := vars{}
+	for _, s := range c.Settings() {
+		origins[s.Name] = s.Origin
+	}
 	for name, want := range (vars{
-		"server.port": "flag", "server.address": "MONOCLE_SERVER_ADDRESS",
-		"server.max_concurrent_ops": defaultFile(home), "log_level": "default", "server.mrt_dirs": "default",
+		"server.port":               "flag",
+		"server.address":            "MONOCLE_SERVER_ADDRESS",
+		"server.max_concurrent_ops": defaultFile(home),
+		"log_level":                 "default",
+		"server.mrt_dirs":           "default",
 	}) {
-		if got := c.Settings()[slices.IndexFunc(c.Settings(), func(s Setting) bool { return s.Name == name })].Origin; got != want {
+		if got := origins[name]; got != want {
 			t.Errorf("%s came from %q, want %q", name, got, want)
 		}
 	}
@@ -128,7 +157,9 @@ func TestChoiceOfFile(t *testing.T) {
 func TestPathsAndLists(t *testing.T) {
 	cache := t.TempDir()
 	src, home := sources(t, "server.mrt_dirs = ['~/a', 'b', '']\nlimits.exempt = []", vars{
-		"MONOCLE_DATA_DIR": "~/data", "XDG_CACHE_HOME": cache, "MONOCLE_SERVER_HOSTNAMES": " A.example , b.example,",
+		"MONOCLE_DATA_DIR":         "~/data",
+		"XDG_CACHE_HOME":           cache,
+		"MONOCLE_SERVER_HOSTNAMES": " A.example , b.example,",
 	})
 	odd := []string{"a,b", `say "c"`}
 	src.Flags = vars{"server.allow_hosts": List(odd...)}
@@ -238,13 +269,15 @@ func TestManualHasEverySetting(t *testing.T) {
 	_, example, _ := strings.Cut(string(manual), "```toml")
 	example, _, _ = strings.Cut(example, "```")
 	src, _ := sources(t, example, nil)
-	if c := load(t, src); !slices.Contains(c.Limits.Exempt, netip.MustParsePrefix("::1/128")) || c.Download.MaxSize != 20<<30 {
+	c := load(t, src)
+	if !slices.Contains(c.Limits.Exempt, netip.MustParsePrefix("::1/128")) || c.Download.MaxSize != 20<<30 {
 		t.Errorf("the example gave %+v", c)
 	}
 }
 
 func FuzzParseFile(f *testing.F) {
-	f.Add("[server]\nport = 1\nmrt_dirs = ['a']\n[limits]\nexempt = '::1, \"10.0.0.0/8\"'\ndownload.max_size = 1e3")
+	f.Add("[server]\nport = 1\nmrt_dirs = ['a']\n" +
+		"[limits]\nexempt = '::1, \"10.0.0.0/8\"'\ndownload.max_size = 1e3")
 	f.Fuzz(func(t *testing.T, text string) {
 		l, err := parseFile("f", text)
 		if err != nil {
@@ -252,7 +285,11 @@ func FuzzParseFile(f *testing.F) {
 		}
 		var c Config
 		for _, s := range settingsOf(reflect.ValueOf(&c).Elem(), "") {
-			if e, ok := l[flatKey(s.name)]; ok && s.set(e.value, filepath.Abs) == nil && s.field.CanInt() && s.tag.Get("min") != "" && s.field.Int() < 0 {
+			e, ok := l[flatKey(s.name)]
+			if !ok || s.set(e.value, filepath.Abs) != nil {
+				continue
+			}
+			if s.field.CanInt() && s.tag.Get("min") != "" && s.field.Int() < 0 {
 				t.Errorf("%s = %d", s.name, s.field.Int())
 			}
 		}

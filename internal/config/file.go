@@ -32,7 +32,10 @@ func parseFile(path, text string) (layer, error) {
 		return nil, syntaxError(path, text, err)
 	}
 	l := layer{}
-	return l, l.add(path, "", table)
+	if err := l.add(path, "", table); err != nil {
+		return nil, err
+	}
+	return l, nil
 }
 
 func syntaxError(path, text string, err error) error {
@@ -48,7 +51,7 @@ func syntaxError(path, text string, err error) error {
 	return fmt.Errorf("%s:%d:%d: not valid TOML: %s", path, row, column, reason)
 }
 
-// hint names the usual slip in a line that TOML refused. The line itself is
+// hint names the most likely mistake in a line that TOML refused. The line itself is
 // not shown, since it may hold a secret.
 func hint(line string) string {
 	switch {
@@ -88,9 +91,11 @@ func (l layer) add(path, prefix string, table map[string]any) error {
 		case string:
 			e.text = v
 		case float64:
-			e.text, e.unquoted = strconv.FormatFloat(v, 'f', -1, 64), true
+			e.text = strconv.FormatFloat(v, 'f', -1, 64)
+			e.unquoted = true
 		default:
-			e.text, e.unquoted = fmt.Sprint(v), true
+			e.text = fmt.Sprint(v)
+			e.unquoted = true
 		}
 		if other, ok := l[flatKey(e.key)]; ok {
 			return e.wrap(fmt.Errorf("is also set as %s; keep one", other.key))

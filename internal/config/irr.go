@@ -36,9 +36,12 @@ func (irr *IRR) sourceSettings(layers ...layer) (all []setting) {
 	for _, l := range layers {
 		for _, e := range l {
 			path := strings.Split(strings.ToUpper(e.key), ".")
-			if len(path) == 4 && path[0] == "IRR" && path[1] == "SOURCE" && irr.Source[path[2]] == nil {
-				irr.Source[path[2]] = new(IRRSource)
-				all = append(all, irr.settingsOf(path[2])...)
+			if len(path) != 4 || path[0] != "IRR" || path[1] != "SOURCE" {
+				continue
+			}
+			if name := path[2]; irr.Source[name] == nil {
+				irr.Source[name] = new(IRRSource)
+				all = append(all, irr.settingsOf(name)...)
 			}
 		}
 	}

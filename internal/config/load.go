@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -52,26 +53,33 @@ func Load(src Sources) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	settings = append(settings, c.IRR.sourceSettings(src.flagLayer(), file)...)
-	layers := []layer{src.flagLayer(), src.envLayer(settings), file, src.defaultLayer(settings)}
+	flags := src.flagLayer()
+	settings = append(settings, c.IRR.sourceSettings(flags, file)...)
+	// In order of precedence.
+	layers := []layer{flags, src.envLayer(settings), file, src.defaultLayer(settings)}
 
 	var errs []error
 	for _, l := range layers {
 		errs = append(errs, l.unknownKeys(settings)...)
 	}
 	for _, s := range settings {
-		e, ok := first(layers, flatKey(s.name))
+		e, ok := lookup(layers, flatKey(s.name))
 		if !ok {
 			c.origins[s.name] = "default"
 			continue
 		}
 		c.origins[s.name] = e.origin
-		if err := s.set(e.value, func(path string) (string, error) { return src.resolve(e.dir, path) }); err != nil {
+		resolve := func(path string) (string, error) { return src.resolve(e.dir, path) }
+		if err := s.set(e.value, resolve); err != nil {
 			errs = append(errs, e.wrap(err))
 		}
 	}
-	errs = append(errs, c.settleAccess())
-	if e, ok := first(layers, rustAuthKey); ok && !c.Auth.Required {
+
+	errs = append(errs, c.checkAccess())
+	if c.Auth.OIDC.Issuer != "" && c.origins["auth.required"] == "default" {
+		c.Auth.Required = true
+	}
+	if e, ok := lookup(layers, rustAuthKey); ok && !c.Auth.Required {
 		errs = append(errs, refuseAuth(e))
 	}
 	if err := errors.Join(errs...); err != nil {
@@ -80,7 +88,8 @@ func Load(src Sources) (*Config, error) {
 	return c, nil
 }
 
-func first(layers []layer, key string) (entry, bool) {
+// lookup returns the entry for key from the first layer that has one.
+func lookup(layers []layer, key string) (entry, bool) {
 	for _, l := range layers {
 		if e, ok := l[key]; ok {
 			return e, true
@@ -97,22 +106,24 @@ func (l layer) unknownKeys(settings []setting) []error {
 	var errs []error
 	for _, key := range slices.Sorted(maps.Keys(unknown)) {
 		if !slices.Contains(rustKeys, key) {
-			errs = append(errs, l[key].wrap(fmt.Errorf("unknown setting; did you mean %s?", meant(key, settings))))
+			err := fmt.Errorf("unknown setting; did you mean %s?", closestSetting(key, settings))
+			errs = append(errs, l[key].wrap(err))
 		}
 	}
 	return errs
 }
 
-// meant returns the name of the setting most like key, which may be misspelt
-// or in the wrong table.
-func meant(key string, settings []setting) string {
+// closestSetting returns the name of the setting most like key, which may be
+// misspelt or in the wrong table.
+func closestSetting(key string, settings []setting) string {
 	names := map[string]string{} // by flat key, and by key within a table
 	for _, s := range settings {
 		leaf := s.name[strings.LastIndex(s.name, ".")+1:]
 		if strings.HasSuffix(key, "_"+leaf) {
 			return s.name
 		}
-		names[flatKey(s.name)], names[leaf] = s.name, s.name
+		names[flatKey(s.name)] = s.name
+		names[leaf] = s.name
 	}
 	return names[nearest.Name(key, maps.Keys(names))]
 }
@@ -141,12 +152,10 @@ func (src Sources) envLayer(settings []setting) layer {
 }
 
 func (src Sources) fileLayer() (layer, error) {
-	path, named := src.File, true
-	if path == "" {
-		path = src.getenv("MONOCLE_CONFIG")
-	}
-	if path == "" {
-		path, named = filepath.Join(src.baseDir("XDG_CONFIG_HOME"), "monocle", "monocle.toml"), false
+	path := cmp.Or(src.File, src.getenv("MONOCLE_CONFIG"))
+	named := path != ""
+	if !named {
+		path = filepath.Join(src.baseDir("XDG_CONFIG_HOME"), "monocle", "monocle.toml")
 	}
 	path, err := src.resolve("", path)
 	if err != nil {
@@ -163,7 +172,8 @@ func (src Sources) defaultLayer(settings []setting) layer {
 	l := layer{}
 	for _, s := range settings {
 		if text, ok := s.tag.Lookup("default"); ok {
-			l[flatKey(s.name)] = entry{value: value{text: os.Expand(text, src.baseDir)}, key: s.name, origin: "default"}
+			expanded := os.Expand(text, src.baseDir)
+			l[flatKey(s.name)] = entry{value: value{text: expanded}, key: s.name, origin: "default"}
 		}
 	}
 	return l

@@ -14,8 +14,8 @@ var baseDirs = map[string]string{
 	"XDG_CACHE_HOME":  ".cache",
 }
 
-// baseDir returns the directory that an XDG variable stands for. The
-// specification has a relative one ignored.
+// baseDir returns the directory that an XDG variable stands for. A relative
+// path is ignored, as the specification requires.
 func (src Sources) baseDir(variable string) string {
 	if dir := src.getenv(variable); filepath.IsAbs(dir) {
 		return dir
@@ -42,7 +42,7 @@ func (src Sources) resolve(dir, path string) (string, error) {
 	switch {
 	case path == "":
 		return "", errors.New("the path is empty")
-	case path == "~" || path[0] == '~' && os.IsPathSeparator(path[1]):
+	case path == "~" || (path[0] == '~' && os.IsPathSeparator(path[1])):
 		return filepath.Join(src.home(), path[1:]), nil
 	case filepath.IsAbs(path):
 		return filepath.Clean(path), nil

@@ -25,5 +25,6 @@ func refuseAuth(e entry) error {
 	if on, err := parseBool(e.text); err == nil && !on {
 		return nil
 	}
-	return e.wrap(errors.New("this key does not turn on sign-in here; set auth.required = true, and make tokens with 'monocle token create'"))
+	return e.wrap(errors.New("this key does not turn on sign-in here; " +
+		"set auth.required = true, and make tokens with 'monocle token create'"))
 }

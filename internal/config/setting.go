@@ -34,7 +34,7 @@ func settingsOf(table reflect.Value, prefix string) []setting {
 		case value.Kind() == reflect.Struct:
 			all = append(all, settingsOf(value, prefix+key+".")...)
 		default:
-			all = append(all, setting{prefix + key, field.Tag, value})
+			all = append(all, setting{name: prefix + key, tag: field.Tag, field: value})
 		}
 	}
 	return all
@@ -72,6 +72,7 @@ func (s setting) set(v value, resolve func(string) (string, error)) error {
 		}
 		return s.setOne(s.field, v.text, resolve)
 	}
+
 	items, err := v.list()
 	if err != nil {
 		return err
@@ -93,21 +94,9 @@ func (s setting) set(v value, resolve func(string) (string, error)) error {
 
 func (s setting) setOne(dst reflect.Value, text string, resolve func(string) (string, error)) (err error) {
 	text = strings.TrimSpace(text)
-	kind := s.tag.Get("kind")
 	switch p := dst.Addr().Interface().(type) {
 	case *string:
-		switch kind {
-		case "path":
-			*p, err = resolve(text)
-		case "location":
-			if *p = text; !strings.Contains(text, "://") {
-				*p, err = resolve(text)
-			}
-		case "host":
-			*p, err = parseHost(text)
-		default:
-			*p, err = parseWord(text, strings.Fields(s.tag.Get("oneof")))
-		}
+		*p, err = s.parseString(text, resolve)
 	case *bool:
 		*p, err = parseBool(text)
 	case *netip.Prefix:
@@ -117,7 +106,7 @@ func (s setting) setOne(dst reflect.Value, text string, resolve func(string) (st
 	case *time.Duration:
 		err = s.setNumber(dst, text, parseSeconds)
 	case *int, *int64:
-		if kind == "bytes" {
+		if s.tag.Get("kind") == "bytes" {
 			return s.setNumber(dst, text, parseBytes)
 		}
 		err = s.setNumber(dst, text, parseInt)
@@ -127,15 +116,33 @@ func (s setting) setOne(dst reflect.Value, text string, resolve func(string) (st
 	return err
 }
 
+// parseString checks and normalizes text as the setting's kind says.
+func (s setting) parseString(text string, resolve func(string) (string, error)) (string, error) {
+	switch s.tag.Get("kind") {
+	case "path":
+		return resolve(text)
+	case "location":
+		if strings.Contains(text, "://") {
+			return text, nil
+		}
+		return resolve(text)
+	case "host":
+		return parseHost(text)
+	}
+	return parseWord(text, strings.Fields(s.tag.Get("oneof")))
+}
+
+// setNumber stores a number if it is within the setting's bounds. An absent bound
+// does not parse, and so is not checked.
 func (s setting) setNumber(dst reflect.Value, text string, parse func(string) (int64, error)) error {
 	n, err := parse(text)
 	if err != nil {
 		return err
 	}
-	if least, err := parse(s.tag.Get("min")); err == nil && n < least {
+	if minimum, err := parse(s.tag.Get("min")); err == nil && n < minimum {
 		return fmt.Errorf("%s is below the minimum of %s", text, s.tag.Get("min"))
 	}
-	if most, err := parse(s.tag.Get("max")); err == nil && n > most {
+	if maximum, err := parse(s.tag.Get("max")); err == nil && n > maximum {
 		return fmt.Errorf("%s is above the maximum of %s", text, s.tag.Get("max"))
 	}
 	dst.SetInt(n)
@@ -207,10 +214,11 @@ func parseBytes(text string) (int64, error) {
 }
 
 func parseSeconds(text string) (int64, error) {
-	d, err := time.ParseDuration(text)
-	if _, notNumber := strconv.ParseFloat(text, 64); notNumber == nil {
-		d, err = time.ParseDuration(text + "s")
+	withUnit := text
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		withUnit += "s"
 	}
+	d, err := time.ParseDuration(withUnit)
 	if err != nil {
 		return 0, fmt.Errorf(`%q is not a duration; write seconds, or a unit as in "5m"`, text)
 	}

@@ -45,7 +45,7 @@ func (s setting) text(v reflect.Value) string {
 		return strings.ToLower(level.String())
 	}
 	if s.tag.Get("kind") == "bytes" {
-		// A unit only where it loses nothing.
+		// A size is shown with a unit only if that is exact.
 		text := humanize.IBytes(uint64(v.Int()))
 		if n, err := parseBytes(text); err == nil && n == v.Int() {
 			return strings.NewReplacer(".0 ", "", " ", "").Replace(text)

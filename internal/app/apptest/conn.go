@@ -15,7 +15,7 @@ import (
 )
 
 // Only a test that has hung waits this long.
-const patience = 2 * time.Minute
+const readTimeout = 2 * time.Minute
 
 // Message is one reply from the server.
 type Message struct {
@@ -31,15 +31,16 @@ func (m Message) Terminal() bool { return m.Type == "result" || m.Type == "error
 // Conn is a third-party WebSocket client, for one goroutine.
 type Conn struct {
 	*websocket.Conn
-	// Unchecked spares stream messages the schema, which is slow on real files.
+	// Unchecked skips the validation of stream messages, which is slow on real files.
 	Unchecked bool
 
-	t       testing.TB
-	sent    int
-	pending map[string]*pending  // by id, for requests made with Start
-	early   map[string][]Message // read while waiting for another request
+	t        testing.TB
+	sent     int
+	pending  map[string]*pending  // by id, for requests made with Start
+	buffered map[string][]Message // read while waiting for another request
 }
 
+// pending is what has been seen of one request's messages.
 type pending struct {
 	method *Method
 	opID   string
@@ -58,8 +59,8 @@ func (s *Server) Dial() *Conn {
 
 // DialWith connects with extra headers, and returns the HTTP status.
 func (s *Server) DialWith(header http.Header) (*Conn, int, error) {
-	socket, response, err := websocket.Dial(s.t.Context(), s.URL, //nolint:bodyclose // Dial owns the body
-		&websocket.DialOptions{HTTPHeader: header, Host: header.Get("Host")})
+	options := &websocket.DialOptions{HTTPHeader: header, Host: header.Get("Host")}
+	socket, response, err := websocket.Dial(s.t.Context(), s.URL, options) //nolint:bodyclose // Dial owns the body
 	if response == nil {
 		return nil, 0, err
 	}
@@ -68,7 +69,8 @@ func (s *Server) DialWith(header http.Header) (*Conn, int, error) {
 	}
 	socket.SetReadLimit(-1)
 	s.t.Cleanup(func() { _ = socket.CloseNow() })
-	return &Conn{Conn: socket, t: s.t, pending: map[string]*pending{}, early: map[string][]Message{}}, response.StatusCode, nil
+	c := &Conn{Conn: socket, t: s.t, pending: map[string]*pending{}, buffered: map[string][]Message{}}
+	return c, response.StatusCode, nil
 }
 
 // SendText sends a message as it is.
@@ -95,7 +97,7 @@ func (c *Conn) Start(method, params string, args ...any) string {
 // Receive returns the next message, or why the connection ended.
 func (c *Conn) Receive() (Message, error) {
 	c.t.Helper()
-	ctx, cancel := context.WithTimeout(c.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(c.t.Context(), readTimeout)
 	defer cancel()
 	var m Message
 	_, data, err := c.Read(ctx)
@@ -112,7 +114,7 @@ func (c *Conn) Receive() (Message, error) {
 }
 
 // check holds one request's messages to the protocol and the contract.
-func (p *pending) check(t testing.TB, m Message, streamsToo bool) {
+func (p *pending) check(t testing.TB, m Message, checkStreams bool) {
 	t.Helper()
 	if p.opID == "" {
 		p.opID = m.OpID
@@ -120,12 +122,15 @@ func (p *pending) check(t testing.TB, m Message, streamsToo bool) {
 			t.Errorf("%s began with a %s, not progress", p.method.Name, m.Type)
 		}
 	}
-	switch schema := p.method.schemas[m.Type]; {
+
+	schema := p.method.schemas[m.Type]
+	switch {
 	case p.ended:
 		t.Errorf("%s sent a %s after its last message", p.method.Name, m.Type)
 	case p.method.Streaming != (m.OpID != "") || m.OpID != p.opID:
 		t.Errorf("%s sent a %s with op_id %q", p.method.Name, m.Type, m.OpID)
-	case m.Type == "error" || m.Type == "stream" && !streamsToo:
+	case m.Type == "error" || (m.Type == "stream" && !checkStreams):
+		// There is nothing to validate.
 	case schema == nil:
 		t.Errorf("%s has no %s messages", p.method.Name, m.Type)
 	default:
@@ -139,15 +144,15 @@ func (p *pending) check(t testing.TB, m Message, streamsToo bool) {
 // Next returns the next message for one request.
 func (c *Conn) Next(id string) Message {
 	c.t.Helper()
-	for len(c.early[id]) == 0 {
+	for len(c.buffered[id]) == 0 {
 		m, err := c.Receive()
 		if err != nil {
 			c.t.Fatal("receive:", err)
 		}
-		c.early[m.ID] = append(c.early[m.ID], m)
+		c.buffered[m.ID] = append(c.buffered[m.ID], m)
 	}
-	m := c.early[id][0]
-	c.early[id] = c.early[id][1:]
+	m := c.buffered[id][0]
+	c.buffered[id] = c.buffered[id][1:]
 	return m
 }
 
@@ -166,7 +171,8 @@ func (c *Conn) Wait(id string) Reply {
 	r := Reply{t: c.t}
 	for {
 		m := c.Next(id)
-		if r.add(m); m.Terminal() {
+		r.add(m)
+		if m.Terminal() {
 			return r
 		}
 	}

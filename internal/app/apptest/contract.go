@@ -40,7 +40,8 @@ var Methods = sync.OnceValue(func() map[string]*Method {
 	for _, m := range list {
 		byName[m.Name] = m
 		m.schemas = map[string]*jsonschema.Schema{}
-		for kind, doc := range map[string]map[string]any{"result": m.Result, "progress": m.Progress, "stream": m.Stream} {
+		docs := map[string]map[string]any{"result": m.Result, "progress": m.Progress, "stream": m.Stream}
+		for kind, doc := range docs {
 			if doc != nil {
 				forbidExtras(doc)
 				text, _ := json.Marshal(doc) // it was just decoded

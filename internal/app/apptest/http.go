@@ -19,7 +19,8 @@ func (s *Server) Request(verb, path, body string, header http.Header) *http.Resp
 		s.t.Fatal(err)
 	}
 	maps.Copy(req.Header, header)
-	req.Close, req.Host = true, header.Get("Host")
+	req.Close = true
+	req.Host = header.Get("Host")
 	response, err := http.DefaultClient.Do(req)
 	if err != nil {
 		s.t.Fatal(err)
@@ -39,8 +40,10 @@ func (s *Server) PostWith(method, params string, header http.Header) Reply {
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	r, p := Reply{t: s.t, OpID: response.Header.Get("Monocle-Op-Id")}, &pending{method: Methods()[method]}
-	take := func(kind string, data []byte) {
+
+	r := Reply{t: s.t, OpID: response.Header.Get("Monocle-Op-Id")}
+	p := &pending{method: Methods()[method]}
+	record := func(kind string, data []byte) {
 		m := Message{OpID: r.OpID, Type: kind, Data: data}
 		p.check(s.t, m, true)
 		r.add(m)
@@ -49,11 +52,11 @@ func (s *Server) PostWith(method, params string, header http.Header) Reply {
 	case response.StatusCode != http.StatusOK:
 		r.Error = Decode[api.ErrorData](s.t, body)
 	case response.Header.Get("Content-Type") != "text/event-stream":
-		take("result", body)
+		record("result", body)
 	default:
 		for event := range bytes.SplitSeq(bytes.TrimSuffix(body, []byte("\n\n")), []byte("\n\n")) {
 			kind, data, _ := bytes.Cut(bytes.TrimPrefix(event, []byte("event: ")), []byte("\ndata: "))
-			take(string(kind), data)
+			record(string(kind), data)
 		}
 		if !p.ended {
 			s.t.Errorf("the events of %s have no end", method)

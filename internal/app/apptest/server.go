@@ -48,18 +48,26 @@ func StartDemo(t testing.TB, settings Settings) *Server {
 func start(t testing.TB, settings Settings, options app.Options) *Server {
 	t.Helper()
 	home := t.TempDir()
-	flags := Settings{"server.port": "0", "data_dir": filepath.Join(home, "data"), "cache_dir": filepath.Join(home, "cache")}
+	flags := Settings{
+		"server.port": "0",
+		"data_dir":    filepath.Join(home, "data"),
+		"cache_dir":   filepath.Join(home, "cache"),
+	}
 	maps.Copy(flags, settings)
 	cfg, err := config.Load(config.Sources{Flags: flags, Env: Env(home)})
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	log := new(bytes.Buffer)
-	options.Serving, options.Log = true, slog.New(slog.NewTextHandler(io.MultiWriter(t.Output(), log), &slog.HandlerOptions{Level: cfg.LogLevel}))
+	handler := slog.NewTextHandler(io.MultiWriter(t.Output(), log), &slog.HandlerOptions{Level: cfg.LogLevel})
+	options.Log = slog.New(handler)
+	options.Serving = true
 	a, err := app.New(t.Context(), cfg, options)
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	ctx, cancel := context.WithCancel(context.Background())
 	listener, err := a.Listen(ctx)
 	if err != nil {
@@ -69,7 +77,8 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	served := make(chan error, 1)
 	go func() { served <- a.Serve(ctx, listener) }()
 
-	s := &Server{Addr: listener.Addr().String(), URL: "ws://" + listener.Addr().String() + "/ws", Tokens: a.Tokens(), Log: log, t: t}
+	addr := listener.Addr().String()
+	s := &Server{Addr: addr, URL: "ws://" + addr + "/ws", Tokens: a.Tokens(), Log: log, t: t}
 	s.Stop = sync.OnceFunc(func() {
 		cancel()
 		if err := <-served; err != nil {
@@ -89,8 +98,15 @@ const Outside = "outside"
 
 // outside names every setting whose default is a real host.
 var outside = []string{
-	"MONOCLE_RPKI_FROM", "MONOCLE_ASINFO_FROM", "MONOCLE_AS2REL_FROM", "MONOCLE_PFX2AS_FROM", "MONOCLE_IP_PUBLIC_URL",
-	"MONOCLE_SEARCH_BROKER_URL", "MONOCLE_SEARCH_RIS_URL", "MONOCLE_SEARCH_ROUTEVIEWS_URL", "MONOCLE_LIVE_URL",
+	"MONOCLE_RPKI_FROM",
+	"MONOCLE_ASINFO_FROM",
+	"MONOCLE_AS2REL_FROM",
+	"MONOCLE_PFX2AS_FROM",
+	"MONOCLE_IP_PUBLIC_URL",
+	"MONOCLE_SEARCH_BROKER_URL",
+	"MONOCLE_SEARCH_RIS_URL",
+	"MONOCLE_SEARCH_ROUTEVIEWS_URL",
+	"MONOCLE_LIVE_URL",
 }
 
 // Env returns an environment in which a test meets neither the developer's own

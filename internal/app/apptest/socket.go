@@ -19,14 +19,15 @@ type Socket struct {
 // Open connects to a path of the server.
 func (s *Server) Open(path string, header http.Header, subprotocols ...string) Socket {
 	s.t.Helper()
-	conn, _, err := websocket.Dial(s.t.Context(), "ws://"+s.Addr+path, //nolint:bodyclose // Dial owns the body
-		&websocket.DialOptions{HTTPHeader: header, Subprotocols: subprotocols})
+	url := "ws://" + s.Addr + path
+	options := &websocket.DialOptions{HTTPHeader: header, Subprotocols: subprotocols}
+	conn, _, err := websocket.Dial(s.t.Context(), url, options) //nolint:bodyclose // Dial owns the body
 	if err != nil {
 		s.t.Fatal(err)
 	}
 	conn.SetReadLimit(-1)
 	s.t.Cleanup(func() { _ = conn.CloseNow() })
-	return Socket{conn, s.t}
+	return Socket{Conn: conn, t: s.t}
 }
 
 // Say sends a text message, formatted if there are args. If the connection has
@@ -40,7 +41,7 @@ func (s Socket) Say(text string, args ...any) {
 
 // Hear returns the next message, or {"closed":CODE}.
 func (s Socket) Hear() string {
-	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(s.t.Context(), readTimeout)
 	defer cancel()
 	_, data, err := s.Read(ctx)
 	if err != nil {

@@ -34,7 +34,7 @@ func rpkiExport() string {
 			continue
 		}
 		for _, prefix := range n.prefixes {
-			if prefix != forgotten {
+			if prefix != tooSpecific {
 				roas = append(roas, fmt.Sprintf(`{"asn":%d,"prefix":%q,"maxLength":%d,"ta":"synthetic"}`,
 					n.asn, prefix, netip.MustParsePrefix(prefix).Bits()))
 			}
@@ -45,13 +45,15 @@ func rpkiExport() string {
 		}
 		aspas = append(aspas, fmt.Sprintf(`{"customer_asid":%d,"providers":%s}`, n.asn, providers))
 	}
-	return fmt.Sprintf(`{"metadata":{"buildtime":%q},"roas":%s,"aspas":%s}`+"\n", start.Format(time.RFC3339), array(roas), array(aspas))
+	return fmt.Sprintf(`{"metadata":{"buildtime":%q},"roas":%s,"aspas":%s}`+"\n",
+		start.Format(time.RFC3339), array(roas), array(aspas))
 }
 
 func asNames() string {
 	var b strings.Builder
 	for _, n := range networks {
-		fmt.Fprintf(&b, "%d EXAMPLE-%s - Example %s (synthetic), %s\n", n.asn, strings.ToUpper(n.name), n.name, n.country)
+		fmt.Fprintf(&b, "%d EXAMPLE-%s - Example %s (synthetic), %s\n",
+			n.asn, strings.ToUpper(n.name), n.name, n.country)
 	}
 	return b.String()
 }
@@ -59,7 +61,8 @@ func asNames() string {
 func relationships() string {
 	var rows []string
 	link := func(a, b uint32, seenBy, rel int) {
-		rows = append(rows, fmt.Sprintf(`{"asn1":%d,"asn2":%d,"paths_count":%d,"peers_count":%d,"rel":%d}`, a, b, 2*seenBy, seenBy, rel))
+		rows = append(rows, fmt.Sprintf(`{"asn1":%d,"asn2":%d,"paths_count":%d,"peers_count":%d,"rel":%d}`,
+			a, b, 2*seenBy, seenBy, rel))
 	}
 	link(networks[0].asn, networks[1].asn, len(peers), 0)
 	for _, n := range networks {

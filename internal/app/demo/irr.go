@@ -13,9 +13,9 @@ const (
 	IRRFile   = "synthetic-irr.db"
 )
 
-// registry disagrees with BGP in each way that it can: the forgotten prefix has
-// no object of its own, the unsigned network has none but under its provider's
-// AS, and the hijacker has registered what it took.
+// registry returns an RPSL dump that disagrees with BGP in every possible way: the
+// tooSpecific prefix has no route object, the unsigned network's only one names its
+// provider as the origin, and the hijacker has registered the prefix that it took.
 func registry() string {
 	var b strings.Builder
 	object := func(attributes ...any) {
@@ -46,7 +46,7 @@ func registry() string {
 			continue
 		}
 		for _, prefix := range n.prefixes {
-			if prefix != forgotten {
+			if prefix != tooSpecific {
 				route(prefix, n.asn)
 			}
 		}

@@ -26,7 +26,8 @@ var (
 func DialLive(context.Context) (rislive.Conn, error) {
 	events := updates()
 	first := slices.IndexFunc(events, func(e event) bool { return e.second >= firstSecond })
-	return &liveConn{events: events, next: first, hourBegan: time.Now().Add(-firstSecond * time.Second / speed)}, nil
+	hourBegan := time.Now().Add(-firstSecond * time.Second / speed)
+	return &liveConn{events: events, next: first, hourBegan: hourBegan}, nil
 }
 
 type liveConn struct {
@@ -37,12 +38,15 @@ type liveConn struct {
 
 func (c *liveConn) Read(ctx context.Context) ([]byte, error) {
 	if c.next == len(c.events) {
-		c.next, c.hourBegan = 0, time.Now()
+		c.next = 0
+		c.hourBegan = time.Now()
 	}
 	e := c.events[c.next]
 	c.next++
+
+	due := c.hourBegan.Add(time.Duration(e.second) * time.Second / speed)
 	select {
-	case <-time.After(time.Until(c.hourBegan.Add(time.Duration(e.second) * time.Second / speed))):
+	case <-time.After(time.Until(due)):
 		return e.frame()
 	case <-ctx.Done():
 		return nil, ctx.Err()
@@ -54,9 +58,15 @@ func (*liveConn) Write(context.Context, []byte) error { return nil }
 
 func (*liveConn) Close() {}
 
+// frame returns the event as a RIS Live message, stamped with the current time.
 func (e event) frame() ([]byte, error) {
 	type object = map[string]any
-	data := object{"type": "UPDATE", "timestamp": float64(time.Now().UnixMilli()) / 1e3, "peer": e.peer.Addr, "peer_asn": e.peer.ASN}
+	data := object{
+		"type":      "UPDATE",
+		"timestamp": float64(time.Now().UnixMilli()) / 1e3,
+		"peer":      e.peer.Addr,
+		"peer_asn":  e.peer.ASN,
+	}
 	for name, own := range collectors {
 		if slices.Contains(own, e.peer) {
 			data["host"] = name
@@ -66,10 +76,14 @@ func (e event) frame() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if prefixes := []netip.Prefix{e.prefix}; e.path == nil {
+
+	prefixes := []netip.Prefix{e.prefix}
+	if e.path == nil {
 		data["withdrawals"] = prefixes
 	} else {
-		data["path"], data["origin"], data["announcements"] = e.path, "igp", []object{{"next_hop": element.NextHop, "prefixes": prefixes}}
+		data["path"] = e.path
+		data["origin"] = "igp"
+		data["announcements"] = []object{{"next_hop": element.NextHop, "prefixes": prefixes}}
 	}
 	return json.Marshal(object{"type": "ris_message", "data": data})
 }

@@ -19,28 +19,73 @@ type network struct {
 
 // The networks at the top all peer with each other.
 var networks = []network{
-	{64496, "Backbone", "US", nil, []string{"2001:db8:1000::/36"}},
-	{64497, "Longhaul", "SE", nil, []string{"2001:db8:2000::/36"}},
-	{64498, "Metro", "NL", []uint32{64496, 64497}, []string{"192.0.2.0/24", "2001:db8:3000::/36"}},
-	{64499, "Regional", "DE", []uint32{64497}, []string{"2001:db8:4000::/36"}},
-	{victim, "Bank", "CH", []uint32{64498, 64499}, []string{"198.51.100.0/24", "2001:db8:5000::/36", forgotten}},
-	{64501, "University", "FR", []uint32{64499, 64496}, []string{"203.0.113.0/25", "2001:db8:6000::/40"}},
-	{unsigned, "Hosting", "JP", []uint32{64498}, []string{"203.0.113.128/25", "2001:db8:7000::/44"}},
-	{hijacker, "Rogue", "AQ", []uint32{64499}, []string{"2001:db8:f000::/48"}},
+	{
+		asn:      64496,
+		name:     "Backbone",
+		country:  "US",
+		prefixes: []string{"2001:db8:1000::/36"},
+	},
+	{
+		asn:      64497,
+		name:     "Longhaul",
+		country:  "SE",
+		prefixes: []string{"2001:db8:2000::/36"},
+	},
+	{
+		asn:       64498,
+		name:      "Metro",
+		country:   "NL",
+		providers: []uint32{64496, 64497},
+		prefixes:  []string{"192.0.2.0/24", "2001:db8:3000::/36"},
+	},
+	{
+		asn:       64499,
+		name:      "Regional",
+		country:   "DE",
+		providers: []uint32{64497},
+		prefixes:  []string{"2001:db8:4000::/36"},
+	},
+	{
+		asn:       victim,
+		name:      "Bank",
+		country:   "CH",
+		providers: []uint32{64498, 64499},
+		prefixes:  []string{"198.51.100.0/24", "2001:db8:5000::/36", tooSpecific},
+	},
+	{
+		asn:       64501,
+		name:      "University",
+		country:   "FR",
+		providers: []uint32{64499, 64496},
+		prefixes:  []string{"203.0.113.0/25", "2001:db8:6000::/40"},
+	},
+	{
+		asn:       unsigned,
+		name:      "Hosting",
+		country:   "JP",
+		providers: []uint32{64498},
+		prefixes:  []string{"203.0.113.128/25", "2001:db8:7000::/44"},
+	},
+	{
+		asn:       hijacker,
+		name:      "Rogue",
+		country:   "AQ",
+		providers: []uint32{64499},
+		prefixes:  []string{"2001:db8:f000::/48"},
+	},
 }
 
-// The story in the updates: for some minutes, hijacker announces half of
-// victim's prefix.
+// For some minutes of the updates, the hijacker announces half of the victim's prefix.
 const (
 	victim   = 64500
 	hijacker = 64511
 )
 
-// So that every RPKI state can be seen: one network publishes nothing, and one
-// prefix is announced though its ROA does not allow that length.
+// These make every RPKI state appear: one network publishes no ROAs, and one
+// prefix is longer than its ROA allows.
 const (
-	unsigned  = 65536
-	forgotten = "2001:db8:5100::/48"
+	unsigned    = 65536
+	tooSpecific = "2001:db8:5100::/48"
 )
 
 var hijacked = netip.MustParsePrefix("198.51.100.0/25")
@@ -56,18 +101,19 @@ func find(asn uint32) network {
 	return networks[slices.IndexFunc(networks, func(n network) bool { return n.asn == asn })]
 }
 
-// uphill returns the way from asn to the top, starting through its nth provider.
-func uphill(asn uint32, nth int) []uint32 {
+// pathToTier1 returns the ASes from asn up to one with no provider, starting with its nth provider.
+func pathToTier1(asn uint32, nth int) []uint32 {
 	providers := find(asn).providers
 	if len(providers) == 0 {
 		return []uint32{asn}
 	}
-	return append([]uint32{asn}, uphill(providers[nth%len(providers)], 0)...)
+	return append([]uint32{asn}, pathToTier1(providers[nth%len(providers)], 0)...)
 }
 
 // path returns a valley-free AS path from a peer to an origin.
 func path(peer, origin uint32, nth int) []uint32 {
-	up, down := uphill(peer, 0), uphill(origin, nth)
+	up := pathToTier1(peer, 0)
+	down := pathToTier1(origin, nth)
 	slices.Reverse(down)
 	for i, asn := range up {
 		if j := slices.Index(down, asn); j >= 0 {

@@ -39,12 +39,14 @@ func Write(dir string) error {
 	return os.WriteFile(filepath.Join(dir, UpdatesFile), data, 0o600)
 }
 
+// encode returns the events as MRT update records.
 func encode(events []event) (data []byte, err error) {
 	for _, e := range events {
 		element, err := e.element()
-		if err == nil {
-			data, err = mrt.AppendUpdate(data, element)
+		if err != nil {
+			return nil, err
 		}
+		data, err = mrt.AppendUpdate(data, element)
 		if err != nil {
 			return nil, err
 		}
@@ -65,29 +67,34 @@ type event struct {
 func updates() []event {
 	random := rand.New(rand.NewPCG(1, 2))
 	var events []event
-	tell := func(second int, prefix netip.Prefix, route func(peer uint32) []uint32) {
+	addForPeers := func(second int, prefix netip.Prefix, route func(peer uint32) []uint32) {
 		for _, peer := range peers {
-			events = append(events, event{second + random.IntN(5), peer, prefix, route(peer.ASN)})
+			events = append(events, event{
+				second: second + random.IntN(5),
+				peer:   peer,
+				prefix: prefix,
+				path:   route(peer.ASN),
+			})
 		}
 	}
 	via := func(origin uint32, nth int) func(uint32) []uint32 {
 		return func(peer uint32) []uint32 { return path(peer, origin, nth) }
 	}
-	gone := func(uint32) []uint32 { return nil }
+	withdrawn := func(uint32) []uint32 { return nil }
 
 	for _, n := range networks {
 		for _, text := range n.prefixes {
 			prefix := netip.MustParsePrefix(text)
-			tell(random.IntN(30), prefix, via(n.asn, 0))
+			addForPeers(random.IntN(30), prefix, via(n.asn, 0))
 			for second := 60 + random.IntN(600); second < 3400; second += 150 + random.IntN(900) {
-				tell(second, prefix, gone)
-				tell(second+20, prefix, via(n.asn, 1))
-				tell(second+90, prefix, via(n.asn, 0))
+				addForPeers(second, prefix, withdrawn)
+				addForPeers(second+20, prefix, via(n.asn, 1))
+				addForPeers(second+90, prefix, via(n.asn, 0))
 			}
 		}
 	}
-	tell(20*60, hijacked, via(hijacker, 0))
-	tell(35*60, hijacked, gone)
+	addForPeers(20*60, hijacked, via(hijacker, 0))
+	addForPeers(35*60, hijacked, withdrawn)
 
 	slices.SortStableFunc(events, func(a, b event) int { return cmp.Compare(a.second, b.second) })
 	return events
@@ -103,16 +110,20 @@ func (e event) element() (*bgp.Element, error) {
 	if e.path == nil {
 		return element, nil
 	}
+
+	element.Type = bgp.Announce
 	host := e.peer.Addr.As16()[15]
-	element.Type, element.NextHop = bgp.Announce, netip.AddrFrom4([4]byte{192, 0, 2, host})
+	element.NextHop = netip.AddrFrom4([4]byte{192, 0, 2, host})
 	if e.prefix.Addr().Is6() {
 		element.NextHop = netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 15: host})
 	}
+
+	community := bgp.Community(e.peer.ASN<<16 | uint32(100*len(e.path)))
 	var err error
 	element.Attrs, err = new(bgp.Builder).
 		Origin(bgp.OriginIGP).
 		Path(bgp.Sequence(e.path...)).
-		Communities(bgp.Community(e.peer.ASN<<16 | uint32(100*len(e.path)))).
+		Communities(community).
 		Attrs()
 	return element, err
 }

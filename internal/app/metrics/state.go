@@ -20,11 +20,12 @@ var (
 	datasetFail = describe("dataset_refresh_failed", "1 if the latest refresh of a dataset failed.", "dataset")
 	journalHead = describe("journal_head", "The sequence number of a topic's latest event.", "topic")
 	followers   = describe("journal_subscribers", "Subscribers that follow a topic.", "topic")
-	journalLag  = describe("journal_lag_events", "Events that a topic's slowest subscriber has yet to be sent.", "topic")
-	workersUp   = describe("workers_up", "1 if NATS can be reached and a worker answers.")
+	journalLag  = describe("journal_lag_events",
+		"Events that a topic's slowest subscriber has yet to be sent.", "topic")
+	workersUp = describe("workers_up", "1 if NATS can be reached and a worker answers.")
 )
 
-// state is the gauges, which are read at each scrape.
+// state is a prometheus.Collector of the gauges, which it reads at each scrape.
 type state Sources
 
 // Describe lists nothing, since which gauges exist depends on the data.
@@ -36,12 +37,14 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 	gauge := func(d *prometheus.Desc, value float64, labels ...string) {
 		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
 	}
+
 	open, running := s.Load()
 	gauge(connections, float64(open))
 	gauge(operations, float64(running))
 
 	datasets, err := s.Catalog.Status(ctx)
-	if gauge(databaseUp, oneIf(err == nil)); err != nil {
+	gauge(databaseUp, oneIf(err == nil))
+	if err != nil {
 		datasets = nil
 	}
 	for _, d := range datasets {
@@ -51,14 +54,18 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 			gauge(datasetAge, time.Since(d.RefreshedAt).Seconds(), d.Name)
 		}
 	}
+
 	for _, topic := range s.Topics {
-		if bounds, err := s.Catalog.Journal.Bounds(ctx, topic); err == nil {
-			n, slowest := s.Catalog.Journal.Followers(topic)
-			gauge(journalHead, float64(bounds.Head), topic)
-			gauge(followers, float64(n), topic)
-			gauge(journalLag, float64(max(0, bounds.Head-slowest)), topic)
+		bounds, err := s.Catalog.Journal.Bounds(ctx, topic)
+		if err != nil {
+			continue
 		}
+		n, slowest := s.Catalog.Journal.Followers(topic)
+		gauge(journalHead, float64(bounds.Head), topic)
+		gauge(followers, float64(n), topic)
+		gauge(journalLag, float64(max(0, bounds.Head-slowest)), topic)
 	}
+
 	if s.Workers != nil {
 		gauge(workersUp, oneIf(s.Workers(ctx) == nil))
 	}

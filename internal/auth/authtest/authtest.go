@@ -39,11 +39,13 @@ func Start(t testing.TB) *Provider {
 	p.Rotate()
 	mux := http.NewServeMux()
 	mux.HandleFunc("/.well-known/openid-configuration", func(w http.ResponseWriter, r *http.Request) {
-		_ = json.NewEncoder(w).Encode(map[string]string{"issuer": "http://" + r.Host, "jwks_uri": "http://" + r.Host + "/certs"})
+		issuer := "http://" + r.Host
+		_ = json.NewEncoder(w).Encode(map[string]string{"issuer": issuer, "jwks_uri": issuer + "/certs"})
 	})
 	mux.HandleFunc("/certs", func(w http.ResponseWriter, _ *http.Request) {
 		p.KeyFetches.Add(1)
-		_ = json.NewEncoder(w).Encode(map[string]any{"keys": []any{map[string]string{"kty": "unknown"}, p.key.Load().Public()}})
+		keys := []any{map[string]string{"kty": "unknown"}, p.key.Load().Public()}
+		_ = json.NewEncoder(w).Encode(map[string]any{"keys": keys})
 	})
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
@@ -72,12 +74,20 @@ func (p *Provider) Token(user string, roles ...string) string { return p.Sign(us
 func (p *Provider) Sign(user string, changes Claims, roles ...string) string {
 	p.t.Helper()
 	claims := Claims{
-		"iss": p.URL, "aud": []string{"account", Audience}, "sub": "id-of-" + user, "preferred_username": user,
-		"exp": time.Now().Add(time.Hour).Unix(), "azp": "dashboard",
-		"resource_access": Claims{"dashboard": Claims{"roles": roles}, "account": Claims{"roles": []string{"write"}}},
+		"iss":                p.URL,
+		"aud":                []string{"account", Audience},
+		"sub":                "id-of-" + user,
+		"preferred_username": user,
+		"exp":                time.Now().Add(time.Hour).Unix(),
+		"azp":                "dashboard",
+		"resource_access": Claims{
+			"dashboard": Claims{"roles": roles},
+			"account":   Claims{"roles": []string{"write"}},
+		},
 	}
 	maps.Copy(claims, changes)
 	maps.DeleteFunc(claims, func(_ string, value any) bool { return value == nil })
+
 	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: p.key.Load()}, nil)
 	if err != nil {
 		p.t.Fatal(err)
