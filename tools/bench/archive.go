@@ -29,8 +29,18 @@ type layout struct {
 }
 
 var (
-	ris        = layout{"2006.01/updates.20060102.1504", ".gz", "gzip", 5 * time.Minute}
-	routeViews = layout{"bgpdata/2006.01/UPDATES/updates.20060102.1504", ".bz2", "bzip2", 15 * time.Minute}
+	ris = layout{
+		name:       "2006.01/updates.20060102.1504",
+		suffix:     ".gz",
+		compressor: "gzip",
+		period:     5 * time.Minute,
+	}
+	routeViews = layout{
+		name:       "bgpdata/2006.01/UPDATES/updates.20060102.1504",
+		suffix:     ".bz2",
+		compressor: "bzip2",
+		period:     15 * time.Minute,
+	}
 )
 
 // Each collector's files are made from the public files that its patterns
@@ -55,8 +65,8 @@ func (b *bench) archive(ctx context.Context) (string, error) {
 	if _, err := os.Stat(dir); err == nil {
 		return dir, nil
 	}
-	draft := fmt.Sprintf("%s.%d", dir, os.Getpid())
-	defer os.RemoveAll(draft)
+	partial := fmt.Sprintf("%s.%d", dir, os.Getpid())
+	defer os.RemoveAll(partial)
 	var serial uint32
 	for _, c := range collectors {
 		var sources []string
@@ -74,14 +84,14 @@ func (b *bench) archive(ctx context.Context) (string, error) {
 			}
 			start := archiveStart.Add(time.Duration(i) * c.layout.period)
 			serial++
-			disguise(records, serial, start, c.layout.period)
-			path := filepath.Join(draft, c.name, start.Format(c.layout.name)+c.layout.suffix)
+			rewriteRecords(records, serial, start, c.layout.period)
+			path := filepath.Join(partial, c.name, start.Format(c.layout.name)+c.layout.suffix)
 			if err := compress(ctx, c.layout.compressor, records, path); err != nil {
 				return "", err
 			}
 		}
 	}
-	return dir, os.Rename(draft, dir)
+	return dir, os.Rename(partial, dir)
 }
 
 func readAll(ctx context.Context, path string) ([]byte, error) {
@@ -109,20 +119,25 @@ func compress(ctx context.Context, compressor string, data []byte, path string) 
 // filesIn returns the paths of the files under dir, and their total size.
 func filesIn(dir string) (paths []string, size int64, err error) {
 	err = filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
-		if err == nil && !info.IsDir() {
-			paths, size = append(paths, path), size+info.Size()
+		if err != nil {
+			return err
 		}
-		return err
+		if !info.IsDir() {
+			paths = append(paths, path)
+			size += info.Size()
+		}
+		return nil
 	})
 	return paths, size, err
 }
 
-// multiply fills out with the files of dir, under that many times as many
-// collectors. All of them overlap in time, which is the hard case for memory.
+// multiply copies each collector of dir into out several times, under new names.
+// All the copies overlap in time, which is the hard case for memory.
 func multiply(dir, out string, times int) error {
 	for _, c := range collectors {
 		for i := range times {
-			if err := os.CopyFS(filepath.Join(out, fmt.Sprint(c.name, i)), os.DirFS(filepath.Join(dir, c.name))); err != nil {
+			source := os.DirFS(filepath.Join(dir, c.name))
+			if err := os.CopyFS(filepath.Join(out, fmt.Sprint(c.name, i)), source); err != nil {
 				return err
 			}
 		}

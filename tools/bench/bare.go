@@ -11,8 +11,8 @@ import (
 	"github.com/lxzan/gws"
 )
 
-// These arguments make this program a bare gws server: the most that a method,
-// or a subscription, could do.
+// These arguments make this program a bare gws server, whose speed is the upper
+// bound for a method or a subscription.
 const (
 	echoArg      = "echo-server"
 	broadcastArg = "broadcast-server"
@@ -47,12 +47,14 @@ type broadcast struct {
 	subscribers sync.Map
 }
 
-const sampleEvent = `{"id":"00000000-0000-0000-0000-000000000000","op_id":"op-subscribe-000000000000","type":"stream","data":{"topic":"database.status",` +
-	`"events":[{"seq":100,"time":"2025-01-01T00:00:00.000000Z","type":"unchanged","data":{"source":"rpki","count":1,"skipped_rows":0,"as_of":"2025-01-01T00:00:00Z"}}]}}`
+const sampleEvent = `{"id":"00000000-0000-0000-0000-000000000000","op_id":"op-subscribe-000000000000",` +
+	`"type":"stream","data":{"topic":"database.status",` +
+	`"events":[{"seq":100,"time":"2025-01-01T00:00:00.000000Z","type":"unchanged",` +
+	`"data":{"source":"rpki","count":1,"skipped_rows":0,"as_of":"2025-01-01T00:00:00Z"}}]}}`
 
 func (b *broadcast) OnClose(conn *gws.Conn, _ error) { b.subscribers.Delete(conn) }
 
-// The clients notice a failed write.
+// OnMessage ignores write errors, because the clients notice them.
 func (b *broadcast) OnMessage(conn *gws.Conn, m *gws.Message) {
 	defer m.Close()
 	if bytes.Contains(m.Bytes(), []byte(`"subscribe"`)) {

@@ -14,7 +14,8 @@ func TestCompareInterleavesAndSummarises(t *testing.T) {
 	script := func(name string, samples ...sample) trial {
 		return func(context.Context) (s sample, _ error) {
 			order += name
-			s, samples = samples[0], samples[1:]
+			s = samples[0]
+			samples = samples[1:]
 			return s, nil
 		}
 	}
@@ -44,7 +45,7 @@ func TestVerdicts(t *testing.T) {
 			t.Errorf("wrong verdict: %s", row)
 		}
 	}
-	if r.met != 4 || r.missed != 4 || r.unproven != 1 {
+	if r.met != 4 || r.missed != 4 || r.unmeasured != 1 {
 		t.Errorf("tallied %+v", r)
 	}
 }

@@ -44,17 +44,19 @@ func (op *operation) run(url, method string, params map[string]any) error {
 
 func (op *operation) send(method string, params map[string]any) {
 	request, err := json.Marshal(map[string]any{"method": method, "params": params})
-	if err == nil {
-		err = op.conn.WriteMessage(gws.OpcodeText, request)
-	}
 	if err != nil {
+		op.end(err)
+		return
+	}
+	if err := op.conn.WriteMessage(gws.OpcodeText, request); err != nil {
 		op.end(err)
 	}
 }
 
 func (op *operation) end(err error) {
 	if !op.ended {
-		op.ended, op.err = true, err
+		op.ended = true
+		op.err = err
 		op.conn.NetConn().Close()
 	}
 }

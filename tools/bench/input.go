@@ -26,15 +26,15 @@ var referenceFiles = []struct{ kind, compressor, name string }{
 	{"updates", "gzip", "ris-rrc01-updates.20241001.0055.gz"},
 }
 
-// eachInput calls measure on each reference file, and on it repeated.
+// eachInput calls measure on each reference file, and on a copy that is -scale times as long.
 func (b *bench) eachInput(ctx context.Context, measure func(input) error) error {
 	for _, ref := range referenceFiles {
 		for _, scale := range slices.Compact([]int{1, b.scale}) {
 			path, err := filepath.Abs(filepath.Join(b.data, "mrt", ref.name))
-			if err == nil {
-				_, err = os.Stat(path)
-			}
 			if err != nil {
+				return err
+			}
+			if _, err := os.Stat(path); err != nil {
 				return fmt.Errorf("%w; -data names the directory of public data", err)
 			}
 			if scale > 1 {
@@ -42,7 +42,8 @@ func (b *bench) eachInput(ctx context.Context, measure func(input) error) error 
 					return err
 				}
 			}
-			if err := measure(input{fmt.Sprintf("%s, %s, %dx", ref.kind, ref.compressor, scale), path}); err != nil {
+			name := fmt.Sprintf("%s, %s, %dx", ref.kind, ref.compressor, scale)
+			if err := measure(input{name: name, path: path}); err != nil {
 				return err
 			}
 		}
@@ -65,8 +66,8 @@ func repeated(ctx context.Context, path, compressor string, times int) (string, 
 	const script = `compressor=$1 out=$2; shift 2
 		"$compressor" -t "$1" && "$compressor" -dc "$@" | "$compressor" >"$out.$$" && mv "$out.$$" "$out"`
 	args := append([]string{"-c", script, "sh", compressor, out}, slices.Repeat([]string{path}, times)...)
-	if said, err := exec.CommandContext(ctx, "sh", args...).CombinedOutput(); err != nil {
-		return "", fmt.Errorf("making %s: %w: %s", out, err, strings.TrimSpace(string(said)))
+	if output, err := exec.CommandContext(ctx, "sh", args...).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("making %s: %w: %s", out, err, strings.TrimSpace(string(output)))
 	}
 	return out, nil
 }

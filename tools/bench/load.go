@@ -17,6 +17,15 @@ type load struct {
 	greeting           []byte // if not nil, it goes first, and its one answer is not counted
 }
 
+// lookupLoads returns the two loads that lookups are measured under: many
+// connections with one request in flight on each, and one with many.
+func lookupLoads(requests [][]byte) []load {
+	return []load{
+		{requests: requests, connections: 16, depth: 1},
+		{requests: requests, connections: 1, depth: 64},
+	}
+}
+
 func (l load) String() string {
 	return fmt.Sprintf("%d × %d in flight", l.connections, l.depth)
 }
@@ -28,7 +37,12 @@ func (l load) against(url, mark string) trial {
 		share := len(l.requests) / l.connections
 		start := time.Now()
 		for i := range l.connections {
-			c := &caller{unsent: l.requests[i*share : (i+1)*share], unanswered: share, mark: []byte(mark), greeting: l.greeting}
+			c := &caller{
+				unsent:     l.requests[i*share : (i+1)*share],
+				unanswered: share,
+				mark:       []byte(mark),
+				greeting:   l.greeting,
+			}
 			group.Go(func() error { return c.run(url, l.depth) })
 		}
 		err := group.Wait()
@@ -81,7 +95,8 @@ func (c *caller) OnMessage(conn *gws.Conn, m *gws.Message) {
 	if !bytes.Contains(m.Bytes(), c.mark) {
 		c.err = fmt.Errorf("an answer lacks %s: %.300s", c.mark, m.Bytes())
 	}
-	if c.unanswered--; c.unanswered == 0 || c.err != nil {
+	c.unanswered--
+	if c.unanswered == 0 || c.err != nil {
 		conn.NetConn().Close()
 		return
 	}

@@ -50,8 +50,9 @@ func main() {
 	}
 }
 
-// forgetPeak keeps what an earlier suite took out of the next one's figures; see peakMemory.
-func forgetPeak() {
+// resetPeakMemory keeps the memory that one suite used out of the next suite's
+// figures. peakMemory explains how it would get there.
+func resetPeakMemory() {
 	runtime.GC() // the second collection, below, empties the pools
 	debug.FreeOSMemory()
 	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) // only Linux has it, or needs it
@@ -97,10 +98,10 @@ func run() error {
 	}
 	defer os.RemoveAll(b.scratch)
 
-	fmt.Printf("%s/%s, %d cores, %s. Times are wall-clock medians of %d interleaved runs; memory is the highest peak.\n",
-		runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version(), b.runs)
+	fmt.Printf("%s/%s, %d cores, %s. ", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version())
+	fmt.Printf("Times are wall-clock medians of %d interleaved runs; memory is the highest peak.\n", b.runs)
 	for _, name := range chosen {
-		forgetPeak()
+		resetPeakMemory()
 		b.report.start(name)
 		if err := suites[name](ctx, b); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

@@ -61,10 +61,10 @@ func (c command) time(ctx context.Context) (sample, error) {
 	if err := cmd.Run(); err != nil {
 		return sample{}, fmt.Errorf("%s: %w\n%s", c, err, &stderr)
 	}
-	return sample{time.Since(start), peakMemory(cmd.ProcessState)}, nil
+	return sample{wall: time.Since(start), peak: peakMemory(cmd.ProcessState)}, nil
 }
 
-// count runs the command, untimed, and counts the lines that keep accepts.
+// count runs the command, untimed, and counts the lines that the keep function accepts.
 // It also warms the page cache for the timed runs.
 func (c command) count(ctx context.Context, keep func(line []byte) bool) (int, error) {
 	var stderr bytes.Buffer
@@ -99,8 +99,11 @@ func isRoute(line []byte) bool { return !bytes.Contains(line, []byte("|STATE|"))
 // Times are comparable only for the same work.
 func (c command) expect(ctx context.Context, want int) error {
 	got, err := c.count(ctx, isRoute)
-	if err == nil && (got != want || got == 0) {
-		err = fmt.Errorf("%s printed %d rows, and should match the %d of its counterpart", c, got, want)
+	if err != nil {
+		return err
 	}
-	return err
+	if got != want || got == 0 {
+		return fmt.Errorf("%s printed %d rows, and should match the %d of its counterpart", c, got, want)
+	}
+	return nil
 }

@@ -8,7 +8,7 @@ import (
 	"syscall"
 )
 
-// peakMemory returns the most that a finished process had resident. Linux
+// peakMemory returns the peak resident memory of a finished process. Linux
 // starts a child's figure at its parent's, so this program must stay small.
 func peakMemory(state *os.ProcessState) int64 {
 	peak := state.SysUsage().(*syscall.Rusage).Maxrss

@@ -8,18 +8,20 @@ import (
 
 const megabyte = 1_000_000
 
-// A report prints one table a suite, a row as soon as it is known.
+// A report prints one table for each suite, and each row as soon as it is known.
 type report struct {
-	w                     io.Writer
-	met, missed, unproven int
+	w                       io.Writer
+	met, missed, unmeasured int
 }
 
 func (r *report) start(suite string) {
-	fmt.Fprintf(r.w, "\n### %s\n\n| Input | Measure | Monocle | Beside | Result | Target | Verdict |\n|---|---|--:|--:|--:|--:|---|\n", suite)
+	fmt.Fprintf(r.w, "\n### %s\n\n", suite)
+	fmt.Fprintln(r.w, "| Input | Measure | Monocle | Beside | Result | Target | Verdict |")
+	fmt.Fprintln(r.w, "|---|---|--:|--:|--:|--:|---|")
 }
 
 func (r *report) finish() {
-	fmt.Fprintf(r.w, "\n%d met, %d missed, %d not measured.\n", r.met, r.missed, r.unproven)
+	fmt.Fprintf(r.w, "\n%d met, %d missed, %d not measured.\n", r.met, r.missed, r.unmeasured)
 }
 
 func (r *report) row(input, measure, ours, theirs, result, target string, met bool) {
@@ -34,7 +36,7 @@ func (r *report) row(input, measure, ours, theirs, result, target string, met bo
 }
 
 func (r *report) skip(input, measure, why string) {
-	r.unproven++
+	r.unmeasured++
 	fmt.Fprintf(r.w, "| %s | %s | | | | | not measured: %s |\n", input, measure, why)
 }
 
@@ -76,7 +78,8 @@ func (r *report) growth(input, measure string, large, small int64, atMost float6
 		return
 	}
 	ratio := float64(large) / float64(small)
-	r.row(input, measure, megabytes(large), megabytes(small), fmt.Sprintf("%.2fx the memory", ratio), fmt.Sprintf("≤ %gx", atMost), ratio <= atMost)
+	r.row(input, measure, megabytes(large), megabytes(small),
+		fmt.Sprintf("%.2fx the memory", ratio), fmt.Sprintf("≤ %gx", atMost), ratio <= atMost)
 }
 
 func megabytes(size int64) string { return fmt.Sprintf("%.0f MB", float64(size)/megabyte) }

@@ -15,8 +15,8 @@ import (
 
 var serverURL = regexp.MustCompile(`ws://127\.0\.0\.1:\d+/ws`)
 
-// withServer calls use with the URL of a new server that may read in, and
-// returns the server's peak memory.
+// withServer starts a server that may read the input, and calls the use function
+// with its URL. It returns the server's peak memory.
 func (b *bench) withServer(ctx context.Context, in input, use func(url string) error) (peak int64, err error) {
 	return command{
 		b.monocle, "server", "--address", "127.0.0.1", "--port", "0",
@@ -24,7 +24,7 @@ func (b *bench) withServer(ctx context.Context, in input, use func(url string) e
 	}.serve(ctx, use)
 }
 
-// serve runs a server for the length of use, and returns its peak memory.
+// serve runs a server until the use function returns, and returns its peak memory.
 func (c command) serve(ctx context.Context, use func(url string) error) (peak int64, err error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -50,12 +50,12 @@ func (c command) serve(ctx context.Context, use func(url string) error) (peak in
 }
 
 func awaitURL(stderr io.Reader) (string, error) {
-	var said []string
+	var output []string
 	for lines := bufio.NewScanner(stderr); lines.Scan(); {
 		if url := serverURL.FindString(lines.Text()); url != "" {
 			return url, nil
 		}
-		said = append(said, lines.Text())
+		output = append(output, lines.Text())
 	}
-	return "", fmt.Errorf("the server did not start:\n%s", strings.Join(said, "\n"))
+	return "", fmt.Errorf("the server did not start:\n%s", strings.Join(output, "\n"))
 }

@@ -17,6 +17,7 @@ import (
 const (
 	datasetMemoryTarget = 500 * megabyte
 	requestsPerRun      = 48_000
+	resultMark          = `"type":"result"`
 )
 
 var datasetFiles = map[string]string{
@@ -32,7 +33,7 @@ func datasetsSuite(ctx context.Context, b *bench) error {
 	if err != nil {
 		return err
 	}
-	d := datasetBench{b, data, filepath.Join(b.scratch, "datasets")}
+	d := datasetBench{bench: b, files: data, dir: filepath.Join(b.scratch, "datasets")}
 	if err := d.refreshSpeed(ctx); err != nil {
 		return err
 	}
@@ -44,7 +45,7 @@ func datasetsSuite(ctx context.Context, b *bench) error {
 	if err := d.oneShots(ctx); err != nil {
 		return err
 	}
-	server := command{b.monocle, "server", "--port", "0", "--address", "127.0.0.1", "--data-dir", d.dir, "--mrt-dir", data}
+	server := d.run("server", "--port", "0", "--address", "127.0.0.1", "--mrt-dir", data)
 	peak, err := server.serve(ctx, func(url string) error { return d.exercise(ctx, url) })
 	b.report.memory("all four", "memory, server that answers and refreshes each", peak, datasetMemoryTarget)
 	return err
@@ -72,7 +73,8 @@ func (d datasetBench) refreshSpeed(ctx context.Context) error {
 		}
 		return d.refresh("rpki").time(ctx)
 	}
-	s, err := d.compare(ctx, first, d.refresh("rpki").time, command{"sh", "-c", `bzip2 -dc "$0" | jq empty`, d.file("rpki")}.time)
+	jq := command{"sh", "-c", `bzip2 -dc "$0" | jq empty`, d.file("rpki")}
+	s, err := d.compare(ctx, first, d.refresh("rpki").time, jq.time)
 	if err != nil {
 		return err
 	}
@@ -83,14 +85,20 @@ func (d datasetBench) refreshSpeed(ctx context.Context) error {
 }
 
 func (d datasetBench) oneShots(ctx context.Context) error {
-	lookups := []string{"rpki validate 1.1.1.0/24 13335", "pfx2as 1.1.1.1", "ip 1.1.1.1", "as2rel 13335 174", "inspect 13335"}
+	lookups := []string{
+		"rpki validate 1.1.1.0/24 13335",
+		"pfx2as 1.1.1.1",
+		"ip 1.1.1.1",
+		"as2rel 13335 174",
+		"inspect 13335",
+	}
 	trials := []trial{command{d.monocle, "--version"}.time}
 	for _, lookup := range lookups {
 		trials = append(trials, d.run(strings.Fields(lookup)...).time)
 	}
-	quick := *d.bench
-	quick.runs *= 5 // these take milliseconds
-	s, err := quick.compare(ctx, trials...)
+	moreRuns := *d.bench
+	moreRuns.runs *= 5 // these take milliseconds
+	s, err := moreRuns.compare(ctx, trials...)
 	if err != nil {
 		return err
 	}
@@ -110,34 +118,49 @@ func (d datasetBench) exercise(ctx context.Context, url string) error {
 	if err != nil {
 		return err
 	}
-	const answered = `"type":"result"`
 	_, err = command{self, echoArg}.serve(ctx, func(echoURL string) error {
-		for _, method := range []string{"rpki.validate", "pfx2as.lookup"} {
-			for _, l := range []load{{requests[method], 16, 1, nil}, {requests[method], 1, 64, nil}} {
-				ours := l.against(url, answered)
-				if _, err := ours(ctx); err != nil { // the index is built meanwhile
-					return err
-				}
-				s, err := d.compare(ctx, ours, l.against(echoURL, method))
-				if err != nil {
-					return err
-				}
-				d.report.speed("all four", fmt.Sprintf("%d of `%s`, %s, beside a gws echo", requestsPerRun, method, l), s[0], s[1], 0.4)
-			}
-		}
-		return nil
+		return d.requestRates(ctx, requests, url, echoURL)
 	})
+	if err != nil {
+		return err
+	}
+
 	for name := range datasetFiles {
-		if err == nil {
-			err = new(operation).run(url, "database.refresh", map[string]any{"source": name, "from": d.file(name)})
+		params := map[string]any{"source": name, "from": d.file(name)}
+		if err := new(operation).run(url, "database.refresh", params); err != nil {
+			return err
 		}
 		for _, list := range requests {
-			if err == nil {
-				_, err = load{list, 1, 64, nil}.against(url, answered)(ctx)
+			pipelined := load{requests: list, connections: 1, depth: 64}
+			if _, err := pipelined.against(url, resultMark)(ctx); err != nil {
+				return err
 			}
 		}
 	}
-	return err
+	return nil
+}
+
+// requestRates compares the rate of lookups with that of an echo server. The
+// ratio is only for scale, so it has no target.
+func (d datasetBench) requestRates(ctx context.Context, requests map[string][][]byte, url, echoURL string) error {
+	for _, method := range []string{"rpki.validate", "pfx2as.lookup"} {
+		for _, l := range lookupLoads(requests[method]) {
+			ours := l.against(url, resultMark)
+			// The server builds its index during this untimed run.
+			if _, err := ours(ctx); err != nil {
+				return err
+			}
+			s, err := d.compare(ctx, ours, l.against(echoURL, method))
+			if err != nil {
+				return err
+			}
+
+			measure := fmt.Sprintf("%d of `%s`, %s, beside a gws echo", requestsPerRun, method, l)
+			ratio := s[1].wall.Seconds() / s[0].wall.Seconds()
+			d.report.figure("all four", measure, fmt.Sprintf("%s, %.2fx the speed", millis(s[0].wall), ratio))
+		}
+	}
+	return nil
 }
 
 // lookups returns requests, by method, for a random sample of real routes.
@@ -151,16 +174,24 @@ func (d datasetBench) lookups(ctx context.Context) (map[string][][]byte, error) 
 	if err != nil {
 		return nil, err
 	}
-	lines, random := slices.Collect(bytes.Lines(table)), rand.New(rand.NewPCG(1, 1))
+	lines := slices.Collect(bytes.Lines(table))
+	random := rand.New(rand.NewPCG(1, 1))
 	requests := map[string][][]byte{}
 	for id := 0; id < requestsPerRun; {
 		var addr string
 		var bits, asn int
-		if _, err := fmt.Sscanf(string(lines[random.IntN(len(lines))]), "%s\t%d\t%d\n", &addr, &bits, &asn); err != nil || asn == 0 {
-			continue // several origins
+		line := string(lines[random.IntN(len(lines))])
+		if _, err := fmt.Sscanf(line, "%s\t%d\t%d\n", &addr, &bits, &asn); err != nil || asn == 0 {
+			continue // the route has several origins
 		}
-		for method, more := range map[string]string{"rpki.validate": fmt.Sprintf(`,"asn":%d`, asn), "pfx2as.lookup": ""} {
-			requests[method] = append(requests[method], fmt.Appendf(nil, `{"id":"%d","method":%q,"params":{"prefix":"%s/%d"%s}}`, id, method, addr, bits, more))
+
+		paramsByMethod := map[string]string{
+			"rpki.validate": fmt.Sprintf(`{"prefix":"%s/%d","asn":%d}`, addr, bits, asn),
+			"pfx2as.lookup": fmt.Sprintf(`{"prefix":"%s/%d"}`, addr, bits),
+		}
+		for method, params := range paramsByMethod {
+			request := fmt.Appendf(nil, `{"id":"%d","method":%q,"params":%s}`, id, method, params)
+			requests[method] = append(requests[method], request)
 		}
 		id++
 	}

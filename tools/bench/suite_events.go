@@ -20,20 +20,25 @@ const (
 	vrpsPerSwap = 5000
 )
 
-// eventsSuite publishes each event in a commit of its own, by a refresh.
+// eventsSuite measures the delivery of events to many subscribers. Each event
+// comes from a refresh, and so has its own commit.
 func eventsSuite(ctx context.Context, b *bench) error {
 	var files [3]string
 	for i, vrps := range []int{1, vrpsPerSwap, vrpsPerSwap} {
 		var text strings.Builder
+		text.WriteString("ASN,IP Prefix,Max Length,Trust Anchor\n")
 		for n := range vrps {
 			fmt.Fprintf(&text, "AS%d,2001:db8:%x::/48,48,bench\n", 64500+i, n)
 		}
 		files[i] = filepath.Join(b.scratch, fmt.Sprint("vrps-", i))
-		if err := os.WriteFile(files[i], []byte("ASN,IP Prefix,Max Length,Trust Anchor\n"+text.String()), 0o600); err != nil {
+		if err := os.WriteFile(files[i], []byte(text.String()), 0o600); err != nil {
 			return err
 		}
 	}
-	server := command{b.monocle, "server", "--address", "127.0.0.1", "--port", "0", "--mrt-dir", b.scratch, "--data-dir", filepath.Join(b.scratch, "events")}
+	server := command{
+		b.monocle, "server", "--address", "127.0.0.1", "--port", "0",
+		"--mrt-dir", b.scratch, "--data-dir", filepath.Join(b.scratch, "events"),
+	}
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -55,7 +60,10 @@ func eventsSuite(ctx context.Context, b *bench) error {
 
 	var peaks [2]int64
 	for i, swaps := range []int{20, 200} {
-		if peaks[i], err = server.serve(ctx, func(url string) error { return withOneStalled(ctx, url, swaps, files[1:]) }); err != nil {
+		peaks[i], err = server.serve(ctx, func(url string) error {
+			return withOneStalled(ctx, url, swaps, files[1:])
+		})
+		if err != nil {
 			return err
 		}
 	}
@@ -78,15 +86,16 @@ func fanOut(url string, events int, files ...string) trial {
 	return func(ctx context.Context) (sample, error) {
 		group, ctx := errgroup.WithContext(ctx)
 		for range subscribers {
-			s := &subscriber{awaited: events, following: make(chan struct{})}
+			s := &subscriber{remaining: events, following: make(chan struct{})}
 			conn, err := subscribe(url, "database.status", s)
 			if err != nil {
 				return sample{}, err
 			}
 			defer context.AfterFunc(ctx, func() { conn.NetConn().Close() })()
 			group.Go(func() error {
-				if conn.ReadLoop(); s.awaited != 0 {
-					return fmt.Errorf("a subscriber ended %d events short", s.awaited)
+				conn.ReadLoop()
+				if s.remaining != 0 {
+					return fmt.Errorf("a subscriber ended %d events short", s.remaining)
 				}
 				return nil
 			})
@@ -99,7 +108,8 @@ func fanOut(url string, events int, files ...string) trial {
 		start := time.Now()
 		group.Go(func() error {
 			for i := range events {
-				if err := new(operation).run(url, "database.refresh", map[string]any{"source": "rpki", "from": files[i%len(files)]}); err != nil {
+				params := map[string]any{"source": "rpki", "from": files[i%len(files)]}
+				if err := new(operation).run(url, "database.refresh", params); err != nil {
 					return err
 				}
 			}
@@ -112,7 +122,7 @@ func fanOut(url string, events int, files ...string) trial {
 
 type subscriber struct {
 	gws.BuiltinEventHandler
-	awaited   int
+	remaining int
 	following chan struct{}
 }
 
@@ -131,7 +141,8 @@ func (s *subscriber) OnMessage(conn *gws.Conn, m *gws.Message) {
 	if events == 0 && bytes.Contains(m.Bytes(), []byte(`"after_seq"`)) {
 		close(s.following)
 	}
-	if s.awaited -= events; s.awaited <= 0 {
+	s.remaining -= events
+	if s.remaining <= 0 {
 		conn.NetConn().Close()
 	}
 }

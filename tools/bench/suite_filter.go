@@ -14,7 +14,7 @@ import (
 // decompressArg makes this program decompress a file and do nothing else.
 const decompressArg = "decompress-only"
 
-// filterSuite sets selective filters against the least that any must cost.
+// filterSuite compares selective filters with decompression alone, which no filter can beat.
 func filterSuite(ctx context.Context, b *bench) error {
 	self, err := os.Executable()
 	if err != nil {
@@ -57,10 +57,14 @@ func filterSuite(ctx context.Context, b *bench) error {
 		const measure = "decompression alone beside `lbzip2 -dc`"
 		if _, missing := exec.LookPath("lbzip2"); missing != nil {
 			b.report.skip(in.name, measure, "it is not installed")
-		} else if s, err = b.compare(ctx, trials[0], command{"lbzip2", "-dc", in.path}.time); err == nil {
-			b.report.speed(in.name, measure, s[0], s[1], 1)
+			return nil //nolint:nilerr // the report says so
 		}
-		return err
+		s, err = b.compare(ctx, trials[0], command{"lbzip2", "-dc", in.path}.time)
+		if err != nil {
+			return err
+		}
+		b.report.speed(in.name, measure, s[0], s[1], 1)
+		return nil
 	})
 }
 

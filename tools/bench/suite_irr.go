@@ -28,7 +28,8 @@ func irrSuite(ctx context.Context, b *bench) error {
 	if err != nil || len(dumps) == 0 {
 		return fmt.Errorf("%s has no IRR dumps", b.data)
 	}
-	small, large := filepath.Join(b.scratch, "irr-1"), filepath.Join(b.scratch, "irr-n")
+	small := filepath.Join(b.scratch, "irr-1")
+	large := filepath.Join(b.scratch, "irr-n")
 	name := fmt.Sprintf("%d × the IRR dumps", b.scale)
 	if _, err := loadIRR(b, small, dumps...).time(ctx); err != nil {
 		return err
@@ -47,7 +48,9 @@ func irrSuite(ctx context.Context, b *bench) error {
 
 	serve := func(dir string) command { return command{b.monocle, "server", "--port", "0", "--data-dir", dir} }
 	_, err = serve(small).serve(ctx, func(smallURL string) error {
-		peak, err := serve(large).serve(ctx, func(url string) error { return b.downloads(ctx, name, url, smallURL, large) })
+		peak, err := serve(large).serve(ctx, func(url string) error {
+			return b.downloads(ctx, name, url, smallURL, large)
+		})
 		b.report.memory(name, "memory, server during the downloads", peak, irrMemoryTarget)
 		return err
 	})
@@ -55,7 +58,8 @@ func irrSuite(ctx context.Context, b *bench) error {
 }
 
 func loadIRR(b *bench, dir string, files ...string) command {
-	return slices.Concat(command{b.monocle, "--data-dir", dir, "database", "refresh", "irr", "--source", "BENCH", "--from"}, files)
+	refresh := command{b.monocle, "--data-dir", dir, "database", "refresh", "irr", "--source", "BENCH", "--from"}
+	return slices.Concat(refresh, files)
 }
 
 // renumberedDump writes the dumps -scale times, with other keys each time.
@@ -74,7 +78,8 @@ func (b *bench) renumberedDump(ctx context.Context, dumps []string) (string, err
 				return "", err
 			}
 			lines := bufio.NewScanner(source)
-			for lines.Buffer(nil, 1<<20); lines.Scan(); {
+			lines.Buffer(nil, 1<<20)
+			for lines.Scan() {
 				m := key.FindSubmatch(lines.Bytes())
 				if m == nil {
 					fmt.Fprintf(out, "%s\n", lines.Bytes())
@@ -84,8 +89,9 @@ func (b *bench) renumberedDump(ctx context.Context, dumps []string) (string, err
 					fmt.Fprintf(out, "%s: %s%s:AS%d\n", m[1], m[2], m[3], n)
 				}
 			}
-			if source.Close(); lines.Err() != nil {
-				return "", lines.Err()
+			source.Close()
+			if err := lines.Err(); err != nil {
+				return "", err
 			}
 		}
 	}
@@ -93,9 +99,9 @@ func (b *bench) renumberedDump(ctx context.Context, dumps []string) (string, err
 }
 
 func (b *bench) downloads(ctx context.Context, name, url, smallURL, dir string) error {
-	quick := *b
-	quick.runs *= 5 // these take milliseconds
-	s, err := quick.compare(ctx, download(url, 2, nil), download(smallURL, 2, nil))
+	moreRuns := *b
+	moreRuns.runs *= 5 // these take milliseconds
+	s, err := moreRuns.compare(ctx, download(url, 2, nil), download(smallURL, 2, nil))
 	if err != nil {
 		return err
 	}
@@ -108,15 +114,17 @@ func (b *bench) downloads(ctx context.Context, name, url, smallURL, dir string) 
 	}
 	database := filepath.Join(dir, "monocle.db")
 	var lines int
-	if s, err = b.compare(ctx, download(url, 0, &lines),
-		command{"sqlite3", "-readonly", database, "SELECT pk, class, text, source, updated, parsed FROM irr_objects"}.time); err != nil {
+	const query = "SELECT pk, class, text, source, updated, parsed FROM irr_objects"
+	s, err = b.compare(ctx, download(url, 0, &lines), command{"sqlite3", "-readonly", database, query}.time)
+	if err != nil {
 		return err
 	}
 	b.report.cost(name, fmt.Sprintf("%s (%d)", measure, lines-1), s[0], s[1], 3)
 	return command{"sqlite3", "-readonly", database, "SELECT id FROM irr_objects"}.expect(ctx, lines-1)
 }
 
-// download times the reading of at least that many lines, or of all for 0.
+// download times the reading of at least enough lines, or of all if enough is 0.
+// If count is not nil, it is set to the number of lines read.
 func download(wsURL string, enough int, count *int) trial {
 	url := "http" + strings.TrimSuffix(strings.TrimPrefix(wsURL, "ws"), "/ws") + "/v1/event-stream/initial/"
 	return func(context.Context) (sample, error) {
@@ -126,14 +134,20 @@ func download(wsURL string, enough int, count *int) trial {
 			return sample{}, err
 		}
 		defer response.Body.Close()
-		lines, buf := 0, make([]byte, 256<<10)
-		for err == nil && (enough == 0 || lines < enough) {
-			var n int
-			n, err = response.Body.Read(buf)
+		lines := 0
+		buf := make([]byte, 256<<10)
+		for enough == 0 || lines < enough {
+			n, err := response.Body.Read(buf)
 			lines += bytes.Count(buf[:n], []byte("\n"))
+			if errors.Is(err, io.EOF) {
+				break
+			}
+			if err != nil {
+				return sample{}, fmt.Errorf("the download ended after %d lines: %w", lines, err)
+			}
 		}
-		if err != nil && !errors.Is(err, io.EOF) || lines < 2 {
-			return sample{}, fmt.Errorf("the download ended after %d lines: %w", lines, err)
+		if lines < 2 {
+			return sample{}, fmt.Errorf("the download ended after %d lines", lines)
 		}
 		if count != nil {
 			*count = lines

@@ -20,7 +20,8 @@ var frameScript string
 
 var frameColumns = []struct{ name, list string }{
 	{"5 columns", "timestamp,elem_type,peer_asn,prefix,as_path"},
-	{"14 columns", "timestamp,elem_type,peer_ip,peer_asn,prefix,as_path,origin_asns,next_hop,origin,local_pref,med,communities,aggr_asn,aggr_ip"},
+	{"14 columns", "timestamp,elem_type,peer_ip,peer_asn,prefix,as_path,origin_asns," +
+		"next_hop,origin,local_pref,med,communities,aggr_asn,aggr_ip"},
 }
 
 // pandasSuite times whole Python processes from the updates file to a DataFrame.
@@ -30,7 +31,7 @@ func pandasSuite(ctx context.Context, b *bench) error {
 	if err != nil {
 		return err
 	}
-	in := input{ref.kind + ", " + ref.compressor + ", 1x", path}
+	in := input{name: ref.kind + ", " + ref.compressor + ", 1x", path: path}
 	python, err := pandasPython(ctx)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -53,9 +54,10 @@ func pandasSuite(ctx context.Context, b *bench) error {
 		}
 		var s []sample
 		_, err = b.withServer(ctx, in, func(url string) (err error) {
-			if err = b.sameFrames(ctx, frame(url), frame("peer")); err == nil {
-				s, err = b.compare(ctx, frame(url).time, withStart, frame("peer").time)
+			if err := b.sameFrames(ctx, frame(url), frame("peer")); err != nil {
+				return err
 			}
+			s, err = b.compare(ctx, frame(url).time, withStart, frame("peer").time)
 			return err
 		})
 		if err != nil {
@@ -99,8 +101,9 @@ func (b *bench) sameFrames(ctx context.Context, ours, theirs command) error {
 		slices.Sort(lines[i]) // the two order an update's withdrawals and announcements differently
 	}
 	const headings = 2
-	if len(lines[0]) != len(lines[1]) || len(lines[0]) <= headings {
-		return fmt.Errorf("the DataFrame has %d rows, and should match the peer's %d", len(lines[0])-headings, len(lines[1])-headings)
+	ourRows, theirRows := len(lines[0])-headings, len(lines[1])-headings
+	if ourRows != theirRows || ourRows <= 0 {
+		return fmt.Errorf("the DataFrame has %d rows, and should match the peer's %d", ourRows, theirRows)
 	}
 	for i, line := range lines[0] {
 		if line != lines[1][i] {

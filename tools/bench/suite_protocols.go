@@ -17,13 +17,13 @@ import (
 	"monocle/internal/store"
 )
 
-// protocolsSuite sets STOMP and pkg_id beside /ws, and HMB beside SQLite alone.
+// protocolsSuite compares STOMP and pkg_id with /ws, and HMB with SQLite alone.
 func protocolsSuite(ctx context.Context, b *bench) error {
 	data, err := filepath.Abs(b.data)
 	if err != nil {
 		return err
 	}
-	d := datasetBench{b, data, filepath.Join(b.scratch, "protocols")}
+	d := datasetBench{bench: b, files: data, dir: filepath.Join(b.scratch, "protocols")}
 	if _, err := d.refresh("rpki").time(ctx); err != nil {
 		return err
 	}
@@ -46,33 +46,39 @@ func (d datasetBench) sameLookup(ctx context.Context, base string) error {
 	var stomp, pkgID [][]byte
 	for i, request := range plain {
 		_, params, _ := bytes.Cut(request, []byte(`"params":`)) // with the closing brace
-		stomp = append(stomp, fmt.Appendf(nil, "SEND\ndestination:/ws/rpki/validate\n\n{\"id\":\"%d\",\"params\":%s\x00", i, params))
+		const frame = "SEND\ndestination:/ws/rpki/validate\n\n{\"id\":\"%d\",\"params\":%s\x00"
+		stomp = append(stomp, fmt.Appendf(nil, frame, i, params))
 		pkgID = append(pkgID, fmt.Appendf(nil, `{"pkg_id":30,"req_id":"%d","data":%s`, i, params))
 	}
-	greeting := []byte("CONNECT\naccept-version:1.2\n\n\x00SUBSCRIBE\nid:0\ndestination:/user/queue/rpki/validate\n\n\x00")
+	greeting := []byte("CONNECT\naccept-version:1.2\n\n\x00" +
+		"SUBSCRIBE\nid:0\ndestination:/user/queue/rpki/validate\n\n\x00")
 	const mark = `"validation":`
-	for _, shape := range [][2]int{{16, 1}, {1, 64}} {
-		ws := load{plain, shape[0], shape[1], nil}
-		if _, err := ws.against(base+"/ws", mark)(ctx); err != nil { // the index is built meanwhile
+	for _, ws := range lookupLoads(plain) {
+		overWS := ws.against(base+"/ws", mark)
+		// The server builds its index during this untimed run.
+		if _, err := overWS(ctx); err != nil {
 			return err
 		}
-		s, err := d.compare(ctx, ws.against(base+"/ws", mark),
-			load{stomp, shape[0], shape[1], greeting}.against(base+"/stomp", mark), load{pkgID, shape[0], shape[1], nil}.against(base+"/web", mark))
+		stompLoad := load{requests: stomp, connections: ws.connections, depth: ws.depth, greeting: greeting}
+		pkgIDLoad := load{requests: pkgID, connections: ws.connections, depth: ws.depth}
+		s, err := d.compare(ctx, overWS, stompLoad.against(base+"/stomp", mark), pkgIDLoad.against(base+"/web", mark))
 		if err != nil {
 			return err
 		}
 		for i, name := range []string{"STOMP", "pkg_id"} {
-			d.report.speed("rpki", fmt.Sprintf("%d of `rpki.validate` over %s, %s, beside `/ws`", len(plain), name, ws), s[i+1], s[0], 0.7)
+			measure := fmt.Sprintf("%d of `rpki.validate` over %s, %s, beside `/ws`", len(plain), name, ws)
+			d.report.speed("rpki", measure, s[i+1], s[0], 0.7)
 		}
 	}
 	return nil
 }
 
-// A sendLoad is how many senders each send how many batches of a size.
+// A sendLoad is a number of senders, each of which sends batches of size messages.
 type sendLoad struct{ senders, batches, size int }
 
 func (d datasetBench) durableSends(ctx context.Context, base string) error {
-	message, err := bson.Marshal(bson.M{"type": "PICK", "queue": "Q", "topic": "A", "data": bson.M{"text": strings.Repeat("x", 200)}})
+	data := bson.M{"text": strings.Repeat("x", 200)}
+	message, err := bson.Marshal(bson.M{"type": "PICK", "queue": "Q", "topic": "A", "data": data})
 	if err != nil {
 		return err
 	}
@@ -84,13 +90,19 @@ func (d datasetBench) durableSends(ctx context.Context, base string) error {
 	if _, err := db.ExecContext(ctx, "CREATE TABLE messages (seq INTEGER PRIMARY KEY, data BLOB)"); err != nil {
 		return err
 	}
-	for _, l := range []sendLoad{{16, 300, 1}, {16, 100, 10}, {16, 30, 100}} {
+	loads := []sendLoad{
+		{senders: 16, batches: 300, size: 1},
+		{senders: 16, batches: 100, size: 10},
+		{senders: 16, batches: 30, size: 100},
+	}
+	for _, l := range loads {
 		s, err := d.compare(ctx, l.overHMB(base, message), l.intoSQLite(db, message))
 		if err != nil {
 			return err
 		}
-		d.report.speed(fmt.Sprintf("%d-byte messages", len(message)),
-			fmt.Sprintf("HMB, %d senders × %d sends of %d, beside SQLite inserts in commits of as many", l.senders, l.batches, l.size), s[0], s[1], 0.5)
+		measure := fmt.Sprintf("HMB, %d senders × %d sends of %d, beside SQLite inserts in commits of as many",
+			l.senders, l.batches, l.size)
+		d.report.speed(fmt.Sprintf("%d-byte messages", len(message)), measure, s[0], s[1], 0.5)
 	}
 	return nil
 }
@@ -104,14 +116,18 @@ func (l sendLoad) overHMB(base string, message []byte) trial {
 		}
 		defer response.Body.Close()
 		answer, err := io.ReadAll(response.Body)
-		if err == nil && response.StatusCode != want {
-			err = fmt.Errorf("%s: %s", response.Status, answer)
+		if err != nil {
+			return nil, err
 		}
-		return answer, err
+		if response.StatusCode != want {
+			return nil, fmt.Errorf("%s: %s", response.Status, answer)
+		}
+		return answer, nil
 	}
 	batch := bytes.Repeat(message, l.size)
 	return func(context.Context) (sample, error) {
-		opened, err := post("open", []byte{5, 0, 0, 0, 0}, http.StatusOK)
+		emptyDocument := []byte{5, 0, 0, 0, 0}
+		opened, err := post("open", emptyDocument, http.StatusOK)
 		if err != nil {
 			return sample{}, err
 		}
@@ -119,11 +135,13 @@ func (l sendLoad) overHMB(base string, message []byte) trial {
 		var group errgroup.Group
 		start := time.Now()
 		for range l.senders {
-			group.Go(func() (err error) {
-				for i := 0; i < l.batches && err == nil; i++ {
-					_, err = post(path, batch, http.StatusNoContent)
+			group.Go(func() error {
+				for range l.batches {
+					if _, err := post(path, batch, http.StatusNoContent); err != nil {
+						return err
+					}
 				}
-				return err
+				return nil
 			})
 		}
 		err = group.Wait()
@@ -151,11 +169,13 @@ func (l sendLoad) intoSQLite(db *sql.DB, message []byte) trial {
 		}
 		return tx.Commit()
 	}
-	return func(ctx context.Context) (_ sample, err error) {
+	return func(ctx context.Context) (sample, error) {
 		start := time.Now()
-		for i := 0; i < l.senders*l.batches && err == nil; i++ {
-			err = commit(context.WithoutCancel(ctx))
+		for range l.senders * l.batches {
+			if err := commit(context.WithoutCancel(ctx)); err != nil {
+				return sample{}, err
+			}
 		}
-		return sample{wall: time.Since(start)}, err
+		return sample{wall: time.Since(start)}, nil
 	}
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -55,9 +54,16 @@ func searchSuite(ctx context.Context, b *bench) error {
 		}
 	}
 
-	first, later := search(dir, "-p", common.String()), search(dir, "-p", rare.String())
-	// With an empty cache, by its summaries, and from its copies.
-	if err := errors.Join(first.expect(ctx, common.rows), later.expect(ctx, rare.rows), first.expect(ctx, common.rows)); err != nil {
+	first := search(dir, "-p", common.String())
+	later := search(dir, "-p", rare.String())
+	// Check the rows three ways: with an empty cache, using its indexes, and using its copies.
+	if err := first.expect(ctx, common.rows); err != nil {
+		return err
+	}
+	if err := later.expect(ctx, rare.rows); err != nil {
+		return err
+	}
+	if err := first.expect(ctx, common.rows); err != nil {
 		return err
 	}
 	ours, err := b.compare(ctx, cold(first), later.time)
@@ -73,7 +79,8 @@ func searchSuite(ctx context.Context, b *bench) error {
 	if _, missing := exec.LookPath("bgpdump"); missing != nil {
 		b.report.skip(name, "beside bgpdump", "it is not installed")
 	} else {
-		theirs, err := inPairs(ctx, paths, command{"sh", "-c", pipeline, "sh", common.String(), rare.String()}, common, rare)
+		grep := command{"sh", "-c", pipeline, "sh", common.String(), rare.String()}
+		theirs, err := runTwoAtATime(ctx, paths, grep, common, rare)
 		if err != nil {
 			return err
 		}
@@ -83,7 +90,7 @@ func searchSuite(ctx context.Context, b *bench) error {
 	if _, missing := exec.LookPath("bgpkit-parser"); missing != nil {
 		b.report.skip(name, "beside bgpkit-parser", "it is not installed")
 	} else {
-		theirs, err := inPairs(ctx, paths, command{"bgpkit-parser", "-p", common.String()}, common)
+		theirs, err := runTwoAtATime(ctx, paths, command{"bgpkit-parser", "-p", common.String()}, common)
 		if err != nil {
 			return err
 		}
@@ -104,9 +111,9 @@ func searchSuite(ctx context.Context, b *bench) error {
 	return large.expect(ctx, b.scale*common.rows)
 }
 
-// inPairs times one run of c on every path, two at a time, and checks that it
+// runTwoAtATime times one run of c on every path, two at a time, and checks that it
 // printed the rows of the wanted prefixes.
-func inPairs(ctx context.Context, paths []string, c command, wanted ...occurrence) (sample, error) {
+func runTwoAtATime(ctx context.Context, paths []string, c command, wanted ...occurrence) (sample, error) {
 	cmd := exec.CommandContext(ctx, "xargs", append([]string{"-0", "-P2", "-n1"}, c...)...)
 	cmd.Stdin = strings.NewReader(strings.Join(paths, "\x00"))
 	start := time.Now()
@@ -117,7 +124,8 @@ func inPairs(ctx context.Context, paths []string, c command, wanted ...occurrenc
 	took := time.Since(start)
 	for _, w := range wanted {
 		if rows := bytes.Count(out, []byte("|"+w.String())); rows != w.rows {
-			return sample{}, fmt.Errorf("%s printed %d rows for %s, and should match the %d of its counterpart", c, rows, w, w.rows)
+			return sample{}, fmt.Errorf("%s printed %d rows for %s, and should match the %d of its counterpart",
+				c, rows, w, w.rows)
 		}
 	}
 	return sample{wall: took}, nil
@@ -140,12 +148,15 @@ func choosePrefixes(ctx context.Context, paths []string) (common, rare occurrenc
 			return common, rare, err
 		}
 		_, err = mrt.Each(ctx, bytes.NewReader(records), func(e *bgp.Element) error {
-			if o, known := found[e.Prefix]; known || i == len(paths)-1 && e.Prefix.Bits() == 24 {
-				if o.lastFile != path {
-					o.files++
-				}
-				found[e.Prefix] = occurrence{e.Prefix, o.files, o.rows + 1, path}
+			o, known := found[e.Prefix]
+			candidate := i == len(paths)-1 && e.Prefix.Bits() == 24
+			if !known && !candidate {
+				return nil
 			}
+			if o.lastFile != path {
+				o.files++
+			}
+			found[e.Prefix] = occurrence{Prefix: e.Prefix, files: o.files, rows: o.rows + 1, lastFile: path}
 			return nil
 		})
 		if err != nil {

@@ -13,8 +13,8 @@ func textSuite(ctx context.Context, b *bench) error {
 		peer    command
 		atLeast float64
 	}{
-		{"bgpdump", command{"bgpdump", "-m"}, 15},
-		{"psv", command{"bgpkit-parser"}, 3},
+		{format: "bgpdump", peer: command{"bgpdump", "-m"}, atLeast: 15},
+		{format: "psv", peer: command{"bgpkit-parser"}, atLeast: 3},
 	}
 	return b.eachInput(ctx, func(in input) error {
 		for _, p := range peers {
@@ -23,7 +23,8 @@ func textSuite(ctx context.Context, b *bench) error {
 				b.report.skip(in.name, measure, p.peer[0]+" is not installed")
 				continue
 			}
-			ours, theirs := b.parse(in, "--format", p.format), slices.Concat(p.peer, command{in.path})
+			ours := b.parse(in, "--format", p.format)
+			theirs := slices.Concat(p.peer, command{in.path})
 			rows, err := theirs.count(ctx, isRoute)
 			if err != nil {
 				return err

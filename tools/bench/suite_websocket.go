@@ -42,7 +42,8 @@ func websocketSuite(ctx context.Context, b *bench) error {
 		if err != nil {
 			return err
 		}
-		b.report.memory(in.name, fmt.Sprintf("memory, server whose client stops reading for %s", pause), peak, memoryTarget)
+		measure := fmt.Sprintf("memory, server whose client stops reading for %s", pause)
+		b.report.memory(in.name, measure, peak, memoryTarget)
 
 		var slowest time.Duration
 		_, err = b.withServer(ctx, in, func(url string) (err error) {
@@ -66,11 +67,14 @@ func streamAll(url string, in input, rows int, onFirstBatch func(*operation)) tr
 	return func(context.Context) (sample, error) {
 		op := &operation{onFirstBatch: onFirstBatch}
 		start := time.Now()
-		err := op.parse(url, in)
-		if err == nil && (op.elements != rows || rows == 0) {
-			err = fmt.Errorf("parse.start sent %d elements, and should match the CLI's %d", op.elements, rows)
+		if err := op.parse(url, in); err != nil {
+			return sample{}, err
 		}
-		return sample{wall: time.Since(start)}, err
+		if op.elements != rows || rows == 0 {
+			return sample{}, fmt.Errorf("parse.start sent %d elements, and should match the CLI's %d",
+				op.elements, rows)
+		}
+		return sample{wall: time.Since(start)}, nil
 	}
 }
 

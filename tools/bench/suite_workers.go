@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -28,14 +27,10 @@ func workersSuite(ctx context.Context, b *bench) error {
 	}
 	defer queue.Shutdown()
 
-	// The archive's files are those of quiet collectors, so the cost of a task weighs more.
+	// The archive's files are small, so the fixed cost of a task weighs heavily
+	// there. A busy collector's files show the other case.
 	busy := filepath.Join(b.scratch, "busy")
-	data, err := os.ReadFile(filepath.Join(b.data, "mrt", "ris-rrc01-updates.20241001.0055.gz"))
-	for i := 0; i < 60 && err == nil; i++ {
-		month := filepath.Join(busy, fmt.Sprintf("rrc%02d", i), "2024.10")
-		err = errors.Join(os.MkdirAll(month, 0o700), os.WriteFile(filepath.Join(month, "updates.20241001.0055.gz"), data, 0o600))
-	}
-	if err != nil {
+	if err := b.writeBusyArchive(busy); err != nil {
 		return err
 	}
 	if err := b.scaleOut(ctx, queue.ClientURL(), busy, "2024-10-01T00:55:00Z"); err != nil {
@@ -47,14 +42,36 @@ func workersSuite(ctx context.Context, b *bench) error {
 	return b.fileCosts(ctx, dir)
 }
 
+// writeBusyArchive gives each of 60 collectors a copy of one large file.
+func (b *bench) writeBusyArchive(dir string) error {
+	data, err := os.ReadFile(filepath.Join(b.data, "mrt", "ris-rrc01-updates.20241001.0055.gz"))
+	if err != nil {
+		return err
+	}
+	for i := range 60 {
+		month := filepath.Join(dir, fmt.Sprintf("rrc%02d", i), "2024.10")
+		if err := os.MkdirAll(month, 0o700); err != nil {
+			return err
+		}
+		if err := os.WriteFile(filepath.Join(month, "updates.20241001.0055.gz"), data, 0o600); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (b *bench) scaleOut(ctx context.Context, url, dir, start string) error {
 	paths, size, err := filesIn(dir)
 	if err != nil {
 		return err
 	}
-	search := command{b.monocle, "search", "--archive", dir, "--no-cache", "--cache-dir", b.scratch, "-o", "13335", "-t", start, "-d", archiveSpan.String()}
-	alone, shared := slices.Concat(command{"env", "GOMAXPROCS=1"}, search), slices.Concat(search, command{"--nats", url})
-	with := func(workers int, try trial) trial {
+	search := command{
+		b.monocle, "search", "--archive", dir, "--no-cache", "--cache-dir", b.scratch,
+		"-o", "13335", "-t", start, "-d", archiveSpan.String(),
+	}
+	alone := slices.Concat(command{"env", "GOMAXPROCS=1"}, search)
+	shared := slices.Concat(search, command{"--nats", url})
+	withWorkers := func(workers int, try trial) trial {
 		return func(ctx context.Context) (sample, error) {
 			for range workers {
 				stop, err := b.startWorker(ctx, "--nats", url, "--archive", dir, "--no-cache")
@@ -70,16 +87,18 @@ func (b *bench) scaleOut(ctx context.Context, url, dir, start string) error {
 	if err != nil {
 		return err
 	}
-	if _, err := with(2, func(ctx context.Context) (sample, error) { return sample{}, shared.expect(ctx, rows) })(ctx); err != nil {
+	checkRows := func(ctx context.Context) (sample, error) { return sample{}, shared.expect(ctx, rows) }
+	if _, err := withWorkers(2, checkRows)(ctx); err != nil {
 		return err
 	}
-	s, err := b.compare(ctx, with(1, shared.time), with(2, shared.time), alone.time)
+	s, err := b.compare(ctx, withWorkers(1, shared.time), withWorkers(2, shared.time), alone.time)
 	if err != nil {
 		return err
 	}
 	name := fmt.Sprintf("%d files, %d MB", len(paths), size/megabyte)
 	b.report.speed(name, "two single-core workers beside one", s[1], s[0], 1.7)
-	b.report.figure(name, "one single-core worker beside one core with no queue", fmt.Sprintf("%.2fx the time", s[0].wall.Seconds()/s[2].wall.Seconds()))
+	overhead := fmt.Sprintf("%.2fx the time", s[0].wall.Seconds()/s[2].wall.Seconds())
+	b.report.figure(name, "one single-core worker beside one core with no queue", overhead)
 	return nil
 }
 
@@ -87,16 +106,19 @@ func (b *bench) startWorker(ctx context.Context, flags ...string) (stop func(), 
 	cmd := exec.CommandContext(ctx, b.monocle, append([]string{"worker"}, flags...)...)
 	cmd.Env = append(os.Environ(), "GOMAXPROCS=1")
 	stderr, err := cmd.StderrPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
 	if err != nil {
 		return nil, err
 	}
-	stop = func() { _, _ = cmd.Process.Signal(os.Interrupt), cmd.Wait() }
-	if said, _ := bufio.NewReader(stderr).ReadString('\n'); !strings.Contains(said, "taking files") {
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	stop = func() {
+		_ = cmd.Process.Signal(os.Interrupt)
+		_ = cmd.Wait()
+	}
+	if output, _ := bufio.NewReader(stderr).ReadString('\n'); !strings.Contains(output, "taking files") {
 		stop()
-		return nil, fmt.Errorf("the worker did not start: %s", said)
+		return nil, fmt.Errorf("the worker did not start: %s", output)
 	}
 	return stop, nil
 }
@@ -112,12 +134,14 @@ func (b *bench) fileCosts(ctx context.Context, dir string) error {
 		cache := filepath.Join(b.scratch, "costs")
 		search := func(flags ...string) command {
 			return append(command{
-				"env", "GOMAXPROCS=1", b.monocle, "search", "--archive", dir, "--cache-dir", cache, "-c", c.collector,
+				"env", "GOMAXPROCS=1", b.monocle, "search", "--archive", dir, "--cache-dir", cache,
+				"-c", c.collector,
 				"-t", archiveStart.Format(time.RFC3339), "-T", archiveStart.Add(archiveSpan).Format(time.RFC3339),
 			}, flags...)
 		}
-		// No summary can rule out a MED, and every summary rules out this origin.
-		unindexed, absent := search("--med", "4199999999"), search("-o", "4199999999")
+		// No index can rule out a MED, and every index rules out this origin.
+		unindexed := search("--med", "4199999999")
+		absent := search("-o", "4199999999")
 		s, err := b.compare(ctx, func(ctx context.Context) (sample, error) {
 			if err := os.RemoveAll(cache); err != nil {
 				return sample{}, err
@@ -131,10 +155,13 @@ func (b *bench) fileCosts(ctx context.Context, dir string) error {
 		if err != nil {
 			return err
 		}
-		name, mb := fmt.Sprintf("%d files, %s, %.1f MB", len(paths), c.kind, float64(size)/megabyte), float64(size)/megabyte
-		b.report.figure(name, "one core, first search", fmt.Sprintf("%.0f ms a MB", s[0].wall.Seconds()*1000/mb))
-		b.report.figure(name, "one core, later search that reads every file", fmt.Sprintf("%.0f ms a MB", s[1].wall.Seconds()*1000/mb))
-		b.report.figure(name, "one core, later search that skips every file", fmt.Sprintf("%.1f ms a file", s[2].wall.Seconds()*1000/float64(len(paths))))
+		mb := float64(size) / megabyte
+		name := fmt.Sprintf("%d files, %s, %.1f MB", len(paths), c.kind, mb)
+		perMB := func(s sample) string { return fmt.Sprintf("%.0f ms a MB", s.wall.Seconds()*1000/mb) }
+		perFile := fmt.Sprintf("%.1f ms a file", s[2].wall.Seconds()*1000/float64(len(paths)))
+		b.report.figure(name, "one core, first search", perMB(s[0]))
+		b.report.figure(name, "one core, later search that reads every file", perMB(s[1]))
+		b.report.figure(name, "one core, later search that skips every file", perFile)
 		b.report.figure(name, "cache", fmt.Sprintf("%.2fx the files", float64(kept)/float64(size)))
 	}
 	return nil

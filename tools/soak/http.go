@@ -9,15 +9,16 @@ import (
 	"github.com/coder/websocket"
 )
 
-// visitHTTP calls methods by plain HTTP, where hanging up is the way to cancel.
-func visitHTTP(ctx context.Context, c *client) error {
-	line := newLine()
-	defer line.close()
+// httpSession calls methods by plain HTTP, where hanging up is the way to cancel.
+func httpSession(ctx context.Context, c *client) error {
+	tcp := newConnection()
+	defer tcp.close()
 	for ; c.hasTime(); c.think() {
 		a := c.choose(anyAction)
 		target := c.addr + "/api/" + a.method
-		if c.done[a.name]++; a.cancels || a.drops {
-			body, err := line.request(ctx, target, a.params)
+		c.done[a.name]++
+		if a.cancels || a.drops {
+			body, err := tcp.request(ctx, target, a.params)
 			if err != nil {
 				return err
 			}
@@ -25,87 +26,120 @@ func visitHTTP(ctx context.Context, c *client) error {
 				c.stall()
 			}
 			if a.drops {
-				line.reset()
+				tcp.reset()
 			}
 			body.Close()
 			return nil
 		}
-		text, err := line.text(ctx, target, a.params)
+		text, err := tcp.text(ctx, target, a.params)
 		if err != nil {
 			return err
 		}
-		_, after, _ := strings.Cut(text, "event: result\n")
-		if a.pkgID == 0 && (after == "" || strings.Contains(after, "event: ") || strings.Contains(text, "event: error\n")) {
+		streams := a.pkgID == 0
+		if streams && !endsInOneResult(text) {
 			return fmt.Errorf("%s did not end in one result: %.300q", a.method, text[max(0, len(text)-300):])
 		}
 	}
 	return nil
 }
 
+// endsInOneResult reports whether server-sent events end in a result and hold no error.
+func endsInOneResult(events string) bool {
+	_, after, _ := strings.Cut(events, "event: result\n")
+	return after != "" && !strings.Contains(after, "event: ") && !strings.Contains(events, "event: error\n")
+}
+
 var sessionID = regexp.MustCompile(`"sid":"([^"]+)"`)
 
-// visitBus sends numbered messages from one session, and must get each once in another.
-func visitBus(ctx context.Context, c *client) error {
-	line := newLine()
-	defer line.close()
-	bus, queue := c.addr+"/hmb/soak/", fmt.Sprint("Q", c.number)
-	var sids [2]string
-	for i, body := range []string{`{}`, fmt.Sprintf(`{"queue":{%q:{}}}`, queue)} {
-		opened, err := line.text(ctx, bus+"open", body)
-		found := sessionID.FindStringSubmatch(opened)
-		if found == nil {
-			return fmt.Errorf("/open gave %q: %w", opened, err)
-		}
-		sids[i] = found[1]
-		if i == 0 { // a queue must exist before it is read
-			if _, err := line.text(ctx, bus+"send/"+sids[0], fmt.Sprintf(`{"0":{"type":"FIRST","queue":%q}}`, queue)); err != nil {
-				return err
-			}
-		}
+// openSession opens an HMB session and returns its ID.
+func openSession(ctx context.Context, tcp *connection, bus, params string) (string, error) {
+	opened, err := tcp.text(ctx, bus+"open", params)
+	if err != nil {
+		return "", err
 	}
-	for n := 0; c.hasTime(); c.think() {
-		n++
+	found := sessionID.FindStringSubmatch(opened)
+	if found == nil {
+		return "", fmt.Errorf("/open gave %q", opened)
+	}
+	return found[1], nil
+}
+
+// hmbSession sends numbered messages from one session, and must get each once in another.
+func hmbSession(ctx context.Context, c *client) error {
+	tcp := newConnection()
+	defer tcp.close()
+	bus := c.addr + "/hmb/soak/"
+	queue := fmt.Sprint("Q", c.number)
+
+	sender, err := openSession(ctx, tcp, bus, `{}`)
+	if err != nil {
+		return err
+	}
+	// A queue must exist before it is read.
+	first := fmt.Sprintf(`{"0":{"type":"FIRST","queue":%q}}`, queue)
+	if _, err := tcp.text(ctx, bus+"send/"+sender, first); err != nil {
+		return err
+	}
+	receiver, err := openSession(ctx, tcp, bus, fmt.Sprintf(`{"queue":{%q:{}}}`, queue))
+	if err != nil {
+		return err
+	}
+
+	for n := 1; c.hasTime(); n++ {
 		mark := fmt.Sprintf(`"data":{"n":%d}`, n)
-		if _, err := line.text(ctx, bus+"send/"+sids[0], fmt.Sprintf(`{"0":{"type":"NOTE","queue":%q,%s}}`, queue, mark)); err != nil {
+		note := fmt.Sprintf(`{"0":{"type":"NOTE","queue":%q,%s}}`, queue, mark)
+		if _, err := tcp.text(ctx, bus+"send/"+sender, note); err != nil {
 			return err
 		}
-		got, err := line.text(ctx, bus+"recv/"+sids[1], "")
-		if err != nil || strings.Count(got, `"NOTE"`) != 1 || !strings.Contains(got, mark) {
-			return fmt.Errorf("message %d came as %.300q: %w", n, got, err)
+		got, err := tcp.text(ctx, bus+"recv/"+receiver, "")
+		if err != nil {
+			return err
+		}
+		if strings.Count(got, `"NOTE"`) != 1 || !strings.Contains(got, mark) {
+			return fmt.Errorf("message %d came as %.300q", n, got)
 		}
 		c.done["messages"]++
+		c.think()
 	}
-	body, err := line.request(ctx, bus+"stream/"+sids[1], "")
+	body, err := tcp.request(ctx, bus+"stream/"+receiver, "")
 	if err != nil {
 		return err
 	}
 	c.done["abrupt closes"]++
-	line.reset()
+	tcp.reset()
 	body.Close()
 	return nil
 }
 
-// visitIRR downloads the registry, follows it for a while and vanishes.
-func visitIRR(ctx context.Context, c *client) error {
-	line := newLine()
-	defer line.close()
-	if text, err := line.text(ctx, c.addr+"/v1/event-stream/initial/", ""); !strings.Contains(text, "AS64500") {
-		return fmt.Errorf("the download was %.200q: %w", text, err)
+// irrSession downloads the registry, follows it for a while and resets the connection.
+func irrSession(ctx context.Context, c *client) error {
+	tcp := newConnection()
+	defer tcp.close()
+	text, err := tcp.text(ctx, c.addr+"/v1/event-stream/initial/", "")
+	if err != nil {
+		return err
+	}
+	if !strings.Contains(text, "AS64500") {
+		return fmt.Errorf("the download was %.200q", text)
 	}
 	c.done["downloads"]++
-	conn, err := line.upgrade(ctx, c.addr+"/v1/event-stream/")
+	conn, err := tcp.upgrade(ctx, c.addr+"/v1/event-stream/")
 	if err != nil {
 		return err
 	}
 	defer conn.CloseNow() //nolint:errcheck // it has been reset
-	if _, status, err := conn.Read(ctx); !strings.Contains(string(status), "stream_status") {
-		return fmt.Errorf("the stream began with %.200q: %w", status, err)
+	_, status, err := conn.Read(ctx)
+	if err != nil {
+		return err
+	}
+	if !strings.Contains(string(status), "stream_status") {
+		return fmt.Errorf("the stream began with %.200q", status)
 	}
 	if err := conn.Write(ctx, websocket.MessageText, []byte(`{"message_type":"subscribe"}`)); err != nil {
 		return err
 	}
 	c.stall()
 	c.done["abrupt closes"]++
-	line.reset()
+	tcp.reset()
 	return nil
 }

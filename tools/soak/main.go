@@ -1,5 +1,5 @@
-// Soak has many clients use every transport of one server at once, well and
-// badly, and then checks that the server has let go of all that they took.
+// Soak has many clients use every transport of one server at once. Some of them
+// stall or disconnect. It then checks that the server has released its resources.
 // It starts that server itself, on loopback.
 package main
 
@@ -17,13 +17,22 @@ import (
 	"time"
 )
 
-// A transport's visit is one connection's life. Ten clients in a row take these.
+// transports are dealt to the clients in turn, so a repeated one gets more
+// clients. A session function runs one connection from start to end.
 var transports = []struct {
-	name  string
-	visit func(context.Context, *client) error
+	name    string
+	session func(context.Context, *client) error
 }{
-	{"ws", envelope.visit}, {"ws", envelope.visit}, {"ws", envelope.visit}, {"stomp", stomp.visit}, {"stomp", stomp.visit},
-	{"pkg_id", pkgID.visit}, {"http", visitHTTP}, {"http", visitHTTP}, {"hmb", visitBus}, {"irr", visitIRR},
+	{"ws", envelope.session},
+	{"ws", envelope.session},
+	{"ws", envelope.session},
+	{"stomp", stomp.session},
+	{"stomp", stomp.session},
+	{"pkg_id", pkgID.session},
+	{"http", httpSession},
+	{"http", httpSession},
+	{"hmb", hmbSession},
+	{"irr", irrSession},
 }
 
 func main() {
@@ -51,17 +60,17 @@ func run() (err error) {
 	defer func() { err = errors.Join(err, s.stop()) }()
 
 	// What is built on first use belongs to the baseline.
-	if _, err := crowd(ctx, s, min(*clients, 200), min(*length, 5*time.Second), *seed+1); err != nil {
+	if _, err := runClients(ctx, s, min(*clients, 200), min(*length, 5*time.Second), *seed+1); err != nil {
 		return fmt.Errorf("warming up: %w", err)
 	}
-	before, err := s.atRest(ctx)
+	before, err := s.idleUsage(ctx)
 	if err != nil {
 		return err
 	}
 	watching, stopWatching := context.WithCancel(ctx)
 	peaks := make(chan usage)
 	go func() { peaks <- s.peak(watching) }()
-	done, err := crowd(ctx, s, *clients, *length, *seed)
+	done, err := runClients(ctx, s, *clients, *length, *seed)
 	stopWatching()
 	peak := <-peaks
 	for _, what := range slices.Sorted(maps.Keys(done)) {
@@ -70,11 +79,11 @@ func run() (err error) {
 	if err != nil {
 		return err
 	}
-	after, err := s.atRest(ctx)
+	after, err := s.idleUsage(ctx)
 	if err != nil {
 		return err
 	}
-	return judge(before, peak, after)
+	return checkUsage(before, peak, after)
 }
 
 // A client is one user, who connects again whenever a connection ends.
@@ -83,11 +92,14 @@ type client struct {
 	number int
 	addr   string
 	until  time.Time
-	done   map[string]int // by what was done
+	done   counts
 }
 
-// crowd runs clients until their time is up, and adds up what they did.
-func crowd(ctx context.Context, s *server, clients int, length time.Duration, seed uint64) (map[string]int, error) {
+// counts holds how often each kind of action was done.
+type counts map[string]int
+
+// runClients runs clients until their time is up, and adds up what they did.
+func runClients(ctx context.Context, s *server, clients int, length time.Duration, seed uint64) (counts, error) {
 	// A request that is never answered shows as this deadline.
 	ctx, cancel := context.WithTimeout(ctx, length+2*time.Minute)
 	defer cancel()
@@ -95,16 +107,20 @@ func crowd(ctx context.Context, s *server, clients int, length time.Duration, se
 		running sync.WaitGroup
 		mu      sync.Mutex
 		faults  []error
-		done    = map[string]int{}
+		done    = counts{}
 	)
 	until := time.Now().Add(length)
 	for i := range clients {
 		running.Go(func() {
-			c, transport := &client{rand.New(rand.NewPCG(seed, uint64(i))), i, s.addr, until, map[string]int{}}, transports[i%len(transports)]
-			var err error
-			for c.think(); err == nil && c.hasTime(); {
-				err = transport.visit(ctx, c)
+			c := &client{
+				Rand:   rand.New(rand.NewPCG(seed, uint64(i))),
+				number: i,
+				addr:   s.addr,
+				until:  until,
+				done:   counts{},
 			}
+			transport := transports[i%len(transports)]
+			err := c.run(ctx, transport.session)
 			mu.Lock()
 			defer mu.Unlock()
 			for what, n := range c.done {
@@ -117,15 +133,27 @@ func crowd(ctx context.Context, s *server, clients int, length time.Duration, se
 	}
 	running.Wait()
 	if len(faults) > 0 {
-		return done, fmt.Errorf("%d clients met a fault, among them:\n%w", len(faults), errors.Join(faults[:min(len(faults), 8)]...))
+		examples := errors.Join(faults[:min(len(faults), 8)]...)
+		return done, fmt.Errorf("%d clients met a fault, among them:\n%w", len(faults), examples)
 	}
 	return done, nil
 }
 
+// run makes one connection after another until the time is up.
+func (c *client) run(ctx context.Context, session func(context.Context, *client) error) error {
+	c.think()
+	for c.hasTime() {
+		if err := session(ctx, c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (c *client) hasTime() bool { return time.Now().Before(c.until) }
 
-// think keeps the clients from asking more than a small machine can do.
+// think pauses, so that the clients ask no more than a small machine can do.
 func (c *client) think() { time.Sleep(time.Duration(c.Int64N(int64(2 * time.Second)))) }
 
-// stall is long enough for the server to fill every buffer.
+// stall pauses long enough for the server to fill every buffer.
 func (c *client) stall() { time.Sleep(time.Second + time.Duration(c.Int64N(int64(4*time.Second)))) }

@@ -20,7 +20,12 @@ import (
 // largeFile gives more rows than any socket's buffers hold.
 const largeFile = "large.mrt"
 
-// A server is a demo in a process of its own, so that all it holds is its own.
+var (
+	problemLine     = regexp.MustCompile(`.*(level=ERROR|level=WARN|panic|DATA RACE).*`)
+	loopbackAddress = regexp.MustCompile(`127\.0\.0\.1:\d+`)
+)
+
+// A server is a demo in a separate process, so that its metrics leave out the clients.
 type server struct {
 	addr     string
 	dir      string
@@ -36,22 +41,24 @@ func startServer(ctx context.Context, monocle string) (s *server, err error) {
 	if err := writeLargeFile(filepath.Join(s.dir, largeFile)); err != nil {
 		return nil, err
 	}
-	s.cmd = exec.CommandContext(ctx, monocle, "server", "--demo", "--address", "127.0.0.1", "--port", "0", "--mrt-dir", s.dir)
+	s.cmd = exec.CommandContext(ctx, monocle,
+		"server", "--demo", "--address", "127.0.0.1", "--port", "0", "--mrt-dir", s.dir)
 	s.cmd.Env = []string{"HOME=" + s.dir, "TMPDIR=" + s.dir}
 	stderr, err := s.cmd.StderrPipe()
-	if err == nil {
-		err = s.cmd.Start()
-	}
 	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(s.dir))
+	}
+	if err := s.cmd.Start(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(s.dir))
 	}
 	log := bufio.NewReader(stderr)
 	first, _ := log.ReadString('\n')
 	go func() {
 		rest, _ := io.ReadAll(log)
-		s.problems <- strings.Join(regexp.MustCompile(`.*(level=ERROR|level=WARN|panic|DATA RACE).*`).FindAllString(string(rest), 8), "\n")
+		s.problems <- strings.Join(problemLine.FindAllString(string(rest), 8), "\n")
 	}()
-	if s.addr = regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(first); s.addr == "" {
+	s.addr = loopbackAddress.FindString(first)
+	if s.addr == "" {
 		return nil, errors.Join(fmt.Errorf("the server said %q", first), s.stop())
 	}
 	return s, nil
@@ -67,13 +74,17 @@ func (s *server) stop() error {
 	return s.cmd.Wait()
 }
 
-func writeLargeFile(path string) (err error) {
+func writeLargeFile(path string) error {
+	peer := bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: 64496}
 	var data []byte
-	for i := 0; i < 200_000 && err == nil; i++ {
-		data, err = mrt.AppendUpdate(data, &bgp.Element{
-			Time: 1.7e15, Type: bgp.Withdraw, Peer: bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: 64496},
-			Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)}), 32),
-		})
+	for i := range 200_000 {
+		addr := netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)})
+		withdrawal := &bgp.Element{Time: 1.7e15, Type: bgp.Withdraw, Peer: peer, Prefix: netip.PrefixFrom(addr, 32)}
+		var err error
+		data, err = mrt.AppendUpdate(data, withdrawal)
+		if err != nil {
+			return err
+		}
 	}
-	return errors.Join(err, os.WriteFile(path, data, 0o600))
+	return os.WriteFile(path, data, 0o600)
 }

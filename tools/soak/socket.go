@@ -8,112 +8,118 @@ import (
 	"github.com/coder/websocket"
 )
 
-// A dialect is one of the protocols that carry requests over a WebSocket.
-type dialect struct {
-	path    string
-	fits    func(action) bool
-	opening []string // frames that come before any request
-	request func(id string, a action) string
-	cancel  func(r reply, a action) string
-	parse   func(frame []byte) (reply, error)
+// A protocol is one of the protocols that carry requests over a WebSocket.
+type protocol struct {
+	path     string
+	supports func(action) bool
+	opening  []string // frames that come before any request
+	request  func(id string, a action) string
+	cancel   func(r reply, a action) string
+	parse    func(frame []byte) (reply, error)
 }
 
-// A reply is what the ledger needs of a message.
+// A reply is what the requestTracker needs of a message.
 type reply struct {
 	id, opID string // id is empty if the message answers no request
 	last     bool
 	failure  string
 }
 
-// A ledger holds a connection to exactly one terminal message for each request.
-type ledger struct {
-	dialect
+// A requestTracker checks that a connection gets exactly one terminal message for each request.
+type requestTracker struct {
+	protocol
 	conn *websocket.Conn
 	open map[string]action
 	next int
 }
 
-func (d dialect) visit(ctx context.Context, c *client) error {
-	line := newLine()
-	defer line.close()
-	conn, err := line.upgrade(ctx, c.addr+d.path)
+func (d protocol) session(ctx context.Context, c *client) error {
+	tcp := newConnection()
+	defer tcp.close()
+	conn, err := tcp.upgrade(ctx, c.addr+d.path)
 	if err != nil {
 		return err
 	}
 	defer conn.CloseNow() //nolint:errcheck // it has often been closed
-	l := &ledger{dialect: d, conn: conn, open: map[string]action{}}
+	tracker := &requestTracker{protocol: d, conn: conn, open: map[string]action{}}
 	for _, frame := range d.opening {
-		if err := l.write(ctx, frame); err != nil {
+		if err := tracker.write(ctx, frame); err != nil {
 			return err
 		}
 	}
 	for ; c.hasTime(); c.think() {
 		// Two at once, so that their messages mix.
-		a := c.choose(d.fits)
-		if err := l.start(ctx, a, actions[0]); err != nil {
+		a := c.choose(d.supports)
+		if err := tracker.start(ctx, a, lookup); err != nil {
 			return err
 		}
-		if c.done[a.name]++; a.stalls {
+		c.done[a.name]++
+		if a.stalls {
 			c.stall()
 		}
 		if a.drops {
-			line.reset()
+			tcp.reset()
 			return nil
 		}
-		c.done[actions[0].name]++
-		if err := l.settle(ctx); err != nil {
+		c.done[lookup.name]++
+		if err := tracker.awaitReplies(ctx); err != nil {
 			return err
 		}
 	}
 	// A second terminal message for the last request would come before this one's.
-	if err := l.start(ctx, actions[0]); err != nil {
+	if err := tracker.start(ctx, lookup); err != nil {
 		return err
 	}
-	if err := l.settle(ctx); err != nil {
+	if err := tracker.awaitReplies(ctx); err != nil {
 		return err
 	}
 	return conn.Close(websocket.StatusNormalClosure, "")
 }
 
-func (l *ledger) write(ctx context.Context, frame string) error {
-	return l.conn.Write(ctx, websocket.MessageText, []byte(frame))
+func (tracker *requestTracker) write(ctx context.Context, frame string) error {
+	return tracker.conn.Write(ctx, websocket.MessageText, []byte(frame))
 }
 
-func (l *ledger) start(ctx context.Context, all ...action) error {
+func (tracker *requestTracker) start(ctx context.Context, all ...action) error {
 	for _, a := range all {
-		l.next++
-		id := strconv.Itoa(l.next)
-		l.open[id] = a
-		if err := l.write(ctx, l.request(id, a)); err != nil {
+		tracker.next++
+		id := strconv.Itoa(tracker.next)
+		tracker.open[id] = a
+		if err := tracker.write(ctx, tracker.request(id, a)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// settle reads until every request has ended.
-func (l *ledger) settle(ctx context.Context) error {
+// awaitReplies reads until every request has ended.
+func (tracker *requestTracker) awaitReplies(ctx context.Context) error {
 	cancelled := map[string]bool{}
-	for len(l.open) > 0 {
-		_, frame, err := l.conn.Read(ctx)
+	for len(tracker.open) > 0 {
+		_, frame, err := tracker.conn.Read(ctx)
 		if err != nil {
-			return fmt.Errorf("with %v unanswered: %w", l.open, err)
+			return fmt.Errorf("with %v unanswered: %w", tracker.open, err)
 		}
-		r, err := l.parse(frame)
-		a, isOpen := l.open[r.id]
-		switch {
-		case err != nil:
+		r, err := tracker.parse(frame)
+		if err != nil {
 			return fmt.Errorf("%.200q: %w", frame, err)
-		case r.id == "":
+		}
+		if r.id == "" {
+			continue
+		}
+
+		a, isOpen := tracker.open[r.id]
+		cancelledAsAsked := cancelled[r.id] && r.failure == "OPERATION_CANCELLED"
+		switch {
 		case !isOpen:
 			return fmt.Errorf("a message after the terminal one: %.200q", frame)
-		case r.last && r.failure != "" && (!cancelled[r.id] || r.failure != "OPERATION_CANCELLED"):
+		case r.last && r.failure != "" && !cancelledAsAsked:
 			return fmt.Errorf("%s failed: %.300q", a.method, frame)
 		case r.last:
-			delete(l.open, r.id)
+			delete(tracker.open, r.id)
 		case a.cancels && !cancelled[r.id]:
 			cancelled[r.id] = true
-			if err := l.write(ctx, l.cancel(r, a)); err != nil {
+			if err := tracker.write(ctx, tracker.cancel(r, a)); err != nil {
 				return err
 			}
 		}

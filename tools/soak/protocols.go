@@ -11,9 +11,9 @@ import (
 	"github.com/go-json-experiment/json"
 )
 
-var envelope = dialect{
-	path: "/ws",
-	fits: anyAction,
+var envelope = protocol{
+	path:     "/ws",
+	supports: anyAction,
 	request: func(id string, a action) string {
 		return fmt.Sprintf(`{"id":%q,"method":%q,"params":%s}`, id, a.method, a.params)
 	},
@@ -29,16 +29,21 @@ var envelope = dialect{
 				Code string `json:"code"`
 			} `json:"data"`
 		}
-		if err := json.Unmarshal(frame, &m); err != nil || strings.HasPrefix(m.ID, "cancel-") { // a cancel may come too late
+		if err := json.Unmarshal(frame, &m); err != nil {
 			return reply{}, err
 		}
-		return reply{m.ID, m.OpID, m.Type == "result" || m.Type == "error", m.Data.Code}, nil
+		// The answer to a cancel is ignored, because a cancel may come too late.
+		if strings.HasPrefix(m.ID, "cancel-") {
+			return reply{}, nil
+		}
+		last := m.Type == "result" || m.Type == "error"
+		return reply{id: m.ID, opID: m.OpID, last: last, failure: m.Data.Code}, nil
 	},
 }
 
-var pkgID = dialect{
-	path: "/web",
-	fits: func(a action) bool { return a.pkgID != 0 },
+var pkgID = protocol{
+	path:     "/web",
+	supports: func(a action) bool { return a.pkgID != 0 },
 	request: func(id string, a action) string {
 		return fmt.Sprintf(`{"pkg_id":%d,"req_id":%q,"data":%s}`, a.pkgID, id, a.params)
 	},
@@ -55,12 +60,13 @@ var pkgID = dialect{
 	},
 }
 
-var stomp = dialect{
-	path:    "/stomp",
-	fits:    anyAction,
-	opening: stompOpening(),
+var stomp = protocol{
+	path:     "/stomp",
+	supports: anyAction,
+	opening:  stompOpening(),
 	request: func(id string, a action) string {
-		return fmt.Sprintf("SEND\ndestination:/ws/%s/stream\n\n{\"id\":%q,\"params\":%s}\x00", stompName(a), id, a.params)
+		const frame = "SEND\ndestination:/ws/%s/stream\n\n{\"id\":%q,\"params\":%s}\x00"
+		return fmt.Sprintf(frame, stompName(a), id, a.params)
 	},
 	cancel: func(r reply, a action) string {
 		namespace, _, _ := strings.Cut(a.method, ".")
