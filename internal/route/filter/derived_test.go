@@ -18,9 +18,9 @@ func TestDerivedFiltersKeepOnlyTheirTests(t *testing.T) {
 		{spec: Spec{Start: "2024-01-01"}, timed: true},
 		{spec: Spec{Prefix: []string{"!192.0.2.0/24"}}, routeKeys: true},
 		{spec: Spec{IPVersion: 6}, routeKeys: true},
-		{spec: Spec{PeerASN: []string{"64497"}}, routeKeys: true},
+		{spec: Spec{PeerASN: []string{"64497"}}, routeKeys: false},
 		{spec: Spec{PeerIP: []string{"192.0.2.1"}}, routeKeys: true},
-		{spec: Spec{PathID: []string{"1"}}, routeKeys: true},
+		{spec: Spec{PathID: []string{"1"}}, routeKeys: false},
 		{spec: Spec{ElemType: "A"}},
 		{spec: Spec{OriginASN: []string{"64496"}}},
 	} {

@@ -35,7 +35,7 @@ var fields = []*field{
 		name:      "path_id",
 		list:      func(s *Spec) *[]string { return &s.PathID },
 		limit:     maxValues,
-		subject:   onRouteKey,
+		subject:   onContent,
 		perRoute:  true,
 		newValues: oneOf(parseNumber, pathID),
 	},
@@ -52,7 +52,7 @@ var fields = []*field{
 		name:      "peer_asn",
 		list:      func(s *Spec) *[]string { return &s.PeerASN },
 		limit:     maxValues,
-		subject:   onRouteKey,
+		subject:   onContent,
 		newValues: ofPeer(oneOf(parseASN, peerASN)),
 	},
 	{

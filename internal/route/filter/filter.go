@@ -32,8 +32,8 @@ type condition struct {
 type subject int
 
 const (
-	onContent  subject = iota // its type and attributes
-	onRouteKey                // which route it is: prefix, peer and path ID
+	onContent  subject = iota // what one record says of a route
+	onRouteKey                // which route it is: its prefix and its peer's address
 	onTime
 )
 
@@ -42,8 +42,10 @@ func (f *Filter) WithoutWindow() *Filter {
 	return f.keep(func(s subject) bool { return s != onTime })
 }
 
-// RouteKeysOnly returns the tests of f on prefix, IP version, peer and path ID.
-// They give the same result for every announcement and withdrawal of a route.
+// RouteKeysOnly returns the tests of f on prefix, IP version and peer address.
+// They give the same result for every announcement and withdrawal of a route. A
+// test of the peer's AS would not, since some records give it as AS_TRANS. Nor
+// would one of the path ID, since a route without one is the route with ID 0.
 func (f *Filter) RouteKeysOnly() *Filter {
 	return f.keep(func(s subject) bool { return s == onRouteKey })
 }
