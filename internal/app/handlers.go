@@ -4,7 +4,6 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/history/archive"
 	"monocle/internal/lens/as2orglens"
 	"monocle/internal/lens/as2rellens"
 	"monocle/internal/lens/authlens"
@@ -32,30 +31,27 @@ import (
 
 // handlers gives each namespace its lens.
 func (a *App) handlers(access files.Access, options Options) api.Handlers {
-	cfg, catalog := a.config, a.catalog
+	cfg := a.config
+	catalog := a.catalog
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
-	archives := elements.Archive{
-		Finder: archive.New(archive.Options{
-			Fetcher: access.Fetcher, Dirs: cfg.Search.Archives,
-			BrokerURL: cfg.Search.BrokerURL, RISURL: cfg.Search.RISURL, RouteViewsURL: cfg.Search.RouteViewsURL,
-		}),
-		Cache:       a.cache,
-		Readers:     a.openCluster(),
-		Concurrency: cfg.Search.Concurrency,
-		TempDir:     cfg.CacheDir,
-		CountFile:   a.countFile,
-		MaxWindow:   cfg.Search.MaxWindow,
-	}
+	archives := elements.Archive{Source: a.openHistory(), TempDir: cfg.CacheDir, MaxWindow: cfg.Search.MaxWindow}
 	feed := a.liveFeed(options)
 	a.openWatches(feed, rpki, options)
+	database := databaselens.Lens{
+		Refresher: refresher,
+		Mirror:    a.mirror,
+		Cache:     a.cache,
+		CacheDir:  cfg.CacheDir,
+		CacheSize: cfg.Cache.MaxSize,
+	}
 	return api.Handlers{
 		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
 		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
 		Auth:     authlens.Lens{Verifier: a.verifier},
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
-		Database: databaselens.Lens{Refresher: refresher, Mirror: a.mirror, Cache: archives.Cache, CacheDir: cfg.CacheDir, CacheSize: cfg.Cache.MaxSize},
+		Database: database,
 		Incident: incidentlens.Lens{Store: a.watches},
 		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher, Mirror: a.mirror},
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},

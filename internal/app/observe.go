@@ -8,12 +8,12 @@ import (
 
 	"monocle/internal/app/metrics"
 	"monocle/internal/auth"
-	"monocle/internal/history/cache"
+	"monocle/internal/history"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/httpapi"
 )
 
-// observe has a server count and log what it does.
+// observe makes a server count and log what it does.
 func (a *App) observe() {
 	sources := metrics.Sources{Load: a.server.Load, Catalog: a.catalog, Topics: Topics}
 	if a.cluster != nil {
@@ -24,14 +24,18 @@ func (a *App) observe() {
 	a.server.Observe = func(answer rpc.Answer) {
 		a.metrics.Request(answer.Method, answer.Code, answer.Took)
 		if verbose {
-			a.log.Debug("answered", "method", answer.Method, "id", answer.ID, "code", answer.Code, "seconds", answer.Took.Seconds())
+			a.log.Debug("answered",
+				"method", answer.Method,
+				"id", answer.ID,
+				"code", answer.Code,
+				"seconds", answer.Took.Seconds())
 		}
 	}
 }
 
-func (a *App) countFile(read cache.Result, err error) {
+func (a *App) countFile(result history.FileResult) {
 	if a.metrics != nil {
-		a.metrics.File(read, err)
+		a.metrics.File(result)
 	}
 }
 
@@ -49,7 +53,7 @@ func (a *App) serveMetrics(gate *auth.Gate) http.HandlerFunc {
 	}
 }
 
-// serveReady needs no token, so it names no path.
+// serveReady answers without a token, so its errors name no path.
 func (a *App) serveReady(w http.ResponseWriter, r *http.Request) {
 	datasets, err := a.catalog.Status(r.Context())
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"monocle/internal/live/rislive"
 	"monocle/internal/version"
 	"monocle/internal/watch"
+	"monocle/internal/watch/rules"
 )
 
 func (a *App) liveFeed(options Options) *rislive.Feed {
@@ -29,7 +30,11 @@ func (a *App) openWatches(feed *rislive.Feed, rpki *rpkidata.Data, options Optio
 
 func (a *App) startWatching(ctx context.Context, options Options) error {
 	if options.Demo {
-		bank := &watch.Watch{Name: "Example Bank (synthetic)", Prefixes: slices.Clone(demo.WatchedPrefixes), Origins: slices.Clone(demo.WatchedOrigins)}
+		bank := &rules.Watch{
+			Name:     "Example Bank (synthetic)",
+			Prefixes: slices.Clone(demo.WatchedPrefixes),
+			Origins:  slices.Clone(demo.WatchedOrigins),
+		}
 		if err := a.watches.Create(ctx, bank); err != nil {
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/rpc"
-	"monocle/internal/watch"
+	"monocle/internal/watch/rules"
 )
 
 func (c *cli) watchReplayCommand() *cobra.Command {
@@ -64,7 +64,7 @@ func (c *cli) replay(ctx context.Context, client rpc.Client, p *api.WatchReplayP
 
 	c.reportWarnings(result.ArchiveOutcome)
 	if result.Truncated {
-		c.notef("showing the first %d incidents; narrow the watch or the window", watch.MaxOpen)
+		c.notef("showing the first %d incidents; narrow the watch or the window", rules.MaxOpen)
 		result.Truncated = false // or reportLosses would blame --max-results
 	}
 	return c.reportLosses(result.Outcome)

@@ -5,6 +5,9 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
+
+	"monocle/internal/store/journal"
+	"monocle/internal/watch/rules"
 )
 
 // Topic is the journal's queue for incidents.
@@ -13,50 +16,77 @@ const Topic = "incidents"
 // A closed incident is dropped once this many have opened after it.
 const keepIncidents = 100_000
 
-func incidentsWhere(ctx context.Context, tx bun.Tx, condition string, args ...any) (found []*Incident, err error) {
-	err = tx.NewSelect().Model(&found).Where(condition, args...).Order("id").Scan(ctx)
-	return found, err
-}
-
-// Incidents lends choose every incident, newest first and without its Peers,
-// and returns whole those that it chooses.
-func (s Store) Incidents(ctx context.Context, choose func([]*Incident) ([]*Incident, error)) (chosen []*Incident, err error) {
-	asked := false
-	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
-		var all []*Incident
-		if err = tx.NewSelect().Model(&all).ExcludeColumn("peers").OrderExpr("id DESC").Scan(ctx); err != nil {
+// ListIncidents returns one page of incidents. The choosePage function picks it
+// from all of them, which it gets newest first and without their Peers.
+func (s Store) ListIncidents(
+	ctx context.Context,
+	choosePage func(all []*rules.Incident) ([]*rules.Incident, error),
+) ([]*rules.Incident, error) {
+	var page []*rules.Incident
+	hasDatabase := false
+	err := s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
+		hasDatabase = true
+		var all []*rules.Incident
+		err := tx.NewSelect().Model(&all).ExcludeColumn("peers").OrderExpr("id DESC").Scan(ctx)
+		if err != nil {
 			return err
 		}
-		asked = true
-		chosen, err = choose(all)
-		for i := 0; i < len(chosen) && err == nil; i++ {
-			err = tx.NewSelect().Model(chosen[i]).Column("peers").WherePK().Scan(ctx)
+		page, err = choosePage(all)
+		if err != nil {
+			return err
 		}
-		return err
+		for _, incident := range page {
+			if err := tx.NewSelect().Model(incident).Column("peers").WherePK().Scan(ctx); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
-	if err == nil && !asked {
-		return choose(nil)
+	if err == nil && !hasDatabase {
+		return choosePage(nil)
 	}
-	return chosen, err
+	return page, err
 }
 
-// publish saves an incident with the event that tells of it, if there is one.
-func (s Store) publish(ctx context.Context, tx bun.Tx, event string, in *Incident) (err error) {
-	if in.ID != 0 {
-		_, err = tx.NewUpdate().Model(in).WherePK().Exec(ctx)
-	} else {
-		in.Created = time.Now().UnixMicro()
-		if _, err = tx.NewInsert().Model(in).Exec(ctx); err == nil {
-			_, err = tx.ExecContext(ctx, "DELETE FROM incidents WHERE id <= ? AND +closed != 0", in.ID-keepIncidents)
-		}
-	}
-	if err != nil || event == "" {
+// selectIncidents returns the incidents that meet an SQL condition, oldest first.
+func selectIncidents(ctx context.Context, tx bun.Tx, condition string, args ...any) ([]*rules.Incident, error) {
+	var incidents []*rules.Incident
+	err := tx.NewSelect().Model(&incidents).Where(condition, args...).Order("id").Scan(ctx)
+	return incidents, err
+}
+
+func selectOpenIncidents(ctx context.Context, tx bun.Tx, watchID int64) ([]*rules.Incident, error) {
+	return selectIncidents(ctx, tx, "closed = 0 AND watch_id = ?", watchID)
+}
+
+// recorder is the rules.Recorder of one transaction.
+type recorder struct {
+	ctx     context.Context
+	tx      bun.Tx
+	journal *journal.Journal
+}
+
+func (s Store) recorder(ctx context.Context, tx bun.Tx) recorder {
+	return recorder{ctx: ctx, tx: tx, journal: s.Catalog.Journal}
+}
+
+func (r recorder) Publish(event rules.Event, incident *rules.Incident) error {
+	if err := r.Save(incident); err != nil {
 		return err
 	}
-	return s.Catalog.Journal.Publish(ctx, tx, Topic, event, in.Report())
+	return r.journal.Publish(r.ctx, r.tx, Topic, string(event), incident.Report())
 }
 
-func (s Store) close(ctx context.Context, tx bun.Tx, in *Incident, ending string) error {
-	in.Closed, in.Ending = time.Now().UnixMicro(), ending
-	return s.publish(ctx, tx, eventClosed, in)
+func (r recorder) Save(incident *rules.Incident) error {
+	if incident.ID != 0 {
+		_, err := r.tx.NewUpdate().Model(incident).WherePK().Exec(r.ctx)
+		return err
+	}
+	incident.Created = time.Now().UnixMicro()
+	if _, err := r.tx.NewInsert().Model(incident).Exec(r.ctx); err != nil {
+		return err
+	}
+	// The plus sign keeps SQLite from using the index on closed, which is slower here.
+	_, err := r.tx.ExecContext(r.ctx, "DELETE FROM incidents WHERE id <= ? AND +closed != 0", incident.ID-keepIncidents)
+	return err
 }

@@ -1,12 +1,12 @@
+// Package watch stores watches and their incidents, and monitors the live feed for
+// them. What counts as an incident is decided in package rules.
 package watch
 
 import (
 	"context"
 	"errors"
 	"log/slog"
-	"maps"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -16,10 +16,11 @@ import (
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/live/rislive"
 	"monocle/internal/rpki"
+	"monocle/internal/watch/rules"
 )
 
-// The monitor looks for changed watches, and commits, this often at most.
-const beat = 200 * time.Millisecond
+// The monitor looks for changed watches, and commits, at most this often.
+const pollInterval = 200 * time.Millisecond
 
 // Monitor follows the live feed for as long as any watch has something to watch.
 type Monitor struct {
@@ -28,49 +29,29 @@ type Monitor struct {
 	RPKI  *rpkidata.Data
 	Log   *slog.Logger
 
-	version    int64
-	rules      *rules
-	suspect    map[netip.Prefix]bool // prefixes of open incidents, whose every update matters
-	follower   *rislive.Follower
-	wantsStale bool
-	pending    []observation // kept until they are committed
+	version int64 // of the stored watches that rules was made from
+	rules   *rules.Set
+	// offending holds the prefixes of open incidents, for which every update matters.
+	offending   map[netip.Prefix]bool
+	follower    *rislive.Follower
+	resubscribe bool           // rules or offending has changed since the feed was told
+	pending     []rules.Update // kept until they are committed
 
 	mu     sync.Mutex
 	health Health
 }
 
-// Health is how the monitor is faring.
-type Health struct {
-	Feed    rislive.NoticeKind // Up, Down or Silent; empty until it has connected
-	Idle    bool               // there is nothing to watch
-	Message string
-	Gaps    int64  // times that updates were missed or ignored
-	LastGap string // the latest of them
-}
-
-// Health is safe to call while Run runs.
-func (m *Monitor) Health() Health {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.health
-}
-
-func (m *Monitor) setHealth(change func(*Health)) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	change(&m.health)
-}
-
 // Run monitors until ctx ends.
 func (m *Monitor) Run(ctx context.Context) {
-	m.rules = newRules()
-	failing := false
-	for ticks := time.Tick(beat); ctx.Err() == nil; {
+	m.rules = rules.NewSet()
+	ticks := time.Tick(pollInterval)
+	wasFailing := false
+	for ctx.Err() == nil {
 		err := m.step(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
+		if err != nil && !wasFailing && ctx.Err() == nil {
 			m.Log.Error("cannot record incidents; trying again", "error", err)
 		}
-		failing = err != nil
+		wasFailing = err != nil
 		select {
 		case <-ticks:
 		case <-ctx.Done():
@@ -82,10 +63,11 @@ func (m *Monitor) Run(ctx context.Context) {
 }
 
 func (m *Monitor) step(ctx context.Context) error {
-	if err := m.Store.Catalog.DB.ViewOrSkip(ctx, m.reload); err != nil {
+	db := m.Store.Catalog.DB
+	if err := db.ViewOrSkip(ctx, m.reloadWatches); err != nil {
 		return err
 	}
-	m.follow()
+	m.updateSubscription()
 	if m.follower == nil {
 		return nil
 	}
@@ -93,135 +75,81 @@ func (m *Monitor) step(ctx context.Context) error {
 	if _, absent := errors.AsType[*dataset.AbsentError](err); err != nil && !absent {
 		return err
 	}
-	// While a commit is failing the feed waits, and reports a gap if it must.
+
+	// While a commit is failing, the feed waits, and reports a gap if it has to drop something.
 	if len(m.pending) == 0 {
-		for _, item := range m.follower.Take() {
-			if item.Notice != nil {
-				m.note(item.Notice)
-			} else {
-				m.sift(item.Message, vrps)
-			}
-		}
+		m.readFeed(vrps)
 	}
 	if len(m.pending) == 0 {
 		return nil
 	}
-	if err := m.Store.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error { return m.commit(ctx, tx, vrps) }); err != nil {
+	err = db.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
+		return m.commit(ctx, tx, vrps)
+	})
+	if err != nil {
 		return err
 	}
 	m.pending = nil
-	m.follow()
+	m.updateSubscription()
 	return nil
 }
 
-// reload takes up any change to the watches.
-func (m *Monitor) reload(ctx context.Context, tx bun.Tx) error {
-	version, err := versionIn(ctx, tx)
+// reloadWatches takes up any change to the stored watches.
+func (m *Monitor) reloadWatches(ctx context.Context, tx bun.Tx) error {
+	version, err := selectVersion(ctx, tx)
 	if err != nil || version == m.version {
 		return err
 	}
-	watches, err := watchesIn(ctx, tx)
-	if err == nil {
-		err = m.findSuspects(ctx, tx)
-	}
-	if err == nil {
-		m.version, m.rules, m.wantsStale = version, newRules(watches...), true
-	}
-	return err
-}
-
-func (m *Monitor) findSuspects(ctx context.Context, tx bun.Tx) error {
-	var open []*Incident
-	if err := tx.NewSelect().Model(&open).Column("prefix").Where("closed = 0 AND peer_count > 0").Scan(ctx); err != nil {
+	watches, err := selectWatches(ctx, tx)
+	if err != nil {
 		return err
 	}
-	m.suspect, m.wantsStale = map[netip.Prefix]bool{}, true
-	for _, in := range open {
-		m.suspect[in.Prefix] = true
+	if err := m.reloadOffending(ctx, tx); err != nil {
+		return err
 	}
+	m.version = version
+	m.rules = rules.NewSet(watches...)
 	return nil
 }
 
-// follow asks the feed for what the watches need, and no more.
-func (m *Monitor) follow() {
-	if m.wantsStale {
-		m.wantsStale = false
-		switch wants := m.wants(); {
-		case wants != nil && m.follower != nil:
-			m.follower.SetWants(wants...)
-		case wants != nil:
-			m.follower = m.Feed.Follow(wants...)
-		case m.follower != nil:
-			m.follower.Close()
-			m.follower, m.pending = nil, nil
-			m.setHealth(func(h *Health) { h.Feed, h.Message = "", "" })
-		}
+func (m *Monitor) reloadOffending(ctx context.Context, tx bun.Tx) error {
+	var open []*rules.Incident
+	err := tx.NewSelect().Model(&open).Column("prefix").Where("closed = 0 AND peer_count > 0").Scan(ctx)
+	if err != nil {
+		return err
 	}
-	m.setHealth(func(h *Health) { h.Idle = m.follower == nil })
+	m.offending = map[netip.Prefix]bool{}
+	for _, incident := range open {
+		m.offending[incident.Prefix] = true
+	}
+	m.resubscribe = true
+	return nil
 }
 
-func (m *Monitor) wants() (wants []rislive.Want) {
-	var watched, strays []netip.Prefix
-	for prefix := range m.rules.byPrefix.AllSorted() {
-		if n := len(watched); n == 0 || !watched[n-1].Overlaps(prefix) {
-			watched = append(watched, prefix)
+func (m *Monitor) readFeed(vrps *rpki.Index) {
+	for _, item := range m.follower.Take() {
+		if item.Notice != nil {
+			m.noteFeedState(item.Notice)
+			continue
 		}
-	}
-	// A withdrawal has no origin, so a watch of origins must ask for it by prefix.
-	for prefix := range m.suspect {
-		if _, inside := m.rules.byPrefix.LookupPrefix(prefix); !inside {
-			strays = append(strays, prefix)
-		}
-	}
-	if watched != nil {
-		wants = append(wants, rislive.Want{Prefixes: watched, MoreSpecific: true})
-	}
-	if len(m.rules.byOrigin) > 0 {
-		wants = append(wants, rislive.Want{Origins: slices.Collect(maps.Keys(m.rules.byOrigin))})
-	}
-	if strays != nil {
-		wants = append(wants, rislive.Want{Prefixes: strays})
-	}
-	if wants != nil {
-		wants = append(wants, rislive.Want{PeerStates: true})
-	}
-	return wants
-}
-
-func (m *Monitor) note(n *rislive.Notice) {
-	switch n.Kind {
-	case rislive.Up, rislive.Down, rislive.Silent:
-		if n.Kind == rislive.Down && m.Health().Feed != rislive.Down {
-			m.Log.Warn("watches are blind until the live feed is back", "reason", n.Text)
-		}
-		m.setHealth(func(h *Health) { h.Feed, h.Message = n.Kind, n.Text })
-	default:
-		m.missed(n.String())
+		m.noteFeedAlive()
+		m.queueRelevant(item.Message, vrps)
 	}
 }
 
-func (m *Monitor) missed(what string) {
-	if what != m.Health().LastGap {
-		m.Log.Warn("watches may have missed something", "reason", what)
-	}
-	m.setHealth(func(h *Health) { h.Gaps, h.LastGap = h.Gaps+1, what })
-}
-
-// sift keeps what may open, change or close an incident, so that routine
-// updates never reach the database.
-func (m *Monitor) sift(message *rislive.Message, vrps *rpki.Index) {
-	if m.Health().Feed == rislive.Silent {
-		m.setHealth(func(h *Health) { h.Feed, h.Message = rislive.Up, "" })
-	}
-	if message.PeerDown && len(m.suspect) > 0 {
-		m.pending = append(m.pending, observation{time: message.Time, collector: message.Collector, peer: message.Peer})
+// queueRelevant keeps the updates that may open, change or close an incident, so
+// that routine ones never reach the database.
+func (m *Monitor) queueRelevant(message *rislive.Message, vrps *rpki.Index) {
+	if message.PeerDown && len(m.offending) > 0 {
+		m.pending = append(m.pending, rules.SessionEnd(message.Collector, message.Peer, message.Time))
 	}
 	for i := range message.Elements {
 		e := &message.Elements[i]
-		route := routeOf(e)
-		if offends := m.rules.judge(route, vrps) != nil; offends || m.suspect[e.Prefix] {
-			m.suspect[e.Prefix] = true
-			m.pending = append(m.pending, observe(message.Collector, e, route, offends))
+		route := rules.RouteOf(e)
+		breaksRule := m.rules.Judge(route, vrps) != nil
+		if breaksRule || m.offending[e.Prefix] {
+			m.offending[e.Prefix] = true
+			m.pending = append(m.pending, rules.NewUpdate(message.Collector, e, route, breaksRule))
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
+	"monocle/internal/watch/rules"
 )
 
 // The limits on what is stored.
@@ -22,77 +23,101 @@ const (
 )
 
 var (
-	// ErrNoWatch means that no watch has the id.
+	// ErrNoWatch means that no watch has the ID.
 	ErrNoWatch = errors.New("there is no such watch")
 	// ErrTooMany means that a watch would pass a limit.
-	ErrTooMany = fmt.Errorf("there may be at most %d watches, each of at most %d prefixes and %d origins", MaxWatches, MaxPrefixes, MaxOrigins)
+	ErrTooMany = fmt.Errorf("there may be at most %d watches, each of at most %d prefixes and %d origins",
+		MaxWatches, MaxPrefixes, MaxOrigins)
 )
 
 // Store is the watches and their incidents. The database is the only state, so
 // any process may change them while a server monitors.
 type Store struct{ Catalog *dataset.Catalog }
 
-// Watches returns the watches in order of id, and a number that changes with them.
-func (s Store) Watches(ctx context.Context) (watches []*Watch, version int64, err error) {
-	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
-		if version, err = versionIn(ctx, tx); err == nil {
-			watches, err = watchesIn(ctx, tx)
+// ListWatches returns the watches in order of ID, and a version that changes
+// whenever they do.
+func (s Store) ListWatches(ctx context.Context) (watches []*rules.Watch, version int64, err error) {
+	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
+		version, err = selectVersion(ctx, tx)
+		if err != nil {
+			return err
 		}
+		watches, err = selectWatches(ctx, tx)
 		return err
 	})
 	return watches, version, err
 }
 
-func watchesIn(ctx context.Context, tx bun.Tx) (watches []*Watch, err error) {
-	err = tx.NewSelect().Model(&watches).Order("id").Scan(ctx)
+// Get returns one watch, or ErrNoWatch.
+func (s Store) Get(ctx context.Context, id int64) (*rules.Watch, error) {
+	var found []*rules.Watch
+	err := s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
+		return tx.NewSelect().Model(&found).Where("id = ?", id).Scan(ctx)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 {
+		return nil, ErrNoWatch
+	}
+	return found[0], nil
+}
+
+func selectWatches(ctx context.Context, tx bun.Tx) ([]*rules.Watch, error) {
+	var watches []*rules.Watch
+	err := tx.NewSelect().Model(&watches).Order("id").Scan(ctx)
 	return watches, err
 }
 
-func versionIn(ctx context.Context, tx bun.Tx) (version int64, err error) {
-	err = tx.NewRaw("SELECT version FROM watches_version").Scan(ctx, &version)
+func selectVersion(ctx context.Context, tx bun.Tx) (int64, error) {
+	var version int64
+	err := tx.NewRaw("SELECT version FROM watches_version").Scan(ctx, &version)
 	return version, err
 }
 
-// Create stores w, and gives it its ID and Created.
-func (s Store) Create(ctx context.Context, w *Watch) error {
+// Create stores a watch, and gives it its ID and Created.
+func (s Store) Create(ctx context.Context, watch *rules.Watch) error {
 	return s.change(ctx, func(ctx context.Context, tx bun.Tx) error {
-		n, err := tx.NewSelect().Model((*Watch)(nil)).Count(ctx)
+		count, err := tx.NewSelect().Model((*rules.Watch)(nil)).Count(ctx)
 		if err != nil {
 			return err
 		}
-		if n >= MaxWatches {
+		if count >= MaxWatches {
 			return ErrTooMany
 		}
-		w.Created = time.Now().UnixMicro()
-		if _, err := tx.NewInsert().Model(w).Exec(ctx); err != nil {
+		watch.Created = time.Now().UnixMicro()
+		if _, err := tx.NewInsert().Model(watch).Exec(ctx); err != nil {
 			return err
 		}
-		return s.save(ctx, tx, w)
+		return s.save(ctx, tx, watch)
 	})
 }
 
 // Update edits a watch, and closes the incidents that it no longer objects to.
-func (s Store) Update(ctx context.Context, id int64, edit func(*Watch)) (*Watch, error) {
-	w := &Watch{ID: id}
-	return w, s.change(ctx, func(ctx context.Context, tx bun.Tx) error {
-		if err := tx.NewSelect().Model(w).WherePK().Scan(ctx); err != nil {
+func (s Store) Update(ctx context.Context, id int64, edit func(*rules.Watch)) (*rules.Watch, error) {
+	watch := &rules.Watch{ID: id}
+	err := s.change(ctx, func(ctx context.Context, tx bun.Tx) error {
+		if err := tx.NewSelect().Model(watch).WherePK().Scan(ctx); err != nil {
 			return err
 		}
-		edit(w)
-		return s.save(ctx, tx, w)
+		edit(watch)
+		return s.save(ctx, tx, watch)
 	})
+	return watch, err
 }
 
-func (s Store) save(ctx context.Context, tx bun.Tx, w *Watch) error {
-	slices.SortFunc(w.Prefixes, netip.Prefix.Compare)
-	slices.Sort(w.Origins)
-	if w.Prefixes, w.Origins = slices.Compact(w.Prefixes), slices.Compact(w.Origins); len(w.Prefixes) > MaxPrefixes || len(w.Origins) > MaxOrigins {
+func (s Store) save(ctx context.Context, tx bun.Tx, watch *rules.Watch) error {
+	slices.SortFunc(watch.Prefixes, netip.Prefix.Compare)
+	watch.Prefixes = slices.Compact(watch.Prefixes)
+	slices.Sort(watch.Origins)
+	watch.Origins = slices.Compact(watch.Origins)
+	if len(watch.Prefixes) > MaxPrefixes || len(watch.Origins) > MaxOrigins {
 		return ErrTooMany
 	}
-	if _, err := tx.NewUpdate().Model(w).WherePK().Exec(ctx); err != nil {
+	if _, err := tx.NewUpdate().Model(watch).WherePK().Exec(ctx); err != nil {
 		return err
 	}
-	return s.review(ctx, tx, w)
+	return s.review(ctx, tx, watch)
 }
 
 // Delete removes a watch and closes its incidents, which stay listed.
@@ -101,14 +126,21 @@ func (s Store) Delete(ctx context.Context, id int64) error {
 		if err := tx.NewRaw("DELETE FROM watches WHERE id = ? RETURNING id", id).Scan(ctx, &id); err != nil {
 			return err
 		}
-		open, err := incidentsWhere(ctx, tx, "closed = 0 AND watch_id = ?", id)
-		for i := 0; i < len(open) && err == nil; i++ {
-			err = s.close(ctx, tx, open[i], watchDeleted)
+		open, err := selectOpenIncidents(ctx, tx, id)
+		if err != nil {
+			return err
 		}
-		return err
+		for _, incident := range open {
+			incident.Close(rules.WatchDeleted, time.Now().UnixMicro())
+			if err := s.recorder(ctx, tx).Publish(rules.Closed, incident); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 
+// change runs write in a transaction, and raises the version so that a monitor reloads the watches.
 func (s Store) change(ctx context.Context, write func(context.Context, bun.Tx) error) error {
 	err := s.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
 		if err := write(ctx, tx); err != nil {

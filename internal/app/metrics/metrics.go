@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"monocle/internal/dataset"
-	"monocle/internal/history/cache"
+	"monocle/internal/history"
 	"monocle/internal/version"
 )
 
@@ -36,26 +36,38 @@ type Metrics struct {
 // New returns Metrics that have counted nothing.
 func New(sources Sources) *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), state(sources))
-	with := promauto.With(registry)
-	with.NewGauge(prometheus.GaugeOpts{
-		Name: "monocle_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.Number},
+	registry.MustRegister(
+		collectors.NewGoCollector(),
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		state(sources),
+	)
+	factory := promauto.With(registry)
+	factory.NewGauge(prometheus.GaugeOpts{
+		Name:        "monocle_build_info",
+		Help:        "Always 1.",
+		ConstLabels: prometheus.Labels{"version": version.Number},
 	}).Set(1)
 	m := &Metrics{
-		Handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4, ErrorHandling: promhttp.ContinueOnError}),
-		requests: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "monocle_requests_total", Help: "Requests answered, by method and by error code or OK.",
+		Handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{
+			MaxRequestsInFlight: 4,
+			ErrorHandling:       promhttp.ContinueOnError,
+		}),
+		requests: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "monocle_requests_total",
+			Help: "Requests answered, by method and by error code or OK.",
 		}, []string{"method", "code"}),
-		latency: with.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "monocle_request_duration_seconds", Help: "Time from a request to its terminal message.",
+		latency: factory.NewHistogramVec(prometheus.HistogramOpts{
+			Name:    "monocle_request_duration_seconds",
+			Help:    "Time from a request to its terminal message.",
 			Buckets: prometheus.ExponentialBuckets(0.0001, 4, 12),
 		}, []string{"method"}),
-		files: with.NewCounterVec(prometheus.CounterOpts{
-			Name: "monocle_archive_files_total", Help: "Archive files dealt with: skipped by a summary, read from the cache or the source, or failed.",
+		files: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "monocle_archive_files_total",
+			Help: "Archive files dealt with: skipped by an index, read from the cache or the source, or failed.",
 		}, []string{"result"}),
 	}
 	for _, result := range []string{"skipped", "cache", "source", "failed"} {
-		m.files.WithLabelValues(result) // a ratio needs its zeros
+		m.files.WithLabelValues(result) // A ratio needs every series, even one that is still zero.
 	}
 	return m
 }
@@ -67,10 +79,10 @@ func (m *Metrics) Request(method, code string, took time.Duration) {
 }
 
 // File counts a file of an archive, wherever it was read.
-func (m *Metrics) File(read cache.Result, err error) {
+func (m *Metrics) File(read history.FileResult) {
 	result := "source"
 	switch {
-	case err != nil || !read.Complete():
+	case !read.Complete():
 		result = "failed"
 	case read.Skipped:
 		result = "skipped"

@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"monocle/internal/history/search"
+	"monocle/internal/history"
 	"monocle/internal/version"
 )
 
@@ -21,11 +21,11 @@ import (
 // Patience apart. That outlasts the restart of a worker or of NATS.
 const rollCalls = 3
 
-// Width keeps a dozen workers busy. Each file that is under way may hold a spool.
-func (*Cluster) Width() int { return 64 }
+// DefaultConcurrency keeps a dozen workers busy. Each file that is under way may hold a spool.
+func (*Cluster) DefaultConcurrency() int { return 64 }
 
-// Ask implements search.Readers.
-func (c *Cluster) Ask(ctx context.Context, q search.Question) (search.Reader, error) {
+// Prepare implements history.Backend.
+func (c *Cluster) Prepare(ctx context.Context, q history.Request) (history.ReadFunc[history.Matches], error) {
 	l, err := c.connect()
 	if err != nil {
 		return nil, err
@@ -50,7 +50,7 @@ func (c *Cluster) Ask(ctx context.Context, q search.Question) (search.Reader, er
 		return nil, err
 	}
 	context.AfterFunc(ctx, func() { _ = answers.Unsubscribe() })
-	a := &asker{Cluster: c, link: l, question: q, subject: answers.Subject, replays: make(chan struct{}, search.Local{}.Width())}
+	a := &asker{Cluster: c, link: l, question: q, subject: answers.Subject, replays: make(chan struct{}, history.Local{}.DefaultConcurrency())}
 	return a.read, nil
 }
 
@@ -58,12 +58,12 @@ func (c *Cluster) Ask(ctx context.Context, q search.Question) (search.Reader, er
 type asker struct {
 	*Cluster
 	link     *link
-	question search.Question
+	question history.Request
 	subject  string        // where the question is to be had
 	replays  chan struct{} // each may fill a sorter, so they are as few as local reads
 }
 
-func (a *asker) read(ctx context.Context, job search.Job, emit func(search.Found) error) (search.Read, error) {
+func (a *asker) read(ctx context.Context, job history.Job, emit func(history.Matches) error) (history.FileResult, error) {
 	f := &awaited{asker: a, job: job, attempts: map[string]*spool{}}
 	defer func() {
 		for _, s := range f.attempts {
@@ -71,13 +71,13 @@ func (a *asker) read(ctx context.Context, job search.Job, emit func(search.Found
 		}
 	}()
 	if err := f.await(ctx); err != nil {
-		return search.Read{}, cmp.Or(ctx.Err(), err)
+		return history.FileResult{}, cmp.Or(ctx.Err(), err)
 	}
 	select {
 	case a.replays <- struct{}{}:
 		defer func() { <-a.replays }()
 	case <-ctx.Done():
-		return search.Read{}, ctx.Err()
+		return history.FileResult{}, ctx.Err()
 	}
 	return f.outcome.read(), f.matches.replay(ctx, a.question, job.File.Collector, emit)
 }
@@ -85,7 +85,7 @@ func (a *asker) read(ctx context.Context, job search.Job, emit func(search.Found
 // awaited is a file that workers have been asked to read.
 type awaited struct {
 	*asker
-	job      search.Job
+	job      history.Job
 	task     []byte
 	sequence uint64 // of the task in the queue; 0 if it may not be there
 	attempts map[string]*spool

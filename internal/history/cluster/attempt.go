@@ -18,7 +18,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"monocle/internal/fetch"
-	"monocle/internal/history/search"
+	"monocle/internal/history"
 	"monocle/internal/version"
 )
 
@@ -106,13 +106,13 @@ func (a *attempt) run(ctx context.Context, deliveries uint64) (outcome, error) {
 		return outcome{}, err
 	}
 	out := &sender{attempt: a, ctx: ctx}
-	var read search.Read
+	var read history.FileResult
 	var err error
 	switch {
 	case a.Version != version.Number:
-		read.Failure = fmt.Errorf("a worker runs Monocle %s and the search %s; they must be the same", version.Number, a.Version)
+		read.Err = fmt.Errorf("a worker runs Monocle %s and the search %s; they must be the same", version.Number, a.Version)
 	case deliveries > maxDeliveries:
-		read.Failure = fmt.Errorf("%d workers in a row stopped while reading it", maxDeliveries)
+		read.Err = fmt.Errorf("%d workers in a row stopped while reading it", maxDeliveries)
 	default:
 		read, err = a.read(ctx, out)
 	}
@@ -127,14 +127,14 @@ func (a *attempt) run(ctx context.Context, deliveries uint64) (outcome, error) {
 	return result, a.report(ctx, outcomeKind, data)
 }
 
-func (a *attempt) read(ctx context.Context, out *sender) (search.Read, error) {
+func (a *attempt) read(ctx context.Context, out *sender) (history.FileResult, error) {
 	reader, release, err := a.questions.reader(ctx, a.Question, func() ([]byte, error) { return a.fetchQuestion(ctx) })
 	defer release()
 	if _, ok := errors.AsType[unanswerableError](err); ok {
-		return search.Read{Failure: fmt.Errorf("a worker cannot follow the search: %w", err)}, nil
+		return history.FileResult{Err: fmt.Errorf("a worker cannot follow the search: %w", err)}, nil
 	}
 	if err != nil {
-		return search.Read{}, err
+		return history.FileResult{}, err
 	}
 	compressor := compressors.Get().(*s2.Writer)
 	defer compressors.Put(compressor)
@@ -142,15 +142,15 @@ func (a *attempt) read(ctx context.Context, out *sender) (search.Read, error) {
 	compressor.Reset(out)
 
 	var frame []byte
-	job := search.Job{File: a.File, Crowded: a.crowded(), Progress: func(fraction float64) { a.progress.Store(&fraction) }}
-	read, err := reader(ctx, job, func(found search.Found) (err error) {
+	job := history.Job{File: a.File, SingleCore: a.crowded(), Progress: func(fraction float64) { a.progress.Store(&fraction) }}
+	read, err := reader(ctx, job, func(found history.Matches) (err error) {
 		if frame, err = appendFrame(frame[:0], found); err == nil {
 			_, err = compressor.Write(frame)
 		}
 		return err
 	})
 	if err != nil && ctx.Err() == nil && out.err == nil {
-		read.Failure, err = err, nil // the rows could not be made, and no other worker would do better
+		read.Err, err = err, nil // the rows could not be made, and no other worker would do better
 	}
 	return read, cmp.Or(err, compressor.Flush())
 }

@@ -13,7 +13,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -23,6 +22,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/fetch"
+	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
 	"monocle/internal/history/cluster"
@@ -40,8 +40,8 @@ func join(t *testing.T, url string) *cluster.Cluster {
 	return c
 }
 
-func local() search.Local {
-	return search.Local{Cache: cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{})})}
+func local() history.Local {
+	return history.Local{Cache: cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{})})}
 }
 
 // work starts a worker that reads one file at a time. crash cuts it off from NATS
@@ -107,47 +107,36 @@ func onDisk(t *testing.T, data []byte) archive.File {
 	return archive.File{Location: path, Collector: "c"}
 }
 
-type observer struct {
-	mu       sync.Mutex
-	failures []string
-	done     int
-}
-
-func (*observer) Reading(archive.File, float64) {}
-
-func (o *observer) Done(_ archive.File, _ cache.Result, err error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.done++; err != nil {
-		o.failures = append(o.failures, err.Error())
-	}
+func newSearch(backend history.Backend, concurrency int, files []archive.File) search.Search {
+	source := &history.Source{Workers: backend, Concurrency: concurrency}
+	return search.Search{Reader: source.NewReader(nil), Files: files}
 }
 
 type answer struct {
-	text string
-	*observer
-	err error
+	text   string
+	report history.Report
+	err    error
 }
 
 // ask starts a search whose rows go out as they are found.
-func ask(ctx context.Context, readers search.Readers, files ...archive.File) <-chan answer {
+func ask(ctx context.Context, readers history.Backend, files ...archive.File) <-chan answer {
 	answers := make(chan answer, 1)
 	go func() {
 		var text strings.Builder
-		o := new(observer)
-		err := search.Search{Files: files, Readers: readers, Observer: o, Concurrency: 1}.Unordered(ctx, rows.Query{}, func(b *rows.Block) error {
+		s := newSearch(readers, 1, files)
+		err := s.Unordered(ctx, rows.Query{}, func(b *rows.Block) error {
 			_, err := text.Write(b.Data)
 			return err
 		})
-		answers <- answer{text.String(), o, err}
+		answers <- answer{text: text.String(), report: s.Reader.Report(), err: err}
 	}()
 	return answers
 }
 
 func (a answer) mustEqual(t *testing.T, want answer) {
 	t.Helper()
-	if a.err != nil || a.text != want.text || a.text == "" || a.done != want.done || len(a.failures) > 0 {
-		t.Errorf("got %d bytes from %d files, want %d from %d; %v %v", len(a.text), a.done, len(want.text), want.done, a.err, a.failures)
+	if a.err != nil || a.text != want.text || a.text == "" || a.report.SuccessfulFiles != want.report.SuccessfulFiles || len(a.report.Failures) > 0 {
+		t.Errorf("got %d bytes from %d files, want %d from %d; %v %v", len(a.text), a.report.SuccessfulFiles, len(want.text), want.report.SuccessfulFiles, a.err, a.report.Failures)
 	}
 }
 
@@ -243,7 +232,7 @@ func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {
 
 	c, stalled, release, ended := join(t, url), make(chan struct{}, 2), make(chan struct{}), make(chan error)
 	go func() {
-		ended <- search.Search{Files: files, Readers: c, Observer: new(observer), Concurrency: 2}.Unordered(t.Context(), rows.Query{}, func(*rows.Block) error {
+		ended <- newSearch(c, 2, files).Unordered(t.Context(), rows.Query{}, func(*rows.Block) error {
 			select {
 			case stalled <- struct{}{}:
 			default:

@@ -13,7 +13,7 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"monocle/internal/fetch/tempfile"
-	"monocle/internal/history/search"
+	"monocle/internal/history"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
 )
@@ -30,7 +30,7 @@ var (
 )
 
 // appendFrame appends found after its size, or nothing if it is empty.
-func appendFrame(dst []byte, found search.Found) (_ []byte, err error) {
+func appendFrame(dst []byte, found history.Matches) (_ []byte, err error) {
 	start := len(dst)
 	if dst = append(dst, 0, 0, 0, 0); found.Counts != nil {
 		dst, err = found.Counts.AppendBinary(dst)
@@ -76,7 +76,7 @@ func (s *spool) close() {
 }
 
 // replay gives emit the frames.
-func (s *spool) replay(ctx context.Context, q search.Question, collector string, emit func(search.Found) error) error {
+func (s *spool) replay(ctx context.Context, q history.Request, collector string, emit func(history.Matches) error) error {
 	in := decompressors.Get().(*s2.Reader)
 	defer decompressors.Put(in)
 	defer in.Reset(nil)
@@ -93,7 +93,7 @@ func (s *spool) replay(ctx context.Context, q search.Question, collector string,
 		if frame.Reset(); err == nil {
 			_, err = io.CopyN(&frame, in, int64(size))
 		}
-		var found search.Found
+		var found history.Matches
 		switch {
 		case err != nil:
 		case q.Counts != nil:

@@ -9,14 +9,14 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/klauspost/compress/s2"
 
-	"monocle/internal/history/search"
+	"monocle/internal/history"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
 	"monocle/internal/rpki"
 )
 
-// question is a search.Question as it travels.
+// question is a history.Request as it travels.
 type question struct {
 	Spec    filter.Spec
 	Now     time.Time // what "now" meant in Spec
@@ -27,7 +27,7 @@ type question struct {
 	VRPs *rpki.Index
 }
 
-func encodeQuestion(q search.Question) ([]byte, error) {
+func encodeQuestion(q history.Request) ([]byte, error) {
 	wire := question{Layout: q.Layout, OrderBy: q.OrderBy, Counts: q.Counts}
 	wire.Spec, wire.Now = q.Filter.Source()
 	wire.VRPs = cmp.Or(wire.Spec.VRPs, wire.Layout.VRPs)
@@ -38,7 +38,7 @@ func encodeQuestion(q search.Question) ([]byte, error) {
 	return data.Bytes(), err
 }
 
-func decodeQuestion(data []byte) (q search.Question, err error) {
+func decodeQuestion(data []byte) (q history.Request, err error) {
 	var wire question
 	if err := json.UnmarshalRead(s2.NewReader(bytes.NewReader(data)), &wire, json.RejectUnknownMembers(true)); err != nil {
 		return q, err

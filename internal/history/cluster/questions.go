@@ -6,13 +6,13 @@ import (
 	"sync"
 	"time"
 
-	"monocle/internal/history/search"
+	"monocle/internal/history"
 )
 
 // questions keeps a worker from fetching and compiling a search's question for
 // each of its files.
 type questions struct {
-	local   search.Local
+	local   history.Local
 	keepFor time.Duration // after its last use
 
 	mu    sync.Mutex
@@ -24,7 +24,7 @@ type known struct {
 	used  time.Time
 
 	mu     sync.Mutex
-	reader search.Reader
+	reader history.ReadFunc[history.Matches]
 }
 
 // unanswerableError is a question that came whole and makes no sense here.
@@ -32,7 +32,7 @@ type unanswerableError struct{ error }
 
 // reader returns the Reader for the question that is to be had from subject. The
 // caller must call release, even after an error.
-func (qs *questions) reader(ctx context.Context, subject string, fetch func() ([]byte, error)) (_ search.Reader, release func(), _ error) {
+func (qs *questions) reader(ctx context.Context, subject string, fetch func() ([]byte, error)) (_ history.ReadFunc[history.Matches], release func(), _ error) {
 	k, release := qs.hold(subject)
 	k.mu.Lock()
 	defer k.mu.Unlock()
@@ -45,7 +45,7 @@ func (qs *questions) reader(ctx context.Context, subject string, fetch func() ([
 	}
 	q, err := decodeQuestion(data)
 	if err == nil {
-		k.reader, err = qs.local.Ask(ctx, q)
+		k.reader, err = qs.local.Prepare(ctx, q)
 	}
 	if err != nil {
 		return nil, release, unanswerableError{err}

@@ -5,9 +5,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
-	"monocle/internal/history/search"
 )
 
 // task is a message on the work queue.
@@ -28,26 +28,26 @@ const (
 	outcomeKind  = "outcome"  // the last report
 )
 
-// outcome is a search.Read as it travels.
+// outcome is a history.FileResult as it travels.
 type outcome struct {
 	Result  cache.Result
 	Failure string
 	Bytes   int64 // of matches sent, so that none can go missing unseen
 }
 
-func outcomeOf(read search.Read, sent int64) outcome {
+func outcomeOf(read history.FileResult, sent int64) outcome {
 	o := outcome{Result: read.Result, Bytes: sent}
 	o.Result.ReadErr = nil // its text is among the Problems
-	if read.Failure != nil {
-		o.Failure = read.Failure.Error()
+	if read.Err != nil {
+		o.Failure = read.Err.Error()
 	}
 	return o
 }
 
-func (o outcome) read() search.Read {
-	read := search.Read{Result: o.Result}
+func (o outcome) read() history.FileResult {
+	read := history.FileResult{Result: o.Result}
 	if o.Failure != "" {
-		read.Failure = errors.New(o.Failure)
+		read.Err = errors.New(o.Failure)
 	}
 	return read
 }

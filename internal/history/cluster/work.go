@@ -12,17 +12,17 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"monocle/internal/history/search"
+	"monocle/internal/history"
 )
 
 // Work reads files for other processes' searches until ctx ends, at most
 // concurrency at once; 0 chooses. It calls ready when it begins to take them.
-func (c *Cluster) Work(ctx context.Context, local search.Local, concurrency int, ready func()) error {
+func (c *Cluster) Work(ctx context.Context, local history.Local, concurrency int, ready func()) error {
 	l, err := c.connect()
 	if err != nil {
 		return err
 	}
-	w := &worker{Cluster: c, link: l, slots: make(chan struct{}, cmp.Or(concurrency, local.Width()))}
+	w := &worker{Cluster: c, link: l, slots: make(chan struct{}, cmp.Or(concurrency, local.DefaultConcurrency()))}
 	w.questions = questions{local: local, keepFor: c.opts.Patience, known: map[string]*known{}}
 	queue, err := w.join(ctx)
 	if err != nil {

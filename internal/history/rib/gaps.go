@@ -16,9 +16,9 @@ const (
 // Span is a stretch of time.
 type Span struct{ Start, End time.Time }
 
-// EndOf returns when an update file ends. If its archive does not say, that is
+// endOf returns when an update file ends. If its archive does not say, that is
 // judged by its latest element, so that a doubt shows as a gap.
-func EndOf(file archive.File, latest time.Time) time.Time {
+func endOf(file archive.File, latest time.Time) time.Time {
 	if !file.End.IsZero() {
 		return file.End
 	}
@@ -28,11 +28,11 @@ func EndOf(file archive.File, latest time.Time) time.Time {
 	return latest.Truncate(rotation).Add(rotation)
 }
 
-// Covered returns the part of a replay up to at that one of s.Updates holds.
-func (s Source) Covered(file archive.File, at time.Time) Span {
-	span := Span{file.Start, file.End}
-	if span.Start.Before(s.Dump.Start) {
-		span.Start = s.Dump.Start
+// covered returns the part of a replay up to at that one of s.updates holds.
+func (s source) covered(file archive.File, at time.Time) Span {
+	span := Span{Start: file.Start, End: file.End}
+	if span.Start.Before(s.dump.Start) {
+		span.Start = s.dump.Start
 	}
 	if span.End.After(at) {
 		span.End = at
@@ -40,21 +40,21 @@ func (s Source) Covered(file archive.File, at time.Time) Span {
 	return span
 }
 
-// Missing returns the stretches from the dump up to at that have no update file.
+// missing returns the stretches from the dump up to at that have no update file.
 // One is empty when all that lacks is the file that begins at that very moment.
 // Every file must have an End.
-func (s Source) Missing(at time.Time) (gaps []Span) {
-	covered := s.Dump.Start
-	for _, file := range s.Updates {
+func (s source) missing(at time.Time) (gaps []Span) {
+	covered := s.dump.Start
+	for _, file := range s.updates {
 		if file.Start.Sub(covered) > seam {
-			gaps = append(gaps, Span{covered, file.Start})
+			gaps = append(gaps, Span{Start: covered, End: file.Start})
 		}
 		if file.End.After(covered) {
 			covered = file.End
 		}
 	}
-	if !covered.After(at) && at.After(s.Dump.Start) {
-		gaps = append(gaps, Span{covered, at})
+	if !covered.After(at) && at.After(s.dump.Start) {
+		gaps = append(gaps, Span{Start: covered, End: at})
 	}
 	return gaps
 }

@@ -7,39 +7,38 @@ import (
 	"strings"
 	"time"
 
+	"monocle/internal/history"
 	"monocle/internal/history/archive"
 )
 
 const day = 24 * time.Hour
 
-// MaxLookBack is the age of the oldest dump that a table is built on.
-const MaxLookBack = 30 * day
+// maxLookBack is the age of the oldest dump that a table is built on.
+const maxLookBack = 30 * day
 
-// RouteViews dumps every 2 hours and RIS every 8, so one or two steps usually do.
-var lookBack = []time.Duration{2 * time.Hour, 8 * time.Hour, day, 7 * day, MaxLookBack}
+// The search for a dump goes back in these steps. RouteViews dumps every 2 hours
+// and RIS every 8, so one or two steps usually do.
+var lookBackSteps = []time.Duration{2 * time.Hour, 8 * time.Hour, day, 7 * day, maxLookBack}
 
-// Find lists files, in the order of an archive.Listing.
-type Find func(context.Context, archive.Query) ([]archive.File, error)
-
-// Source is the files that one collector's table is built from.
-type Source struct {
-	Collector string
-	Dump      *archive.File // nil if there is none within MaxLookBack
-	Updates   []archive.File
+// source is the files that one collector's table is built from.
+type source struct {
+	collector string
+	dump      *archive.File // nil if there is none within maxLookBack
+	updates   []archive.File
 }
 
-// Locate returns a Source for each collector, in order of name. With none named,
-// it takes those that dumped in the day up to at or logged in its last two
-// hours; failing any, those with the latest dumps.
-func Locate(ctx context.Context, find Find, at time.Time, collectors []string) ([]Source, error) {
-	l := locator{find: find, at: at, sources: map[string]*Source{}}
-	if err := l.findDumps(ctx, collectors); err != nil {
+// locate returns a source for each collector, in order of name. If the request
+// names none, it takes those that dumped in the day before or logged updates in
+// the last two hours. If there are none of those, it takes those with the latest dumps.
+func locate(ctx context.Context, reader *history.Reader, request Request) ([]source, error) {
+	l := locator{reader: reader, request: request, sources: map[string]*source{}}
+	if err := l.findDumps(ctx); err != nil {
 		return nil, err
 	}
 	if err := l.findUpdates(ctx); err != nil {
 		return nil, err
 	}
-	var sources []Source
+	var sources []source
 	for _, name := range slices.Sorted(maps.Keys(l.sources)) {
 		sources = append(sources, *l.sources[name])
 	}
@@ -47,50 +46,64 @@ func Locate(ctx context.Context, find Find, at time.Time, collectors []string) (
 }
 
 type locator struct {
-	find    Find
-	at      time.Time
-	sources map[string]*Source // by name in lower case
+	reader  *history.Reader
+	request Request
+	sources map[string]*source // by name in lower case
 }
 
-func (l *locator) source(collector string) *Source {
+func (l *locator) sourceOf(collector string) *source {
 	name := strings.ToLower(collector)
 	if l.sources[name] == nil {
-		l.sources[name] = &Source{Collector: collector}
+		l.sources[name] = &source{collector: collector}
 	}
 	return l.sources[name]
 }
 
-func (l *locator) findDumps(ctx context.Context, named []string) error {
-	for _, name := range named {
-		l.source(name)
+func (l *locator) findDumps(ctx context.Context) error {
+	for _, name := range l.request.Collectors {
+		l.sourceOf(name)
 	}
-	end := l.at
-	for i, age := range lookBack {
-		q := archive.Query{Start: l.at.Add(-age), End: end, RIBs: true}
-		if len(named) == 0 && (age <= day || len(l.sources) == 0) {
-			q.Updates = i == 0 // they show a collector that is alive but has not dumped
-		} else if q.Collectors = l.withoutDump(); len(q.Collectors) == 0 {
-			break
+	end := l.request.At
+	for step, age := range lookBackSteps {
+		q := archive.Query{Start: l.request.At.Add(-age), End: end, Project: l.request.Project, RIBs: true}
+		discovering := len(l.request.Collectors) == 0 && (age <= day || len(l.sources) == 0)
+		if discovering {
+			q.Updates = step == 0 // They show a collector that is alive but has not dumped.
+		} else {
+			q.Collectors = l.withoutDump()
+			if len(q.Collectors) == 0 {
+				return nil
+			}
 		}
-		files, err := l.find(ctx, q)
+		files, err := l.reader.Find(ctx, q)
 		if err != nil {
 			return err
 		}
 		for _, file := range files {
-			s := l.source(file.Collector)
-			if file.Kind == archive.RIB && !file.Start.After(l.at) && (s.Dump == nil || file.Start.After(s.Dump.Start)) {
-				s.Collector, s.Dump = file.Collector, &file
-			}
+			l.consider(file)
 		}
 		end = q.Start
 	}
 	return nil
 }
 
-func (l *locator) withoutDump() (collectors []string) {
+// consider notes a file's collector, and keeps the file if it is the best dump so far.
+func (l *locator) consider(file archive.File) {
+	s := l.sourceOf(file.Collector)
+	if file.Kind != archive.RIB || file.Start.After(l.request.At) {
+		return
+	}
+	if s.dump == nil || file.Start.After(s.dump.Start) {
+		s.collector = file.Collector
+		s.dump = &file
+	}
+}
+
+func (l *locator) withoutDump() []string {
+	var collectors []string
 	for _, s := range l.sources {
-		if s.Dump == nil {
-			collectors = append(collectors, s.Collector)
+		if s.dump == nil {
+			collectors = append(collectors, s.collector)
 		}
 	}
 	slices.Sort(collectors)
@@ -99,21 +112,27 @@ func (l *locator) withoutDump() (collectors []string) {
 
 // findUpdates asks once for all the collectors that dumped at the same time.
 func (l *locator) findUpdates(ctx context.Context) error {
-	groups := map[int64][]string{}
+	byDumpTime := map[int64][]string{}
 	for _, s := range l.sources {
-		if s.Dump != nil {
-			groups[s.Dump.Start.Unix()] = append(groups[s.Dump.Start.Unix()], s.Collector)
+		if s.dump != nil {
+			dumped := s.dump.Start.Unix()
+			byDumpTime[dumped] = append(byDumpTime[dumped], s.collector)
 		}
 	}
-	for _, start := range slices.Sorted(maps.Keys(groups)) {
-		slices.Sort(groups[start])
-		files, err := l.find(ctx, archive.Query{Start: time.Unix(start, 0).UTC(), End: l.at, Collectors: groups[start], Updates: true})
+	for _, dumped := range slices.Sorted(maps.Keys(byDumpTime)) {
+		files, err := l.reader.Find(ctx, archive.Query{
+			Start:      time.Unix(dumped, 0).UTC(),
+			End:        l.request.At,
+			Collectors: slices.Sorted(slices.Values(byDumpTime[dumped])),
+			Project:    l.request.Project,
+			Updates:    true,
+		})
 		if err != nil {
 			return err
 		}
 		for _, file := range files {
-			s := l.source(file.Collector)
-			s.Updates = append(s.Updates, file)
+			s := l.sourceOf(file.Collector)
+			s.updates = append(s.updates, file)
 		}
 	}
 	return nil

@@ -13,97 +13,170 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"monocle/internal/bgp"
+	"monocle/internal/history"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
 )
 
-func must[T any](v T, err error) T {
+func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
 	}
-	return v
+	return value
 }
 
 func peerAt(n int) bgp.Peer {
 	return bgp.Peer{Addr: netip.AddrFrom4([4]byte{192, 0, 2, byte(n)}), ASN: uint32(64500 + n)}
 }
 
-func from(origin uint32) *bgp.Attrs {
+func attrsFrom(origin uint32) *bgp.Attrs {
 	return must(new(bgp.Builder).Path(bgp.Sequence(64500, origin)).Attrs())
 }
 
-func name(e *bgp.Element) string {
-	return fmt.Sprint(e.Peer, e.Prefix, e.PathID, e.Multicast)
+func queryFor(spec filter.Spec) rows.Query {
+	return rows.Query{Filter: must(filter.Compile(spec, time.Time{}))}
+}
+
+func routeName(e *bgp.Element) string {
+	return fmt.Sprint(e.Peer.Addr, e.Prefix, e.PathID, e.Multicast)
 }
 
 func describe(e *bgp.Element) string {
 	path, _ := e.Attrs.Path()
-	return name(e) + " " + path.String()
+	return routeName(e) + " " + path.String()
 }
 
-type collected []string
+// descriptions is a worker that describes each element.
+type descriptions []string
 
-func (c *collected) Element(e *bgp.Element) { *c = append(*c, describe(e)) }
-func (c *collected) Flush() []string        { return *c }
+func (d *descriptions) Element(e *bgp.Element) { *d = append(*d, describe(e)) }
+func (d *descriptions) Flush() []string        { return *d }
 
-// A router is the obvious way to keep a table: all of it, one event at a time.
+// updateLog feeds a replay as the reader would, with a window in microseconds.
+type updateLog struct {
+	mrt.Worker[history.UpdateBatch[[]change]]
+	replay *replay
+}
+
+func newUpdateLog(r *replay, start, end int64) updateLog {
+	worker := history.WithinWindow(r.newChangeWorker(), time.UnixMicro(start), time.UnixMicro(end))
+	return updateLog{Worker: worker, replay: r}
+}
+
+func (l updateLog) stateChange(change bgp.StateChange) {
+	l.Worker.(mrt.StateWorker).StateChange(change)
+}
+
+func (l updateLog) apply() error { return l.replay.apply(l.Flush().Value) }
+
+// router is the obvious way to keep a table: all of it, one event at a time.
 type router map[string]bgp.Element
 
 // step does something random, and logs it.
-func (table router) step(random *rand.Rand, micros int64, log mrt.Worker[*Log]) {
+func (table router) step(random *rand.Rand, micros int64, log updateLog) {
 	peer := peerAt(random.IntN(3))
 	if random.IntN(25) == 0 {
-		change := bgp.StateChange{Time: micros, Peer: peer, Old: bgp.Active, New: bgp.OpenSent} // a second connection
-		if random.IntN(2) == 0 {
-			change.Old, change.New = bgp.Established, bgp.State(1+6*random.IntN(2))
-			maps.DeleteFunc(table, func(_ string, e bgp.Element) bool { return e.Peer == peer })
-		}
-		log.(mrt.StateWorker).StateChange(change)
+		table.changeState(random, micros, peer, log)
 		return
 	}
-	e := bgp.Element{Time: micros, Peer: peer, Type: bgp.Withdraw, Serial: uint64(micros), Local: random.IntN(8) == 0,
-		HasPathID: peer == peerAt(0), Multicast: random.IntN(10) == 0}
+	e := bgp.Element{
+		Time:      micros,
+		Peer:      peer,
+		Type:      bgp.Withdraw,
+		Serial:    uint64(micros),
+		Local:     random.IntN(8) == 0,
+		HasPathID: peer == peerAt(0),
+		Multicast: random.IntN(10) == 0,
+	}
+	if random.IntN(4) == 0 {
+		e.Peer.ASN = bgp.ASTrans // as a 2-byte record gives it
+	}
 	if random.IntN(4) > 0 {
-		e.Type, e.Attrs = bgp.Announce, from(1+random.Uint32N(3))
+		e.Type = bgp.Announce
+		e.Attrs = attrsFrom(1 + random.Uint32N(3))
 	}
 	prefixes := []string{"10.0.0.0/8", "10.0.0.0/9", "10.1.0.0/16", "11.0.0.0/8", "0.0.0.0/0"}
 	if random.IntN(3) == 0 {
 		prefixes = []string{"::/0", "::ffff:10.0.0.0/104", "2001:db8::/32"}
 	}
+	if e.HasPathID && random.IntN(8) == 0 {
+		e.HasPathID = false // which is the same route as ID 0
+	}
 	for range 1 + random.IntN(3) {
-		if e.Prefix = netip.MustParsePrefix(prefixes[random.IntN(len(prefixes))]); e.HasPathID {
+		e.Prefix = netip.MustParsePrefix(prefixes[random.IntN(len(prefixes))])
+		if e.HasPathID {
 			e.PathID = random.Uint32N(3)
 		}
 		log.Element(&e)
 		switch {
 		case e.Local:
 		case e.Type == bgp.Withdraw:
-			delete(table, name(&e))
+			delete(table, routeName(&e))
 		default:
-			table[name(&e)] = e
+			table[routeName(&e)] = e
 		}
 	}
+}
+
+func (table router) changeState(random *rand.Rand, micros int64, peer bgp.Peer, log updateLog) {
+	// A second connection that is being set up leaves the session alone.
+	change := bgp.StateChange{Time: micros, Peer: peer, Old: bgp.Active, New: bgp.OpenSent}
+	if random.IntN(2) == 0 {
+		change.Old = bgp.Established
+		change.New = bgp.State(1 + 6*random.IntN(2))
+		maps.DeleteFunc(table, func(_ string, e bgp.Element) bool { return e.Peer.Addr == peer.Addr })
+	}
+	log.stateChange(change)
+}
+
+// wanted describes the routes that a request asks for.
+func (table router) wanted(request Request) []string {
+	var routes []string
+	for _, e := range table {
+		path, _ := e.Attrs.Path()
+		originWanted := request.Origins == nil || request.Origins[path.Origins().At(0)]
+		if originWanted && request.Query.Filter.Matcher().Match(&e) {
+			routes = append(routes, describe(&e))
+		}
+	}
+	slices.Sort(routes)
+	return routes
+}
+
+func describeChanged(r *replay) []string {
+	var changed descriptions
+	for e := range r.changedEntries() {
+		changed.Element(e)
+	}
+	return changed
 }
 
 // The router goes on while it is dumped, one prefix at a time, and its log runs
 // from before the dump until after the time that is asked for.
 func TestEqualsANaiveReplay(t *testing.T) {
+	const dumpAt, dumpTakes = 100, 32
 	specs := []filter.Spec{
-		{}, {OriginASN: []string{"1"}}, {ASPath: []string{"!_2$"}, IPVersion: 4}, {PathID: []string{"1"}},
+		{},
+		{OriginASN: []string{"1"}},
+		{ASPath: []string{"!_2$"}, IPVersion: 4},
+		{PathID: []string{"1"}},
+		{PathID: []string{"0"}},
+		{PeerASN: []string{"64501"}},
 		{Prefix: []string{"10.0.0.0/8"}, IncludeSub: true, PeerASN: []string{"!64501"}},
 	}
-	routes := 0
-	for seed := range uint64(300) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		const dumpAt, dumpTakes = 100, 32
+	compared := 0
+	for seed := range 420 {
+		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		at := int64(dumpAt + dumpTakes + random.IntN(40))
-		opts := Options{From: time.UnixMicro(dumpAt), To: time.UnixMicro(at), Census: seed%2 == 0}
-		opts.Filter = must(filter.Compile(specs[seed%5], time.Time{}))
+		request := Request{Query: queryFor(specs[seed%len(specs)]), FullFeedOnly: seed%2 == 0}
 		if seed%3 == 0 {
-			opts.Origins = map[uint32]bool{1: true, 3: true}
+			request.Origins = map[uint32]bool{1: true, 3: true}
 		}
-		replay := New(opts)
-		log, table := replay.NewLogWorker(), router{}
+		replay := newReplay("rrc00", request)
+		log := newUpdateLog(replay, dumpAt, at)
+
+		table := router{}
 		var dump []bgp.Element
 		var want []string
 		for now := int64(1); now < at+20; now++ {
@@ -112,40 +185,36 @@ func TestEqualsANaiveReplay(t *testing.T) {
 				if int64(e.Prefix.Bits()/4) == now-dumpAt {
 					dump = append(dump, e)
 				}
-				path, _ := e.Attrs.Path()
-				if now == at && opts.Filter.Matcher().Match(&e) && (opts.Origins == nil || opts.Origins[path.Origins().At(0)]) {
-					want = append(want, describe(&e))
-				}
+			}
+			if now == at {
+				want = table.wanted(request)
 			}
 			if now%7 == 0 {
-				if err := replay.Apply(log.Flush()); err != nil {
-					t.Fatal(err)
-				}
+				must(0, log.apply())
 			}
 		}
 
-		survivors := Surviving(replay, new(collected))
+		unchanged := unchangedEntries(replay, new(descriptions))
 		for _, e := range dump {
 			e.Serial = 0
-			survivors.Element(&e)
+			unchanged.Element(&e)
 		}
-		var changed, again collected
-		replay.Changed()(func(e *bgp.Element) bool { changed.Element(e); return true })
-		replay.Changed()(func(e *bgp.Element) bool { again.Element(e); return true })
-		if !slices.Equal(changed, again) {
+		changed := describeChanged(replay)
+		if !slices.Equal(changed, describeChanged(replay)) {
 			t.Fatalf("seed %d: the order varies", seed)
 		}
-		got := slices.Sorted(slices.Values(append(survivors.Flush(), changed...)))
-		if diff := cmp.Diff(slices.Sorted(slices.Values(want)), got); diff != "" {
+		got := slices.Sorted(slices.Values(append(unchanged.Flush(), changed...)))
+		if diff := cmp.Diff(want, got); diff != "" {
 			t.Fatalf("seed %d:\n%s", seed, diff)
 		}
-		routes += len(got)
+		compared += len(got)
 	}
-	if routes < 2000 {
-		t.Errorf("only %d routes were compared", routes)
+	if compared < 2000 {
+		t.Errorf("only %d routes were compared", compared)
 	}
 }
 
+// numbered returns the nth route of a peer.
 func numbered(peer, n int, ipv6 bool) *bgp.Element {
 	prefix := netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(n >> 16), byte(n >> 8), byte(n)}), 24)
 	if ipv6 {
@@ -154,30 +223,30 @@ func numbered(peer, n int, ipv6 bool) *bgp.Element {
 	return &bgp.Element{Peer: peerAt(peer), Prefix: prefix}
 }
 
-var epoch = Options{From: time.Unix(0, 0), To: time.Unix(0, 0)}
-
 func TestANewSessionStartsEmpty(t *testing.T) {
-	replay := New(epoch)
-	log := replay.NewLogWorker()
-	log.(mrt.StateWorker).StateChange(bgp.StateChange{Peer: bgp.Peer{Addr: peerAt(1).Addr, ASN: bgp.ASTrans}, Old: bgp.OpenConfirm, New: bgp.Established})
-	if err := replay.Apply(log.Flush()); err != nil || replay.stands(numbered(1, 0, false)) || !replay.stands(numbered(2, 0, false)) {
-		t.Errorf("the wrong routes stand; error %v", err)
+	replay := newReplay("rrc00", Request{})
+	log := newUpdateLog(replay, 0, 0)
+	peer := bgp.Peer{Addr: peerAt(1).Addr, ASN: bgp.ASTrans}
+	log.stateChange(bgp.StateChange{Peer: peer, Old: bgp.OpenConfirm, New: bgp.Established})
+	must(0, log.apply())
+	if replay.stands(numbered(1, 0, false)) || !replay.stands(numbered(2, 0, false)) {
+		t.Error("the wrong routes stand")
 	}
 }
 
 func TestOnlyLiveChangesCountTowardsTheLimit(t *testing.T) {
-	replay := New(epoch)
-	replay.limit = 10_000
-	log := replay.NewLogWorker()
+	replay := newReplay("rrc00", Request{})
+	replay.memoryLimit = 10_000
+	log := newUpdateLog(replay, 0, 0)
 	announce := func(n int) error {
 		e := numbered(1, n, false)
-		e.Attrs = from(1)
+		e.Attrs = attrsFrom(1)
 		log.Element(e)
-		return replay.Apply(log.Flush())
+		return log.apply()
 	}
 	for i := range 1000 {
 		if i%100 == 0 {
-			log.(mrt.StateWorker).StateChange(bgp.StateChange{Peer: peerAt(1), Old: bgp.Established, New: bgp.Idle})
+			log.stateChange(bgp.StateChange{Peer: peerAt(1), Old: bgp.Established, New: bgp.Idle})
 		}
 		if err := announce(i % 10); err != nil {
 			t.Fatalf("flap %d: %v", i, err)
@@ -187,43 +256,43 @@ func TestOnlyLiveChangesCountTowardsTheLimit(t *testing.T) {
 	for i := range 100 {
 		err = announce(i)
 	}
-	if !errors.Is(err, ErrTooManyChanges) {
+	if !errors.Is(err, errTooManyChanges) {
 		t.Errorf("got %v", err)
 	}
 }
 
-// Each peer is at the bar in the dump, or one short, and an update then tips it.
+// Each peer is at the threshold in the dump, or one short, and an update then tips it.
 func TestFullFeedsAreJudgedOnTheWholeFinalTable(t *testing.T) {
-	opts := epoch
-	opts.Census, opts.Filter = true, must(filter.Compile(filter.Spec{Prefix: []string{"0.0.0.0/24"}}, time.Time{}))
-	replay := New(opts)
-	log := replay.NewLogWorker()
+	query := queryFor(filter.Spec{Prefix: []string{"0.0.0.0/24"}})
+	replay := newReplay("rrc00", Request{Query: query, FullFeedOnly: true})
+	log := newUpdateLog(replay, 0, 0)
 	log.Element(numbered(1, FullFeedIPv6, true))
 	withdrawal := numbered(2, 0, true)
 	withdrawal.Type = bgp.Withdraw
 	log.Element(withdrawal)
 	log.Element(numbered(2, 0, false))
-	if err := replay.Apply(log.Flush()); err != nil {
-		t.Fatal(err)
-	}
-	counter := replay.NewCensusWorker()
+	must(0, log.apply())
+
+	counter := replay.newCountWorker()
 	for n := range FullFeedIPv6 {
-		if counter.Element(numbered(2, n, true)); n > 0 {
+		counter.Element(numbered(2, n, true))
+		if n > 0 {
 			counter.Element(numbered(1, n, true))
 		}
 	}
-	census := Census{{peerAt(3).Addr, false}: FullFeedIPv4, {peerAt(4).Addr, false}: FullFeedIPv4 - 1}
-	census.Add(counter.Flush())
-	replay.FullFeeds(census)
+	counts := routeCounts{{peer: peerAt(3).Addr}: FullFeedIPv4, {peer: peerAt(4).Addr}: FullFeedIPv4 - 1}
+	counts.add(counter.Flush())
+	replay.keepFullFeeds(counts)
 
-	kept := Surviving(replay, new(collected))
+	kept := unchangedEntries(replay, new(descriptions))
 	for peer := range 5 {
 		kept.Element(numbered(peer, 0, false))
 	}
-	for e := range replay.Changed() {
-		t.Errorf("%s is from no full feed", describe(e))
+	if changed := describeChanged(replay); len(changed) > 0 {
+		t.Errorf("%s are from no full feed", changed)
 	}
-	if diff := cmp.Diff([]string{describe(numbered(1, 0, false)), describe(numbered(3, 0, false))}, kept.Flush()); diff != "" {
+	want := []string{describe(numbered(1, 0, false)), describe(numbered(3, 0, false))}
+	if diff := cmp.Diff(want, kept.Flush()); diff != "" {
 		t.Error(diff)
 	}
 }

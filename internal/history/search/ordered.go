@@ -1,91 +1,134 @@
 package search
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
+	"monocle/internal/history"
+	"monocle/internal/history/archive"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/rowsort"
 )
 
 const (
-	// Slack is how long before a file's start its elements may be stamped and
-	// still come in order.
-	Slack = time.Minute
-	// A file's matches wait in memory up to this size, and otherwise on disk.
+	// An element still comes in order if it is stamped this long before the start
+	// of its file.
+	clockSlack = time.Minute
+	// If a file has more bytes of matches than this, they wait for the merge on disk.
 	keepInMemory = 64 << 10
-	// For each file being read, this many may wait with rows for the merge.
+	// For each file that is being read, this many may have rows waiting for the merge.
 	filesAhead = 3
 )
 
-// Ordered lends emit the rows in time order, or as q.OrderBy says. Ties keep the
-// order of the files, and then of the rows in each.
+// Ordered calls emit with the rows in time order, or as q.OrderBy says. Ties keep
+// the order of the files, and then of the rows in each. A block is valid until
+// emit returns.
 //
 // Each file's matches are sorted on their own, since collectors do not write
 // strictly in order. A file joins the merge when the stream nears its start, so
 // only files that overlap in time are held at once. What is sent depends on the
 // files alone, never on which of them arrived first.
 func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block) error) error {
-	q.OrderBy = cmp.Or(q.OrderBy, "timestamp")
+	if q.OrderBy == "" {
+		q.OrderBy = "timestamp"
+		if !q.Descending {
+			emit = s.warnOfDisorder(emit)
+		}
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	reader, err := s.Readers.Ask(ctx, Question{Query: q})
+	request := history.Request{Query: q}
+	pass, err := s.Reader.Search(ctx, s.Files, request)
 	if err != nil {
 		return err
 	}
-	sorted := make([]chan *rowsort.Sorter, len(s.Files))
-	for i := range sorted {
-		sorted[i] = make(chan *rowsort.Sorter, 1)
+
+	job := &orderedSearch{
+		files:   s.Files,
+		request: request,
+		pass:    pass,
+		sorted:  make([]chan *rowsort.Sorter, len(s.Files)),
+		waiting: semaphore.NewWeighted(int64(filesAhead * pass.Concurrency())),
 	}
-	defer func() {
-		for _, c := range sorted {
-			if len(c) > 0 {
-				(<-c).Close()
-			}
-		}
-	}()
-	turns := make(chan struct{}, filesAhead*s.concurrency())
+	for i := range job.sorted {
+		job.sorted[i] = make(chan *rowsort.Sorter, 1)
+	}
+	defer job.closeUnmerged()
 
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		return s.each(ctx, turns, func(ctx context.Context, i int) error {
-			sorter := rowsort.NewSorter(queryFor(s.Files[i], q))
-			err := s.read(ctx, reader, s.Files[i], func(found Found) error { return sorter.Add(found.Rows) })
-			if err == nil {
-				err = sorter.Finish(keepInMemory)
-			}
-			if err != nil {
-				sorter.Close()
-				return err
-			}
-			if sorter.Empty() {
-				<-turns // it takes no room, so it need not wait for the merge
-			}
-			sorted[i] <- sorter
-			return nil
-		})
-	})
-	group.Go(func() error { return s.merge(ctx, q.OrderBy == "timestamp" && !q.Descending, sorted, turns, emit) })
+	group.Go(func() error { return pass.Each(ctx, job.admit, job.sortFile) })
+	group.Go(func() error { return job.merge(ctx, emit) })
 	return group.Wait()
 }
 
-func (s Search) merge(ctx context.Context, byTime bool, sorted []chan *rowsort.Sorter, turns <-chan struct{}, emit func(*rows.Block) error) error {
+func (s Search) warnOfDisorder(emit func(*rows.Block) error) func(*rows.Block) error {
+	var latest int64
+	return func(block *rows.Block) error {
+		if block.Times[0] < latest {
+			s.Reader.Warnf("some elements are out of order: they are stamped over %s before their file's start",
+				clockSlack)
+		}
+		latest = block.Times[block.Len()-1]
+		return emit(block)
+	}
+}
+
+// orderedSearch is one call of Ordered.
+type orderedSearch struct {
+	files   []archive.File
+	request history.Request
+	pass    *history.Pass[history.Matches]
+	sorted  []chan *rowsort.Sorter // each gets the rows of one file
+	waiting *semaphore.Weighted    // one unit for each file that is being read or waits for the merge
+}
+
+func (o *orderedSearch) admit(ctx context.Context) error {
+	return o.waiting.Acquire(ctx, 1)
+}
+
+func (o *orderedSearch) sortFile(ctx context.Context, i int) error {
+	sorter := rowsort.NewSorter(o.request.QueryFor(o.files[i]))
+	if err := o.fill(ctx, sorter, i); err != nil {
+		sorter.Close()
+		return err
+	}
+	if sorter.Empty() {
+		o.waiting.Release(1) // It takes no memory, so it need not wait for the merge.
+	}
+	o.sorted[i] <- sorter
+	return nil
+}
+
+func (o *orderedSearch) fill(ctx context.Context, sorter *rowsort.Sorter, i int) error {
+	_, err := o.pass.File(ctx, i, func(matches history.Matches) error {
+		return sorter.Add(matches.Rows)
+	})
+	if err != nil {
+		return err
+	}
+	return sorter.Finish(keepInMemory)
+}
+
+func (o *orderedSearch) merge(ctx context.Context, emit func(*rows.Block) error) error {
+	oldestFirst := o.request.OrderBy == "timestamp" && !o.request.Descending
 	var merger rowsort.Merger
 	defer merger.Close()
-	for i, file := range s.Files {
-		if byTime {
-			if err := merger.Drain(ctx, file.Start.Add(-Slack).UnixMicro(), emit); err != nil {
+	for i, file := range o.files {
+		if oldestFirst {
+			// No later file can have a row before this time.
+			settled := file.Start.Add(-clockSlack).UnixMicro()
+			if err := merger.Drain(ctx, settled, emit); err != nil {
 				return err
 			}
 		}
 		select {
-		case sorter := <-sorted[i]:
+		case sorter := <-o.sorted[i]:
 			if !sorter.Empty() {
-				<-turns
+				o.waiting.Release(1)
 			}
 			if err := merger.Add(sorter); err != nil {
 				return err
@@ -95,4 +138,15 @@ func (s Search) merge(ctx context.Context, byTime bool, sorted []chan *rowsort.S
 		}
 	}
 	return merger.Drain(ctx, math.MaxInt64, emit)
+}
+
+// closeUnmerged frees the rows of files that an early end kept out of the merge.
+func (o *orderedSearch) closeUnmerged() {
+	for _, sorted := range o.sorted {
+		select {
+		case sorter := <-sorted:
+			sorter.Close()
+		default:
+		}
+	}
 }

@@ -1,98 +1,86 @@
-// Package search reads many MRT files at once, as one stream of rows.
+// Package search turns many MRT files into one stream of rows, or into counts.
 package search
 
 import (
 	"cmp"
 	"context"
-	"runtime"
+	"slices"
+	"time"
 
-	"golang.org/x/sync/errgroup"
-
+	"monocle/internal/history"
 	"monocle/internal/history/archive"
-	"monocle/internal/history/cache"
-	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
+	"monocle/internal/text/timespec"
 )
 
-// Observer hears how each file goes, from many goroutines. A file that fails
-// does not fail the search, so this is where a loss is known.
-type Observer interface {
-	Reading(f archive.File, fraction float64)
-	Done(f archive.File, result cache.Result, err error)
-}
+// Collectors dump their tables at least this often.
+const dumpInterval = 8 * time.Hour
 
-// Search is a list of files and the means to read them.
+// Search is a list of files and their Reader. A file that fails does not fail the
+// search, but is named in the Reader's report.
 type Search struct {
-	Files       []archive.File // in the order of an archive.Listing
-	Readers     Readers
-	Concurrency int // files at once; 0 chooses
-	Observer    Observer
+	Reader *history.Reader
+	Files  []archive.File // in the order of an archive.Listing
 }
 
-// Unordered lends emit the rows as they are found. It may be called from
-// several goroutines at once.
+// Find returns the Search of the files for q. If there are none, it warns.
+func Find(ctx context.Context, reader *history.Reader, q archive.Query) (Search, error) {
+	files, err := reader.Find(ctx, q)
+	if err != nil {
+		return Search{}, err
+	}
+	if len(files) == 0 {
+		start, end := timespec.RFC3339(q.Start), timespec.RFC3339(q.End)
+		reader.Warnf("no files cover %s to %s, so nothing was searched", start, end)
+		if !q.Updates {
+			suggestNearestDump(ctx, reader, q)
+		}
+	}
+	reader.Expect(files)
+	return Search{Reader: reader, Files: files}, nil
+}
+
+// suggestNearestDump names a dump close to the window. Dumps are hours apart and
+// often late, so a short window easily misses them.
+func suggestNearestDump(ctx context.Context, reader *history.Reader, q archive.Query) {
+	wider := q
+	wider.Start = q.Start.Add(-dumpInterval)
+	wider.End = q.End.Add(dumpInterval)
+	dumps, err := reader.Find(ctx, wider)
+	if err != nil || len(dumps) == 0 {
+		return
+	}
+	nearest := slices.MinFunc(dumps, func(a, b archive.File) int {
+		return cmp.Compare(a.Start.Sub(q.Start).Abs(), b.Start.Sub(q.Start).Abs())
+	})
+	reader.Warnf("the nearest table dump is %s's of %s", nearest.Collector, timespec.RFC3339(nearest.Start))
+}
+
+// Unordered calls emit with the rows as they are found, from several goroutines
+// at once. A block is valid until emit returns.
 func (s Search) Unordered(ctx context.Context, q rows.Query, emit func(*rows.Block) error) error {
-	return s.all(ctx, Question{Query: q}, func(found Found) error { return emit(found.Rows) })
+	return s.unordered(ctx, history.Request{Query: q}, func(matches history.Matches) error {
+		return emit(matches.Rows)
+	})
 }
 
-// Count adds the matching elements to t.
-func (s Search) Count(ctx context.Context, f *filter.Filter, t *tally.Tally) error {
-	return s.all(ctx, Question{rows.Query{Filter: f}, &t.Options}, func(found Found) error { t.Add(found.Counts); return nil })
+// Count adds the elements that pass wanted to counts.
+func (s Search) Count(ctx context.Context, wanted *filter.Filter, counts *tally.Tally) error {
+	request := history.Request{Query: rows.Query{Filter: wanted}, Counts: &counts.Options}
+	return s.unordered(ctx, request, func(matches history.Matches) error {
+		counts.Add(matches.Counts)
+		return nil
+	})
 }
 
-func (s Search) all(ctx context.Context, q Question, emit func(Found) error) error {
+func (s Search) unordered(ctx context.Context, request history.Request, emit func(history.Matches) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	reader, err := s.Readers.Ask(ctx, q)
+	pass, err := s.Reader.Search(ctx, s.Files, request)
 	if err != nil {
 		return err
 	}
-	return s.each(ctx, nil, func(ctx context.Context, i int) error { return s.read(ctx, reader, s.Files[i], emit) })
-}
-
-// Each gives emit what workers make of every file, from several goroutines at
-// once. Code cannot be sent elsewhere, so it reads through cache and not s.Readers.
-func Each[T any](ctx context.Context, s Search, files *cache.Cache, newWorker func(archive.File) mrt.Worker[T], emit func(T) error) error {
-	s.Readers = Local{files}
-	reader := func(ctx context.Context, job Job, _ func(Found) error) (Read, error) {
-		return ReadFile(ctx, files, job.request(nil), func() mrt.Worker[T] { return newWorker(job.File) }, emit)
-	}
-	return s.each(ctx, nil, func(ctx context.Context, i int) error { return s.read(ctx, reader, s.Files[i], nil) })
-}
-
-func (s Search) concurrency() int { return cmp.Or(s.Concurrency, s.Readers.Width()) }
-
-// each starts read on every file, in order, until one fails. If turns is not
-// nil, each start first puts a token in it.
-func (s Search) each(ctx context.Context, turns chan<- struct{}, read func(ctx context.Context, i int) error) error {
-	group, inner := errgroup.WithContext(ctx)
-	group.SetLimit(s.concurrency())
-	for i := range s.Files {
-		if turns != nil {
-			select {
-			case turns <- struct{}{}:
-			case <-inner.Done():
-			}
-		}
-		if inner.Err() != nil {
-			break
-		}
-		group.Go(func() error { return read(inner, i) })
-	}
-	return cmp.Or(group.Wait(), ctx.Err())
-}
-
-// read reads one file, and tells the Observer how it went.
-func (s Search) read(ctx context.Context, reader Reader, file archive.File, emit func(Found) error) error {
-	read, err := reader(ctx, Job{
-		File:     file,
-		Crowded:  min(len(s.Files), s.concurrency()) >= runtime.GOMAXPROCS(0),
-		Progress: func(fraction float64) { s.Observer.Reading(file, fraction) },
-	}, emit)
-	if err == nil {
-		s.Observer.Done(file, read.Result, read.Failure)
-	}
-	return err
+	return pass.Unordered(ctx, emit)
 }

@@ -7,80 +7,88 @@ import (
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/history"
 	"monocle/internal/route/rows"
 )
 
-// How often progress is reported, and about how long a match waits for its
-// batch to fill.
-const beat = 250 * time.Millisecond
+// Progress is reported this often. It is also about as long as a match waits for
+// its batch to fill.
+const progressInterval = 250 * time.Millisecond
 
-// ErrEnough is how Delivery.Add says that max_results has been passed.
-var ErrEnough = errors.New("enough results")
+// ErrMaxResults is how Delivery.Add says that there are more rows than max_results.
+var ErrMaxResults = errors.New("enough results")
 
 // Delivery sends one operation's rows, up to its max_results.
 type Delivery struct {
-	began time.Time
-	most  int64
-	stop  func()
+	began      time.Time
+	maxResults int64
+	stop       func()
 
-	mu        sync.Mutex
-	out       Output
-	sent      int64
-	truncated bool
-	lastSent  int64 // at the previous beat
+	mu             sync.Mutex
+	out            Output
+	sent           int64
+	sentAtLastTick int64
+	truncated      bool
 }
 
-// Deliver starts a delivery, which calls report on every beat, also while the
-// input stalls. The caller must Stop it.
+// Deliver starts a Delivery, which calls report at regular intervals, also while
+// the input stalls. The caller must Stop it.
 func Deliver(out Output, maxResults int64, report func(*Delivery)) *Delivery {
-	d := &Delivery{began: time.Now(), most: maxResults, out: out}
-	if d.most == 0 {
-		d.most = math.MaxInt64
+	if maxResults == 0 {
+		maxResults = math.MaxInt64
 	}
-	stop, stopped := make(chan struct{}), make(chan struct{})
-	d.stop = sync.OnceFunc(func() { close(stop); <-stopped })
-	go func() {
-		defer close(stopped)
-		for ticks := time.Tick(beat); ; {
+	d := &Delivery{began: time.Now(), maxResults: maxResults, out: out}
+
+	stop := make(chan struct{})
+	var ticking sync.WaitGroup
+	d.stop = sync.OnceFunc(func() {
+		close(stop)
+		ticking.Wait()
+	})
+	ticking.Go(func() {
+		ticks := time.Tick(progressInterval)
+		for {
 			select {
 			case <-ticks:
-				d.flushStragglers()
+				d.flushIfIdle()
 				report(d)
 			case <-stop:
 				return
 			}
 		}
-	}()
+	})
 	return d
 }
 
-// Add sends the rows of b.
-func (d *Delivery) Add(b *rows.Block) error {
+// Add sends the rows of a block.
+func (d *Delivery) Add(block *rows.Block) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	n := min(int64(len(b.Ends)), d.most-d.sent)
-	if n > 0 {
-		d.sent += n
-		if err := d.out.add(b, int(n)); err != nil {
+	offered := int64(block.Len())
+	taken := min(offered, d.maxResults-d.sent)
+	if taken > 0 {
+		d.sent += taken
+		if err := d.out.add(block, int(taken)); err != nil {
 			return err
 		}
 	}
-	if n < int64(len(b.Ends)) {
+	if taken < offered {
 		d.truncated = true
-		return ErrEnough
+		return ErrMaxResults
 	}
 	return nil
 }
 
-// flushStragglers sends a batch early, but only when matches are rare: a busy
-// stream keeps its batches full.
-func (d *Delivery) flushStragglers() {
+// flushIfIdle sends a batch early if one of its rows has waited since before the
+// last tick. So rare matches arrive soon, and a busy stream keeps its batches full.
+func (d *Delivery) flushIfIdle() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if held := d.out.held(); held > 0 && held > d.sent-d.lastSent { // some have waited a whole beat
-		_ = d.out.flush() // it fails only when the operation is over, which Add learns too
+	addedSinceLastTick := d.sent - d.sentAtLastTick
+	if d.out.buffered() > addedSinceLastTick {
+		_ = d.out.flush() // It fails only when the operation is over, which Add learns too.
 	}
-	d.lastSent = d.sent
+	d.sentAtLastTick = d.sent
 }
 
 // Flush sends the rows that are waiting for their batch to fill.
@@ -97,21 +105,24 @@ func (d *Delivery) Sent() int64 {
 	return d.sent
 }
 
-// Elapsed returns the seconds since the delivery began.
-func (d *Delivery) Elapsed() float64 { return math.Round(time.Since(d.began).Seconds()*1e3) / 1e3 }
+// Elapsed returns the seconds since the delivery began, to the millisecond.
+func (d *Delivery) Elapsed() float64 {
+	return math.Round(time.Since(d.began).Seconds()*1e3) / 1e3
+}
 
-// Rate returns n things as a number a second.
-func (d *Delivery) Rate(n int64) float64 {
-	return math.Round(float64(n)/max(time.Since(d.began).Seconds(), 1e-6)*10) / 10
+// Rate returns count as a number a second, to one decimal place.
+func (d *Delivery) Rate(count int64) float64 {
+	seconds := max(time.Since(d.began).Seconds(), 1e-6)
+	return math.Round(float64(count)/seconds*10) / 10
 }
 
 // Stop ends the reports.
 func (d *Delivery) Stop() { d.stop() }
 
 // Finish sends the last rows and sums up.
-func (d *Delivery) Finish(losses Losses) (api.Outcome, error) {
+func (d *Delivery) Finish(losses history.Losses) (api.Outcome, error) {
 	d.Stop()
-	return api.Outcome{
+	outcome := api.Outcome{
 		TotalMessages:      d.sent,
 		DurationSecs:       d.Elapsed(),
 		Rate:               d.Rate(d.sent),
@@ -119,6 +130,9 @@ func (d *Delivery) Finish(losses Losses) (api.Outcome, error) {
 		Truncated:          d.truncated,
 		SkippedRecords:     losses.SkippedRecords,
 		OtherFamilyRecords: losses.OtherFamilyRecords,
-		Failures:           losses.Failures,
-	}, d.out.flush()
+	}
+	for _, failure := range losses.Failures {
+		outcome.Failures = append(outcome.Failures, api.Failure{File: failure.File, Reason: failure.Reason})
+	}
+	return outcome, d.out.flush()
 }

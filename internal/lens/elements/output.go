@@ -10,45 +10,42 @@ const maxMessageBytes = 1_000_000
 
 // Output turns rows into stream messages.
 type Output interface {
-	// add takes the first n rows of b.
-	add(b *rows.Block, n int) error
-	// held returns how many rows are waiting for their message to fill.
-	held() int64
-	// flush sends them.
+	// add takes the first count rows of a block.
+	add(block *rows.Block, count int) error
+	// buffered returns how many rows are waiting for their message to fill.
+	buffered() int64
+	// flush sends the rows that are waiting.
 	flush() error
 }
 
 // Batches returns an Output that sends JSON rows, at most size to a message.
 func Batches(size int64, send func(*api.ElementBatch) error) Output {
-	return &batches{size: size, send: send}
+	return &batchOutput{size: size, send: send}
 }
 
-type batches struct {
+type batchOutput struct {
 	size    int64
 	send    func(*api.ElementBatch) error
 	next    api.ElementBatch
-	waiting int64
+	waiting int64 // rows in next
 }
 
-func (o *batches) add(b *rows.Block, n int) error {
-	start := 0
-	for i, end := range b.Ends[:n] {
-		if len(o.next.Elements)+end-start > maxMessageBytes {
+func (o *batchOutput) add(block *rows.Block, count int) error {
+	for i := range count {
+		row := block.Rows(i, i+1)
+		if len(o.next.Elements)+len(row) > maxMessageBytes {
 			if err := o.flush(); err != nil {
 				return err
 			}
 		}
-		switch {
-		case len(b.Collectors) == 0:
-		case o.waiting == 0:
-			o.next.Collector = b.Collectors[i]
-		case o.next.Collector != b.Collectors[i]:
-			o.next.Collector = ""
+		if len(block.Collectors) > 0 {
+			o.noteCollector(block.Collectors[i])
 		}
-		// The row's newline is left behind; flush turns the first comma into a bracket.
-		o.next.Elements = append(append(o.next.Elements, ','), b.Data[start:end-1]...)
-		start = end
-		if o.waiting++; o.waiting == o.size {
+		// The row's newline is dropped, and flush turns the first comma into a bracket.
+		o.next.Elements = append(o.next.Elements, ',')
+		o.next.Elements = append(o.next.Elements, row[:len(row)-1]...)
+		o.waiting++
+		if o.waiting == o.size {
 			if err := o.flush(); err != nil {
 				return err
 			}
@@ -57,9 +54,18 @@ func (o *batches) add(b *rows.Block, n int) error {
 	return nil
 }
 
-func (o *batches) held() int64 { return o.waiting }
+// noteCollector names the batch's collector, unless its rows come from several.
+func (o *batchOutput) noteCollector(collector string) {
+	if o.waiting == 0 {
+		o.next.Collector = collector
+	} else if o.next.Collector != collector {
+		o.next.Collector = ""
+	}
+}
 
-func (o *batches) flush() error {
+func (o *batchOutput) buffered() int64 { return o.waiting }
+
+func (o *batchOutput) flush() error {
 	if o.waiting == 0 {
 		return nil
 	}
@@ -67,52 +73,59 @@ func (o *batches) flush() error {
 	o.next.Elements = append(o.next.Elements, ']')
 	o.next.TotalSoFar += o.waiting
 	err := o.send(&o.next)
-	o.next.Elements, o.waiting = o.next.Elements[:0], 0
+
+	o.next.Elements = o.next.Elements[:0]
 	o.next.BatchIndex++
+	o.waiting = 0
 	return err
 }
 
 // Chunks returns an Output that sends rows as they are, after their header.
 func Chunks(layout rows.Layout, send func(*api.ExportChunk) error) Output {
-	return &chunks{binary: layout.Format == rows.MRT, header: layout.Header(), send: send}
+	return &chunkOutput{binary: layout.Format == rows.MRT, header: layout.Header(), send: send}
 }
 
-type chunks struct {
+type chunkOutput struct {
 	binary bool
-	header []byte // until it is sent
+	header []byte // nil once it has been sent
 	send   func(*api.ExportChunk) error
 	total  int64
 }
 
-func (o *chunks) add(b *rows.Block, n int) error {
+func (o *chunkOutput) add(block *rows.Block, count int) error {
+	// A chunk is half the limit, since escapes and base64 make its JSON longer.
+	const maxChunkBytes = maxMessageBytes / 2
 	if err := o.flush(); err != nil {
 		return err
 	}
 	start := 0
-	for i, end := range b.Ends[:n] {
+	for i, end := range block.Ends[:count] {
 		o.total++
-		// Half the limit, since escapes and base64 make the JSON longer.
-		if i == n-1 || b.Ends[i+1]-start > maxMessageBytes/2 {
-			if err := o.chunk(b.Data[start:end]); err != nil {
-				return err
-			}
-			start = end
+		nextRowFits := i+1 < count && block.Ends[i+1]-start <= maxChunkBytes
+		if nextRowFits {
+			continue
 		}
+		if err := o.sendChunk(block.Data[start:end]); err != nil {
+			return err
+		}
+		start = end
 	}
 	return nil
 }
 
-func (*chunks) held() int64 { return 0 }
+func (*chunkOutput) buffered() int64 { return 0 }
 
-func (o *chunks) flush() error {
+// flush sends the header, which is all that ever waits.
+func (o *chunkOutput) flush() error {
 	header := o.header
-	if o.header = nil; len(header) == 0 {
+	o.header = nil
+	if len(header) == 0 {
 		return nil
 	}
-	return o.chunk(header)
+	return o.sendChunk(header)
 }
 
-func (o *chunks) chunk(data []byte) error {
+func (o *chunkOutput) sendChunk(data []byte) error {
 	if o.binary {
 		return o.send(&api.ExportChunk{MRT: data, TotalSoFar: o.total})
 	}

@@ -1,5 +1,5 @@
 // Package elements holds what every method that streams routes shares: its
-// params, its batches and its account of what was lost.
+// params, its batches, its progress and its outcome.
 package elements
 
 import (
@@ -31,38 +31,55 @@ type Plan struct {
 // data, it takes one snapshot for the whole operation.
 func Query(ctx context.Context, selection api.Selection, layout api.Layout, data *rpkidata.Data) (Plan, error) {
 	spec := SpecOf(selection.Filters)
-	p := Plan{Query: rows.Query{
-		Layout:     rows.Layout{Format: rows.Format(layout.Format), Fields: layout.Fields, TimeFormat: string(layout.TimeFormat)},
+	plan := Plan{Query: rows.Query{
+		Layout: rows.Layout{
+			Format:     rows.Format(layout.Format),
+			Fields:     layout.Fields,
+			TimeFormat: string(layout.TimeFormat),
+		},
 		OrderBy:    string(selection.OrderBy),
 		Descending: selection.Order == api.OrderDesc,
 	}}
 	if selection.MaxResults > 0 {
-		p.Limit = min(selection.MaxResults, math.MaxInt64-1) + 1 // the one more shows that there were more
+		// One row more than is wanted shows that the result was cut short.
+		plan.Limit = min(selection.MaxResults, math.MaxInt64-1) + 1
 	}
-	hasDefaultFields := len(layout.Fields) == 0 && p.Layout.Columns() != nil
-	p.Layout.RPKI = selection.AnnotateRPKI || len(spec.RPKI) > 0 && hasDefaultFields
-	// A mistake is reported before missing data is, and without the wait for an index.
-	if err := p.compile(spec); err != nil || len(spec.RPKI) == 0 && !p.Layout.NeedsVRPs() {
-		return p, err
+	filtersOnRPKI := len(spec.RPKI) > 0
+	hasDefaultFields := len(layout.Fields) == 0 && plan.Layout.Columns() != nil
+	plan.Layout.RPKI = selection.AnnotateRPKI || (filtersOnRPKI && hasDefaultFields)
+
+	// A mistake in the params is reported before missing data is, and without the wait for an index.
+	if err := plan.compile(spec); err != nil {
+		return Plan{}, err
 	}
-	index, info, err := data.Index(ctx)
+	if !filtersOnRPKI && !plan.Layout.NeedsVRPs() {
+		return plan, nil
+	}
+
+	vrps, info, err := data.Index(ctx)
 	if err != nil {
-		return p, err
+		return Plan{}, err
 	}
-	spec.VRPs, p.Layout.VRPs, p.RPKI = index, index, new(datasets.Freshness(info))
-	err = p.compile(spec)
-	return p, err
+	spec.VRPs = vrps
+	plan.Layout.VRPs = vrps
+	plan.RPKI = new(datasets.Freshness(info))
+	err = plan.compile(spec)
+	return plan, err
 }
 
-func (p *Plan) compile(spec filter.Spec) (err error) {
-	if p.Filter, err = filter.Compile(spec, time.Now()); err == nil {
-		err = p.Validate()
+func (p *Plan) compile(spec filter.Spec) error {
+	compiled, err := filter.Compile(spec, time.Now())
+	if bad, ok := errors.AsType[*filter.Error](err); ok {
+		return rpc.BadParam("filters."+bad.Field, bad.Value, bad.Expected)
 	}
-	if e, ok := errors.AsType[*filter.Error](err); ok {
-		return rpc.BadParam("filters."+e.Field, e.Value, e.Expected)
+	if err != nil {
+		return err
 	}
-	if e, ok := errors.AsType[*rows.Error](err); ok {
-		return rpc.BadParam(e.Field, e.Value, e.Expected)
+	p.Filter = compiled
+
+	err = p.Validate()
+	if bad, ok := errors.AsType[*rows.Error](err); ok {
+		return rpc.BadParam(bad.Field, bad.Value, bad.Expected)
 	}
 	return err
 }
@@ -73,23 +90,57 @@ func SpecOf(f *api.Filters) filter.Spec {
 		return filter.Spec{}
 	}
 	return filter.Spec{
-		OriginASN: f.OriginASN, ASPath: f.ASPath, Communities: f.Communities,
-		Prefix: f.Prefix, IncludeSuper: f.IncludeSuper, IncludeSub: f.IncludeSub, IPVersion: int(f.IPVersion),
-		PeerIP: f.PeerIP, PeerASN: f.PeerASN, ElemType: f.ElemType, PathID: f.PathID,
-		Start: string(f.StartTS), End: string(f.EndTS), Duration: string(f.Duration),
-		NextHop: f.NextHop, Origin: f.Origin, LocalPref: f.LocalPref, MED: f.MED, OTC: f.OnlyToCustomer,
-		Atomic: f.Atomic, AggrASN: f.AggrASN, AggrIP: f.AggrIP, RPKI: f.RPKI,
+		OriginASN:    f.OriginASN,
+		ASPath:       f.ASPath,
+		Communities:  f.Communities,
+		Prefix:       f.Prefix,
+		IncludeSuper: f.IncludeSuper,
+		IncludeSub:   f.IncludeSub,
+		IPVersion:    int(f.IPVersion),
+		PeerIP:       f.PeerIP,
+		PeerASN:      f.PeerASN,
+		ElemType:     f.ElemType,
+		PathID:       f.PathID,
+		Start:        string(f.StartTS),
+		End:          string(f.EndTS),
+		Duration:     string(f.Duration),
+		NextHop:      f.NextHop,
+		Origin:       f.Origin,
+		LocalPref:    f.LocalPref,
+		MED:          f.MED,
+		OTC:          f.OnlyToCustomer,
+		Atomic:       f.Atomic,
+		AggrASN:      f.AggrASN,
+		AggrIP:       f.AggrIP,
+		RPKI:         f.RPKI,
 	}
 }
 
 // FiltersOf returns the params that mean the same as s.
 func FiltersOf(s filter.Spec) *api.Filters {
 	return &api.Filters{
-		OriginASN: s.OriginASN, ASPath: s.ASPath, Communities: s.Communities,
-		Prefix: s.Prefix, IncludeSuper: s.IncludeSuper, IncludeSub: s.IncludeSub, IPVersion: int64(s.IPVersion),
-		PeerIP: s.PeerIP, PeerASN: s.PeerASN, ElemType: s.ElemType, PathID: s.PathID,
-		StartTS: param.Text(s.Start), EndTS: param.Text(s.End), Duration: param.Text(s.Duration),
-		NextHop: s.NextHop, Origin: s.Origin, LocalPref: s.LocalPref, MED: s.MED, OnlyToCustomer: s.OTC,
-		Atomic: s.Atomic, AggrASN: s.AggrASN, AggrIP: s.AggrIP, RPKI: s.RPKI,
+		OriginASN:      s.OriginASN,
+		ASPath:         s.ASPath,
+		Communities:    s.Communities,
+		Prefix:         s.Prefix,
+		IncludeSuper:   s.IncludeSuper,
+		IncludeSub:     s.IncludeSub,
+		IPVersion:      int64(s.IPVersion),
+		PeerIP:         s.PeerIP,
+		PeerASN:        s.PeerASN,
+		ElemType:       s.ElemType,
+		PathID:         s.PathID,
+		StartTS:        param.Text(s.Start),
+		EndTS:          param.Text(s.End),
+		Duration:       param.Text(s.Duration),
+		NextHop:        s.NextHop,
+		Origin:         s.Origin,
+		LocalPref:      s.LocalPref,
+		MED:            s.MED,
+		OnlyToCustomer: s.OTC,
+		Atomic:         s.Atomic,
+		AggrASN:        s.AggrASN,
+		AggrIP:         s.AggrIP,
+		RPKI:           s.RPKI,
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/history"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/live/rislive"
@@ -39,7 +40,7 @@ type operation struct {
 
 	delivery *elements.Delivery
 	report   func(*api.LiveProgress) error
-	losses   elements.Losses
+	losses   history.Losses
 	state    api.FeedState
 	down     *rislive.Notice // while the feed is
 	tries    int             // that failed before the feed was first up
@@ -186,6 +187,6 @@ func (op *operation) note(n *rislive.Notice) error {
 
 func (op *operation) lose(reason string) {
 	if len(op.losses.Failures) < maxFailures {
-		op.losses.Failures = append(op.losses.Failures, api.Failure{File: source, Reason: reason})
+		op.losses.Failures = append(op.losses.Failures, history.Failure{File: source, Reason: reason})
 	}
 }

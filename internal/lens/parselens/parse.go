@@ -7,6 +7,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/files"
@@ -80,11 +81,11 @@ func (l Lens) parse(
 	switch {
 	case err == nil:
 		stats = final
-	case !errors.Is(err, elements.ErrEnough):
+	case !errors.Is(err, elements.ErrMaxResults):
 		return nil, files.Failure(location, err)
 	}
 
-	var losses elements.Losses
+	var losses history.Losses
 	losses.Note(location, stats)
 	outcome, err := delivery.Finish(losses)
 	outcome.RPKI = plan.RPKI

@@ -3,15 +3,13 @@ package searchlens
 
 import (
 	"context"
-	"errors"
-	"time"
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/archive"
 	"monocle/internal/history/search"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
-	"monocle/internal/lens/files"
 	"monocle/internal/lens/listing"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
@@ -25,92 +23,99 @@ type Lens struct {
 }
 
 // Start implements search.start.
-func (l Lens) Start(ctx context.Context, p *api.SearchStartParams, sink rpc.Sink[api.ArchiveProgress, api.ElementBatch]) (*api.SearchResult, error) {
-	op, err := l.prepare(ctx, &p.SearchScope, elements.JSON)
+func (l Lens) Start(
+	ctx context.Context,
+	p *api.SearchStartParams,
+	sink rpc.Sink[api.ArchiveProgress, api.ElementBatch],
+) (*api.SearchResult, error) {
+	call, err := l.prepare(ctx, &p.SearchScope, elements.JSON)
 	if err != nil {
 		return nil, err
 	}
-	op.reading = l.Archive.Begin(elements.Batches(p.BatchSize, sink.Send), p.MaxResults, sink.Progress)
-	defer op.reading.Stop()
+	call.op = l.Archive.Begin(elements.Batches(p.BatchSize, sink.Send), p.MaxResults, sink.Progress)
+	defer call.op.Stop()
 	if p.Summary {
-		return op.summarise(ctx, p.BucketSecs, int(p.Top))
+		return call.summarise(ctx, p.BucketSecs, int(p.Top))
 	}
-	return op.run(ctx, op.stream)
+	return call.run(ctx, call.sendRows)
 }
 
 // Export implements search.export.
-func (l Lens) Export(ctx context.Context, p *api.SearchExportParams, sink rpc.Sink[api.ArchiveProgress, api.ExportChunk]) (*api.SearchResult, error) {
-	op, err := l.prepare(ctx, &p.SearchScope, p.Layout)
+func (l Lens) Export(
+	ctx context.Context,
+	p *api.SearchExportParams,
+	sink rpc.Sink[api.ArchiveProgress, api.ExportChunk],
+) (*api.SearchResult, error) {
+	call, err := l.prepare(ctx, &p.SearchScope, p.Layout)
 	if err != nil {
 		return nil, err
 	}
-	header := op.plan.Layout
-	header.Collector = "any" // only so that the header has its column
+	header := call.plan.Layout
+	header.Collector = "any" // Any name gives the header its column for the collector.
 	if p.DryRun {
 		header = rows.Layout{}
 	}
-	op.reading = l.Archive.Begin(elements.Chunks(header, sink.Send), p.MaxResults, sink.Progress)
-	defer op.reading.Stop()
-	return op.run(ctx, op.stream)
+	call.op = l.Archive.Begin(elements.Chunks(header, sink.Send), p.MaxResults, sink.Progress)
+	defer call.op.Stop()
+	return call.run(ctx, call.sendRows)
 }
 
-// An operation is one search.
-type operation struct {
-	*api.SearchScope
-	archive    elements.Archive
-	plan       elements.Plan
-	start, end time.Time
-	reading    *elements.Reading
+// searchCall is one call of either method.
+type searchCall struct {
+	scope *api.SearchScope
+	plan  elements.Plan
+	files archive.Query
+	op    *elements.ArchiveOperation
 }
 
-func (l Lens) prepare(ctx context.Context, scope *api.SearchScope, layout api.Layout) (op *operation, err error) {
-	op = &operation{SearchScope: scope, archive: l.Archive}
-	if op.plan, err = elements.Query(ctx, scope.Selection, layout, l.RPKI); err != nil {
-		return nil, err
-	}
-	op.plan.TempDir = l.Archive.TempDir
-	op.start, op.end = op.plan.Filter.Window()
-	return op, l.Archive.CheckWindow("filters.", op.start, op.end)
-}
-
-// run finds the files, has read go through them, and sums up.
-func (op *operation) run(ctx context.Context, read func(context.Context, search.Search) error) (*api.SearchResult, error) {
-	found, err := op.find(ctx)
+func (l Lens) prepare(ctx context.Context, scope *api.SearchScope, layout api.Layout) (*searchCall, error) {
+	plan, err := elements.Query(ctx, scope.Selection, layout, l.RPKI)
 	if err != nil {
 		return nil, err
 	}
-	op.reading.Expect(found)
+	plan.TempDir = l.Archive.TempDir
+	start, end := plan.Filter.Window()
+	if err := l.Archive.CheckWindow("filters.", start, end); err != nil {
+		return nil, err
+	}
+	files := archive.Query{
+		Start:      start,
+		End:        end,
+		Collectors: archive.SplitCollectors(scope.Collector),
+		Project:    scope.Project,
+		Updates:    scope.DumpType != api.DumpTypeRIB,
+		RIBs:       scope.DumpType != api.DumpTypeUpdates,
+	}
+	return &searchCall{scope: scope, plan: plan, files: files}, nil
+}
+
+// run finds the files, calls read unless this is a dry run, and sums up.
+func (c *searchCall) run(
+	ctx context.Context,
+	read func(context.Context, search.Search) error,
+) (*api.SearchResult, error) {
+	found, err := search.Find(ctx, c.op.Reader, c.files)
+	if err != nil {
+		return nil, elements.ArchiveError(err)
+	}
 	result := new(api.SearchResult)
-	for _, f := range found {
-		result.TotalBytes += f.Size
+	for _, file := range found.Files {
+		result.TotalBytes += file.Size
 	}
-	if op.DryRun {
-		result.Files = listing.Map(found, elements.FileOf)
-	} else {
-		err := read(ctx, search.Search{Files: found, Readers: op.archive.Readers, Concurrency: op.archive.Concurrency, Observer: op.reading})
-		if err != nil && !errors.Is(err, elements.ErrEnough) {
-			return nil, files.Failure("", err)
-		}
+	if c.scope.DryRun {
+		result.Files = listing.Map(found.Files, elements.FileOf)
+	} else if err := elements.ArchiveError(read(ctx, found)); err != nil {
+		return nil, err
 	}
-	result.ArchiveOutcome, err = op.reading.Finish()
-	result.RPKI = op.plan.RPKI
+	result.ArchiveOutcome, err = c.op.Finish()
+	result.RPKI = c.plan.RPKI
 	return result, err
 }
 
-func (op *operation) stream(ctx context.Context, s search.Search) error {
-	q := op.plan.Query
-	switch {
-	case q.OrderBy != "" || q.Descending:
-		return s.Ordered(ctx, q, op.reading.Add)
-	case !*op.Ordered:
-		return s.Unordered(ctx, q, op.reading.Add)
+func (c *searchCall) sendRows(ctx context.Context, found search.Search) error {
+	query := c.plan.Query
+	if *c.scope.Ordered || query.OrderBy != "" || query.Descending {
+		return found.Ordered(ctx, query, c.op.Add)
 	}
-	var latest int64
-	return s.Ordered(ctx, q, func(b *rows.Block) error {
-		if b.Times[0] < latest {
-			op.reading.Warnf("some elements are out of order: they are stamped over %s before their file's start", search.Slack)
-		}
-		latest = b.Times[b.Len()-1]
-		return op.reading.Add(b)
-	})
+	return found.Unordered(ctx, query, c.op.Add)
 }

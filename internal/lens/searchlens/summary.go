@@ -14,20 +14,29 @@ import (
 	"monocle/internal/rpc"
 )
 
-func (op *operation) summarise(ctx context.Context, bucketSecs int64, top int) (*api.SearchResult, error) {
-	if op.MaxResults > 0 {
-		return nil, rpc.BadParam("max_results", op.MaxResults, "none beside summary, which counts every match")
+func (c *searchCall) summarise(ctx context.Context, bucketSecs int64, top int) (*api.SearchResult, error) {
+	if c.scope.MaxResults > 0 {
+		return nil, rpc.BadParam("max_results", c.scope.MaxResults, "none beside summary, which counts every match")
 	}
-	counts, err := tally.New(tally.Options{Start: op.start, End: op.end, BucketSecs: bucketSecs})
-	if e, ok := errors.AsType[*tally.BucketError](err); ok {
-		return nil, rpc.BadParam("bucket_secs", bucketSecs, fmt.Sprintf("at least %d for this window", e.Least))
+	counts, err := tally.New(tally.Options{Start: c.files.Start, End: c.files.End, BucketSecs: bucketSecs})
+	if tooShort, ok := errors.AsType[*tally.BucketError](err); ok {
+		return nil, rpc.BadParam("bucket_secs", bucketSecs, fmt.Sprintf("at least %d for this window", tooShort.Least))
 	}
-	op.reading.CountBy(counts.Total)
-	result, err := op.run(ctx, func(ctx context.Context, s search.Search) error { return s.Count(ctx, op.plan.Filter, counts) })
-	if err == nil && !op.DryRun {
+	if err != nil {
+		return nil, err
+	}
+
+	c.op.CountMatchesWith(counts.Total)
+	result, err := c.run(ctx, func(ctx context.Context, found search.Search) error {
+		return found.Count(ctx, c.plan.Filter, counts)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if !c.scope.DryRun {
 		result.Summary = summaryOf(counts.Summary(top))
 	}
-	return result, err
+	return result, nil
 }
 
 func summaryOf(s tally.Summary) *api.SearchSummary {

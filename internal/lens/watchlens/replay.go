@@ -3,107 +3,105 @@ package watchlens
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
 	"monocle/internal/history/archive"
-	"monocle/internal/history/cache"
-	"monocle/internal/history/search"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/incidentlens"
 	"monocle/internal/route/filter"
 	"monocle/internal/rpc"
-	"monocle/internal/watch"
+	"monocle/internal/text/timespec"
+	"monocle/internal/watch/replay"
+	"monocle/internal/watch/rules"
 )
 
 // Replay implements watch.replay.
-func (l Lens) Replay(ctx context.Context, p *api.WatchReplayParams, sink rpc.Sink[api.ArchiveProgress, rpc.None]) (*api.WatchReplayResult, error) {
-	replay, err := l.prepare(ctx, p)
+func (l Lens) Replay(
+	ctx context.Context,
+	p *api.WatchReplayParams,
+	sink rpc.Sink[api.ArchiveProgress, rpc.None],
+) (*api.WatchReplayResult, error) {
+	request, err := l.replayRequest(ctx, p)
 	if err != nil {
 		return nil, err
 	}
-	reading := l.Archive.Begin(elements.Batches(1, nil), 0, sink.Progress)
-	defer reading.Stop()
+	op := l.Archive.Begin(elements.Batches(1, nil), 0, sink.Progress) // A replay sends no rows.
+	defer op.Stop()
+
 	vrps, info, err := l.RPKI.Index(ctx)
-	if _, absent := errors.AsType[*dataset.AbsentError](err); absent {
-		reading.Warnf("no route was checked against RPKI; %s", datasets.HowToRefresh("rpki"))
-	} else if err != nil {
+	_, absent := errors.AsType[*dataset.AbsentError](err)
+	switch {
+	case absent:
+		op.Reader.Warnf("no route was checked against RPKI; %s", datasets.HowToRefresh("rpki"))
+	case err != nil:
 		return nil, err
-	} else if info.AsOf().Sub(replay.Start).Abs() > 24*time.Hour {
-		reading.Warnf("routes were checked against the ROAs of %s, not those of their own time", datasets.Timestamp(info.AsOf()))
+	case info.AsOf().Sub(request.Start).Abs() > 24*time.Hour:
+		op.Reader.Warnf("routes were checked against the ROAs of %s, not those of their own time",
+			timespec.RFC3339(info.AsOf()))
 	}
-	files, err := reading.Find(ctx, p.Collectors, archive.Query{Start: replay.Start, End: replay.End, Updates: true})
+	request.VRPs = vrps
+
+	found, err := replay.Run(ctx, op.Reader, request)
+	if err != nil {
+		return nil, elements.ArchiveError(err)
+	}
+	op.CountMatchesWith(func() int64 { return int64(len(found.Incidents)) })
+	outcome, err := op.Finish()
 	if err != nil {
 		return nil, err
 	}
-	if len(files) == 0 {
-		reading.Warnf("no files cover %s to %s, so nothing was replayed", datasets.Timestamp(replay.Start), datasets.Timestamp(replay.End))
+	outcome.Truncated = found.Truncated
+	outcome.Complete = outcome.Complete && !found.Truncated
+	if vrps != nil {
+		outcome.RPKI = new(datasets.Freshness(info))
 	}
-	reading.Expect(files)
-	replay.VRPs, replay.Cache = vrps, l.Archive.Cache
-	replay.Search = search.Search{Files: files, Concurrency: l.Archive.Concurrency, Observer: reading}
-	found, err := replay.Run(ctx, rereading{reading})
+	incidents, err := incidentlens.Encode(found.Incidents)
+	return &api.WatchReplayResult{ArchiveOutcome: outcome, Incidents: incidents}, err
+}
+
+func (l Lens) replayRequest(ctx context.Context, p *api.WatchReplayParams) (replay.Request, error) {
+	spec := filter.Spec{Start: string(p.StartTS), End: string(p.EndTS), Duration: string(p.Duration)}
+	window, err := filter.Compile(spec, time.Now())
+	if bad, ok := errors.AsType[*filter.Error](err); ok {
+		return replay.Request{}, rpc.BadParam(bad.Field, bad.Value, bad.Expected)
+	}
+	start, end := window.Window()
+	if err := l.Archive.CheckWindow("", start, end); err != nil {
+		return replay.Request{}, err
+	}
+
+	watch, err := l.watchToReplay(ctx, p)
 	if err != nil {
-		return nil, explain(err, p.ID)
+		return replay.Request{}, err
 	}
-
-	result := new(api.WatchReplayResult)
-	reading.CountBy(func() int64 { return int64(len(found.Incidents)) })
-	if result.ArchiveOutcome, err = reading.Finish(); err != nil {
-		return nil, err
+	if len(watch.Prefixes) == 0 && len(watch.Origins) == 0 {
+		const expected = "prefixes, origin_asns, or the id of a watch that has some"
+		return replay.Request{}, rpc.MissingParam("prefixes", expected)
 	}
-	if result.Truncated = found.Truncated; vrps != nil {
-		result.RPKI = new(datasets.Freshness(info))
-	}
-	result.Complete = result.Complete && !found.Truncated
-	result.Incidents, err = incidentlens.Encode(found.Incidents)
-	return result, err
+	return replay.Request{
+		Watch:      watch,
+		Start:      start,
+		End:        end,
+		Collectors: archive.SplitCollectors(p.Collector),
+		Project:    p.Project,
+	}, nil
 }
 
-func (l Lens) prepare(ctx context.Context, p *api.WatchReplayParams) (r watch.Replay, err error) {
-	window, err := filter.Compile(filter.Spec{Start: string(p.StartTS), End: string(p.EndTS), Duration: string(p.Duration)}, time.Now())
-	if e, ok := errors.AsType[*filter.Error](err); ok {
-		return r, rpc.BadParam(e.Field, e.Value, e.Expected)
+// watchToReplay returns the stored watch that p names, or the one that p describes.
+func (l Lens) watchToReplay(ctx context.Context, p *api.WatchReplayParams) (*rules.Watch, error) {
+	if p.ID == 0 {
+		return &rules.Watch{Name: "replay", Prefixes: p.Prefixes, Origins: p.OriginASNs}, nil
 	}
-	r.Start, r.End = window.Window()
-	if err := l.Archive.CheckWindow("", r.Start, r.End); err != nil {
-		return r, err
+	if len(p.Prefixes) > 0 || len(p.OriginASNs) > 0 {
+		return nil, rpc.BadParam("id", p.ID, "no id beside prefixes or origin_asns")
 	}
-	r.Watch = &watch.Watch{Name: "replay", Prefixes: p.Prefixes, Origins: p.OriginASNs}
-	if p.ID != 0 {
-		if len(p.Prefixes)+len(p.OriginASNs) > 0 {
-			return r, rpc.BadParam("id", p.ID, "no id beside prefixes or origin_asns")
-		}
-		all, _, err := l.Store.Watches(ctx)
-		if err != nil {
-			return r, err
-		}
-		i := slices.IndexFunc(all, func(w *watch.Watch) bool { return w.ID == p.ID })
-		if i < 0 {
-			return r, explain(watch.ErrNoWatch, p.ID)
-		}
-		r.Watch = all[i]
-		r.Watch.Paused = false
+	stored, err := l.Store.Get(ctx, p.ID)
+	if err != nil {
+		return nil, storeError(err, p.ID)
 	}
-	if len(r.Watch.Prefixes)+len(r.Watch.Origins) == 0 {
-		return r, rpc.MissingParam("prefixes", "prefixes, origin_asns, or the id of a watch that has some")
-	}
-	return r, nil
-}
-
-// rereading observes files that have been counted already, for losses alone.
-type rereading struct{ reading *elements.Reading }
-
-func (rereading) Reading(archive.File, float64) {}
-
-func (r rereading) Done(f archive.File, result cache.Result, err error) {
-	var losses elements.Losses
-	if losses.Note(f.Location, result.Stats); err != nil {
-		r.reading.Fail(f.Location, err.Error())
-	} else if len(losses.Failures) > 0 {
-		r.reading.Fail(f.Location, losses.Failures[0].Reason)
-	}
+	stored.Paused = false
+	return stored, nil
 }

@@ -11,11 +11,12 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/text/timespec"
 	"monocle/internal/watch"
+	"monocle/internal/watch/rules"
 )
 
 // Lens implements api.WatchHandler.
@@ -28,12 +29,12 @@ type Lens struct {
 
 // Create implements watch.create.
 func (l Lens) Create(ctx context.Context, p *api.WatchCreateParams) (*api.Watch, error) {
-	w := &watch.Watch{Name: strings.TrimSpace(p.Name), Prefixes: p.Prefixes, Origins: p.OriginASNs}
+	w := &rules.Watch{Name: strings.TrimSpace(p.Name), Prefixes: p.Prefixes, Origins: p.OriginASNs}
 	if w.Name == "" {
 		return nil, rpc.BadParam("name", p.Name, "a name that is not blank")
 	}
 	if err := l.Store.Create(ctx, w); err != nil {
-		return nil, explain(err, 0)
+		return nil, storeError(err, 0)
 	}
 	return new(describe(w)), nil
 }
@@ -44,7 +45,7 @@ func (l Lens) Update(ctx context.Context, p *api.WatchUpdateParams) (*api.Watch,
 	if name == "" && p.Name != "" {
 		return nil, rpc.BadParam("name", p.Name, "a name that is not blank")
 	}
-	w, err := l.Store.Update(ctx, p.ID, func(w *watch.Watch) {
+	w, err := l.Store.Update(ctx, p.ID, func(w *rules.Watch) {
 		w.Name = cmp.Or(name, w.Name)
 		if p.Status != "" {
 			w.Paused = p.Status == api.WatchStatusPaused
@@ -57,7 +58,7 @@ func (l Lens) Update(ctx context.Context, p *api.WatchUpdateParams) (*api.Watch,
 		}
 	})
 	if err != nil {
-		return nil, explain(err, p.ID)
+		return nil, storeError(err, p.ID)
 	}
 	return new(describe(w)), nil
 }
@@ -65,59 +66,69 @@ func (l Lens) Update(ctx context.Context, p *api.WatchUpdateParams) (*api.Watch,
 // Delete implements watch.delete.
 func (l Lens) Delete(ctx context.Context, p *api.WatchDeleteParams) (*api.WatchDeleteResult, error) {
 	if err := l.Store.Delete(ctx, p.ID); err != nil {
-		return nil, explain(err, p.ID)
+		return nil, storeError(err, p.ID)
 	}
 	return &api.WatchDeleteResult{Deleted: true, ID: p.ID}, nil
 }
 
-var fields = listing.Fields[*watch.Watch]{
-	"id":      listing.Number(func(w *watch.Watch) (float64, bool) { return float64(w.ID), true }),
-	"name":    listing.Text(func(w *watch.Watch) string { return w.Name }),
-	"status":  listing.Text(func(w *watch.Watch) string { return string(statusOf(w)) }),
-	"created": listing.Time(func(w *watch.Watch) int64 { return w.Created }),
+var fields = listing.Fields[*rules.Watch]{
+	"id":      listing.Number(func(w *rules.Watch) (float64, bool) { return float64(w.ID), true }),
+	"name":    listing.Text(func(w *rules.Watch) string { return w.Name }),
+	"status":  listing.Text(func(w *rules.Watch) string { return string(statusOf(w)) }),
+	"created": listing.Time(func(w *rules.Watch) int64 { return w.Created }),
 }
 
 // List implements watch.list.
 func (l Lens) List(ctx context.Context, p *api.WatchListParams) (*api.WatchListResult, error) {
-	all, version, err := l.Store.Watches(ctx)
+	all, version, err := l.Store.ListWatches(ctx)
 	if err != nil {
 		return nil, err
 	}
 	chosen, page, err := listing.Page(all, p.ListQuery, fields, version)
-	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: l.status()}, err
+	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: l.monitorStatus()}, err
 }
 
-func (l Lens) status() *api.MonitorStatus {
+func (l Lens) monitorStatus() *api.MonitorStatus {
 	if l.Monitor == nil {
 		return nil
 	}
-	h := l.Monitor.Health()
-	status := &api.MonitorStatus{Feed: cmp.Or(api.FeedState(h.Feed), api.FeedStateConnecting), Message: h.Message, Gaps: h.Gaps, LastGap: h.LastGap}
-	if h.Idle {
+	health := l.Monitor.Health()
+	status := &api.MonitorStatus{
+		Feed:    cmp.Or(api.FeedState(health.Feed), api.FeedStateConnecting),
+		Message: health.Message,
+		Gaps:    health.Gaps,
+		LastGap: health.LastGap,
+	}
+	if health.Idle {
 		status.Feed = api.FeedStateIdle
 	}
 	return status
 }
 
-func statusOf(w *watch.Watch) api.WatchStatus {
+func statusOf(w *rules.Watch) api.WatchStatus {
 	if w.Paused {
 		return api.WatchStatusPaused
 	}
 	return api.WatchStatusActive
 }
 
-func describe(w *watch.Watch) api.Watch {
+func describe(w *rules.Watch) api.Watch {
 	return api.Watch{
-		ID: w.ID, Name: w.Name, Status: statusOf(w), Prefixes: listing.Map(w.Prefixes, netip.Prefix.String), OriginASNs: w.Origins,
-		Created: datasets.Instant(time.UnixMicro(w.Created)),
+		ID:         w.ID,
+		Name:       w.Name,
+		Status:     statusOf(w),
+		Prefixes:   listing.Map(w.Prefixes, netip.Prefix.String),
+		OriginASNs: w.Origins,
+		Created:    timespec.RFC3339Millis(time.UnixMicro(w.Created)),
 	}
 }
 
-func explain(err error, id int64) error {
+// storeError returns what a caller is told when the Store fails for the watch with that ID.
+func storeError(err error, id int64) error {
 	switch {
 	case errors.Is(err, watch.ErrNoWatch):
 		return rpc.BadParam("id", id, "the id of a watch, as watch.list gives it")
-	case errors.Is(err, watch.ErrTooMany), errors.Is(err, watch.ErrTooBusy):
+	case errors.Is(err, watch.ErrTooMany):
 		return rpc.Errorf(rpc.OperationFailed, "%v", err)
 	}
 	return err

@@ -1,0 +1,133 @@
+package history
+
+import (
+	"context"
+	"runtime"
+
+	"monocle/internal/history/archive"
+	"monocle/internal/history/cache"
+	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/rows"
+	"monocle/internal/route/tally"
+)
+
+// Request says what is wanted from each file of a search. It holds no code, so
+// it can be sent to another machine.
+type Request struct {
+	rows.Query
+	Counts *tally.Options // if not nil, matches are counted and no rows are made
+}
+
+// QueryFor returns the query for one file. It names the file's collector, and
+// has no window of time for a table dump: writing a dump takes minutes, and
+// whoever asks for one by the time that it began wants all of it.
+func (r Request) QueryFor(file archive.File) rows.Query {
+	query := r.Query
+	query.Layout.Collector = file.Collector
+	if file.Kind == archive.RIB {
+		query.Filter = query.Filter.WithoutWindow()
+	}
+	return query
+}
+
+// Matches is a batch of a file's matches, as rows or as counts. It is valid only
+// until the function that receives it returns.
+type Matches struct {
+	Rows   *rows.Block
+	Counts *tally.Part
+}
+
+// Backend reads the files of searches, in this process or on other machines.
+type Backend interface {
+	// Prepare returns the function that reads files for one search. That function
+	// works until ctx ends.
+	Prepare(ctx context.Context, request Request) (ReadFunc[Matches], error)
+	// DefaultConcurrency is how many files a search should read at once.
+	DefaultConcurrency() int
+}
+
+// ReadFunc reads one file, and gives each batch to emit exactly once and in the
+// order of the file. A fault of the file is in the FileResult. The error is a
+// reason to stop reading any file, such as emit's or the context's. A ReadFunc is
+// safe for concurrent use.
+type ReadFunc[T any] func(ctx context.Context, job Job, emit func(T) error) (FileResult, error)
+
+// Job is one file to read.
+type Job struct {
+	File archive.File
+	// SingleCore says that other files keep every core busy, so that sharing this
+	// one out among cores would only cost time.
+	SingleCore bool
+	Progress   func(fraction float64)
+}
+
+// Local is the Backend that reads files in this process.
+type Local struct{ Cache *cache.Cache }
+
+// DefaultConcurrency is more than the number of cores, so that some files
+// download while others are decoded.
+func (Local) DefaultConcurrency() int {
+	return min(max(4, runtime.GOMAXPROCS(0)+2), 32)
+}
+
+// Prepare implements Backend.
+func (l Local) Prepare(_ context.Context, request Request) (ReadFunc[Matches], error) {
+	if request.Counts == nil {
+		return l.readRows(request), nil
+	}
+	counts, err := tally.New(*request.Counts)
+	if err != nil {
+		return nil, err
+	}
+	return l.readCounts(request, counts), nil
+}
+
+func (l Local) readRows(request Request) ReadFunc[Matches] {
+	return func(ctx context.Context, job Job, emit func(Matches) error) (FileResult, error) {
+		query := request.QueryFor(job.File)
+		emitBlock := func(block *rows.Block) error {
+			return emit(Matches{Rows: block})
+		}
+		return readFile(ctx, l.Cache, job, query.Filter, query.NewWorker, func(batch rows.Batch) error {
+			return batch.Use(emitBlock)
+		})
+	}
+}
+
+func (l Local) readCounts(request Request, counts *tally.Tally) ReadFunc[Matches] {
+	return func(ctx context.Context, job Job, emit func(Matches) error) (FileResult, error) {
+		wanted := request.QueryFor(job.File).Filter
+		newWorker := func() mrt.Worker[*tally.Part] {
+			return counts.NewWorker(wanted)
+		}
+		return readFile(ctx, l.Cache, job, wanted, newWorker, func(part *tally.Part) error {
+			return emit(Matches{Counts: part})
+		})
+	}
+}
+
+// readFile decodes one file through the cache, unless its index shows that
+// nothing in it is wanted. Its results are those of a ReadFunc.
+func readFile[T any](
+	ctx context.Context,
+	files *cache.Cache,
+	job Job,
+	wanted *filter.Filter,
+	newWorker func() mrt.Worker[T],
+	emit func(T) error,
+) (FileResult, error) {
+	request := cache.Request{File: job.File, Filter: wanted, Progress: job.Progress}
+	if job.SingleCore {
+		request.Workers = 1
+	}
+	var emitErr error
+	result, fileErr := cache.Scan(ctx, files, request, newWorker, func(batch T, _ mrt.Stats) error {
+		emitErr = emit(batch)
+		return emitErr
+	})
+	if emitErr != nil {
+		return FileResult{}, emitErr
+	}
+	return FileResult{Result: result, Err: fileErr}, ctx.Err()
+}

@@ -1,0 +1,169 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+
+	"monocle/internal/history/archive"
+	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
+)
+
+// InOrder decodes a file at most this many batches ahead of its turn.
+const batchesAhead = 16
+
+// Pass is one reading of a list of files, which gives batches of type T. Each
+// file goes into the Reader's account as it ends. The error of a Pass's method
+// is emit's, the context's or the workers', and never a fault of one file.
+type Pass[T any] struct {
+	reader      *Reader
+	files       []archive.File
+	read        ReadFunc[T]
+	concurrency int
+}
+
+// Search returns a Pass that gives the files' matches. It uses the workers if
+// there are any, and can be used until ctx ends.
+func (r *Reader) Search(ctx context.Context, files []archive.File, request Request) (*Pass[Matches], error) {
+	backend := r.source.Workers
+	if backend == nil {
+		backend = Local{Cache: r.source.Cache}
+	}
+	read, err := backend.Prepare(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	concurrency := cmp.Or(r.source.Concurrency, backend.DefaultConcurrency())
+	return &Pass[Matches]{reader: r, files: files, read: read, concurrency: concurrency}, nil
+}
+
+// Decode returns a Pass that gives what the caller's own workers make of the
+// files. Code cannot be sent to another machine, so this process reads them.
+//
+// A file is skipped if its index shows that no element passes wanted, but the
+// workers of the other files get every element. A nil filter skips nothing.
+func Decode[T any](
+	r *Reader,
+	files []archive.File,
+	wanted *filter.Filter,
+	newWorker func(archive.File) mrt.Worker[T],
+) *Pass[T] {
+	read := func(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {
+		newFileWorker := func() mrt.Worker[T] {
+			return newWorker(job.File)
+		}
+		return readFile(ctx, r.source.Cache, job, wanted, newFileWorker, emit)
+	}
+	concurrency := cmp.Or(r.source.Concurrency, Local{}.DefaultConcurrency())
+	return &Pass[T]{reader: r, files: files, read: read, concurrency: concurrency}
+}
+
+// Concurrency returns how many files the Pass reads at once.
+func (p *Pass[T]) Concurrency() int { return p.concurrency }
+
+// File reads the file at index i.
+func (p *Pass[T]) File(ctx context.Context, i int, emit func(T) error) (FileResult, error) {
+	busy := min(len(p.files), p.concurrency)
+	job := Job{File: p.files[i], SingleCore: busy >= runtime.GOMAXPROCS(0)}
+	return p.run(ctx, job, emit)
+}
+
+func (p *Pass[T]) run(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {
+	job.Progress = func(fraction float64) { p.reader.advance(job.File, fraction) }
+	result, err := p.read(ctx, job, emit)
+	if err != nil {
+		return FileResult{}, err
+	}
+	p.reader.record(job.File, result)
+	return result, nil
+}
+
+// Each calls visit with the index of every file, on several goroutines at once,
+// until a call fails. The calls start in order. If admit is not nil, it is called
+// before each start, and may wait to hold the reading back.
+func (p *Pass[T]) Each(
+	ctx context.Context,
+	admit func(context.Context) error,
+	visit func(ctx context.Context, i int) error,
+) error {
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(p.concurrency)
+	for i := range p.files {
+		if admit != nil && admit(groupCtx) != nil {
+			break
+		}
+		if groupCtx.Err() != nil {
+			break
+		}
+		group.Go(func() error { return visit(groupCtx, i) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+// Unordered reads every file. It calls emit from several goroutines at once, and
+// only the batches of one file keep their order.
+func (p *Pass[T]) Unordered(ctx context.Context, emit func(T) error) error {
+	return p.Each(ctx, nil, func(ctx context.Context, i int) error {
+		_, err := p.File(ctx, i, emit)
+		return err
+	})
+}
+
+// InOrder reads every file, and calls emit on one goroutine with all the batches
+// of each in turn, while the next few files download. The batches must stay valid
+// after they are emitted. It returns how each file went.
+func (p *Pass[T]) InOrder(ctx context.Context, emit func(i int, batch T) error) ([]FileResult, error) {
+	results := make([]FileResult, len(p.files))
+	// Besides the files in the queue, one is being emitted.
+	queue := make(chan chan T, p.concurrency-1)
+	group, ctx := errgroup.WithContext(ctx)
+
+	readInto := func(batches chan<- T, i int) error {
+		defer close(batches)
+		// The later files soon wait for their turn, so the first may use every core.
+		result, err := p.run(ctx, Job{File: p.files[i]}, func(batch T) error {
+			return send(ctx, batches, batch)
+		})
+		results[i] = result
+		return err
+	}
+	group.Go(func() error {
+		defer close(queue)
+		for i := range p.files {
+			batches := make(chan T, batchesAhead)
+			if err := send(ctx, queue, batches); err != nil {
+				return err
+			}
+			group.Go(func() error { return readInto(batches, i) })
+		}
+		return nil
+	})
+	group.Go(func() error {
+		i := 0
+		for batches := range queue {
+			for batch := range batches {
+				if err := emit(i, batch); err != nil {
+					return err
+				}
+			}
+			i++
+		}
+		return nil
+	})
+	return results, group.Wait()
+}
+
+func send[T any](ctx context.Context, to chan<- T, value T) error {
+	select {
+	case to <- value:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,180 @@
+package rib
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"monocle/internal/history"
+	"monocle/internal/history/archive"
+	"monocle/internal/mrt"
+	"monocle/internal/route/rows"
+	"monocle/internal/text/timespec"
+)
+
+// The routes that updates changed are sent this many at a time.
+const blockRows = 2048
+
+// builder rebuilds the table of one collector.
+type builder struct {
+	reader  *history.Reader
+	request Request
+	source  source
+	emit    func(*rows.Block) error
+
+	replay *replay
+	table  Table
+}
+
+func (b *builder) build(ctx context.Context) error {
+	b.table = Table{Collector: b.source.collector, Dump: b.source.dump}
+	if b.source.dump == nil {
+		b.reader.Fail(b.source.collector, "no table dump in the "+describeLookBack(b.request.At))
+		return nil
+	}
+	b.replay = newReplay(b.source.collector, b.request)
+	if err := b.applyUpdates(ctx); err != nil {
+		return err
+	}
+	if b.request.FullFeedOnly {
+		found, err := b.keepFullFeeds(ctx)
+		if err != nil || !found {
+			return err
+		}
+	}
+
+	query := b.request.Query
+	query.Filter = nil // The replay does the filtering.
+	query.Layout.Collector = b.source.collector
+	if err := b.sendDump(ctx, query); err != nil {
+		return err
+	}
+	return b.sendChanged(ctx, query)
+}
+
+// applyUpdates replays the updates from the start of the dump. Writing a dump
+// takes minutes, so such an update may or may not be in it, and applying it again
+// does no harm.
+func (b *builder) applyUpdates(ctx context.Context) error {
+	files := b.source.updates
+	pass := history.Updates(b.reader, files, b.source.dump.Start, b.request.At,
+		func(archive.File) history.UpdateWorker[[]change] { return b.replay.newChangeWorker() })
+
+	latest := make([]int64, len(files))
+	results, err := pass.InOrder(ctx, func(i int, batch history.UpdateBatch[[]change]) error {
+		latest[i] = max(latest[i], batch.Latest)
+		return b.replay.apply(batch.Value)
+	})
+	if err != nil {
+		return err
+	}
+	for i, file := range files {
+		files[i].End = endOf(file, time.UnixMicro(latest[i]))
+	}
+	b.reportUpdates(results)
+	return nil
+}
+
+// reportUpdates records which files were applied, and which times lack updates.
+func (b *builder) reportUpdates(results []history.FileResult) {
+	at := b.request.At
+	for i, file := range b.source.updates {
+		if results[i].Complete() || results[i].Records > 0 {
+			b.table.Updates = append(b.table.Updates, file)
+		}
+		if !results[i].Complete() {
+			b.addGap(Gap{Span: b.source.covered(file, at), Location: file.Location}, "were not all read")
+		}
+	}
+	for _, span := range b.source.missing(at) {
+		if span.End.After(span.Start) {
+			b.addGap(Gap{Span: span}, "are missing from the archive")
+		} else {
+			b.reader.Warnf("the updates end just before %s, so any at that very moment are left out",
+				timespec.RFC3339(at))
+		}
+	}
+	slices.SortStableFunc(b.table.Gaps, func(x, y Gap) int { return x.Start.Compare(y.Start) })
+}
+
+func (b *builder) addGap(gap Gap, problem string) {
+	b.table.Gaps = append(b.table.Gaps, gap)
+	start, end := timespec.RFC3339(gap.Start), timespec.RFC3339(gap.End)
+	b.reader.Fail(b.source.collector, fmt.Sprintf("the updates from %s to %s %s", start, end, problem))
+}
+
+// keepFullFeeds reads the dump to count each peer's routes, and narrows the table
+// to the peers with a full feed. It reports whether there are any.
+func (b *builder) keepFullFeeds(ctx context.Context) (found bool, err error) {
+	pass := history.Decode(b.reader, []archive.File{*b.source.dump}, nil,
+		func(archive.File) mrt.Worker[routeCounts] { return b.replay.newCountWorker() })
+	counts := routeCounts{}
+	result, err := pass.File(ctx, 0, func(part routeCounts) error {
+		counts.add(part)
+		return nil
+	})
+	if err != nil {
+		return false, err
+	}
+	if b.replay.keepFullFeeds(counts) == 0 {
+		b.reader.Warnf("%s: no peer has a full feed of %s IPv4 or %s IPv6 routes",
+			b.source.collector, humanize.Comma(FullFeedIPv4), humanize.Comma(FullFeedIPv6))
+		return false, nil
+	}
+	// A count that fell short may have left a peer out, even if the next reading goes well.
+	if !result.Complete() {
+		b.reader.Fail(b.source.collector, "full feeds were judged on a part of the dump")
+	}
+	return true, nil
+}
+
+// sendDump sends the entries of the dump that no update has touched.
+func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
+	dump := *b.source.dump
+	pass := history.Decode(b.reader, []archive.File{dump}, b.request.Query.Filter,
+		func(archive.File) mrt.Worker[rows.Batch] { return unchangedEntries(b.replay, query.NewWorker()) })
+
+	var latest int64
+	send := func(block *rows.Block) error {
+		if block.Len() > 0 {
+			latest = max(latest, block.Times[block.Len()-1])
+		}
+		return b.emit(block)
+	}
+	result, err := pass.File(ctx, 0, func(batch rows.Batch) error { return batch.Use(send) })
+	if time.UnixMicro(latest).After(b.request.At) {
+		b.reader.Warnf("the time falls within the writing of a dump, " +
+			"so a route with a later timestamp may have changed in between")
+	}
+	if err != nil {
+		return err
+	}
+	if result.Complete() && result.Elements == 0 && !result.Skipped {
+		b.reader.Warnf("%s: the dump of %s is empty; an earlier time uses the one before it",
+			b.source.collector, timespec.RFC3339(dump.Start))
+	}
+	return nil
+}
+
+// sendChanged sends the routes that came from updates.
+func (b *builder) sendChanged(ctx context.Context, query rows.Query) error {
+	worker := query.NewWorker()
+	sent := 0
+	for e := range b.replay.changedEntries() {
+		worker.Element(e)
+		sent++
+		if sent%blockRows != 0 {
+			continue
+		}
+		if err := worker.Flush().Use(b.emit); err != nil {
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+	return worker.Flush().Use(b.emit)
+}

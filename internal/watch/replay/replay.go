@@ -1,0 +1,161 @@
+// Package replay runs a watch's rules over the archives, to show what it would
+// have reported.
+package replay
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"monocle/internal/history"
+	"monocle/internal/history/archive"
+	"monocle/internal/rpki"
+	"monocle/internal/text/timespec"
+	"monocle/internal/watch/rules"
+)
+
+// A replay holds the updates about its offending prefixes, to put them in order.
+const maxUpdates = 2_000_000
+
+var errTooManyUpdates = fmt.Errorf(
+	"the window holds over %d updates about the offending prefixes; shorten it, or name fewer collectors", maxUpdates)
+
+// Request says what to replay.
+type Request struct {
+	Watch      *rules.Watch
+	VRPs       *rpki.Index // nil if there are none
+	Start, End time.Time
+	Collectors []string
+	Project    string
+}
+
+// Result is what a replay found.
+type Result struct {
+	Incidents []*rules.Incident // oldest first
+	Truncated bool              // there were more than rules.MaxOpen
+}
+
+// Run reads the files once to learn which prefixes break a rule. If any do, it
+// reads them again for everything that was said of those prefixes.
+func Run(ctx context.Context, reader *history.Reader, request Request) (Result, error) {
+	files, err := reader.Find(ctx, archive.Query{
+		Start:      request.Start,
+		End:        request.End,
+		Collectors: request.Collectors,
+		Project:    request.Project,
+		Updates:    true,
+	})
+	if err != nil {
+		return Result{}, err
+	}
+	if len(files) == 0 {
+		start, end := timespec.RFC3339(request.Start), timespec.RFC3339(request.End)
+		reader.Warnf("no files cover %s to %s, so nothing was replayed", start, end)
+	}
+	reader.Expect(files)
+
+	r := replay{Request: request, reader: reader, files: files, rules: rules.NewSet(request.Watch)}
+	offending, err := r.findOffendingPrefixes(ctx)
+	if err != nil || len(offending) == 0 {
+		return Result{}, err
+	}
+	updates, err := r.collectUpdates(ctx, offending)
+	if err != nil {
+		return Result{}, err
+	}
+	return r.track(updates)
+}
+
+type replay struct {
+	Request
+	reader *history.Reader
+	files  []archive.File
+	rules  *rules.Set
+}
+
+func (r *replay) breaksRule(route rules.Route) bool {
+	return r.rules.Judge(route, r.VRPs) != nil
+}
+
+func (r *replay) findOffendingPrefixes(ctx context.Context) (map[netip.Prefix]bool, error) {
+	pass := history.Updates(r.reader, r.files, r.Start, r.End,
+		func(archive.File) history.UpdateWorker[[]netip.Prefix] { return &prefixWorker{replay: r} })
+
+	var mu sync.Mutex
+	offending := map[netip.Prefix]bool{}
+	err := pass.Unordered(ctx, func(batch history.UpdateBatch[[]netip.Prefix]) error {
+		mu.Lock()
+		defer mu.Unlock()
+		for _, prefix := range batch.Value {
+			offending[prefix] = true
+		}
+		return nil
+	})
+	return offending, err
+}
+
+// collectUpdates returns the updates about some prefixes, and the ends of
+// sessions, in order of time.
+func (r *replay) collectUpdates(ctx context.Context, prefixes map[netip.Prefix]bool) ([]loggedUpdate, error) {
+	pass := history.Updates(r.reader, r.files, r.Start, r.End,
+		func(file archive.File) history.UpdateWorker[[]loggedUpdate] {
+			return &updateWorker{replay: r, file: file, prefixes: prefixes}
+		})
+
+	var mu sync.Mutex
+	var updates []loggedUpdate
+	err := pass.Unordered(ctx, func(batch history.UpdateBatch[[]loggedUpdate]) error {
+		mu.Lock()
+		defer mu.Unlock()
+		updates = append(updates, batch.Value...)
+		if len(updates) > maxUpdates {
+			return errTooManyUpdates
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	// Files finish in any order, but the updates of each keep theirs.
+	slices.SortStableFunc(updates, func(a, b loggedUpdate) int {
+		return cmp.Or(
+			cmp.Compare(a.Time, b.Time),
+			cmp.Compare(a.Collector, b.Collector),
+			cmp.Compare(a.fileStart, b.fileStart),
+		)
+	})
+	return updates, nil
+}
+
+func (r *replay) track(updates []loggedUpdate) (Result, error) {
+	var found incidentList
+	tracker := rules.NewTracker(r.rules, r.VRPs, &found)
+	for _, update := range updates {
+		if err := tracker.Apply(update.Update); err != nil {
+			return Result{}, err
+		}
+	}
+	return Result{
+		Incidents: found[:min(len(found), rules.MaxOpen)],
+		Truncated: tracker.Dropped() > 0 || len(found) > rules.MaxOpen,
+	}, nil
+}
+
+// incidentList is a rules.Recorder that keeps incidents in memory.
+type incidentList []*rules.Incident
+
+func (l *incidentList) Publish(_ rules.Event, incident *rules.Incident) error {
+	if incident.ID == 0 {
+		*l = append(*l, incident)
+		incident.ID = int64(len(*l))
+		incident.Created = incident.FirstSeen
+	}
+	return nil
+}
+
+// Save has nothing to do, because the list holds the incident itself.
+func (*incidentList) Save(*rules.Incident) error { return nil }
