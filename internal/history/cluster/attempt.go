@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -23,42 +22,54 @@ import (
 )
 
 const (
-	// A file that has outlived this many workers may be what kills them.
+	// If this many workers have stopped while reading a file, the file may be the cause.
 	maxDeliveries = 10
-	// How often a worker reports progress, and so learns of a cancel.
-	beat = 250 * time.Millisecond
+	// A worker reports progress this often, and that is also how it learns of a cancel.
+	progressInterval = 250 * time.Millisecond
 )
 
-// An attempt is one worker's reading of one file.
+// attempt is one worker's reading of one file.
 type attempt struct {
 	*worker
-	task
-	id       string
-	progress atomic.Pointer[float64]
+	task       task
+	id         string
+	deliveries uint64 // of the task, this one included
+	progress   atomic.Pointer[float64]
 }
 
-// handle does a task and settles it with the queue.
+func (w *worker) newAttempt(msg jetstream.Msg) (*attempt, error) {
+	metadata, err := msg.Metadata()
+	if err != nil {
+		return nil, err
+	}
+	a := &attempt{worker: w, id: rand.Text(), deliveries: metadata.NumDelivered}
+	a.progress.Store(new(0.0))
+	err = json.Unmarshal(msg.Data(), &a.task, allowInvalidUTF8)
+	return a, err
+}
+
+// handle does a task, and acknowledges it or hands it back to the queue.
 func (w *worker) handle(ctx context.Context, msg jetstream.Msg) {
-	a := &attempt{worker: w, id: rand.Text()}
-	meta, err := msg.Metadata()
-	if err = cmp.Or(err, json.Unmarshal(msg.Data(), &a.task, lenient)); err != nil {
+	a, err := w.newAttempt(msg)
+	if err != nil {
 		w.opts.Log.Warn("dropped a message that is not a task", "error", err)
 		_ = msg.Term()
 		return
 	}
-	log, began := w.opts.Log.With("file", fetch.Redact(a.File.Location)), time.Now()
+	log := w.opts.Log.With("file", fetch.Redact(a.task.File.Location))
+	began := time.Now()
 
 	ctx, stop := context.WithCancelCause(ctx)
-	var beating sync.WaitGroup
-	beating.Go(func() { stop(a.keepAlive(ctx, msg)) })
-	result, err := a.run(ctx, meta.NumDelivered)
-	if err != nil {
-		err = cmp.Or(context.Cause(ctx), err)
+	var heartbeat sync.WaitGroup
+	heartbeat.Go(func() { stop(a.keepAlive(ctx, msg)) })
+	result, err := a.run(ctx)
+	if err != nil && ctx.Err() != nil {
+		err = context.Cause(ctx)
 	}
 	stop(nil)
-	beating.Wait()
+	heartbeat.Wait()
 
-	// If an acknowledgement is lost the task comes again, which does no harm.
+	// If an acknowledgement is lost, the task is delivered again, which does no harm.
 	switch {
 	case errors.Is(err, nats.ErrNoResponders):
 		log.Debug("no longer wanted")
@@ -70,7 +81,11 @@ func (w *worker) handle(ctx context.Context, msg jetstream.Msg) {
 		log.Warn("cannot read", "error", result.Failure)
 		_ = msg.Ack()
 	default:
-		log.Debug("read", "took", time.Since(began), "cached", result.Result.Cached, "skipped", result.Result.Skipped, "bytes_sent", result.Bytes)
+		log.Debug("read",
+			"took", time.Since(began),
+			"cached", result.Result.Cached,
+			"skipped", result.Result.Skipped,
+			"bytes_sent", result.Bytes)
 		_ = msg.Ack()
 	}
 }
@@ -78,7 +93,8 @@ func (w *worker) handle(ctx context.Context, msg jetstream.Msg) {
 // keepAlive tells the queue and the search that the work goes on, until ctx ends
 // or the search does.
 func (a *attempt) keepAlive(ctx context.Context, msg jetstream.Msg) error {
-	for ticks := time.Tick(min(beat, a.opts.Patience/4)); ; {
+	ticks := time.Tick(min(progressInterval, a.opts.Patience/4))
+	for {
 		select {
 		case <-ticks:
 		case <-ctx.Done():
@@ -92,93 +108,118 @@ func (a *attempt) keepAlive(ctx context.Context, msg jetstream.Msg) error {
 }
 
 func (a *attempt) reportProgress(ctx context.Context) error {
-	fraction := cmp.Or(a.progress.Load(), new(0.0))
-	return a.report(ctx, progressKind, strconv.AppendFloat(nil, *fraction, 'g', 4, 64))
+	return a.report(ctx, progressKind, strconv.AppendFloat(nil, *a.progress.Load(), 'g', 4, 64))
 }
 
 func (a *attempt) report(ctx context.Context, kind string, data []byte) error {
-	_, err := a.request(ctx, a.link, &nats.Msg{Subject: a.Reports, Data: data, Header: nats.Header{attemptHeader: {a.id}, kindHeader: {kind}}})
+	header := nats.Header{attemptHeader: {a.id}, kindHeader: {kind}}
+	_, err := a.request(ctx, a.conn, &nats.Msg{Subject: a.task.Reports, Header: header, Data: data})
 	return err
 }
 
-func (a *attempt) run(ctx context.Context, deliveries uint64) (outcome, error) {
-	if err := a.reportProgress(ctx); err != nil { // the search may have ended while the task waited
+func (a *attempt) run(ctx context.Context) (outcome, error) {
+	// The search may have ended while the task waited.
+	if err := a.reportProgress(ctx); err != nil {
 		return outcome{}, err
 	}
-	out := &sender{attempt: a, ctx: ctx}
-	var read history.FileResult
-	var err error
-	switch {
-	case a.Version != version.Number:
-		read.Err = fmt.Errorf("a worker runs Monocle %s and the search %s; they must be the same", version.Number, a.Version)
-	case deliveries > maxDeliveries:
-		read.Err = fmt.Errorf("%d workers in a row stopped while reading it", maxDeliveries)
-	default:
-		read, err = a.read(ctx, out)
-	}
+	out := &matchWriter{attempt: a, ctx: ctx}
+	result, err := a.readFile(ctx, out)
 	if err != nil {
 		return outcome{}, err
 	}
-	result := outcomeOf(read, out.sent)
-	data, err := json.Marshal(result, lenient)
+	final := outcomeOf(result, out.sent)
+	data, err := json.Marshal(final, allowInvalidUTF8)
 	if err != nil {
-		return result, err
+		return outcome{}, err
 	}
-	return result, a.report(ctx, outcomeKind, data)
+	return final, a.report(ctx, outcomeKind, data)
 }
 
-func (a *attempt) read(ctx context.Context, out *sender) (history.FileResult, error) {
-	reader, release, err := a.questions.reader(ctx, a.Question, func() ([]byte, error) { return a.fetchQuestion(ctx) })
-	defer release()
-	if _, ok := errors.AsType[unanswerableError](err); ok {
+// refusal says why no worker should try the file, or returns nil.
+func (a *attempt) refusal() error {
+	switch {
+	case a.task.Version != version.Number:
+		return fmt.Errorf("a worker runs Monocle %s and the search %s; they must be the same",
+			version.Number, a.task.Version)
+	case a.deliveries > maxDeliveries:
+		return fmt.Errorf("%d workers in a row stopped while reading it", maxDeliveries)
+	}
+	return nil
+}
+
+// readFile writes the file's matches to out. An error means that another worker should try.
+func (a *attempt) readFile(ctx context.Context, out *matchWriter) (history.FileResult, error) {
+	if refusal := a.refusal(); refusal != nil {
+		return history.FileResult{Err: refusal}, nil
+	}
+	search := a.searches.acquire(a.task.Request)
+	defer a.searches.release(search)
+	read, err := a.searches.prepare(ctx, search, a.fetchRequest)
+	if _, ok := errors.AsType[badRequestError](err); ok {
 		return history.FileResult{Err: fmt.Errorf("a worker cannot follow the search: %w", err)}, nil
 	}
 	if err != nil {
 		return history.FileResult{}, err
 	}
+
 	compressor := compressors.Get().(*s2.Writer)
 	defer compressors.Put(compressor)
 	defer compressor.Reset(nil)
 	compressor.Reset(out)
 
+	job := history.Job{
+		File:       a.task.File,
+		SingleCore: a.coresAreBusy(),
+		Progress:   func(fraction float64) { a.progress.Store(&fraction) },
+	}
 	var frame []byte
-	job := history.Job{File: a.File, SingleCore: a.crowded(), Progress: func(fraction float64) { a.progress.Store(&fraction) }}
-	read, err := reader(ctx, job, func(found history.Matches) (err error) {
-		if frame, err = appendFrame(frame[:0], found); err == nil {
-			_, err = compressor.Write(frame)
+	result, err := read(ctx, job, func(matches history.Matches) (err error) {
+		frame, err = appendFrame(frame[:0], matches)
+		if err != nil {
+			return err
 		}
+		_, err = compressor.Write(frame)
 		return err
 	})
-	if err != nil && ctx.Err() == nil && out.err == nil {
-		read.Err, err = err, nil // the rows could not be made, and no other worker would do better
+	if err != nil {
+		if ctx.Err() != nil || out.err != nil {
+			return history.FileResult{}, err
+		}
+		result.Err = err // The rows could not be made, and no other worker would do better.
 	}
-	return read, cmp.Or(err, compressor.Flush())
+	return result, compressor.Flush()
 }
 
-func (a *attempt) fetchQuestion(ctx context.Context) (data []byte, _ error) {
+func (a *attempt) fetchRequest(ctx context.Context) ([]byte, error) {
+	var data []byte
 	for {
-		reply, err := a.request(ctx, a.link, &nats.Msg{Subject: a.Question, Data: []byte(strconv.Itoa(len(data)))})
-		if err != nil || len(reply.Data) == 0 {
-			return data, err
+		offset := strconv.Itoa(len(data))
+		reply, err := a.request(ctx, a.conn, &nats.Msg{Subject: a.task.Request, Data: []byte(offset)})
+		if err != nil {
+			return nil, err
+		}
+		if len(reply.Data) == 0 {
+			return data, nil
 		}
 		data = append(data, reply.Data...)
 	}
 }
 
-// sender writes to the search, and waits until each chunk is stored.
-type sender struct {
-	*attempt
-	ctx  context.Context
-	sent int64
-	err  error
+// matchWriter writes to the search, and waits until it has stored each chunk.
+type matchWriter struct {
+	attempt *attempt
+	ctx     context.Context
+	sent    int64
+	err     error
 }
 
-func (s *sender) Write(data []byte) (int, error) {
-	for chunk := range slices.Chunk(data, s.link.chunkSize()) {
-		if s.err = s.report(s.ctx, matchesKind, chunk); s.err != nil {
-			return 0, s.err
+func (w *matchWriter) Write(data []byte) (int, error) {
+	for chunk := range slices.Chunk(data, w.attempt.conn.chunkSize()) {
+		w.err = w.attempt.report(w.ctx, matchesKind, chunk)
+		if w.err != nil {
+			return 0, w.err
 		}
 	}
-	s.sent += int64(len(data))
+	w.sent += int64(len(data))
 	return len(data), nil
 }

@@ -1,9 +1,10 @@
-// Package cluster has a search's files read by workers on other machines.
+// Package cluster lets workers on other machines read the files of a search.
 //
 // Each file is a task on a JetStream work queue, which hands it to one worker
-// and, if that worker goes quiet, to another. All else is a plain NATS request
-// from the worker to the search: for the question, and with the matches. So a
-// search that has ended needs to tell no one, since nothing answers for it.
+// and, if that worker goes quiet, to another. Everything else is a plain NATS
+// request from the worker to the search: one kind fetches what the search wants,
+// and another delivers the matches. A search that has ended need not tell anyone,
+// because those requests then go unanswered.
 package cluster
 
 import (
@@ -27,7 +28,7 @@ const (
 	streamName   = "MONOCLE"
 	consumerName = "workers"
 	taskSubject  = "monocle.files"
-	rollCall     = "monocle.workers" // any worker answers
+	pingSubject  = "monocle.workers" // any worker answers
 )
 
 // Options say how to reach NATS.
@@ -40,17 +41,17 @@ type Options struct {
 	Log      *slog.Logger
 }
 
-// Cluster is one process's link to NATS, for searches or for work. It connects
+// Cluster is one process's connection to NATS, for searches or for work. It connects
 // when first used, and reconnects by itself.
 type Cluster struct {
 	opts Options
 
 	mu   sync.Mutex
-	link *link
+	conn *connection
 }
 
-type link struct {
-	conn *nats.Conn
+type connection struct {
+	nats *nats.Conn
 	js   jetstream.JetStream
 }
 
@@ -61,8 +62,8 @@ func New(opts Options) *Cluster { return &Cluster{opts: opts} }
 func (c *Cluster) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.link != nil {
-		c.link.conn.Close()
+	if c.conn != nil {
+		c.conn.nats.Close()
 	}
 	return nil
 }
@@ -73,26 +74,34 @@ func (c *Cluster) String() string { return Redact(c.opts.URL) }
 // Redact hides the passwords and tokens in a list of NATS URLs.
 func Redact(urls string) string {
 	list := strings.Split(urls, ",")
-	for i, u := range list {
-		if at := strings.LastIndex(u, "@"); at >= 0 {
-			list[i] = u[at+1:]
-			if scheme, _, _ := strings.Cut(u, "://"); fetch.IsURL(u) {
-				list[i] = scheme + "://" + list[i]
-			}
+	for i, address := range list {
+		at := strings.LastIndex(address, "@")
+		if at < 0 {
+			continue
+		}
+		list[i] = address[at+1:]
+		if fetch.IsURL(address) {
+			scheme, _, _ := strings.Cut(address, "://")
+			list[i] = scheme + "://" + list[i]
 		}
 	}
 	return strings.Join(list, ",")
 }
 
-func (c *Cluster) connect() (*link, error) {
+func (c *Cluster) connect() (*connection, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.link != nil && !c.link.conn.IsClosed() {
-		return c.link, nil
+	if c.conn != nil && !c.conn.nats.IsClosed() {
+		return c.conn, nil
 	}
 	options := []nats.Option{
-		nats.Name("monocle"), nats.MaxReconnects(-1), nats.ReconnectWait(c.opts.Patience / 10), nats.NoCallbacksAfterClientClose(),
-		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { c.opts.Log.Warn("lost the connection to NATS", "error", err) }),
+		nats.Name("monocle"),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(c.opts.Patience / 10),
+		nats.NoCallbacksAfterClientClose(),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			c.opts.Log.Warn("lost the connection to NATS", "error", err)
+		}),
 		nats.ReconnectHandler(func(*nats.Conn) { c.opts.Log.Info("connected to NATS again") }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
 			c.opts.Log.Warn("NATS reports an error", "error", err)
@@ -102,28 +111,31 @@ func (c *Cluster) connect() (*link, error) {
 		options = append(options, nats.UserCredentials(c.opts.Credentials))
 	}
 	conn, err := nats.Connect(c.opts.URL, options...)
-	if _, malformed := errors.AsType[*url.Error](err); malformed { // it would repeat the password
-		err = errors.New("the URL is malformed")
+	if _, malformed := errors.AsType[*url.Error](err); malformed {
+		err = errors.New("the URL is malformed") // The original error would repeat the password.
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach NATS at %s: %w", c, err)
 	}
 	js, err := jetstream.New(conn)
-	c.link = &link{conn, js}
-	return c.link, err
+	c.conn = &connection{nats: conn, js: js}
+	return c.conn, err
 }
 
-// stream returns the work queue, which it makes if there is none. One that an
-// operator has made or changed, to give it replicas say, is left as it is.
-func (c *Cluster) stream(ctx context.Context, l *link) (jetstream.Stream, error) {
+// stream returns the work queue, and makes it if there is none. A queue that an
+// operator has made or changed, for example to give it replicas, is left as it is.
+func (c *Cluster) stream(ctx context.Context, conn *connection) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.opts.Patience)
 	defer cancel()
-	stream, err := l.js.Stream(ctx, streamName)
+	stream, err := conn.js.Stream(ctx, streamName)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		// Memory will do: a search sends again whatever the queue has lost.
-		stream, err = l.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: streamName, Subjects: []string{taskSubject},
-			Retention: jetstream.WorkQueuePolicy, Storage: jetstream.MemoryStorage, MaxAge: time.Hour,
+		stream, err = conn.js.CreateStream(ctx, jetstream.StreamConfig{
+			Name:      streamName,
+			Subjects:  []string{taskSubject},
+			Retention: jetstream.WorkQueuePolicy,
+			Storage:   jetstream.MemoryStorage,
+			MaxAge:    time.Hour,
 		})
 	}
 	if errors.Is(err, nats.ErrNoResponders) || errors.Is(err, jetstream.ErrJetStreamNotEnabled) {
@@ -137,24 +149,24 @@ func (c *Cluster) stream(ctx context.Context, l *link) (jetstream.Stream, error)
 
 // Ready returns an error unless a search would find a worker.
 func (c *Cluster) Ready(ctx context.Context) error {
-	l, err := c.connect()
+	conn, err := c.connect()
 	if err != nil {
 		return err
 	}
-	if !l.conn.IsConnected() {
-		return fmt.Errorf("cannot reach NATS at %s: %w", c, cmp.Or(l.conn.LastError(), nats.ErrDisconnected))
+	if !conn.nats.IsConnected() {
+		return fmt.Errorf("cannot reach NATS at %s: %w", c, cmp.Or(conn.nats.LastError(), nats.ErrDisconnected))
 	}
-	if _, err := c.request(ctx, l, &nats.Msg{Subject: rollCall}); err != nil {
+	if _, err := c.request(ctx, conn, &nats.Msg{Subject: pingSubject}); err != nil {
 		return cmp.Or(ctx.Err(), fmt.Errorf("there are no workers; start one with: monocle worker --nats %s", c))
 	}
 	return nil
 }
 
-func (c *Cluster) request(ctx context.Context, l *link, msg *nats.Msg) (*nats.Msg, error) {
+func (c *Cluster) request(ctx context.Context, conn *connection, msg *nats.Msg) (*nats.Msg, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.opts.Patience)
 	defer cancel()
-	return l.conn.RequestMsgWithContext(ctx, msg)
+	return conn.nats.RequestMsgWithContext(ctx, msg)
 }
 
 // chunkSize is the most that goes in one message, with room for its headers.
-func (l *link) chunkSize() int { return int(min(l.conn.MaxPayload(), 1<<20) / 2) }
+func (conn *connection) chunkSize() int { return int(min(conn.nats.MaxPayload(), 1<<20) / 2) }

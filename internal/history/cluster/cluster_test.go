@@ -34,8 +34,13 @@ import (
 
 const patience = time.Second
 
-func join(t *testing.T, url string) *cluster.Cluster {
-	c := cluster.New(cluster.Options{URL: url, Patience: patience, TempDir: t.TempDir(), Log: slog.New(slog.DiscardHandler)})
+func connect(t *testing.T, url string) *cluster.Cluster {
+	c := cluster.New(cluster.Options{
+		URL:      url,
+		Patience: patience,
+		TempDir:  t.TempDir(),
+		Log:      slog.New(slog.DiscardHandler),
+	})
 	t.Cleanup(func() { _ = c.Close() })
 	return c
 }
@@ -44,10 +49,12 @@ func local() history.Local {
 	return history.Local{Cache: cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{})})}
 }
 
-// work starts a worker that reads one file at a time. crash cuts it off from NATS
-// without a word.
-func work(t *testing.T, url string) (crash func()) {
-	c, ready, done := join(t, url), make(chan struct{}), make(chan struct{})
+// startWorker starts a worker that reads one file at a time. The crash function
+// cuts it off from NATS without warning.
+func startWorker(t *testing.T, url string) (crash func()) {
+	c := connect(t, url)
+	ready := make(chan struct{})
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		_ = c.Work(t.Context(), local(), 1, func() { close(ready) })
@@ -66,7 +73,9 @@ func withdrawals(n int) (data []byte) {
 	for i := range uint32(n) {
 		x := i * 2654435761
 		data, _ = mrt.AppendUpdate(data, &bgp.Element{
-			Time: 1e15 + int64(x%300)*1e6, Type: bgp.Withdraw, Peer: bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: x},
+			Time:   1e15 + int64(x%300)*1e6,
+			Type:   bgp.Withdraw,
+			Peer:   bgp.Peer{Addr: netip.MustParseAddr("192.0.2.1"), ASN: x},
 			Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(x >> 24), byte(x >> 16), byte(x >> 8), 0}), 24),
 		})
 	}
@@ -118,12 +127,12 @@ type answer struct {
 	err    error
 }
 
-// ask starts a search whose rows go out as they are found.
-func ask(ctx context.Context, readers history.Backend, files ...archive.File) <-chan answer {
+// startSearch starts a search whose rows go out as they are found.
+func startSearch(ctx context.Context, backend history.Backend, files ...archive.File) <-chan answer {
 	answers := make(chan answer, 1)
 	go func() {
 		var text strings.Builder
-		s := newSearch(readers, 1, files)
+		s := newSearch(backend, 1, files)
 		err := s.Unordered(ctx, rows.Query{}, func(b *rows.Block) error {
 			_, err := text.Write(b.Data)
 			return err
@@ -135,15 +144,23 @@ func ask(ctx context.Context, readers history.Backend, files ...archive.File) <-
 
 func (a answer) mustEqual(t *testing.T, want answer) {
 	t.Helper()
-	if a.err != nil || a.text != want.text || a.text == "" || a.report.SuccessfulFiles != want.report.SuccessfulFiles || len(a.report.Failures) > 0 {
-		t.Errorf("got %d bytes from %d files, want %d from %d; %v %v", len(a.text), a.report.SuccessfulFiles, len(want.text), want.report.SuccessfulFiles, a.err, a.report.Failures)
+	if a.err != nil || len(a.report.Failures) > 0 {
+		t.Errorf("the search ended in %v, with the failures %v", a.err, a.report.Failures)
+	}
+	if a.text != want.text || a.text == "" {
+		t.Errorf("got %d bytes that are not the %d wanted", len(a.text), len(want.text))
+	}
+	if a.report.SuccessfulFiles != want.report.SuccessfulFiles {
+		t.Errorf("read %d files, want %d", a.report.SuccessfulFiles, want.report.SuccessfulFiles)
 	}
 }
 
 func TestALostWorkersFileIsRedoneWithNothingLostOrRepeated(t *testing.T) {
 	t.Parallel()
-	url, data := clustertest.Start(t, 0).ClientURL(), withdrawals(60_000)
-	crash, source := work(t, url), newSource(t, data)
+	url := clustertest.Start(t, 0).ClientURL()
+	data := withdrawals(60_000)
+	crash := startWorker(t, url)
+	source := newSource(t, data)
 
 	spy, err := nats.Connect(url)
 	if err != nil {
@@ -159,37 +176,40 @@ func TestALostWorkersFileIsRedoneWithNothingLostOrRepeated(t *testing.T) {
 	})
 	_ = spy.Flush()
 
-	answers := ask(t.Context(), join(t, url), source.file)
+	answers := startSearch(t.Context(), connect(t, url), source.file)
 	<-sent.Done()
 	spy.Close()
 	crash()
-	work(t, url)
-	(<-answers).mustEqual(t, <-ask(t.Context(), local(), onDisk(t, data)))
+	startWorker(t, url)
+	(<-answers).mustEqual(t, <-startSearch(t.Context(), local(), onDisk(t, data)))
 }
 
 func TestASearchOutlastsARestartOfNATS(t *testing.T) {
 	t.Parallel()
-	server, data := clustertest.Start(t, 0), withdrawals(100)
-	url, port := server.ClientURL(), server.Addr().(*net.TCPAddr).Port
-	work(t, url)
+	server := clustertest.Start(t, 0)
+	data := withdrawals(100)
+	url := server.ClientURL()
+	port := server.Addr().(*net.TCPAddr).Port
+	startWorker(t, url)
 	source := newSource(t, data)
-	answers := ask(t.Context(), join(t, url), source.file, onDisk(t, data))
+	answers := startSearch(t.Context(), connect(t, url), source.file, onDisk(t, data))
 	<-source.stalled
 	server.Shutdown()
 	<-source.left
 	clustertest.Start(t, port)
-	(<-answers).mustEqual(t, <-ask(t.Context(), local(), onDisk(t, data), onDisk(t, data)))
+	(<-answers).mustEqual(t, <-startSearch(t.Context(), local(), onDisk(t, data), onDisk(t, data)))
 }
 
 func TestACancelStopsTheWorkerAndEmptiesTheQueue(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	work(t, url)
-	source, queued := newSource(t, withdrawals(100)), onDisk(t, withdrawals(100))
+	startWorker(t, url)
+	source := newSource(t, withdrawals(100))
+	queued := onDisk(t, withdrawals(100))
 	ctx, cancel := context.WithCancel(t.Context())
-	first := ask(ctx, join(t, url), source.file)
+	first := startSearch(ctx, connect(t, url), source.file)
 	<-source.stalled
-	second := ask(ctx, join(t, url), queued)
+	second := startSearch(ctx, connect(t, url), queued)
 	awaitQueue(t, url, 2)
 	cancel()
 	if a, b := <-first, <-second; a.err == nil || b.err == nil {
@@ -220,17 +240,24 @@ func awaitQueue(t *testing.T, url string, want uint64) {
 
 func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {
 	t.Parallel()
-	url, data := clustertest.Start(t, 0).ClientURL(), withdrawals(30_000)
-	work(t, url)
+	url := clustertest.Start(t, 0).ClientURL()
+	data := withdrawals(30_000)
+	startWorker(t, url)
 	var fetched atomic.Int32
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fetched.Add(1); _, _ = w.Write(data) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fetched.Add(1)
+		_, _ = w.Write(data)
+	}))
 	defer server.Close()
 	files := make([]archive.File, 20)
 	for i := range files {
 		files[i].Location = fmt.Sprint(server.URL, "/", i)
 	}
 
-	c, stalled, release, ended := join(t, url), make(chan struct{}, 2), make(chan struct{}), make(chan error)
+	c := connect(t, url)
+	stalled := make(chan struct{}, 2)
+	release := make(chan struct{})
+	ended := make(chan error)
 	go func() {
 		ended <- newSearch(c, 2, files).Unordered(t.Context(), rows.Query{}, func(*rows.Block) error {
 			select {
@@ -244,7 +271,7 @@ func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {
 	<-stalled
 	<-stalled
 	file := onDisk(t, data)
-	(<-ask(t.Context(), c, file)).mustEqual(t, <-ask(t.Context(), local(), file))
+	(<-startSearch(t.Context(), c, file)).mustEqual(t, <-startSearch(t.Context(), local(), file))
 	if n := fetched.Load(); n != 2 {
 		t.Errorf("%d files were read for a search that takes two at once", n)
 	}
@@ -264,13 +291,16 @@ func TestWhatIsMissingIsNamed(t *testing.T) {
 	gone := clustertest.Start(t, 0)
 	goneURL := strings.Replace(gone.ClientURL(), "//", "//user:secret@", 1)
 	gone.Shutdown()
+	const noWorkers = "there are no workers; start one with: monocle worker --nats nats://127.0.0.1:"
+	idle := clustertest.Start(t, 0)
 	for url, want := range map[string]string{
-		clustertest.Start(t, 0).ClientURL(): "there are no workers; start one with: monocle worker --nats nats://127.0.0.1:",
-		plain.ClientURL():                   "has no JetStream",
-		goneURL:                             "cannot reach NATS at nats://127.0.0.1:",
-		"nats://user:secret@127.0.0.1:x":    "malformed",
+		idle.ClientURL():                 noWorkers,
+		plain.ClientURL():                "has no JetStream",
+		goneURL:                          "cannot reach NATS at nats://127.0.0.1:",
+		"nats://user:secret@127.0.0.1:x": "malformed",
 	} {
-		if err := (<-ask(t.Context(), join(t, url), archive.File{})).err; err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
+		err := (<-startSearch(t.Context(), connect(t, url), archive.File{})).err
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%s: %v", url, err)
 		}
 	}
@@ -279,8 +309,9 @@ func TestWhatIsMissingIsNamed(t *testing.T) {
 func TestASearchEndsWhenItsLastWorkerHasGone(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	crash, source := work(t, url), newSource(t, withdrawals(100))
-	answers := ask(t.Context(), join(t, url), source.file)
+	crash := startWorker(t, url)
+	source := newSource(t, withdrawals(100))
+	answers := startSearch(t.Context(), connect(t, url), source.file)
 	<-source.stalled
 	crash()
 	if a := <-answers; a.err == nil || !strings.Contains(a.err.Error(), "no workers") || a.text != "" {

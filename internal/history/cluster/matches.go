@@ -19,34 +19,81 @@ import (
 )
 
 const (
-	blockSize = 256 << 10 // of the s2 stream
-	// A file's compressed matches wait in memory up to this size, and then on disk.
+	s2BlockSize = 256 << 10
+	// If a file has more compressed bytes of matches than this, the rest wait on disk.
 	spoolInMemory = 256 << 10
+	// A frame is its size, in this many bytes, and then a batch of rows or counts.
+	frameHeaderSize = 4
 )
 
 var (
-	compressors   = sync.Pool{New: func() any { return s2.NewWriter(nil, s2.WriterConcurrency(1), s2.WriterBlockSize(blockSize)) }}
-	decompressors = sync.Pool{New: func() any { return s2.NewReader(nil, s2.ReaderMaxBlockSize(blockSize)) }}
+	compressors   = sync.Pool{New: func() any { return newCompressor(nil) }}
+	decompressors = sync.Pool{New: func() any { return s2.NewReader(nil, s2.ReaderMaxBlockSize(s2BlockSize)) }}
 )
 
-// appendFrame appends found after its size, or nothing if it is empty.
-func appendFrame(dst []byte, found history.Matches) (_ []byte, err error) {
-	start := len(dst)
-	if dst = append(dst, 0, 0, 0, 0); found.Counts != nil {
-		dst, err = found.Counts.AppendBinary(dst)
-	} else {
-		dst, err = found.Rows.AppendBinary(dst)
-	}
-	size := len(dst) - start - 4
-	if size == 0 {
-		return dst[:start], err
-	}
-	binary.BigEndian.PutUint32(dst[start:], uint32(size))
-	return dst, err
+func newCompressor(w io.Writer) *s2.Writer {
+	return s2.NewWriter(w, s2.WriterConcurrency(1), s2.WriterBlockSize(s2BlockSize))
 }
 
-// A spool holds one attempt's matches until its file is finished. Only then are
-// they passed on, so a worker that dies leaves nothing to repeat, and a reader that
+// appendFrame appends the frame for some matches, or nothing if there are none.
+func appendFrame(dst []byte, matches history.Matches) ([]byte, error) {
+	start := len(dst)
+	dst = append(dst, make([]byte, frameHeaderSize)...)
+	var err error
+	if matches.Counts != nil {
+		dst, err = matches.Counts.AppendBinary(dst)
+	} else {
+		dst, err = matches.Rows.AppendBinary(dst)
+	}
+	if err != nil {
+		return nil, err
+	}
+	size := len(dst) - start - frameHeaderSize
+	if size == 0 {
+		return dst[:start], nil
+	}
+	binary.BigEndian.PutUint32(dst[start:], uint32(size))
+	return dst, nil
+}
+
+// frameReader reads back what appendFrame wrote. It reuses its memory for each frame.
+type frameReader struct {
+	in        io.Reader
+	counts    *tally.Options // nil if the frames hold rows
+	collector string
+	frame     bytes.Buffer
+	block     rows.Block
+}
+
+// next returns io.EOF after the last frame.
+func (r *frameReader) next() (history.Matches, error) {
+	var size uint32
+	if err := binary.Read(r.in, binary.BigEndian, &size); err != nil {
+		return history.Matches{}, err
+	}
+	r.frame.Reset()
+	_, err := io.CopyN(&r.frame, r.in, int64(size))
+	if err != nil {
+		return history.Matches{}, notEOF(err)
+	}
+	if r.counts != nil {
+		part, err := tally.Decode(r.frame.Bytes(), *r.counts)
+		return history.Matches{Counts: part}, notEOF(err)
+	}
+	err = r.block.Decode(r.frame.Bytes(), r.collector)
+	return history.Matches{Rows: &r.block}, notEOF(err)
+}
+
+// notEOF keeps an end inside a frame from looking like the end of the stream.
+func notEOF(err error) error {
+	if errors.Is(err, io.EOF) {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// spool holds one attempt's matches until its file is finished. Only then are they
+// passed on, so a worker that dies leaves nothing to repeat, and a reader that
 // stalls holds up no worker.
 type spool struct {
 	dir    string
@@ -55,17 +102,20 @@ type spool struct {
 	size   int64
 }
 
-func (s *spool) add(data []byte) (err error) {
-	if s.size += int64(len(data)); s.size <= spoolInMemory {
+func (s *spool) add(data []byte) error {
+	s.size += int64(len(data))
+	if s.size <= spoolInMemory {
 		s.memory = append(s.memory, data...)
 		return nil
 	}
 	if s.file == nil {
-		s.file, err = tempfile.New(s.dir)
+		file, err := tempfile.New(s.dir)
+		if err != nil {
+			return err
+		}
+		s.file = file
 	}
-	if err == nil {
-		_, err = s.file.Write(data)
-	}
+	_, err := s.file.Write(data)
 	return err
 }
 
@@ -75,36 +125,29 @@ func (s *spool) close() {
 	}
 }
 
-// replay gives emit the frames.
-func (s *spool) replay(ctx context.Context, q history.Request, collector string, emit func(history.Matches) error) error {
-	in := decompressors.Get().(*s2.Reader)
-	defer decompressors.Put(in)
-	defer in.Reset(nil)
-	in.Reset(io.MultiReader(bytes.NewReader(s.memory), io.NewSectionReader(s.file, 0, s.size-int64(len(s.memory)))))
+// emitAll calls emit with the matches of each frame.
+func (s *spool) emitAll(
+	ctx context.Context,
+	request history.Request,
+	collector string,
+	emit func(history.Matches) error,
+) error {
+	onDisk := io.NewSectionReader(s.file, 0, s.size-int64(len(s.memory)))
+	decompressor := decompressors.Get().(*s2.Reader)
+	defer decompressors.Put(decompressor)
+	defer decompressor.Reset(nil)
+	decompressor.Reset(io.MultiReader(bytes.NewReader(s.memory), onDisk))
 
-	var frame bytes.Buffer
-	var block rows.Block
+	frames := frameReader{in: decompressor, counts: request.Counts, collector: collector}
 	for ctx.Err() == nil {
-		var size uint32
-		err := binary.Read(in, binary.BigEndian, &size)
+		matches, err := frames.next()
 		if errors.Is(err, io.EOF) {
 			return nil
-		}
-		if frame.Reset(); err == nil {
-			_, err = io.CopyN(&frame, in, int64(size))
-		}
-		var found history.Matches
-		switch {
-		case err != nil:
-		case q.Counts != nil:
-			found.Counts, err = tally.Decode(frame.Bytes(), *q.Counts)
-		default:
-			found.Rows, err = &block, block.Decode(frame.Bytes(), collector)
 		}
 		if err != nil {
 			return fmt.Errorf("read what a worker sent: %w", err)
 		}
-		if err := emit(found); err != nil {
+		if err := emit(matches); err != nil {
 			return err
 		}
 	}

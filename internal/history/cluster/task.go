@@ -12,13 +12,14 @@ import (
 
 // task is a message on the work queue.
 type task struct {
-	Version  string // of Monocle; rows made by another might differ
-	File     archive.File
-	Question string // the subject that gives the question, from the offset in the request
-	Reports  string // the subject that takes reports on this file
+	Version string // of Monocle; rows made by another might differ
+	File    archive.File
+	Request string // the subject that serves the encoded history.Request, from a given offset
+	Reports string // the subject that takes reports on this file
 }
 
-// A report has one kind of content. It is answered once that is stored.
+// A worker sends reports to the search, each with one kind of content. The search
+// answers a report once it has stored that content.
 const (
 	attemptHeader = "Attempt" // tells apart workers that have had the same task
 	kindHeader    = "Kind"
@@ -28,30 +29,30 @@ const (
 	outcomeKind  = "outcome"  // the last report
 )
 
-// outcome is a history.FileResult as it travels.
+// outcome is the wire form of a history.FileResult.
 type outcome struct {
 	Result  cache.Result
 	Failure string
 	Bytes   int64 // of matches sent, so that none can go missing unseen
 }
 
-func outcomeOf(read history.FileResult, sent int64) outcome {
-	o := outcome{Result: read.Result, Bytes: sent}
-	o.Result.ReadErr = nil // its text is among the Problems
-	if read.Err != nil {
-		o.Failure = read.Err.Error()
+func outcomeOf(result history.FileResult, sent int64) outcome {
+	o := outcome{Result: result.Result, Bytes: sent}
+	o.Result.ReadErr = nil // Its text is among the Problems.
+	if result.Err != nil {
+		o.Failure = result.Err.Error()
 	}
 	return o
 }
 
-func (o outcome) read() history.FileResult {
-	read := history.FileResult{Result: o.Result}
+func (o outcome) fileResult() history.FileResult {
+	result := history.FileResult{Result: o.Result}
 	if o.Failure != "" {
-		read.Err = errors.New(o.Failure)
+		result.Err = errors.New(o.Failure)
 	}
-	return read
+	return result
 }
 
-// lenient lets through the names of files, and the errors that quote them,
+// allowInvalidUTF8 lets through the names of files, and the errors that quote them,
 // which need not be UTF-8.
-var lenient = jsontext.AllowInvalidUTF8(true)
+var allowInvalidUTF8 = jsontext.AllowInvalidUTF8(true)

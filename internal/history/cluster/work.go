@@ -16,67 +16,80 @@ import (
 )
 
 // Work reads files for other processes' searches until ctx ends, at most
-// concurrency at once; 0 chooses. It calls ready when it begins to take them.
+// concurrency at once. With 0, it chooses how many.
+// It calls ready when it begins to take them.
 func (c *Cluster) Work(ctx context.Context, local history.Local, concurrency int, ready func()) error {
-	l, err := c.connect()
+	conn, err := c.connect()
 	if err != nil {
 		return err
 	}
-	w := &worker{Cluster: c, link: l, slots: make(chan struct{}, cmp.Or(concurrency, local.DefaultConcurrency()))}
-	w.questions = questions{local: local, keepFor: c.opts.Patience, known: map[string]*known{}}
+	w := &worker{
+		Cluster:  c,
+		conn:     conn,
+		slots:    make(chan struct{}, cmp.Or(concurrency, local.DefaultConcurrency())),
+		searches: newSearchCache(local, c.opts.Patience),
+	}
 	queue, err := w.join(ctx)
 	if err != nil {
 		return err
 	}
-	present, err := l.conn.QueueSubscribe(rollCall, consumerName, func(m *nats.Msg) { _ = m.Respond(nil) })
+	pings, err := conn.nats.QueueSubscribe(pingSubject, consumerName, func(ping *nats.Msg) {
+		_ = ping.Respond(nil)
+	})
 	if err != nil {
 		return err
 	}
-	if err := l.conn.Flush(); err != nil {
+	if err := conn.nats.Flush(); err != nil {
 		return err
 	}
 	ready()
 
 	var running sync.WaitGroup
-	for ctx.Err() == nil && !l.conn.IsClosed() {
-		w.questions.forgetIdle()
+	for ctx.Err() == nil && !conn.nats.IsClosed() {
+		w.searches.evictIdle()
 		msg, err := w.next(ctx, queue)
 		switch {
 		case err == nil:
-			running.Go(func() { w.handle(ctx, msg); <-w.slots })
+			running.Go(func() {
+				w.handle(ctx, msg)
+				<-w.slots
+			})
 		case ctx.Err() == nil:
 			queue = w.rejoin(ctx, queue, err)
 		}
 	}
-	_ = present.Unsubscribe()
+	_ = pings.Unsubscribe()
 	running.Wait()
 	if ctx.Err() == nil {
-		return fmt.Errorf("NATS at %s closed the connection: %w", c, l.conn.LastError())
+		return fmt.Errorf("NATS at %s closed the connection: %w", c, conn.nats.LastError())
 	}
-	_ = l.conn.FlushTimeout(time.Second) // so that unfinished files are handed back now
+	_ = conn.nats.FlushTimeout(time.Second) // so that unfinished files are handed back now
 	return nil
 }
 
 type worker struct {
 	*Cluster
-	link      *link
-	slots     chan struct{}
-	questions questions
+	conn     *connection
+	slots    chan struct{} // holds one value for each file that is being read
+	searches *searchCache
 }
 
 // join finds the consumer that all workers share, or makes it.
 func (w *worker) join(ctx context.Context) (jetstream.Consumer, error) {
-	stream, err := w.stream(ctx, w.link)
+	stream, err := w.stream(ctx, w.conn)
 	if err != nil {
 		return nil, err
 	}
 	return stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
-		Durable: consumerName, AckWait: w.opts.Patience, MaxAckPending: -1, MaxWaiting: 10_000,
+		Durable:       consumerName,
+		AckWait:       w.opts.Patience,
+		MaxAckPending: -1,
+		MaxWaiting:    10_000,
 	})
 }
 
-// rejoin follows a wait that gave no task. The queue is in memory, so a restart
-// of NATS takes it away.
+// rejoin is called after a wait that gave no task. The queue is in memory, so a
+// restart of NATS may have taken it away.
 func (w *worker) rejoin(ctx context.Context, old jetstream.Consumer, cause error) jetstream.Consumer {
 	if !errors.Is(cause, nats.ErrTimeout) && !errors.Is(cause, context.DeadlineExceeded) {
 		w.opts.Log.Debug("cannot take a file", "error", cause)
@@ -108,4 +121,4 @@ func (w *worker) next(ctx context.Context, queue jetstream.Consumer) (jetstream.
 	return msg, err
 }
 
-func (w *worker) crowded() bool { return len(w.slots) > runtime.GOMAXPROCS(0) }
+func (w *worker) coresAreBusy() bool { return len(w.slots) > runtime.GOMAXPROCS(0) }
