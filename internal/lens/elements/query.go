@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/bgp/param"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/route/filter"
@@ -113,34 +112,5 @@ func SpecOf(f *api.Filters) filter.Spec {
 		AggrASN:      f.AggrASN,
 		AggrIP:       f.AggrIP,
 		RPKI:         f.RPKI,
-	}
-}
-
-// FiltersOf returns the params that mean the same as s.
-func FiltersOf(s filter.Spec) *api.Filters {
-	return &api.Filters{
-		OriginASN:      s.OriginASN,
-		ASPath:         s.ASPath,
-		Communities:    s.Communities,
-		Prefix:         s.Prefix,
-		IncludeSuper:   s.IncludeSuper,
-		IncludeSub:     s.IncludeSub,
-		IPVersion:      int64(s.IPVersion),
-		PeerIP:         s.PeerIP,
-		PeerASN:        s.PeerASN,
-		ElemType:       s.ElemType,
-		PathID:         s.PathID,
-		StartTS:        param.Text(s.Start),
-		EndTS:          param.Text(s.End),
-		Duration:       param.Text(s.Duration),
-		NextHop:        s.NextHop,
-		Origin:         s.Origin,
-		LocalPref:      s.LocalPref,
-		MED:            s.MED,
-		OnlyToCustomer: s.OTC,
-		Atomic:         s.Atomic,
-		AggrASN:        s.AggrASN,
-		AggrIP:         s.AggrIP,
-		RPKI:           s.RPKI,
 	}
 }
