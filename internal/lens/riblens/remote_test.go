@@ -14,9 +14,15 @@ import (
 	"monocle/internal/mrt"
 )
 
+// serve starts an archive server with the files, and connects to a Monocle server that reads from it.
 func serve(t *testing.T, files ...archivetest.File) (*archivetest.Server, *apptest.Conn) {
-	s := archivetest.Start(t, files...)
-	return s, apptest.Start(t, apptest.Settings{"search.broker_url": s.BrokerURL, "search.ris_url": s.URL, "search.routeviews_url": s.URL}).Dial()
+	server := archivetest.Start(t, files...)
+	settings := apptest.Settings{
+		"search.broker_url":     server.BrokerURL,
+		"search.ris_url":        server.URL,
+		"search.routeviews_url": server.URL,
+	}
+	return server, apptest.Start(t, settings).Dial()
 }
 
 func dumpFile(t *testing.T, updates ...[]byte) archivetest.File {
@@ -28,17 +34,27 @@ func updateFile(clock string, data []byte) archivetest.File {
 }
 
 func TestASlowFileKeepsItsTurnAndALostOneIsNamed(t *testing.T) {
-	slow, lost := updateFile("08:00:00", update("08:01:00", 2, 2)), updateFile("08:05:00", update("08:06:00", 1, 0))
-	server, conn := serve(t, dumpFile(t, update("08:00:00", 1, 1)), slow, lost, updateFile("08:10:00", update("08:11:00", 2, 3)))
+	slow := updateFile("08:00:00", update("08:01:00", 2, 2))
+	lost := updateFile("08:05:00", update("08:06:00", 1, 0))
+	last := updateFile("08:10:00", update("08:11:00", 2, 3))
+	server, conn := serve(t, dumpFile(t, update("08:00:00", 1, 1)), slow, lost, last)
 	server.Inject(slow.Path(), archivetest.Busy)
 	server.Inject(lost.Path(), archivetest.Status(http.StatusNotFound))
 
 	reply := conn.Call("rib.start", `{"time":"2024-03-01T08:12:00Z"}`)
 	result := apptest.Result[api.RIBResult](reply)
 	table := result.Tables[0]
-	if got := routes(reply); got != "1:1 2:3" || result.Complete || len(table.Updates) != 2 || server.Pending() > 0 ||
-		len(table.Gaps) != 1 || table.Gaps[0].StartTS != "2024-03-01T08:05:00Z" || !strings.HasSuffix(table.Gaps[0].URL, lost.Path()) {
+	if got := routes(reply); got != "1:1 2:3" || result.Complete || len(table.Updates) != 2 {
 		t.Errorf("got %q: %s", got, reply.Result)
+	}
+	if n := server.Pending(); n > 0 {
+		t.Errorf("%d faults were never met", n)
+	}
+	if len(table.Gaps) != 1 {
+		t.Fatalf("want one gap, got %s", reply.Result)
+	}
+	if gap := table.Gaps[0]; gap.StartTS != "2024-03-01T08:05:00Z" || !strings.HasSuffix(gap.URL, lost.Path()) {
+		t.Errorf("the gap is %+v", gap)
 	}
 }
 
@@ -50,6 +66,7 @@ func TestCancelEndsAStalledDownload(t *testing.T) {
 		close(asked)
 		archivetest.Stall(w, r, serve)
 	})
+
 	id := conn.Start("rib.start", `{"time":"2024-03-01T08:03:00Z"}`)
 	opID := conn.Next(id).OpID
 	<-asked
@@ -58,14 +75,24 @@ func TestCancelEndsAStalledDownload(t *testing.T) {
 }
 
 func TestFullFeedOnlyKeepsEveryFamilyOfAFullPeer(t *testing.T) {
-	small := bgp.Element{Time: at("08:00:00").UnixMicro(), Peer: bgp.Peer{Addr: netip.MustParseAddr("192.0.2.2"), ASN: 7},
-		Prefix: netip.MustParsePrefix("10.7.0.0/16"), Attrs: must(new(bgp.Builder).Path(bgp.Sequence(7)).Attrs())}
-	data, full := must(mrt.AppendUpdate(update("08:00:00", 1, 1), &small)), small
-	full.Peer, full.NextHop = peer, netip.MustParseAddr("2001:db8::1")
-	for n := range rib.FullFeedIPv6 {
-		full.Prefix = netip.PrefixFrom(netip.AddrFrom16([16]byte{0x20, byte(n >> 16), byte(n >> 8), byte(n)}), 32)
-		data = must(mrt.AppendUpdate(data, &full))
+	smallPeerRoute := bgp.Element{
+		Time:   at("08:00:00").UnixMicro(),
+		Peer:   bgp.Peer{Addr: netip.MustParseAddr("192.0.2.2"), ASN: 7},
+		Prefix: netip.MustParsePrefix("10.7.0.0/16"),
+		Attrs:  must(new(bgp.Builder).Path(bgp.Sequence(7)).Attrs()),
 	}
+	data := must(mrt.AppendUpdate(update("08:00:00", 1, 1), &smallPeerRoute))
+
+	// The other peer has a full feed in IPv6 only.
+	fullPeerRoute := smallPeerRoute
+	fullPeerRoute.Peer = peer
+	fullPeerRoute.NextHop = netip.MustParseAddr("2001:db8::1")
+	for n := range rib.FullFeedIPv6 {
+		addr := netip.AddrFrom16([16]byte{0x20, byte(n >> 16), byte(n >> 8), byte(n)})
+		fullPeerRoute.Prefix = netip.PrefixFrom(addr, 32)
+		data = must(mrt.AppendUpdate(data, &fullPeerRoute))
+	}
+
 	_, conn := serve(t, dumpFile(t, data), updateFile("08:00:00", update("08:01:00", 2, 2)))
 	reply := conn.Call("rib.start", `{"time":"2024-03-01T08:03:00Z","full_feed_only":true,"filters":{"ip_version":4}}`)
 	if got := routes(reply); got != "1:1 2:2" || apptest.Result[api.RIBResult](reply).SuccessfulFiles != 2 {

@@ -34,19 +34,34 @@ var peer = bgp.Peer{Addr: netip.MustParseAddr(mrttest.PeerAddr), ASN: mrttest.Pe
 
 // update announces 10.n.0.0/16 from an origin, or withdraws it if that is 0.
 func update(clock string, n byte, origin uint32) []byte {
-	e := bgp.Element{Time: at(clock).UnixMicro(), Type: bgp.Withdraw, Peer: peer, Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, n}), 16)}
+	e := bgp.Element{
+		Time:   at(clock).UnixMicro(),
+		Type:   bgp.Withdraw,
+		Peer:   peer,
+		Prefix: netip.PrefixFrom(netip.AddrFrom4([4]byte{10, n}), 16),
+	}
 	if origin != 0 {
-		e.Type, e.NextHop, e.Attrs = bgp.Announce, peer.Addr, must(new(bgp.Builder).Path(bgp.Sequence(peer.ASN, origin)).Attrs())
+		e.Type = bgp.Announce
+		e.NextHop = peer.Addr
+		e.Attrs = must(new(bgp.Builder).Path(bgp.Sequence(peer.ASN, origin)).Attrs())
 	}
 	return must(mrt.AppendUpdate(nil, &e))
 }
 
+// down returns a record in which the peer's session goes down.
 func down(clock string) []byte {
-	record := mrttest.Record(16, 5, mrttest.Session(true), mrttest.U16(6, 1))
+	const (
+		bgp4mp         = 16
+		stateChangeAS4 = 5
+		established    = 6
+		idle           = 1
+	)
+	record := mrttest.Record(bgp4mp, stateChangeAS4, mrttest.Session(true), mrttest.U16(established, idle))
 	binary.BigEndian.PutUint32(record, uint32(at(clock).Unix()))
 	return record
 }
 
+// dumpOf returns a table dump of the routes in the updates.
 func dumpOf(t *testing.T, updates ...[]byte) []byte {
 	var dump bytes.Buffer
 	must(mrt.WriteRIB(t.Context(), &dump, bytes.NewReader(slices.Concat(updates...))))
@@ -59,6 +74,7 @@ type folder struct {
 	dir string
 }
 
+// put writes a file of the collector and returns its path. A file named bview is written as a table dump.
 func (f folder) put(collector, name string, records ...[]byte) string {
 	data := slices.Concat(records...)
 	if strings.HasPrefix(name, "bview") {
@@ -75,13 +91,16 @@ func (f folder) dial() *apptest.Conn {
 	return apptest.Start(f.t, apptest.Settings{"search.archives": f.dir}).Dial()
 }
 
-// story has a dump that begins in the middle of an update file.
+// story returns an archive with a dump that begins in the middle of an update file.
 func story(t *testing.T) folder {
-	f := folder{t, t.TempDir()}
+	f := folder{t: t, dir: t.TempDir()}
 	f.put("rrc00", "bview.20240301.0000", update("00:00:00", 9, 9))
-	f.put("rrc00", "bview.20240301.0802", update("08:02:00", 1, 1), update("08:02:00", 2, 1), update("08:02:40", 3, 1), update("08:02:40", 4, 2))
-	f.put("rrc00", "updates.20240301.0800", update("08:01:00", 8, 8), update("08:01:30", 8, 0), update("08:02:20", 1, 0))
-	f.put("rrc00", "updates.20240301.0805", update("08:06:00", 2, 2), update("08:07:00", 0, 1), update("08:07:01", 3, 0))
+	f.put("rrc00", "bview.20240301.0802",
+		update("08:02:00", 1, 1), update("08:02:00", 2, 1), update("08:02:40", 3, 1), update("08:02:40", 4, 2))
+	f.put("rrc00", "updates.20240301.0800",
+		update("08:01:00", 8, 8), update("08:01:30", 8, 0), update("08:02:20", 1, 0))
+	f.put("rrc00", "updates.20240301.0805",
+		update("08:06:00", 2, 2), update("08:07:00", 0, 1), update("08:07:01", 3, 0))
 	f.put("rrc00", "updates.20240301.0810", down("08:11:00"))
 	f.put("rrc00", "updates.20240301.0815", update("08:16:00", 4, 3))
 	return f
@@ -91,7 +110,9 @@ func story(t *testing.T) folder {
 func routes(reply apptest.Reply) string {
 	var list []string
 	for _, e := range reply.Elements() {
-		list = append(list, fmt.Sprintf("%s:%d", strings.Split(e.Prefix, ".")[1], (*e.OriginASNs)[0]))
+		secondOctet := strings.Split(e.Prefix, ".")[1]
+		origin := (*e.OriginASNs)[0]
+		list = append(list, fmt.Sprintf("%s:%d", secondOctet, origin))
 	}
 	return strings.Join(list, " ")
 }
@@ -112,18 +133,20 @@ func TestTheTableFollowsTheUpdates(t *testing.T) {
 		for range 2 { // the second time, the cache knows the files
 			reply := conn.Call("rib.start", `{"time":"2024-03-01T%sZ"%s}`, c.clock, c.params)
 			result := apptest.Result[api.RIBResult](reply)
-			if got := routes(reply); got != c.want || !result.Complete || len(result.Warnings) > 0 || result.SuccessfulFiles != result.TotalFiles {
+			clean := result.Complete && len(result.Warnings) == 0 && result.SuccessfulFiles == result.TotalFiles
+			if got := routes(reply); got != c.want || !clean {
 				t.Errorf("%s%s: got %q, want %q: %s", c.clock, c.params, got, c.want, reply.Result)
 			}
 		}
 	}
+
 	reply := conn.Call("rib.start", `{"time":"2024-03-01T08:07:00Z","max_results":3}`)
 	if got := routes(reply); got != "3:1 4:2 0:1" || !apptest.Result[api.RIBResult](reply).Truncated {
 		t.Errorf("got %q: %s", got, reply.Result)
 	}
 }
 
-func TestDoubtsAreWarnedOf(t *testing.T) {
+func TestAnUncertainTableHasAWarning(t *testing.T) {
 	f := story(t)
 	f.put("rrc01", "bview.20240301.0800")
 	conn := f.dial()
@@ -134,7 +157,8 @@ func TestDoubtsAreWarnedOf(t *testing.T) {
 		`"collector":"rrc01","time":"2024-03-01T08:00:00Z"`:                       "is empty",
 	} {
 		result := apptest.Result[api.RIBResult](conn.Call("rib.start", "{%s}", params))
-		if len(result.Warnings) != 1 || !strings.Contains(result.Warnings[0], want) || !result.Complete || result.SuccessfulFiles != result.TotalFiles {
+		warned := len(result.Warnings) == 1 && strings.Contains(result.Warnings[0], want)
+		if !warned || !result.Complete || result.SuccessfulFiles != result.TotalFiles {
 			t.Errorf("%s: got %+v", params, result)
 		}
 	}
@@ -151,7 +175,10 @@ func TestMissingAndDamagedUpdatesAreNamed(t *testing.T) {
 		{StartTS: "2024-03-01T08:10:00Z", EndTS: "2024-03-01T08:15:00Z"},
 		{StartTS: "2024-03-01T08:20:00Z", EndTS: "2024-03-01T08:30:00Z"},
 	}
-	if got := routes(reply); got != "3:1 2:2 4:3" || result.Complete || result.FailedFiles != 1 || !slices.Equal(result.Tables[0].Gaps, want) {
+	if got := result.Tables[0].Gaps; !slices.Equal(got, want) {
+		t.Errorf("got the gaps %+v, want %+v", got, want)
+	}
+	if got := routes(reply); got != "3:1 2:2 4:3" || result.Complete || result.FailedFiles != 1 {
 		t.Errorf("got %q: %s", got, reply.Result)
 	}
 }
@@ -163,14 +190,19 @@ func TestEachCollectorHasItsOwnLastDump(t *testing.T) {
 	f.put("rrc01", "updates.20240301.0800", update("08:01:00", 6, 6))
 	f.put("rrc02", "bview.20240130.0000", update("00:00:00", 7, 7)) // too old
 	f.put("rrc02", "updates.20240301.0800", update("08:01:00", 7, 7))
+
 	reply := f.dial().Call("rib.start", `{"time":"2024-03-01T08:03:00Z"}`)
 	result := apptest.Result[api.RIBResult](reply)
-	if got := routes(reply); got != "2:1 3:1 4:2 5:5 6:6" || len(result.Tables) != 3 || reply.Elements()[4].Collector != "rrc01" {
+	got := routes(reply)
+	if got != "2:1 3:1 4:2 5:5 6:6" || len(result.Tables) != 3 || reply.Elements()[4].Collector != "rrc01" {
 		t.Fatalf("got %q: %s", got, reply.Result)
 	}
+	if result.Tables[1].Dump.StartTS != "2024-02-10T00:00:00Z" || result.Tables[2].Dump != nil {
+		t.Errorf("the wrong dumps were chosen: %s", reply.Result)
+	}
 	last := result.Failures[len(result.Failures)-1]
-	if result.Tables[1].Dump.StartTS != "2024-02-10T00:00:00Z" || result.Tables[2].Dump != nil || last.File != "rrc02" || !strings.Contains(last.Reason, "no table dump") {
-		t.Errorf("got %s", reply.Result)
+	if last.File != "rrc02" || !strings.Contains(last.Reason, "no table dump") {
+		t.Errorf("the last failure is %+v", last)
 	}
 }
 
@@ -182,14 +214,22 @@ func TestRefusals(t *testing.T) {
 		code   api.ErrorCode
 		want   string
 	}{
-		{`"time":"2024-02-29T23:59:00Z"`, api.ErrorCodeOperationFailed, "the next is rrc00's at 2024-03-01T00:00:00Z"},
-		{when + `,"collector":"rrc05"`, api.ErrorCodeOperationFailed, "30 days up to 2024-03-01T08:03:00Z; no collector named rrc05"},
-		{`"time":"soon"`, api.ErrorCodeInvalidParams, "time"},
-		{`"time":"2100-01-01"`, api.ErrorCodeInvalidParams, "future"},
-		{when + `,"filters":{"end_ts":"2024-03-01"}`, api.ErrorCodeInvalidParams, "one moment"},
-		{when + `,"project":"other"`, api.ErrorCodeInvalidParams, "project"},
-		{when + `,"country":"QQ"`, api.ErrorCodeInvalidParams, "country"},
-		{when + `,"country":"NL"`, api.ErrorCodeNotInitialized, "asinfo"},
+		{
+			params: `"time":"2024-02-29T23:59:00Z"`,
+			code:   api.ErrorCodeOperationFailed,
+			want:   "the next is rrc00's at 2024-03-01T00:00:00Z",
+		},
+		{
+			params: when + `,"collector":"rrc05"`,
+			code:   api.ErrorCodeOperationFailed,
+			want:   "30 days up to 2024-03-01T08:03:00Z; no collector named rrc05",
+		},
+		{params: `"time":"soon"`, code: api.ErrorCodeInvalidParams, want: "time"},
+		{params: `"time":"2100-01-01"`, code: api.ErrorCodeInvalidParams, want: "future"},
+		{params: when + `,"filters":{"end_ts":"2024-03-01"}`, code: api.ErrorCodeInvalidParams, want: "one moment"},
+		{params: when + `,"project":"other"`, code: api.ErrorCodeInvalidParams, want: "project"},
+		{params: when + `,"country":"QQ"`, code: api.ErrorCodeInvalidParams, want: "country"},
+		{params: when + `,"country":"NL"`, code: api.ErrorCodeNotInitialized, want: "asinfo"},
 	} {
 		if got := conn.Call("rib.start", "{%s}", c.params).Fails(c.code); !strings.Contains(got.Message, c.want) {
 			t.Errorf("%s: got %q", c.params, got.Message)
@@ -210,14 +250,16 @@ func TestCountryIsOfTheFinalOrigin(t *testing.T) {
 }
 
 func TestAPrivateCollectorsFilesAreAsLongAsTheirUpdates(t *testing.T) {
-	f := folder{t, t.TempDir()}
+	f := folder{t: t, dir: t.TempDir()}
 	f.put("edge", "bview.20240301.0800", update("08:00:00", 1, 1))
 	f.put("edge", "updates.20240301.0800", update("08:00:10", 2, 1), update("08:58:00", 1, 0))
 	f.put("edge", "updates.20240301.0900", update("09:04:00", 3, 1))
 	f.put("edge", "updates.20240301.0910", update("09:11:00", 4, 1))
+
 	reply := f.dial().Call("rib.start", `{"time":"2024-03-01T09:12:00Z"}`)
+	gaps := apptest.Result[api.RIBResult](reply).Tables[0].Gaps
 	want := []api.RIBGap{{StartTS: "2024-03-01T09:05:00Z", EndTS: "2024-03-01T09:10:00Z"}}
-	if got := routes(reply); got != "2:1 3:1 4:1" || !slices.Equal(apptest.Result[api.RIBResult](reply).Tables[0].Gaps, want) {
+	if got := routes(reply); got != "2:1 3:1 4:1" || !slices.Equal(gaps, want) {
 		t.Errorf("got %q: %s", got, reply.Result)
 	}
 }

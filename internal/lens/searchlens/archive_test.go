@@ -25,23 +25,25 @@ import (
 
 var firstFile = time.Date(2021, 1, 2, 5, 5, 0, 0, time.UTC)
 
-// A sighting is what a search and its reference must agree on.
-type sighting struct {
+// An element holds the fields on which a search and its reference must agree.
+type element struct {
 	time                     int64
 	kind, peer, prefix, path string
 }
 
 // A sample is seven files in a row, and what each holds.
 type sample struct {
-	files []archivetest.File
-	holds [][]sighting
+	files    []archivetest.File
+	elements [][]element
 }
 
-func (s *sample) add(data []byte, holds []sighting) {
+func (s *sample) add(data []byte, elements []element) {
 	start := firstFile.Add(time.Duration(len(s.files)) * 5 * time.Minute)
-	s.files, s.holds = append(s.files, archivetest.File{Collector: "rrc06", Start: start, Data: data}), append(s.holds, holds)
+	s.files = append(s.files, archivetest.File{Collector: "rrc06", Start: start, Data: data})
+	s.elements = append(s.elements, elements)
 }
 
+// realSample returns files of rrc06, with bgpdump as the reference.
 func realSample(t *testing.T) (s sample) {
 	if testenv.Race() {
 		t.Skip("too slow with the race detector")
@@ -56,14 +58,22 @@ func realSample(t *testing.T) (s sample) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		var holds []sighting
+		var elements []element
 		for line := range strings.Lines(string(out)) {
-			if f := strings.Split(strings.TrimSpace(line)+"|", "|"); f[2] != "STATE" {
-				at, _ := strconv.ParseInt(f[1], 10, 64)
-				holds = append(holds, sighting{at, f[2], f[3], f[5], f[6]})
+			fields := strings.Split(strings.TrimSpace(line)+"|", "|")
+			if fields[2] == "STATE" {
+				continue
 			}
+			seconds, _ := strconv.ParseInt(fields[1], 10, 64)
+			elements = append(elements, element{
+				time:   seconds,
+				kind:   fields[2],
+				peer:   fields[3],
+				prefix: fields[5],
+				path:   fields[6],
+			})
 		}
-		s.add(data, holds)
+		s.add(data, elements)
 	}
 	return s
 }
@@ -73,20 +83,27 @@ func syntheticSample(*testing.T) (s sample) {
 	r := rand.New(rand.NewPCG(3, 4))
 	for file := range int64(7) {
 		var data bytes.Buffer
-		var holds []sighting
+		var elements []element
 		w, _ := gzip.NewWriterLevel(&data, gzip.NoCompression) // large enough to be resumed by range
 		for second := int64(0); second <= 300; second += 2 {
-			e := sighting{firstFile.Unix() + 300*file + second, "W", mrttest.PeerAddr, fmt.Sprintf("10.%d.%d.0/24", file, r.IntN(256)), ""}
+			e := element{
+				time:   firstFile.Unix() + 300*file + second,
+				kind:   "W",
+				peer:   mrttest.PeerAddr,
+				prefix: fmt.Sprintf("10.%d.%d.0/24", file, r.IntN(256)),
+			}
 			record := mrttest.Update(mrttest.NLRI(e.prefix), nil, nil)
 			if origin := 64500 + r.Uint32N(4); origin > 64500 {
-				e.kind, e.path = "A", fmt.Sprint(mrttest.PeerASN, " ", origin)
+				e.kind = "A"
+				e.path = fmt.Sprint(mrttest.PeerASN, " ", origin)
 				record = mrttest.Update(nil, mrttest.Route(mrttest.PeerASN, origin), mrttest.NLRI(e.prefix))
 			}
+			// The first four bytes of a record are its timestamp.
 			_, _ = w.Write(append(mrttest.U32(uint32(e.time)), record[4:]...))
-			holds = append(holds, e)
+			elements = append(elements, e)
 		}
 		_ = w.Close()
-		s.add(data.Bytes(), holds)
+		s.add(data.Bytes(), elements)
 	}
 	return s
 }
@@ -96,58 +113,98 @@ func eachSample(t *testing.T, test func(*testing.T, sample)) {
 	t.Run("synthetic", func(t *testing.T) { test(t, syntheticSample(t)) })
 }
 
-// A question is a search, in seconds from the first file, and its plain equal.
-type question struct {
-	from, to int64
+// A query is a search, with a predicate that selects the same elements from the reference.
+type query struct {
+	from, to int64 // seconds from the start of the first file
 	filters  string
-	keep     func(sighting) bool
+	keep     func(element) bool
 }
 
-var everything = question{0, 2100, "", func(sighting) bool { return true }}
+var everything = query{from: 0, to: 2100, keep: func(element) bool { return true }}
 
-func (s sample) questions() []question {
-	e := s.holds[2][slices.IndexFunc(s.holds[2], func(e sighting) bool { return e.kind == "A" })]
-	origin := e.path[strings.LastIndex(e.path, " "):]
-	return []question{
+// queries returns searches that each match something in the sample.
+func (s sample) queries() []query {
+	firstAnnouncement := slices.IndexFunc(s.elements[2], func(e element) bool { return e.kind == "A" })
+	known := s.elements[2][firstAnnouncement]
+	origin := known.path[strings.LastIndex(known.path, " "):]
+	return []query{
 		everything,
-		{600, 600, "", everything.keep},
-		{300, 900, `,"elem_type":"w"`, func(x sighting) bool { return x.kind == "W" }},
-		{0, 2100, fmt.Sprintf(`,"prefix":%q`, e.prefix), func(x sighting) bool { return x.prefix == e.prefix }},
-		{451, 1777, `,"origin_asn":` + origin, func(x sighting) bool { return strings.HasSuffix(x.path, origin) }},
-		{1499, 1501, fmt.Sprintf(`,"peer_ip":%q`, e.peer), func(x sighting) bool { return x.peer == e.peer }},
+		{from: 600, to: 600, keep: everything.keep},
+		{
+			from:    300,
+			to:      900,
+			filters: `,"elem_type":"w"`,
+			keep:    func(e element) bool { return e.kind == "W" },
+		},
+		{
+			from:    0,
+			to:      2100,
+			filters: fmt.Sprintf(`,"prefix":%q`, known.prefix),
+			keep:    func(e element) bool { return e.prefix == known.prefix },
+		},
+		{
+			from:    451,
+			to:      1777,
+			filters: `,"origin_asn":` + origin,
+			keep:    func(e element) bool { return strings.HasSuffix(e.path, origin) },
+		},
+		{
+			from:    1499,
+			to:      1501,
+			filters: fmt.Sprintf(`,"peer_ip":%q`, known.peer),
+			keep:    func(e element) bool { return e.peer == known.peer },
+		},
 	}
 }
 
-func (q question) ask(c *apptest.Conn) string {
+// start sends the search and returns the ID of the request.
+func (q query) start(c *apptest.Conn) string {
 	c.Unchecked = true
-	return c.Start("search.start", `{"collector":"rrc06","filters":{"start_ts":%d,"end_ts":%d%s}}`, firstFile.Unix()+q.from, firstFile.Unix()+q.to, q.filters)
+	return c.Start("search.start", `{"collector":"rrc06","filters":{"start_ts":%d,"end_ts":%d%s}}`,
+		firstFile.Unix()+q.from, firstFile.Unix()+q.to, q.filters)
 }
 
-func (q question) answer(holds [][]sighting) []sighting {
-	want := slices.DeleteFunc(slices.Concat(holds...), func(e sighting) bool {
-		return e.time < firstFile.Unix()+q.from || e.time > firstFile.Unix()+q.to || !q.keep(e)
+// expected returns the elements that the search must find, in order of time.
+func (q query) expected(elements [][]element) []element {
+	want := slices.DeleteFunc(slices.Concat(elements...), func(e element) bool {
+		offset := e.time - firstFile.Unix()
+		return offset < q.from || offset > q.to || !q.keep(e)
 	})
-	slices.SortStableFunc(want, func(a, b sighting) int { return cmp.Compare(a.time, b.time) })
+	slices.SortStableFunc(want, func(a, b element) int { return cmp.Compare(a.time, b.time) })
 	return want
 }
 
-func sightings(reply apptest.Reply) (got []sighting) {
+func elementsOf(reply apptest.Reply) (got []element) {
 	for _, e := range reply.Elements() {
-		got = append(got, sighting{int64(e.Timestamp), strings.ToUpper(string(e.ElemType[:1])), e.PeerIP, e.Prefix, *cmp.Or(e.ASPath, new(""))})
+		path := ""
+		if e.ASPath != nil {
+			path = *e.ASPath
+		}
+		got = append(got, element{
+			time:   int64(e.Timestamp),
+			kind:   strings.ToUpper(string(e.ElemType[:1])),
+			peer:   e.PeerIP,
+			prefix: e.Prefix,
+			path:   path,
+		})
 	}
 	return got
 }
 
-// check wants the whole of the answer, in order.
-func (q question) check(t *testing.T, reply apptest.Reply, s sample) api.SearchResult {
+// check fails the test unless the reply has exactly the expected elements, in order.
+func (q query) check(t *testing.T, reply apptest.Reply, s sample) api.SearchResult {
 	t.Helper()
 	result := apptest.Result[api.SearchResult](reply)
-	if got, want := sightings(reply), q.answer(s.holds); !slices.Equal(got, want) || len(want) == 0 || !result.Complete {
-		t.Errorf("%d to %d%s: got %d elements, want %d, or they differ: %s", q.from, q.to, q.filters, len(got), len(want), reply.Result)
+	got := elementsOf(reply)
+	want := q.expected(s.elements)
+	if !slices.Equal(got, want) || len(want) == 0 || !result.Complete {
+		t.Errorf("%d to %d%s: got %d elements, want %d, or they differ: %s",
+			q.from, q.to, q.filters, len(got), len(want), reply.Result)
 	}
 	return result
 }
 
+// viaBroker connects to a Monocle server that lists files through the archive server's broker.
 func viaBroker(t *testing.T, server *archivetest.Server, more apptest.Settings) *apptest.Conn {
 	settings := apptest.Settings{"search.broker_url": server.BrokerURL}
 	maps.Copy(settings, more)
@@ -163,9 +220,11 @@ func TestEveryIndexGivesTheReferencesElements(t *testing.T) {
 			"local":    {"search.archives": archivetest.Mirror(t, s.files...)},
 		} {
 			c := apptest.Start(t, settings).Dial()
-			for _, q := range s.questions() {
-				r := q.check(t, c.Wait(q.ask(c)), s)
-				if r.Index != index || strings.Contains(strings.Join(r.Warnings, ""), "broker is unavailable") != (index == "archives") {
+			for _, q := range s.queries() {
+				r := q.check(t, c.Wait(q.start(c)), s)
+				warned := strings.Contains(strings.Join(r.Warnings, ""), "broker is unavailable")
+				wantWarning := index == "archives"
+				if r.Index != index || warned != wantWarning {
 					t.Errorf("%s: got the index %s and warnings %q", index, r.Index, r.Warnings)
 				}
 			}
@@ -173,15 +232,19 @@ func TestEveryIndexGivesTheReferencesElements(t *testing.T) {
 	})
 }
 
-func TestPassingFaultsLoseAndRepeatNothing(t *testing.T) {
+func TestTransientFaultsLoseAndRepeatNothing(t *testing.T) {
 	eachSample(t, func(t *testing.T, s sample) {
 		server := archivetest.Start(t, s.files...)
 		server.Inject(s.files[0].Path(), archivetest.Drop, archivetest.Drop)
 		server.Inject(s.files[1].Path(), archivetest.Stall)
 		server.Inject(s.files[3].Path(), archivetest.Busy, archivetest.Drop)
 		server.Inject(s.files[6].Path(), archivetest.Status(http.StatusServiceUnavailable))
-		c := viaBroker(t, server, apptest.Settings{"download.idle_timeout": "500ms", "download.connections_per_host": "2"})
-		everything.check(t, c.Wait(everything.ask(c)), s)
+
+		c := viaBroker(t, server, apptest.Settings{
+			"download.idle_timeout":         "500ms",
+			"download.connections_per_host": "2",
+		})
+		everything.check(t, c.Wait(everything.start(c)), s)
 		if n := server.Pending(); n > 0 {
 			t.Errorf("%d faults were never met", n)
 		}
@@ -191,14 +254,18 @@ func TestPassingFaultsLoseAndRepeatNothing(t *testing.T) {
 func TestAPausedClientLosesNothingAndHoldsUpNoOther(t *testing.T) {
 	eachSample(t, func(t *testing.T, s sample) {
 		server := apptest.Start(t, apptest.Settings{
-			"search.broker_url": archivetest.Start(t, s.files...).BrokerURL, "cache.max_size": "0",
-			"download.idle_timeout": "500ms", "download.connections_per_host": "1",
+			"search.broker_url":             archivetest.Start(t, s.files...).BrokerURL,
+			"cache.max_size":                "0",
+			"download.idle_timeout":         "500ms",
+			"download.connections_per_host": "1",
 		})
-		paused, other := server.Dial(), server.Dial()
-		id := everything.ask(paused)
-		time.Sleep(700 * time.Millisecond)
-		q := s.questions()[3]
-		q.check(t, other.Wait(q.ask(other)), s)
+		paused := server.Dial()
+		other := server.Dial()
+		id := everything.start(paused)
+		time.Sleep(700 * time.Millisecond) // The client reads nothing for longer than the idle timeout.
+
+		q := s.queries()[3]
+		q.check(t, other.Wait(q.start(other)), s)
 		everything.check(t, paused.Wait(id), s)
 	})
 }
@@ -212,17 +279,28 @@ func TestMissingAndTruncatedFilesAreNamedAndTheRestIsWhole(t *testing.T) {
 		c := viaBroker(t, server, nil)
 		for range 2 { // the cache must not hide the loss
 			server.Inject(s.files[missing].Path(), archivetest.Status(http.StatusNotFound))
-			reply := c.Wait(everything.ask(c))
+			reply := c.Wait(everything.start(c))
 			r := apptest.Result[api.SearchResult](reply)
-			if r.Complete || r.FailedFiles != 2 || r.SuccessfulFiles != 5 || len(r.Failures) != 2 ||
-				!strings.HasSuffix(r.Failures[0].File, s.files[missing].Path()) || !strings.HasSuffix(r.Failures[1].File, s.files[cut].Path()) {
+			if r.Complete || r.FailedFiles != 2 || r.SuccessfulFiles != 5 || len(r.Failures) != 2 {
 				t.Fatalf("got %s", reply.Result)
 			}
-			got, holds := sightings(reply), slices.Clone(s.holds[:cut])
-			holds[missing] = nil
-			saved := len(got) - len(everything.answer(holds))
-			if saved <= 0 || saved >= len(s.holds[cut]) || !slices.Equal(got, everything.answer(append(holds, s.holds[cut][:saved]))) {
-				t.Errorf("got %d elements beyond those of the whole files, or they differ", saved)
+			for i, file := range []int{missing, cut} {
+				if !strings.HasSuffix(r.Failures[i].File, s.files[file].Path()) {
+					t.Fatalf("failure %d names the wrong file: %s", i, reply.Result)
+				}
+			}
+
+			// The reply has the elements of the whole files, and then the first ones of the truncated file.
+			got := elementsOf(reply)
+			wholeFiles := slices.Clone(s.elements[:cut])
+			wholeFiles[missing] = nil
+			saved := len(got) - len(everything.expected(wholeFiles))
+			if saved <= 0 || saved >= len(s.elements[cut]) {
+				t.Fatalf("got %d of the truncated file's %d elements", saved, len(s.elements[cut]))
+			}
+			want := everything.expected(append(wholeFiles, s.elements[cut][:saved]))
+			if !slices.Equal(got, want) {
+				t.Error("the elements differ from the reference's")
 			}
 		}
 	})
