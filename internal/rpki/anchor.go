@@ -5,17 +5,25 @@ import (
 	"strings"
 )
 
-// registries maps the names that exports use, without a suffix, to ours.
+// registries maps the names that exports use, in lower case and without a suffix, to one name for each registry.
 var registries = map[string]string{
-	"afrinic": "AFRINIC", "apnic": "APNIC", "arin": "ARIN", "lacnic": "LACNIC",
-	"ripe": "RIPENCC", "ripencc": "RIPENCC", "ripe ncc": "RIPENCC", "ripe-ncc": "RIPENCC",
-	"n/a": "",
+	"afrinic":  "AFRINIC",
+	"apnic":    "APNIC",
+	"arin":     "ARIN",
+	"lacnic":   "LACNIC",
+	"ripe":     "RIPENCC",
+	"ripencc":  "RIPENCC",
+	"ripe ncc": "RIPENCC",
+	"ripe-ncc": "RIPENCC",
+	"n/a":      "",
 }
 
-// anchorName gives each registry one name. Any other anchor keeps its own.
+// anchorName returns the one name of a registry's trust anchor. Any other anchor keeps its own name.
 func anchorName(text string) string {
 	text = strings.TrimSpace(text)
-	short := strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(text), ".tal"), " rpki root")
+	short := strings.ToLower(text)
+	short = strings.TrimSuffix(short, ".tal")
+	short = strings.TrimSuffix(short, " rpki root")
 	if name, known := registries[short]; known {
 		return name
 	}
@@ -28,18 +36,18 @@ const (
 	maxAnchorName = 200
 )
 
-// anchors remembers anchorName, so that the VRPs of an anchor share one string.
+// anchors caches anchorName, so that the VRPs of an anchor share one string.
 type anchors map[string]string
 
 func (a anchors) name(text []byte) (string, error) {
-	name, seen := a[string(text)]
-	if seen {
+	if name, ok := a[string(text)]; ok {
 		return name, nil
 	}
 	if len(a) == maxAnchors || len(text) > maxAnchorName {
-		return "", fmt.Errorf("an export may name %d trust anchors, each in at most %d bytes", maxAnchors, maxAnchorName)
+		const message = "an export may name %d trust anchors, each in at most %d bytes"
+		return "", fmt.Errorf(message, maxAnchors, maxAnchorName)
 	}
-	name = anchorName(strings.ToValidUTF8(string(text), "?"))
+	name := anchorName(strings.ToValidUTF8(string(text), "?"))
 	a[string(text)] = name
 	return name, nil
 }

@@ -34,8 +34,8 @@ func (a *jsonASN) UnmarshalJSON(data []byte) error {
 	return err
 }
 
-// aspaCustomer and aspaRecord hold every spelling. Matching ignores case and
-// underscores, so customer_asid is also customerAsid.
+// aspaCustomer and aspaRecord have a field for each name that exports use.
+// Matching ignores case and underscores, so customer_asid is also customerAsid.
 type aspaCustomer struct {
 	Customer     jsonASN `json:"customer"`
 	CustomerASID jsonASN `json:"customer_asid"`
@@ -50,7 +50,7 @@ type aspaRecord struct {
 	ProviderASNs []jsonASN `json:"provider_asns"`
 }
 
-var anySpelling = json.MatchCaseInsensitiveNames(true)
+var looseNames = json.MatchCaseInsensitiveNames(true)
 
 func (c aspaCustomer) asn() (uint32, error) {
 	asn := uint32(max(c.Customer, c.CustomerASID, c.CustomerASN))
@@ -78,27 +78,31 @@ func (r *aspaRecord) aspa() (ASPA, error) {
 	return a, nil
 }
 
-func (j *jsonReader) aspa() (bad, err error) {
+// readASPA is a rowReader.
+func (j *jsonReader) readASPA() (rowErr, err error) {
 	value, err := j.dec.ReadValue()
 	if err != nil {
 		return nil, err
 	}
 	var record aspaRecord
-	if bad = json.Unmarshal(value, &record, anySpelling); bad != nil {
-		return plainly(bad), nil
+	if rowErr := json.Unmarshal(value, &record, looseNames); rowErr != nil {
+		return describeJSONError(rowErr), nil
 	}
-	a, bad := record.aspa()
-	if bad == nil {
-		j.payloads.ASPAs = append(j.payloads.ASPAs, a)
+	aspa, rowErr := record.aspa()
+	if rowErr != nil {
+		return rowErr, nil
 	}
-	return bad, nil
+	j.payloads.ASPAs = append(j.payloads.ASPAs, aspa)
+	return nil, nil
 }
 
-// plainly words an error of package json without the names of Go types.
-func plainly(err error) error {
-	e, ok := errors.AsType[*json.SemanticError](err)
+// describeJSONError rewords an error of package json without the names of Go types.
+func describeJSONError(err error) error {
+	semantic, ok := errors.AsType[*json.SemanticError](err)
 	if !ok {
 		return err
 	}
-	return fmt.Errorf("%.120s: %w", cmp.Or(e.JSONPointer, "/"), cmp.Or(e.Err, errors.New("this is the wrong kind of value")))
+	where := cmp.Or(semantic.JSONPointer, "/")
+	cause := cmp.Or(semantic.Err, errors.New("this is the wrong kind of value"))
+	return fmt.Errorf("%.120s: %w", where, cause)
 }

@@ -11,64 +11,75 @@ import (
 // Index finds the VRPs that cover a prefix. The zero Index is empty. Once
 // filled, it is safe for concurrent use.
 type Index struct {
-	table   bart.Table[span]
-	grants  []grant
-	anchors []string
-	anchor  map[string]uint32 // the places in anchors
-	last    netip.Prefix      // of the last grant
-	run     span              // the grants of that prefix
+	table     bart.Table[span]
+	entries   []entry
+	anchors   []string
+	anchorIDs map[string]uint32 // indexes into anchors
+
+	lastPrefix netip.Prefix // of the VRP that was added last
+	lastSpan   span         // the entries of that prefix
 }
 
-// span is the grants of one prefix.
+// A span is the range of Index.entries that belongs to one prefix.
 type span struct{ from, to uint32 }
 
-// grant is a VRP without its prefix, and without a pointer for the collector to follow.
-type grant struct {
-	asn, anchor uint32
-	maxLength   uint8
+// An entry is a VRP without its prefix. It holds no pointer, so the garbage collector need not scan it.
+type entry struct {
+	asn       uint32
+	anchorID  uint32
+	maxLength uint8
 }
 
 // Add adds a VRP. Those of one prefix must be added one after another.
 func (x *Index) Add(v VRP) {
-	anchor, known := x.anchor[v.TA]
-	if !known {
-		if x.anchor == nil {
-			x.anchor = make(map[string]uint32)
-		}
-		anchor = uint32(len(x.anchors))
-		x.anchor[v.TA], x.anchors = anchor, append(x.anchors, v.TA)
+	if v.Prefix != x.lastPrefix {
+		x.lastPrefix = v.Prefix
+		x.lastSpan.from = x.lastSpan.to
 	}
-	if v.Prefix != x.last {
-		x.last, x.run.from = v.Prefix, x.run.to
+	x.entries = append(x.entries, entry{asn: v.ASN, anchorID: x.anchorID(v.TA), maxLength: v.MaxLength})
+	x.lastSpan.to++
+	x.table.Insert(v.Prefix, x.lastSpan)
+}
+
+// anchorID returns the index of a name in x.anchors, adding it if it is new.
+func (x *Index) anchorID(name string) uint32 {
+	if id, ok := x.anchorIDs[name]; ok {
+		return id
 	}
-	x.grants = append(x.grants, grant{v.ASN, anchor, v.MaxLength})
-	x.run.to++
-	x.table.Insert(v.Prefix, x.run)
+	if x.anchorIDs == nil {
+		x.anchorIDs = make(map[string]uint32)
+	}
+	id := uint32(len(x.anchors))
+	x.anchorIDs[name] = id
+	x.anchors = append(x.anchors, name)
+	return id
 }
 
 // Covering returns the VRPs that cover prefix, most specific first.
 func (x *Index) Covering(prefix netip.Prefix) []VRP {
 	var vrps []VRP
-	for p, s := range x.table.Supernets(prefix) {
-		for _, g := range x.grants[s.from:s.to] {
-			vrps = append(vrps, VRP{p, g.maxLength, g.asn, x.anchors[g.anchor]})
+	for covering, s := range x.table.Supernets(prefix) {
+		for _, e := range x.entries[s.from:s.to] {
+			vrps = append(vrps, VRP{Prefix: covering, MaxLength: e.maxLength, ASN: e.asn, TA: x.anchors[e.anchorID]})
 		}
 	}
 	return vrps
 }
 
-// Validate is the function Validate over the whole index. It allocates nothing.
+// Validate returns what the function Validate would, given every VRP in the index. It allocates nothing.
 func (x *Index) Validate(prefix netip.Prefix, origin uint32) Verdict {
 	verdict := Uncovered
-	for rest := prefix; rest.IsValid() && verdict != Matched; {
-		p, s, found := x.table.LookupPrefixLPM(rest)
+	// Visit the covering prefixes from the longest to the shortest. One bit shorter than /0 is not valid.
+	search := prefix
+	for search.IsValid() && verdict != Matched {
+		covering, s, found := x.table.LookupPrefixLPM(search)
 		if !found {
 			break
 		}
-		for _, g := range x.grants[s.from:s.to] {
-			verdict = max(verdict, judge(prefix.Bits(), origin, g.maxLength, g.asn))
+		for _, e := range x.entries[s.from:s.to] {
+			verdict = max(verdict, verdictOf(prefix.Bits(), origin, e.maxLength, e.asn))
 		}
-		rest = netip.PrefixFrom(p.Addr(), p.Bits()-1)
+		search = netip.PrefixFrom(covering.Addr(), covering.Bits()-1)
 	}
 	return verdict
 }

@@ -20,20 +20,21 @@ type Inputs struct {
 	asOf       time.Time
 }
 
-// Tally is told of each row of an export: with nil, or with why it was skipped.
-// An error from it ends the reading.
-type Tally func(bad error) error
+// RowFunc is called for each row of an export, with nil or with the reason that
+// the row was skipped. If it returns an error, reading stops.
+type RowFunc func(rowErr error) error
 
-// Result applies the SLURM files to the exports, and ends the use of in. asOf
-// is the oldest time that an export states, or zero.
-func (in *Inputs) Result() (p Payloads, asOf time.Time, err error) {
-	if in.exceptions.given && len(in.payloads.VRPs)+len(in.payloads.ASPAs) == 0 {
-		return p, asOf, errors.New("a SLURM file holds only local exceptions: give a validator's export too, and not an empty one")
+// Result applies the SLURM files to the exports. The Inputs must not be used
+// afterwards. The time is the oldest that an export states, or zero.
+func (in *Inputs) Result() (Payloads, time.Time, error) {
+	payloads := in.payloads
+	if in.exceptions.given && len(payloads.VRPs) == 0 && len(payloads.ASPAs) == 0 {
+		const message = "a SLURM file holds only local exceptions: give a validator's export too, and not an empty one"
+		return Payloads{}, time.Time{}, errors.New(message)
 	}
-	p = in.payloads
-	in.exceptions.apply(&p)
-	p.Tidy()
-	return p, in.asOf, nil
+	in.exceptions.apply(&payloads)
+	payloads.Normalize()
+	return payloads, in.asOf, nil
 }
 
 // vrpText is a VRP as an export spells it.
@@ -44,15 +45,17 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	if err != nil {
 		return err
 	}
-	asn, ok := decimal(text.asn)
+	asn, ok := parseDigits(text.asn)
 	if !ok {
-		if asn, err = ParseCellASN(string(text.asn)); err != nil {
+		asn, err = ParseCellASN(string(text.asn))
+		if err != nil {
 			return err
 		}
 	}
-	maxLength, ok := decimal(text.maxLength)
+	maxLength, ok := parseDigits(text.maxLength)
 	if !ok {
-		if maxLength, err = parseMaxLength(string(text.maxLength), prefix); err != nil {
+		maxLength, err = parseMaxLength(string(text.maxLength), prefix)
+		if err != nil {
 			return err
 		}
 	}
@@ -63,19 +66,22 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	if err != nil {
 		return err
 	}
-	v, err := newVRP(prefix, maxLength, asn, ta)
+	vrp, err := newVRP(prefix, maxLength, asn, ta)
 	if err != nil {
 		return err
 	}
+
+	// Double the list when it is full. The smaller steps of append would copy it many times.
 	if vrps := in.payloads.VRPs; len(vrps) == cap(vrps) {
-		in.payloads.VRPs = slices.Grow(vrps, len(vrps)) // append's small steps would copy the list many times
+		in.payloads.VRPs = slices.Grow(vrps, len(vrps))
 	}
-	in.payloads.VRPs = append(in.payloads.VRPs, v)
+	in.payloads.VRPs = append(in.payloads.VRPs, vrp)
 	return nil
 }
 
-// decimal reads the usual spelling of a number without making a string of it.
-func decimal(text []byte) (n uint32, ok bool) {
+// parseDigits is the fast path for a number, which makes no string. It reads
+// from one to nine digits, which cannot overflow.
+func parseDigits(text []byte) (n uint32, ok bool) {
 	for _, c := range text {
 		if c < '0' || c > '9' {
 			return 0, false
@@ -88,10 +94,12 @@ func decimal(text []byte) (n uint32, ok bool) {
 // ParseCellASN reads an AS number that a spreadsheet may have written. There
 // 13335.0 and 13.335 are not asdot, so asdot needs its "AS".
 func ParseCellASN(text string) (uint32, error) {
-	if text = strings.TrimSpace(text); spelling(text) == "" {
+	text = strings.TrimSpace(text)
+	if lettersOf(text) == "" {
 		text = strings.TrimSuffix(text, ".0")
 		if strings.Count(text, ".") == 1 {
-			return 0, fmt.Errorf("%.60q is ambiguous: write an AS number as plain digits, or as AS1.10 for asdot", text)
+			const message = "%.60q is ambiguous: write an AS number as plain digits, or as AS1.10 for asdot"
+			return 0, fmt.Errorf(message, text)
 		}
 	}
 	return bgp.ParseASN(text)
@@ -99,7 +107,8 @@ func ParseCellASN(text string) (uint32, error) {
 
 // parseMaxLength takes a blank for the prefix's own length (RFC 9582 §4.3.2.2).
 func parseMaxLength(text string, prefix netip.Prefix) (uint32, error) {
-	if text = strings.TrimSpace(text); text == "" {
+	text = strings.TrimSpace(text)
+	if text == "" {
 		return uint32(prefix.Bits()), nil
 	}
 	n, err := strconv.ParseUint(strings.TrimSuffix(text, ".0"), 10, 32)
@@ -121,8 +130,8 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	return written, nil
 }
 
-// spelling reduces the name of a key or a column to its letters, in lower case.
-func spelling(name string) string {
+// lettersOf returns only the letters of a name, in lower case, so that "Max Length" equals "max_length".
+func lettersOf(name string) string {
 	return strings.Map(func(r rune) rune {
 		if r < 'a' || r > 'z' {
 			return -1
@@ -131,9 +140,9 @@ func spelling(name string) string {
 	}, strings.ToLower(name))
 }
 
-// member returns the part of text that a key or a column holds, or nil.
-func (text *vrpText) member(spelled string) *[]byte {
-	switch spelled {
+// field returns the field that a key or a column is read into, or nil. The name is as lettersOf returns it.
+func (text *vrpText) field(name string) *[]byte {
+	switch name {
 	case "asn", "originasn":
 		return &text.asn
 	case "prefix", "ipprefix":
@@ -144,4 +153,12 @@ func (text *vrpText) member(spelled string) *[]byte {
 		return &text.ta
 	}
 	return nil
+}
+
+// reset empties the fields, and keeps their buffers.
+func (text *vrpText) reset() {
+	text.prefix = text.prefix[:0]
+	text.maxLength = text.maxLength[:0]
+	text.asn = text.asn[:0]
+	text.ta = text.ta[:0]
 }

@@ -1,7 +1,6 @@
 package rpki
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -12,177 +11,204 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
+// maxCachedKeys bounds jsonReader.fields. A real export has only a few keys.
+const maxCachedKeys = 100
+
 var errNotRPKI = errors.New(`this JSON is neither an RPKI export, which has "roas" or "aspas", nor a SLURM file`)
 
 // jsonReader reads by tokens, which is several times faster than unmarshalling.
 type jsonReader struct {
 	*Inputs
-	dec     *jsontext.Decoder
-	tally   Tally
-	text    vrpText
-	members map[string]*[]byte // by their quoted names; nil for those of no use
+	dec    *jsontext.Decoder
+	onRow  RowFunc
+	text   vrpText            // the ROA that is being read
+	fields map[string]*[]byte // the field of text for each quoted key; nil for a key that is ignored
 }
 
+// A rowReader reads one item of a list. A rowErr spoils only that item, and an err the whole file.
+type rowReader func() (rowErr, err error)
+
 // ReadJSON adds an export, a bare list of ROAs or a SLURM file.
-func (in *Inputs) ReadJSON(dec *jsontext.Decoder, tally Tally) error {
-	j := &jsonReader{Inputs: in, dec: dec, tally: tally, members: make(map[string]*[]byte)}
+func (in *Inputs) ReadJSON(dec *jsontext.Decoder, onRow RowFunc) error {
+	j := &jsonReader{Inputs: in, dec: dec, onRow: onRow, fields: make(map[string]*[]byte)}
 	for {
-		var err error
-		switch j.dec.PeekKind() {
+		switch dec.PeekKind() {
 		case '{':
-			err = j.document()
+			if err := j.readDocument(); err != nil {
+				return err
+			}
 		case '[':
-			err = j.rows(j.roa)
+			if err := j.readRows(j.readROA); err != nil {
+				return err
+			}
 		default:
-			if _, err = j.dec.ReadToken(); errors.Is(err, io.EOF) {
+			_, err := dec.ReadToken()
+			if errors.Is(err, io.EOF) {
 				return nil
 			}
-			err = cmp.Or(err, errNotRPKI)
-		}
-		if err != nil {
-			return err
+			if err != nil {
+				return err
+			}
+			return errNotRPKI
 		}
 	}
 }
 
-func (j *jsonReader) document() error {
+// readDocument reads an object at the top level, which is an export or a SLURM file.
+func (j *jsonReader) readDocument() error {
 	var isExport bool
-	var local slurmFile
-	err := j.object(func(name string) error {
-		switch name {
-		case "data": // RIPE NCC Validator 3
-			if j.dec.PeekKind() != '[' {
-				break
-			}
-			fallthrough
+	var slurm slurmFile
+	err := j.readObject(func(key string) error {
+		// RIPE NCC Validator 3 calls its list of ROAs "data".
+		if key == "data" && j.dec.PeekKind() == '[' {
+			key = "roas"
+		}
+		switch key {
 		case "roas":
 			isExport = true
-			return j.rows(j.roa)
+			return j.readRows(j.readROA)
 		case "aspas":
 			isExport = true
-			return j.rows(j.aspa)
-		case "providerauthorizations": // a list for each address family
+			return j.readRows(j.readASPA)
+		case "providerauthorizations": // it has a list for each address family
 			isExport = true
-			return j.object(func(string) error { return j.rows(j.aspa) })
+			return j.readObject(func(string) error { return j.readRows(j.readASPA) })
 		case "metadata":
-			return j.object(j.metadata)
+			return j.readObject(j.readMetadata)
 		case "slurmversion":
-			return local.decode(j.dec, &local.version)
+			return slurm.decode(j.dec, &slurm.version)
 		case "validationoutputfilters":
-			return local.decode(j.dec, &local.filters)
+			return slurm.decode(j.dec, &slurm.filters)
 		case "locallyaddedassertions":
-			return local.decode(j.dec, &local.assertions)
+			return slurm.decode(j.dec, &slurm.assertions)
+		default:
+			slurm.unknownKey = key
+			return j.dec.SkipValue()
 		}
-		local.stray = name
-		return j.dec.SkipValue()
 	})
 	switch {
 	case err != nil:
 		return err
-	case local.seen:
-		return j.exceptions.add(&local, j.tally)
+	case slurm.present:
+		return j.exceptions.add(&slurm, j.onRow)
 	case !isExport:
 		return errNotRPKI
 	}
 	return nil
 }
 
-// object calls member with the spelling of each key, to read its value. It
-// passes over anything but an object.
-func (j *jsonReader) object(member func(name string) error) error {
+// readObject calls readValue for each member, with the letters of its key. It
+// skips a value that is not an object.
+func (j *jsonReader) readObject(readValue func(key string) error) error {
 	if j.dec.PeekKind() != '{' {
 		return j.dec.SkipValue()
 	}
-	return j.each('}', func() error {
-		name, err := j.dec.ReadToken()
+	return j.readUntil('}', func() error {
+		key, err := j.dec.ReadToken()
 		if err != nil {
 			return err
 		}
-		return member(spelling(name.String()))
+		return readValue(lettersOf(key.String()))
 	})
 }
 
-// each reads the brackets of an object or array, and calls item for what is between.
-func (j *jsonReader) each(end jsontext.Kind, item func() error) error {
+// readUntil reads an opening bracket, calls readItem until the closing bracket is next, and reads that.
+func (j *jsonReader) readUntil(closing jsontext.Kind, readItem func() error) error {
+	if _, err := j.dec.ReadToken(); err != nil {
+		return err
+	}
+	for j.dec.PeekKind() != closing {
+		if err := readItem(); err != nil {
+			return err
+		}
+	}
 	_, err := j.dec.ReadToken()
-	for err == nil && j.dec.PeekKind() != end {
-		err = item()
-	}
-	if err == nil {
-		_, err = j.dec.ReadToken()
-	}
 	return err
 }
 
-// rows reads a list of payloads. For row, bad spoils the row and err the file.
-func (j *jsonReader) rows(row func() (bad, err error)) error {
+// readRows reads a list of payloads. A null counts as an empty list.
+func (j *jsonReader) readRows(readRow rowReader) error {
 	if kind := j.dec.PeekKind(); kind != '[' {
-		if err := j.dec.SkipValue(); err != nil || kind == 'n' {
+		if err := j.dec.SkipValue(); err != nil {
 			return err
+		}
+		if kind == 'n' {
+			return nil
 		}
 		return fmt.Errorf("%.80s is not a list", j.dec.StackPointer())
 	}
-	return j.each(']', func() error {
-		bad, err := row()
+	return j.readUntil(']', func() error {
+		rowErr, err := readRow()
 		if err != nil {
 			return err
 		}
-		return j.tally(bad)
+		return j.onRow(rowErr)
 	})
 }
 
-func (j *jsonReader) roa() (bad, err error) {
+// readROA is a rowReader.
+func (j *jsonReader) readROA() (rowErr, err error) {
 	if j.dec.PeekKind() != '{' {
 		return errors.New("a ROA must be an object"), j.dec.SkipValue()
 	}
-	t := &j.text
-	t.prefix, t.maxLength, t.asn, t.ta = t.prefix[:0], t.maxLength[:0], t.asn[:0], t.ta[:0]
+	j.text.reset()
 	hasMaxLength := false
-	err = j.each('}', func() error {
-		name, err := j.dec.ReadValue()
+	err = j.readUntil('}', func() error {
+		key, err := j.dec.ReadValue()
 		if err != nil {
 			return err
 		}
-		into := j.member(name)
-		if into == nil && string(name) == `"source"` {
-			return j.sources()
+		field := j.fieldFor(key)
+		if field == nil && string(key) == `"source"` {
+			return j.readSources()
 		}
 		value, err := j.dec.ReadValue()
-		if into != nil && err == nil {
-			*into = appendText((*into)[:0], value)
-			hasMaxLength = hasMaxLength || into == &t.maxLength
+		if err != nil || field == nil {
+			return err
 		}
-		return err
+		*field = appendText((*field)[:0], value)
+		if field == &j.text.maxLength {
+			hasMaxLength = true
+		}
+		return nil
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case !hasMaxLength: // which tells a ROA from a route
+	}
+	// Only the maximum length tells a ROA from a route.
+	if !hasMaxLength {
 		return errors.New(`a ROA must have "prefix", "asn" and "maxLength"`), nil
 	}
-	return j.addVRP(t), nil
+	return j.addVRP(&j.text), nil
 }
 
-func (j *jsonReader) member(quoted []byte) *[]byte {
-	into, seen := j.members[string(quoted)]
-	if !seen {
-		if into = j.text.member(spelling(string(appendText(nil, quoted)))); len(j.members) < 100 {
-			j.members[string(quoted)] = into
-		}
+// fieldFor returns the field of j.text that a key is read into, or nil.
+func (j *jsonReader) fieldFor(quotedKey []byte) *[]byte {
+	if field, ok := j.fields[string(quotedKey)]; ok {
+		return field
 	}
-	return into
+	key := string(appendText(nil, quotedKey))
+	field := j.text.field(lettersOf(key))
+	if len(j.fields) < maxCachedKeys {
+		j.fields[string(quotedKey)] = field
+	}
+	return field
 }
 
-// sources takes the anchor from Routinator's extended format.
-func (j *jsonReader) sources() error {
+// readSources takes the trust anchor from Routinator's extended format. It ignores any other shape.
+func (j *jsonReader) readSources() error {
 	value, err := j.dec.ReadValue()
+	if err != nil {
+		return err
+	}
 	var sources []struct {
 		TAL string `json:"tal"`
 	}
-	if json.Unmarshal(value, &sources) == nil && len(sources) > 0 && len(j.text.ta) == 0 {
+	hasSource := json.Unmarshal(value, &sources) == nil && len(sources) > 0
+	if hasSource && len(j.text.ta) == 0 {
 		j.text.ta = append(j.text.ta, sources[0].TAL...)
 	}
-	return err
+	return nil
 }
 
 // appendText appends a string's contents, nothing for null, or any other value as it is.
@@ -198,20 +224,27 @@ func appendText(dst []byte, value jsontext.Value) []byte {
 	}
 }
 
-// earliest is before the first export; Routinator may state the Unix epoch.
-var earliest = time.Date(2008, 1, 1, 0, 0, 0, 0, time.UTC)
+// earliestExport is before any real export was made. Routinator may state the Unix epoch.
+var earliestExport = time.Date(2008, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func (j *jsonReader) metadata(name string) error {
+// readMetadata reads one member of "metadata", and keeps the oldest plausible time of an export.
+func (j *jsonReader) readMetadata(key string) error {
 	value, err := j.dec.ReadValue()
-	if err != nil || name != "buildtime" && name != "generated" && name != "generatedtime" {
+	if err != nil {
 		return err
 	}
+	if key != "buildtime" && key != "generated" && key != "generatedtime" {
+		return nil
+	}
+
 	text := string(appendText(nil, value))
-	made, _ := time.Parse(time.RFC3339, text) // zero, and so too early, if malformed
+	made, _ := time.Parse(time.RFC3339, text) // a malformed time is zero, and so too early
 	if seconds, err := strconv.ParseUint(text, 10, 32); err == nil {
 		made = time.Unix(int64(seconds), 0)
 	}
-	if made.After(earliest) && time.Until(made) < 24*time.Hour && (j.asOf.IsZero() || made.Before(j.asOf)) {
+	plausible := made.After(earliestExport) && time.Until(made) < 24*time.Hour
+	isOldest := j.asOf.IsZero() || made.Before(j.asOf)
+	if plausible && isOldest {
 		j.asOf = made.UTC()
 	}
 	return nil

@@ -25,30 +25,39 @@ var pathToken = regexp.MustCompile(`\{[^{}]*\}|\([^()]*\)|\[[^\[\]]*\]|(?i:AS\s+
 func ParsePath(text string) (Path, error) {
 	var path Path
 	for _, token := range pathToken.FindAllString(text, -1) {
-		if token[0] == '(' || token[0] == '[' {
+		switch {
+		case token[0] == '(' || token[0] == '[':
 			return path, errors.New("leave out confederation segments and other brackets")
-		}
-		isSet := token[0] == '{' && len(token) > 1
-		members := []string{token}
-		if isSet {
-			members = pathToken.FindAllString(strings.Trim(token, "{}"), -1)
-		}
-		for _, member := range members {
-			asn, err := bgp.ParseASN(member)
+		case token[0] == '{' && len(token) > 1:
+			// The members of a set are checked, but not kept.
+			for _, member := range pathToken.FindAllString(strings.Trim(token, "{}"), -1) {
+				if _, err := parsePathASN(member); err != nil {
+					return path, err
+				}
+			}
+			path.HasSet = true
+		default:
+			asn, err := parsePathASN(token)
 			if err != nil {
 				return path, err
 			}
-			if asn == 0 {
-				return path, errors.New("AS 0 may not appear in a path") // RFC 7607
-			}
-			if !isSet {
-				path.ASNs = append(path.ASNs, asn)
-			}
+			path.ASNs = append(path.ASNs, asn)
 		}
-		path.HasSet = path.HasSet || isSet
 	}
-	if path.ASNs = slices.Compact(path.ASNs); len(path.ASNs) > maxPathASNs {
+	path.ASNs = slices.Compact(path.ASNs)
+	if len(path.ASNs) > maxPathASNs {
 		return path, fmt.Errorf("a path may have %d ASes", maxPathASNs)
 	}
 	return path, nil
+}
+
+func parsePathASN(text string) (uint32, error) {
+	asn, err := bgp.ParseASN(text)
+	if err != nil {
+		return 0, err
+	}
+	if asn == 0 {
+		return 0, errors.New("AS 0 may not appear in a path") // RFC 7607
+	}
+	return asn, nil
 }

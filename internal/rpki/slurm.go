@@ -1,7 +1,6 @@
 package rpki
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -18,8 +17,9 @@ const slurmAnchor = "slurm"
 // slurmFile is RFC 8416 §3 with the ASPA members of version 2. Router keys are
 // not kept, so their entries are not read.
 type slurmFile struct {
-	seen    bool
-	stray   string // a top-level key that SLURM does not have
+	present    bool   // the document has at least one of SLURM's keys
+	unknownKey string // a top-level key that SLURM does not have
+
 	version int
 	filters struct {
 		Prefix []slurmPrefix    `json:"prefixFilters"`
@@ -44,53 +44,61 @@ type slurmAssertion struct {
 	MaxLength *uint32 `json:"maxPrefixLength"`
 }
 
-// decode is strict (RFC 8416 §3.1): a mistyped key would change what an entry means.
+// decode reads one member of the file. It refuses unknown keys (RFC 8416 §3.1),
+// because a mistyped key would change what an entry means.
 func (f *slurmFile) decode(dec *jsontext.Decoder, into any) error {
-	f.seen = true
+	f.present = true
 	value, err := dec.ReadValue()
 	if err != nil {
 		return err
 	}
-	if err := json.Unmarshal(value, into, anySpelling, json.RejectUnknownMembers(true)); err != nil {
-		return fmt.Errorf("SLURM: in %s, %w", dec.StackPointer().LastToken(), plainly(err))
+	if err := json.Unmarshal(value, into, looseNames, json.RejectUnknownMembers(true)); err != nil {
+		return fmt.Errorf("SLURM: in %s, %w", dec.StackPointer().LastToken(), describeJSONError(err))
 	}
 	return nil
 }
 
 // exceptions are the entries of every SLURM file.
 type exceptions struct {
-	given     bool
-	prefixes  bart.Table[[]*jsonASN] // the origins that are dropped inside a prefix; nil is any
-	origins   map[uint32]bool
-	customers map[uint32]bool
+	given     bool                   // there was a SLURM file
+	prefixes  bart.Table[[]*jsonASN] // the origins that are filtered inside a prefix; a nil origin is any
+	origins   map[uint32]bool        // filtered for every prefix
+	customers map[uint32]bool        // whose ASPAs are filtered
 	asserted  Payloads
 }
 
-func (x *exceptions) add(f *slurmFile, tally Tally) error {
+func (x *exceptions) add(f *slurmFile, onRow RowFunc) error {
 	if f.version != 1 && f.version != 2 {
 		return errors.New("SLURM: slurmVersion must be 1 or 2")
 	}
-	if f.stray != "" {
-		return fmt.Errorf("SLURM: %.60q is not one of its keys", f.stray)
+	if f.unknownKey != "" {
+		return fmt.Errorf("SLURM: %.60q is not one of its keys", f.unknownKey)
 	}
 	if !x.given {
-		x.given, x.origins, x.customers = true, make(map[uint32]bool), make(map[uint32]bool)
+		x.given = true
+		x.origins = make(map[uint32]bool)
+		x.customers = make(map[uint32]bool)
 	}
-	return cmp.Or(
-		addEach("prefixFilters", f.filters.Prefix, x.filterPrefix, tally),
-		addEach("aspaFilters", f.filters.ASPA, x.filterASPA, tally),
-		addEach("prefixAssertions", f.assertions.Prefix, x.assertPrefix, tally),
-		addEach("aspaAssertions", f.assertions.ASPA, x.assertASPA, tally),
-	)
+
+	if err := addEach("prefixFilters", f.filters.Prefix, x.filterPrefix, onRow); err != nil {
+		return err
+	}
+	if err := addEach("aspaFilters", f.filters.ASPA, x.filterASPA, onRow); err != nil {
+		return err
+	}
+	if err := addEach("prefixAssertions", f.assertions.Prefix, x.assertPrefix, onRow); err != nil {
+		return err
+	}
+	return addEach("aspaAssertions", f.assertions.ASPA, x.assertASPA, onRow)
 }
 
-// addEach skips nothing: SLURM applies whole or not at all (RFC 8416 §4.1).
-func addEach[T any](list string, entries []T, add func(T) error, tally Tally) error {
+// addEach fails at the first bad entry, because a SLURM file applies whole or not at all (RFC 8416 §4.1).
+func addEach[T any](list string, entries []T, add func(T) error, onRow RowFunc) error {
 	for i, entry := range entries {
 		if err := add(entry); err != nil {
 			return fmt.Errorf("SLURM: entry %d of %s: %w", i+1, list, err)
 		}
-		if err := tally(nil); err != nil {
+		if err := onRow(nil); err != nil {
 			return err
 		}
 	}
@@ -98,25 +106,29 @@ func addEach[T any](list string, entries []T, add func(T) error, tally Tally) er
 }
 
 func (x *exceptions) filterPrefix(f slurmPrefix) error {
+	if f.Prefix == nil && f.ASN == nil {
+		return errors.New(`it needs "prefix", "asn" or both`)
+	}
 	if f.Prefix == nil {
-		if f.ASN == nil {
-			return errors.New(`it needs "prefix", "asn" or both`)
-		}
 		x.origins[uint32(*f.ASN)] = true
 		return nil
 	}
 	prefix, err := parsePrefix(*f.Prefix)
-	if err == nil {
-		origins, _ := x.prefixes.Get(prefix)
-		x.prefixes.Insert(prefix, append(origins, f.ASN))
+	if err != nil {
+		return err
 	}
-	return err
+	origins, _ := x.prefixes.Get(prefix)
+	x.prefixes.Insert(prefix, append(origins, f.ASN))
+	return nil
 }
 
 func (x *exceptions) filterASPA(f aspaCustomer) error {
 	customer, err := f.asn()
+	if err != nil {
+		return err
+	}
 	x.customers[customer] = true
-	return err
+	return nil
 }
 
 func (x *exceptions) assertPrefix(a slurmAssertion) error {
@@ -127,15 +139,25 @@ func (x *exceptions) assertPrefix(a slurmAssertion) error {
 	if err != nil {
 		return err
 	}
-	v, err := newVRP(prefix, *cmp.Or(a.MaxLength, new(uint32(prefix.Bits()))), uint32(*a.ASN), slurmAnchor)
-	x.asserted.VRPs = append(x.asserted.VRPs, v)
-	return err
+	maxLength := uint32(prefix.Bits())
+	if a.MaxLength != nil {
+		maxLength = *a.MaxLength
+	}
+	vrp, err := newVRP(prefix, maxLength, uint32(*a.ASN), slurmAnchor)
+	if err != nil {
+		return err
+	}
+	x.asserted.VRPs = append(x.asserted.VRPs, vrp)
+	return nil
 }
 
 func (x *exceptions) assertASPA(r aspaRecord) error {
-	a, err := r.aspa()
-	x.asserted.ASPAs = append(x.asserted.ASPAs, a)
-	return err
+	aspa, err := r.aspa()
+	if err != nil {
+		return err
+	}
+	x.asserted.ASPAs = append(x.asserted.ASPAs, aspa)
+	return nil
 }
 
 // apply filters first, so that no assertion is filtered (RFC 8416 §3.2).
@@ -143,15 +165,25 @@ func (x *exceptions) apply(p *Payloads) {
 	if !x.given {
 		return
 	}
-	p.VRPs = slices.DeleteFunc(p.VRPs, func(v VRP) bool { return x.origins[v.ASN] || x.dropsInside(v.Prefix, v.ASN) })
+	p.VRPs = slices.DeleteFunc(p.VRPs, x.isFiltered)
 	p.ASPAs = slices.DeleteFunc(p.ASPAs, func(a ASPA) bool { return x.customers[a.Customer] })
-	p.VRPs, p.ASPAs = append(p.VRPs, x.asserted.VRPs...), append(p.ASPAs, x.asserted.ASPAs...)
+	p.VRPs = append(p.VRPs, x.asserted.VRPs...)
+	p.ASPAs = append(p.ASPAs, x.asserted.ASPAs...)
 }
 
-func (x *exceptions) dropsInside(prefix netip.Prefix, asn uint32) bool {
+func (x *exceptions) isFiltered(v VRP) bool {
+	if x.origins[v.ASN] {
+		return true
+	}
+	return x.isFilteredByPrefix(v.Prefix, v.ASN)
+}
+
+func (x *exceptions) isFilteredByPrefix(prefix netip.Prefix, asn uint32) bool {
 	for _, origins := range x.prefixes.Supernets(prefix) {
-		if slices.ContainsFunc(origins, func(origin *jsonASN) bool { return origin == nil || uint32(*origin) == asn }) {
-			return true
+		for _, origin := range origins {
+			if origin == nil || uint32(*origin) == asn {
+				return true
+			}
 		}
 	}
 	return false

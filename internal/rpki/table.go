@@ -8,62 +8,71 @@ import (
 
 // Table reads an export in columns, such as a validator's CSV.
 type Table struct {
-	in      *Inputs
-	text    vrpText
-	columns []*[]byte // the part of text that each holds, or nil
-	least   int       // how many of them a row must have
+	in       *Inputs
+	text     vrpText   // the row that is being read
+	columns  []*[]byte // the field of text that each column is read into, or nil
+	minCells int       // how many cells a row must have
 }
 
 // NewTable returns a Table that adds to in.
 func (in *Inputs) NewTable() *Table { return &Table{in: in} }
 
-// Row takes the next row that is not blank; an error says why it is skipped.
+// Row reads the next row that is not blank. An error says why the row is skipped.
 // A heading may come again, as it does where files were joined.
 func (t *Table) Row(cells []string) (isHeading bool, err error) {
-	if t.heading(cells) {
+	if t.readHeading(cells) {
 		return true, nil
 	}
 	if t.columns == nil && !t.guessColumns(cells) {
 		return false, errors.New(`an RPKI export is JSON, or CSV with the columns "ASN", "IP Prefix" and "Max Length"`)
 	}
-	if len(cells) < t.least {
+	if len(cells) < t.minCells {
 		return false, errors.New("the row lacks an AS, a prefix or a maximum length")
 	}
-	t.text.ta = t.text.ta[:0]
-	for i, into := range t.columns[:min(len(t.columns), len(cells))] {
-		if into != nil {
-			*into = append((*into)[:0], cells[i]...)
+
+	t.text.reset()
+	for i := range min(len(t.columns), len(cells)) {
+		if field := t.columns[i]; field != nil {
+			*field = append((*field)[:0], cells[i]...)
 		}
 	}
 	return false, t.in.addVRP(&t.text)
 }
 
-// heading takes the columns from cells, if they name those that a VRP needs.
-func (t *Table) heading(cells []string) bool {
-	if slices.ContainsFunc(cells, func(cell string) bool { return strings.Contains(cell, "/") }) {
+// readHeading sets the columns from cells, if cells name all those that a VRP needs.
+func (t *Table) readHeading(cells []string) bool {
+	if slices.ContainsFunc(cells, looksLikePrefix) {
 		return false
 	}
 	columns := make([]*[]byte, len(cells))
 	for i, cell := range cells {
-		columns[i] = t.text.member(spelling(cell))
+		columns[i] = t.text.field(lettersOf(cell))
 	}
-	least := 0
+	minCells := 0
 	for _, needed := range []*[]byte{&t.text.asn, &t.text.prefix, &t.text.maxLength} {
 		i := slices.Index(columns, needed)
 		if i < 0 {
 			return false
 		}
-		least = max(least, i+1)
+		minCells = max(minCells, i+1)
 	}
-	t.columns, t.least = columns, least
+	t.columns = columns
+	t.minCells = minCells
 	return true
 }
 
-// guessColumns recognises a validator's row that has lost its heading.
+// guessColumns sets the columns from a row of a validator's export that has lost its heading.
 func (t *Table) guessColumns(cells []string) bool {
-	isRow := func(from int) bool {
-		return len(cells) >= from+3 && spelling(cells[from]) == "as" && strings.Contains(cells[from+1], "/")
+	hasVRPAt := func(i int) bool {
+		return len(cells) >= i+3 && lettersOf(cells[i]) == "as" && looksLikePrefix(cells[i+1])
 	}
-	return isRow(0) && t.heading([]string{"asn", "prefix", "maxlength", "ta"}) ||
-		isRow(1) && t.heading([]string{"uri", "asn", "prefix", "maxlength"})
+	switch {
+	case hasVRPAt(0):
+		return t.readHeading([]string{"asn", "prefix", "maxlength", "ta"})
+	case hasVRPAt(1):
+		return t.readHeading([]string{"uri", "asn", "prefix", "maxlength"})
+	}
+	return false
 }
+
+func looksLikePrefix(cell string) bool { return strings.Contains(cell, "/") }

@@ -61,7 +61,7 @@ func Validate(prefix netip.Prefix, origin uint32, covering []VRP) Verdict {
 	verdict := Uncovered
 	for _, v := range covering {
 		if covers(v.Prefix, prefix) {
-			verdict = max(verdict, judge(prefix.Bits(), origin, v.MaxLength, v.ASN))
+			verdict = max(verdict, verdictOf(prefix.Bits(), origin, v.MaxLength, v.ASN))
 		}
 	}
 	return verdict
@@ -71,8 +71,8 @@ func covers(outer, inner netip.Prefix) bool {
 	return outer.Bits() <= inner.Bits() && outer.Contains(inner.Addr())
 }
 
-// judge returns what one covering VRP says of a route.
-func judge(length int, origin uint32, maxLength uint8, asn uint32) Verdict {
+// verdictOf returns what one covering VRP says of a route.
+func verdictOf(length int, origin uint32, maxLength uint8, asn uint32) Verdict {
 	switch {
 	case asn == 0:
 		return AS0

@@ -12,7 +12,7 @@ const (
 	NoAttestation Authorization = "no_attestation"
 )
 
-// Hop asks whether one AS has declared the next as its provider.
+// Hop is a pair of adjacent ASes, and whether the first has declared the second as its provider.
 type Hop struct {
 	Customer, Provider uint32
 	Authorization      Authorization
@@ -37,18 +37,27 @@ const (
 	PathUnknown PathState = "unknown"
 )
 
-// PathVerdict is a PathState and its grounds.
+// PathVerdict is a PathState and the hops that led to it.
 type PathVerdict struct {
 	State PathState
 	Hops  []Hop // from the origin to the neighbour
 	// Faults are the hop that ends the ramp up from the origin and, downstream,
-	// the one that ends the ramp up from the neighbour. An empty path and one
-	// with a set are invalid without any.
+	// the one that ends the ramp up from the neighbour. A path that is empty or
+	// has a set is invalid without any faults.
 	Faults []Hop
 }
 
 // Providers holds the ASPAs by customer.
 type Providers map[uint32][]uint32
+
+// NewProviders returns the providers of ASPAs that each have a different customer.
+func NewProviders(aspas []ASPA) Providers {
+	providers := make(Providers, len(aspas))
+	for _, a := range aspas {
+		providers[a.Customer] = a.Providers
+	}
+	return providers
+}
 
 // Verify follows draft-ietf-sidrops-aspa-verification §5. Checking that the
 // path starts with the neighbour's AS is left to the caller.
@@ -63,23 +72,32 @@ func (ps Providers) Verify(path Path, direction Direction) PathVerdict {
 	if direction == Downstream {
 		ramps = append(ramps, ps.hops(path.ASNs))
 	}
-	// The longest that the ramps can be, and then the shortest.
-	if faults := shortfall(ramps, func(h Hop) bool { return h.Authorization == NotProvider }); faults != nil {
-		return PathVerdict{PathInvalid, up, faults}
+
+	// The ramps are at their longest if only a denial ends them, and at their
+	// shortest if a missing ASPA ends them too.
+	denied := func(h Hop) bool { return h.Authorization == NotProvider }
+	if faults := rampFaults(ramps, denied); faults != nil {
+		return PathVerdict{State: PathInvalid, Hops: up, Faults: faults}
 	}
-	if faults := shortfall(ramps, func(h Hop) bool { return h.Authorization != Provider }); faults != nil {
-		return PathVerdict{PathUnknown, up, faults}
+	unconfirmed := func(h Hop) bool { return h.Authorization != Provider }
+	if faults := rampFaults(ramps, unconfirmed); faults != nil {
+		return PathVerdict{State: PathUnknown, Hops: up, Faults: faults}
 	}
 	return PathVerdict{State: PathValid, Hops: up}
 }
 
+// hops returns the hop from each AS to the next.
 func (ps Providers) hops(asns []uint32) []Hop {
 	var hops []Hop
-	for i, next := range asns[1:] {
-		hop := Hop{asns[i], next, NoAttestation}
-		if providers, attested := ps[hop.Customer]; slices.Contains(providers, next) {
+	for i := range len(asns) - 1 {
+		hop := Hop{Customer: asns[i], Provider: asns[i+1]}
+		providers, attested := ps[hop.Customer]
+		switch {
+		case !attested:
+			hop.Authorization = NoAttestation
+		case slices.Contains(providers, hop.Provider):
 			hop.Authorization = Provider
-		} else if attested {
+		default:
 			hop.Authorization = NotProvider
 		}
 		hops = append(hops, hop)
@@ -87,16 +105,20 @@ func (ps Providers) hops(asns []uint32) []Hop {
 	return hops
 }
 
-// shortfall returns the hops that end the ramps, unless the ramps span the path.
-func shortfall(ramps [][]Hop, ends func(Hop) bool) []Hop {
+// rampFaults returns the hop that ends each ramp, or nil if the ramps together cover the whole path.
+func rampFaults(ramps [][]Hop, endsRamp func(Hop) bool) []Hop {
 	var faults []Hop
-	spanned := 0 // in ASes
+	coveredASes := 0
 	for _, hops := range ramps {
-		i := slices.IndexFunc(hops, ends)
-		if spanned += i + 1; i < 0 || spanned > len(hops) {
+		end := slices.IndexFunc(hops, endsRamp)
+		if end < 0 {
 			return nil
 		}
-		faults = append(faults, hops[i])
+		coveredASes += end + 1
+		if pathLength := len(hops) + 1; coveredASes >= pathLength {
+			return nil
+		}
+		faults = append(faults, hops[end])
 	}
 	return faults
 }

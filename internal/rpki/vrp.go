@@ -19,7 +19,7 @@ type VRP struct {
 }
 
 // Compare orders VRPs by address, length, AS and maximum length. VRPs that
-// differ only in their anchor are the same.
+// differ only in their trust anchor are equal.
 func (v VRP) Compare(w VRP) int {
 	if v.Prefix != w.Prefix {
 		return cmp.Or(v.Prefix.Addr().Compare(w.Prefix.Addr()), v.Prefix.Bits()-w.Prefix.Bits())
@@ -29,10 +29,13 @@ func (v VRP) Compare(w VRP) int {
 
 // newVRP checks the maximum length as RFC 9582 §4.3.2.2 asks.
 func newVRP(prefix netip.Prefix, maxLength, asn uint32, ta string) (VRP, error) {
-	if most := prefix.Addr().BitLen(); int64(maxLength) < int64(prefix.Bits()) || int64(maxLength) > int64(most) {
-		return VRP{}, fmt.Errorf("the maximum length of %s must be from %d to %d, not %d", prefix, prefix.Bits(), most, maxLength)
+	shortest := int64(prefix.Bits())
+	longest := int64(prefix.Addr().BitLen())
+	if int64(maxLength) < shortest || int64(maxLength) > longest {
+		const message = "the maximum length of %s must be from %d to %d, not %d"
+		return VRP{}, fmt.Errorf(message, prefix, shortest, longest, maxLength)
 	}
-	return VRP{prefix, uint8(maxLength), asn, ta}, nil
+	return VRP{Prefix: prefix, MaxLength: uint8(maxLength), ASN: asn, TA: ta}, nil
 }
 
 // ASPA is the set of providers that an AS has declared.
@@ -41,15 +44,30 @@ type ASPA struct {
 	Providers []uint32 // ascending; 0 alone declares that there are none
 }
 
+// WithProvider returns the ASPAs that name at least one of the providers.
+func WithProvider(aspas []ASPA, providers []uint32) []ASPA {
+	wanted := make(map[uint32]bool, len(providers))
+	for _, provider := range providers {
+		wanted[provider] = true
+	}
+	var kept []ASPA
+	for _, a := range aspas {
+		if slices.ContainsFunc(a.Providers, func(provider uint32) bool { return wanted[provider] }) {
+			kept = append(kept, a)
+		}
+	}
+	return kept
+}
+
 // Payloads are the contents of one or more exports.
 type Payloads struct {
 	VRPs  []VRP
 	ASPAs []ASPA
 }
 
-// Tidy sorts the payloads and merges repeats. The outcome does not depend on
-// the order in which they were read.
-func (p *Payloads) Tidy() {
+// Normalize sorts the payloads and merges duplicates. The outcome does not
+// depend on the order in which they were read.
+func (p *Payloads) Normalize() {
 	slices.SortFunc(p.VRPs, func(v, w VRP) int {
 		if order := v.Compare(w); order != 0 {
 			return order
@@ -65,14 +83,19 @@ func (p *Payloads) Tidy() {
 	}
 	p.ASPAs = p.ASPAs[:0]
 	for customer, providers := range union {
-		providers = append(providers, 0)
-		slices.Sort(providers)
-		if providers = slices.Compact(providers); len(providers) > 1 {
-			providers = providers[1:]
-		}
-		p.ASPAs = append(p.ASPAs, ASPA{customer, providers})
+		p.ASPAs = append(p.ASPAs, ASPA{Customer: customer, Providers: normalizeProviders(providers)})
 	}
 	slices.SortFunc(p.ASPAs, func(a, b ASPA) int { return cmp.Compare(a.Customer, b.Customer) })
+}
+
+// normalizeProviders sorts providers and removes duplicates. AS 0 is listed only if no other AS is.
+func normalizeProviders(providers []uint32) []uint32 {
+	providers = slices.DeleteFunc(providers, func(asn uint32) bool { return asn == 0 })
+	if len(providers) == 0 {
+		return []uint32{0}
+	}
+	slices.Sort(providers)
+	return slices.Compact(providers)
 }
 
 // compareAnchors puts an anchor that has a name first.

@@ -1,8 +1,8 @@
 package as2rellens
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"monocle/gen/api"
@@ -14,131 +14,120 @@ import (
 	"monocle/internal/rpc"
 )
 
-// The schema bounds an array, but not a comma-separated list.
+// maxASNs is checked here because the schema bounds an array, but not a comma-separated list.
 const maxASNs = 1000
 
 // Search implements as2rel.search.
-func (l Lens) Search(ctx context.Context, p *api.AS2RelSearchParams) (result *api.AS2RelSearchResult, err error) {
-	asns := slices.Compact(slices.Sorted(slices.Values(p.ASNs)))
-	if err := checkFilters(p, len(asns)); err != nil {
+func (l Lens) Search(ctx context.Context, p *api.AS2RelSearchParams) (*api.AS2RelSearchResult, error) {
+	if err := checkParams(p); err != nil {
 		return nil, err
 	}
-	err = l.Catalog.Read(ctx, func(v *dataset.View) (err error) {
-		result, err = search(ctx, v, p, asns)
+	var result *api.AS2RelSearchResult
+	err := l.Catalog.Read(ctx, func(view *dataset.View) (err error) {
+		result, err = search(ctx, view, queryOf(p), p.ListQuery)
 		return err
 	})
 	return result, err
 }
 
-func checkFilters(p *api.AS2RelSearchParams, asns int) error {
-	if asns == 0 || asns > maxASNs {
-		return rpc.BadParam("asns", asns, "from 1 to 1000 ASes")
+func checkParams(p *api.AS2RelSearchParams) error {
+	distinct := len(slices.Compact(slices.Sorted(slices.Values(p.ASNs))))
+	if distinct == 0 || distinct > maxASNs {
+		return rpc.BadParam("asns", distinct, "from 1 to 1000 ASes")
 	}
-	chosen := false
-	for _, filter := range []struct {
-		name          string
-		set, conflict bool
+
+	// The first two filters both ask for customers, so they may be combined.
+	filters := []struct {
+		name      string
+		set       bool
+		exclusive bool // it conflicts with each filter before it
 	}{
-		{"is_upstream", p.IsUpstream, false},
-		{"single_homed", p.SingleHomed, false},
-		{"is_downstream", p.IsDownstream, true},
-		{"is_peer", p.IsPeer, true},
-	} {
-		switch {
-		case !filter.set:
+		{name: "is_upstream", set: p.IsUpstream},
+		{name: "single_homed", set: p.SingleHomed},
+		{name: "is_downstream", set: p.IsDownstream, exclusive: true},
+		{name: "is_peer", set: p.IsPeer, exclusive: true},
+	}
+	anySet := false
+	for _, filter := range filters {
+		if !filter.set {
 			continue
-		case asns > 1:
-			return refuse(filter.name, true, "needs exactly one AS")
-		case chosen && filter.conflict:
-			return refuse(filter.name, true, "conflicts with another filter; ask for one of customers, providers and peers")
 		}
-		chosen = true
+		if distinct > 1 {
+			return unusableParam(filter.name, true, "needs exactly one AS")
+		}
+		if anySet && filter.exclusive {
+			const reason = "conflicts with another filter; ask for one of customers, providers and peers"
+			return unusableParam(filter.name, true, reason)
+		}
+		anySet = true
 	}
 	return nil
 }
 
-// refuse is for a param that is sound by itself, but cannot be used.
-func refuse(field string, value any, why string) error {
+// unusableParam returns the error for a param that is valid by itself, but cannot be used.
+func unusableParam(field string, value any, reason string) error {
 	err := rpc.BadParam(field, value, "no "+field)
-	err.Message = field + ": " + why
+	err.Message = field + ": " + reason
 	return err
 }
 
-func search(ctx context.Context, v *dataset.View, p *api.AS2RelSearchParams, asns []uint32) (*api.AS2RelSearchResult, error) {
-	info, err := v.Info(as2rel.Name)
-	if err != nil {
-		return nil, err
+func queryOf(p *api.AS2RelSearchParams) as2rel.Query {
+	query := as2rel.Query{ASNs: p.ASNs, SingleHomed: p.SingleHomed, SortByASN: p.SortByASN}
+	if p.MinVisibility != nil {
+		query.MinVisibility = *p.MinVisibility
 	}
-	d := &describer{maxPeers: as2rel.MaxPeers(info), singleHomed: p.SingleHomed}
-	if p.MinVisibility != nil && *p.MinVisibility > 0 && d.maxPeers == 0 {
-		return nil, refuse("min_visibility", *p.MinVisibility, "the loaded source has no peer counts; leave this out, or load BGPKIT's")
+	// The params say what the AS is, and the query says what its neighbour is.
+	switch {
+	case p.IsUpstream:
+		query.Role = new(as2rel.Customer)
+	case p.IsDownstream:
+		query.Role = new(as2rel.Provider)
+	case p.IsPeer:
+		query.Role = new(as2rel.Peer)
 	}
-	links, err := findLinks(ctx, v, p, asns)
-	if err != nil {
-		return nil, err
-	}
-	links = slices.DeleteFunc(links, func(l as2rel.Link) bool { return !d.passes(p, l) })
-	slices.SortStableFunc(links, func(a, b as2rel.Link) int {
-		if p.SortByASN {
-			return cmp.Compare(a.ASN, b.ASN)
-		}
-		return cmp.Compare(d.connected(b), d.connected(a))
-	})
+	return query
+}
 
-	// Only a page needs names, unless they may decide what is in it.
-	version, namesFirst := info.Version, len(p.Where)+len(p.Sort) > 0
-	if namesFirst {
-		names, _ := v.Info(asinfo.Name) // if absent, its version is 0
+func search(
+	ctx context.Context, view *dataset.View, query as2rel.Query, list api.ListQuery,
+) (*api.AS2RelSearchResult, error) {
+	info, err := view.Info(as2rel.Name)
+	if err != nil {
+		return nil, err
+	}
+	links, err := as2rel.Search(ctx, view, query)
+	if errors.Is(err, as2rel.ErrNoPeerCounts) {
+		reason := err.Error() + "; leave this out, or load BGPKIT's"
+		return nil, unusableParam("min_visibility", query.MinVisibility, reason)
+	}
+	if err != nil {
+		return nil, err
+	}
+
+	// Names are loaded only for the page, unless where or sort may use them to choose it.
+	f := &formatter{query: query, maxPeers: as2rel.MaxPeers(info)}
+	version := info.Version
+	pageNeedsNames := len(list.Where) > 0 || len(list.Sort) > 0
+	if pageNeedsNames {
+		names, _ := view.Info(asinfo.Name) // the version of an absent dataset is 0
 		version += names.Version
-		if err := d.learnNames(ctx, v, links); err != nil {
+		if err := f.loadNames(ctx, view, links); err != nil {
 			return nil, err
 		}
 	}
-	links, page, err := listing.Page(links, p.ListQuery, d.fields(), version)
-	if err == nil && !namesFirst {
-		err = d.learnNames(ctx, v, links)
+	links, page, err := listing.Page(links, list, f.fields(), version)
+	if err != nil {
+		return nil, err
+	}
+	if !pageNeedsNames {
+		if err := f.loadNames(ctx, view, links); err != nil {
+			return nil, err
+		}
 	}
 	return &api.AS2RelSearchResult{
-		Page: page, Freshness: datasets.Freshness(info), MaxPeersCount: d.maxPeers, Results: listing.Map(links, d.describe),
-	}, err
-}
-
-// findLinks takes the distinct ASes of p, in order.
-func findLinks(ctx context.Context, v *dataset.View, p *api.AS2RelSearchParams, asns []uint32) ([]as2rel.Link, error) {
-	switch {
-	case p.SingleHomed:
-		return as2rel.SingleHomed(ctx, v, asns[0])
-	case len(asns) == 1:
-		return as2rel.LinksOf(ctx, v, asns[0])
-	case len(asns) > 2:
-		return as2rel.Among(ctx, v, asns)
-	case p.ASNs[0] == asns[0]: // a pair keeps the order that it was given in
-		return as2rel.Between(ctx, v, asns[0], asns[1])
-	}
-	return as2rel.Between(ctx, v, asns[1], asns[0])
-}
-
-func (d *describer) passes(p *api.AS2RelSearchParams, l as2rel.Link) bool {
-	if percent, _ := d.visibility(l); p.MinVisibility != nil && percent < *p.MinVisibility {
-		return false
-	}
-	switch {
-	case p.IsUpstream:
-		return l.Role == as2rel.Customer && !l.Disputed()
-	case p.IsDownstream:
-		return l.Role == as2rel.Provider && !l.Disputed()
-	case p.IsPeer:
-		return l.Role == as2rel.Peer && !l.Disputed()
-	}
-	return true
-}
-
-func (d *describer) fields() listing.Fields[as2rel.Link] {
-	return listing.Fields[as2rel.Link]{
-		"asn1":          listing.ASN(func(l as2rel.Link) uint32 { return l.From }),
-		"asn2":          listing.ASN(func(l as2rel.Link) uint32 { return l.ASN }),
-		"asn2_name":     listing.Text(func(l as2rel.Link) string { return d.names[l.ASN] }),
-		"relationship":  listing.Text(func(l as2rel.Link) string { return string(relations[l.Role]) }),
-		"connected_pct": listing.Number(d.visibility),
-	}
+		Page:          page,
+		Freshness:     datasets.Freshness(info),
+		MaxPeersCount: f.maxPeers,
+		Results:       listing.Map(links, f.relationship),
+	}, nil
 }

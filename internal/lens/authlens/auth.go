@@ -23,13 +23,18 @@ func (l Lens) Login(ctx context.Context, p *api.AuthLoginParams) (*api.AuthLogin
 		return &api.AuthLoginResult{Roles: Roles(caller)}, nil
 	}
 	caller, err := l.Verifier.SignIn(ctx, caller, p.Token)
-	if err == nil {
-		err = rpc.SignIn(ctx, caller)
-	}
 	if err != nil {
 		return nil, err
 	}
-	return &api.AuthLoginResult{Authenticated: true, User: caller.User.Name, Roles: Roles(caller), ExpiresAt: datasets.Timestamp(caller.User.Expires)}, nil
+	if err := rpc.SignIn(ctx, caller); err != nil {
+		return nil, err
+	}
+	return &api.AuthLoginResult{
+		Authenticated: true,
+		User:          caller.User.Name,
+		Roles:         Roles(caller),
+		ExpiresAt:     datasets.Timestamp(caller.User.Expires),
+	}, nil
 }
 
 // Roles returns a caller's roles as the API has them.

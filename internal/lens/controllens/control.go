@@ -17,7 +17,7 @@ func (Lens) Credit(ctx context.Context, p *api.CreditParams) (*api.CreditResult,
 	return &api.CreditResult{Granted: rpc.Grant(ctx, p.OpID, p.Messages)}, nil
 }
 
-// Canceller is for lenses to embed, for their own name for cancel.
+// Canceller is embedded by each lens whose namespace has a cancel method of its own.
 type Canceller struct{}
 
 // Cancel implements cancel.

@@ -23,80 +23,112 @@ type Lens struct {
 }
 
 // Refresh implements database.refresh.
-func (l Lens) Refresh(ctx context.Context, p *api.DatabaseRefreshParams, sink datasets.Sink) (*api.DatabaseRefreshResult, error) {
-	source := p.Source
-	switch {
-	case source == api.RefreshSourcePfx2ASCache:
-		source = api.RefreshSourcePfx2AS
-	case source == api.RefreshSourceAll && len(p.From) > 0:
-		return nil, rpc.BadParam("source", string(source), "the one dataset that the given files are for")
+func (l Lens) Refresh(
+	ctx context.Context, p *api.DatabaseRefreshParams, sink datasets.Sink,
+) (*api.DatabaseRefreshResult, error) {
+	if p.Source == api.RefreshSourceAll && len(p.From) > 0 {
+		return nil, rpc.BadParam("source", string(p.Source), "the one dataset that the given files are for")
 	}
-	request := dataset.Request{Name: string(source), Force: p.Force || p.Reload, From: p.From, Reload: p.Reload, Serial: p.Serial}
-	request.Part, _ = irrdata.SourceName(p.IRRSource)
-	if err := l.checkIRR(p); err != nil {
+	if err := l.checkIRRParams(p); err != nil {
 		return nil, err
 	}
-	sum, each, err := l.Refresher.Refresh(ctx, sink, request)
-	return &api.DatabaseRefreshResult{Refreshed: sum, Source: p.Source, Sources: each}, err
+
+	source := p.Source
+	if source == api.RefreshSourcePfx2ASCache {
+		source = api.RefreshSourcePfx2AS
+	}
+	irrSource, _ := irrdata.SourceName(p.IRRSource) // checkIRRParams has refused a bad name
+	total, each, err := l.Refresher.Refresh(ctx, sink, dataset.Request{
+		Name:   string(source),
+		Force:  p.Force || p.Reload,
+		From:   p.From,
+		Part:   irrSource,
+		Reload: p.Reload,
+		Serial: p.Serial,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &api.DatabaseRefreshResult{Refreshed: total, Source: p.Source, Sources: each}, nil
 }
 
-func (l Lens) checkIRR(p *api.DatabaseRefreshParams) error {
-	switch {
-	case p.Source != api.RefreshSourceIRR && (p.IRRSource != "" || p.Reload || p.Serial != 0):
-		return rpc.BadParam("source", string(p.Source), "irr, the only dataset that has sources, reloads and serials")
-	case p.Source != api.RefreshSourceIRR:
+// checkIRRParams checks the params that only a refresh of the irr dataset may have.
+func (l Lens) checkIRRParams(p *api.DatabaseRefreshParams) error {
+	if p.Source != api.RefreshSourceIRR {
+		if p.IRRSource != "" || p.Reload || p.Serial != 0 {
+			return rpc.BadParam("source", string(p.Source), "irr, the only dataset that has sources, reloads and serials")
+		}
 		return nil
 	}
-	switch e := l.Mirror.CheckRefresh(p.IRRSource, len(p.From) > 0 || p.Serial != 0); {
-	case e == nil:
+
+	describesDump := len(p.From) > 0 || p.Serial != 0
+	bad := l.Mirror.CheckRefresh(p.IRRSource, describesDump)
+	switch {
+	case bad == nil:
 		return nil
-	case e.Value == "":
-		return rpc.MissingParam(e.Field, e.Expected)
+	case bad.Value == "":
+		return rpc.MissingParam(bad.Field, bad.Expected)
 	default:
-		return rpc.BadParam(e.Field, e.Value, e.Expected)
+		return rpc.BadParam(bad.Field, bad.Value, bad.Expected)
 	}
 }
 
 // Status implements database.status.
 func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.DatabaseStatusResult, error) {
 	catalog := l.Refresher.Catalog
-	all, err := catalog.Status(ctx)
+	statuses, err := catalog.Status(ctx)
 	if err != nil {
 		return nil, err
 	}
-	used, err := l.Cache.Usage()
+	usage, err := l.Cache.Usage()
 	if err != nil {
 		return nil, rpc.Errorf(rpc.OperationFailed, "cannot read the cache: %v", err)
 	}
+
 	result := &api.DatabaseStatusResult{
 		SQLite:  api.SQLiteStatus{Path: catalog.DB.Path()},
 		Sources: map[string]api.DatasetStatus{},
-		Cache:   api.CacheStatus{Directory: l.CacheDir, Files: used.Files, Summaries: used.Summaries, SizeBytes: used.Bytes, MaxSizeBytes: l.CacheSize},
+		Cache: api.CacheStatus{
+			Directory:    l.CacheDir,
+			Files:        usage.Files,
+			Summaries:    usage.Summaries,
+			SizeBytes:    usage.Bytes,
+			MaxSizeBytes: l.CacheSize,
+		},
 	}
 	db := &result.SQLite
 	db.SizeBytes, db.Exists = catalog.DB.Size()
-	for _, s := range all {
+	for _, s := range statuses {
 		result.Sources[s.Name] = statusOf(s)
 		switch api.DatasetName(s.Name) {
 		case api.DatasetNameRPKI:
-			db.RPKIROACount, db.RPKIASPACount = s.Count, s.Facts[rpkidata.FactASPAs]
+			db.RPKIROACount = s.Count
+			db.RPKIASPACount = s.Facts[rpkidata.FactASPAs]
 		case api.DatasetNameASInfo:
 			db.ASInfoCount = s.Count
 		case api.DatasetNameAS2Rel:
 			db.AS2RelCount = s.Count
 		case api.DatasetNamePfx2AS:
-			db.Pfx2ASCount, result.Cache.Pfx2ASCacheCount = s.Count, min(s.Count, 1)
+			db.Pfx2ASCount = s.Count
+			result.Cache.Pfx2ASCacheCount = min(s.Count, 1) // it counts tables, not rows
 		}
 	}
 	return result, nil
 }
 
 func statusOf(s dataset.Status) api.DatasetStatus {
-	out := api.DatasetStatus{State: stateOf(s), Count: s.Count, TTLSecs: int64(s.TTL.Seconds()), Error: s.LastError, OpID: s.OpID}
+	out := api.DatasetStatus{
+		State:   stateOf(s),
+		Count:   s.Count,
+		TTLSecs: int64(s.TTL.Seconds()),
+		Error:   s.LastError,
+		OpID:    s.OpID,
+	}
 	if !s.Loaded() {
 		return out
 	}
-	out.Stale, out.SkippedRows = new(s.Stale()), &s.SkippedRows
+	out.Stale = new(s.Stale())
+	out.SkippedRows = &s.SkippedRows
 	out.AsOf = datasets.Timestamp(s.MadeAt)
 	out.LastUpdated = datasets.Timestamp(s.RefreshedAt)
 	out.NextRefreshAfter = datasets.Timestamp(s.RefreshedAt.Add(s.TTL))

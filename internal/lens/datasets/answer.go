@@ -13,19 +13,23 @@ import (
 	"monocle/internal/store"
 )
 
-// Freshness describes an answer drawn from one or more loaded datasets.
+// Freshness describes an answer drawn from loaded datasets. It is as old as the
+// oldest of them, and stale if any of them is.
 func Freshness(infos ...dataset.Info) api.Freshness {
 	var oldest time.Time
 	stale := false
 	for _, info := range infos {
-		if stale = stale || info.Stale(); oldest.IsZero() || info.AsOf().Before(oldest) {
+		if info.Stale() {
+			stale = true
+		}
+		if oldest.IsZero() || info.AsOf().Before(oldest) {
 			oldest = info.AsOf()
 		}
 	}
 	return api.Freshness{AsOf: Timestamp(oldest), Stale: stale}
 }
 
-// Timestamp writes a time as the API does, and the zero time as nothing.
+// Timestamp formats a time as the API does. The zero time gives "".
 func Timestamp(t time.Time) string {
 	if t.IsZero() {
 		return ""
@@ -33,11 +37,11 @@ func Timestamp(t time.Time) string {
 	return t.UTC().Format(time.RFC3339)
 }
 
-// Instant is Timestamp to the millisecond.
+// Instant formats a time as the API does, to the millisecond.
 func Instant(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
-// Explain words the errors of the data layer, so that a lens can return them as
-// they are. It is for rpc.Server.
+// Explain turns an error of the data layer into an API error, or returns nil.
+// The rpc.Server calls it, so that a lens can return such errors as they are.
 func Explain(err error) *rpc.Error {
 	if e, ok := errors.AsType[*dataset.AbsentError](err); ok {
 		return rpc.Errorf(rpc.NotInitialized, "%v; %s", e, HowToRefresh(e.Name))

@@ -15,7 +15,7 @@ import (
 	"monocle/internal/rpc"
 )
 
-// Sink is that of every method that refreshes.
+// Sink is the sink of every method that refreshes a dataset.
 type Sink = rpc.Sink[api.RefreshProgress, rpc.None]
 
 // Refresher runs refreshes for callers.
@@ -24,32 +24,46 @@ type Refresher struct {
 	Files   files.Access
 }
 
-// Refresh runs or joins the refresh of a dataset, or of all, and returns what
-// it did in sum and to each. From is checked against the caller's rights.
-func (r Refresher) Refresh(ctx context.Context, sink Sink, request dataset.Request) (api.Refreshed, []api.SourceRefreshed, error) {
+// Refresh runs or joins the refresh of one dataset, or of all. It returns the
+// totals and the outcome for each dataset. The locations in request.From are
+// checked against the caller's rights.
+func (r Refresher) Refresh(
+	ctx context.Context, sink Sink, request dataset.Request,
+) (api.Refreshed, []api.SourceRefreshed, error) {
 	request.Policy = r.Files.Policy(ctx)
 	ticket := r.Catalog.Refresh(request)
 	// The sink fails only when ctx has ended, which Wait sees too.
 	_ = sink.Join(ticket.ID())
 	outcomes, err := ticket.Wait(ctx, func(p dataset.Progress) { _ = sink.Progress(progressOf(p)) })
+	if err != nil {
+		// If several datasets were refreshed, name those that did not fail.
+		var succeeded strings.Builder
+		for _, outcome := range outcomes {
+			succeeded.WriteString("\n" + describe(outcome))
+		}
+		return api.Refreshed{}, nil, files.Failure("", fmt.Errorf("%w%s", err, succeeded.String()))
+	}
 
-	var sum api.Refreshed
+	var total api.Refreshed
 	each := make([]api.SourceRefreshed, len(outcomes))
 	messages := make([]string, len(outcomes))
-	for i, o := range outcomes {
-		messages[i] = describe(o)
+	for i, outcome := range outcomes {
+		messages[i] = describe(outcome)
 		each[i] = api.SourceRefreshed{
-			Source:    api.DatasetName(o.Name),
-			Refreshed: api.Refreshed{Refreshed: o.Changed, Message: messages[i], Count: o.Count, SkippedRows: o.SkippedRows},
+			Source: api.DatasetName(outcome.Name),
+			Refreshed: api.Refreshed{
+				Refreshed:   outcome.Changed,
+				Message:     messages[i],
+				Count:       outcome.Count,
+				SkippedRows: outcome.SkippedRows,
+			},
 		}
-		sum.Refreshed, sum.Count, sum.SkippedRows = sum.Refreshed || o.Changed, sum.Count+o.Count, sum.SkippedRows+o.SkippedRows
+		total.Refreshed = total.Refreshed || outcome.Changed
+		total.Count += outcome.Count
+		total.SkippedRows += outcome.SkippedRows
 	}
-	if err != nil {
-		// Of several datasets, say which did not fail.
-		return sum, nil, files.Failure("", fmt.Errorf("%w%s", err, strings.Join(append([]string{""}, messages...), "\n")))
-	}
-	sum.Message = strings.Join(messages, "; ")
-	return sum, each, nil
+	total.Message = strings.Join(messages, "; ")
+	return total, each, nil
 }
 
 func describe(o dataset.Outcome) string {
@@ -68,21 +82,26 @@ func describe(o dataset.Outcome) string {
 func progressOf(p dataset.Progress) *api.RefreshProgress {
 	out := &api.RefreshProgress{Source: api.DatasetName(p.Name), Rows: &p.Rows}
 	out.ElapsedSecs = new(time.Since(p.Began).Round(time.Millisecond).Seconds())
-	var doing string
+	var activity string
 	switch p.Stage {
 	case dataset.Waiting:
-		out.Stage, doing = api.StageQueued, "waiting for another refresh"
+		out.Stage = api.StageQueued
+		activity = "waiting for another refresh"
 	case dataset.Downloading:
-		out.Stage, doing = api.StageDownloading, "fetching "+p.Location
+		out.Stage = api.StageDownloading
+		activity = "fetching " + p.Location
 	case dataset.Reading:
-		out.Stage, doing = api.StageProcessing, humanize.Comma(p.Rows)+" rows read"
+		out.Stage = api.StageProcessing
+		activity = humanize.Comma(p.Rows) + " rows read"
 		if p.Fraction > 0 {
-			out.PercentComplete = new(math.Floor(1000*p.Fraction) / 10)
-			doing = fmt.Sprintf("%.0f%%, %s", *out.PercentComplete, doing)
+			percent := math.Floor(1000*p.Fraction) / 10 // to one decimal
+			out.PercentComplete = &percent
+			activity = fmt.Sprintf("%.0f%%, %s", percent, activity)
 		}
 	case dataset.Saving:
-		out.Stage, doing = api.StageFinalizing, "saving "+humanize.Comma(p.Rows)+" rows"
+		out.Stage = api.StageFinalizing
+		activity = "saving " + humanize.Comma(p.Rows) + " rows"
 	}
-	out.Message = p.Name + ": " + doing
+	out.Message = p.Name + ": " + activity
 	return out
 }

@@ -20,14 +20,18 @@ import (
 // Lens implements api.IRRHandler.
 type Lens struct{ Mirror *irrdata.Mirror }
 
+// read calls use with the mirror at one moment, and gives the mirror's errors their API codes.
 func (l Lens) read(ctx context.Context, use func(*irrdata.Reader, api.Freshness) error) error {
 	err := l.Mirror.Catalog.Read(ctx, func(view *dataset.View) error {
-		r, err := l.Mirror.Reader(ctx, view)
+		info, err := view.Info(irrdata.Name)
 		if err != nil {
 			return err
 		}
-		info, _ := view.Info(irrdata.Name) // it is loaded
-		return use(r, datasets.Freshness(info))
+		reader, err := l.Mirror.Reader(ctx, view)
+		if err != nil {
+			return err
+		}
+		return use(reader, datasets.Freshness(info))
 	})
 	if e, ok := errors.AsType[*irrdata.NameError](err); ok {
 		return rpc.BadParam(e.Field, e.Value, e.Expected)
@@ -49,41 +53,60 @@ var fields = listing.Fields[irrdata.Ref]{
 
 // Lookup implements irr.lookup.
 func (l Lens) Lookup(ctx context.Context, p *api.IRRLookupParams) (*api.IRRLookupResult, error) {
-	q := irrdata.Query{Key: rpsl.NormalKey(p.Key), Prefix: p.Prefix.Prefix, Match: irrdata.Match(p.Mode)}
+	query := irrdata.Query{Key: rpsl.NormalKey(p.Key), Prefix: p.Prefix.Prefix, Match: irrdata.Match(p.Mode)}
 	if p.OriginASN != 0 {
-		q.Origins = []uint32{uint32(p.OriginASN)}
-	} else if q.Key == "" && !q.Prefix.IsValid() {
+		query.Origins = []uint32{uint32(p.OriginASN)}
+	}
+	if query.Key == "" && query.Origins == nil && !query.Prefix.IsValid() {
 		return nil, rpc.MissingParam("key", "one of key, origin_asn and prefix")
 	}
+
 	result := new(api.IRRLookupResult)
-	return result, l.read(ctx, func(r *irrdata.Reader, f api.Freshness) (err error) {
-		if q.Sources, q.Classes, err = r.Choose(p.Sources, p.ObjectClasses); err != nil {
-			return err
-		}
-		refs, err := r.Find(ctx, q)
+	err := l.read(ctx, func(reader *irrdata.Reader, freshness api.Freshness) (err error) {
+		query.Sources, query.Classes, err = reader.Choose(p.Sources, p.ObjectClasses)
 		if err != nil {
 			return err
 		}
-		version, err := r.Position(ctx)
+		refs, err := reader.Find(ctx, query)
 		if err != nil {
 			return err
 		}
-		result.Freshness = f
+		version, err := reader.Position(ctx)
+		if err != nil {
+			return err
+		}
 		refs, result.Page, err = listing.Page(refs, p.ListQuery, fields, version)
-		result.Objects = listing.Map(refs, objectOf)
-		for i := 0; i < len(refs) && err == nil; i++ {
-			result.Objects[i].ObjectText, result.Objects[i].ParsedData, err = r.Content(ctx, refs[i])
+		if err != nil {
+			return err
 		}
+		result.Freshness = freshness
+		result.Objects, err = readObjects(ctx, reader, refs)
 		return err
 	})
+	return result, err
 }
 
-func objectOf(ref irrdata.Ref) api.IRRObject {
-	o := api.IRRObject{PK: ref.Key, ObjectClass: ref.Class, Source: ref.Source, Updated: instant(ref.Updated)}
-	if ref.Prefix.IsValid() {
-		o.Prefix, o.OriginASN = ref.Prefix.String(), &ref.ASN
+func readObjects(ctx context.Context, reader *irrdata.Reader, refs []irrdata.Ref) ([]api.IRRObject, error) {
+	objects := make([]api.IRRObject, len(refs))
+	for i, ref := range refs {
+		text, parsed, err := reader.Content(ctx, ref)
+		if err != nil {
+			return nil, err
+		}
+		objects[i] = api.IRRObject{
+			PK:          ref.Key,
+			ObjectClass: ref.Class,
+			Source:      ref.Source,
+			Updated:     instant(ref.Updated),
+			ObjectText:  text,
+			ParsedData:  parsed,
+		}
+		if ref.Prefix.IsValid() {
+			objects[i].Prefix = ref.Prefix.String()
+			objects[i].OriginASN = new(ref.ASN)
+		}
 	}
-	return o
+	return objects, nil
 }
 
 func instant(micros int64) string { return datasets.Instant(time.UnixMicro(micros)) }
@@ -91,46 +114,65 @@ func instant(micros int64) string { return datasets.Instant(time.UnixMicro(micro
 // Expand implements irr.expand.
 func (l Lens) Expand(ctx context.Context, p *api.IRRExpandParams) (*api.IRRExpandResult, error) {
 	result := &api.IRRExpandResult{Name: strings.ToUpper(strings.TrimSpace(p.Name))}
-	return result, l.read(ctx, func(r *irrdata.Reader, f api.Freshness) error {
-		sources, _, err := r.Choose(p.Sources, nil)
+	var expansion irrdata.Expansion
+	err := l.read(ctx, func(reader *irrdata.Reader, freshness api.Freshness) error {
+		sources, _, err := reader.Choose(p.Sources, nil)
 		if err != nil {
 			return err
 		}
-		x, err := r.Expand(ctx, result.Name, sources, p.To == api.IRRTargetPrefixes)
-		if err != nil {
-			return err
-		}
-		// An empty answer to a mistyped name would make an empty filter.
-		if x.Root == nil && len(x.ASNs) == 0 {
-			return rpc.BadParam("name", p.Name, "an as-set or route-set that the sources hold, or an AS")
-		}
-		if x.Root != nil {
-			result.ObjectClass, result.Source = x.Root.Class, x.Root.Source
-		}
-		result.Freshness, result.ASNs, result.Sets, result.Missing, result.Complete = f, x.ASNs, x.Sets, x.Missing, len(x.Missing) == 0
-		for _, prefix := range x.Prefixes {
-			if p.IPVersion == 0 || prefix.Prefix.Addr().Is4() == (p.IPVersion == 4) {
-				result.Prefixes = append(result.Prefixes, prefix.String())
-			}
-		}
-		return nil
+		result.Freshness = freshness
+		expansion, err = reader.Expand(ctx, result.Name, sources, p.To == api.IRRTargetPrefixes)
+		return err
 	})
+	if err != nil {
+		return nil, err
+	}
+	// A mistyped name is an error, because an empty answer would become an empty route filter.
+	if expansion.Root == nil && len(expansion.ASNs) == 0 {
+		return nil, rpc.BadParam("name", p.Name, "an as-set or route-set that the sources hold, or an AS")
+	}
+
+	if root := expansion.Root; root != nil {
+		result.ObjectClass = root.Class
+		result.Source = root.Source
+	}
+	result.ASNs = expansion.ASNs
+	result.Sets = expansion.Sets
+	result.Missing = expansion.Missing
+	result.Complete = len(expansion.Missing) == 0
+	anyFamily := p.IPVersion == 0
+	wantsIPv4 := p.IPVersion == 4
+	for _, prefixRange := range expansion.Prefixes {
+		if anyFamily || prefixRange.Prefix.Addr().Is4() == wantsIPv4 {
+			result.Prefixes = append(result.Prefixes, prefixRange.String())
+		}
+	}
+	return result, nil
 }
 
 // Sources implements irr.sources.
 func (l Lens) Sources(ctx context.Context, _ *api.IRRSourcesParams) (*api.IRRSourcesResult, error) {
 	result := &api.IRRSourcesResult{Presets: irrdata.Presets()}
-	err := l.read(ctx, func(r *irrdata.Reader, _ api.Freshness) error {
-		result.Sources = listing.Map(r.Sources, func(s *irrdata.Status) api.IRRSource {
-			return api.IRRSource{
-				Name: s.Name, Serial: s.Serial, Count: s.Count(), Counts: s.Counts, Hidden: s.Hidden, Skipped: s.Skipped,
-				LastReload: instant(s.Reloaded), LastChange: instant(s.Changed), LastUpdated: instant(s.Refreshed),
-			}
-		})
+	err := l.read(ctx, func(reader *irrdata.Reader, _ api.Freshness) error {
+		result.Sources = listing.Map(reader.Sources, sourceOf)
 		return nil
 	})
 	if _, absent := errors.AsType[*dataset.AbsentError](err); absent {
-		err = nil
+		return result, nil // the presets are of use before anything is loaded
 	}
 	return result, err
+}
+
+func sourceOf(s *irrdata.Status) api.IRRSource {
+	return api.IRRSource{
+		Name:        s.Name,
+		Serial:      s.Serial,
+		Count:       s.Count(),
+		Counts:      s.Counts,
+		Hidden:      s.Hidden,
+		Skipped:     s.Skipped,
+		LastReload:  instant(s.Reloaded),
+		LastChange:  instant(s.Changed),
+		LastUpdated: instant(s.Refreshed),
+	}
 }

@@ -15,52 +15,66 @@ import (
 // Lens implements api.JournalHandler.
 type Lens struct{ Journal *journal.Journal }
 
-var errEnough = errors.New("max_results was reached")
+var errMaxResults = errors.New("max_results was reached")
 
 // Subscribe implements subscribe.
-func (l Lens) Subscribe(ctx context.Context, p *api.SubscribeParams, sink rpc.Sink[api.SubscribeProgress, api.EventBatch]) (*api.SubscribeResult, error) {
-	start, err := l.start(ctx, p)
+func (l Lens) Subscribe(
+	ctx context.Context, p *api.SubscribeParams, sink rpc.Sink[api.SubscribeProgress, api.EventBatch],
+) (*api.SubscribeResult, error) {
+	start, err := l.startPosition(ctx, p)
 	if err != nil {
 		return nil, explain(err)
 	}
-	following := api.Progress{Stage: api.StageRunning, Message: fmt.Sprintf("following %s after event %d", p.Topic, start)}
-	if err := sink.Progress(&api.SubscribeProgress{Progress: following, AfterSeq: &start}); err != nil {
+	progress := api.Progress{Stage: api.StageRunning, Message: fmt.Sprintf("following %s after event %d", p.Topic, start)}
+	if err := sink.Progress(&api.SubscribeProgress{Progress: progress, AfterSeq: &start}); err != nil {
 		return nil, err
 	}
+
 	err = l.Journal.Follow(ctx, string(p.Topic), start, func(batch *journal.Batch) error {
-		left := p.MaxResults - (batch.Events[0].Seq - 1 - start)
-		enough := p.MaxResults > 0 && int64(len(batch.Events)) >= left
-		if enough {
-			batch = &journal.Batch{Events: batch.Events[:left]}
+		sent := batch.Events[0].Seq - 1 - start // a topic's events are numbered without gaps
+		remaining := p.MaxResults - sent
+		isLast := p.MaxResults > 0 && int64(len(batch.Events)) >= remaining
+		if isLast {
+			batch = &journal.Batch{Events: batch.Events[:remaining]}
 		}
-		if err := sink.Send(&api.EventBatch{Topic: p.Topic, Events: batch.JSON()}); err != nil || !enough {
+		if err := sink.Send(&api.EventBatch{Topic: p.Topic, Events: batch.JSON()}); err != nil {
 			return err
 		}
-		return errEnough
+		if isLast {
+			return errMaxResults
+		}
+		return nil
 	})
-	if errors.Is(err, errEnough) {
+	if errors.Is(err, errMaxResults) {
 		return &api.SubscribeResult{LastSeq: start + p.MaxResults}, nil
 	}
 	return nil, explain(err)
 }
 
-func (l Lens) start(ctx context.Context, p *api.SubscribeParams) (int64, error) {
+// startPosition returns the event that the subscription follows: after_seq, or else the latest.
+func (l Lens) startPosition(ctx context.Context, p *api.SubscribeParams) (int64, error) {
 	bounds, err := l.Journal.Bounds(ctx, string(p.Topic))
-	if err != nil || p.AfterSeq == nil {
-		return bounds.Head, err
+	if err != nil {
+		return 0, err
+	}
+	if p.AfterSeq == nil {
+		return bounds.Head, nil
 	}
 	return *p.AfterSeq, bounds.Check(*p.AfterSeq)
 }
 
+// explain turns a position that the journal cannot serve into an error of after_seq.
 func explain(err error) error {
 	if e, ok := errors.AsType[*journal.ExpiredError](err); ok {
 		oldest := strconv.FormatInt(e.Expired, 10)
-		refusal := badPosition(e, e.After, e.Bounds, "read the current state again, or accept the gap and start after "+oldest)
-		refusal.Details.Suggestion = oldest
-		return refusal
+		advice := "read the current state again, or accept the gap and start after " + oldest
+		bad := badPosition(e, e.After, e.Bounds, advice)
+		bad.Details.Suggestion = oldest
+		return bad
 	}
 	if e, ok := errors.AsType[*journal.AheadError](err); ok {
-		return badPosition(e, e.After, e.Bounds, "the position is from another database, or this one was restored from a backup")
+		const advice = "the position is from another database, or this one was restored from a backup"
+		return badPosition(e, e.After, e.Bounds, advice)
 	}
 	return err
 }

@@ -9,11 +9,12 @@ import (
 	"monocle/internal/rpc"
 )
 
-// A cursor is an offset, with what it takes to tell that it still means the
-// same row.
+// A cursor is an offset into a list. Its other fields show whether the offset
+// still means the same row.
 type cursor struct {
-	Offset, Version int64
-	Query           uint32
+	Offset  int64
+	Version int64  // of the data
+	Query   uint32 // the fingerprint of sort and where
 }
 
 func fingerprint(q api.ListQuery) uint32 {
@@ -22,15 +23,18 @@ func fingerprint(q api.ListQuery) uint32 {
 }
 
 func cursorAt(offset int64, q api.ListQuery, version int64) string {
-	data, _ := binary.Append(nil, binary.BigEndian, cursor{offset, version, fingerprint(q)}) // its size is fixed
+	c := cursor{Offset: offset, Version: version, Query: fingerprint(q)}
+	data, _ := binary.Append(nil, binary.BigEndian, c) // a value of fixed size cannot fail
 	return base64.RawURLEncoding.EncodeToString(data)
 }
 
-func parseCursor(text string) (c cursor, err error) {
+func parseCursor(text string) (cursor, error) {
 	data, err := base64.RawURLEncoding.DecodeString(text)
-	if err == nil {
-		_, err = binary.Decode(data, binary.BigEndian, &c)
+	if err != nil {
+		return cursor{}, err
 	}
+	var c cursor
+	_, err = binary.Decode(data, binary.BigEndian, &c)
 	return c, err
 }
 
@@ -43,18 +47,21 @@ func Resumed(q api.ListQuery, latest int64) int64 {
 	return latest
 }
 
-func startOf(q api.ListQuery, version int64) (int64, error) {
+// startOffset returns the first row that q asks for, by its offset or its cursor.
+func startOffset(q api.ListQuery, version int64) (int64, error) {
 	if q.Cursor == "" {
 		return q.Offset, nil
 	}
-	c, err := parseCursor(q.Cursor)
-	switch {
-	case q.Offset != 0:
+	if q.Offset != 0 {
 		return 0, rpc.BadParam("offset", q.Offset, "no offset beside a cursor")
-	case err != nil || c.Offset < 0 || c.Query != fingerprint(q):
+	}
+	c, err := parseCursor(q.Cursor)
+	if err != nil || c.Offset < 0 || c.Query != fingerprint(q) {
 		return 0, rpc.BadParam("cursor", q.Cursor, "the next_cursor of a page of this same query")
-	case c.Version != version:
-		return 0, rpc.BadParam("cursor", q.Cursor, "a cursor from after the data's last refresh (start again from the first page)")
+	}
+	if c.Version != version {
+		const expected = "a cursor from after the data's last refresh (start again from the first page)"
+		return 0, rpc.BadParam("cursor", q.Cursor, expected)
 	}
 	return c.Offset, nil
 }

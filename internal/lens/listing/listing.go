@@ -17,31 +17,34 @@ import (
 // MaxLimit is the most rows in a page.
 const MaxLimit = 10_000
 
-// Fields are what sort and where may name: those that the method's schema lists.
+// Fields are the fields that sort and where may name. The method's schema lists the same ones.
 type Fields[T any] map[string]Field[T]
 
 // Page returns the part of rows that q asks for. Rows must be in the list's own,
 // deterministic order, and are not changed. Version is that of the data behind
 // them: a cursor is good for one version only.
 func Page[T any](rows []T, q api.ListQuery, fields Fields[T], version int64) ([]T, api.Page, error) {
-	offset, err := startOf(q, version)
+	offset, err := startOffset(q, version)
 	if err != nil {
 		return nil, api.Page{}, err
 	}
+
 	total := len(rows)
 	var order []int32 // indexes into rows, so that a large shared slice is not copied
 	if len(q.Where) > 0 || len(q.Sort) > 0 {
-		if order, err = fields.choose(rows, q.Where); err == nil {
-			err = fields.sort(rows, order, q.Sort)
-		}
+		order, err = fields.filter(rows, q.Where)
 		if err != nil {
+			return nil, api.Page{}, err
+		}
+		if err := fields.sort(rows, order, q.Sort); err != nil {
 			return nil, api.Page{}, err
 		}
 		total = len(order)
 	}
 
+	limit := int(min(q.Limit, MaxLimit))
 	from := int(min(offset, int64(total)))
-	to := min(from+int(min(q.Limit, MaxLimit)), total)
+	to := min(from+limit, total)
 	page := api.Page{Count: int64(to - from), Total: int64(total)}
 	if to < total {
 		page.NextCursor = cursorAt(int64(to), q, version)
@@ -49,11 +52,7 @@ func Page[T any](rows []T, q api.ListQuery, fields Fields[T], version int64) ([]
 	if order == nil {
 		return rows[from:to:to], page, nil
 	}
-	chosen := make([]T, to-from)
-	for i := range chosen {
-		chosen[i] = rows[order[from+i]]
-	}
-	return chosen, page, nil
+	return Map(order[from:to], func(i int32) T { return rows[i] }), page, nil
 }
 
 // Map converts a page's rows to their API type.
@@ -74,25 +73,37 @@ func (fs Fields[T]) find(param, name string) (Field[T], error) {
 	return nil, err
 }
 
-func (fs Fields[T]) choose(rows []T, where []api.Condition) ([]int32, error) {
-	tests := make([]func(T) bool, len(where))
+// filter returns the indexes of the rows that meet every condition. The result is never nil.
+func (fs Fields[T]) filter(rows []T, where []api.Condition) ([]int32, error) {
+	predicates := make([]func(T) bool, len(where))
 	for i, condition := range where {
 		param := fmt.Sprintf("where[%d]", i)
 		field, err := fs.find(param, condition.Field)
-		if err == nil {
-			tests[i], err = field.test(param, condition)
+		if err != nil {
+			return nil, err
 		}
+		predicates[i], err = field.predicate(param, condition)
 		if err != nil {
 			return nil, err
 		}
 	}
-	chosen := []int32{}
+
+	indexes := []int32{}
 	for i, row := range rows {
-		if !slices.ContainsFunc(tests, func(test func(T) bool) bool { return !test(row) }) {
-			chosen = append(chosen, int32(i))
+		if matchesAll(row, predicates) {
+			indexes = append(indexes, int32(i))
 		}
 	}
-	return chosen, nil
+	return indexes, nil
+}
+
+func matchesAll[T any](row T, predicates []func(T) bool) bool {
+	for _, matches := range predicates {
+		if !matches(row) {
+			return false
+		}
+	}
+	return true
 }
 
 func (fs Fields[T]) sort(rows []T, order []int32, keys []api.SortKey) error {

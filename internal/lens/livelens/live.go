@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/bgp"
 	"monocle/internal/bgp/param"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/archive"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
@@ -26,7 +26,9 @@ type Lens struct {
 }
 
 // Start implements live.start.
-func (l Lens) Start(ctx context.Context, p *api.LiveStartParams, sink rpc.Sink[api.LiveProgress, api.ElementBatch]) (*api.LiveResult, error) {
+func (l Lens) Start(
+	ctx context.Context, p *api.LiveStartParams, sink rpc.Sink[api.LiveProgress, api.ElementBatch],
+) (*api.LiveResult, error) {
 	op, err := l.prepare(ctx, &p.LiveScope, elements.JSON)
 	if err != nil {
 		return nil, err
@@ -35,48 +37,69 @@ func (l Lens) Start(ctx context.Context, p *api.LiveStartParams, sink rpc.Sink[a
 }
 
 // Export implements live.export.
-func (l Lens) Export(ctx context.Context, p *api.LiveExportParams, sink rpc.Sink[api.LiveProgress, api.ExportChunk]) (*api.LiveResult, error) {
+func (l Lens) Export(
+	ctx context.Context, p *api.LiveExportParams, sink rpc.Sink[api.LiveProgress, api.ExportChunk],
+) (*api.LiveResult, error) {
 	op, err := l.prepare(ctx, &p.LiveScope, p.Layout)
 	if err != nil {
 		return nil, err
 	}
 	header := op.plan.Layout
-	header.Collector = "any" // only so that the header has its column
+	header.Collector = "any" // any name gives the header its collector column
 	return op.run(ctx, elements.Chunks(header, sink.Send), sink.Progress)
 }
 
+// prepare checks the params, and returns an operation that is ready to run.
 func (l Lens) prepare(ctx context.Context, scope *api.LiveScope, layout api.Layout) (*operation, error) {
-	filters := new(api.Filters)
-	if scope.Filters != nil {
-		filters = scope.Filters
+	filters := scope.Filters
+	if filters == nil {
+		filters = new(api.Filters)
 	}
-	// Here a duration needs no end to go with it: it starts now.
-	if length, err := timespec.ParseDuration(string(filters.Duration)); err == nil && filters.StartTS == "" && filters.EndTS == "" {
-		filters.Duration, filters.EndTS = "", param.Text(time.Now().Add(length).UTC().Format(time.RFC3339Nano))
+	startDurationNow(filters)
+	op := &operation{
+		Lens:       l,
+		selection:  api.Selection{Filters: filters, AnnotateRPKI: scope.AnnotateRPKI},
+		layout:     layout,
+		maxResults: scope.MaxResults,
 	}
-	op := &operation{Lens: l, most: scope.MaxResults, layout: layout, selection: api.Selection{Filters: filters, AnnotateRPKI: scope.AnnotateRPKI}}
-	if err := op.replan(ctx); err != nil {
+	if err := op.makePlan(ctx); err != nil {
 		return nil, err
 	}
 	_, op.end = op.plan.Filter.Window()
 	if !op.end.IsZero() && op.end.Before(time.Now()) {
-		return nil, rpc.BadParam("filters.end_ts", datasets.Timestamp(op.end), "a time in the future; search reads the past")
+		const expected = "a time in the future; search reads the past"
+		return nil, rpc.BadParam("filters.end_ts", datasets.Timestamp(op.end), expected)
 	}
 
-	bounds := elements.SpecOf(filters).Bounds()
-	op.want = rislive.Want{
-		Prefixes: bounds.Prefixes, MoreSpecific: filters.IncludeSub, LessSpecific: filters.IncludeSuper,
-		Peers: bounds.Peers, Origins: bounds.Origins,
+	collectors, err := collectorsOf(scope.Collector)
+	if err != nil {
+		return nil, err
 	}
-	for _, only := range bounds.Types {
-		op.want.Require = map[bgp.Type]string{bgp.Announce: "announcements", bgp.Withdraw: "withdrawals"}[only]
+	op.want = rislive.WantFor(elements.SpecOf(filters), collectors)
+	return op, nil
+}
+
+// startDurationNow turns a duration that has neither a start nor an end into an end, counted from now.
+func startDurationNow(filters *api.Filters) {
+	if filters.StartTS != "" || filters.EndTS != "" {
+		return
 	}
-	for text := range strings.FieldsFuncSeq(strings.Join(scope.Collector, ","), func(r rune) bool { return r == ',' || r == ' ' }) {
+	duration, err := timespec.ParseDuration(string(filters.Duration))
+	if err != nil {
+		return // there is none, or the plan will refuse it
+	}
+	filters.Duration = ""
+	filters.EndTS = param.Text(time.Now().Add(duration).UTC().Format(time.RFC3339Nano))
+}
+
+func collectorsOf(lists []string) ([]string, error) {
+	var collectors []string
+	for _, text := range archive.SplitCollectors(lists) {
 		name, ok := rislive.CollectorName(text)
 		if !ok || strings.HasPrefix(name, "route-views") {
 			return nil, rpc.BadParam("collector", text, "a RIS collector, such as rrc00")
 		}
-		op.want.Collectors = append(op.want.Collectors, name)
+		collectors = append(collectors, name)
 	}
-	return op, nil
+	return collectors, nil
 }

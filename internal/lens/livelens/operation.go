@@ -3,7 +3,6 @@ package livelens
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"monocle/gen/api"
@@ -17,98 +16,175 @@ import (
 )
 
 const (
-	// A stream that has never had the feed gives up after this many tries.
-	firstTries = 3
-	// A result names at most this many losses; progress has told of each.
-	maxFailures = 1000
-	source      = "RIS Live"
+	// sourceName stands in a result's failures where a search has a file's name.
+	sourceName = "RIS Live"
+	// RIS has about thirty collectors, but a feed can name any number.
+	maxEncoders = 1000
 )
 
-// An operation is one stream.
+var errDone = errors.New("the stream has reached its end")
+
+var feedStates = map[rislive.NoticeKind]api.FeedState{
+	"":             api.FeedStateConnecting,
+	rislive.Up:     api.FeedStateLive,
+	rislive.Down:   api.FeedStateDown,
+	rislive.Silent: api.FeedStateSilent,
+}
+
+// An operation turns the feed's messages into one client's rows, and its notices into progress.
 type operation struct {
 	Lens
-	selection api.Selection
-	layout    api.Layout
-	most      int64
-	end       time.Time
-	want      rislive.Want
+	selection  api.Selection
+	layout     api.Layout
+	maxResults int64     // 0 for no limit
+	end        time.Time // zero for none
+	want       rislive.Want
 
 	plan     elements.Plan
 	matcher  *filter.Matcher
 	encoders map[string]*rows.Encoder // by collector
-	block    rows.Block
+	block    rows.Block               // the rows that have not been sent
 
 	delivery *elements.Delivery
 	report   func(*api.LiveProgress) error
-	losses   history.Losses
-	state    api.FeedState
-	down     *rislive.Notice // while the feed is
-	tries    int             // that failed before the feed was first up
+	health   rislive.Health
 }
 
-func (op *operation) replan(ctx context.Context) (err error) {
-	if op.plan, err = elements.Query(ctx, op.selection, op.layout, op.RPKI); err == nil {
-		op.matcher, op.encoders = op.plan.Filter.Matcher(), map[string]*rows.Encoder{}
+// makePlan compiles the filter and the layout against the current RPKI data.
+func (op *operation) makePlan(ctx context.Context) error {
+	plan, err := elements.Query(ctx, op.selection, op.layout, op.RPKI)
+	if err != nil {
+		return err
 	}
-	return err
+	op.plan = plan
+	op.matcher = plan.Filter.Matcher()
+	op.encoders = map[string]*rows.Encoder{}
+	return nil
 }
 
-var errDone = errors.New("the stream has reached its end")
+// refreshPlan makes a new plan if the RPKI data has changed, since a stream may outlast many refreshes.
+func (op *operation) refreshPlan(ctx context.Context) error {
+	planned := op.plan.Layout.VRPs
+	if planned == nil {
+		return nil
+	}
+	// If the current data cannot be read, the stream goes on with what it has.
+	if current, _, err := op.RPKI.Index(ctx); err == nil && current != planned {
+		return op.makePlan(ctx)
+	}
+	return nil
+}
 
-func (op *operation) run(ctx context.Context, out elements.Output, report func(*api.LiveProgress) error) (*api.LiveResult, error) {
-	op.delivery, op.report, op.state = elements.Deliver(out, 0, func(*elements.Delivery) {}), report, api.FeedStateConnecting
+func (op *operation) run(
+	ctx context.Context, out elements.Output, report func(*api.LiveProgress) error,
+) (*api.LiveResult, error) {
+	op.report = report
+	op.delivery = elements.Deliver(out, 0, func(*elements.Delivery) {})
 	defer op.delivery.Stop()
+	if err := op.follow(ctx); !errors.Is(err, errDone) {
+		return nil, err
+	}
+
+	op.health.Finish()
+	losses := history.Losses{SkippedRecords: op.health.Unreadable}
+	for _, reason := range op.health.Losses {
+		losses.Failures = append(losses.Failures, history.Failure{File: sourceName, Reason: reason})
+	}
+	outcome, err := op.delivery.Finish(losses)
+	if err != nil {
+		return nil, err
+	}
+	outcome.RPKI = op.plan.RPKI
+	return &api.LiveResult{Outcome: outcome}, nil
+}
+
+// follow reads the feed until something fails. At the end time or at maxResults it returns errDone.
+func (op *operation) follow(ctx context.Context) error {
 	follower := op.Feed.Follow(op.want)
 	defer follower.Close()
-	window := ctx
+	untilEnd := ctx
 	if !op.end.IsZero() {
 		var cancel context.CancelFunc
-		window, cancel = context.WithDeadlineCause(ctx, op.end, errDone)
+		untilEnd, cancel = context.WithDeadlineCause(ctx, op.end, errDone)
 		defer cancel()
 	}
 
-	var err error
-	for err == nil {
-		var items []rislive.Item
-		items, err = follower.Next(window)
-		if failure := op.take(ctx, items); failure != nil {
-			err = failure
+	for {
+		// The last items come together with the reason for stopping.
+		items, stopErr := follower.Next(untilEnd)
+		if err := op.handleItems(ctx, items); err != nil {
+			return err
+		}
+		if stopErr != nil {
+			return stopErr
 		}
 	}
-	if !errors.Is(err, errDone) {
-		return nil, err
-	}
-	if op.down != nil {
-		op.lose(op.down.Text)
-	} else if op.state == api.FeedStateConnecting {
-		op.lose("the feed had not yet connected")
-	}
-	outcome, err := op.delivery.Finish(op.losses)
-	outcome.RPKI = op.plan.RPKI
-	return &api.LiveResult{Outcome: outcome}, err
 }
 
-func (op *operation) take(ctx context.Context, items []rislive.Item) error {
-	// A stream may outlast many refreshes.
-	if old := op.plan.Layout.VRPs; old != nil && len(items) > 0 {
-		if index, _, err := op.RPKI.Index(ctx); err == nil && index != old {
-			if err := op.replan(ctx); err != nil {
-				return err
-			}
+func (op *operation) handleItems(ctx context.Context, items []rislive.Item) error {
+	if len(items) > 0 {
+		if err := op.refreshPlan(ctx); err != nil {
+			return err
 		}
 	}
 	for _, item := range items {
 		var err error
 		if item.Notice != nil {
-			err = op.note(item.Notice)
+			err = op.handleNotice(item.Notice)
 		} else {
-			err = op.route(item.Message)
+			err = op.handleMessage(item.Message)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return op.flush()
+}
+
+func (op *operation) handleMessage(m *rislive.Message) error {
+	if !op.want.IncludesCollector(m.Collector) {
+		return nil
+	}
+	op.health.State = rislive.Up // a message ends a silence
+	for i := range m.Elements {
+		element := &m.Elements[i]
+		if !op.matcher.Match(element) {
+			continue
+		}
+		if err := op.encoderFor(m.Collector).Append(&op.block, element); err != nil {
+			return err
+		}
+		if matched := op.delivery.Sent() + int64(op.block.Len()); matched == op.maxResults {
+			if err := op.flush(); err != nil {
+				return err
+			}
+			return errDone
+		}
+	}
+	return nil
+}
+
+func (op *operation) handleNotice(n *rislive.Notice) error {
+	report, err := op.health.Observe(n)
+	if err != nil {
+		return rpc.Errorf(rpc.OperationFailed, "%v", err)
+	}
+	if !report {
+		return nil
+	}
+
+	progress := &api.LiveProgress{
+		Progress: api.Progress{Stage: api.StageRunning, Message: n.String(), ElapsedSecs: new(op.delivery.Elapsed())},
+		Feed:     feedStates[op.health.State],
+	}
+	if n.Kind == rislive.Gap {
+		progress.Gap = &api.Gap{From: datasets.Instant(n.From), To: datasets.Instant(n.To)}
+	}
+	// The rows are sent first, so that a gap is reported in its place among them.
+	if err := op.flush(); err != nil {
+		return err
+	}
+	return op.report(progress)
 }
 
 func (op *operation) flush() error {
@@ -119,74 +195,14 @@ func (op *operation) flush() error {
 	return op.delivery.Flush()
 }
 
-func (op *operation) route(m *rislive.Message) error {
-	if only := op.want.Collectors; len(only) > 0 && !slices.Contains(only, m.Collector) {
-		return nil
-	}
-	op.state = api.FeedStateLive
-	for i := range m.Elements {
-		if !op.matcher.Match(&m.Elements[i]) {
-			continue
-		}
-		if err := op.encoderFor(m.Collector).Append(&op.block, &m.Elements[i]); err != nil {
-			return err
-		}
-		if op.delivery.Sent()+int64(op.block.Len()) == op.most {
-			if err := op.flush(); err != nil {
-				return err
-			}
-			return errDone
-		}
-	}
-	return nil
-}
-
 func (op *operation) encoderFor(collector string) *rows.Encoder {
-	if len(op.encoders) > 1000 { // RIS has some thirty, but a feed can say anything
+	if len(op.encoders) > maxEncoders {
 		clear(op.encoders)
 	}
 	if op.encoders[collector] == nil {
 		layout := op.plan.Layout
 		layout.Collector = collector
-		op.encoders[collector], _ = rows.NewEncoder(layout) // the plan has checked it
+		op.encoders[collector], _ = rows.NewEncoder(layout) // the plan has checked the layout
 	}
 	return op.encoders[collector]
-}
-
-func (op *operation) note(n *rislive.Notice) error {
-	progress := &api.LiveProgress{Progress: api.Progress{Stage: api.StageRunning, Message: n.String(), ElapsedSecs: new(op.delivery.Elapsed())}}
-	switch n.Kind {
-	case rislive.Up:
-		op.state, op.down, op.tries = api.FeedStateLive, nil, -1
-	case rislive.Down:
-		if op.state, op.down = api.FeedStateDown, n; op.tries >= 0 {
-			op.tries++
-		}
-		if n.Fatal || op.tries == firstTries {
-			return rpc.Errorf(rpc.OperationFailed, "%s", n.Text)
-		}
-	case rislive.Silent:
-		op.state = api.FeedStateSilent
-	case rislive.Gap:
-		progress.Gap = &api.Gap{From: datasets.Instant(n.From), To: datasets.Instant(n.To)}
-		op.lose(n.String())
-	case rislive.Refused: // perhaps a subscription, whose routes then never come
-		op.lose(n.Text)
-	case rislive.Unreadable:
-		if op.losses.SkippedRecords++; op.losses.SkippedRecords > 1 {
-			return nil
-		}
-		op.lose(n.Text)
-	}
-	progress.Feed = op.state
-	if err := op.flush(); err != nil { // so that a gap is told in its place among the routes
-		return err
-	}
-	return op.report(progress)
-}
-
-func (op *operation) lose(reason string) {
-	if len(op.losses.Failures) < maxFailures {
-		op.losses.Failures = append(op.losses.Failures, history.Failure{File: source, Reason: reason})
-	}
 }

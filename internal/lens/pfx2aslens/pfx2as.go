@@ -21,9 +21,12 @@ type Lens struct {
 }
 
 var fields = listing.Fields[pfx2as.Route]{
-	"prefix":    listing.Prefix(func(r pfx2as.Route) netip.Prefix { return r.Prefix }),
-	"length":    listing.Number(func(r pfx2as.Route) (float64, bool) { return float64(r.Prefix.Bits()), true }),
-	"observers": listing.Number(func(r pfx2as.Route) (float64, bool) { return float64(r.Observers()), r.Observers() > 0 }),
+	"prefix": listing.Prefix(func(r pfx2as.Route) netip.Prefix { return r.Prefix }),
+	"length": listing.Number(func(r pfx2as.Route) (float64, bool) { return float64(r.Prefix.Bits()), true }),
+	"observers": listing.Number(func(r pfx2as.Route) (float64, bool) {
+		observers := r.Observers()
+		return float64(observers), observers > 0
+	}),
 	"ip_version": listing.Number(func(r pfx2as.Route) (float64, bool) {
 		if r.Prefix.Addr().Is4() {
 			return 4, true
@@ -38,28 +41,39 @@ func (l Lens) Lookup(ctx context.Context, p *api.Pfx2ASLookupParams) (*api.Pfx2A
 	if err != nil {
 		return nil, err
 	}
-	result := &api.Pfx2ASLookupResult{Freshness: datasets.Freshness(info), MatchType: "origin"}
+	result := &api.Pfx2ASLookupResult{
+		Freshness: datasets.Freshness(info),
+		MatchType: "origin",
+		Locations: listing.Map(info.Origins, func(o dataset.Origin) string { return o.Location }),
+	}
 	if result.Stale && !p.AllowStale {
-		return nil, rpc.Errorf(rpc.NotInitialized, "the %s dataset is stale, last refreshed at %s; %s, or set allow_stale",
+		const message = "the %s dataset is stale, last refreshed at %s; %s, or set allow_stale"
+		return nil, rpc.Errorf(rpc.NotInitialized, message,
 			pfx2as.Name, datasets.Timestamp(info.RefreshedAt), datasets.HowToRefresh(pfx2as.Name))
 	}
-	if prefix := p.Prefix.Prefix; prefix.IsValid() {
-		if len(routes) > 0 && (p.Mode == api.MatchModeExact || p.Mode == api.MatchModeLongest) {
-			prefix, result.ASNs = routes[0].Prefix, routes[0].ASNs()
+
+	if p.Prefix.IsValid() {
+		result.MatchType = string(p.Mode)
+		result.Prefix = p.Prefix.Prefix.String()
+		matchesOneRoute := p.Mode == api.MatchModeExact || p.Mode == api.MatchModeLongest
+		if matchesOneRoute && len(routes) > 0 {
+			result.Prefix = routes[0].Prefix.String()
+			result.ASNs = routes[0].ASNs()
 		}
-		result.Prefix, result.MatchType = prefix.String(), string(p.Mode)
 	}
-	if routes, result.Page, err = listing.Page(routes, p.ListQuery, fields, info.Version); err != nil {
+
+	routes, result.Page, err = listing.Page(routes, p.ListQuery, fields, info.Version)
+	if err != nil {
 		return nil, err
 	}
 	var names map[uint32]string
 	if p.ShowName {
-		if names, err = l.namesOf(ctx, routes); err != nil {
+		names, err = l.namesOf(ctx, routes)
+		if err != nil {
 			return nil, err
 		}
 	}
 	result.Results = listing.Map(routes, func(r pfx2as.Route) api.PrefixOrigins { return describe(r, names) })
-	result.Locations = listing.Map(info.Origins, func(o dataset.Origin) string { return o.Location })
 	return result, nil
 }
 
@@ -69,22 +83,13 @@ func (l Lens) find(ctx context.Context, p *api.Pfx2ASLookupParams) ([]pfx2as.Rou
 	case p.Prefix.IsValid():
 		routes, info, err := l.Data.Lookup(ctx, p.Prefix.Prefix, pfx2as.Mode(p.Mode))
 		if asn != 0 {
-			routes = onlyFrom(asn, routes)
+			routes = pfx2as.WithOrigin(routes, asn)
 		}
 		return routes, info, err
 	case asn != 0:
 		return l.Data.ByOrigin(ctx, asn)
 	}
 	return nil, dataset.Info{}, rpc.MissingParam("prefix", "an IP prefix or address, unless asn is given")
-}
-
-func onlyFrom(asn uint32, routes []pfx2as.Route) (kept []pfx2as.Route) {
-	for _, r := range routes {
-		if r.From(asn) {
-			kept = append(kept, r)
-		}
-	}
-	return kept
 }
 
 func (l Lens) namesOf(ctx context.Context, routes []pfx2as.Route) (names map[uint32]string, err error) {
@@ -100,5 +105,10 @@ func describe(r pfx2as.Route, names map[uint32]string) api.PrefixOrigins {
 	origins := listing.Map(r.Origins, func(o pfx2as.Origin) api.Pfx2ASOrigin {
 		return api.Pfx2ASOrigin{ASN: o.ASN, Name: names[o.ASN], InSet: o.InSet, Observers: int64(o.Observers)}
 	})
-	return api.PrefixOrigins{Prefix: r.Prefix.String(), ASNs: r.ASNs(), Origins: origins, Observers: int64(r.Observers())}
+	return api.PrefixOrigins{
+		Prefix:    r.Prefix.String(),
+		ASNs:      r.ASNs(),
+		Origins:   origins,
+		Observers: int64(r.Observers()),
+	}
 }

@@ -3,7 +3,6 @@ package rpkilens
 import (
 	"context"
 	"net/netip"
-	"slices"
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
@@ -29,12 +28,16 @@ func (l Lens) ROAs(ctx context.Context, p *api.RPKIROAsParams) (*api.RPKIROAsRes
 	if err := refuseDate(p.Date); err != nil {
 		return nil, err
 	}
-	vrps, info, err := l.Data.Select(ctx, rpkidata.Selection{ASNs: p.ASN, Prefixes: p.Prefix, Super: p.IncludeSuper, Sub: p.IncludeSub})
+	selection := rpkidata.Selection{ASNs: p.ASN, Prefixes: p.Prefix, Super: p.IncludeSuper, Sub: p.IncludeSub}
+	vrps, info, err := l.Data.Select(ctx, selection)
 	if err != nil {
 		return nil, err
 	}
 	vrps, page, err := listing.Page(vrps, p.ListQuery, roaFields, info.Version)
-	return &api.RPKIROAsResult{Page: page, Freshness: datasets.Freshness(info), ROAs: listing.Map(vrps, ROA)}, err
+	if err != nil {
+		return nil, err
+	}
+	return &api.RPKIROAsResult{Page: page, Freshness: datasets.Freshness(info), ROAs: listing.Map(vrps, ROA)}, nil
 }
 
 // ASPAs implements rpki.aspas.
@@ -47,23 +50,22 @@ func (l Lens) ASPAs(ctx context.Context, p *api.RPKIASPAsParams) (*api.RPKIASPAs
 		return nil, err
 	}
 	if len(p.ProviderASN) > 0 {
-		slices.Sort(p.ProviderASN)
-		aspas = slices.DeleteFunc(aspas, func(a rpki.ASPA) bool {
-			return !slices.ContainsFunc(a.Providers, func(provider uint32) bool {
-				_, wanted := slices.BinarySearch(p.ProviderASN, provider)
-				return wanted
-			})
-		})
+		aspas = rpki.WithProvider(aspas, p.ProviderASN)
 	}
 	aspas, page, err := listing.Page(aspas, p.ListQuery, aspaFields, info.Version)
-	return &api.RPKIASPAsResult{Page: page, Freshness: datasets.Freshness(info), ASPAs: listing.Map(aspas, func(a rpki.ASPA) api.ASPA {
+	if err != nil {
+		return nil, err
+	}
+	rows := listing.Map(aspas, func(a rpki.ASPA) api.ASPA {
 		return api.ASPA{CustomerASN: a.Customer, ProviderASNs: a.Providers}
-	})}, err
+	})
+	return &api.RPKIASPAsResult{Page: page, Freshness: datasets.Freshness(info), ASPAs: rows}, nil
 }
 
 func refuseDate(date string) error {
 	if date == "" {
 		return nil
 	}
-	return rpc.BadParam("date", date, "none, since only one export is kept; to ask about the past, refresh rpki from an old export")
+	const expected = "none, since only one export is kept; to ask about the past, refresh rpki from an old export"
+	return rpc.BadParam("date", date, expected)
 }

@@ -23,11 +23,8 @@ func (l Lens) VerifyPath(ctx context.Context, p *api.RPKIVerifyPathParams) (*api
 	if err != nil {
 		return nil, err
 	}
-	providers := make(rpki.Providers)
-	for _, a := range aspas {
-		providers[a.Customer] = a.Providers
-	}
-	verdict := providers.Verify(path, rpki.Direction(p.Direction))
+
+	verdict := rpki.NewProviders(aspas).Verify(path, rpki.Direction(p.Direction))
 	return &api.RPKIVerifyPathResult{
 		Freshness: datasets.Freshness(info),
 		State:     api.PathState(verdict.State),
@@ -40,7 +37,11 @@ func (l Lens) VerifyPath(ctx context.Context, p *api.RPKIVerifyPathParams) (*api
 }
 
 func pathHop(h rpki.Hop) api.PathHop {
-	return api.PathHop{CustomerASN: h.Customer, ProviderASN: h.Provider, Authorization: api.HopAuthorization(h.Authorization)}
+	return api.PathHop{
+		CustomerASN:   h.Customer,
+		ProviderASN:   h.Provider,
+		Authorization: api.HopAuthorization(h.Authorization),
+	}
 }
 
 func pathReason(path rpki.Path, verdict rpki.PathVerdict) string {
@@ -52,10 +53,12 @@ func pathReason(path rpki.Path, verdict rpki.PathVerdict) string {
 	case verdict.State == rpki.PathValid:
 		return "No hop can be a route leak"
 	}
-	return strings.Join(listing.Map(verdict.Faults, func(h rpki.Hop) string {
-		if h.Authorization == rpki.NoAttestation {
-			return fmt.Sprintf("AS%d has no ASPA to say whether AS%d is its provider", h.Customer, h.Provider)
-		}
-		return fmt.Sprintf("AS%d does not name AS%d as a provider", h.Customer, h.Provider)
-	}), ", and ")
+	return strings.Join(listing.Map(verdict.Faults, faultReason), ", and ")
+}
+
+func faultReason(h rpki.Hop) string {
+	if h.Authorization == rpki.NoAttestation {
+		return fmt.Sprintf("AS%d has no ASPA to say whether AS%d is its provider", h.Customer, h.Provider)
+	}
+	return fmt.Sprintf("AS%d does not name AS%d as a provider", h.Customer, h.Provider)
 }

@@ -29,7 +29,8 @@ func (l Lens) Info(ctx context.Context, _ *api.SystemInfoParams) (*api.SystemInf
 	}
 	info.Build.GitSHA, info.Build.Timestamp = version.Commit()
 	caller := rpc.CallerOf(ctx)
-	if info.Roles = authlens.Roles(caller); caller.User != nil {
+	info.Roles = authlens.Roles(caller)
+	if caller.User != nil {
 		info.User = caller.User.Name
 	}
 	return info, nil

@@ -11,7 +11,7 @@ import (
 
 const (
 	dialTimeout = 30 * time.Second
-	// Several times the JSON of the largest BGP message.
+	// maxFrameSize is several times the JSON of the largest BGP message.
 	maxFrameSize = 4 << 20
 )
 
@@ -28,11 +28,11 @@ type Conn interface {
 // Dialer makes a connection.
 type Dialer func(context.Context) (Conn, error)
 
-// WebSocket dials address, and gives the client's name as RIPE asks.
+// WebSocket returns a Dialer for address. It sends the client's name, as RIPE asks.
 func WebSocket(address, client string) Dialer {
 	return func(ctx context.Context) (Conn, error) {
 		u, err := url.Parse(address)
-		if err != nil || u.Host == "" || u.Scheme != "ws" && u.Scheme != "wss" {
+		if err != nil || u.Host == "" || (u.Scheme != "ws" && u.Scheme != "wss") {
 			return nil, ErrBadURL
 		}
 		if query := u.Query(); !query.Has("client") {

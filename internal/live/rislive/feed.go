@@ -10,9 +10,10 @@ import (
 	"time"
 )
 
+// The delay between attempts to connect doubles from the first of these to the second.
 const (
-	firstRetry = 250 * time.Millisecond
-	lastRetry  = 30 * time.Second
+	minRetryDelay = 250 * time.Millisecond
+	maxRetryDelay = 30 * time.Second
 )
 
 // Feed is the shared connection. It is open only while it has followers.
@@ -22,19 +23,19 @@ type Feed struct {
 
 	mu        sync.Mutex
 	followers map[*Follower]struct{}
-	link      *link // nil without followers
+	connector *connector // nil without followers
 }
 
-// A link is one spell of having followers.
-type link struct {
-	stop    context.CancelFunc
-	stopped chan struct{}
-	changed chan struct{} // signalled when the followers' wants change
-	state   *Notice       // the latest Up or Down, for newcomers; guarded by Feed.mu
+// A connector is the goroutine that keeps the feed connected. The first
+// follower starts one, and the last follower to leave stops it.
+type connector struct {
+	stop         context.CancelFunc
+	stopped      chan struct{}
+	wantsChanged chan struct{}
+	state        *Notice // the latest Up or Down, for new followers; guarded by Feed.mu
 }
 
-// New returns a feed that connects with dial, and takes that long without a
-// message for silence.
+// New returns a feed that connects with dial. It counts as silent after silenceAfter without a message.
 func New(dial Dialer, silenceAfter time.Duration) *Feed {
 	return &Feed{dial: dial, silenceAfter: silenceAfter, followers: map[*Follower]struct{}{}}
 }
@@ -44,31 +45,34 @@ func (f *Feed) Follow(wants ...Want) *Follower {
 	fl := &Follower{feed: f, arrived: make(chan struct{}, 1)}
 	f.mu.Lock()
 	f.followers[fl] = struct{}{}
-	if f.link == nil {
+	if f.connector == nil {
 		ctx, stop := context.WithCancel(context.Background())
-		f.link = &link{stop: stop, stopped: make(chan struct{}), changed: make(chan struct{}, 1)}
-		go f.run(ctx, f.link)
+		f.connector = &connector{stop: stop, stopped: make(chan struct{}), wantsChanged: make(chan struct{}, 1)}
+		go f.keepConnected(ctx, f.connector)
 	}
-	if f.link.state != nil {
-		fl.push(Item{Notice: f.link.state}, 0)
+	if f.connector.state != nil {
+		fl.push(Item{Notice: f.connector.state}, 0)
 	}
 	f.mu.Unlock()
+
 	fl.SetWants(wants...)
 	return fl
 }
 
-func (f *Feed) leave(fl *Follower) {
+func (f *Feed) remove(fl *Follower) {
 	f.mu.Lock()
-	l := f.link
+	c := f.connector
 	delete(f.followers, fl)
-	last := len(f.followers) == 0
-	if last {
-		f.link = nil
+	wasLast := len(f.followers) == 0
+	if wasLast {
+		f.connector = nil
 	}
 	f.mu.Unlock()
-	if signal(l.changed); last {
-		l.stop()
-		<-l.stopped
+
+	signal(c.wantsChanged)
+	if wasLast {
+		c.stop()
+		<-c.stopped
 	}
 }
 
@@ -91,42 +95,53 @@ func (f *Feed) wanted() map[subscription]bool {
 	return all
 }
 
-func (f *Feed) broadcast(l *link, item Item, size int) {
+// broadcast gives an item to every follower. Size is about how many bytes it holds.
+func (f *Feed) broadcast(c *connector, item Item, size int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.link != l { // its followers have left
+	if f.connector != c { // its followers have left
 		return
 	}
 	if n := item.Notice; n != nil && (n.Kind == Up || n.Kind == Down) {
-		l.state = n
+		c.state = n
 	}
 	for fl := range f.followers {
 		fl.push(item, size)
 	}
 }
 
-// run connects, again and again, until ctx ends.
-func (f *Feed) run(ctx context.Context, l *link) {
-	defer close(l.stopped)
-	notify := func(n Notice) { f.broadcast(l, Item{Notice: &n}, 0) }
-	var heard time.Time // the last sign of life before the feed went down
-	for wait := firstRetry; ; wait = min(2*wait, lastRetry) {
+// keepConnected runs one session after another until ctx ends.
+func (f *Feed) keepConnected(ctx context.Context, c *connector) {
+	defer close(c.stopped)
+	notify := func(n Notice) { f.broadcast(c, Item{Notice: &n}, 0) }
+	var lastHeard time.Time // the last sign of life before the feed went down
+	delay := minRetryDelay
+	for {
 		conn, err := f.dial(ctx)
 		if err == nil {
 			began := time.Now()
-			s := session{feed: f, link: l, conn: conn, notify: notify, gapSince: heard}
-			if heard, err = s.run(ctx); heard.Sub(began) > lastRetry {
-				wait = firstRetry
+			s := session{feed: f, connector: c, conn: conn, notify: notify, gapSince: lastHeard}
+			lastHeard, err = s.run(ctx)
+			if lastHeard.Sub(began) > maxRetryDelay { // the session was healthy for a while
+				delay = minRetryDelay
 			}
 		}
 		if ctx.Err() != nil {
 			return
 		}
-		notify(Notice{Kind: Down, From: heard, Text: fmt.Sprintf("the feed is down: %v", err), Fatal: errors.Is(err, ErrBadURL)})
+
+		notify(Notice{
+			Kind:  Down,
+			From:  lastHeard,
+			Text:  fmt.Sprintf("the feed is down: %v", err),
+			Fatal: errors.Is(err, ErrBadURL),
+		})
+		jitter := rand.N(delay / 2)
 		select {
-		case <-time.After(wait + rand.N(wait/2)):
+		case <-time.After(delay + jitter):
 		case <-ctx.Done():
 			return
 		}
+		delay = min(2*delay, maxRetryDelay)
 	}
 }

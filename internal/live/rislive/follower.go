@@ -9,7 +9,8 @@ import (
 
 const (
 	// A follower may fall this many bytes behind: some seconds of the whole feed.
-	maxBacklog  = 32 << 20
+	maxBacklog = 32 << 20
+	// These estimate the bytes that a bgp.Element and an Item add to a backlog.
 	elementSize = 128
 	itemSize    = 256
 )
@@ -46,7 +47,9 @@ func (n *Notice) String() string {
 		return n.Text
 	}
 	const layout = "2006-01-02T15:04:05.000Z"
-	return fmt.Sprintf("updates from %s to %s were missed: %s", n.From.UTC().Format(layout), n.To.UTC().Format(layout), n.Text)
+	from := n.From.UTC().Format(layout)
+	to := n.To.UTC().Format(layout)
+	return fmt.Sprintf("updates from %s to %s were missed: %s", from, to, n.Text)
 }
 
 // Follower receives everything on the feed. One that falls too far behind gets
@@ -56,10 +59,10 @@ type Follower struct {
 	subscriptions []subscription // guarded by Feed.mu
 	arrived       chan struct{}
 
-	mu         sync.Mutex
-	items      []Item
-	backlog    int
-	overflowed time.Time
+	mu            sync.Mutex
+	items         []Item
+	backlog       int       // the size of items, in bytes
+	droppingSince time.Time // zero unless the backlog is full
 }
 
 // SetWants replaces what the follower needs.
@@ -71,16 +74,17 @@ func (fl *Follower) SetWants(wants ...Want) {
 	fl.feed.mu.Lock()
 	defer fl.feed.mu.Unlock()
 	fl.subscriptions = subs
-	signal(fl.feed.link.changed)
+	signal(fl.feed.connector.wantsChanged)
 }
 
 func (fl *Follower) push(item Item, size int) {
 	fl.mu.Lock()
 	defer fl.mu.Unlock()
 	if fl.backlog < maxBacklog {
-		fl.items, fl.backlog = append(fl.items, item), fl.backlog+size+itemSize
-	} else if fl.overflowed.IsZero() {
-		fl.overflowed = time.Now()
+		fl.items = append(fl.items, item)
+		fl.backlog += size + itemSize
+	} else if fl.droppingSince.IsZero() {
+		fl.droppingSince = time.Now()
 	}
 	signal(fl.arrived)
 }
@@ -100,12 +104,15 @@ func (fl *Follower) Take() []Item {
 	fl.mu.Lock()
 	defer fl.mu.Unlock()
 	items := fl.items
-	if !fl.overflowed.IsZero() {
-		items = append(items, Item{Notice: &Notice{Kind: Gap, From: fl.overflowed, To: time.Now(), Text: "they were not read fast enough"}})
+	if !fl.droppingSince.IsZero() {
+		gap := &Notice{Kind: Gap, From: fl.droppingSince, To: time.Now(), Text: "they were not read fast enough"}
+		items = append(items, Item{Notice: gap})
 	}
-	fl.items, fl.backlog, fl.overflowed = nil, 0, time.Time{}
+	fl.items = nil
+	fl.backlog = 0
+	fl.droppingSince = time.Time{}
 	return items
 }
 
-// Close stops following. It is called once.
-func (fl *Follower) Close() { fl.feed.leave(fl) }
+// Close stops following. It must be called only once.
+func (fl *Follower) Close() { fl.feed.remove(fl) }

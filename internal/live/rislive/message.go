@@ -1,14 +1,11 @@
 package rislive
 
 import (
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
 	"net/netip"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -59,10 +56,10 @@ type update struct {
 	} `json:"announcements"`
 }
 
-// A refusal is a ris_error.
-type refusal string
+// A serverError is the message of a ris_error.
+type serverError string
 
-func (r refusal) Error() string { return fmt.Sprintf("RIS Live says %.300q", string(r)) }
+func (e serverError) Error() string { return fmt.Sprintf("RIS Live says %.300q", string(e)) }
 
 var collectorName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
 
@@ -72,165 +69,101 @@ func CollectorName(text string) (string, bool) {
 	return name, collectorName.MatchString(name)
 }
 
-// decode returns nil for a frame that says nothing about routes.
+// decode reads one frame. It returns nil for a frame that says nothing about routes.
 func decode(data []byte) (*Message, error) {
 	var f frame
 	if err := json.Unmarshal(data, &f, jsontext.AllowInvalidUTF8(true)); err != nil {
-		if head := (struct {
-			Type string `json:"type"`
-		}{}); json.Unmarshal(data, &head) == nil && head.Type != "ris_message" {
-			return nil, nil // such as ris_rrc_list, whose data is a list
+		if isOtherType(data) {
+			return nil, nil
 		}
 		return nil, err
 	}
 	d := &f.Data
-	down := d.State == "down" && strings.HasSuffix(d.Type, "STATE")
 	if f.Type == "ris_error" {
-		return nil, refusal(d.Message)
+		return nil, serverError(d.Message)
 	}
-	if f.Type != "ris_message" || d.Type != "UPDATE" && !down {
+	peerDown := d.State == "down" && strings.HasSuffix(d.Type, "STATE")
+	changesRoutes := d.Type == "UPDATE" || peerDown
+	if f.Type != "ris_message" || !changesRoutes {
 		return nil, nil
 	}
+
 	asn, err := bgp.ParseASN(strings.Trim(string(d.PeerASN), `"`))
-	collector, named := CollectorName(d.Host)
-	if err != nil || !named || !d.Peer.IsValid() || d.Timestamp <= 0 || d.Timestamp > math.MaxUint32 {
+	collector, validCollector := CollectorName(d.Host)
+	validTime := d.Timestamp > 0 && d.Timestamp <= math.MaxUint32
+	if err != nil || !validCollector || !d.Peer.IsValid() || !validTime {
 		return nil, errors.New("its collector, peer or time is missing or malformed")
 	}
-	m := &Message{Collector: collector, Peer: bgp.Peer{Addr: d.Peer.WithZone(""), ASN: asn}, Time: int64(math.Round(d.Timestamp * 1e6)), PeerDown: down, id: d.ID}
-	if m.Elements, err = d.elements(bgp.Element{Time: m.Time, SubSecond: true, Peer: m.Peer}); err != nil {
+
+	m := &Message{
+		Collector: collector,
+		Peer:      bgp.Peer{Addr: d.Peer.WithZone(""), ASN: asn},
+		Time:      int64(math.Round(d.Timestamp * 1e6)),
+		PeerDown:  peerDown,
+		id:        d.ID,
+	}
+	m.Elements, err = d.elements(bgp.Element{Time: m.Time, SubSecond: true, Peer: m.Peer})
+	if err != nil {
 		return nil, err
 	}
 	return m, nil
 }
 
+// isOtherType reports whether data is JSON but no ris_message. Such a frame need
+// not fit type frame: the data of a ris_rrc_list, for example, is a list.
+func isOtherType(data []byte) bool {
+	var envelope struct {
+		Type string `json:"type"`
+	}
+	return json.Unmarshal(data, &envelope) == nil && envelope.Type != "ris_message"
+}
+
 // elements lists the withdrawals and then the announcements, as a file would.
-func (u *update) elements(e bgp.Element) (all []bgp.Element, err error) {
-	// An IPv6 route is listed again under its link-local next hop.
-	seen := map[netip.Prefix]bool{}
+// Each starts as a copy of e.
+func (u *update) elements(e bgp.Element) ([]bgp.Element, error) {
+	var all []bgp.Element
+	announced := map[netip.Prefix]bool{}
 	add := func(prefixes []string) error {
 		for _, text := range prefixes {
 			if text == "eor" { // End-of-RIB
 				continue
 			}
-			if e.Prefix, err = bgp.ParsePrefix(text); err != nil {
+			prefix, err := bgp.ParsePrefix(text)
+			if err != nil {
 				return err
 			}
-			if !seen[e.Prefix] || !e.NextHop.IsLinkLocalUnicast() {
-				all = append(all, e)
+			// An IPv6 route is listed again under its link-local next hop.
+			if announced[prefix] && e.NextHop.IsLinkLocalUnicast() {
+				continue
 			}
-			seen[e.Prefix] = e.Type == bgp.Announce
+			announced[prefix] = e.Type == bgp.Announce
+			e.Prefix = prefix
+			all = append(all, e)
 		}
 		return nil
 	}
+
 	e.Type = bgp.Withdraw
-	if err := add(u.Withdrawals); err != nil || len(u.Announcements) == 0 {
-		return all, err
-	}
-	e.Type = bgp.Announce
-	if e.Attrs, err = u.attrs(); err != nil {
+	if err := add(u.Withdrawals); err != nil {
 		return nil, err
 	}
+	if len(u.Announcements) == 0 {
+		return all, nil
+	}
+
+	attrs, err := u.attrs()
+	if err != nil {
+		return nil, err
+	}
+	e.Type = bgp.Announce
+	e.Attrs = attrs
 	for _, a := range u.Announcements {
 		global, _, _ := strings.Cut(a.NextHop, ",")
-		hop, _ := netip.ParseAddr(strings.TrimSpace(global)) // a route may lack one
-		e.NextHop = hop.WithZone("")
+		nextHop, _ := netip.ParseAddr(strings.TrimSpace(global)) // a route may lack one
+		e.NextHop = nextHop.WithZone("")
 		if err := add(a.Prefixes); err != nil {
 			return nil, err
 		}
 	}
 	return all, nil
-}
-
-// attrs prefers the raw message, which alone has large and extended communities,
-// OTC and the rest. Nothing says how wide its AS numbers are, so it is used only
-// if its path comes out as the JSON has it, apart from sets, which the JSON has
-// been known to leave out.
-func (u *update) attrs() (*bgp.Attrs, error) {
-	stated, err := u.statedAttrs()
-	if err != nil {
-		return nil, err
-	}
-	if wire, ok := attributesOf(u.Raw); ok {
-		if raw := new(bgp.Attrs); raw.Reset(wire, true) == nil && slices.Equal(sequenceOf(raw), sequenceOf(stated)) {
-			return raw, nil
-		}
-	}
-	return stated, nil
-}
-
-func sequenceOf(attrs *bgp.Attrs) (asns []uint32) {
-	path, _ := attrs.Path()
-	for segment := range path.Segments() {
-		for i := 0; i < segment.Len() && segment.Type == bgp.ASSequence; i++ {
-			asns = append(asns, segment.At(i))
-		}
-	}
-	return asns
-}
-
-// attributesOf finds the path attributes of an UPDATE in hex (RFC 4271 §4.3).
-func attributesOf(raw string) (field []byte, ok bool) {
-	const headerSize = 19
-	rest, err := hex.DecodeString(raw)
-	if err != nil || len(rest) < headerSize {
-		return nil, false
-	}
-	rest = rest[headerSize:]
-	for range 2 { // the withdrawn routes come first
-		if len(rest) < 2 || len(rest) < 2+int(binary.BigEndian.Uint16(rest)) {
-			return nil, false
-		}
-		end := 2 + int(binary.BigEndian.Uint16(rest))
-		field, rest = rest[2:end], rest[end:]
-	}
-	return field, true
-}
-
-var origins = map[string]bgp.Origin{"igp": bgp.OriginIGP, "egp": bgp.OriginEGP, "incomplete": bgp.OriginIncomplete}
-
-func (u *update) statedAttrs() (*bgp.Attrs, error) {
-	var b bgp.Builder
-	if origin, ok := origins[strings.ToLower(u.Origin)]; ok {
-		b.Origin(origin)
-	}
-	segments, err := u.segments()
-	if err != nil {
-		return nil, err
-	}
-	b.Path(segments...)
-	if u.MED != nil {
-		b.MED(*u.MED)
-	}
-	if asn, addr, ok := strings.Cut(u.Aggregator, ":"); ok {
-		number, errASN := bgp.ParseASN(asn)
-		if router, err := netip.ParseAddr(addr); errASN == nil && err == nil && router.Is4() {
-			b.Aggregator(bgp.Aggregator{ASN: number, Addr: router})
-		}
-	}
-	communities := make([]bgp.Community, len(u.Community))
-	for i, c := range u.Community {
-		communities[i] = bgp.Community(c[0])<<16 | bgp.Community(c[1])
-	}
-	return b.Communities(communities...).Attrs()
-}
-
-// segments reads a path, in which a nested list is an AS_SET.
-func (u *update) segments() (segments []bgp.Segment, err error) {
-	var run []uint32
-	for _, hop := range u.Path {
-		if hop.Kind() != '[' {
-			asn, err := bgp.ParseASN(string(hop))
-			if err != nil {
-				return nil, err
-			}
-			run = append(run, asn)
-			continue
-		}
-		var set []uint32
-		if err := json.Unmarshal(hop, &set); err != nil {
-			return nil, err
-		}
-		segments, run = append(segments, bgp.Sequence(run...), bgp.NewSegment(bgp.ASSet, set...)), nil
-	}
-	return append(segments, bgp.Sequence(run...)), nil // an empty segment writes nothing
 }

@@ -16,56 +16,59 @@ import (
 
 // A session is one connection.
 type session struct {
-	feed     *Feed
-	link     *link
-	conn     Conn
-	notify   func(Notice)
-	gapSince time.Time // zero for the first
+	feed      *Feed
+	connector *connector
+	conn      Conn
+	notify    func(Notice)
+	gapSince  time.Time // when the previous session was last heard; zero for the first
 
-	subscribed map[subscription]bool
-	heard      atomic.Int64 // when any frame last came, in unix nanoseconds
-	updated    atomic.Int64 // the same for a message
+	subscribed  map[subscription]bool
+	lastFrame   atomic.Int64 // when any frame last came, in unix nanoseconds
+	lastMessage atomic.Int64 // when a Message last came, in unix nanoseconds
 
-	// A message may come once for each subscription that it matches.
-	recent [64]uint64
-	next   int
+	// A message may come once for each subscription that it matches, so the
+	// hashes of the latest ones are kept in a ring.
+	recent     [64]uint64
+	nextRecent int
 }
 
-// run returns when the feed was last heard, and why the connection ended.
+// run serves the connection until it ends. It returns the time at which the
+// feed was last heard, and why the connection ended.
 func (s *session) run(ctx context.Context) (time.Time, error) {
 	defer s.conn.Close()
 	if err := s.subscribe(ctx); err != nil {
 		return s.gapSince, err
 	}
 	now := time.Now()
-	s.heard.Store(now.UnixNano())
-	s.updated.Store(now.UnixNano())
+	s.lastFrame.Store(now.UnixNano())
+	s.lastMessage.Store(now.UnixNano())
 	if !s.gapSince.IsZero() {
 		s.notify(Notice{Kind: Gap, From: s.gapSince, To: now, Text: "the feed was down"})
 	}
 	s.notify(Notice{Kind: Up, Text: "following the feed"})
 
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return s.read(ctx) })
-	group.Go(func() error { return s.tend(ctx) })
+	group.Go(func() error { return s.readLoop(ctx) })
+	group.Go(func() error { return s.writeLoop(ctx) })
 	err := group.Wait()
-	return time.Unix(0, s.heard.Load()), err
+	return time.Unix(0, s.lastFrame.Load()), err
 }
 
 // subscribe brings the subscriptions into line with the followers' wants,
 // adding before it removes so that nothing is missed in between.
 func (s *session) subscribe(ctx context.Context) error {
-	type options struct {
+	type socketOptions struct {
 		IncludeRaw bool `json:"includeRaw"`
 	}
-	type request struct {
+	type subscribeData struct {
 		subscription
-		Options options `json:"socketOptions"`
+		Options socketOptions `json:"socketOptions"`
 	}
 	wanted := s.feed.wanted()
 	for sub := range wanted {
 		if !s.subscribed[sub] {
-			if err := s.send(ctx, "ris_subscribe", request{sub, options{true}}); err != nil {
+			data := subscribeData{subscription: sub, Options: socketOptions{IncludeRaw: true}}
+			if err := s.send(ctx, "ris_subscribe", data); err != nil {
 				return err
 			}
 		}
@@ -82,10 +85,11 @@ func (s *session) subscribe(ctx context.Context) error {
 }
 
 func (s *session) send(ctx context.Context, kind string, data any) error {
-	encoded, err := json.Marshal(struct {
+	type request struct {
 		Type string `json:"type"`
 		Data any    `json:"data,omitzero"`
-	}{kind, data})
+	}
+	encoded, err := json.Marshal(request{Type: kind, Data: data})
 	if err != nil {
 		return err
 	}
@@ -94,63 +98,83 @@ func (s *session) send(ctx context.Context, kind string, data any) error {
 	return s.conn.Write(ctx, encoded)
 }
 
-// tend pings, to tell a feed with nothing to say from a dead one.
-func (s *session) tend(ctx context.Context) error {
+// writeLoop keeps the subscriptions up to date. It also sends pings, whose
+// answers tell a feed that has nothing to say from a dead one.
+func (s *session) writeLoop(ctx context.Context) error {
 	limit := s.feed.silenceAfter
-	var reported int64
-	for ticks := time.Tick(limit / 4); ; {
-		var err error
+	isOld := func(unixNano int64) bool { return time.Since(time.Unix(0, unixNano)) > limit }
+	var reportedSilence int64 // the lastMessage that a Silent notice has been sent for
+	ticks := time.Tick(limit / 4)
+	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-s.link.changed:
-			err = s.subscribe(ctx)
+		case <-s.connector.wantsChanged:
+			if err := s.subscribe(ctx); err != nil {
+				return err
+			}
 		case <-ticks:
-			if time.Since(time.Unix(0, s.heard.Load())) > limit {
+			if isOld(s.lastFrame.Load()) {
 				return fmt.Errorf("it was silent for %s, and answered no ping", limit)
 			}
-			if last := s.updated.Load(); last != reported && time.Since(time.Unix(0, last)) > limit {
-				reported = last
-				s.notify(Notice{Kind: Silent, Text: fmt.Sprintf("the feed is connected, but has sent no update for %s", limit)})
+			if last := s.lastMessage.Load(); last != reportedSilence && isOld(last) {
+				reportedSilence = last
+				text := fmt.Sprintf("the feed is connected, but has sent no update for %s", limit)
+				s.notify(Notice{Kind: Silent, Text: text})
 			}
-			err = s.send(ctx, "ping", nil)
-		}
-		if err != nil {
-			return err
+			if err := s.send(ctx, "ping", nil); err != nil {
+				return err
+			}
 		}
 	}
 }
 
-func (s *session) read(ctx context.Context) error {
+func (s *session) readLoop(ctx context.Context) error {
 	for {
 		data, err := s.conn.Read(ctx)
 		if err != nil {
 			return err
 		}
-		now := time.Now().UnixNano()
-		s.heard.Store(now)
-		if len(bytes.TrimSpace(data)) == 0 {
-			continue
-		}
-		m, err := decode(data)
-		if _, refused := errors.AsType[refusal](err); refused {
-			s.notify(Notice{Kind: Refused, Text: err.Error()})
-		} else if err != nil {
-			s.notify(Notice{Kind: Unreadable, Text: fmt.Sprintf("a message could not be read: %.300s", err.Error())})
-		} else if m != nil && (m.id == "" || !s.repeats(data)) {
-			s.updated.Store(now)
-			s.feed.broadcast(s.link, Item{Message: m}, len(data)+elementSize*len(m.Elements))
-		}
+		s.handleFrame(data)
 	}
+}
+
+func (s *session) handleFrame(data []byte) {
+	now := time.Now().UnixNano()
+	s.lastFrame.Store(now)
+	if len(bytes.TrimSpace(data)) == 0 {
+		return
+	}
+
+	m, err := decode(data)
+	if _, ok := errors.AsType[serverError](err); ok {
+		s.notify(Notice{Kind: Refused, Text: err.Error()})
+		return
+	}
+	if err != nil {
+		s.notify(Notice{Kind: Unreadable, Text: fmt.Sprintf("a message could not be read: %.300s", err.Error())})
+		return
+	}
+	if m == nil {
+		return
+	}
+	// Without an ID, two equal frames may be two events.
+	if m.id != "" && s.isDuplicate(data) {
+		return
+	}
+	s.lastMessage.Store(now)
+	s.feed.broadcast(s.connector, Item{Message: m}, len(data)+elementSize*len(m.Elements))
 }
 
 var seed = maphash.MakeSeed()
 
-func (s *session) repeats(data []byte) bool {
-	sum := maphash.Bytes(seed, data)
-	if slices.Contains(s.recent[:], sum) {
+// isDuplicate reports whether a frame is among the latest ones, and otherwise remembers it.
+func (s *session) isDuplicate(data []byte) bool {
+	hash := maphash.Bytes(seed, data)
+	if slices.Contains(s.recent[:], hash) {
 		return true
 	}
-	s.recent[s.next], s.next = sum, (s.next+1)%len(s.recent)
+	s.recent[s.nextRecent] = hash
+	s.nextRecent = (s.nextRecent + 1) % len(s.recent)
 	return false
 }

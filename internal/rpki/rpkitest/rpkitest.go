@@ -52,7 +52,10 @@ func (r Random) ASN() uint32 { return []uint32{0, 64496, 64497, 1<<32 - 1}[r.Int
 // Prefix returns a prefix of either family and any length.
 func (r Random) Prefix() netip.Prefix {
 	var bytes [16]byte
-	bytes[0], bytes[2], bytes[3], bytes[15] = byte(r.IntN(4)*85), byte(r.IntN(2)), byte(r.IntN(2)), byte(r.IntN(2))
+	bytes[0] = byte(r.IntN(4) * 85) // 0, 85, 170 or 255
+	bytes[2] = byte(r.IntN(2))
+	bytes[3] = byte(r.IntN(2))
+	bytes[15] = byte(r.IntN(2))
 	addr := netip.AddrFrom16(bytes)
 	if r.IntN(2) == 0 {
 		addr = netip.AddrFrom4([4]byte(bytes[:]))
@@ -62,12 +65,18 @@ func (r Random) Prefix() netip.Prefix {
 
 // VRPs returns at most n VRPs, in order.
 func (r Random) VRPs(n int) []rpki.VRP {
+	anchors := []string{"", "ARIN", "lab"}
 	var p rpki.Payloads
 	for range n {
 		prefix := r.Prefix()
-		maxLength := prefix.Bits() + r.IntN(prefix.Addr().BitLen()-prefix.Bits()+1)
-		p.VRPs = append(p.VRPs, rpki.VRP{Prefix: prefix, MaxLength: uint8(maxLength), ASN: r.ASN(), TA: []string{"", "ARIN", "lab"}[r.IntN(3)]})
+		hostBits := prefix.Addr().BitLen() - prefix.Bits()
+		p.VRPs = append(p.VRPs, rpki.VRP{
+			Prefix:    prefix,
+			MaxLength: uint8(prefix.Bits() + r.IntN(hostBits+1)),
+			ASN:       r.ASN(),
+			TA:        anchors[r.IntN(len(anchors))],
+		})
 	}
-	p.Tidy()
+	p.Normalize()
 	return p.VRPs
 }

@@ -58,20 +58,21 @@ type reader struct {
 func (r *reader) Read(p []byte) (int, error) {
 	if r.text == nil {
 		sample, err := io.ReadAll(io.LimitReader(r.source, sampleSize))
-		var rest io.Reader = failed{err}
+		var rest io.Reader = errorReader{err}
 		if err == nil {
 			rest = bufio.NewReaderSize(r.source, bufferSize)
 		}
-		decoder, mark := detect(sample)
-		r.text = transform.NewReader(io.MultiReader(bytes.NewReader(sample[mark:]), rest), decoder)
+		decoder, bomSize := detect(sample)
+		afterBOM := io.MultiReader(bytes.NewReader(sample[bomSize:]), rest)
+		r.text = transform.NewReader(afterBOM, decoder)
 	}
 	return r.text.Read(p)
 }
 
-// failed repeats an error that was met while sampling.
-type failed struct{ err error }
+// errorReader repeats an error that was met while sampling.
+type errorReader struct{ err error }
 
-func (f failed) Read([]byte) (int, error) { return 0, f.err }
+func (r errorReader) Read([]byte) (int, error) { return 0, r.err }
 
 var (
 	utf16LE = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
@@ -82,7 +83,7 @@ var (
 
 // detect returns the decoder for a file that starts with sample, and the
 // length of its byte-order mark.
-func detect(sample []byte) (decoder transform.Transformer, mark int) {
+func detect(sample []byte) (decoder transform.Transformer, bomSize int) {
 	starts := func(s string) bool { return bytes.HasPrefix(sample, []byte(s)) }
 	switch {
 	case starts("\xef\xbb\xbf"):
@@ -108,8 +109,8 @@ func detect(sample []byte) (decoder transform.Transformer, mark int) {
 }
 
 // looksWide reports whether over a quarter of sample's code units, of the
-// given width, are zero but for the byte at index low. That is how digits,
-// spaces and Latin letters look, and 8-bit text has no zero bytes at all.
+// given width, have their only nonzero byte at index low. Digits, spaces and
+// Latin letters look like that, and 8-bit text has no zero bytes at all.
 func looksWide(sample []byte, width, low int) bool {
 	latin := 0
 	for unit := sample; len(unit) >= width; unit = unit[width:] {
@@ -117,7 +118,8 @@ func looksWide(sample []byte, width, low int) bool {
 			latin++
 		}
 	}
-	return latin*4 > len(sample)/width
+	units := len(sample) / width
+	return latin*4 > units
 }
 
 // mixedUTF8 passes valid UTF-8 through and decodes other bytes as Windows-1252.
@@ -127,7 +129,8 @@ func (mixedUTF8) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err err
 	// Nearly every block is valid as it stands, which is far quicker to check
 	// whole than rune by rune.
 	if n := min(len(dst), len(src)); utf8.Valid(src[:n]) {
-		nDst, nSrc = copy(dst, src[:n]), n
+		nDst = copy(dst, src[:n])
+		nSrc = n
 	}
 	for nSrc < len(src) {
 		r, size := utf8.DecodeRune(src[nSrc:])

@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// plain spells out the letters and marks that Unicode does not decompose.
-var plain = map[rune]string{
+// replacements spells out the letters and marks that Unicode does not decompose.
+var replacements = map[rune]string{
 	'ß': "ss", 'æ': "ae", 'œ': "oe", 'þ': "th",
 	'ø': "o", 'ł': "l", 'đ': "d", 'ð': "d", 'ħ': "h", 'ı': "i", 'ς': "σ",
 	'‘': "'", '’': "'", '‐': "-", '–': "-", '—': "-",
@@ -26,7 +26,7 @@ func String(s string) string {
 	b.Grow(len(s))
 	for _, r := range norm.NFKD.String(s) {
 		r = unicode.ToLower(r)
-		if letters, ok := plain[r]; ok {
+		if letters, ok := replacements[r]; ok {
 			b.WriteString(letters)
 		} else if !unicode.Is(unicode.Mn, r) {
 			b.WriteRune(r)

@@ -9,20 +9,28 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
+// A name that contains the typed text is further from it than one edit, and nearer than two.
+const (
+	editCost         = 2
+	abbreviationCost = 3
+)
+
 // Name returns the known name that is closest to typed, ignoring case. Of two
 // that are equally close it returns the one that sorts first.
 func Name(typed string, known iter.Seq[string]) string {
 	typed = strings.ToLower(typed)
-	best, least := "", math.MaxInt
+	best := ""
+	bestDistance := math.MaxInt
 	for name := range known {
 		lower := strings.ToLower(name)
-		distance := 2 * levenshtein.ComputeDistance(typed, lower)
+		distance := editCost * levenshtein.ComputeDistance(typed, lower)
 		// People shorten names: "file" is nearer to "file_path" than to "filters".
 		if distance > 0 && len(typed) > 2 && strings.Contains(lower, typed) {
-			distance = min(distance, 3)
+			distance = min(distance, abbreviationCost)
 		}
-		if distance < least || distance == least && name < best {
-			best, least = name, distance
+		if distance < bestDistance || (distance == bestDistance && name < best) {
+			best = name
+			bestDistance = distance
 		}
 	}
 	return best
