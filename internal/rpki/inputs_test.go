@@ -20,7 +20,7 @@ func (o outcome) String() string { return fmt.Sprint(o.VRPs, o.ASPAs) }
 
 func read(files ...string) (o outcome, err error) {
 	var in Inputs
-	tally := func(bad error) error {
+	countBad := func(bad error) error {
 		if bad != nil {
 			o.bad++
 		}
@@ -28,7 +28,7 @@ func read(files ...string) (o outcome, err error) {
 	}
 	for _, file := range files {
 		if strings.HasPrefix(file, "{") || strings.HasPrefix(file, "[") {
-			err = in.ReadJSON(jsontext.NewDecoder(strings.NewReader(file)), tally)
+			err = in.ReadJSON(jsontext.NewDecoder(strings.NewReader(file)), countBad)
 		} else {
 			table := in.NewTable()
 			for line := range strings.SplitSeq(file, "\n") {
@@ -45,19 +45,21 @@ func read(files ...string) (o outcome, err error) {
 	return o, err
 }
 
-var oneVRP = []string{
+var spellingsOfOneVRP = []string{
 	`{"roas":[{"asn":4294967295,"prefix":"192.0.2.0/24","maxLength":24,"ta":"ripe","expires":1}],"aspas":null}`,
 	`{"roas":[{"ta":"ripencc","asn":"as4294967295","prefix":"192.0.2.0\/24","maxLength":"24"}]}`,
 	`{"data":[{"asn":"4294967295","prefix":"192.0.2.0/24","maxLength":24,"trustAnchor":"RIPE NCC RPKI Root"}]}`,
 	`{"roas":[{"asn":"AS4294967295","prefix":"192.0.2.0/24","maxLength":24,"source":[{"type":"roa","tal":"ripe"}]}]}`,
 	`[{"origin_asn":4294967295,"prefix":"192.0.2.0/24","max_length":24,"ta":"RIPENCC"}]`,
-	"ASN,IP Prefix,Max Length,Trust Anchor,Expires\nAS4294967295,192.0.2.0/24,24,N/A,1\nta,prefix,max_length,asn\nRIPE,192.0.2.0/24,,4294967295",
+	"ASN,IP Prefix,Max Length,Trust Anchor,Expires\nAS4294967295,192.0.2.0/24,24,N/A,1\n" +
+		"ta,prefix,max_length,asn\nRIPE,192.0.2.0/24,,4294967295",
 	"AS4294967295,192.0.2.0/24,24,ripe.tal",
 }
 
 func TestSpellingsOfAVRP(t *testing.T) {
-	for _, file := range oneVRP {
-		if got, err := read(file, file); err != nil || got.bad != 0 || got.String() != "[{192.0.2.0/24 24 4294967295 RIPENCC}] []" {
+	for _, file := range spellingsOfOneVRP {
+		got, err := read(file, file)
+		if err != nil || got.bad != 0 || got.String() != "[{192.0.2.0/24 24 4294967295 RIPENCC}] []" {
 			t.Errorf("%s: got %v, %v", file, got, err)
 		}
 	}
@@ -67,7 +69,8 @@ func TestSpellingsOfAnASPA(t *testing.T) {
 	for _, file := range []string{
 		`{"aspas":[{"customer_asid":1,"providers":[3,2]}]}`,
 		`{"aspas":[{"customer":"AS1","providers":["AS2"]},{"customer":"AS1","providers":["AS3","AS0"]}]}`,
-		`{"provider_authorizations":{"ipv4":[{"customer_asid":1,"providers":[2]}],"ipv6":[{"customer_asid":1,"providers":[3,2]}]}}`,
+		`{"provider_authorizations":{"ipv4":[{"customer_asid":1,"providers":[2]}],` +
+			`"ipv6":[{"customer_asid":1,"providers":[3,2]}]}}`,
 		`{"aspas":[{"customer_asid":1,"provider_set":[{"asid":2,"afi_limit":"ipv4"},{"asid":3}]}]}`,
 		`{"aspas":[{"customer_asn":1,"provider_asns":[2,3]}]}`,
 	} {
@@ -81,8 +84,10 @@ func TestBadRowsAreSkippedAndCounted(t *testing.T) {
 	got, err := read(`{"roas":[7, {}, {"asn":1,"prefix":"192.0.2.0/24"},
 		{"asn":4294967296,"prefix":"192.0.2.0/24","maxLength":24}, {"asn":null,"prefix":"192.0.2.0/24","maxLength":24},
 		{"asn":1,"prefix":"192.0.2.0/24","maxLength":23}, {"asn":1,"prefix":"192.0.2.0/24","maxLength":280},
-		{"asn":1,"prefix":"192.0.2.1/24","maxLength":24}, {"asn":0,"prefix":"2001:DB8::/32","maxLength":128,"ta":"Lab"}],
-		"aspas":[{"customer":1}, {"providers":[2]}, {"customer":1,"providers":["x"]}, {"customer":1,"providers":[null]}, {"customer":5,"providers":[]}]}`)
+		{"asn":1,"prefix":"192.0.2.1/24","maxLength":24},
+		{"asn":0,"prefix":"2001:DB8::/32","maxLength":128,"ta":"Lab"}],
+		"aspas":[{"customer":1}, {"providers":[2]}, {"customer":1,"providers":["x"]},
+		{"customer":1,"providers":[null]}, {"customer":5,"providers":[]}]}`)
 	if err != nil || got.bad != 12 || got.String() != "[{2001:db8::/32 128 0 Lab}] [{5 [0]}]" {
 		t.Errorf("got %v with %d bad, %v", got, got.bad, err)
 	}
@@ -97,9 +102,9 @@ func TestAPointInACellIsNotAsdot(t *testing.T) {
 }
 
 func TestACutExportIsRefused(t *testing.T) {
-	for end := 1; end < len(oneVRP[3]); end++ {
-		if _, err := read(oneVRP[3][:end], oneVRP[0]); err == nil {
-			t.Errorf("accepted %s", oneVRP[3][:end])
+	for end := 1; end < len(spellingsOfOneVRP[3]); end++ {
+		if _, err := read(spellingsOfOneVRP[3][:end], spellingsOfOneVRP[0]); err == nil {
+			t.Errorf("accepted %s", spellingsOfOneVRP[3][:end])
 		}
 	}
 }
@@ -128,7 +133,8 @@ func TestSLURMAppliesAfterEveryExport(t *testing.T) {
 	}
 	for range 2 {
 		got, err := read(files...)
-		if want := "[{10.0.0.0/8 8 5 } {10.0.0.0/16 16 9 slurm} {10.1.1.0/24 24 3 }] [{1 [8]} {2 [3 9]}]"; err != nil || got.String() != want {
+		want := "[{10.0.0.0/8 8 5 } {10.0.0.0/16 16 9 slurm} {10.1.1.0/24 24 3 }] [{1 [8]} {2 [3 9]}]"
+		if err != nil || got.String() != want {
 			t.Errorf("got %v, %v\nwant %s", got, err, want)
 		}
 		slices.Reverse(files)
@@ -149,20 +155,23 @@ func TestOneBadSLURMEntryRefusesTheFile(t *testing.T) {
 		{`,"providerAsns":[8]`, ``, "no list of providers"},
 		{`locallyAdded`, `localAdded`, "not one of its keys"},
 	} {
-		if _, err := read(oneVRP[0], strings.Replace(slurm, c[0], c[1], 1)); err == nil || !strings.Contains(err.Error(), c[2]) {
+		_, err := read(spellingsOfOneVRP[0], strings.Replace(slurm, c[0], c[1], 1))
+		if err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%s for %s: got %v, want %q", c[1], c[0], err, c[2])
 		}
 	}
 }
 
 func FuzzRead(f *testing.F) {
-	for _, file := range append(oneVRP, slurm) {
+	for _, file := range append(spellingsOfOneVRP, slurm) {
 		f.Add(file)
 	}
 	f.Fuzz(func(t *testing.T, file string) {
-		got, _ := read(file, oneVRP[0])
+		got, _ := read(file, spellingsOfOneVRP[0])
 		for i, v := range got.VRPs {
-			if v.Prefix != v.Prefix.Masked() || int(v.MaxLength) < v.Prefix.Bits() || i > 0 && got.VRPs[i-1].Compare(v) >= 0 {
+			malformed := v.Prefix != v.Prefix.Masked() || int(v.MaxLength) < v.Prefix.Bits()
+			outOfOrder := i > 0 && got.VRPs[i-1].Compare(v) >= 0
+			if malformed || outOfOrder {
 				t.Errorf("%v is malformed or out of order", v)
 			}
 		}

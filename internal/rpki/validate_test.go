@@ -27,8 +27,11 @@ func TestValidationAgreesWithTheRFC(t *testing.T) {
 			prefix, origin := random.Prefix(), random.ASN()
 			want, covering := rpkitest.Reference(vrps, prefix, origin)
 			seen[want]++
-			if linear, indexed := rpki.Validate(prefix, origin, vrps), index.Validate(prefix, origin); linear != want || indexed != want {
-				t.Fatalf("seed %d, %s from AS%d: got %d and, indexed, %d, want %d", seed, prefix, origin, linear, indexed, want)
+			linear := rpki.Validate(prefix, origin, vrps)
+			indexed := index.Validate(prefix, origin)
+			if linear != want || indexed != want {
+				t.Fatalf("seed %d, %s from AS%d: got %d and, indexed, %d, want %d",
+					seed, prefix, origin, linear, indexed, want)
 			}
 			if got := index.Covering(prefix); !slices.Equal(got, covering) {
 				t.Fatalf("seed %d: %s is covered by %v, want %v", seed, prefix, got, covering)

@@ -103,7 +103,8 @@ func FuzzParsePath(f *testing.F) {
 	f.Add("AS1, as 2 2 {3,4} 1.10")
 	f.Fuzz(func(t *testing.T, text string) {
 		if path, err := ParsePath(text); err == nil {
-			if got := (Providers{}).Verify(path, Downstream); path.HasSet && got.State != PathInvalid || slices.Contains(path.ASNs, 0) {
+			got := (Providers{}).Verify(path, Downstream)
+			if (path.HasSet && got.State != PathInvalid) || slices.Contains(path.ASNs, 0) {
 				t.Errorf("%v: %v", path, got)
 			}
 		}

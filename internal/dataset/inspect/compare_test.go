@@ -168,7 +168,8 @@ func TestAMissingDatasetIsNoDisagreement(t *testing.T) {
 		"11.6.0.0/16 AS1 irr=[A] []",
 		"11.7.0.0/16 AS1 irr=[A] []",
 	)
-	if missing := got.Coverage.Missing; !slices.Contains(missing, pfx2as.Name) || !slices.Contains(missing, rpkidata.Name) {
+	missing := got.Coverage.Missing
+	if !slices.Contains(missing, pfx2as.Name) || !slices.Contains(missing, rpkidata.Name) {
 		t.Errorf("the missing datasets are %v", missing)
 	}
 }

@@ -24,13 +24,15 @@ func TestBootstrapThenSearch(t *testing.T) {
 		}
 	}
 	for params, want := range map[string]string{
-		`{"query":"alpha","name_only":true,"asn_only":false,"country_only":false,"full_country":false,"full_table":false}`: "[{1 ALPHA NL }]",
+		`{"query":"alpha","name_only":true,"asn_only":false,"country_only":false,` +
+			`"full_country":false,"full_table":false}`: "[{1 ALPHA NL }]",
 
 		`{"query":["beta","AS1",2]}`:                             "[{2 BETA1 DE } {1 ALPHA NL }]",
 		`{"query":"1","name_only":true}`:                         "[{2 BETA1 DE }]",
 		`{"query":"de","country_only":true,"full_country":true}`: "[{2 BETA1 Germany }]",
 	} {
-		if got := fmt.Sprint(apptest.Result[api.AS2OrgSearchResult](c.Call("as2org.search", "%s", params)).Results); got != want {
+		result := apptest.Result[api.AS2OrgSearchResult](c.Call("as2org.search", "%s", params))
+		if got := fmt.Sprint(result.Results); got != want {
 			t.Errorf("%s gave %s, want %s", params, got, want)
 		}
 	}

@@ -25,7 +25,8 @@ func update(t *testing.T, c *apptest.Conn, content string) api.AS2RelUpdateResul
 }
 
 func describe(r api.Relationship) string {
-	return strings.TrimSpace(fmt.Sprintln(r.ASN1, r.Relationship, r.ASN2, r.Connected, r.Peer, r.AS1Upstream, r.AS2Upstream))
+	line := fmt.Sprintln(r.ASN1, r.Relationship, r.ASN2, r.Connected, r.Peer, r.AS1Upstream, r.AS2Upstream)
+	return strings.TrimSpace(line)
 }
 
 func search(c *apptest.Conn, params string) (links []string) {
@@ -53,7 +54,9 @@ func (rows reference) search(a int, filter string) []string {
 	share := func(n int) string { return fmt.Sprintf("%.1f%%", 100*float64(n)/maxPeers) }
 	var links []link
 	for b := 1; b <= ases; b++ {
-		c, u1, u2 := max(rows[[3]int{a, b, 0}], rows[[3]int{b, a, 0}]), rows.upstream(a, b), rows.upstream(b, a)
+		c := max(rows[[3]int{a, b, 0}], rows[[3]int{b, a, 0}]) // peers that saw the link
+		u1 := rows.upstream(a, b)
+		u2 := rows.upstream(b, a)
 		providers := 0
 		for x := 1; x <= ases; x++ {
 			providers += min(1, rows.upstream(x, b))
@@ -70,8 +73,10 @@ func (rows reference) search(a int, filter string) []string {
 		if strings.Contains(filter, "single_homed") {
 			c = u1
 		}
-		if relation := []string{"customer", "peer", "provider"}[1+cmp.Compare(u1, u2)]; keep[filter] {
-			links = append(links, link{c, fmt.Sprintf("%d %s %d %s %s %s %s", a, relation, b, share(c), share(peer), share(u1), share(u2))})
+		if keep[filter] {
+			relation := []string{"customer", "peer", "provider"}[1+cmp.Compare(u1, u2)]
+			text := fmt.Sprintf("%d %s %d %s %s %s %s", a, relation, b, share(c), share(peer), share(u1), share(u2))
+			links = append(links, link{connected: c, text: text})
 		}
 	}
 	slices.SortStableFunc(links, func(x, y link) int { return y.connected - x.connected })
@@ -95,17 +100,21 @@ func TestSearchAgreesWithThePlainArithmetic(t *testing.T) {
 	}
 	var objects []string
 	for key, peers := range rows {
-		objects = append(objects, fmt.Sprintf(`{"asn1":%d,"asn2":%d,"paths_count":9999,"peers_count":%d,"rel":%d}`, key[0], key[1], peers, key[2]))
+		const object = `{"asn1":%d,"asn2":%d,"paths_count":9999,"peers_count":%d,"rel":%d}`
+		objects = append(objects, fmt.Sprintf(object, key[0], key[1], peers, key[2]))
 	}
 	c := dial(t)
 	update(t, c, "["+strings.Join(objects, ",")+"]")
 	for _, filter := range []string{
-		`"show_name": true`, `"is_upstream": true`, `"is_downstream": true`, `"is_peer": true`, `"single_homed": true`, `"min_visibility": 50`,
+		`"show_name": true`, `"is_upstream": true`, `"is_downstream": true`,
+		`"is_peer": true`, `"single_homed": true`, `"min_visibility": 50`,
 	} {
 		found := 0
 		for a := 1; a <= ases; a++ {
-			got, want := search(c, fmt.Sprintf(`{"asns": %d, %s}`, a, filter)), rows.search(a, filter)
-			if found += len(want); !slices.Equal(got, want) {
+			got := search(c, fmt.Sprintf(`{"asns": %d, %s}`, a, filter))
+			want := rows.search(a, filter)
+			found += len(want)
+			if !slices.Equal(got, want) {
 				t.Errorf("AS%d, %s:\ngot  %q\nwant %q", a, filter, got, want)
 			}
 		}
@@ -140,7 +149,8 @@ func TestSourceWithoutCounts(t *testing.T) {
 		`{"asns": [1, 2], "single_homed": true}`:                  "single_homed",
 		`{"asns": 1, "is_upstream": true, "is_downstream": true}`: "is_downstream",
 	} {
-		if e := c.Call("as2rel.search", "%s", params).Fails(api.ErrorCodeInvalidParams); !strings.HasPrefix(e.Message, field) {
+		e := c.Call("as2rel.search", "%s", params).Fails(api.ErrorCodeInvalidParams)
+		if !strings.HasPrefix(e.Message, field) {
 			t.Errorf("%s: %s", params, e.Message)
 		}
 	}
@@ -150,7 +160,8 @@ func TestNamesComeFromASInfo(t *testing.T) {
 	c := dial(t)
 	update(t, c, caida)
 	relationship := func(asn2 int) api.AS2RelRelationshipResult {
-		return apptest.Result[api.AS2RelRelationshipResult](c.Call("as2rel.relationship", `{"asn1": 1, "asn2": %d}`, asn2))
+		reply := c.Call("as2rel.relationship", `{"asn1": 1, "asn2": %d}`, asn2)
+		return apptest.Result[api.AS2RelRelationshipResult](reply)
 	}
 	if r := relationship(9); !r.Found || describe(*r.Relationship) != "1 customer 9" || r.Relationship.ASN2Name != nil {
 		t.Errorf("%+v", r)
@@ -158,11 +169,13 @@ func TestNamesComeFromASInfo(t *testing.T) {
 	if r := relationship(8); r.Found || r.Relationship != nil {
 		t.Errorf("%+v", r)
 	}
-	apptest.Result[api.DatabaseRefreshResult](c.Call("database.refresh", `{"source": "asinfo", "from": %q}`, datasettest.File(t, "9 ALPHA, NL\n2 BETA, US\n")))
+	names := datasettest.File(t, "9 ALPHA, NL\n2 BETA, US\n")
+	apptest.Result[api.DatabaseRefreshResult](c.Call("database.refresh", `{"source": "asinfo", "from": %q}`, names))
 	if name := relationship(9).Relationship.ASN2Name; name == nil || *name != "ALPHA" {
 		t.Errorf("name %v", name)
 	}
-	if got := search(c, `{"asns": 1, "sort": [{"field": "asn2_name"}], "limit": 2}`); !slices.Equal(got, []string{"1 customer 9", "1 provider 2"}) {
+	got := search(c, `{"asns": 1, "sort": [{"field": "asn2_name"}], "limit": 2}`)
+	if !slices.Equal(got, []string{"1 customer 9", "1 provider 2"}) {
 		t.Error(got)
 	}
 }

@@ -56,7 +56,8 @@ func (l Lens) Refresh(
 func (l Lens) checkIRRParams(p *api.DatabaseRefreshParams) error {
 	if p.Source != api.RefreshSourceIRR {
 		if p.IRRSource != "" || p.Reload || p.Serial != 0 {
-			return rpc.BadParam("source", string(p.Source), "irr, the only dataset that has sources, reloads and serials")
+			const expected = "irr, the only dataset that has sources, reloads and serials"
+			return rpc.BadParam("source", string(p.Source), expected)
 		}
 		return nil
 	}

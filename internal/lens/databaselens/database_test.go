@@ -15,7 +15,8 @@ import (
 	"monocle/internal/dataset/datasettest"
 )
 
-const export = `{"roas":[{"asn":64496,"prefix":"192.0.2.0/24","maxLength":24}],"aspas":[{"customer_asid":64496,"providers":[64497]}]}`
+const export = `{"roas":[{"asn":64496,"prefix":"192.0.2.0/24","maxLength":24}],` +
+	`"aspas":[{"customer_asid":64496,"providers":[64497]}]}`
 
 // A source answers each request only when it is given a body.
 type source struct {
@@ -61,20 +62,23 @@ func TestRequestsShareARefreshUntilTheLastLeaves(t *testing.T) {
 
 	s.bodies <- export
 	reply := second.Wait(joiner)
-	if r := apptest.Result[api.DatabaseRefreshResult](reply); !r.Refreshed.Refreshed || r.Count != 1 || len(reply.Progress) == 0 || s.requests.Load() != 1 {
+	r := apptest.Result[api.DatabaseRefreshResult](reply)
+	if !r.Refreshed.Refreshed || r.Count != 1 || len(reply.Progress) == 0 || s.requests.Load() != 1 {
 		t.Errorf("got %+v, with %d progress messages and %d downloads", r, len(reply.Progress), s.requests.Load())
 	}
 
 	alone := first.Start("database.refresh", `{"source":"rpki","force":true}`)
 	first.Call("cancel", `{"op_id":%q}`, first.Next(alone).OpID)
 	first.Wait(alone).Fails("OPERATION_CANCELLED")
-	if got := status(first); got.Sources["rpki"].State != "ready" || got.SQLite.RPKIROACount != 1 || got.SQLite.RPKIASPACount != 1 {
+	got := status(first)
+	if got.Sources["rpki"].State != "ready" || got.SQLite.RPKIROACount != 1 || got.SQLite.RPKIASPACount != 1 {
 		t.Errorf("after a cancelled refresh: %+v", got)
 	}
 }
 
 func TestAllFiveStates(t *testing.T) {
-	s, dir := newSource(t), t.TempDir()
+	s := newSource(t)
+	dir := t.TempDir()
 	c := apptest.Start(t, apptest.Settings{"rpki.from": s.URL, "data_dir": dir}).Dial()
 	want := func(c *apptest.Conn, state api.DatasetState) {
 		t.Helper()
@@ -84,7 +88,8 @@ func TestAllFiveStates(t *testing.T) {
 	}
 	const validate = `{"prefix":"192.0.2.0/24","asn":64496}`
 	want(c, "absent")
-	if e := c.Call("rpki.validate", validate).Fails("NOT_INITIALIZED"); !strings.Contains(e.Message, "database refresh rpki") || status(c).SQLite.Exists {
+	e := c.Call("rpki.validate", validate).Fails("NOT_INITIALIZED")
+	if !strings.Contains(e.Message, "database refresh rpki") || status(c).SQLite.Exists {
 		t.Errorf("got %q and %+v", e.Message, status(c).SQLite)
 	}
 	for _, step := range []struct {
@@ -97,15 +102,16 @@ func TestAllFiveStates(t *testing.T) {
 		s.bodies <- step.body
 		c.Wait(id)
 		want(c, step.state)
-		if r := apptest.Result[api.RPKIValidateResult](c.Call("rpki.validate", validate)); r.Validation.State != "valid" || r.Stale {
+		r := apptest.Result[api.RPKIValidateResult](c.Call("rpki.validate", validate))
+		if r.Validation.State != "valid" || r.Stale {
 			t.Errorf("in state %s, got %+v", step.state, r)
 		}
 	}
 
 	time.Sleep(5 * time.Millisecond)
-	impatient := apptest.Start(t, apptest.Settings{"rpki.cache_ttl_secs": "1ms", "data_dir": dir}).Dial()
-	want(impatient, "stale")
-	if r := apptest.Result[api.RPKIValidateResult](impatient.Call("rpki.validate", validate)); !r.Stale {
+	shortTTL := apptest.Start(t, apptest.Settings{"rpki.cache_ttl_secs": "1ms", "data_dir": dir}).Dial()
+	want(shortTTL, "stale")
+	if r := apptest.Result[api.RPKIValidateResult](shortTTL.Call("rpki.validate", validate)); !r.Stale {
 		t.Errorf("got %+v", r)
 	}
 }
@@ -131,7 +137,8 @@ func TestRefreshingNeedsTheWriteRoleAndObeysTheAccessRules(t *testing.T) {
 			reader.Call(name, string(method.Examples[0].Params)).Fails("PERMISSION_DENIED")
 		}
 	}
-	c, s := server.Dial(), newSource(t)
+	c := server.Dial()
+	s := newSource(t)
 	for _, from := range []string{datasettest.File(t, export), s.URL} {
 		c.Call("database.refresh", fmt.Sprintf(`{"source":"rpki","from":%q}`, from)).Fails("PERMISSION_DENIED")
 	}

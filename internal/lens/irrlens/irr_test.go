@@ -26,7 +26,7 @@ type mirror struct {
 
 func start(t *testing.T, dir string, settings apptest.Settings) mirror {
 	settings["server.mrt_dirs"] = dir
-	return mirror{apptest.Start(t, settings).Dial(), t, dir}
+	return mirror{Conn: apptest.Start(t, settings).Dial(), t: t, dir: dir}
 }
 
 // rpsl writes objects whose attributes are given with semicolons between them.
@@ -48,7 +48,8 @@ func (m mirror) load(source, text, more string) apptest.Reply {
 	return m.Call("database.refresh", `{"source":"irr","irr_source":%q,"from":"dump"%s}`, source, more)
 }
 
-func (m mirror) says(reply apptest.Reply, want string) {
+// expect checks that a reply's result or error contains want.
+func (m mirror) expect(reply apptest.Reply, want string) {
 	m.t.Helper()
 	if got := reply.Error.Message + string(reply.Result); !strings.Contains(got, want) {
 		m.t.Errorf("got %.500s, want %s", got, want)
@@ -64,7 +65,8 @@ func (m mirror) keys(params string) (keys string) {
 }
 
 func (m mirror) events(after, n int) (all string) {
-	for _, batch := range m.Call("subscribe", `{"topic":"irr.updates","after_seq":%d,"max_results":%d}`, after, n).Stream {
+	reply := m.Call("subscribe", `{"topic":"irr.updates","after_seq":%d,"max_results":%d}`, after, n)
+	for _, batch := range reply.Stream {
 		for _, e := range apptest.Decode[struct {
 			Events []struct{ Data api.IRRChange }
 		}](m.t, batch).Events {
@@ -79,7 +81,8 @@ func TestTheSharedDumpsLoadWhole(t *testing.T) {
 		t.Skip("too slow under the race detector")
 	}
 	m := start(t, testenv.Data(t, "irr"), apptest.Settings{})
-	m.Call("database.refresh", `{"source":"irr","irr_source":"ripe-nonauth","from":["ripe-nonauth.db.route.gz","ripe-nonauth.db.route6.gz","ripe-nonauth.db.aut-num.gz"]}`)
+	m.Call("database.refresh", `{"source":"irr","irr_source":"ripe-nonauth",`+
+		`"from":["ripe-nonauth.db.route.gz","ripe-nonauth.db.route6.gz","ripe-nonauth.db.aut-num.gz"]}`)
 	m.Call("database.refresh", `{"source":"irr","irr_source":"RIPE","from":"ripe.db.as-set.gz"}`)
 	var got string
 	for _, s := range apptest.Result[api.IRRSourcesResult](m.Call("irr.sources", `{}`)).Sources {
@@ -96,8 +99,11 @@ func TestTheSharedDumpsLoadWhole(t *testing.T) {
 func TestLookups(t *testing.T) {
 	m := start(t, t.TempDir(), apptest.Settings{})
 	m.Call("irr.lookup", `{"key":"x"}`).Fails(api.ErrorCodeNotInitialized)
-	m.says(m.load("B", rpsl("route: 10.0.0.0/8; origin: AS1", "route: 10.1.0.0/16; origin: AS2", "route6: 2001:db8::/32; origin: AS1",
-		"aut-num: AS1; descr: caf\xe9", "route: nonsense", "aut-num: as1; descr: again"), ""), "4 objects loaded, 2 skipped")
+	m.expect(m.load("B", rpsl(
+		"route: 10.0.0.0/8; origin: AS1", "route: 10.1.0.0/16; origin: AS2",
+		"route6: 2001:db8::/32; origin: AS1",
+		"aut-num: AS1; descr: caf\xe9", "route: nonsense", "aut-num: as1; descr: again"), ""),
+		"4 objects loaded, 2 skipped")
 	m.load("A", rpsl("route: 10.0.0.0/8; origin: AS1"), "")
 	for params, want := range map[string]string{
 		`{"key":" 10.0.0.0/8as1"}`:                                "A:10.0.0.0/8AS1 B:10.0.0.0/8AS1",
@@ -111,9 +117,9 @@ func TestLookups(t *testing.T) {
 			t.Errorf("%s: got %s", params, got)
 		}
 	}
-	m.says(m.Call("irr.lookup", `{"key":"AS1"}`), `"descr":["café"]`)
-	m.says(m.Call("irr.lookup", `{"key":"AS1","sources":"C"}`), "a source that is loaded (A, B)")
-	m.says(m.Call("irr.lookup", `{"key":"AS1","object_classes":"rout"}`), "a class of RPSL")
+	m.expect(m.Call("irr.lookup", `{"key":"AS1"}`), `"descr":["café"]`)
+	m.expect(m.Call("irr.lookup", `{"key":"AS1","sources":"C"}`), "a source that is loaded (A, B)")
+	m.expect(m.Call("irr.lookup", `{"key":"AS1","object_classes":"rout"}`), "a class of RPSL")
 	m.Call("irr.lookup", `{}`).Fails(api.ErrorCodeInvalidParams)
 }
 
@@ -123,8 +129,10 @@ func TestExpansion(t *testing.T) {
 	m.load("A", rpsl(
 		"as-set: AS-A; members: AS1, as-b, AS-GONE; mbrs-by-ref: GOOD-MNT", "as-set: AS-B; members: AS2, AS-A, AS-B",
 		"aut-num: AS3; member-of: AS-A; mnt-by: good-mnt", "aut-num: AS4; member-of: AS-A, AS-B; mnt-by: OTHER-MNT",
-		"route: 10.1.0.0/16; origin: AS1", "route6: 2001:db8::/32; origin: AS2", "route: 10.4.0.0/16; origin: AS4; member-of: RS-B",
-		"route-set: RS-A; members: 192.0.2.0/24^+, RS-B^17-18, AS1^-; mp-members: 2001:db8:1::/48", "as-set: AS-C; members: Z::AS-B",
+		"route: 10.1.0.0/16; origin: AS1", "route6: 2001:db8::/32; origin: AS2",
+		"route: 10.4.0.0/16; origin: AS4; member-of: RS-B",
+		"route-set: RS-A; members: 192.0.2.0/24^+, RS-B^17-18, AS1^-; mp-members: 2001:db8:1::/48",
+		"as-set: AS-C; members: Z::AS-B",
 		"route-set: RS-B; members: 10.9.0.0/16, 10.8.0.0/24, RS-A; mbrs-by-ref: ANY"), "")
 	for params, want := range map[string]string{
 		`{"name":"as-a"}`:                                "[1 2 3] [] [AS-GONE]",
@@ -133,7 +141,8 @@ func TestExpansion(t *testing.T) {
 		`{"name":"AS-B","sources":"Z,A"}`:                "[9] [] []",
 		`{"name":"AS-C"}`:                                "[9] [] []",
 		`{"name":"AS4","to":"prefixes"}`:                 "[4] [10.4.0.0/16] []",
-		`{"name":"RS-A"}`:                                "[1] [10.1.0.0/16^17-32 10.4.0.0/16^17-18 10.9.0.0/16^17-18 192.0.2.0/24^24-32 2001:db8:1::/48] []",
+		`{"name":"RS-A"}`: "[1] [10.1.0.0/16^17-32 10.4.0.0/16^17-18 " +
+			"10.9.0.0/16^17-18 192.0.2.0/24^24-32 2001:db8:1::/48] []",
 	} {
 		x := apptest.Result[api.IRRExpandResult](m.Call("irr.expand", params))
 		if got := fmt.Sprint(x.ASNs, x.Prefixes, x.Missing); got != want || x.Complete != (len(x.Missing) == 0) {
@@ -146,10 +155,12 @@ func TestExpansion(t *testing.T) {
 func TestALaterDumpIsADifference(t *testing.T) {
 	m := start(t, t.TempDir(), apptest.Settings{})
 	m.load("TEST", rpsl("mntner: A; auth: MD5-PW one", "mntner: B", "mntner: C"), "")
-	m.says(m.load("TEST", rpsl("mntner: A; auth: MD5-PW two", "mntner: B; descr: new", "mntner: D", "mntner: D; descr: twice"), ""),
+	later := rpsl("mntner: A; auth: MD5-PW two", "mntner: B; descr: new", "mntner: D", "mntner: D; descr: twice")
+	m.expect(m.load("TEST", later, ""),
 		"2 added or changed, 1 deleted, 1 skipped")
 	m.load("TEST", rpsl("mntner: E"), `,"reload":true`)
-	if got := m.events(0, 5); got != "full_reload  ;add_or_update B mirror;add_or_update D mirror;delete C mirror;full_reload  ;" {
+	const want = "full_reload  ;add_or_update B mirror;add_or_update D mirror;delete C mirror;full_reload  ;"
+	if got := m.events(0, 5); got != want {
 		t.Error(got)
 	}
 
@@ -159,11 +170,11 @@ func TestALaterDumpIsADifference(t *testing.T) {
 	}
 	whole := rpsl(many...)
 	m.load("TEST", whole, "")
-	m.says(m.load("TEST", whole[:len(whole)-10], ""), "cut short")
-	m.says(m.load("TEST", rpsl(many[:100]...), ""), "100 mntner objects where there were 300")
-	m.says(m.load("TEST", "ASN,IP Prefix\n\nAS1,10.0.0.0/8\n", ""), "not the right data")
-	m.says(m.Call("irr.sources", `{}`), `"count":300`)
-	m.says(m.load("TEST", rpsl(many[:100]...), `,"force":true`), "200 deleted")
+	m.expect(m.load("TEST", whole[:len(whole)-10], ""), "cut short")
+	m.expect(m.load("TEST", rpsl(many[:100]...), ""), "100 mntner objects where there were 300")
+	m.expect(m.load("TEST", "ASN,IP Prefix\n\nAS1,10.0.0.0/8\n", ""), "not the right data")
+	m.expect(m.Call("irr.sources", `{}`), `"count":300`)
+	m.expect(m.load("TEST", rpsl(many[:100]...), `,"force":true`), "200 deleted")
 }
 
 func TestFollowingNRTM(t *testing.T) {
@@ -172,7 +183,11 @@ func TestFollowingNRTM(t *testing.T) {
 	queries, replies := make(chan string, 100), make(chan string, 100)
 	defer close(replies)
 	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			query, _ := bufio.NewReader(conn).ReadString('\n')
 			queries <- query
 			fmt.Fprint(conn, <-replies)
@@ -187,24 +202,26 @@ func TestFollowingNRTM(t *testing.T) {
 	m := start(t, dir, settings)
 	m.write("test.db", rpsl("mntner: A"))
 	m.write("serial", "\uFEFF10\r\n")
-	m.says(m.Call("database.refresh", `{"source":"irr"}`), "1 objects loaded, at serial 10")
+	m.expect(m.Call("database.refresh", `{"source":"irr"}`), "1 objects loaded, at serial 10")
 
-	changes := "%START Version: 3 TEST 11-14\n\nADD 11\n\n" + rpsl("mntner: B") + "ADD 12\n\nbad\n\nDEL 13\n\n" + rpsl("mntner: a")
-	for _, step := range [][3]string{
+	changes := "%START Version: 3 TEST 11-14\n\nADD 11\n\n" + rpsl("mntner: B") +
+		"ADD 12\n\nbad\n\nDEL 13\n\n" + rpsl("mntner: a")
+	for _, step := range []struct{ reply, firstSerial, want string }{
 		{changes, "11", "before its %END"},
 		{"%ERROR:401: invalid range: Not within 50-60\n", "11", "a forced refresh loads the dump"},
 		{changes + "%END TEST\n", "11", "1 added or changed, 1 deleted, 1 skipped, at serial 14"},
 		{"%ERROR:401: invalid range: Not within 1-14\n", "15", "no changes, at serial 14"},
 	} {
-		replies <- step[0]
-		m.says(m.Call("database.refresh", `{"source":"irr"}`), step[2])
-		if got := <-queries; got != "-g TEST:3:"+step[1]+"-LAST\n" {
+		replies <- step.reply
+		m.expect(m.Call("database.refresh", `{"source":"irr"}`), step.want)
+		if got := <-queries; got != "-g TEST:3:"+step.firstSerial+"-LAST\n" {
 			t.Errorf("asked %q", got)
 		}
 	}
-	m.says(m.Call("database.refresh", `{"source":"irr","force":true}`), "1 added or changed, 1 deleted, at serial 10")
+	m.expect(m.Call("database.refresh", `{"source":"irr","force":true}`), "1 added or changed, 1 deleted, at serial 10")
 
-	settings["refresh.scheduled"], settings["irr.poll_interval"] = "irr", "10ms"
+	settings["refresh.scheduled"] = "irr"
+	settings["irr.poll_interval"] = "10ms"
 	replies <- "% Warning: there are no newer updates available\n"
 	replies <- "%START Version: 3 TEST 11-11\n\nADD 11\n\n" + rpsl("mntner: Z") + "%END TEST\n"
 	const want = "add_or_update B mirror;delete A mirror;add_or_update A mirror;delete B mirror;add_or_update Z mirror;"
@@ -215,7 +232,12 @@ func TestFollowingNRTM(t *testing.T) {
 
 func TestHiding(t *testing.T) {
 	dir := t.TempDir()
-	settings := apptest.Settings{"data_dir": t.TempDir(), "irr.rpki_aware": "true", "irr.scope_prefixes": "10.1.0.0/16", "irr.scope_asns": "64512-65534"}
+	settings := apptest.Settings{
+		"data_dir":           t.TempDir(),
+		"irr.rpki_aware":     "true",
+		"irr.scope_prefixes": "10.1.0.0/16",
+		"irr.scope_asns":     "64512-65534",
+	}
 	m := start(t, dir, settings)
 	m.load("TEST", rpsl("route: 10.0.0.0/8; origin: AS1", "aut-num: AS65000", "route: 192.0.2.0/24; origin: AS1"), "")
 	for _, roa := range []string{"AS2,192.0.2.0/24,24", "AS1,192.0.2.0/24,24"} {
@@ -231,19 +253,21 @@ func TestHiding(t *testing.T) {
 	if got := start(t, dir, settings).events(1, 4); got != want {
 		t.Error(got)
 	}
-	m.says(m.Call("irr.sources", `{}`), `"hidden":2`)
+	m.expect(m.Call("irr.sources", `{}`), `"hidden":2`)
 }
 
 func TestInspectPointsOutDisagreements(t *testing.T) {
 	c := apptest.StartDemo(t, nil).Dial()
 	for query, want := range map[string]string{
-		"AS64500":          "2001:db8:5100::/48 64500 [rpki_invalid only_covered][];198.51.100.0/24 64500 [][];2001:db8:5000::/36 64500 [][];",
+		"AS64500": "2001:db8:5100::/48 64500 [rpki_invalid only_covered][];" +
+			"198.51.100.0/24 64500 [][];2001:db8:5000::/36 64500 [][];",
 		"AS65536":          "203.0.113.128/25 65536 [other_origin][64498];2001:db8:7000::/44 65536 [not_registered][];",
 		"198.51.100.1":     "198.51.100.0/25 64511 [rpki_invalid not_announced][];198.51.100.0/24 64500 [][];",
 		"203.0.113.128/25": "203.0.113.128/25 65536 [other_origin][64498];203.0.113.128/25 64498 [not_announced][];",
 	} {
 		var got string
-		for _, r := range apptest.Result[api.Inspection](c.Call("inspect.query", `{"query":%q}`, query)).Sections.IRR.Routes {
+		inspection := apptest.Result[api.Inspection](c.Call("inspect.query", `{"query":%q}`, query))
+		for _, r := range inspection.Sections.IRR.Routes {
 			got += fmt.Sprintf("%s %d %v%v;", r.Prefix, r.ASN, r.Disagreements, r.OtherOrigins)
 		}
 		if got != want {

@@ -25,7 +25,8 @@ func (l Lens) Subscribe(
 	if err != nil {
 		return nil, explain(err)
 	}
-	progress := api.Progress{Stage: api.StageRunning, Message: fmt.Sprintf("following %s after event %d", p.Topic, start)}
+	message := fmt.Sprintf("following %s after event %d", p.Topic, start)
+	progress := api.Progress{Stage: api.StageRunning, Message: message}
 	if err := sink.Progress(&api.SubscribeProgress{Progress: progress, AfterSeq: &start}); err != nil {
 		return nil, err
 	}

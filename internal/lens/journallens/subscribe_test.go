@@ -33,7 +33,7 @@ func eventsOf(t *testing.T, batches ...json.RawMessage) (all []event) {
 	return all
 }
 
-// data holds an event's content to its type in the contract.
+// data decodes an event's content, and fails on a member that the contract lacks.
 func data[T any](t *testing.T, e event) (v T) {
 	t.Helper()
 	if err := strict.Unmarshal(e.Data, &v, strict.RejectUnknownMembers(true)); err != nil {
@@ -51,7 +51,7 @@ type server struct {
 func start(t *testing.T, dir string, settings apptest.Settings) server {
 	all := apptest.Settings{"server.mrt_dirs": dir}
 	maps.Copy(all, settings)
-	return server{apptest.Start(t, all).Dial(), t, dir}
+	return server{Conn: apptest.Start(t, all).Dial(), t: t, dir: dir}
 }
 
 func (s server) refresh(file string) apptest.Reply {
@@ -111,16 +111,20 @@ func TestHalfAnHourOfTheRealRPKI(t *testing.T) {
 }
 
 func TestApplyingTheChangesGivesTheNewData(t *testing.T) {
-	s, random := start(t, t.TempDir(), nil), rand.New(rand.NewPCG(6, 6))
+	s := start(t, t.TempDir(), nil)
+	random := rand.New(rand.NewPCG(6, 6))
 	var mirror map[string]bool
 	var position int64
 	for round := range 8 {
 		want := map[string]bool{}
 		var roas, aspas []string
 		for range 1 + random.IntN(3000) {
-			prefix, asn, length := fmt.Sprintf("10.%d.0.0/16", random.IntN(200)), random.IntN(4), 16+random.IntN(3)
+			prefix := fmt.Sprintf("10.%d.0.0/16", random.IntN(200))
+			asn := random.IntN(4)
+			length := 16 + random.IntN(3)
 			if random.IntN(3) == 0 {
-				prefix, length = fmt.Sprintf("2001:db8:%x::/48", 1+random.IntN(200)), 48
+				prefix = fmt.Sprintf("2001:db8:%x::/48", 1+random.IntN(200))
+				length = 48
 			}
 			want[fmt.Sprint(prefix, length, asn)] = true
 			roas = append(roas, fmt.Sprintf(`{"prefix":%q,"maxLength":%d,"asn":%d}`, prefix, length, asn))
@@ -130,7 +134,8 @@ func TestApplyingTheChangesGivesTheNewData(t *testing.T) {
 			want[fmt.Sprint(customer+1, []int{provider})] = true
 			aspas = append(aspas, fmt.Sprintf(`{"customer_asid":%d,"providers":[%d]}`, customer+1, provider))
 		}
-		apptest.Result[any](s.load(`{"roas":[` + strings.Join(roas, ",") + `],"aspas":[` + strings.Join(aspas, ",") + `]}`))
+		export := `{"roas":[` + strings.Join(roas, ",") + `],"aspas":[` + strings.Join(aspas, ",") + `]}`
+		apptest.Result[any](s.load(export))
 
 		events := s.since("rpki.updates", position)
 		position += int64(len(events))
@@ -142,7 +147,9 @@ func TestApplyingTheChangesGivesTheNewData(t *testing.T) {
 			if mirror[key] == present {
 				t.Fatalf("round %d: %s did not change", round, key)
 			}
-			if mirror[key] = true; !present {
+			if present {
+				mirror[key] = true
+			} else {
 				delete(mirror, key)
 			}
 		}
@@ -199,13 +206,15 @@ func TestAPositionThatCannotBeServedIsRefused(t *testing.T) {
 		s.load(oneROA)
 	}
 	expired := s.Call("subscribe", `{"topic":"database.status","after_seq":1}`).Fails("INVALID_PARAMS")
-	if !strings.Contains(expired.Message, "event 2 has expired") || expired.Details.Field != "after_seq" || expired.Details.Suggestion != "2" {
+	if !strings.Contains(expired.Message, "event 2 has expired") ||
+		expired.Details.Field != "after_seq" || expired.Details.Suggestion != "2" {
 		t.Errorf("got %+v", expired)
 	}
 	if events := s.since("database.status", 2); len(events) != 1 || events[0].Seq != 3 {
 		t.Errorf("got %v", events)
 	}
-	if ahead := s.Call("subscribe", `{"topic":"database.status","after_seq":4}`).Fails("INVALID_PARAMS"); !strings.Contains(ahead.Message, "the latest is 3") {
+	ahead := s.Call("subscribe", `{"topic":"database.status","after_seq":4}`).Fails("INVALID_PARAMS")
+	if !strings.Contains(ahead.Message, "the latest is 3") {
 		t.Errorf("got %+v", ahead)
 	}
 }

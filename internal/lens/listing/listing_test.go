@@ -31,8 +31,14 @@ func TestPagesAddUpToTheFilteredAndSortedList(t *testing.T) {
 		holds func(row) bool
 	}{
 		{api.Condition{Field: "name", Value: "EA"}, func(r row) bool { return r.name == "Éa" || r.name == "ea" }},
-		{api.Condition{Field: "asn", Values: []any{"AS7", 3.0, "0.5"}}, func(r row) bool { return r.asn == 3 || r.asn == 5 || r.asn == 7 }},
-		{api.Condition{Field: "size", Range: &api.Range{From: 2.0, To: "3"}}, func(r row) bool { return r.size == 2 || r.size == 3 }},
+		{
+			api.Condition{Field: "asn", Values: []any{"AS7", 3.0, "0.5"}},
+			func(r row) bool { return r.asn == 3 || r.asn == 5 || r.asn == 7 },
+		},
+		{
+			api.Condition{Field: "size", Range: &api.Range{From: 2.0, To: "3"}},
+			func(r row) bool { return r.size == 2 || r.size == 3 },
+		},
 		{api.Condition{Field: "size", Range: &api.Range{To: 1.0}}, func(r row) bool { return r.size == 1 }},
 		{api.Condition{Field: "Name", IsNull: new(false)}, func(r row) bool { return r.name != "" }},
 		{api.Condition{Field: "size", IsNull: new(true)}, func(r row) bool { return r.size == 0 }},
@@ -42,15 +48,19 @@ func TestPagesAddUpToTheFilteredAndSortedList(t *testing.T) {
 		for i := range rows {
 			rows[i] = row{uint32(i), float64(random.IntN(5)), []string{"", "Éa", "ea", "b"}[random.IntN(4)]}
 		}
-		q, want := api.ListQuery{Limit: 1 + random.Int64N(9)}, slices.Clone(rows)
+		q := api.ListQuery{Limit: 1 + random.Int64N(9)}
+		want := slices.Clone(rows)
 		for range random.IntN(3) {
 			c := conditions[random.IntN(len(conditions))]
-			q.Where, want = append(q.Where, c.Condition), slices.DeleteFunc(want, func(r row) bool { return !c.holds(r) })
+			q.Where = append(q.Where, c.Condition)
+			want = slices.DeleteFunc(want, func(r row) bool { return !c.holds(r) })
 		}
 		if mode := random.IntN(3); mode > 0 {
 			q.Sort = []api.SortKey{{Field: "size", Descending: mode == 2}}
 			order := [][]float64{1: {1, 2, 3, 4, 0}, 2: {4, 3, 2, 1, 0}}[mode]
-			slices.SortStableFunc(want, func(a, b row) int { return slices.Index(order, a.size) - slices.Index(order, b.size) })
+			slices.SortStableFunc(want, func(a, b row) int {
+				return slices.Index(order, a.size) - slices.Index(order, b.size)
+			})
 		}
 
 		var got []row
@@ -59,7 +69,8 @@ func TestPagesAddUpToTheFilteredAndSortedList(t *testing.T) {
 			if err != nil || page.Total != int64(len(want)) || page.Count != int64(len(part)) || page.Count > q.Limit {
 				t.Fatalf("%+v: got %+v, %v", q, page, err)
 			}
-			got, q.Cursor = append(got, part...), page.NextCursor
+			got = append(got, part...)
+			q.Cursor = page.NextCursor
 		}
 		q.Offset = 3
 		part, _, _ := listing.Page(rows, q, fields, 1)
@@ -81,14 +92,21 @@ func TestLimitIsClampedAndMistakesAreNamed(t *testing.T) {
 	}{
 		"sort[0].field: expected one of asn, name, size": {api.ListQuery{Sort: []api.SortKey{{Field: "age"}}}, 1},
 		"where[0]: expected exactly one":                 {api.ListQuery{Where: []api.Condition{{Field: "asn"}}}, 1},
-		"where[0].value: expected an AS number":          {api.ListQuery{Where: []api.Condition{{Field: "asn", Value: true}}}, 1},
-		"last refresh":                                   {api.ListQuery{Cursor: page.NextCursor}, 2},
-		"this same query":                                {api.ListQuery{Cursor: page.NextCursor, Sort: []api.SortKey{{Field: "asn"}}}, 1},
-		"cursor: expected":                               {api.ListQuery{Cursor: "x"}, 1},
-		"no offset":                                      {api.ListQuery{Cursor: page.NextCursor, Offset: 1}, 1},
+		"where[0].value: expected an AS number": {
+			ListQuery: api.ListQuery{Where: []api.Condition{{Field: "asn", Value: true}}},
+			version:   1,
+		},
+		"last refresh": {api.ListQuery{Cursor: page.NextCursor}, 2},
+		"this same query": {
+			ListQuery: api.ListQuery{Cursor: page.NextCursor, Sort: []api.SortKey{{Field: "asn"}}},
+			version:   1,
+		},
+		"cursor: expected": {api.ListQuery{Cursor: "x"}, 1},
+		"no offset":        {api.ListQuery{Cursor: page.NextCursor, Offset: 1}, 1},
 	} {
 		_, _, err := listing.Page(rows, c.ListQuery, fields, c.version)
-		if e, ok := errors.AsType[*rpc.Error](err); !ok || e.Code != rpc.InvalidParams || !strings.Contains(e.Message, says) {
+		e, ok := errors.AsType[*rpc.Error](err)
+		if !ok || e.Code != rpc.InvalidParams || !strings.Contains(e.Message, says) {
 			t.Errorf("got %v, want %q", err, says)
 		}
 	}

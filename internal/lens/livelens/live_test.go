@@ -43,7 +43,8 @@ func awaitFeed(t *testing.T, c *apptest.Conn, id string, state api.FeedState) {
 func TestOneNarrowConnectionServesEveryStream(t *testing.T) {
 	lines := recording(t, "rislive-20190523-1k.jsonl")
 	feed, c := start(t, "60")
-	beacon := c.Start("live.start", `{"filters":{"prefix":"84.205.64.0/19","include_sub":true,"elem_type":"w"},"collector":"RRC99,rrc21"}`)
+	beacon := c.Start("live.start", `{"filters":{"prefix":"84.205.64.0/19","include_sub":true,"elem_type":"w"},`+
+		`"collector":"RRC99,rrc21"}`)
 	exact := c.Start("live.start", `{"filters":{"prefix":"41.72.120.0/24,!10.0.0.0/8"},"max_results":2}`)
 	origin := c.Start("live.start", `{"filters":{"origin_asn":"AS37187"},"max_results":13}`)
 	subs := feed.Await(4)
@@ -63,8 +64,9 @@ func TestOneNarrowConnectionServesEveryStream(t *testing.T) {
 	}{exact: {"41.72.120.0/24", 2}, origin: {"41.217.216.0/22", 13}} {
 		reply := c.Wait(id)
 		got := reply.Elements()
+		isWrong := func(e api.Element) bool { return e.Prefix != want.prefix || !strings.HasPrefix(e.Collector, "rrc") }
 		if len(got) != want.count || !apptest.Result[api.LiveResult](reply).Complete ||
-			slices.ContainsFunc(got, func(e api.Element) bool { return e.Prefix != want.prefix || !strings.HasPrefix(e.Collector, "rrc") }) {
+			slices.ContainsFunc(got, isWrong) {
 			t.Errorf("%s: got %+v", want.prefix, got)
 		}
 	}
@@ -78,7 +80,8 @@ func TestOneNarrowConnectionServesEveryStream(t *testing.T) {
 
 func TestAMessageThatMatchesTwoSubscriptionsComesOnce(t *testing.T) {
 	feed, c := start(t, "60")
-	id := c.Start("live.start", `{"filters":{"prefix":["10.0.0.0/8","10.1.0.0/16"],"include_sub":true},"max_results":2}`)
+	id := c.Start("live.start", `{"filters":{"prefix":["10.0.0.0/8","10.1.0.0/16"],"include_sub":true},`+
+		`"max_results":2}`)
 	feed.Await(2)
 	feed.Send(rislivetest.Announce(0, 1, "10.1.1.0/24", 1), rislivetest.Withdraw(1, 1, "10.1.1.0/24"))
 	if got := c.Wait(id).Elements(); len(got) != 2 || got[1].ElemType != "W" {
@@ -93,11 +96,14 @@ func TestErrorsAndDamageAreReported(t *testing.T) {
 	feed.Await(1)
 	feed.Send(lines)
 	reply := c.Wait(id)
-	result, got := apptest.Result[api.LiveResult](reply), reply.Elements()
-	if result.Complete || result.SkippedRecords != 1 || !strings.Contains(fmt.Sprint(result.Failures), "this is a test error message") {
+	result := apptest.Result[api.LiveResult](reply)
+	got := reply.Elements()
+	if result.Complete || result.SkippedRecords != 1 ||
+		!strings.Contains(fmt.Sprint(result.Failures), "this is a test error message") {
 		t.Errorf("got %+v", result)
 	}
-	if got[0].Prefix != "45.161.192.0/23" || *got[1].ASPath != "2497 6453 18705 26281 {13340}" || *got[1].NextHop != "2001:504:1::a500:2497:1" {
+	if got[0].Prefix != "45.161.192.0/23" || *got[1].ASPath != "2497 6453 18705 26281 {13340}" ||
+		*got[1].NextHop != "2001:504:1::a500:2497:1" {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -113,7 +119,8 @@ func TestADroppedFeedIsResumedAndTheGapReported(t *testing.T) {
 	feed.Send(rislivetest.Announce(0, 1, "192.0.2.0/24", 64500))
 	reply := c.Wait(id)
 	gap := apptest.Decode[api.LiveProgress](t, reply.Progress[0]).Gap
-	if result := apptest.Result[api.LiveResult](reply); result.Complete || len(reply.Elements()) != 1 || gap == nil || gap.From >= gap.To {
+	result := apptest.Result[api.LiveResult](reply)
+	if result.Complete || len(reply.Elements()) != 1 || gap == nil || gap.From >= gap.To {
 		t.Errorf("got %+v after the gap %+v", result, gap)
 	}
 }
@@ -132,7 +139,8 @@ func TestAQuietFeedIsKeptAndADeadOneReplaced(t *testing.T) {
 
 func TestEndsAndRefusals(t *testing.T) {
 	_, c := start(t, "60")
-	if result := apptest.Result[api.LiveResult](c.Call("live.start", `{"filters":{"duration":1}}`)); result.TotalMessages != 0 {
+	result := apptest.Result[api.LiveResult](c.Call("live.start", `{"filters":{"duration":1}}`))
+	if result.TotalMessages != 0 {
 		t.Errorf("got %+v", result)
 	}
 	c.Call("live.start", `{"filters":{"end_ts":"2020-01-01"}}`).Fails(api.ErrorCodeInvalidParams)

@@ -30,7 +30,8 @@ func load(t *testing.T, c *apptest.Conn, source, content string) string {
 
 func dial(t *testing.T, ttl string) *apptest.Conn {
 	t.Helper()
-	return apptest.Start(t, apptest.Settings{"server.mrt_dirs": filepath.Dir(t.TempDir()), "pfx2as.cache_ttl_secs": ttl}).Dial()
+	settings := apptest.Settings{"server.mrt_dirs": filepath.Dir(t.TempDir()), "pfx2as.cache_ttl_secs": ttl}
+	return apptest.Start(t, settings).Dial()
 }
 
 func lookup(c *apptest.Conn, params string, args ...any) api.Pfx2ASLookupResult {
@@ -49,21 +50,54 @@ func TestLookup(t *testing.T) {
 	c := dial(t, "3600")
 	c.Call("pfx2as.lookup", `{"prefix": "10.0.0.1"}`).Fails(api.ErrorCodeNotInitialized)
 	load(t, c, "pfx2as", table)
-	for params, want := range map[string]string{
-		`{"prefix": "10.1.1.9"}`:                                         "longest 10.1.1.0/24 [64497]: 10.1.1.0/24",
-		`{"prefix": "10.1.0.0/16"}`:                                      "longest 10.0.0.0/8 [64496]: 10.0.0.0/8",
-		`{"prefix": "192.0.2.1/24"}`:                                     "longest 192.0.2.0/24 []:",
-		`{"prefix": "0.0.0.0/0"}`:                                        "longest 0.0.0.0/0 [64511]: 0.0.0.0/0",
-		`{"prefix": "10.1.0.0/16", "mode": "exact"}`:                     "exact 10.1.0.0/16 []:",
-		`{"prefix": "10.1.1.0/24", "mode": "covering"}`:                  "covering 10.1.1.0/24 []: 0.0.0.0/0 10.0.0.0/8 10.1.1.0/24",
-		`{"prefix": "10.0.0.0/8", "mode": "covered"}`:                    "covered 10.0.0.0/8 []: 10.0.0.0/8 10.1.0.0/24 10.1.1.0/24",
-		`{"prefix": "10.0.0.0/8", "mode": "covered", "asn": 64499}`:      "covered 10.0.0.0/8 []: 10.1.0.0/24",
-		`{"asn": "AS64497"}`:                                             "origin  []: 10.1.0.0/24 10.1.1.0/24 2001:db8::/32",
-		`{"asn": 64497, "sort": [{"field": "observers"}]}`:               "origin  []: 10.1.1.0/24 2001:db8::/32 10.1.0.0/24",
-		`{"asn": 64497, "where": [{"field": "ip_version", "value": 6}]}`: "origin  []: 2001:db8::/32",
+	for _, test := range []struct{ params, want string }{
+		{
+			params: `{"prefix": "10.1.1.9"}`,
+			want:   "longest 10.1.1.0/24 [64497]: 10.1.1.0/24",
+		},
+		{
+			params: `{"prefix": "10.1.0.0/16"}`,
+			want:   "longest 10.0.0.0/8 [64496]: 10.0.0.0/8",
+		},
+		{
+			params: `{"prefix": "192.0.2.1/24"}`,
+			want:   "longest 192.0.2.0/24 []:",
+		},
+		{
+			params: `{"prefix": "0.0.0.0/0"}`,
+			want:   "longest 0.0.0.0/0 [64511]: 0.0.0.0/0",
+		},
+		{
+			params: `{"prefix": "10.1.0.0/16", "mode": "exact"}`,
+			want:   "exact 10.1.0.0/16 []:",
+		},
+		{
+			params: `{"prefix": "10.1.1.0/24", "mode": "covering"}`,
+			want:   "covering 10.1.1.0/24 []: 0.0.0.0/0 10.0.0.0/8 10.1.1.0/24",
+		},
+		{
+			params: `{"prefix": "10.0.0.0/8", "mode": "covered"}`,
+			want:   "covered 10.0.0.0/8 []: 10.0.0.0/8 10.1.0.0/24 10.1.1.0/24",
+		},
+		{
+			params: `{"prefix": "10.0.0.0/8", "mode": "covered", "asn": 64499}`,
+			want:   "covered 10.0.0.0/8 []: 10.1.0.0/24",
+		},
+		{
+			params: `{"asn": "AS64497"}`,
+			want:   "origin  []: 10.1.0.0/24 10.1.1.0/24 2001:db8::/32",
+		},
+		{
+			params: `{"asn": 64497, "sort": [{"field": "observers"}]}`,
+			want:   "origin  []: 10.1.1.0/24 2001:db8::/32 10.1.0.0/24",
+		},
+		{
+			params: `{"asn": 64497, "where": [{"field": "ip_version", "value": 6}]}`,
+			want:   "origin  []: 2001:db8::/32",
+		},
 	} {
-		if got := summary(lookup(c, "%s", params)); got != want {
-			t.Errorf("%s: got %q, want %q", params, got, want)
+		if got := summary(lookup(c, "%s", test.params)); got != test.want {
+			t.Errorf("%s: got %q, want %q", test.params, got, test.want)
 		}
 	}
 	c.Call("pfx2as.lookup", `{}`).Fails(api.ErrorCodeInvalidParams)
@@ -74,8 +108,14 @@ func TestAnswerGivesItsSourceObserversSetsAndNames(t *testing.T) {
 	path := load(t, c, "pfx2as", table)
 	load(t, c, "asinfo", "64497 EXAMPLE, NL\n")
 	r := lookup(c, `{"prefix": "10.1.0.1", "show_name": true}`)
-	want := []api.Pfx2ASOrigin{{ASN: 64497, Name: "EXAMPLE", Observers: 20}, {ASN: 64498, InSet: true, Observers: 20}, {ASN: 64499, InSet: true, Observers: 20}}
-	if route := r.Results[0]; !slices.Equal(route.Origins, want) || route.Observers != 20 || !slices.Equal(r.Locations, []string{path}) || r.AsOf == "" {
+	want := []api.Pfx2ASOrigin{
+		{ASN: 64497, Name: "EXAMPLE", Observers: 20},
+		{ASN: 64498, InSet: true, Observers: 20},
+		{ASN: 64499, InSet: true, Observers: 20},
+	}
+	route := r.Results[0]
+	if !slices.Equal(route.Origins, want) || route.Observers != 20 ||
+		!slices.Equal(r.Locations, []string{path}) || r.AsOf == "" {
 		t.Errorf("%+v", r)
 	}
 }
@@ -84,7 +124,8 @@ func TestStaleDataIsServedOnlyOnRequest(t *testing.T) {
 	c := dial(t, "0.001")
 	load(t, c, "pfx2as", table)
 	time.Sleep(2 * time.Millisecond)
-	if e := c.Call("pfx2as.lookup", `{"prefix": "10.0.0.1"}`).Fails(api.ErrorCodeNotInitialized); !strings.Contains(e.Message, "allow_stale") {
+	e := c.Call("pfx2as.lookup", `{"prefix": "10.0.0.1"}`).Fails(api.ErrorCodeNotInitialized)
+	if !strings.Contains(e.Message, "allow_stale") {
 		t.Error(e.Message)
 	}
 	if r := lookup(c, `{"prefix": "10.0.0.1", "allow_stale": true}`); !r.Stale || r.Total != 1 {

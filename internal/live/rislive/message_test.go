@@ -32,7 +32,8 @@ func render(fields []string, elements ...bgp.Element) []string {
 
 // The reference is the MRT decoder, given each message's raw bytes.
 func TestRecordedMessagesAgreeWithTheirRawBytes(t *testing.T) {
-	stated := []string{"elem_type", "prefix", "next_hop", "origin"} // this JSON is older than med and aggregator, and drops a set
+	// The recorded JSON is older than med and aggregator, and drops a set.
+	stated := []string{"elem_type", "prefix", "next_hop", "origin"}
 	all := append([]string{"as_path", "communities", "atomic", "local_pref", "med", "aggr_asn", "aggr_ip"}, stated...)
 	total := 0
 	for _, name := range []string{"rislive-20190523-1k.jsonl", "rislive-as-set.jsonl"} {
@@ -42,14 +43,16 @@ func TestRecordedMessagesAgreeWithTheirRawBytes(t *testing.T) {
 			_ = json.Unmarshal(line, &recorded)
 			raw, _ := hex.DecodeString(recorded.Data.Raw)
 			var want []bgp.Element
-			if _, err := mrt.Each(t.Context(), bytes.NewReader(mrttest.Record(16, 4, mrttest.Session(true), raw)), func(e *bgp.Element) error {
+			record := mrttest.Record(16, 4, mrttest.Session(true), raw) // BGP4MP_MESSAGE_AS4
+			if _, err := mrt.Each(t.Context(), bytes.NewReader(record), func(e *bgp.Element) error {
 				want = append(want, *e.Clone())
 				return nil
 			}); err != nil {
 				t.Fatal(err)
 			}
 			total += len(want)
-			for frame, fields := range map[string][]string{string(line): all, regexp.MustCompile(`"raw":"\w*",`).ReplaceAllString(string(line), ""): stated} {
+			withoutRaw := regexp.MustCompile(`"raw":"\w*",`).ReplaceAllString(string(line), "")
+			for frame, fields := range map[string][]string{string(line): all, withoutRaw: stated} {
 				m, err := decode([]byte(frame))
 				if m == nil {
 					m = new(Message)
@@ -66,14 +69,19 @@ func TestRecordedMessagesAgreeWithTheirRawBytes(t *testing.T) {
 }
 
 func TestNewerSpellings(t *testing.T) {
-	m, err := decode([]byte(`{"type":"ris_message","data":{"timestamp":1700000000.25,"peer":"2001:db8::1","peer_asn":"64496","host":"RRC21.ripe.net",
-		"type":"UPDATE","path":[64496,[64498,64499]],"community":[[64496,100]],"origin":"IGP","med":0,"aggregator":"64498:192.0.2.9","raw":"00","withdrawals":["eor"],
+	m, err := decode([]byte(`{"type":"ris_message","data":{"timestamp":1700000000.25,
+		"peer":"2001:db8::1","peer_asn":"64496","host":"RRC21.ripe.net",
+		"type":"UPDATE","path":[64496,[64498,64499]],"community":[[64496,100]],"origin":"IGP","med":0,
+		"aggregator":"64498:192.0.2.9","raw":"00","withdrawals":["eor"],
 		"announcements":[{"next_hop":"2001:db8::1,fe80::1","prefixes":["2001:db8:1::/48"]}]}}`))
 	if err != nil || m.Collector != "rrc21" {
 		t.Fatal(m, err)
 	}
-	got := render([]string{"timestamp", "as_path", "next_hop", "origin", "med", "aggr_ip", "communities"}, m.Elements...)
-	if want := `"as_path":"64496 {64498,64499}","next_hop":"2001:db8::1","origin":"IGP","med":0,"aggr_ip":"192.0.2.9","communities":["64496:100"]}`; len(got) != 1 ||
+	fields := []string{"timestamp", "as_path", "next_hop", "origin", "med", "aggr_ip", "communities"}
+	got := render(fields, m.Elements...)
+	want := `"as_path":"64496 {64498,64499}","next_hop":"2001:db8::1",` +
+		`"origin":"IGP","med":0,"aggr_ip":"192.0.2.9","communities":["64496:100"]}`
+	if len(got) != 1 ||
 		!strings.Contains(got[0], want) || !strings.Contains(got[0], "1700000000.25") {
 		t.Error(got)
 	}
@@ -95,7 +103,8 @@ func TestManyPrefixesAreCoveredByFewSubscriptions(t *testing.T) {
 		t.Fatalf("%d subscriptions", len(subs))
 	}
 	for _, p := range want.Prefixes {
-		if !slices.ContainsFunc(subs, func(s subscription) bool { return s.MoreSpecific && s.Prefix.Contains(p.Addr()) }) {
+		covers := func(s subscription) bool { return s.MoreSpecific && s.Prefix.Contains(p.Addr()) }
+		if !slices.ContainsFunc(subs, covers) {
 			t.Fatalf("nothing covers %s", p)
 		}
 	}
@@ -109,7 +118,8 @@ func TestAFollowerThatFallsBehindIsToldSo(t *testing.T) {
 	if items := fl.Take(); len(items) != 33 || items[32].Notice.Kind != Gap {
 		t.Errorf("got %d items", len(items))
 	}
-	if fl.push(Item{Message: new(Message)}, 1); len(fl.Take()) != 1 {
+	fl.push(Item{Message: new(Message)}, 1)
+	if len(fl.Take()) != 1 {
 		t.Error("it did not recover")
 	}
 }
@@ -117,8 +127,9 @@ func TestAFollowerThatFallsBehindIsToldSo(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add(rislivetest.Announce(0, 1, "192.0.2.0/24", 64500))
 	f.Add(rislivetest.Withdraw(0, 1, "2001:db8::/32"))
+	raw := hex.EncodeToString(mrttest.UpdateMessage(nil, mrttest.Route(65001, 1), nil))
 	f.Add(strings.Replace(rislivetest.Announce(0, 1, "192.0.2.0/24", 1), `"path"`,
-		`"aggregator":"1:10.0.0.1","raw":"`+hex.EncodeToString(mrttest.UpdateMessage(nil, mrttest.Route(65001, 1), nil))+`","path"`, 1))
+		`"aggregator":"1:10.0.0.1","raw":"`+raw+`","path"`, 1))
 	f.Fuzz(func(t *testing.T, frame string) {
 		if m, _ := decode([]byte(frame)); m != nil {
 			for _, row := range render(nil, m.Elements...) {

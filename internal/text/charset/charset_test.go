@@ -29,7 +29,10 @@ func TestEveryEncodingGivesTheSameText(t *testing.T) {
 	encodings := map[string]encoding.Encoding{
 		"UTF-8": unicode.UTF8, "UTF-16LE": utf16LE, "UTF-16BE": utf16BE, "UTF-32LE": utf32LE, "UTF-32BE": utf32BE,
 	}
-	texts := []string{"", "1", "192.0.2.0/24\r\n", "# Сеть оператора связи, 2024\n", strings.Repeat("64496 Réseau 网络 🌍\n", 5000)}
+	texts := []string{
+		"", "1", "192.0.2.0/24\r\n", "# Сеть оператора связи, 2024\n",
+		strings.Repeat("64496 Réseau 网络 🌍\n", 5000),
+	}
 	for name, enc := range encodings {
 		for _, mark := range []string{"", "\ufeff"} {
 			for _, want := range texts {
@@ -64,7 +67,8 @@ func TestStrayBytesAreWindows1252(t *testing.T) {
 func TestAnErrorFollowsTheTextBeforeIt(t *testing.T) {
 	for _, size := range []int{10, 100_000} {
 		want := strings.Repeat("x", size)
-		got, err := io.ReadAll(NewReader(io.MultiReader(strings.NewReader(want), iotest.ErrReader(io.ErrUnexpectedEOF))))
+		failing := io.MultiReader(strings.NewReader(want), iotest.ErrReader(io.ErrUnexpectedEOF))
+		got, err := io.ReadAll(NewReader(failing))
 		if string(got) != want || !errors.Is(err, io.ErrUnexpectedEOF) {
 			t.Errorf("got %d of %d bytes and %v", len(got), size, err)
 		}

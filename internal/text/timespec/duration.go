@@ -27,8 +27,8 @@ var (
 // "5 minutes". A bare number is seconds. Months and years, whose lengths vary,
 // are refused. The error is an *Error.
 func ParseDuration(s string) (time.Duration, error) {
-	malformed := &Error{s, "a duration such as 90s, 1h 30m, 2d or 1w"}
-	rest := tidy(s)
+	malformed := &Error{Value: s, Expected: "a duration such as 90s, 1h 30m, 2d or 1w"}
+	rest := normalize(s)
 	if rest == "" || len(rest) > maxLength {
 		return 0, malformed
 	}
@@ -42,12 +42,13 @@ func ParseDuration(s string) (time.Duration, error) {
 			return 0, malformed
 		}
 		count, _ := new(big.Rat).SetString(m[1])
-		total.Add(total, count.Mul(count, big.NewRat(int64(units[m[2]]), 1)))
+		unit := big.NewRat(int64(units[m[2]]), 1)
+		total.Add(total, count.Mul(count, unit))
 		rest = rest[len(m[0]):]
 	}
 	whole := new(big.Int).Quo(total.Num(), total.Denom())
 	if !whole.IsInt64() {
-		return 0, &Error{s, "a duration of at most 292 years"}
+		return 0, &Error{Value: s, Expected: "a duration of at most 292 years"}
 	}
 	return time.Duration(whole.Int64()), nil
 }

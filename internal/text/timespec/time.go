@@ -27,23 +27,24 @@ var errUnknown = errors.New("a time such as 2024-01-02, 2024-01-02T03:04:05Z, 17
 // midnight, and a clock time alone is on the day of now. The result is in UTC
 // and the error is an *Error.
 func Parse(s string, now time.Time) (time.Time, error) {
-	t, err := parse(tidy(s), now)
-	if year := t.UTC().Year(); err == nil && (year < 1 || year > 9999) {
-		err = errors.New("a time in the years 1 to 9999")
-	}
+	t, err := parse(normalize(s), now)
 	if err != nil {
-		return time.Time{}, &Error{s, err.Error()}
+		return time.Time{}, &Error{Value: s, Expected: err.Error()}
+	}
+	if year := t.UTC().Year(); year < 1 || year > 9999 {
+		return time.Time{}, &Error{Value: s, Expected: "a time in the years 1 to 9999"}
 	}
 	return t.UTC(), nil
 }
 
-// tidy folds case and spaces, the no-break ones of pasted text among them.
-func tidy(s string) string { return strings.ToLower(strings.Join(strings.Fields(s), " ")) }
+// normalize lowers the case, and makes each run of spaces one, including the no-break spaces of pasted text.
+func normalize(s string) string { return strings.ToLower(strings.Join(strings.Fields(s), " ")) }
 
 var (
 	// The stamps in archive file names (20240102.0305), and ISO 8601's basic form.
-	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:(?:[.t_ -]?)(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?$`)
-	unixPattern    = regexp.MustCompile(`^@?(\d+)(?:\.(\d+))?$`)
+	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)` + // the date
+		`(?:(?:[.t_ -]?)(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?$`) // perhaps a clock time and a zone
+	unixPattern = regexp.MustCompile(`^@?(\d+)(?:\.(\d+))?$`)
 )
 
 func parse(s string, now time.Time) (time.Time, error) {
@@ -54,7 +55,14 @@ func parse(s string, now time.Time) (time.Time, error) {
 		return now, nil
 	}
 	if m := compactPattern.FindStringSubmatch(s); m != nil {
-		f := fields{year: number(m[1]), month: number(m[2]), day: number(m[3]), hour: number(m[4]), minute: number(m[5]), second: number(m[6])}
+		f := fields{
+			year:   number(m[1]),
+			month:  number(m[2]),
+			day:    number(m[3]),
+			hour:   number(m[4]),
+			minute: number(m[5]),
+			second: number(m[6]),
+		}
 		return f.in(m[7])
 	}
 	if m := unixPattern.FindStringSubmatch(s); m != nil {
@@ -64,12 +72,12 @@ func parse(s string, now time.Time) (time.Time, error) {
 }
 
 // parseUnix tells the unit by the number of digits. Other lengths are more
-// likely a year, an hour or a slip than a time before 1973 or after 2286.
-func parseUnix(whole, fraction string, marked bool) (time.Time, error) {
+// likely a year, an hour or a typo than a time before 1973 or after 2286.
+func parseUnix(whole, fraction string, hasAtSign bool) (time.Time, error) {
 	n := len(whole)
 	var subsecond int // digits of whole that come after the seconds
 	switch {
-	case n == 9, n == 10, n < 9 && (marked || whole == "0"):
+	case n == 9, n == 10, n < 9 && (hasAtSign || whole == "0"):
 	case n == 12, n == 13:
 		subsecond = 3
 	case n == 15, n == 16:
@@ -77,7 +85,8 @@ func parseUnix(whole, fraction string, marked bool) (time.Time, error) {
 	case n == 18, n == 19:
 		subsecond = 9
 	default:
-		return time.Time{}, errors.New("a date such as 2024-01-02, or unix time in seconds (10 digits), milliseconds (13), microseconds (16) or nanoseconds (19)")
+		return time.Time{}, errors.New("a date such as 2024-01-02, or unix time in seconds (10 digits), " +
+			"milliseconds (13), microseconds (16) or nanoseconds (19)")
 	}
 	seconds, _ := strconv.ParseInt(whole[:n-subsecond], 10, 64) // at most 10 digits
 	return time.Unix(seconds, int64(nanoseconds(whole[n-subsecond:]+fraction))), nil
@@ -109,7 +118,8 @@ func (f fields) in(zone string) (time.Time, error) {
 	if f.hour > 23 || f.minute > 59 || f.second > 60 {
 		return time.Time{}, errors.New("a time of day from 00:00:00 to 23:59:59")
 	}
-	return time.Date(f.year, day.Month(), f.day, f.hour, f.minute, f.second, f.nanosecond, time.UTC).Add(-offset), nil
+	asUTC := time.Date(f.year, day.Month(), f.day, f.hour, f.minute, f.second, f.nanosecond, time.UTC)
+	return asUTC.Add(-offset), nil
 }
 
 // zoneHours holds the names of RFC 2822 §4.3, and others with one meaning.
@@ -130,7 +140,8 @@ func parseZone(zone string) (time.Duration, error) {
 	}
 	m := offsetPattern.FindStringSubmatch(zone)
 	if m == nil || number(m[2]) > 23 {
-		return 0, fmt.Errorf("a time in a known zone: in place of %q write UTC or an offset such as +05:30", strings.ToUpper(zone))
+		const expected = "a time in a known zone: in place of %q write UTC or an offset such as +05:30"
+		return 0, fmt.Errorf(expected, strings.ToUpper(zone))
 	}
 	offset := time.Duration(number(m[2])*60+number(m[3])) * time.Minute
 	if m[1] == "-" {

@@ -15,11 +15,14 @@ var now = time.Date(2025, 6, 7, 23, 9, 10, 0, time.UTC)
 
 var spellings = map[string][]string{
 	"2024-01-02T00:00:00Z": {
-		"2024-01-02", "2024/01/02", "2024.1.2", "20240102", "Jan 2, 2024", "january 2nd 2024", "2 Jan 2024", "02-Jan-2024",
-		"2024-Jan-02", "Tuesday, 2 January 2024", "2024-01-02 UTC", "2024-01-02Z", " 2024-01-02\r\n", "Jan 2, 2024 12:00 AM",
+		"2024-01-02", "2024/01/02", "2024.1.2", "20240102", "Jan 2, 2024", "january 2nd 2024",
+		"2 Jan 2024", "02-Jan-2024",
+		"2024-Jan-02", "Tuesday, 2 January 2024", "2024-01-02 UTC", "2024-01-02Z",
+		" 2024-01-02\r\n", "Jan 2, 2024 12:00 AM",
 	},
 	"2024-01-02T03:05:00Z": {
-		"20240102.0305", "202401020305", "20240102T0305Z", "2024-01-02 03:05", "2024-01-02T03:05", "2024-01-02 3:05\u202fam",
+		"20240102.0305", "202401020305", "20240102T0305Z", "2024-01-02 03:05", "2024-01-02T03:05",
+		"2024-01-02 3:05\u202fam",
 		"January 2, 2024 at 3:05am", "2024-01-01 10:05 p.m. EST", "2024-01-02 08:35 +05:30", "2024-01-02 05:05 UTC+2",
 	},
 	"2024-01-02T03:04:05Z": {
@@ -82,8 +85,10 @@ func TestReadsWhatGoWrites(t *testing.T) {
 		want := time.Unix(9e8+r.Int64N(9e8), 0).In(time.FixedZone("XYZ", (r.IntN(96)-48)*900))
 		for _, text := range []string{
 			want.Format(time.RFC3339), want.Format(time.RFC1123Z), want.Format(time.RubyDate), want.String(),
-			want.UTC().Format(time.ANSIC), want.UTC().Format("January 2, 2006 3:04:05 PM"), want.Format("20060102T150405-0700"),
-			strconv.FormatInt(want.Unix(), 10), strconv.FormatInt(want.UnixMilli(), 10), strconv.FormatInt(want.UnixNano(), 10),
+			want.UTC().Format(time.ANSIC), want.UTC().Format("January 2, 2006 3:04:05 PM"),
+			want.Format("20060102T150405-0700"),
+			strconv.FormatInt(want.Unix(), 10), strconv.FormatInt(want.UnixMilli(), 10),
+			strconv.FormatInt(want.UnixNano(), 10),
 		} {
 			if got, err := timespec.Parse(text, now); err != nil || !got.Equal(want) {
 				t.Fatalf("%q: got %v, %v", text, got, err)
@@ -94,9 +99,11 @@ func TestReadsWhatGoWrites(t *testing.T) {
 
 func TestDurations(t *testing.T) {
 	for text, want := range map[string]time.Duration{
-		"90s": 90 * time.Second, "90": 90 * time.Second, "0.29": 290 * time.Millisecond, "0": 0, "010m": 10 * time.Minute,
-		"1h 30m": 90 * time.Minute, "1h30m": 90 * time.Minute, "1.5H": 90 * time.Minute, "1 hour and 30 minutes": 90 * time.Minute,
-		"2d": 48 * time.Hour, " 5 minutes ": 5 * time.Minute, "1w": 168 * time.Hour,
+		"90s": 90 * time.Second, "90": 90 * time.Second, "0.29": 290 * time.Millisecond,
+		"0": 0, "010m": 10 * time.Minute,
+		"1h 30m": 90 * time.Minute, "1h30m": 90 * time.Minute, "1.5H": 90 * time.Minute,
+		"1 hour and 30 minutes": 90 * time.Minute,
+		"2d":                    48 * time.Hour, " 5 minutes ": 5 * time.Minute, "1w": 168 * time.Hour,
 	} {
 		if got, err := timespec.ParseDuration(text); err != nil || got != want {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)

@@ -10,7 +10,10 @@ import (
 
 var (
 	// A date, a clock time, am or pm, and a zone.
-	clockPattern = regexp.MustCompile(`^(?:(.*?)(?:,? at |,? |t|_))??(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\b\.?)? ?(.*)$`)
+	clockPattern = regexp.MustCompile(`^(?:(.*?)(?:,? at |,? |t|_))??` + // an optional date
+		`(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` + // hours, minutes, seconds and their fraction
+		` ?(?:([ap])\.?m\b\.?)?` + // am or pm
+		` ?(.*)$`) // the zone
 	// What follows the clock in the output of date(1): a zone, then the year.
 	lateYearPattern = regexp.MustCompile(`^(?:(\S+) )?(\d{4})$`)
 	// A date with a zone and no clock.
@@ -26,18 +29,22 @@ var (
 // parseWritten reads a date, a clock time or both.
 func parseWritten(s string, now time.Time) (time.Time, error) {
 	var f fields
-	date, zone := s, ""
+	date := s
+	zone := ""
 	if m := clockPattern.FindStringSubmatch(s); m != nil {
-		date, zone = m[1], m[7]
+		date = m[1]
+		zone = m[7]
 		f = fields{hour: number(m[2]), minute: number(m[3]), second: number(m[4]), nanosecond: nanoseconds(m[5])}
 		if err := f.applyHalfDay(m[6]); err != nil {
 			return time.Time{}, err
 		}
 		if late := lateYearPattern.FindStringSubmatch(zone); late != nil {
-			date, zone = date+" "+late[2], late[1]
+			date += " " + late[2]
+			zone = late[1]
 		}
 	} else if m := zonedDatePattern.FindStringSubmatch(s); m != nil {
-		date, zone = m[1], m[2]+m[3]
+		date = m[1]
+		zone = m[2] + m[3] // at most one of the two has matched
 	} else if s == "" {
 		return time.Time{}, errUnknown
 	}
@@ -63,7 +70,8 @@ func (f *fields) applyHalfDay(half string) error {
 	if f.hour < 1 || f.hour > 12 {
 		return errors.New("a time of day: am and pm go with the hours 1 to 12")
 	}
-	if f.hour %= 12; half == "p" {
+	f.hour %= 12
+	if half == "p" {
 		f.hour += 12
 	}
 	return nil
@@ -77,7 +85,9 @@ func (f *fields) setDate(date string) error {
 	} else if m := monthFirstPattern.FindStringSubmatch(date); m != nil {
 		f.year, f.month, f.day = number(m[3]), month(m[1]), number(m[2])
 	} else if m := yearLastPattern.FindStringSubmatch(date); m != nil {
-		year, a, b := number(m[3]), number(m[1]), number(m[2])
+		// The day and the month may come in either order, so only one reading may be possible.
+		year := number(m[3])
+		a, b := number(m[1]), number(m[2])
 		if a != b && min(a, b) >= 1 && max(a, b) <= 12 {
 			return fmt.Errorf("an unambiguous date: write %04d-%02d-%02d for %s or %04[1]d-%02[3]d-%02[2]d for %[5]s",
 				year, a, b, time.Month(a), time.Month(b))

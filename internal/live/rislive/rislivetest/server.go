@@ -39,7 +39,10 @@ type Server struct {
 func Start(t testing.TB) *Server {
 	s := &Server{t: t, conns: map[*websocket.Conn][]Subscription{}}
 	web := httptest.NewServer(http.HandlerFunc(s.serve))
-	t.Cleanup(func() { s.Drop(); web.Close() })
+	t.Cleanup(func() {
+		s.Drop()
+		web.Close()
+	})
 	s.URL = "ws" + strings.TrimPrefix(web.URL, "http")
 	return s
 }
@@ -121,7 +124,7 @@ func (s *Server) Send(lines ...string) {
 		isMessage := json.Unmarshal([]byte(line), &frame) == nil && frame.Type == "ris_message"
 		for conn, subs := range s.conns {
 			for i, sub := range subs {
-				if isMessage && sub.matches(frame.Data) || !isMessage && i == 0 {
+				if (isMessage && sub.matches(frame.Data)) || (!isMessage && i == 0) {
 					_ = conn.Write(s.t.Context(), websocket.MessageText, []byte(line))
 				}
 			}
@@ -141,37 +144,54 @@ func (sub Subscription) matches(m message) bool {
 	for _, a := range m.Announcements {
 		prefixes = append(prefixes, a.Prefixes...)
 	}
-	is := func(want, got string) bool { return want == "" || want == got }
-	return is(sub.Type, m.Type) && is(sub.Host, m.Host) && is(sub.Peer, m.Peer) &&
-		(sub.Path == "" || len(m.Path) > 0 && sub.Path == string(m.Path[len(m.Path)-1])+"$") &&
-		(sub.Require != "announcements" || len(m.Announcements) > 0) && (sub.Require != "withdrawals" || len(m.Withdrawals) > 0) &&
+	originPattern := ""
+	if len(m.Path) > 0 {
+		originPattern = string(m.Path[len(m.Path)-1]) + "$"
+	}
+	allows := func(want, got string) bool { return want == "" || want == got }
+	return allows(sub.Type, m.Type) &&
+		allows(sub.Host, m.Host) &&
+		allows(sub.Peer, m.Peer) &&
+		allows(sub.Path, originPattern) &&
+		(sub.Require != "announcements" || len(m.Announcements) > 0) &&
+		(sub.Require != "withdrawals" || len(m.Withdrawals) > 0) &&
 		(sub.Prefix == "" || slices.ContainsFunc(prefixes, sub.matchesPrefix))
 }
 
 func (sub Subscription) matchesPrefix(text string) bool {
 	want := netip.MustParsePrefix(sub.Prefix)
 	got, _ := netip.ParsePrefix(text)
-	return got == want || want.Overlaps(got) && (sub.MoreSpecific && got.Bits() > want.Bits() || sub.LessSpecific && got.Bits() < want.Bits())
+	switch {
+	case !want.Overlaps(got):
+		return false
+	case got.Bits() > want.Bits():
+		return sub.MoreSpecific
+	case got.Bits() < want.Bits():
+		return sub.LessSpecific
+	}
+	return got == want
 }
 
 var ids atomic.Int64
 
 func frame(second, peer int, rest string) string {
-	return fmt.Sprintf(`{"type":"ris_message","data":{"timestamp":%d,"id":"%d","host":"rrc00","peer":"192.0.2.%d","peer_asn":"%d",%s}}`,
-		1_700_000_000+second, ids.Add(1), peer, 65000+peer, rest)
+	const format = `{"type":"ris_message","data":{"timestamp":%d,"id":"%d",` +
+		`"host":"rrc00","peer":"192.0.2.%d","peer_asn":"%d",%s}}`
+	return fmt.Sprintf(format, 1_700_000_000+second, ids.Add(1), peer, 65000+peer, rest)
 }
 
 // Announce is a message from a numbered peer, at a second of the test.
 func Announce(second, peer int, prefix string, origin uint32) string {
-	return frame(second, peer, fmt.Sprintf(`"type":"UPDATE","path":[%d,%d],"announcements":[{"next_hop":"192.0.2.%d","prefixes":[%q]}]`, 65000+peer, origin, peer, prefix))
+	const format = `"type":"UPDATE","path":[%d,%d],"announcements":[{"next_hop":"192.0.2.%d","prefixes":[%q]}]`
+	return frame(second, peer, fmt.Sprintf(format, 65000+peer, origin, peer, prefix))
 }
 
-// Withdraw is the like for a withdrawal.
+// Withdraw is like Announce, for a withdrawal.
 func Withdraw(second, peer int, prefix string) string {
 	return frame(second, peer, fmt.Sprintf(`"type":"UPDATE","withdrawals":[%q]`, prefix))
 }
 
-// PeerDown is the like for the end of a session.
+// PeerDown is like Announce, for the end of a session.
 func PeerDown(second, peer int) string {
 	return frame(second, peer, `"type":"RIS_PEER_STATE","state":"down"`)
 }
