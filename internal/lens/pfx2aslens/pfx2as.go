@@ -54,7 +54,7 @@ func (l Lens) Lookup(ctx context.Context, p *api.Pfx2ASLookupParams) (*api.Pfx2A
 
 	if p.Prefix.IsValid() {
 		result.MatchType = string(p.Mode)
-		result.Prefix = p.Prefix.Prefix.String()
+		result.Prefix = p.Prefix.String()
 		matchesOneRoute := p.Mode == api.MatchModeExact || p.Mode == api.MatchModeLongest
 		if matchesOneRoute && len(routes) > 0 {
 			result.Prefix = routes[0].Prefix.String()
