@@ -1,18 +1,12 @@
 package archive
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+)
 
-// SplitCollectors returns the names in lists of collectors as people type them:
-// separated by commas, perhaps with spaces or an empty item.
+// SplitCollectors returns the names in lists of collectors as people type them,
+// separated by commas, spaces or both.
 func SplitCollectors(lists []string) []string {
-	var names []string
-	for _, list := range lists {
-		for name := range strings.SplitSeq(list, ",") {
-			name = strings.TrimSpace(name)
-			if name != "" {
-				names = append(names, name)
-			}
-		}
-	}
-	return names
+	return strings.FieldsFunc(strings.Join(lists, ","), func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 }
