@@ -78,11 +78,11 @@ func callOverSTOMP(t *testing.T, s *apptest.Server, token, method, params string
 	const frames = "CONNECT\npasscode:%s\n\n\x00" +
 		"SUBSCRIBE\ndestination:/user/queue/%s\n\n\x00" +
 		"SEND\ndestination:/ws/%[2]s\n\n{\"params\":%s}\x00"
-	c.Say(frames, token, strings.ReplaceAll(method, ".", "/"), params)
-	if strings.Contains(c.Hear(), "code:UNAUTHENTICATED") {
+	c.Send(frames, token, strings.ReplaceAll(method, ".", "/"), params)
+	if strings.Contains(c.Receive(), "code:UNAUTHENTICATED") {
 		return refusedAtConnect(method)
 	}
-	_, body, _ := strings.Cut(strings.TrimSuffix(c.Hear(), "\x00"), "\n\n")
+	_, body, _ := strings.Cut(strings.TrimSuffix(c.Receive(), "\x00"), "\n\n")
 	return apptest.Decode[struct{ Error api.ErrorData }](t, []byte(body)).Error.Code
 }
 
@@ -92,8 +92,8 @@ func callOverPkgID(t *testing.T, s *apptest.Server, token, method, params string
 	}
 	c := s.Open("/web?Authorization=Bearer%20"+token, nil)
 	defer c.CloseNow() //nolint:errcheck // the test is done with it
-	c.Say(`{"pkg_id":%d,"req_id":"1","data":%s}`, apptest.Methods()[method].PkgID, params)
-	reply := c.Hear()
+	c.Send(`{"pkg_id":%d,"req_id":"1","data":%s}`, apptest.Methods()[method].PkgID, params)
+	reply := c.Receive()
 	if reply == `{"closed":1008}` {
 		return refusedAtConnect(method)
 	}

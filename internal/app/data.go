@@ -36,15 +36,15 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		Log:       a.log,
 		LongLived: options.Serving,
 		Datasets: []dataset.Dataset{
-			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, Always: cfg.RPKI.SLURM},
+			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, ExtraFrom: cfg.RPKI.SLURM},
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
 			{Kind: as2rel.Kind{}, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
 			{Kind: pfx2as.Kind{}, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
-			{Kind: a.mirror, TTL: cfg.IRR.TTL, Poll: cfg.IRR.PollInterval, Idle: len(a.mirror.Sources) == 0},
+			{Kind: a.mirror, TTL: cfg.IRR.TTL, Poll: cfg.IRR.PollInterval, Unconfigured: len(a.mirror.Sources) == 0},
 		},
 	})
 	a.mirror.Catalog = a.catalog
-	a.catalog.React(rpkidata.Name, a.mirror.FollowRPKI)
+	a.catalog.OnRefresh(rpkidata.Name, a.mirror.FollowRPKI)
 	a.closers = append(a.closers, a.catalog.Close)
 	return nil
 }

@@ -43,7 +43,7 @@ func (a *App) serveMetrics(gate *auth.Gate) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		caller, err := gate.Admit(r)
 		if err == nil {
-			err = caller.Need(rpc.Read, "/metrics")
+			err = caller.Require(rpc.Read, "/metrics")
 		}
 		if err != nil {
 			httpapi.WriteError(w, err)

@@ -22,7 +22,7 @@ func (a *App) liveFeed(options Options) *rislive.Feed {
 
 func (a *App) openWatches(feed *rislive.Feed, rpki *rpkidata.Data, options Options) {
 	a.watches = watch.Store{Catalog: a.catalog}
-	a.catalog.React(rpkidata.Name, a.watches.ReviewAll)
+	a.catalog.OnRefresh(rpkidata.Name, a.watches.ReviewAll)
 	if options.Serving {
 		a.monitor = &watch.Monitor{Store: a.watches, Feed: feed, RPKI: rpki, Log: a.log}
 	}

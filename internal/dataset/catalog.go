@@ -54,8 +54,8 @@ func NewCatalog(options Options) *Catalog {
 	return c
 }
 
-// React adds a Reaction to a dataset. It must be called before any refresh.
-func (c *Catalog) React(name string, r Reaction) {
+// OnRefresh adds a Reaction to a dataset. It must be called before any refresh.
+func (c *Catalog) OnRefresh(name string, r Reaction) {
 	c.reactions[name] = append(c.reactions[name], r)
 }
 

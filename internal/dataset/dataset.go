@@ -35,7 +35,7 @@ type Loader interface {
 	// Read reads one file. It is called for each file, in order.
 	Read(ctx context.Context, in *Input) error
 	// Save replaces the dataset's rows with what was read.
-	Save(ctx context.Context, tx Tx) (Summary, error)
+	Save(ctx context.Context, tx Tx) (Stats, error)
 }
 
 // Tx is the transaction that a refresh is saved in.
@@ -45,8 +45,8 @@ type Tx struct {
 	Before  *View // the datasets as they were, until their rows are written
 }
 
-// Summary is what a Loader saved.
-type Summary struct {
+// Stats is what a Loader saved.
+type Stats struct {
 	Count  int64            // of rows; if it is 0, the refresh fails
 	MadeAt time.Time        // as the data itself says; zero if it does not
 	Facts  map[string]int64 // figures that only this dataset has
@@ -55,11 +55,11 @@ type Summary struct {
 // Dataset is a Kind as it is configured.
 type Dataset struct {
 	Kind
-	From   []string // where a refresh reads, unless it is told otherwise
-	Always []string // read as well by every refresh
-	TTL    time.Duration
-	Poll   time.Duration // if not 0, how often a schedule refreshes it, however fresh it is
-	Idle   bool          // it has nowhere to read, so All and schedules skip it
+	From         []string // where a refresh reads, unless it is told otherwise
+	ExtraFrom    []string // read as well by every refresh
+	TTL          time.Duration
+	Poll         time.Duration // if not 0, how often a schedule refreshes it, however fresh it is
+	Unconfigured bool          // it has nowhere to read, so All and schedules skip it
 }
 
 // Reaction keeps something else in step with a dataset. It runs in the
@@ -68,7 +68,7 @@ type Reaction func(context.Context, bun.Tx) error
 
 // Info describes a dataset as it is stored.
 type Info struct {
-	Summary
+	Stats
 	Name        string
 	Version     int64 // changes with the rows; 0 if there are none
 	SkippedRows int64

@@ -40,9 +40,9 @@ func (c *Catalog) newLoad(j *job, d Dataset, parse func(context.Context, *Input)
 	for _, location := range j.From {
 		l.files = append(l.files, file{location: location, policy: j.Policy})
 	}
-	configured := d.Always
+	configured := d.ExtraFrom
 	if len(j.From) == 0 {
-		configured = slices.Concat(d.From, d.Always)
+		configured = slices.Concat(d.From, d.ExtraFrom)
 	}
 	for _, location := range configured {
 		l.files = append(l.files, file{location: location})

@@ -36,7 +36,7 @@ type record struct {
 
 func (r record) info(ttl time.Duration) Info {
 	return Info{
-		Summary:     Summary{Count: r.RowCount, MadeAt: fromMillis(r.MadeAt), Facts: r.Facts},
+		Stats:       Stats{Count: r.RowCount, MadeAt: fromMillis(r.MadeAt), Facts: r.Facts},
 		Name:        r.Name,
 		Version:     r.Version,
 		SkippedRows: r.SkippedRows,

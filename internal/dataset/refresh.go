@@ -69,7 +69,7 @@ func (c *Catalog) recordFailure(ctx context.Context, name string, failure error)
 // does not stop the rest.
 func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failures error) {
 	for _, d := range c.Datasets {
-		if d.Idle {
+		if d.Unconfigured {
 			continue
 		}
 		outcomes, err := c.Refresh(Request{Name: d.Name(), Force: j.Force}).Wait(ctx, j.setProgress)

@@ -41,14 +41,14 @@ func (l *numbers) Read(_ context.Context, in *dataset.Input) error {
 	})
 }
 
-func (l *numbers) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
+func (l *numbers) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
 	if _, err := tx.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS numbers (n)"); err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
 	err := store.Replace(ctx, tx.Tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) {
 		values[0] = int64(l.read[i])
 	})
-	return dataset.Summary{Count: int64(len(l.read))}, err
+	return dataset.Stats{Count: int64(len(l.read))}, err
 }
 
 func sum(ctx context.Context, v *dataset.View) (*int64, error) {

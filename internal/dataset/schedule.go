@@ -21,7 +21,7 @@ func (c *Catalog) Schedule(names []string) error {
 		wanted[lower] = true
 	}
 	for _, d := range c.Datasets {
-		if !d.Idle && (wanted[All] || wanted[d.Name()]) {
+		if !d.Unconfigured && (wanted[All] || wanted[d.Name()]) {
 			c.scheduled = append(c.scheduled, d.Name())
 			c.background.Go(func() { c.keepFresh(d) })
 		}

@@ -41,6 +41,6 @@ func (p *Policy) CheckPath(path string) error {
 	return in.Close()
 }
 
-// Hosts returns the allowed hosts as text, so that two policies can be compared:
+// HostsKey returns the allowed hosts as text, so that two policies can be compared:
 // equal texts allow the same URLs.
-func (p *Policy) Hosts() string { return fmt.Sprintf("%q", p.hostNames) }
+func (p *Policy) HostsKey() string { return fmt.Sprintf("%q", p.hostNames) }

@@ -9,9 +9,9 @@ import (
 	"time"
 )
 
-// Ask sends a query to host:port as whois does, and calls the read function with
+// QueryWhois sends a query to host:port as whois does, and calls the read function with
 // the answer. The address must come from the operator: no Policy checks it.
-func (f *Fetcher) Ask(ctx context.Context, address, query string, read func(io.Reader) error) error {
+func (f *Fetcher) QueryWhois(ctx context.Context, address, query string, read func(io.Reader) error) error {
 	conn, err := f.opts.Dial(ctx, "tcp", address)
 	if err != nil {
 		return networkError(err)

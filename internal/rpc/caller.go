@@ -44,9 +44,9 @@ type User struct {
 // Can reports whether the caller has the role.
 func (c Caller) Can(role Role) bool { return role == Anyone || slices.Contains(c.Roles, role) }
 
-// Need returns nil if the caller has the role, and otherwise an error that
+// Require returns nil if the caller has the role, and otherwise an error that
 // says how to get it. The error names the action that was refused.
-func (c Caller) Need(role Role, action string) error {
+func (c Caller) Require(role Role, action string) error {
 	if c.Can(role) {
 		return nil
 	}

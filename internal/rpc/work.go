@@ -44,7 +44,7 @@ func (s *Session) admitWork(c *call, role Role) error {
 	if s.drained != nil {
 		return s.drainCause
 	}
-	if err := s.caller.Need(role, c.Method); err != nil {
+	if err := s.caller.Require(role, c.Method); err != nil {
 		return err
 	}
 	s.ops[c.op] = struct{}{}

@@ -30,17 +30,17 @@ func (s *Server) Open(path string, header http.Header, subprotocols ...string) S
 	return Socket{Conn: conn, t: s.t}
 }
 
-// Say sends a text message, formatted if there are args. If the connection has
+// Send sends a text message, formatted if there are args. If the connection has
 // ended, Hear tells how.
-func (s Socket) Say(text string, args ...any) {
+func (s Socket) Send(text string, args ...any) {
 	if len(args) > 0 {
 		text = fmt.Sprintf(text, args...)
 	}
 	_ = s.Write(s.t.Context(), websocket.MessageText, []byte(text))
 }
 
-// Hear returns the next message, or {"closed":CODE}.
-func (s Socket) Hear() string {
+// Receive returns the next message, or {"closed":CODE}.
+func (s Socket) Receive() string {
 	ctx, cancel := context.WithTimeout(s.t.Context(), readTimeout)
 	defer cancel()
 	_, data, err := s.Read(ctx)
@@ -53,7 +53,7 @@ func (s Socket) Hear() string {
 // Expect returns the next message, which must hold each of the parts.
 func (s Socket) Expect(parts ...string) string {
 	s.t.Helper()
-	message := s.Hear()
+	message := s.Receive()
 	for _, part := range parts {
 		if !strings.Contains(message, part) {
 			s.t.Fatalf("want %q in %.1500q", part, message)

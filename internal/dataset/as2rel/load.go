@@ -129,7 +129,7 @@ func merge(claims []claim) Link {
 
 func saturatingAdd(a, b uint32) uint32 { return a + min(b, math.MaxUint32-a) }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
 	links := l.links()
 	columns := []string{"asn", "neighbour", "role", "adjacent", "provider", "customer"}
 	err := store.Replace(ctx, tx.Tx, "as2rel", columns, len(links), func(i int, values []any) {
@@ -141,7 +141,7 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, erro
 		values[4] = int64(link.Seen.AsProvider)
 		values[5] = int64(link.Seen.AsCustomer)
 	})
-	summary := dataset.Summary{Count: int64(len(links) / 2), MadeAt: l.madeAt}
+	summary := dataset.Stats{Count: int64(len(links) / 2), MadeAt: l.madeAt}
 	if l.maxPeers > 0 {
 		summary.Facts = map[string]int64{maxPeersFact: int64(l.maxPeers)}
 	}

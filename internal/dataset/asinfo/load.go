@@ -93,13 +93,13 @@ func (l *loader) finish() []*AS {
 	return ases
 }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
 	ases := l.finish()
 	details := make([]string, len(ases))
 	for i, a := range ases {
 		text, err := json.Marshal(a)
 		if err != nil {
-			return dataset.Summary{}, err
+			return dataset.Stats{}, err
 		}
 		details[i] = string(text)
 	}
@@ -110,7 +110,7 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, erro
 		copy(values, []any{int64(a.ASN), a.searchKeys(), a.Country, a.Name, a.Holder, a.displayName()})
 	})
 	if err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
 
 	columns = []string{"asn", "details"}
@@ -118,5 +118,5 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, erro
 		values[0] = int64(ases[i].ASN)
 		values[1] = details[i]
 	})
-	return dataset.Summary{Count: int64(len(ases))}, err
+	return dataset.Stats{Count: int64(len(ases))}, err
 }

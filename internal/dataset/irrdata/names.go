@@ -16,11 +16,11 @@ func (e *NameError) Error() string {
 	return fmt.Sprintf("%s: expected %s, got %.80q", e.Field, e.Expected, e.Value)
 }
 
-// Choose returns lists of sources and classes in their stored spelling, without
+// ResolveNames returns lists of sources and classes in their stored spelling, without
 // repeats. An item may itself be a list with commas. An unknown name is a
 // *NameError, so that a mistyped name does not pass for one with no objects. The
 // Reader may be nil.
-func (r *Reader) Choose(sources, classes []string) (_, _ []string, err error) {
+func (r *Reader) ResolveNames(sources, classes []string) (_, _ []string, err error) {
 	var knownSources []string
 	knownClasses := slices.Clone(rpsl.Classes)
 	if r != nil {

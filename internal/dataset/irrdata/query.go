@@ -20,8 +20,8 @@ import (
 // MaxMatches is the most objects that one query may find.
 const MaxMatches = 500_000
 
-// ErrTooWide means that a query would pass MaxMatches.
-var ErrTooWide = fmt.Errorf(
+// ErrTooManyMatches means that a query would pass MaxMatches.
+var ErrTooManyMatches = fmt.Errorf(
 	"over %d objects match; narrow the query, or use the event stream's download", MaxMatches)
 
 // Reader reads the visible objects in one snapshot of the mirror.
@@ -148,7 +148,7 @@ func (r *Reader) Find(ctx context.Context, q Query) ([]Ref, error) {
 		ref.Prefix, _ = store.ParsePrefixKey(prefixKey) // Only routes have one.
 		refs = append(refs, ref)
 		if len(refs) > MaxMatches {
-			return ErrTooWide
+			return ErrTooManyMatches
 		}
 		return nil
 	})

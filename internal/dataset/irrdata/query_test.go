@@ -89,15 +89,15 @@ func TestSourceAndClassNamesAreChecked(t *testing.T) {
 	f := newFixture(t)
 	f.load("TEST", object("limerick: LIM-A"))
 	f.read(func(r *irrdata.Reader) error {
-		sources, classes, err := r.Choose([]string{"test, TEST"}, []string{"Route6,limerick"})
+		sources, classes, err := r.ResolveNames([]string{"test, TEST"}, []string{"Route6,limerick"})
 		if !slices.Equal(sources, []string{"TEST"}) || !slices.Equal(classes, []string{"route6", "limerick"}) {
 			t.Errorf("got %q and %q, %v", sources, classes, err)
 		}
 
-		_, _, err = r.Choose([]string{"TSET"}, nil)
+		_, _, err = r.ResolveNames([]string{"TSET"}, nil)
 		wantError(t, err, `sources: expected a source that is loaded (TEST), got "TSET"`)
 
-		_, _, err = r.Choose(nil, []string{"rout"})
+		_, _, err = r.ResolveNames(nil, []string{"rout"})
 		if e, ok := errors.AsType[*irrdata.NameError](err); !ok || e.Field != "object_classes" {
 			t.Errorf("an unknown class gave %v", err)
 		}

@@ -43,7 +43,7 @@ func (m *Mirror) Update(ctx context.Context, u *dataset.Update) (failures error)
 func fetchNRTM(ctx context.Context, u *dataset.Update, s *stage) error {
 	address := s.source.NRTM
 	query := nrtm.Query(s.source.Name, s.serial)
-	err := u.Fetcher(address).Ask(ctx, address, query, func(reply io.Reader) error {
+	err := u.Fetcher(address).QueryWhois(ctx, address, query, func(reply io.Reader) error {
 		return s.readReply(charset.NewReader(reply))
 	})
 	if _, refused := errors.AsType[nrtm.RefusalError](err); refused {

@@ -115,7 +115,7 @@ func merge(rows []row, combine func(a, b uint32) uint32) []row {
 	return merged
 }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
 	rows := merge(l.rows, saturatingAdd) // Each file has observers of its own.
 	columns := []string{"prefix", "asn", "in_set", "observers"}
 	err := store.Replace(ctx, tx.Tx, "pfx2as", columns, len(rows), func(i int, values []any) {
@@ -125,5 +125,5 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, erro
 		values[2] = r.InSet
 		values[3] = int64(r.Observers)
 	})
-	return dataset.Summary{Count: int64(len(rows)), MadeAt: l.madeAt}, err
+	return dataset.Stats{Count: int64(len(rows)), MadeAt: l.madeAt}, err
 }

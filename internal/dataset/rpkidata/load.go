@@ -46,25 +46,25 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	})
 }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Summary, error) {
+func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
 	payloads, asOf, err := l.inputs.Result()
 	if err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
 	// The changes are found first, while the old rows are still there.
 	if err := publishChanges(ctx, tx, payloads, asOf); err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
 	if err := saveBlocks(ctx, tx.Tx, payloads.VRPs); err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
 	if err := saveOrigins(ctx, tx.Tx, payloads.VRPs); err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
 	if err := saveASPAs(ctx, tx.Tx, payloads.ASPAs); err != nil {
-		return dataset.Summary{}, err
+		return dataset.Stats{}, err
 	}
-	return dataset.Summary{
+	return dataset.Stats{
 		Count:  int64(len(payloads.VRPs)),
 		MadeAt: asOf,
 		Facts:  map[string]int64{FactASPAs: int64(len(payloads.ASPAs))},

@@ -68,14 +68,14 @@ func New(opts Options) *Cache {
 }
 
 // Usage counts copies of files, indexes, and the space that both take.
-type Usage struct{ Files, Summaries, Bytes int64 }
+type Usage struct{ Files, Indexes, Bytes int64 }
 
 func (u *Usage) add(file fs.FileInfo) {
 	switch filepath.Ext(file.Name()) {
 	case copyKind:
 		u.Files++
 	case indexKind:
-		u.Summaries++
+		u.Indexes++
 	}
 	u.Bytes += file.Size()
 }

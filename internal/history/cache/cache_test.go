@@ -28,7 +28,7 @@ var matchesNothing = must(filter.Compile(filter.Spec{Prefix: []string{"203.0.113
 func expectUsage(t *testing.T, c *Cache, files, indexes int64) {
 	t.Helper()
 	u := must(c.Usage())
-	if u.Files != files || u.Summaries != indexes || len(entries(c)) != int(files+indexes) {
+	if u.Files != files || u.Indexes != indexes || len(entries(c)) != int(files+indexes) {
 		t.Errorf("the cache holds %+v in %q, want %d files and %d indexes", u, entries(c), files, indexes)
 	}
 }

@@ -47,7 +47,7 @@ func (c *Cache) identifyRemote(f archive.File) *original {
 	}
 	name := f.Location
 	if c.policy != nil {
-		name += c.policy.Hosts() // so that a file fetched under another policy is not served
+		name += c.policy.HostsKey() // so that a file fetched under another policy is not served
 	}
 	return &original{
 		key:   keyOf(name),

@@ -6,9 +6,9 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/auth"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/text/timespec"
 )
 
 // Lens implements api.AuthHandler.
@@ -33,7 +33,7 @@ func (l Lens) Login(ctx context.Context, p *api.AuthLoginParams) (*api.AuthLogin
 		Authenticated: true,
 		User:          caller.User.Name,
 		Roles:         Roles(caller),
-		ExpiresAt:     datasets.Timestamp(caller.User.Expires),
+		ExpiresAt:     timespec.RFC3339(caller.User.Expires),
 	}, nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"monocle/internal/history/cache"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/rpc"
+	"monocle/internal/text/timespec"
 )
 
 // Lens implements api.DatabaseHandler.
@@ -92,7 +93,7 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 		Cache: api.CacheStatus{
 			Directory:    l.CacheDir,
 			Files:        usage.Files,
-			Summaries:    usage.Summaries,
+			Summaries:    usage.Indexes,
 			SizeBytes:    usage.Bytes,
 			MaxSizeBytes: l.CacheSize,
 		},
@@ -130,9 +131,9 @@ func statusOf(s dataset.Status) api.DatasetStatus {
 	}
 	out.Stale = new(s.Stale())
 	out.SkippedRows = &s.SkippedRows
-	out.AsOf = datasets.Timestamp(s.MadeAt)
-	out.LastUpdated = datasets.Timestamp(s.RefreshedAt)
-	out.NextRefreshAfter = datasets.Timestamp(s.RefreshedAt.Add(s.TTL))
+	out.AsOf = timespec.RFC3339(s.MadeAt)
+	out.LastUpdated = timespec.RFC3339(s.RefreshedAt)
+	out.NextRefreshAfter = timespec.RFC3339(s.RefreshedAt.Add(s.TTL))
 	for _, origin := range s.Origins {
 		out.Locations = append(out.Locations, origin.Location)
 	}
@@ -159,5 +160,5 @@ func (l Lens) ClearCache(context.Context, *api.DatabaseClearCacheParams) (*api.D
 	if err != nil {
 		return nil, rpc.Errorf(rpc.OperationFailed, "cannot empty the cache: %v", err)
 	}
-	return &api.DatabaseClearCacheResult{Files: freed.Files, Summaries: freed.Summaries, SizeBytes: freed.Bytes}, nil
+	return &api.DatabaseClearCacheResult{Files: freed.Files, Summaries: freed.Indexes, SizeBytes: freed.Bytes}, nil
 }

@@ -11,6 +11,7 @@ import (
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/rpc"
 	"monocle/internal/store"
+	"monocle/internal/text/timespec"
 )
 
 // Freshness describes an answer drawn from loaded datasets. It is as old as the
@@ -26,19 +27,8 @@ func Freshness(infos ...dataset.Info) api.Freshness {
 			oldest = info.AsOf()
 		}
 	}
-	return api.Freshness{AsOf: Timestamp(oldest), Stale: stale}
+	return api.Freshness{AsOf: timespec.RFC3339(oldest), Stale: stale}
 }
-
-// Timestamp formats a time as the API does. The zero time gives "".
-func Timestamp(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format(time.RFC3339)
-}
-
-// Instant formats a time as the API does, to the millisecond.
-func Instant(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 // Explain turns an error of the data layer into an API error, or returns nil.
 // The rpc.Server calls it, so that a lens can return such errors as they are.

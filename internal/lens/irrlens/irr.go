@@ -15,6 +15,7 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/text/timespec"
 )
 
 // Lens implements api.IRRHandler.
@@ -36,7 +37,7 @@ func (l Lens) read(ctx context.Context, use func(*irrdata.Reader, api.Freshness)
 	if e, ok := errors.AsType[*irrdata.NameError](err); ok {
 		return rpc.BadParam(e.Field, e.Value, e.Expected)
 	}
-	if errors.Is(err, irrdata.ErrTooWide) || errors.Is(err, irrdata.ErrTooLarge) {
+	if errors.Is(err, irrdata.ErrTooManyMatches) || errors.Is(err, irrdata.ErrTooLarge) {
 		return rpc.Errorf(rpc.OperationFailed, "%v", err)
 	}
 	return err
@@ -63,7 +64,7 @@ func (l Lens) Lookup(ctx context.Context, p *api.IRRLookupParams) (*api.IRRLooku
 
 	result := new(api.IRRLookupResult)
 	err := l.read(ctx, func(reader *irrdata.Reader, freshness api.Freshness) (err error) {
-		query.Sources, query.Classes, err = reader.Choose(p.Sources, p.ObjectClasses)
+		query.Sources, query.Classes, err = reader.ResolveNames(p.Sources, p.ObjectClasses)
 		if err != nil {
 			return err
 		}
@@ -109,14 +110,14 @@ func readObjects(ctx context.Context, reader *irrdata.Reader, refs []irrdata.Ref
 	return objects, nil
 }
 
-func instant(micros int64) string { return datasets.Instant(time.UnixMicro(micros)) }
+func instant(micros int64) string { return timespec.RFC3339Millis(time.UnixMicro(micros)) }
 
 // Expand implements irr.expand.
 func (l Lens) Expand(ctx context.Context, p *api.IRRExpandParams) (*api.IRRExpandResult, error) {
 	result := &api.IRRExpandResult{Name: strings.ToUpper(strings.TrimSpace(p.Name))}
 	var expansion irrdata.Expansion
 	err := l.read(ctx, func(reader *irrdata.Reader, freshness api.Freshness) error {
-		sources, _, err := reader.Choose(p.Sources, nil)
+		sources, _, err := reader.ResolveNames(p.Sources, nil)
 		if err != nil {
 			return err
 		}

@@ -11,7 +11,6 @@ import (
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history/archive"
 	"monocle/internal/lens/controllens"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/live/rislive"
 	"monocle/internal/rpc"
@@ -68,7 +67,7 @@ func (l Lens) prepare(ctx context.Context, scope *api.LiveScope, layout api.Layo
 	_, op.end = op.plan.Filter.Window()
 	if !op.end.IsZero() && op.end.Before(time.Now()) {
 		const expected = "a time in the future; search reads the past"
-		return nil, rpc.BadParam("filters.end_ts", datasets.Timestamp(op.end), expected)
+		return nil, rpc.BadParam("filters.end_ts", timespec.RFC3339(op.end), expected)
 	}
 
 	collectors, err := collectorsOf(scope.Collector)

@@ -7,12 +7,12 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/history"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
 	"monocle/internal/live/rislive"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
+	"monocle/internal/text/timespec"
 )
 
 const (
@@ -178,7 +178,7 @@ func (op *operation) handleNotice(n *rislive.Notice) error {
 		Feed:     feedStates[op.health.State],
 	}
 	if n.Kind == rislive.Gap {
-		progress.Gap = &api.Gap{From: datasets.Instant(n.From), To: datasets.Instant(n.To)}
+		progress.Gap = &api.Gap{From: timespec.RFC3339Millis(n.From), To: timespec.RFC3339Millis(n.To)}
 	}
 	// The rows are sent first, so that a gap is reported in its place among them.
 	if err := op.flush(); err != nil {

@@ -13,6 +13,7 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/text/timespec"
 )
 
 // Lens implements api.Pfx2ASHandler.
@@ -49,7 +50,7 @@ func (l Lens) Lookup(ctx context.Context, p *api.Pfx2ASLookupParams) (*api.Pfx2A
 	if result.Stale && !p.AllowStale {
 		const message = "the %s dataset is stale, last refreshed at %s; %s, or set allow_stale"
 		return nil, rpc.Errorf(rpc.NotInitialized, message,
-			pfx2as.Name, datasets.Timestamp(info.RefreshedAt), datasets.HowToRefresh(pfx2as.Name))
+			pfx2as.Name, timespec.RFC3339(info.RefreshedAt), datasets.HowToRefresh(pfx2as.Name))
 	}
 
 	if p.Prefix.IsValid() {

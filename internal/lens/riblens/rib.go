@@ -25,8 +25,6 @@ type Lens struct {
 	Catalog *dataset.Catalog
 }
 
-var defaultColumns = []string{"collector", "timestamp", "peer_ip", "peer_asn", "prefix", "as_path", "origin_asns"}
-
 // Start implements rib.start.
 func (l Lens) Start(
 	ctx context.Context,
@@ -55,7 +53,7 @@ func (l Lens) Export(
 	layout := &call.request.Query.Layout
 	hasColumns := layout.Columns() != nil && layout.Format != rows.JSONLine
 	if hasColumns && len(layout.Fields) == 0 {
-		layout.Fields = defaultColumns
+		layout.Fields = rows.RIBColumns
 	}
 	op := l.Archive.Begin(elements.Chunks(*layout, sink.Send), p.MaxResults, sink.Progress)
 	defer op.Stop()

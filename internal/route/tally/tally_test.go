@@ -202,7 +202,7 @@ func TestTimelineSteps(t *testing.T) {
 		}
 	}
 	_, err := New(Options{Start: start, End: start.Add(MaxBuckets * time.Second), BucketSecs: 1})
-	if e, ok := errors.AsType[*BucketError](err); !ok || e.Least != 2 {
+	if e, ok := errors.AsType[*BucketError](err); !ok || e.MinWidth != 2 {
 		t.Errorf("one step too many: %v", err)
 	}
 }

@@ -15,11 +15,11 @@ type Bucket struct {
 
 // BucketError says that Options.BucketSecs is too small for the window.
 type BucketError struct {
-	Least int64 // the smallest width that fits
+	MinWidth int64 // the smallest width that fits
 }
 
 func (e *BucketError) Error() string {
-	return fmt.Sprintf("at least %d for this window, since a timeline has at most %d steps", e.Least, MaxBuckets)
+	return fmt.Sprintf("at least %d for this window, since a timeline has at most %d steps", e.MinWidth, MaxBuckets)
 }
 
 // steps divides a window, in unix seconds.
@@ -33,7 +33,7 @@ func divide(opts Options) (steps, error) {
 		width = roundWidth(span)
 	}
 	if minWidth := span/MaxBuckets + 1; width < minWidth {
-		return steps{}, &BucketError{Least: minWidth}
+		return steps{}, &BucketError{MinWidth: minWidth}
 	}
 	return steps{start: start, width: width, count: span/width + 1}, nil
 }

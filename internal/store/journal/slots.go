@@ -7,34 +7,34 @@ import (
 	"github.com/uptrace/bun"
 )
 
-// Slice is a batch of events, with the bounds of their queue in the same snapshot.
-type Slice struct {
+// Page is a batch of events, with the bounds of their queue in the same snapshot.
+type Page struct {
 	Bounds
 	Events []Event
 }
 
-// SliceIn returns a batch of events that starts at a sequence number or, if that
+// ReadFromSeq returns a batch of events that starts at a sequence number or, if that
 // event has expired, at the oldest.
-func SliceIn(ctx context.Context, tx bun.Tx, name string, from int64) (Slice, error) {
+func ReadFromSeq(ctx context.Context, tx bun.Tx, name string, from int64) (Page, error) {
 	q, err := findQueue(ctx, tx, name)
 	if err != nil {
-		return Slice{}, err
+		return Page{}, err
 	}
-	s := Slice{Bounds: q.Bounds}
+	s := Page{Bounds: q.Bounds}
 	if from <= q.Head {
 		s.Events, err = readBatch(ctx, tx, q.ID, from-1)
 	}
 	return s, err
 }
 
-// SlotsIn returns a batch of events in order of Slot, starting at the slot from.
+// ReadFromSlot returns a batch of events in order of Slot, starting at the slot from.
 // If several events have one slot, it returns only the latest.
-func SlotsIn(ctx context.Context, tx bun.Tx, name string, from int64) (Slice, error) {
+func ReadFromSlot(ctx context.Context, tx bun.Tx, name string, from int64) (Page, error) {
 	q, err := findQueue(ctx, tx, name)
 	if err != nil {
-		return Slice{}, err
+		return Page{}, err
 	}
-	s := Slice{Bounds: q.Bounds}
+	s := Page{Bounds: q.Bounds}
 	const query = `SELECT seq, time, type, data, slot FROM journal_events
 		WHERE queue = ? AND slot >= ? ORDER BY slot, rowid`
 	rows, err := tx.Tx.QueryContext(ctx, query, q.ID, from)

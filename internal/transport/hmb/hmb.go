@@ -133,7 +133,7 @@ func invalidRequest(format string, args ...any) error {
 
 // writeError answers with a line of text, as clients expect.
 func (x *exchange) writeError(err error) {
-	if x.body != nil && x.body.Begun() {
+	if x.body != nil && x.body.Started() {
 		panic(http.ErrAbortHandler) // The client would take a clean end for EOF.
 	}
 	e, ok := errors.AsType[*rpc.Error](err)

@@ -44,7 +44,7 @@ func (x *exchange) receive(ctx context.Context, streaming bool) error {
 	}
 
 	x.beginResponse(s.format)
-	stop := x.body.EndWith(ctx)
+	stop := x.body.CancelOn(ctx)
 	defer stop()
 	r := &receiver{session: s, buses: x.Buses, body: x.body, streaming: streaming}
 	err = r.run(ctx)

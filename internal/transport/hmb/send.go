@@ -64,7 +64,7 @@ func (x *exchange) send(ctx context.Context) error {
 }
 
 func (x *exchange) store(ctx context.Context, messages []bus.Message) error {
-	if err := x.caller.Need(rpc.Write, "sending"); err != nil {
+	if err := x.caller.Require(rpc.Write, "sending"); err != nil {
 		return err
 	}
 	if x.bus == bus.ServerBus {

@@ -43,11 +43,11 @@ func NewBody(w http.ResponseWriter, contentType string) *Body {
 	return &Body{w: w, control: http.NewResponseController(w), contentType: contentType}
 }
 
-// Begun reports whether anything has been sent.
-func (b *Body) Begun() bool { return b.begun }
+// Started reports whether anything has been sent.
+func (b *Body) Started() bool { return b.begun }
 
-// EndWith makes a Send that is blocked when ctx ends fail. Calling stop undoes this.
-func (b *Body) EndWith(ctx context.Context) (stop func() bool) {
+// CancelOn makes a Send that is blocked when ctx ends fail. Calling stop undoes this.
+func (b *Body) CancelOn(ctx context.Context) (stop func() bool) {
 	return context.AfterFunc(ctx, func() {
 		if b.sending.Load() {
 			_ = b.control.SetWriteDeadline(time.Now())

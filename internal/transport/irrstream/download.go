@@ -25,14 +25,14 @@ func (h Handler) serveDownload(w http.ResponseWriter, r *http.Request) {
 
 	body := httpapi.NewBody(w, "application/jsonl+json")
 	err = httpapi.Do(h.Server, caller, r, "the IRR download", rpc.Read, func(ctx context.Context) error {
-		stop := body.EndWith(ctx)
+		stop := body.CancelOn(ctx)
 		defer stop()
 		return h.writeDownload(ctx, r, body)
 	})
 	if err == nil {
 		return
 	}
-	if body.Begun() {
+	if body.Started() {
 		// Breaking the connection is the only way left to tell the client that the download is incomplete.
 		panic(http.ErrAbortHandler)
 	}
@@ -53,7 +53,7 @@ func (h Handler) writeDownload(ctx context.Context, r *http.Request, body *httpa
 
 	// The reader is nil if no source has been loaded yet.
 	return h.Mirror.Snapshot(ctx, func(mirror *irrdata.Reader) error {
-		sources, classes, err := mirror.Choose(params["sources"], params["object_classes"])
+		sources, classes, err := mirror.ResolveNames(params["sources"], params["object_classes"])
 		if err != nil {
 			return rpc.Errorf(rpc.InvalidParams, "%v", err)
 		}

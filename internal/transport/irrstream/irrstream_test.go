@@ -80,7 +80,7 @@ type stream struct {
 
 func (s *server) connect(path string) stream { return stream{Socket: s.Open(path, s.header), t: s.t} }
 
-func (s stream) next() object { return apptest.Decode[object](s.t, []byte(s.Hear())) }
+func (s stream) next() object { return apptest.Decode[object](s.t, []byte(s.Receive())) }
 
 // expect checks that the next message holds each of the parts, and no password hash.
 func (s stream) expect(parts ...string) {
@@ -148,11 +148,11 @@ func TestBothDialects(t *testing.T) {
 
 		c := s.connect(d.stream)
 		c.expect("message_type:stream_status", "streamed_sources:[EXAMPLE OTHER]", "last_reload_times:map[EXAMPLE:20")
-		c.Say(`{"message_type":"subscribe","event_type":"rpsl",%q:424242}`, d.after)
+		c.Send(`{"message_type":"subscribe","event_type":"rpsl",%q:424242}`, d.after)
 		c.expect("invalid_request", "the latest is 2")
-		c.Say(`{"message_type":"subscribe","event_type":"rpsl",%q:1}`, d.after)
+		c.Send(`{"message_type":"subscribe","event_type":"rpsl",%q:1}`, d.after)
 		c.expect(d.event, "operation:full_reload", "source:OTHER")
-		c.Say(`{"message_type":"subscribe"}`)
+		c.Send(`{"message_type":"subscribe"}`)
 		c.expect("invalid_request", "already subscribed")
 		s.load("EXAMPLE", strings.Replace(mntner, "auth:", "descr: new\nauth:", 1))
 		c.expect(d.event, "operation:journal_extended", "source:EXAMPLE")
@@ -161,7 +161,7 @@ func TestBothDialects(t *testing.T) {
 			"pk:A", "DummyValue", "serial_nrtm:0", "timestamp:20",
 		)
 		c.expect("operation:delete", d.serial+":4", "object_class:route6")
-		c.Say(`{"message_type":"unsubscribe"}`)
+		c.Send(`{"message_type":"unsubscribe"}`)
 		c.expect("invalid_request")
 		c.expect("closed:1003")
 	}
@@ -173,7 +173,7 @@ func TestAnExpiredSerialIsRefused(t *testing.T) {
 	s.load("B", route6)
 	c := s.connect("/v1/event-stream/")
 	c.next()
-	c.Say(`{"message_type":"subscribe","after_global_serial":0}`)
+	c.Send(`{"message_type":"subscribe","after_global_serial":0}`)
 	c.expect("invalid_request", "expired", "download the initial data again")
 }
 
@@ -196,7 +196,7 @@ func TestAccess(t *testing.T) {
 	s.header = authtest.Header(token)
 	c := s.connect("/event-stream/")
 	c.expect("stream_status")
-	c.Say(`{"message_type":"subscribe"}`)
+	c.Send(`{"message_type":"subscribe"}`)
 	_ = s.Tokens.Revoke(t.Context(), "alice")
 	c.expect("closed:1008")
 }
@@ -221,7 +221,7 @@ func (s *server) downloadReplica() *replica {
 func (r *replica) follow(s *server, until float64) {
 	c := s.connect("/v1/event-stream/")
 	defer c.CloseNow() //nolint:errcheck // The test has read all that it needs.
-	c.Say(`{"message_type":"subscribe","after_global_serial":%d}`, int(r.serial))
+	c.Send(`{"message_type":"subscribe","after_global_serial":%d}`, int(r.serial))
 	for r.serial < until {
 		m := c.next()
 		data, _ := m["event_data"].(object)

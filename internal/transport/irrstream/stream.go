@@ -43,9 +43,9 @@ func (h Handler) serveStream(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
-	s.OnEviction(s.conn.Expel)
+	s.OnEviction(s.conn.CloseWithError)
 	if err := s.Do(operationName, rpc.Read, s.sendStatus); err != nil {
-		s.conn.Expel(err)
+		s.conn.CloseWithError(err)
 	}
 	s.conn.Serve()
 }
@@ -99,7 +99,7 @@ func (s *stream) Receive(data []byte) {
 		return s.subscribe(ctx, data)
 	})
 	if err != nil {
-		s.conn.Expel(err)
+		s.conn.CloseWithError(err)
 	}
 }
 
@@ -173,7 +173,7 @@ func (s *stream) follow(afterSerial int64) {
 	if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.OperationCancelled {
 		return // The hub is closing the connection, and gives its own reason.
 	}
-	s.conn.Expel(err)
+	s.conn.CloseWithError(err)
 }
 
 // sendBatch sends the journal's entries. Each run of changes from one source is

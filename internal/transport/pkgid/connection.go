@@ -33,7 +33,7 @@ type connection struct {
 func (c *connection) closeUnlessSignedIn() {
 	if c.Caller().MustSignIn {
 		err := rpc.Errorf(rpc.Unauthenticated, "this server needs a token, as ?Authorization=Bearer%%20TOKEN")
-		c.socket.Expel(err)
+		c.socket.CloseWithError(err)
 	}
 }
 
@@ -44,7 +44,7 @@ func (c *connection) Receive(data []byte) {
 	if err != nil || caller.MustSignIn {
 		if token, ok := parseAuthMessage(data); ok {
 			if err := c.handleAuthMessage(caller, token); err != nil {
-				c.socket.Expel(err)
+				c.socket.CloseWithError(err)
 			}
 			return
 		}

@@ -78,7 +78,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c.socket.Binary = isProtobuf
-	c.OnEviction(c.socket.Expel)
+	c.OnEviction(c.socket.CloseWithError)
 	if caller.MustSignIn {
 		timer := time.AfterFunc(signInTimeout, c.closeUnlessSignedIn)
 		defer timer.Stop()

@@ -33,7 +33,7 @@ func open(s *apptest.Server, token string) apptest.Socket {
 }
 
 func call(c apptest.Socket, pkgID int, data string) apptest.Socket {
-	c.Say(`{"pkg_id":%d,"req_id":%q,"data":%s}`, pkgID, reqID, data)
+	c.Send(`{"pkg_id":%d,"req_id":%q,"data":%s}`, pkgID, reqID, data)
 	return c
 }
 
@@ -91,7 +91,7 @@ func TestExamplesFromTheSpec(t *testing.T) {
 	} {
 		call(c, test.pkgID, test.data).Expect(test.want)
 	}
-	c.Say(`{"pkg_id":1}`)
+	c.Send(`{"pkg_id":1}`)
 	c.Expect(`"req_id":"00000000-0000-0000-0000-000000000000","status_code":2`)
 }
 
@@ -128,7 +128,7 @@ func TestTokens(t *testing.T) {
 
 	c := s.Open("/web", nil)
 	shortLived := provider.Sign("alice", authtest.Claims{"exp": time.Now().Unix() + 3}, "get-authors")
-	c.Say(`{"type":"auth","token":"Bearer %s"}`, shortLived)
+	c.Send(`{"type":"auth","token":"Bearer %s"}`, shortLived)
 	c.Expect(`{"type":"auth_ok"}`)
 	call(c, 1, `{}`).Expect(`"status_code":0`)
 	c.Expect(closed)
@@ -149,7 +149,7 @@ func TestLimits(t *testing.T) {
 		call(c, 10, `{}`)
 	}
 	answered := 0
-	for message := c.Hear(); message != closed; message = c.Hear() {
+	for message := c.Receive(); message != closed; message = c.Receive() {
 		if !strings.Contains(message, `"status_code":0`) {
 			t.Fatalf("after %d answers: %s", answered, message)
 		}

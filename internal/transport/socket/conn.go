@@ -30,7 +30,7 @@ type Protocol interface {
 
 // ShutdownNotifier is a Protocol that sends a last message, with SendNow, before
 // the server closes its connection at shutdown.
-type ShutdownNotifier interface{ Farewell() }
+type ShutdownNotifier interface{ NotifyShutdown() }
 
 // Conn is one client's WebSocket.
 type Conn struct {
@@ -105,8 +105,8 @@ func (c *Conn) Close(code uint16, reason string) {
 	_ = c.socket.WriteClose(code, []byte(reason)) // fails if already closed
 }
 
-// Expel closes the connection as a policy violation, with the cause as the reason.
-func (c *Conn) Expel(cause error) { c.Close(ClosePolicy, cause.Error()) }
+// CloseWithError closes the connection as a policy violation, with the cause as the reason.
+func (c *Conn) CloseWithError(cause error) { c.Close(ClosePolicy, cause.Error()) }
 
 // Serve reads messages until the connection ends.
 func (c *Conn) Serve() {

@@ -117,7 +117,7 @@ func (h *Hub) Refuse(w http.ResponseWriter, r *http.Request, cause error) {
 	if err != nil {
 		return // Upgrade has answered the request
 	}
-	conn.Expel(cause)
+	conn.CloseWithError(cause)
 	conn.Serve()
 }
 
@@ -137,7 +137,7 @@ func (h *Hub) remove(c *Conn) {
 
 func (c *Conn) closeForShutdown() {
 	if p, ok := c.protocol.(ShutdownNotifier); ok {
-		p.Farewell()
+		p.NotifyShutdown()
 	}
 	c.Close(CloseGoingAway, "the server is shutting down")
 }

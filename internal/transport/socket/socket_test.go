@@ -352,7 +352,7 @@ func TestCloseComesAfterWhatWasSent(t *testing.T) {
 
 func TestALongCloseReasonIsCutBetweenCharacters(t *testing.T) {
 	c, p := startServer(t, socket.Options{}).connect(nil)
-	p.Expel(errors.New(strings.Repeat("é", 100)))
+	p.CloseWithError(errors.New(strings.Repeat("é", 100)))
 	// A reason may have 123 bytes, and each é takes two.
 	if reason := c.expectClose(websocket.StatusPolicyViolation); reason != strings.Repeat("é", 61) {
 		t.Errorf("the reason is %q", reason)

@@ -220,5 +220,5 @@ func (c *connection) closeWithError(cause error, receipt string) {
 		"content-length", strconv.Itoa(len(body)),
 	)
 	_ = c.socket.SendNow(head, []byte(body), frameEnd)
-	c.socket.Expel(cause)
+	c.socket.CloseWithError(cause)
 }

@@ -29,19 +29,19 @@ type client struct {
 func connect(t *testing.T, s *apptest.Server, headers string) client {
 	t.Helper()
 	c := client{s.Open("/stomp", nil), t}
-	c.Say("CONNECT\naccept-version:1.1,1.2\n%s\n\x00", headers)
+	c.Send("CONNECT\naccept-version:1.1,1.2\n%s\n\x00", headers)
 	c.Expect("CONNECTED\n", "version:1.2\n", "heart-beat:")
 	return c
 }
 
 func (c client) subscribe(id, destination string) {
 	c.t.Helper()
-	c.Say("SUBSCRIBE\nid:%s\ndestination:%s\nreceipt:r\n\n\x00", id, destination)
+	c.Send("SUBSCRIBE\nid:%s\ndestination:%s\nreceipt:r\n\n\x00", id, destination)
 	c.Expect("RECEIPT\nreceipt-id:r\n")
 }
 
 func (c client) send(destination, body string) {
-	c.Say("SEND\ndestination:%s\ncontent-length:%d\n\n%s\x00", destination, len(body), body)
+	c.Send("SEND\ndestination:%s\ncontent-length:%d\n\n%s\x00", destination, len(body), body)
 }
 
 type reply struct {
@@ -117,11 +117,11 @@ func TestExamplesFromTheSpec(t *testing.T) {
 	now := time.Now().UnixMilli()
 	recent := fmt.Sprintf(`"filter":[{"field":"created","range":{"from":%d,"to":%d}}]`, now-600_000, now+1)
 	query := `{"id":"req-2","page":{"index":1,"size":3},` + sorted + "," + recent + "}"
-	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/incidents\n\n%s\x00", query)
+	c.Send("SEND\nid:sub-0\ndestination:/ws/threats/incidents\n\n%s\x00", query)
 	if r := c.readReply(); len(r.Data) != 3 || r.Data[0]["id"] != 4.0 || *r.Meta.Total != 5 {
 		t.Errorf("got %+v", r)
 	}
-	c.Say("SEND\nid:sub-0\ndestination:/ws/threats/cancel\n\n" + `{"id":"req-2","cancel":true}` + "\x00")
+	c.Send("SEND\nid:sub-0\ndestination:/ws/threats/cancel\n\n" + `{"id":"req-2","cancel":true}` + "\x00")
 
 	query = `{"id":"req-3","stream":{"limit":3000,"batch":2},"filter":[{"field":"id","range":{"from":2,"to":5}}]}`
 	c.send("/ws/threats/incidents/stream", query)
@@ -129,9 +129,9 @@ func TestExamplesFromTheSpec(t *testing.T) {
 		t.Errorf("got %v, then %+v", sizes, last)
 	}
 
-	c.Say("UNSUBSCRIBE\nid:sub-0\n\n\x00")
+	c.Send("UNSUBSCRIBE\nid:sub-0\n\n\x00")
 	c.send("/ws/threats/incidents", `{}`)
-	c.Say("DISCONNECT\nreceipt:bye\n\n\x00")
+	c.Send("DISCONNECT\nreceipt:bye\n\n\x00")
 	c.Expect("RECEIPT\nreceipt-id:bye\n")
 	c.Expect(`{"closed":1000}`)
 }
@@ -207,7 +207,7 @@ func TestTopics(t *testing.T) {
 	c.subscribe("end", "/topic/shutdown")
 	s.Post("database.refresh", `{"source":"as2rel"}`)
 	c.Expect(`subscription:a\cb`, "destination:/topic/database.status\n", `"source":"as2rel"`)
-	c.Say("UNSUBSCRIBE\nid:a\\cb\n\n\x00SUBSCRIBE\nid:b\ndestination:/topic/rpki/updates\nafter-seq:0\n\n\x00")
+	c.Send("UNSUBSCRIBE\nid:a\\cb\n\n\x00SUBSCRIBE\nid:b\ndestination:/topic/rpki/updates\nafter-seq:0\n\n\x00")
 	c.Expect("subscription:b\n", `"type":"reload"`)
 	go s.Stop()
 	c.Expect("subscription:end\n", "shutting down")
@@ -217,7 +217,7 @@ func TestTopics(t *testing.T) {
 func TestVersionsAndHeartBeats(t *testing.T) {
 	s := apptest.Start(t, nil)
 	old := s.Open("/stomp", nil, "v10.stomp", "v11.stomp")
-	old.Say("CONNECT\n\n\x00" +
+	old.Send("CONNECT\n\n\x00" +
 		"SUBSCRIBE\ndestination: /user/queue/system/info\n\n\x00" +
 		"SEND\ndestination: /ws/system/info\n\n\x00")
 	old.Expect("version:1.0\n")
@@ -227,14 +227,14 @@ func TestVersionsAndHeartBeats(t *testing.T) {
 	}
 	c := connect(t, s, "heart-beat:1,1\n")
 	for range 5 {
-		if message := c.Hear(); message != "\n" {
+		if message := c.Receive(); message != "\n" {
 			t.Fatalf("got %q", message)
 		}
-		c.Say("\n")
+		c.Send("\n")
 	}
-	message := c.Hear()
+	message := c.Receive()
 	for message == "\n" {
-		message = c.Hear()
+		message = c.Receive()
 	}
 	if !strings.Contains(message, "heart-beats have stopped") {
 		t.Fatalf("got %q", message)
@@ -249,7 +249,7 @@ func TestErrorsEndTheConnection(t *testing.T) {
 		"SEND\ndestination:/ws/system/info\n\n\x00":                            "must be CONNECT",
 		"CONNECT\naccept-version:2.0\n\n\x00":                                  "version:1.0,1.1,1.2\n",
 		"CONNECT\nX-CSRF-TOKEN:99999999999-00\n\n\x00":                         "/stomp/csrf",
-		"CONNECT\nheart-beat:soon\n\n\x00":                                  "heart-beat must",
+		"CONNECT\nheart-beat:soon\n\n\x00":                                     "heart-beat must",
 		hello + "BEGIN\nreceipt:9\n\n\x00":                                     "receipt-id:9\n",
 		hello + "SUBSCRIBE\nid:a\\t\ndestination:/user/queue/a\n\n\x00":        "undefined escape",
 		hello + "SUBSCRIBE\ndestination:/user/queue/a\n\n\x00":                 "needs an id",
@@ -263,7 +263,7 @@ func TestErrorsEndTheConnection(t *testing.T) {
 	} {
 		c := s.Open("/stomp", nil)
 		for part := range strings.SplitSeq(frames, "|") {
-			c.Say("%s", part)
+			c.Send("%s", part)
 		}
 		if strings.HasPrefix(frames, hello) {
 			c.Expect("CONNECTED")
@@ -275,13 +275,13 @@ func TestErrorsEndTheConnection(t *testing.T) {
 
 func TestSignInAndRequiredCSRF(t *testing.T) {
 	strict := apptest.Start(t, apptest.Settings{"server.require_csrf": "true"}).Open("/stomp", nil)
-	strict.Say("CONNECT\n\n\x00")
+	strict.Send("CONNECT\n\n\x00")
 	strict.Expect("ERROR", "X-CSRF-TOKEN is missing")
 
 	s := apptest.Start(t, apptest.Settings{"auth.required": "true"})
 	token, _ := s.Tokens.Create(t.Context(), "alice", rpc.Read, time.Time{})
 	wrong := s.Open("/stomp", nil)
-	wrong.Say("CONNECT\npasscode:mnc_wrong\n\n\x00")
+	wrong.Send("CONNECT\npasscode:mnc_wrong\n\n\x00")
 	wrong.Expect("ERROR", "code:UNAUTHENTICATED")
 	c := connect(t, s, "Authorization:Bearer "+token+"\n")
 	_ = s.Tokens.Revoke(t.Context(), "alice")

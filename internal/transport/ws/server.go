@@ -48,7 +48,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return // Upgrade has answered the request
 	}
-	session.OnEviction(conn.Expel)
+	session.OnEviction(conn.CloseWithError)
 	conn.Serve()
 }
 

@@ -28,7 +28,7 @@ type Page struct {
 // Read returns a page of messages, starting at the sequence number from. If
 // maxBacklog is not 0, it starts at most that many numbers before the newest message.
 func (b *Buses) Read(ctx context.Context, q *Queue, from, maxBacklog int64) (Page, error) {
-	var slice journal.Slice
+	var slice journal.Page
 	err := b.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
 		if maxBacklog > 0 {
 			newest, err := q.newestSeq(ctx, tx)
@@ -38,9 +38,9 @@ func (b *Buses) Read(ctx context.Context, q *Queue, from, maxBacklog int64) (Pag
 			from = max(from, newest-maxBacklog)
 		}
 		if q.isServerTopic() {
-			slice, err = journal.SliceIn(ctx, tx, q.Name, from)
+			slice, err = journal.ReadFromSeq(ctx, tx, q.Name, from)
 		} else {
-			slice, err = journal.SlotsIn(ctx, tx, q.journalName(), from)
+			slice, err = journal.ReadFromSlot(ctx, tx, q.journalName(), from)
 		}
 		return err
 	})
