@@ -24,7 +24,7 @@ type Event struct {
 	Time time.Time
 	Type string
 	Data []byte
-	// Slot is an optional second number, chosen by the writer. SlotsIn reads in its order.
+	// Slot is an optional second number, chosen by the writer. ReadFromSlot reads in its order.
 	Slot sql.Null[int64]
 }
 

@@ -51,7 +51,7 @@ type peer struct {
 
 func (p *peer) Receive(data []byte) { p.received <- string(data) }
 func (p *peer) Abort()              { close(p.aborted) }
-func (p *peer) Farewell()           { _ = p.SendNow([]byte("goodbye")) }
+func (p *peer) NotifyShutdown()     { _ = p.SendNow([]byte("goodbye")) }
 
 func (p *peer) IdleFor() time.Duration {
 	select {

@@ -210,9 +210,9 @@ func (c *connection) deliver(ctx context.Context, send sendFunc, s *subscription
 const shutdownMessage = `{"code":0,"data":[{"type":"shutdown","message":"the server is shutting down"}],` +
 	`"meta":{"complete":true}}`
 
-// Farewell tells the subscribers of /topic/shutdown that the server is stopping.
+// NotifyShutdown tells the subscribers of /topic/shutdown that the server is stopping.
 // The hub calls it before it closes the connection.
-func (c *connection) Farewell() {
+func (c *connection) NotifyShutdown() {
 	sendNow := func(_ context.Context, parts ...[]byte) error { return c.socket.SendNow(parts...) }
 	for _, s := range c.subscriptionsTo(shutdownTopic, "") {
 		_ = c.deliver(c.ctx, sendNow, s, []byte(shutdownMessage))
