@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -84,7 +85,7 @@ func TestEveryClientGetsTheSameRows(t *testing.T) {
 				"HTTP": func(t *testing.T) []any { return c.rowsOf(t, server.Post(c.Method, string(c.Params))) },
 				"CLI": func(t *testing.T) []any {
 					var out bytes.Buffer
-					args := append(c.CLI, "--format=json-line", "--remote", server.URL)
+					args := slices.Concat(c.CLI, []string{"--format=json-line", "--remote", server.URL})
 					env := cli.Env{LookupEnv: apptest.Env(t.TempDir()), Stdout: &out, Stderr: t.Output()}
 					cli.Run(t.Context(), args, env)
 					return decodeLines(t, out.Bytes())

@@ -20,7 +20,8 @@ func (c *searchCall) summarise(ctx context.Context, bucketSecs int64, top int) (
 	}
 	counts, err := tally.New(tally.Options{Start: c.files.Start, End: c.files.End, BucketSecs: bucketSecs})
 	if tooShort, ok := errors.AsType[*tally.BucketError](err); ok {
-		return nil, rpc.BadParam("bucket_secs", bucketSecs, fmt.Sprintf("at least %d for this window", tooShort.MinWidth))
+		expected := fmt.Sprintf("at least %d for this window", tooShort.MinWidth)
+		return nil, rpc.BadParam("bucket_secs", bucketSecs, expected)
 	}
 	if err != nil {
 		return nil, err
