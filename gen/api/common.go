@@ -400,8 +400,8 @@ type Outcome struct {
 	// Matching elements a second.
 	Rate float64 `json:"rate"`
 
-	// True when every matching element was sent: nothing was truncated, skipped or
-	// failed.
+	// True when every matching element was sent: nothing was truncated, skipped,
+	// missing or failed.
 	Complete bool `json:"complete"`
 
 	// True when `max_results` left matches unsent.
@@ -666,8 +666,8 @@ type ArchiveOutcome struct {
 	// Files that were read from the cache.
 	CachedFiles int64 `json:"cached_files"`
 
-	// Files that were not read, because their summaries showed that nothing in
-	// them matches.
+	// Files that were not read, because their indexes showed that nothing in them
+	// matches.
 	SkippedFiles int64 `json:"skipped_files"`
 
 	// How the files were found: `broker`, `archives` (their own listings) or
@@ -676,4 +676,46 @@ type ArchiveOutcome struct {
 
 	// What a person should know about this result.
 	Warnings []string `json:"warnings"`
+
+	// The time that each collector's files cover, in order of name. A gap makes
+	// the result incomplete, and `failures` names it too.
+	Coverage []ArchiveCoverage `json:"coverage"`
+}
+
+// ArchiveCoverage: Which part of the window one collector's files cover. Time
+// that has not yet passed is neither covered nor a gap.
+type ArchiveCoverage struct {
+	// The collector; empty if none was named and none has a file.
+	Collector string `json:"collector"`
+
+	// The start of the window that was asked for (RFC 3339). For a table, it is
+	// the time of the dump.
+	StartTS string `json:"start_ts"`
+
+	// The end of that window.
+	EndTS string `json:"end_ts"`
+
+	// The stretches that have files, in order.
+	Covered []TimeSpan `json:"covered"`
+
+	// The stretches that have none, or only one that could not be read to its end.
+	Gaps []CoverageGap `json:"gaps"`
+}
+
+// TimeSpan: A stretch of time.
+type TimeSpan struct {
+	// Its start (RFC 3339).
+	StartTS string `json:"start_ts"`
+
+	// Its end.
+	EndTS string `json:"end_ts"`
+}
+
+// CoverageGap: A stretch of time that a result knows nothing of.
+type CoverageGap struct {
+	TimeSpan
+
+	// The file that could not be read; absent if the archive has no file for this
+	// time.
+	URL string `json:"url,omitzero"`
 }

@@ -118,7 +118,7 @@ func (p *Pass[T]) Unordered(ctx context.Context, emit func(T) error) error {
 // InOrder reads every file, and calls emit on one goroutine with all the batches
 // of each in turn, while the next few files download. The batches must stay valid
 // after they are emitted. It returns how each file went.
-func (p *Pass[T]) InOrder(ctx context.Context, emit func(i int, batch T) error) ([]FileResult, error) {
+func (p *Pass[T]) InOrder(ctx context.Context, emit func(T) error) ([]FileResult, error) {
 	results := make([]FileResult, len(p.files))
 	// Besides the files in the queue, one is being emitted.
 	queue := make(chan chan T, p.concurrency-1)
@@ -145,14 +145,12 @@ func (p *Pass[T]) InOrder(ctx context.Context, emit func(i int, batch T) error) 
 		return nil
 	})
 	group.Go(func() error {
-		i := 0
 		for batches := range queue {
 			for batch := range batches {
-				if err := emit(i, batch); err != nil {
+				if err := emit(batch); err != nil {
 					return err
 				}
 			}
-			i++
 		}
 		return nil
 	})

@@ -75,16 +75,16 @@ func (w *eventWorker) Flush() []string {
 	return batch
 }
 
-func updates(reader *history.Reader, files []archive.File, from, to int64) *history.Pass[history.UpdateBatch[[]string]] {
+func updates(reader *history.Reader, files []archive.File, from, to int64) *history.Pass[[]string] {
 	return history.Updates(reader, files, time.Unix(base+from, 0), time.Unix(base+to, 0),
 		func(archive.File) history.UpdateWorker[[]string] { return new(eventWorker) })
 }
 
-func readInOrder(t *testing.T, pass *history.Pass[history.UpdateBatch[[]string]]) []string {
+func readInOrder(t *testing.T, pass *history.Pass[[]string]) []string {
 	t.Helper()
 	var events []string
-	_, err := pass.InOrder(t.Context(), func(_ int, batch history.UpdateBatch[[]string]) error {
-		events = append(events, batch.Value...)
+	_, err := pass.InOrder(t.Context(), func(batch []string) error {
+		events = append(events, batch...)
 		return nil
 	})
 	if err != nil {
@@ -125,7 +125,7 @@ func TestInOrderKeepsTheOrderOfTheFiles(t *testing.T) {
 	}
 
 	errStop := errors.New("stop")
-	_, err := updates(newReader(), files, 0, 100).InOrder(t.Context(), func(int, history.UpdateBatch[[]string]) error {
+	_, err := updates(newReader(), files, 0, 100).InOrder(t.Context(), func([]string) error {
 		return errStop
 	})
 	if !errors.Is(err, errStop) {

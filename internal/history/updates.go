@@ -18,14 +18,6 @@ type UpdateWorker[T any] interface {
 	SessionEnded(micros int64, peer bgp.Peer)
 }
 
-// UpdateBatch is a batch of an UpdateWorker.
-type UpdateBatch[T any] struct {
-	Value T
-	// Latest is the greatest time that the worker has met in the file, inside the
-	// window or not. It shows how long a file lasts whose name does not say.
-	Latest int64
-}
-
 // Updates returns a Pass over update files. Its workers get the updates and the
 // ends of sessions from start to end, both inclusive, in the order of the log.
 // Updates that the collector itself sent are left out.
@@ -36,21 +28,20 @@ func Updates[T any](
 	files []archive.File,
 	start, end time.Time,
 	newWorker func(archive.File) UpdateWorker[T],
-) *Pass[UpdateBatch[T]] {
-	return Decode(r, files, nil, func(file archive.File) mrt.Worker[UpdateBatch[T]] {
+) *Pass[T] {
+	return Decode(r, files, nil, func(file archive.File) mrt.Worker[T] {
 		return WithinWindow(newWorker(file), start, end)
 	})
 }
 
 // WithinWindow returns the worker that Updates uses to feed next.
-func WithinWindow[T any](next UpdateWorker[T], start, end time.Time) mrt.Worker[UpdateBatch[T]] {
+func WithinWindow[T any](next UpdateWorker[T], start, end time.Time) mrt.Worker[T] {
 	return &windowWorker[T]{next: next, start: start.UnixMicro(), end: end.UnixMicro()}
 }
 
 type windowWorker[T any] struct {
 	next       UpdateWorker[T]
 	start, end int64
-	latest     int64
 }
 
 func (w *windowWorker[T]) contains(micros int64) bool {
@@ -58,19 +49,17 @@ func (w *windowWorker[T]) contains(micros int64) bool {
 }
 
 func (w *windowWorker[T]) Element(e *bgp.Element) {
-	w.latest = max(w.latest, e.Time)
 	if !e.Local && w.contains(e.Time) {
 		w.next.Element(e)
 	}
 }
 
 func (w *windowWorker[T]) StateChange(change bgp.StateChange) {
-	w.latest = max(w.latest, change.Time)
 	if route.EndsSession(change) && w.contains(change.Time) {
 		w.next.SessionEnded(change.Time, change.Peer)
 	}
 }
 
-func (w *windowWorker[T]) Flush() UpdateBatch[T] {
-	return UpdateBatch[T]{Value: w.next.Flush(), Latest: w.latest}
+func (w *windowWorker[T]) Flush() T {
+	return w.next.Flush()
 }

@@ -64,7 +64,7 @@ func (d *decoder) decode(c *chunk) error {
 		d.stats.Bytes += int64(len(data))
 		err := s.damage
 		if err == nil {
-			d.stats.Records++
+			d.stats.countRecord(be32(data))
 			err = d.record(data, s.peers)
 		}
 		if d.err != nil {

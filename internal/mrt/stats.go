@@ -15,6 +15,10 @@ type Stats struct {
 	Records  int64 // whole records, skipped and unsupported ones among them
 	Elements int64 // given to workers
 
+	// FirstTime and LastTime are those of the first and the last whole record, in
+	// seconds since the Unix epoch. They are 0 if there is none.
+	FirstTime, LastTime int64
+
 	SkippedRecords     int64 // damaged records and stretches, which gave no elements
 	SkippedBytes       int64 // in those, and in a last record that was cut short
 	UnsupportedRecords int64 // of an unknown type or family, which may hold routes
@@ -39,6 +43,15 @@ type Problem struct {
 
 // String returns the problem as a user should see it.
 func (p Problem) String() string { return fmt.Sprintf("byte %d: %s", p.Offset, p.Cause) }
+
+// countRecord counts a whole record that has the given time.
+func (s *Stats) countRecord(seconds uint32) {
+	if s.Records == 0 {
+		s.FirstTime = int64(seconds)
+	}
+	s.LastTime = int64(seconds)
+	s.Records++
+}
 
 // countLoss counts size bytes at offset as damaged, unsupported or of another
 // family.
@@ -78,6 +91,12 @@ func (s *Stats) countTruncation(offset int64, size int, readErr error) {
 
 // add adds the counts of the next part of the stream to s.
 func (s *Stats) add(next *Stats) {
+	if s.Records == 0 {
+		s.FirstTime = next.FirstTime
+	}
+	if next.Records > 0 {
+		s.LastTime = next.LastTime
+	}
 	s.Bytes += next.Bytes
 	s.Records += next.Records
 	s.Elements += next.Elements

@@ -36,6 +36,7 @@ type File struct {
 	Start     time.Time
 	End       time.Time // zero if unknown
 	Size      int64     // as stored, perhaps rounded; 0 if unknown
+	ExactSize bool      // Size is given to the byte
 }
 
 // Failure is something that could not be listed, and so may hide files.

@@ -19,7 +19,7 @@ import (
 
 // subdirectory must change with the form of an entry, and with any change to
 // the decoder that would give a file another index.
-const subdirectory = "mrt-v1"
+const subdirectory = "mrt-v2"
 
 // The kinds of file in the directory, by extension.
 const (

@@ -2,8 +2,6 @@ package rib
 
 import (
 	"context"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -63,47 +61,12 @@ func (b *builder) applyUpdates(ctx context.Context) error {
 	pass := history.Updates(b.reader, files, b.source.dump.Start, b.request.At,
 		func(archive.File) history.UpdateWorker[[]change] { return b.replay.newChangeWorker() })
 
-	latest := make([]int64, len(files))
-	results, err := pass.InOrder(ctx, func(i int, batch history.UpdateBatch[[]change]) error {
-		latest[i] = max(latest[i], batch.Latest)
-		return b.replay.apply(batch.Value)
-	})
+	results, err := pass.InOrder(ctx, b.replay.apply)
 	if err != nil {
 		return err
 	}
-	for i, file := range files {
-		files[i].End = endOf(file, time.UnixMicro(latest[i]))
-	}
 	b.reportUpdates(results)
 	return nil
-}
-
-// reportUpdates records which files were applied, and which times lack updates.
-func (b *builder) reportUpdates(results []history.FileResult) {
-	at := b.request.At
-	for i, file := range b.source.updates {
-		if results[i].Complete() || results[i].Records > 0 {
-			b.table.Updates = append(b.table.Updates, file)
-		}
-		if !results[i].Complete() {
-			b.addGap(Gap{Span: b.source.covered(file, at), Location: file.Location}, "were not all read")
-		}
-	}
-	for _, span := range b.source.missing(at) {
-		if span.End.After(span.Start) {
-			b.addGap(Gap{Span: span}, "are missing from the archive")
-		} else {
-			b.reader.Warnf("the updates end just before %s, so any at that very moment are left out",
-				timespec.RFC3339(at))
-		}
-	}
-	slices.SortStableFunc(b.table.Gaps, func(x, y Gap) int { return x.Start.Compare(y.Start) })
-}
-
-func (b *builder) addGap(gap Gap, problem string) {
-	b.table.Gaps = append(b.table.Gaps, gap)
-	start, end := timespec.RFC3339(gap.Start), timespec.RFC3339(gap.End)
-	b.reader.Fail(b.source.collector, fmt.Sprintf("the updates from %s to %s %s", start, end, problem))
 }
 
 // keepFullFeeds reads the dump to count each peer's routes, and narrows the table

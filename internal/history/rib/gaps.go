@@ -1,9 +1,13 @@
 package rib
 
 import (
+	"fmt"
+	"slices"
 	"time"
 
+	"monocle/internal/history"
 	"monocle/internal/history/archive"
+	"monocle/internal/text/timespec"
 )
 
 const (
@@ -57,4 +61,35 @@ func (s source) missing(at time.Time) (gaps []Span) {
 		gaps = append(gaps, Span{Start: covered, End: at})
 	}
 	return gaps
+}
+
+// reportUpdates records which files were applied, and which times lack updates.
+func (b *builder) reportUpdates(results []history.FileResult) {
+	at := b.request.At
+	for i, file := range b.source.updates {
+		b.source.updates[i].End = endOf(file, time.Unix(results[i].LastTime, 0))
+	}
+	for i, file := range b.source.updates {
+		if results[i].Complete() || results[i].Records > 0 {
+			b.table.Updates = append(b.table.Updates, file)
+		}
+		if !results[i].Complete() {
+			b.addGap(Gap{Span: b.source.covered(file, at), Location: file.Location}, "were not all read")
+		}
+	}
+	for _, span := range b.source.missing(at) {
+		if span.End.After(span.Start) {
+			b.addGap(Gap{Span: span}, "are missing from the archive")
+		} else {
+			b.reader.Warnf("the updates end just before %s, so any at that very moment are left out",
+				timespec.RFC3339(at))
+		}
+	}
+	slices.SortStableFunc(b.table.Gaps, func(x, y Gap) int { return x.Start.Compare(y.Start) })
+}
+
+func (b *builder) addGap(gap Gap, problem string) {
+	b.table.Gaps = append(b.table.Gaps, gap)
+	start, end := timespec.RFC3339(gap.Start), timespec.RFC3339(gap.End)
+	b.reader.Fail(b.source.collector, fmt.Sprintf("the updates from %s to %s %s", start, end, problem))
 }

@@ -55,7 +55,7 @@ func (d *descriptions) Flush() []string        { return *d }
 
 // updateLog feeds a replay as the reader would, with a window in microseconds.
 type updateLog struct {
-	mrt.Worker[history.UpdateBatch[[]change]]
+	mrt.Worker[[]change]
 	replay *replay
 }
 
@@ -68,7 +68,7 @@ func (l updateLog) stateChange(change bgp.StateChange) {
 	l.Worker.(mrt.StateWorker).StateChange(change)
 }
 
-func (l updateLog) apply() error { return l.replay.apply(l.Flush().Value) }
+func (l updateLog) apply() error { return l.replay.apply(l.Flush()) }
 
 // router is the obvious way to keep a table: all of it, one event at a time.
 type router map[string]bgp.Element

@@ -87,10 +87,10 @@ func (r *replay) findOffendingPrefixes(ctx context.Context) (map[netip.Prefix]bo
 
 	var mu sync.Mutex
 	offending := map[netip.Prefix]bool{}
-	err := pass.Unordered(ctx, func(batch history.UpdateBatch[[]netip.Prefix]) error {
+	err := pass.Unordered(ctx, func(batch []netip.Prefix) error {
 		mu.Lock()
 		defer mu.Unlock()
-		for _, prefix := range batch.Value {
+		for _, prefix := range batch {
 			offending[prefix] = true
 		}
 		return nil
@@ -108,10 +108,10 @@ func (r *replay) collectUpdates(ctx context.Context, prefixes map[netip.Prefix]b
 
 	var mu sync.Mutex
 	var updates []loggedUpdate
-	err := pass.Unordered(ctx, func(batch history.UpdateBatch[[]loggedUpdate]) error {
+	err := pass.Unordered(ctx, func(batch []loggedUpdate) error {
 		mu.Lock()
 		defer mu.Unlock()
-		updates = append(updates, batch.Value...)
+		updates = append(updates, batch...)
 		if len(updates) > maxUpdates {
 			return errTooManyUpdates
 		}

@@ -620,7 +620,9 @@ class Outcome(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -768,6 +770,45 @@ class ArchiveProgress(TypedDict):
     """An estimate of the time left."""
 
 
+class TimeSpan(TypedDict):
+    """A stretch of time."""
+
+    start_ts: str
+    """Its start (RFC 3339)."""
+    end_ts: str
+    """Its end."""
+
+
+class CoverageGap(TypedDict):
+    """A stretch of time that a result knows nothing of."""
+
+    start_ts: str
+    """Its start (RFC 3339)."""
+    end_ts: str
+    """Its end."""
+    url: NotRequired[str]
+    """The file that could not be read; absent if the archive has no file for this time."""
+
+
+class ArchiveCoverage(TypedDict):
+    """Which part of the window one collector's files cover. Time that has not yet passed is
+    neither covered nor a gap.
+    """
+
+    collector: str
+    """The collector; empty if none was named and none has a file."""
+    start_ts: str
+    """The start of the window that was asked for (RFC 3339). For a table, it is the time of the
+    dump.
+    """
+    end_ts: str
+    """The end of that window."""
+    covered: list[TimeSpan]
+    """The stretches that have files, in order."""
+    gaps: list[CoverageGap]
+    """The stretches that have none, or only one that could not be read to its end."""
+
+
 class ArchiveOutcome(TypedDict):
     """What reading an archive delivered, and what it could not."""
 
@@ -778,7 +819,9 @@ class ArchiveOutcome(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -800,11 +843,15 @@ class ArchiveOutcome(TypedDict):
     cached_files: int
     """Files that were read from the cache."""
     skipped_files: int
-    """Files that were not read, because their summaries showed that nothing in them matches."""
+    """Files that were not read, because their indexes showed that nothing in them matches."""
     index: str
     """How the files were found: `broker`, `archives` (their own listings) or `local`."""
     warnings: list[str]
     """What a person should know about this result."""
+    coverage: list[ArchiveCoverage]
+    """The time that each collector's files cover, in order of name. A gap makes the result
+    incomplete, and `failures` names it too.
+    """
 
 
 class CreditParams(TypedDict):
@@ -2132,7 +2179,9 @@ class LiveResult(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -2241,7 +2290,9 @@ class ParseResult(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -2498,7 +2549,9 @@ class RIBResult(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -2520,11 +2573,15 @@ class RIBResult(TypedDict):
     cached_files: int
     """Files that were read from the cache."""
     skipped_files: int
-    """Files that were not read, because their summaries showed that nothing in them matches."""
+    """Files that were not read, because their indexes showed that nothing in them matches."""
     index: str
     """How the files were found: `broker`, `archives` (their own listings) or `local`."""
     warnings: list[str]
     """What a person should know about this result."""
+    coverage: list[ArchiveCoverage]
+    """The time that each collector's files cover, in order of name. A gap makes the result
+    incomplete, and `failures` names it too.
+    """
     time: str
     """The moment (RFC 3339)."""
     tables: list[RIBTable]
@@ -2965,7 +3022,9 @@ class SearchResult(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -2987,11 +3046,15 @@ class SearchResult(TypedDict):
     cached_files: int
     """Files that were read from the cache."""
     skipped_files: int
-    """Files that were not read, because their summaries showed that nothing in them matches."""
+    """Files that were not read, because their indexes showed that nothing in them matches."""
     index: str
     """How the files were found: `broker`, `archives` (their own listings) or `local`."""
     warnings: list[str]
     """What a person should know about this result."""
+    coverage: list[ArchiveCoverage]
+    """The time that each collector's files cover, in order of name. A gap makes the result
+    incomplete, and `failures` names it too.
+    """
     total_bytes: int
     """The size of the files, as far as it is known."""
     files: NotRequired[list[ArchiveFile]]
@@ -3333,7 +3396,9 @@ class WatchReplayResult(TypedDict):
     rate: float
     """Matching elements a second."""
     complete: bool
-    """True when every matching element was sent: nothing was truncated, skipped or failed."""
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
     truncated: bool
     """True when `max_results` left matches unsent."""
     skipped_records: int
@@ -3355,10 +3420,14 @@ class WatchReplayResult(TypedDict):
     cached_files: int
     """Files that were read from the cache."""
     skipped_files: int
-    """Files that were not read, because their summaries showed that nothing in them matches."""
+    """Files that were not read, because their indexes showed that nothing in them matches."""
     index: str
     """How the files were found: `broker`, `archives` (their own listings) or `local`."""
     warnings: list[str]
     """What a person should know about this result."""
+    coverage: list[ArchiveCoverage]
+    """The time that each collector's files cover, in order of name. A gap makes the result
+    incomplete, and `failures` names it too.
+    """
     incidents: list[Incident]
     """The incidents, oldest first."""

@@ -432,7 +432,10 @@ export interface Outcome {
   duration_secs: number;
   /** Matching elements a second. */
   rate: number;
-  /** True when every matching element was sent: nothing was truncated, skipped or failed. */
+  /**
+   * True when every matching element was sent: nothing was truncated, skipped, missing or
+   * failed.
+   */
   complete: boolean;
   /** True when `max_results` left matches unsent. */
   truncated: boolean;
@@ -640,12 +643,51 @@ export interface ArchiveOutcome extends Outcome {
   failed_files: number;
   /** Files that were read from the cache. */
   cached_files: number;
-  /** Files that were not read, because their summaries showed that nothing in them matches. */
+  /** Files that were not read, because their indexes showed that nothing in them matches. */
   skipped_files: number;
   /** How the files were found: `broker`, `archives` (their own listings) or `local`. */
   index: string;
   /** What a person should know about this result. */
   warnings: string[];
+  /**
+   * The time that each collector's files cover, in order of name. A gap makes the result
+   * incomplete, and `failures` names it too.
+   */
+  coverage: ArchiveCoverage[];
+}
+
+/**
+ * Which part of the window one collector's files cover. Time that has not yet passed is neither
+ * covered nor a gap.
+ */
+export interface ArchiveCoverage {
+  /** The collector; empty if none was named and none has a file. */
+  collector: string;
+  /**
+   * The start of the window that was asked for (RFC 3339). For a table, it is the time of the
+   * dump.
+   */
+  start_ts: string;
+  /** The end of that window. */
+  end_ts: string;
+  /** The stretches that have files, in order. */
+  covered: TimeSpan[];
+  /** The stretches that have none, or only one that could not be read to its end. */
+  gaps: CoverageGap[];
+}
+
+/** A stretch of time. */
+export interface TimeSpan {
+  /** Its start (RFC 3339). */
+  start_ts: string;
+  /** Its end. */
+  end_ts: string;
+}
+
+/** A stretch of time that a result knows nothing of. */
+export interface CoverageGap extends TimeSpan {
+  /** The file that could not be read; absent if the archive has no file for this time. */
+  url?: string;
 }
 
 /** The operation, and how much more it may send. */

@@ -23,6 +23,8 @@ func (ix *Index) numbers() []*int64 {
 		&ix.Stats.Bytes,
 		&ix.Stats.Records,
 		&ix.Stats.Elements,
+		&ix.Stats.FirstTime,
+		&ix.Stats.LastTime,
 		&ix.Stats.SkippedRecords,
 		&ix.Stats.SkippedBytes,
 		&ix.Stats.UnsupportedRecords,
