@@ -3,7 +3,6 @@ package cli
 import (
 	"context"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
 
 	"monocle/gen/api"
@@ -43,9 +42,7 @@ type chunkWriter = func(*api.ExportChunk) error
 
 // An exportSource is a command's call of an export method, such as parse.export.
 type exportSource struct {
-	// call runs the method with the given layout.
-	call func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error)
-
+	call          exportCall
 	selection     api.Selection // as call passes it to the method
 	defaultLayout rows.Layout   // gives the columns of the method's CSV when no fields are chosen
 
@@ -54,6 +51,9 @@ type exportSource struct {
 	// snapshot, if not nil, returns the time of the routing table that is being exported.
 	snapshot func() string
 }
+
+// exportCall runs an export method with the given layout.
+type exportCall func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error)
 
 // collectorLayout is the default layout of the methods that name each row's collector.
 var collectorLayout = rows.Layout{Collector: "any"}
@@ -83,6 +83,7 @@ func (c *cli) export(ctx context.Context, flags *exportFlags, source exportSourc
 	if err != nil {
 		return err
 	}
+	source.call = c.withEmptyResultHint(source)
 	switch {
 	case flags.sqlitePath != "":
 		return c.exportSQLite(ctx, flags, source)
@@ -134,28 +135,4 @@ func (c *cli) exportText(ctx context.Context, flags *exportFlags, source exportS
 		return err
 	}
 	return c.reportLosses(result.Outcome)
-}
-
-// reportLosses says what a result lacks, and returns errPartial if it is incomplete.
-func (c *cli) reportLosses(outcome api.Outcome) error {
-	for _, failure := range outcome.Failures {
-		c.notef("%s: %s", failure.File, failure.Reason)
-	}
-	if outcome.RPKI != nil {
-		c.warnIfStale(api.RefreshSourceRPKI, *outcome.RPKI)
-	}
-	if outcome.OtherFamilyRecords > 0 {
-		c.notef("left out %s records of VPN, flowspec or other routes that are not plain IPv4 or IPv6",
-			humanize.Comma(outcome.OtherFamilyRecords))
-	}
-	if outcome.Truncated {
-		c.notef("stopped at --max-results %d; more elements match", outcome.TotalMessages)
-	}
-	if len(outcome.Failures) > 0 {
-		c.notef("the result is incomplete: %s elements written", humanize.Comma(outcome.TotalMessages))
-	}
-	if !outcome.Complete {
-		return errPartial
-	}
-	return nil
 }

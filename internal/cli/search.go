@@ -109,6 +109,9 @@ func (c *cli) describeSearch(ctx context.Context, client rpc.Client, p *api.Sear
 		return err
 	}
 	c.reportWarnings(result.ArchiveOutcome)
+	if result.TotalMessages == 0 && !p.DryRun {
+		c.suggestCoveringRoutes(p.Filters)
+	}
 	return c.reportLosses(result.Outcome)
 }
 

@@ -1,23 +1,17 @@
 // Package history is the one reader of BGP archives. Search, rib and watch
 // replay get their routes and session changes from a Reader, which finds the
 // files, reads them through the cache or on workers, and accounts for whatever
-// was lost on the way.
+// was lost on the way, and for the time that no file covers.
 package history
 
 import (
 	"context"
-	"fmt"
-	"slices"
-	"strings"
 	"sync"
 	"time"
 
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
 )
-
-// A Report names at most this many failures, so that it fits in one message.
-const maxFailures = 1000
 
 // Source is what the Readers of one process share.
 type Source struct {
@@ -41,21 +35,9 @@ type Reader struct {
 
 	mu       sync.Mutex
 	report   Report
-	complete map[string]bool // by location, for each file that has been read
+	reads    map[string]fileRead // by location
+	queries  []coveredQuery
 	progress progress
-}
-
-// Report is the account of one operation.
-type Report struct {
-	Losses
-	Index    string // how the files were found, as in archive.Listing
-	Warnings []string
-
-	TotalFiles      int64
-	SuccessfulFiles int64
-	FailedFiles     int64
-	CachedFiles     int64
-	SkippedFiles    int64 // those whose index showed that nothing in them matches
 }
 
 // NewReader returns a Reader for one operation. If onStage is not nil, it is
@@ -64,29 +46,54 @@ func (s *Source) NewReader(onStage func(Progress)) *Reader {
 	return &Reader{
 		source:   s,
 		onStage:  onStage,
-		complete: map[string]bool{},
+		reads:    map[string]fileRead{},
 		progress: progress{partial: map[string]float64{}},
 	}
 }
 
 // Find lists the files for q. Whatever could not be listed is recorded as a loss.
 func (r *Reader) Find(ctx context.Context, q archive.Query) ([]archive.File, error) {
-	r.announceStage()
-	listing, err := r.source.Finder.Find(ctx, q)
+	listing, err := r.list(ctx, q)
+	return listing.Files, err
+}
+
+// FindCovering is Find for a window that the operation answers for. The Report
+// gives each collector's coverage of it, and a gap is a loss.
+func (r *Reader) FindCovering(ctx context.Context, q archive.Query) ([]archive.File, error) {
+	query := coveredQuery{
+		window:   Span{Start: q.Start.UTC(), End: q.End.UTC()},
+		kind:     q.TimelineKind(),
+		listedAt: time.Now().UTC().Truncate(time.Second),
+	}
+	listing, err := r.list(ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range listing.Warnings {
-		r.Warnf("%s", warning)
-	}
-	for _, failure := range listing.Unlisted {
-		r.Fail(failure.Location, failure.Reason)
+	query.timelines = listing.Timelines
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.queries = append(r.queries, query)
+	return listing.Files, nil
+}
+
+func (r *Reader) list(ctx context.Context, q archive.Query) (archive.Listing, error) {
+	r.announceStage()
+	listing, err := r.source.Finder.Find(ctx, q)
+	if err != nil {
+		return archive.Listing{}, err
 	}
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.report.Index = listing.Index
-	return listing.Files, nil
+	for _, warning := range listing.Warnings {
+		r.report.warnf("%s", warning)
+	}
+	for _, failure := range listing.Unlisted {
+		r.report.addFailureOnce(failure.Location, failure.Reason)
+	}
+	return listing, nil
 }
 
 // Expect says which files the operation will read, so that its progress can be
@@ -120,28 +127,9 @@ func (r *Reader) Fail(what, reason string) {
 
 // Warnf records something that a person should know. A repeat is dropped.
 func (r *Reader) Warnf(format string, args ...any) {
-	warning := fmt.Sprintf(format, args...)
-
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !slices.Contains(r.report.Warnings, warning) {
-		r.report.Warnings = append(r.report.Warnings, warning)
-	}
-}
-
-// Report returns the account so far.
-func (r *Reader) Report() Report {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	report := r.report
-	report.Warnings = slices.Clone(report.Warnings)
-
-	// Files finish in any order, and the report should not depend on it.
-	failures := slices.SortedStableFunc(slices.Values(report.Failures), func(a, b Failure) int {
-		return strings.Compare(a.File, b.File)
-	})
-	report.Failures = failures[:min(len(failures), maxFailures)]
-	return report
+	r.report.warnf(format, args...)
 }
 
 // record adds a file to the account. A file that is read twice counts once, and
@@ -155,10 +143,18 @@ func (r *Reader) record(file archive.File, result FileResult) {
 	defer r.mu.Unlock()
 	r.progress.finish(file)
 
-	wasComplete, seen := r.complete[file.Location]
-	if seen {
-		if wasComplete && !result.Complete() {
-			r.complete[file.Location] = false
+	read := fileRead{
+		complete: result.Complete(),
+		cutShort: result.Err != nil || result.Truncated,
+		first:    result.FirstTime,
+		last:     result.LastTime,
+	}
+	if result.Err != nil {
+		read.last = 0 // Whatever was read of a file that failed may be only a part of that time.
+	}
+	if previous, seen := r.reads[file.Location]; seen {
+		if previous.complete && !result.Complete() {
+			r.reads[file.Location] = read
 			r.report.SuccessfulFiles--
 			r.report.FailedFiles++
 		}
@@ -168,7 +164,7 @@ func (r *Reader) record(file archive.File, result FileResult) {
 		return
 	}
 
-	r.complete[file.Location] = result.Complete()
+	r.reads[file.Location] = read
 	switch {
 	case result.Skipped:
 		r.report.SkippedFiles++

@@ -5,6 +5,7 @@ package archive
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -48,6 +49,14 @@ type Listing struct {
 	Index    string // where the list came from: "broker", "archives" or "local"
 	Warnings []string
 	Unlisted []Failure
+	// Timelines show which time the files cover, and which files are missing.
+	Timelines []Timeline
+}
+
+// setFiles fills in the Files and the Timelines from all that an index has found.
+func (l *Listing) setFiles(q Query, candidates []candidate) {
+	l.Files = choose(q, candidates)
+	l.Timelines = timelines(q, candidates, l.Files)
 }
 
 // Options say where to look.
@@ -117,6 +126,9 @@ func compareFiles(a, b File) int {
 // findRemote asks the broker. If that fails, it lists the archives themselves.
 func (f *Finder) findRemote(ctx context.Context, q Query) (Listing, error) {
 	l, brokerErr := f.tryBroker(ctx, q)
+	if errors.Is(brokerErr, errTooMany) {
+		return l, errTooMany
+	}
 	if brokerErr != nil {
 		if err := ctx.Err(); err != nil {
 			return l, err
@@ -133,6 +145,11 @@ func (f *Finder) findRemote(ctx context.Context, q Query) (Listing, error) {
 	for _, file := range l.Files {
 		known[file.Collector] = true
 	}
+	for _, timeline := range l.Timelines {
+		if len(timeline.Files) > 0 {
+			known[timeline.Collector] = true
+		}
+	}
 	l.Warnings = append(l.Warnings, q.collectorWarnings(known)...)
 	return l, nil
 }
@@ -146,7 +163,7 @@ func (f *Finder) tryBroker(ctx context.Context, q Query) (Listing, error) {
 		return Listing{}, o.err
 	}
 	l, err := f.askBroker(ctx, q)
-	if err != nil && ctx.Err() == nil {
+	if err != nil && ctx.Err() == nil && !errors.Is(err, errTooMany) {
 		err = fmt.Errorf("the broker is unavailable (%w)", err)
 		f.outage.Store(&outage{err: err, until: time.Now().Add(outageMemory)})
 	}

@@ -253,7 +253,7 @@ const tableListing = `<tr><td><a href="?C=N;O=D">Name</a></td></tr>` + "\n" +
 	`<a href='http://example.net/updates.20240201.0015.bz2'>next</a></td></tr>`
 
 func parseListing(page string) ([]candidate, error) {
-	dir := &folder{collector: "route-views3", kinds: []Kind{Updates}, url: &url.URL{Path: "/month/"}}
+	dir := &folder{site: new(site), collector: "route-views3", kinds: []Kind{Updates}, url: &url.URL{Path: "/month/"}}
 	return dir.parse(page)
 }
 
@@ -269,6 +269,7 @@ func TestAListingGivesNamesAndSizes(t *testing.T) {
 
 func FuzzDocuments(f *testing.F) {
 	f.Add(tableListing)
+	f.Add(`<a href="/pit.scl/bgpdata/">`)
 	f.Add(`{"data":[` + entry("2024-02-01T00:00:00", "rrc00", "http://example.net/a") + `]}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		found, _ := parseListing(text)
@@ -280,11 +281,14 @@ func FuzzDocuments(f *testing.F) {
 		var l Listing
 		page, _ := parsePage([]byte(text))
 		for _, e := range page.Data {
-			l.addEntry(Query{Start: midnight, End: midnight, Updates: true}, e)
-		}
-		for _, file := range l.Files {
-			if !strings.HasPrefix(file.Location, "http") || strings.ContainsAny(file.Collector, "/|\n") {
+			file, ok := l.checkEntry(Query{Start: midnight, End: midnight, Updates: true}, e)
+			if ok && (!strings.HasPrefix(file.Location, "http") || strings.ContainsAny(file.Collector, "/|\n")) {
 				t.Errorf("the broker gave %+v", file)
+			}
+		}
+		for _, name := range collectorsOnPage(text, routeViews) {
+			if strings.HasPrefix(name, ".") || strings.ContainsAny(name, "/?#|\n") {
+				t.Errorf("the front page gave the collector %q", name)
 			}
 		}
 	})

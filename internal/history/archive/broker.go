@@ -54,7 +54,8 @@ func (f *Finder) askBroker(ctx context.Context, q Query) (Listing, error) {
 
 	params := brokerParams(u.Query(), q)
 	seen := map[string]bool{}
-	for number := 1; len(l.Files) <= MaxFiles; number++ {
+	var candidates []candidate
+	for number := 1; ; number++ {
 		params.Set("page", strconv.Itoa(number))
 		u.RawQuery = params.Encode()
 		page, err := f.brokerPage(ctx, u)
@@ -63,25 +64,31 @@ func (f *Finder) askBroker(ctx context.Context, q Query) (Listing, error) {
 		}
 		before := len(seen)
 		for _, entry := range page.Data {
-			if !seen[entry.URL] {
-				seen[entry.URL] = true
-				l.addEntry(q, entry)
+			if seen[entry.URL] {
+				continue
+			}
+			seen[entry.URL] = true
+			if c, ok := l.checkEntry(q, entry); ok {
+				candidates = append(candidates, c)
 			}
 		}
 		switch {
 		case len(page.Data) == 0 || len(page.Data) < page.PageSize:
+			l.setFiles(q, candidates)
 			return l, nil
+		case len(candidates) > MaxFiles:
+			return l, errTooMany
 		case len(seen) == before || len(seen) > 2*MaxFiles:
 			return l, errors.New("its pages never end")
 		}
 	}
-	return l, nil
 }
 
 func brokerParams(params url.Values, q Query) url.Values {
 	// The broker leaves out a file that only touches either end of the window.
-	params.Set("ts_start", strconv.FormatInt(max(q.Start.Unix()-1, 0), 10))
-	params.Set("ts_end", strconv.FormatInt(q.End.Unix()+1, 10))
+	start, end := q.listedWindow()
+	params.Set("ts_start", strconv.FormatInt(max(start.Unix()-1, 0), 10))
+	params.Set("ts_end", strconv.FormatInt(end.Unix()+1, 10))
 	params.Set("page_size", strconv.Itoa(pageSize))
 	if q.Project != "" {
 		params.Set("project", q.Project)
@@ -123,41 +130,46 @@ func parsePage(data []byte) (page brokerPage, err error) {
 	return page, nil
 }
 
-// addEntry adds the entry to Files if q wants it, or to Unlisted if it cannot be used.
-func (l *Listing) addEntry(q Query, entry brokerEntry) {
+// checkEntry returns an entry as a candidate, if q may want it. An entry that cannot
+// be used is added to Unlisted.
+func (l *Listing) checkEntry(q Query, entry brokerEntry) (candidate, bool) {
 	file := File{
 		Collector: safeName(entry.Collector),
 		Start:     brokerTime(entry.Start),
 		Size:      max(0, cmp.Or(entry.ExactSize, entry.RoughSize)),
+		ExactSize: entry.ExactSize > 0,
 	}
-	end := file.Start.Add(longestFile)
+	// The broker works an end out from today's schedule, which early files did not keep.
+	statedEnd := brokerTime(entry.End)
 	if entry.Type == "rib" {
 		file.Kind = RIB
-	} else if stated := brokerTime(entry.End); stated.After(file.Start) {
-		file.End = stated
-		end = stated
+	} else if statedEnd.After(file.Start) && file.Start.Year() >= firstRegularYear {
+		file.End = statedEnd
 	}
 
 	// For a collector that is new to us, the broker's choice of project is trusted.
-	project := projectOf(file.Collector)
-	otherProject := q.Project != "" && project != "" && project != q.Project
-	if !q.allowsName(file.Collector) || otherProject {
-		return
+	project := cmp.Or(projectOf(file.Collector), q.Project)
+	if !q.wantsCollector(file.Collector, project) {
+		return candidate{}, false
 	}
 	if file.Start.IsZero() || (entry.Type != "rib" && entry.Type != "updates") {
 		l.rejectEntry(entry, "the broker gave it no usable time or type")
-		return
+		return candidate{}, false
 	}
-	if file.Start.Year() <= 1970 || !q.covers(file, end) {
-		return
+	if file.Start.Year() <= 1970 {
+		return candidate{}, false
 	}
+
+	c := candidate{File: file, project: project, series: file.Collector + "/" + entry.Type}
 	u, ok := webURL(entry.URL)
 	if !ok {
-		l.rejectEntry(entry, "the broker gave a location that is not an http or https URL")
-		return
+		if wanted := len(choose(q, []candidate{c})) > 0; wanted {
+			l.rejectEntry(entry, "the broker gave a location that is not an http or https URL")
+		}
+		return candidate{}, false
 	}
-	file.Location = u.String()
-	l.Files = append(l.Files, file)
+	c.Location = u.String()
+	return c, true
 }
 
 func (l *Listing) rejectEntry(entry brokerEntry, reason string) {

@@ -18,10 +18,19 @@ const (
 // RouteViews keeps this collector's files at the top of its archive.
 const firstRouteViews = "route-views2"
 
+// Each RouteViews collector has its files in a folder of this name.
+const routeViewsDataDir = "bgpdata"
+
+// In its first years, RIS started a new updates file this often or a little more often.
+const earlyRISInterval = 15 * time.Minute
+
 var (
 	risName = regexp.MustCompile(`^rrc\d\d$`)
+	// RouteViews names its newer collectors for an exchange and the nearest airport.
+	exchangeName = regexp.MustCompile(`^[a-z0-9-]+\.[a-z]{3}$`)
 
-	// publicCollectors are the ones that are listed when there is no broker to ask.
+	// publicCollectors are listed when there is no broker to ask, beside any others
+	// that an archive's front page links to.
 	publicCollectors = func() (names []string) {
 		for n := range 27 {
 			if n != 17 {
@@ -36,7 +45,11 @@ var (
 		for site := range strings.FieldsSeq(sites) {
 			names = append(names, "route-views."+site)
 		}
-		return append(names, "route-views2.saopaulo", "amsix.ams", "crix.sjo", "decix.fra", "ix-br.gru")
+		const exchanges = `amsix.ams cix.atl crix.sjo decix.fra decix.jhb getafix.mnl hkix.hkg iix.cgk interlan.otp
+			iraq-ixp.bgw ix-br.gru ix-br2.gru ixpn.los kinx.icn locix.fra namex.fco netnod.mmx pacwave.lax pit.scl
+			pitmx.qro`
+		names = append(names, strings.Fields(exchanges)...)
+		return append(names, "route-views2.saopaulo")
 	}()
 
 	// retiredCollectors are not worth guessing file names for.

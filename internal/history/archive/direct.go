@@ -59,6 +59,9 @@ func (f *Finder) listArchives(ctx context.Context, q Query) (Listing, error) {
 		names := collectorsOf(p.project, q)
 		if base, ok := webURL(p.url); ok {
 			s := &site{project: p.project, base: base}
+			if len(q.Collectors) == 0 && len(names) > 0 {
+				names = f.addDiscovered(ctx, s, names, &l)
+			}
 			folders = append(folders, s.folders(names, q)...)
 		} else if len(names) > 0 {
 			reason := p.setting + " is not an http or https URL"
@@ -98,8 +101,25 @@ func (f *Finder) listArchives(ctx context.Context, q Query) (Listing, error) {
 			"so their files were named from the usual schedule, and some may not exist"
 		l.Warnings = append(l.Warnings, fmt.Sprintf(format, guessed, len(folders)))
 	}
-	l.Files = choose(q, candidates)
+	l.setFiles(q, candidates)
 	return l, nil
+}
+
+// addDiscovered adds the collectors on an archive's front page to the ones that we
+// know. If there is no such page, it adds a warning to l.
+func (f *Finder) addDiscovered(ctx context.Context, s *site, known []string, l *Listing) []string {
+	discovered, err := f.discoverCollectors(ctx, s)
+	if err != nil {
+		const format = "the %s archive gives no list of its collectors (%v), " +
+			"so any besides the %d known ones are left out"
+		l.Warnings = append(l.Warnings, fmt.Sprintf(format, s.project, err, len(known)))
+	}
+	for _, name := range discovered {
+		if !slices.Contains(known, name) {
+			known = append(known, name)
+		}
+	}
+	return known
 }
 
 // collectorsOf returns the collectors of a project that q asks for. A name that
@@ -124,13 +144,14 @@ func collectorsOf(project string, q Query) []string {
 // folders returns the folders of the collectors that may hold files for q.
 func (s *site) folders(collectors []string, q Query) (folders []*folder) {
 	first := q.Start.Add(-time.Hour) // the month before may have a file that runs into the window
+	_, last := q.listedWindow()
 	firstMonth := time.Date(first.Year(), first.Month(), 1, 0, 0, 0, 0, time.UTC)
 	for _, name := range collectors {
 		home := s.base.JoinPath(name)
 		if name == firstRouteViews {
 			home = s.base
 		}
-		for month := firstMonth; !month.After(q.End); month = month.AddDate(0, 1, 0) {
+		for month := firstMonth; !month.After(last); month = month.AddDate(0, 1, 0) {
 			add := func(u *url.URL, kinds ...Kind) {
 				if slices.ContainsFunc(kinds, q.wantsKind) {
 					folders = append(folders, &folder{site: s, collector: name, month: month, kinds: kinds, url: u})
@@ -140,8 +161,8 @@ func (s *site) folders(collectors []string, q Query) (folders []*folder) {
 			if s.project == ris {
 				add(home.JoinPath(monthName+"/"), Updates, RIB)
 			} else {
-				add(home.JoinPath("bgpdata", monthName, "UPDATES/"), Updates)
-				add(home.JoinPath("bgpdata", monthName, "RIBS/"), RIB)
+				add(home.JoinPath(routeViewsDataDir, monthName, "UPDATES/"), Updates)
+				add(home.JoinPath(routeViewsDataDir, monthName, "RIBS/"), RIB)
 			}
 		}
 	}
@@ -191,7 +212,7 @@ var (
 
 	linkTarget = regexp.MustCompile(`(?i)href\s*=\s*["']?([^"'\s>]+)`)
 	// Web servers put a file's size after its date, in bytes or as in "1.2M".
-	sizeAfterDate = regexp.MustCompile(`\d:\d\d(?:\s|&nbsp;|<[^>]*>)+(\d[\d.]*) ?([KMG]?)`)
+	sizeAfterDate = regexp.MustCompile(`\d:\d\d(?:\s|&nbsp;|<[^>]*>)+(\d[\d.]*) ?([kKMG]?)`)
 )
 
 // parse takes only file names from a listing, so a page cannot point elsewhere.
@@ -217,37 +238,42 @@ func (dir *folder) parse(page string) (found []candidate, err error) {
 		if i+1 < len(links) {
 			rowEnd = links[i+1][0]
 		}
-		if size, ok := sizeInRow(page[link[1]:rowEnd]); ok {
-			found[positions[name.stem]].Size = size
+		if size, exact, ok := sizeInRow(page[link[1]:rowEnd]); ok {
+			file := &found[positions[name.stem]]
+			file.Size = size
+			file.ExactSize = exact
 		}
 	}
 	return found, nil
 }
 
 // sizeInRow returns the file size that a row of a listing gives, if it gives one.
-func sizeInRow(row string) (int64, bool) {
+func sizeInRow(row string) (size int64, exact, ok bool) {
 	m := sizeAfterDate.FindStringSubmatch(row)
 	if m == nil {
-		return 0, false
+		return 0, false, false
 	}
-	number, unit := m[1], m[2]
+	number, unit := m[1], strings.ToUpper(m[2])
 	if unit != "" {
 		unit += "iB"
 	}
-	size, _ := humanize.ParseBytes(number + unit) // 0 stands for unknown
-	return int64(min(size, 1<<40)), true
+	bytes, _ := humanize.ParseBytes(number + unit) // 0 stands for unknown
+	exact = unit == "" && bytes > 0 && !strings.Contains(number, ".")
+	return int64(min(bytes, 1<<40)), exact, true
 }
 
 func (dir *folder) candidate(base string, name fileName) candidate {
 	return candidate{
-		File:   name.file(dir.url.JoinPath(base).String(), dir.collector),
-		series: dir.collector + "/" + name.series,
+		File:    name.file(dir.url.JoinPath(base).String(), dir.collector, dir.site.project),
+		project: dir.site.project,
+		series:  dir.collector + "/" + name.series,
 	}
 }
 
 // guess names the files that the project's schedule puts in the folder.
 func (dir *folder) guess(q Query) (found []candidate) {
-	if len(q.Collectors) == 0 && slices.Contains(retiredCollectors, dir.collector) {
+	likelyActive := isPublic(dir.collector) && !slices.Contains(retiredCollectors, dir.collector)
+	if len(q.Collectors) == 0 && !likelyActive {
 		return nil
 	}
 	formats := map[Kind]string{Updates: "updates.%s.bz2", RIB: "rib.%s.bz2"}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -19,8 +20,10 @@ type walk struct {
 	visited    map[string]bool // directories and files, with links resolved
 	copies     map[string]bool // public collectors' files, which mirrors may both hold
 	collectors map[string]bool
-	candidates []candidate
-	unlisted   []Failure
+	// projectless holds the collectors that were left out because their project is unknown.
+	projectless map[string]bool
+	candidates  []candidate
+	unlisted    []Failure
 }
 
 // A place is a directory or a file, and what its path says of the files there.
@@ -28,11 +31,18 @@ type place struct {
 	path      string
 	real      string // path with its links resolved
 	collector string
+	inDataDir bool // at or below bgpdata, as in the layout of RouteViews
 	inMonth   bool // at or below a directory such as 2021.01
 }
 
 func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
-	w := walk{q: q, visited: map[string]bool{}, copies: map[string]bool{}, collectors: map[string]bool{}}
+	w := walk{
+		q:           q,
+		visited:     map[string]bool{},
+		copies:      map[string]bool{},
+		collectors:  map[string]bool{},
+		projectless: map[string]bool{},
+	}
 	for _, dir := range dirs {
 		root, err := rootPlace(dir)
 		if err != nil {
@@ -40,12 +50,13 @@ func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
 		}
 		w.directory(ctx, root)
 	}
-	return Listing{
-		Index:    "local",
-		Files:    choose(q, w.candidates),
-		Warnings: q.collectorWarnings(w.collectors),
-		Unlisted: w.unlisted,
-	}, nil
+	l := Listing{Index: "local", Warnings: q.collectorWarnings(w.collectors), Unlisted: w.unlisted}
+	if len(w.projectless) > 0 {
+		names := strings.Join(slices.Sorted(maps.Keys(w.projectless)), ", ")
+		l.Warnings = append(l.Warnings, "these collectors are of no known project, and were left out: "+names)
+	}
+	l.setFiles(q, w.candidates)
+	return l, nil
 }
 
 func rootPlace(dir string) (place, error) {
@@ -71,6 +82,7 @@ func rootPlace(dir string) (place, error) {
 		}
 		_, isMonth := monthOf(name)
 		root.inMonth = root.inMonth || isMonth
+		root.inDataDir = root.inDataDir || name == routeViewsDataDir
 	}
 	root.real, err = filepath.EvalSymlinks(abs)
 	return root, err
@@ -80,7 +92,7 @@ func rootPlace(dir string) (place, error) {
 // and so does not name a collector.
 func isLayoutDir(name string) bool {
 	isDate := strings.Trim(name, "0123456789.-") == ""
-	return isDate || slices.Contains([]string{"bgpdata", "updates", "ribs"}, strings.ToLower(name))
+	return isDate || slices.Contains([]string{routeViewsDataDir, "updates", "ribs"}, strings.ToLower(name))
 }
 
 func monthOf(name string) (time.Time, bool) {
@@ -88,16 +100,11 @@ func monthOf(name string) (time.Time, bool) {
 	return month, err == nil
 }
 
-// near reports whether files named from first to last could touch the window.
-func (w *walk) near(first, last time.Time) bool {
-	return !first.After(w.q.End.Add(longestFile)) && !last.Before(w.q.Start.Add(-longestFile))
-}
-
 // namedForAnotherDay is a quick test for the thousands of files in a month.
 func (w *walk) namedForAnotherDay(entry fs.DirEntry) bool {
 	_, rest, _ := strings.Cut(entry.Name(), ".")
 	stamp, err := time.Parse(stampLayout, rest[:min(len(rest), len(stampLayout))])
-	return err == nil && !w.near(stamp, stamp)
+	return err == nil && !w.q.isNear(stamp, stamp)
 }
 
 func (w *walk) directory(ctx context.Context, dir place) {
@@ -163,14 +170,15 @@ func (w *walk) enter(dir *place, siblings []fs.DirEntry) bool {
 	if month, ok := monthOf(name); ok {
 		dir.inMonth = true
 		w.collectors[dir.collector] = true
-		return w.near(month, month.AddDate(0, 1, 0))
+		return w.q.isNear(month, month.AddDate(0, 1, 0))
 	}
 
 	inProject := projectOf(dir.collector) != ""
+	dir.inDataDir = dir.inDataDir || name == routeViewsDataDir
 	switch {
 	case projectOf(safeName(name)) != "", !inProject && !isLayoutDir(name):
 		dir.collector = safeName(name)
-	case name == "bgpdata" && !inProject:
+	case name == routeViewsDataDir && !inProject:
 		isRouteViews := func(e fs.DirEntry) bool { return projectOf(e.Name()) == routeViews }
 		if strings.Contains(dir.collector, "routeviews") || slices.ContainsFunc(siblings, isRouteViews) {
 			dir.collector = firstRouteViews
@@ -180,7 +188,7 @@ func (w *walk) enter(dir *place, siblings []fs.DirEntry) bool {
 		return true // the names of its files may mention other collectors
 	}
 	w.collectors[dir.collector] = true
-	return w.q.wantsCollector(dir.collector)
+	return w.q.wantsCollector(dir.collector, projectOf(dir.collector))
 }
 
 // file adds a file to the candidates, unless the query rules it out or it is a repeat.
@@ -188,9 +196,13 @@ func (w *walk) file(ctx context.Context, at place) {
 	base := filepath.Base(at.path)
 	name := parseName(base)
 	collector := cmp.Or(name.collector(), at.collector)
-	if !w.q.wantsCollector(collector) || (name.hasKind && !w.q.wantsKind(name.kind)) {
+	project := projectOf(collector)
+	if project == "" && at.inDataDir {
+		project = routeViews
+	}
+	if !w.q.wantsCollector(collector, project) || (name.hasKind && !w.q.wantsKind(name.kind)) {
 		if name.hasKind || name.mrt {
-			w.collectors[collector] = true
+			w.noteUnwanted(collector, project)
 		}
 		return
 	}
@@ -199,17 +211,17 @@ func (w *walk) file(ctx context.Context, at place) {
 	}
 	w.visited[at.real] = true
 
-	c := candidate{File: name.file(at.path, collector)}
+	c := candidate{File: name.file(at.path, collector, project), project: project}
 	if name.series != "" {
 		c.series = filepath.Join(filepath.Dir(at.path), name.series)
 	}
 	// Reaching a bzip2 file's first record takes a whole block: tens of milliseconds.
 	trustName := name.regular() && (at.inMonth || strings.HasSuffix(base, ".bz2"))
-	if !trustName && !w.inspect(ctx, &c.File, name) {
+	if !trustName && !w.inspect(ctx, &c, name) {
 		return
 	}
 	w.collectors[collector] = true
-	if projectOf(collector) != "" && name.dated() {
+	if project != "" && name.dated() {
 		key := collector + "/" + name.stem + "/" + c.Start.String()
 		if w.copies[key] {
 			return
@@ -222,8 +234,15 @@ func (w *walk) file(ctx context.Context, at place) {
 	w.candidates = append(w.candidates, c)
 }
 
+func (w *walk) noteUnwanted(collector, project string) {
+	w.collectors[collector] = true
+	if project == "" && w.q.Project != "" && w.q.allowsName(collector) {
+		w.projectless[collector] = true
+	}
+}
+
 // inspect corrects f by its first record, and reports whether to list it.
-func (w *walk) inspect(ctx context.Context, f *File, name fileName) bool {
+func (w *walk) inspect(ctx context.Context, f *candidate, name fileName) bool {
 	start, kind, err := firstRecord(ctx, f.Location)
 	switch {
 	case err == nil:
@@ -240,10 +259,11 @@ func (w *walk) inspect(ctx context.Context, f *File, name fileName) bool {
 	}
 	// A quiet collector's first record comes a little after the time in the name.
 	delay := start.Sub(name.stamp)
-	agreesWithName := delay >= 0 && delay < interval(projectOf(f.Collector), Updates)
+	agreesWithName := delay >= 0 && delay < interval(f.project, Updates)
 	if !name.regular() || !agreesWithName {
 		f.Start = start
 		f.End = time.Time{}
+		f.inspected = true
 	}
 	return true
 }

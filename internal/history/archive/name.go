@@ -2,7 +2,6 @@ package archive
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 )
@@ -10,11 +9,6 @@ import (
 const (
 	stampLayout = "20060102.1504"
 	monthLayout = "2006.01"
-
-	// longestFile bounds a file that has a time in its name and none after it.
-	longestFile = 24 * time.Hour
-	// Until this year the archives named files by local time, at uneven intervals.
-	firstRegularYear = 2004
 )
 
 var (
@@ -72,10 +66,10 @@ func (n fileName) regular() bool {
 	return n.dated() && n.stamp.Year() >= firstRegularYear && n.stamp.Minute()%5 == 0
 }
 
-// file describes the file as its name does.
-func (n fileName) file(location, collector string) File {
+// file describes the file as its name does. The project is "" if it is unknown.
+func (n fileName) file(location, collector, project string) File {
 	f := File{Location: location, Collector: collector, Kind: n.kind, Start: n.stamp}
-	if project := projectOf(collector); project != "" && n.regular() && n.kind == Updates {
+	if project != "" && n.regular() && n.kind == Updates {
 		f.End = f.Start.Add(interval(project, Updates))
 	}
 	return f
@@ -91,36 +85,4 @@ func (n fileName) collector() string {
 		}
 	}
 	return ""
-}
-
-// A candidate is a file that may cover the window.
-type candidate struct {
-	File
-	series string // shared by files that follow one another; "" if it stands alone
-}
-
-// choose returns the files that cover q. One whose end is unknown is taken to
-// last until the next of its series, or for ever if it stands alone.
-func choose(q Query, candidates []candidate) (files []File) {
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return b.Start.Compare(a.Start) })
-	next := map[string]time.Time{}
-	for _, c := range candidates {
-		following := next[c.series]
-		var end time.Time
-		switch {
-		case !c.End.IsZero():
-			end = c.End
-		case c.series == "":
-			end = q.End
-		case following.After(c.Start) && following.Sub(c.Start) < longestFile:
-			end = following
-		default:
-			end = c.Start.Add(longestFile)
-		}
-		next[c.series] = c.Start
-		if q.covers(c.File, end) {
-			files = append(files, c.File)
-		}
-	}
-	return files
 }

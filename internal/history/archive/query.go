@@ -67,17 +67,25 @@ func (q Query) allowsName(collector string) bool {
 	return len(q.Collectors) == 0 || slices.Contains(q.Collectors, collector)
 }
 
-func (q Query) wantsCollector(name string) bool {
-	return q.allowsName(name) && (q.Project == "" || q.Project == projectOf(name))
+func (q Query) wantsCollector(name, project string) bool {
+	return q.allowsName(name) && (q.Project == "" || q.Project == project)
 }
 
-// covers reports whether f belongs in the answer, if its last element is no
-// later than end. A file can hold elements stamped at its very end.
-func (q Query) covers(f File, end time.Time) bool {
-	if f.Kind == RIB {
-		end = f.Start
+// isNear reports whether files named from first to last could touch the window.
+func (q Query) isNear(first, last time.Time) bool {
+	return !first.After(q.End.Add(longestFile)) && !last.Before(q.Start.Add(-longestFile))
+}
+
+// listedWindow returns the times of the files that a remote index is asked for.
+func (q Query) listedWindow() (start, end time.Time) {
+	if !q.Updates {
+		return q.Start, q.End
 	}
-	return q.wantsKind(f.Kind) && !f.Start.After(q.End) && !end.Before(q.Start.Truncate(time.Second))
+	start, end = q.Start.Add(-LookAround), q.End.Add(LookAround)
+	if q.End.Year() < firstUTCYear {
+		end = end.Add(localTimeLead)
+	}
+	return start, end
 }
 
 // collectorWarnings returns a warning for each collector that q names and that

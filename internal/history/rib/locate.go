@@ -120,7 +120,11 @@ func (l *locator) findUpdates(ctx context.Context) error {
 		}
 	}
 	for _, dumped := range slices.Sorted(maps.Keys(byDumpTime)) {
-		files, err := l.reader.Find(ctx, archive.Query{
+		find := l.reader.FindCovering
+		if !l.request.At.After(time.Unix(dumped, 0)) {
+			find = l.reader.Find // The table at the time of its dump needs no updates.
+		}
+		files, err := find(ctx, archive.Query{
 			Start:      time.Unix(dumped, 0).UTC(),
 			End:        l.request.At,
 			Collectors: slices.Sorted(slices.Values(byDumpTime[dumped])),

@@ -36,13 +36,7 @@ type Table struct {
 	Collector string
 	Dump      *archive.File  // nil if there is none
 	Updates   []archive.File // those that were applied, in whole or in part
-	Gaps      []Gap
-}
-
-// Gap is a stretch of time whose updates were not all applied.
-type Gap struct {
-	Span
-	Location string // of a file that could not be read; empty if there is no file
+	Gaps      []history.Gap  // the times whose updates were not all applied
 }
 
 // Rebuild calls emit with the routes that stand at the requested time. A block is

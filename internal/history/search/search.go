@@ -27,7 +27,7 @@ type Search struct {
 
 // Find returns the Search of the files for q. If there are none, it warns.
 func Find(ctx context.Context, reader *history.Reader, q archive.Query) (Search, error) {
-	files, err := reader.Find(ctx, q)
+	files, err := reader.FindCovering(ctx, q)
 	if err != nil {
 		return Search{}, err
 	}

@@ -10,6 +10,7 @@ import (
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/lens/files"
+	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )
@@ -64,4 +65,20 @@ func FileOf(file archive.File) api.ArchiveFile {
 		described.DumpType = "rib"
 	}
 	return described
+}
+
+func coverageOf(coverage history.Coverage) api.ArchiveCoverage {
+	return api.ArchiveCoverage{
+		Collector: coverage.Collector,
+		StartTS:   timespec.RFC3339(coverage.Window.Start),
+		EndTS:     timespec.RFC3339(coverage.Window.End),
+		Covered:   listing.Map(coverage.Covered, spanOf),
+		Gaps: listing.Map(coverage.Gaps, func(gap history.Gap) api.CoverageGap {
+			return api.CoverageGap{TimeSpan: spanOf(gap.Span), URL: fetch.Redact(gap.Location)}
+		}),
+	}
+}
+
+func spanOf(span history.Span) api.TimeSpan {
+	return api.TimeSpan{StartTS: timespec.RFC3339(span.Start), EndTS: timespec.RFC3339(span.End)}
 }

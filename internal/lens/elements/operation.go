@@ -10,6 +10,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/history"
+	"monocle/internal/lens/listing"
 )
 
 // ArchiveOperation is one call that reads the archives. It sends the call's rows,
@@ -66,6 +67,7 @@ func (op *ArchiveOperation) Finish() (api.ArchiveOutcome, error) {
 		SkippedFiles:    report.SkippedFiles,
 		Index:           report.Index,
 		Warnings:        report.Warnings,
+		Coverage:        listing.Map(report.Coverage, coverageOf),
 	}, err
 }
 

@@ -8,6 +8,7 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/fetch"
+	"monocle/internal/history"
 	"monocle/internal/history/rib"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
@@ -89,7 +90,7 @@ func tableOf(table rib.Table) api.RIBTable {
 	return described
 }
 
-func gapOf(gap rib.Gap) api.RIBGap {
+func gapOf(gap history.Gap) api.RIBGap {
 	return api.RIBGap{
 		StartTS: timespec.RFC3339(gap.Start),
 		EndTS:   timespec.RFC3339(gap.End),

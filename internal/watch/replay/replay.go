@@ -42,7 +42,7 @@ type Result struct {
 // Run reads the files once to learn which prefixes break a rule. If any do, it
 // reads them again for everything that was said of those prefixes.
 func Run(ctx context.Context, reader *history.Reader, request Request) (Result, error) {
-	files, err := reader.Find(ctx, archive.Query{
+	files, err := reader.FindCovering(ctx, archive.Query{
 		Start:      request.Start,
 		End:        request.End,
 		Collectors: request.Collectors,

@@ -28,6 +28,7 @@ type File struct {
 	RIB       bool
 	Start     time.Time
 	Data      []byte
+	Unindexed bool // the broker has not crawled it yet
 }
 
 func (f File) ris() bool { return strings.HasPrefix(f.Collector, "rrc") }
@@ -132,6 +133,9 @@ func (s *Server) get(w http.ResponseWriter, r *http.Request) {
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	name := strings.TrimPrefix(r.URL.Path, "/")
 	var rows []string
+	if name == "" {
+		rows = s.collectorLinks()
+	}
 	for _, f := range s.files {
 		if name == f.Path() {
 			http.ServeContent(w, r, "", f.Start, bytes.NewReader(f.Data))
@@ -148,6 +152,17 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	_, _ = fmt.Fprintf(w, "<html><pre><a href=\"../\">../</a>\n%s\n</pre></html>", strings.Join(rows, "\n"))
+}
+
+// collectorLinks returns the rows of the archive's front page.
+func (s *Server) collectorLinks() []string {
+	var rows []string
+	for _, f := range s.files {
+		folder, _, _ := strings.Cut(f.Path(), "/")
+		rows = append(rows, fmt.Sprintf(`<a href="%s/">%[1]s/</a>`, folder))
+	}
+	slices.Sort(rows)
+	return slices.Compact(rows)
 }
 
 // search leaves out a file that only touches the window, as the real broker does.
@@ -178,7 +193,9 @@ func (s *Server) search(w http.ResponseWriter, r *http.Request) {
 			project = "riperis"
 		}
 		inWindow := reachesStart && f.Start.Unix() < number("ts_end")
-		if inWindow && allows("data_type", kind) && allows("project", project) && allows("collector_id", f.Collector) {
+		indexed := !f.Unindexed
+		wanted := allows("data_type", kind) && allows("project", project) && allows("collector_id", f.Collector)
+		if indexed && inWindow && wanted {
 			const zoneless = "2006-01-02T15:04:05"
 			entries = append(entries, map[string]any{
 				"ts_start":     f.Start.Format(zoneless),
