@@ -89,7 +89,7 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	server := archivetest.Start(t, file)
 	dir := archivetest.Mirror(t, file)
 	cache := t.TempDir()
-	window := []string{"search", "-t", "2024-01-01", "-d", "1h", "--cache-dir", cache}
+	window := []string{"search", "-t", "2024-01-01", "-d", "5m", "--cache-dir", cache}
 	local := slices.Concat(window, []string{"--archive", dir})
 	// This search runs as a process, because the archives' URLs are fixed in a shell's own environment.
 	remote := func(args ...string) (stdout, stderr string) {

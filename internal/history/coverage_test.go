@@ -158,7 +158,7 @@ func TestTimeThatTheBrokerHasNotIndexedIsAGap(t *testing.T) {
 	if got := gapsIn(report); got != "rrc06 12:10-12:14" {
 		t.Errorf("got %q", got)
 	}
-	if len(report.Warnings) != 1 || !strings.HasSuffix(report.Warnings[0], "none in it: rrc01") {
+	if len(report.Warnings) != 1 || !strings.HasSuffix(report.Warnings[0], "no file in the window: rrc01") {
 		t.Errorf("got the warnings %q", report.Warnings)
 	}
 }

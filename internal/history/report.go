@@ -106,7 +106,7 @@ func (r *Report) addCoverage(query coveredQuery, reads map[string]fileRead) {
 	r.Coverage = append(r.Coverage, expected...)
 
 	if len(absent) > 0 && query.kind == archive.Updates {
-		r.warnf("these collectors have files near the window but none in it: %s", strings.Join(absent, ", "))
+		r.warnf("these collectors have no file in the window: %s", strings.Join(absent, ", "))
 	}
 	if query.window.End.After(query.listedAt.Add(clockSkew)) {
 		r.warnf("the window reaches into the future, so nothing after %s is in the result",
