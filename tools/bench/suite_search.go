@@ -22,8 +22,9 @@ const (
 	rareFiles          = 4 // a rare prefix is in at least this many files
 )
 
-// searchSuite times a first search of an archive, with an empty cache, and a
-// later one for another prefix.
+// searchSuite times a first search of an archive, with an empty cache. It also checks
+// the rows and the memory of a later search for a rare prefix, but gives no speed for
+// that, since a made-up archive flatters the cache.
 func searchSuite(ctx context.Context, b *bench) error {
 	dir, err := b.archive(ctx)
 	if err != nil {
@@ -71,9 +72,8 @@ func searchSuite(ctx context.Context, b *bench) error {
 		return err
 	}
 	firstName := fmt.Sprintf("first search (prefix in %d files)", common.files)
-	laterName := fmt.Sprintf("later search (prefix in %d files)", rare.files)
 
-	// The pipeline costs the same for any prefix, so one run serves for both.
+	// The pipeline costs the same for any prefix, so one run checks the rows of both.
 	// Each grep has a pipe of its own, or the lines of two files could mix.
 	const pipeline = `bgpdump -q -m "$3" | grep --line-buffered -F -e "|$1" -e "|$2" || true`
 	if _, missing := exec.LookPath("bgpdump"); missing != nil {
@@ -85,7 +85,6 @@ func searchSuite(ctx context.Context, b *bench) error {
 			return err
 		}
 		b.report.speed(name, firstName+" beside one run of bgpdump and grep", ours[0], theirs, 8)
-		b.report.speed(name, laterName+" beside the same", ours[1], theirs, 100)
 	}
 	if _, missing := exec.LookPath("bgpkit-parser"); missing != nil {
 		b.report.skip(name, "beside bgpkit-parser", "it is not installed")

@@ -29,14 +29,15 @@ func workersSuite(ctx context.Context, b *bench) error {
 
 	// The archive's files are small, so the fixed cost of a task weighs heavily
 	// there. A busy collector's files show the other case.
+	busyStart := time.Date(2024, 10, 1, 0, 55, 0, 0, time.UTC)
 	busy := filepath.Join(b.scratch, "busy")
 	if err := b.writeBusyArchive(busy); err != nil {
 		return err
 	}
-	if err := b.scaleOut(ctx, queue.ClientURL(), busy, "2024-10-01T00:55:00Z"); err != nil {
+	if err := b.scaleOut(ctx, queue.ClientURL(), busy, busyStart, ris.period); err != nil {
 		return err
 	}
-	if err := b.scaleOut(ctx, queue.ClientURL(), dir, archiveStart.Format(time.RFC3339)); err != nil {
+	if err := b.scaleOut(ctx, queue.ClientURL(), dir, archiveStart, archiveSpan); err != nil {
 		return err
 	}
 	return b.fileCosts(ctx, dir)
@@ -60,14 +61,14 @@ func (b *bench) writeBusyArchive(dir string) error {
 	return nil
 }
 
-func (b *bench) scaleOut(ctx context.Context, url, dir, start string) error {
+func (b *bench) scaleOut(ctx context.Context, url, dir string, start time.Time, span time.Duration) error {
 	paths, size, err := filesIn(dir)
 	if err != nil {
 		return err
 	}
 	search := command{
 		b.monocle, "search", "--archive", dir, "--no-cache", "--cache-dir", b.scratch,
-		"-o", "13335", "-t", start, "-d", archiveSpan.String(),
+		"-o", "13335", "-t", start.Format(time.RFC3339), "-d", span.String(),
 	}
 	alone := slices.Concat(command{"env", "GOMAXPROCS=1"}, search)
 	shared := slices.Concat(search, command{"--nats", url})
