@@ -155,6 +155,38 @@ func valueBounds(wire []byte, at int) (start, end int) {
 	return at + 4, at + 4 + size
 }
 
+// AttrBounds locates an attribute in a block. The zero value means that there is none.
+type AttrBounds struct {
+	Start, ValueStart int
+	End               int // as the attribute states it, which may be past the end of the block
+}
+
+// FindMultiprotocol locates the first MP_REACH_NLRI and MP_UNREACH_NLRI in a block
+// that may be malformed or cut short. It checks nothing but lengths.
+func FindMultiprotocol(wire []byte) (reach, unreach AttrBounds) {
+	for at := 0; at < len(wire); {
+		start, end := valueBounds(wire, at)
+		if end == math.MaxInt {
+			break
+		}
+		code := AttrCode(wire[at+1])
+		if code == AttrMPReach && reach.End == 0 {
+			reach = AttrBounds{Start: at, ValueStart: start, End: end}
+		} else if code == AttrMPUnreach && unreach.End == 0 {
+			unreach = AttrBounds{Start: at, ValueStart: start, End: end}
+		}
+		at = end
+	}
+	return reach, unreach
+}
+
+// StartsLikeAttr reports whether b starts with the flags of a path attribute and has room for one.
+func StartsLikeAttr(b []byte) bool {
+	const unusedFlags = 0x0f
+	_, end := valueBounds(b, 0)
+	return end <= len(b) && b[0]&(FlagOptional|FlagTransitive) != 0 && b[0]&unusedFlags == 0
+}
+
 func (a *Attrs) clone() *Attrs {
 	if a == nil {
 		return nil

@@ -22,34 +22,47 @@ var (
 	errMessageLength = errors.New("the BGP message and its record differ in length")
 )
 
+// messageForm is what the subtype of a BGP4MP record says of its body.
+type messageForm struct {
+	stateChange bool // it holds no message
+	as4         bool
+	local       bool // the collector sent the message
+	addPath     bool
+}
+
+// formOf returns the form of a subtype, if it is a message or a state change.
+func formOf(subtype uint16) (messageForm, bool) {
+	switch subtype {
+	case stateChange, stateChangeAS4:
+		return messageForm{stateChange: true, as4: subtype == stateChangeAS4}, true
+	case message, messageAS4:
+		return messageForm{as4: subtype == messageAS4}, true
+	case messageLocal, messageAS4Local:
+		return messageForm{as4: subtype == messageAS4Local, local: true}, true
+	case messageAddPath, messageAS4AddPath:
+		return messageForm{as4: subtype == messageAS4AddPath, addPath: true}, true
+	case messageLocalAddPath, messageAS4LocalAddPath:
+		return messageForm{as4: subtype == messageAS4LocalAddPath, local: true, addPath: true}, true
+	default:
+		return messageForm{}, false
+	}
+}
+
 // bgp4mp decodes a BGP4MP record (RFC 6396 §4.4, RFC 8050 §3).
 func (d *decoder) bgp4mp(h header, body []byte) error {
-	var as4, local, addPath bool
-	switch h.subtype {
-	case message, stateChange:
-	case messageAS4, stateChangeAS4:
-		as4 = true
-	case messageLocal, messageAS4Local:
-		as4 = h.subtype == messageAS4Local
-		local = true
-	case messageAddPath, messageAS4AddPath:
-		as4 = h.subtype == messageAS4AddPath
-		addPath = true
-	case messageLocalAddPath, messageAS4LocalAddPath:
-		as4 = h.subtype == messageAS4LocalAddPath
-		local = true
-		addPath = true
-	case bgp4mpEntry:
+	if h.subtype == bgp4mpEntry {
 		return d.bgp4mpEntry(body)
-	default:
+	}
+	form, ok := formOf(h.subtype)
+	if !ok {
 		return unsupportedRecord(h)
 	}
 
-	isState := h.subtype == stateChange || h.subtype == stateChangeAS4
-	session, rest, err := cutSession(body, as4)
+	isState := form.stateChange
+	session, rest, err := cutSession(body, form.as4)
 	if err != nil {
 		// Early Zebra left out the addresses of a session that was not yet up.
-		afterASNs := body[min(2*asnSize(as4), len(body)):]
+		afterASNs := body[min(2*asnSize(form.as4), len(body)):]
 		if (isState && len(afterASNs) == 4) || (!isState && isMessageWithoutRoutes(afterASNs)) {
 			return nil
 		}
@@ -59,14 +72,24 @@ func (d *decoder) bgp4mp(h header, body []byte) error {
 		return d.stateChange(session.peer(firstEnd), rest)
 	}
 
-	if err := checkMessage(rest); err != nil {
+	err = checkMessage(rest)
+	lengthsDiffer := err != nil && errors.Is(err, errMessageLength)
+	if (err != nil && !lengthsDiffer) || messageType(rest) != messageUpdate {
 		return err
 	}
-	if messageType(rest) != messageUpdate {
-		return nil
+	d.setSender(session.peer(firstEnd), bgp.SourceBGP4MP, form.local)
+	if !lengthsDiffer {
+		return d.update(rest[messageHeaderSize:], 0, form)
 	}
-	d.setSender(session.peer(firstEnd), bgp.SourceBGP4MP, local)
-	return d.update(rest[messageHeaderSize:], as4, addPath)
+
+	// Only the bytes that both lengths cover are read. Whatever else is wrong with
+	// them most likely follows from this.
+	stated := max(messageLength(rest), messageHeaderSize)
+	end := min(stated, len(rest))
+	repairs := d.stats.RepairedRecords
+	_ = d.update(rest[messageHeaderSize:end], stated-end, form)
+	d.stats.RepairedRecords = repairs
+	return errMessageLength
 }
 
 // session is two AS numbers, an interface index, a family and two addresses.
@@ -84,12 +107,21 @@ const (
 // peer returns the address and AS number of one end of the session.
 func (s session) peer(end int) bgp.Peer {
 	asnLen := asnSize(s.as4)
-	addrs := s.wire[2*asnLen+4:]
+	return bgp.Peer{Addr: addrFrom(s.addr(end)), ASN: asnFrom(s.wire[end*asnLen:][:asnLen])}
+}
+
+func (s session) addr(end int) []byte {
+	addrs := s.wire[2*asnSize(s.as4)+4:]
 	addrLen := len(addrs) / 2
-	return bgp.Peer{
-		Addr: addrFrom(addrs[end*addrLen:][:addrLen]),
-		ASN:  asnFrom(s.wire[end*asnLen:][:asnLen]),
-	}
+	return addrs[end*addrLen:][:addrLen]
+}
+
+// afi returns the family of the session's addresses.
+func (s session) afi() uint16 { return be16(s.wire[2*asnSize(s.as4)+2:]) }
+
+// lacksCollector reports whether the second end has the 4-byte AS number 0 and an address of zeros.
+func (s session) lacksCollector() bool {
+	return s.as4 && be32(s.wire[4:]) == 0 && s.peer(secondEnd).Addr.IsUnspecified()
 }
 
 // cutSession splits off the session that a BGP4MP body starts with.
@@ -111,6 +143,9 @@ func cutSession(b []byte, as4 bool) (s session, rest []byte, err error) {
 
 func messageType(b []byte) byte { return b[messageHeaderSize-1] }
 
+// messageLength returns the length that a message's header states.
+func messageLength(b []byte) int { return int(be16(b[len(marker):])) }
+
 // checkMessage makes sure that b is exactly one BGP message, of a known type.
 func checkMessage(b []byte) error {
 	if len(b) < messageHeaderSize {
@@ -119,7 +154,7 @@ func checkMessage(b []byte) error {
 	if string(b[:len(marker)]) != marker {
 		return errBadMarker
 	}
-	if int(be16(b[len(marker):])) != len(b) {
+	if messageLength(b) != len(b) {
 		return errMessageLength
 	}
 	if kind := messageType(b); kind == 0 || (kind > messageLastType && kind != messageOldRefresh) {
@@ -153,7 +188,8 @@ func (d *decoder) legacyBGP(h header, body []byte) error {
 		return errShort
 	}
 	d.setSender(peer, bgp.SourceLegacyBGP, false)
-	return d.update(body[2*endSize:], false, false)
+	d.pathIDs = &beforePathIDs
+	return d.update(body[2*endSize:], 0, messageForm{})
 }
 
 func (d *decoder) setSender(peer bgp.Peer, source bgp.Source, local bool) {

@@ -18,6 +18,7 @@ type span struct {
 	start, end int32
 	peers      *peerTable // the table in force at this record
 	damage     error
+	pathIDs    pathIDContext // for an update
 }
 
 // chunkCapacity fits a read and the start of a record from the read before.

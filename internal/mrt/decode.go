@@ -36,8 +36,8 @@ var serials atomic.Uint64
 // serialsPerChunk is the size of that range.
 const serialsPerChunk = 1 << 26
 
-// decoder turns chunks into elements. It checks the whole of a record before it
-// delivers any of it.
+// decoder turns chunks into elements. Of a damaged record it delivers the routes
+// that are sound, and counts the record as a loss.
 type decoder struct {
 	element func(*bgp.Element)
 	state   func(bgp.StateChange) // may be nil
@@ -52,6 +52,7 @@ type decoder struct {
 	attrs   bgp.Attrs
 	entries []ribEntry
 	lastRIB ribRun
+	pathIDs *pathIDContext // of the current record
 }
 
 // decode delivers the elements of c. The caller ends the last batch.
@@ -65,6 +66,7 @@ func (d *decoder) decode(c *chunk) error {
 		err := s.damage
 		if err == nil {
 			d.stats.countRecord(be32(data))
+			d.pathIDs = &s.pathIDs
 			err = d.record(data, s.peers)
 		}
 		if d.err != nil {

@@ -193,6 +193,19 @@ var soundInputs = []struct {
 		},
 	},
 	{
+		name: "RIB entries under the wrong subtype",
+		data: join(
+			peers,
+			b.RIB(2, 0, net4, join(b.U16(1), b.U32(b.Time, 77), b.Counted(path))),
+			b.RIB(8, 1, net4, b.Entry(0, path)),
+		),
+		want: []string{
+			"B 198.51.100.0/24" + from1 + " id 77 [64496 64500]",
+			"B 198.51.100.0/24" + from0 + " [64496 64500]",
+		},
+		repaired: 2,
+	},
+	{
 		name: "joined dumps each use their own peer table",
 		data: join(peers, b.RIB(2, 0, net4, b.Entry(0)), b.PeerTable("192.0.2.77"), b.RIB(2, 0, net4, b.Entry(0))),
 		want: []string{"B 198.51.100.0/24" + from0, "B 198.51.100.0/24 from 192.0.2.77 AS64496"},
@@ -242,133 +255,6 @@ func TestSoundInput(t *testing.T) {
 			wantLines(t, got, tc.want...)
 			if !stats.Complete() || stats.RepairedRecords != tc.repaired {
 				t.Errorf("got %+v, want no loss and %d repairs", stats, tc.repaired)
-			}
-		})
-	}
-}
-
-var damagedRecords = []struct {
-	name, cause string
-	record      []byte
-}{
-	{
-		name:   "IPv4 prefix of length 208",
-		cause:  "length 208",
-		record: b.Update(nil, route, join(net4, []byte{208}, make([]byte, 26))),
-	},
-	{
-		name:   "IPv6 prefix of length 129",
-		cause:  "length 129",
-		record: b.Update(net4, b.MPUnreach(2, 1, join([]byte{129}, make([]byte, 17))), nil),
-	},
-	{
-		name:   "large path IDs under a plain subtype",
-		cause:  "length 208",
-		record: b.Update(nil, route, join(b.U32(0x00d00102), net4)),
-	},
-	{
-		name:   "list that reads both with and without path IDs",
-		cause:  "path IDs",
-		record: b.Update(b.Hex("00 07 ff 10 08 0a"), nil, nil),
-	},
-	{
-		name:   "zeros for prefixes",
-		cause:  "path IDs",
-		record: b.Update(join(net4, make([]byte, 3)), nil, nil),
-	},
-	{
-		name:   "cut prefix",
-		cause:  "cut short",
-		record: b.Update(net4, route, join(net4, net4[:2])),
-	},
-	{
-		name:   "path ID without a prefix",
-		cause:  "cut short",
-		record: b.Record(16, 9, b.Session(true), b.UpdateMessage(b.U32(1), nil, nil)),
-	},
-	{
-		name:   "path that ends early, whose last AS is not the origin",
-		cause:  "AS path",
-		record: b.Update(net4, b.Attr(2, b.Hex("0203 0000fbf0 0000fbf4")), net4),
-	},
-	{
-		name:   "attribute overrun",
-		cause:  "runs past",
-		record: b.Update(net4, route[:len(route)-1], net4),
-	},
-	{
-		name:   "next hop of 5 bytes",
-		cause:  "next hop",
-		record: b.Update(net4, b.MPReach(2, 1, hop6[:5], net6), nil),
-	},
-	{
-		name:   "short MP_REACH",
-		cause:  "cut short",
-		record: b.Update(net4, b.Attr(14, b.Hex("0002 01 10 00")), nil),
-	},
-	{
-		name:   "update lengths",
-		cause:  "exceed",
-		record: b.Record(16, 4, b.Session(true), b.Message(2, b.U16(9), net4)),
-	},
-	{
-		name:   "marker",
-		cause:  "marker",
-		record: b.Record(16, 4, b.Session(true), []byte{0}, b.UpdateMessage(net4, nil, nil)[1:]),
-	},
-	{
-		name:   "message length",
-		cause:  "differ in length",
-		record: b.Record(16, 4, b.Session(true), b.UpdateMessage(nil, route, net4), net4),
-	},
-	{
-		name:   "message type",
-		cause:  "unknown type",
-		record: b.Record(16, 4, b.Session(true), b.Message(66, b.Counted(net4), b.Counted())),
-	},
-	{
-		name:   "peer family",
-		cause:  "neither IPv4 nor IPv6",
-		record: b.Record(16, 4, b.U32(1, 2), b.U16(0, 9), make([]byte, 40)),
-	},
-	{
-		name:   "microseconds",
-		cause:  "microseconds",
-		record: b.Record(17, 4, b.U32(1e6), good[12:]),
-	},
-	{
-		name:   "unknown peer after a sound entry",
-		cause:  "names peer 2",
-		record: b.RIB(2, 0, net4, b.Entry(0, route), b.Entry(2, route)),
-	},
-	{
-		name:   "entry count too high",
-		cause:  "ends before",
-		record: b.Record(13, 2, b.U32(0), net4, b.U16(65535), b.Entry(0, route)),
-	},
-	{
-		name:   "entry count too low",
-		cause:  "goes on",
-		record: b.Record(13, 2, b.U32(0), net4, b.U16(1), b.Entry(0, route), b.Entry(1, route)),
-	},
-	{
-		name:  "TABLE_DUMP prefix length",
-		cause: "length 33",
-		record: b.Record(12, 1, b.U32(0),
-			tableEntry("10.0.0.0", 8, "192.0.2.1", nil),
-			tableEntry("10.0.0.0", 33, "192.0.2.1", nil),
-		),
-	},
-}
-
-func TestDamagedRecordGivesNothingAndIsSteppedOver(t *testing.T) {
-	for _, tc := range damagedRecords {
-		t.Run(tc.name, func(t *testing.T) {
-			got, stats := read(t, join(peers, good, tc.record, good), describeBrief)
-			wantLines(t, got, goodLine, goodLine)
-			wantProblem(t, stats, len(peers)+len(good), tc.cause)
-			if stats.SkippedRecords != 1 || stats.SkippedBytes != int64(len(tc.record)) || stats.Records != 4 {
-				t.Errorf("got %+v, want 1 of 4 records skipped, of %d bytes", stats, len(tc.record))
 			}
 		})
 	}

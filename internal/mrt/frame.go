@@ -2,7 +2,6 @@ package mrt
 
 import (
 	"errors"
-	"fmt"
 	"io"
 )
 
@@ -24,6 +23,8 @@ type framer struct {
 	peers    *peerTable
 	sequence uint32 // of the last RIB record
 	gap      bool   // bytes were skipped since then
+
+	pathIDs pathIDTracker
 }
 
 // fill makes c the next chunk. It reads only while it has no record to hand over.
@@ -197,11 +198,17 @@ func (f *framer) skip(size int, cause error) {
 
 func (f *framer) accept(h header, size int) {
 	f.time = h.time
-	var damage error
-	if h.kind == typeTableDumpV2 {
-		damage = f.trackPeers(h.subtype, f.rest()[headerSize:size])
+	body := f.rest()[headerSize:size]
+	switch h.kind {
+	case typeTableDumpV2:
+		f.trackPeers(h.subtype, body)
+		f.addSpan(size, nil)
+	case typeBGP4MP, typeBGP4MPET:
+		f.addSpan(size, nil)
+		f.pathIDs.observe(h, body, &f.spans[len(f.spans)-1].pathIDs)
+	default:
+		f.addSpan(size, nil)
 	}
-	f.addSpan(size, damage)
 }
 
 func (f *framer) addSpan(size int, damage error) {
@@ -211,16 +218,12 @@ func (f *framer) addSpan(size int, damage error) {
 
 // trackPeers keeps the peer table current. Having none is better than having
 // the wrong one, which would give routes to peers that never sent them.
-func (f *framer) trackPeers(subtype uint16, body []byte) error {
+func (f *framer) trackPeers(subtype uint16, body []byte) {
 	switch {
 	case subtype == peerIndexTable:
 		f.sequence = 0
 		f.gap = false
-		peers, err := parsePeerTable(body)
-		f.peers = peers // nil if the table is damaged
-		if err != nil {
-			return fmt.Errorf("the peer table is damaged: %w", err)
-		}
+		f.peers = parsePeerTable(body)
 	case subtype != geoPeerTable && len(body) >= 4:
 		sequence := be32(body)
 		if f.gap && sequence < f.sequence {
@@ -229,5 +232,4 @@ func (f *framer) trackPeers(subtype uint16, body []byte) error {
 		f.sequence = sequence
 		f.gap = false
 	}
-	return nil
 }

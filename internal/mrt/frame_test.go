@@ -86,7 +86,7 @@ func TestRoutesAreNotGivenToAnotherDumpsPeers(t *testing.T) {
 }
 
 func TestProblemsAreCappedButTruncationIsListed(t *testing.T) {
-	bad := damagedRecords[0].record
+	bad := b.Update(nil, route, []byte{208})
 	got, stats := read(t, join(bytes.Repeat(join(bad, good), 50), good[:20]), describeBrief)
 	if len(got) != 50 || stats.SkippedRecords != 50 || len(stats.Problems) != mrt.MaxProblems {
 		t.Fatalf("got %d elements, %+v", len(got), stats)
@@ -219,6 +219,9 @@ func FuzzScan(f *testing.F) {
 	}
 	for _, tc := range damagedRecords {
 		f.Add(join(peers, tc.record, good[:20], good), uint8(6))
+	}
+	for _, tc := range pathIDCases {
+		f.Add(join(tc.records...), uint8(3))
 	}
 	f.Fuzz(func(t *testing.T, data []byte, readSize uint8) { checkAnyInput(t, data, 1+int(readSize)) })
 }

@@ -23,9 +23,6 @@ var (
 	errOtherFamily = errors.New("the routes are not plain IPv4 or IPv6")
 	errPrefixCut   = errors.New("a prefix is cut short")
 	errBadNextHop  = errors.New("the next hop in MP_REACH_NLRI is malformed")
-
-	errUndeclaredPathIDs = errors.New(
-		"a list of prefixes seems to hold path IDs, which the record's subtype does not declare")
 )
 
 // family says which table a route is in.
@@ -34,8 +31,27 @@ type family struct {
 	safi uint8
 }
 
+var ipv4Unicast = family{afi: afiIPv4, safi: safiUnicast}
+
+const (
+	familySize  = 3 // on the wire
+	familyCount = 4 // IPv4 and IPv6, each unicast and multicast
+)
+
 // parseFamily reads the first three bytes of b.
 func parseFamily(b []byte) family { return family{afi: be16(b), safi: b[2]} }
+
+// index returns a number below familyCount for a supported family.
+func (f family) index() int {
+	index := 0
+	if f.afi == afiIPv6 {
+		index++
+	}
+	if f.safi == safiMulticast {
+		index += 2
+	}
+	return index
+}
 
 // addrSize returns the size of the family's addresses, or 0 unless they are IPv4 or IPv6.
 func addrSize(afi uint16) int {
@@ -110,61 +126,9 @@ type nlri struct {
 	wire    []byte
 	family  family
 	addPath bool // each prefix follows a path ID (RFC 7911)
-}
 
-// check makes sure that the list is well formed. Some collectors log path IDs
-// under a subtype that has none; read plainly, their leading zeros would be
-// default routes. check sets addPath if that is the only sound reading.
-func (n *nlri) check() error {
-	if len(n.wire) == 0 {
-		return nil
-	}
-	plain, err := n.inspect(n.addPath)
-	if n.addPath || plain.defaultRoutes == 0 {
-		return err
-	}
-
-	withIDs, errWithIDs := n.inspect(true)
-	fitsIDs := errWithIDs == nil
-	realDefaultRoute := err == nil && plain.defaultRoutes == 1 && (!plain.hostBitsSet || !fitsIDs)
-	firstIDIsSmall := len(n.wire) >= 2 && be16(n.wire) == 0
-	switch {
-	case realDefaultRoute:
-		return nil
-	case fitsIDs && !withIDs.hostBitsSet && firstIDIsSmall:
-		n.addPath = true
-		return nil
-	case err == nil:
-		return errUndeclaredPathIDs
-	default:
-		return err
-	}
-}
-
-// anomalies are what routers seldom send, but a misread list is full of.
-type anomalies struct {
-	defaultRoutes int  // how many prefixes have length 0
-	hostBitsSet   bool // a prefix has bits set past its length
-}
-
-// inspect reads the list with or without path IDs, and returns what is unusual in that reading.
-func (n *nlri) inspect(addPath bool) (found anomalies, err error) {
-	for b := n.wire; len(b) > 0; {
-		if addPath {
-			b = b[min(4, len(b)):]
-		}
-		size, err := prefixSize(b, n.family.afi)
-		if err != nil {
-			return found, err
-		}
-		if b[0] == 0 {
-			found.defaultRoutes++
-		} else if usedBits := b[0] % 8; usedBits != 0 && b[size-1]<<usedBits != 0 {
-			found.hostBitsSet = true
-		}
-		b = b[size:]
-	}
-	return found, nil
+	cut        bool // the lengths around the list say that its end is missing
+	endInDoubt bool // its own length may be wrong, so it may run on into other fields
 }
 
 // deliverPrefixes delivers d.elem once for each prefix of a checked list.
@@ -179,7 +143,7 @@ func (d *decoder) deliverPrefixes(n *nlri) {
 	for b := n.wire; len(b) > 0; {
 		if n.addPath {
 			e.PathID = be32(b)
-			b = b[4:]
+			b = b[pathIDSize:]
 		}
 		bits := int(b[0])
 		e.Prefix = makePrefix(b[1:], bits, n.family.afi)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"monocle/internal/bgp"
 )
@@ -45,8 +46,8 @@ type ribRun struct {
 	attrs     []byte
 }
 
-// addEntry appends an entry with the given attributes and their next hop. The
-// caller sets all other fields.
+// addEntry appends an entry with the given attributes and their next hop, unless
+// they are malformed. The caller sets all other fields.
 func (d *decoder) addEntry(wire []byte, as4 bool, afi uint16) (*ribEntry, error) {
 	if n := len(d.entries); n < cap(d.entries) {
 		d.entries = d.entries[:n+1]
@@ -62,14 +63,14 @@ func (d *decoder) addEntry(wire []byte, as4 bool, afi uint16) (*ribEntry, error)
 	}
 
 	entry.context = attrsContext{}
-	if err := entry.attrs.Reset(wire, as4); err != nil {
-		return nil, err
+	err := entry.attrs.Reset(wire, as4)
+	if err == nil {
+		entry.nextHop, err = ribNextHop(&entry.attrs, afi)
 	}
-	nextHop, err := ribNextHop(&entry.attrs, afi)
 	if err != nil {
+		d.entries = d.entries[:len(d.entries)-1]
 		return nil, err
 	}
-	entry.nextHop = nextHop
 	entry.context = context
 	return entry, nil
 }
@@ -134,7 +135,12 @@ func (d *decoder) tableDumpV2(h header, body []byte, table *peerTable) error {
 	}
 	b := body[min(4, len(body)):] // after the sequence number
 	switch {
-	case h.subtype == peerIndexTable, h.subtype == geoPeerTable:
+	case h.subtype == peerIndexTable:
+		if table.repaired {
+			d.stats.RepairedRecords++
+		}
+		return table.damage
+	case h.subtype == geoPeerTable:
 		return nil
 	case subtype == ribIPv4Unicast:
 		kind.family = family{afi: afiIPv4, safi: safiUnicast}
@@ -157,7 +163,7 @@ func (d *decoder) tableDumpV2(h header, body []byte, table *peerTable) error {
 		return unsupportedRecord(h)
 	}
 
-	if table == nil {
+	if table == nil || (table.damage != nil && len(table.peers) == 0) {
 		return errNoPeerTable
 	}
 	size, err := prefixSize(b, kind.family.afi)
@@ -165,15 +171,26 @@ func (d *decoder) tableDumpV2(h header, body []byte, table *peerTable) error {
 		return err
 	}
 	prefix := makePrefix(b[1:], int(b[0]), kind.family.afi)
-	if err := d.ribEntries(b[size:], prefix, kind, table.peers); err != nil {
-		return err
+	b = b[size:]
+	err = d.ribEntries(b, prefix, kind, table.peers)
+	if err != nil {
+		// Entries have lengths of their own, so only the right reading adds up.
+		other := kind
+		other.addPath = !kind.addPath
+		if d.ribEntries(b, prefix, other, table.peers) == nil && !slices.ContainsFunc(d.entries, lacksAttrs) {
+			d.stats.RepairedRecords++
+			d.deliverEntries(other)
+			return nil
+		}
+		err = d.ribEntries(b, prefix, kind, table.peers)
 	}
 	d.deliverEntries(kind)
-	return nil
+	return err
 }
 
-// ribEntries checks a count and that many entries, and puts them in d.entries.
+// ribEntries checks a count and that many entries, and puts the sound ones in d.entries.
 func (d *decoder) ribEntries(b []byte, prefix netip.Prefix, kind ribKind, peers []bgp.Peer) error {
+	d.entries = d.entries[:0]
 	if len(b) < 2 {
 		return errShort
 	}
@@ -183,32 +200,68 @@ func (d *decoder) ribEntries(b []byte, prefix netip.Prefix, kind ribKind, peers 
 	const pathIDAt = 6 // after the peer's index and the time
 	attrsAt := pathIDAt
 	if kind.addPath {
-		attrsAt += 4
+		attrsAt += pathIDSize
 	}
-	d.entries = d.entries[:0]
+	var damage entryDamage
 	for range count {
 		wire, rest, ok := cutLengthPrefixed(b[min(attrsAt, len(b)):])
 		if !ok {
-			return errShort
+			return d.lengthsDisagree(damage, b, errShort)
 		}
 		index := int(be16(b))
-		if index >= len(peers) {
-			return fmt.Errorf("a RIB entry names peer %d, but the peer table has %d", index, len(peers))
-		}
-		entry, err := d.addEntry(wire, true, kind.family.afi)
-		if err != nil {
-			return err
-		}
-		entry.peer = peers[index]
-		entry.prefix = prefix
-		entry.pathID = 0
-		if kind.addPath {
-			entry.pathID = be32(b[pathIDAt:])
+		if index >= len(peers) || !peers[index].Addr.IsValid() {
+			damage.note(unknownPeerError(index), len(d.entries), b)
+		} else if entry, err := d.addEntry(wire, true, kind.family.afi); err != nil {
+			damage.note(err, len(d.entries), b)
+		} else {
+			entry.peer = peers[index]
+			entry.prefix = prefix
+			entry.pathID = 0
+			if kind.addPath {
+				entry.pathID = be32(b[pathIDAt:])
+			}
 		}
 		b = rest
 	}
 	if len(b) > 0 {
-		return errLeftover
+		return d.lengthsDisagree(damage, b, errLeftover)
 	}
-	return nil
+	return damage.err
 }
+
+type unknownPeerError uint16
+
+func (e unknownPeerError) Error() string {
+	return fmt.Sprintf("a RIB entry names peer %d, which the peer table lacks", uint16(e))
+}
+
+// entryDamage is the first bad entry of a record.
+type entryDamage struct {
+	err         error
+	soundBefore int    // how many entries came before it
+	wire        []byte // the record from that entry on
+}
+
+func (e *entryDamage) note(err error, soundBefore int, wire []byte) {
+	if e.err == nil {
+		*e = entryDamage{err: err, soundBefore: soundBefore, wire: wire}
+	}
+}
+
+// lengthsDisagree handles a record whose entries do not end where it does, but at rest.
+// Any of their lengths may be the wrong one, so it drops from d.entries those that a
+// wrong length could have made or shortened. It returns the first cause of loss.
+func (d *decoder) lengthsDisagree(first entryDamage, rest []byte, cause error) error {
+	first.note(cause, len(d.entries), rest)
+	sound := first.soundBefore
+	if sound > 0 && bgp.StartsLikeAttr(first.wire) {
+		sound-- // these are more of its attributes
+	}
+	if empty := slices.IndexFunc(d.entries[:sound], lacksAttrs); empty >= 0 {
+		sound = empty // any two zero bytes pass for the length of no attributes
+	}
+	d.entries = d.entries[:sound]
+	return first.err
+}
+
+func lacksAttrs(entry ribEntry) bool { return len(entry.attrs.Wire()) == 0 }

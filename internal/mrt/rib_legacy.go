@@ -53,33 +53,39 @@ func (d *decoder) tableDump(h header, body []byte) error {
 	if len(body) <= tableEntriesOffset {
 		return errShort
 	}
-	d.entries = d.entries[:0]
-	for b := body[tableEntriesOffset:]; len(b) > 0; {
-		wire, rest, ok := cutLengthPrefixed(b[min(layout.attrsAt, len(b)):])
-		if !ok {
-			return errShort
-		}
-		bits := int(b[layout.bitsAt])
-		if bits > 8*addrSize(layout.afi) {
-			return prefixLengthError(bits)
-		}
-		entry, err := d.addEntry(wire, h.subtype >= tableIPv4AS4, layout.afi)
-		if err != nil {
-			return err
-		}
-		entry.prefix = makePrefix(b, bits, layout.afi)
-		entry.pathID = 0
-		entry.peer = bgp.Peer{
-			Addr: addrFrom(b[layout.peerAt:layout.asnAt]),
-			ASN:  asnFrom(b[layout.asnAt:layout.attrsAt]),
-		}
-		b = rest
-	}
-	if len(body) != int(h.length) {
+	err := d.tableEntries(body[tableEntriesOffset:], layout, h.subtype >= tableIPv4AS4)
+	if err == nil && len(body) != int(h.length) {
 		d.stats.RepairedRecords++
 	}
 	d.deliverEntries(ribKind{source: bgp.SourceTableDump, family: family{afi: layout.afi, safi: safiUnicast}})
-	return nil
+	return err
+}
+
+// tableEntries checks the entries of a TABLE_DUMP record, and puts the sound ones in d.entries.
+func (d *decoder) tableEntries(b []byte, layout *tableLayout, as4 bool) error {
+	d.entries = d.entries[:0]
+	var damage entryDamage
+	for len(b) > 0 {
+		wire, rest, ok := cutLengthPrefixed(b[min(layout.attrsAt, len(b)):])
+		if !ok {
+			return d.lengthsDisagree(damage, b, errShort)
+		}
+		bits := int(b[layout.bitsAt])
+		if bits > 8*addrSize(layout.afi) {
+			damage.note(prefixLengthError(bits), len(d.entries), b)
+		} else if entry, err := d.addEntry(wire, as4, layout.afi); err != nil {
+			damage.note(err, len(d.entries), b)
+		} else {
+			entry.prefix = makePrefix(b, bits, layout.afi)
+			entry.pathID = 0
+			entry.peer = bgp.Peer{
+				Addr: addrFrom(b[layout.peerAt:layout.asnAt]),
+				ASN:  asnFrom(b[layout.asnAt:layout.attrsAt]),
+			}
+		}
+		b = rest
+	}
+	return damage.err
 }
 
 // bgp4mpEntry decodes a BGP4MP_ENTRY record (RFC 6396 appendix B.2.6.1).
@@ -108,9 +114,6 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	if !ok {
 		return errShort
 	}
-	if len(rest) > 0 {
-		return errLeftover
-	}
 	d.entries = d.entries[:0]
 	entry, err := d.addEntry(wire, false, family.afi)
 	if err != nil {
@@ -123,6 +126,9 @@ func (d *decoder) bgp4mpEntry(body []byte) error {
 	entry.nextHop = nextHop
 	entry.pathID = 0
 	entry.context = attrsContext{} // the next hop is not that of the attributes
+	if len(rest) > 0 {
+		err = d.lengthsDisagree(entryDamage{}, rest, errLeftover)
+	}
 	d.deliverEntries(ribKind{source: bgp.SourceBGP4MPEntry, family: family})
-	return nil
+	return err
 }

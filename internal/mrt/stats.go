@@ -19,7 +19,7 @@ type Stats struct {
 	// seconds since the Unix epoch. They are 0 if there is none.
 	FirstTime, LastTime int64
 
-	SkippedRecords     int64 // damaged records and stretches, which gave no elements
+	SkippedRecords     int64 // damaged records and stretches; the sound routes of a record are still delivered
 	SkippedBytes       int64 // in those, and in a last record that was cut short
 	UnsupportedRecords int64 // of an unknown type or family, which may hold routes
 	OtherFamilyRecords int64 // hold VPN, flowspec or other routes that are not elements; no loss

@@ -21,80 +21,45 @@ const (
 	listCount
 )
 
-// update decodes the body of an UPDATE (RFC 4271 §4.3, RFC 4760). If some of its
-// routes are unsupported, it delivers the others and returns the reason.
-func (d *decoder) update(b []byte, as4, addPath bool) error {
-	withdrawn, b, ok := cutLengthPrefixed(b)
-	if !ok {
-		return errUpdateLengths
-	}
-	attrs, announced, ok := cutLengthPrefixed(b)
-	if !ok {
-		return errUpdateLengths
-	}
-	if err := d.attrs.Reset(attrs, as4); err != nil {
-		return err
-	}
+// updateLists is the routes of an update. A list that cannot be trusted is left empty.
+type updateLists struct {
+	lists     [listCount]nlri
+	mpNextHop netip.Addr
+}
 
-	// Find the lists.
-	var lists [listCount]nlri
-	ipv4Unicast := family{afi: afiIPv4, safi: safiUnicast}
-	lists[listWithdrawn] = nlri{wire: withdrawn, family: ipv4Unicast, addPath: addPath}
-	lists[listAnnounced] = nlri{wire: announced, family: ipv4Unicast, addPath: addPath}
-	if value, ok := d.attrs.Value(bgp.AttrMPUnreach); ok && len(value) > 0 {
-		if len(value) < 3 {
-			return errShortMP
-		}
-		lists[listMPUnreach] = nlri{wire: value[3:], family: parseFamily(value), addPath: addPath}
-	}
-	var mpNextHop netip.Addr
-	if value, ok := d.attrs.Value(bgp.AttrMPReach); ok {
-		const fixedSize = 5 // the family, the next hop's length and a reserved byte
-		if len(value) < fixedSize {
-			return errShortMP
-		}
-		prefixesAt := fixedSize + int(value[3])
-		if len(value) < prefixesAt {
-			return errShortMP
-		}
-		family := parseFamily(value)
-		lists[listMPReach] = nlri{wire: value[prefixesAt:], family: family, addPath: addPath}
-		hop, _, err := cutNextHop(value[3:])
-		if err != nil && family.supported() {
-			return err
-		}
-		mpNextHop = hop
-	}
+// update decodes the body of an UPDATE (RFC 4271 §4.3, RFC 4760), of which the last
+// missing bytes are known to have been cut off. If some of its routes are damaged or
+// unsupported, it delivers the others and returns the reason.
+func (d *decoder) update(b []byte, missing int, form messageForm) error {
+	var u updateLists
+	damage := u.find(b, missing, &d.attrs, form.as4)
 
-	// Check them all before any is delivered.
 	var unsupported error
 	repaired := false
-	for i := range lists {
-		list := &lists[i]
+	e := &d.elem
+	for i := range u.lists {
+		list := &u.lists[i]
 		if len(list.wire) == 0 {
 			continue
 		}
 		if !list.family.supported() {
-			unsupported = list.family.unsupported()
-			list.wire = nil
+			// A family that is no loss must not hide one that is.
+			if unsupported == nil || errors.Is(unsupported, errOtherFamily) {
+				unsupported = list.family.unsupported()
+			}
 			continue
 		}
-		if err := list.check(); err != nil {
-			return err
+		if i == listAnnounced && damage != nil && len(d.attrs.Wire()) == 0 {
+			continue // two zero bytes of a damaged list may have passed for the attributes' length
 		}
-		if list.addPath != addPath {
+		list.addPath = form.addPath
+		if err := list.chooseReading(d.pathIDs); err != nil && damage == nil {
+			damage = err
+		}
+		if list.addPath != form.addPath {
 			repaired = true
 		}
-	}
-	if repaired {
-		d.stats.RepairedRecords++
-	}
 
-	e := &d.elem
-	for i := range lists {
-		if len(lists[i].wire) == 0 {
-			continue
-		}
 		switch i {
 		case listAnnounced:
 			e.Type = bgp.Announce
@@ -103,13 +68,115 @@ func (d *decoder) update(b []byte, as4, addPath bool) error {
 		case listMPReach:
 			e.Type = bgp.Announce
 			e.Attrs = &d.attrs
-			e.NextHop = mpNextHop
+			e.NextHop = u.mpNextHop
 		default:
 			e.Type = bgp.Withdraw
 			e.Attrs = nil
 			e.NextHop = netip.Addr{}
 		}
-		d.deliverPrefixes(&lists[i])
+		d.deliverPrefixes(list)
+	}
+	if damage != nil {
+		return damage
+	}
+	if repaired {
+		d.stats.RepairedRecords++
 	}
 	return unsupported
+}
+
+// find locates the lists and puts the attributes in attrs. It leaves out the
+// announcements unless all of their attributes are whole and well formed.
+func (u *updateLists) find(b []byte, missing int, attrs *bgp.Attrs, as4 bool) error {
+	withdrawn, rest, ok := cutLengthPrefixed(b)
+	if !ok {
+		if len(b) > 2 {
+			overruns := 2+int(be16(b)) > len(b)+missing
+			u.lists[listWithdrawn] = nlri{wire: b[2:], family: ipv4Unicast, cut: true, endInDoubt: overruns}
+		}
+		return errUpdateLengths
+	}
+	u.lists[listWithdrawn] = nlri{wire: withdrawn, family: ipv4Unicast}
+
+	block, announced, ok := cutLengthPrefixed(rest)
+	if !ok {
+		statedSize := 0
+		if len(rest) >= 2 {
+			statedSize = int(be16(rest))
+			u.salvage(rest[2:], statedSize, attrs, as4)
+		}
+		// If a cut does not explain it, either of the two lengths may be the wrong one.
+		u.lists[listWithdrawn].endInDoubt = 2+statedSize > len(rest)+missing
+		return errUpdateLengths
+	}
+	if err := attrs.Reset(block, as4); err != nil {
+		u.salvage(block, len(block), attrs, as4)
+		return err
+	}
+
+	if value, ok := attrs.Value(bgp.AttrMPUnreach); ok && len(value) > 0 {
+		if err := u.setUnreach(value); err != nil {
+			return err
+		}
+	}
+	if value, ok := attrs.Value(bgp.AttrMPReach); ok {
+		if err := u.setReach(value); err != nil {
+			return err
+		}
+	}
+	u.lists[listAnnounced] = nlri{wire: announced, family: ipv4Unicast, cut: missing > 0}
+	return nil
+}
+
+// salvage finds the multiprotocol routes in a block of attributes that is malformed,
+// or shorter than its statedSize. An attribute that overruns the stated size may
+// have swallowed others, which must not be read as prefixes.
+func (u *updateLists) salvage(block []byte, statedSize int, attrs *bgp.Attrs, as4 bool) {
+	reach, unreach := bgp.FindMultiprotocol(block)
+	if unreach.End != 0 && unreach.End <= statedSize {
+		value := block[unreach.ValueStart:min(unreach.End, len(block))]
+		if u.setUnreach(value) == nil {
+			u.lists[listMPUnreach].cut = unreach.End > len(block)
+		}
+	}
+
+	// A cut in MP_REACH_NLRI spares the other attributes only if it is the last.
+	cutInLast := reach.End == statedSize && reach.End > len(block)
+	if cutInLast && attrs.Reset(block[:reach.Start], as4) == nil && u.setReach(block[reach.ValueStart:]) == nil {
+		u.lists[listMPReach].cut = true
+	}
+}
+
+func (u *updateLists) setUnreach(value []byte) error {
+	wire, family, err := multiprotocolPrefixes(value, false)
+	u.lists[listMPUnreach] = nlri{wire: wire, family: family}
+	return err
+}
+
+func (u *updateLists) setReach(value []byte) error {
+	wire, family, err := multiprotocolPrefixes(value, true)
+	if err != nil {
+		return err
+	}
+	u.mpNextHop, _, err = cutNextHop(value[familySize:])
+	if err != nil && family.supported() {
+		return err
+	}
+	u.lists[listMPReach] = nlri{wire: wire, family: family}
+	return nil
+}
+
+// multiprotocolPrefixes returns the list in the value of MP_REACH_NLRI, or else of MP_UNREACH_NLRI.
+func multiprotocolPrefixes(value []byte, isReach bool) ([]byte, family, error) {
+	prefixesAt := familySize
+	if isReach {
+		prefixesAt += 2 // the next hop's length and a reserved byte
+		if len(value) >= prefixesAt {
+			prefixesAt += int(value[familySize])
+		}
+	}
+	if len(value) < prefixesAt {
+		return nil, family{}, errShortMP
+	}
+	return value[prefixesAt:], parseFamily(value), nil
 }
