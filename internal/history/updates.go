@@ -10,7 +10,8 @@ import (
 )
 
 // UpdateWorker turns what peers told a collector into batches of type T. Its
-// Element method gets each announcement and withdrawal.
+// Element method gets each announcement and withdrawal. If it is also an
+// mrt.StateWorker, it gets every change of state in the files, whatever its time.
 type UpdateWorker[T any] interface {
 	mrt.Worker[T]
 	// SessionEnded says that none of the routes that the peer has sent still
@@ -55,6 +56,9 @@ func (w *windowWorker[T]) Element(e *bgp.Element) {
 }
 
 func (w *windowWorker[T]) StateChange(change bgp.StateChange) {
+	if next, ok := w.next.(mrt.StateWorker); ok {
+		next.StateChange(change)
+	}
 	if route.EndsSession(change) && w.contains(change.Time) {
 		w.next.SessionEnded(change.Time, change.Peer)
 	}

@@ -66,6 +66,12 @@ func (k Key) Prefix() netip.Prefix {
 // PathID returns the route's ADD-PATH ID.
 func (k Key) PathID() uint32 { return k.pathID }
 
+// WithoutPathID returns the Key that all the paths to the route's prefix share.
+func (k Key) WithoutPathID() Key {
+	k.pathID = 0
+	return k
+}
+
 // Compare orders keys as a table dump does: unicast before multicast, IPv4
 // before IPv6, and then by prefix and path ID.
 func (k Key) Compare(other Key) int {

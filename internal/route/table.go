@@ -85,6 +85,12 @@ func (t *Table[V]) Supersedes(session Session, key Key) bool {
 	return changed || held.ended
 }
 
+// Ended reports whether a Table from OverDump has seen the end of a session.
+func (t *Table[V]) Ended(session Session) bool {
+	held := t.sessions[session]
+	return held != nil && held.ended
+}
+
 // Entry is a route that stands.
 type Entry[V any] struct {
 	Session Session

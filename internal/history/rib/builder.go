@@ -2,10 +2,13 @@ package rib
 
 import (
 	"context"
+	"iter"
+	"net/netip"
 	"time"
 
 	"github.com/dustin/go-humanize"
 
+	"monocle/internal/bgp"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/mrt"
@@ -13,7 +16,7 @@ import (
 	"monocle/internal/text/timespec"
 )
 
-// The routes that updates changed are sent this many at a time.
+// The routes that are held in memory are sent this many at a time.
 const blockRows = 2048
 
 // builder rebuilds the table of one collector.
@@ -25,6 +28,10 @@ type builder struct {
 
 	replay *replay
 	table  Table
+	// peers has those of the dump, if some peer may have gone silent.
+	peers map[netip.Addr]dumpedPeer
+	// logsNoStates says that the end of a session may have gone unseen.
+	logsNoStates bool
 }
 
 func (b *builder) build(ctx context.Context) error {
@@ -33,10 +40,11 @@ func (b *builder) build(ctx context.Context) error {
 		b.reader.Fail(b.source.collector, "no table dump in the "+describeLookBack(b.request.At))
 		return nil
 	}
-	b.replay = newReplay(b.source.collector, b.request)
+	b.replay = newReplay(b.source.collector, b.source.dump.Start, b.request)
 	if err := b.applyUpdates(ctx); err != nil {
 		return err
 	}
+	b.logsNoStates = b.mayHideSessionEnds()
 	if b.request.FullFeedOnly {
 		found, err := b.keepFullFeeds(ctx)
 		if err != nil || !found {
@@ -50,15 +58,24 @@ func (b *builder) build(ctx context.Context) error {
 	if err := b.sendDump(ctx, query); err != nil {
 		return err
 	}
-	return b.sendChanged(ctx, query)
+	settled := b.replay.settle()
+	if err := b.sendRoutes(ctx, query, standingEntries(settled)); err != nil {
+		return err
+	}
+	if err := b.sendRoutes(ctx, query, b.replay.changedEntries()); err != nil {
+		return err
+	}
+	b.warnOfPathIDs(settled)
+	b.warnOfSilentPeers(settled)
+	return nil
 }
 
 // applyUpdates replays the updates from the start of the dump. Writing a dump
 // takes minutes, so such an update may or may not be in it, and applying it again
-// does no harm.
+// does no harm. Earlier updates in the same files tell which path had which ID.
 func (b *builder) applyUpdates(ctx context.Context) error {
 	files := b.source.updates
-	pass := history.Updates(b.reader, files, b.source.dump.Start, b.request.At,
+	pass := history.Updates(b.reader, files, time.Unix(0, 0), b.request.At,
 		func(archive.File) history.UpdateWorker[[]change] { return b.replay.newChangeWorker() })
 
 	results, err := pass.InOrder(ctx, b.replay.apply)
@@ -73,11 +90,11 @@ func (b *builder) applyUpdates(ctx context.Context) error {
 // to the peers with a full feed. It reports whether there are any.
 func (b *builder) keepFullFeeds(ctx context.Context) (found bool, err error) {
 	pass := history.Decode(b.reader, []archive.File{*b.source.dump}, nil,
-		func(archive.File) mrt.Worker[routeCounts] { return b.replay.newCountWorker() })
+		func(archive.File) mrt.Worker[dumpBatch[routeCounts]] { return b.replay.newCountWorker() })
 	counts := routeCounts{}
-	result, err := pass.File(ctx, 0, func(part routeCounts) error {
-		counts.add(part)
-		return nil
+	result, err := pass.File(ctx, 0, func(batch dumpBatch[routeCounts]) error {
+		counts.add(batch.unchanged)
+		return b.replay.holdAside(batch.contested)
 	})
 	if err != nil {
 		return false, err
@@ -97,8 +114,15 @@ func (b *builder) keepFullFeeds(ctx context.Context) (found bool, err error) {
 // sendDump sends the entries of the dump that no update has touched.
 func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 	dump := *b.source.dump
-	pass := history.Decode(b.reader, []archive.File{dump}, b.request.Query.Filter,
-		func(archive.File) mrt.Worker[rows.Batch] { return unchangedEntries(b.replay, query.NewWorker()) })
+	wanted := b.request.Query.Filter
+	countPeers := b.mayHaveSilentPeers()
+	if countPeers && b.hasQuietPeerWithChanges() {
+		wanted = nil // The size of that peer's feed is needed, even if no entry of the dump is.
+	}
+	pass := history.Decode(b.reader, []archive.File{dump}, wanted,
+		func(archive.File) mrt.Worker[dumpBatch[rows.Batch]] {
+			return unchangedEntries(b.replay, query.NewWorker(), countPeers)
+		})
 
 	var latest int64
 	send := func(block *rows.Block) error {
@@ -107,7 +131,13 @@ func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 		}
 		return b.emit(block)
 	}
-	result, err := pass.File(ctx, 0, func(batch rows.Batch) error { return batch.Use(send) })
+	result, err := pass.File(ctx, 0, func(batch dumpBatch[rows.Batch]) error {
+		b.addPeers(batch.peers)
+		if err := batch.unchanged.Use(send); err != nil {
+			return err
+		}
+		return b.replay.holdAside(batch.contested)
+	})
 	if time.UnixMicro(latest).After(b.request.At) {
 		b.reader.Warnf("the time falls within the writing of a dump, " +
 			"so a route with a later timestamp may have changed in between")
@@ -122,11 +152,11 @@ func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 	return nil
 }
 
-// sendChanged sends the routes that came from updates.
-func (b *builder) sendChanged(ctx context.Context, query rows.Query) error {
+// sendRoutes sends routes that are held in memory.
+func (b *builder) sendRoutes(ctx context.Context, query rows.Query, routes iter.Seq[*bgp.Element]) error {
 	worker := query.NewWorker()
 	sent := 0
-	for e := range b.replay.changedEntries() {
+	for e := range routes {
 		worker.Element(e)
 		sent++
 		if sent%blockRows != 0 {

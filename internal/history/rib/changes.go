@@ -9,13 +9,33 @@ import (
 	"monocle/internal/route/filter"
 )
 
-// change is an update or the end of a session, cut down to what a replay needs.
+type changeKind uint8
+
+const (
+	routeChanged  changeKind = iota // an announcement or a withdrawal
+	sessionEnded                    // the peer has lost its routes
+	heardFromPeer                   // the peer sent an update, whether or not its routes can matter
+	stateLogged                     // the collector logged a change of state, of any peer
+)
+
+// change is something in an update file, cut down to what a replay needs.
 type change struct {
-	peer         netip.Addr
-	endsSession  bool // if so, the other fields are unset
+	peer   netip.Addr
+	second uint32 // since the Unix epoch
+	kind   changeKind
+	// beforeDump says that the dump shows the outcome already. Such a change only
+	// tells which path had which ID.
+	beforeDump bool
+	announced  int // for heardFromPeer, how many routes it announced
+
+	// The rest is set for routeChanged alone.
+	hasPathID    bool
 	key          route.Key
+	fingerprint  fingerprint   // of an announcement with a path ID
 	announcement *announcement // nil for a withdrawal
 }
+
+func secondOf(micros int64) uint32 { return uint32(micros / 1e6) }
 
 // newChangeWorker returns a worker for an update file. It may run while apply does.
 func (r *replay) newChangeWorker() history.UpdateWorker[[]change] {
@@ -24,21 +44,67 @@ func (r *replay) newChangeWorker() history.UpdateWorker[[]change] {
 	if !r.request.FullFeedOnly {
 		keys = r.request.Query.Filter.RouteKeysOnly()
 	}
-	return &changeWorker{keys: keys.Matcher(), selector: r.newSelector()}
+	return &changeWorker{keys: keys.Matcher(), selector: r.newSelector(), dumpStart: r.dumpStart}
 }
 
 type changeWorker struct {
-	keys     *filter.Matcher // passes the routes whose changes can matter
-	selector selector
+	keys      *filter.Matcher // passes the routes whose changes can matter
+	selector  selector
+	dumpStart int64
+
+	heard    change // is added to changes when another peer or second follows
 	previous *announcement
 	changes  []change
+
+	fingerprint       fingerprint
+	fingerprintSerial uint64 // of the update that has that fingerprint
 }
 
 func (w *changeWorker) Element(e *bgp.Element) {
-	if !w.keys.Match(e) {
+	w.hear(e)
+	beforeDump := e.Time < w.dumpStart
+	if (beforeDump && !e.HasPathID) || !w.keys.Match(e) {
 		return
 	}
-	w.changes = append(w.changes, change{peer: e.Peer.Addr, key: route.KeyOf(e), announcement: w.announcementOf(e)})
+	changed := change{
+		kind:         routeChanged,
+		peer:         e.Peer.Addr,
+		second:       secondOf(e.Time),
+		beforeDump:   beforeDump,
+		hasPathID:    e.HasPathID,
+		key:          route.KeyOf(e),
+		announcement: w.announcementOf(e),
+	}
+	if e.HasPathID && e.Type == bgp.Announce {
+		changed.fingerprint = w.fingerprintOf(e)
+	}
+	w.changes = append(w.changes, changed)
+}
+
+func (w *changeWorker) hear(e *bgp.Element) {
+	second := secondOf(e.Time)
+	if w.heard.second != second || w.heard.peer != e.Peer.Addr {
+		w.flushHeard()
+		w.heard = change{kind: heardFromPeer, peer: e.Peer.Addr, second: second}
+	}
+	if e.Type == bgp.Announce {
+		w.heard.announced++
+	}
+}
+
+func (w *changeWorker) flushHeard() {
+	if w.heard.kind == heardFromPeer {
+		w.changes = append(w.changes, w.heard)
+	}
+	w.heard = change{}
+}
+
+func (w *changeWorker) fingerprintOf(e *bgp.Element) fingerprint {
+	if e.Serial == 0 || e.Serial != w.fingerprintSerial {
+		w.fingerprint = fingerprintOf(e)
+		w.fingerprintSerial = e.Serial
+	}
+	return w.fingerprint
 }
 
 func (w *changeWorker) announcementOf(e *bgp.Element) *announcement {
@@ -55,11 +121,16 @@ func (w *changeWorker) announcementOf(e *bgp.Element) *announcement {
 	return w.previous
 }
 
-func (w *changeWorker) SessionEnded(_ int64, peer bgp.Peer) {
-	w.changes = append(w.changes, change{peer: peer.Addr, endsSession: true})
+func (w *changeWorker) SessionEnded(micros int64, peer bgp.Peer) {
+	w.changes = append(w.changes, change{kind: sessionEnded, peer: peer.Addr, beforeDump: micros < w.dumpStart})
+}
+
+func (w *changeWorker) StateChange(bgp.StateChange) {
+	w.changes = append(w.changes, change{kind: stateLogged})
 }
 
 func (w *changeWorker) Flush() []change {
+	w.flushHeard()
 	batch := w.changes
 	w.changes = make([]change, 0, len(batch))
 	return batch

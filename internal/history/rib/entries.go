@@ -42,30 +42,107 @@ func (r *replay) wantsPeer(peer netip.Addr) bool {
 	return r.fullFeeds == nil || r.fullFeeds[peer]
 }
 
-// stands reports whether e, an entry of the dump, is a route that no update has touched.
-func (r *replay) stands(e *bgp.Element) bool {
-	if e.Type == bgp.Withdraw || e.Local {
-		return false
+// fate is what the updates have done to an entry of the dump.
+type fate uint8
+
+const (
+	untouched fate = iota
+	superseded
+	// contested says that updates changed the entry's prefix, but only one of the
+	// two sides has path IDs. It takes all of the peer's entries for it to decide.
+	contested
+)
+
+func (r *replay) fateOf(e *bgp.Element) fate {
+	session := r.session(e.Peer.Addr)
+	if e.Type == bgp.Withdraw || e.Local || r.changes.Ended(session) {
+		return superseded
 	}
-	return !r.changes.Supersedes(r.session(e.Peer.Addr), route.KeyOf(e))
+	key := route.KeyOf(e)
+	changedWithIDs := r.paths.changedSinceDump(e.Peer.Addr, key)
+	switch {
+	case !e.HasPathID && changedWithIDs:
+		return contested
+	case e.HasPathID && !changedWithIDs && r.changes.Supersedes(session, key.WithoutPathID()):
+		return contested
+	case r.changes.Supersedes(session, key):
+		return superseded
+	default:
+		return untouched
+	}
+}
+
+// dumpBatch is what a worker made of a part of the dump.
+type dumpBatch[T any] struct {
+	unchanged T
+	// A prefix's entries can span batches, so these wait for the end of the dump.
+	contested []contestedEntry
+	peers     map[netip.Addr]*dumpedPeer // nil unless they were to be counted
+}
+
+// dumpedPeer is what the dump holds of a peer.
+type dumpedPeer struct {
+	routes   int // wanted or not
+	inResult bool
 }
 
 // unchangedEntries returns a worker for the dump, which gives next the wanted
-// entries that still stand.
-func unchangedEntries[T any](r *replay, next mrt.Worker[T]) mrt.Worker[T] {
-	return &dumpWorker[T]{Worker: next, replay: r, selector: r.newSelector()}
+// entries that no update has touched.
+func unchangedEntries[T any](r *replay, next mrt.Worker[T], countPeers bool) mrt.Worker[dumpBatch[T]] {
+	return &dumpWorker[T]{next: next, replay: r, selector: r.newSelector(), countPeers: countPeers}
 }
 
 type dumpWorker[T any] struct {
-	mrt.Worker[T]
-	replay   *replay
-	selector selector
+	next       mrt.Worker[T]
+	replay     *replay
+	selector   selector
+	countPeers bool
+	batch      dumpBatch[T]
 }
 
 func (w *dumpWorker[T]) Element(e *bgp.Element) {
-	if w.selector.wants(e) && w.replay.wantsPeer(e.Peer.Addr) && w.replay.stands(e) {
-		w.Worker.Element(e)
+	sent := w.send(e)
+	if !w.countPeers {
+		return
 	}
+	peer := w.batch.peers[e.Peer.Addr]
+	if peer == nil {
+		if w.batch.peers == nil {
+			w.batch.peers = map[netip.Addr]*dumpedPeer{}
+		}
+		peer = new(dumpedPeer)
+		w.batch.peers[e.Peer.Addr] = peer
+	}
+	peer.routes++
+	peer.inResult = peer.inResult || sent
+}
+
+// send passes an entry on or sets it aside, and reports whether it passed it on.
+func (w *dumpWorker[T]) send(e *bgp.Element) bool {
+	wanted := w.selector.wants(e)
+	// An entry that is not wanted may still decide the fate of one that is.
+	mayBeContested := e.HasPathID || w.replay.paths.any()
+	if (!wanted && !mayBeContested) || !w.replay.wantsPeer(e.Peer.Addr) {
+		return false
+	}
+	switch w.replay.fateOf(e) {
+	case untouched:
+		if wanted {
+			w.next.Element(e)
+		}
+		return wanted
+	case contested:
+		w.batch.contested = append(w.batch.contested, setAside(e, wanted))
+	case superseded:
+	}
+	return false
+}
+
+func (w *dumpWorker[T]) Flush() dumpBatch[T] {
+	batch := w.batch
+	batch.unchanged = w.next.Flush()
+	w.batch = dumpBatch[T]{}
+	return batch
 }
 
 // changedEntries yields the wanted routes that came from updates, as entries of a

@@ -31,32 +31,43 @@ func (c routeCounts) add(other routeCounts) {
 	}
 }
 
-// newCountWorker returns a worker for the dump, which counts every entry that
-// still stands, wanted or not.
-func (r *replay) newCountWorker() mrt.Worker[routeCounts] {
+// newCountWorker returns a worker for the dump, which counts every entry that no
+// update has touched, wanted or not.
+func (r *replay) newCountWorker() mrt.Worker[dumpBatch[routeCounts]] {
 	return &countWorker{replay: r, counts: routeCounts{}}
 }
 
 type countWorker struct {
-	replay *replay
-	counts routeCounts
+	replay    *replay
+	counts    routeCounts
+	contested []contestedEntry
 }
 
 func (w *countWorker) Element(e *bgp.Element) {
-	if w.replay.stands(e) {
+	switch w.replay.fateOf(e) {
+	case untouched:
 		w.counts.count(e.Peer.Addr, e.Prefix)
+	case contested:
+		w.contested = append(w.contested, setAside(e, false))
+	case superseded:
 	}
 }
 
-func (w *countWorker) Flush() routeCounts {
-	batch := w.counts
+func (w *countWorker) Flush() dumpBatch[routeCounts] {
+	batch := dumpBatch[routeCounts]{unchanged: w.counts, contested: w.contested}
 	w.counts = routeCounts{}
+	w.contested = nil
 	return batch
 }
 
 // keepFullFeeds narrows the table to the full feeds, and returns how many there
-// are. It takes the counts of the dump, and adds the changed routes to them.
+// are. It takes the counts of the dump, and adds the other routes to them.
 func (r *replay) keepFullFeeds(counts routeCounts) int {
+	for _, entry := range r.settle() {
+		if entry.stands {
+			counts.count(entry.peer, entry.key.Prefix())
+		}
+	}
 	for entry := range r.changes.All() {
 		counts.count(entry.Session.Peer, entry.Key.Prefix())
 	}

@@ -3,6 +3,7 @@ package rib
 import (
 	"errors"
 	"net/netip"
+	"time"
 	"unsafe"
 
 	"monocle/internal/bgp"
@@ -16,23 +17,32 @@ var errTooManyChanges = errors.New(
 	"the changes since the dump need more than 2 GiB; add a filter, or choose a time sooner after a dump")
 
 // replay holds what updates have changed since one collector's dump. Apply every
-// change in order, and then read the table: unchangedEntries for the dump, and
-// changedEntries for the rest.
+// change in order, and then read the table: unchangedEntries for the dump, settle
+// for the entries that it sets aside, and changedEntries for the rest.
 type replay struct {
 	collector string
 	request   Request
+	dumpStart int64 // microseconds since the Unix epoch
 	changes   *route.Table[announcement]
+	paths     pathLogs
+	pathIDUse map[peerFamily]pathIDUse
+	activity  activity
+	aside     []contestedEntry
 	fullFeeds map[netip.Addr]bool // if not nil, the only peers that are wanted
 
 	attrsMemory int // bytes of the announcements that stand
+	asideMemory int // bytes of the dump's entries that are set aside
 	memoryLimit int
 }
 
-func newReplay(collector string, request Request) *replay {
+func newReplay(collector string, dumpStart time.Time, request Request) *replay {
 	return &replay{
 		collector:   collector,
 		request:     request,
+		dumpStart:   dumpStart.UnixMicro(),
 		changes:     route.OverDump[announcement](),
+		pathIDUse:   map[peerFamily]pathIDUse{},
+		activity:    activity{peers: map[netip.Addr]*peerActivity{}},
 		memoryLimit: maxMemory,
 	}
 }
@@ -49,8 +59,10 @@ var unwanted = new(announcement)
 
 func (a *announcement) isWanted() bool { return a != nil && a != unwanted }
 
-func (a *announcement) memory() int {
-	return int(unsafe.Sizeof(*a)+unsafe.Sizeof(bgp.Attrs{})) + len(a.element.Attrs.Wire())
+func (a *announcement) memory() int { return elementMemory(&a.element) }
+
+func elementMemory(e *bgp.Element) int {
+	return int(unsafe.Sizeof(*e)+unsafe.Sizeof(bgp.Attrs{})) + len(e.Attrs.Wire())
 }
 
 func (r *replay) session(peer netip.Addr) route.Session {
@@ -60,20 +72,51 @@ func (r *replay) session(peer netip.Addr) route.Session {
 // apply replays a batch of changes. Its only error is errTooManyChanges.
 func (r *replay) apply(changes []change) error {
 	for _, change := range changes {
-		session := r.session(change.peer)
-		switch {
-		case change.endsSession:
-			for _, removed := range r.changes.EndSession(session) {
-				r.release(removed)
-			}
-		case change.announcement == nil:
-			r.release(r.changes.Withdraw(session, change.key))
-		default:
-			r.release(r.changes.Announce(session, change.key, change.announcement))
-			r.retain(change.announcement)
+		switch change.kind {
+		case heardFromPeer:
+			r.noteActivity(change)
+		case stateLogged:
+			r.activity.logsStates = true
+		case sessionEnded:
+			r.endSession(change)
+		case routeChanged:
+			r.changeRoute(change)
 		}
 	}
-	if r.changes.Memory()+r.attrsMemory > r.memoryLimit {
+	return r.checkMemory()
+}
+
+func (r *replay) endSession(change change) {
+	r.paths.forget(change.peer)
+	if change.beforeDump {
+		return
+	}
+	delete(r.pathIDUse, peerFamily{peer: change.peer, ipv6: false})
+	delete(r.pathIDUse, peerFamily{peer: change.peer, ipv6: true})
+	for _, removed := range r.changes.EndSession(r.session(change.peer)) {
+		r.release(removed)
+	}
+}
+
+func (r *replay) changeRoute(change change) {
+	if change.hasPathID {
+		r.paths.note(change)
+	}
+	if change.beforeDump {
+		return
+	}
+	r.noteUseOfPathIDs(change)
+	session := r.session(change.peer)
+	if change.announcement == nil {
+		r.release(r.changes.Withdraw(session, change.key))
+		return
+	}
+	r.release(r.changes.Announce(session, change.key, change.announcement))
+	r.retain(change.announcement)
+}
+
+func (r *replay) checkMemory() error {
+	if r.changes.Memory()+r.paths.memory+r.attrsMemory+r.asideMemory > r.memoryLimit {
 		return errTooManyChanges
 	}
 	return nil

@@ -100,9 +100,6 @@ func (table router) step(random *rand.Rand, micros int64, log updateLog) {
 	if random.IntN(3) == 0 {
 		prefixes = []string{"::/0", "::ffff:10.0.0.0/104", "2001:db8::/32"}
 	}
-	if e.HasPathID && random.IntN(8) == 0 {
-		e.HasPathID = false // which is the same route as ID 0
-	}
 	for range 1 + random.IntN(3) {
 		e.Prefix = netip.MustParsePrefix(prefixes[random.IntN(len(prefixes))])
 		if e.HasPathID {
@@ -173,8 +170,8 @@ func TestEqualsANaiveReplay(t *testing.T) {
 		if seed%3 == 0 {
 			request.Origins = map[uint32]bool{1: true, 3: true}
 		}
-		replay := newReplay("rrc00", request)
-		log := newUpdateLog(replay, dumpAt, at)
+		replay := newReplay("rrc00", time.UnixMicro(dumpAt), request)
+		log := newUpdateLog(replay, 0, at)
 
 		table := router{}
 		var dump []bgp.Element
@@ -194,16 +191,20 @@ func TestEqualsANaiveReplay(t *testing.T) {
 			}
 		}
 
-		unchanged := unchangedEntries(replay, new(descriptions))
+		unchanged := unchangedEntries(replay, new(descriptions), false)
 		for _, e := range dump {
 			e.Serial = 0
+			// Some collectors dump a peer without ADD-PATH with IDs of 0.
+			if e.Peer.Addr == peerAt(1).Addr && specs[seed%len(specs)].PathID == nil {
+				e.HasPathID = true
+			}
 			unchanged.Element(&e)
 		}
 		changed := describeChanged(replay)
 		if !slices.Equal(changed, describeChanged(replay)) {
 			t.Fatalf("seed %d: the order varies", seed)
 		}
-		got := slices.Sorted(slices.Values(append(unchanged.Flush(), changed...)))
+		got := slices.Sorted(slices.Values(append(unchanged.Flush().unchanged, changed...)))
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Fatalf("seed %d:\n%s", seed, diff)
 		}
@@ -224,18 +225,18 @@ func numbered(peer, n int, ipv6 bool) *bgp.Element {
 }
 
 func TestANewSessionStartsEmpty(t *testing.T) {
-	replay := newReplay("rrc00", Request{})
+	replay := newReplay("rrc00", time.UnixMicro(0), Request{})
 	log := newUpdateLog(replay, 0, 0)
 	peer := bgp.Peer{Addr: peerAt(1).Addr, ASN: bgp.ASTrans}
 	log.stateChange(bgp.StateChange{Peer: peer, Old: bgp.OpenConfirm, New: bgp.Established})
 	must(0, log.apply())
-	if replay.stands(numbered(1, 0, false)) || !replay.stands(numbered(2, 0, false)) {
+	if replay.fateOf(numbered(1, 0, false)) != superseded || replay.fateOf(numbered(2, 0, false)) != untouched {
 		t.Error("the wrong routes stand")
 	}
 }
 
 func TestOnlyLiveChangesCountTowardsTheLimit(t *testing.T) {
-	replay := newReplay("rrc00", Request{})
+	replay := newReplay("rrc00", time.UnixMicro(0), Request{})
 	replay.memoryLimit = 10_000
 	log := newUpdateLog(replay, 0, 0)
 	announce := func(n int) error {
@@ -264,7 +265,7 @@ func TestOnlyLiveChangesCountTowardsTheLimit(t *testing.T) {
 // Each peer is at the threshold in the dump, or one short, and an update then tips it.
 func TestFullFeedsAreJudgedOnTheWholeFinalTable(t *testing.T) {
 	query := queryFor(filter.Spec{Prefix: []string{"0.0.0.0/24"}})
-	replay := newReplay("rrc00", Request{Query: query, FullFeedOnly: true})
+	replay := newReplay("rrc00", time.UnixMicro(0), Request{Query: query, FullFeedOnly: true})
 	log := newUpdateLog(replay, 0, 0)
 	log.Element(numbered(1, FullFeedIPv6, true))
 	withdrawal := numbered(2, 0, true)
@@ -281,10 +282,10 @@ func TestFullFeedsAreJudgedOnTheWholeFinalTable(t *testing.T) {
 		}
 	}
 	counts := routeCounts{{peer: peerAt(3).Addr}: FullFeedIPv4, {peer: peerAt(4).Addr}: FullFeedIPv4 - 1}
-	counts.add(counter.Flush())
+	counts.add(counter.Flush().unchanged)
 	replay.keepFullFeeds(counts)
 
-	kept := unchangedEntries(replay, new(descriptions))
+	kept := unchangedEntries(replay, new(descriptions), false)
 	for peer := range 5 {
 		kept.Element(numbered(peer, 0, false))
 	}
@@ -292,7 +293,7 @@ func TestFullFeedsAreJudgedOnTheWholeFinalTable(t *testing.T) {
 		t.Errorf("%s are from no full feed", changed)
 	}
 	want := []string{describe(numbered(1, 0, false)), describe(numbered(3, 0, false))}
-	if diff := cmp.Diff(want, kept.Flush()); diff != "" {
+	if diff := cmp.Diff(want, kept.Flush().unchanged); diff != "" {
 		t.Error(diff)
 	}
 }

@@ -59,11 +59,15 @@ func Rebuild(
 	reader.Expect(files)
 
 	var tables []Table
+	var withoutStates []string
 	rebuildAll := func(emit func(*rows.Block) error) error {
 		for _, source := range sources {
 			b := builder{reader: reader, request: request, source: source, emit: emit}
 			err := b.build(ctx)
 			tables = append(tables, b.table)
+			if b.logsNoStates {
+				withoutStates = append(withoutStates, source.collector)
+			}
 			if errors.Is(err, errTooManyChanges) {
 				return fmt.Errorf("%s: %w", source.collector, err)
 			}
@@ -78,6 +82,7 @@ func Rebuild(
 	} else {
 		err = rowsort.Sort(ctx, request.Query, rebuildAll, emit)
 	}
+	warnOfUnloggedSessions(reader, withoutStates)
 	return tables, err
 }
 

@@ -1,0 +1,162 @@
+package rib
+
+import (
+	"net/netip"
+	"strings"
+	"time"
+
+	"monocle/internal/history"
+	"monocle/internal/text/timespec"
+)
+
+// RouteViews logs no changes of state, so the only sign that a peer has died is
+// that its updates stop. In two days of route-views2, 44 of 45 peers never paused
+// for four minutes, and none did for thirty.
+const (
+	// Less than this much of a log is too little to expect a change of state in.
+	minLogForStates = 15 * time.Minute
+	// No peer counts as silent before this.
+	minSilence = 30 * time.Minute
+	// Among this many routes, some change every few minutes.
+	largeFeed = 10_000
+	// A smaller feed may well have nothing to say. It counts as silent only if it
+	// has spoken in minActiveMinutes, and has now been quiet for pauseFactor times
+	// its longest pause.
+	minActiveMinutes = 10
+	pauseFactor      = 10
+)
+
+// activity is what the update files show of a collector's sessions, whatever the filter.
+type activity struct {
+	logsStates bool
+	peers      map[netip.Addr]*peerActivity
+}
+
+type peerActivity struct {
+	lastHeard     time.Time
+	longestPause  time.Duration
+	activeMinutes int
+
+	announcedThisMinute int
+	sentLargeFeed       bool // within a minute, as when a session begins after the dump
+}
+
+// peerActivity returns what is known of a peer. The dump counts as a word from each.
+func (r *replay) peerActivity(peer netip.Addr) *peerActivity {
+	if known := r.activity.peers[peer]; known != nil {
+		return known
+	}
+	return &peerActivity{lastHeard: time.UnixMicro(r.dumpStart)}
+}
+
+func (r *replay) noteActivity(heard change) {
+	peer := r.peerActivity(heard.peer)
+	if peer.activeMinutes == 0 {
+		r.activity.peers[heard.peer] = peer
+	}
+	now := time.Unix(int64(heard.second), 0)
+	if peer.activeMinutes == 0 || now.Truncate(time.Minute).After(peer.lastHeard) {
+		peer.activeMinutes++
+		peer.announcedThisMinute = 0
+	}
+	peer.announcedThisMinute += heard.announced
+	peer.sentLargeFeed = peer.sentLargeFeed || peer.announcedThisMinute >= largeFeed
+	if now.After(peer.lastHeard) {
+		peer.longestPause = max(peer.longestPause, now.Sub(peer.lastHeard))
+		peer.lastHeard = now
+	}
+}
+
+// loggedSince returns how much of the time from start to the table's time is in
+// update files that were read. A gap says nothing about a peer.
+func (b *builder) loggedSince(start time.Time) time.Duration {
+	logged := b.request.At.Sub(start)
+	for _, gap := range b.table.Gaps {
+		if gap.End.After(start) {
+			logged -= min(gap.End.Sub(gap.Start), gap.End.Sub(start))
+		}
+	}
+	return logged
+}
+
+func (b *builder) mayHideSessionEnds() bool {
+	return !b.replay.activity.logsStates && b.loggedSince(b.source.dump.Start) >= minLogForStates
+}
+
+func (b *builder) mayHaveSilentPeers() bool {
+	return b.logsNoStates && b.loggedSince(b.source.dump.Start) >= minSilence
+}
+
+// peersWithChanges returns the peers that have a wanted route from an update.
+func (r *replay) peersWithChanges() map[netip.Addr]bool {
+	peers := map[netip.Addr]bool{}
+	for entry := range r.changes.All() {
+		if entry.Value.isWanted() && r.wantsPeer(entry.Session.Peer) {
+			peers[entry.Session.Peer] = true
+		}
+	}
+	return peers
+}
+
+func (b *builder) hasQuietPeerWithChanges() bool {
+	for peer := range b.replay.peersWithChanges() {
+		if b.loggedSince(b.replay.peerActivity(peer).lastHeard) >= minSilence {
+			return true
+		}
+	}
+	return false
+}
+
+func (b *builder) addPeers(peers map[netip.Addr]*dumpedPeer) {
+	if b.peers == nil {
+		b.peers = map[netip.Addr]dumpedPeer{}
+	}
+	for addr, part := range peers {
+		sum := b.peers[addr]
+		b.peers[addr] = dumpedPeer{routes: sum.routes + part.routes, inResult: sum.inResult || part.inResult}
+	}
+}
+
+func (b *builder) isSilent(addr netip.Addr) bool {
+	peer := b.replay.peerActivity(addr)
+	quiet := b.loggedSince(peer.lastHeard)
+	isLarge := b.peers[addr].routes >= largeFeed || peer.sentLargeFeed
+	brokeHabit := peer.activeMinutes >= minActiveMinutes && quiet >= pauseFactor*peer.longestPause
+	return quiet >= minSilence && (isLarge || brokeHabit)
+}
+
+// warnOfSilentPeers names the peers that have routes in the result and may have died.
+func (b *builder) warnOfSilentPeers(settled []contestedEntry) {
+	if !b.mayHaveSilentPeers() {
+		return
+	}
+	inResult := b.replay.peersWithChanges()
+	for addr, peer := range b.peers {
+		if peer.inResult {
+			inResult[addr] = true
+		}
+	}
+	for e := range standingEntries(settled) {
+		inResult[e.Peer.Addr] = true
+	}
+
+	silent := map[netip.Addr]string{}
+	for addr := range inResult {
+		// A router's own routes are dumped under an address of zeros, and never logged.
+		if !addr.IsUnspecified() && b.isSilent(addr) {
+			silent[addr] = "since " + timespec.RFC3339(b.replay.peerActivity(addr).lastHeard)
+		}
+	}
+	if len(silent) > 0 {
+		b.reader.Warnf("%s: %s went silent and may be down; those routes are still listed",
+			b.source.collector, describePeers(silent))
+	}
+}
+
+// warnOfUnloggedSessions gives one warning for all the collectors that logged no change of state.
+func warnOfUnloggedSessions(reader *history.Reader, collectors []string) {
+	if len(collectors) > 0 {
+		reader.Warnf("%s: the updates log no session changes, so a peer that has gone down keeps its routes",
+			strings.Join(collectors, ", "))
+	}
+}
