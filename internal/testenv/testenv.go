@@ -78,9 +78,15 @@ func Data(tb testing.TB, name string) string {
 	return dataPath(name)
 }
 
-// Program returns the path of an outside program.
-func Program(tb testing.TB, name string) string {
+// Program returns the path of an outside program. It looks in dirs, if any are
+// given, and then on PATH.
+func Program(tb testing.TB, name string, dirs ...string) string {
 	tb.Helper()
+	for _, dir := range dirs {
+		if program, err := exec.LookPath(filepath.Join(dir, name)); err == nil {
+			return program
+		}
+	}
 	program, err := exec.LookPath(name)
 	if err != nil {
 		skipOrFail(tb, requireProgramsVariable, "the program "+name)
