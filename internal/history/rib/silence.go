@@ -70,11 +70,18 @@ func (r *replay) noteActivity(heard change) {
 // loggedSince returns how much of the time from start to the table's time is in
 // update files that were read. A gap says nothing about a peer.
 func (b *builder) loggedSince(start time.Time) time.Duration {
-	logged := b.request.At.Sub(start)
+	// Times are counted from start. If the table's time is in the future, the log ends early with no gap.
+	var end time.Duration
+	for _, file := range b.table.Updates {
+		end = max(end, file.End.Sub(start))
+	}
+	end = min(end, b.request.At.Sub(start))
+
+	logged := end
 	for _, gap := range b.table.Gaps {
-		if gap.End.After(start) {
-			logged -= min(gap.End.Sub(gap.Start), gap.End.Sub(start))
-		}
+		from := max(gap.Start.Sub(start), 0)
+		to := min(gap.End.Sub(start), end)
+		logged -= max(to-from, 0)
 	}
 	return logged
 }

@@ -129,12 +129,14 @@ func TestSilentPeersAreNamed(t *testing.T) {
 }
 
 func TestMissingUpdatesAreNoSilence(t *testing.T) {
-	archive := silentArchive(t)
-	for n := 30; n < 100; n += 15 {
-		must(0, os.Remove(filepath.Join(archive.dir, updateFileOf(n))))
-	}
-	if got, _ := archive.silence(minute(90)); got != "" {
-		t.Errorf("got the peers %q", got)
+	for name, missing := range map[string][]int{"at the end": {30, 45, 60, 75, 90}, "before it": {15, 30, 45, 60, 75}} {
+		archive := silentArchive(t)
+		for _, n := range missing {
+			must(0, os.Remove(filepath.Join(archive.dir, updateFileOf(n))))
+		}
+		if got, _ := archive.silence(minute(90)); got != "" {
+			t.Errorf("%s: got the peers %q", name, got)
+		}
 	}
 }
 
