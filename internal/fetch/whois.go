@@ -30,6 +30,9 @@ func (f *Fetcher) QueryWhois(ctx context.Context, address, query string, read fu
 	return err
 }
 
+// IRRd builds its whole answer before it sends any, so the first byte may take this many idle timeouts.
+const firstByteTimeouts = 20
+
 // An answerReader applies the idle timeout and the size limit to a connection.
 type answerReader struct {
 	conn net.Conn
@@ -38,8 +41,12 @@ type answerReader struct {
 }
 
 func (a *answerReader) Read(p []byte) (int, error) {
-	if a.opts.IdleTimeout > 0 {
-		_ = a.conn.SetReadDeadline(time.Now().Add(a.opts.IdleTimeout))
+	timeout := a.opts.IdleTimeout
+	if a.size == 0 {
+		timeout *= firstByteTimeouts
+	}
+	if timeout > 0 {
+		_ = a.conn.SetReadDeadline(time.Now().Add(timeout))
 	}
 	n, err := a.conn.Read(p)
 	a.size += int64(n)
@@ -47,7 +54,7 @@ func (a *answerReader) Read(p []byte) (int, error) {
 	case a.opts.MaxSize > 0 && a.size > a.opts.MaxSize:
 		err = errors.New("the answer is larger than download.max_size")
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		err = idleError(a.opts.IdleTimeout)
+		err = idleError(timeout)
 	}
 	return n, err
 }

@@ -31,6 +31,8 @@ type Mirror struct {
 	Filter  Filter
 	TTL     time.Duration
 	TempDir string
+
+	fallbacks fallbacks
 }
 
 // Name implements dataset.Kind.

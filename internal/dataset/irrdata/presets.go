@@ -9,7 +9,7 @@ import (
 type preset struct {
 	dir   string   // the URL of its dump and serial files
 	stem  string   // the dump's path in dir, up to ".db"
-	nrtm  string   // host:port
+	nrtm  string   // host:port; empty if it offers no mirroring
 	split []string // the classes that have a file each; none if the dump is one file
 }
 
@@ -20,8 +20,8 @@ var presets = map[string]preset{
 	"AFRINIC": {dir: "https://ftp.afrinic.net/pub/dbase/", stem: "afrinic", nrtm: "whois.afrinic.net:43003"},
 	"ALTDB":   {dir: "ftp://ftp.altdb.net/pub/altdb/", stem: "altdb", nrtm: "whois.altdb.net:43"},
 	"ARIN":    {dir: "https://ftp.arin.net/pub/rr/", stem: "arin", nrtm: "rr.arin.net:43"},
-	"LACNIC":  {dir: "https://irr.lacnic.net/", stem: "lacnic", nrtm: "irr.lacnic.net:43"},
-	"NTTCOM":  {dir: "ftp://rr1.ntt.net/nttcomRR/", stem: "nttcom", nrtm: "rr.ntt.net:43"},
+	"LACNIC":  {dir: "https://irr.lacnic.net/", stem: "lacnic"},
+	"NTTCOM":  {dir: "https://rr1.ntt.net/nttcomRR/", stem: "nttcom", nrtm: "rr.ntt.net:43"},
 	"RADB":    {dir: "ftp://ftp.radb.net/radb/dbase/", stem: "radb", nrtm: "nrtm.radb.net:43"},
 	"APNIC": {
 		dir:   "https://ftp.apnic.net/apnic/whois/",
@@ -39,7 +39,7 @@ var presets = map[string]preset{
 		dir:   "https://ftp.ripe.net/ripe/dbase/",
 		stem:  "split/ripe-nonauth",
 		nrtm:  "whois.ripe.net:4444",
-		split: []string{"aut-num", "route", "route6"},
+		split: []string{"as-set", "aut-num", "route", "route6"},
 	},
 }
 

@@ -45,6 +45,7 @@ type stage struct {
 	routes  routeSet
 
 	hasDump, hasReply bool
+	emptyJournal      bool  // as the latest NRTM reply says
 	serial            int64 // the latest that the NRTM replies have reached
 	skipped           int64 // bad objects in those replies
 }
@@ -109,6 +110,7 @@ func (s *stage) readReply(text io.Reader) error {
 		return nil
 	})
 	s.serial = max(s.serial, reply.Last)
+	s.emptyJournal = reply.EmptyJournal
 	return err
 }
 

@@ -46,11 +46,12 @@ func fetchNRTM(ctx context.Context, u *dataset.Update, s *stage) error {
 	err := u.Fetcher(address).QueryWhois(ctx, address, query, func(reply io.Reader) error {
 		return s.readReply(charset.NewReader(reply))
 	})
-	if _, refused := errors.AsType[nrtm.RefusalError](err); refused {
-		return fmt.Errorf("%w to the serials after %d; a forced refresh loads the dump instead", err, s.serial)
-	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", address, err)
+	}
+	// A server that has lost its journal would otherwise say for ever that nothing is new.
+	if s.emptyJournal && dumpSerial(ctx, u, s.source) > s.serial {
+		return fmt.Errorf("%s: the NRTM server has no changes at all, though the dump is newer", address)
 	}
 	return nil
 }
@@ -133,7 +134,7 @@ func (m *Mirror) state(ctx context.Context, tx bun.Tx) (dataset.State, error) {
 	return state, nil
 }
 
-// updateSource stages a source's dump or its NRTM changes, and then commits them.
+// updateSource refreshes a source from its NRTM changes or from its dump.
 func (m *Mirror) updateSource(ctx context.Context, u *dataset.Update, source Source) error {
 	old := &Status{Name: source.Name}
 	err := m.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
@@ -143,27 +144,57 @@ func (m *Mirror) updateSource(ctx context.Context, u *dataset.Update, source Sou
 	if err != nil {
 		return err
 	}
+
+	canFollow := source.NRTM != "" && old.Serial > 0 && !lacksFiles(old, source)
+	switch {
+	case canFollow && len(u.From) == 0 && !u.Force:
+		return m.follow(ctx, u, source, old)
+	case u.Scheduled && m.isFresh(old):
+		return nil // A dump costs too much to fetch at every poll.
+	}
+	return m.loadFiles(ctx, u, source, old, dumpSerial(ctx, u, source))
+}
+
+// isFresh reports whether a source is well within its TTL.
+func (m *Mirror) isFresh(status *Status) bool {
+	return time.Since(time.UnixMicro(status.Refreshed)) < m.TTL*9/10
+}
+
+// follow applies a source's NRTM changes or, if they cannot be had, turns to its dump.
+func (m *Mirror) follow(ctx context.Context, u *dataset.Update, source Source, old *Status) error {
 	s, err := newStage(m.TempDir, source, old.Serial)
 	if err != nil {
 		return err
 	}
 	defer s.file.Close()
 
-	canFollow := source.NRTM != "" && old.Serial > 0
-	isFresh := time.Since(time.UnixMicro(old.Refreshed)) < m.TTL*9/10
-	dump := dumpInfo{serial: u.Serial}
-	switch {
-	case canFollow && len(u.From) == 0 && !u.Force:
-		err = fetchNRTM(ctx, u, s)
-	case u.Scheduled && isFresh:
-		return nil // A dump costs too much to fetch at every poll.
-	default:
-		dump, err = readFiles(ctx, u, s, old.Origins)
+	err = fetchNRTM(ctx, u, s)
+	if ctx.Err() != nil {
+		return ctx.Err()
 	}
+	if err != nil {
+		return m.fallBackToDump(ctx, u, source, old, err)
+	}
+	return m.commit(ctx, u, s, old, dumpInfo{serial: u.Serial})
+}
+
+// loadFiles applies the request's files or the source's dump, unless they are unchanged.
+func (m *Mirror) loadFiles(ctx context.Context, u *dataset.Update, source Source, old *Status, serial int64) error {
+	s, err := newStage(m.TempDir, source, old.Serial)
 	if err != nil {
 		return err
 	}
+	defer s.file.Close()
 
+	files, err := u.Read(ctx, source.From, old.Origins, s.readFile)
+	if err != nil {
+		return err
+	}
+	return m.commit(ctx, u, s, old, dumpInfo{Files: files, serial: serial})
+}
+
+// commit checks what has been staged, and saves it.
+func (m *Mirror) commit(ctx context.Context, u *dataset.Update, s *stage, old *Status, dump dumpInfo) error {
 	if s.hasReply && (old.Reloaded == 0 || u.Reload) {
 		return errors.New("an NRTM reply holds only changes; load a dump first")
 	}
@@ -184,18 +215,16 @@ type dumpInfo struct {
 	serial int64 // of the last change that they include; 0 if unknown
 }
 
-// readFiles stages the request's files or the source's dump, unless they are unchanged.
-func readFiles(ctx context.Context, u *dataset.Update, s *stage, known []dataset.Origin) (dumpInfo, error) {
-	// The serial is read before the dump. If the dump is newer, NRTM only repeats
-	// changes that it has already, which does no harm.
-	serial := u.Serial
-	if serial == 0 && len(u.From) == 0 && s.source.SerialFrom != "" {
-		var err error
-		serial, err = readSerial(ctx, u, s.source.SerialFrom)
-		if err != nil {
-			u.Notef("%s cannot be followed, since its serial could not be read: %v", s.source.Name, err)
-		}
+// dumpSerial returns the serial of the request's files or the source's dump, or 0 if it is unknown.
+// It is read before the dump. If the dump is newer, NRTM only repeats changes that it has already,
+// which does no harm.
+func dumpSerial(ctx context.Context, u *dataset.Update, source Source) int64 {
+	if u.Serial != 0 || len(u.From) > 0 || source.SerialFrom == "" {
+		return u.Serial
 	}
-	files, err := u.Read(ctx, s.source.From, known, s.readFile)
-	return dumpInfo{Files: files, serial: serial}, err
+	serial, err := readSerial(ctx, u, source.SerialFrom)
+	if err != nil {
+		u.Notef("%s cannot be followed, since its serial could not be read: %v", source.Name, err)
+	}
+	return serial
 }

@@ -94,21 +94,15 @@ func TestNRTMChangesAreAppliedInOrder(t *testing.T) {
 	f.wantVisible("A", "B")
 }
 
-func TestABadNRTMReplyChangesNothing(t *testing.T) {
-	deletion := "DEL 12\n\n" + object("mntner: A")
-	for says, reply := range map[string]string{
-		"before its %END":                 strings.TrimSuffix(nrtmReply(11, 12, deletion), "%END TEST\n"),
-		"starts at serial 12":             nrtmReply(12, 12, deletion),
-		"a forced refresh loads the dump": "%ERROR:401: invalid range: Not within 50-60\n",
-	} {
-		f := newNRTMFixture(t, map[int]string{11: reply})
-		_, err := f.refresh(dataset.Request{})
-		wantError(t, err, says)
-		f.wantVisible("A", "B")
-		f.wantEvents()
-		if serial := f.status().Serial; serial != 10 {
-			t.Errorf("%s: the serial became %d", says, serial)
-		}
+func TestAnNRTMReplyThatBreaksOffChangesNothing(t *testing.T) {
+	reply := nrtmReply(11, 12, "DEL 12\n\n"+object("mntner: A"))
+	f := newNRTMFixture(t, map[int]string{11: strings.TrimSuffix(reply, "%END TEST\n")})
+	_, err := f.refresh(dataset.Request{})
+	wantError(t, err, "before its %END")
+	f.wantVisible("A", "B")
+	f.wantEvents()
+	if serial := f.status().Serial; serial != 10 {
+		t.Errorf("the serial became %d", serial)
 	}
 }
 

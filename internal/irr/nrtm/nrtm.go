@@ -3,6 +3,7 @@
 package nrtm
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -26,12 +27,40 @@ type Change struct {
 }
 
 // Reply is the range of serials that a reply held. Its Last is 0 if it had no new changes.
-type Reply struct{ First, Last int64 }
+type Reply struct {
+	First, Last int64
+	// EmptyJournal means that the server has no changes at all, so it cannot tell whether the mirror is behind.
+	EmptyJournal bool
+}
 
 // RefusalError is a server's error, in its own words.
 type RefusalError string
 
 func (r RefusalError) Error() string { return fmt.Sprintf("the NRTM server says %.300q", string(r)) }
+
+// EndsBefore reports whether the error says that the server's serials end before this
+// one, as they do once a registry has started to count again.
+func (r RefusalError) EndsBefore(serial int64) bool {
+	last, ok := lastSerial(string(r), serial)
+	return ok && last < serial
+}
+
+// lastSerial returns the server's latest serial, if its error about the changes after ours names it.
+func lastSerial(refusal string, after int64) (int64, bool) {
+	if match := availableRange.FindStringSubmatch(refusal); match != nil {
+		return parseSerial(match[1]), true
+	}
+	// A range of missing serials lies between the one asked for and the nearest that the server has.
+	match := missingRange.FindStringSubmatch(refusal)
+	if match == nil {
+		return 0, false
+	}
+	from, to := parseSerial(match[1]), parseSerial(match[2])
+	return min(from, to), max(from, to) == after+1 && from != to
+}
+
+// errNoAnswer is how a server refuses when it just hangs up.
+var errNoAnswer = errors.New("the NRTM server closed the connection without an answer")
 
 // ErrTruncated means that a reply was cut short.
 var ErrTruncated = errors.New("the NRTM reply ends before its %END")
@@ -60,6 +89,7 @@ type reader struct {
 	started    bool  // %START has been read
 	ended      bool  // the reply is complete
 	err        error // what was wrong with a remark
+	lastRemark string
 }
 
 // Read calls visit for each change after a serial, or for every change if that
@@ -86,7 +116,7 @@ func Read(text io.Reader, source string, after int64, visit func(Change) error) 
 		return Reply{}, r.failure()
 	}
 	if r.Last <= after {
-		return Reply{}, nil
+		return Reply{EmptyJournal: r.EmptyJournal}, nil
 	}
 	return r.Reply, nil
 }
@@ -96,20 +126,29 @@ func (r *reader) failure() error {
 	if r.err != nil {
 		return r.err
 	}
-	if err := r.paragraphs.Err(); err != nil {
-		return fmt.Errorf("%w: %w", ErrTruncated, err)
+	readErr := r.paragraphs.Err()
+	switch {
+	case r.started && readErr != nil:
+		return fmt.Errorf("%w: %w", ErrTruncated, readErr)
+	case r.started:
+		return ErrTruncated
+	case readErr != nil:
+		return readErr
+	case r.lastRemark != "": // Not every server starts its refusal with ERROR.
+		return RefusalError(r.lastRemark)
 	}
-	return ErrTruncated
+	return errNoAnswer
 }
 
 // readChange reads the current paragraph as ADD or DEL, and the next as its object.
 func (r *reader) readChange(previous int64) (Change, error) {
 	match := operationLine.FindStringSubmatch(r.paragraphs.Text())
 	switch {
+	case !r.started:
+		return Change{}, fmt.Errorf("this is not an NRTM reply: it has %.100q in place of %%START",
+			strings.TrimSpace(r.paragraphs.Text()))
 	case r.paragraphs.Unterminated():
 		return Change{}, ErrTruncated
-	case !r.started:
-		return Change{}, errors.New("this is not an NRTM reply: it has no %START")
 	case match == nil:
 		return Change{}, fmt.Errorf("line %d of the NRTM reply is neither ADD nor DEL", r.paragraphs.Line())
 	}
@@ -140,6 +179,9 @@ func (r *reader) readRemark(line string) bool {
 	switch {
 	case start != nil && !r.started:
 		r.err = r.start(start[1], parseSerial(start[2]), parseSerial(start[3]))
+	case !r.started && upToDateLine.MatchString(line):
+		r.ended = true
+		r.EmptyJournal = emptyJournalLine.MatchString(line)
 	case refusal != nil && !r.started && r.refusesNextSerial(line):
 		r.ended = true
 	case refusal != nil:
@@ -147,7 +189,7 @@ func (r *reader) readRemark(line string) bool {
 	case r.started:
 		r.ended = endLine.MatchString(line)
 	default:
-		r.ended = upToDateLine.MatchString(line)
+		r.lastRemark = cmp.Or(strings.Trim(line, "% \t"), r.lastRemark)
 	}
 	return r.err == nil && !r.ended
 }
@@ -168,8 +210,8 @@ func (r *reader) start(source string, first, last int64) error {
 // refusesNextSerial reports whether an error says that the server's serials end
 // at ours. That is how RIPE says that there are no new changes.
 func (r *reader) refusesNextSerial(line string) bool {
-	match := rangeError.FindStringSubmatch(line)
-	return match != nil && match[1] == strconv.FormatInt(r.after, 10)
+	last, ok := lastSerial(line, r.after)
+	return ok && last == r.after
 }
 
 // parseSerial parses digits that a pattern has matched. There are at most 18, so it cannot fail.
@@ -179,10 +221,12 @@ func parseSerial(digits string) int64 {
 }
 
 var (
-	startLine     = regexp.MustCompile(`(?i)^%START\s+Version:\s*[13]\s+(\S+)\s+(\d{1,18})-(\d{1,18})(\s|$)`)
-	endLine       = regexp.MustCompile(`(?i)^%END(\s|$)`)
-	errorLine     = regexp.MustCompile(`(?i)^%+\s*(ERROR\b.*)`)
-	upToDateLine  = regexp.MustCompile(`(?i)^%+\s*Warning.*no newer updates`)
-	rangeError    = regexp.MustCompile(`(?i)Not within \d+-(\d+)`)
-	operationLine = regexp.MustCompile(`(?i)^(ADD|DEL)(?:[ \t]+(\d{1,18}))?\s*$`)
+	startLine        = regexp.MustCompile(`(?i)^%START\s+Version:\s*[13]\s+(\S+)\s+(\d{1,18})-(\d{1,18})(\s|$)`)
+	endLine          = regexp.MustCompile(`(?i)^%END(\s|$)`)
+	errorLine        = regexp.MustCompile(`(?i)^%+\s*(ERROR\b.*)`)
+	upToDateLine     = regexp.MustCompile(`(?i)^%+\s*((Warning|Error)\b.*|there are )?\bno (newer |new )?updates\b`)
+	emptyJournalLine = regexp.MustCompile(`(?i)no updates`)
+	availableRange   = regexp.MustCompile(`(?i)Not within \d+-(\d{1,18})`)
+	missingRange     = regexp.MustCompile(`(?i)(\d{1,18}) ?- ?(\d{1,18})\)? (?:do not|don't) exist`)
+	operationLine    = regexp.MustCompile(`(?i)^(ADD|DEL)(?:[ \t]+(\d{1,18}))?\s*$`)
 )

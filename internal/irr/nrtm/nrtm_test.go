@@ -81,6 +81,16 @@ func TestOtherReplies(t *testing.T) {
 		strings.Replace(reply, "as-set: AS-B\nsource: TEST\n", "", 1):   "has no object",
 		strings.Replace(reply, "DEL 8", "%ERROR:500: I give up\n\n", 1): "I give up",
 		"<html>\n": "not an NRTM reply",
+
+		"% Warning: there are no updates available\n\n\n": "[] 0",
+		"% Terms apply.\n\n%WARNING: no new updates":      "[] 0",
+		"%% ERROR: Serials 4 - 5 do not exist\n":          "[] 0",
+		"% ERROR: serials (5 - 4) don't exist!\n":         "[] 0",
+		"%% ERROR: Serials 5 - 6 do not exist\n":          "do not exist",
+		"%% ERROR: Serials 3 - 5 do not exist\n":          "do not exist",
+		"% Terms apply.\n% Mirroring is not offered\n%\n": `says "Mirroring is not offered"`,
+		"F Unrecognised command\n":                        "F Unrecognised command",
+		"":                                                "without an answer",
 	} {
 		if got := outcome(text, "TEST", 4); !strings.Contains(got, want) {
 			t.Errorf("%q: got %s, want %s", text, got, want)
@@ -90,6 +100,8 @@ func TestOtherReplies(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	f.Add(reply, int64(4))
+	f.Add("%% ERROR: Serials 4 - 5 do not exist\n", int64(4))
+	f.Add("% Warning: there are no updates available\n", int64(4))
 	f.Fuzz(func(t *testing.T, text string, after int64) {
 		latest := max(after, 0)
 		_, _ = nrtm.Read(strings.NewReader(text), "TEST", latest, func(c nrtm.Change) error {

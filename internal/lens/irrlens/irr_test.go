@@ -208,7 +208,7 @@ func TestFollowingNRTM(t *testing.T) {
 		"ADD 12\n\nbad\n\nDEL 13\n\n" + rpsl("mntner: a")
 	for _, step := range []struct{ reply, firstSerial, want string }{
 		{changes, "11", "before its %END"},
-		{"%ERROR:401: invalid range: Not within 50-60\n", "11", "a forced refresh loads the dump"},
+		{"%ERROR:401: invalid range: Not within 50-60\n", "11", "so its dump is used"},
 		{changes + "%END TEST\n", "11", "1 added or changed, 1 deleted, 1 skipped, at serial 14"},
 		{"%ERROR:401: invalid range: Not within 1-14\n", "15", "no changes, at serial 14"},
 	} {
