@@ -3,6 +3,7 @@ package demo
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -27,13 +28,14 @@ func DialLive(context.Context) (rislive.Conn, error) {
 	events := updates()
 	first := slices.IndexFunc(events, func(e event) bool { return e.second >= firstSecond })
 	hourBegan := time.Now().Add(-firstSecond * time.Second / speed)
-	return &liveConn{events: events, next: first, hourBegan: hourBegan}, nil
+	return &liveConn{events: events, next: first, hourBegan: hourBegan, answers: make(chan []byte, 1)}, nil
 }
 
 type liveConn struct {
 	events    []event
 	next      int
 	hourBegan time.Time
+	answers   chan []byte
 }
 
 func (c *liveConn) Read(ctx context.Context) ([]byte, error) {
@@ -42,19 +44,37 @@ func (c *liveConn) Read(ctx context.Context) ([]byte, error) {
 		c.hourBegan = time.Now()
 	}
 	e := c.events[c.next]
-	c.next++
-
 	due := c.hourBegan.Add(time.Duration(e.second) * time.Second / speed)
 	select {
 	case <-time.After(time.Until(due)):
+		c.next++
 		return e.frame()
+	case answer := <-c.answers:
+		return answer, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 }
 
-// Write ignores subscriptions, since the whole feed is a trickle.
-func (*liveConn) Write(context.Context, []byte) error { return nil }
+// Write confirms a subscription but does not apply it, since the whole feed is a trickle.
+func (c *liveConn) Write(ctx context.Context, frame []byte) error {
+	var request struct {
+		Type string
+		Data json.RawMessage
+	}
+	if err := json.Unmarshal(frame, &request); err != nil {
+		return err
+	}
+	if request.Type != "ris_subscribe" {
+		return nil
+	}
+	select {
+	case c.answers <- fmt.Appendf(nil, `{"type":"ris_subscribe_ok","data":{"subscription":%s}}`, request.Data):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
 
 func (*liveConn) Close() {}
 

@@ -155,3 +155,20 @@ func TestEndsAndRefusals(t *testing.T) {
 		}
 	}
 }
+
+func TestAStreamThatIsNotSubscribedDoesNotPassForQuiet(t *testing.T) {
+	feed, c := start(t, "60")
+	feed.Refuse("rrc98")
+	refusal := c.Call("live.start", `{"collector":"rrc98"}`).Fails(api.ErrorCodeOperationFailed)
+	if !strings.Contains(refusal.Message, "Unknown host") {
+		t.Error(refusal.Message)
+	}
+
+	feed.Ignore("rrc99")
+	id := c.Start("live.start", `{"collector":"rrc00 rrc99","filters":{"duration":2}}`)
+	feed.Await(1)
+	feed.Send(rislivetest.Announce(0, 1, "192.0.2.0/24", 64500))
+	if result := apptest.Result[api.LiveResult](c.Wait(id)); result.Complete {
+		t.Errorf("got %+v", result)
+	}
+}

@@ -85,7 +85,11 @@ func (op *operation) run(
 		return nil, err
 	}
 
-	op.health.Finish()
+	// A stream that fills up while it is still subscribing has all that was asked of it.
+	isFull := op.maxResults > 0 && op.delivery.Sent() == op.maxResults
+	if !isFull || op.health.State != "" {
+		op.health.Finish()
+	}
 	losses := history.Losses{SkippedRecords: op.health.Unreadable}
 	for _, reason := range op.health.Losses {
 		losses.Failures = append(losses.Failures, history.Failure{File: sourceName, Reason: reason})
@@ -145,12 +149,15 @@ func (op *operation) handleMessage(m *rislive.Message) error {
 	if !op.want.IncludesCollector(m.Collector) {
 		return nil
 	}
-	op.health.State = rislive.Up // a message ends a silence
+	if op.health.State == rislive.Silent {
+		op.health.State = rislive.Up
+	}
 	for i := range m.Elements {
 		element := &m.Elements[i]
 		if !op.matcher.Match(element) {
 			continue
 		}
+		op.health.HasRoutes = true
 		if err := op.encoderFor(m.Collector).Append(&op.block, element); err != nil {
 			return err
 		}

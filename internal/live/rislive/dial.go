@@ -18,7 +18,7 @@ const (
 // ErrBadURL means that the feed's address is not a WebSocket's.
 var ErrBadURL = errors.New("the setting live.url is not a ws:// or wss:// URL")
 
-// Conn carries the frames of RIS Live. One goroutine reads while another writes.
+// Conn carries the frames of RIS Live. One goroutine reads while others write.
 type Conn interface {
 	Read(ctx context.Context) ([]byte, error)
 	Write(ctx context.Context, frame []byte) error
@@ -41,7 +41,8 @@ func WebSocket(address, client string) Dialer {
 		}
 		ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 		defer cancel()
-		conn, _, err := websocket.Dial(ctx, u.String(), nil)
+		options := &websocket.DialOptions{CompressionMode: websocket.CompressionContextTakeover}
+		conn, _, err := websocket.Dial(ctx, u.String(), options)
 		if withURL, ok := errors.AsType[*url.Error](err); ok {
 			err = withURL.Err // the URL may hold a credential
 		}

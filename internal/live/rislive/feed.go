@@ -16,6 +16,8 @@ const (
 	maxRetryDelay = 30 * time.Second
 )
 
+const outageReason = "the feed was down"
+
 // Feed is the shared connection. It is open only while it has followers.
 type Feed struct {
 	dial         Dialer
@@ -32,7 +34,7 @@ type connector struct {
 	stop         context.CancelFunc
 	stopped      chan struct{}
 	wantsChanged chan struct{}
-	state        *Notice // the latest Up or Down, for new followers; guarded by Feed.mu
+	outage       *Notice // the latest Down until there is a connection, for new followers; guarded by Feed.mu
 }
 
 // New returns a feed that connects with dial. It counts as silent after silenceAfter without a message.
@@ -42,20 +44,19 @@ func New(dial Dialer, silenceAfter time.Duration) *Feed {
 
 // Follow adds a follower, which the caller must Close.
 func (f *Feed) Follow(wants ...Want) *Follower {
-	fl := &Follower{feed: f, arrived: make(chan struct{}, 1)}
+	fl := &Follower{feed: f, arrived: make(chan struct{}, 1), subscriptions: subscriptionsOf(wants)}
 	f.mu.Lock()
+	defer f.mu.Unlock()
 	f.followers[fl] = struct{}{}
 	if f.connector == nil {
 		ctx, stop := context.WithCancel(context.Background())
 		f.connector = &connector{stop: stop, stopped: make(chan struct{}), wantsChanged: make(chan struct{}, 1)}
 		go f.keepConnected(ctx, f.connector)
 	}
-	if f.connector.state != nil {
-		fl.push(Item{Notice: f.connector.state}, 0)
+	if f.connector.outage != nil {
+		fl.markDown(f.connector.outage, outageReason)
 	}
-	f.mu.Unlock()
-
-	fl.SetWants(wants...)
+	signal(f.connector.wantsChanged)
 	return fl
 }
 
@@ -95,32 +96,42 @@ func (f *Feed) wanted() map[subscription]bool {
 	return all
 }
 
-// broadcast gives an item to every follower. Size is about how many bytes it holds.
-func (f *Feed) broadcast(c *connector, item Item, size int) {
+// eachFollower calls visit for every follower, with f.mu held.
+func (f *Feed) eachFollower(c *connector, visit func(*Follower)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.connector != c { // its followers have left
 		return
 	}
-	if n := item.Notice; n != nil && (n.Kind == Up || n.Kind == Down) {
-		c.state = n
+	for fl := range f.followers {
+		visit(fl)
+	}
+}
+
+// setOutage records why there is no connection, and tells the followers. It is given nil once there is one.
+func (f *Feed) setOutage(c *connector, outage *Notice) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	c.outage = outage
+	if outage == nil || f.connector != c {
+		return
 	}
 	for fl := range f.followers {
-		fl.push(item, size)
+		fl.markDown(outage, outageReason)
 	}
 }
 
 // keepConnected runs one session after another until ctx ends.
 func (f *Feed) keepConnected(ctx context.Context, c *connector) {
 	defer close(c.stopped)
-	notify := func(n Notice) { f.broadcast(c, Item{Notice: &n}, 0) }
 	var lastHeard time.Time // the last sign of life before the feed went down
 	delay := minRetryDelay
 	for {
 		conn, err := f.dial(ctx)
 		if err == nil {
 			began := time.Now()
-			s := session{feed: f, connector: c, conn: conn, notify: notify, gapSince: lastHeard}
+			f.setOutage(c, nil)
+			s := session{feed: f, connector: c, conn: conn, ledger: newLedger()}
 			lastHeard, err = s.run(ctx)
 			if lastHeard.Sub(began) > maxRetryDelay { // the session was healthy for a while
 				delay = minRetryDelay
@@ -130,7 +141,7 @@ func (f *Feed) keepConnected(ctx context.Context, c *connector) {
 			return
 		}
 
-		notify(Notice{
+		f.setOutage(c, &Notice{
 			Kind:  Down,
 			From:  lastHeard,
 			Text:  fmt.Sprintf("the feed is down: %v", err),

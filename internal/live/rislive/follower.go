@@ -26,11 +26,11 @@ type NoticeKind string
 
 // The kinds of Notice.
 const (
-	Up         NoticeKind = "live"
-	Down       NoticeKind = "down" // since From, if it was ever up; it will be tried again
+	Up         NoticeKind = "live" // every subscription of the follower's is confirmed
+	Down       NoticeKind = "down" // the connection or a subscription has failed, and will be tried again
 	Gap        NoticeKind = "gap"  // messages from From to To were missed
 	Silent     NoticeKind = "silent"
-	Refused    NoticeKind = "refused"    // the server sent an error
+	Refused    NoticeKind = "refused"    // the server sent an error that answers no request
 	Unreadable NoticeKind = "unreadable" // one message was skipped
 )
 
@@ -55,9 +55,13 @@ func (n *Notice) String() string {
 // Follower receives everything on the feed. One that falls too far behind gets
 // a Gap, and holds up no one.
 type Follower struct {
-	feed          *Feed
-	subscriptions []subscription // guarded by Feed.mu
-	arrived       chan struct{}
+	feed    *Feed
+	arrived chan struct{}
+
+	// These are guarded by Feed.mu.
+	subscriptions []subscription
+	isUp          bool    // it has been told Up, and not Down since
+	openGap       *Notice // what it has been missing since it was told Down
 
 	mu            sync.Mutex
 	items         []Item
@@ -67,14 +71,40 @@ type Follower struct {
 
 // SetWants replaces what the follower needs.
 func (fl *Follower) SetWants(wants ...Want) {
-	var subs []subscription
-	for _, w := range wants {
-		subs = append(subs, w.subscriptions()...)
-	}
+	subs := subscriptionsOf(wants)
 	fl.feed.mu.Lock()
 	defer fl.feed.mu.Unlock()
 	fl.subscriptions = subs
 	signal(fl.feed.connector.wantsChanged)
+}
+
+func subscriptionsOf(wants []Want) []subscription {
+	var subs []subscription
+	for _, w := range wants {
+		subs = append(subs, w.subscriptions()...)
+	}
+	return subs
+}
+
+// markUp tells the follower that it gets all that it wants, and what it missed. The caller holds Feed.mu.
+func (fl *Follower) markUp() {
+	if fl.openGap != nil {
+		fl.openGap.To = time.Now()
+		fl.push(Item{Notice: fl.openGap}, 0)
+	}
+	fl.openGap = nil
+	fl.isUp = true
+	fl.push(Item{Notice: &Notice{Kind: Up, Text: "following the feed"}}, 0)
+}
+
+// markDown gives the follower a Down notice. If that has a From, a gap with this reason
+// starts then, unless one is open. The caller holds Feed.mu.
+func (fl *Follower) markDown(n *Notice, reason string) {
+	if fl.openGap == nil && !n.From.IsZero() {
+		fl.openGap = &Notice{Kind: Gap, From: n.From, Text: reason}
+	}
+	fl.isUp = false
+	fl.push(Item{Notice: n}, 0)
 }
 
 func (fl *Follower) push(item Item, size int) {

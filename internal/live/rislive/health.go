@@ -12,9 +12,10 @@ const (
 // Health accounts for the feed as one follower saw it: its state, and what the
 // follower lost. The zero Health is that of a feed that is still connecting.
 type Health struct {
-	State      NoticeKind // Up, Down or Silent; empty until the first attempt to connect has ended
+	State      NoticeKind // Up, Down or Silent; empty until the first attempt to subscribe has ended
 	Losses     []string   // why messages were, or may have been, missed
 	Unreadable int64      // how many messages were skipped
+	HasRoutes  bool       // set by a follower that has had routes that it wants, and so does not give up
 
 	outage   *Notice // set while the feed is down
 	everUp   bool
@@ -35,7 +36,7 @@ func (h *Health) Observe(n *Notice) (report bool, err error) {
 		if !h.everUp {
 			h.failures++
 		}
-		neverConnected := !h.everUp && h.failures == maxInitialFailures
+		neverConnected := !h.everUp && !h.HasRoutes && h.failures == maxInitialFailures
 		if n.Fatal || neverConnected {
 			return false, errors.New(n.Text)
 		}
@@ -43,7 +44,7 @@ func (h *Health) Observe(n *Notice) (report bool, err error) {
 		h.State = Silent
 	case Gap:
 		h.addLoss(n.String())
-	case Refused: // it may be a subscription, whose routes then never come
+	case Refused:
 		h.addLoss(n.Text)
 	case Unreadable:
 		h.Unreadable++
@@ -62,7 +63,7 @@ func (h *Health) Finish() {
 	case h.outage != nil:
 		h.addLoss(h.outage.Text)
 	case h.State == "":
-		h.addLoss("the feed had not yet connected")
+		h.addLoss("the feed had not yet connected and confirmed every subscription")
 	}
 }
 

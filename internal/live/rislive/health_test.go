@@ -27,7 +27,7 @@ func TestHealthListsLosses(t *testing.T) {
 		notices []Notice
 		want    []string
 	}{
-		"never connected": {want: []string{"the feed had not yet connected"}},
+		"never connected": {want: []string{"the feed had not yet connected and confirmed every subscription"}},
 		"connected late":  {notices: []Notice{{Kind: Down, Text: "down"}, {Kind: Up}}},
 		"down at the end": {notices: []Notice{{Kind: Up}, {Kind: Down, Text: "down"}}, want: []string{"down"}},
 		"unreadable twice": {

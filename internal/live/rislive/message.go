@@ -157,13 +157,30 @@ func (u *update) elements(e bgp.Element) ([]bgp.Element, error) {
 	}
 	e.Type = bgp.Announce
 	e.Attrs = attrs
-	for _, a := range u.Announcements {
-		global, _, _ := strings.Cut(a.NextHop, ",")
-		nextHop, _ := netip.ParseAddr(strings.TrimSpace(global)) // a route may lack one
-		e.NextHop = nextHop.WithZone("")
-		if err := add(a.Prefixes); err != nil {
-			return nil, err
+	// Link-local next hops are taken last, whichever the message lists first.
+	for _, linkLocal := range []bool{false, true} {
+		for _, a := range u.Announcements {
+			e.NextHop = parseNextHop(a.NextHop)
+			if e.NextHop.IsLinkLocalUnicast() != linkLocal {
+				continue
+			}
+			if err := add(a.Prefixes); err != nil {
+				return nil, err
+			}
 		}
 	}
 	return all, nil
+}
+
+// parseNextHop reads one address, or a global and a link-local one in either order, and
+// prefers the global. The result is invalid for a route that has none.
+func parseNextHop(text string) netip.Addr {
+	var chosen netip.Addr
+	for word := range strings.SplitSeq(text, ",") {
+		addr, err := netip.ParseAddr(strings.TrimSpace(word))
+		if err == nil && (!chosen.IsValid() || chosen.IsLinkLocalUnicast()) {
+			chosen = addr.WithZone("")
+		}
+	}
+	return chosen
 }

@@ -130,7 +130,12 @@ func FuzzDecode(f *testing.F) {
 	raw := hex.EncodeToString(mrttest.UpdateMessage(nil, mrttest.Route(65001, 1), nil))
 	f.Add(strings.Replace(rislivetest.Announce(0, 1, "192.0.2.0/24", 1), `"path"`,
 		`"aggregator":"1:10.0.0.1","raw":"`+raw+`","path"`, 1))
+	f.Add(strings.Replace(rislivetest.Announce(0, 1, "::/0", 1), `hop":"`, `hop":"fe80::1,`, 1))
+	f.Add(`{"type":"ris_subscribe_ok","data":{"subscription":{"path":"1$","prefix":["192.0.2.0/24"]}}}`)
 	f.Fuzz(func(t *testing.T, frame string) {
+		if ack, ok := decodeAcknowledgement([]byte(frame)); ok {
+			ack.fits(subscription{})
+		}
 		if m, _ := decode([]byte(frame)); m != nil {
 			for _, row := range render(nil, m.Elements...) {
 				if !json.Valid([]byte(row)) {

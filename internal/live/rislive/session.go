@@ -7,11 +7,18 @@ import (
 	"fmt"
 	"hash/maphash"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/go-json-experiment/json"
 	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// RIS Live has flood protection. BGPalerter spaces its requests by as much.
+	requestInterval = 200 * time.Millisecond
+	// A subscription must be confirmed within this time, or the feed's limit on silence if that is shorter.
+	confirmTimeout = 10 * time.Second
 )
 
 // A session is one connection.
@@ -19,10 +26,10 @@ type session struct {
 	feed      *Feed
 	connector *connector
 	conn      Conn
-	notify    func(Notice)
-	gapSince  time.Time // when the previous session was last heard; zero for the first
 
-	subscribed  map[subscription]bool
+	mu     sync.Mutex // taken before Feed.mu
+	ledger *ledger
+
 	lastFrame   atomic.Int64 // when any frame last came, in unix nanoseconds
 	lastMessage atomic.Int64 // when a Message last came, in unix nanoseconds
 
@@ -36,71 +43,117 @@ type session struct {
 // feed was last heard, and why the connection ended.
 func (s *session) run(ctx context.Context) (time.Time, error) {
 	defer s.conn.Close()
-	if err := s.subscribe(ctx); err != nil {
-		return s.gapSince, err
-	}
-	now := time.Now()
-	s.lastFrame.Store(now.UnixNano())
-	s.lastMessage.Store(now.UnixNano())
-	if !s.gapSince.IsZero() {
-		s.notify(Notice{Kind: Gap, From: s.gapSince, To: now, Text: "the feed was down"})
-	}
-	s.notify(Notice{Kind: Up, Text: "following the feed"})
+	now := time.Now().UnixNano()
+	s.lastFrame.Store(now)
+	s.lastMessage.Store(now)
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return s.readLoop(ctx) })
-	group.Go(func() error { return s.writeLoop(ctx) })
+	group.Go(func() error { return s.subscribeLoop(ctx) })
+	group.Go(func() error { return s.pingLoop(ctx) })
 	err := group.Wait()
 	return time.Unix(0, s.lastFrame.Load()), err
 }
 
-// subscribe brings the subscriptions into line with the followers' wants,
-// adding before it removes so that nothing is missed in between.
-func (s *session) subscribe(ctx context.Context) error {
-	type socketOptions struct {
-		IncludeRaw bool `json:"includeRaw"`
-	}
-	type subscribeData struct {
-		subscription
-		Options socketOptions `json:"socketOptions"`
-	}
-	wanted := s.feed.wanted()
-	for sub := range wanted {
-		if !s.subscribed[sub] {
-			data := subscribeData{subscription: sub, Options: socketOptions{IncludeRaw: true}}
-			if err := s.send(ctx, "ris_subscribe", data); err != nil {
+// subscribeLoop keeps the subscriptions in line with the followers' wants, one request at a time.
+func (s *session) subscribeLoop(ctx context.Context) error {
+	for {
+		r, isSettled := s.nextRequest()
+		if r != nil {
+			frame, err := r.encode()
+			if err != nil {
+				return err
+			}
+			if err := s.send(ctx, frame); err != nil {
 				return err
 			}
 		}
-	}
-	for sub := range s.subscribed {
-		if !wanted[sub] {
-			if err := s.send(ctx, "ris_unsubscribe", sub); err != nil {
-				return err
-			}
+
+		// After a request, not even a change of wants may cut the pause short.
+		var pause <-chan time.Time
+		var wantsChanged <-chan struct{}
+		if r != nil || !isSettled {
+			pause = time.After(requestInterval)
+		}
+		if r == nil {
+			wantsChanged = s.connector.wantsChanged
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-pause:
+		case <-wantsChanged:
 		}
 	}
-	s.subscribed = wanted
-	return nil
 }
 
-func (s *session) send(ctx context.Context, kind string, data any) error {
-	type request struct {
-		Type string `json:"type"`
-		Data any    `json:"data,omitzero"`
+// nextRequest brings the ledger and the followers up to date. It returns the request
+// to send, if any, and whether nothing is left to do until the wants change.
+func (s *session) nextRequest() (r *request, isSettled bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	s.ledger.setNeeded(s.feed.wanted())
+	if f := s.ledger.expire(min(confirmTimeout, s.feed.silenceAfter), now); f != nil {
+		s.reportFailure(f)
 	}
-	encoded, err := json.Marshal(request{Type: kind, Data: data})
-	if err != nil {
-		return err
+	s.reportConfirmed()
+	r = s.ledger.next(now)
+	return r, s.ledger.isSettled()
+}
+
+// reportConfirmed tells each follower whose subscriptions are now all confirmed. The caller holds s.mu.
+func (s *session) reportConfirmed() {
+	isUnmet := func(need subscription) bool { return !s.ledger.meets(need) }
+	s.feed.eachFollower(s.connector, func(fl *Follower) {
+		if !fl.isUp && !slices.ContainsFunc(fl.subscriptions, isUnmet) {
+			fl.markUp()
+		}
+	})
+}
+
+// reportFailure tells the followers that needed the subscriptions, and no others. The caller holds s.mu.
+func (s *session) reportFailure(f *failure) {
+	hasFailed := func(need subscription) bool {
+		return !s.ledger.meets(need) && slices.Contains(f.subscriptions, s.ledger.serving(need))
 	}
+	s.feed.eachFollower(s.connector, func(fl *Follower) {
+		if slices.ContainsFunc(fl.subscriptions, hasFailed) {
+			fl.markDown(&Notice{Kind: Down, From: f.since, Text: f.reason}, f.reason)
+		}
+	})
+}
+
+func (s *session) handleAcknowledgement(ack acknowledgement) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ledger.confirm(ack)
+	s.reportConfirmed()
+}
+
+func (s *session) handleServerError(err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if f := s.ledger.refuse(err, time.Now()); f != nil {
+		s.reportFailure(f)
+	} else {
+		s.broadcast(Item{Notice: &Notice{Kind: Refused, Text: err.Error()}}, 0)
+	}
+}
+
+// broadcast gives an item to every follower. Size is about how many bytes it holds.
+func (s *session) broadcast(item Item, size int) {
+	s.feed.eachFollower(s.connector, func(fl *Follower) { fl.push(item, size) })
+}
+
+func (s *session) send(ctx context.Context, frame []byte) error {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	return s.conn.Write(ctx, encoded)
+	return s.conn.Write(ctx, frame)
 }
 
-// writeLoop keeps the subscriptions up to date. It also sends pings, whose
-// answers tell a feed that has nothing to say from a dead one.
-func (s *session) writeLoop(ctx context.Context) error {
+// pingLoop sends pings, whose answers tell a feed that has nothing to say from a dead one.
+func (s *session) pingLoop(ctx context.Context) error {
 	limit := s.feed.silenceAfter
 	isOld := func(unixNano int64) bool { return time.Since(time.Unix(0, unixNano)) > limit }
 	var reportedSilence int64 // the lastMessage that a Silent notice has been sent for
@@ -109,24 +162,29 @@ func (s *session) writeLoop(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-s.connector.wantsChanged:
-			if err := s.subscribe(ctx); err != nil {
-				return err
-			}
 		case <-ticks:
-			if isOld(s.lastFrame.Load()) {
-				return fmt.Errorf("it was silent for %s, and answered no ping", limit)
-			}
-			if last := s.lastMessage.Load(); last != reportedSilence && isOld(last) {
-				reportedSilence = last
-				text := fmt.Sprintf("the feed is connected, but has sent no update for %s", limit)
-				s.notify(Notice{Kind: Silent, Text: text})
-			}
-			if err := s.send(ctx, "ping", nil); err != nil {
-				return err
-			}
+		}
+		if isOld(s.lastFrame.Load()) {
+			return fmt.Errorf("it was silent for %s, and answered no ping", limit)
+		}
+		if last := s.lastMessage.Load(); last != reportedSilence && isOld(last) {
+			reportedSilence = last
+			s.reportSilence()
+		}
+		if err := s.send(ctx, []byte(`{"type":"ping"}`)); err != nil {
+			return err
 		}
 	}
+}
+
+// reportSilence tells the followers that are subscribed. For the others, the feed is not merely quiet.
+func (s *session) reportSilence() {
+	text := fmt.Sprintf("the feed is connected, but has sent no update for %s", s.feed.silenceAfter)
+	s.feed.eachFollower(s.connector, func(fl *Follower) {
+		if fl.isUp {
+			fl.push(Item{Notice: &Notice{Kind: Silent, Text: text}}, 0)
+		}
+	})
 }
 
 func (s *session) readLoop(ctx context.Context) error {
@@ -148,14 +206,18 @@ func (s *session) handleFrame(data []byte) {
 
 	m, err := decode(data)
 	if _, ok := errors.AsType[serverError](err); ok {
-		s.notify(Notice{Kind: Refused, Text: err.Error()})
+		s.handleServerError(err)
 		return
 	}
 	if err != nil {
-		s.notify(Notice{Kind: Unreadable, Text: fmt.Sprintf("a message could not be read: %.300s", err.Error())})
+		text := fmt.Sprintf("a message could not be read: %.300s", err.Error())
+		s.broadcast(Item{Notice: &Notice{Kind: Unreadable, Text: text}}, 0)
 		return
 	}
 	if m == nil {
+		if ack, ok := decodeAcknowledgement(data); ok {
+			s.handleAcknowledgement(ack)
+		}
 		return
 	}
 	// Without an ID, two equal frames may be two events.
@@ -163,7 +225,7 @@ func (s *session) handleFrame(data []byte) {
 		return
 	}
 	s.lastMessage.Store(now)
-	s.feed.broadcast(s.connector, Item{Message: m}, len(data)+elementSize*len(m.Elements))
+	s.broadcast(Item{Message: m}, len(data)+elementSize*len(m.Elements))
 }
 
 var seed = maphash.MakeSeed()

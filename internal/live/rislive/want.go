@@ -9,9 +9,12 @@ import (
 	"monocle/internal/route/filter"
 )
 
-// maxSubscriptions is the most that one Want makes. A Want that would need more
-// makes fewer and wider ones.
-const maxSubscriptions = 1000
+// A Want that would need more than these makes fewer and wider subscriptions.
+const (
+	maxSubscriptions = 1000
+	// Each selector takes a request of its own, and requests are paced.
+	maxSelectors = 25
+)
 
 // Want bounds the updates that a follower needs. An empty list is no bound.
 // The feed may deliver others too.
@@ -54,52 +57,75 @@ func (w Want) IncludesCollector(name string) bool {
 	return len(w.Collectors) == 0 || slices.Contains(w.Collectors, name)
 }
 
-// A subscription is the data of a ris_subscribe, in which each key has one value.
+// A subscription is what RIS Live starts and stops as one.
 type subscription struct {
-	Type         string       `json:"type"`
-	Host         string       `json:"host,omitzero"`
-	Peer         netip.Addr   `json:"peer,omitzero"`
-	Path         string       `json:"path,omitzero"`
-	Require      string       `json:"require,omitzero"`
-	Prefix       netip.Prefix `json:"prefix,omitzero"`
-	MoreSpecific bool         `json:"moreSpecific"` // RIS Live's default is true
-	LessSpecific bool         `json:"lessSpecific"`
+	selector
+	Prefix netip.Prefix // invalid for any
+}
+
+// A selector holds the keys of a ris_subscribe that take one value each.
+type selector struct {
+	Type         string     `json:"type"`
+	Host         string     `json:"host,omitzero"`
+	Peer         netip.Addr `json:"peer,omitzero"`
+	Path         string     `json:"path,omitzero"`
+	Require      string     `json:"require,omitzero"`
+	MoreSpecific bool       `json:"moreSpecific"` // RIS Live's default is true
+	LessSpecific bool       `json:"lessSpecific"`
+}
+
+func (s subscription) ofAnyOrigin() subscription {
+	s.Path = ""
+	return s
 }
 
 func (w Want) subscriptions() []subscription {
 	if w.PeerStates {
-		return []subscription{{Type: "RIS_PEER_STATE"}}
+		return []subscription{{selector: selector{Type: "RIS_PEER_STATE"}}}
 	}
 
 	// The most selective bounds are applied first, while there are subscriptions to spare.
-	subs := []subscription{{Type: "UPDATE", Require: w.Require}}
+	selectors := []selector{{Type: "UPDATE", Require: w.Require}}
+	limit := maxSelectors
 	prefixes, widened := aggregate(w.Prefixes)
-	subs = crossProduct(subs, prefixes, func(s *subscription, prefix netip.Prefix) {
-		s.Prefix = prefix
-		s.MoreSpecific = w.MoreSpecific || widened
-		s.LessSpecific = w.LessSpecific
-	})
-	// A path pattern misses a path that ends in an AS_SET, so it is the last resort.
-	if len(prefixes) == 0 {
-		subs = crossProduct(subs, w.Origins, func(s *subscription, asn uint32) {
+	switch {
+	case len(prefixes) > 0:
+		selectors[0].MoreSpecific = w.MoreSpecific || widened
+		selectors[0].LessSpecific = w.LessSpecific
+		limit = min(limit, maxSubscriptions/len(prefixes))
+	case len(w.Origins) > 0 && len(w.Origins) <= maxByOrigin:
+		// A path pattern misses a path that ends in an AS_SET, so it is the last resort.
+		limit = maxByOrigin
+		selectors = crossProduct(selectors, w.Origins, limit, func(s *selector, asn uint32) {
 			s.Path = strconv.FormatUint(uint64(asn), 10) + "$"
 		})
 	}
-	subs = crossProduct(subs, w.Peers, func(s *subscription, peer netip.Addr) { s.Peer = peer })
-	return crossProduct(subs, w.Collectors, func(s *subscription, name string) { s.Host = name })
+	selectors = crossProduct(selectors, w.Peers, limit, func(s *selector, peer netip.Addr) { s.Peer = peer })
+	selectors = crossProduct(selectors, w.Collectors, limit, func(s *selector, name string) { s.Host = name })
+
+	var subs []subscription
+	for _, s := range selectors {
+		if len(prefixes) == 0 {
+			subs = append(subs, subscription{selector: s})
+		}
+		for _, prefix := range prefixes {
+			subs = append(subs, subscription{selector: s, Prefix: prefix})
+		}
+	}
+	return subs
 }
 
-// crossProduct returns a copy of each subscription for each value. If there are
-// no values, or the copies would be too many, it returns subs as they are.
-func crossProduct[T any](subs []subscription, values []T, set func(*subscription, T)) []subscription {
-	if len(values) == 0 || len(subs)*len(values) > maxSubscriptions {
-		return subs
+// crossProduct returns a copy of each selector for each value. If there are no
+// values, or the copies would be more than limit, it returns selectors as they are.
+func crossProduct[T any](selectors []selector, values []T, limit int, set func(*selector, T)) []selector {
+	if len(values) == 0 || len(selectors)*len(values) > limit {
+		return selectors
 	}
-	var product []subscription
-	for _, sub := range subs {
+	var product []selector
+	for _, s := range selectors {
 		for _, value := range values {
-			set(&sub, value)
-			product = append(product, sub)
+			set(&s, value)
+			product = append(product, s)
 		}
 	}
 	return product

@@ -1,5 +1,6 @@
 // Package rislivetest is RIS Live on loopback. It applies subscriptions as the
-// real one does, so a test also shows that they are wide enough.
+// real one does, so a test also shows that they are wide enough. RIPE does not
+// publish its flood protection, so the limits here are near those that BGPalerter keeps to.
 package rislivetest
 
 import (
@@ -16,9 +17,16 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
+	"golang.org/x/time/rate"
 )
 
-// Subscription is the data of a ris_subscribe.
+const (
+	requestsPerSecond = 10
+	requestBurst      = 20 // allows for a busy machine that reads several at once
+	maxByPath         = 10
+)
+
+// Subscription is the data of a ris_subscribe, for one of its prefixes.
 type Subscription struct {
 	Type, Host, Peer, Path, Require, Prefix string
 	MoreSpecific, LessSpecific              bool
@@ -30,9 +38,14 @@ type Server struct {
 	Dials atomic.Int64
 	Deaf  atomic.Bool // it answers no ping
 
+	ConfirmsEachPrefix atomic.Bool // and not each request as a whole
+	Compressed         atomic.Bool // the latest client offered compression
+
 	t     testing.TB
 	mu    sync.Mutex
 	conns map[*websocket.Conn][]Subscription
+
+	refusedHost, ignoredHost string
 }
 
 // Start starts a server that lasts as long as the test.
@@ -48,7 +61,8 @@ func Start(t testing.TB) *Server {
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
-	conn, err := websocket.Accept(w, r, nil)
+	s.Compressed.Store(strings.Contains(r.Header.Get("Sec-WebSocket-Extensions"), "permessage-deflate"))
+	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{CompressionMode: websocket.CompressionContextTakeover})
 	if err != nil {
 		return
 	}
@@ -59,28 +73,119 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 		delete(s.conns, conn)
 		_ = conn.CloseNow()
 	}()
+	limiter := rate.NewLimiter(requestsPerSecond, requestBurst)
 	for {
 		_, data, err := conn.Read(r.Context())
-		request := struct {
-			Type string
-			Data Subscription
-		}{Data: Subscription{MoreSpecific: true}}
-		if err != nil || json.Unmarshal(data, &request) != nil {
+		var req request
+		req.Data.MoreSpecific = true
+		if err != nil || json.Unmarshal(data, &req) != nil {
 			return
 		}
-		s.mu.Lock()
-		switch request.Type {
-		case "ris_subscribe":
-			s.conns[conn] = append(s.conns[conn], request.Data)
-		case "ris_unsubscribe":
-			s.conns[conn] = slices.DeleteFunc(s.conns[conn], func(sub Subscription) bool { return sub == request.Data })
-		case "ping":
-			if !s.Deaf.Load() {
-				_ = conn.Write(r.Context(), websocket.MessageText, []byte(`{"type":"pong","data":null}`))
-			}
+		if req.Type != "ping" && !limiter.Allow() {
+			s.reply(conn, "ris_error", object{"message": "Too many requests"})
+			return
 		}
-		s.mu.Unlock()
+		s.handle(conn, req)
 	}
+}
+
+type object = map[string]any
+
+type request struct {
+	Type string
+	Data struct {
+		Subscription
+		Prefix        any // one, or an array
+		SocketOptions struct{ Acknowledge bool }
+	}
+}
+
+// subscriptions returns one for each prefix.
+func (r request) subscriptions() []Subscription {
+	prefixes, isArray := r.Data.Prefix.([]any)
+	if !isArray {
+		prefixes = []any{r.Data.Prefix}
+	}
+	var subs []Subscription
+	for _, prefix := range prefixes {
+		sub := r.Data.Subscription
+		sub.Prefix, _ = prefix.(string)
+		subs = append(subs, sub)
+	}
+	return subs
+}
+
+func (s *Server) handle(conn *websocket.Conn, req request) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch req.Type {
+	case "ris_subscribe":
+		s.subscribe(conn, req)
+	case "ris_unsubscribe":
+		ended := req.subscriptions()
+		s.conns[conn] = slices.DeleteFunc(s.conns[conn], func(sub Subscription) bool {
+			return slices.Contains(ended, sub)
+		})
+	case "ping":
+		if !s.Deaf.Load() {
+			s.reply(conn, "pong", nil)
+		}
+	}
+}
+
+func (s *Server) subscribe(conn *websocket.Conn, req request) {
+	byPath := 0
+	for _, sub := range s.conns[conn] {
+		if sub.Path != "" {
+			byPath++
+		}
+	}
+	switch host := req.Data.Host; {
+	case host != "" && host == s.ignoredHost:
+		return
+	case host != "" && host == s.refusedHost:
+		s.reply(conn, "ris_error", object{"message": "Unknown host"})
+		return
+	case req.Data.Path != "" && byPath >= maxByPath:
+		s.reply(conn, "ris_error", object{"message": "Too many subscriptions by path"})
+		return
+	}
+
+	subs := req.subscriptions()
+	s.conns[conn] = append(s.conns[conn], subs...)
+	if !req.Data.SocketOptions.Acknowledge {
+		return
+	}
+	confirm := func(prefix any) {
+		sub := object{"type": req.Data.Type, "host": req.Data.Host, "path": req.Data.Path, "prefix": prefix}
+		s.reply(conn, "ris_subscribe_ok", object{"subscription": sub})
+	}
+	if !s.ConfirmsEachPrefix.Load() {
+		confirm(req.Data.Prefix)
+		return
+	}
+	for _, sub := range subs {
+		confirm(sub.Prefix)
+	}
+}
+
+func (s *Server) reply(conn *websocket.Conn, kind string, data any) {
+	frame, _ := json.Marshal(object{"type": kind, "data": data})
+	_ = conn.Write(s.t.Context(), websocket.MessageText, frame)
+}
+
+// Refuse makes the server answer each subscription to this host with an error. An empty host ends that.
+func (s *Server) Refuse(host string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.refusedHost = host
+}
+
+// Ignore is like Refuse, but the server drops the subscription and says nothing.
+func (s *Server) Ignore(host string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ignoredHost = host
 }
 
 // Await waits until there are n subscriptions, and returns them.
