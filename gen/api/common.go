@@ -108,12 +108,13 @@ type CancelResult struct {
 	OpID string `json:"op_id"`
 }
 
-// Time: Unix time (seconds, milliseconds or nanoseconds) or a written date, in
-// UTC unless it names a zone.
+// Time: Unix time (seconds, milliseconds or nanoseconds) or a written time
+// such as `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it
+// names a zone.
 type Time = param.Text
 
-// Terms: One value, a comma-separated list or an array. `!` before a value
-// excludes it; `*` asks only that the field be present.
+// Terms: One value, a list with commas or spaces, or an array. `!` before a
+// value excludes it; `*` asks only that the field be present.
 type Terms = param.Texts
 
 // Filters: Chooses elements. Every field that is given must match; within a
@@ -147,8 +148,8 @@ type Filters struct {
 	// The latest time, inclusive.
 	EndTS Time `json:"end_ts,omitzero"`
 
-	// The length of the window, such as `90s`, `1h 30m` or a number of seconds, in
-	// place of one of its ends.
+	// The length of the window, such as `90s`, `1h 30m`, `PT1H` or a number of
+	// seconds, in place of one of its ends.
 	Duration param.Text `json:"duration,omitzero"`
 
 	// A regular expression over the path's text, or several. `_` is a boundary, as

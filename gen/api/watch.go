@@ -167,12 +167,14 @@ type WatchReplayParams struct {
 	// The watch's id.
 	ID int64 `json:"id,omitzero"`
 
-	// Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC
-	// unless it names a zone.
+	// Unix time (seconds, milliseconds or nanoseconds) or a written time such as
+	// `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a
+	// zone.
 	StartTS Time `json:"start_ts,omitzero"`
 
-	// Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC
-	// unless it names a zone.
+	// Unix time (seconds, milliseconds or nanoseconds) or a written time such as
+	// `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a
+	// zone.
 	EndTS Time `json:"end_ts,omitzero"`
 
 	// The length of the window.

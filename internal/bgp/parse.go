@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"monocle/internal/text/netmask"
 )
 
 // ParseASN reads an AS number written as 13335, AS13335, as13335 or in asdot
@@ -50,9 +52,12 @@ func ParseAddr(text string) (netip.Addr, error) {
 
 // ParsePrefix reads an IP prefix and masks its host bits. A bare address is a
 // host prefix. It refuses a zone, and turns a prefix inside ::ffff:0:0/96 into
-// the IPv4 prefix that it stands for.
+// the IPv4 prefix that it stands for. A netmask may stand in place of the length.
 func ParsePrefix(text string) (netip.Prefix, error) {
-	text = strings.TrimSpace(text)
+	text, err := netmask.ToLength(strings.TrimSpace(text))
+	if err != nil {
+		return netip.Prefix{}, err
+	}
 	host, length, hasLength := strings.Cut(text, "/")
 	addr, err := netip.ParseAddr(strings.TrimSpace(host))
 	if err != nil {

@@ -4,6 +4,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"monocle/internal/text/list"
 )
 
 // needCommand runs a command that only groups others.
@@ -32,19 +34,10 @@ func needArgs(minArgs, maxArgs int, expected string) cobra.PositionalArgs {
 // normalize lets a keyword be typed in any case, and with spaces around it.
 func normalize(word string) string { return strings.ToLower(strings.TrimSpace(word)) }
 
-// splitCommas splits each item at its commas.
-func splitCommas(items []string) []string {
-	var words []string
-	for _, item := range items {
-		words = append(words, strings.Split(item, ",")...)
-	}
-	return words
-}
-
-// parseEach parses the values of a flag. The list that it returns is never nil.
+// parseEach parses the values of a flag, each of which may be a list. The list that it returns is never nil.
 func parseEach[T any](flag string, texts []string, parse func(string) (T, error)) ([]T, error) {
 	values := []T{}
-	for _, text := range texts {
+	for _, text := range list.Split(texts...) {
 		value, err := parse(text)
 		if err != nil {
 			return nil, misusef("%s: %w", flag, err)

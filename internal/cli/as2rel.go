@@ -3,13 +3,13 @@ package cli
 import (
 	"context"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/rpc"
+	"monocle/internal/text/list"
 	"monocle/internal/text/table"
 )
 
@@ -25,8 +25,7 @@ func (c *cli) as2relCommand() *cobra.Command {
 		Short:   "List the neighbours of an AS, or the links among several",
 		Example: "  monocle as2rel 13335 --is-downstream --show-name\n  monocle as2rel 174 2914 3356",
 		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
-			words := strings.Join(splitCommas(args), " ")
-			for word := range strings.FieldsSeq(words) {
+			for _, word := range list.Split(args...) {
 				asn, err := bgp.ParseASN(word)
 				if err != nil || asn == 0 {
 					return misusef("expected an AS number from 1 to 4294967295, got %q", word)

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"monocle/internal/text/netmask"
 	"monocle/internal/version"
 )
 
@@ -38,9 +39,10 @@ func Main() int {
 
 // Run runs one command line and returns its exit status.
 func Run(ctx context.Context, args []string, env Env) int {
+	env.Stdout = stdoutWriter{w: env.Stdout}
 	c := &cli{Env: env}
 	root := c.root()
-	root.SetArgs(args)
+	root.SetArgs(netmask.Join(args)) // so that 192.0.2.0 255.255.255.0 needs no quotes
 	root.SetOut(env.Stdout)
 	root.SetErr(env.Stderr)
 	cmd, err := root.ExecuteContextC(ctx)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -34,7 +33,7 @@ func misusef(format string, args ...any) error { return misuseError{fmt.Errorf(f
 // exit reports how a command ended and returns its status.
 func (c *cli) exit(ctx context.Context, cmd *cobra.Command, err error) int {
 	switch {
-	case err == nil, errors.Is(err, syscall.EPIPE): // the reader has all that it wants
+	case err == nil, errors.Is(err, errStdoutClosed): // the reader has all that it wants
 		return exitComplete
 	case errors.Is(err, errPartial):
 		return exitPartial

@@ -52,7 +52,7 @@ func (c *cli) exportMRT(ctx context.Context, flags *exportFlags, source exportSo
 }
 
 func (c *cli) writeFileOrStdout(path string, write func(io.Writer) error) error {
-	if path == "-" {
+	if path == "-" || path == "/dev/stdout" {
 		return write(c.Stdout)
 	}
 	return export.WriteFile(path, write)

@@ -55,8 +55,8 @@ func (s *selectionFlags) register(flags *pflag.FlagSet) {
 }
 
 const filterHelp = `Every filter that is given must match. A filter may be repeated or given a
-comma-separated list, of which any value may match. '!' before a value excludes
-it, and '*' asks only that the field be present.
+list with commas or spaces, of which any value may match. '!' before a value
+excludes it, and '*' asks only that the field be present.
 
 The exit status is 0 for a complete result, 3 for a partial one, 1 for a failure
 and 2 for a mistake in the command.`

@@ -13,6 +13,7 @@ import (
 	"monocle/internal/bgp/param"
 	"monocle/internal/dataset/country"
 	"monocle/internal/rpc"
+	"monocle/internal/text/list"
 	"monocle/internal/text/table"
 )
 
@@ -97,7 +98,7 @@ func (f *inspectFlags) params(limitGiven bool) (api.InspectQueryParams, error) {
 	case f.name:
 		p.QueryType = api.QueryTypeName
 	}
-	for _, name := range f.show {
+	for _, name := range list.Split(f.show...) {
 		section := api.InspectSection(normalize(name))
 		if !slices.Contains(inspectSections, section) {
 			return p, misusef("--show: expected basic, prefixes, connectivity, rpki or all, got %q", name)

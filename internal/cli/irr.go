@@ -93,7 +93,7 @@ func setIRRQuery(p *api.IRRLookupParams, subject, origin string) error {
 	prefix, err := bgp.ParsePrefix(subject)
 	if err == nil && !slices.Contains(p.ObjectClasses, "inet6num") {
 		p.Prefix.Prefix = prefix
-		isAddress := !strings.Contains(subject, "/")
+		isAddress := prefix.IsSingleIP() && !strings.Contains(subject, "/")
 		if p.Mode == "" && isAddress {
 			p.Mode = api.IRRMatchCovering
 		}

@@ -90,3 +90,31 @@ func TestBgpdumpReadsWhatWeWrite(t *testing.T) {
 		}
 	}
 }
+
+func TestNetmasksAndListsWithSpaces(t *testing.T) {
+	s := newShell(t)
+	file := s.updates()
+	want := s.ok("parse", file, "-p", "198.51.100.0/24,198.51.100.0/25", "-f", "prefix,as_path")
+	for _, prefixes := range [][]string{
+		{"-p", "198.51.100.0 255.255.255.0 198.51.100.0/25"},
+		{"-p", "198.51.100.0", "255.255.255.0", "-p", "198.51.100.0/255.255.255.128"},
+	} {
+		got := s.ok(append([]string{"parse", file, "-f", "prefix as_path"}, prefixes...)...)
+		if got != want || got == "" {
+			t.Errorf("%q: got %q", prefixes, got)
+		}
+	}
+
+	s.ok("database", "refresh", "rpki", "--from", s.write("roas.csv", "AS1,192.0.2.0/24,24\nAS2,10.0.0.0/8,8\n"))
+	for _, args := range [][]string{
+		{"rpki", "roas", "AS 1 2", "192.0.2.0", "255.255.255.0"},
+		{"rpki", "validate", "192.0.2.0", "255.255.255.0", "1"},
+		{"inspect", "192.0.2.0 255.255.255.0", "--show", "basic rpki"},
+		{"call", "rpki.roas", `{"asn":"1 2","prefix":"192.0.2.0 255.255.255.0 ::1"}`},
+		{"watch", "create", "w", "-p", "192.0.2.0 255.255.255.0 ::1", "-o", "1 2"},
+	} {
+		if got := s.ok(args...); !strings.Contains(got, "192.0.2.0/24") {
+			t.Errorf("%q: got %q", args, got)
+		}
+	}
+}

@@ -29,6 +29,9 @@ func (c *cli) newStatusLine() *statusLine {
 
 // terminalWidth returns the width of w, and whether it is a terminal at all.
 func terminalWidth(w io.Writer) (int, bool) {
+	if stdout, ok := w.(stdoutWriter); ok {
+		w = stdout.w
+	}
 	f, ok := w.(*os.File)
 	if !ok || !term.IsTerminal(int(f.Fd())) {
 		return 0, false

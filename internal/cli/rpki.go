@@ -10,6 +10,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/rpc"
+	"monocle/internal/text/list"
 )
 
 // rpkiFlags are what the rpki commands share.
@@ -64,7 +65,7 @@ func (c *cli) roasCommand(flags *rpkiFlags) *cobra.Command {
 		Long:    "List ROAs. Given both ASes and prefixes, a ROA must match one of each.",
 		Example: "  monocle rpki roas 13335\n  monocle rpki roas 1.1.1.1 --include-super",
 		RunE: c.withRPKIClient(flags, func(ctx context.Context, client rpc.Client, args []string) error {
-			for _, word := range splitCommas(args) {
+			for _, word := range list.Split(args...) {
 				if asn, err := bgp.ParseASN(word); err == nil {
 					p.ASN = append(p.ASN, asn)
 				} else if prefix, err := bgp.ParsePrefix(word); err == nil {
@@ -120,7 +121,7 @@ func parseASNFlag(flag string, items []string) ([]uint32, error) {
 	if len(items) == 0 {
 		return nil, nil
 	}
-	return parseEach(flag, splitCommas(items), bgp.ParseASN)
+	return parseEach(flag, items, bgp.ParseASN)
 }
 
 func (c *cli) aspasCommand(flags *rpkiFlags) *cobra.Command {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"syscall"
 
 	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
@@ -56,7 +55,7 @@ func (c *cli) follow(ctx context.Context, client rpc.Client, params *api.Subscri
 	}
 
 	_, err := api.Subscribe.Call(ctx, client, params, onProgress, onBatch)
-	if err != nil && position != nil && !errors.Is(err, syscall.EPIPE) {
+	if err != nil && position != nil && !errors.Is(err, errStdoutClosed) {
 		c.notef("to carry on from here, add --after-seq %d", *position)
 	}
 	return err

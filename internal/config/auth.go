@@ -13,7 +13,7 @@ type OIDC struct {
 	Issuer     string   `key:"issuer"`
 	Audience   string   `key:"audience"`
 	JWKSURL    string   `key:"jwks_url" kind:"location"`
-	Algorithms []string `key:"algorithms" default:"RS256,ES256"`
+	Algorithms []string `key:"algorithms" default:"RS256,ES256" split:"spaces"`
 	RolesClaim string   `key:"roles_claim"`
 	RoleMap    RoleMap  `key:"role_map"`
 }

@@ -51,11 +51,11 @@ type Server struct {
 	ConnectionTimeout time.Duration  `key:"connection_timeout" default:"300" min:"1ms"`
 	PingInterval      time.Duration  `key:"ping_interval" default:"30" min:"1ms"`
 	ShutdownTimeout   time.Duration  `key:"shutdown_timeout" default:"10" min:"0"`
-	MRTDirs           []string       `key:"mrt_dirs" kind:"path"` // nil if not set; empty if set to none
-	AllowHosts        []string       `key:"allow_hosts"`          // private hosts that clients' URLs may name
-	AllowOrigins      []string       `key:"allow_origins"`
-	Hostnames         []string       `key:"hostnames" kind:"host"` // Host headers accepted on loopback
-	TrustedProxies    []netip.Prefix `key:"trusted_proxies"`
+	MRTDirs           []string       `key:"mrt_dirs" kind:"path"`       // nil if not set; empty if set to none
+	AllowHosts        []string       `key:"allow_hosts" split:"spaces"` // private hosts that clients' URLs may name
+	AllowOrigins      []string       `key:"allow_origins" split:"spaces"`
+	Hostnames         []string       `key:"hostnames" kind:"host" split:"spaces"` // Host headers accepted on loopback
+	TrustedProxies    []netip.Prefix `key:"trusted_proxies" split:"spaces"`
 	RequireCSRF       bool           `key:"require_csrf" default:"false"`
 	TLSCert           string         `key:"tls_cert" kind:"path"`
 	TLSKey            string         `key:"tls_key" kind:"path"`
@@ -66,7 +66,7 @@ type Limits struct {
 	ConnectionsPerAddress int            `key:"connections_per_address" default:"10" min:"1"`
 	RequestsPerMinute     int            `key:"requests_per_minute" default:"100" min:"1"`
 	PkgIDConnections      int            `key:"pkgid_connections" default:"5" min:"1"`
-	Exempt                []netip.Prefix `key:"exempt" default:"127.0.0.0/8,::1/128"`
+	Exempt                []netip.Prefix `key:"exempt" default:"127.0.0.0/8,::1/128" split:"spaces"`
 }
 
 // Download is the [download] table.
@@ -121,7 +121,7 @@ type RPKI struct {
 
 // ASInfo is the [asinfo] table.
 type ASInfo struct {
-	From []string      `key:"from" default:"http://spaces.bgpkit.org/broker/asninfo.jsonl" kind:"location"`
+	From []string      `key:"from" default:"https://spaces.bgpkit.org/broker/asninfo.jsonl" kind:"location"`
 	TTL  time.Duration `key:"cache_ttl_secs" default:"604800" min:"1ms"`
 }
 
@@ -139,7 +139,7 @@ type Pfx2AS struct {
 
 // Refresh is the [refresh] table.
 type Refresh struct {
-	Scheduled []string `key:"scheduled"` // the datasets that a server keeps fresh by itself
+	Scheduled []string `key:"scheduled" split:"spaces"` // the datasets that a server keeps fresh by itself
 }
 
 // IP is the [ip] table.

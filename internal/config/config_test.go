@@ -162,9 +162,9 @@ func TestPathsAndLists(t *testing.T) {
 		"MONOCLE_SERVER_HOSTNAMES": " A.example , b.example,",
 	})
 	odd := []string{"a,b", `say "c"`}
-	src.Flags = vars{"server.allow_hosts": List(odd...)}
+	src.Flags = vars{"irr.scope_asns": List(odd...)}
 	c := load(t, src)
-	got := [][]string{{c.DataDir, c.CacheDir}, c.Server.MRTDirs, c.Server.Hostnames, c.Server.AllowHosts}
+	got := [][]string{{c.DataDir, c.CacheDir}, c.Server.MRTDirs, c.Server.Hostnames, c.IRR.ScopeASNs}
 	want := [][]string{
 		{filepath.Join(home, "data"), filepath.Join(cache, "monocle")},
 		{filepath.Join(home, "a"), filepath.Join(home, ".config", "monocle", "b")},
@@ -294,4 +294,28 @@ func FuzzParseFile(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestListsOfWordsAndPrefixesTakeSpaces(t *testing.T) {
+	src, _ := sources(t, "", vars{
+		"MONOCLE_IRR_SOURCES":        "RIPE RADB",
+		"MONOCLE_IRR_SCOPE_PREFIXES": "192.0.2.0 255.255.255.0 ::1",
+		"MONOCLE_RPKI_FROM":          "/my data/vrps.json",
+	})
+	cfg, err := Load(src)
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantPrefixes := []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("::1/128")}
+	if len(cfg.IRR.Sources) != 2 || !slices.Equal(cfg.IRR.ScopePrefixes, wantPrefixes) || len(cfg.RPKI.From) != 1 {
+		t.Errorf("got %+v and %+v", cfg.IRR, cfg.RPKI)
+	}
+}
+
+func TestNoDefaultIsPlainHTTP(t *testing.T) {
+	for _, s := range settingsOf(reflect.ValueOf(new(Config)).Elem(), "") {
+		if text := s.tag.Get("default"); strings.HasPrefix(text, "http:") || strings.HasPrefix(text, "ws:") {
+			t.Errorf("%s is %s", s.name, text)
+		}
+	}
 }

@@ -9,11 +9,11 @@ import (
 
 // IRR is the [irr] table.
 type IRR struct {
-	Sources       []string       `key:"sources"` // in order of preference
+	Sources       []string       `key:"sources" split:"spaces"` // in order of preference
 	TTL           time.Duration  `key:"cache_ttl_secs" default:"86400" min:"1ms"`
 	PollInterval  time.Duration  `key:"poll_interval" default:"60" min:"1ms"`
 	RPKIAware     bool           `key:"rpki_aware" default:"false"`
-	ScopePrefixes []netip.Prefix `key:"scope_prefixes"`
+	ScopePrefixes []netip.Prefix `key:"scope_prefixes" split:"spaces"`
 	ScopeASNs     []string       `key:"scope_asns"`
 
 	Source map[string]*IRRSource // the [irr.source.NAME] tables, by name in capitals

@@ -15,6 +15,9 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"monocle/internal/text/list"
+	"monocle/internal/text/netmask"
 )
 
 // A setting is one tagged field of a Config.
@@ -77,7 +80,10 @@ func (s setting) set(v value, resolve func(string) (string, error)) error {
 	if err != nil {
 		return err
 	}
-	list := reflect.MakeSlice(s.field.Type(), 0, len(items))
+	if s.tag.Get("split") == "spaces" { // Other items, such as paths, may have spaces in them.
+		items = list.Split(items...)
+	}
+	elements := reflect.MakeSlice(s.field.Type(), 0, len(items))
 	for _, item := range items {
 		if strings.TrimSpace(item) == "" {
 			continue
@@ -86,9 +92,9 @@ func (s setting) set(v value, resolve func(string) (string, error)) error {
 		if err := s.setOne(element, item, resolve); err != nil {
 			return err
 		}
-		list = reflect.Append(list, element)
+		elements = reflect.Append(elements, element)
 	}
-	s.field.Set(list)
+	s.field.Set(elements)
 	return nil
 }
 
@@ -238,6 +244,10 @@ func parseLevel(text string) (level slog.Level, err error) {
 func parsePrefix(text string) (netip.Prefix, error) {
 	if addr, err := netip.ParseAddr(text); err == nil {
 		return addr.Prefix(addr.BitLen())
+	}
+	text, err := netmask.ToLength(text)
+	if err != nil {
+		return netip.Prefix{}, err
 	}
 	prefix, err := netip.ParsePrefix(text)
 	if err != nil {

@@ -2,11 +2,11 @@ package param
 
 import (
 	"net/netip"
-	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/bgp"
+	"monocle/internal/text/list"
 )
 
 // ASN is an AS number other than 0, so its zero value means that none was given.
@@ -15,7 +15,7 @@ type ASN uint32
 // UnmarshalJSONFrom reads a number, or text such as AS13335.
 func (a *ASN) UnmarshalJSONFrom(dec *jsontext.Decoder) error { return readOne(dec, a, parseASN) }
 
-// ASNs is one ASN, a comma-separated list or an array.
+// ASNs is one ASN, a list with commas or spaces, or an array.
 type ASNs []uint32
 
 // UnmarshalJSONFrom reads any of those forms.
@@ -48,7 +48,7 @@ func (p *Prefix) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
 	return readOne(dec, &p.Prefix, parsePrefix)
 }
 
-// Prefixes is one prefix, a comma-separated list or an array.
+// Prefixes is one prefix, a list with commas or spaces, or an array.
 type Prefixes []netip.Prefix
 
 // UnmarshalJSONFrom reads any of those forms.
@@ -88,21 +88,19 @@ func readOne[T any](dec *jsontext.Decoder, into *T, parse func(string) (T, error
 	return err
 }
 
-// readList reads one value, a comma-separated list or an array, and parses each item.
+// readList reads one value, a list with commas or spaces, or an array, and parses each item.
 func readList[T any](dec *jsontext.Decoder, into *[]T, parse func(string) (T, error)) error {
 	var texts Texts
 	if err := texts.UnmarshalJSONFrom(dec); err != nil {
 		return err
 	}
 	*into = []T{} // not nil, which would mean that none was given
-	for _, text := range texts {
-		for item := range strings.SplitSeq(text, ",") {
-			value, err := parse(item)
-			if err != nil {
-				return err
-			}
-			*into = append(*into, value)
+	for _, item := range list.Split(texts...) {
+		value, err := parse(item)
+		if err != nil {
+			return err
 		}
+		*into = append(*into, value)
 	}
 	return nil
 }

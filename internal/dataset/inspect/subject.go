@@ -36,8 +36,8 @@ var (
 		const (
 			ipv4      = `\d+\.\d+\.[\d.]*(:\d+)?`
 			ipv6      = `[\da-f]*:[\da-f]*:[\da-f:.]*(%\w+)?`
-			length    = `( ?/.*)?`
-			shortIPv4 = `\d+\.[\d.]+/\d*` // such as 10.1/16
+			length    = `( ?/.*|\s+((net)?mask\s+)?\d+\.\d+\.[\d.]+)?` // or a netmask
+			shortIPv4 = `\d+\.[\d.]+/\d*`                              // such as 10.1/16
 		)
 		return regexp.MustCompile(`(?i)^(` + ipv4 + `|` + ipv6 + `)` + length + `$|^` + shortIPv4 + `$`)
 	})

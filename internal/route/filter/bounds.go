@@ -2,9 +2,9 @@ package filter
 
 import (
 	"net/netip"
-	"strings"
 
 	"monocle/internal/bgp"
+	"monocle/internal/text/list"
 )
 
 // Bounds lets a source narrow what it sends: every match has one of the values
@@ -29,16 +29,16 @@ func (s Spec) Bounds() Bounds {
 	return b
 }
 
-// plainValues returns the values in list that are not negated. It returns none
+// plainValues returns the values in items that are not negated. It returns none
 // if one of them, such as *, is not a single value.
-func plainValues[T any](list []string, parse func(string) (T, error)) []T {
+func plainValues[T any](items []string, parse func(string) (T, error)) []T {
 	var values []T
-	for term := range strings.SplitSeq(strings.Join(list, ","), ",") {
+	for _, term := range list.Split(items...) {
 		_, negated := cutNegation(term)
-		if negated || strings.TrimSpace(term) == "" {
+		if negated || term == "" {
 			continue
 		}
-		value, err := parse(strings.TrimSpace(term))
+		value, err := parse(term)
 		if err != nil {
 			return nil
 		}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode"
 
 	"monocle/internal/bgp"
 	"monocle/internal/route/filter"
@@ -96,6 +97,26 @@ func TestBehaviours(t *testing.T) {
 			spec: spec{Start: "1700000001", End: "2023-11-14 22:13:22"},
 			want: "hijack specific",
 		},
+		"AS may come before a number": {
+			spec: spec{ASPath: list{"_AS174_"}},
+			want: "specific usual",
+		},
+		"AS may come anywhere in an expression": {
+			spec: spec{ASPath: list{`^as1_As(174|1740)_(AS 666|aS7)$`, `^ASN174 AS\d+$`, `\{AS[0-9]+,AS.\}`}},
+			want: "cover hijack specific",
+		},
+		"an escape is not the start of AS": {
+			spec: spec{ASPath: list{`\AAS174\s(?P<as1>1)[[:ascii:]]`}},
+			want: "specific",
+		},
+		"spaces separate values": {
+			spec: spec{Prefix: list{"10.1.2.0 255.255.255.0 10.0.0.0/8"}, OriginASN: list{"AS 13335 666 ! 7"}},
+			want: "specific",
+		},
+		"a name may have a space in it": {
+			spec: spec{Communities: list{"!no export", "!1:1 !2:2"}, MED: list{"0 1"}},
+			want: "usual",
+		},
 		"absent is not zero":                    {spec: spec{MED: list{"0"}}, want: "usual"},
 		"presence is its own test":              {spec: spec{OTC: list{"*"}}, want: "hijack"},
 		"a mapped next hop is its IPv4 address": {spec: spec{NextHop: list{"192.0.2.2"}}, want: "hijack v6"},
@@ -158,6 +179,9 @@ func TestRefusals(t *testing.T) {
 		`at most 4096 bytes`:                     {ASPath: list{strings.Repeat("1", 4097)}},
 		`too large`:                              {ASPath: list{strings.Repeat("_{1000}", 50)}},
 		`(expression too large)`:                 {ASPath: slices.Repeat(list{"[12]{500}"}, 100)},
+		`a path has no names`:                    {ASPath: list{"_AS-FOO_"}},
+		`got "10.0.0.0 0.0.0.255"`:               {Prefix: list{"10.0.0.0 0.0.0.255"}},
+		`minutes or months`:                      {Start: "now", Duration: "1M"},
 		`ip_version: got "5"`:                    {IPVersion: 5},
 		`end_ts: got "01/02/2024", expected an `: {End: "01/02/2024"},
 		`no earlier than the start`:              {Start: "now", End: "2020-01-01"},
@@ -169,6 +193,13 @@ func TestRefusals(t *testing.T) {
 		if _, typed := errors.AsType[*filter.Error](err); !typed || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
+	}
+}
+
+func TestBoundsReadListsAsTheFilterDoes(t *testing.T) {
+	bounds := spec{Prefix: list{"10.0.0.0 255.0.0.0 ::1"}, OriginASN: list{"!1 2", "AS 3"}}.Bounds()
+	if got := fmt.Sprint(bounds.Prefixes, bounds.Origins); got != "[10.0.0.0/8 ::1/128] [2 3]" {
+		t.Error(got)
 	}
 }
 
@@ -187,6 +218,7 @@ func TestLongListsOfNumbers(t *testing.T) {
 func FuzzCompile(f *testing.F) {
 	seeds := []string{
 		"AS1", "1.10", "10.0.0.0/8", "10.64.0.0", "::", "1:*", "^1_[_2]{1,2}", "igp", "*", "!*", "rt:1:*", "1,!2",
+		"AS 1", "1 2", "10.0.0.0 255.0.0.0", "1 * 2", "::1 ::2", "no export", "_AS(1|as2)_",
 	}
 	for i, seed := range seeds {
 		f.Add(uint8(i), seed)
@@ -206,7 +238,8 @@ func FuzzCompile(f *testing.F) {
 		if _, typed := errors.AsType[*filter.Error](err); err != nil && !typed {
 			t.Fatalf("untyped: %v", err)
 		}
-		if err != nil || strings.ContainsAny(term, "!,") {
+		isList := strings.ContainsFunc(strings.TrimSpace(term), unicode.IsSpace)
+		if err != nil || isList || strings.ContainsAny(term, "!,") {
 			return
 		}
 		yes := plain.Matcher()

@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"regexp"
 	"regexp/syntax"
+	"slices"
 	"strconv"
+	"strings"
 	"sync"
+	"unicode"
 
 	"monocle/internal/bgp"
 )
@@ -28,6 +31,7 @@ func (p *paths) add(pattern string) string {
 	if len(pattern) > maxRegexpLength {
 		return fmt.Sprintf("a regular expression of at most %d bytes", maxRegexpLength)
 	}
+	pattern = withoutASPrefixes(pattern)
 	if m := hopShape.FindStringSubmatch(pattern); m != nil {
 		if asn, err := strconv.ParseUint(m[2], 10, 32); err == nil {
 			p.hops = append(p.hops, hopPattern{asn: uint32(asn), first: m[1] == "^", last: m[3] == "$"})
@@ -35,6 +39,9 @@ func (p *paths) add(pattern string) string {
 		}
 	}
 	re, err := compilePathRegexp(pattern, maxRegexpSize-p.size)
+	if errors.Is(err, errNeedsLetter) {
+		return "a regular expression over AS numbers, such as _13335$; a path has no names or other letters"
+	}
 	if err != nil {
 		expected := "a regular expression such as _13335$"
 		if cause, ok := errors.AsType[*syntax.Error](err); ok {
@@ -45,6 +52,18 @@ func (p *paths) add(pattern string) string {
 	p.regexps = append(p.regexps, re)
 	p.size += re.size
 	return ""
+}
+
+// asPrefixOrSyntax finds each AS that comes before a number or a pattern for one, and
+// each construct in which those letters mean something else.
+var asPrefixOrSyntax = regexp.MustCompile(`(?s)(?i:ASN?)(?: ?\d|\\d|[.(]|` + characterClass + `)` +
+	`|\\.|` + characterClass + `|` + groupName)
+
+// withoutASPrefixes turns _AS3356_ into _3356_, since the text of a path has only numbers.
+func withoutASPrefixes(pattern string) string {
+	return asPrefixOrSyntax.ReplaceAllStringFunc(pattern, func(token string) string {
+		return strings.TrimLeft(token, "ASNasn ") // The other constructs start with punctuation.
+	})
 }
 
 func (*paths) present(e *bgp.Element) bool {
@@ -127,8 +146,14 @@ const boundary = `(?:^|$|[ ,{}()\[\]])`
 var underscoreOrQuoted = regexp.MustCompile(`(?s)_` +
 	`|\\Q.*?(?:\\E|$)` + // quoted text
 	`|\\.` + // an escape
-	`|\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\]` + // a character class
-	`|\(\?P?<\w+>`) // the name of a group
+	`|` + characterClass + `|` + groupName)
+
+const (
+	characterClass = `\[\^?\]?(?:\[:\^?[a-z]+:\]|\\.|[^\]])*\]`
+	groupName      = `\(\?P?<\w+>`
+)
+
+var errNeedsLetter = errors.New("the expression can match no path")
 
 // compilePathRegexp compiles pattern, unless its size is over maxSize.
 func compilePathRegexp(pattern string, maxSize int) (pathRegexp, error) {
@@ -141,6 +166,9 @@ func compilePathRegexp(pattern string, maxSize int) (pathRegexp, error) {
 	tree, err := syntax.Parse(expanded, syntax.Perl)
 	if err != nil {
 		return pathRegexp{}, err
+	}
+	if needsLetter(tree) {
+		return pathRegexp{}, errNeedsLetter
 	}
 	size := regexpSize(tree)
 	if size > maxSize {
@@ -167,6 +195,17 @@ func regexpSize(re *syntax.Regexp) int {
 		n += regexpSize(sub)
 	}
 	return n * max(1, re.Min, re.Max)
+}
+
+// needsLetter reports whether every match of re has a letter in it.
+func needsLetter(re *syntax.Regexp) bool {
+	switch re.Op {
+	case syntax.OpLiteral:
+		return slices.ContainsFunc(re.Rune, unicode.IsLetter)
+	case syntax.OpConcat, syntax.OpCapture, syntax.OpPlus:
+		return slices.ContainsFunc(re.Sub, needsLetter)
+	}
+	return false
 }
 
 // requiredText returns the longest literal that is certain to be in every match.

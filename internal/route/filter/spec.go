@@ -13,7 +13,7 @@ import (
 // Spec is a filter as a user writes it. The zero Spec matches everything.
 //
 // A value in a list may start with ! to negate it, may be * to test presence
-// and, except in ASPath, may itself be a list with commas.
+// and, except in ASPath, may itself be a list with commas or spaces.
 type Spec struct {
 	OriginASN, PeerASN, Prefix, PeerIP, NextHop, Communities, ASPath []string
 	Origin, MED, LocalPref, OTC, AggrASN, AggrIP, PathID             []string

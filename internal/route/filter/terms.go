@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"monocle/internal/bgp"
+	"monocle/internal/text/list"
 )
 
 // field is a part of an element that a Spec tests against a list of terms.
@@ -83,8 +85,19 @@ func (f *field) compile(spec *Spec) ([]condition, error) {
 		}
 		return nil
 	}
+	addEachWord := func(term string) error {
+		if f.isOneTerm(term) {
+			return add(term)
+		}
+		for _, word := range list.Split(term) {
+			if err := add(word); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
 	for _, item := range *f.list(spec) {
-		if err := f.eachTerm(item, add); err != nil {
+		if err := f.eachTerm(item, addEachWord); err != nil {
 			return nil, err
 		}
 	}
@@ -130,6 +143,15 @@ func (f *field) eachTerm(item string, visit func(string) error) error {
 		return visit("")
 	}
 	return nil
+}
+
+// isOneTerm reports whether text is a single term, such as "no export", and not a list with spaces.
+func (f *field) isOneTerm(text string) bool {
+	if f.name == asPathField || !strings.ContainsFunc(text, unicode.IsSpace) {
+		return true
+	}
+	value, _ := cutNegation(text)
+	return f.newValues(new(Spec)).add(value) == ""
 }
 
 func cutNegation(term string) (value string, negated bool) {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"monocle/internal/rpki"
+	"monocle/internal/text/list"
 	"monocle/internal/text/nearest"
 )
 
@@ -112,8 +113,8 @@ func (l Layout) Columns() []string {
 	case l.Format == BGPDump || l.Format == MRT:
 		return nil
 	case len(l.Fields) > 0:
-		for name := range strings.SplitSeq(strings.Join(l.Fields, ","), ",") {
-			names = append(names, strings.ToLower(strings.TrimSpace(name)))
+		for _, name := range list.Split(l.Fields...) {
+			names = append(names, strings.ToLower(name))
 		}
 	case l.Format == JSONLine:
 		names = slices.Concat(requiredKeys, optionalKeys)

@@ -1,8 +1,10 @@
 package timespec
 
 import (
+	"errors"
 	"math/big"
 	"regexp"
+	"strings"
 	"time"
 )
 
@@ -19,36 +21,94 @@ var units = map[string]time.Duration{
 }
 
 var (
-	secondsPattern = regexp.MustCompile(`^\d*\.?\d+$`)
-	partPattern    = regexp.MustCompile(`^(\d*\.?\d+) ?(\pL+)(?:,? and |, | )?`)
+	errNotADuration = errors.New("a duration such as 90s, 1h 30m, 2d or 1w")
+	errCapitalM     = errors.New("an unambiguous duration: M may be minutes or months, so write m, or days as in 30d")
+	errTwoFields    = errors.New("an unambiguous duration: write hours, minutes and seconds, as in 01:30:00, or 1h30m")
+	errVaryingUnit  = errors.New("a duration in days or weeks, such as 30d, since months and years vary in length")
 )
 
-// ParseDuration reads a length of time such as 90s, 1h 30m, 1.5h, 2d or
-// "5 minutes". A bare number is seconds. Months and years, whose lengths vary,
+const decimal = `\d*\.?\d+`
+
+var (
+	secondsPattern     = regexp.MustCompile(`^` + decimal + `$`)
+	partPattern        = regexp.MustCompile(`^(` + decimal + `) ?(\pL+)(?i:,? and |, | )?`)
+	articlePattern     = regexp.MustCompile(`(?i)^an? `)
+	varyingUnitPattern = regexp.MustCompile(`^(?:mo|mon|month|y|yr|year)s?$`)
+	stopwatchPattern   = regexp.MustCompile(`^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$`)
+	// ISO 8601 puts the units of the calendar before a T, and those of the clock after it.
+	isoDurationPattern = regexp.MustCompile(`^p((?:[\d.,]+[ymwd])*)(?:t((?:[\d.,]+[hms])+))?$`)
+)
+
+// ParseDuration reads a length of time such as 90s, 1h 30m, 1.5h, 2d, "5 minutes",
+// PT1H or 01:30:00. A bare number is seconds. Months and years, whose lengths vary,
 // are refused. The error is an *Error.
 func ParseDuration(s string) (time.Duration, error) {
-	malformed := &Error{Value: s, Expected: "a duration such as 90s, 1h 30m, 2d or 1w"}
-	rest := normalize(s)
-	if rest == "" || len(rest) > maxLength {
-		return 0, malformed
+	d, err := parseDuration(normalizeSpaces(s))
+	if err != nil {
+		return 0, &Error{Value: s, Expected: err.Error()}
 	}
-	if secondsPattern.MatchString(rest) {
-		rest += "s"
+	return d, nil
+}
+
+func parseDuration(s string) (time.Duration, error) {
+	if len(s) > maxLength {
+		return 0, errNotADuration
+	}
+	if secondsPattern.MatchString(s) {
+		return sumParts(s + "s")
+	}
+	if m := stopwatchPattern.FindStringSubmatch(s); m != nil {
+		if m[3] == "" {
+			return 0, errTwoFields
+		}
+		return sumParts(m[1] + "h" + m[2] + "m" + m[3] + "s")
+	}
+	if m := isoDurationPattern.FindStringSubmatch(strings.ToLower(s)); m != nil {
+		if strings.ContainsAny(m[1], "ym") {
+			return 0, errVaryingUnit
+		}
+		return sumParts(strings.ReplaceAll(m[1]+m[2], ",", "."))
+	}
+	return sumParts(articlePattern.ReplaceAllString(s, "1 "))
+}
+
+// sumParts adds up numbers that each have a unit.
+func sumParts(s string) (time.Duration, error) {
+	if s == "" {
+		return 0, errNotADuration
 	}
 	total := new(big.Rat) // exact, where a float would make 0.29s a nanosecond short
-	for rest != "" {
+	mayBeMonths := false
+	for rest := s; rest != ""; {
 		m := partPattern.FindStringSubmatch(rest)
-		if m == nil || units[m[2]] == 0 {
-			return 0, malformed
+		if m == nil {
+			return 0, errNotADuration
 		}
+		name := strings.ToLower(m[2])
+		unit := units[name]
+		if varyingUnitPattern.MatchString(name) {
+			return 0, errVaryingUnit
+		}
+		if unit == 0 {
+			return 0, errNotADuration
+		}
+		// A capital M is plainly minutes after a larger unit, as in 1H30M, or right before seconds.
+		if mayBeMonths && unit > time.Second {
+			return 0, errCapitalM
+		}
+		mayBeMonths = m[2] == "M" && rest == s
+
 		count, _ := new(big.Rat).SetString(m[1])
-		unit := big.NewRat(int64(units[m[2]]), 1)
-		total.Add(total, count.Mul(count, unit))
+		total.Add(total, count.Mul(count, big.NewRat(int64(unit), 1)))
 		rest = rest[len(m[0]):]
 	}
+	if mayBeMonths {
+		return 0, errCapitalM
+	}
+
 	whole := new(big.Int).Quo(total.Num(), total.Denom())
 	if !whole.IsInt64() {
-		return 0, &Error{Value: s, Expected: "a duration of at most 292 years"}
+		return 0, errors.New("a duration of at most 292 years")
 	}
 	return time.Duration(whole.Int64()), nil
 }

@@ -21,13 +21,13 @@ type Error struct {
 
 func (e *Error) Error() string { return fmt.Sprintf("%.60q is not %s", e.Value, e.Expected) }
 
-var errUnknown = errors.New("a time such as 2024-01-02, 2024-01-02T03:04:05Z, 1704164645 or now")
+var errUnknown = errors.New("a time such as 2024-01-02, 2024-01-02T03:04:05Z, 1704164645, now or 1 hour ago")
 
 // Parse reads a time. One that names no zone is in UTC, a date alone is its
 // midnight, and a clock time alone is on the day of now. The result is in UTC
 // and the error is an *Error.
 func Parse(s string, now time.Time) (time.Time, error) {
-	t, err := parse(normalize(s), now)
+	t, err := parse(normalizeSpaces(s), now)
 	if err != nil {
 		return time.Time{}, &Error{Value: s, Expected: err.Error()}
 	}
@@ -37,8 +37,8 @@ func Parse(s string, now time.Time) (time.Time, error) {
 	return t.UTC(), nil
 }
 
-// normalize lowers the case, and makes each run of spaces one, including the no-break spaces of pasted text.
-func normalize(s string) string { return strings.ToLower(strings.Join(strings.Fields(s), " ")) }
+// normalizeSpaces makes each run of spaces one, including the no-break spaces of pasted text.
+func normalizeSpaces(s string) string { return strings.Join(strings.Fields(s), " ") }
 
 var (
 	// The stamps in archive file names (20240102.0305), and ISO 8601's basic form.
@@ -51,6 +51,15 @@ func parse(s string, now time.Time) (time.Time, error) {
 	if len(s) > maxLength {
 		return time.Time{}, errUnknown
 	}
+	s, place, err := cutPlace(s)
+	if err != nil {
+		return time.Time{}, err
+	}
+	if t, isRelative, err := parseRelative(s, now); isRelative {
+		return t, err
+	}
+
+	s = strings.ToLower(s) // Only a place's name and the M of a duration depend on case.
 	if s == "now" {
 		return now, nil
 	}
@@ -63,12 +72,16 @@ func parse(s string, now time.Time) (time.Time, error) {
 			minute: number(m[5]),
 			second: number(m[6]),
 		}
-		return f.in(m[7])
+		location, err := locate(m[7], place)
+		if err != nil {
+			return time.Time{}, err
+		}
+		return f.in(location)
 	}
 	if m := unixPattern.FindStringSubmatch(s); m != nil {
 		return parseUnix(m[1], m[2], s[0] == '@')
 	}
-	return parseWritten(s, now)
+	return parseWritten(s, place, now)
 }
 
 // parseUnix tells the unit by the number of digits. Other lengths are more
@@ -104,12 +117,8 @@ func nanoseconds(digits string) int { return number((digits + "000000000")[:9]) 
 // fields is a time as it was written, not yet checked.
 type fields struct{ year, month, day, hour, minute, second, nanosecond int }
 
-// in returns the moment that f names in a zone.
-func (f fields) in(zone string) (time.Time, error) {
-	offset, err := parseZone(zone)
-	if err != nil {
-		return time.Time{}, err
-	}
+// in returns the moment that f names in a location.
+func (f fields) in(location *time.Location) (time.Time, error) {
 	day := time.Date(f.year, time.Month(f.month), f.day, 0, 0, 0, 0, time.UTC)
 	if int(day.Month()) != f.month || day.Day() != f.day {
 		return time.Time{}, errors.New("a date in the calendar")
@@ -119,33 +128,5 @@ func (f fields) in(zone string) (time.Time, error) {
 		return time.Time{}, errors.New("a time of day from 00:00:00 to 23:59:59")
 	}
 	asUTC := time.Date(f.year, day.Month(), f.day, f.hour, f.minute, f.second, f.nanosecond, time.UTC)
-	return asUTC.Add(-offset), nil
-}
-
-// zoneHours holds the names of RFC 2822 §4.3, and others with one meaning.
-// Go's own parser would take an unknown name for UTC.
-var zoneHours = map[string]int{
-	"": 0, "z": 0, "ut": 0, "utc": 0, "gmt": 0,
-	"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-	"wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
-	"msk": 3, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
-}
-
-// Go prints a name after the offset, and mail puts one in brackets.
-var offsetPattern = regexp.MustCompile(`^(?:utc|gmt)?([+-])(\d\d?)(?::?([0-5]\d))?(?: [a-z]{1,5}| \([a-z ]+\))?$`)
-
-func parseZone(zone string) (time.Duration, error) {
-	if hours, ok := zoneHours[zone]; ok {
-		return time.Duration(hours) * time.Hour, nil
-	}
-	m := offsetPattern.FindStringSubmatch(zone)
-	if m == nil || number(m[2]) > 23 {
-		const expected = "a time in a known zone: in place of %q write UTC or an offset such as +05:30"
-		return 0, fmt.Errorf(expected, strings.ToUpper(zone))
-	}
-	offset := time.Duration(number(m[2])*60+number(m[3])) * time.Minute
-	if m[1] == "-" {
-		offset = -offset
-	}
-	return offset, nil
+	return whenClocksShow(asUTC, location)
 }

@@ -40,6 +40,21 @@ var spellings = map[string][]string{
 	"2025-06-07T23:09:10Z":    {"now", "NOW"},
 	"2025-06-07T03:04:00Z":    {"03:04"},
 	"2025-06-07T18:04:00Z":    {"03:04 JST"}, // it is already the 8th there
+
+	"2025-06-07T00:00:00Z": {"today", "Today UTC", "midnight"},
+	"2025-06-06T00:00:00Z": {"yesterday"},
+	"2025-06-06T15:00:00Z": {"yesterday 3pm", "3 PM yesterday", "yesterday at 15:00", "yesterday Asia/Tokyo"},
+	"2025-06-08T12:00:00Z": {"tomorrow noon", "noon tomorrow", "today 2pm Europe/Paris"},
+	"2025-06-07T22:09:10Z": {"1 hour ago", "an hour ago", "60m AGO", "now-1h", "NOW - 1H", "now-PT1H"},
+	"2025-06-08T00:39:10Z": {"now+1h30m", "in 90 minutes", "1.5 hours from now"},
+	"2024-01-02T15:00:00Z": {
+		"2024-01-02 3pm", "Jan 2, 2024 at 3 p.m.", "2024-01-02 10am EST", "2024-01-02 4pm Europe/Paris",
+		"2024-01-02 10:00 america/new_york", "2024-01-02 07:00 (US/PACIFIC)", "20240102.1600 Europe/Paris",
+		"2024-01-02T16:00:00+01:00[Europe/Paris]", "2024-01-02 12:00 America/Argentina/Buenos_Aires",
+	},
+	"2024-07-01T22:00:00Z": {"2024-07-02 Europe/Paris"},
+	"2024-03-31T01:00:00Z": {"2024-03-31 03:00 Europe/Paris"},
+	"2024-10-27T00:30:00Z": {"2024-10-27 02:30 CEST Europe/Paris"},
 }
 
 func TestSpellings(t *testing.T) {
@@ -71,6 +86,16 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		"2024-01-02 03:04 IST":      `"IST"`,
 		"0001-01-01T00:00:00+01:00": "years",
 		strings.Repeat("1", 1000):   "such as",
+
+		"2024-03-31 02:30 Europe/Paris":        "clocks went forward",
+		"2011-12-30 Pacific/Apia":              "clocks went forward",
+		"2024-10-27 02:30 Europe/Paris":        "2024-10-27T02:30:00+02:00 or 2024-10-27T02:30:00+01:00",
+		"2024-04-07 01:45 Australia/Lord_Howe": "twice",
+		"2024-01-02 03:04 Europe/Pariss":       `"Europe/Pariss"`,
+		"Europe/Paris":                         "such as",
+		"2024-01-02 13pm":                      "1 to 12",
+		"now-1M":                               "minutes or months",
+		"1 month ago":                          "vary in length",
 	} {
 		_, err := timespec.Parse(text, now)
 		if _, typed := errors.AsType[*timespec.Error](err); !typed || !strings.Contains(err.Error(), want) {
@@ -104,14 +129,33 @@ func TestDurations(t *testing.T) {
 		"1h 30m": 90 * time.Minute, "1h30m": 90 * time.Minute, "1.5H": 90 * time.Minute,
 		"1 hour and 30 minutes": 90 * time.Minute,
 		"2d":                    48 * time.Hour, " 5 minutes ": 5 * time.Minute, "1w": 168 * time.Hour,
+
+		"1m": time.Minute, "1MIN": time.Minute, "1H30M": 90 * time.Minute, "1M30S": 90 * time.Second,
+		"PT1H": time.Hour, "PT1M": time.Minute, "p1dt0,5h": 1470 * time.Minute, "P1W": 168 * time.Hour,
+		"01:30:00": 90 * time.Minute, "100:00:01.5": 100*time.Hour + 1500*time.Millisecond,
 	} {
 		if got, err := timespec.ParseDuration(text); err != nil || got != want {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
 	}
-	for _, text := range []string{"", "h", "-1h", "1h30", "1 month", "1,5h", "1e3", "999999w"} {
+	for _, text := range []string{"", "h", "-1h", "1h30", "1 month", "1,5h", "1e3", "999999w", "P", "PT", "1:60:00"} {
 		if got, err := timespec.ParseDuration(text); err == nil {
 			t.Errorf("%q: got %v", text, got)
+		}
+	}
+}
+
+func TestAmbiguousDurationsAreRefused(t *testing.T) {
+	for text, want := range map[string]string{
+		"1M":    "minutes or months",
+		"1.5 M": "minutes or months",
+		"1M2D":  "minutes or months",
+		"P1M":   "vary in length",
+		"1y":    "vary in length",
+		"01:30": "unambiguous",
+	} {
+		if got, err := timespec.ParseDuration(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, %v; want %q", text, got, err, want)
 		}
 	}
 }
@@ -123,6 +167,8 @@ func FuzzParse(f *testing.F) {
 		}
 	}
 	f.Add("1h 30.5m")
+	f.Add("P1DT2H30M")
+	f.Add("01:30:00")
 	f.Fuzz(func(t *testing.T, text string) {
 		if got, err := timespec.Parse(text, now); err == nil {
 			if again, err := timespec.Parse(got.Format(time.RFC3339Nano), now); err != nil || !again.Equal(got) {

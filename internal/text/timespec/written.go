@@ -8,6 +8,11 @@ import (
 	"time"
 )
 
+const dayWords = `yesterday|today|tomorrow`
+
+// daysFromToday holds the words for a date. A clock time with no date is today's.
+var daysFromToday = map[string]int{"yesterday": -1, "": 0, "today": 0, "tomorrow": 1}
+
 var (
 	// A date, a clock time, am or pm, and a zone.
 	clockPattern = regexp.MustCompile(`^(?:(.*?)(?:,? at |,? |t|_))??` + // an optional date
@@ -17,7 +22,10 @@ var (
 	// What follows the clock in the output of date(1): a zone, then the year.
 	lateYearPattern = regexp.MustCompile(`^(?:(\S+) )?(\d{4})$`)
 	// A date with a zone and no clock.
-	zonedDatePattern = regexp.MustCompile(`^(.*\d)(?: ?(z)| ([a-z]{2,4}|[+-]\d\d:?\d\d))$`)
+	zonedDatePattern = regexp.MustCompile(`^(.*\d|` + dayWords + `)(?: ?(z)| ([a-z]{2,4}|[+-]\d\d:?\d\d))$`)
+
+	bareHourPattern = regexp.MustCompile(`(^| )(\d\d?) ?([ap]\.?m\b)`)
+	lateDayPattern  = regexp.MustCompile(`^(.+) (` + dayWords + `)\b(.*)$`)
 
 	weekdayPattern    = regexp.MustCompile(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? `)
 	yearFirstPattern  = regexp.MustCompile(`^(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)$`)
@@ -26,8 +34,18 @@ var (
 	yearLastPattern   = regexp.MustCompile(`^(\d\d?)[-/.](\d\d?)[-/.](\d{4})$`)
 )
 
-// parseWritten reads a date, a clock time or both.
-func parseWritten(s string, now time.Time) (time.Time, error) {
+var clockWords = strings.NewReplacer("noon", "12:00", "midnight", "00:00")
+
+// normalizeClock rewrites noon, 3pm and "3pm yesterday" in the form that clockPattern reads.
+func normalizeClock(s string) string {
+	s = clockWords.Replace(s)
+	s = bareHourPattern.ReplaceAllString(s, "${1}${2}:00${3}")
+	return lateDayPattern.ReplaceAllString(s, "${2} ${1}${3}")
+}
+
+// parseWritten reads a date, a clock time or both. The place may be nil.
+func parseWritten(s string, place *time.Location, now time.Time) (time.Time, error) {
+	s = normalizeClock(s)
 	var f fields
 	date := s
 	zone := ""
@@ -49,17 +67,18 @@ func parseWritten(s string, now time.Time) (time.Time, error) {
 		return time.Time{}, errUnknown
 	}
 
-	if date == "" {
-		offset, err := parseZone(zone)
-		if err != nil {
-			return time.Time{}, err
-		}
-		date = now.UTC().Add(offset).Format(time.DateOnly)
+	location, err := locate(zone, place)
+	if err != nil {
+		return time.Time{}, err
+	}
+	if days, ok := daysFromToday[date]; ok {
+		year, month, day := now.In(location).Date()
+		date = time.Date(year, month, day+days, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
 	}
 	if err := f.setDate(weekdayPattern.ReplaceAllString(date, "")); err != nil {
 		return time.Time{}, err
 	}
-	return f.in(zone)
+	return f.in(location)
 }
 
 // applyHalfDay turns an hour that is followed by am or pm into one of 24.

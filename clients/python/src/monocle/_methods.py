@@ -1901,10 +1901,10 @@ class WatchMethods:
                 comma-separated list or an array.
             project: `riperis` or `routeviews`, in any of their usual spellings.
             id: The watch's id.
-            start_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in
-                UTC unless it names a zone.
-            end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC
-                unless it names a zone.
+            start_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such
+                as `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
+            end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such as
+                `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
             duration: The length of the window.
             on_progress: Called with each progress message, as the stream is read.
         """
@@ -3892,10 +3892,10 @@ class AsyncWatchMethods:
                 comma-separated list or an array.
             project: `riperis` or `routeviews`, in any of their usual spellings.
             id: The watch's id.
-            start_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in
-                UTC unless it names a zone.
-            end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC
-                unless it names a zone.
+            start_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such
+                as `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
+            end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such as
+                `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
             duration: The length of the window.
             on_progress: Called with each progress message, as the stream is read.
         """

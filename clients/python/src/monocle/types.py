@@ -384,13 +384,13 @@ class CancelResult(TypedDict):
 
 
 Time: TypeAlias = str | datetime | date | float
-"""Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names a
-zone.
+"""Unix time (seconds, milliseconds or nanoseconds) or a written time such as `2024-01-02 3pm`,
+`yesterday` or `1 hour ago`, in UTC unless it names a zone.
 """
 
 Terms: TypeAlias = str | IPValue | int | Collection[str | IPValue | int]
-"""One value, a comma-separated list or an array. `!` before a value excludes it; `*` asks only
-that the field be present.
+"""One value, a list with commas or spaces, or an array. `!` before a value excludes it; `*` asks
+only that the field be present.
 """
 
 
@@ -418,8 +418,8 @@ class Filters(TypedDict):
     end_ts: NotRequired[Time]
     """The latest time, inclusive."""
     duration: NotRequired[str | timedelta | float]
-    """The length of the window, such as `90s`, `1h 30m` or a number of seconds, in place of one
-    of its ends.
+    """The length of the window, such as `90s`, `1h 30m`, `PT1H` or a number of seconds, in place
+    of one of its ends.
     """
     as_path: NotRequired[str | int | Collection[str | int]]
     """A regular expression over the path's text, or several. `_` is a boundary, as on routers; a
@@ -3375,12 +3375,12 @@ class WatchReplayParams(TypedDict):
     id: NotRequired[int]
     """The watch's id."""
     start_ts: NotRequired[Time]
-    """Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
-    a zone.
+    """Unix time (seconds, milliseconds or nanoseconds) or a written time such as `2024-01-02
+    3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
     """
     end_ts: NotRequired[Time]
-    """Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
-    a zone.
+    """Unix time (seconds, milliseconds or nanoseconds) or a written time such as `2024-01-02
+    3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
     """
     duration: NotRequired[str | timedelta | float]
     """The length of the window."""

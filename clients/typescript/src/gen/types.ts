@@ -216,14 +216,14 @@ export interface CancelResult {
 }
 
 /**
- * Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names a
- * zone.
+ * Unix time (seconds, milliseconds or nanoseconds) or a written time such as `2024-01-02 3pm`,
+ * `yesterday` or `1 hour ago`, in UTC unless it names a zone.
  */
 export type Time = string | number | Date;
 
 /**
- * One value, a comma-separated list or an array. `!` before a value excludes it; `*` asks only
- * that the field be present.
+ * One value, a list with commas or spaces, or an array. `!` before a value excludes it; `*`
+ * asks only that the field be present.
  */
 export type Terms = string | number | (string | number)[];
 
@@ -251,8 +251,8 @@ export interface Filters {
   /** The latest time, inclusive. */
   end_ts?: Time;
   /**
-   * The length of the window, such as `90s`, `1h 30m` or a number of seconds, in place of one
-   * of its ends.
+   * The length of the window, such as `90s`, `1h 30m`, `PT1H` or a number of seconds, in place
+   * of one of its ends.
    */
   duration?: string | number;
   /**
@@ -2357,13 +2357,13 @@ export interface WatchReplayParams extends WatchTargets, Collectors {
   /** The watch's id. */
   id?: number;
   /**
-   * Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
-   * a zone.
+   * Unix time (seconds, milliseconds or nanoseconds) or a written time such as `2024-01-02
+   * 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
    */
   start_ts?: Time;
   /**
-   * Unix time (seconds, milliseconds or nanoseconds) or a written date, in UTC unless it names
-   * a zone.
+   * Unix time (seconds, milliseconds or nanoseconds) or a written time such as `2024-01-02
+   * 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
    */
   end_ts?: Time;
   /** The length of the window. */
