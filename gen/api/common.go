@@ -463,6 +463,10 @@ type Freshness struct {
 
 	// True when the data has not been refreshed within its time to live.
 	Stale bool `json:"stale"`
+
+	// True when `as_of` is further back than the time to live, even if the data
+	// has just been refreshed.
+	Outdated *bool `json:"outdated,omitzero"`
 }
 
 // ListQuery: Which rows of a list to return.
@@ -591,6 +595,25 @@ type Refreshed struct {
 
 	// Bad rows that were left out.
 	SkippedRows int64 `json:"skipped_rows"`
+
+	// The first ten rows or objects that this refresh left out.
+	FirstSkipped []SkippedRow `json:"first_skipped,omitzero"`
+
+	// What may have been misread, such as text whose code page was guessed.
+	Warnings []string `json:"warnings,omitzero"`
+}
+
+// SkippedRow: A row or object that a refresh left out.
+type SkippedRow struct {
+	// Its file, without credentials, or the registry that sent it by NRTM.
+	Location string `json:"location"`
+
+	// The line on which it starts or, in a JSON list, ends. Absent for MRT and
+	// NRTM.
+	Line int64 `json:"line,omitzero"`
+
+	// What is wrong with it.
+	Cause string `json:"cause"`
 }
 
 // Collectors: Which collectors to read; by default all.

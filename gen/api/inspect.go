@@ -138,6 +138,10 @@ type Coverage struct {
 	// Which ones are.
 	StaleDatasets []DatasetName `json:"stale_datasets,omitzero"`
 
+	// The `as_of` of each dataset that was used and whose data is older than its
+	// time to live, by name.
+	OutdatedDatasets map[string]string `json:"outdated_datasets,omitzero"`
+
 	// The datasets that would have added to the answer, but are not loaded.
 	MissingDatasets []DatasetName `json:"missing_datasets"`
 }

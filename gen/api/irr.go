@@ -160,6 +160,11 @@ type IRRExpandResult struct {
 	// `192.0.2.0/24^25-28`.
 	Prefixes []string `json:"prefixes"`
 
+	// The ASes that add no prefix, because they have no visible route object (of
+	// `ip_version`, if that is given). Absent if there are none, or if ASes were
+	// not expanded to prefixes.
+	ASNsWithoutRoutes []ASN `json:"asns_without_routes,omitzero"`
+
 	// Every set that was read.
 	Sets []string `json:"sets"`
 

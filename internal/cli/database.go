@@ -77,6 +77,7 @@ func (c *cli) printRefreshResult(result *api.DatabaseRefreshResult) error {
 		if s.Source == api.DatasetNameIRR {
 			c.notef("%s", s.Message)
 		}
+		c.noteRemarks(s.Refreshed)
 	}
 	return c.print(r)
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bgp"
 	"monocle/internal/bgp/param"
+	"monocle/internal/irr/rpsl"
 	"monocle/internal/rpc"
 	"monocle/internal/text/table"
 )
@@ -91,6 +93,9 @@ func setIRRQuery(p *api.IRRLookupParams, subject, origin string) error {
 
 	// The key of an inet6num is a prefix too, but it is looked up as a key.
 	prefix, err := bgp.ParsePrefix(subject)
+	if padded, paddedErr := rpsl.ParsePrefix(subject); err != nil && paddedErr == nil {
+		prefix, err = padded.Masked(), nil
+	}
 	if err == nil && !slices.Contains(p.ObjectClasses, "inet6num") {
 		p.Prefix.Prefix = prefix
 		isAddress := prefix.IsSingleIP() && !strings.Contains(subject, "/")
@@ -110,6 +115,7 @@ func setIRRQuery(p *api.IRRLookupParams, subject, origin string) error {
 func (c *cli) printObjects(all *api.IRRLookupResult) error {
 	r := report{result: all, items: all.Objects, header: []string{"source", "class", "key", "prefix", "origin"}}
 	var text strings.Builder
+	printed := map[string]bool{} // A route with several origins is listed under each.
 	for _, o := range all.Objects {
 		origin := ""
 		if o.OriginASN != nil {
@@ -117,11 +123,15 @@ func (c *cli) printObjects(all *api.IRRLookupResult) error {
 		}
 		r.addRow(o.Source, o.ObjectClass, o.PK, o.Prefix, origin)
 
-		var rpsl string
-		if err := json.Unmarshal(o.ObjectText, &rpsl); err != nil {
+		var object string
+		if err := json.Unmarshal(o.ObjectText, &object); err != nil {
 			return err
 		}
-		for line := range strings.SplitSeq(rpsl, "\n") {
+		if printed[o.Source+" "+object] {
+			continue
+		}
+		printed[o.Source+" "+object] = true
+		for line := range strings.SplitSeq(object, "\n") {
 			text.WriteString(table.Printable(line) + "\n")
 		}
 	}
@@ -174,11 +184,34 @@ func (c *cli) expandSet(ctx context.Context, client rpc.Client, p *api.IRRExpand
 	}
 
 	c.warnIfStale(api.RefreshSourceIRR, result.Freshness)
+	c.noteASNsWithoutRoutes(result, p.IPVersion)
+	if len(members) == 0 {
+		c.notef("the list is empty")
+	}
 	if !result.Complete {
 		c.notef("members that are missing (%d): %.2000s", len(result.Missing), strings.Join(result.Missing, ", "))
 		return errPartial
 	}
 	return nil
+}
+
+// maxASNsNamed is how many of the ASes without route objects are named. The rest are only counted.
+const maxASNsNamed = 10
+
+func (c *cli) noteASNsWithoutRoutes(result *api.IRRExpandResult, ipVersion int64) {
+	without := result.ASNsWithoutRoutes
+	if len(without) == 0 {
+		return
+	}
+	objects := "route objects"
+	if ipVersion != 0 {
+		objects = fmt.Sprintf("IPv%d route objects", ipVersion)
+	}
+	names := formatEach(without[:min(len(without), maxASNsNamed)], formatASN)
+	if len(without) > maxASNsNamed {
+		names = append(names, "...")
+	}
+	c.notef("%d of %d ASes have no %s: %s", len(without), len(result.ASNs), objects, strings.Join(names, ", "))
 }
 
 func (c *cli) irrSourcesCommand() *cobra.Command {

@@ -2,17 +2,15 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
 
 	"monocle/gen/api"
+	"monocle/internal/bgp"
 	"monocle/internal/dataset"
-	"monocle/internal/rpki"
 )
-
-// maxBadLinesShown is how many of a file's bad lines are named. The rest are only counted.
-const maxBadLinesShown = 10
 
 // readRoutes reads the file of 'rpki validate --file', or standard input for "-".
 func (c *cli) readRoutes(path string) (routes []api.Route, skipped int64, err error) {
@@ -31,16 +29,20 @@ func (c *cli) readRoutes(path string) (routes []api.Route, skipped int64, err er
 	}
 
 	var parser routeParser
-	err = in.Lines(func(line string) error {
+	err = in.Records(func(line string) error {
 		route, err := parser.parse(line)
-		switch {
-		case err == nil:
+		if err == nil {
 			routes = append(routes, route)
-		case !errors.Is(err, dataset.ErrNotARow) && in.Skipped() < maxBadLinesShown:
-			c.notef("skipped %.80q: %v", line, err)
+			return nil
 		}
-		return err
+		if parser.tryHeading(line) {
+			return dataset.ErrHeading
+		}
+		return fmt.Errorf("%.80q: %w", line, err)
 	})
+	for _, row := range in.Remarks().FirstSkipped {
+		c.notef("skipped %s", row)
+	}
 	if err != nil {
 		return nil, 0, err
 	}
@@ -53,31 +55,44 @@ func (c *cli) readRoutes(path string) (routes []api.Route, skipped int64, err er
 // A routeParser parses the lines of a file of routes. A line is a prefix and an
 // AS, unless a heading has said which columns hold them.
 type routeParser struct {
+	splitter                dataset.Splitter
 	hasHeading              bool
 	prefixColumn, asnColumn int
+}
+
+// tryHeading reports whether line is a heading. That may have a column named #, or end in a comment.
+func (p *routeParser) tryHeading(line string) bool {
+	beforeComment, _, _ := strings.Cut(line, "#")
+	return p.splitter.TryHeading(line, p.readHeading) || p.splitter.TryHeading(beforeComment, p.readHeading)
+}
+
+// readHeading sets the columns from cells, if they name a prefix and an AS.
+func (p *routeParser) readHeading(cells []string) bool {
+	prefixColumn := findColumn(cells, "prefix", "ip_prefix")
+	asnColumn := findColumn(cells, "origin_asn", "origin_asns", "origin_as", "asn", "origin", "as")
+	if prefixColumn < 0 || asnColumn < 0 {
+		return false
+	}
+	p.hasHeading = true
+	p.prefixColumn = prefixColumn
+	p.asnColumn = asnColumn
+	return true
 }
 
 func (p *routeParser) parse(line string) (api.Route, error) {
 	if !p.hasHeading {
 		line, _, _ = strings.Cut(line, "#")
 	}
-	cells := dataset.Fields(line)
-
-	prefixColumn := findColumn(cells, "prefix", "ip_prefix")
-	asnColumn := findColumn(cells, "origin_asn", "origin_asns", "asn", "origin", "as")
-	if prefixColumn >= 0 && asnColumn >= 0 {
-		*p = routeParser{hasHeading: true, prefixColumn: prefixColumn, asnColumn: asnColumn}
-		return api.Route{}, dataset.ErrNotARow
-	}
+	cells := p.splitter.Split(line)
 	if p.hasHeading && len(cells) > max(p.prefixColumn, p.asnColumn) {
-		return parseRoute(cells[p.prefixColumn], cells[p.asnColumn], rpki.ParseCellASN)
+		return parseRoute(cells[p.prefixColumn], cells[p.asnColumn], bgp.ParseCellASN)
 	}
 
 	cells = slices.DeleteFunc(cells, func(cell string) bool { return cell == "" })
 	if len(cells) != 2 {
 		return api.Route{}, errors.New("expected a prefix and an AS; other columns need a heading")
 	}
-	return parseRoute(cells[0], cells[1], rpki.ParseCellASN)
+	return parseRoute(cells[0], cells[1], bgp.ParseCellASN)
 }
 
 // findColumn returns the index in cells of the first of names that is there, or -1.

@@ -41,9 +41,10 @@ func TestValidateAFileOfRoutes(t *testing.T) {
 		t.Fatal(want)
 	}
 	for content, status := range map[string]int{
-		"\ufeffAS64500;198.51.100.0/24; # ours\r\n\r\n1;192.0.2.0/24":                0,
-		"Note,Origin ASN,Prefix\n#1,2,3\nx,64500,198.51.100.0/24\n,1,192.0.2.0/24\n": 0,
-		"198.51.100.0/24 64500\nnonsense\n10.0.0.0/8 0\n192.0.2.0/24 1\n":            3,
+		"\ufeffAS64500;198.51.100.0/24; # ours\r\n\r\n1;192.0.2.0/24":                      0,
+		"Note,Origin ASN,Prefix\n#1,2,3\nx,64500,198.51.100.0/24\n,1,192.0.2.0/24\n":       0,
+		"prefix,asn,note\n198.51.100.0/24,64500,anycast; DNS\n192.0.2.0/24,1.0,\"a\nb\"\n": 0,
+		"198.51.100.0/24 64500\nnonsense\n10.0.0.0/8 0\n192.0.2.0/24 1\n":                  3,
 	} {
 		s.stdin = strings.NewReader(content)
 		if got := s.run("rpki", "validate", "--file", "-"); got.stdout != want || got.status != status {

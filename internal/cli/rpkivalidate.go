@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -58,7 +59,8 @@ func (c *cli) validateCommand(flags *rpkiFlags) *cobra.Command {
 
 // parseRoute takes a prefix and an AS in either order.
 func parseRoute(prefixText, asnText string, parseASN func(string) (uint32, error)) (api.Route, error) {
-	if _, err := bgp.ParseASN(prefixText); err == nil {
+	_, asnErr := bgp.ParseASN(prefixText)
+	if asnErr == nil || strings.Contains(asnText, "/") {
 		prefixText, asnText = asnText, prefixText
 	}
 	prefix, err := bgp.ParsePrefix(prefixText)

@@ -85,6 +85,9 @@ func (i Info) Loaded() bool { return i.Version != 0 }
 // Stale reports whether the dataset has gone unrefreshed for its TTL.
 func (i Info) Stale() bool { return time.Since(i.RefreshedAt) > i.TTL }
 
+// Outdated reports whether the data itself is older than its TTL, however lately it was refreshed.
+func (i Info) Outdated() bool { return time.Since(i.AsOf()) > i.TTL }
+
 // AsOf returns when the data was made or, if it does not say, loaded.
 func (i Info) AsOf() time.Time {
 	if i.MadeAt.IsZero() {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"sync/atomic"
 
 	"monocle/internal/text/charset"
@@ -18,6 +19,8 @@ const (
 	maxLeadingBadRows = 1000
 	// A file's syntax is detected from this many bytes at its start.
 	headSize = 64 << 10
+	// A table may have this many lines above its heading.
+	maxTitleLines = 10
 )
 
 // Syntax is how a file is written.
@@ -30,25 +33,35 @@ const (
 	Binary
 )
 
-// ErrNotARow is what a row function returns for a heading or other line that is
-// neither a good row nor a bad one.
+// ErrNotARow is what a row function returns for a line that is neither a good row nor a bad one.
 var ErrNotARow = errors.New("not a row")
 
+// ErrHeading is what a row function returns for a table's heading. If only a few
+// bad rows came before it, they were the table's title, and are not counted.
+var ErrHeading = errors.New("a heading")
+
 // Input is one decompressed file of a refresh. It is read in one way only:
-// through Raw, Text, JSON, Lines or Objects.
+// through Raw, Text, JSON, Lines, Records or Objects.
 type Input struct {
 	// OnComment, if set, is given each line that Lines skips for its leading #.
 	OnComment func(line string)
 
+	// Location names the file in its Remarks.
+	Location string
+
 	raw    *bufio.Reader
-	head   []byte // the start, as UTF-8, without leading space
+	text   *charset.Reader // once Text has been called
+	json   *jsonSource     // once JSON has been called
+	head   []byte          // the start, as UTF-8, without leading space
 	syntax Syntax
 
 	good, bad    atomic.Int64 // counts of rows
-	firstBad     error
+	remarks      Remarks
 	unterminated bool // Lines found no newline at the end
 	lastRowBad   bool
 }
+
+var asSet = regexp.MustCompile(`^\{\d`)
 
 // NewInput looks at the start of r. It refuses an empty file and a web page.
 func NewInput(r io.Reader) (*Input, error) {
@@ -68,6 +81,8 @@ func NewInput(r io.Reader) (*Input, error) {
 		in.syntax = Binary
 	case in.head[0] == '<':
 		return nil, errors.New("this is an HTML or XML page, not data; check the URL")
+	case asSet.Match(in.head):
+		// The file is text, although it starts with a brace.
 	case in.head[0] == '{' || in.head[0] == '[':
 		in.syntax = JSON
 	}
@@ -84,12 +99,31 @@ func (in *Input) Head() []byte { return in.head }
 func (in *Input) Raw() io.Reader { return in.raw }
 
 // Text returns the file as UTF-8, however it was saved.
-func (in *Input) Text() io.Reader { return charset.NewReader(in.raw) }
+func (in *Input) Text() io.Reader {
+	in.text = charset.NewReader(in.raw)
+	return in.text
+}
 
-// Row counts a row as good if rowErr is nil, and otherwise as bad. It returns an
-// error when there is no point in reading on. Lines and Objects call it themselves.
+// Row is RowAt for a row of a binary file, or one that the JSON decoder has just read.
 func (in *Input) Row(rowErr error) error {
+	line := 0
+	if rowErr != nil && in.json != nil && in.bad.Load() < MaxNamedRows {
+		line = in.json.line()
+	}
+	return in.RowAt(line, rowErr)
+}
+
+// RowAt counts the row at a line as good if rowErr is nil, and otherwise as bad. It returns
+// an error when there is no point in reading on. Lines, Records and Objects call it themselves.
+func (in *Input) RowAt(line int, rowErr error) error {
 	if errors.Is(rowErr, ErrNotARow) {
+		return nil
+	}
+	if errors.Is(rowErr, ErrHeading) {
+		if in.good.Load() == 0 && in.bad.Load() <= maxTitleLines {
+			in.bad.Store(0)
+			in.remarks.FirstSkipped = nil
+		}
 		return nil
 	}
 	in.lastRowBad = rowErr != nil
@@ -101,8 +135,8 @@ func (in *Input) Row(rowErr error) error {
 	}
 
 	bad := in.bad.Add(1)
-	if bad == 1 {
-		in.firstBad = rowErr
+	if bad <= MaxNamedRows {
+		in.remarks.NameSkipped(SkippedRow{Location: in.Location, Line: line, Cause: rowErr.Error()})
 	}
 	onlyBadRows := bad >= maxLeadingBadRows && in.good.Load() == 0
 	if onlyBadRows || bad > MaxRows {
@@ -118,6 +152,15 @@ func (in *Input) MarkUnterminated() { in.unterminated = true }
 // Skipped returns how many rows were bad.
 func (in *Input) Skipped() int64 { return in.bad.Load() }
 
+// Remarks names the first bad rows, and warns if the file's code page was guessed.
+func (in *Input) Remarks() Remarks {
+	remarks := in.remarks
+	if in.text != nil && in.text.Warning() != "" {
+		remarks.Warnings = []string{in.Location + ": " + in.text.Warning()}
+	}
+	return remarks
+}
+
 // CheckBadRows returns an error if most rows were bad, since the file is then
 // likely to be some other data.
 func (in *Input) CheckBadRows() error {
@@ -125,6 +168,7 @@ func (in *Input) CheckBadRows() error {
 	if bad <= good {
 		return nil
 	}
-	return fmt.Errorf("%d of %d rows are bad, so this is not the right data; the first: %.300s",
-		bad, good+bad, in.firstBad.Error())
+	first := in.remarks.FirstSkipped[0]
+	first.Location = "" // The caller names the file.
+	return fmt.Errorf("%d of %d rows are bad, so this is not the right data; the first: %s", bad, good+bad, first)
 }

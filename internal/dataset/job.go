@@ -69,6 +69,7 @@ type Progress struct {
 // Outcome is what a refresh did to one dataset.
 type Outcome struct {
 	Info
+	Remarks
 	Changed bool
 	Notes   []string
 }

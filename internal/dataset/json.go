@@ -18,25 +18,33 @@ var LenientJSON = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.
 
 // JSON returns a decoder over the file. Pass its errors through JSONError.
 func (in *Input) JSON() *jsontext.Decoder {
-	r := &valueSizeLimiter{r: in.Text()}
-	r.dec = jsontext.NewDecoder(r, LenientJSON)
-	return r.dec
+	in.json = &jsonSource{r: in.Text()}
+	in.json.dec = jsontext.NewDecoder(in.json, LenientJSON)
+	return in.json.dec
 }
 
-// A valueSizeLimiter fails once its decoder has buffered more than maxValueSize.
-type valueSizeLimiter struct {
-	r    io.Reader
-	dec  *jsontext.Decoder
-	read int64
+// A jsonSource feeds a decoder, and counts its lines. It fails once the decoder has
+// buffered more than maxValueSize.
+type jsonSource struct {
+	r        io.Reader
+	dec      *jsontext.Decoder
+	read     int64
+	newlines int
 }
 
-func (l *valueSizeLimiter) Read(p []byte) (int, error) {
-	if l.read-l.dec.InputOffset() > maxValueSize {
+func (s *jsonSource) Read(p []byte) (int, error) {
+	if s.read-s.dec.InputOffset() > maxValueSize {
 		return 0, fmt.Errorf("a JSON value is larger than %d bytes", maxValueSize)
 	}
-	n, err := l.r.Read(p)
-	l.read += int64(n)
+	n, err := s.r.Read(p)
+	s.read += int64(n)
+	s.newlines += bytes.Count(p[:n], []byte("\n"))
 	return n, err
+}
+
+// line returns the number of the line on which the decoder's latest value ends.
+func (s *jsonSource) line() int {
+	return 1 + s.newlines - bytes.Count(s.dec.UnreadBuffer(), []byte("\n"))
 }
 
 // JSONError words a decoder's error for the user.
@@ -75,7 +83,11 @@ func (in *Input) Objects(row func(jsontext.Value) error) error {
 		if err != nil {
 			return JSONError(err)
 		}
-		if err := in.Row(withPosition("item", n, row(value))); err != nil {
+		rowErr := row(value)
+		if rowErr != nil {
+			rowErr = fmt.Errorf("item %d: %w", n, rowErr)
+		}
+		if err := in.Row(rowErr); err != nil {
 			return err
 		}
 	}

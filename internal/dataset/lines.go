@@ -3,10 +3,12 @@ package dataset
 import (
 	"bufio"
 	"bytes"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"strings"
+	"unicode"
+
+	"monocle/internal/text/number"
 )
 
 const maxLineSize = 1 << 20
@@ -14,6 +16,12 @@ const maxLineSize = 1 << 20
 // Lines passes each line to row, trimmed, and counts it as bad if row fails.
 // Blank lines, rows of empty cells and comments are skipped.
 func (in *Input) Lines(row func(line string) error) error {
+	return in.eachLine(func(n int, line string) error { return in.readLine(n, strings.TrimSpace(line), row) })
+}
+
+// eachLine calls visit with each line and its number. It trims the line, but for
+// tabs at its start, which may stand for empty cells.
+func (in *Input) eachLine(visit func(number int, line string) error) error {
 	if in.syntax == Binary {
 		return errors.New("the file is not text")
 	}
@@ -24,18 +32,9 @@ func (in *Input) Lines(row func(line string) error) error {
 		if lines.Err() != nil {
 			break // This line is only what was left when reading failed.
 		}
-		line := strings.TrimSpace(lines.Text())
-		switch {
-		case strings.TrimLeft(line, ",;\t \"\x1a") == "":
-			// The line is blank, or has only empty cells.
-		case line[0] == '#':
-			if in.OnComment != nil {
-				in.OnComment(line)
-			}
-		default:
-			if err := in.Row(withPosition("line", n, row(line))); err != nil {
-				return err
-			}
+		line := strings.TrimRightFunc(lines.Text(), unicode.IsSpace)
+		if err := visit(n, strings.TrimLeftFunc(line, isPadding)); err != nil {
+			return err
 		}
 	}
 	if errors.Is(lines.Err(), bufio.ErrTooLong) {
@@ -44,12 +43,26 @@ func (in *Input) Lines(row func(line string) error) error {
 	return lines.Err()
 }
 
-// withPosition adds a row's number to its error, if it has one.
-func withPosition(unit string, n int, rowErr error) error {
-	if rowErr == nil {
+// isPadding includes the byte-order mark that is left where two files were joined.
+func isPadding(r rune) bool { return r == '\uFEFF' || (r != '\t' && unicode.IsSpace(r)) }
+
+// readLine passes line n to row, unless it is blank, has only empty cells or is a comment.
+func (in *Input) readLine(n int, line string, row func(line string) error) error {
+	if strings.TrimLeft(line, ",;\t \"\x1a") == "" {
 		return nil
 	}
-	return fmt.Errorf("%s %d: %w", unit, n, rowErr)
+	if !isComment(line) {
+		return in.RowAt(n, row(line))
+	}
+	if in.OnComment != nil {
+		in.OnComment(line)
+	}
+	return nil
+}
+
+func isComment(line string) bool {
+	line = strings.TrimLeft(line, "\t ")
+	return strings.HasPrefix(line, "#") && !number.StartsWithErrorCell(line)
 }
 
 // splitLine ends a line at LF, CRLF or a lone CR.
@@ -67,49 +80,4 @@ func (in *Input) splitLine(data []byte, atEOF bool) (int, []byte, error) {
 	default:
 		return end + 1, data[:end], nil
 	}
-}
-
-// Fields splits a line into fields, which it unquotes and trims. The separator is
-// the first of bar, tab, semicolon and comma, in that order, that the line holds
-// outside quotes. If it holds none, the line is split at spaces.
-func Fields(line string) []string {
-	unquoted := line
-	hasQuotes := strings.Contains(line, `"`)
-	if hasQuotes {
-		unquoted = outsideQuotes(line)
-	}
-	for _, separator := range "|\t;," {
-		if !strings.ContainsRune(unquoted, separator) {
-			continue
-		}
-		var fields []string
-		if hasQuotes {
-			fields = splitCSV(line, separator)
-		} else {
-			fields = strings.Split(line, string(separator))
-		}
-		for i, field := range fields {
-			fields[i] = strings.TrimSpace(field)
-		}
-		return fields
-	}
-	return strings.Fields(strings.ReplaceAll(line, `"`, ""))
-}
-
-// outsideQuotes returns a line without its quoted parts.
-func outsideQuotes(line string) string {
-	parts := strings.Split(line, `"`)
-	for i := 1; i < len(parts); i += 2 {
-		parts[i] = ""
-	}
-	return strings.Join(parts, "")
-}
-
-func splitCSV(line string, separator rune) []string {
-	r := csv.NewReader(strings.NewReader(line))
-	r.Comma = separator
-	r.LazyQuotes = true
-	r.TrimLeadingSpace = separator != '\t'
-	fields, _ := r.Read() // With lazy quotes, one line cannot fail.
-	return fields
 }

@@ -19,6 +19,8 @@ type load struct {
 	files   []file
 	parse   func(context.Context, *Input) error
 
+	remarks *Remarks // of the whole refresh
+
 	origins       []Origin
 	rows, skipped int64
 	unterminated  bool // a text file ended without a newline
@@ -35,8 +37,9 @@ func (f file) digest() string { return fmt.Sprintf("%x", sha256.Sum256([]byte(f.
 
 // newLoad lists a refresh's files. Only those that the request names are subject
 // to its policy, since the others come from the operator's configuration.
-func (c *Catalog) newLoad(j *job, d Dataset, parse func(context.Context, *Input) error) *load {
-	l := &load{job: j, fetcher: c.Fetcher, parse: parse}
+func (u *Update) newLoad(d Dataset, parse func(context.Context, *Input) error) *load {
+	j := u.job
+	l := &load{job: j, fetcher: u.catalog.Fetcher, parse: parse, remarks: &u.Remarks}
 	for _, location := range j.From {
 		l.files = append(l.files, file{location: location, policy: j.Policy})
 	}
@@ -98,6 +101,7 @@ func (l *load) readFile(ctx context.Context, source *fetch.Source, name string) 
 	if err != nil {
 		return err
 	}
+	in.Location = name
 	before := Progress{Name: l.job.Name, Stage: Reading, Location: name, Rows: l.rows}
 	l.job.setProgressFunc(func() Progress {
 		p := before
@@ -118,6 +122,7 @@ func (l *load) readFile(ctx context.Context, source *fetch.Source, name string) 
 
 	l.rows += in.good.Load()
 	l.skipped += in.Skipped()
+	l.remarks.AddRemarks(in.Remarks())
 	if in.unterminated {
 		l.unterminated = true
 		l.lastRowBad = l.lastRowBad || in.lastRowBad

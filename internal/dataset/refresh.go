@@ -33,7 +33,7 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	case Updated:
 		err = kind.Update(ctx, u)
 	case Replaced:
-		u.changed, err = c.replace(ctx, j, d, kind.NewLoader())
+		u.changed, err = c.replace(ctx, u, d, kind.NewLoader())
 	}
 	if c.LongLived && time.Since(j.began) > 100*time.Millisecond {
 		// After any but a quick refresh, the rows that were read are most of the heap.
@@ -49,7 +49,7 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	}
 
 	info, err := c.cachedInfo(context.WithoutCancel(ctx), j.Name)
-	return []Outcome{{Info: info, Changed: u.changed, Notes: u.notes}}, err
+	return []Outcome{{Info: info, Remarks: u.Remarks, Changed: u.changed, Notes: u.notes}}, err
 }
 
 // recordFailure stores why a refresh failed, for Status to show.
@@ -83,7 +83,8 @@ func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failur
 }
 
 // replace refreshes a Replaced dataset, and reports whether its files had changed.
-func (c *Catalog) replace(ctx context.Context, j *job, d Dataset, loader Loader) (changed bool, err error) {
+func (c *Catalog) replace(ctx context.Context, u *Update, d Dataset, loader Loader) (changed bool, err error) {
+	j := u.job
 	// Another process may have refreshed the dataset while this one waited for the lock.
 	c.invalidateInfo()
 	old, err := c.cachedInfo(ctx, j.Name)
@@ -91,7 +92,7 @@ func (c *Catalog) replace(ctx context.Context, j *job, d Dataset, loader Loader)
 		return false, err
 	}
 
-	l := c.newLoad(j, d, loader.Read)
+	l := u.newLoad(d, loader.Read)
 	defer l.close()
 	if !j.Force {
 		unchanged, err := l.unchangedSince(ctx, old.Origins)

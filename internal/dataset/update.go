@@ -10,9 +10,10 @@ import (
 	"monocle/internal/fetch"
 )
 
-// Update is one refresh of an Updated dataset.
+// Update is one refresh of a dataset. An Updated dataset does its work through it.
 type Update struct {
 	Request
+	Remarks
 	catalog *Catalog
 	job     *job
 	changed bool
@@ -33,7 +34,7 @@ type Files struct {
 func (u *Update) Read(
 	ctx context.Context, configured []string, known []Origin, parse func(context.Context, *Input) error,
 ) (Files, error) {
-	l := u.catalog.newLoad(u.job, Dataset{From: configured}, parse)
+	l := u.newLoad(Dataset{From: configured}, parse)
 	defer l.close()
 	if !u.Force {
 		unchanged, err := l.unchangedSince(ctx, known)

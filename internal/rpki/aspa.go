@@ -8,6 +8,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"monocle/internal/bgp"
 )
 
 // maxProviders is ten times what validators accept in one ASPA.
@@ -29,7 +31,7 @@ func (a *jsonASN) UnmarshalJSON(data []byte) error {
 			}
 		}
 	}
-	asn, err := ParseCellASN(string(appendText(nil, data)))
+	asn, err := bgp.ParseCellASN(string(appendText(nil, data)))
 	*a = jsonASN(asn)
 	return err
 }
@@ -88,12 +90,44 @@ func (j *jsonReader) readASPA() (rowErr, err error) {
 	if rowErr := json.Unmarshal(value, &record, looseNames); rowErr != nil {
 		return describeJSONError(rowErr), nil
 	}
-	aspa, rowErr := record.aspa()
-	if rowErr != nil {
-		return rowErr, nil
+	return j.addASPA(&record), nil
+}
+
+// readASPAsByCustomer reads FORT's object, which has a list of providers under each customer.
+func (j *jsonReader) readASPAsByCustomer() error {
+	return j.readUntil('}', func() error {
+		key, err := j.dec.ReadToken()
+		if err != nil {
+			return err
+		}
+		customer := key.String()
+		providers, err := j.dec.ReadValue()
+		if err != nil {
+			return err
+		}
+		return j.onRow(j.addProviders(customer, providers))
+	})
+}
+
+func (in *Inputs) addProviders(customer string, providers jsontext.Value) error {
+	asn, err := bgp.ParseCellASN(customer)
+	if err != nil {
+		return err
 	}
-	j.payloads.ASPAs = append(j.payloads.ASPAs, aspa)
-	return nil, nil
+	record := aspaRecord{aspaCustomer: aspaCustomer{Customer: jsonASN(asn)}}
+	if err := json.Unmarshal(providers, &record.Providers); err != nil {
+		return fmt.Errorf("the providers of AS%d: %w", asn, describeJSONError(err))
+	}
+	return in.addASPA(&record)
+}
+
+func (in *Inputs) addASPA(record *aspaRecord) error {
+	aspa, err := record.aspa()
+	if err != nil {
+		return err
+	}
+	in.payloads.ASPAs = append(in.payloads.ASPAs, aspa)
+	return nil
 }
 
 // describeJSONError rewords an error of package json without the names of Go types.

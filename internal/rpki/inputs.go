@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"monocle/internal/bgp"
+	"monocle/internal/text/number"
 )
 
 // Inputs gathers exports and SLURM files, in any order. The zero Inputs is empty.
@@ -47,7 +48,7 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	}
 	asn, ok := parseDigits(text.asn)
 	if !ok {
-		asn, err = ParseCellASN(string(text.asn))
+		asn, err = bgp.ParseCellASN(string(text.asn))
 		if err != nil {
 			return err
 		}
@@ -91,27 +92,13 @@ func parseDigits(text []byte) (n uint32, ok bool) {
 	return n, len(text) > 0 && len(text) < 10
 }
 
-// ParseCellASN reads an AS number that a spreadsheet may have written. There
-// 13335.0 and 13.335 are not asdot, so asdot needs its "AS".
-func ParseCellASN(text string) (uint32, error) {
-	text = strings.TrimSpace(text)
-	if lettersOf(text) == "" {
-		text = strings.TrimSuffix(text, ".0")
-		if strings.Count(text, ".") == 1 {
-			const message = "%.60q is ambiguous: write an AS number as plain digits, or as AS1.10 for asdot"
-			return 0, fmt.Errorf(message, text)
-		}
-	}
-	return bgp.ParseASN(text)
-}
-
 // parseMaxLength takes a blank for the prefix's own length (RFC 9582 §4.3.2.2).
 func parseMaxLength(text string, prefix netip.Prefix) (uint32, error) {
 	text = strings.TrimSpace(text)
 	if text == "" {
 		return uint32(prefix.Bits()), nil
 	}
-	n, err := strconv.ParseUint(strings.TrimSuffix(text, ".0"), 10, 32)
+	n, err := strconv.ParseUint(number.TrimZeroFraction(text), 10, 32)
 	if err != nil {
 		return 0, fmt.Errorf("%.60q is not a maximum length", text)
 	}
@@ -147,7 +134,7 @@ func (text *vrpText) field(name string) *[]byte {
 		return &text.asn
 	case "prefix", "ipprefix":
 		return &text.prefix
-	case "maxlength":
+	case "maxlength", "maxprefixlength":
 		return &text.maxLength
 	case "ta", "tal", "trustanchor":
 		return &text.ta

@@ -80,6 +80,18 @@ func TestSpellingsOfAnASPA(t *testing.T) {
 	}
 }
 
+const (
+	fortCSV  = "ASN,Prefix,Max prefix length\nAS1,192.0.2.0/24,26"
+	fortASPA = `{"aspa": {"1": [3, 2], "x": [2], "4": 5}}`
+)
+
+func TestFORTsExports(t *testing.T) {
+	got, err := read(fortCSV, fortASPA)
+	if err != nil || got.bad != 2 || got.String() != "[{192.0.2.0/24 26 1 }] [{1 [2 3]}]" {
+		t.Errorf("got %v with %d bad, %v", got, got.bad, err)
+	}
+}
+
 func TestBadRowsAreSkippedAndCounted(t *testing.T) {
 	got, err := read(`{"roas":[7, {}, {"asn":1,"prefix":"192.0.2.0/24"},
 		{"asn":4294967296,"prefix":"192.0.2.0/24","maxLength":24}, {"asn":null,"prefix":"192.0.2.0/24","maxLength":24},
@@ -90,14 +102,6 @@ func TestBadRowsAreSkippedAndCounted(t *testing.T) {
 		{"customer":1,"providers":[null]}, {"customer":5,"providers":[]}]}`)
 	if err != nil || got.bad != 12 || got.String() != "[{2001:db8::/32 128 0 Lab}] [{5 [0]}]" {
 		t.Errorf("got %v with %d bad, %v", got, got.bad, err)
-	}
-}
-
-func TestAPointInACellIsNotAsdot(t *testing.T) {
-	for text, want := range map[string]uint32{"13335.0": 13335, "AS2.0": 131072, "13.335": 0} {
-		if got, err := ParseCellASN(text); got != want || (err != nil) != (want == 0) {
-			t.Errorf("%s: got %d, %v", text, got, err)
-		}
 	}
 }
 
@@ -163,7 +167,7 @@ func TestOneBadSLURMEntryRefusesTheFile(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, file := range append(spellingsOfOneVRP, slurm) {
+	for _, file := range append(spellingsOfOneVRP, slurm, fortCSV, fortASPA) {
 		f.Add(file)
 	}
 	f.Fuzz(func(t *testing.T, file string) {

@@ -67,8 +67,11 @@ func (j *jsonReader) readDocument() error {
 		case "roas":
 			isExport = true
 			return j.readRows(j.readROA)
-		case "aspas":
+		case "aspas", "aspa":
 			isExport = true
+			if key == "aspa" && j.dec.PeekKind() == '{' {
+				return j.readASPAsByCustomer()
+			}
 			return j.readRows(j.readASPA)
 		case "providerauthorizations": // it has a list for each address family
 			isExport = true
@@ -137,10 +140,15 @@ func (j *jsonReader) readRows(readRow rowReader) error {
 		}
 		return fmt.Errorf("%.80s is not a list", j.dec.StackPointer())
 	}
+	item := 0
 	return j.readUntil(']', func() error {
+		item++
 		rowErr, err := readRow()
 		if err != nil {
 			return err
+		}
+		if rowErr != nil {
+			rowErr = fmt.Errorf("item %d: %w", item, rowErr)
 		}
 		return j.onRow(rowErr)
 	})

@@ -20,7 +20,7 @@ func (in *Inputs) NewTable() *Table { return &Table{in: in} }
 // Row reads the next row that is not blank. An error says why the row is skipped.
 // A heading may come again, as it does where files were joined.
 func (t *Table) Row(cells []string) (isHeading bool, err error) {
-	if t.readHeading(cells) {
+	if t.ReadHeading(cells) {
 		return true, nil
 	}
 	if t.columns == nil && !t.guessColumns(cells) {
@@ -39,8 +39,8 @@ func (t *Table) Row(cells []string) (isHeading bool, err error) {
 	return false, t.in.addVRP(&t.text)
 }
 
-// readHeading sets the columns from cells, if cells name all those that a VRP needs.
-func (t *Table) readHeading(cells []string) bool {
+// ReadHeading sets the columns from cells, if cells name all those that a VRP needs.
+func (t *Table) ReadHeading(cells []string) bool {
 	if slices.ContainsFunc(cells, looksLikePrefix) {
 		return false
 	}
@@ -68,9 +68,9 @@ func (t *Table) guessColumns(cells []string) bool {
 	}
 	switch {
 	case hasVRPAt(0):
-		return t.readHeading([]string{"asn", "prefix", "maxlength", "ta"})
+		return t.ReadHeading([]string{"asn", "prefix", "maxlength", "ta"})
 	case hasVRPAt(1):
-		return t.readHeading([]string{"uri", "asn", "prefix", "maxlength"})
+		return t.ReadHeading([]string{"uri", "asn", "prefix", "maxlength"})
 	}
 	return false
 }

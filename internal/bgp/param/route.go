@@ -84,7 +84,7 @@ func readOne[T any](dec *jsontext.Decoder, into *T, parse func(string) (T, error
 	if err != nil {
 		return err
 	}
-	*into, err = parse(token.String())
+	*into, err = parse(tokenText(token))
 	return err
 }
 

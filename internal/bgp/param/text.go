@@ -5,6 +5,8 @@ package param
 import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"monocle/internal/text/number"
 )
 
 // Text is a string or a number, kept as it was written.
@@ -16,8 +18,17 @@ func (t *Text) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
 	if err != nil {
 		return err
 	}
-	*t = Text(token.String())
+	*t = Text(tokenText(token))
 	return nil
+}
+
+// tokenText returns a token as it was written, except that the number 13335.0 is
+// 13335. A data frame writes whole numbers so, and they would pass for asdot.
+func tokenText(token jsontext.Token) string {
+	if token.Kind() == '0' {
+		return number.TrimZeroFraction(token.String())
+	}
+	return token.String()
 }
 
 // Texts is one Text, or a list of them.

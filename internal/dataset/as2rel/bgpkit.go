@@ -4,8 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"monocle/internal/dataset"
 )
 
 // bgpkitRoles maps rel to what asn2 is to asn1. Every link has a row with 0, which
@@ -14,16 +15,12 @@ var bgpkitRoles = map[int]Role{0: Peer, 1: Customer, -1: Provider}
 
 func (l *loader) readObject(value jsontext.Value) error {
 	var object struct {
-		ASN1  *uint32 `json:"asn1"`
-		ASN2  *uint32 `json:"asn2"`
-		Rel   *int    `json:"rel"`
-		Peers uint32  `json:"peers_count"`
+		ASN1  jsontext.Value `json:"asn1"`
+		ASN2  jsontext.Value `json:"asn2"`
+		Rel   *int           `json:"rel"`
+		Peers uint32         `json:"peers_count"`
 	}
-	err := json.Unmarshal(value, &object)
-	if err != nil {
-		// JSON that was converted from CSV has its numbers as strings.
-		err = json.Unmarshal(value, &object, json.StringifyNumbers(true))
-	}
+	err := dataset.Unmarshal(value, &object)
 	if err != nil || object.ASN1 == nil || object.ASN2 == nil || object.Rel == nil {
 		return errors.New(`expected an object such as {"asn1": 64496, "asn2": 64497, "peers_count": 40, "rel": 1}`)
 	}
@@ -31,5 +28,13 @@ func (l *loader) readObject(value jsontext.Value) error {
 	if !ok {
 		return fmt.Errorf("rel is %d, not 0, 1 or -1", *object.Rel)
 	}
-	return l.add(*object.ASN1, *object.ASN2, role, object.Peers)
+	first, err := dataset.JSONASN(object.ASN1)
+	if err != nil {
+		return err
+	}
+	second, err := dataset.JSONASN(object.ASN2)
+	if err != nil {
+		return err
+	}
+	return l.add(first, second, role, object.Peers)
 }

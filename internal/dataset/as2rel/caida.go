@@ -9,6 +9,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/dataset"
+	"monocle/internal/text/number"
 )
 
 // caidaRoles maps the third field to what the second AS is to the first. Some
@@ -30,31 +31,33 @@ func (l *loader) readText(in *dataset.Input) error {
 			latest = day
 		}
 	}
-	err := in.Lines(l.readLine)
+	var splitter dataset.Splitter
+	err := in.Records(func(line string) error {
+		err := l.readFields(splitter.Split(strings.TrimSpace(line)))
+		if err != nil && splitter.TryHeading(line, isHeading) {
+			return dataset.ErrHeading
+		}
+		return err
+	})
 	if !latest.IsZero() && (l.madeAt.IsZero() || latest.Before(l.madeAt)) {
 		l.madeAt = latest
 	}
 	return err
 }
 
-func (l *loader) readLine(line string) error {
-	fields := dataset.Fields(line)
+func (l *loader) readFields(fields []string) error {
 	if len(fields) < 3 {
 		return errors.New(`expected "PROVIDER|CUSTOMER|-1" or "PEER|PEER|0"`)
 	}
-	if isHeading(fields) {
-		return dataset.ErrNotARow
-	}
 	var asns [2]uint32
 	for i := range asns {
-		asn, err := bgp.ParseASN(fields[i])
-		// CAIDA writes no asdot, so a point is a spreadsheet's thousands separator, as in 64.496.
-		if err != nil || strings.Contains(fields[i], ".") {
-			return fmt.Errorf("%q is not an AS number in plain digits", fields[i])
+		asn, err := bgp.ParseCellASN(fields[i])
+		if err != nil {
+			return err
 		}
 		asns[i] = asn
 	}
-	role, ok := caidaRoles[fields[2]]
+	role, ok := caidaRoles[number.TrimZeroFraction(fields[2])]
 	if !ok {
 		return fmt.Errorf("the relationship is %q, not -1 (the first AS is the provider) or 0 (peers)", fields[2])
 	}
@@ -62,6 +65,9 @@ func (l *loader) readLine(line string) error {
 }
 
 func isHeading(fields []string) bool {
+	if len(fields) < 3 {
+		return false
+	}
 	name := strings.ToLower(fields[2])
 	return strings.HasPrefix(name, "rel") || name == "type"
 }

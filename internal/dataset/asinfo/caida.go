@@ -2,9 +2,9 @@ package asinfo
 
 import (
 	"errors"
-	"strconv"
 	"strings"
 
+	"monocle/internal/bgp"
 	"monocle/internal/dataset"
 )
 
@@ -27,12 +27,12 @@ func (l *loader) readCAIDALine(line string) error {
 		return errors.New("expected an AS or organisation, then a date")
 	}
 
-	if isNumber := strings.Trim(id, "0123456789") == ""; isNumber {
-		asn, err := strconv.ParseUint(id, 10, 32)
+	if isNumber := strings.Trim(id, "0123456789., ") == ""; isNumber {
+		asn, err := bgp.ParseFileASN(id)
 		if err != nil {
-			return errors.New("the AS number is too large")
+			return err
 		}
-		l.addCAIDA(uint32(asn), field(2), field(3))
+		l.addCAIDA(asn, field(2), field(3))
 		return nil
 	}
 

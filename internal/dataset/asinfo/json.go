@@ -1,16 +1,13 @@
 package asinfo
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"monocle/internal/bgp"
 	"monocle/internal/dataset"
 )
 
@@ -31,11 +28,8 @@ type object struct {
 
 // decode decodes a record, whose numbers may be written as strings.
 func (o *object) decode(value jsontext.Value) error {
-	err := json.Unmarshal(value, o, dataset.LenientJSON)
+	err := dataset.Unmarshal(value, o, dataset.LenientJSON)
 	if err == nil {
-		return nil
-	}
-	if json.Unmarshal(value, o, dataset.LenientJSON, json.StringifyNumbers(true)) == nil {
 		return nil
 	}
 	if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
@@ -58,10 +52,13 @@ func (l *loader) readObject(value jsontext.Value) error {
 		return nil
 	}
 
-	asn, err := o.parseASN()
 	nameless := o.Name == nil && o.OrgID == "" && o.Org == nil && o.PeeringDB == nil
-	if err != nil || nameless {
+	if o.ASN == nil || nameless {
 		return errNoName
+	}
+	asn, err := dataset.JSONASN(o.ASN)
+	if err != nil {
+		return err
 	}
 	if o.OrgID != "" {
 		l.addCAIDA(asn, name, cleanText(o.OrgID))
@@ -71,15 +68,6 @@ func (l *loader) readObject(value jsontext.Value) error {
 	o.copyDetailsTo(a)
 	l.add(a)
 	return nil
-}
-
-// parseASN reads the AS number. Only text can be in asdot: the JSON number 1.0 is AS1.
-func (o *object) parseASN() (uint32, error) {
-	if o.ASN.Kind() == '"' {
-		return bgp.ParseASN(string(bytes.Trim(o.ASN, `"`)))
-	}
-	n, err := strconv.ParseUint(strings.TrimSuffix(string(o.ASN), ".0"), 10, 32)
-	return uint32(n), err
 }
 
 // copyDetailsTo gives an AS the details that only BGPKIT's records have.

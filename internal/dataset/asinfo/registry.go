@@ -2,6 +2,7 @@ package asinfo
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -19,9 +20,9 @@ const lacnicCountries = "AR AW BO BQ BR BZ CL CO CR CU CW DO EC FK GF GS GT GY H
 // usually a comma and a country.
 func parseRegistryLine(line string) (*AS, error) {
 	number, text, _ := strings.Cut(cleanText(line), " ")
-	asn, err := bgp.ParseASN(number)
+	asn, err := bgp.ParseFileASN(number)
 	if err != nil {
-		return nil, errNoName
+		return nil, fmt.Errorf("%w: %w", errNoName, err)
 	}
 	if comma := strings.LastIndexByte(text, ','); comma >= 0 {
 		if code := strings.TrimSpace(text[comma+1:]); isCode(code) {

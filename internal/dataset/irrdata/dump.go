@@ -72,6 +72,7 @@ func (w *writer) reload(ctx context.Context, s *stage) error {
 		id, err := w.put(e, 0)
 		if id == 0 {
 			w.status.Skipped++
+			s.nameRepeat(e)
 		}
 		return err
 	})
@@ -87,6 +88,7 @@ func (w *writer) merge(ctx context.Context, s *stage) error {
 		}
 		if id != 0 && seen.has(id) { // The dump has given this key already.
 			w.status.Skipped++
+			s.nameRepeat(e)
 			return nil
 		}
 		if !same {

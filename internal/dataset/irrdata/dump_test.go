@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/datasettest"
 	"monocle/internal/dataset/irrdata"
 )
 
@@ -108,4 +109,41 @@ func TestOnlyTheConfiguredClassesAreKept(t *testing.T) {
 	f := newFixture(t, irrdata.Source{Name: "TEST", Classes: []string{"route"}})
 	f.load("TEST", object("mntner: A"), route("192.0.2.0/24", 1))
 	f.wantVisible("192.0.2.0/24AS1")
+}
+
+func TestARouteStandsForEachOfItsOrigins(t *testing.T) {
+	f := newFixture(t)
+	f.load("TEST", route("198.051.100.000/24", 1, "origin: AS2, AS3", "origin: as1"))
+	f.wantVisible("198.51.100.0/24AS1", "198.51.100.0/24AS2", "198.51.100.0/24AS3")
+	wantList(t, "prefixes", f.expand("AS3", true).Prefixes, "[198.51.100.0/24]")
+
+	f.load("TEST", route("198.51.100.0/24", 2))
+	f.wantVisible("198.51.100.0/24AS2")
+}
+
+func TestSkippedObjectsAreNamed(t *testing.T) {
+	f := newFixture(t)
+	good := route("192.0.2.0/24", 1)
+	dump := good + route("198.51.100.1/24", 1) + good + "mntner: A\n\n" + object("mntner: B")
+	inDump := "[line 5: the route 198.51.100.1/24 has host bits set " +
+		`line 13: the mntner "A" has no source ` +
+		"line 9: the route 192.0.2.0/24AS1 is given again; the first is kept]"
+	for _, c := range []struct{ content, want string }{
+		{content: dump, want: inDump},
+		{content: dump, want: inDump}, // The second dump is merged.
+		{
+			content: nrtmReply(1, 1, "ADD 1\n\nmntner: C\n\n"),
+			want:    `[TEST: serial 1: the mntner "C" has no source]`,
+		},
+	} {
+		path := datasettest.File(t, c.content)
+		request := dataset.Request{Name: irrdata.Name, Part: "TEST", From: []string{path}}
+		outcomes, err := f.Catalog.Refresh(request).Wait(t.Context(), func(dataset.Progress) {})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.ReplaceAll(fmt.Sprint(outcomes[0].FirstSkipped), path+", ", ""); got != c.want {
+			t.Errorf("got  %s\nwant %s", got, c.want)
+		}
+	}
 }

@@ -30,6 +30,31 @@ type Expansion struct {
 	Prefixes []rpsl.Range
 	Sets     []string // that were read
 	Missing  []string // members that are no set of the sources, or cannot be read
+
+	registered map[registration]bool // nil if the routes of the ASes were not read
+}
+
+// A registration says that an AS has a route object of an IP version.
+type registration struct {
+	asn  uint32
+	ipv4 bool
+}
+
+// WithoutRoutes returns the ASes that have no visible route object of an IP version,
+// or of either if that is 0. It returns nil if the ASes did not stand for their routes.
+func (x Expansion) WithoutRoutes(ipVersion int) []uint32 {
+	if x.registered == nil {
+		return nil
+	}
+	var without []uint32
+	for _, asn := range x.ASNs {
+		hasIPv4 := ipVersion != 6 && x.registered[registration{asn: asn, ipv4: true}]
+		hasIPv6 := ipVersion != 4 && x.registered[registration{asn: asn, ipv4: false}]
+		if !hasIPv4 && !hasIPv6 {
+			without = append(without, asn)
+		}
+	}
+	return without
 }
 
 // setAttributes are the attributes of a set that say what its members are.
@@ -67,6 +92,8 @@ type expander struct {
 	ranges  map[rpsl.Range]bool
 	sets    map[string]bool
 	missing map[string]bool
+
+	registered map[registration]bool
 }
 
 // Expand expands an as-set or route-set (RFC 2622 §5). If several sources have a
@@ -90,10 +117,14 @@ func (r *Reader) Expand(ctx context.Context, name string, sources []string, with
 	}
 
 	isRouteSet := x.root != nil && x.root.Class == "route-set"
+	withRoutes = withRoutes || isRouteSet
+	if withRoutes {
+		x.registered = map[registration]bool{}
+	}
 	asns := map[uint32]bool{}
 	for via, origins := range x.origins {
 		maps.Copy(asns, origins)
-		if withRoutes || isRouteSet {
+		if withRoutes {
 			if err := x.addRoutes(ctx, slices.Collect(maps.Keys(origins)), via); err != nil {
 				return Expansion{}, err
 			}
@@ -105,6 +136,8 @@ func (r *Reader) Expand(ctx context.Context, name string, sources []string, with
 		Prefixes: slices.SortedFunc(maps.Keys(x.ranges), rpsl.Range.Compare),
 		Sets:     slices.Sorted(maps.Keys(x.sets)),
 		Missing:  slices.Sorted(maps.Keys(x.missing)),
+
+		registered: x.registered,
 	}, nil
 }
 
@@ -124,7 +157,7 @@ func (x *expander) addMember(ctx context.Context, member string, via *opChain) e
 		x.origins[via][asn] = true
 		return nil
 	}
-	if prefix, err := netip.ParsePrefix(subject); err == nil {
+	if prefix, err := rpsl.ParsePrefix(subject); err == nil {
 		return x.addRange(prefix.Masked(), via)
 	}
 
@@ -259,6 +292,7 @@ func (x *expander) addRoutes(ctx context.Context, origins []uint32, via *opChain
 			return err
 		}
 		for _, route := range routes {
+			x.registered[registration{asn: route.ASN, ipv4: route.Prefix.Addr().Is4()}] = true
 			if err := x.addRange(route.Prefix, via); err != nil {
 				return err
 			}

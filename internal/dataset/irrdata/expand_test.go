@@ -114,3 +114,22 @@ func TestMemberOfNeedsAMaintainerThatTheSetTrusts(t *testing.T) {
 	wantList(t, "the prefixes of RS-OPEN", routeSet.Prefixes, "[192.0.2.0/24]")
 	wantList(t, "the ASes of RS-OPEN", routeSet.ASNs, "[]")
 }
+
+func TestExpandNamesTheASesWithoutRoutes(t *testing.T) {
+	f := newFixture(t)
+	f.load("TEST",
+		object("as-set: AS-A", "members: AS1, AS2, AS3"),
+		object("route-set: RS-A", "members: AS3, 010.000.000.000/8"),
+		route("192.0.2.0/24", 1),
+		route("2001:db8::/32", 2),
+	)
+	x := f.expand("AS-A", true)
+	wantList(t, "either version", x.WithoutRoutes(0), "[3]")
+	wantList(t, "IPv4", x.WithoutRoutes(4), "[2 3]")
+	wantList(t, "IPv6", x.WithoutRoutes(6), "[1 3]")
+	wantList(t, "not expanded", f.expand("AS-A", false).WithoutRoutes(0), "[]")
+
+	x = f.expand("RS-A", false)
+	wantList(t, "a route-set", x.WithoutRoutes(0), "[3]")
+	wantList(t, "its prefixes", x.Prefixes, "[10.0.0.0/8]")
+}

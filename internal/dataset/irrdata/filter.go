@@ -32,9 +32,13 @@ type ASRange [2]uint32
 
 // ParseASRange reads one AS number, or two with a hyphen.
 func ParseASRange(text string) (ASRange, error) {
-	firstText, lastText, _ := strings.Cut(text, "-")
-	if lastText == "" {
-		lastText = strings.TrimSpace(text)
+	firstText, lastText, isRange := strings.Cut(text, "-")
+	if !isRange {
+		asn, err := bgp.ParseFileASN(text)
+		if err != nil {
+			return ASRange{}, fmt.Errorf("%w; a range is written as 64512-65534", err)
+		}
+		return ASRange{asn, asn}, nil
 	}
 	first, firstErr := bgp.ParseASN(firstText)
 	last, lastErr := bgp.ParseASN(lastText)

@@ -29,6 +29,13 @@ type entry struct {
 
 	Delete bool
 	Serial int64 // 0 in a dump
+	Place  place
+}
+
+// A place is where an object of a dump was read.
+type place struct {
+	File int // an index into the stage's locations
+	Line int
 }
 
 // A stage holds what has been read for one source in a temporary file, so that
@@ -43,6 +50,9 @@ type stage struct {
 	count   int64 // of entries
 	foreign int64 // entries whose source attribute names another source
 	routes  routeSet
+
+	locations []string        // of the dump's files
+	remarks   dataset.Remarks // names repeated objects, and the bad ones of NRTM replies
 
 	hasDump, hasReply bool
 	emptyJournal      bool  // as the latest NRTM reply says
@@ -78,6 +88,7 @@ func (s *stage) readFile(ctx context.Context, in *dataset.Input) error {
 
 func (s *stage) readDump(ctx context.Context, in *dataset.Input) error {
 	s.hasDump = true
+	s.locations = append(s.locations, in.Location)
 	paragraphs := rpsl.NewScanner(in.Text())
 	for paragraphs.Scan() && ctx.Err() == nil {
 		text := paragraphs.Text()
@@ -85,12 +96,13 @@ func (s *stage) readDump(ctx context.Context, in *dataset.Input) error {
 			continue
 		}
 		o, rowErr := rpsl.Parse(text)
-		if rowErr != nil {
-			rowErr = fmt.Errorf("line %d: %w", paragraphs.Line(), rowErr)
-		} else if err := s.add(o, nrtm.Change{}); err != nil {
-			return err
+		at := place{File: len(s.locations) - 1, Line: paragraphs.Line()}
+		if rowErr == nil {
+			if err := s.add(o, nrtm.Change{}, at); err != nil {
+				return err
+			}
 		}
-		if err := in.Row(rowErr); err != nil {
+		if err := in.RowAt(at.Line, rowErr); err != nil {
 			return err
 		}
 	}
@@ -103,10 +115,13 @@ func (s *stage) readDump(ctx context.Context, in *dataset.Input) error {
 func (s *stage) readReply(text io.Reader) error {
 	s.hasReply = true
 	reply, err := nrtm.Read(text, s.source.Name, s.serial, func(c nrtm.Change) error {
-		if o, err := rpsl.Parse(c.Text); err == nil {
-			return s.add(o, c)
+		o, err := rpsl.Parse(c.Text)
+		if err == nil {
+			return s.add(o, c, place{})
 		}
 		s.skipped++
+		cause := fmt.Sprintf("serial %d: %v", c.Serial, err)
+		s.remarks.NameSkipped(dataset.SkippedRow{Location: s.source.Name, Cause: cause})
 		return nil
 	})
 	s.serial = max(s.serial, reply.Last)
@@ -116,10 +131,19 @@ func (s *stage) readReply(text io.Reader) error {
 
 // add stages an object, unless its class is not kept. For an object of a dump,
 // change is the zero value.
-func (s *stage) add(o *rpsl.Object, change nrtm.Change) error {
+func (s *stage) add(o *rpsl.Object, change nrtm.Change, at place) error {
 	if len(s.source.Classes) > 0 && !slices.Contains(s.source.Classes, o.Class) {
 		return nil
 	}
+	for _, keyed := range o.PerOrigin() {
+		if err := s.addEntry(keyed, change, at); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *stage) addEntry(o *rpsl.Object, change nrtm.Change, at place) error {
 	s.count++
 	if !strings.EqualFold(o.Get("source"), s.source.Name) {
 		s.foreign++
@@ -141,6 +165,16 @@ func (s *stage) add(o *rpsl.Object, change nrtm.Change) error {
 		MemberOf: o.List("member-of"),
 		Delete:   change.Delete,
 		Serial:   change.Serial,
+		Place:    at,
+	})
+}
+
+// nameRepeat names an object of a dump that is skipped because an earlier one has its key.
+func (s *stage) nameRepeat(e *entry) {
+	s.remarks.NameSkipped(dataset.SkippedRow{
+		Location: s.locations[e.Place.File],
+		Line:     e.Place.Line,
+		Cause:    fmt.Sprintf("the %s %.100s is given again; the first is kept", e.Class, e.Key),
 	})
 }
 

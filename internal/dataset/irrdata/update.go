@@ -108,6 +108,7 @@ func (m *Mirror) save(ctx context.Context, tx bun.Tx, u *dataset.Update, s *stag
 
 	status.Refreshed = time.Now().UnixMicro()
 	u.Notef("%s", w.summary(skipped, s.foreign))
+	u.AddRemarks(s.remarks)
 	return w.finish()
 }
 

@@ -26,7 +26,7 @@ func (Kind) NewLoader() dataset.Loader { return new(loader) }
 
 type loader struct {
 	rows   []row
-	madeAt time.Time // of the oldest table dump
+	madeAt time.Time // of the oldest dump that says
 }
 
 // A row is an origin of a prefix. It has no netip.Prefix, which holds a pointer
@@ -68,7 +68,7 @@ func compareRows(a, b row) int {
 
 // rpkiExport recognises a list of ROAs, which has prefixes and origins too, and would
 // otherwise load without an error.
-var rpkiExport = regexp.MustCompile(`(?i)[",;\t]max[ _]?length|"roas"`)
+var rpkiExport = regexp.MustCompile(`(?i)[",;\t]max[ _]?(prefix[ _]?)?length|"roas"`)
 
 func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 	start := len(l.rows)
@@ -85,7 +85,7 @@ func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 		err = in.Objects(l.readObject)
 	default:
 		text := &textReader{loader: l}
-		err = in.Lines(text.readLine)
+		err = in.Records(text.readLine)
 	}
 	if err != nil {
 		return err
@@ -94,6 +94,13 @@ func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 	merged := merge(l.rows[start:], combine)
 	l.rows = l.rows[:start+len(merged)]
 	return nil
+}
+
+// noteMadeAt keeps the oldest of the times that the dumps state.
+func (l *loader) noteMadeAt(at time.Time) {
+	if l.madeAt.IsZero() || at.Before(l.madeAt) {
+		l.madeAt = at
+	}
 }
 
 func keepLarger(a, b uint32) uint32    { return max(a, b) }

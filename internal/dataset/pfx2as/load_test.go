@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/datasettest"
@@ -117,6 +118,34 @@ var formats = []struct {
 		skipped: 1,
 	},
 	{
+		name: "RISwhois",
+		file: "% dump\n% origin, prefix, peers\n1\t2001:db8::/32\t3\n{2,3}\t2001:db8:1::/48\t1\n\n% End of dump",
+		want: "2001:db8::/32 1*3; 2001:db8:1::/48 {2}*1 {3}*1",
+	},
+	{
+		name: "RISwhois without its comments",
+		file: "{2,3}\t192.0.2.0/24\t1",
+		want: "192.0.2.0/24 {2}*1 {3}*1",
+	},
+	{
+		name:    "points in origins",
+		file:    "192.0.2.0/24 13335.0\n198.51.100.0/24 13.335\n203.0.113.0/24 1.10\n10.0.0.0/8,\"13,335\"",
+		want:    "192.0.2.0/24 13335; 203.0.113.0/24 65546",
+		skipped: 2,
+	},
+	{
+		name: "points in JSON",
+		file: `[{"prefix":"192.0.2.0/24","asn":3.0,"count":2.0}, {"prefix":"10.0.0.0/8","asn":13.335},
+			{"prefix":"198.51.100.0/24","asn":"13335.0"}]`,
+		want:    "192.0.2.0/24 3*2; 198.51.100.0/24 13335",
+		skipped: 1,
+	},
+	{
+		name: "an empty first cell",
+		file: "note;prefix;asn;count\n;192.0.2.0/24;1;2.0\n\"a\nb\";198.51.100.0/24;2",
+		want: "192.0.2.0/24 1*2; 198.51.100.0/24 2",
+	},
+	{
 		name: "numbers as text",
 		file: `[{"prefix":"192.0.2.0/24","asn":"1","count":"3"}]`,
 		want: "192.0.2.0/24 1*3",
@@ -149,11 +178,21 @@ func TestObserversOfSeveralFilesAddUp(t *testing.T) {
 	}
 }
 
+func TestARISwhoisDumpStatesItsTime(t *testing.T) {
+	file := datasettest.File(t, "% This file was generated at Tue Jan  2 02:03:04 UTC 2024.\n1\t192.0.2.0/24\t3\n")
+	info := datasettest.Load(t, datasettest.Catalog(t, Kind{}), Name, file)
+	if got := info.AsOf().Format(time.RFC3339); got != "2024-01-02T02:03:04Z" {
+		t.Error(got)
+	}
+}
+
 func TestOtherDataIsRefused(t *testing.T) {
 	c := datasettest.Catalog(t, Kind{})
 	for file, want := range map[string]string{
 		"ASN,IP Prefix,Max Length,Trust Anchor\nAS1,192.0.2.0/24,24,arin\n": "RPKI export",
 		`[{"asn":1,"prefix":"192.0.2.0/24","maxLength":24}]`:                "RPKI export",
+		"ASN,Prefix,Max prefix length\nAS1,192.0.2.0/24,24\n":               "RPKI export",
+		"AS1,192.0.2.0/24,24\n":                                             "not the right data",
 		`[{"asn1":1,"asn2":2,"rel":0}]`:                                     "not the right data",
 		"1|2|-1\n1|3|0\n":                                                   "not the right data",
 		"13335 CLOUDFLARENET, US\n":                                         "not the right data",

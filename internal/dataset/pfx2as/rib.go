@@ -23,9 +23,7 @@ func (l *loader) readRIB(ctx context.Context, in *dataset.Input) error {
 		if !e.IsRIB() {
 			return errNotATable
 		}
-		if at := time.UnixMicro(e.Time).UTC(); l.madeAt.IsZero() || at.Before(l.madeAt) {
-			l.madeAt = at
-		}
+		l.noteMadeAt(time.UnixMicro(e.Time).UTC())
 		if e.Multicast {
 			return nil
 		}

@@ -3,53 +3,75 @@ package pfx2as
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"monocle/internal/bgp"
 	"monocle/internal/dataset"
+	"monocle/internal/text/number"
 )
 
-// textReader reads CAIDA's lines, "prefix asn" lines, and tables with a heading.
+// textReader reads CAIDA's and RISwhois's lines, "prefix asn" lines, and tables with a heading.
 type textReader struct {
 	*loader
-	heading *columns // nil until one is read
+	splitter      dataset.Splitter
+	heading       *columns // nil until one is read
+	hasRISComment bool
 }
 
 // columns holds the index of each field of a line, or -1 if the line lacks it.
 type columns struct{ prefix, length, origin, count int }
 
 func (t *textReader) readLine(line string) error {
-	if line[0] == ';' {
-		return dataset.ErrNotARow // This is a comment in pyasn's files.
-	}
-	fields := t.split(line)
-	err := t.readFields(fields)
-	if err == nil {
-		return nil
-	}
-	if heading, ok := parseHeading(fields); ok {
-		t.heading = &heading
+	if t.heading == nil && line[0] == '%' {
+		t.readRISComment(line)
 		return dataset.ErrNotARow
+	}
+	err := t.readFields(line, t.split(line))
+	switch {
+	case err == nil:
+		return nil
+	case t.splitter.TryHeading(line, t.readHeading):
+		return dataset.ErrHeading
+	case t.heading == nil && line[0] == ';':
+		return dataset.ErrNotARow // This is a comment in pyasn's files.
 	}
 	return err
 }
 
-// split returns a line's fields, without any empty ones at the end.
+// readRISComment takes the time of a RISwhois dump from the comment that states it.
+func (t *textReader) readRISComment(line string) {
+	t.hasRISComment = true
+	_, when, _ := strings.Cut(line, "generated at ")
+	if at, err := time.Parse(time.UnixDate, strings.TrimSuffix(when, ".")); err == nil {
+		t.noteMadeAt(at.UTC())
+	}
+}
+
+// split returns a line's fields. Without a heading, it leaves out empty ones at either end.
 func (t *textReader) split(line string) []string {
+	if t.heading != nil {
+		return t.splitter.Split(line)
+	}
+	line = strings.TrimSpace(line)
 	fields := dataset.Fields(line)
 	if len(fields) == 0 {
 		return nil
 	}
 
-	// In a line such as "192.0.2.0 24 1,2", spaces separate the fields and the commas belong to an AS_SET.
-	if t.heading == nil && strings.Contains(fields[0], " ") && !strings.ContainsAny(line, "\t|;") {
+	// In a line such as "192.0.2.0 24 1,2" or "{1,2} 192.0.2.0/24", spaces separate
+	// the fields and the commas belong to an AS_SET.
+	if strings.Contains(line, " ") && !strings.ContainsAny(line, "\t|;") {
 		spaced := strings.Fields(line)
-		if startsWithAddress := strings.ContainsAny(spaced[0], ".:"); startsWithAddress {
+		startsWithAddress := strings.Contains(fields[0], " ") && strings.ContainsAny(spaced[0], ".:")
+		if startsWithAddress || line[0] == '{' {
 			fields = spaced
 		}
+	}
+	for len(fields) > 1 && fields[0] == "" {
+		fields = fields[1:]
 	}
 	for len(fields) > 1 && fields[len(fields)-1] == "" {
 		fields = fields[:len(fields)-1]
@@ -57,16 +79,25 @@ func (t *textReader) split(line string) []string {
 	return fields
 }
 
-// formattedNumber matches a number as a spreadsheet may write it, such as 64,497 or
-// 13335.0, which would pass for an AS_SET or for asdot.
-var formattedNumber = regexp.MustCompile(`^(\d{1,3}([,.]\d{3})+|\d+\.0+)$`)
+// checkNotGrouped refuses an origin such as 64,497, which would pass for an AS_SET.
+func checkNotGrouped(origin string) error {
+	if strings.Contains(origin, ",") && number.IsGrouped(origin) {
+		return fmt.Errorf("%q may be a formatted number; write an AS number as plain digits, and a set in braces",
+			origin)
+	}
+	return nil
+}
 
 // columnsOf returns the heading's columns or, without a heading, guesses them from a line.
-func (t *textReader) columnsOf(fields []string) (columns, error) {
+func (t *textReader) columnsOf(line string, fields []string) (columns, error) {
+	// A ROA without its heading has the same three columns as RISwhois, but with "AS" or commas.
+	likeRISwhois := t.hasRISComment || (strings.Contains(line, "\t") && !strings.Contains(line, "AS"))
 	switch {
 	case t.heading != nil:
 		return *t.heading, nil
-	case len(fields) == 3 && !strings.Contains(fields[0], "/"):
+	case len(fields) == 3 && strings.Contains(fields[1], "/") && likeRISwhois:
+		return columns{prefix: 1, length: -1, origin: 0, count: 2}, nil
+	case len(fields) == 3 && !strings.Contains(fields[0], "/") && !strings.Contains(fields[1], "/"):
 		return columns{prefix: 0, length: 1, origin: 2, count: -1}, nil
 	case len(fields) == 2 && strings.Contains(fields[1], "/"):
 		return columns{prefix: 1, length: -1, origin: 0, count: -1}, nil
@@ -77,8 +108,8 @@ func (t *textReader) columnsOf(fields []string) (columns, error) {
 		`expected "PREFIX ASN" or "ADDRESS LENGTH ASN"; other columns need a heading such as prefix,asn,count`)
 }
 
-func (t *textReader) readFields(fields []string) error {
-	at, err := t.columnsOf(fields)
+func (t *textReader) readFields(line string, fields []string) error {
+	at, err := t.columnsOf(line, fields)
 	if err != nil {
 		return err
 	}
@@ -91,16 +122,17 @@ func (t *textReader) readFields(fields []string) error {
 
 	prefix := field(at.prefix)
 	if at.length >= 0 && !strings.Contains(prefix, "/") {
-		prefix += "/" + field(at.length)
+		prefix += "/" + number.TrimZeroFraction(field(at.length))
 	}
 	origin := field(at.origin)
-	if t.heading != nil && strings.ContainsAny(origin, ",.") && formattedNumber.MatchString(origin) {
-		return fmt.Errorf("%q may be a formatted number; write an AS number as plain digits, and a set in braces",
-			origin)
+	// Only CAIDA writes a set without braces, and it has no quotes to put around one.
+	isCAIDA := t.heading == nil && at.length >= 0 && !strings.Contains(line, `"`)
+	if err := checkNotGrouped(origin); err != nil && !isCAIDA {
+		return err
 	}
 	var count uint64
 	if text := field(at.count); text != "" {
-		count, err = strconv.ParseUint(text, 10, 32)
+		count, err = strconv.ParseUint(number.TrimZeroFraction(text), 10, 32)
 		if err != nil {
 			return fmt.Errorf("%q is not a count", text)
 		}
@@ -110,7 +142,8 @@ func (t *textReader) readFields(fields []string) error {
 
 var headingPunctuation = strings.NewReplacer(" ", "", "_", "", "-", "")
 
-func parseHeading(fields []string) (columns, bool) {
+// readHeading sets the columns from fields, if they name a prefix and an origin.
+func (t *textReader) readHeading(fields []string) bool {
 	find := func(names ...string) int {
 		return slices.IndexFunc(fields, func(field string) bool {
 			return slices.Contains(names, headingPunctuation.Replace(strings.ToLower(field)))
@@ -120,9 +153,13 @@ func parseHeading(fields []string) (columns, bool) {
 		prefix: find("prefix", "ipprefix", "cidr", "network", "route", "address"),
 		length: find("length", "prefixlength", "len"),
 		origin: find("asn", "as", "asns", "origin", "originas", "originasn"),
-		count:  find("count", "observers"),
+		count:  find("count", "observers", "peers"),
 	}
-	return at, at.prefix >= 0 && at.origin >= 0
+	if at.prefix < 0 || at.origin < 0 {
+		return false
+	}
+	t.heading = &at
+	return true
 }
 
 // add adds a row for each origin of a prefix, or no rows if any is malformed. In
@@ -138,10 +175,10 @@ func (l *loader) add(prefixText, origins string, observers uint32) error {
 	for origin := range strings.SplitSeq(origins, "_") {
 		inSet := strings.ContainsAny(origin, ",{")
 		for member := range strings.SplitSeq(strings.Trim(origin, "{}"), ",") {
-			asn, err := bgp.ParseASN(member)
+			asn, err := bgp.ParseFileASN(member)
 			if err != nil {
 				l.rows = l.rows[:start]
-				return fmt.Errorf("%q is not an AS number", member)
+				return err
 			}
 			l.rows = append(l.rows, newRow(prefix, Origin{ASN: asn, Observers: observers, InSet: inSet}))
 		}

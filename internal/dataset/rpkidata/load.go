@@ -37,10 +37,11 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 		return dataset.JSONError(l.inputs.ReadJSON(in.JSON(), in.Row))
 	}
 	table := l.inputs.NewTable()
-	return in.Lines(func(line string) error {
-		isHeading, err := table.Row(dataset.Fields(line))
-		if isHeading {
-			return dataset.ErrNotARow
+	var splitter dataset.Splitter
+	return in.Records(func(line string) error {
+		isHeading, err := table.Row(splitter.Split(line))
+		if (isHeading || err != nil) && splitter.TryHeading(line, table.ReadHeading) {
+			return dataset.ErrHeading
 		}
 		return err
 	})

@@ -16,14 +16,14 @@ func (o *Object) setKey() error {
 	value := o.Attributes[0].Value
 	switch o.Class {
 	case "route", "route6":
-		if err := o.setRoute(value, o.Get("origin")); err != nil {
+		if err := o.setRoute(value); err != nil {
 			return err
 		}
 		o.Key = routeKey(o.Prefix, o.ASN)
 	case "aut-num":
-		asn, err := bgp.ParseASN(value)
+		asn, err := bgp.ParseFileASN(value)
 		if err != nil {
-			return fmt.Errorf("%.40q is not an AS number", value)
+			return err
 		}
 		o.ASN = asn
 		o.Key = asName(asn)
@@ -40,20 +40,22 @@ func (o *Object) setKey() error {
 	return nil
 }
 
-func (o *Object) setRoute(prefixText, origin string) error {
-	prefix, err := netip.ParsePrefix(prefixText)
-	// Host bits are refused, because masking them could give two objects one key.
-	hasHostBits := prefix != prefix.Masked()
+func (o *Object) setRoute(prefixText string) error {
+	prefix, err := ParsePrefix(prefixText)
 	wrongFamily := prefix.Addr().Is4() != (o.Class == "route")
-	if err != nil || hasHostBits || wrongFamily {
+	if err != nil || wrongFamily {
 		return fmt.Errorf("%.60q is not the prefix of a %s", prefixText, o.Class)
 	}
-	asn, err := bgp.ParseASN(origin)
+	// Host bits are refused, because masking them could give two objects one key.
+	if prefix != prefix.Masked() {
+		return fmt.Errorf("the %s %s has host bits set", o.Class, prefix)
+	}
+	o.origins, err = o.parseOrigins()
 	if err != nil {
-		return fmt.Errorf("the origin of %s, %.40q, is not an AS number", prefix, origin)
+		return fmt.Errorf("the origin of %s: %w", prefix, err)
 	}
 	o.Prefix = prefix
-	o.ASN = asn
+	o.ASN = o.origins[0]
 	return nil
 }
 
@@ -77,7 +79,7 @@ func NormalKey(text string) string {
 		}
 	}
 	if route, origin, found := strings.Cut(text, "AS"); found {
-		prefix, prefixErr := netip.ParsePrefix(strings.TrimSpace(route))
+		prefix, prefixErr := ParsePrefix(strings.TrimSpace(route))
 		asn, asnErr := bgp.ParseASN(origin)
 		if prefixErr == nil && asnErr == nil {
 			return routeKey(prefix, asn)
@@ -89,10 +91,10 @@ func NormalKey(text string) string {
 // normalResource spells an address, prefix or AS number as a key, if text is one.
 func normalResource(text string) (string, bool) {
 	text = strings.Trim(text, " \t,")
-	if addr, err := netip.ParseAddr(text); err == nil {
+	if addr, err := parseAddr(text); err == nil {
 		return strings.ToUpper(addr.String()), true
 	}
-	if prefix, err := netip.ParsePrefix(text); err == nil {
+	if prefix, err := ParsePrefix(text); err == nil {
 		return strings.ToUpper(prefix.String()), true
 	}
 	asn, ok := ASNumber(text)

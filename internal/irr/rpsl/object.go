@@ -16,6 +16,8 @@ type Object struct {
 
 	Prefix netip.Prefix // of a route or route6
 	ASN    uint32       // the origin of one, or the number of an aut-num
+
+	origins []uint32 // of a route, which may have several; ASN is the first
 }
 
 // Attribute has its name in lower case, and its value without comments. The
@@ -41,10 +43,17 @@ func Parse(text string) (*Object, error) {
 	}
 	o := &Object{Text: text, Attributes: attributes}
 	if o.Get("source") == "" {
-		return nil, errors.New("the object has no source")
+		return nil, errNoSource(attributes)
 	}
 	o.Class = attributes[0].Name
 	return o, o.setKey()
+}
+
+func errNoSource(attributes []Attribute) error {
+	if len(attributes) == 0 {
+		return errors.New("the object is empty")
+	}
+	return fmt.Errorf("the %s %.60q has no source", attributes[0].Name, attributes[0].Value)
 }
 
 func parseAttributes(text string) ([]Attribute, error) {

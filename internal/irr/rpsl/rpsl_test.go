@@ -69,21 +69,25 @@ func TestADumpReadsTheSameHoweverItIsSaved(t *testing.T) {
 
 func TestKeys(t *testing.T) {
 	for text, want := range map[string]string{
-		"aut-num: as1.10":                     "AS65546",
-		"inetnum: 192.0.2.0-192.0.2.255":      "192.0.2.0 - 192.0.2.255",
-		"as-block: as1 -  AS5":                "AS1 - AS5",
-		"inet6num: 2001:0db8::/32":            "2001:DB8::/32",
-		"person: A Name\nnic-hdl: an1-test":   "AN1-TEST",
-		"as-set: AS1:as-2":                    "AS1:AS-2",
-		"limerick: lim-a":                     "LIM-A",
-		"route: 192.0.2.0/24\norigin: AS0":    "192.0.2.0/24AS0",
-		"route: 192.0.2.1/24\norigin: AS1":    "",
-		"route: 2001:db8::/32\norigin: AS1":   "",
-		"route: 192.0.2.0/24\norigin: nobody": "",
-		"person: A Name":                      "",
-		"*xxte: 192.0.2.0/24":                 "",
-		"mntner: A\nstray words":              "",
-		" mntner: A":                          "",
+		"aut-num: as1.10":                           "AS65546",
+		"inetnum: 192.0.2.0-192.0.2.255":            "192.0.2.0 - 192.0.2.255",
+		"as-block: as1 -  AS5":                      "AS1 - AS5",
+		"inet6num: 2001:0db8::/32":                  "2001:DB8::/32",
+		"person: A Name\nnic-hdl: an1-test":         "AN1-TEST",
+		"as-set: AS1:as-2":                          "AS1:AS-2",
+		"limerick: lim-a":                           "LIM-A",
+		"route: 192.0.2.0/24\norigin: AS0":          "192.0.2.0/24AS0",
+		"route: 198.051.100.000/24\norigin: AS1":    "198.51.100.0/24AS1",
+		"route: 010.0.0.0/08\norigin: 13335.0":      "10.0.0.0/8AS13335",
+		"inetnum: 010.0.0.0 - 010.0.0.255":          "10.0.0.0 - 10.0.0.255",
+		"route: 10.0.0.0/8\norigin: AS1\norigin: x": "",
+		"route: 192.0.2.1/24\norigin: AS1":          "",
+		"route: 2001:db8::/32\norigin: AS1":         "",
+		"route: 192.0.2.0/24\norigin: nobody":       "",
+		"person: A Name":                            "",
+		"*xxte: 192.0.2.0/24":                       "",
+		"mntner: A\nstray words":                    "",
+		" mntner: A":                                "",
 	} {
 		o, err := rpsl.Parse(text + "\nsource: TEST\n")
 		if want == "" {
@@ -167,6 +171,7 @@ func TestAnEndlessObjectIsRefused(t *testing.T) {
 
 func FuzzDump(f *testing.F) {
 	f.Add(dump)
+	f.Add("route: 010.000.0.0/08\norigin: AS1, AS2\norigin: AS3\nsource: B")
 	f.Add("mntner: A\nauth: md5-pw x\n+y\nsource: B\n \nroute: 10.0.0.0/8\norigin: AS1\nsource: B")
 	f.Fuzz(func(t *testing.T, text string) {
 		paragraphs := rpsl.NewScanner(strings.NewReader(text))

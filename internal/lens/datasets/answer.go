@@ -15,19 +15,21 @@ import (
 )
 
 // Freshness describes an answer drawn from loaded datasets. It is as old as the
-// oldest of them, and stale if any of them is.
+// oldest of them, and stale or outdated if any of them is.
 func Freshness(infos ...dataset.Info) api.Freshness {
 	var oldest time.Time
-	stale := false
+	var freshness api.Freshness
 	for _, info := range infos {
-		if info.Stale() {
-			stale = true
+		freshness.Stale = freshness.Stale || info.Stale()
+		if info.Outdated() {
+			freshness.Outdated = new(true)
 		}
 		if oldest.IsZero() || info.AsOf().Before(oldest) {
 			oldest = info.AsOf()
 		}
 	}
-	return api.Freshness{AsOf: timespec.RFC3339(oldest), Stale: stale}
+	freshness.AsOf = timespec.RFC3339(oldest)
+	return freshness
 }
 
 // Explain turns an error of the data layer into an API error, or returns nil.

@@ -40,11 +40,18 @@ func (r Refresher) Refresh(
 		var succeeded strings.Builder
 		for _, outcome := range outcomes {
 			succeeded.WriteString("\n" + describe(outcome))
+			for _, row := range outcome.FirstSkipped {
+				succeeded.WriteString("\nskipped " + row.String())
+			}
+			for _, warning := range outcome.Warnings {
+				succeeded.WriteString("\n" + warning)
+			}
 		}
 		return api.Refreshed{}, nil, files.Failure("", fmt.Errorf("%w%s", err, succeeded.String()))
 	}
 
 	var total api.Refreshed
+	var remarks dataset.Remarks
 	each := make([]api.SourceRefreshed, len(outcomes))
 	messages := make([]string, len(outcomes))
 	for i, outcome := range outcomes {
@@ -52,18 +59,31 @@ func (r Refresher) Refresh(
 		each[i] = api.SourceRefreshed{
 			Source: api.DatasetName(outcome.Name),
 			Refreshed: api.Refreshed{
-				Refreshed:   outcome.Changed,
-				Message:     messages[i],
-				Count:       outcome.Count,
-				SkippedRows: outcome.SkippedRows,
+				Refreshed:    outcome.Changed,
+				Message:      messages[i],
+				Count:        outcome.Count,
+				SkippedRows:  outcome.SkippedRows,
+				FirstSkipped: skippedRows(outcome.FirstSkipped),
+				Warnings:     outcome.Warnings,
 			},
 		}
 		total.Refreshed = total.Refreshed || outcome.Changed
 		total.Count += outcome.Count
 		total.SkippedRows += outcome.SkippedRows
+		remarks.AddRemarks(outcome.Remarks)
 	}
+	total.FirstSkipped = skippedRows(remarks.FirstSkipped)
+	total.Warnings = remarks.Warnings
 	total.Message = strings.Join(messages, "; ")
 	return total, each, nil
+}
+
+func skippedRows(rows []dataset.SkippedRow) []api.SkippedRow {
+	var out []api.SkippedRow
+	for _, row := range rows {
+		out = append(out, api.SkippedRow{Location: row.Location, Line: int64(row.Line), Cause: row.Cause})
+	}
+	return out
 }
 
 func describe(o dataset.Outcome) string {

@@ -52,6 +52,12 @@ func Coverage(c inspect.Coverage) api.Coverage {
 		if info.Stale() {
 			out.StaleDatasets = append(out.StaleDatasets, api.DatasetName(info.Name))
 		}
+		if info.Outdated() {
+			if out.OutdatedDatasets == nil {
+				out.OutdatedDatasets = map[string]string{}
+			}
+			out.OutdatedDatasets[info.Name] = datasets.Freshness(info).AsOf
+		}
 	}
 	for _, name := range c.Missing {
 		out.MissingDatasets = append(out.MissingDatasets, api.DatasetName(name))

@@ -141,6 +141,7 @@ func (l Lens) Expand(ctx context.Context, p *api.IRRExpandParams) (*api.IRRExpan
 	result.Sets = expansion.Sets
 	result.Missing = expansion.Missing
 	result.Complete = len(expansion.Missing) == 0
+	result.ASNsWithoutRoutes = expansion.WithoutRoutes(int(p.IPVersion))
 	anyFamily := p.IPVersion == 0
 	wantsIPv4 := p.IPVersion == 4
 	for _, prefixRange := range expansion.Prefixes {

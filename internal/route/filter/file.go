@@ -2,17 +2,22 @@ package filter
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"monocle/internal/bgp"
 	"monocle/internal/text/charset"
 	"monocle/internal/text/nearest"
+	"monocle/internal/text/number"
 )
 
 const maxFileSize = 64 << 20
@@ -39,10 +44,12 @@ func ReadPrefixFile(path string) ([]string, error) {
 	}
 
 	var list []string
-	number := 0
+	lineNumber := 0
 	for line := range strings.Lines(string(text)) {
-		number++
-		line, _, _ = strings.Cut(line, "#")
+		lineNumber++
+		if !number.StartsWithErrorCell(line) {
+			line, _, _ = strings.Cut(line, "#")
+		}
 		// A spreadsheet may add quotes, empty cells and a heading.
 		line = strings.TrimSpace(strings.Trim(line, "\",; \t\n"))
 		isHeading := list == nil && (strings.EqualFold(line, "prefix") || strings.EqualFold(line, "prefixes"))
@@ -50,7 +57,7 @@ func ReadPrefixFile(path string) ([]string, error) {
 			continue
 		}
 		if err := prefixField.eachTerm(line, checkPrefix); err != nil {
-			return nil, fmt.Errorf("%s, line %d: %w", path, number, err)
+			return nil, fmt.Errorf("%s, line %d: %w", path, lineNumber, err)
 		}
 		list = append(list, line)
 		if len(list) > maxValues {
@@ -66,8 +73,11 @@ func ReadPrefixFile(path string) ([]string, error) {
 // fileKey is a key of a filter file.
 type fileKey struct {
 	list bool // it takes a list as well as one value
+	asns bool // its values are AS numbers
 	set  func(s *Spec, value string) error
 }
+
+var asnFields = []string{"origin_asn", "peer_asn", "aggr_asn", "only_to_customer"}
 
 // fileKeys holds the names of the API, and Rust Monocle's names for the same.
 var fileKeys = func() map[string]fileKey {
@@ -82,7 +92,7 @@ var fileKeys = func() map[string]fileKey {
 		"ip_version":    {set: setIPVersion},
 	}
 	for _, f := range fields {
-		keys[f.name] = fileKey{list: true, set: f.appendTo}
+		keys[f.name] = fileKey{list: true, asns: slices.Contains(asnFields, f.name), set: f.appendTo}
 	}
 	aliases := map[string]string{
 		"prefixes":      "prefix",
@@ -226,6 +236,11 @@ func (r *fileReader) values(name string, key fileKey) error {
 		if token == json.Delim(']') {
 			return nil
 		}
+		// Alone, "174,701" is the usual way to write a list. Inside a list it is more likely one number.
+		if text, ok := token.(string); ok && key.asns && number.IsGrouped(text) {
+			return fmt.Errorf("%s: %q is ambiguous: write each AS number as an item of its own, in plain digits, "+
+				"or with AS before it for asdot", name, text)
+		}
 		if err := r.value(name, key, token); err != nil {
 			return err
 		}
@@ -241,5 +256,28 @@ func (r *fileReader) value(name string, key fileKey, token json.Token) error {
 	if text == "" {
 		return fmt.Errorf("%s is empty; to match everything, leave it out", name)
 	}
+	if _, isNumber := token.(json.Number); isNumber {
+		text = number.TrimZeroFraction(text)
+	}
+	if key.asns {
+		var err error
+		text, err = withPlainASNs(text)
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+	}
 	return key.set(&r.spec, text)
+}
+
+var dottedASN = regexp.MustCompile(`(?i)(AS\s*)?[\d.]*\.[\d.]*`)
+
+// withPlainASNs rewrites the AS numbers in text that have a point, which a Spec always reads as asdot.
+func withPlainASNs(text string) (string, error) {
+	var failure error
+	plain := dottedASN.ReplaceAllStringFunc(text, func(dotted string) string {
+		asn, err := bgp.ParseFileASN(dotted)
+		failure = cmp.Or(failure, err)
+		return strconv.FormatUint(uint64(asn), 10)
+	})
+	return plain, failure
 }

@@ -54,6 +54,18 @@ func TestReadFile(t *testing.T) {
 	}
 }
 
+func TestAPointInAFilesASNumber(t *testing.T) {
+	const file = `{"origin_asns": [12654.0, 3.0, "!13335.0", "1.10", "AS3.0"], "peer_asn": "174,701", "med": 5.0}`
+	want := spec{
+		OriginASN: list{"12654", "3", "!13335", "65546", "196608"},
+		PeerASN:   list{"174,701"},
+		MED:       list{"5"},
+	}
+	if diff := cmp.Diff(want, must(filter.ReadFile(save(t, file)))); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestReadPrefixFile(t *testing.T) {
 	want := list{"192.0.2.0/24", "2001:DB8::/32", "!10.0.0.1"}
 	for _, content := range asSaved("# ours\nPrefix\n192.0.2.0/24 # lab\n\n,,\n \"2001:DB8::/32\",\n!10.0.0.1") {
@@ -74,6 +86,9 @@ func TestFileErrorsNameLineAndValue(t *testing.T) {
 		`{"peer_asns": [null]}`:                "peer_asns: expected a text or a number",
 		`{"elem_type": ["a"]}`:                 "elem_type: expected a text or a number",
 		`{"include_sub": "perhaps"}`:           `got "perhaps", expected true or false`,
+		`{"peer_asn": 13.335}`:                 "ambiguous",
+		`{"aggr_asn": "1,!13.335"}`:            "ambiguous",
+		`{"origin_asns": ["13,335"]}`:          "ambiguous",
 		`{"med": 1, "med": 2}`:                 "given twice",
 		"{\"med\": 1\n\"origin\": 2}":          "line 2: invalid character",
 		`{"med": [1`:                           "ends before",
@@ -85,6 +100,7 @@ func TestFileErrorsNameLineAndValue(t *testing.T) {
 	}
 	for content, want := range map[string]string{
 		"::/0\r\n\r\n10.0.0/8\r\n": `line 3: prefix: got "10.0.0/8"`,
+		"::/0\n#N/A\n":             `line 2: prefix: got "#N/A"`,
 		"*\n":                      `line 1: prefix: got "*"`,
 		"# none yet\n\n":           "holds no prefixes",
 	} {
@@ -127,6 +143,7 @@ func TestListsAddAndSingleValuesYieldToFlags(t *testing.T) {
 // whose parts disagree, so only its start is kept.
 func FuzzFiles(f *testing.F) {
 	f.Add(filterFile)
+	f.Add(`{"origin_asns": [12654.0, "!1.10, AS3.0"]}`)
 	f.Add("192.0.2.0/24, ::1 # two\n")
 	f.Fuzz(func(t *testing.T, content string) {
 		path := save(t, content)

@@ -25,8 +25,8 @@ const (
 // UTF-16 and UTF-32 are told by their mark, or else by where the zero bytes
 // fall. Anything else is UTF-8, in which a stray byte is read as Windows-1252:
 // registries' files mix the two from line to line. Line ends are left alone.
-func NewReader(r io.Reader) io.Reader {
-	return &reader{source: r}
+func NewReader(r io.Reader) *Reader {
+	return &Reader{source: r}
 }
 
 // ReadFile returns a file's text as NewReader decodes it. It refuses a file
@@ -49,20 +49,32 @@ func ReadFile(path string, limit int64) ([]byte, error) {
 	return text, nil
 }
 
-// reader puts off choosing a decoder until the first Read.
-type reader struct {
+// Reader decodes text. It puts off choosing a decoder until the first Read.
+type Reader struct {
 	source io.Reader
 	text   io.Reader
+	mixed  mixedUTF8
 }
 
-func (r *reader) Read(p []byte) (int, error) {
+// Warning says which code page was guessed, if any of the text so far was not
+// Unicode. Otherwise it is empty. Nothing in a file tells one code page from another.
+func (r *Reader) Warning() string {
+	if !r.mixed.guessed {
+		return ""
+	}
+	return fmt.Sprintf("line %d is the first that is not UTF-8; such text was read as Windows-1252, which is a guess. "+
+		"If it is in another code page, such as CP1251, GBK, CP932 or CP949, its names are garbled: "+
+		"convert it with 'iconv -f CP1251 -t UTF-8' or the like", r.mixed.linesBefore+1)
+}
+
+func (r *Reader) Read(p []byte) (int, error) {
 	if r.text == nil {
 		sample, err := io.ReadAll(io.LimitReader(r.source, sampleSize))
 		var rest io.Reader = errorReader{err}
 		if err == nil {
 			rest = bufio.NewReaderSize(r.source, bufferSize)
 		}
-		decoder, bomSize := detect(sample)
+		decoder, bomSize := r.detect(sample)
 		afterBOM := io.MultiReader(bytes.NewReader(sample[bomSize:]), rest)
 		r.text = transform.NewReader(afterBOM, decoder)
 	}
@@ -83,11 +95,11 @@ var (
 
 // detect returns the decoder for a file that starts with sample, and the
 // length of its byte-order mark.
-func detect(sample []byte) (decoder transform.Transformer, bomSize int) {
+func (r *Reader) detect(sample []byte) (decoder transform.Transformer, bomSize int) {
 	starts := func(s string) bool { return bytes.HasPrefix(sample, []byte(s)) }
 	switch {
 	case starts("\xef\xbb\xbf"):
-		return mixedUTF8{}, 3
+		return &r.mixed, 3
 	case starts("\xff\xfe\x00\x00"):
 		return utf32LE.NewDecoder(), 4
 	case starts("\x00\x00\xfe\xff"):
@@ -105,7 +117,7 @@ func detect(sample []byte) (decoder transform.Transformer, bomSize int) {
 	case looksWide(sample, 2, 1):
 		return utf16BE.NewDecoder(), 0
 	}
-	return mixedUTF8{}, 0
+	return &r.mixed, 0
 }
 
 // looksWide reports whether over a quarter of sample's code units, of the
@@ -123,9 +135,20 @@ func looksWide(sample []byte, width, low int) bool {
 }
 
 // mixedUTF8 passes valid UTF-8 through and decodes other bytes as Windows-1252.
-type mixedUTF8 struct{ transform.NopResetter }
+type mixedUTF8 struct {
+	transform.NopResetter
+	guessed     bool // there was such a byte
+	linesBefore int  // how many lines ended before the first
+}
 
-func (mixedUTF8) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
+func (m *mixedUTF8) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
+	countLines := func() {
+		if !m.guessed {
+			m.linesBefore += bytes.Count(src[:nSrc], []byte{'\n'})
+		}
+	}
+	defer countLines()
+
 	// Nearly every block is valid as it stands, which is far quicker to check
 	// whole than rune by rune.
 	if n := min(len(dst), len(src)); utf8.Valid(src[:n]) {
@@ -138,6 +161,8 @@ func (mixedUTF8) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err err
 			if !atEOF && !utf8.FullRune(src[nSrc:]) {
 				return nDst, nSrc, transform.ErrShortSrc
 			}
+			countLines()
+			m.guessed = true
 			r = windows1252(src[nSrc])
 		}
 		if nDst+utf8.RuneLen(r) > len(dst) {

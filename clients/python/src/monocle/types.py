@@ -112,6 +112,10 @@ class AS2OrgSearchResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     results: list[ASSummary]
     """The ASes, best match first."""
 
@@ -202,6 +206,10 @@ class AS2RelSearchResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     max_peers_count: NotRequired[int]
     """The most collector peers that saw any one link. Absent if the source has no peer counts."""
     results: list[Relationship]
@@ -230,6 +238,10 @@ class AS2RelRelationshipResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     found: bool
     """Whether the two are adjacent."""
     relationship: NotRequired[Relationship]
@@ -251,6 +263,17 @@ class AS2RelUpdateParams(TypedDict):
     """Read this instead of the configured source."""
 
 
+class SkippedRow(TypedDict):
+    """A row or object that a refresh left out."""
+
+    location: str
+    """Its file, without credentials, or the registry that sent it by NRTM."""
+    line: NotRequired[int]
+    """The line on which it starts or, in a JSON list, ends. Absent for MRT and NRTM."""
+    cause: str
+    """What is wrong with it."""
+
+
 class AS2RelUpdateResult(TypedDict):
     """What the refresh did."""
 
@@ -262,6 +285,10 @@ class AS2RelUpdateResult(TypedDict):
     """Rows that are now held."""
     skipped_rows: int
     """Bad rows that were left out."""
+    first_skipped: NotRequired[list[SkippedRow]]
+    """The first ten rows or objects that this refresh left out."""
+    warnings: NotRequired[list[str]]
+    """What may have been misread, such as text whose code page was guessed."""
     updated: bool
     """The same as `refreshed`."""
 
@@ -608,6 +635,10 @@ class Freshness(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
 
 
 class Outcome(TypedDict):
@@ -715,6 +746,10 @@ class Refreshed(TypedDict):
     """Rows that are now held."""
     skipped_rows: int
     """Bad rows that were left out."""
+    first_skipped: NotRequired[list[SkippedRow]]
+    """The first ten rows or objects that this refresh left out."""
+    warnings: NotRequired[list[str]]
+    """What may have been misread, such as text whose code page was guessed."""
 
 
 class Collectors(TypedDict):
@@ -1034,6 +1069,10 @@ class SourceRefreshed(TypedDict):
     """Rows that are now held."""
     skipped_rows: int
     """Bad rows that were left out."""
+    first_skipped: NotRequired[list[SkippedRow]]
+    """The first ten rows or objects that this refresh left out."""
+    warnings: NotRequired[list[str]]
+    """What may have been misread, such as text whose code page was guessed."""
     source: DatasetName
     """A dataset that Monocle keeps."""
 
@@ -1049,6 +1088,10 @@ class DatabaseRefreshResult(TypedDict):
     """Rows that are now held."""
     skipped_rows: int
     """Bad rows that were left out."""
+    first_skipped: NotRequired[list[SkippedRow]]
+    """The first ten rows or objects that this refresh left out."""
+    warnings: NotRequired[list[str]]
+    """What may have been misread, such as text whose code page was guessed."""
     source: RefreshSource
     """A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`."""
     sources: list[SourceRefreshed]
@@ -1520,6 +1563,10 @@ class Inspection(TypedDict):
     """True when a dataset that was used is past its time to live."""
     stale_datasets: NotRequired[list[DatasetName]]
     """Which ones are."""
+    outdated_datasets: NotRequired[dict[str, str]]
+    """The `as_of` of each dataset that was used and whose data is older than its time to live,
+    by name.
+    """
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
     query: str
@@ -1555,6 +1602,10 @@ class InspectQueryResult(TypedDict):
     """True when a dataset that was used is past its time to live."""
     stale_datasets: NotRequired[list[DatasetName]]
     """Which ones are."""
+    outdated_datasets: NotRequired[dict[str, str]]
+    """The `as_of` of each dataset that was used and whose data is older than its time to live,
+    by name.
+    """
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
     query: str
@@ -1592,6 +1643,10 @@ class Coverage(TypedDict):
     """True when a dataset that was used is past its time to live."""
     stale_datasets: NotRequired[list[DatasetName]]
     """Which ones are."""
+    outdated_datasets: NotRequired[dict[str, str]]
+    """The `as_of` of each dataset that was used and whose data is older than its time to live,
+    by name.
+    """
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
 
@@ -1632,6 +1687,10 @@ class InspectSearchResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     results: list[ASSummary]
     """The ASes, best match first."""
 
@@ -1654,6 +1713,10 @@ class InspectRefreshResult(TypedDict):
     """Rows that are now held."""
     skipped_rows: int
     """Bad rows that were left out."""
+    first_skipped: NotRequired[list[SkippedRow]]
+    """The first ten rows or objects that this refresh left out."""
+    warnings: NotRequired[list[str]]
+    """What may have been misread, such as text whose code page was guessed."""
     as_count: int
     """The same as `count`."""
 
@@ -1678,6 +1741,10 @@ class IPInfo(TypedDict):
     """True when a dataset that was used is past its time to live."""
     stale_datasets: NotRequired[list[DatasetName]]
     """Which ones are."""
+    outdated_datasets: NotRequired[dict[str, str]]
+    """The `as_of` of each dataset that was used and whose data is older than its time to live,
+    by name.
+    """
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
     ip: str
@@ -1711,6 +1778,10 @@ class IPLookupResult(TypedDict):
     """True when a dataset that was used is past its time to live."""
     stale_datasets: NotRequired[list[DatasetName]]
     """Which ones are."""
+    outdated_datasets: NotRequired[dict[str, str]]
+    """The `as_of` of each dataset that was used and whose data is older than its time to live,
+    by name.
+    """
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
     ip: str
@@ -1753,6 +1824,10 @@ class IPPublicResult(TypedDict):
     """True when a dataset that was used is past its time to live."""
     stale_datasets: NotRequired[list[DatasetName]]
     """Which ones are."""
+    outdated_datasets: NotRequired[dict[str, str]]
+    """The `as_of` of each dataset that was used and whose data is older than its time to live,
+    by name.
+    """
     missing_datasets: list[DatasetName]
     """The datasets that would have added to the answer, but are not loaded."""
     ip: str
@@ -1859,6 +1934,10 @@ class IRRLookupResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     objects: list[IRRObject]
     """The objects, by prefix, key and preference of source."""
 
@@ -1891,6 +1970,10 @@ class IRRExpandResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     name: str
     """The name, in capitals."""
     object_class: NotRequired[str]
@@ -1901,6 +1984,10 @@ class IRRExpandResult(TypedDict):
     """The ASes that it reaches, in order."""
     prefixes: list[str]
     """The prefixes, in order. A range of lengths is written as in `192.0.2.0/24^25-28`."""
+    asns_without_routes: NotRequired[list[ASN]]
+    """The ASes that add no prefix, because they have no visible route object (of `ip_version`,
+    if that is given). Absent if there are none, or if ASes were not expanded to prefixes.
+    """
     sets: list[str]
     """Every set that was read."""
     missing: list[str]
@@ -2392,6 +2479,10 @@ class Pfx2ASLookupResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     prefix: NotRequired[str]
     """For `exact` and `longest`, the prefix that matched; otherwise, or if none did, the one
     asked for.
@@ -2630,6 +2721,10 @@ class RPKIValidateResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     validation: Validation
     """The verdict on one route."""
     covering_roas: list[ROA]
@@ -2652,6 +2747,10 @@ class RPKIValidateBatchResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     results: list[Validation]
     """One for each route, in the order given."""
     counts: StateCounts
@@ -2711,6 +2810,10 @@ class RPKIROAsResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     roas: list[ROA]
     """The ROAs, in order of prefix."""
 
@@ -2755,6 +2858,10 @@ class RPKIASPAsResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     aspas: list[ASPA]
     """The ASPAs, in order of customer."""
 
@@ -2802,6 +2909,10 @@ class RPKIVerifyPathResult(TypedDict):
     """
     stale: bool
     """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
     state: PathState
     """The outcome of ASPA verification."""
     reason: str

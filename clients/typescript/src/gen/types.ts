@@ -484,6 +484,11 @@ export interface Freshness {
   as_of: string;
   /** True when the data has not been refreshed within its time to live. */
   stale: boolean;
+  /**
+   * True when `as_of` is further back than the time to live, even if the data has just been
+   * refreshed.
+   */
+  outdated?: boolean;
 }
 
 /** Which rows of a list to return. */
@@ -589,6 +594,20 @@ export interface Refreshed {
   count: number;
   /** Bad rows that were left out. */
   skipped_rows: number;
+  /** The first ten rows or objects that this refresh left out. */
+  first_skipped?: SkippedRow[];
+  /** What may have been misread, such as text whose code page was guessed. */
+  warnings?: string[];
+}
+
+/** A row or object that a refresh left out. */
+export interface SkippedRow {
+  /** Its file, without credentials, or the registry that sent it by NRTM. */
+  location: string;
+  /** The line on which it starts or, in a JSON list, ends. Absent for MRT and NRTM. */
+  line?: number;
+  /** What is wrong with it. */
+  cause: string;
 }
 
 /** Which collectors to read; by default all. */
@@ -1025,6 +1044,11 @@ export interface Coverage {
   stale: boolean;
   /** Which ones are. */
   stale_datasets?: DatasetName[];
+  /**
+   * The `as_of` of each dataset that was used and whose data is older than its time to live, by
+   * name.
+   */
+  outdated_datasets?: { [key: string]: string };
   /** The datasets that would have added to the answer, but are not loaded. */
   missing_datasets: DatasetName[];
 }
@@ -1441,6 +1465,11 @@ export interface IRRExpandResult extends Freshness {
   asns: ASN[];
   /** The prefixes, in order. A range of lengths is written as in `192.0.2.0/24^25-28`. */
   prefixes: string[];
+  /**
+   * The ASes that add no prefix, because they have no visible route object (of `ip_version`, if
+   * that is given). Absent if there are none, or if ASes were not expanded to prefixes.
+   */
+  asns_without_routes?: ASN[];
   /** Every set that was read. */
   sets: string[];
   /** The members that are in none of the sources, or cannot be read. */
