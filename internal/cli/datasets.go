@@ -16,7 +16,8 @@ import (
 func (c *cli) warnIfStale(source api.RefreshSource, f api.Freshness) {
 	switch {
 	case f.Stale:
-		c.notef("this answer is from stale data, as of %s; run 'monocle database refresh %s'", dateAndAge(f.AsOf), source)
+		c.notef("this answer is from stale data, as of %s; run 'monocle database refresh %s'",
+			dateAndAge(f.AsOf), source)
 	case f.Outdated != nil && *f.Outdated:
 		c.noteOutdated(string(source), f.AsOf)
 	}

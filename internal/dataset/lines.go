@@ -48,7 +48,7 @@ func isPadding(r rune) bool { return r == '\uFEFF' || (r != '\t' && unicode.IsSp
 
 // readLine passes line n to row, unless it is blank, has only empty cells or is a comment.
 func (in *Input) readLine(n int, line string, row func(line string) error) error {
-	if strings.TrimLeft(line, ",;\t \"\x1a") == "" {
+	if strings.TrimLeft(line, "|,;\t \"\x1a") == "" {
 		return nil
 	}
 	if !isComment(line) {

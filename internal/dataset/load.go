@@ -113,6 +113,10 @@ func (l *load) readFile(ctx context.Context, source *fetch.Source, name string) 
 	})
 
 	if err := l.parse(ctx, in); err != nil {
+		// A wrong guess at the code page may be the cause.
+		for _, warning := range in.Remarks().Warnings {
+			err = fmt.Errorf("%w; %s", err, warning)
+		}
 		return err
 	}
 	// The rest is read too, because a bad checksum or a broken download shows only at the very end.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"strings"
+	"slices"
 	"time"
 
 	"monocle/internal/bgp"
@@ -32,9 +32,10 @@ func (l *loader) readText(in *dataset.Input) error {
 		}
 	}
 	var splitter dataset.Splitter
+	at := columns{first: 0, second: 1, role: 2}
 	err := in.Records(func(line string) error {
-		err := l.readFields(splitter.Split(strings.TrimSpace(line)))
-		if err != nil && splitter.TryHeading(line, isHeading) {
+		err := l.readFields(splitter.Split(line), at)
+		if err != nil && splitter.TryHeading(line, at.readHeading) {
 			return dataset.ErrHeading
 		}
 		return err
@@ -45,29 +46,54 @@ func (l *loader) readText(in *dataset.Input) error {
 	return err
 }
 
-func (l *loader) readFields(fields []string) error {
-	if len(fields) < 3 {
+func (l *loader) readFields(fields []string, at columns) error {
+	if len(fields) <= max(at.first, at.second, at.role) {
 		return errors.New(`expected "PROVIDER|CUSTOMER|-1" or "PEER|PEER|0"`)
 	}
 	var asns [2]uint32
-	for i := range asns {
-		asn, err := bgp.ParseCellASN(fields[i])
+	for i, column := range [2]int{at.first, at.second} {
+		asn, err := bgp.ParseCellASN(fields[column])
 		if err != nil {
 			return err
 		}
 		asns[i] = asn
 	}
-	role, ok := caidaRoles[number.TrimZeroFraction(fields[2])]
+	role, ok := caidaRoles[number.TrimZeroFraction(fields[at.role])]
 	if !ok {
-		return fmt.Errorf("the relationship is %q, not -1 (the first AS is the provider) or 0 (peers)", fields[2])
+		const message = "the relationship is %q, not -1 (the first AS is the provider) or 0 (peers)"
+		return fmt.Errorf(message, fields[at.role])
 	}
 	return l.add(asns[0], asns[1], role, 0)
 }
 
-func isHeading(fields []string) bool {
-	if len(fields) < 3 {
+// columns holds the index of each field of a line.
+type columns struct{ first, second, role int }
+
+// The names that a heading may give the columns.
+var (
+	firstColumn  = regexp.MustCompile(`(?i)^\W*(asn?[ _-]?1|provider)`)
+	secondColumn = regexp.MustCompile(`(?i)^\W*(asn?[ _-]?2|customer)`)
+	roleColumn   = regexp.MustCompile(`(?i)^(rel|type$)`)
+)
+
+// readHeading sets the columns from fields, if they are a heading. If it names the
+// ASes in some other way, they must come first, in the usual order.
+func (at *columns) readHeading(fields []string) bool {
+	found := columns{
+		first:  slices.IndexFunc(fields, firstColumn.MatchString),
+		second: slices.IndexFunc(fields, secondColumn.MatchString),
+		role:   slices.IndexFunc(fields, roleColumn.MatchString),
+	}
+	if found.first < 0 || found.second < 0 {
+		if found.role != 2 {
+			return false
+		}
+		found.first = 0
+		found.second = 1
+	}
+	if found.role < 0 {
 		return false
 	}
-	name := strings.ToLower(fields[2])
-	return strings.HasPrefix(name, "rel") || name == "type"
+	*at = found
+	return true
 }

@@ -86,6 +86,9 @@ func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 	default:
 		text := &textReader{loader: l}
 		err = in.Records(text.readLine)
+		if err == nil {
+			err = text.checkSets()
+		}
 	}
 	if err != nil {
 		return err

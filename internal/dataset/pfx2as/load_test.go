@@ -118,6 +118,11 @@ var formats = []struct {
 		skipped: 1,
 	},
 	{
+		name: "a set that looks like a formatted number",
+		file: "192.0.2.0\t24\t174,701\n198.51.100.0\t24\t3356",
+		want: "192.0.2.0/24 {174} {701}; 198.51.100.0/24 3356",
+	},
+	{
 		name: "RISwhois",
 		file: "% dump\n% origin, prefix, peers\n1\t2001:db8::/32\t3\n{2,3}\t2001:db8:1::/48\t1\n\n% End of dump",
 		want: "2001:db8::/32 1*3; 2001:db8:1::/48 {2}*1 {3}*1",
@@ -192,6 +197,7 @@ func TestOtherDataIsRefused(t *testing.T) {
 		"ASN,IP Prefix,Max Length,Trust Anchor\nAS1,192.0.2.0/24,24,arin\n": "RPKI export",
 		`[{"asn":1,"prefix":"192.0.2.0/24","maxLength":24}]`:                "RPKI export",
 		"ASN,Prefix,Max prefix length\nAS1,192.0.2.0/24,24\n":               "RPKI export",
+		"192.0.2.0\t24\t13,335\n10.0.0.0\t8\t174\n":                         "formatted number",
 		"AS1,192.0.2.0/24,24\n":                                             "not the right data",
 		`[{"asn1":1,"asn2":2,"rel":0}]`:                                     "not the right data",
 		"1|2|-1\n1|3|0\n":                                                   "not the right data",

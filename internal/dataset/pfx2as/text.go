@@ -1,8 +1,10 @@
 package pfx2as
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,6 +21,9 @@ type textReader struct {
 	splitter      dataset.Splitter
 	heading       *columns // nil until one is read
 	hasRISComment bool
+
+	groupedErr error // about the first of CAIDA's sets that could be a formatted number
+	hasLongASN bool  // some origin has four digits in a row, so the numbers are not formatted
 }
 
 // columns holds the index of each field of a line, or -1 if the line lacks it.
@@ -88,6 +93,16 @@ func checkNotGrouped(origin string) error {
 	return nil
 }
 
+var fourDigits = regexp.MustCompile(`\d{4}`)
+
+// checkSets refuses a file in CAIDA's format whose sets may all be formatted numbers.
+func (t *textReader) checkSets() error {
+	if t.hasLongASN {
+		return nil
+	}
+	return t.groupedErr
+}
+
 // columnsOf returns the heading's columns or, without a heading, guesses them from a line.
 func (t *textReader) columnsOf(line string, fields []string) (columns, error) {
 	// A ROA without its heading has the same three columns as RISwhois, but with "AS" or commas.
@@ -127,9 +142,13 @@ func (t *textReader) readFields(line string, fields []string) error {
 	origin := field(at.origin)
 	// Only CAIDA writes a set without braces, and it has no quotes to put around one.
 	isCAIDA := t.heading == nil && at.length >= 0 && !strings.Contains(line, `"`)
-	if err := checkNotGrouped(origin); err != nil && !isCAIDA {
-		return err
+	if err := checkNotGrouped(origin); err != nil {
+		if !isCAIDA {
+			return err
+		}
+		t.groupedErr = cmp.Or(t.groupedErr, err)
 	}
+	t.hasLongASN = t.hasLongASN || fourDigits.MatchString(origin)
 	var count uint64
 	if text := field(at.count); text != "" {
 		count, err = strconv.ParseUint(number.TrimZeroFraction(text), 10, 32)
