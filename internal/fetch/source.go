@@ -24,11 +24,15 @@ type Source struct {
 	layers   []*decompress.Reader // each reads the one before
 	consumed atomic.Int64
 	closing  sync.Once
+
+	// decodedSize is the size without the Content-Encoding, or -1 while it is unknown.
+	decodedSize atomic.Int64
 }
 
 // newSource becomes responsible for closing in and calling cancel, even if it fails.
 func newSource(ctx context.Context, cancel context.CancelFunc, in input) (*Source, error) {
 	s := &Source{cancel: cancel, in: in}
+	s.decodedSize.Store(-1)
 	depth := 1
 	// Content-Encoding may describe the file itself, or a second compression of
 	// a file that is compressed already. A second layer handles both.
@@ -43,7 +47,7 @@ func newSource(ctx context.Context, cancel context.CancelFunc, in input) (*Sourc
 			return nil, err
 		}
 		s.layers = append(s.layers, layer)
-		r = layer
+		r = &measuringReader{r: layer, size: &s.decodedSize}
 	}
 	return s, nil
 }
@@ -89,5 +93,21 @@ type countingReader struct {
 func (c countingReader) Read(p []byte) (int, error) {
 	n, err := c.r.Read(p)
 	c.n.Add(int64(n))
+	return n, err
+}
+
+// measuringReader stores the size of its input when it reaches the end.
+type measuringReader struct {
+	r    io.Reader
+	read int64
+	size *atomic.Int64
+}
+
+func (m *measuringReader) Read(p []byte) (int, error) {
+	n, err := m.r.Read(p)
+	m.read += int64(n)
+	if err == io.EOF { //nolint:errorlint // An error that wraps io.EOF is a failure.
+		m.size.Store(m.read)
+	}
 	return n, err
 }

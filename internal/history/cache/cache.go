@@ -21,6 +21,9 @@ import (
 // the decoder that would give a file another index.
 const subdirectory = "mrt-v2"
 
+// oldSubdirectories are those of earlier formats. Their entries are removed unread.
+var oldSubdirectories = []string{"mrt-v1"}
+
 // The kinds of file in the directory, by extension.
 const (
 	copyKind  = ".copy"
@@ -46,11 +49,13 @@ type Options struct {
 // need no lock: an entry is renamed into place whole, and checked on each use.
 type Cache struct {
 	dir     string
+	oldDirs []string
 	maxSize int64
 	fetcher *fetch.Fetcher
 	policy  *fetch.Policy
 	log     *slog.Logger
 	warning sync.Once
+	cleanup sync.Once // of oldDirs
 
 	mu        sync.Mutex
 	allowance int64 // bytes that may be added before the directory is listed again
@@ -58,8 +63,13 @@ type Cache struct {
 
 // New returns a Cache. It touches the disk only when used.
 func New(opts Options) *Cache {
+	var oldDirs []string
+	for _, name := range oldSubdirectories {
+		oldDirs = append(oldDirs, filepath.Join(opts.Dir, name))
+	}
 	return &Cache{
 		dir:     filepath.Join(opts.Dir, subdirectory),
+		oldDirs: oldDirs,
 		maxSize: opts.MaxSize,
 		fetcher: opts.Fetcher,
 		policy:  opts.Policy,
@@ -80,10 +90,10 @@ func (u *Usage) add(file fs.FileInfo) {
 	u.Bytes += file.Size()
 }
 
-// Usage returns what the cache holds.
+// Usage returns what the cache holds, in its present format or an earlier one.
 func (c *Cache) Usage() (Usage, error) {
 	var held Usage
-	files, err := c.list()
+	files, err := list(append([]string{c.dir}, c.oldDirs...)...)
 	for _, file := range files {
 		held.add(file)
 	}
@@ -93,10 +103,34 @@ func (c *Cache) Usage() (Usage, error) {
 // Clear removes the cache's own files and returns what they were. Searches that
 // are running are not disturbed.
 func (c *Cache) Clear() (Usage, error) {
+	defer c.removeOldDirs()
+	return removeOwnFiles(append([]string{c.dir}, c.oldDirs...)...)
+}
+
+// removeOldFormats frees the space that earlier versions used, which the bound does not count.
+func (c *Cache) removeOldFormats() {
+	defer c.removeOldDirs()
+	if _, err := removeOwnFiles(c.oldDirs...); err != nil {
+		c.log.Debug("cannot remove the cache of an earlier version", "error", err)
+	}
+}
+
+// removeOldDirs removes the directories of earlier formats if they are empty.
+func (c *Cache) removeOldDirs() {
+	for _, dir := range c.oldDirs {
+		// A link is the user's own, and would be removed whatever is behind it.
+		if info, err := os.Lstat(dir); err == nil && info.IsDir() {
+			_ = os.Remove(dir)
+		}
+	}
+}
+
+// removeOwnFiles removes the files that the cache wrote in dirs, and returns what they were.
+func removeOwnFiles(dirs ...string) (Usage, error) {
 	var removed Usage
-	files, err := c.list()
+	files, err := list(dirs...)
 	for _, file := range files {
-		removeErr := c.remove(file)
+		removeErr := file.remove()
 		if removeErr == nil {
 			removed.add(file)
 			continue
@@ -111,26 +145,33 @@ func (c *Cache) Clear() (Usage, error) {
 
 func isDraft(file fs.FileInfo) bool { return filepath.Ext(file.Name()) == draftKind }
 
-// list returns the cache's own files. With an error, it returns those that it could read.
-func (c *Cache) list() ([]fs.FileInfo, error) {
-	entries, err := os.ReadDir(c.dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	var files []fs.FileInfo
-	for _, entry := range entries {
-		if !entry.Type().IsRegular() || !ourName.MatchString(entry.Name()) {
-			continue
-		}
-		if info, err := entry.Info(); err == nil { // or another process has removed it
-			files = append(files, info)
-		}
-	}
-	return files, err
+// ownFile is a file that the cache wrote.
+type ownFile struct {
+	fs.FileInfo
+	dir string
 }
 
-func (c *Cache) remove(file fs.FileInfo) error {
-	err := os.Remove(filepath.Join(c.dir, file.Name()))
+// list returns the cache's own files in dirs. With an error, it returns those that it could read.
+func list(dirs ...string) (files []ownFile, firstErr error) {
+	for _, dir := range dirs {
+		entries, err := os.ReadDir(dir)
+		if firstErr == nil && !errors.Is(err, fs.ErrNotExist) {
+			firstErr = err
+		}
+		for _, entry := range entries {
+			if !entry.Type().IsRegular() || !ourName.MatchString(entry.Name()) {
+				continue
+			}
+			if info, err := entry.Info(); err == nil { // or another process has removed it
+				files = append(files, ownFile{FileInfo: info, dir: dir})
+			}
+		}
+	}
+	return files, firstErr
+}
+
+func (f ownFile) remove() error {
+	err := os.Remove(filepath.Join(f.dir, f.Name()))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
@@ -157,22 +198,22 @@ func (c *Cache) added(path string, size int64) {
 // the least recently used, other than newest, until margin is free. It returns
 // the size of those that remain.
 func (c *Cache) trim(newest string, margin int64) (size int64) {
-	files, err := c.list()
+	files, err := list(c.dir)
 	c.warn(err)
-	var entries []fs.FileInfo
+	var entries []ownFile
 	for _, file := range files {
 		if !isDraft(file) {
 			entries = append(entries, file)
 			size += file.Size()
 		} else if time.Since(file.ModTime()) > abandonedAfter {
-			c.warn(c.remove(file))
+			c.warn(file.remove())
 		}
 	}
 	if size <= c.maxSize {
 		return size
 	}
 
-	slices.SortFunc(entries, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
+	slices.SortFunc(entries, func(a, b ownFile) int { return a.ModTime().Compare(b.ModTime()) })
 	for _, entry := range entries {
 		if size <= c.maxSize-margin {
 			break
@@ -180,7 +221,7 @@ func (c *Cache) trim(newest string, margin int64) (size int64) {
 		if entry.Name() == newest {
 			continue
 		}
-		if err := c.remove(entry); err == nil {
+		if err := entry.remove(); err == nil {
 			size -= entry.Size()
 		}
 	}

@@ -289,3 +289,36 @@ func TestCachesShareADirectoryWhileItIsTrimmedAndCleared(t *testing.T) {
 	}
 	group.Wait()
 }
+
+func TestEntriesOfAnEarlierFormatAreRemovedUnread(t *testing.T) {
+	f := newSite(t).remote("a", sample(10))
+	for name, use := range map[string]func(c *Cache){
+		"search": func(c *Cache) { expect(t, c, f, 10, false) },
+		"clear": func(c *Cache) {
+			held := must(c.Usage())
+			if removed := must(c.Clear()); removed != held || removed.Files != 1 {
+				t.Errorf("of %+v, Clear removed %+v", held, removed)
+			}
+		},
+	} {
+		for _, hasForeignFile := range []bool{false, true} {
+			dir := t.TempDir()
+			old := filepath.Join(dir, "mrt-v1")
+			expect(t, newCache(dir, largeSize), f, 10, false)
+			must(0, os.Rename(filepath.Join(dir, subdirectory), old))
+			write(t, filepath.Join(old, keyOf("x")+".1.draft"), nil)
+			var want []string
+			if hasForeignFile {
+				want = []string{filepath.Join(old, "notes.copy")}
+				write(t, want[0], nil)
+			}
+
+			use(newCache(dir, largeSize))
+			left := must(filepath.Glob(filepath.Join(old, "*")))
+			_, err := os.Stat(old)
+			if !slices.Equal(left, want) || (err == nil) != hasForeignFile {
+				t.Errorf("%s left %q, and the directory gives %v", name, left, err)
+			}
+		}
+	}
+}

@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// An entry on disk is its content, a stamp, and a CRC-32C of its name, content and stamp.
+// An entry on disk is its content, a stamp, and a CRC-32C of its format, name, content and stamp.
 // The checksum also catches a power cut, so nothing is synced.
 const sumSize = 4
 
@@ -25,6 +25,12 @@ var (
 	errOutdated = errors.New("outdated")
 	errTooLarge = errors.New("larger than the cache")
 )
+
+// initialSum starts an entry's checksum, so that it is refused under another name or
+// in the directory of another format.
+func initialSum(name string) uint32 {
+	return crc32.Checksum([]byte(subdirectory+"/"+name), castagnoli)
+}
 
 type checkBuffer [256 << 10]byte
 
@@ -76,7 +82,7 @@ func check(ctx context.Context, file *os.File, o *original) (*entry, error) {
 
 	buf := checkBuffers.Get().(*checkBuffer)
 	defer checkBuffers.Put(buf)
-	sum := crc32.Checksum([]byte(info.Name()), castagnoli)
+	sum := initialSum(info.Name())
 	for left := size + stampSize; left > 0; {
 		n, err := io.ReadFull(file, buf[:min(left, int64(len(buf)))])
 		if err != nil {
@@ -108,7 +114,7 @@ type draft struct {
 // create starts an entry. The caller must keep or discard it.
 func (c *Cache) create(o *original, kind string) *draft {
 	name := o.key + kind
-	d := &draft{cache: c, path: filepath.Join(c.dir, name), sum: crc32.Checksum([]byte(name), castagnoli)}
+	d := &draft{cache: c, path: filepath.Join(c.dir, name), sum: initialSum(name)}
 	d.file, d.err = c.createTemp(o.key + ".*" + draftKind)
 	c.warn(d.err)
 	return d

@@ -26,8 +26,9 @@ type stamp struct {
 
 // original is a file of an archive, as it is now.
 type original struct {
-	key  string // names its entries
-	path string // empty if it is remote
+	key        string // names its entries
+	path       string // empty if it is remote
+	listedSize fetch.ListedSize
 	stamp
 }
 
@@ -40,18 +41,25 @@ func (c *Cache) identify(f archive.File) *original {
 	return c.identifyLocal(f.Location)
 }
 
-func (c *Cache) identifyRemote(f archive.File) *original {
+// listedSizeOf returns the size that a download of f should have.
+func listedSizeOf(f archive.File) fetch.ListedSize {
 	end := f.End
 	if !end.After(f.Start) {
 		end = f.Start.Add(time.Hour) // a dump takes a while to write
 	}
+	return fetch.ListedSize{Bytes: f.Size, Exact: f.ExactSize, MayGrow: time.Since(end) <= settlesAfter}
+}
+
+func (c *Cache) identifyRemote(f archive.File) *original {
+	listed := listedSizeOf(f)
 	name := f.Location
 	if c.policy != nil {
 		name += c.policy.HostsKey() // so that a file fetched under another policy is not served
 	}
 	return &original{
-		key:   keyOf(name),
-		stamp: stamp{Listed: f.Size, Settled: time.Since(end) > settlesAfter},
+		key:        keyOf(name),
+		listedSize: listed,
+		stamp:      stamp{Listed: f.Size, Settled: !listed.MayGrow},
 	}
 }
 
@@ -86,6 +94,8 @@ func (o *original) unchangedSince(then stamp) bool {
 	switch {
 	case !o.isRemote():
 		return o.stamp == then
+	case o.listedSize.Check(then.Size) != nil:
+		return false
 	case o.Listed > 0 && o.Listed == then.Size:
 		return true
 	}

@@ -2,15 +2,20 @@ package cache
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
 
 	"github.com/klauspost/compress/s2"
 
+	"monocle/internal/fetch"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache/index"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
 )
+
+var errEmptyFile = errors.New("the file is empty (0 bytes)")
 
 // Request names a file to read.
 type Request struct {
@@ -31,9 +36,12 @@ type Result struct {
 
 // Scan is mrt.Scan for a file of an archive. What is emitted never depends on
 // the state of the cache, and trouble with the cache is never an error.
+//
+// A download of the wrong size is an error, which follows whatever could be read of it.
 func Scan[T any](
 	ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T, mrt.Stats) error,
 ) (Result, error) {
+	c.cleanup.Do(c.removeOldFormats)
 	j := job{Cache: c, file: r.File}
 	j.decode = func(in io.Reader, position positionFunc) (mrt.Stats, error) {
 		watched := newWorker
@@ -86,11 +94,15 @@ type job struct {
 
 // readOriginal scans the file itself, and stores a copy and an index where they are wanted.
 func (j *job) readOriginal(ctx context.Context) (Result, error) {
-	source, err := j.fetcher.Open(ctx, j.file.Location, j.policy)
+	listed := listedSizeOf(j.file)
+	source, err := j.fetcher.OpenListed(ctx, j.file.Location, j.policy, listed)
 	if err != nil {
 		return Result{}, err
 	}
 	defer source.Close()
+	if source.Size() == 0 && !mayBeEmpty(j.file) {
+		return Result{}, errEmptyFile
+	}
 
 	var in io.Reader = source
 	var copying *copier
@@ -100,6 +112,12 @@ func (j *job) readOriginal(ctx context.Context) (Result, error) {
 		in = copying
 	}
 	stats, err := j.decode(in, func() (int64, int64) { return source.Consumed(), source.Size() })
+	if sizeErr := source.CheckSize(listed); sizeErr != nil {
+		if err != nil {
+			sizeErr = fmt.Errorf("%w; %w", sizeErr, err)
+		}
+		return Result{Stats: stats}, sizeErr
+	}
 	if err != nil || stats.Truncated || j.original == nil {
 		return Result{Stats: stats}, err
 	}
@@ -107,13 +125,20 @@ func (j *job) readOriginal(ctx context.Context) (Result, error) {
 	// If a local file changed during the read, this stamp is outdated already.
 	read := j.original.stamp
 	if j.original.isRemote() {
-		read.Size = source.Consumed()
+		read.Size = source.StoredSize()
 	}
 	if copying != nil {
 		copying.keep(read)
 	}
 	j.saveIndex(stats, read)
 	return Result{Stats: stats}, nil
+}
+
+// mayBeEmpty reports whether a local file of 0 bytes can be whole. A router that logs
+// without compression leaves one for a quiet interval. A compressed file has a
+// header even if it has no records, and a dump has a table of peers.
+func mayBeEmpty(f archive.File) bool {
+	return f.Kind == archive.Updates && !fetch.HasCompressedName(f.Location)
 }
 
 func (j *job) readCopy(e *entry) (Result, error) {

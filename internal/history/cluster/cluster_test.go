@@ -318,3 +318,19 @@ func TestASearchEndsWhenItsLastWorkerHasGone(t *testing.T) {
 		t.Errorf("got %d bytes and %v", len(a.text), a.err)
 	}
 }
+
+func TestAWorkerChecksTheListedSize(t *testing.T) {
+	t.Parallel()
+	url := clustertest.Start(t, 0).ClientURL()
+	startWorker(t, url)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write(withdrawals(5))
+	}))
+	defer server.Close()
+
+	file := archive.File{Location: server.URL, Size: int64(len(withdrawals(5))) + 1, ExactSize: true}
+	got := <-startSearch(t.Context(), connect(t, url), file)
+	if got.err != nil || got.report.FailedFiles != 1 || !strings.Contains(got.report.Failures[0].Reason, "wrong size") {
+		t.Errorf("got %v, and %+v", got.err, got.report)
+	}
+}

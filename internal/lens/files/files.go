@@ -24,9 +24,9 @@ func (a Access) Policy(ctx context.Context) *fetch.Policy {
 	return a.Clients
 }
 
-// Open opens a location that ctx's caller named.
+// Open opens a location that ctx's caller named. An empty download is a failure.
 func (a Access) Open(ctx context.Context, location string) (*fetch.Source, error) {
-	source, err := a.Fetcher.Open(ctx, location, a.Policy(ctx))
+	source, err := a.Fetcher.OpenListed(ctx, location, a.Policy(ctx), fetch.ListedSize{})
 	if err != nil {
 		return nil, Failure(location, err)
 	}
