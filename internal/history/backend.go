@@ -2,7 +2,9 @@ package history
 
 import (
 	"context"
+	"errors"
 	"runtime"
+	"syscall"
 
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
@@ -11,6 +13,11 @@ import (
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
 )
+
+// ErrTooManyOpenFiles ends an operation. It is no fault of the file that was being
+// opened, and the files after it would fail too.
+var ErrTooManyOpenFiles = errors.New(
+	"too many open files; raise the limit (ulimit -n), or read fewer files at once (search.concurrency)")
 
 // Request says what is wanted from each file of a search. It holds no code, so
 // it can be sent to another machine.
@@ -129,5 +136,12 @@ func readFile[T any](
 	if emitErr != nil {
 		return FileResult{}, emitErr
 	}
+	if isOutOfDescriptors(fileErr) || isOutOfDescriptors(result.ReadErr) {
+		return FileResult{}, ErrTooManyOpenFiles
+	}
 	return FileResult{Result: result, Err: fileErr}, ctx.Err()
+}
+
+func isOutOfDescriptors(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
 }

@@ -144,6 +144,9 @@ func (f *remoteFile) handleReport(report *nats.Msg) error {
 		if err := json.Unmarshal(report.Data, &f.outcome, allowInvalidUTF8); err != nil {
 			return fmt.Errorf("read a worker's report: %w", err)
 		}
+		if f.outcome.TooManyOpenFiles {
+			return fmt.Errorf("a worker has %w", history.ErrTooManyOpenFiles)
+		}
 		if f.outcome.Bytes != matches.size {
 			return fmt.Errorf("a worker sent %d bytes of matches, and %d arrived", f.outcome.Bytes, matches.size)
 		}

@@ -34,6 +34,8 @@ type outcome struct {
 	Result  cache.Result
 	Failure string
 	Bytes   int64 // of matches sent, so that none can go missing unseen
+	// TooManyOpenFiles says that the failure is the worker's and not the file's.
+	TooManyOpenFiles bool
 }
 
 func outcomeOf(result history.FileResult, sent int64) outcome {
@@ -41,6 +43,7 @@ func outcomeOf(result history.FileResult, sent int64) outcome {
 	o.Result.ReadErr = nil // Its text is among the Problems.
 	if result.Err != nil {
 		o.Failure = result.Err.Error()
+		o.TooManyOpenFiles = errors.Is(result.Err, history.ErrTooManyOpenFiles)
 	}
 	return o
 }

@@ -30,8 +30,9 @@ const (
 //
 // Each file's matches are sorted on their own, since collectors do not write
 // strictly in order. A file joins the merge when the stream nears its start, so
-// only files that overlap in time are held at once. What is sent depends on the
-// files alone, never on which of them arrived first.
+// only files that overlap in time are held at once. In any other order, every row
+// waits for the last file, in one temporary file. What is sent depends on the files
+// alone, never on which of them arrived first.
 func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block) error) error {
 	if q.OrderBy == "" {
 		q.OrderBy = "timestamp"
@@ -51,13 +52,14 @@ func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block
 		files:   s.Files,
 		request: request,
 		pass:    pass,
+		spill:   rowsort.NewSpillFile(q.TempDir),
 		sorted:  make([]chan *rowsort.Sorter, len(s.Files)),
 		waiting: semaphore.NewWeighted(int64(filesAhead * pass.Concurrency())),
 	}
 	for i := range job.sorted {
 		job.sorted[i] = make(chan *rowsort.Sorter, 1)
 	}
-	defer job.closeUnmerged()
+	defer job.spill.Close()
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return pass.Each(ctx, job.admit, job.sortFile) })
@@ -82,6 +84,7 @@ type orderedSearch struct {
 	files   []archive.File
 	request history.Request
 	pass    *history.Pass[history.Matches]
+	spill   *rowsort.SpillFile
 	sorted  []chan *rowsort.Sorter // each gets the rows of one file
 	waiting *semaphore.Weighted    // one unit for each file that is being read or waits for the merge
 }
@@ -91,9 +94,14 @@ func (o *orderedSearch) admit(ctx context.Context) error {
 }
 
 func (o *orderedSearch) sortFile(ctx context.Context, i int) error {
-	sorter := rowsort.NewSorter(o.request.QueryFor(o.files[i]))
-	if err := o.fill(ctx, sorter, i); err != nil {
-		sorter.Close()
+	sorter := rowsort.NewSorter(o.request.QueryFor(o.files[i]), o.spill)
+	_, err := o.pass.File(ctx, i, func(matches history.Matches) error {
+		return sorter.Add(matches.Rows)
+	})
+	if err != nil {
+		return err
+	}
+	if err := sorter.Finish(keepInMemory); err != nil {
 		return err
 	}
 	if sorter.Empty() {
@@ -103,20 +111,9 @@ func (o *orderedSearch) sortFile(ctx context.Context, i int) error {
 	return nil
 }
 
-func (o *orderedSearch) fill(ctx context.Context, sorter *rowsort.Sorter, i int) error {
-	_, err := o.pass.File(ctx, i, func(matches history.Matches) error {
-		return sorter.Add(matches.Rows)
-	})
-	if err != nil {
-		return err
-	}
-	return sorter.Finish(keepInMemory)
-}
-
 func (o *orderedSearch) merge(ctx context.Context, emit func(*rows.Block) error) error {
 	oldestFirst := o.request.OrderBy == "timestamp" && !o.request.Descending
 	var merger rowsort.Merger
-	defer merger.Close()
 	for i, file := range o.files {
 		if oldestFirst {
 			// No later file can have a row before this time.
@@ -130,7 +127,7 @@ func (o *orderedSearch) merge(ctx context.Context, emit func(*rows.Block) error)
 			if !sorter.Empty() {
 				o.waiting.Release(1)
 			}
-			if err := merger.Add(sorter); err != nil {
+			if err := merger.Add(ctx, sorter); err != nil {
 				return err
 			}
 		case <-ctx.Done():
@@ -138,15 +135,4 @@ func (o *orderedSearch) merge(ctx context.Context, emit func(*rows.Block) error)
 		}
 	}
 	return merger.Drain(ctx, math.MaxInt64, emit)
-}
-
-// closeUnmerged frees the rows of files that an early end kept out of the merge.
-func (o *orderedSearch) closeUnmerged() {
-	for _, sorted := range o.sorted {
-		select {
-		case sorter := <-sorted:
-			sorter.Close()
-		default:
-		}
-	}
 }

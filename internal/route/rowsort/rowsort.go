@@ -21,11 +21,14 @@ type Producer = func(add func(*rows.Block) error) error
 // Sort calls emit with the rows that produce adds, in the order of q.OrderBy.
 // A block is valid until emit returns.
 func Sort(ctx context.Context, q rows.Query, produce Producer, emit func(*rows.Block) error) error {
-	return sortWith(ctx, NewSorter(q), produce, emit)
+	return sortWith(ctx, q, defaultMemory, produce, emit)
 }
 
-func sortWith(ctx context.Context, sorter *Sorter, produce Producer, emit func(*rows.Block) error) error {
-	defer sorter.Close()
+func sortWith(ctx context.Context, q rows.Query, memory int, produce Producer, emit func(*rows.Block) error) error {
+	spill := NewSpillFile(q.TempDir)
+	defer spill.Close()
+	sorter := NewSorter(q, spill)
+	sorter.memory = memory
 	if err := produce(sorter.Add); err != nil {
 		return err
 	}
@@ -34,7 +37,7 @@ func sortWith(ctx context.Context, sorter *Sorter, produce Producer, emit func(*
 	}
 
 	var merger Merger
-	if err := merger.Add(sorter); err != nil {
+	if err := merger.Add(ctx, sorter); err != nil {
 		return err
 	}
 	return merger.Drain(ctx, math.MaxInt64, emit)
@@ -64,9 +67,7 @@ func scanSorted(ctx context.Context, r io.Reader, q rows.Query, memory int, emit
 		return err
 	}
 
-	sorter := NewSorter(q)
-	sorter.memory = memory
-	err := sortWith(ctx, sorter, produce, func(b *rows.Block) error {
+	err := sortWith(ctx, q, memory, produce, func(b *rows.Block) error {
 		b.FromRIB = empty.FromRIB
 		return emit(b, stats)
 	})

@@ -5,27 +5,17 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
-	"errors"
-	"fmt"
-	"io"
 	"math"
-	"os"
 	"slices"
 
-	"monocle/internal/fetch/tempfile"
 	"monocle/internal/route/rows"
 )
 
-// ErrSpill is wrapped by every failure of the temporary file that holds the runs.
-var ErrSpill = errors.New("cannot sort rows in the cache directory")
-
-func spillError(err error) error { return fmt.Errorf("%w: %w", ErrSpill, err) }
-
 // Sorter is the first half of the sort, and Merger is the second. Whenever a
-// Sorter's memory is full, it writes its rows to a temporary file as a sorted run.
+// Sorter's memory is full, it writes its rows to the SpillFile as a sorted run.
 type Sorter struct {
 	descending bool
-	tempDir    string
+	spill      *SpillFile
 	memory     int
 	collector  string
 
@@ -37,9 +27,7 @@ type Sorter struct {
 	records []byte // the rows of the current run, each a rows.Record
 	index   []entry
 
-	runs    io.ReaderAt // reads from file, or from memory if nothing was spilled
-	file    *os.File
-	runEnds []int64
+	runs    []*run
 	lastKey []byte // the last key of the latest run
 }
 
@@ -52,11 +40,11 @@ type entry struct {
 
 const entrySize = 16
 
-// NewSorter returns a Sorter for the blocks of q's workers. It must be closed.
-func NewSorter(q rows.Query) *Sorter {
+// NewSorter returns a Sorter for the blocks of q's workers.
+func NewSorter(q rows.Query, spill *SpillFile) *Sorter {
 	return &Sorter{
 		descending: q.Descending,
-		tempDir:    q.TempDir,
+		spill:      spill,
 		memory:     defaultMemory,
 		collector:  q.Layout.Collector,
 		untilLimit: cmp.Or(q.Limit, math.MaxInt64),
@@ -73,7 +61,7 @@ func (s *Sorter) Add(b *rows.Block) error {
 
 		needed := len(s.records) + rows.RecordHeaderSize + len(key) + len(text)
 		if needed+entrySize*len(s.index) > s.memory {
-			if err := s.spill(); err != nil {
+			if err := s.spillRun(); err != nil {
 				return err
 			}
 		} else if needed > cap(s.records) && needed > s.memory/16 {
@@ -118,11 +106,8 @@ func (s *Sorter) record(e entry) rows.Record {
 	return r[:r.Size()]
 }
 
-// writeRun sorts the rows in memory and moves them to w.
-func (s *Sorter) writeRun(w io.Writer) error {
-	if len(s.index) == 0 {
-		return nil
-	}
+// sortIndex puts the rows in memory in order.
+func (s *Sorter) sortIndex() {
 	slices.SortFunc(s.index, func(a, b entry) int {
 		order := cmp.Compare(a.keyPrefix, b.keyPrefix)
 		if order == 0 {
@@ -130,49 +115,39 @@ func (s *Sorter) writeRun(w io.Writer) error {
 		}
 		return cmp.Or(s.directed(order), a.offset-b.offset)
 	})
+}
+
+// startRun adds an empty run.
+func (s *Sorter) startRun() *run {
+	r := &run{spill: s.spill, descending: s.descending, collector: s.collector}
+	s.runs = append(s.runs, r)
+	return r
+}
+
+// spillRun sorts the rows in memory and moves them to the SpillFile.
+func (s *Sorter) spillRun() error {
+	if len(s.index) == 0 {
+		return nil
+	}
+	s.sortIndex()
+
+	// If these rows follow the previous run in order, the two are one run.
+	firstKey := s.record(s.index[0]).Key()
+	if len(s.runs) == 0 || s.directed(bytes.Compare(firstKey, s.lastKey)) < 0 {
+		s.startRun()
+	}
+	w := bufio.NewWriterSize(s.runs[len(s.runs)-1], chunkSize)
 	for _, e := range s.index {
 		if _, err := w.Write(s.record(e)); err != nil {
 			return err
 		}
 	}
 
-	firstKey := s.record(s.index[0]).Key()
 	lastKey := s.record(s.index[len(s.index)-1]).Key()
-	end := int64(len(s.records))
-	if previous := len(s.runEnds) - 1; previous >= 0 {
-		end += s.runEnds[previous]
-		if s.directed(bytes.Compare(firstKey, s.lastKey)) >= 0 {
-			// These rows follow the previous run in order, so the two are one run.
-			s.runEnds = s.runEnds[:previous]
-		}
-	}
-	s.runEnds = append(s.runEnds, end)
 	s.lastKey = append(s.lastKey[:0], lastKey...)
-
 	s.records = s.records[:0]
 	s.index = s.index[:0]
-	return nil
-}
-
-// spill moves the rows in memory to the temporary file.
-func (s *Sorter) spill() error {
-	if s.file == nil {
-		file, err := tempfile.New(s.tempDir)
-		if err != nil {
-			return spillError(err)
-		}
-		s.file = file
-		s.runs = file
-	}
-
-	w := bufio.NewWriterSize(s.file, 64<<10)
-	if err := s.writeRun(w); err != nil {
-		return spillError(err)
-	}
-	if err := w.Flush(); err != nil {
-		return spillError(err)
-	}
-	return nil
+	return w.Flush()
 }
 
 // Finish prepares the rows for a Merger. They stay in memory if they take no
@@ -182,26 +157,21 @@ func (s *Sorter) Finish(maxInMemory int) error {
 		s.records = nil
 		s.index = nil
 	}()
-	if s.file != nil || len(s.records) > maxInMemory {
-		return s.spill()
+	if len(s.runs) > 0 || len(s.records) > maxInMemory {
+		return s.spillRun()
+	}
+	if len(s.index) == 0 {
+		return nil
 	}
 
-	sorted := bytes.NewBuffer(make([]byte, 0, len(s.records)))
-	if err := s.writeRun(sorted); err != nil {
-		return err
+	s.sortIndex()
+	sorted := make([]byte, 0, len(s.records))
+	for _, e := range s.index {
+		sorted = append(sorted, s.record(e)...)
 	}
-	s.runs = bytes.NewReader(sorted.Bytes())
+	s.startRun().unread = sorted
 	return nil
 }
 
 // Empty reports whether a finished Sorter has no rows.
-func (s *Sorter) Empty() bool { return len(s.runEnds) == 0 }
-
-// Close frees the Sorter's disk space. It may be called more than once.
-func (s *Sorter) Close() {
-	if s.file != nil {
-		_ = s.file.Close()
-	}
-	s.file = nil
-	s.runs = nil
-}
+func (s *Sorter) Empty() bool { return len(s.runs) == 0 }
