@@ -200,6 +200,49 @@ pageTest("a search names its failed file, and no CSV cell is a formula", async (
   assert.doesNotMatch(text, /,[-=+@]/);
 });
 
+/** Starts a server over half an hour of two collectors, each of which lacks some files. */
+function startServerWithGaps() {
+  const mirror = tempDir();
+  for (const [collector, minutes] of Object.entries({ rrc00: [0, 5, 10, 15, 20], rrc06: [0, 15, 20, 25] })) {
+    mkdirSync(join(mirror, collector, "2024.01"), { recursive: true });
+    for (const minute of minutes) {
+      const name = `2024.01/updates.20240101.00${String(minute).padStart(2, "0")}`;
+      writeFileSync(join(mirror, collector, name), update(60 * minute + 70, [64496, 64500 + minute]));
+    }
+  }
+  return startServer(["--archive", mirror]);
+}
+
+pageTest("the timeline draws the whole window with its gaps, whatever matched", async (page) => {
+  const server = await startServerWithGaps();
+  for (const [origin, matches] of [
+    [64515, 2],
+    [1, 0],
+  ]) {
+    await page.goto(`${server.url}#/search?start_ts=2024-01-01&duration=30m&origin_asn=${origin}`);
+    await page.getByText(`${matches} announcements`).waitFor();
+    await page.getByRole("img", { name: "from 2024-01-01 00:00:00 to 2024-01-01 00:30:00 UTC" }).waitFor();
+    assert.match(await page.getByRole("alert").innerText(), /Incomplete: some input is missing/);
+    assert.deepEqual(await page.getByRole("list", { name: "Gaps" }).getByRole("listitem").allTextContents(), [
+      "rrc06: no data from 2024-01-01 00:05:00 to 2024-01-01 00:15:00 UTC",
+      "rrc00: no data from 2024-01-01 00:25:00 to 2024-01-01 00:30:00 UTC",
+    ]);
+
+    await page.locator(".timeline-gap").first().waitFor();
+    const shaded = await page.locator(".timeline-gap").evaluateAll((bands) =>
+      bands.map((band) => {
+        const minute = (x) => Math.round((30 * x) / band.parentElement.clientWidth);
+        return [band.textContent, minute(band.offsetLeft), minute(band.offsetLeft + band.offsetWidth)];
+      }),
+    );
+    assert.deepEqual(shaded, [
+      ["rrc06", 5, 15],
+      ["rrc00", 25, 30],
+    ]);
+    assert.equal(await rows(page).count(), matches);
+  }
+});
+
 pageTest("rows appear as they stream, and cancelling stops the server", async (page) => {
   const request = once(stalling, "request");
   await page.goto(`${own.url}#/parse?file_path=http://${stallingHost}/cancelled`);

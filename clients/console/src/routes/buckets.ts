@@ -1,6 +1,6 @@
 import type { SearchSummary } from "monocle-client";
 
-import type { Rows } from "./rows";
+import type { Rows, Span } from "./rows";
 
 export type Buckets = Pick<SearchSummary, "bucket_secs" | "timeline">;
 
@@ -9,11 +9,16 @@ const MIN_BUCKETS = 21;
 const DAY = 86400;
 const steps = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200];
 
-/** Counts rows, of which there must be some, in steps of a round length. */
-export function countByTime({ elements, earliest, latest }: Rows): Buckets {
+/** Counts rows in steps of a round length, over the whole window. With no window, there must be some rows. */
+export function countByTime(rows: Rows, window: Span | undefined): Buckets {
+  // A table dump that began in the window may run past its end.
+  const earliest = Math.min(rows.earliest, window?.from ?? Infinity);
+  const latest = Math.max(rows.latest, window?.to ?? -Infinity);
   const minStep = (latest - earliest) / MAX_BUCKETS;
   const step = steps.find((step) => step >= minStep) ?? Math.ceil(minStep / DAY) * DAY;
-  const used = Math.floor(latest / step) - Math.floor(earliest / step) + 1;
+  // The bucket that starts at the window's very end is drawn only if it has rows.
+  const end = Math.max(Math.ceil(latest / step), Math.floor(rows.latest / step) + 1);
+  const used = end - Math.floor(earliest / step);
   // Empty buckets on both sides keep a single bar from filling the whole chart.
   const padding = Math.max(Math.ceil((MIN_BUCKETS - used) / 2), 0);
   const first = Math.floor(earliest / step) - padding;
@@ -23,7 +28,7 @@ export function countByTime({ elements, earliest, latest }: Rows): Buckets {
     withdrawals: 0,
   }));
 
-  for (const { timestamp, elem_type } of elements) {
+  for (const { timestamp, elem_type } of rows.elements) {
     const bucket = timeline[Math.floor(timestamp / step) - first]!;
     if (elem_type === "W") bucket.withdrawals++;
     else bucket.announcements++;

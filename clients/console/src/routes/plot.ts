@@ -2,6 +2,7 @@ import uPlot from "uplot";
 
 import { clamp } from "../ui";
 import type { Buckets } from "./buckets";
+import { type Gap, joinOverlapping } from "./coverage";
 import { formatTime, type Span } from "./rows";
 
 const HEIGHT = 170;
@@ -9,14 +10,15 @@ const compact = new Intl.NumberFormat("en-US", { notation: "compact" });
 
 interface PlotEvents {
   onHover: (index: number | undefined) => void;
-  onSelect: (span: Span) => void;
+  onSelect?: (span: Span) => void;
 }
 
-/** Draws announcements above the axis and withdrawals below it, until the returned function is called. */
+/** Draws announcements above the axis, withdrawals below it and gaps behind, until the returned function is called. */
 export function drawPlot(
   host: HTMLElement,
   width: number,
   buckets: Buckets,
+  gaps: Gap[],
   span: Span | undefined,
   events: PlotEvents,
 ): () => void {
@@ -77,6 +79,8 @@ export function drawPlot(
     host,
   );
 
+  plot.under.append(...joinOverlapping(gaps).map((gap) => shade(gap, whole)));
+
   function show(span: Span | undefined) {
     const position = (time: number) => plot.valToPos(time, "x");
     const left = span ? position(Math.max(span.from, whole.from)) : 0;
@@ -93,7 +97,7 @@ export function drawPlot(
   };
   const between = (a: number, b: number) => ({ from: Math.min(a, b), to: Math.max(a, b) + step });
   plot.over.onpointerdown = (event) => {
-    if (event.button !== 0) return;
+    if (event.button !== 0 || !events.onSelect) return;
     anchor = stepAt(event);
     plot.over.setPointerCapture(event.pointerId);
   };
@@ -101,7 +105,7 @@ export function drawPlot(
     if (anchor !== undefined) show(between(anchor, stepAt(event)));
   };
   plot.over.onpointerup = (event) => {
-    if (anchor !== undefined) events.onSelect(between(anchor, stepAt(event)));
+    if (anchor !== undefined) events.onSelect?.(between(anchor, stepAt(event)));
   };
   plot.over.onlostpointercapture = () => (anchor = undefined);
   plot.over.onpointercancel = () => show(span);
@@ -116,6 +120,16 @@ export function drawPlot(
     theme.disconnect();
     plot.destroy();
   };
+}
+
+function shade(gap: Gap, whole: Span): HTMLElement {
+  const percent = (seconds: number) => `${(100 * seconds) / (whole.to - whole.from)}%`;
+  const band = document.createElement("div");
+  band.className = "timeline-gap";
+  band.style.left = percent(gap.from - whole.from);
+  band.style.width = percent(gap.to - gap.from);
+  band.textContent = gap.collectors.join(", ");
+  return band;
 }
 
 function tickLabel(time: number, gap: number, { from, to }: Span): string {

@@ -5,6 +5,7 @@ import { useMemo, useState } from "preact/hooks";
 import { Badge, Empty, formatCount, plural } from "../ui";
 import { countByTime } from "./buckets";
 import { Capped } from "./capped";
+import { gapsOf, windowOf } from "./coverage";
 import { save, toCsv, toJson } from "./download";
 import { PathGraph } from "./graph";
 import { formatTime, type Rows, type Span } from "./rows";
@@ -19,10 +20,14 @@ export function Results({ run, onRetry }: { run: Run; onRetry: () => void }): JS
   const [span, setSpan] = useState<Span>();
   const [counted, setCounted] = useState<SearchResult>();
   const shown = useMemo(() => (span ? rows.within(span) : rows), [rows, count, span]);
-  const buckets = useMemo(
-    () => counted?.summary ?? (count > 0 ? countByTime(rows) : undefined),
-    [rows, count, counted],
-  );
+  // The count of all matches has read the files that a capped search did not reach.
+  const outcome = counted ?? result;
+  const coverage = outcome && "coverage" in outcome ? outcome.coverage : undefined;
+  const gaps = useMemo(() => gapsOf(coverage ?? []), [coverage]);
+  const buckets = useMemo(() => {
+    const window = windowOf(coverage ?? []);
+    return counted?.summary ?? (count > 0 || window ? countByTime(rows, window) : undefined);
+  }, [rows, count, counted, coverage]);
 
   return (
     <>
@@ -38,13 +43,16 @@ export function Results({ run, onRetry }: { run: Run; onRetry: () => void }): JS
       {result && <Caveats result={counted && hasLosses(counted) ? counted : result} />}
       {result && count === 0 && <NoMatches result={result} />}
       {buckets && (
+        <Timeline
+          title={counted ? "Timeline of all matches" : "Timeline"}
+          buckets={buckets}
+          gaps={gaps}
+          span={span}
+          onSelect={count > 0 ? setSpan : undefined}
+        />
+      )}
+      {count > 0 && (
         <>
-          <Timeline
-            title={counted ? "Timeline of all matches" : "Timeline"}
-            buckets={buckets}
-            span={span}
-            onSelect={setSpan}
-          />
           {span && (
             <p class="row" role="status">
               Narrowed to {formatTime(span.from)} – {formatTime(span.to)} UTC.

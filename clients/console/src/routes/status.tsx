@@ -73,10 +73,11 @@ export function hasLosses({ failures, skipped_records }: Outcome): boolean {
 export function Caveats({ result }: { result: Result }): JSX.Element {
   const { failures, skipped_records, other_family_records, rpki } = result;
   const failed = "failed_files" in result ? result.failed_files : failures.length;
+  const onlyMissing = failed === 0 && skipped_records === 0;
   return (
     <>
       {hasLosses(result) && (
-        <Notice tone="bad" title="Incomplete: some input could not be read.">
+        <Notice tone="bad" title={`Incomplete: some input ${onlyMissing ? "is missing" : "could not be read"}.`}>
           {failed > 0 && `${plural(failed, "file")} failed in whole or in part. `}
           {skipped_records > 0 && `Skipped ${plural(skipped_records, "record")}. `}
           {failed > failures.length && `The first ${formatCount(failures.length)} files are listed.`}

@@ -11,6 +11,7 @@ from ._params import Params
 from ._session import Session
 from ._stream import AsyncStream, Stream
 from ._token import Token
+from ._warnings import warn_if_outcome
 
 DEFAULT_URL = "ws://127.0.0.1:8800/ws"
 
@@ -36,7 +37,9 @@ class _Base:
         """
         if timeout is not None and not timeout > 0:
             raise ValueError(f"timeout must be above 0 seconds, or None; got {timeout}")
-        self._session = Session(Settings(url=url, timeout=timeout, retry_for=retry_for, token=token))
+        self._session = Session(
+            Settings(url=url, timeout=timeout, retry_for=retry_for, token=token)
+        )
         weakref.finalize(self, self._session.close_soon)
 
     @property
@@ -51,7 +54,9 @@ class _Base:
 class SyncBase(_Base):
     def call(self, method: str, params: Params = None) -> Any:
         """Call a method by name, and return its result."""
-        return run(self._session.call(method, params))
+        result = run(self._session.call(method, params))
+        warn_if_outcome(result)
+        return result
 
     def call_stream(
         self,
@@ -86,7 +91,9 @@ class SyncBase(_Base):
 class AsyncBase(_Base):
     async def call(self, method: str, params: Params = None) -> Any:
         """Call a method by name, and return its result."""
-        return await self._session.call(method, params)
+        result = await self._session.call(method, params)
+        warn_if_outcome(result)
+        return result
 
     def call_stream(
         self,

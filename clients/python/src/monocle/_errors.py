@@ -39,4 +39,4 @@ class ResultWarning(UserWarning):
 
 
 class IncompleteResultWarning(ResultWarning):
-    """Some of the input could not be read; the result's `failures` say which."""
+    """Some input is missing or could not be read; see the result's `coverage` and `failures`."""
