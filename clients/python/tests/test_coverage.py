@@ -10,6 +10,10 @@ REPLAY = {"prefixes": "198.51.100.0/24", "origin_asns": 64500, **WINDOW}
 GAP = "rrc06 has no data from 2024-01-01T00:05:00Z to 2024-01-01T00:15:00Z"
 
 
+def losses(caught):
+    return [str(w.message) for w in caught if w.category is monocle.IncompleteResultWarning]
+
+
 @pytest.fixture(scope="module")
 def mirror(binary, tmp_path_factory):
     """The URL of a server whose archive lacks the two middle files of four."""
@@ -40,10 +44,10 @@ def mirror(binary, tmp_path_factory):
     ],
 )
 def test_a_gap_is_named_once_at_the_readers_line(mirror, read):
-    with monocle.Client(mirror) as client, pytest.warns(monocle.IncompleteResultWarning) as caught:
+    with monocle.Client(mirror) as client, pytest.warns(monocle.ResultWarning) as caught:
         read(client)
-    assert [str(warning.message) for warning in caught] == [f"the result is incomplete: {GAP}"]
-    assert caught[0].filename == __file__
+    assert losses(caught) == [f"the result is incomplete: {GAP}"]
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 def test_the_async_client_warns_of_a_gap(mirror):
@@ -52,9 +56,9 @@ def test_the_async_client_warns_of_a_gap(mirror):
             await client.search.start(filters=WINDOW).to_pandas()
             await client.call("watch.replay", REPLAY)
 
-    with pytest.warns(monocle.IncompleteResultWarning, match=GAP) as caught:
+    with pytest.warns(monocle.ResultWarning) as caught:
         asyncio.run(read())
-    assert len(caught) == 2
+    assert losses(caught) == [f"the result is incomplete: {GAP}"] * 2
 
 
 def test_many_gaps_and_failed_files_do_not_hide_each_other(scripted):

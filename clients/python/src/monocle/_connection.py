@@ -57,7 +57,11 @@ class Connection:
         """Queue a request. If it is paced, the server streams only as fast as it is read."""
         self._last_id += 1
         request_id = str(self._last_id)
-        request: dict[str, object] = {"id": request_id, "method": method, "params": without_nones(params)}
+        request: dict[str, object] = {
+            "id": request_id,
+            "method": method,
+            "params": without_nones(params),
+        }
         if paced:
             request["credit"] = WINDOW
         call = Call(request_id, method, encode(request))

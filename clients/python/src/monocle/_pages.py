@@ -27,7 +27,9 @@ class _BasePages(Generic[RowT, PageT]):
     ) -> None:
         self._call = call
         self._method = method
-        self._params = without_nones(params) | {"limit": _PAGE_SIZE if page_size is None else page_size}
+        self._params = without_nones(params) | {
+            "limit": _PAGE_SIZE if page_size is None else page_size
+        }
         self._rows = rows
 
     def _fetch(self, cursor: str | None) -> Any:
