@@ -57,6 +57,9 @@ func (c *cli) loadConfig(cmd *cobra.Command) (*config.Config, error) {
 	if err != nil {
 		return nil, misuseError{err}
 	}
+	for _, warning := range cfg.Warnings() {
+		c.notef("%s", warning)
+	}
 	return cfg, nil
 }
 

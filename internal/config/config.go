@@ -39,7 +39,8 @@ type Config struct {
 	Refresh Refresh `key:"refresh"`
 	IP      IP      `key:"ip"`
 
-	origins map[string]string
+	origins  map[string]string
+	warnings []string
 }
 
 // Server is the [server] table.

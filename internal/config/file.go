@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -18,11 +19,22 @@ import (
 const maxFileSize = 64 << 10
 
 func readFile(path string) (layer, error) {
-	text, err := charset.ReadFile(path, maxFileSize)
+	text, codePageWarning, err := charset.ReadFile(path, maxFileSize)
 	if err != nil {
 		return nil, fmt.Errorf("reading the configuration: %w", err)
 	}
-	return parseFile(path, string(text))
+	l, err := parseFile(path, string(text))
+	if err != nil {
+		return nil, err
+	}
+	// A guessed code page matters only to a value that is not ASCII, such as a path.
+	for key, e := range l {
+		if strings.ContainsFunc(fmt.Sprint(e.value), func(r rune) bool { return r > unicode.MaxASCII }) {
+			e.warning = codePageWarning
+			l[key] = e
+		}
+	}
+	return l, nil
 }
 
 func parseFile(path, text string) (layer, error) {

@@ -32,9 +32,10 @@ type layer map[string]entry
 
 type entry struct {
 	value
-	key    string // as the user wrote it
-	origin string // see Setting.Origin
-	dir    string // what a relative path is relative to
+	key     string // as the user wrote it
+	origin  string // see Setting.Origin
+	dir     string // what a relative path is relative to
+	warning string // why the value may not be what the user meant
 }
 
 func (e entry) wrap(err error) error {
@@ -69,6 +70,9 @@ func Load(src Sources) (*Config, error) {
 			continue
 		}
 		c.origins[s.name] = e.origin
+		if e.warning != "" {
+			c.warnings = append(c.warnings, e.wrap(errors.New(e.warning)).Error())
+		}
 		resolve := func(path string) (string, error) { return src.resolve(e.dir, path) }
 		if err := s.set(e.value, resolve); err != nil {
 			errs = append(errs, e.wrap(err))
@@ -87,6 +91,9 @@ func Load(src Sources) (*Config, error) {
 	}
 	return c, nil
 }
+
+// Warnings returns the doubts about settings that were loaded all the same.
+func (c *Config) Warnings() []string { return c.warnings }
 
 // lookup returns the entry for key from the first layer that has one.
 func lookup(layers []layer, key string) (entry, bool) {

@@ -24,7 +24,8 @@ const maxFileSize = 64 << 20
 
 // readText returns a file as UTF-8 whose lines end in \n.
 func readText(path string) ([]byte, error) {
-	text, err := charset.ReadFile(path, maxFileSize)
+	// The code page does not matter, since only comments can be other than ASCII.
+	text, _, err := charset.ReadFile(path, maxFileSize)
 	if err != nil {
 		return nil, err
 	}

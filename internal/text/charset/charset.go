@@ -29,24 +29,25 @@ func NewReader(r io.Reader) *Reader {
 	return &Reader{source: r}
 }
 
-// ReadFile returns a file's text as NewReader decodes it. It refuses a file
-// of more than limit bytes, having read no more than that.
-func ReadFile(path string, limit int64) ([]byte, error) {
+// ReadFile returns a file's text as NewReader decodes it, and the Reader's Warning.
+// It refuses a file of more than limit bytes, having read no more than that.
+func ReadFile(path string, limit int64) (text []byte, warning string, err error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
 	defer f.Close()
 
 	raw := &io.LimitedReader{R: f, N: limit + 1}
-	text, err := io.ReadAll(NewReader(raw))
+	reader := NewReader(raw)
+	text, err = io.ReadAll(reader)
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
 	if raw.N == 0 {
-		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", path, limit)
+		return nil, "", fmt.Errorf("%s is larger than the limit of %d bytes", path, limit)
 	}
-	return text, nil
+	return text, reader.Warning(), nil
 }
 
 // Reader decodes text. It puts off choosing a decoder until the first Read.

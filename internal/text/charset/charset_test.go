@@ -77,16 +77,16 @@ func TestAnErrorFollowsTheTextBeforeIt(t *testing.T) {
 
 func TestReadFile(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "prefixes.txt")
-	if _, err := ReadFile(path, 6); !errors.Is(err, fs.ErrNotExist) {
+	if _, _, err := ReadFile(path, 6); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("absent file: %v", err)
 	}
 	if err := os.WriteFile(path, []byte("\ufeffabc"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if got, err := ReadFile(path, 6); string(got) != "abc" || err != nil {
+	if got, _, err := ReadFile(path, 6); string(got) != "abc" || err != nil {
 		t.Errorf("at the limit: %q, %v", got, err)
 	}
-	if _, err := ReadFile(path, 5); err == nil || !strings.Contains(err.Error(), "limit of 5 bytes") {
+	if _, _, err := ReadFile(path, 5); err == nil || !strings.Contains(err.Error(), "limit of 5 bytes") {
 		t.Errorf("past the limit: %v", err)
 	}
 }
