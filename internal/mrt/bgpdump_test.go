@@ -1,6 +1,7 @@
 package mrt_test
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"fmt"
@@ -23,7 +24,12 @@ import (
 // open returns the decompressed stream of a public file.
 func open(tb testing.TB, name string) io.Reader {
 	tb.Helper()
-	file, err := os.Open(testenv.Data(tb, "mrt/"+name))
+	return openPath(tb, testenv.Data(tb, "mrt/"+name))
+}
+
+func openPath(tb testing.TB, path string) io.Reader {
+	tb.Helper()
+	file, err := os.Open(path)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -114,30 +120,39 @@ func bgpdump(t *testing.T, file string) (routes []string) {
 		t.Fatal(err)
 	}
 	for line := range strings.Lines(string(out)) {
-		columns := strings.SplitN(line[:len(line)-1], "|", 4)
-		if columns[2] != "STATE" {
-			routes = append(routes, columns[1]+"|"+columns[3])
+		if route, ok := routeOfBgpdump(line[:len(line)-1]); ok {
+			routes = append(routes, route)
 		}
 	}
 	return routes
+}
+
+// routeOfBgpdump puts a line of `bgpdump -m` in the form of bgpdumpLine, unless it is a state change.
+func routeOfBgpdump(line string) (string, bool) {
+	columns := strings.SplitN(line, "|", 4)
+	return columns[1] + "|" + columns[3], columns[2] != "STATE"
+}
+
+// respell writes the addresses in a route as we do.
+func respell(route string) string {
+	columns := strings.Split(route, "|")
+	for i, column := range columns {
+		if addr, err := netip.ParseAddr(column); err == nil {
+			columns[i] = addr.String()
+		} else if prefix, err := netip.ParsePrefix(column); err == nil {
+			columns[i] = prefix.String()
+		}
+	}
+	return strings.Join(columns, "|")
 }
 
 // wantRoutes is wantLines that allows for other spellings of an address.
 func wantRoutes(t *testing.T, got, want []string) {
 	t.Helper()
 	for i := range min(len(got), len(want)) {
-		if got[i] == want[i] {
-			continue
+		if got[i] != want[i] {
+			want[i] = respell(want[i])
 		}
-		columns := strings.Split(want[i], "|")
-		for j, column := range columns {
-			if addr, err := netip.ParseAddr(column); err == nil {
-				columns[j] = addr.String()
-			} else if prefix, err := netip.ParsePrefix(column); err == nil {
-				columns[j] = prefix.String()
-			}
-		}
-		want[i] = strings.Join(columns, "|")
 	}
 	wantLines(t, got, want...)
 }
@@ -178,6 +193,86 @@ func TestPublicFilesGiveBgpdumpsRoutes(t *testing.T) {
 			}
 			wantRoutes(t, got, bgpdump(t, filepath.Join(dir, name)))
 		})
+	}
+}
+
+// RouteViews cut some of these updates at 4,096 bytes.
+func TestArchiveGivesBgpdumpsRoutes(t *testing.T) {
+	if testenv.Race() {
+		t.Skip("skipped: the archive is compared only without -race")
+	}
+	dir := testenv.Data(t, "archive/route-views2/bgpdata/2008.02/UPDATES")
+	files, err := os.ReadDir(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, file := range files {
+		t.Run(file.Name(), func(t *testing.T) {
+			t.Parallel()
+			compareWithRunningBgpdump(t, filepath.Join(dir, file.Name()))
+		})
+	}
+}
+
+// compareWithRunningBgpdump compares routes as they come, so that none is kept. For each
+// damaged record, bgpdump may have one more route, which it makes up from the cut prefix.
+func compareWithRunningBgpdump(t *testing.T, path string) {
+	cmd := exec.CommandContext(t.Context(), testenv.Program(t, "bgpdump"), "-m", path)
+	out, err := cmd.StdoutPipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = cmd.Wait() }) // a failure shows as missing routes
+	lines := bufio.NewScanner(out)
+	lines.Buffer(make([]byte, 1<<20), 1<<20)
+	nextRoute := func() string {
+		for lines.Scan() {
+			if route, ok := routeOfBgpdump(lines.Text()); ok {
+				return route
+			}
+		}
+		return ""
+	}
+
+	var madeUp int64
+	var serial uint64
+	var beforePrefix, afterPrefix string // of the latest route
+	isMadeUp := func(route string) bool {
+		return strings.HasPrefix(route, beforePrefix) && strings.HasSuffix(route, afterPrefix)
+	}
+	stats, err := mrt.Each(t.Context(), openPath(t, path), func(e *bgp.Element) error {
+		want := nextRoute()
+		prefix := e.Prefix.String()
+		mayBeMadeUp := false
+		if e.Serial != serial {
+			serial = e.Serial
+			mayBeMadeUp = isMadeUp(want)
+			beforePrefix, afterPrefix, _ = strings.Cut(bgpdumpLine(e), prefix)
+		}
+		got := beforePrefix + prefix + afterPrefix
+		if got != want && got != respell(want) && mayBeMadeUp {
+			madeUp++
+			want = nextRoute()
+		}
+		if got != want && got != respell(want) {
+			return fmt.Errorf("got %s\nwant %s", got, want)
+		}
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for route := nextRoute(); route != ""; route = nextRoute() {
+		if !isMadeUp(route) {
+			t.Fatalf("%s is missing", route)
+		}
+		madeUp++
+	}
+	if madeUp > stats.SkippedRecords || stats.UnsupportedRecords != 0 || stats.Truncated {
+		t.Errorf("bgpdump has %d more routes; got %+v", madeUp, stats)
 	}
 }
 

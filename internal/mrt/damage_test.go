@@ -297,7 +297,8 @@ func TestUpdateCutAtEveryOffset(t *testing.T) {
 		announced := list("A", via4, "203.0.113.0/24", "192.0.2.128/25")
 		reach := b.MPReach(2, 1, hop6, list("A", via6, "2001:db8:b::/48", "3fff:200::/32"))
 
-		for name, attrs := range map[string][]byte{"last": join(route, unreach, reach), "first": join(reach, unreach, route)} {
+		orders := map[string][]byte{"last": join(route, unreach, reach), "first": join(reach, unreach, route)}
+		for name, attrs := range orders {
 			record := b.Record(16, subtype, b.Session(true), b.UpdateMessage(withdrawn, attrs, announced))
 			for size := messageAt + 19; size < len(record); size++ {
 				var want []string
@@ -309,7 +310,8 @@ func TestUpdateCutAtEveryOffset(t *testing.T) {
 				}
 				got, stats := read(t, cutRecord(record, len(record)-size), describeBrief)
 				if !slices.Equal(got, want) || stats.SkippedRecords != 1 {
-					t.Errorf("IDs %t, MP_REACH %s, cut to %d: got %q, %+v; want %q", withIDs, name, size, got, stats, want)
+					t.Errorf("IDs %t, MP_REACH %s, cut to %d: got %q, %+v; want %q",
+						withIDs, name, size, got, stats, want)
 				}
 			}
 		}
@@ -343,9 +345,27 @@ func TestDamagedPeerTable(t *testing.T) {
 			want:    []int{1},
 			skipped: 1,
 		},
-		{name: "cut in an unused peer", entries: [][]byte{peer(1), peer(2)[:9]}, used: []int{0}, want: []int{1}, skipped: 1},
-		{name: "cut in a used peer", entries: [][]byte{peer(1), peer(2)[:9]}, used: []int{1, 0}, want: []int{1}, skipped: 2},
-		{name: "bytes left over", entries: [][]byte{join(peer(1), []byte{9})}, used: []int{0}, want: []int{1}, skipped: 1},
+		{
+			name:    "cut in an unused peer",
+			entries: [][]byte{peer(1), peer(2)[:9]},
+			used:    []int{0},
+			want:    []int{1},
+			skipped: 1,
+		},
+		{
+			name:    "cut in a used peer",
+			entries: [][]byte{peer(1), peer(2)[:9]},
+			used:    []int{1, 0},
+			want:    []int{1},
+			skipped: 2,
+		},
+		{
+			name:    "bytes left over",
+			entries: [][]byte{join(peer(1), []byte{9})},
+			used:    []int{0},
+			want:    []int{1},
+			skipped: 1,
+		},
 		{
 			name:    "a byte missing in the middle",
 			entries: [][]byte{peer(1), slices.Delete(peer(2), 6, 7), peer(3), peer(4)},
