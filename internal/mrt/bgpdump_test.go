@@ -129,8 +129,10 @@ func bgpdump(t *testing.T, file string) (routes []string) {
 
 // routeOfBgpdump puts a line of `bgpdump -m` in the form of bgpdumpLine, unless it is a state change.
 func routeOfBgpdump(line string) (string, bool) {
-	columns := strings.SplitN(line, "|", 4)
-	return columns[1] + "|" + columns[3], columns[2] != "STATE"
+	_, rest, _ := strings.Cut(line, "|")
+	time, rest, _ := strings.Cut(rest, "|")
+	kind, rest, _ := strings.Cut(rest, "|")
+	return time + "|" + rest, kind != "STATE"
 }
 
 // respell writes the addresses in a route as we do.
@@ -253,11 +255,14 @@ func compareWithRunningBgpdump(t *testing.T, path string) {
 			beforePrefix, afterPrefix, _ = strings.Cut(bgpdumpLine(e), prefix)
 		}
 		got := beforePrefix + prefix + afterPrefix
-		if got != want && got != respell(want) && mayBeMadeUp {
+		if got == want || got == respell(want) {
+			return nil
+		}
+		if mayBeMadeUp {
 			madeUp++
 			want = nextRoute()
 		}
-		if got != want && got != respell(want) {
+		if got != respell(want) {
 			return fmt.Errorf("got %s\nwant %s", got, want)
 		}
 		return nil

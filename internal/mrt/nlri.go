@@ -131,6 +131,12 @@ type nlri struct {
 	endInDoubt bool // its own length may be wrong, so it may run on into other fields
 }
 
+// set fills in the list in place, which is quicker than copying a whole new one.
+func (n *nlri) set(wire []byte, f family) {
+	n.wire = wire
+	n.family = f
+}
+
 // deliverPrefixes delivers d.elem once for each prefix of a checked list.
 func (d *decoder) deliverPrefixes(n *nlri) {
 	e := &d.elem

@@ -57,6 +57,22 @@ type pathIDTracker struct {
 	feeds      map[uint64][familyCount]shown // by feedKey
 	file       fileShown
 	plainPeers int
+
+	// recent is a cache of feeds, because a look-up in the map would cost a tenth of
+	// decoding an update. A feed's place is the top byte of its key.
+	recent [256]struct {
+		key  uint64
+		feed [familyCount]shown
+	}
+}
+
+func (t *pathIDTracker) feed(key uint64) [familyCount]shown {
+	cached := &t.recent[key>>56]
+	if cached.key != key {
+		cached.key = key
+		cached.feed = t.feeds[key]
+	}
+	return cached.feed
 }
 
 // feedKey identifies the updates that go one way between a peer and the collector
@@ -98,7 +114,7 @@ func (t *pathIDTracker) observe(h header, body []byte, known *pathIDContext) {
 	}
 
 	key := feedKey(addr, form.local, form.addPath)
-	before := t.feeds[key]
+	before := t.feed(key)
 	after := before
 	if len(rest) > messageHeaderSize && messageType(rest) == messageUpdate && messageLength(rest) == len(rest) {
 		t.observeUpdate(rest[messageHeaderSize:], form.addPath, &after)
@@ -124,6 +140,8 @@ func (t *pathIDTracker) remember(key uint64, feed [familyCount]shown) {
 	}
 	if _, ok := t.feeds[key]; ok || len(t.feeds) < maxTrackedFeeds {
 		t.feeds[key] = feed
+		t.recent[key>>56].key = key
+		t.recent[key>>56].feed = feed
 	}
 }
 
@@ -141,7 +159,7 @@ func (t *pathIDTracker) endSession(addr []byte) {
 					feed[i] |= shownEarlier
 				}
 			}
-			t.feeds[key] = feed
+			t.remember(key, feed)
 		}
 	}
 }

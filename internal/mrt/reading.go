@@ -90,16 +90,41 @@ func (r *reading) clean() bool { return r.fits() && !r.hostBitsSet }
 // usual reports whether nothing in the reading hints at a misreading.
 func (r *reading) usual() bool { return r.err == nil && r.usualSize == r.size && !r.largeID }
 
+// isUsual reports whether the list is whole and usual as its subtype says to read it.
+// Nearly every list is, so this does without the details that read gathers.
+func (n *nlri) isUsual() bool {
+	maxBits := 8 * addrSize(n.family.afi)
+	b := n.wire
+	for len(b) > 0 {
+		if n.addPath {
+			if len(b) <= pathIDSize || b[0] != 0 {
+				return false
+			}
+			b = b[pathIDSize:]
+		}
+		bits := int(b[0])
+		last := (bits + 7) / 8
+		if bits < shortestUsualPrefix || bits > maxBits || last >= len(b) {
+			return false
+		}
+		paddingMask := byte(1)<<(8*last-bits) - 1
+		if b[last]&paddingMask != 0 {
+			return false
+		}
+		b = b[last+1:]
+	}
+	return true
+}
+
 // chooseReading sets addPath to the way in which the list is to be read, and
 // shortens the list to its sound prefixes. An error says why some were lost.
 func (n *nlri) chooseReading(known *pathIDContext) error {
 	peer := known.peer[n.family.index()]
-	stated := n.read(n.addPath)
-	if stated.usual() && !peer.has(shownAs(!n.addPath)) {
-		n.wire = n.wire[:stated.size]
+	if !peer.has(shownAs(!n.addPath)) && n.isUsual() {
 		return nil
 	}
 
+	stated := n.read(n.addPath)
 	other := n.read(!n.addPath)
 	c := choice{list: n, known: known, peer: peer, stated: &stated, other: &other}
 	chosen := c.choose()
@@ -139,6 +164,8 @@ type choice struct {
 func (c *choice) choose() *reading {
 	stated, other := c.stated, c.other
 	switch {
+	case stated.usual() && !c.peer.has(shownAs(other.withIDs)):
+		return stated // it is cut, and otherwise usual
 	case c.known.ownRecord && stated.clean() && stated.prefixes == 1:
 		return stated
 	case stated.fits() && other.fits() && stated.withIDs:

@@ -96,7 +96,7 @@ func (u *updateLists) find(b []byte, missing int, attrs *bgp.Attrs, as4 bool) er
 		}
 		return errUpdateLengths
 	}
-	u.lists[listWithdrawn] = nlri{wire: withdrawn, family: ipv4Unicast}
+	u.lists[listWithdrawn].set(withdrawn, ipv4Unicast)
 
 	block, announced, ok := cutLengthPrefixed(rest)
 	if !ok {
@@ -124,7 +124,8 @@ func (u *updateLists) find(b []byte, missing int, attrs *bgp.Attrs, as4 bool) er
 			return err
 		}
 	}
-	u.lists[listAnnounced] = nlri{wire: announced, family: ipv4Unicast, cut: missing > 0}
+	u.lists[listAnnounced].set(announced, ipv4Unicast)
+	u.lists[listAnnounced].cut = missing > 0
 	return nil
 }
 
@@ -149,7 +150,7 @@ func (u *updateLists) salvage(block []byte, statedSize int, attrs *bgp.Attrs, as
 
 func (u *updateLists) setUnreach(value []byte) error {
 	wire, family, err := multiprotocolPrefixes(value, false)
-	u.lists[listMPUnreach] = nlri{wire: wire, family: family}
+	u.lists[listMPUnreach].set(wire, family)
 	return err
 }
 
@@ -162,7 +163,7 @@ func (u *updateLists) setReach(value []byte) error {
 	if err != nil && family.supported() {
 		return err
 	}
-	u.lists[listMPReach] = nlri{wire: wire, family: family}
+	u.lists[listMPReach].set(wire, family)
 	return nil
 }
 
