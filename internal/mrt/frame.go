@@ -212,7 +212,13 @@ func (f *framer) accept(h header, size int) {
 }
 
 func (f *framer) addSpan(size int, damage error) {
-	f.spans = append(f.spans, span{start: int32(f.pos), end: int32(f.pos + size), peers: f.peers, damage: damage})
+	// Filling the span in place is quicker than copying it there.
+	f.spans = append(f.spans, span{})
+	s := &f.spans[len(f.spans)-1]
+	s.start = int32(f.pos)
+	s.end = int32(f.pos + size)
+	s.peers = f.peers
+	s.damage = damage
 	f.pos += size
 }
 

@@ -118,7 +118,12 @@ func makePrefix(addr []byte, bits int, afi uint16) netip.Prefix {
 		binary.BigEndian.PutUint32(ip[:], be32(addr)&^hostMask)
 		return netip.PrefixFrom(netip.AddrFrom4(ip), bits)
 	}
-	return netip.PrefixFrom(netip.AddrFrom16([16]byte(addr)), bits).Masked()
+	var ip [16]byte
+	highHostMask := ^uint64(0) >> uint(bits)
+	lowHostMask := ^uint64(0) >> uint(max(bits-64, 0))
+	binary.BigEndian.PutUint64(ip[:], binary.BigEndian.Uint64(addr)&^highHostMask)
+	binary.BigEndian.PutUint64(ip[8:], binary.BigEndian.Uint64(addr[8:])&^lowHostMask)
+	return netip.PrefixFrom(netip.AddrFrom16(ip), bits)
 }
 
 // nlri is a list of prefixes from an update.

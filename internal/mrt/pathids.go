@@ -187,17 +187,22 @@ func (t *pathIDTracker) observeUpdate(b []byte, addPath bool, feed *[familyCount
 	}
 
 	reach, unreach := bgp.FindMultiprotocol(attrs)
-	for _, found := range [...]bgp.AttrBounds{unreach, reach} {
-		if found.End == 0 || found.End > len(attrs) {
-			continue
-		}
-		wire, family, err := multiprotocolPrefixes(attrs[found.ValueStart:found.End], found == reach)
-		if err != nil || !family.supported() {
-			continue
-		}
-		if peer := &feed[family.index()]; hasNews(wire, *peer, addPath) {
-			t.learn(nlri{wire: wire, family: family, addPath: addPath}, peer)
-		}
+	if unreach.End != 0 && unreach.End <= len(attrs) {
+		t.observeMultiprotocol(attrs[unreach.ValueStart:unreach.End], false, addPath, feed)
+	}
+	if reach.End != 0 && reach.End <= len(attrs) {
+		t.observeMultiprotocol(attrs[reach.ValueStart:reach.End], true, addPath, feed)
+	}
+}
+
+func (t *pathIDTracker) observeMultiprotocol(value []byte, isReach, addPath bool, feed *[familyCount]shown) {
+	wire, family, err := multiprotocolPrefixes(value, isReach)
+	if err != nil || !family.supported() {
+		return
+	}
+	peer := &feed[family.index()]
+	if hasNews(wire, *peer, addPath) {
+		t.learn(nlri{wire: wire, family: family, addPath: addPath}, peer)
 	}
 }
 
