@@ -45,13 +45,26 @@ func (l ListedSize) smallest() int64 {
 	if l.Exact {
 		return l.Bytes
 	}
-	// The coarsest listings have one digit: "2M" may be 1.5 million bytes.
-	smallest := l.Bytes / 3 * 2
+	// With two digits, and a megabyte of either size, a listing is at most a tenth too high.
+	smallest := l.Bytes / 8 * 7
+	if hasOneDigit(l.Bytes) {
+		smallest = l.Bytes / 3 * 2 // "2M" may be 1.5 million bytes.
+	}
 	if l.Bytes%1024 == 0 || l.Bytes%1000 == 0 {
 		// Some round every size up to a whole kilobyte.
 		smallest = min(smallest, l.Bytes-1024)
 	}
 	return smallest
+}
+
+// hasOneDigit reports whether a size could have been listed as "2K", "2M" or "2G".
+func hasOneDigit(size int64) bool {
+	for _, unit := range []int64{1e3, 1 << 10, 1e6, 1e3 << 10, 1 << 20, 1e9, 1 << 30} {
+		if size%unit == 0 && size/unit < 10 {
+			return true
+		}
+	}
+	return false
 }
 
 // OpenListed is Open for a file that must not be empty if it is a download, and must

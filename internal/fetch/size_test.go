@@ -20,7 +20,7 @@ func TestWhichSizesAListingAllows(t *testing.T) {
 		{listed: ListedSize{}, right: []int64{1, 1 << 40}, wrong: []int64{0}},
 		{listed: exact, right: []int64{121_198}, wrong: []int64{0, 121_197, 121_199}},
 		{listed: recent, right: []int64{121_198, 500_000}, wrong: []int64{0, 121_197}},
-		{listed: ListedSize{Bytes: 118 << 10}, right: []int64{120_000, 500_000}, wrong: []int64{0, 65_000}},
+		{listed: ListedSize{Bytes: 118 << 10}, right: []int64{120_000, 500_000}, wrong: []int64{0, 65_000, 100_000}},
 		{listed: ListedSize{Bytes: 2 << 20}, right: []int64{1_500_000}, wrong: []int64{1 << 20}},
 		{listed: ListedSize{Bytes: 1 << 10}, right: []int64{14}, wrong: []int64{0}},
 		{listed: ListedSize{Bytes: 300}, right: []int64{300}, wrong: []int64{150}},

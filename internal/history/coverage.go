@@ -14,6 +14,8 @@ const (
 	// A file's first record is believed if it is this close to the time in its name,
 	// which may be a local time.
 	maxNameError = 14 * time.Hour
+	// A file with this many records shows how long it lasts. A quieter one may not.
+	busyRecords = 100
 )
 
 // Span is a stretch of time.
@@ -77,8 +79,17 @@ func (c Coverage) SpanOf(file archive.File) Span {
 // fileRead is what reading a file has shown.
 type fileRead struct {
 	complete    bool
-	cutShort    bool  // it could not be opened, or not be read to its end
+	cutShort    bool // it could not be opened, or not be read to its end
+	records     int64
 	first, last int64 // the times of its first and last record, in seconds; 0 if it has none
+}
+
+// isOutside reports whether all the records are well before or well after a span.
+func (r fileRead) isOutside(span Span) bool {
+	first, last := time.Unix(r.first, 0), time.Unix(r.last, 0)
+	isBefore := !last.After(span.Start) && first.Before(span.Start.Add(-time.Minute))
+	isAfter := !first.Before(span.End) && last.After(span.End.Add(time.Minute))
+	return isBefore || isAfter
 }
 
 type fileSpan struct {
@@ -98,6 +109,7 @@ type coverageFinder struct {
 // It should if the collector was named, has a file in the window, or has files just
 // before and just after it.
 func (f coverageFinder) find() (_ Coverage, expected bool) {
+	f.Interval = f.checkedInterval()
 	coverage := Coverage{Collector: f.Collector, Window: f.window, kind: f.Kind, fileSpans: f.fileSpans()}
 	before := Span{Start: f.window.Start.Add(-archive.LookAround), End: f.window.Start}
 	after := Span{Start: f.window.End, End: f.window.End.Add(archive.LookAround)}
@@ -133,6 +145,31 @@ func (f coverageFinder) find() (_ Coverage, expected bool) {
 	return coverage, expected
 }
 
+// checkedInterval shortens an inferred interval if the files that were read are all
+// busy and all end sooner, as when every other file is missing.
+func (f coverageFinder) checkedInterval() time.Duration {
+	if !f.Inferred || f.Kind != archive.Updates {
+		return f.Interval
+	}
+	var longest time.Duration
+	for _, file := range f.Files {
+		read := f.reads[file.Location]
+		if read.records == 0 || read.cutShort {
+			continue
+		}
+		if read.records < busyRecords {
+			return f.Interval
+		}
+		longest = max(longest, time.Duration(read.last-read.first)*time.Second)
+	}
+	// A burst of a few seconds says nothing of a schedule.
+	usual := longest.Round(time.Minute)
+	if usual == 0 || 2*usual > f.Interval {
+		return f.Interval
+	}
+	return usual
+}
+
 // fileSpans returns the time that each file covers, in order of Start.
 func (f coverageFinder) fileSpans() []fileSpan {
 	spans := make([]fileSpan, len(f.Files))
@@ -153,6 +190,9 @@ func (f coverageFinder) spanOf(file archive.TimelineFile, nextStart time.Time) S
 	}
 	read, wasRead := f.reads[file.Location]
 	if !file.End.IsZero() {
+		if read.records > 0 && read.isOutside(Span{Start: file.Start, End: file.End}) {
+			return Span{Start: file.Start, End: file.Start} // It holds another time than its name says.
+		}
 		// A name is to the minute, so the file may end up to a minute later than it says.
 		lastRecord := earlier(time.Unix(read.last, 0).UTC(), file.End.Add(time.Minute))
 		return Span{Start: file.Start, End: later(file.End, lastRecord)}

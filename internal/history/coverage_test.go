@@ -250,6 +250,36 @@ func TestAPrivateCollectorsIntervalIsLearntFromItsFiles(t *testing.T) {
 	}
 }
 
+func TestBusyFilesShowThatEveryOtherOneIsMissing(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "edge")
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	for _, start := range []time.Time{minutes(0), minutes(10), minutes(20), minutes(30)} {
+		var data []byte
+		for second := range int64(300) {
+			data = append(data, withdrawal(start.Unix()+second, false)...)
+		}
+		if err := os.WriteFile(filepath.Join(dir, "updates."+start.Format("20060102.1504")), data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	report, _ := readAll(t, archive.Options{Dirs: []string{dir}}, updatesFrom(minutes(0), minutes(35)))
+	if got := gapsIn(report); got != "edge 12:05-12:10, edge 12:15-12:20, edge 12:25-12:30" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestAFileWithTheRecordsOfAnotherTimeCoversNothing(t *testing.T) {
+	files := filesAt("rrc06", 0, 5, 10, 15)
+	files[1].Data = files[0].Data
+	files[2].Data = withdrawal(minutes(20).Unix(), false)
+	report, _ := readAll(t, everyIndex(t, files...)["local"], updatesFrom(minutes(0), minutes(20)))
+	if got := gapsIn(report); got != "rrc06 12:05-12:10, rrc06 12:10-12:15" {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestAMissingDumpIsAGapOfASearchForDumps(t *testing.T) {
 	dumps := filesAt("route-views3", 0, 120, 360)
 	for i := range dumps {

@@ -146,6 +146,7 @@ func (r *Reader) record(file archive.File, result FileResult) {
 	read := fileRead{
 		complete: result.Complete(),
 		cutShort: result.Err != nil || result.Truncated,
+		records:  result.Records,
 		first:    result.FirstTime,
 		last:     result.LastTime,
 	}

@@ -67,7 +67,8 @@ func TestMissingProgramFailsOnlyWhenRequired(t *testing.T) {
 	t.Setenv("CI", "true")
 	for value, want := range map[string]string{"": "skipped", "1": "failed"} {
 		t.Setenv(requireProgramsVariable, value)
-		if got := outcomeOf(t, Program, "no-such-program"); got != want {
+		find := func(tb testing.TB, name string) string { return Program(tb, name) }
+		if got := outcomeOf(t, find, "no-such-program"); got != want {
 			t.Errorf("with %s=%q: %s, want %s", requireProgramsVariable, value, got, want)
 		}
 	}

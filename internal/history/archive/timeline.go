@@ -19,7 +19,10 @@ type Timeline struct {
 	Named     bool // the Query names the collector
 	Kind      Kind
 	Interval  time.Duration // the usual time from one file to the next; 0 if unknown
-	Files     []TimelineFile
+	// Inferred says that Interval comes from the times of these files alone, so it is
+	// too long if most files are missing.
+	Inferred bool
+	Files    []TimelineFile
 }
 
 // TimelineFile is a file of a Timeline. They are in order of Start.
@@ -63,8 +66,8 @@ func timelines(q Query, candidates []candidate, listed []File) []Timeline {
 			Collector: name,
 			Named:     slices.Contains(q.Collectors, name),
 			Kind:      kind,
-			Interval:  intervalOf(name, kind, files),
 		}
+		timeline.Interval, timeline.Inferred = intervalOf(name, kind, files)
 		for _, c := range files {
 			timeline.Files = append(timeline.Files, TimelineFile{File: c.File, Listed: isListed[c.Location]})
 		}
@@ -75,11 +78,11 @@ func timelines(q Query, candidates []candidate, listed []File) []Timeline {
 
 // intervalOf returns the usual time between a collector's files, or 0 if neither
 // its project nor the files themselves say.
-func intervalOf(collector string, kind Kind, files []candidate) time.Duration {
+func intervalOf(collector string, kind Kind, files []candidate) (_ time.Duration, inferred bool) {
 	project := projectOf(collector)
 	for _, file := range files {
 		if kind == Updates && !file.End.IsZero() {
-			return file.End.Sub(file.Start)
+			return file.End.Sub(file.Start), false
 		}
 		project = cmp.Or(project, file.project)
 	}
@@ -88,17 +91,17 @@ func intervalOf(collector string, kind Kind, files []candidate) time.Duration {
 	early := len(files) > 0 && files[0].Start.Year() < firstRegularYear
 	switch {
 	case project == ris && kind == Updates && early && len(steps) > 0:
-		return min(steps[len(steps)/2], earlyRISInterval)
+		return min(steps[len(steps)/2], earlyRISInterval), true
 	case project == ris && kind == Updates && early:
-		return earlyRISInterval
+		return earlyRISInterval, false
 	case project != "":
-		return interval(project, kind)
+		return interval(project, kind), false
 	case len(steps) >= 3, len(steps) == 2 && steps[0] == steps[1]:
 		// Missing files make long steps and restarts make a few short ones, so the
 		// usual step is a short one but not the shortest.
-		return steps[len(steps)/4]
+		return steps[len(steps)/4], true
 	}
-	return 0
+	return 0, false
 }
 
 // stepsBetween returns the times from each file of a series to the next, to the

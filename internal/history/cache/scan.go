@@ -138,7 +138,8 @@ func (j *job) readOriginal(ctx context.Context) (Result, error) {
 // without compression leaves one for a quiet interval. A compressed file has a
 // header even if it has no records, and a dump has a table of peers.
 func mayBeEmpty(f archive.File) bool {
-	return f.Kind == archive.Updates && !fetch.HasCompressedName(f.Location)
+	// Only a public collector's file has a known end, and those never publish 0 bytes.
+	return f.Kind == archive.Updates && f.End.IsZero() && !fetch.HasCompressedName(f.Location)
 }
 
 func (j *job) readCopy(e *entry) (Result, error) {

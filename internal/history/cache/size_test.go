@@ -92,9 +92,14 @@ func TestAnEmptyFileIsToldFromAQuietOne(t *testing.T) {
 	s := newSite(t)
 	dump := s.local("rib", nil)
 	dump.Kind = archive.RIB
+	dump.End = time.Time{}
+	routers := s.local("updates", nil)
+	routers.End = time.Time{}
 	for _, maxSize := range []int64{0, largeSize} {
 		c := newCache(t.TempDir(), maxSize)
-		for _, f := range []archive.File{s.local("a.gz", nil), s.local("b.BZ2", nil), dump, s.remote("c", nil)} {
+		for _, f := range []archive.File{
+			s.local("a.gz", nil), s.local("b.BZ2", nil), s.local("public", nil), dump, s.remote("c", nil),
+		} {
 			if err := scanError(t, c, Request{File: f}); !strings.Contains(fmt.Sprint(err), "is empty") {
 				t.Errorf("%s: got %v", f.Location, err)
 			}
@@ -102,7 +107,7 @@ func TestAnEmptyFileIsToldFromAQuietOne(t *testing.T) {
 		expectUsage(t, c, 0, 0)
 
 		quiet := bzipped(nil)
-		for _, f := range []archive.File{s.local("d.bz2", quiet), s.remote("e.bz2", quiet), s.local("updates", nil)} {
+		for _, f := range []archive.File{s.local("d.bz2", quiet), s.remote("e.bz2", quiet), routers} {
 			expect(t, c, f, 0, false)
 		}
 	}
