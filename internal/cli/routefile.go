@@ -29,6 +29,7 @@ func (c *cli) readRoutes(path string) (routes []api.Route, skipped int64, err er
 	}
 
 	var parser routeParser
+	in.FitsColumns = parser.fitsColumns
 	err = in.Records(func(line string) error {
 		route, err := parser.parse(line)
 		if err == nil {
@@ -85,6 +86,9 @@ func (p *routeParser) parse(line string) (api.Route, error) {
 	}
 	cells := p.splitter.Split(line)
 	if p.hasHeading && len(cells) > max(p.prefixColumn, p.asnColumn) {
+		if err := p.splitter.CheckSurplus(cells, p.asnColumn); err != nil {
+			return api.Route{}, err
+		}
 		return parseRoute(cells[p.prefixColumn], cells[p.asnColumn], bgp.ParseCellASN)
 	}
 
@@ -93,6 +97,11 @@ func (p *routeParser) parse(line string) (api.Route, error) {
 		return api.Route{}, errors.New("expected a prefix and an AS; other columns need a heading")
 	}
 	return parseRoute(cells[0], cells[1], bgp.ParseCellASN)
+}
+
+func (p *routeParser) fitsColumns(line string) bool {
+	_, err := p.parse(line)
+	return err == nil
 }
 
 // findColumn returns the index in cells of the first of names that is there, or -1.

@@ -44,6 +44,10 @@ func TestValidateAFileOfRoutes(t *testing.T) {
 		"\ufeffAS64500;198.51.100.0/24; # ours\r\n\r\n1;192.0.2.0/24":                      0,
 		"Note,Origin ASN,Prefix\n#1,2,3\nx,64500,198.51.100.0/24\n,1,192.0.2.0/24\n":       0,
 		"prefix,asn,note\n198.51.100.0/24,64500,anycast; DNS\n192.0.2.0/24,1.0,\"a\nb\"\n": 0,
+		"10.0.0.0/8,1,x\nprefix,asn,note\n198.51.100.0/24,64500,y\n192.0.2.0/24,1,z\n":     3,
+		"id,prefix,asn\n#1,10.0.0.0/8,1\n2,198.51.100.0/24,64500\n3,192.0.2.0/24,1\n":      3,
+		"prefix,asn\n#10.0.0.0/8,1\n198.51.100.0/24,64500,ours\n192.0.2.0/24,1,,\n":        0,
+		"prefix,asn\n10.0.0.0/8,13,335\n198.51.100.0/24,64500\n192.0.2.0/24,1\n":           3,
 		"198.51.100.0/24 64500\nnonsense\n10.0.0.0/8 0\n192.0.2.0/24 1\n":                  3,
 	} {
 		s.stdin = strings.NewReader(content)

@@ -21,6 +21,8 @@ const (
 	headSize = 64 << 10
 	// A table may have this many lines above its heading.
 	maxTitleLines = 10
+	// A file of more rows than this is likely to be a program's, and programs end their last line.
+	maxHandMadeRows = 1000
 )
 
 // Syntax is how a file is written.
@@ -37,7 +39,8 @@ const (
 var ErrNotARow = errors.New("not a row")
 
 // ErrHeading is what a row function returns for a table's heading. If only a few
-// bad rows came before it, they were the table's title, and are not counted.
+// bad rows came before it, those that do not look like data were the table's title,
+// and are not counted.
 var ErrHeading = errors.New("a heading")
 
 // Input is one decompressed file of a refresh. It is read in one way only:
@@ -45,6 +48,10 @@ var ErrHeading = errors.New("a heading")
 type Input struct {
 	// OnComment, if set, is given each line that Lines skips for its leading #.
 	OnComment func(line string)
+
+	// FitsColumns, if set, reports whether a line with a leading # has a row's values in
+	// their columns. Its first cell may then be a label such as #1, so it is a bad row.
+	FitsColumns func(line string) bool
 
 	// Location names the file in its Remarks.
 	Location string
@@ -57,7 +64,8 @@ type Input struct {
 
 	good, bad    atomic.Int64 // counts of rows
 	remarks      Remarks
-	unterminated bool // Lines found no newline at the end
+	titleLines   []int // the numbers of the bad lines that are a title if a heading follows
+	unterminated bool  // Lines found no newline at the end
 	lastRowBad   bool
 }
 
@@ -120,10 +128,7 @@ func (in *Input) RowAt(line int, rowErr error) error {
 		return nil
 	}
 	if errors.Is(rowErr, ErrHeading) {
-		if in.good.Load() == 0 && in.bad.Load() <= maxTitleLines {
-			in.bad.Store(0)
-			in.remarks.FirstSkipped = nil
-		}
+		in.forgetTitle()
 		return nil
 	}
 	in.lastRowBad = rowErr != nil
@@ -152,11 +157,17 @@ func (in *Input) MarkUnterminated() { in.unterminated = true }
 // Skipped returns how many rows were bad.
 func (in *Input) Skipped() int64 { return in.bad.Load() }
 
-// Remarks names the first bad rows, and warns if the file's code page was guessed.
+// Remarks names the first bad rows, and warns if the file's code page was guessed or
+// its last line may be cut off.
 func (in *Input) Remarks() Remarks {
 	remarks := in.remarks
 	if in.text != nil && in.text.Warning() != "" {
 		remarks.Warnings = []string{in.Location + ": " + in.text.Warning()}
+	}
+	// A cut in JSON leaves bad syntax, so it needs no warning.
+	if in.unterminated && in.syntax == Text && in.good.Load()+in.bad.Load() > maxHandMadeRows {
+		remarks.Warnings = append(remarks.Warnings,
+			in.Location+": the last line has no newline, so the file may be cut off and its last row wrong")
 	}
 	return remarks
 }

@@ -52,7 +52,16 @@ func (in *Input) readLine(n int, line string, row func(line string) error) error
 		return nil
 	}
 	if !isComment(line) {
-		return in.RowAt(n, row(line))
+		badBefore := in.bad.Load()
+		err := in.RowAt(n, row(line))
+		if in.bad.Load() > badBefore {
+			in.noteTitle(n, line)
+		}
+		return err
+	}
+	if in.FitsColumns != nil && !strings.HasPrefix(line, "# ") && in.FitsColumns(line) {
+		const message = "%.80q may be a row or a comment: quote the cell with the #, or put a space after the #"
+		return in.RowAt(n, fmt.Errorf(message, line))
 	}
 	if in.OnComment != nil {
 		in.OnComment(line)

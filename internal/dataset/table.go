@@ -2,7 +2,11 @@ package dataset
 
 import (
 	"encoding/csv"
+	"fmt"
+	"slices"
 	"strings"
+
+	"monocle/internal/text/number"
 )
 
 const (
@@ -111,6 +115,7 @@ func isSeparator(c byte) bool { return strings.IndexByte(separators, c) >= 0 }
 // keeps to that heading's separator, so that a note may hold the others.
 type Splitter struct {
 	separator rune // 0 until there is a heading
+	width     int  // how many cells the heading has
 }
 
 // TryHeading reports whether isHeading accepts the line when it is split in some way.
@@ -119,6 +124,7 @@ func (s *Splitter) TryHeading(line string, isHeading func(cells []string) bool) 
 	for _, separator := range separators + " " {
 		if strings.ContainsRune(line, separator) && isHeading(splitAt(line, separator)) {
 			s.separator = separator
+			s.width = len(splitAt(line, separator))
 			return true
 		}
 	}
@@ -135,6 +141,27 @@ func (s *Splitter) Split(line string) []string {
 		return Fields(strings.TrimSpace(line))
 	}
 	return splitAt(line, s.separator)
+}
+
+// CheckSurplus refuses a row with more cells than the heading, if the AS number in
+// a column may be only a part of what was meant, as 13 is of 13,335.
+func (s *Splitter) CheckSurplus(cells []string, asnColumn int) error {
+	next := asnColumn + 1
+	if s.width == 0 || len(cells) <= max(s.width, next) {
+		return nil
+	}
+	hasSurplus := slices.ContainsFunc(cells[s.width:], func(cell string) bool { return cell != "" })
+	if !hasSurplus || !numberCell.MatchString(cells[next]) {
+		return nil
+	}
+	continuesNumber := func(i int) bool {
+		return i > 0 && number.IsGrouped(strings.TrimLeft(cells[i-1], "ASas")+","+cells[i])
+	}
+	if next >= s.width || continuesNumber(next) || continuesNumber(asnColumn) {
+		return fmt.Errorf("the row has more cells than the heading, so the AS is ambiguous: %.20q is followed by %.20q",
+			cells[asnColumn], cells[next])
+	}
+	return nil
 }
 
 // Fields splits a line into fields, which it unquotes and trims. The separator is

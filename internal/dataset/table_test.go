@@ -84,6 +84,47 @@ func TestTheFirstBadRowsAreNamed(t *testing.T) {
 	}
 }
 
+func TestDataAboveAHeadingIsNoTitle(t *testing.T) {
+	in := newInput(t, "A bad list of 12 March 2024\n192.0.2.0/24,1,bad\nbad,2024\n1|2|bad\n::/0 1 bad\na,b\nx,1\n")
+	if _, err := secondCells(in); err != nil {
+		t.Fatal(err)
+	}
+	got := fmt.Sprint(in.Remarks().FirstSkipped)
+	if got != "[line 2: it is bad line 4: it is bad line 5: it is bad]" || in.Skipped() != 3 {
+		t.Errorf("%d skipped: %s", in.Skipped(), got)
+	}
+}
+
+func TestSurplusCellsThatMakeAnASAmbiguous(t *testing.T) {
+	var splitter dataset.Splitter
+	splitter.TryHeading("size,asn,count", func([]string) bool { return true })
+	for line, wantRefused := range map[string]bool{
+		"1,13,335,7":     true,
+		"1,AS13,335,7":   true,
+		"1,024,64496,7":  true,
+		"1,13,335":       false,
+		"1,13,335,,":     false,
+		"1,64496,7,ours": false,
+	} {
+		if err := splitter.CheckSurplus(splitter.Split(line), 1); (err != nil) != wantRefused {
+			t.Errorf("%q: got %v", line, err)
+		}
+	}
+}
+
+func TestALongFileWithoutItsLastNewlineMayBeCutOff(t *testing.T) {
+	long := strings.Repeat("x,7552\n", 1000)
+	for text, wantWarning := range map[string]bool{long + "x,75": true, long + "x,75\n": false, "x,1\nx,75": false} {
+		in := newInput(t, text)
+		if _, err := secondCells(in); err != nil {
+			t.Fatal(err)
+		}
+		if got := fmt.Sprint(in.Remarks().Warnings); strings.Contains(got, "may be cut off") != wantWarning {
+			t.Errorf("%d bytes: got %s", len(text), got)
+		}
+	}
+}
+
 func TestAGuessedCodePageIsNamed(t *testing.T) {
 	start := strings.Repeat("1 Яндекс\n", 20_000)
 	for name, wantWarning := range map[string]bool{

@@ -61,6 +61,17 @@ func (t *Table) ReadHeading(cells []string) bool {
 	return true
 }
 
+// ASNColumn returns the index of the column of AS numbers, or -1 before the columns are known.
+func (t *Table) ASNColumn() int { return slices.Index(t.columns, &t.text.asn) }
+
+// FitsColumns reports whether cells have a prefix in its column, after a first cell that is not read.
+func (t *Table) FitsColumns(cells []string) bool {
+	if t.columns == nil || t.columns[0] != nil || len(cells) < t.minCells {
+		return false
+	}
+	return looksLikePrefix(cells[slices.Index(t.columns, &t.text.prefix)])
+}
+
 // guessColumns sets the columns from a row of a validator's export that has lost its heading.
 func (t *Table) guessColumns(cells []string) bool {
 	hasVRPAt := func(i int) bool {

@@ -33,8 +33,13 @@ func (l *loader) readText(in *dataset.Input) error {
 	}
 	var splitter dataset.Splitter
 	at := columns{first: 0, second: 1, role: 2}
+	in.FitsColumns = func(line string) bool { return at.fit(splitter.Split(line)) }
 	err := in.Records(func(line string) error {
-		err := l.readFields(splitter.Split(line), at)
+		fields := splitter.Split(line)
+		err := splitter.CheckSurplus(fields, max(at.first, at.second))
+		if err == nil {
+			err = l.readFields(fields, at)
+		}
 		if err != nil && splitter.TryHeading(line, at.readHeading) {
 			return dataset.ErrHeading
 		}
@@ -68,6 +73,17 @@ func (l *loader) readFields(fields []string, at columns) error {
 
 // columns holds the index of each field of a line.
 type columns struct{ first, second, role int }
+
+// fit reports whether fields have two ASes and a relationship in these columns.
+func (at *columns) fit(fields []string) bool {
+	if len(fields) <= max(at.first, at.second, at.role) {
+		return false
+	}
+	_, firstErr := bgp.ParseCellASN(fields[at.first])
+	_, secondErr := bgp.ParseCellASN(fields[at.second])
+	_, hasRole := caidaRoles[number.TrimZeroFraction(fields[at.role])]
+	return firstErr == nil && secondErr == nil && hasRole
+}
 
 // The names that a heading may give the columns.
 var (

@@ -85,6 +85,7 @@ func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 		err = in.Objects(l.readObject)
 	default:
 		text := &textReader{loader: l}
+		in.FitsColumns = text.fitsColumns
 		err = in.Records(text.readLine)
 		if err == nil {
 			err = text.checkSets()

@@ -156,6 +156,18 @@ var formats = []struct {
 		want: "192.0.2.0/24 1*3",
 	},
 	{
+		name:    "more cells than the heading",
+		file:    "prefix,asn\n10.0.0.0/8,13,335\n192.0.2.0/24,1,ours\n198.51.100.0/24,2,,",
+		want:    "192.0.2.0/24 1; 198.51.100.0/24 2",
+		skipped: 1,
+	},
+	{
+		name:    "a label that starts with #",
+		file:    "id,prefix,asn\n#1,10.0.0.0/8,1\n# 2,10.0.0.0/8,2\n#10.0.0.0/8,3\n\"#4\",192.0.2.0/24,4",
+		want:    "192.0.2.0/24 4",
+		skipped: 1,
+	},
+	{
 		name:    "an unnamed third column",
 		file:    "192.0.2.0/24,1,\n198.51.100.0/24,2,24\n",
 		want:    "192.0.2.0/24 1",

@@ -46,6 +46,19 @@ func (t *textReader) readLine(line string) error {
 	return err
 }
 
+// fitsColumns reports whether a line has a prefix where the heading says, after a cell that is not read.
+func (t *textReader) fitsColumns(line string) bool {
+	if t.heading == nil || t.heading.origin == 0 {
+		return false
+	}
+	fields := t.split(line)
+	if len(fields) <= max(t.heading.prefix, t.heading.origin) {
+		return false
+	}
+	_, err := bgp.ParsePrefix(fields[t.heading.prefix])
+	return err == nil
+}
+
 // readRISComment takes the time of a RISwhois dump from the comment that states it.
 func (t *textReader) readRISComment(line string) {
 	t.hasRISComment = true
@@ -126,6 +139,9 @@ func (t *textReader) columnsOf(line string, fields []string) (columns, error) {
 func (t *textReader) readFields(line string, fields []string) error {
 	at, err := t.columnsOf(line, fields)
 	if err != nil {
+		return err
+	}
+	if err := t.splitter.CheckSurplus(fields, at.origin); err != nil {
 		return err
 	}
 	field := func(i int) string {

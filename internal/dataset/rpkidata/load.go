@@ -38,8 +38,13 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	}
 	table := l.inputs.NewTable()
 	var splitter dataset.Splitter
+	in.FitsColumns = func(line string) bool { return table.FitsColumns(splitter.Split(line)) }
 	return in.Records(func(line string) error {
-		isHeading, err := table.Row(splitter.Split(line))
+		cells := splitter.Split(line)
+		if err := splitter.CheckSurplus(cells, table.ASNColumn()); err != nil {
+			return err
+		}
+		isHeading, err := table.Row(cells)
 		if (isHeading || err != nil) && splitter.TryHeading(line, table.ReadHeading) {
 			return dataset.ErrHeading
 		}

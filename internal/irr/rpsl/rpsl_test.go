@@ -59,11 +59,34 @@ func TestADumpReadsTheSameHoweverItIsSaved(t *testing.T) {
 		"CR CR LF":        strings.ReplaceAll(dump, "\n", "\r\r\n"),
 		"trailing spaces": strings.ReplaceAll(dump, "\n", " \n"),
 		"more blanks":     "\n \n" + strings.ReplaceAll(dump, "\n\n", "\n\n\t\n\n") + " \n\n\x1a",
+		"no empty lines":  strings.ReplaceAll(dump, "\n\n", "\n"),
 		"no last newline": strings.TrimSpace(dump),
 	} {
 		if diff := cmp.Diff(want, scan(t, text)); diff != "" {
 			t.Errorf("%s: %s", name, diff)
 		}
+	}
+}
+
+func TestObjectsWithNoLineBetweenThemAreSplit(t *testing.T) {
+	want := []string{
+		"route: 10.0.0.0/8\norigin: AS1\norigin: AS2\nsource: A\n",
+		"Route : 11.0.0.0/8\norigin: AS3\n",
+		"route6: 2001:db8::/32\nsource: A\norigin: AS4\n",
+		"as-set: AS-A\nremarks: see\n route: 10.0.0.0/8\nsource: A\n",
+		"inetnum: 10.0.0.0/8\naut-num: AS1\nsource: A\n",
+		"aut-num: AS1\nsource: A\n\n",
+		"poem: A\nsource: A\n",
+		"poem: B\nsource: A\n",
+	}
+	paragraphs := rpsl.NewScanner(strings.NewReader(strings.Join(want, "")))
+	line := 1
+	for _, text := range want {
+		paragraphs.Scan()
+		if paragraphs.Text() != strings.TrimSpace(text)+"\n" || paragraphs.Line() != line {
+			t.Fatalf("line %d: got %q at line %d", line, paragraphs.Text(), paragraphs.Line())
+		}
+		line += strings.Count(text, "\n")
 	}
 }
 
@@ -171,6 +194,7 @@ func TestAnEndlessObjectIsRefused(t *testing.T) {
 
 func FuzzDump(f *testing.F) {
 	f.Add(dump)
+	f.Add("route: 10.0.0.0/8\norigin: AS1\nsource: B\nas-set: AS-A\nsource: B")
 	f.Add("route: 010.000.0.0/08\norigin: AS1, AS2\norigin: AS3\nsource: B")
 	f.Add("mntner: A\nauth: md5-pw x\n+y\nsource: B\n \nroute: 10.0.0.0/8\norigin: AS1\nsource: B")
 	f.Fuzz(func(t *testing.T, text string) {

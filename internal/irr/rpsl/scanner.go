@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 )
 
 // MaxObjectSize is over ten times the largest real object, an aut-num of 1 MB.
@@ -71,13 +72,14 @@ func detectLineEnd(data []byte, atEOF bool) byte {
 	return 0
 }
 
-// Scan moves to the next paragraph. An empty line ends a paragraph. A line of
-// spaces continues an attribute, unless the line after it can only begin an object.
+// Scan moves to the next paragraph. An empty line ends a paragraph, and so does a
+// line that can only begin an object. A line of spaces continues an attribute.
 func (s *Scanner) Scan() bool {
 	s.text = append(s.text[:0], s.lookahead...)
 	s.lookahead = s.lookahead[:0]
 	s.firstLine = s.lineNumber
 	size := len(s.text) // of the paragraph, without lines of spaces at its end
+	hasSource := false
 
 	for s.lines.Scan() && s.lines.Err() == nil {
 		s.lineNumber++
@@ -95,8 +97,8 @@ func (s *Scanner) Scan() bool {
 			}
 		case line[0] == '%', line[0] == '#':
 			// Comments are skipped.
-		case size < len(s.text) && beginsObject(line):
-			// The lines of spaces before this one separated two objects.
+		case size > 0 && s.beginsNextObject(line, hasSource):
+			// The empty line between two objects is missing, or has spaces in it.
 			s.text = s.text[:size]
 			s.lookahead = append(s.lookahead, line...)
 			s.lookahead = append(s.lookahead, '\n')
@@ -108,6 +110,7 @@ func (s *Scanner) Scan() bool {
 			if size == 0 {
 				s.firstLine = s.lineNumber
 			}
+			hasSource = hasSource || strings.EqualFold(string(attributeName(line)), "source")
 			s.text = append(s.text, line...)
 			s.text = append(s.text, '\n')
 			if !blank {
@@ -137,9 +140,26 @@ func cleanLine(line []byte) []byte {
 	return line
 }
 
-func beginsObject(line []byte) bool {
-	name, _, found := bytes.Cut(line, []byte(":"))
-	return found && IsClass(string(bytes.ToLower(name)))
+// beginsNextObject reports whether line cannot belong to the current paragraph.
+func (s *Scanner) beginsNextObject(line []byte, hasSource bool) bool {
+	name := strings.ToLower(string(attributeName(line)))
+	if !hasSource && !IsClass(name) {
+		return false
+	}
+	class := strings.ToLower(string(attributeName(s.text)))
+	if name == "aut-num" && (class == "inetnum" || class == "inet6num") {
+		return hasSource // Some registries give an address block's AS in this attribute.
+	}
+	return IsClass(name) || (name != "" && name == class)
+}
+
+// attributeName returns what comes before the first colon, or nothing if there is none.
+func attributeName(text []byte) []byte {
+	name, _, found := bytes.Cut(text, []byte(":"))
+	if !found {
+		return nil
+	}
+	return bytes.TrimRight(name, " \t")
 }
 
 // Text returns the paragraph, with a newline after each line.

@@ -270,7 +270,8 @@ func (r *fileReader) value(name string, key fileKey, token json.Token) error {
 	return key.set(&r.spec, text)
 }
 
-var dottedASN = regexp.MustCompile(`(?i)(AS\s*)?[\d.]*\.[\d.]*`)
+// dottedASN matches a whole word, with any exponent, so that an error quotes what was written.
+var dottedASN = regexp.MustCompile(`(?i)(AS\s*)?[\w.]*\.(e[+-]|[\w.])*`)
 
 // withPlainASNs rewrites the AS numbers in text that have a point, which a Spec always reads as asdot.
 func withPlainASNs(text string) (string, error) {

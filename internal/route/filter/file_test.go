@@ -89,6 +89,8 @@ func TestFileErrorsNameLineAndValue(t *testing.T) {
 		`{"peer_asn": 13.335}`:                 "ambiguous",
 		`{"aggr_asn": "1,!13.335"}`:            "ambiguous",
 		`{"origin_asns": ["13,335"]}`:          "ambiguous",
+		`{"origin_asns": [1.2654e4]}`:          `"1.2654e4"`,
+		`{"peer_asn": "1.2654E+04"}`:           `"1.2654E+04"`,
 		`{"med": 1, "med": 2}`:                 "given twice",
 		"{\"med\": 1\n\"origin\": 2}":          "line 2: invalid character",
 		`{"med": [1`:                           "ends before",
