@@ -16,9 +16,9 @@ func main() {
 
 // delayGarbageCollection puts off the next collection until the heap reaches about
 // 16 MB, unless the user has set GOGC. By default a short command collects several
-// times on the way there, which takes a fifth of the CPU time of parsing a file of
-// 7,000 updates (49 ms against 39 ms). After that collection the default applies
-// again, so a large heap does not grow any further than it otherwise would.
+// times on the way there. That takes a quarter of the time of a search that the
+// cache's indexes answer (126 ms against 92 ms for 208 files). After that collection
+// the default applies again, so a large heap grows no further than it otherwise would.
 func delayGarbageCollection() {
 	if os.Getenv("GOGC") != "" {
 		return
