@@ -9,7 +9,7 @@ import (
 func TestParseFileASN(t *testing.T) {
 	checkParser(t, bgp.ParseFileASN, map[string]string{
 		"13335":        "13335",
-		" 12654.0 ":    "12654",
+		"  12654.0  ":  "12654",
 		"13335.00":     "13335",
 		"4200000000.0": "4200000000",
 		"1.10":         "65546",

@@ -106,7 +106,7 @@ type measuringReader struct {
 func (m *measuringReader) Read(p []byte) (int, error) {
 	n, err := m.r.Read(p)
 	m.read += int64(n)
-	if err == io.EOF { //nolint:errorlint // An error that wraps io.EOF is a failure.
+	if err == io.EOF { // An error that wraps io.EOF is a failure.
 		m.size.Store(m.read)
 	}
 	return n, err

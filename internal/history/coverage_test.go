@@ -100,7 +100,10 @@ func TestGapsAreTheSameWithEveryIndex(t *testing.T) {
 		"a window inside a missing file":                 {updatesFrom(minutes(11), minutes(13)), "rrc06 12:11-12:13"},
 		"a moment inside a missing file":                 {updatesFrom(minutes(11), minutes(11)), "rrc06 12:11-12:11"},
 		"past the last file":                             {updatesFrom(minutes(30), minutes(37)), "rrc06 12:35-12:37"},
-		"before the first file":                          {updatesFrom(minutes(-2), minutes(1), "rrc06"), "rrc06 11:58-12:00"},
+		"before the first file": {
+			updatesFrom(minutes(-2), minutes(1), "rrc06"),
+			"rrc06 11:58-12:00",
+		},
 		"a named collector with no files": {
 			updatesFrom(minutes(0), minutes(5), "rrc06", "rrc07"),
 			"rrc07 12:00-12:05",

@@ -72,8 +72,7 @@ func TestADumpAndItsUpdatesEqualARoutersNextDump(t *testing.T) {
 }
 
 func newLab(t *testing.T) *lab {
-	// The name of t.TempDir is too long for a Unix socket.
-	dir := must(os.MkdirTemp("", "router"))
+	dir := must(os.MkdirTemp("", "router")) //nolint:usetesting // t.TempDir is too long a name for a Unix socket.
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	l := &lab{t: t, dir: dir, port: must(freePort(t, "127.0.0.1"))}
 	l.speakers = []*speaker{

@@ -9,13 +9,13 @@ import (
 // relativeForms are the spellings of a time as its distance from now. Each pattern captures a duration.
 var relativeForms = []struct {
 	pattern *regexp.Regexp
-	sign    time.Duration
+	past    bool
 }{
-	{pattern: regexp.MustCompile(`(?i)^(.+) ago$`), sign: -1},
-	{pattern: regexp.MustCompile(`(?i)^now ?- ?(.+)$`), sign: -1},
-	{pattern: regexp.MustCompile(`(?i)^now ?\+ ?(.+)$`), sign: 1},
-	{pattern: regexp.MustCompile(`(?i)^in (.+)$`), sign: 1},
-	{pattern: regexp.MustCompile(`(?i)^(.+) from now$`), sign: 1},
+	{pattern: regexp.MustCompile(`(?i)^(.+) ago$`), past: true},
+	{pattern: regexp.MustCompile(`(?i)^now ?- ?(.+)$`), past: true},
+	{pattern: regexp.MustCompile(`(?i)^now ?\+ ?(.+)$`)},
+	{pattern: regexp.MustCompile(`(?i)^in (.+)$`)},
+	{pattern: regexp.MustCompile(`(?i)^(.+) from now$`)},
 }
 
 // parseRelative reads a distance from now, and reports whether s has the form of one.
@@ -29,7 +29,10 @@ func parseRelative(s string, now time.Time) (t time.Time, isRelative bool, err e
 		if err != nil {
 			return time.Time{}, true, fmt.Errorf("a time counted from now by %w", err)
 		}
-		return now.Add(form.sign * distance), true, nil
+		if form.past {
+			distance = -distance
+		}
+		return now.Add(distance), true, nil
 	}
 	return time.Time{}, false, nil
 }
