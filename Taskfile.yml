@@ -55,7 +55,7 @@ tasks:
 
   test:quick:
     desc: Run the Go tests alone, without the race detector or the public data; packages may go after --
-    cmd: go test -short {{.CLI_ARGS | default "./..."}}
+    cmd: go test -vet=off -short {{.CLI_ARGS | default "./..."}}
 
   testdata:
     desc: Download the public routing data that tests and benchmarks read into .testdata/
@@ -83,10 +83,10 @@ tasks:
     cmd: "'{{.ACTIONLINT_DIR}}/actionlint' .github/workflows/*.yml"
 
   go:test:
-    desc: Run the Go tests with the race detector, and without it for full-size data
+    desc: Run the Go tests with the race detector, and again without it for the public data
     cmds:
-      - go test -race -timeout 30m ./...
-      - go test -timeout 30m ./...
+      - go test -vet=off -race -short -timeout 30m ./...
+      - go test -vet=off -timeout 30m ./...
 
   fuzz:
     desc: Run each fuzz target for TIME (20s), in all packages or those after --

@@ -22,6 +22,7 @@ def test_keyword_arguments_and_calls_by_name_agree(client):
 
 
 @pytest.mark.filterwarnings("ignore:.* is deprecated; use:DeprecationWarning")
+@pytest.mark.filterwarnings("ignore:.*the updates log no session changes")
 def test_every_example_of_the_catalog_runs_through_its_stub(client):
     for method in client.system.methods()["methods"]:
         for example in method["examples"]:

@@ -1,4 +1,5 @@
 import asyncio
+import gzip
 
 import pytest
 from conftest import Server, updates
@@ -21,7 +22,7 @@ def mirror(binary, tmp_path_factory):
     month = home / "archive" / "rrc06" / "2024.01"
     month.mkdir(parents=True)
     (month / "updates.20240101.0000").write_bytes(updates(1))
-    (month / "updates.20240101.0015").write_bytes(b"")
+    (month / "updates.20240101.0015.gz").write_bytes(gzip.compress(b""))
     server = Server(binary, home)
     server.start("--archive", home / "archive")
     yield server.url
