@@ -37,7 +37,7 @@ tasks:
     desc: Build ./monocle
     env:
       CGO_ENABLED: 0
-    cmd: go build -trimpath -o monocle{{exeExt}} .
+    cmd: go build -trimpath -buildvcs=auto -o monocle{{exeExt}} .
 
   release:
     desc: Build static binaries for Linux, macOS and Windows into dist/; a release number may go after --
