@@ -10,7 +10,6 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"testing"
@@ -22,11 +21,22 @@ const (
 	requireProgramsVariable = "MONOCLE_REQUIRE_PROGRAMS"
 )
 
-// Root returns the top directory of the repository.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
+// root is found before any test can change the working directory. The name of
+// this source file would not do, because -trimpath removes its directory.
+var root = findRoot()
+
+func findRoot() string {
+	start, _ := os.Getwd()
+	for dir := start; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if exists(filepath.Join(dir, "go.mod")) {
+			return dir
+		}
+	}
+	return start
 }
+
+// Root returns the top directory of the repository.
+func Root() string { return root }
 
 // DataDir returns the directory of public routing data, which may not exist.
 // It is MONOCLE_TEST_DATA if that is set, else ../shared/data if that exists,
