@@ -2,9 +2,10 @@ package rpc
 
 import (
 	"maps"
+	"sync"
 	"time"
 
-	"golang.org/x/time/rate"
+	"monocle/internal/rpc/ratelimit"
 )
 
 // Limits bounds what callers may ask for. Zero is no limit.
@@ -17,8 +18,10 @@ type Limits struct {
 // An account is the usage of one address or user. It outlives its sessions,
 // because otherwise a client could reset its rate limit by reconnecting.
 type account struct {
-	sessions int
-	requests *rate.Limiter
+	sessions int // guarded by the Server's mutex
+
+	mu       sync.Mutex
+	requests *ratelimit.Window
 }
 
 // accounts is guarded by the Server's mutex.
@@ -40,10 +43,7 @@ func (as *accounts) connect(name string) (*account, error) {
 	as.sweep()
 	a := as.byName[name]
 	if a == nil {
-		a = &account{requests: rate.NewLimiter(rate.Inf, 0)}
-		if n := as.limits.RequestsPerMinute; n > 0 {
-			a.requests = rate.NewLimiter(rate.Limit(n)/60, n)
-		}
+		a = &account{requests: ratelimit.New(as.limits.RequestsPerMinute, time.Minute)}
 		as.byName[name] = a
 	}
 
@@ -67,18 +67,25 @@ func (as *accounts) sweep() {
 		return
 	}
 	as.swept = time.Now()
-	maps.DeleteFunc(as.byName, func(_ string, a *account) bool {
-		return a.sessions == 0 && a.requests.Tokens() >= float64(a.requests.Burst())
-	})
+	maps.DeleteFunc(as.byName, func(_ string, a *account) bool { return a.idle() })
 }
 
 // spend takes one request from the account's allowance.
 func (a *account) spend() error {
-	if a == nil || a.requests.Allow() {
+	if a == nil {
 		return nil
 	}
-	shortfall := 1 - a.requests.Tokens()
-	seconds := shortfall / float64(a.requests.Limit())
-	wait := time.Duration(seconds * float64(time.Second))
-	return rateLimited(wait, "over the limit of %d requests a minute; wait and try again", a.requests.Burst())
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	wait, ok := a.requests.Take(time.Now())
+	if ok {
+		return nil
+	}
+	return rateLimited(wait, "over the limit of %d requests a minute; wait and try again", a.requests.Limit())
+}
+
+func (a *account) idle() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.sessions == 0 && a.requests.Idle(time.Now())
 }

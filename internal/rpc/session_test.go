@@ -131,10 +131,10 @@ func TestRequestAllowanceRefillsAndOutlivesTheSession(t *testing.T) {
 
 		second := f.open(t, caller)
 		e := errorOf(second.request("", "echo", `{"name":"a"}`))
-		if e.Code != rpc.RateLimited || e.Details.RetryAfterSecs != 30 {
+		if e.Code != rpc.RateLimited || e.Details.RetryAfterSecs != 60 {
 			t.Fatalf("the third request got %+v", e)
 		}
-		time.Sleep(30 * time.Second)
+		time.Sleep(time.Minute)
 		if m := second.request("", "echo", `{"name":"a"}`); m.Type != rpc.TypeResult {
 			t.Errorf("after waiting as told, got %+v", errorOf(m))
 		}
