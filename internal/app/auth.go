@@ -34,6 +34,7 @@ func (a *App) requireSignIn(fetcher *fetch.Fetcher) (err error) {
 			KeysURL:    oidc.JWKSURL,
 			Algorithms: oidc.Algorithms,
 			RolesClaim: oidc.RolesClaim,
+			ClientIDs:  oidc.ClientID,
 			Roles:      a.roleMap(),
 			Fetcher:    fetcher,
 			Log:        a.log,
@@ -41,6 +42,7 @@ func (a *App) requireSignIn(fetcher *fetch.Fetcher) (err error) {
 		if err != nil {
 			return err
 		}
+		a.inBackground(issuer.RefreshKeys)
 	}
 	a.verifier = auth.NewVerifier(a.tokens, issuer, a.log)
 	a.inBackground(a.verifier.WatchRevocations)

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -34,7 +35,8 @@ type IssuerOptions struct {
 	Audience   string
 	KeysURL    string // a path or URL; empty to find it by OIDC discovery
 	Algorithms []string
-	RolesClaim string                // a path with dots; empty for resource_access[azp].roles
+	RolesClaim string                // a path with dots; empty for the roles of our own clients
+	ClientIDs  []string              // our own clients in resource_access; empty to go by the audience
 	Roles      map[rpc.Role][]string // the issuer's roles that give each of ours
 	Fetcher    *fetch.Fetcher
 	Log        *slog.Logger
@@ -45,10 +47,12 @@ type Issuer struct {
 	options    IssuerOptions
 	algorithms []jose.SignatureAlgorithm
 	keys       *keySet
+
+	warnedClients sync.Map // whose ignored roles are in the log; only signed tokens add to it
 }
 
-// NewIssuer checks the options. The provider is not asked for anything until a
-// JWT comes, so a server can start while it is down.
+// NewIssuer checks the options. It asks the provider for nothing, so a server can
+// start while that is down. The caller must run RefreshKeys.
 func NewIssuer(options IssuerOptions) (*Issuer, error) {
 	is := &Issuer{options: options, keys: newKeySet(options)}
 	for _, name := range options.Algorithms {
@@ -63,6 +67,9 @@ func NewIssuer(options IssuerOptions) (*Issuer, error) {
 	return is, nil
 }
 
+// RefreshKeys fetches the provider's keys, and keeps them current until ctx ends.
+func (is *Issuer) RefreshKeys(ctx context.Context) { is.keys.run(ctx) }
+
 func (is *Issuer) verify(ctx context.Context, text string) (rpc.Caller, error) {
 	token, err := jwt.ParseSigned(text, is.algorithms)
 	if err != nil {
@@ -71,14 +78,11 @@ func (is *Issuer) verify(ctx context.Context, text string) (rpc.Caller, error) {
 
 	var standard jwt.Claims
 	var all map[string]any
-	signed, err := is.keys.verify(ctx, token.Headers[0], func(key jose.JSONWebKey) bool {
+	err = is.keys.verify(ctx, token.Headers[0], func(key jose.JSONWebKey) bool {
 		return token.Claims(key, &standard, &all) == nil
 	})
 	if err != nil {
 		return rpc.Caller{}, err
-	}
-	if !signed {
-		return rpc.Caller{}, refuse("it is not signed by a key of the issuer")
 	}
 	if err := is.checkClaims(standard); err != nil {
 		return rpc.Caller{}, err
@@ -109,47 +113,4 @@ func (is *Issuer) checkClaims(claims jwt.Claims) error {
 		return refuse("it is not valid yet")
 	}
 	return nil
-}
-
-// rolesClaim returns the value of the claim that holds the issuer's roles.
-func (is *Issuer) rolesClaim(claims map[string]any) any {
-	path := is.options.RolesClaim
-	if path == "" {
-		client, _ := claims["azp"].(string)
-		return lookupPath(claims, "resource_access", client, "roles")
-	}
-	// A claim that is named by a URL has dots of its own, so the whole name is tried first.
-	if claim := claims[path]; claim != nil {
-		return claim
-	}
-	return lookupPath(claims, strings.Split(path, ".")...)
-}
-
-// rolesIn returns our roles that the claims give. The issuer's roles are either a
-// list or, as in an OAuth scope, one string with spaces between them.
-func (is *Issuer) rolesIn(claims map[string]any) (ours []rpc.Role) {
-	claim := is.rolesClaim(claims)
-	theirs, _ := claim.([]any)
-	if scopes, ok := claim.(string); ok {
-		for scope := range strings.FieldsSeq(scopes) {
-			theirs = append(theirs, scope)
-		}
-	}
-
-	granted := func(name string) bool { return slices.Contains(theirs, any(name)) }
-	for _, role := range []rpc.Role{rpc.Read, rpc.Write} {
-		if slices.ContainsFunc(is.options.Roles[role], granted) {
-			ours = append(ours, role)
-		}
-	}
-	return ours
-}
-
-// lookupPath follows a path through nested JSON objects. It returns nil if a step is missing.
-func lookupPath(value any, path ...string) any {
-	for _, name := range path {
-		object, _ := value.(map[string]any)
-		value = object[name]
-	}
-	return value
 }

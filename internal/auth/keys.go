@@ -7,13 +7,12 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
-	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
 	"monocle/internal/fetch"
@@ -24,66 +23,162 @@ import (
 const (
 	// A key that the issuer has withdrawn is trusted for this long at most,
 	// unless the issuer cannot be reached.
-	keysMaxAge   = 5 * time.Minute
-	keysTimeout  = 5 * time.Second
+	keysMaxAge        = 5 * time.Minute
+	keysRetryInterval = 15 * time.Second
+	keysTimeout       = 5 * time.Second
+	// After a fetch has failed, the next is waited for only until it is this old. That is
+	// enough for an issuer that has recovered, and costs little if it still hangs.
+	keysGrace    = 250 * time.Millisecond
 	maxKeysBytes = 1 << 20
 )
 
-// A keySet is an issuer's public keys (RFC 7517 §5). They are fetched again
-// when none verifies a token, since the issuer may have rotated them.
+// A keySet is an issuer's public keys (RFC 7517 §5). They are fetched in the background, on
+// a schedule and whenever none verifies a token, since the issuer may have rotated them.
+// A token that a known key verifies never waits for the issuer.
 type keySet struct {
 	IssuerOptions
-	fetches *rate.Limiter // so that forged tokens cannot make us flood the issuer
-	flight  singleflight.Group
-	latest  atomic.Pointer[fetchedKeys]
+	maxAge   time.Duration
+	limiter  *rate.Limiter  // so that forged tokens cannot make us flood the issuer
+	requests chan *keyFetch // for run to do
+
+	mu       sync.Mutex
+	keys     []jose.JSONWebKey
+	failing  bool      // the latest fetch failed
+	fetching *keyFetch // nil unless one is requested or under way
 }
 
-type fetchedKeys struct {
-	keys []jose.JSONWebKey
-	at   time.Time
+// A keyFetch is one attempt to fetch the keys.
+type keyFetch struct {
+	waitUntil time.Time // when requests stop waiting for it
+	done      chan struct{}
 }
 
 func newKeySet(options IssuerOptions) *keySet {
-	return &keySet{IssuerOptions: options, fetches: rate.NewLimiter(rate.Every(5*time.Second), 5)}
+	return &keySet{
+		IssuerOptions: options,
+		maxAge:        keysMaxAge,
+		limiter:       rate.NewLimiter(rate.Every(5*time.Second), 5),
+		requests:      make(chan *keyFetch, 1),
+	}
 }
 
-// verify reports whether the signedBy function accepts one of the keys that the header could mean.
-func (ks *keySet) verify(ctx context.Context, header jose.Header, signedBy func(jose.JSONWebKey) bool) (bool, error) {
+// verify returns an error unless the signedBy function accepts one of the keys that the header could mean.
+func (ks *keySet) verify(ctx context.Context, header jose.Header, signedBy func(jose.JSONWebKey) bool) error {
 	verifies := func(key jose.JSONWebKey) bool {
 		sameID := header.KeyID == "" || key.KeyID == header.KeyID
 		sameAlgorithm := key.Algorithm == "" || key.Algorithm == header.Algorithm
 		return sameID && sameAlgorithm && signedBy(key)
 	}
-	known := ks.latest.Load()
-	fresh := known != nil && time.Since(known.at) < keysMaxAge
-	if fresh && slices.ContainsFunc(known.keys, verifies) {
-		return true, nil
+	keys, _ := ks.current()
+	if slices.ContainsFunc(keys, verifies) {
+		return nil
 	}
 
-	_, _, _ = ks.flight.Do("", func() (any, error) {
-		ks.refresh(context.WithoutCancel(ctx)) // others may be waiting for it
-		return nil, nil
-	})
-	known = ks.latest.Load()
-	if known == nil {
-		return false, rpc.Errorf(rpc.OperationFailed, "the token cannot be checked, "+
-			"because the issuer's keys could not be fetched; the server's log has the cause")
+	joined := ks.awaitFetch(ctx)
+	keys, failing := ks.current()
+	if joined && !failing && !slices.ContainsFunc(keys, verifies) {
+		// That fetch began before the token came, and so perhaps before its key was published.
+		ks.awaitFetch(ctx)
+		keys, failing = ks.current()
 	}
-	return slices.ContainsFunc(known.keys, verifies), nil
+	switch {
+	case slices.ContainsFunc(keys, verifies):
+		return nil
+	case len(keys) == 0:
+		return rpc.Errorf(rpc.OperationFailed, "the token cannot be checked, "+
+			"because the issuer's keys could not be fetched; the server's log has the cause")
+	case failing:
+		return refuse("it is not signed by a known key of the issuer, which cannot be asked for newer ones")
+	}
+	return refuse("it is not signed by a key of the issuer")
 }
 
-func (ks *keySet) refresh(ctx context.Context) {
-	if !ks.fetches.Allow() {
-		return
+func (ks *keySet) current() (keys []jose.JSONWebKey, failing bool) {
+	ks.mu.Lock()
+	defer ks.mu.Unlock()
+	return ks.keys, ks.failing
+}
+
+// awaitFetch asks for a fetch and waits for it, within limits. It reports whether it saw
+// the end of one that was already under way.
+func (ks *keySet) awaitFetch(ctx context.Context) (joined bool) {
+	attempt, joined := ks.requestFetch()
+	if attempt == nil {
+		return false
 	}
-	ctx, cancel := context.WithTimeout(ctx, keysTimeout)
+	select {
+	case <-attempt.done:
+		return joined
+	case <-time.After(time.Until(attempt.waitUntil)):
+	case <-ctx.Done():
+	}
+	return false
+}
+
+// requestFetch joins the fetch that is under way, or starts one. It returns nil if there
+// have been too many.
+func (ks *keySet) requestFetch() (attempt *keyFetch, joined bool) {
+	ks.mu.Lock()
+	defer ks.mu.Unlock()
+	if ks.fetching != nil {
+		return ks.fetching, true
+	}
+	if !ks.limiter.Allow() {
+		return nil, false
+	}
+	patience := keysTimeout
+	if ks.failing {
+		patience = keysGrace
+	}
+	ks.fetching = &keyFetch{waitUntil: time.Now().Add(patience), done: make(chan struct{})}
+	ks.requests <- ks.fetching // There is room, since there is only one at a time.
+	return ks.fetching, false
+}
+
+// run does every fetch, until ctx ends.
+func (ks *keySet) run(ctx context.Context) {
+	due := time.NewTimer(0)
+	defer due.Stop()
+	for {
+		select {
+		case <-due.C:
+			ks.requestFetch()
+			due.Reset(keysRetryInterval) // in case there have been too many
+		case attempt := <-ks.requests:
+			if ks.refresh(ctx) {
+				due.Reset(ks.maxAge)
+			} else {
+				due.Reset(keysRetryInterval)
+			}
+			close(attempt.done)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// refresh fetches the keys, and reports whether it could. If not, the old ones stay in use.
+func (ks *keySet) refresh(ctx context.Context) bool {
+	fetchCtx, cancel := context.WithTimeout(ctx, keysTimeout)
 	defer cancel()
-	keys, err := ks.fetch(ctx)
-	if err != nil {
-		ks.Log.Error("cannot fetch the OIDC issuer's keys", "error", err)
-		return
+	keys, err := ks.fetch(fetchCtx)
+
+	_, wasFailing := ks.current()
+	switch {
+	case err != nil && !wasFailing && ctx.Err() == nil:
+		ks.Log.Error("cannot fetch the OIDC issuer's keys; trying again", "error", err)
+	case err == nil && wasFailing:
+		ks.Log.Info("fetched the OIDC issuer's keys again")
 	}
-	ks.latest.Store(&fetchedKeys{keys: keys, at: time.Now()})
+
+	ks.mu.Lock()
+	defer ks.mu.Unlock()
+	ks.fetching = nil
+	ks.failing = err != nil
+	if err == nil {
+		ks.keys = keys
+	}
+	return err == nil
 }
 
 func (ks *keySet) fetch(ctx context.Context) (keys []jose.JSONWebKey, err error) {

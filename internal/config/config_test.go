@@ -216,6 +216,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		{file: "[server]\nprot = 1", want: "monocle.toml: server.prot: unknown setting; did you mean server.port?"},
 		{file: "[auth.oidc]\nissuer = 'https://sso.example'", want: "auth.oidc.audience is missing"},
 		{file: "[auth.oidc]\naudience = 'monocle'", want: "auth.oidc.issuer is missing"},
+		{file: "[auth.oidc]\nclient_id = 'monocle'", want: "auth.oidc.issuer is missing"},
+		{file: "[auth.oidc]\nissuer = 'i'\naudience = 'a'\nclient_id = 'c'\nroles_claim = 'r'", want: "set only one"},
 		{file: "auth.required = 'maybe'", want: "neither true nor false"},
 		{file: "server.tls_cert = 'a.pem'", want: "set both"},
 		{file: "port = 1", want: "did you mean server.port?"},

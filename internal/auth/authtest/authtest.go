@@ -28,6 +28,7 @@ type Claims map[string]any
 type Provider struct {
 	URL        string
 	KeyFetches atomic.Int64
+	Hung       atomic.Bool // it takes requests for its keys, and never answers
 
 	t   testing.TB
 	key atomic.Pointer[jose.JSONWebKey]
@@ -42,8 +43,13 @@ func Start(t testing.TB) *Provider {
 		issuer := "http://" + r.Host
 		_ = json.NewEncoder(w).Encode(map[string]string{"issuer": issuer, "jwks_uri": issuer + "/certs"})
 	})
-	mux.HandleFunc("/certs", func(w http.ResponseWriter, _ *http.Request) {
+	mux.HandleFunc("/certs", func(w http.ResponseWriter, r *http.Request) {
+		hung := p.Hung.Load()
 		p.KeyFetches.Add(1)
+		if hung {
+			<-r.Context().Done()
+			return
+		}
 		keys := []any{map[string]string{"kty": "unknown"}, p.key.Load().Public()}
 		_ = json.NewEncoder(w).Encode(map[string]any{"keys": keys})
 	})
@@ -81,7 +87,8 @@ func (p *Provider) Sign(user string, changes Claims, roles ...string) string {
 		"exp":                time.Now().Add(time.Hour).Unix(),
 		"azp":                "dashboard",
 		"resource_access": Claims{
-			"dashboard": Claims{"roles": roles},
+			Audience:    Claims{"roles": roles},
+			"dashboard": Claims{"roles": []string{"write"}},
 			"account":   Claims{"roles": []string{"write"}},
 		},
 	}
