@@ -48,6 +48,8 @@ type Cluster struct {
 
 	mu   sync.Mutex
 	conn *connection
+
+	replacing sync.Mutex // held while the work queue may be being replaced
 }
 
 type connection struct {
@@ -120,31 +122,6 @@ func (c *Cluster) connect() (*connection, error) {
 	js, err := jetstream.New(conn)
 	c.conn = &connection{nats: conn, js: js}
 	return c.conn, err
-}
-
-// stream returns the work queue, and makes it if there is none. A queue that an
-// operator has made or changed, for example to give it replicas, is left as it is.
-func (c *Cluster) stream(ctx context.Context, conn *connection) (jetstream.Stream, error) {
-	ctx, cancel := context.WithTimeout(ctx, c.opts.Patience)
-	defer cancel()
-	stream, err := conn.js.Stream(ctx, streamName)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		// Memory will do: a search sends again whatever the queue has lost.
-		stream, err = conn.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name:      streamName,
-			Subjects:  []string{taskSubject},
-			Retention: jetstream.WorkQueuePolicy,
-			Storage:   jetstream.MemoryStorage,
-			MaxAge:    time.Hour,
-		})
-	}
-	if errors.Is(err, nats.ErrNoResponders) || errors.Is(err, jetstream.ErrJetStreamNotEnabled) {
-		return nil, fmt.Errorf("NATS at %s has no JetStream; start nats-server with -js", c)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("open the work queue on %s: %w", c, err)
-	}
-	return stream, nil
 }
 
 // Ready returns an error unless a search would find a worker.

@@ -20,6 +20,12 @@ import (
 // Options.Patience apart, which outlasts the restart of a worker or of NATS.
 const maxFailedChecks = 3
 
+// While the queue is full, a task is offered again after waits that double between these.
+const (
+	minRoomWait = 10 * time.Millisecond
+	maxRoomWait = 500 * time.Millisecond
+)
+
 // remoteFile is a file that the workers have been asked to read.
 type remoteFile struct {
 	*remoteSearch
@@ -27,6 +33,9 @@ type remoteFile struct {
 	task     []byte
 	sequence uint64            // of the task in the queue; 0 if it may not be there
 	attempts map[string]*spool // by the ID of the attempt
+
+	roomWait   time.Duration    // the latest wait for room in the queue
+	offerAgain <-chan time.Time // fires when that wait is over
 
 	// These are from the first attempt to finish.
 	matches *spool
@@ -57,7 +66,10 @@ func (f *remoteFile) await(ctx context.Context) error {
 		return err
 	}
 
-	_ = f.enqueue(ctx) // If this fails, no report comes, and ensureQueued tries again.
+	// If any of this fails, no report comes, and ensureQueued tries again.
+	if err := f.enqueue(ctx); isQueueFull(err) {
+		_ = f.replaceUnusableStream(ctx, f.conn)
+	}
 	silence := time.NewTicker(f.opts.Patience)
 	defer silence.Stop()
 	failedChecks := 0
@@ -70,6 +82,8 @@ func (f *remoteFile) await(ctx context.Context) error {
 			_ = report.Respond(nil) // If the answer is lost, the task is delivered again.
 			failedChecks = 0
 			silence.Reset(f.opts.Patience)
+		case <-f.offerAgain:
+			_ = f.enqueue(ctx)
 		case <-silence.C:
 			err := f.ensureQueued(ctx)
 			if err == nil {
@@ -87,10 +101,18 @@ func (f *remoteFile) await(ctx context.Context) error {
 	return nil
 }
 
+// enqueue offers the task to the queue. If there is no room, it sets the time for the next offer.
 func (f *remoteFile) enqueue(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, f.opts.Patience)
 	defer cancel()
 	ack, err := f.conn.js.Publish(ctx, taskSubject, f.task)
+	f.offerAgain = nil
+	if isQueueFull(err) {
+		f.roomWait = min(max(2*f.roomWait, minRoomWait), maxRoomWait)
+		f.offerAgain = time.After(f.roomWait)
+		return fmt.Errorf("the work queue at %s has no room for a file; raise the limits of the stream %s "+
+			"or of its account: %w", f.Cluster, streamName, err)
+	}
 	if err != nil {
 		return fmt.Errorf("put a file on the work queue at %s: %w", f.Cluster, err)
 	}
@@ -109,19 +131,30 @@ func (f *remoteFile) ensureQueued(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	queued, err := f.isQueued(ctx, stream)
+	if err != nil || queued {
+		return err
+	}
+	err = f.enqueue(ctx)
+	if isQueueFull(err) && stream.CachedInfo().State.Msgs > 0 {
+		return nil // The workers will make room, however long their files take.
+	}
+	return err
+}
+
+func (f *remoteFile) isQueued(ctx context.Context, stream jetstream.Stream) (bool, error) {
 	if f.sequence == 0 {
-		return f.enqueue(ctx)
+		return false, nil
 	}
 	queued, err := stream.GetMsg(ctx, f.sequence)
-	switch {
-	case errors.Is(err, jetstream.ErrMsgNotFound):
-		return f.enqueue(ctx)
-	case err != nil:
-		return err
-	case !bytes.Equal(queued.Data, f.task): // A new stream has given its number to another task.
-		return f.enqueue(ctx)
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return false, nil
 	}
-	return nil
+	if err != nil {
+		return false, err
+	}
+	// A new stream may have given its number to another task.
+	return bytes.Equal(queued.Data, f.task), nil
 }
 
 func (f *remoteFile) handleReport(report *nats.Msg) error {

@@ -80,16 +80,20 @@ func (w *worker) join(ctx context.Context) (jetstream.Consumer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
+	queue, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
 		Durable:       consumerName,
 		AckWait:       w.opts.Patience,
 		MaxAckPending: -1,
 		MaxWaiting:    10_000,
 	})
+	if err != nil {
+		return nil, fmt.Errorf("join the work queue on %s as the consumer %q: %w", w.Cluster, consumerName, err)
+	}
+	return queue, nil
 }
 
-// rejoin is called after a wait that gave no task. The queue is in memory, so a
-// restart of NATS may have taken it away.
+// rejoin is called after a wait that gave no task. The queue may have been
+// replaced, or lost in a restart of NATS.
 func (w *worker) rejoin(ctx context.Context, old jetstream.Consumer, cause error) jetstream.Consumer {
 	if !errors.Is(cause, nats.ErrTimeout) && !errors.Is(cause, context.DeadlineExceeded) {
 		w.opts.Log.Debug("cannot take a file", "error", cause)

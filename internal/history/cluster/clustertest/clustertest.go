@@ -15,14 +15,14 @@ func Run(dir string, port int) (*server.Server, error) {
 	if port == 0 {
 		port = server.RANDOM_PORT
 	}
-	s, err := server.NewServer(&server.Options{
-		Host:      "127.0.0.1",
-		Port:      port,
-		JetStream: dir != "",
-		StoreDir:  dir,
-		NoLog:     true,
-		NoSigs:    true,
-	})
+	return run(&server.Options{Port: port, JetStream: dir != "", StoreDir: dir})
+}
+
+func run(options *server.Options) (*server.Server, error) {
+	options.Host = "127.0.0.1"
+	options.NoLog = true
+	options.NoSigs = true
+	s, err := server.NewServer(options)
 	if err != nil {
 		return nil, err
 	}
@@ -41,9 +41,30 @@ func Start(t testing.TB, port int) *server.Server {
 	if err != nil {
 		t.Fatal(err)
 	}
+	stopAtEnd(t, s)
+	return s
+}
+
+// StartWithConfig is Start with the text of a configuration file, which must turn on JetStream.
+func StartWithConfig(t testing.TB, config string) *server.Server {
+	t.Helper()
+	options := new(server.Options)
+	if err := options.ProcessConfigString(config); err != nil {
+		t.Fatal(err)
+	}
+	options.Port = server.RANDOM_PORT
+	options.StoreDir = t.TempDir()
+	s, err := run(options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	stopAtEnd(t, s)
+	return s
+}
+
+func stopAtEnd(t testing.TB, s *server.Server) {
 	t.Cleanup(func() {
 		s.Shutdown()
 		s.WaitForShutdown()
 	})
-	return s
 }
