@@ -156,6 +156,10 @@ type MonitorStatus struct {
 
 	// What was missed the last time.
 	LastGap string `json:"last_gap,omitzero"`
+
+	// Another server on the same data directory monitors, and the other fields are
+	// about that one.
+	Standby *bool `json:"standby,omitzero"`
 }
 
 // WatchReplayParams: A stored watch by `id`, or one given here, and two of

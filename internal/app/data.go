@@ -40,7 +40,13 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
 			{Kind: as2rel.Kind{}, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
 			{Kind: pfx2as.Kind{}, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},
-			{Kind: a.mirror, TTL: cfg.IRR.TTL, Poll: cfg.IRR.PollInterval, Unconfigured: len(a.mirror.Sources) == 0},
+			{
+				Kind:         a.mirror,
+				TTL:          cfg.IRR.TTL,
+				Poll:         cfg.IRR.PollInterval,
+				Unconfigured: len(a.mirror.Sources) == 0,
+				Parts:        sourceNames(a.mirror.Sources),
+			},
 		},
 	})
 	a.mirror.Catalog = a.catalog

@@ -52,6 +52,13 @@ func newMirror(cfg config.IRR, tempDir string) (*irrdata.Mirror, error) {
 	return m, nil
 }
 
+func sourceNames(sources []irrdata.Source) (names []string) {
+	for _, source := range sources {
+		names = append(names, source.Name)
+	}
+	return names
+}
+
 // irrSource returns the preset of that name with the table's settings applied. A table
 // that names its own files inherits nothing, since the registry's serials may not fit them.
 func irrSource(name string, table *config.IRRSource) (irrdata.Source, error) {

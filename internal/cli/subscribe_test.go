@@ -17,8 +17,8 @@ import (
 )
 
 // startServer starts a server process, and returns its URL.
-func (s *shell) startServer() (url string, kill func()) {
-	stderr, kill := s.start("server", "--port", "0", "--mrt-dir", s.home)
+func (s *shell) startServer(args ...string) (url string, kill func()) {
+	stderr, kill := s.start(append([]string{"server", "--port", "0", "--mrt-dir", s.home}, args...)...)
 	urlPattern := regexp.MustCompile(`ws://\S+/ws`)
 	lines := bufio.NewScanner(stderr)
 	for url == "" && lines.Scan() {

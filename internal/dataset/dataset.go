@@ -60,6 +60,8 @@ type Dataset struct {
 	TTL          time.Duration
 	Poll         time.Duration // if not 0, how often a schedule refreshes it, however fresh it is
 	Unconfigured bool          // it has nowhere to read, so All and schedules skip it
+	// Parts names the configured parts of an Updated dataset.
+	Parts []string
 }
 
 // Reaction keeps something else in step with a dataset. It runs in the

@@ -2,12 +2,20 @@ package dataset
 
 import (
 	"fmt"
+	"hash/crc32"
+	"path/filepath"
+	"slices"
 	"strings"
 	"time"
+
+	"monocle/internal/store/leader"
 )
 
 // maxRetryWait is the longest wait before a failed scheduled refresh is tried again.
 const maxRetryWait = 15 * time.Minute
+
+// takeoverInterval is how often a server looks whether another still keeps a dataset fresh.
+const takeoverInterval = 250 * time.Millisecond
 
 // Schedule keeps the named datasets, or All, fresh until the catalog is closed.
 // It is called once, before the catalog is shared.
@@ -30,19 +38,27 @@ func (c *Catalog) Schedule(names []string) error {
 }
 
 // keepFresh refreshes a dataset until the catalog is closed: at each poll if it
-// has a poll interval, and otherwise as its TTL runs out.
+// has a poll interval, and otherwise as its TTL runs out. Of the servers on one
+// data directory, only one does so at a time.
 func (c *Catalog) keepFresh(d Dataset) {
+	lock := leader.New(filepath.Dir(c.DB.Path()), scheduleLockName(d))
+	defer lock.Release()
 	failures := 0 // consecutive failed polls
 	for {
 		var wait time.Duration
-		if d.Poll > 0 {
+		// If locks do not work here, the refresh says so.
+		leads, err := lock.Lead()
+		switch {
+		case !leads && err == nil:
+			wait = takeoverInterval
+		case d.Poll > 0:
 			if c.refreshScheduled(d) {
 				failures = 0
 			} else {
 				failures++
 			}
 			wait = backoff(d.Poll, failures)
-		} else {
+		default:
 			wait = c.refreshIfDue(d)
 		}
 		select {
@@ -51,6 +67,17 @@ func (c *Catalog) keepFresh(d Dataset) {
 			return
 		}
 	}
+}
+
+// scheduleLockName names the lock of a dataset's schedule. Servers that keep different
+// parts of it fresh get different locks, since neither does the other's work.
+func scheduleLockName(d Dataset) string {
+	name := "schedule-" + d.Name()
+	if len(d.Parts) == 0 {
+		return name
+	}
+	parts := strings.Join(slices.Sorted(slices.Values(d.Parts)), " ")
+	return fmt.Sprintf("%s-%08x", name, crc32.ChecksumIEEE([]byte(parts)))
 }
 
 // refreshIfDue refreshes a dataset a little before its TTL ends, so that it is

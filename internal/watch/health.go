@@ -9,6 +9,7 @@ type Health struct {
 	Message string
 	Gaps    int64  // how many times updates were missed or ignored
 	LastGap string // the latest of those times
+	Standby bool   // another server monitors, and the other fields are about that one
 }
 
 // Health returns the monitor's state. It is safe to call while Run runs.

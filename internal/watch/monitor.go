@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/netip"
+	"path/filepath"
 	"sync"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/live/rislive"
 	"monocle/internal/rpki"
+	"monocle/internal/store/leader"
 	"monocle/internal/watch/rules"
 )
 
@@ -23,6 +25,7 @@ import (
 const pollInterval = 200 * time.Millisecond
 
 // Monitor follows the live feed for as long as any watch has something to watch.
+// Of the Monitors on one data directory, only one does so, and the others stand by.
 type Monitor struct {
 	Store Store
 	Feed  *rislive.Feed
@@ -36,6 +39,7 @@ type Monitor struct {
 	follower    *rislive.Follower
 	resubscribe bool           // rules or offending has changed since the feed was told
 	pending     []rules.Update // kept until they are committed
+	election    election
 
 	mu     sync.Mutex
 	health Health
@@ -44,6 +48,8 @@ type Monitor struct {
 // Run monitors until ctx ends.
 func (m *Monitor) Run(ctx context.Context) {
 	m.rules = rules.NewSet()
+	m.election.lock = leader.New(filepath.Dir(m.Store.Catalog.DB.Path()), "monitor")
+	defer m.election.lock.Release()
 	ticks := time.Tick(pollInterval)
 	wasFailing := false
 	for ctx.Err() == nil {
@@ -63,6 +69,18 @@ func (m *Monitor) Run(ctx context.Context) {
 }
 
 func (m *Monitor) step(ctx context.Context) error {
+	if !m.lead() {
+		return nil
+	}
+	// The health is shared first too, since the work may have to wait for the database.
+	m.election.shareHealth(m.Health())
+	err := m.followFeed(ctx)
+	m.election.shareHealth(m.Health())
+	return err
+}
+
+// followFeed commits what the feed has brought since the last call.
+func (m *Monitor) followFeed(ctx context.Context) error {
 	db := m.Store.Catalog.DB
 	if err := db.ViewOrSkip(ctx, m.reloadWatches); err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -85,10 +86,11 @@ func (l Lens) List(ctx context.Context, p *api.WatchListParams) (*api.WatchListR
 		return nil, err
 	}
 	chosen, page, err := listing.Page(all, p.ListQuery, fields, version)
-	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: l.monitorStatus()}, err
+	monitor := l.monitorStatus(all)
+	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: monitor}, err
 }
 
-func (l Lens) monitorStatus() *api.MonitorStatus {
+func (l Lens) monitorStatus(watches []*rules.Watch) *api.MonitorStatus {
 	if l.Monitor == nil {
 		return nil
 	}
@@ -99,10 +101,18 @@ func (l Lens) monitorStatus() *api.MonitorStatus {
 		Gaps:    health.Gaps,
 		LastGap: health.LastGap,
 	}
-	if health.Idle {
+	if health.Standby {
+		status.Standby = new(true)
+	}
+	// The monitor takes a moment to notice a new watch.
+	if health.Idle && !slices.ContainsFunc(watches, needsFeed) {
 		status.Feed = api.FeedStateIdle
 	}
 	return status
+}
+
+func needsFeed(w *rules.Watch) bool {
+	return !w.Paused && len(w.Prefixes)+len(w.Origins) > 0
 }
 
 func statusOf(w *rules.Watch) api.WatchStatus {

@@ -3451,6 +3451,10 @@ class MonitorStatus(TypedDict):
     """How often updates have been missed since the server started."""
     last_gap: NotRequired[str]
     """What was missed the last time."""
+    standby: NotRequired[bool]
+    """Another server on the same data directory monitors, and the other fields are about that
+    one.
+    """
 
 
 class WatchListResult(TypedDict):

@@ -2379,6 +2379,11 @@ export interface MonitorStatus {
   gaps: number;
   /** What was missed the last time. */
   last_gap?: string;
+  /**
+   * Another server on the same data directory monitors, and the other fields are about that
+   * one.
+   */
+  standby?: boolean;
 }
 
 /** A stored watch by `id`, or one given here, and two of `start_ts`, `end_ts` and `duration`. */
