@@ -50,7 +50,7 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		},
 	})
 	a.mirror.Catalog = a.catalog
-	a.catalog.OnRefresh(rpkidata.Name, a.mirror.FollowRPKI)
+	a.catalog.BeforeSwitch(rpkidata.Name, a.mirror.FollowRPKI)
 	a.closers = append(a.closers, a.catalog.Close)
 	return nil
 }
@@ -64,6 +64,7 @@ func (a *App) startData(ctx context.Context, options Options) error {
 	if err := a.mirror.AdoptFilter(ctx); err != nil {
 		return err
 	}
+	a.catalog.DropLeftovers()
 	if options.Demo {
 		refresh := a.catalog.Refresh(dataset.Request{Name: dataset.All})
 		if _, err := refresh.Wait(ctx, func(dataset.Progress) {}); err != nil {

@@ -40,8 +40,9 @@ type Catalog struct {
 	infoCache  map[string]Info
 	infoReadAt time.Time
 
-	reactions map[string][]Reaction // by dataset
-	scheduled []string              // the datasets that this process keeps fresh
+	reactions    map[string][]Reaction    // by dataset
+	preparations map[string][]Preparation // by dataset
+	scheduled    []string                 // the datasets that this process keeps fresh
 
 	jobsMu sync.Mutex
 	jobs   []*job
@@ -49,7 +50,7 @@ type Catalog struct {
 
 // NewCatalog returns a catalog, which the caller must Close.
 func NewCatalog(options Options) *Catalog {
-	c := &Catalog{Options: options, reactions: map[string][]Reaction{}}
+	c := &Catalog{Options: options, reactions: map[string][]Reaction{}, preparations: map[string][]Preparation{}}
 	c.ctx, c.stop = context.WithCancel(context.Background())
 	return c
 }

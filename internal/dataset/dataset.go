@@ -10,8 +10,6 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
-
-	"monocle/internal/store/journal"
 )
 
 // Kind is the code that is specific to one dataset. Every Kind is either
@@ -24,7 +22,7 @@ type Replaced interface {
 	NewLoader() Loader
 }
 
-// Updated is a Kind that is made of parts, which it changes in place.
+// Updated is a Kind that is made of parts, which it changes one at a time.
 type Updated interface {
 	Kind
 	Update(ctx context.Context, u *Update) error
@@ -35,14 +33,7 @@ type Loader interface {
 	// Read reads one file. It is called for each file, in order.
 	Read(ctx context.Context, in *Input) error
 	// Save replaces the dataset's rows with what was read.
-	Save(ctx context.Context, tx Tx) (Stats, error)
-}
-
-// Tx is the transaction that a refresh is saved in.
-type Tx struct {
-	bun.Tx
-	Journal *journal.Journal
-	Before  *View // the datasets as they were, until their rows are written
+	Save(ctx context.Context, s Saver) (Stats, error)
 }
 
 // Stats is what a Loader saved.
@@ -65,7 +56,7 @@ type Dataset struct {
 }
 
 // Reaction keeps something else in step with a dataset. It runs in the
-// transaction of each refresh, once the new rows are there.
+// transaction of each refresh's switch, once the new rows are there, so it must be brief.
 type Reaction func(context.Context, bun.Tx) error
 
 // Info describes a dataset as it is stored.

@@ -9,6 +9,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/fetch"
+	"monocle/internal/store"
 )
 
 // Origin is one file that a dataset was loaded from.
@@ -69,7 +70,17 @@ func toMillis(t time.Time) int64 {
 // transaction. If the dataset was refreshed, its reactions run in that transaction too.
 func (c *Catalog) updateRecord(ctx context.Context, name, event string, change recordChange) error {
 	defer c.invalidateInfo()
-	return c.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
+	return c.DB.Update(ctx, c.recordWriter(name, event, change))
+}
+
+// switchRecord is updateRecord in the transaction of a load's switch.
+func (c *Catalog) switchRecord(ctx context.Context, load *store.Load, name, event string, change recordChange) error {
+	defer c.invalidateInfo()
+	return load.Switch(ctx, c.recordWriter(name, event, change))
+}
+
+func (c *Catalog) recordWriter(name, event string, change recordChange) store.TxFunc {
+	return func(ctx context.Context, tx bun.Tx) error {
 		r := &record{Name: name}
 		err := tx.NewSelect().Model(r).WherePK().Scan(ctx)
 		if err != nil && !errors.Is(err, sql.ErrNoRows) {
@@ -90,7 +101,7 @@ func (c *Catalog) updateRecord(ctx context.Context, name, event string, change r
 			}
 		}
 		return c.Journal.Publish(ctx, tx, StatusTopic, event, r.statusEvent())
-	})
+	}
 }
 
 // A recordChange edits a dataset's record, and may write other rows with it.

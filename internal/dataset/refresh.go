@@ -11,6 +11,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/fetch"
+	"monocle/internal/store"
 )
 
 // run does a job's refresh, while it holds the dataset's lock.
@@ -108,7 +109,9 @@ func (c *Catalog) replace(ctx context.Context, u *Update, d Dataset, loader Load
 	}
 
 	j.setProgress(Progress{Name: j.Name, Stage: Saving, Rows: l.rows})
-	return true, c.save(ctx, j.Name, l, loader)
+	return true, c.DB.Load(ctx, func(load *store.Load) error {
+		return c.save(ctx, Saver{Load: load, Catalog: c, name: j.Name}, l, loader, old.Count)
+	})
 }
 
 func (c *Catalog) recordUnchanged(ctx context.Context, name string) error {
@@ -120,20 +123,25 @@ func (c *Catalog) recordUnchanged(ctx context.Context, name string) error {
 }
 
 // save replaces a dataset's rows and its record with what a load has read.
-func (c *Catalog) save(ctx context.Context, name string, l *load, loader Loader) error {
-	return c.updateRecord(ctx, name, eventRefreshed, func(ctx context.Context, tx bun.Tx, r *record) error {
-		before, err := c.ViewIn(ctx, tx)
-		if err != nil {
+func (c *Catalog) save(ctx context.Context, s Saver, l *load, loader Loader, oldCount int64) error {
+	name := s.name
+	if err := s.Load.Lock(ctx, name); err != nil {
+		return err
+	}
+	saved, err := loader.Save(ctx, s)
+	if err != nil {
+		return err
+	}
+	if err := l.checkComplete(saved.Count, oldCount); err != nil {
+		return err
+	}
+	for _, prepare := range c.preparations[name] {
+		if err := prepare(ctx, s.Load, loader); err != nil {
 			return err
 		}
-		saved, err := loader.Save(ctx, Tx{Tx: tx, Journal: c.Journal, Before: before})
-		if err != nil {
-			return err
-		}
-		if err := l.checkComplete(saved.Count, r.RowCount); err != nil {
-			return err
-		}
+	}
 
+	return c.switchRecord(ctx, s.Load, name, eventRefreshed, func(_ context.Context, _ bun.Tx, r *record) error {
 		now := time.Now().UnixMilli()
 		*r = record{
 			Name:        name,

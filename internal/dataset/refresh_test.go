@@ -16,9 +16,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/uptrace/bun"
+
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/datasettest"
-	"monocle/internal/store"
 )
 
 // numbers is a dataset of one number a line.
@@ -41,11 +42,15 @@ func (l *numbers) Read(_ context.Context, in *dataset.Input) error {
 	})
 }
 
-func (l *numbers) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
-	if _, err := tx.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS numbers (n)"); err != nil {
+func (l *numbers) Save(ctx context.Context, s dataset.Saver) (dataset.Stats, error) {
+	err := s.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
+		_, err := tx.ExecContext(ctx, "CREATE TABLE IF NOT EXISTS numbers (n)")
+		return err
+	})
+	if err != nil {
 		return dataset.Stats{}, err
 	}
-	err := store.Replace(ctx, tx.Tx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) {
+	err = s.Replace(ctx, "numbers", []string{"n"}, len(l.read), func(i int, values []any) {
 		values[0] = int64(l.read[i])
 	})
 	return dataset.Stats{Count: int64(len(l.read))}, err

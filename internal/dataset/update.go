@@ -8,6 +8,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/fetch"
+	"monocle/internal/store"
 )
 
 // Update is one refresh of a dataset. An Updated dataset does its work through it.
@@ -65,9 +66,12 @@ type State struct {
 	RefreshedAt    time.Time // of the part that has waited longest
 }
 
-// Commit runs write in one transaction, and stores the State that it returns. The
-// rows argument is how many rows were read, or 0 if write only marks a part as fresh.
-func (u *Update) Commit(ctx context.Context, rows int64, write func(context.Context, bun.Tx) (State, error)) error {
+// A Finish runs last in the transaction of a switch, and returns the dataset's new State.
+type Finish func(context.Context, bun.Tx) (State, error)
+
+// Commit calls build with a load, and then switches to what it has built. The rows
+// argument is how many rows were read, or 0 if the load only marks a part as fresh.
+func (u *Update) Commit(ctx context.Context, rows int64, build func(*store.Load) (Finish, error)) error {
 	changed := rows > 0
 	event := eventUnchanged
 	if changed {
@@ -75,8 +79,24 @@ func (u *Update) Commit(ctx context.Context, rows int64, write func(context.Cont
 		u.job.setProgress(Progress{Name: u.Name, Stage: Saving, Rows: rows})
 	}
 
-	err := u.catalog.updateRecord(ctx, u.Name, event, func(ctx context.Context, tx bun.Tx, r *record) error {
-		state, err := write(ctx, tx)
+	err := u.catalog.DB.Load(ctx, func(load *store.Load) error {
+		finish, err := build(load)
+		if err != nil {
+			return err
+		}
+		return u.catalog.switchRecord(ctx, load, u.Name, event, storeState(finish, changed))
+	})
+	if err != nil {
+		return err
+	}
+	u.changed = u.changed || changed
+	return nil
+}
+
+// storeState returns the change that runs finish, and records the State that it returns.
+func storeState(finish Finish, changed bool) recordChange {
+	return func(ctx context.Context, tx bun.Tx, r *record) error {
+		state, err := finish(ctx, tx)
 		if err != nil {
 			return err
 		}
@@ -90,10 +110,5 @@ func (u *Update) Commit(ctx context.Context, rows int64, write func(context.Cont
 			r.Version = r.nextVersion()
 		}
 		return nil
-	})
-	if err != nil {
-		return err
 	}
-	u.changed = u.changed || changed
-	return nil
 }

@@ -15,34 +15,24 @@ const rowsPerInsert = 32
 // the memory of those values.
 type FillFunc func(i int, values []any)
 
-// Replace deletes a table's rows and then inserts n new ones, as Insert does.
-func Replace(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill FillFunc) error {
-	// Building an index afterwards is much faster than keeping it up to date.
-	const selectIndexes = `SELECT name, sql FROM sqlite_schema
-		WHERE type = 'index' AND tbl_name = ? AND sql IS NOT NULL`
-	var indexes []struct{ Name, SQL string }
-	if err := tx.NewRaw(selectIndexes, table).Scan(ctx, &indexes); err != nil {
-		return err
-	}
-	for _, index := range indexes {
-		if _, err := tx.ExecContext(ctx, "DROP INDEX ?", bun.Ident(index.Name)); err != nil {
-			return err
-		}
-	}
+// rowsPerStep is how many rows a load writes or deletes before it looks at the time.
+const rowsPerStep = 32 * rowsPerInsert
 
-	if _, err := tx.ExecContext(ctx, "DELETE FROM ?", bun.Ident(table)); err != nil {
+// Replace builds a table aside from n new rows, which take the place of all the old
+// ones at the switch. The load must hold the lock of the group.
+func (l *Load) Replace(ctx context.Context, group, table string, columns []string, n int, fill FillFunc) error {
+	if err := l.SetAside(ctx, group, table); err != nil {
 		return err
 	}
-	if err := Insert(ctx, tx, table, columns, n, fill); err != nil {
-		return err
-	}
-
-	for _, index := range indexes {
-		if _, err := tx.Tx.ExecContext(ctx, index.SQL); err != nil {
-			return err
-		}
-	}
-	return nil
+	start := 0
+	return l.Repeat(ctx, func(ctx context.Context, tx bun.Tx) (done bool, err error) {
+		count := min(rowsPerStep, n-start)
+		err = Insert(ctx, tx, AsideName(group, table), columns, count, func(i int, values []any) {
+			fill(start+i, values)
+		})
+		start += count
+		return start == n, err
+	})
 }
 
 // Insert adds n rows to a table. Rows load fastest in the order of the primary key.

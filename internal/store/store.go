@@ -154,21 +154,25 @@ func (db *DB) Update(ctx context.Context, write func(context.Context, bun.Tx) er
 	if err := db.prepare(ctx, true); err != nil {
 		return db.explain(err)
 	}
-	return db.explain(db.transact(ctx, func(ctx context.Context, tx bun.Tx) error {
-		// A newer program may have migrated the file since it was opened.
+	return db.explain(db.transact(ctx, db.checkingVersion(write)))
+}
+
+// checkingVersion makes write fail if a newer program has migrated the file since it was opened.
+func (db *DB) checkingVersion(write TxFunc) TxFunc {
+	return func(ctx context.Context, tx bun.Tx) error {
 		if _, err := db.schemaVersion(ctx, tx); err != nil {
 			return err
 		}
 		return write(ctx, tx)
-	}))
+	}
 }
 
-func (db *DB) transact(ctx context.Context, write func(context.Context, bun.Tx) error) error {
-	var tx bun.Tx
-	err := retryWhileBusy(ctx, func() (err error) {
-		tx, err = db.write.BeginTx(ctx, nil)
-		return err
-	})
+func (db *DB) transact(ctx context.Context, write TxFunc) error {
+	return db.transactOn(ctx, db.write, write)
+}
+
+func (db *DB) transactOn(ctx context.Context, pool *bun.DB, write TxFunc) error {
+	tx, err := db.beginAheadOfLoads(ctx, pool)
 	if err != nil {
 		return err
 	}

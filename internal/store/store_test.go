@@ -137,11 +137,7 @@ func TestReadersAndBackupsSeeOnlyWhatIsCommitted(t *testing.T) {
 	if err := exec(t, db, "CREATE TABLE t (n); CREATE INDEX t_n ON t (n); INSERT INTO t VALUES (1)"); err != nil {
 		t.Fatal(err)
 	}
-	err := db.Update(t.Context(), func(ctx context.Context, tx bun.Tx) error {
-		fill := func(i int, values []any) { values[0] = int64(i) }
-		if err := Replace(ctx, tx, "t", []string{"n"}, 1001, fill); err != nil {
-			return err
-		}
+	err := replaceNumbers(t, db, 1001, func(ctx context.Context, _ bun.Tx) error {
 		if n, err := queryInt(t, db, "SELECT sum(n) FROM t"); n != 1 || err != nil {
 			t.Errorf("during the write, read %d, %v", n, err)
 		}

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"monocle/internal/dataset"
-	"monocle/internal/store"
 )
 
 // Kind is the dataset, for a catalog.
@@ -129,10 +128,10 @@ func merge(claims []claim) Link {
 
 func saturatingAdd(a, b uint32) uint32 { return a + min(b, math.MaxUint32-a) }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
+func (l *loader) Save(ctx context.Context, s dataset.Saver) (dataset.Stats, error) {
 	links := l.links()
 	columns := []string{"asn", "neighbour", "role", "adjacent", "provider", "customer"}
-	err := store.Replace(ctx, tx.Tx, "as2rel", columns, len(links), func(i int, values []any) {
+	err := s.Replace(ctx, "as2rel", columns, len(links), func(i int, values []any) {
 		link := links[i]
 		values[0] = int64(link.From)
 		values[1] = int64(link.ASN)

@@ -12,7 +12,6 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"monocle/internal/dataset"
-	"monocle/internal/store"
 )
 
 // Name is the dataset's name.
@@ -93,7 +92,7 @@ func (l *loader) finish() []*AS {
 	return ases
 }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
+func (l *loader) Save(ctx context.Context, s dataset.Saver) (dataset.Stats, error) {
 	ases := l.finish()
 	details := make([]string, len(ases))
 	for i, a := range ases {
@@ -105,7 +104,7 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error)
 	}
 
 	columns := []string{"asn", "search_keys", "country", "name", "holder", "display_name"}
-	err := store.Replace(ctx, tx.Tx, "asinfo", columns, len(ases), func(i int, values []any) {
+	err := s.Replace(ctx, "asinfo", columns, len(ases), func(i int, values []any) {
 		a := ases[i]
 		copy(values, []any{int64(a.ASN), a.searchKeys(), a.Country, a.Name, a.Holder, a.displayName()})
 	})
@@ -114,7 +113,7 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error)
 	}
 
 	columns = []string{"asn", "details"}
-	err = store.Replace(ctx, tx.Tx, "asinfo_details", columns, len(ases), func(i int, values []any) {
+	err = s.Replace(ctx, "asinfo_details", columns, len(ases), func(i int, values []any) {
 		values[0] = int64(ases[i].ASN)
 		values[1] = details[i]
 	})

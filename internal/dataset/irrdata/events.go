@@ -57,7 +57,7 @@ func (w *writer) flushEvents() error {
 	events := w.events
 	w.events = nil
 	w.eventBytes = 0
-	return w.journal.Append(w.ctx, w.tx, Topic, events...)
+	return w.target.appendEvents(w.ctx, w.target.tx, events...)
 }
 
 // appendObject appends the fields that events and downloads share. The text and

@@ -55,12 +55,17 @@ type compiledFilter struct {
 	vrps       *rpki.Index
 }
 
-// compileFilter prepares f to test the routes in a set.
-func (m *Mirror) compileFilter(ctx context.Context, tx bun.Tx, f Filter, routes routeSet) (*compiledFilter, error) {
-	compiled := &compiledFilter{Filter: f, vrps: new(rpki.Index)}
+func (f Filter) compile(vrps *rpki.Index) *compiledFilter {
+	compiled := &compiledFilter{Filter: f, vrps: vrps}
 	for _, prefix := range f.Prefixes {
 		compiled.outOfScope.Insert(prefix)
 	}
+	return compiled
+}
+
+// compileFilter prepares f to test the routes in a set against the stored VRPs.
+func (m *Mirror) compileFilter(ctx context.Context, tx bun.Tx, f Filter, routes routeSet) (*compiledFilter, error) {
+	compiled := f.compile(new(rpki.Index))
 	if !f.RPKIAware || routes.isEmpty() {
 		return compiled, nil
 	}

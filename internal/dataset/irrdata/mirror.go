@@ -1,5 +1,5 @@
 // Package irrdata is the irr dataset: a mirror of routing registries. Each
-// source is changed in place, and every change is an event in the journal.
+// source is changed on its own, and every change is an event in the journal.
 package irrdata
 
 import (

@@ -26,7 +26,7 @@ func newFixture(t *testing.T, sources ...irrdata.Source) *fixture {
 	t.Helper()
 	m := &irrdata.Mirror{Sources: sources, TTL: time.Hour, TempDir: t.TempDir()}
 	m.Catalog = datasettest.Catalog(t, m, rpkidata.Kind{})
-	m.Catalog.OnRefresh(rpkidata.Name, m.FollowRPKI)
+	m.Catalog.BeforeSwitch(rpkidata.Name, m.FollowRPKI)
 	return &fixture{Mirror: m, t: t}
 }
 

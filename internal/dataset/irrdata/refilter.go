@@ -7,13 +7,28 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/uptrace/bun"
 
+	"monocle/internal/dataset"
+	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/store"
 )
 
-// storedFilter returns the filter that is in force, as JSON.
-func storedFilter(ctx context.Context, tx bun.Tx) (text string, err error) {
-	err = tx.NewRaw("SELECT filter FROM irr_filter").Scan(ctx, &text)
-	return text, err
+// storedFilter returns the filter that is in force.
+func storedFilter(ctx context.Context, tx bun.Tx) (f Filter, err error) {
+	var text string
+	if err := tx.NewRaw("SELECT filter FROM irr_filter").Scan(ctx, &text); err != nil {
+		return f, err
+	}
+	err = json.Unmarshal([]byte(text), &f)
+	return f, err
+}
+
+// readFilter is storedFilter in a snapshot of its own. Without a database, nothing is filtered.
+func (m *Mirror) readFilter(ctx context.Context) (f Filter, err error) {
+	err = m.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+		f, err = storedFilter(ctx, tx)
+		return err
+	})
+	return f, err
 }
 
 func (f Filter) encode() string {
@@ -24,48 +39,46 @@ func (f Filter) encode() string {
 // AdoptFilter puts the configured filter in force, if another is stored. It hides
 // and shows the stored objects to match.
 func (m *Mirror) AdoptFilter(ctx context.Context) error {
-	differs := false
-	err := m.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
-		stored, err := storedFilter(ctx, tx)
-		differs = stored != m.Filter.encode()
+	if _, exists := m.Catalog.DB.Size(); !exists {
+		return nil
+	}
+	return m.adoptFilter(ctx)
+}
+
+// adoptFilter is AdoptFilter, but creates the database if need be.
+func (m *Mirror) adoptFilter(ctx context.Context) error {
+	stored, err := m.readFilter(ctx)
+	if err != nil || stored.encode() == m.Filter.encode() {
 		return err
+	}
+	return m.Catalog.DB.Load(ctx, func(load *store.Load) error {
+		// A refresh of RPKI relies on the filter that it found, and this relies on the VRPs.
+		if err := load.Lock(ctx, rpkidata.Name); err != nil {
+			return err
+		}
+		err := m.refilter(ctx, load, func(ctx context.Context, tx bun.Tx) (*compiledFilter, error) {
+			return m.compileFilter(ctx, tx, m.Filter, routeSet{all: true})
+		})
+		if err != nil {
+			return err
+		}
+		return load.Switch(ctx, func(ctx context.Context, tx bun.Tx) error {
+			_, err := tx.ExecContext(ctx, "UPDATE irr_filter SET filter = ?", m.Filter.encode())
+			return err
+		})
 	})
-	if err != nil || !differs {
-		return err
-	}
-	return m.Catalog.DB.Update(ctx, m.adoptFilterIn)
 }
 
-func (m *Mirror) adoptFilterIn(ctx context.Context, tx bun.Tx) error {
-	stored, err := storedFilter(ctx, tx)
-	if err != nil {
+// FollowRPKI hides and shows routes to match the VRPs that are being loaded, at their
+// switch. It is a dataset.Preparation, to run in each refresh of RPKI.
+func (m *Mirror) FollowRPKI(ctx context.Context, load *store.Load, vrps dataset.Loader) error {
+	f, err := m.readFilter(ctx)
+	if err != nil || !f.RPKIAware {
 		return err
 	}
-	configured := m.Filter.encode()
-	if stored == configured {
-		return nil
-	}
-	if _, err := tx.ExecContext(ctx, "UPDATE irr_filter SET filter = ?", configured); err != nil {
-		return err
-	}
-	return m.refilter(ctx, tx, m.Filter)
-}
-
-// FollowRPKI hides and shows routes to match the current VRPs. It is a
-// dataset.Reaction, to run in the transaction of each refresh of RPKI.
-func (m *Mirror) FollowRPKI(ctx context.Context, tx bun.Tx) error {
-	stored, err := storedFilter(ctx, tx)
-	if err != nil {
-		return err
-	}
-	var f Filter
-	if err := json.Unmarshal([]byte(stored), &f); err != nil {
-		return err
-	}
-	if !f.RPKIAware {
-		return nil
-	}
-	return m.refilter(ctx, tx, f)
+	return m.refilter(ctx, load, func(context.Context, bun.Tx) (*compiledFilter, error) {
+		return f.compile(rpkidata.IndexOfSaved(vrps)), nil
+	})
 }
 
 // A visibilityChange is a change in why an object is hidden. An empty reason
@@ -75,28 +88,39 @@ type visibilityChange struct {
 	oldReason, newReason string
 }
 
-// refilter tests every stored route and aut-num against f, and stores the result.
-func (m *Mirror) refilter(ctx context.Context, tx bun.Tx, f Filter) error {
-	sources, err := m.Statuses(ctx, tx)
-	if err != nil || len(sources) == 0 {
+// refilter tests every stored route and aut-num against the filter that compile
+// returns, and adds the changes to a load.
+func (m *Mirror) refilter(
+	ctx context.Context, load *store.Load, compile func(context.Context, bun.Tx) (*compiledFilter, error),
+) error {
+	if err := m.lock(ctx, load); err != nil {
 		return err
 	}
-	filter, err := m.compileFilter(ctx, tx, f, routeSet{all: true})
-	if err != nil {
-		return err
-	}
-	changes, err := findVisibilityChanges(ctx, tx, filter)
-	if err != nil {
-		return err
-	}
-
-	for _, source := range sources {
-		if len(changes[source.Name]) == 0 {
-			continue
-		}
-		if err := m.saveVisibilityChanges(ctx, tx, source.Name, changes[source.Name]); err != nil {
+	e := new(edit)
+	err := m.Catalog.DB.View(ctx, func(ctx context.Context, tx bun.Tx) error {
+		sources, err := m.Statuses(ctx, tx)
+		if err != nil || len(sources) == 0 {
 			return err
 		}
+		filter, err := compile(ctx, tx)
+		if err != nil {
+			return err
+		}
+		changes, err := findVisibilityChanges(ctx, tx, filter)
+		for _, source := range sources {
+			w := newWriter(source)
+			addEach(e, w, changes[source.Name], w.setVisibility)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if err := m.apply(ctx, load, e); err != nil {
+		return err
+	}
+	for _, t := range e.tasks {
+		load.AtSwitch(t.writer.saveStatus)
 	}
 	return nil
 }
@@ -123,20 +147,4 @@ func findVisibilityChanges(ctx context.Context, tx bun.Tx, f *compiledFilter) (m
 		return nil
 	})
 	return changes, err
-}
-
-func (m *Mirror) saveVisibilityChanges(ctx context.Context, tx bun.Tx, source string, all []visibilityChange) error {
-	w, err := m.newWriter(ctx, tx, source)
-	if err != nil {
-		return err
-	}
-	for _, change := range all {
-		if err := w.setVisibility(change); err != nil {
-			return err
-		}
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-	}
-	return w.finish()
 }

@@ -30,6 +30,8 @@ type entry struct {
 	Delete bool
 	Serial int64 // 0 in a dump
 	Place  place
+
+	Replaces int64 // the id of the stored object, once a dump has been compared with the mirror
 }
 
 // A place is where an object of a dump was read.
@@ -47,7 +49,10 @@ type stage struct {
 	encoder *gob.Encoder
 	scratch []byte
 
+	differing *stage // the objects of a dump that are not stored yet, once it has been compared
+
 	count   int64 // of entries
+	bytes   int64 // of their text and JSON
 	foreign int64 // entries whose source attribute names another source
 	routes  routeSet
 
@@ -70,6 +75,13 @@ func newStage(dir string, source Source, serial int64) (*stage, error) {
 	s := &stage{source: source, file: file, out: bufio.NewWriterSize(file, stageBufferSize), serial: serial}
 	s.encoder = gob.NewEncoder(s.out)
 	return s, nil
+}
+
+func (s *stage) close() {
+	s.file.Close()
+	if s.differing != nil {
+		s.differing.close()
+	}
 }
 
 // readFile reads one file of a dump, or a saved NRTM reply.
@@ -144,7 +156,6 @@ func (s *stage) add(o *rpsl.Object, change nrtm.Change, at place) error {
 }
 
 func (s *stage) addEntry(o *rpsl.Object, change nrtm.Change, at place) error {
-	s.count++
 	if !strings.EqualFold(o.Get("source"), s.source.Name) {
 		s.foreign++
 	}
@@ -155,7 +166,7 @@ func (s *stage) addEntry(o *rpsl.Object, change nrtm.Change, at place) error {
 	s.scratch = appendQuoted(s.scratch[:0], "", o.Text)
 	text := string(s.scratch)
 	s.scratch = o.AppendJSON(s.scratch[:0])
-	return s.encoder.Encode(&entry{
+	return s.write(&entry{
 		Class:    o.Class,
 		Key:      o.Key,
 		Prefix:   o.Prefix,
@@ -169,6 +180,12 @@ func (s *stage) addEntry(o *rpsl.Object, change nrtm.Change, at place) error {
 	})
 }
 
+func (s *stage) write(e *entry) error {
+	s.count++
+	s.bytes += int64(len(e.Text) + len(e.Parsed))
+	return s.encoder.Encode(e)
+}
+
 // nameRepeat names an object of a dump that is skipped because an earlier one has its key.
 func (s *stage) nameRepeat(e *entry) {
 	s.remarks.NameSkipped(dataset.SkippedRow{
@@ -178,24 +195,23 @@ func (s *stage) nameRepeat(e *entry) {
 	})
 }
 
-// each visits the entries in the order that they were read.
-func (s *stage) each(ctx context.Context, visit func(*entry) error) error {
+// reader returns a function that gives the entries in the order that they were read, and then nil.
+func (s *stage) reader() (next func() (*entry, error), err error) {
 	if err := s.out.Flush(); err != nil {
-		return err
+		return nil, err
 	}
 	fromStart := io.NewSectionReader(s.file, 0, math.MaxInt64)
 	decoder := gob.NewDecoder(bufio.NewReaderSize(fromStart, stageBufferSize))
-	for range s.count {
-		if err := ctx.Err(); err != nil {
-			return err
+	left := s.count
+	return func() (*entry, error) {
+		if left == 0 {
+			return nil, nil
 		}
-		var e entry
-		if err := decoder.Decode(&e); err != nil {
-			return err
+		left--
+		e := new(entry)
+		if err := decoder.Decode(e); err != nil {
+			return nil, err
 		}
-		if err := visit(&e); err != nil {
-			return err
-		}
-	}
-	return nil
+		return e, nil
+	}, nil
 }

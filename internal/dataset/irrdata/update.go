@@ -1,7 +1,6 @@
 package irrdata
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +14,7 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/irr/nrtm"
+	"monocle/internal/store"
 	"monocle/internal/text/charset"
 )
 
@@ -73,45 +73,6 @@ func readSerial(ctx context.Context, u *dataset.Update, location string) (int64,
 	return serial, nil
 }
 
-// save writes what has been staged, and notes the outcome for the user.
-func (m *Mirror) save(ctx context.Context, tx bun.Tx, u *dataset.Update, s *stage, dump dumpInfo) error {
-	if err := m.adoptFilterIn(ctx, tx); err != nil {
-		return err
-	}
-	w, err := m.newWriter(ctx, tx, s.source.Name)
-	if err != nil {
-		return err
-	}
-	w.filter, err = m.compileFilter(ctx, tx, m.Filter, s.routes)
-	if err != nil {
-		return err
-	}
-
-	status := w.status
-	var skipped int64 // by this refresh
-	if s.hasDump {
-		status.Serial = dump.serial
-		status.Skipped = dump.Skipped
-		status.Origins = dump.Origins
-		if err := w.saveDump(ctx, s, u.Request, dump.Files); err != nil {
-			return err
-		}
-		skipped = status.Skipped
-	} else {
-		if err := s.each(ctx, w.apply); err != nil {
-			return err
-		}
-		status.Serial = cmp.Or(s.serial, dump.serial)
-		status.Skipped += s.skipped
-		skipped = s.skipped
-	}
-
-	status.Refreshed = time.Now().UnixMicro()
-	u.Notef("%s", w.summary(skipped, s.foreign))
-	u.AddRemarks(s.remarks)
-	return w.finish()
-}
-
 // state sums up the loaded sources. The dataset is as old as the oldest configured
 // source, since only those are kept fresh. If none is loaded, every source counts.
 func (m *Mirror) state(ctx context.Context, tx bun.Tx) (dataset.State, error) {
@@ -167,7 +128,7 @@ func (m *Mirror) follow(ctx context.Context, u *dataset.Update, source Source, o
 	if err != nil {
 		return err
 	}
-	defer s.file.Close()
+	defer s.close()
 
 	err = fetchNRTM(ctx, u, s)
 	if ctx.Err() != nil {
@@ -185,7 +146,7 @@ func (m *Mirror) loadFiles(ctx context.Context, u *dataset.Update, source Source
 	if err != nil {
 		return err
 	}
-	defer s.file.Close()
+	defer s.close()
 
 	files, err := u.Read(ctx, source.From, old.Origins, s.readFile)
 	if err != nil {
@@ -202,11 +163,11 @@ func (m *Mirror) commit(ctx context.Context, u *dataset.Update, s *stage, old *S
 	if s.hasDump && s.count == 0 {
 		return errors.New("the dump holds no objects")
 	}
-	return u.Commit(ctx, s.count, func(ctx context.Context, tx bun.Tx) (dataset.State, error) {
-		if err := m.save(ctx, tx, u, s, dump); err != nil {
-			return dataset.State{}, err
-		}
-		return m.state(ctx, tx)
+	if err := m.adoptFilter(ctx); err != nil {
+		return err
+	}
+	return u.Commit(ctx, s.count, func(load *store.Load) (dataset.Finish, error) {
+		return m.save(ctx, load, u, s, dump)
 	})
 }
 

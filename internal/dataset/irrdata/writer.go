@@ -21,14 +21,13 @@ import (
 type writer struct {
 	// ctx is never cancelled, because the statements run too often to watch for
 	// that. The writer's callers check their own context.
-	ctx     context.Context
-	tx      bun.Tx
-	journal *journal.Journal
-	filter  *compiledFilter
-	status  *Status
-	now     int64 // unix microseconds
+	ctx    context.Context
+	target target
+	filter *compiledFilter
+	status *Status
+	now    int64 // unix microseconds
 
-	findObject, insertObject, insertMembership, deleteObject *sql.Stmt
+	findObject, insertObject, insertMembership, deleteObject, hideObject *sql.Stmt
 
 	reloading        bool // a full reload is one event, so its objects have none
 	events           []journal.Event
@@ -36,41 +35,45 @@ type writer struct {
 	written, deleted int64
 }
 
-func (m *Mirror) newWriter(ctx context.Context, tx bun.Tx, source string) (*writer, error) {
-	status, err := readStatus(ctx, tx, source)
-	if err != nil {
-		return nil, err
-	}
-	w := &writer{
-		ctx:     context.WithoutCancel(ctx),
-		tx:      tx,
-		journal: m.Catalog.Journal,
-		status:  status,
-		now:     time.Now().UnixMicro(),
-	}
+// A target is where a writer's changes go: the tables that are in use, or their copy.
+type target struct {
+	tx           bun.Tx
+	rewrite      func(statement string) string // names the target's tables
+	appendEvents func(context.Context, bun.Tx, ...journal.Event) error
+}
 
+func newWriter(status *Status) *writer { return &writer{status: status, now: time.Now().UnixMicro()} }
+
+const findObjectQuery = "SELECT id, text = ? FROM irr_objects WHERE pk = ? AND class = ? AND source = ?"
+
+// begin prepares the writer to work in a transaction.
+func (w *writer) begin(ctx context.Context, to target) (err error) {
+	w.ctx = context.WithoutCancel(ctx)
+	w.target = to
 	for _, s := range []struct {
 		statement **sql.Stmt
 		query     string
 	}{
-		{&w.findObject, "SELECT id, text = ? FROM irr_objects WHERE pk = ? AND class = ? AND source = ?"},
+		{&w.findObject, findObjectQuery},
 		{&w.insertObject, `INSERT INTO irr_objects (source, class, pk, prefix, asn, hidden, updated, text, parsed)
 			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`},
 		{&w.insertMembership, "INSERT INTO irr_memberships VALUES (?, ?) ON CONFLICT DO NOTHING"},
 		{&w.deleteObject, "DELETE FROM irr_objects WHERE id = ? RETURNING class, pk, hidden, text, parsed"},
+		{&w.hideObject, "UPDATE irr_objects SET hidden = ? WHERE id = ? RETURNING class, pk, text, parsed"},
 	} {
-		*s.statement, err = tx.PrepareContext(ctx, s.query) //nolint:sqlclosecheck // the transaction closes them
+		query := to.rewrite(s.query)
+		*s.statement, err = to.tx.PrepareContext(ctx, query) //nolint:sqlclosecheck // the transaction closes them
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return w, nil
+	return nil
 }
 
-// lookUp returns the id of the stored object with e's key, or 0 if there is none,
-// and whether its text is the same as e's.
-func (w *writer) lookUp(e *entry) (id int64, same bool, err error) {
-	err = w.findObject.QueryRowContext(w.ctx, e.Text, e.Key, e.Class, w.status.Name).Scan(&id, &same)
+// lookUp runs findObjectQuery. It returns the id of the source's object with e's key,
+// or 0 if there is none, and whether its text is the same as e's.
+func lookUp(ctx context.Context, find *sql.Stmt, source string, e *entry) (id int64, same bool, err error) {
+	err = find.QueryRowContext(ctx, e.Text, e.Key, e.Class, source).Scan(&id, &same)
 	if errors.Is(err, sql.ErrNoRows) {
 		return 0, false, nil
 	}
@@ -80,7 +83,7 @@ func (w *writer) lookUp(e *entry) (id int64, same bool, err error) {
 // apply makes one change of an NRTM reply. Deleting what is absent is harmless.
 func (w *writer) apply(e *entry) error {
 	w.status.Serial = e.Serial
-	id, same, err := w.lookUp(e)
+	id, same, err := lookUp(w.ctx, w.findObject, w.status.Name, e)
 	if err != nil {
 		return err
 	}
@@ -164,9 +167,8 @@ func (w *writer) delete(id int64) error {
 
 // setVisibility hides or shows an object. Subscribers see that as a deletion or an addition.
 func (w *writer) setVisibility(change visibilityChange) error {
-	const query = "UPDATE irr_objects SET hidden = ? WHERE id = ? RETURNING class, pk, text, parsed"
 	var e entry
-	row := w.tx.Tx.QueryRowContext(w.ctx, query, change.newReason, change.id)
+	row := w.hideObject.QueryRowContext(w.ctx, change.newReason, change.id)
 	if err := row.Scan(&e.Class, &e.Key, &e.Text, &e.Parsed); err != nil {
 		return err
 	}
@@ -189,13 +191,11 @@ func (w *writer) adjustCounts(class, hideReason string, delta int64) {
 	}
 }
 
-// finish stores the source's status and the last events.
-func (w *writer) finish() error {
+// saveStatus stores the source's status, once the writer's tasks are done.
+func (w *writer) saveStatus(ctx context.Context, tx bun.Tx) error {
 	maps.DeleteFunc(w.status.Counts, func(_ string, n int64) bool { return n == 0 })
-	if _, err := w.tx.NewInsert().Model(w.status).On("CONFLICT (name) DO UPDATE").Exec(w.ctx); err != nil {
-		return err
-	}
-	return w.flushEvents()
+	_, err := tx.NewInsert().Model(w.status).On("CONFLICT (name) DO UPDATE").Exec(ctx)
+	return err
 }
 
 // summary returns a line that tells the user what the writer has done.

@@ -126,10 +126,10 @@ func merge(rows []row, combine func(a, b uint32) uint32) []row {
 	return merged
 }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
+func (l *loader) Save(ctx context.Context, s dataset.Saver) (dataset.Stats, error) {
 	rows := merge(l.rows, saturatingAdd) // Each file has observers of its own.
 	columns := []string{"prefix", "asn", "in_set", "observers"}
-	err := store.Replace(ctx, tx.Tx, "pfx2as", columns, len(rows), func(i int, values []any) {
+	err := s.Replace(ctx, "pfx2as", columns, len(rows), func(i int, values []any) {
 		r := rows[i]
 		values[0] = store.PrefixKey(r.prefix())
 		values[1] = int64(r.ASN)

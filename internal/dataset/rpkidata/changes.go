@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/uptrace/bun"
+
 	"monocle/internal/dataset"
 	"monocle/internal/rpki"
 )
@@ -51,16 +53,23 @@ func (c *changes) count() int {
 	return len(c.RemovedVRPs) + len(c.RemovedASPAs) + len(c.AddedVRPs) + len(c.AddedASPAs)
 }
 
-// publishChanges publishes how next differs from the data that is still stored.
-func publishChanges(ctx context.Context, tx dataset.Tx, next rpki.Payloads, asOf time.Time) error {
-	publishReload := func() error {
-		event := reloadEvent{VRPs: len(next.VRPs), ASPAs: len(next.ASPAs), AsOf: asOf.UTC()}
-		return tx.Journal.Publish(ctx, tx.Tx, Topic, "reload", event)
+// publishChanges finds how next differs from the data that is still stored, and publishes that at the switch.
+func publishChanges(ctx context.Context, s dataset.Saver, next rpki.Payloads, asOf time.Time) error {
+	publish := func(eventType string, event any) {
+		s.Load.AtSwitch(func(ctx context.Context, tx bun.Tx) error {
+			return s.Catalog.Journal.Publish(ctx, tx, Topic, eventType, event)
+		})
 	}
-	if _, err := tx.Before.Info(Name); err != nil {
+	publishReload := func() error {
+		publish("reload", reloadEvent{VRPs: len(next.VRPs), ASPAs: len(next.ASPAs), AsOf: asOf.UTC()})
+		return nil
+	}
+	pending, _, err := dataset.Query(ctx, s.Catalog, Name, func(before *dataset.View) (*changes, error) {
+		return diffPayloads(ctx, before, next)
+	})
+	if _, absent := errors.AsType[*dataset.AbsentError](err); absent {
 		return publishReload()
 	}
-	pending, err := diffPayloads(ctx, tx.Before, next)
 	switch {
 	case errors.Is(err, errMalformed):
 		return publishReload() // A refresh is how damage is repaired, so it must not fail on it.
@@ -74,9 +83,7 @@ func publishChanges(ctx context.Context, tx dataset.Tx, next rpki.Payloads, asOf
 		event := pending.take(changesPerEvent)
 		event.More = pending.count() > 0
 		event.AsOf = asOf.UTC()
-		if err := tx.Journal.Publish(ctx, tx.Tx, Topic, "changes", event); err != nil {
-			return err
-		}
+		publish("changes", event)
 	}
 	return nil
 }

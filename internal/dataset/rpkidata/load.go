@@ -8,8 +8,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/uptrace/bun"
-
 	"monocle/internal/dataset"
 	"monocle/internal/rpki"
 	"monocle/internal/store"
@@ -30,7 +28,20 @@ func (Kind) Name() string { return Name }
 // NewLoader implements dataset.Kind.
 func (Kind) NewLoader() dataset.Loader { return new(loader) }
 
-type loader struct{ inputs rpki.Inputs }
+type loader struct {
+	inputs rpki.Inputs
+	saved  []rpki.VRP
+}
+
+// IndexOfSaved returns an index of the VRPs that this dataset's Loader has saved,
+// for a dataset.Preparation, which cannot read them from the database yet.
+func IndexOfSaved(l dataset.Loader) *rpki.Index {
+	index := new(rpki.Index)
+	for _, v := range l.(*loader).saved {
+		index.Add(v)
+	}
+	return index
+}
 
 func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	if in.Syntax() == dataset.JSON {
@@ -52,22 +63,22 @@ func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	})
 }
 
-func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error) {
+func (l *loader) Save(ctx context.Context, s dataset.Saver) (dataset.Stats, error) {
 	payloads, asOf, err := l.inputs.Result()
 	if err != nil {
 		return dataset.Stats{}, err
 	}
-	// The changes are found first, while the old rows are still there.
-	if err := publishChanges(ctx, tx, payloads, asOf); err != nil {
+	l.saved = payloads.VRPs
+	if err := publishChanges(ctx, s, payloads, asOf); err != nil {
 		return dataset.Stats{}, err
 	}
-	if err := saveBlocks(ctx, tx.Tx, payloads.VRPs); err != nil {
+	if err := saveBlocks(ctx, s, payloads.VRPs); err != nil {
 		return dataset.Stats{}, err
 	}
-	if err := saveOrigins(ctx, tx.Tx, payloads.VRPs); err != nil {
+	if err := saveOrigins(ctx, s, payloads.VRPs); err != nil {
 		return dataset.Stats{}, err
 	}
-	if err := saveASPAs(ctx, tx.Tx, payloads.ASPAs); err != nil {
+	if err := saveASPAs(ctx, s, payloads.ASPAs); err != nil {
 		return dataset.Stats{}, err
 	}
 	return dataset.Stats{
@@ -78,7 +89,7 @@ func (l *loader) Save(ctx context.Context, tx dataset.Tx) (dataset.Stats, error)
 }
 
 // saveBlocks stores sorted VRPs by prefix, packed into one row for every block.
-func saveBlocks(ctx context.Context, tx bun.Tx, vrps []rpki.VRP) error {
+func saveBlocks(ctx context.Context, s dataset.Saver, vrps []rpki.VRP) error {
 	var blocks []netip.Prefix
 	var packed [][]byte
 	for _, v := range vrps {
@@ -90,28 +101,28 @@ func saveBlocks(ctx context.Context, tx bun.Tx, vrps []rpki.VRP) error {
 		last := len(packed) - 1
 		packed[last] = pack(packed[last], v)
 	}
-	return store.Replace(ctx, tx, "rpki_blocks", []string{"block", "vrps"}, len(blocks), func(i int, values []any) {
+	return s.Replace(ctx, "rpki_blocks", []string{"block", "vrps"}, len(blocks), func(i int, values []any) {
 		values[0] = store.PrefixKey(blocks[i])
 		values[1] = packed[i]
 	})
 }
 
 // saveOrigins stores the VRPs again, packed into one row for every origin AS.
-func saveOrigins(ctx context.Context, tx bun.Tx, vrps []rpki.VRP) error {
+func saveOrigins(ctx context.Context, s dataset.Saver, vrps []rpki.VRP) error {
 	packed := make(map[uint32][]byte)
 	for _, v := range vrps {
 		packed[v.ASN] = pack(packed[v.ASN], v)
 	}
 	asns := slices.Sorted(maps.Keys(packed))
-	return store.Replace(ctx, tx, "rpki_origins", []string{"asn", "vrps"}, len(asns), func(i int, values []any) {
+	return s.Replace(ctx, "rpki_origins", []string{"asn", "vrps"}, len(asns), func(i int, values []any) {
 		values[0] = int64(asns[i])
 		values[1] = packed[asns[i]]
 	})
 }
 
-func saveASPAs(ctx context.Context, tx bun.Tx, aspas []rpki.ASPA) error {
+func saveASPAs(ctx context.Context, s dataset.Saver, aspas []rpki.ASPA) error {
 	columns := []string{"customer", "providers"}
-	return store.Replace(ctx, tx, "rpki_aspas", columns, len(aspas), func(i int, values []any) {
+	return s.Replace(ctx, "rpki_aspas", columns, len(aspas), func(i int, values []any) {
 		providers, _ := json.Marshal(aspas[i].Providers) // A list of numbers cannot fail.
 		values[0] = int64(aspas[i].Customer)
 		values[1] = string(providers)

@@ -99,7 +99,8 @@ func (j *Journal) Append(ctx context.Context, tx bun.Tx, name string, events ...
 	if err := insertEvents(ctx, tx, q.ID, events); err != nil {
 		return err
 	}
-	return j.trim(ctx, tx, q, now)
+	_, err := j.trim(ctx, tx, q, now, addedSize+trimStep)
+	return err
 }
 
 func insertEvents(ctx context.Context, tx bun.Tx, queueID int64, events []Event) error {

@@ -101,7 +101,8 @@ func (j *Journal) Read(ctx context.Context, name string, after int64) ([]Event, 
 
 // readBatch returns about batchSize bytes of a queue's events after a position.
 func readBatch(ctx context.Context, tx bun.Tx, queueID, after int64) ([]Event, error) {
-	const query = "SELECT seq, time, type, data FROM journal_events WHERE queue = ? AND seq > ? ORDER BY seq"
+	const query = `SELECT seq, time, type, data FROM journal_events
+		WHERE queue = ?1 AND seq > ?2 AND seq <= (SELECT head FROM journal_queues WHERE id = ?1) ORDER BY seq`
 	rows, err := tx.Tx.QueryContext(ctx, query, queueID, after)
 	if err != nil {
 		return nil, err

@@ -5,44 +5,49 @@ import (
 	"time"
 
 	"github.com/uptrace/bun"
+
+	"monocle/internal/store"
 )
 
-// trim drops a queue's oldest events until it is within its retention.
-func (j *Journal) trim(ctx context.Context, tx bun.Tx, q queue, now time.Time) error {
-	kept, err := j.retained(ctx, tx, q, now)
-	if err != nil {
-		return err
-	}
-	if kept.Expired == q.Expired {
-		return nil
+// trimStep is how many bytes of events are dropped at a time, so that other writers are not held up.
+const trimStep = 1 << 20
+
+// trim drops a queue's oldest events until it is within its retention, or about
+// maxBytes have gone. It reports whether it dropped any.
+func (j *Journal) trim(ctx context.Context, tx bun.Tx, q queue, now time.Time, maxBytes int64) (bool, error) {
+	kept, err := j.retained(ctx, tx, q, now, maxBytes)
+	if err != nil || kept.Expired == q.Expired {
+		return false, err
 	}
 
 	const deleteEvents = "DELETE FROM journal_events WHERE queue = ? AND seq <= ?"
 	if _, err := tx.Tx.ExecContext(ctx, deleteEvents, q.ID, kept.Expired); err != nil {
-		return err
+		return false, err
 	}
 	const updateQueue = "UPDATE journal_queues SET expired = ?, size = ? WHERE id = ?"
 	_, err = tx.Tx.ExecContext(ctx, updateQueue, kept.Expired, kept.Size, q.ID)
-	return err
+	return true, err
 }
 
 // retained returns q as trim should leave it. The size limit never drops the
 // latest event, because the queue's followers may not have seen it.
-func (j *Journal) retained(ctx context.Context, tx bun.Tx, q queue, now time.Time) (queue, error) {
+func (j *Journal) retained(ctx context.Context, tx bun.Tx, q queue, now time.Time, maxBytes int64) (queue, error) {
+	leastSize := q.Size - maxBytes
 	rows, err := tx.Tx.QueryContext(ctx,
 		"SELECT seq, time, octet_length(type) + length(data) FROM journal_events WHERE queue = ? ORDER BY seq", q.ID)
 	if err != nil {
 		return q, err
 	}
 	defer rows.Close()
-	for rows.Next() {
+	for q.Size > leastSize && rows.Next() {
 		var seq, at, size int64
 		if err := rows.Scan(&seq, &at, &size); err != nil {
 			return q, err
 		}
 		tooOld := j.retention.MaxAge > 0 && now.Sub(time.UnixMicro(at)) > j.retention.MaxAge
 		tooLarge := j.retention.MaxSize > 0 && q.Size > j.retention.MaxSize && seq < q.Head
-		if !tooOld && !tooLarge {
+		staged := seq > q.Head
+		if staged || !tooOld && !tooLarge {
 			break
 		}
 		q.Expired = seq
@@ -69,32 +74,50 @@ func (j *Journal) Sweep(ctx context.Context) {
 
 func (j *Journal) sweep(ctx context.Context) error {
 	// A read comes first, so that an idle server does not take the write lock.
-	due := false
-	err := j.db.ViewOrSkip(ctx, eachQueue(func(ctx context.Context, tx bun.Tx, q queue) error {
-		kept, err := j.retained(ctx, tx, q, time.Now())
-		due = due || kept.Expired != q.Expired
-		return err
-	}))
-	if err != nil || !due {
+	due, err := j.queuesToTrim(ctx)
+	if err != nil || len(due) == 0 {
 		return err
 	}
-	return j.db.Update(ctx, eachQueue(func(ctx context.Context, tx bun.Tx, q queue) error {
-		return j.trim(ctx, tx, q, time.Now())
-	}))
+	return j.db.Load(ctx, func(load *store.Load) error { return j.Trim(ctx, load) })
 }
 
-// eachQueue returns a transaction's body that visits every queue that has events.
-func eachQueue(visit func(context.Context, bun.Tx, queue) error) func(context.Context, bun.Tx) error {
-	return func(ctx context.Context, tx bun.Tx) error {
+// Trim brings every queue within its retention, in the slices of a load.
+func (j *Journal) Trim(ctx context.Context, load *store.Load) error {
+	due, err := j.queuesToTrim(ctx)
+	if err != nil || len(due) == 0 {
+		return err
+	}
+	now := time.Now()
+	return load.Repeat(ctx, func(ctx context.Context, tx bun.Tx) (done bool, err error) {
+		var q queue
+		if err := tx.NewSelect().Model(&q).Where("id = ?", due[0]).Scan(ctx); err != nil {
+			return false, err
+		}
+		dropped, err := j.trim(ctx, tx, q, now, trimStep)
+		if !dropped {
+			due = due[1:]
+		}
+		return len(due) == 0, err
+	})
+}
+
+// queuesToTrim returns the IDs of the queues that are past their retention.
+func (j *Journal) queuesToTrim(ctx context.Context) (ids []int64, err error) {
+	err = j.db.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
 		var queues []queue
 		if err := tx.NewSelect().Model(&queues).Where("head > expired").Scan(ctx); err != nil {
 			return err
 		}
 		for _, q := range queues {
-			if err := visit(ctx, tx, q); err != nil {
+			kept, err := j.retained(ctx, tx, q, time.Now(), 1)
+			if err != nil {
 				return err
+			}
+			if kept.Expired != q.Expired {
+				ids = append(ids, q.ID)
 			}
 		}
 		return nil
-	}
+	})
+	return ids, err
 }
