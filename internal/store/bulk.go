@@ -36,6 +36,7 @@ func (l *Load) Replace(ctx context.Context, group, table string, columns []strin
 }
 
 // Insert adds n rows to a table. Rows load fastest in the order of the primary key.
+// If it fails, the transaction must be rolled back.
 //
 // It prepares its own statements, because bun formats each value into the SQL.
 func Insert(ctx context.Context, tx bun.Tx, table string, columns []string, n int, fill FillFunc) error {
@@ -62,7 +63,8 @@ func (ins inserter) insertRange(ctx context.Context, start, end, batchRows int) 
 	width := len(ins.columns)
 	row := "(?" + strings.Repeat(",?", width-1) + ")"
 	rows := row + strings.Repeat(","+row, batchRows-1)
-	query := "INSERT INTO " + ins.table + " (" + strings.Join(ins.columns, ",") + ") VALUES " + rows
+	// OR FAIL spares SQLite a copy of each page that it changes, to undo a statement with.
+	query := "INSERT OR FAIL INTO " + ins.table + " (" + strings.Join(ins.columns, ",") + ") VALUES " + rows
 	statement, err := ins.tx.PrepareContext(ctx, query)
 	if err != nil {
 		return err

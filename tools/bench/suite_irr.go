@@ -23,6 +23,7 @@ import (
 const irrMemoryTarget = 200 * megabyte
 
 // irrSuite loads the dumps at their own size and at -scale times that, and downloads them.
+// It then measures how long loads hold up other writers.
 func irrSuite(ctx context.Context, b *bench) error {
 	dumps, err := filepath.Glob(filepath.Join(b.data, "irr", "*.gz"))
 	if err != nil || len(dumps) == 0 {
@@ -54,7 +55,10 @@ func irrSuite(ctx context.Context, b *bench) error {
 		b.report.memory(name, "memory, server during the downloads", peak, irrMemoryTarget)
 		return err
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	return b.writeWaits(ctx)
 }
 
 func loadIRR(b *bench, dir string, files ...string) command {

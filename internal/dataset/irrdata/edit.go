@@ -150,9 +150,9 @@ func (t task) run(ctx context.Context, to target, over func() bool) (done bool, 
 func copyAside(ctx context.Context, load *store.Load, exceptSource string) error {
 	const selectStepEnd = `SELECT coalesce(max(id), 0) FROM
 		(SELECT id FROM irr_objects WHERE id > ? ORDER BY id LIMIT 250)`
-	copyObjects := "INSERT INTO " + store.AsideName(Name, objectsTable) +
+	copyObjects := "INSERT OR FAIL INTO " + store.AsideName(Name, objectsTable) +
 		" SELECT * FROM irr_objects WHERE id > ? AND id <= ? AND source != ?"
-	copyMemberships := "INSERT INTO " + store.AsideName(Name, membershipsTable) +
+	copyMemberships := "INSERT OR FAIL INTO " + store.AsideName(Name, membershipsTable) +
 		` SELECT name, object FROM irr_memberships CROSS JOIN irr_objects ON id = object
 		WHERE object > ? AND object <= ? AND source != ?`
 

@@ -22,8 +22,8 @@ const (
 	routeObjects    = 1_000_000
 )
 
-// writersSuite measures how long each kind of load keeps another process from writing.
-func writersSuite(ctx context.Context, b *bench) error {
+// writeWaits measures how long each kind of load keeps another process from writing.
+func (b *bench) writeWaits(ctx context.Context) error {
 	d := datasetBench{bench: b, files: b.data, dir: filepath.Join(b.scratch, "writers")}
 	for _, name := range slices.Sorted(maps.Keys(datasetFiles)) {
 		if err := d.reportWriteWait(ctx, name, "first load", d.refresh(name)); err != nil {
