@@ -95,7 +95,7 @@ func (m *Mirror) apply(ctx context.Context, load *store.Load, e *edit) error {
 	if err := copyAside(ctx, load, e.emptiedSource); err != nil {
 		return err
 	}
-	events := &journal.Staged{Queue: Topic}
+	events := &journal.Staged{Journal: m.Catalog.Journal, Queue: Topic}
 	for _, t := range e.tasks {
 		err := load.InSlices(ctx, func(ctx context.Context, slice store.Slice) (bool, error) {
 			to := target{tx: slice.Tx, rewrite: asideTables.Replace, appendEvents: events.Add}

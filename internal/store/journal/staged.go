@@ -14,15 +14,15 @@ import (
 // moves the head. The load must hold a lock that every writer of the queue takes, and
 // each of those must call DropStaged first.
 type Staged struct {
+	Journal     *Journal
 	Queue       string
 	count, size int64
 }
 
 // Add stores events without publishing them.
 func (s *Staged) Add(ctx context.Context, tx bun.Tx, events ...Event) error {
-	const createQueue = `INSERT INTO journal_queues (name, expired, head, size) VALUES (?, 0, 0, 0)
-		ON CONFLICT DO NOTHING`
-	if _, err := tx.Tx.ExecContext(ctx, createQueue, s.Queue); err != nil {
+	// Appending nothing creates the queue, if need be.
+	if err := s.Journal.Append(ctx, tx, s.Queue); err != nil {
 		return err
 	}
 	q, err := findQueue(ctx, tx, s.Queue)
