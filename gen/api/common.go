@@ -60,6 +60,10 @@ type ErrorDetails struct {
 	// The nearest known name.
 	Suggestion string `json:"suggestion,omitzero"`
 
+	// `journal_changed` if a position was refused because a backup has been
+	// restored since.
+	Reason string `json:"reason,omitzero"`
+
 	// How long to wait before trying again.
 	RetryAfterSecs int64 `json:"retry_after_secs,omitzero"`
 }

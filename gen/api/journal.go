@@ -41,7 +41,8 @@ type SubscribeParams struct {
 	Topic Topic `json:"topic"`
 
 	// Start after this event; 0 is the very beginning. By default, only new events
-	// are sent. A position that has expired is refused.
+	// are sent. A position that has expired, or is from before a backup was
+	// restored, is refused.
 	AfterSeq *int64 `json:"after_seq,omitzero"`
 
 	// End after this many events; 0 is never. The default is `0`.

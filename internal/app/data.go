@@ -57,6 +57,9 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 
 // startData does what a server must before it takes clients.
 func (a *App) startData(ctx context.Context, options Options) error {
+	if err := a.catalog.DB.Hold(ctx); err != nil {
+		return err
+	}
 	// An unusable database should stop the server from starting, not fail every query.
 	if _, err := a.catalog.Status(ctx); err != nil {
 		return err

@@ -16,11 +16,11 @@ import (
 func (c *cli) databaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "database",
-		Short: "Refresh, examine and back up the local datasets",
+		Short: "Refresh, examine, back up and restore the local datasets",
 		Args:  cobra.ArbitraryArgs,
 		RunE:  needCommand,
 	}
-	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand(), c.clearCacheCommand())
+	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand(), c.restoreCommand(), c.clearCacheCommand())
 	return cmd
 }
 

@@ -101,25 +101,30 @@ func (c *cli) tokenListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-
-			var listed []listedToken
-			r := report{header: []string{"name", "role", "created", "expires"}}
-			for _, t := range all {
-				item := listedToken{Name: t.Name, Role: t.Role, Created: formatUnixMilli(t.Created)}
-				expires := "never"
-				if t.Expires != 0 {
-					item.Expires = formatUnixMilli(t.Expires)
-					item.Expired = t.Expires <= time.Now().UnixMilli()
-					expires = withDetail(item.Expires, relativeTime(item.Expires))
-				}
-				listed = append(listed, item)
-				r.addRow(item.Name, item.Role, item.Created, expires)
-			}
-			r.result = listed
-			r.items = listed
+			_, r := tokenReport(all)
 			return c.print(r)
 		}),
 	}
+}
+
+// tokenReport returns tokens as they are listed, and a report of that list.
+func tokenReport(all []auth.Token) ([]listedToken, report) {
+	var listed []listedToken
+	r := report{header: []string{"name", "role", "created", "expires"}}
+	for _, t := range all {
+		item := listedToken{Name: t.Name, Role: t.Role, Created: formatUnixMilli(t.Created)}
+		expires := "never"
+		if t.Expires != 0 {
+			item.Expires = formatUnixMilli(t.Expires)
+			item.Expired = t.Expires <= time.Now().UnixMilli()
+			expires = withDetail(item.Expires, relativeTime(item.Expires))
+		}
+		listed = append(listed, item)
+		r.addRow(item.Name, item.Role, item.Created, expires)
+	}
+	r.result = listed
+	r.items = listed
+	return listed, r
 }
 
 func formatUnixMilli(ms int64) string { return time.UnixMilli(ms).UTC().Format(time.RFC3339) }

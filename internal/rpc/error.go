@@ -38,6 +38,7 @@ type Details struct {
 	Value          any    `json:"value,omitzero"`
 	Expected       string `json:"expected,omitzero"`
 	Suggestion     string `json:"suggestion,omitzero"`
+	Reason         string `json:"reason,omitzero"`
 	RetryAfterSecs int    `json:"retry_after_secs,omitzero"`
 }
 

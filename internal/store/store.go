@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/gofrs/flock"
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect/sqlitedialect"
 	"modernc.org/sqlite"
@@ -53,6 +54,8 @@ type DB struct {
 	longRead *bun.DB // for LongView
 	write    *bun.DB
 
+	useLock *flock.Flock // see Hold
+
 	mu       sync.Mutex
 	prepared bool // the file is known to be ours, with the latest schema
 
@@ -83,7 +86,7 @@ func New(dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &DB{path: path, read: read, longRead: longRead, write: write}, nil
+	return &DB{path: path, read: read, longRead: longRead, write: write, useLock: newUseLock(filepath.Dir(path))}, nil
 }
 
 // OpenFile opens any SQLite file, whatever characters its path holds. Options
@@ -228,6 +231,9 @@ func (db *DB) prepare(ctx context.Context, create bool) error {
 	if db.prepared {
 		return nil
 	}
+	if err := db.holdIfUsed(ctx, create); err != nil {
+		return err
+	}
 	version := 0
 	_, err := os.Stat(db.path)
 	if err == nil {
@@ -266,5 +272,5 @@ func (db *DB) explain(err error) error {
 
 // Close closes every connection. The last one checkpoints the write-ahead log.
 func (db *DB) Close() error {
-	return errors.Join(db.read.Close(), db.longRead.Close(), db.write.Close())
+	return errors.Join(db.read.Close(), db.longRead.Close(), db.write.Close(), db.useLock.Close())
 }

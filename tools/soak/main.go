@@ -47,12 +47,18 @@ func run() (err error) {
 	clients := flag.Int("connections", 2000, "clients at once, up to 4,000")
 	length := flag.Duration("for", time.Minute, "how long they go on, up to an hour")
 	seed := flag.Uint64("seed", 1, "of their choices")
+	restores := flag.Int("restores", 60, "restores to kill first; 0 skips that")
 	flag.Parse()
 	if *clients < 1 || *clients > 4000 || *length <= 0 || *length > time.Hour {
 		return errors.New("-connections or -for is out of range")
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
+	if *restores > 0 {
+		if err := killRestores(ctx, *monocle, *restores, *seed); err != nil {
+			return err
+		}
+	}
 	s, err := startServer(ctx, *monocle)
 	if err != nil {
 		return err

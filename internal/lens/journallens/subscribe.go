@@ -61,11 +61,19 @@ func (l Lens) startPosition(ctx context.Context, p *api.SubscribeParams) (int64,
 	if p.AfterSeq == nil {
 		return bounds.Head, nil
 	}
-	return *p.AfterSeq, bounds.Check(*p.AfterSeq)
+	return bounds.Resolve(*p.AfterSeq), bounds.Check(*p.AfterSeq)
 }
 
 // explain turns a position that the journal cannot serve into an error of after_seq.
 func explain(err error) error {
+	if e, ok := errors.AsType[*journal.RestoredError](err); ok {
+		resume := strconv.FormatInt(e.ResumeAfter(), 10)
+		advice := "read the current state again; what has happened since the restore comes after " + resume
+		bad := badPosition(e, e.After, e.Bounds, advice)
+		bad.Details.Suggestion = resume
+		bad.Details.Reason = "journal_changed"
+		return bad
+	}
 	if e, ok := errors.AsType[*journal.ExpiredError](err); ok {
 		oldest := strconv.FormatInt(e.Expired, 10)
 		advice := "read the current state again, or accept the gap and start after " + oldest

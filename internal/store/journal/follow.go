@@ -19,6 +19,7 @@ func (j *Journal) Follow(ctx context.Context, name string, after int64, deliver 
 		return err
 	}
 
+	after = bounds.Resolve(after)
 	position := new(atomic.Int64)
 	position.Store(after)
 	t := j.join(name, bounds.Head, position)

@@ -1,6 +1,7 @@
 // Package journal keeps named queues of events in the database. An event is
 // written in the transaction of the change that it describes, so neither exists
-// without the other. A queue numbers its events from 1, without gaps.
+// without the other. A queue numbers its events without gaps, from 1 or
+// from the origin that the last restore chose.
 package journal
 
 import (
@@ -81,8 +82,9 @@ func (j *Journal) Append(ctx context.Context, tx bun.Tx, name string, events ...
 		addedSize += e.size()
 	}
 	const growQueue = `
-		INSERT INTO journal_queues (name, expired, head, size) VALUES (?, 0, ?, ?)
-		ON CONFLICT (name) DO UPDATE SET head = head + excluded.head, size = size + excluded.size
+		INSERT INTO journal_queues (name, expired, head, size)
+		SELECT ?1, origin, origin + ?2, ?3 FROM (` + selectOrigin + `) WHERE TRUE
+		ON CONFLICT (name) DO UPDATE SET head = head + ?2, size = size + ?3
 		RETURNING id, expired, head, size`
 	q := queue{Name: name}
 	row := tx.Tx.QueryRowContext(ctx, growQueue, name, len(events), addedSize)

@@ -1,9 +1,8 @@
 package journal
 
 import (
+	"cmp"
 	"context"
-	"database/sql"
-	"errors"
 	"fmt"
 	"time"
 
@@ -14,12 +13,24 @@ import (
 const batchSize = 64 << 10
 
 // Bounds says that a queue holds the events from Expired+1 to Head.
-type Bounds struct{ Expired, Head int64 }
+type Bounds struct {
+	Expired, Head int64
+	// Origin is the position before the queue's very first event. It is 0 until a backup is restored.
+	Origin int64 `bun:"-"`
+	// RestoredHead is what Head was just after the last restore, or 0.
+	RestoredHead int64
+}
 
-// Check returns an *ExpiredError or an *AheadError unless every event after the
-// position is still in the queue.
+// Resolve returns the position that a subscriber means, to whom 0 is always the very beginning.
+func (b Bounds) Resolve(after int64) int64 { return cmp.Or(after, b.Origin) }
+
+// Check returns a *RestoredError, an *ExpiredError or an *AheadError unless every
+// event after the position is still in the queue.
 func (b Bounds) Check(after int64) error {
+	after = b.Resolve(after)
 	switch {
+	case 0 < after && after < b.Origin:
+		return &RestoredError{After: after, Bounds: b}
 	case after < b.Expired:
 		return &ExpiredError{After: after, Bounds: b}
 	case after > b.Head:
@@ -68,14 +79,13 @@ func BoundsIn(ctx context.Context, tx bun.Tx, name string) (Bounds, error) {
 	return q.Bounds, err
 }
 
-// findQueue returns a queue's ID and bounds, which are zero if it does not exist.
+// findQueue returns a queue's ID and bounds. One that does not exist is empty, and has the ID 0.
 func findQueue(ctx context.Context, tx bun.Tx, name string) (queue, error) {
+	const query = `
+		SELECT coalesce(id, 0), origin, coalesce(expired, origin), coalesce(head, origin), coalesce(restored_head, 0)
+		FROM (` + selectOrigin + `) LEFT JOIN journal_queues ON name = ?`
 	var q queue
-	row := tx.Tx.QueryRowContext(ctx, "SELECT id, expired, head FROM journal_queues WHERE name = ?", name)
-	err := row.Scan(&q.ID, &q.Expired, &q.Head)
-	if errors.Is(err, sql.ErrNoRows) {
-		return q, nil
-	}
+	err := tx.Tx.QueryRowContext(ctx, query, name).Scan(&q.ID, &q.Origin, &q.Expired, &q.Head, &q.RestoredHead)
 	return q, err
 }
 
@@ -88,6 +98,7 @@ func (j *Journal) Read(ctx context.Context, name string, after int64) ([]Event, 
 		if err != nil {
 			return err
 		}
+		after = q.Resolve(after)
 		if q.Expired <= after && after < q.Head {
 			events, err = readBatch(ctx, tx, q.ID, after)
 		}

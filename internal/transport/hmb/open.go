@@ -95,6 +95,14 @@ func (x *exchange) openCursors(ctx context.Context, s *session, requested bsonco
 			outcomes[name] = object{"seq": nil, "error": errQueueNotFound.Error()}
 			continue
 		}
+		err = x.Buses.CheckResume(ctx, queues[i], c.next.Load())
+		if errors.Is(err, bus.ErrRestored) {
+			outcomes[name] = object{"seq": nil, "error": err.Error()}
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
 		if err := c.seek(ctx, x.Buses, queues[i]); err != nil {
 			return nil, err
 		}

@@ -1983,7 +1983,8 @@ class Client(SyncBase):
         Args:
             topic: A queue of events.
             after_seq: Start after this event; 0 is the very beginning. By default, only new
-                events are sent. A position that has expired is refused.
+                events are sent. A position that has expired, or is from before a backup was
+                restored, is refused.
             max_results: End after this many events; 0 is never. The default is `0`.
             on_progress: Called with each progress message, as the stream is read.
         """
@@ -3974,7 +3975,8 @@ class AsyncClient(AsyncBase):
         Args:
             topic: A queue of events.
             after_seq: Start after this event; 0 is the very beginning. By default, only new
-                events are sent. A position that has expired is refused.
+                events are sent. A position that has expired, or is from before a backup was
+                restored, is refused.
             max_results: End after this many events; 0 is never. The default is `0`.
             on_progress: Called with each progress message, as the stream is read.
         """

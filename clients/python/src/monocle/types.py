@@ -360,6 +360,8 @@ class ErrorDetails(TypedDict):
     """What would have been accepted."""
     suggestion: NotRequired[str]
     """The nearest known name."""
+    reason: NotRequired[str]
+    """`journal_changed` if a position was refused because a backup has been restored since."""
     retry_after_secs: NotRequired[int]
     """How long to wait before trying again."""
 
@@ -2070,7 +2072,7 @@ class SubscribeParams(TypedDict):
     """A queue of events."""
     after_seq: NotRequired[int]
     """Start after this event; 0 is the very beginning. By default, only new events are sent. A
-    position that has expired is refused.
+    position that has expired, or is from before a backup was restored, is refused.
     """
     max_results: NotRequired[int]
     """End after this many events; 0 is never. The default is `0`."""

@@ -179,6 +179,8 @@ export interface ErrorDetails {
   expected?: string;
   /** The nearest known name. */
   suggestion?: string;
+  /** `journal_changed` if a position was refused because a backup has been restored since. */
+  reason?: string;
   /** How long to wait before trying again. */
   retry_after_secs?: number;
 }
@@ -1548,7 +1550,7 @@ export interface SubscribeParams {
   topic: Topic;
   /**
    * Start after this event; 0 is the very beginning. By default, only new events are sent. A
-   * position that has expired is refused.
+   * position that has expired, or is from before a backup was restored, is refused.
    */
   after_seq?: number;
   /** End after this many events; 0 is never. The default is `0`. */

@@ -51,7 +51,7 @@ func (b *Buses) Read(ctx context.Context, q *Queue, from, maxBacklog int64) (Pag
 	page := Page{
 		Messages:    make([]Message, len(slice.Events)),
 		From:        from,
-		Trimmed:     slice.Expired > 0 || q.isServerTopic(),
+		Trimmed:     slice.Expired > slice.Origin || q.isServerTopic(),
 		queue:       q,
 		journalHead: slice.Head,
 	}

@@ -93,6 +93,9 @@ func (b *Buses) collectWaiting(first *sendRequest) []*sendRequest {
 type batch struct {
 	tx     bun.Tx
 	queues map[queueKey]*pendingQueue
+	// firstNumber is the least number that the server may give a message. After a restore,
+	// it is above any that a reader has seen.
+	firstNumber int64
 }
 
 type queueKey struct{ bus, name string }
@@ -107,6 +110,13 @@ type pendingQueue struct {
 // limit is refused alone, but any other error fails the whole group.
 func (b *Buses) writeGroup(ctx context.Context, tx bun.Tx, group []*sendRequest) error {
 	pending := batch{tx: tx, queues: map[queueKey]*pendingQueue{}}
+	origin, err := journal.Origin(ctx, tx)
+	if err != nil {
+		return err
+	}
+	if origin > 0 {
+		pending.firstNumber = origin + 1
+	}
 	for _, s := range group {
 		err := pending.prepareQueues(ctx, s)
 		if errors.Is(err, ErrTooMany) {
@@ -118,7 +128,7 @@ func (b *Buses) writeGroup(ctx context.Context, tx bun.Tx, group []*sendRequest)
 		}
 		for i := range s.messages {
 			m := &s.messages[i]
-			pending.queues[queueKey{s.bus, m.Queue}].add(m)
+			pending.queues[queueKey{s.bus, m.Queue}].add(m, pending.firstNumber)
 		}
 	}
 
@@ -209,16 +219,16 @@ func (b batch) createQueues(ctx context.Context, bus string, names []string) err
 			Type: "NEW_QUEUE",
 			Seq:  Unnumbered,
 			Data: bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: data},
-		})
+		}, b.firstNumber)
 	}
 	return nil
 }
 
 // add numbers a message, unless its sender did, and makes it an event for the journal.
-func (q *pendingQueue) add(m *Message) {
+func (q *pendingQueue) add(m *Message, firstNumber int64) {
 	seq := m.Seq
 	if seq == Unnumbered {
-		seq = q.Next
+		seq = max(q.Next, firstNumber)
 	}
 	q.Next = max(q.Next, seq+1)
 
