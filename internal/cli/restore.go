@@ -22,7 +22,7 @@ after the backup was made become valid again, and are listed.`,
 		Args:    needArgs(1, 1, "the backup's file or directory"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if c.remote != "" {
-				return misusef("a backup cannot be restored over --remote; stop the server, and run this on its machine")
+				return misusef("a backup cannot be restored over --remote; run this on the server's machine")
 			}
 			// A bad --format must be found before anything is replaced.
 			format, err := c.chosenFormat(string(table.Aligned))

@@ -338,13 +338,14 @@ func TestAPositionFromBetweenTwoRestoresIsRefused(t *testing.T) {
 	s.refresh(1)
 	s.do("database", "backup", s.backup)
 	s.restore(s.backup)
-	event := apptest.Decode[api.Event](t, []byte(s.do("subscribe", "database.status", "--after-seq=0", "--max-results=1")))
+	first := s.do("subscribe", "database.status", "--after-seq=0", "--max-results=1")
+	position := fmt.Sprint("--after-seq=", apptest.Decode[api.Event](t, []byte(first)).Seq)
 	if err := os.RemoveAll(s.dir); err != nil {
 		t.Fatal(err)
 	}
 	s.restore(s.backup)
 	s.refresh(1)
-	o := s.run("subscribe", "database.status", fmt.Sprint("--after-seq=", event.Seq), "--max-results=1", "--data-dir", s.dir)
+	o := s.run("subscribe", "database.status", position, "--max-results=1", "--data-dir", s.dir)
 	if !strings.Contains(o.stderr, journalChanged) {
 		t.Errorf("got %+v", o)
 	}

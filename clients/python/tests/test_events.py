@@ -26,6 +26,24 @@ def test_a_subscription_gives_each_event_once_through_restarts(server):
         assert stream.result() == {"last_seq": 7}
 
 
+def test_a_subscription_does_not_resume_across_a_restore(server, tmp_path):
+    server.refresh()
+    server.run("database", "backup", tmp_path / "backup.db")
+    server.refresh()
+    server.start()
+    with monocle.Client(server.url) as client:
+        stream = client.subscribe(topic="database.status", after_seq=1)
+        assert next(stream)["seq"] == 2
+        server.stop()
+        server.run("database", "restore", tmp_path / "backup.db")
+        server.refresh()
+        server.refresh()
+        server.start()
+        with pytest.raises(monocle.InvalidParamsError) as refusal:
+            next(stream)
+        assert refusal.value.details["reason"] == "journal_changed"
+
+
 @pytest.mark.parametrize("end", ["cancel", "close", "timeout"])
 def test_waiting_for_a_lost_server_can_end(server, end):
     server.start()

@@ -32,6 +32,24 @@ test("a subscription gives each event once, through kills and restarts", async (
   assert.equal((await stream.result()).last_seq, 7);
 });
 
+test("a subscription does not resume across a restore", async (t) => {
+  const server = await startRealServer(t);
+  const client = new Client(server.url);
+  t.after(() => client.close());
+  const backup = `${server.home}/backup.db`;
+  server.refresh();
+  server.run("database", "backup", backup);
+  server.refresh();
+  const events = client.subscribe({ topic: "database.status", after_seq: 1 })[Symbol.asyncIterator]();
+  assert.equal((await events.next()).value.seq, 2);
+  await server.stop("SIGKILL");
+  server.run("database", "restore", backup);
+  server.refresh();
+  server.refresh();
+  await startRealServer(t, server);
+  await assert.rejects(events.next(), (error) => error.details.reason === "journal_changed");
+});
+
 test("a subscription that waits for its server can be cancelled", async (t) => {
   const server = await startRealServer(t);
   const client = new Client(server.url);

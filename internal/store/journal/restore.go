@@ -2,11 +2,15 @@ package journal
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/uptrace/bun"
 )
+
+// ErrRestored is what every protocol tells a subscriber whose position a restore has undone.
+var ErrRestored = errors.New("the journal changed: the database was restored from a backup")
 
 // RestoredError says that a position was given out before a backup was restored.
 type RestoredError struct {
@@ -15,9 +19,10 @@ type RestoredError struct {
 }
 
 func (e *RestoredError) Error() string {
-	return fmt.Sprintf("the journal changed: the database was restored from a backup, and position %d is from before that",
-		e.After)
+	return fmt.Sprintf("%v, and position %d is from before that", ErrRestored, e.After)
 }
+
+func (e *RestoredError) Unwrap() error { return ErrRestored }
 
 // ResumeAfter returns the position that leads to what has happened since the restore.
 func (e *RestoredError) ResumeAfter() int64 { return max(e.RestoredHead, e.Expired) }

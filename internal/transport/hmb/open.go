@@ -10,6 +10,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"monocle/internal/store/journal"
 	"monocle/internal/transport/hmb/bus"
 	"monocle/internal/transport/hmb/document"
 )
@@ -96,7 +97,7 @@ func (x *exchange) openCursors(ctx context.Context, s *session, requested bsonco
 			continue
 		}
 		err = x.Buses.CheckResume(ctx, queues[i], c.next.Load())
-		if errors.Is(err, bus.ErrRestored) {
+		if errors.Is(err, journal.ErrRestored) {
 			outcomes[name] = object{"seq": nil, "error": err.Error()}
 			continue
 		}

@@ -11,10 +11,7 @@ import (
 	"monocle/internal/store/journal"
 )
 
-// ErrRestored means that a reader's sequence number belongs to what a restore has undone.
-var ErrRestored = errors.New("the journal changed: the database was restored from a backup")
-
-// CheckResume returns ErrRestored if a reader must not start at the sequence number next.
+// CheckResume returns journal.ErrRestored if a reader must not start at the sequence number next.
 func (b *Buses) CheckResume(ctx context.Context, q *Queue, next int64) error {
 	if next <= 0 || next == q.Next {
 		return nil
@@ -24,7 +21,7 @@ func (b *Buses) CheckResume(ctx context.Context, q *Queue, next int64) error {
 		if err != nil || !undone {
 			return err
 		}
-		return fmt.Errorf("%w, and seq %d is from before that; start again from 0 or -1", ErrRestored, next)
+		return fmt.Errorf("%w, and seq %d is from before that; start again from 0 or -1", journal.ErrRestored, next)
 	})
 }
 
@@ -32,8 +29,7 @@ func (b *Buses) CheckResume(ctx context.Context, q *Queue, next int64) error {
 func (q *Queue) isUndone(ctx context.Context, tx bun.Tx, seq int64) (bool, error) {
 	if q.isServerTopic() {
 		bounds, err := journal.BoundsIn(ctx, tx, q.Name)
-		_, restored := errors.AsType[*journal.RestoredError](bounds.Check(seq))
-		return restored, err
+		return errors.Is(bounds.Check(seq), journal.ErrRestored), err
 	}
 
 	// Users' messages keep their numbers, which their senders may have chosen. The server
