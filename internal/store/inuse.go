@@ -36,9 +36,10 @@ func (db *DB) Hold(ctx context.Context) error {
 	return nil
 }
 
-// holdIfUsed is Hold, except that a read of a missing database leaves nothing behind.
-func (db *DB) holdIfUsed(ctx context.Context, create bool) error {
-	if _, err := os.Stat(db.path); errors.Is(err, fs.ErrNotExist) && !create {
+// holdIfLockExists is Hold, except that it creates nothing. With no lock file, no restore is
+// running, and one that starts later finds that this process has the database open.
+func (db *DB) holdIfLockExists(ctx context.Context) error {
+	if _, err := os.Stat(db.useLock.Path()); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	return db.Hold(ctx)

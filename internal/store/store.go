@@ -231,7 +231,7 @@ func (db *DB) prepare(ctx context.Context, create bool) error {
 	if db.prepared {
 		return nil
 	}
-	if err := db.holdIfUsed(ctx, create); err != nil {
+	if err := db.holdIfLockExists(ctx); err != nil {
 		return err
 	}
 	version := 0
