@@ -25,7 +25,7 @@ type AS2RelHandler interface {
 	// List the neighbours of an AS, or the links among several.
 	//
 	// `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
-	// `connected_pct`.
+	// `connected_pct`, `connected`, `peer`, `as1_upstream`, `as2_upstream`.
 	Search(ctx context.Context, p *AS2RelSearchParams) (*AS2RelSearchResult, error)
 
 	// Give the relationship between two ASes.

@@ -493,7 +493,8 @@ type ListQuery struct {
 	Where []Condition `json:"where,omitzero"`
 }
 
-// SortKey: A field to sort by. Rows that lack it come last.
+// SortKey: A field to sort by. Rows that lack it come last. A list counts as
+// its least item or, if descending, its greatest.
 type SortKey struct {
 	// One of the fields that the method names.
 	Field string `json:"field"`
@@ -503,7 +504,8 @@ type SortKey struct {
 }
 
 // Condition: A test of one field. Give one of `value`, `values`, `contains`,
-// `range` and `is_null`. Text is compared ignoring case.
+// `range` and `is_null`. Text is compared ignoring case. A list passes if any
+// of its items does, and is null if it is empty.
 type Condition struct {
 	// One of the fields that the method names.
 	Field string `json:"field"`

@@ -15,7 +15,9 @@ type IncidentHandler interface {
 	// List incidents.
 	//
 	// `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`,
-	// `origin_asn`, `created`, `last_seen`, `peer_count`.
+	// `origin_asn`, `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`,
+	// `summary`, `first_seen`, `closed`, `ending`, `peers`, `peers.collector`,
+	// `peers.peer_ip`, `peers.peer_asn`, `peers.as_path`, `peers.active`.
 	List(ctx context.Context, p *IncidentListParams) (*IncidentListResult, error)
 }
 

@@ -25,7 +25,7 @@ type IRRHandler interface {
 	// Find objects by key, or routes by origin or prefix.
 	//
 	// `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`,
-	// `origin_asn`, `updated`.
+	// `origin_asn`, `updated`, `object_text`, `parsed_data`.
 	Lookup(ctx context.Context, p *IRRLookupParams) (*IRRLookupResult, error)
 
 	// Expand an as-set or route-set to ASes or prefixes.
@@ -103,7 +103,8 @@ type IRRObject struct {
 	ObjectText rpc.Encoded `json:"object_text"`
 
 	// Its attributes without comments: an array for one that may repeat or is a
-	// list, and otherwise a string.
+	// list, and otherwise a string. `sort` and `where` may name one, as in
+	// `parsed_data.mnt-by`.
 	ParsedData rpc.Encoded `json:"parsed_data"`
 }
 
@@ -158,7 +159,7 @@ type IRRExpandResult struct {
 
 	// The prefixes, in order. A range of lengths is written as in
 	// `192.0.2.0/24^25-28`.
-	Prefixes []string `json:"prefixes"`
+	Prefixes rpc.Encoded `json:"prefixes"`
 
 	// The ASes that add no prefix, because they have no visible route object (of
 	// `ip_version`, if that is given). Absent if there are none, or if ASes were

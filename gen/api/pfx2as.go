@@ -16,7 +16,9 @@ const Pfx2ASLookup rpc.Unary[Pfx2ASLookupParams, Pfx2ASLookupResult] = "pfx2as.l
 type Pfx2ASHandler interface {
 	// Find the origins of a prefix, or the prefixes of an origin.
 	//
-	// `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+	// `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`,
+	// `asns`, `origins`, `origins.asn`, `origins.name`, `origins.in_set`,
+	// `origins.observers`.
 	Lookup(ctx context.Context, p *Pfx2ASLookupParams) (*Pfx2ASLookupResult, error)
 }
 

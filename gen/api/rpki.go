@@ -43,7 +43,7 @@ type RPKIHandler interface {
 
 	// List ASPAs, by customer, by provider or all.
 	//
-	// `sort` and `where` may name `customer_asn`.
+	// `sort` and `where` may name `customer_asn`, `provider_asns`.
 	ASPAs(ctx context.Context, p *RPKIASPAsParams) (*RPKIASPAsResult, error)
 
 	// Verify an AS path against ASPAs.

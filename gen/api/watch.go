@@ -40,7 +40,8 @@ type WatchHandler interface {
 
 	// List the watches.
 	//
-	// `sort` and `where` may name `id`, `name`, `status`, `created`.
+	// `sort` and `where` may name `id`, `name`, `status`, `created`, `prefixes`,
+	// `origin_asns`.
 	List(ctx context.Context, p *WatchListParams) (*WatchListResult, error)
 
 	// Run a watch's rules over a window of the archives.

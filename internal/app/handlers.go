@@ -2,6 +2,7 @@ package app
 
 import (
 	"monocle/gen/api"
+	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/as2orglens"
@@ -45,15 +46,22 @@ func (a *App) handlers(access files.Access, options Options) api.Handlers {
 		CacheDir:  cfg.CacheDir,
 		CacheSize: cfg.Cache.MaxSize,
 	}
+	inspect := inspectlens.Lens{
+		Catalog:   catalog,
+		Refresher: refresher,
+		Mirror:    a.mirror,
+		Names:     asinfo.NewMemIndex(catalog),
+		RPKI:      rpki,
+	}
 	return api.Handlers{
-		AS2Org:   as2orglens.Lens{Catalog: catalog, Refresher: refresher},
+		AS2Org:   as2orglens.Lens(inspect),
 		AS2Rel:   as2rellens.Lens{Catalog: catalog, Refresher: refresher},
 		Auth:     authlens.Lens{Verifier: a.verifier},
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
 		Database: database,
 		Incident: incidentlens.Lens{Store: a.watches},
-		Inspect:  inspectlens.Lens{Catalog: catalog, Refresher: refresher, Mirror: a.mirror},
+		Inspect:  inspect,
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
 		IRR:      irrlens.Lens{Mirror: a.mirror},
 		Journal:  journallens.Lens{Journal: catalog.Journal},

@@ -168,8 +168,10 @@ func (c *cli) expandSet(ctx context.Context, client rpc.Client, p *api.IRRExpand
 	var r report
 	var members []string
 	if strings.EqualFold(string(p.To), string(api.IRRTargetPrefixes)) || result.ObjectClass == "route-set" {
-		r = report{result: result, items: result.Prefixes, header: []string{"prefix"}}
-		members = result.Prefixes
+		if err := json.Unmarshal(result.Prefixes, &members); err != nil {
+			return err
+		}
+		r = report{result: result, items: members, header: []string{"prefix"}}
 	} else {
 		r = report{result: result, items: result.ASNs, header: []string{"asn"}}
 		members = formatEach(result.ASNs, formatASN)

@@ -12,6 +12,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
+	"monocle/internal/store"
 	"monocle/internal/watch/rules"
 )
 
@@ -34,18 +35,45 @@ var (
 // any process may change them while a server monitors.
 type Store struct{ Catalog *dataset.Catalog }
 
-// ListWatches returns the watches in order of ID, and a version that changes
-// whenever they do.
-func (s Store) ListWatches(ctx context.Context) (watches []*rules.Watch, version int64, err error) {
-	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
-		version, err = selectVersion(ctx, tx)
+// ListWatches returns some watches, without their Covered. The choosePage function picks
+// their IDs from the list of all, which is oldest first and has the table's columns and status.
+func (s Store) ListWatches(
+	ctx context.Context,
+	choosePage func(all store.List, version int64) ([]int64, error),
+) ([]*rules.Watch, error) {
+	var page []*rules.Watch
+	err := s.Catalog.DB.View(ctx, func(ctx context.Context, tx bun.Tx) error {
+		version, err := selectVersion(ctx, tx)
 		if err != nil {
 			return err
 		}
-		watches, err = selectWatches(ctx, tx)
+		const all = "SELECT *, iif(paused, 'paused', 'active') AS status FROM watches"
+		ids, err := choosePage(store.List{Tx: tx.Tx, Select: all, Order: "id"}, version)
+		if err != nil || len(ids) == 0 {
+			return err
+		}
+		err = tx.NewSelect().Model(&page).ExcludeColumn("covered").Where("id IN (?)", bun.List(ids)).Scan(ctx)
+		positions := make(map[int64]int, len(ids))
+		for i, id := range ids {
+			positions[id] = i
+		}
+		slices.SortFunc(page, func(a, b *rules.Watch) int { return positions[a.ID] - positions[b.ID] })
 		return err
 	})
-	return watches, version, err
+	if errors.Is(err, store.ErrAbsent) {
+		_, err = choosePage(store.List{}, 0)
+	}
+	return page, err
+}
+
+// NeedsFeed reports whether any watch is active and has a prefix or an origin.
+func (s Store) NeedsFeed(ctx context.Context) (needed bool, err error) {
+	const query = `SELECT EXISTS (SELECT 1 FROM watches
+		WHERE NOT paused AND (json_array_length(prefixes) > 0 OR json_array_length(origins) > 0))`
+	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
+		return tx.NewRaw(query).Scan(ctx, &needed)
+	})
+	return needed, err
 }
 
 // Get returns one watch, or ErrNoWatch.

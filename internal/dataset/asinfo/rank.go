@@ -26,6 +26,13 @@ func searchKey(s string) string {
 	return strings.ReplaceAll(cleanText(fold.String(s)), " - ", " ")
 }
 
+// queryKey returns the searchKey of a query. A query of only accents cannot match, since no
+// key holds any.
+func queryKey(query string) (key string, canMatch bool) {
+	key = searchKey(query)
+	return key, key != "" || cleanText(query) == ""
+}
+
 // searchKeys returns the key of each of a's names, one to a line.
 func (a *AS) searchKeys() string {
 	org, entry := a.orgAndPeeringDB()
@@ -66,10 +73,15 @@ func beginsWord(key, query string) bool {
 			return false
 		}
 		start := from + offset
-		before, _ := utf8.DecodeLastRuneInString(key[:start])
-		if !unicode.IsLetter(before) && !unicode.IsDigit(before) {
+		if !endsInWord(key[:start]) {
 			return true
 		}
 		from = start + 1
 	}
+}
+
+// endsInWord reports whether text ends in a letter or a digit.
+func endsInWord(text string) bool {
+	last, _ := utf8.DecodeLastRuneInString(text)
+	return unicode.IsLetter(last) || unicode.IsDigit(last)
 }

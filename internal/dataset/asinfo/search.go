@@ -16,9 +16,9 @@ func Search(ctx context.Context, v *dataset.View, query, country string) ([]Summ
 	if err != nil {
 		return nil, err
 	}
-	key := searchKey(query)
-	if key == "" && cleanText(query) != "" {
-		return nil, nil // The query is only accents, which no key holds.
+	key, canMatch := queryKey(query)
+	if !canMatch {
+		return nil, nil
 	}
 
 	const selectMatches = `SELECT asn, name, holder, country, search_keys FROM asinfo

@@ -2,7 +2,6 @@ package inspect
 
 import (
 	"context"
-	"net/netip"
 	"slices"
 
 	"monocle/internal/dataset/asinfo"
@@ -13,7 +12,7 @@ import (
 
 // announcementsOf returns one Announcement for each origin of each route.
 func announcementsOf(routes []pfx2as.Route) []Announcement {
-	var announced []Announcement
+	announced := make([]Announcement, 0, len(routes))
 	for _, route := range routes {
 		for _, origin := range route.Origins {
 			announced = append(announced, Announcement{Prefix: route.Prefix, Origin: origin.ASN, InSet: origin.InSet})
@@ -24,11 +23,15 @@ func announcementsOf(routes []pfx2as.Route) []Announcement {
 
 // announcedBy returns the announcements of an AS, without the other origins of its prefixes.
 func (b *builder) announcedBy(ctx context.Context, asn uint32) ([]Announcement, error) {
+	if b.announced != nil {
+		return b.announced, nil
+	}
 	routes, err := pfx2as.ByOrigin(ctx, b.view, asn)
 	if err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(announcementsOf(routes), func(a Announcement) bool { return a.Origin != asn }), nil
+	b.announced = slices.DeleteFunc(announcementsOf(routes), func(a Announcement) bool { return a.Origin != asn })
+	return b.announced, nil
 }
 
 // addPrefixes counts all the announcements, and lists the invalid ones first so
@@ -40,6 +43,7 @@ func (b *builder) addPrefixes(ctx context.Context, announced []Announcement) err
 	}
 
 	section := &Prefixes{Validation: counts}
+	limit := b.options.Limits.Prefixes
 	var invalid, others []Announcement
 	for _, a := range announced {
 		if a.Prefix.Addr().Is4() {
@@ -49,11 +53,12 @@ func (b *builder) addPrefixes(ctx context.Context, announced []Announcement) err
 		}
 		if a.Verdict.State() == rpki.Invalid {
 			invalid = append(invalid, a)
-		} else {
+		} else if limit == 0 || int64(len(others)) < limit {
 			others = append(others, a)
 		}
 	}
-	section.List = truncate(b, slices.Concat(invalid, others), b.options.Limits.Prefixes)
+	section.List = truncate(b, slices.Concat(invalid, others), limit)
+	section.Total = int64(len(announced))
 	b.report.Prefixes = section
 	return b.nameOrigins(ctx, section.Rows)
 }
@@ -64,11 +69,7 @@ func (b *builder) validate(ctx context.Context, announced []Announcement) (*rpki
 	if !b.use(rpkidata.Name) {
 		return nil, nil
 	}
-	prefixes := make([]netip.Prefix, len(announced))
-	for i, a := range announced {
-		prefixes[i] = a.Prefix
-	}
-	index, err := rpkidata.IndexFor(ctx, b.view, prefixes...)
+	index, err := b.vrpsFor(ctx, announced)
 	if err != nil {
 		return nil, err
 	}

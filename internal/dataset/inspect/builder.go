@@ -11,6 +11,7 @@ import (
 // A builder makes one Report, and keeps track of the datasets that it rests on.
 type builder struct {
 	view    *dataset.View
+	indexes indexes
 	mirror  *irrdata.Mirror
 	options Options
 
@@ -18,6 +19,8 @@ type builder struct {
 	required []string // the datasets that could answer on their own
 	hasData  bool     // at least one of them is loaded
 	rows     int      // in the report's limited lists
+
+	announced []Announcement // by the subject, once announcedBy has read them
 }
 
 func (b *builder) build(ctx context.Context, subject Subject) (*Report, error) {
@@ -82,10 +85,16 @@ func (b *builder) use(name string) bool {
 
 // truncate cuts rows to a limit, and adds those that remain to the builder's count.
 func truncate[T any](b *builder, rows []T, limit int64) List[T] {
-	list := List[T]{Rows: rows, Total: int64(len(rows))}
-	if limit > 0 && limit < list.Total {
-		list.Rows = rows[:limit]
-	}
+	list := List[T]{Rows: firstOf(rows, limit), Total: int64(len(rows))}
 	b.rows += len(list.Rows)
 	return list
+}
+
+// firstOf returns the first limit rows, or all if that is 0. A part is copied, so that the
+// report does not keep the rest in memory.
+func firstOf[T any](rows []T, limit int64) []T {
+	if limit > 0 && limit < int64(len(rows)) {
+		return slices.Clone(rows[:limit])
+	}
+	return rows
 }

@@ -137,11 +137,20 @@ func (b *builder) compare(
 		return err
 	}
 
+	var unregistered []netip.Prefix
+	for _, route := range routes {
+		if len(route.Sources) == 0 {
+			unregistered = append(unregistered, route.Prefix)
+		}
+	}
+	origins, err := irr.CoveringOrigins(ctx, unregistered)
+	if err != nil {
+		return err
+	}
+
 	section := new(Comparison)
 	for i := range routes {
-		if err := routes[i].findDisagreements(ctx, irr); err != nil {
-			return err
-		}
+		routes[i].findDisagreements(origins)
 		if len(routes[i].Disagreements) > 0 {
 			section.Disagreeing++
 		}
@@ -194,8 +203,9 @@ func (b *builder) join(ctx context.Context, objects []irrdata.Ref, announced []A
 	return routes, nil
 }
 
-// findDisagreements fills in Disagreements, the most severe first, and OtherOrigins.
-func (r *ComparedRoute) findDisagreements(ctx context.Context, irr *irrdata.Reader) error {
+// findDisagreements fills in Disagreements, the most severe first, and OtherOrigins. If the
+// route has no object, origins must have the ASes of each registered prefix that covers it.
+func (r *ComparedRoute) findDisagreements(origins map[netip.Prefix][]uint32) {
 	if r.RPKI != nil && *r.RPKI == rpki.Invalid {
 		r.Disagreements = append(r.Disagreements, RPKIInvalid)
 	}
@@ -203,25 +213,20 @@ func (r *ComparedRoute) findDisagreements(ctx context.Context, irr *irrdata.Read
 		r.Disagreements = append(r.Disagreements, NotAnnounced)
 	}
 	if len(r.Sources) > 0 {
-		return nil
+		return
 	}
 
 	// The route has no object. Look at what is registered in its place.
-	covering, err := irr.Find(ctx, irrdata.Query{Prefix: r.Prefix, Match: irrdata.Covering})
-	if err != nil {
-		return err
-	}
 	reason := NotRegistered
-	for _, object := range covering { // objects for the prefix itself come last, so they decide
-		switch {
-		case object.Prefix == r.Prefix:
-			reason = OtherOrigin
-			r.OtherOrigins = append(r.OtherOrigins, object.ASN)
-		case object.ASN == r.Origin:
+	for bits := range r.Prefix.Bits() {
+		wider := netip.PrefixFrom(r.Prefix.Addr(), bits).Masked()
+		if slices.Contains(origins[wider], r.Origin) {
 			reason = OnlyCovered
 		}
 	}
-	r.OtherOrigins = slices.Compact(r.OtherOrigins)
+	if others := origins[r.Prefix]; len(others) > 0 {
+		reason = OtherOrigin
+		r.OtherOrigins = others
+	}
 	r.Disagreements = append(r.Disagreements, reason)
-	return nil
 }

@@ -10,7 +10,9 @@ import (
 	"strings"
 
 	"monocle/internal/dataset"
+	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/irrdata"
+	"monocle/internal/dataset/rpkidata"
 )
 
 // maxRows bounds the lists of one call, which has no pages. It is twice the
@@ -58,17 +60,22 @@ type Options struct {
 type Inspector struct {
 	Catalog *dataset.Catalog
 	Mirror  *irrdata.Mirror // needed only for SectionIRR
+
+	// These make many queries quick. Without them, the database gives the same answers.
+	Names *dataset.MemIndex[asinfo.Index]
+	RPKI  *rpkidata.Data
 }
 
 // Inspect returns a report on each subject, all from one view of the datasets.
 // If no dataset that could answer is loaded, the error is a *dataset.AbsentError
 // or a *NoDataError.
 func (in Inspector) Inspect(ctx context.Context, subjects []Subject, options Options) ([]*Report, error) {
+	indexes := in.indexesFor(ctx, subjects)
 	var reports []*Report
 	err := in.Catalog.Read(ctx, func(view *dataset.View) error {
 		rows := 0
 		for _, subject := range subjects {
-			b := &builder{view: view, mirror: in.Mirror, options: options}
+			b := &builder{view: view, indexes: indexes, mirror: in.Mirror, options: options}
 			report, err := b.build(ctx, subject)
 			if err != nil {
 				return err

@@ -8,21 +8,17 @@ import (
 )
 
 // Search returns the ASes that match any of the subjects, each once, and the
-// Info of the dataset that answered.
-func (in Inspector) Search(ctx context.Context, subjects []Subject) ([]asinfo.Summary, dataset.Info, error) {
-	var found []asinfo.Summary
-	var info dataset.Info
-	err := in.Catalog.Read(ctx, func(view *dataset.View) error {
-		var err error
-		info, err = view.Info(asinfo.Name)
-		if err != nil {
-			return err
-		}
+// Info of the dataset that answered. The Summaries must not be changed.
+func (in Inspector) Search(ctx context.Context, subjects []Subject) ([]*asinfo.Summary, dataset.Info, error) {
+	in.RPKI = nil // A search validates nothing.
+	indexes := in.indexesFor(ctx, subjects)
+	return dataset.Query(ctx, in.Catalog, asinfo.Name, func(view *dataset.View) ([]*asinfo.Summary, error) {
+		var found []*asinfo.Summary
 		seen := map[uint32]bool{}
 		for _, subject := range subjects {
-			matches, err := findASes(ctx, view, subject)
-			if err != nil {
-				return err
+			matches, _, err := indexes.findASes(ctx, view, subject, 0)
+			if err != nil || len(subjects) == 1 {
+				return matches, err
 			}
 			for _, match := range matches {
 				if !seen[match.ASN] {
@@ -31,38 +27,55 @@ func (in Inspector) Search(ctx context.Context, subjects []Subject) ([]asinfo.Su
 				}
 			}
 		}
-		return nil
+		return found, nil
 	})
-	return found, info, err
 }
 
 func (b *builder) addMatches(ctx context.Context, subject Subject) error {
 	if !b.require(asinfo.Name) {
 		return nil
 	}
-	found, err := findASes(ctx, b.view, subject)
+	found, total, err := b.indexes.findASes(ctx, b.view, subject, b.options.Limits.Matches)
 	if err != nil {
 		return err
 	}
+	matches := &List[asinfo.Summary]{Rows: make([]asinfo.Summary, len(found)), Total: total}
+	for i, match := range found {
+		matches.Rows[i] = *match
+	}
+	b.rows += len(found)
 	b.report.Country = subject.Country
-	b.report.Matches = new(truncate(b, found, b.options.Limits.Matches))
+	b.report.Matches = matches
 	return nil
 }
 
-func findASes(ctx context.Context, view *dataset.View, subject Subject) ([]asinfo.Summary, error) {
-	switch subject.Kind {
-	case KindASN:
-		found, err := asinfo.Get(ctx, view, subject.ASN)
-		if err != nil || found == nil {
-			return nil, err
+// findASes returns the first limit ASes that match a subject, or all if that is 0, and how many match.
+func (x indexes) findASes(
+	ctx context.Context, view *dataset.View, subject Subject, limit int64,
+) (found []*asinfo.Summary, total int64, err error) {
+	if subject.Kind == KindASN {
+		as, err := asinfo.Get(ctx, view, subject.ASN)
+		if err != nil || as == nil {
+			return nil, 0, err
 		}
-		if subject.Country != "" && found.Country != subject.Country {
-			return nil, nil
+		if subject.Country != "" && as.Country != subject.Country {
+			return nil, 0, nil
 		}
-		return []asinfo.Summary{found.Summary}, nil
-	case KindCountry:
-		return asinfo.Search(ctx, view, "", subject.Country)
-	default:
-		return asinfo.Search(ctx, view, subject.Text, subject.Country)
+		return []*asinfo.Summary{&as.Summary}, 1, nil
 	}
+
+	query := subject.Text
+	if subject.Kind == KindCountry {
+		query = ""
+	}
+	if index := x.names.in(view, asinfo.Name); index != nil {
+		found, total = index.Search(query, subject.Country, limit)
+		return found, total, ctx.Err()
+	}
+
+	all, err := asinfo.Search(ctx, view, query, subject.Country)
+	for _, match := range firstOf(all, limit) {
+		found = append(found, &match)
+	}
+	return found, int64(len(all)), err
 }

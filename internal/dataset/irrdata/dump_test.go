@@ -115,7 +115,7 @@ func TestARouteStandsForEachOfItsOrigins(t *testing.T) {
 	f := newFixture(t)
 	f.load("TEST", route("198.051.100.000/24", 1, "origin: AS2, AS3", "origin: as1"))
 	f.wantVisible("198.51.100.0/24AS1", "198.51.100.0/24AS2", "198.51.100.0/24AS3")
-	wantList(t, "prefixes", f.expand("AS3", true).Prefixes, "[198.51.100.0/24]")
+	wantList(t, "prefixes", prefixesOf(f.expand("AS3", true)), "[198.51.100.0/24]")
 
 	f.load("TEST", route("198.51.100.0/24", 2))
 	f.wantVisible("198.51.100.0/24AS2")

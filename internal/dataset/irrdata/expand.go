@@ -2,6 +2,7 @@ package irrdata
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -25,9 +26,9 @@ var ErrTooLarge = fmt.Errorf("the set reaches over %d sets or %d prefixes", maxV
 
 // Expansion is the members of a set, and of the sets within it. Each list is sorted.
 type Expansion struct {
-	Root     *Ref // nil if there is no such set
+	Root     *Ref // the set's source, class and key; nil if there is no such set
 	ASNs     []uint32
-	Prefixes []rpsl.Range
+	Prefixes Ranges
 	Sets     []string // that were read
 	Missing  []string // members that are no set of the sources, or cannot be read
 
@@ -81,7 +82,8 @@ type visit struct {
 // An expander walks sets depth first.
 type expander struct {
 	*Reader
-	sources []string
+	sources   []string  // the preferred first
+	setsNamed *sql.Stmt // prepared once, since it runs for each set
 
 	chains  map[opChain]*opChain // interned, so that equal chains are one pointer
 	visited map[visit]bool
@@ -89,11 +91,12 @@ type expander struct {
 
 	root    *Ref
 	origins map[*opChain]map[uint32]bool
-	ranges  map[rpsl.Range]bool
+	ranges  Ranges
 	sets    map[string]bool
 	missing map[string]bool
 
-	registered map[registration]bool
+	originCount int // under all the chains together
+	registered  map[registration]bool
 }
 
 // Expand expands an as-set or route-set (RFC 2622 §5). If several sources have a
@@ -101,16 +104,24 @@ type expander struct {
 // SOURCE::NAME. In a route-set, or if withRoutes is set, an AS also stands for the
 // routes that are registered to it.
 func (r *Reader) Expand(ctx context.Context, name string, sources []string, withRoutes bool) (Expansion, error) {
+	const selectSets = `SELECT source, class, parsed FROM irr_objects
+		WHERE pk = ? AND class IN ('as-set', 'route-set') AND hidden = ''`
+	setsNamed, err := r.tx.Tx.PrepareContext(ctx, selectSets)
+	if err != nil {
+		return Expansion{}, err
+	}
+	defer setsNamed.Close()
+
 	x := &expander{
-		Reader:  r,
-		sources: sources,
-		chains:  map[opChain]*opChain{},
-		visited: map[visit]bool{},
-		onPath:  map[string]bool{},
-		origins: map[*opChain]map[uint32]bool{},
-		ranges:  map[rpsl.Range]bool{},
-		sets:    map[string]bool{},
-		missing: map[string]bool{},
+		Reader:    r,
+		sources:   r.preferredSources(sources),
+		setsNamed: setsNamed,
+		chains:    map[opChain]*opChain{},
+		visited:   map[visit]bool{},
+		onPath:    map[string]bool{},
+		origins:   map[*opChain]map[uint32]bool{},
+		sets:      map[string]bool{},
+		missing:   map[string]bool{},
 	}
 	if err := x.addMember(ctx, name, nil); err != nil {
 		return Expansion{}, err
@@ -130,10 +141,13 @@ func (r *Reader) Expand(ctx context.Context, name string, sources []string, with
 			}
 		}
 	}
+	if err := x.ranges.compact(); err != nil {
+		return Expansion{}, err
+	}
 	return Expansion{
 		Root:     x.root,
 		ASNs:     slices.Sorted(maps.Keys(asns)),
-		Prefixes: slices.SortedFunc(maps.Keys(x.ranges), rpsl.Range.Compare),
+		Prefixes: x.ranges,
 		Sets:     slices.Sorted(maps.Keys(x.sets)),
 		Missing:  slices.Sorted(maps.Keys(x.missing)),
 
@@ -151,11 +165,7 @@ func (x *expander) addMember(ctx context.Context, member string, via *opChain) e
 	via = x.extendChain(via, op)
 
 	if asn, ok := rpsl.ASNumber(subject); ok {
-		if x.origins[via] == nil {
-			x.origins[via] = map[uint32]bool{}
-		}
-		x.origins[via][asn] = true
-		return nil
+		return x.addOrigin(asn, via)
 	}
 	if prefix, err := rpsl.ParsePrefix(subject); err == nil {
 		return x.addRange(prefix.Masked(), via)
@@ -174,6 +184,21 @@ func (x *expander) addMember(ctx context.Context, member string, via *opChain) e
 	return x.addSet(ctx, subject, via)
 }
 
+func (x *expander) addOrigin(asn uint32, via *opChain) error {
+	if x.origins[via][asn] {
+		return nil
+	}
+	if x.origins[via] == nil {
+		x.origins[via] = map[uint32]bool{}
+	}
+	x.origins[via][asn] = true
+	x.originCount++
+	if x.originCount > maxRanges {
+		return ErrTooLarge
+	}
+	return nil
+}
+
 // extendChain returns the chain that applies op and then outer.
 func (x *expander) extendChain(outer *opChain, op rpsl.Operator) *opChain {
 	if op == (rpsl.Operator{}) {
@@ -187,7 +212,7 @@ func (x *expander) extendChain(outer *opChain, op rpsl.Operator) *opChain {
 }
 
 func (x *expander) addSet(ctx context.Context, name string, via *opChain) error {
-	set, err := x.findSet(ctx, name)
+	set, parsed, err := x.findSet(ctx, name)
 	if err != nil {
 		return err
 	}
@@ -200,7 +225,7 @@ func (x *expander) addSet(ctx context.Context, name string, via *opChain) error 
 		x.root = set
 	}
 
-	members, err := x.membersOf(ctx, *set)
+	members, err := x.membersOf(ctx, *set, parsed)
 	if err != nil {
 		return err
 	}
@@ -212,29 +237,39 @@ func (x *expander) addSet(ctx context.Context, name string, via *opChain) error 
 	return nil
 }
 
-// findSet returns the preferred set with a name, or nil if there is none.
-func (x *expander) findSet(ctx context.Context, name string) (*Ref, error) {
-	q := Query{Key: name, Sources: x.sources, Classes: []string{"as-set", "route-set"}}
+// findSet returns the preferred set with a name, and its attributes. The set is nil if there is none.
+func (x *expander) findSet(ctx context.Context, name string) (best *Ref, bestParsed []byte, err error) {
+	sources := x.sources
 	if source, key, qualified := strings.Cut(name, "::"); qualified {
-		q.Key = key
-		q.Sources = []string{source}
+		name = key
+		sources = []string{source}
 	}
-	if q.Key == "" {
-		return nil, nil // A query without a key would match every set.
+	if err := ctx.Err(); err != nil {
+		return nil, nil, err
 	}
-	found, err := x.Find(ctx, q)
-	if err != nil || len(found) == 0 {
-		return nil, err
+	// The query is too short to interrupt, and watching ctx would cost more than running it.
+	rows, err := x.setsNamed.QueryContext(context.WithoutCancel(ctx), name)
+	if err != nil {
+		return nil, nil, err
 	}
-	return &found[0], nil
+	defer rows.Close()
+
+	for rows.Next() {
+		set := Ref{Key: name}
+		var parsed []byte
+		if err := rows.Scan(&set.Source, &set.Class, &parsed); err != nil {
+			return nil, nil, err
+		}
+		if slices.Contains(sources, set.Source) && (best == nil || compareRefs(set, *best, sources) < 0) {
+			best = &set
+			bestParsed = parsed
+		}
+	}
+	return best, bestParsed, rows.Err()
 }
 
 // membersOf returns the members that a set lists, and those that join it by reference.
-func (x *expander) membersOf(ctx context.Context, set Ref) ([]string, error) {
-	_, parsed, err := x.Content(ctx, set)
-	if err != nil {
-		return nil, err
-	}
+func (x *expander) membersOf(ctx context.Context, set Ref, parsed []byte) ([]string, error) {
 	var attributes setAttributes
 	if err := json.Unmarshal(parsed, &attributes); err != nil {
 		return nil, err
@@ -286,19 +321,28 @@ func (x *expander) membersByRef(ctx context.Context, set Ref, trusted []string) 
 
 // addRoutes adds the routes that are registered to the origins.
 func (x *expander) addRoutes(ctx context.Context, origins []uint32, via *opChain) error {
-	for batch := range slices.Chunk(origins, 100) {
-		routes, err := x.Find(ctx, Query{Origins: batch, Sources: x.sources})
+	asns, err := json.Marshal(origins)
+	if err != nil {
+		return err
+	}
+	sources, err := json.Marshal(x.sources)
+	if err != nil {
+		return err
+	}
+	// The IDs are found first, so that the table is read in its own order and each page once.
+	const query = `SELECT prefix, asn FROM irr_objects
+		WHERE id IN (SELECT id FROM irr_objects WHERE prefix IS NOT NULL AND asn IN (SELECT value FROM json_each(?)))
+		AND hidden = '' AND source IN (SELECT value FROM json_each(?))`
+	var key sql.RawBytes
+	var asn int64
+	return store.EachRow(ctx, x.tx.Tx, query, []any{string(asns), string(sources)}, []any{&key, &asn}, func() error {
+		prefix, err := store.ParsePrefixKey(key)
 		if err != nil {
 			return err
 		}
-		for _, route := range routes {
-			x.registered[registration{asn: route.ASN, ipv4: route.Prefix.Addr().Is4()}] = true
-			if err := x.addRange(route.Prefix, via); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+		x.registered[registration{asn: uint32(asn), ipv4: prefix.Addr().Is4()}] = true
+		return x.addRange(prefix, via)
+	})
 }
 
 // addRange adds what the operators make of a prefix, unless that is empty.
@@ -311,9 +355,5 @@ func (x *expander) addRange(prefix netip.Prefix, via *opChain) error {
 			return nil
 		}
 	}
-	x.ranges[r] = true
-	if len(x.ranges) > maxRanges {
-		return ErrTooLarge
-	}
-	return nil
+	return x.ranges.add(r)
 }

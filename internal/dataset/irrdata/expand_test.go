@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"monocle/internal/dataset/irrdata"
+	"monocle/internal/irr/rpsl"
 )
 
 func (f *fixture) expand(name string, withRoutes bool, sources ...string) (x irrdata.Expansion) {
@@ -16,6 +17,8 @@ func (f *fixture) expand(name string, withRoutes bool, sources ...string) (x irr
 	})
 	return x
 }
+
+func prefixesOf(x irrdata.Expansion) []rpsl.Range { return slices.Collect(x.Prefixes.All()) }
 
 // wantList compares a slice with its printed form.
 func wantList[T any](t *testing.T, what string, got []T, want string) {
@@ -43,8 +46,8 @@ func TestExpandSurvivesCyclesAndReportsMissingMembers(t *testing.T) {
 	wantList(t, "ASes", x.ASNs, "[1 2 3]")
 	wantList(t, "sets", x.Sets, "[AS-A AS-B AS-C]")
 	wantList(t, "missing", x.Missing, "[AS-GONE AS9^X TEST::]")
-	wantList(t, "prefixes without routes", x.Prefixes, "[]")
-	wantList(t, "prefixes with routes", f.expand("AS-A", true).Prefixes, "[192.0.2.0/24 2001:db8::/32]")
+	wantList(t, "prefixes without routes", prefixesOf(x), "[]")
+	wantList(t, "prefixes with routes", prefixesOf(f.expand("AS-A", true)), "[192.0.2.0/24 2001:db8::/32]")
 
 	if x := f.expand("AS-GONE", false); x.Root != nil || !slices.Equal(x.Missing, []string{"AS-GONE"}) {
 		t.Errorf("an unknown set expands to %+v", x)
@@ -64,8 +67,8 @@ func TestExpandReadsEachSetOfADeepChainOnce(t *testing.T) {
 	f.load("TEST", objects...)
 
 	x := f.expand("AS-L0", true)
-	if len(x.Sets) != depth || len(x.ASNs) != depth || len(x.Prefixes) != depth {
-		t.Errorf("got %d sets, %d ASes and %d prefixes", len(x.Sets), len(x.ASNs), len(x.Prefixes))
+	if len(x.Sets) != depth || len(x.ASNs) != depth || x.Prefixes.Len() != depth {
+		t.Errorf("got %d sets, %d ASes and %d prefixes", len(x.Sets), len(x.ASNs), x.Prefixes.Len())
 	}
 	wantList(t, "missing", x.Missing, "[AS-L300]")
 }
@@ -78,7 +81,7 @@ func TestExpandAppliesRangeOperators(t *testing.T) {
 		object("route-set: RS-INNER", "members: 10.0.0.0/16^20-24, 198.51.100.0/30, RS-OUTER^-"),
 		route("192.0.2.0/24", 1),
 	)
-	wantList(t, "prefixes", f.expand("RS-OUTER", false).Prefixes,
+	wantList(t, "prefixes", prefixesOf(f.expand("RS-OUTER", false)),
 		"[10.0.0.0/16^20-24 10.0.0.0/16^22-28 192.0.2.0/24^24-32 198.51.100.0/30 2001:db8::/32^48]")
 }
 
@@ -111,7 +114,7 @@ func TestMemberOfNeedsAMaintainerThatTheSetTrusts(t *testing.T) {
 	wantList(t, "AS-CLOSED", f.expand("AS-CLOSED", false).ASNs, "[]")
 
 	routeSet := f.expand("RS-OPEN", false)
-	wantList(t, "the prefixes of RS-OPEN", routeSet.Prefixes, "[192.0.2.0/24]")
+	wantList(t, "the prefixes of RS-OPEN", prefixesOf(routeSet), "[192.0.2.0/24]")
 	wantList(t, "the ASes of RS-OPEN", routeSet.ASNs, "[]")
 }
 
@@ -131,5 +134,5 @@ func TestExpandNamesTheASesWithoutRoutes(t *testing.T) {
 
 	x = f.expand("RS-A", false)
 	wantList(t, "a route-set", x.WithoutRoutes(0), "[3]")
-	wantList(t, "its prefixes", x.Prefixes, "[10.0.0.0/8]")
+	wantList(t, "its prefixes", prefixesOf(x), "[10.0.0.0/8]")
 }

@@ -56,7 +56,7 @@ func TestAHiddenRouteComesAndGoesWithoutEvents(t *testing.T) {
 
 	f.load("TEST", set, route("192.0.2.0/25", 1, "member-of: RS-A"))
 	f.wantVisible("RS-A")
-	wantList(t, "prefixes", f.expand("RS-A", true).Prefixes, "[]")
+	wantList(t, "prefixes", prefixesOf(f.expand("RS-A", true)), "[]")
 	if hidden := f.status().Hidden; hidden != 1 {
 		t.Errorf("%d objects are hidden, want 1", hidden)
 	}

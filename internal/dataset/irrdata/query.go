@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
+	"encoding/hex"
 	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
 	"unique"
 
+	"github.com/go-json-experiment/json"
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
@@ -135,7 +137,61 @@ func toArgs[T any](values []T) []any {
 // preference of source.
 func (r *Reader) Find(ctx context.Context, q Query) ([]Ref, error) {
 	condition, args := q.where()
-	query := "SELECT id, source, class, pk, prefix, coalesce(asn, 0), updated FROM irr_objects WHERE " + condition
+	refs, err := r.selectRefs(ctx, "FROM irr_objects WHERE "+condition, args...)
+	if err != nil {
+		return nil, err
+	}
+	preferred := r.preferredSources(q.Sources)
+	slices.SortFunc(refs, func(a, b Ref) int { return compareRefs(a, b, preferred) })
+	return refs, nil
+}
+
+// preferredSources returns the chosen sources or, if there are none, all. The preferred is first.
+func (r *Reader) preferredSources(chosen []string) []string {
+	if len(chosen) == 0 {
+		return r.sourceNames()
+	}
+	return chosen
+}
+
+// List returns what Find does, in the same order, without reading it. The columns are those
+// of irr_objects, where asn is 0 rather than NULL.
+func (r *Reader) List(ctx context.Context, q Query) (store.List, error) {
+	condition, args := q.where()
+	var tooMany bool
+	past := fmt.Sprintf("SELECT EXISTS (SELECT 1 FROM irr_objects WHERE %s LIMIT 1 OFFSET %d)", condition, MaxMatches)
+	if err := r.tx.Tx.QueryRowContext(ctx, past, args...).Scan(&tooMany); err != nil {
+		return store.List{}, err
+	}
+	if tooMany {
+		return store.List{}, ErrTooManyMatches
+	}
+
+	const columns = `SELECT id, source, class, pk, prefix, coalesce(asn, 0) AS asn, updated, text, parsed,
+		instr(?, ' ' || source || ' ') AS preference FROM irr_objects WHERE `
+	preferred := " " + strings.Join(r.preferredSources(q.Sources), " ") + " "
+	return store.List{
+		Tx:     r.tx.Tx,
+		Select: columns + condition,
+		Args:   slices.Concat([]any{preferred}, args),
+		Order:  "prefix, asn, pk, class, preference",
+	}, nil
+}
+
+// Refs returns the objects with IDs that a List gave, in the same order.
+func (r *Reader) Refs(ctx context.Context, ids []int64) ([]Ref, error) {
+	list, err := json.Marshal(ids)
+	if err != nil {
+		return nil, err
+	}
+	const from = `FROM (SELECT key AS position, value AS wanted FROM json_each(?))
+		CROSS JOIN irr_objects ON id = wanted ORDER BY position`
+	return r.selectRefs(ctx, from, string(list))
+}
+
+// selectRefs reads the objects that the rest of a query, from FROM on, chooses.
+func (r *Reader) selectRefs(ctx context.Context, from string, args ...any) ([]Ref, error) {
+	query := "SELECT id, source, class, pk, prefix, coalesce(asn, 0), updated " + from
 	var ref Ref
 	var prefixKey sql.RawBytes
 	dest := []any{&ref.id, &ref.Source, &ref.Class, &ref.Key, &prefixKey, &ref.ASN, &ref.Updated}
@@ -152,31 +208,54 @@ func (r *Reader) Find(ctx context.Context, q Query) ([]Ref, error) {
 		}
 		return nil
 	})
+	return refs, err
+}
+
+// CoveringOrigins returns, for each registered prefix that is or covers one of the prefixes,
+// the ASes that it is registered to, in order.
+func (r *Reader) CoveringOrigins(ctx context.Context, prefixes []netip.Prefix) (map[netip.Prefix][]uint32, error) {
+	if len(prefixes) == 0 {
+		return nil, nil
+	}
+	listed := map[netip.Prefix]bool{}
+	var keys []string
+	for _, p := range prefixes {
+		for p.IsValid() && !listed[p] {
+			listed[p] = true
+			keys = append(keys, hex.EncodeToString(store.PrefixKey(p)))
+			p = netip.PrefixFrom(p.Addr(), p.Bits()-1).Masked()
+		}
+	}
+	list, err := json.Marshal(keys)
 	if err != nil {
 		return nil, err
 	}
 
-	preferred := q.Sources
-	if len(preferred) == 0 {
-		preferred = r.sourceNames()
-	}
-	sortRefs(refs, preferred)
-	return refs, nil
+	const query = `SELECT DISTINCT prefix, asn FROM irr_objects
+		WHERE hidden = '' AND prefix IS NOT NULL AND prefix IN (SELECT unhex(value) FROM json_each(?))
+		ORDER BY prefix, asn`
+	origins := map[netip.Prefix][]uint32{}
+	var key sql.RawBytes
+	var asn int64
+	err = store.EachRow(ctx, r.tx.Tx, query, []any{string(list)}, []any{&key, &asn}, func() error {
+		prefix, err := store.ParsePrefixKey(key)
+		origins[prefix] = append(origins[prefix], uint32(asn))
+		return err
+	})
+	return origins, err
 }
 
-func sortRefs(refs []Ref, preferredSources []string) {
-	slices.SortFunc(refs, func(a, b Ref) int {
-		order := cmp.Or(
-			a.Prefix.Compare(b.Prefix),
-			cmp.Compare(a.ASN, b.ASN),
-			cmp.Compare(a.Key, b.Key),
-			cmp.Compare(a.Class, b.Class),
-		)
-		if order != 0 {
-			return order
-		}
-		return slices.Index(preferredSources, a.Source) - slices.Index(preferredSources, b.Source)
-	})
+func compareRefs(a, b Ref, preferredSources []string) int {
+	order := cmp.Or(
+		a.Prefix.Compare(b.Prefix),
+		cmp.Compare(a.ASN, b.ASN),
+		cmp.Compare(a.Key, b.Key),
+		cmp.Compare(a.Class, b.Class),
+	)
+	if order != 0 {
+		return order
+	}
+	return slices.Index(preferredSources, a.Source) - slices.Index(preferredSources, b.Source)
 }
 
 // Content returns an object's text and its attributes, both as JSON.

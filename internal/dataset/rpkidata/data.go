@@ -34,6 +34,9 @@ func buildIndex(ctx context.Context, view *dataset.View) (*rpki.Index, error) {
 	return index, err
 }
 
+// MemIndex returns what keeps the index of every VRP, for a caller that has a View of its own.
+func (d *Data) MemIndex() *dataset.MemIndex[rpki.Index] { return d.index }
+
 // Index returns the index of every VRP, and waits for it if need be.
 func (d *Data) Index(ctx context.Context) (*rpki.Index, dataset.Info, error) {
 	return d.index.Wait(ctx)

@@ -54,11 +54,20 @@ func (f *formatter) percent(peers uint32) string {
 
 func (f *formatter) fields() listing.Fields[as2rel.Link] {
 	visibility := func(l as2rel.Link) (float64, bool) { return f.query.Visibility(l, f.maxPeers) }
+	share := func(peers func(as2rel.Counts) uint32) listing.Field[as2rel.Link] {
+		return listing.Percent(func(l as2rel.Link) (float64, bool) {
+			return as2rel.Percent(peers(l.Seen), f.maxPeers), l.Counted()
+		})
+	}
 	return listing.Fields[as2rel.Link]{
 		"asn1":          listing.ASN(func(l as2rel.Link) uint32 { return l.From }),
 		"asn2":          listing.ASN(func(l as2rel.Link) uint32 { return l.ASN }),
 		"asn2_name":     listing.Text(func(l as2rel.Link) string { return f.names[l.ASN] }),
 		"relationship":  listing.Text(func(l as2rel.Link) string { return string(relations[l.Role]) }),
 		"connected_pct": listing.Number(visibility),
+		"connected":     listing.Percent(visibility),
+		"peer":          share(as2rel.Counts.AsPeer),
+		"as1_upstream":  share(func(c as2rel.Counts) uint32 { return c.AsCustomer }),
+		"as2_upstream":  share(func(c as2rel.Counts) uint32 { return c.AsProvider }),
 	}
 }

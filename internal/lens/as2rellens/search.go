@@ -115,7 +115,7 @@ func search(
 			return nil, err
 		}
 	}
-	links, page, err := listing.Page(links, list, f.fields(), version)
+	links, page, err := listing.Page(ctx, links, list, f.fields(), version)
 	if err != nil {
 		return nil, err
 	}

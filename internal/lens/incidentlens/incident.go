@@ -3,12 +3,11 @@ package incidentlens
 
 import (
 	"context"
-	"net/netip"
-	"slices"
 
 	"monocle/gen/api"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/store"
 	"monocle/internal/watch"
 	"monocle/internal/watch/rules"
 )
@@ -16,36 +15,49 @@ import (
 // Lens implements api.IncidentHandler.
 type Lens struct{ Store watch.Store }
 
-var fields = listing.Fields[*rules.Incident]{
-	"id":         listing.Number(func(in *rules.Incident) (float64, bool) { return float64(in.ID), true }),
-	"watch_id":   listing.Number(func(in *rules.Incident) (float64, bool) { return float64(in.WatchID), true }),
-	"kind":       listing.Text(func(in *rules.Incident) string { return string(in.Kind()) }),
-	"state":      listing.Text((*rules.Incident).State),
-	"prefix":     listing.Prefix(func(in *rules.Incident) netip.Prefix { return in.Prefix }),
-	"origin_asn": listing.ASN((*rules.Incident).Origin),
-	"created":    listing.Time(func(in *rules.Incident) int64 { return in.Created }),
-	"last_seen":  listing.Time(func(in *rules.Incident) int64 { return in.LastSeen }),
-	"peer_count": listing.Number(func(in *rules.Incident) (float64, bool) { return float64(in.PeerCount), true }),
+var columns = listing.Columns{
+	"id":         listing.NumberColumn("id"),
+	"watch_id":   listing.NumberColumn("watch_id"),
+	"watch_name": listing.TextColumn("watch_name"),
+	"kind":       listing.ASCIIColumn("kind"),
+	"reasons":    listing.EachColumn("reasons", listing.ASCIIColumn("value")),
+	"state":      listing.ASCIIColumn("state"),
+	"summary":    listing.ASCIIColumn("summary"),
+	"prefix":     listing.PrefixColumn("prefix"),
+	"origin_asn": listing.ASNColumn("origin_asn"),
+	"created":    listing.TimeColumn("created"),
+	"first_seen": listing.TimeColumn("first_seen"),
+	"last_seen":  listing.TimeColumn("last_seen"),
+	"closed":     listing.TimeColumn("closed"),
+	"ending":     listing.ASCIIColumn("ending"),
+	"peer_count": listing.NumberColumn("peer_count"),
+
+	"peers":           listing.EachColumn("peers", listing.ASNColumn("value ->> 'peer_asn'")),
+	"peers.collector": listing.EachColumn("peers", listing.TextColumn("value ->> 'collector'")),
+	"peers.peer_ip":   listing.EachColumn("peers", listing.PrefixColumn("value ->> 'peer_ip'")),
+	"peers.peer_asn":  listing.EachColumn("peers", listing.ASNColumn("value ->> 'peer_asn'")),
+	"peers.as_path":   listing.EachColumn("peers", listing.ASCIIColumn("value ->> 'as_path'")),
+	"peers.active":    listing.EachColumn("peers", listing.BoolColumn("value ->> 'active'")),
 }
 
 // List implements incident.list.
 func (l Lens) List(ctx context.Context, p *api.IncidentListParams) (*api.IncidentListResult, error) {
 	result := new(api.IncidentListResult)
-	choosePage := func(all []*rules.Incident) (page []*rules.Incident, err error) {
+	choosePage := func(all store.List, newest int64) (ids []int64, err error) {
 		// Later pages leave out what opened after the first, which would shift the rows.
-		var newest int64
-		if len(all) > 0 {
-			newest = listing.Resumed(p.ListQuery, all[0].ID)
+		if newest != 0 {
+			newest = listing.Resumed(p.ListQuery, newest)
 		}
-		all = slices.DeleteFunc(all, func(in *rules.Incident) bool { return in.ID > newest })
-		page, result.Page, err = listing.Page(all, p.ListQuery, fields, newest)
-		return page, err
+		// The plus sign lets SQLite count in a narrow index, and not in the table.
+		all = all.Where("+id <= ?", newest)
+		ids, result.Page, err = listing.PageInSQL(ctx, all, p.ListQuery, columns, newest)
+		return ids, err
 	}
-	page, err := l.Store.ListIncidents(ctx, choosePage)
+	reports, err := l.Store.ListIncidents(ctx, choosePage)
 	if err != nil {
 		return nil, err
 	}
-	result.Incidents, err = Encode(page)
+	result.Incidents, err = rpc.Marshal(reports)
 	return result, err
 }
 

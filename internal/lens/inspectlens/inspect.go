@@ -12,6 +12,7 @@ import (
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/inspect"
 	"monocle/internal/dataset/irrdata"
+	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
@@ -22,10 +23,12 @@ type Lens struct {
 	Catalog   *dataset.Catalog
 	Refresher datasets.Refresher
 	Mirror    *irrdata.Mirror
+	Names     *dataset.MemIndex[asinfo.Index]
+	RPKI      *rpkidata.Data
 }
 
 func (l Lens) inspector() inspect.Inspector {
-	return inspect.Inspector{Catalog: l.Catalog, Mirror: l.Mirror}
+	return inspect.Inspector{Catalog: l.Catalog, Mirror: l.Mirror, Names: l.Names, RPKI: l.RPKI}
 }
 
 // Query implements inspect.query.

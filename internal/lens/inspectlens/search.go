@@ -13,11 +13,11 @@ import (
 	"monocle/internal/rpc"
 )
 
-var searchFields = listing.Fields[asinfo.Summary]{
-	"asn":      listing.ASN(func(a asinfo.Summary) uint32 { return a.ASN }),
-	"name":     listing.Text(func(a asinfo.Summary) string { return a.Name }),
-	"country":  listing.Text(func(a asinfo.Summary) string { return a.Country }),
-	"org_name": listing.Text(func(a asinfo.Summary) string { return a.Holder }),
+var searchFields = listing.Fields[*asinfo.Summary]{
+	"asn":      listing.ASN(func(a *asinfo.Summary) uint32 { return a.ASN }),
+	"name":     listing.Text(func(a *asinfo.Summary) string { return a.Name }),
+	"country":  listing.Text(func(a *asinfo.Summary) string { return a.Country }),
+	"org_name": listing.Text(func(a *asinfo.Summary) string { return a.Holder }),
 }
 
 // Search implements inspect.search.
@@ -45,13 +45,13 @@ func (l Lens) Find(ctx context.Context, subjects []inspect.Subject, q api.ListQu
 	if err != nil {
 		return nil, err
 	}
-	rows, page, err := listing.Page(found, q, searchFields, info.Version)
+	rows, page, err := listing.Page(ctx, found, q, searchFields, info.Version)
 	if err != nil {
 		return nil, err
 	}
 	return &api.InspectSearchResult{
 		Page:      page,
 		Freshness: datasets.Freshness(info),
-		Results:   listing.Map(rows, summaryOf),
+		Results:   listing.Map(rows, func(a *asinfo.Summary) api.ASSummary { return summaryOf(*a) }),
 	}, nil
 }

@@ -4,7 +4,6 @@ package irrlens
 import (
 	"context"
 	"errors"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -43,13 +42,15 @@ func (l Lens) read(ctx context.Context, use func(*irrdata.Reader, api.Freshness)
 	return err
 }
 
-var fields = listing.Fields[irrdata.Ref]{
-	"pk":           listing.Text(func(r irrdata.Ref) string { return r.Key }),
-	"object_class": listing.Text(func(r irrdata.Ref) string { return r.Class }),
-	"source":       listing.Text(func(r irrdata.Ref) string { return r.Source }),
-	"prefix":       listing.Prefix(func(r irrdata.Ref) netip.Prefix { return r.Prefix }),
-	"origin_asn":   listing.ASN(func(r irrdata.Ref) uint32 { return r.ASN }),
-	"updated":      listing.Time(func(r irrdata.Ref) int64 { return r.Updated }),
+var columns = listing.Columns{
+	"pk":           listing.TextColumn("pk"),
+	"object_class": listing.ASCIIColumn("class"),
+	"source":       listing.TextColumn("source"),
+	"prefix":       listing.PrefixKeyColumn("prefix"),
+	"origin_asn":   listing.ASNColumn("asn"),
+	"updated":      listing.TimeColumn("updated"),
+	"object_text":  listing.TextColumn("text ->> '$'"),
+	"parsed_data":  listing.ObjectColumn("parsed"),
 }
 
 // Lookup implements irr.lookup.
@@ -68,7 +69,7 @@ func (l Lens) Lookup(ctx context.Context, p *api.IRRLookupParams) (*api.IRRLooku
 		if err != nil {
 			return err
 		}
-		refs, err := reader.Find(ctx, query)
+		matches, err := reader.List(ctx, query)
 		if err != nil {
 			return err
 		}
@@ -76,18 +77,23 @@ func (l Lens) Lookup(ctx context.Context, p *api.IRRLookupParams) (*api.IRRLooku
 		if err != nil {
 			return err
 		}
-		refs, result.Page, err = listing.Page(refs, p.ListQuery, fields, version)
+		ids, page, err := listing.PageInSQL(ctx, matches, p.ListQuery, columns, version)
 		if err != nil {
 			return err
 		}
+		result.Page = page
 		result.Freshness = freshness
-		result.Objects, err = readObjects(ctx, reader, refs)
+		result.Objects, err = readObjects(ctx, reader, ids)
 		return err
 	})
 	return result, err
 }
 
-func readObjects(ctx context.Context, reader *irrdata.Reader, refs []irrdata.Ref) ([]api.IRRObject, error) {
+func readObjects(ctx context.Context, reader *irrdata.Reader, ids []int64) ([]api.IRRObject, error) {
+	refs, err := reader.Refs(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
 	objects := make([]api.IRRObject, len(refs))
 	for i, ref := range refs {
 		text, parsed, err := reader.Content(ctx, ref)
@@ -142,14 +148,28 @@ func (l Lens) Expand(ctx context.Context, p *api.IRRExpandParams) (*api.IRRExpan
 	result.Missing = expansion.Missing
 	result.Complete = len(expansion.Missing) == 0
 	result.ASNsWithoutRoutes = expansion.WithoutRoutes(int(p.IPVersion))
-	anyFamily := p.IPVersion == 0
-	wantsIPv4 := p.IPVersion == 4
-	for _, prefixRange := range expansion.Prefixes {
-		if anyFamily || prefixRange.Prefix.Addr().Is4() == wantsIPv4 {
-			result.Prefixes = append(result.Prefixes, prefixRange.String())
-		}
-	}
+	result.Prefixes = encodeRanges(expansion.Prefixes, int(p.IPVersion))
 	return result, nil
+}
+
+// encodeRanges writes the ranges of an IP version, or of both if that is 0, as a JSON array.
+// There may be millions, which as Go strings would take three times the memory.
+func encodeRanges(ranges irrdata.Ranges, ipVersion int) rpc.Encoded {
+	const usualSize = len(`"198.51.100.0/24",`)
+	encoded := make([]byte, 0, 2+ranges.Len()*usualSize)
+	encoded = append(encoded, '[')
+	for r := range ranges.All() {
+		if ipVersion != 0 && r.Prefix.Addr().Is4() != (ipVersion == 4) {
+			continue
+		}
+		if len(encoded) > 1 {
+			encoded = append(encoded, ',')
+		}
+		encoded = append(encoded, '"')
+		encoded = append(encoded, r.String()...)
+		encoded = append(encoded, '"')
+	}
+	return append(encoded, ']')
 }
 
 // Sources implements irr.sources.

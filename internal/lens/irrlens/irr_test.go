@@ -123,6 +123,31 @@ func TestLookups(t *testing.T) {
 	m.Call("irr.lookup", `{}`).Fails(api.ErrorCodeInvalidParams)
 }
 
+func TestLookupsByTextAndAttributes(t *testing.T) {
+	m := start(t, t.TempDir(), apptest.Settings{})
+	m.load("A", rpsl(
+		"route: 10.1.0.0/16; origin: AS1; mnt-by: M-B, M-C; descr: café",
+		"route: 10.2.0.0/16; origin: AS1",
+		"route: 10.3.0.0/16; origin: AS1; mnt-by: M-A, M-D"), "")
+	for query, want := range map[string]string{
+		`"where":[{"field":"object_text","contains":"CAFE"}]`:         "1",
+		`"where":[{"field":"parsed_data","value":"m-d"}]`:             "3",
+		`"where":[{"field":"parsed_data.origin","value":"as1"}]`:      "123",
+		`"where":[{"field":"parsed_data.descr","value":"m-d"}]`:       "",
+		`"where":[{"field":"parsed_data.mnt-by","is_null":true}]`:     "2",
+		`"where":[{"field":"prefix","range":{"from":"10.2.0.0/16"}}]`: "23",
+		`"sort":[{"field":"parsed_data.mnt-by"}]`:                     "312",
+		`"sort":[{"field":"parsed_data.mnt-by","descending":true}]`:   "312",
+		`"sort":[{"field":"prefix","descending":true}],"offset":1`:    "21",
+	} {
+		keys := m.keys(`{"origin_asn":1,` + query + `}`)
+		if got := strings.NewReplacer("A:10.", "", ".0.0/16AS1", "", " ", "").Replace(keys); got != want {
+			t.Errorf("%s: got %s, want %s", query, got, want)
+		}
+	}
+	m.Call("irr.lookup", `{"origin_asn":1,"sort":[{"field":"parsed_data.a'b"}]}`).Fails(api.ErrorCodeInvalidParams)
+}
+
 func TestExpansion(t *testing.T) {
 	m := start(t, t.TempDir(), apptest.Settings{})
 	m.load("Z", rpsl("as-set: AS-B; members: AS9"), "")
@@ -145,7 +170,8 @@ func TestExpansion(t *testing.T) {
 			"10.9.0.0/16^17-18 192.0.2.0/24^24-32 2001:db8:1::/48] []",
 	} {
 		x := apptest.Result[api.IRRExpandResult](m.Call("irr.expand", params))
-		if got := fmt.Sprint(x.ASNs, x.Prefixes, x.Missing); got != want || x.Complete != (len(x.Missing) == 0) {
+		prefixes := apptest.Decode[[]string](t, x.Prefixes)
+		if got := fmt.Sprint(x.ASNs, prefixes, x.Missing); got != want || x.Complete != (len(x.Missing) == 0) {
 			t.Errorf("%s: got %s", params, got)
 		}
 	}

@@ -3,15 +3,22 @@ package listing
 import (
 	"slices"
 	"strconv"
-	"strings"
 
 	"monocle/gen/api"
 	"monocle/internal/rpc"
-	"monocle/internal/text/fold"
 )
 
-// predicate returns the test that a condition stands for. Errors name the condition as param.
-func (f field[T, K]) predicate(param string, c api.Condition) (func(T) bool, error) {
+// A condition is an api.Condition that has been checked, with its operands read. It has
+// one of isNull, contains and oneOf, or else it is a range.
+type condition[K any] struct {
+	isNull          *bool
+	contains        *string // folded
+	oneOf           []K     // sorted
+	from, to, below *K      // nil for an open end
+}
+
+// parseCondition reads a condition on a field of this kind. Errors name the condition as param.
+func (k kind[K]) parseCondition(param string, c api.Condition) (condition[K], error) {
 	operators := 0
 	for _, given := range []bool{c.Value != nil, c.Values != nil, c.Contains != "", c.Range != nil, c.IsNull != nil} {
 		if given {
@@ -20,105 +27,84 @@ func (f field[T, K]) predicate(param string, c api.Condition) (func(T) bool, err
 	}
 	if operators != 1 {
 		const expected = "exactly one of value, values, contains, range and is_null beside field"
-		return nil, rpc.BadParam(param, map[string]any{}, expected)
+		return condition[K]{}, rpc.BadParam(param, map[string]any{}, expected)
 	}
 
 	switch {
 	case c.IsNull != nil:
-		return f.isNull(*c.IsNull), nil
+		return condition[K]{isNull: c.IsNull}, nil
 	case c.Contains != "":
-		return f.contains(param+".contains", c.Contains)
+		return k.parseContains(param+".contains", c.Contains)
 	case c.Range != nil:
-		return f.inRange(param+".range", c.Range)
+		return k.parseRange(param+".range", c.Range)
 	case c.Value != nil:
-		return f.oneOf(param+".value", []any{c.Value})
+		return k.parseOneOf(param+".value", []any{c.Value})
 	default:
-		return f.oneOf(param+".values", c.Values)
+		return k.parseOneOf(param+".values", c.Values)
 	}
 }
 
-func (f field[T, K]) isNull(want bool) func(T) bool {
-	return func(row T) bool {
-		_, present := f.get(row)
-		return present != want
-	}
-}
-
-func (f field[T, K]) contains(param, part string) (func(T) bool, error) {
-	get, isText := any(f.get).(func(T) (string, bool))
+func (k kind[K]) parseContains(param, part string) (condition[K], error) {
+	value, _ := k.parse(part)
+	folded, isText := any(value).(string)
 	if !isText {
-		return nil, rpc.BadParam(param, part, "value or range, since the field is "+f.expected)
+		return condition[K]{}, rpc.BadParam(param, part, "value or range, since the field is "+k.expected)
 	}
-	part = fold.String(strings.TrimSpace(part))
-	return func(row T) bool {
-		text, _ := get(row)
-		return strings.Contains(text, part)
-	}, nil
+	return condition[K]{contains: &folded}, nil
 }
 
-func (f field[T, K]) oneOf(param string, operands []any) (func(T) bool, error) {
+func (k kind[K]) parseOneOf(param string, operands []any) (condition[K], error) {
 	wanted := make([]K, len(operands))
 	for i, operand := range operands {
 		var err error
-		wanted[i], err = f.parseOperand(param, operand)
+		wanted[i], err = k.parseOperand(param, operand)
 		if err != nil {
-			return nil, err
+			return condition[K]{}, err
 		}
 	}
-	slices.SortFunc(wanted, f.compare)
-	return func(row T) bool {
-		value, present := f.get(row)
-		_, found := slices.BinarySearchFunc(wanted, value, f.compare)
-		return present && found
-	}, nil
+	slices.SortFunc(wanted, k.compare)
+	return condition[K]{oneOf: wanted}, nil
 }
 
-func (f field[T, K]) inRange(param string, r *api.Range) (func(T) bool, error) {
-	from, err := f.parseBound(param+".from", r.From)
+func (k kind[K]) parseRange(param string, r *api.Range) (c condition[K], err error) {
+	c.from, err = k.parseBound(param+".from", r.From)
 	if err != nil {
-		return nil, err
+		return c, err
 	}
-	to, err := f.parseBound(param+".to", r.To)
+	c.to, err = k.parseBound(param+".to", r.To)
 	if err != nil {
-		return nil, err
+		return c, err
 	}
-	below, err := f.parseBound(param+".below", r.Below)
-	if err != nil {
-		return nil, err
-	}
-	return func(row T) bool {
-		value, present := f.get(row)
-		return present &&
-			(from == nil || f.compare(value, *from) >= 0) &&
-			(to == nil || f.compare(value, *to) <= 0) &&
-			(below == nil || f.compare(value, *below) < 0)
-	}, nil
+	c.below, err = k.parseBound(param+".below", r.Below)
+	return c, err
 }
 
 // parseBound reads one end of a range. It returns nil if that end is open.
-func (f field[T, K]) parseBound(param string, operand any) (*K, error) {
+func (k kind[K]) parseBound(param string, operand any) (*K, error) {
 	if operand == nil {
 		return nil, nil
 	}
-	bound, err := f.parseOperand(param, operand)
+	bound, err := k.parseOperand(param, operand)
 	if err != nil {
 		return nil, err
 	}
 	return &bound, nil
 }
 
-// parseOperand reads a JSON string or number as a value of the field.
-func (f field[T, K]) parseOperand(param string, operand any) (K, error) {
+// parseOperand reads a JSON string, number or boolean as a value of this kind.
+func (k kind[K]) parseOperand(param string, operand any) (K, error) {
 	var value K
 	ok := false
 	switch operand := operand.(type) {
 	case string:
-		value, ok = f.parse(operand)
+		value, ok = k.parse(operand)
 	case float64:
-		value, ok = f.parse(strconv.FormatFloat(operand, 'f', -1, 64))
+		value, ok = k.parse(strconv.FormatFloat(operand, 'f', -1, 64))
+	case bool:
+		value, ok = any(bitOf(operand)).(K)
 	}
 	if !ok {
-		return value, rpc.BadParam(param, operand, f.expected)
+		return value, rpc.BadParam(param, operand, k.expected)
 	}
 	return value, nil
 }

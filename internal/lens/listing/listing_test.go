@@ -65,7 +65,7 @@ func TestPagesAddUpToTheFilteredAndSortedList(t *testing.T) {
 
 		var got []row
 		for more := true; more; more = q.Cursor != "" {
-			part, page, err := listing.Page(rows, q, fields, 1)
+			part, page, err := listing.Page(t.Context(), rows, q, fields, 1)
 			if err != nil || page.Total != int64(len(want)) || page.Count != int64(len(part)) || page.Count > q.Limit {
 				t.Fatalf("%+v: got %+v, %v", q, page, err)
 			}
@@ -73,7 +73,7 @@ func TestPagesAddUpToTheFilteredAndSortedList(t *testing.T) {
 			q.Cursor = page.NextCursor
 		}
 		q.Offset = 3
-		part, _, _ := listing.Page(rows, q, fields, 1)
+		part, _, _ := listing.Page(t.Context(), rows, q, fields, 1)
 		if !slices.Equal(got, want) || !slices.Equal(part, want[min(3, len(want)):min(3+int(q.Limit), len(want))]) {
 			t.Fatalf("%+v:\n got %v\nwant %v", q, got, want)
 		}
@@ -82,7 +82,7 @@ func TestPagesAddUpToTheFilteredAndSortedList(t *testing.T) {
 
 func TestLimitIsClampedAndMistakesAreNamed(t *testing.T) {
 	rows := make([]row, 10_001)
-	_, page, _ := listing.Page(rows, api.ListQuery{Limit: 1 << 62}, fields, 1)
+	_, page, _ := listing.Page(t.Context(), rows, api.ListQuery{Limit: 1 << 62}, fields, 1)
 	if page.Count != 10_000 {
 		t.Errorf("got %+v", page)
 	}
@@ -104,7 +104,7 @@ func TestLimitIsClampedAndMistakesAreNamed(t *testing.T) {
 		"cursor: expected": {api.ListQuery{Cursor: "x"}, 1},
 		"no offset":        {api.ListQuery{Cursor: page.NextCursor, Offset: 1}, 1},
 	} {
-		_, _, err := listing.Page(rows, c.ListQuery, fields, c.version)
+		_, _, err := listing.Page(t.Context(), rows, c.ListQuery, fields, c.version)
 		e, ok := errors.AsType[*rpc.Error](err)
 		if !ok || e.Code != rpc.InvalidParams || !strings.Contains(e.Message, says) {
 			t.Errorf("got %v, want %q", err, says)

@@ -4,7 +4,6 @@ package pfx2aslens
 import (
 	"context"
 	"net/netip"
-	"slices"
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
@@ -21,19 +20,34 @@ type Lens struct {
 	Data *pfx2as.Data
 }
 
-var fields = listing.Fields[pfx2as.Route]{
-	"prefix": listing.Prefix(func(r pfx2as.Route) netip.Prefix { return r.Prefix }),
-	"length": listing.Number(func(r pfx2as.Route) (float64, bool) { return float64(r.Prefix.Bits()), true }),
-	"observers": listing.Number(func(r pfx2as.Route) (float64, bool) {
-		observers := r.Observers()
-		return float64(observers), observers > 0
-	}),
-	"ip_version": listing.Number(func(r pfx2as.Route) (float64, bool) {
-		if r.Prefix.Addr().Is4() {
-			return 4, true
-		}
-		return 6, true
-	}),
+// fieldsOf returns the list's fields, in which the origins have the given names.
+func fieldsOf(names map[uint32]string) listing.Fields[pfx2as.Route] {
+	ofOrigins := func(field listing.Field[pfx2as.Origin]) listing.Field[pfx2as.Route] {
+		return listing.Each(func(r pfx2as.Route) []pfx2as.Origin { return r.Origins }, field)
+	}
+	asns := ofOrigins(listing.ASN(func(o pfx2as.Origin) uint32 { return o.ASN }))
+	return listing.Fields[pfx2as.Route]{
+		"prefix": listing.Prefix(func(r pfx2as.Route) netip.Prefix { return r.Prefix }),
+		"length": listing.Number(func(r pfx2as.Route) (float64, bool) { return float64(r.Prefix.Bits()), true }),
+		"observers": listing.Number(func(r pfx2as.Route) (float64, bool) {
+			observers := r.Observers()
+			return float64(observers), observers > 0
+		}),
+		"ip_version": listing.Number(func(r pfx2as.Route) (float64, bool) {
+			if r.Prefix.Addr().Is4() {
+				return 4, true
+			}
+			return 6, true
+		}),
+		"asns":           asns,
+		"origins":        asns,
+		"origins.asn":    asns,
+		"origins.name":   ofOrigins(listing.Text(func(o pfx2as.Origin) string { return names[o.ASN] })),
+		"origins.in_set": ofOrigins(listing.Bool(func(o pfx2as.Origin) bool { return o.InSet })),
+		"origins.observers": ofOrigins(listing.Number(func(o pfx2as.Origin) (float64, bool) {
+			return float64(o.Observers), o.Observers > 0
+		})),
+	}
 }
 
 // Lookup implements pfx2as.lookup.
@@ -63,13 +77,22 @@ func (l Lens) Lookup(ctx context.Context, p *api.Pfx2ASLookupParams) (*api.Pfx2A
 		}
 	}
 
-	routes, result.Page, err = listing.Page(routes, p.ListQuery, fields, info.Version)
+	// Names are loaded only for the page, unless they choose it. Then they are shown too.
+	var names map[uint32]string
+	var namesVersion int64
+	pageNeedsNames := listing.Uses(p.ListQuery, "origins.name")
+	if pageNeedsNames {
+		names, namesVersion, err = l.namesOf(ctx, routes)
+		if err != nil {
+			return nil, err
+		}
+	}
+	routes, result.Page, err = listing.Page(ctx, routes, p.ListQuery, fieldsOf(names), info.Version+namesVersion)
 	if err != nil {
 		return nil, err
 	}
-	var names map[uint32]string
-	if p.ShowName {
-		names, err = l.namesOf(ctx, routes)
+	if p.ShowName && !pageNeedsNames {
+		names, _, err = l.namesOf(ctx, routes)
 		if err != nil {
 			return nil, err
 		}
@@ -93,13 +116,21 @@ func (l Lens) find(ctx context.Context, p *api.Pfx2ASLookupParams) ([]pfx2as.Rou
 	return nil, dataset.Info{}, rpc.MissingParam("prefix", "an IP prefix or address, unless asn is given")
 }
 
-func (l Lens) namesOf(ctx context.Context, routes []pfx2as.Route) (names map[uint32]string, err error) {
-	asns := slices.Concat(listing.Map(routes, pfx2as.Route.ASNs)...)
+// namesOf returns the names of the routes' origins, and the version of the dataset that has them.
+func (l Lens) namesOf(ctx context.Context, routes []pfx2as.Route) (names map[uint32]string, version int64, err error) {
+	asns := make([]uint32, 0, len(routes))
+	for _, route := range routes {
+		for _, origin := range route.Origins {
+			asns = append(asns, origin.ASN)
+		}
+	}
 	err = l.Data.Catalog.Read(ctx, func(v *dataset.View) (err error) {
+		info, _ := v.Info(asinfo.Name) // the version of an absent dataset is 0
+		version = info.Version
 		names, err = asinfo.Names(ctx, v, asns)
 		return err
 	})
-	return names, err
+	return names, version, err
 }
 
 func describe(r pfx2as.Route, names map[uint32]string) api.PrefixOrigins {

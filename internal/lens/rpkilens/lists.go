@@ -20,7 +20,8 @@ var roaFields = listing.Fields[rpki.VRP]{
 }
 
 var aspaFields = listing.Fields[rpki.ASPA]{
-	"customer_asn": listing.ASN(func(a rpki.ASPA) uint32 { return a.Customer }),
+	"customer_asn":  listing.ASN(func(a rpki.ASPA) uint32 { return a.Customer }),
+	"provider_asns": listing.Each(func(a rpki.ASPA) []uint32 { return a.Providers }, listing.ASN(listing.Self[uint32])),
 }
 
 // ROAs implements rpki.roas.
@@ -33,7 +34,7 @@ func (l Lens) ROAs(ctx context.Context, p *api.RPKIROAsParams) (*api.RPKIROAsRes
 	if err != nil {
 		return nil, err
 	}
-	vrps, page, err := listing.Page(vrps, p.ListQuery, roaFields, info.Version)
+	vrps, page, err := listing.Page(ctx, vrps, p.ListQuery, roaFields, info.Version)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +53,7 @@ func (l Lens) ASPAs(ctx context.Context, p *api.RPKIASPAsParams) (*api.RPKIASPAs
 	if len(p.ProviderASN) > 0 {
 		aspas = rpki.WithProvider(aspas, p.ProviderASN)
 	}
-	aspas, page, err := listing.Page(aspas, p.ListQuery, aspaFields, info.Version)
+	aspas, page, err := listing.Page(ctx, aspas, p.ListQuery, aspaFields, info.Version)
 	if err != nil {
 		return nil, err
 	}

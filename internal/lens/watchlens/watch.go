@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"net/netip"
-	"slices"
 	"strings"
 	"time"
 
@@ -15,6 +14,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/store"
 	"monocle/internal/text/timespec"
 	"monocle/internal/watch"
 	"monocle/internal/watch/rules"
@@ -72,27 +72,32 @@ func (l Lens) Delete(ctx context.Context, p *api.WatchDeleteParams) (*api.WatchD
 	return &api.WatchDeleteResult{Deleted: true, ID: p.ID}, nil
 }
 
-var fields = listing.Fields[*rules.Watch]{
-	"id":      listing.Number(func(w *rules.Watch) (float64, bool) { return float64(w.ID), true }),
-	"name":    listing.Text(func(w *rules.Watch) string { return w.Name }),
-	"status":  listing.Text(func(w *rules.Watch) string { return string(statusOf(w)) }),
-	"created": listing.Time(func(w *rules.Watch) int64 { return w.Created }),
+var columns = listing.Columns{
+	"id":          listing.NumberColumn("id"),
+	"name":        listing.TextColumn("name"),
+	"status":      listing.ASCIIColumn("status"),
+	"created":     listing.TimeColumn("created"),
+	"prefixes":    listing.EachColumn("prefixes", listing.PrefixColumn("value")),
+	"origin_asns": listing.EachColumn("origins", listing.ASNColumn("value")),
 }
 
 // List implements watch.list.
 func (l Lens) List(ctx context.Context, p *api.WatchListParams) (*api.WatchListResult, error) {
-	all, version, err := l.Store.ListWatches(ctx)
+	var page api.Page
+	chosen, err := l.Store.ListWatches(ctx, func(all store.List, version int64) (ids []int64, err error) {
+		ids, page, err = listing.PageInSQL(ctx, all, p.ListQuery, columns, version)
+		return ids, err
+	})
 	if err != nil {
 		return nil, err
 	}
-	chosen, page, err := listing.Page(all, p.ListQuery, fields, version)
-	monitor := l.monitorStatus(all)
+	monitor, err := l.monitorStatus(ctx)
 	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: monitor}, err
 }
 
-func (l Lens) monitorStatus(watches []*rules.Watch) *api.MonitorStatus {
+func (l Lens) monitorStatus(ctx context.Context) (*api.MonitorStatus, error) {
 	if l.Monitor == nil {
-		return nil
+		return nil, nil
 	}
 	health := l.Monitor.Health()
 	status := &api.MonitorStatus{
@@ -104,15 +109,15 @@ func (l Lens) monitorStatus(watches []*rules.Watch) *api.MonitorStatus {
 	if health.Standby {
 		status.Standby = new(true)
 	}
+	if !health.Idle {
+		return status, nil
+	}
 	// The monitor takes a moment to notice a new watch.
-	if health.Idle && !slices.ContainsFunc(watches, needsFeed) {
+	needsFeed, err := l.Store.NeedsFeed(ctx)
+	if !needsFeed {
 		status.Feed = api.FeedStateIdle
 	}
-	return status
-}
-
-func needsFeed(w *rules.Watch) bool {
-	return !w.Paused && len(w.Prefixes)+len(w.Origins) > 0
+	return status, err
 }
 
 func statusOf(w *rules.Watch) api.WatchStatus {

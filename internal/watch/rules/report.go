@@ -10,9 +10,9 @@ import (
 	"monocle/internal/text/timespec"
 )
 
-// A Report shows this many peers. The Incident keeps them all, to know when the
-// last one has dropped the route.
-const reportedPeers = 50
+// ReportedPeers is how many peers a Report shows. The Incident keeps them all, to know
+// when the last one has dropped the route.
+const ReportedPeers = 50
 
 // Report is an Incident as events and answers give it.
 type Report struct {
@@ -36,7 +36,7 @@ type Report struct {
 
 // Report describes the incident as it is now.
 func (in *Incident) Report() Report {
-	peers := slices.Clone(in.Peers[:min(len(in.Peers), reportedPeers)])
+	peers := slices.Clone(in.Peers[:min(len(in.Peers), ReportedPeers)])
 	for i := range peers {
 		peers[i].PathIDs = nil // They are bookkeeping, and not evidence.
 	}
@@ -47,7 +47,7 @@ func (in *Incident) Report() Report {
 		Kind:      in.Kind(),
 		Reasons:   in.Reasons,
 		State:     in.State(),
-		Summary:   in.summary(),
+		Summary:   in.Summary(),
 		Prefix:    in.Prefix,
 		Origin:    in.Origin(),
 		Created:   formatMicros(in.Created),
@@ -73,7 +73,8 @@ var explanations = map[Reason]string{
 	RPKIInvalid:            "it is RPKI-invalid",
 }
 
-func (in *Incident) summary() string {
+// Summary says what happened, for a person.
+func (in *Incident) Summary() string {
 	if in.Kind() == ROALost {
 		return fmt.Sprintf("%s is no longer covered by any ROA", in.Prefix)
 	}

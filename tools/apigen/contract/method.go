@@ -104,8 +104,10 @@ func readList(m *Method, n *Node) error {
 		return n.Errorf(`%q is not a required array in "result"`, n.textOf("rows"))
 	}
 	for _, field := range n.Get("fields").Children {
-		if !snakeName.MatchString(field.Text) {
-			return field.Errorf("a field's name must be in snake_case")
+		for name := range strings.SplitSeq(field.Text, ".") {
+			if !snakeName.MatchString(name) {
+				return field.Errorf("a field's name must be in snake_case, with a dot before that of a member")
+			}
 		}
 		m.List.Fields = append(m.List.Fields, field.Text)
 	}

@@ -243,7 +243,7 @@ class AS2RelMethods:
         """List the neighbours of an AS, or the links among several.
 
         `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
-        `connected_pct`.
+        `connected_pct`, `connected`, `peer`, `as1_upstream`, `as2_upstream`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -302,7 +302,7 @@ class AS2RelMethods:
         """Every row of `as2rel.search`, fetched a page at a time.
 
         `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
-        `connected_pct`.
+        `connected_pct`, `connected`, `peer`, `as1_upstream`, `as2_upstream`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -504,7 +504,9 @@ class IncidentMethods:
         """List incidents.
 
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
-        `created`, `last_seen`, `peer_count`.
+        `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
+        `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
+        `peers.peer_asn`, `peers.as_path`, `peers.active`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -534,7 +536,9 @@ class IncidentMethods:
         """Every row of `incident.list`, fetched a page at a time.
 
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
-        `created`, `last_seen`, `peer_count`.
+        `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
+        `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
+        `peers.peer_asn`, `peers.as_path`, `peers.active`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -763,7 +767,7 @@ class IRRMethods:
         """Find objects by key, or routes by origin or prefix.
 
         `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
-        `updated`.
+        `updated`, `object_text`, `parsed_data`.
 
         Args:
             sources: Only these, the preferred first: a name, a comma-separated list or an
@@ -814,7 +818,7 @@ class IRRMethods:
         """Every row of `irr.lookup`, fetched a page at a time.
 
         `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
-        `updated`.
+        `updated`, `object_text`, `parsed_data`.
 
         Args:
             sources: Only these, the preferred first: a name, a comma-separated list or an
@@ -1111,7 +1115,8 @@ class Pfx2ASMethods:
     ) -> Pfx2ASLookupResult:
         """Find the origins of a prefix, or the prefixes of an origin.
 
-        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`, `asns`,
+        `origins`, `origins.asn`, `origins.name`, `origins.in_set`, `origins.observers`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -1156,7 +1161,8 @@ class Pfx2ASMethods:
     ) -> Pages[PrefixOrigins, Pfx2ASLookupResult]:
         """Every row of `pfx2as.lookup`, fetched a page at a time.
 
-        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`, `asns`,
+        `origins`, `origins.asn`, `origins.name`, `origins.in_set`, `origins.observers`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -1472,7 +1478,7 @@ class RPKIMethods:
     ) -> RPKIASPAsResult:
         """List ASPAs, by customer, by provider or all.
 
-        `sort` and `where` may name `customer_asn`.
+        `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
             date: Refused: only the current data is kept.
@@ -1513,7 +1519,7 @@ class RPKIMethods:
     ) -> Pages[ASPA, RPKIASPAsResult]:
         """Every row of `rpki.aspas`, fetched a page at a time.
 
-        `sort` and `where` may name `customer_asn`.
+        `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
             date: Refused: only the current data is kept.
@@ -1834,7 +1840,8 @@ class WatchMethods:
     ) -> WatchListResult:
         """List the watches.
 
-        `sort` and `where` may name `id`, `name`, `status`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`, `prefixes`,
+        `origin_asns`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -1863,7 +1870,8 @@ class WatchMethods:
     ) -> Pages[Watch, WatchListResult]:
         """Every row of `watch.list`, fetched a page at a time.
 
-        `sort` and `where` may name `id`, `name`, `status`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`, `prefixes`,
+        `origin_asns`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -2235,7 +2243,7 @@ class AsyncAS2RelMethods:
         """List the neighbours of an AS, or the links among several.
 
         `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
-        `connected_pct`.
+        `connected_pct`, `connected`, `peer`, `as1_upstream`, `as2_upstream`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -2294,7 +2302,7 @@ class AsyncAS2RelMethods:
         """Every row of `as2rel.search`, fetched a page at a time.
 
         `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`,
-        `connected_pct`.
+        `connected_pct`, `connected`, `peer`, `as1_upstream`, `as2_upstream`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -2496,7 +2504,9 @@ class AsyncIncidentMethods:
         """List incidents.
 
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
-        `created`, `last_seen`, `peer_count`.
+        `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
+        `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
+        `peers.peer_asn`, `peers.as_path`, `peers.active`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -2526,7 +2536,9 @@ class AsyncIncidentMethods:
         """Every row of `incident.list`, fetched a page at a time.
 
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
-        `created`, `last_seen`, `peer_count`.
+        `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
+        `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
+        `peers.peer_asn`, `peers.as_path`, `peers.active`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -2755,7 +2767,7 @@ class AsyncIRRMethods:
         """Find objects by key, or routes by origin or prefix.
 
         `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
-        `updated`.
+        `updated`, `object_text`, `parsed_data`.
 
         Args:
             sources: Only these, the preferred first: a name, a comma-separated list or an
@@ -2806,7 +2818,7 @@ class AsyncIRRMethods:
         """Every row of `irr.lookup`, fetched a page at a time.
 
         `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
-        `updated`.
+        `updated`, `object_text`, `parsed_data`.
 
         Args:
             sources: Only these, the preferred first: a name, a comma-separated list or an
@@ -3103,7 +3115,8 @@ class AsyncPfx2ASMethods:
     ) -> Pfx2ASLookupResult:
         """Find the origins of a prefix, or the prefixes of an origin.
 
-        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`, `asns`,
+        `origins`, `origins.asn`, `origins.name`, `origins.in_set`, `origins.observers`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -3148,7 +3161,8 @@ class AsyncPfx2ASMethods:
     ) -> AsyncPages[PrefixOrigins, Pfx2ASLookupResult]:
         """Every row of `pfx2as.lookup`, fetched a page at a time.
 
-        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+        `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`, `asns`,
+        `origins`, `origins.asn`, `origins.name`, `origins.in_set`, `origins.observers`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -3464,7 +3478,7 @@ class AsyncRPKIMethods:
     ) -> RPKIASPAsResult:
         """List ASPAs, by customer, by provider or all.
 
-        `sort` and `where` may name `customer_asn`.
+        `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
             date: Refused: only the current data is kept.
@@ -3505,7 +3519,7 @@ class AsyncRPKIMethods:
     ) -> AsyncPages[ASPA, RPKIASPAsResult]:
         """Every row of `rpki.aspas`, fetched a page at a time.
 
-        `sort` and `where` may name `customer_asn`.
+        `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
             date: Refused: only the current data is kept.
@@ -3826,7 +3840,8 @@ class AsyncWatchMethods:
     ) -> WatchListResult:
         """List the watches.
 
-        `sort` and `where` may name `id`, `name`, `status`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`, `prefixes`,
+        `origin_asns`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -3855,7 +3870,8 @@ class AsyncWatchMethods:
     ) -> AsyncPages[Watch, WatchListResult]:
         """Every row of `watch.list`, fetched a page at a time.
 
-        `sort` and `where` may name `id`, `name`, `status`, `created`.
+        `sort` and `where` may name `id`, `name`, `status`, `created`, `prefixes`,
+        `origin_asns`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.

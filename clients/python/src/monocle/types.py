@@ -10,7 +10,9 @@ from ._params import IPValue
 
 
 class SortKey(TypedDict):
-    """A field to sort by. Rows that lack it come last."""
+    """A field to sort by. Rows that lack it come last. A list counts as its least item or, if
+    descending, its greatest.
+    """
 
     field: str
     """One of the fields that the method names."""
@@ -34,7 +36,8 @@ Range = TypedDict(
 
 class Condition(TypedDict):
     """A test of one field. Give one of `value`, `values`, `contains`, `range` and `is_null`.
-    Text is compared ignoring case.
+    Text is compared ignoring case. A list passes if any of its items does, and is null if it
+    is empty.
     """
 
     field: str
@@ -1917,7 +1920,7 @@ class IRRObject(TypedDict):
     """The object as it was written."""
     parsed_data: dict[str, Any]
     """Its attributes without comments: an array for one that may repeat or is a list, and
-    otherwise a string.
+    otherwise a string. `sort` and `where` may name one, as in `parsed_data.mnt-by`.
     """
 
 

@@ -62,7 +62,8 @@ export class AS2RelMethods {
   /**
    * List the neighbours of an AS, or the links among several.
    *
-   * `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`, `connected_pct`.
+   * `sort` and `where` may name `asn1`, `asn2`, `asn2_name`, `relationship`, `connected_pct`,
+   * `connected`, `peer`, `as1_upstream`, `as2_upstream`.
    */
   search(
     params: types.AS2RelSearchParams,
@@ -191,7 +192,9 @@ export class IncidentMethods {
    * List incidents.
    *
    * `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
-   * `created`, `last_seen`, `peer_count`.
+   * `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`, `first_seen`,
+   * `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`, `peers.peer_asn`,
+   * `peers.as_path`, `peers.active`.
    */
   list(
     params: types.IncidentListParams = {},
@@ -308,7 +311,7 @@ export class IRRMethods {
    * Find objects by key, or routes by origin or prefix.
    *
    * `sort` and `where` may name `pk`, `object_class`, `source`, `prefix`, `origin_asn`,
-   * `updated`.
+   * `updated`, `object_text`, `parsed_data`.
    */
   lookup(
     params: types.IRRLookupParams = {},
@@ -437,7 +440,8 @@ export class Pfx2ASMethods {
   /**
    * Find the origins of a prefix, or the prefixes of an origin.
    *
-   * `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`.
+   * `sort` and `where` may name `prefix`, `length`, `ip_version`, `observers`, `asns`,
+   * `origins`, `origins.asn`, `origins.name`, `origins.in_set`, `origins.observers`.
    */
   lookup(
     params: types.Pfx2ASLookupParams = {},
@@ -545,7 +549,7 @@ export class RPKIMethods {
   /**
    * List ASPAs, by customer, by provider or all.
    *
-   * `sort` and `where` may name `customer_asn`.
+   * `sort` and `where` may name `customer_asn`, `provider_asns`.
    */
   aspas(
     params: types.RPKIASPAsParams = {},
@@ -695,7 +699,7 @@ export class WatchMethods {
   /**
    * List the watches.
    *
-   * `sort` and `where` may name `id`, `name`, `status`, `created`.
+   * `sort` and `where` may name `id`, `name`, `status`, `created`, `prefixes`, `origin_asns`.
    */
   list(
     params: types.WatchListParams = {},

@@ -510,7 +510,10 @@ export interface ListQuery {
   where?: Condition[];
 }
 
-/** A field to sort by. Rows that lack it come last. */
+/**
+ * A field to sort by. Rows that lack it come last. A list counts as its least item or, if
+ * descending, its greatest.
+ */
 export interface SortKey {
   /** One of the fields that the method names. */
   field: string;
@@ -520,7 +523,8 @@ export interface SortKey {
 
 /**
  * A test of one field. Give one of `value`, `values`, `contains`, `range` and `is_null`. Text
- * is compared ignoring case.
+ * is compared ignoring case. A list passes if any of its items does, and is null if it is
+ * empty.
  */
 export interface Condition {
   /** One of the fields that the method names. */
@@ -1431,7 +1435,7 @@ export interface IRRObject {
   object_text: string;
   /**
    * Its attributes without comments: an array for one that may repeat or is a list, and
-   * otherwise a string.
+   * otherwise a string. `sort` and `where` may name one, as in `parsed_data.mnt-by`.
    */
   parsed_data: { [key: string]: unknown };
 }
