@@ -48,7 +48,9 @@ func (in Inspector) indexesFor(ctx context.Context, subjects []Subject) indexes 
 
 	var x indexes
 	if in.Names != nil && searches > 0 {
-		x.names = getIndex(ctx, in.Names, searches > maxUnindexedSubjects)
+		// A server builds the index anyway, and many scans of the table would only delay it.
+		wait := searches > maxUnindexedSubjects || (in.Catalog.LongLived && searches > 1)
+		x.names = getIndex(ctx, in.Names, wait)
 	}
 	if in.RPKI != nil && others > 0 {
 		// Most subjects need few VRPs, so only a server gains by building the index of them all.

@@ -1,6 +1,8 @@
 package irrdata_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -135,4 +137,17 @@ func TestExpandNamesTheASesWithoutRoutes(t *testing.T) {
 	x = f.expand("RS-A", false)
 	wantList(t, "a route-set", x.WithoutRoutes(0), "[3]")
 	wantList(t, "its prefixes", prefixesOf(x), "[10.0.0.0/8]")
+}
+
+func TestExpandStopsWhenCancelled(t *testing.T) {
+	f := newFixture(t)
+	f.load("TEST", object("as-set: AS-A", "members: AS1"), route("192.0.2.0/24", 1))
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	f.read(func(r *irrdata.Reader) error {
+		if _, err := r.Expand(ctx, "AS-A", nil, true); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+		return nil
+	})
 }

@@ -3,6 +3,7 @@ package rpkidata
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -59,8 +60,43 @@ func (d *Data) Select(ctx context.Context, s Selection) ([]rpki.VRP, dataset.Inf
 		if len(s.ASNs) == 0 && len(s.Prefixes) == 0 {
 			return d.sharedList(ctx, view)
 		}
+		if s.isWide() {
+			all, err := d.sharedList(ctx, view)
+			return matching(all, s.prefixMatcher()), err
+		}
 		return Select(ctx, view, s)
 	})
+}
+
+// isWide reports whether s may choose so many VRPs that its callers should share one list.
+func (s Selection) isWide() bool {
+	const manyPrefixes = 16
+	isWide := func(p netip.Prefix) bool { return p.Bits() < 8 || (p.Addr().Is6() && p.Bits() <= 16) }
+	return len(s.ASNs) == 0 && s.Sub && (len(s.Prefixes) > manyPrefixes || slices.ContainsFunc(s.Prefixes, isWide))
+}
+
+// matching returns the VRPs whose prefixes match. If they are adjacent, as those inside one
+// prefix are, they are not copied.
+func matching(all []rpki.VRP, matches func(netip.Prefix) bool) []rpki.VRP {
+	count := 0
+	end := 0
+	for i, v := range all {
+		if matches(v.Prefix) {
+			count++
+			end = i + 1
+		}
+	}
+	isLeftOut := func(v rpki.VRP) bool { return !matches(v.Prefix) }
+	if last := all[end-count : end]; !slices.ContainsFunc(last, isLeftOut) {
+		return last
+	}
+	chosen := make([]rpki.VRP, 0, count)
+	for _, v := range all {
+		if matches(v.Prefix) {
+			chosen = append(chosen, v)
+		}
+	}
+	return chosen
 }
 
 // sharedList returns every VRP. The list is kept for listTTL, so that the requests
