@@ -48,7 +48,8 @@ func TestIndexFindsWhatAScanOfTheTableDoes(t *testing.T) {
 		got, total := index.Search(query, country, limit)
 		same := slices.EqualFunc(got, want, func(a *Summary, b Summary) bool { return *a == b })
 		if !same || total != wantTotal {
-			t.Fatalf("%q in %q, limit %d: found %d, want %d; same rows: %v", query, country, limit, total, wantTotal, same)
+			t.Fatalf("%q in %q, limit %d: found %d, want %d; same rows: %v",
+				query, country, limit, total, wantTotal, same)
 		}
 		if total > 0 && len(searchKey(query)) > maxGram {
 			longQueriesFound++

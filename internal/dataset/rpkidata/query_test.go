@@ -87,10 +87,14 @@ func TestSelectAgreesWithALinearSearch(t *testing.T) {
 	random := rpkitest.NewRandom(7)
 	vrps := random.VRPs(500)
 	catalog := loadVRPs(t, vrps)
+	data := rpkidata.New(catalog)
 	for range 400 {
 		s := rpkidata.Selection{Super: random.IntN(2) == 0, Sub: random.IntN(2) == 0}
 		for range random.IntN(3) {
 			s.Prefixes = append(s.Prefixes, random.Prefix())
+		}
+		if random.IntN(3) == 0 {
+			s.Prefixes = append(s.Prefixes, netip.PrefixFrom(random.Prefix().Addr(), random.IntN(8)).Masked())
 		}
 		for range random.IntN(2) * random.IntN(4) {
 			s.ASNs = append(s.ASNs, random.ASN())
@@ -98,6 +102,9 @@ func TestSelectAgreesWithALinearSearch(t *testing.T) {
 		want := slices.DeleteFunc(slices.Clone(vrps), func(v rpki.VRP) bool { return !selects(s, v) })
 		if got := selected(t, catalog, s); !slices.Equal(got, want) {
 			t.Fatalf("%+v: got %v\nwant %v", s, got, want)
+		}
+		if got, _, err := data.Select(t.Context(), s); err != nil || !slices.Equal(got, want) {
+			t.Fatalf("%+v with the shared list: got %v, %v\nwant %v", s, got, err, want)
 		}
 	}
 }

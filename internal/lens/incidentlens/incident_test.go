@@ -182,7 +182,8 @@ func TestLaterPagesLeaveOutNewIncidents(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 5))
 	lens := Lens{Store: watch.Store{Catalog: datasettest.Catalog(t)}}
 	list := func(cursor string) *api.IncidentListResult {
-		result, err := lens.List(t.Context(), &api.IncidentListParams{ListQuery: api.ListQuery{Limit: 1, Cursor: cursor}})
+		q := api.ListQuery{Limit: 1, Cursor: cursor}
+		result, err := lens.List(t.Context(), &api.IncidentListParams{ListQuery: q})
 		if err != nil {
 			t.Fatal(err)
 		}

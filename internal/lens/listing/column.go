@@ -129,8 +129,8 @@ func (c listColumn) condition(param string, given api.Condition) (sql string, ar
 // and are text or arrays of text. It stands for the list of all that text. A query names
 // one member as in column.member.
 func ObjectColumn(object string) Column {
-	all := listColumn{items: "(SELECT atom FROM json_tree(" + object + ") WHERE type = 'text')", item: TextColumn("atom")}
-	return objectColumn{listColumn: all, object: object}
+	texts := "(SELECT atom FROM json_tree(" + object + ") WHERE type = 'text')"
+	return objectColumn{listColumn: listColumn{items: texts, item: TextColumn("atom")}, object: object}
 }
 
 type objectColumn struct {
