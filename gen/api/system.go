@@ -21,6 +21,9 @@ type SystemHandler interface {
 	Info(ctx context.Context, p *SystemInfoParams) (*SystemInfoResult, error)
 
 	// List every method with its schemas.
+	//
+	// The whole catalog is large. For a light answer, ask for `summaries_only`,
+	// and then for the one `method` that you need.
 	Methods(ctx context.Context, p *SystemMethodsParams) (*SystemMethodsResult, error)
 }
 
@@ -100,13 +103,32 @@ const (
 	RoleWrite Role = "write"
 )
 
-// SystemMethodsParams: No params.
-type SystemMethodsParams struct{}
+// SystemMethodsParams: How much of the catalog to return.
+type SystemMethodsParams struct {
+	// Return only each method's name and summary, in `summaries`. The default is
+	// `false`.
+	SummariesOnly bool `json:"summaries_only,omitzero"`
+
+	// Return only the method with this name.
+	Method string `json:"method,omitzero"`
+}
 
 // SystemMethodsResult: The catalog.
 type SystemMethodsResult struct {
-	// Every method, in order of name.
+	// The methods, in order of name. It is empty with `summaries_only`.
 	Methods rpc.Encoded `json:"methods"`
+
+	// With `summaries_only`, the methods in order of name.
+	Summaries []MethodSummary `json:"summaries,omitzero"`
+}
+
+// MethodSummary: One method, in brief.
+type MethodSummary struct {
+	// The name to call.
+	Name string `json:"name"`
+
+	// What the method does, in a line.
+	Summary string `json:"summary"`
 }
 
 // MethodInfo: One method. Each schema is a whole JSON Schema 2020-12 document,

@@ -35,8 +35,3 @@ func (l Lens) Info(ctx context.Context, _ *api.SystemInfoParams) (*api.SystemInf
 	}
 	return info, nil
 }
-
-// Methods implements system.methods.
-func (Lens) Methods(context.Context, *api.SystemMethodsParams) (*api.SystemMethodsResult, error) {
-	return &api.SystemMethodsResult{Methods: api.Catalog}, nil
-}

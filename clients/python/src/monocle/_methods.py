@@ -1727,9 +1727,27 @@ class SystemMethods:
         """Describe the server."""
         return cast(SystemInfoResult, self._client.call("system.info"))
 
-    def methods(self) -> SystemMethodsResult:
-        """List every method with its schemas."""
-        return cast(SystemMethodsResult, self._client.call("system.methods"))
+    def methods(
+        self,
+        *,
+        summaries_only: bool | None = None,
+        method: str | None = None,
+    ) -> SystemMethodsResult:
+        """List every method with its schemas.
+
+        The whole catalog is large. For a light answer, ask for `summaries_only`, and then for
+        the one `method` that you need.
+
+        Args:
+            summaries_only: Return only each method's name and summary, in `summaries`. The
+                default is `false`.
+            method: Return only the method with this name.
+        """
+        _params = {
+            "summaries_only": summaries_only,
+            "method": method,
+        }
+        return cast(SystemMethodsResult, self._client.call("system.methods", _params))
 
 
 class TimeMethods:
@@ -3727,9 +3745,27 @@ class AsyncSystemMethods:
         """Describe the server."""
         return cast(SystemInfoResult, await self._client.call("system.info"))
 
-    async def methods(self) -> SystemMethodsResult:
-        """List every method with its schemas."""
-        return cast(SystemMethodsResult, await self._client.call("system.methods"))
+    async def methods(
+        self,
+        *,
+        summaries_only: bool | None = None,
+        method: str | None = None,
+    ) -> SystemMethodsResult:
+        """List every method with its schemas.
+
+        The whole catalog is large. For a light answer, ask for `summaries_only`, and then for
+        the one `method` that you need.
+
+        Args:
+            summaries_only: Return only each method's name and summary, in `summaries`. The
+                default is `false`.
+            method: Return only the method with this name.
+        """
+        _params = {
+            "summaries_only": summaries_only,
+            "method": method,
+        }
+        return cast(SystemMethodsResult, await self._client.call("system.methods", _params))
 
 
 class AsyncTimeMethods:

@@ -3236,7 +3236,12 @@ class SystemInfoResult(TypedDict):
 
 
 class SystemMethodsParams(TypedDict):
-    """No params."""
+    """How much of the catalog to return."""
+
+    summaries_only: NotRequired[bool]
+    """Return only each method's name and summary, in `summaries`. The default is `false`."""
+    method: NotRequired[str]
+    """Return only the method with this name."""
 
 
 class ListInfo(TypedDict):
@@ -3308,11 +3313,22 @@ class MethodInfo(TypedDict):
     """Calls that work as shown against `monocle server --demo`."""
 
 
+class MethodSummary(TypedDict):
+    """One method, in brief."""
+
+    name: str
+    """The name to call."""
+    summary: str
+    """What the method does, in a line."""
+
+
 class SystemMethodsResult(TypedDict):
     """The catalog."""
 
     methods: list[MethodInfo]
-    """Every method, in order of name."""
+    """The methods, in order of name. It is empty with `summaries_only`."""
+    summaries: NotRequired[list[MethodSummary]]
+    """With `summaries_only`, the methods in order of name."""
 
 
 TimeOutput: TypeAlias = Literal["table", "rfc3339", "unix", "json"]

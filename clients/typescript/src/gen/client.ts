@@ -638,7 +638,12 @@ export class SystemMethods {
     return this.#client.call("system.info", params, options);
   }
 
-  /** List every method with its schemas. */
+  /**
+   * List every method with its schemas.
+   *
+   * The whole catalog is large. For a light answer, ask for `summaries_only`, and then for the
+   * one `method` that you need.
+   */
   methods(
     params: types.SystemMethodsParams = {},
     options?: CallOptions,

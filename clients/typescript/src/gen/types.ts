@@ -2196,13 +2196,28 @@ export type Role =
   /** Change what the server holds. */
   | "write";
 
-/** No params. */
-export interface SystemMethodsParams {}
+/** How much of the catalog to return. */
+export interface SystemMethodsParams {
+  /** Return only each method's name and summary, in `summaries`. The default is `false`. */
+  summaries_only?: boolean;
+  /** Return only the method with this name. */
+  method?: string;
+}
 
 /** The catalog. */
 export interface SystemMethodsResult {
-  /** Every method, in order of name. */
+  /** The methods, in order of name. It is empty with `summaries_only`. */
   methods: MethodInfo[];
+  /** With `summaries_only`, the methods in order of name. */
+  summaries?: MethodSummary[];
+}
+
+/** One method, in brief. */
+export interface MethodSummary {
+  /** The name to call. */
+  name: string;
+  /** What the method does, in a line. */
+  summary: string;
 }
 
 /**
