@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"monocle/internal/panics"
 	"monocle/internal/rpc"
 )
 
@@ -23,9 +24,25 @@ func Do(
 	}
 	defer session.Close()
 
-	stop := context.AfterFunc(r.Context(), session.Abort)
+	stop := AfterFunc(r.Context(), session.Abort)
 	defer stop()
 	return session.Do(name, role, work)
+}
+
+// AfterFunc is context.AfterFunc for an HTTP handler, which must call stop once. If the
+// callback has begun, stop waits for it, so that it never touches a finished response.
+// A panic in the callback is raised again by stop, where it ends only that request.
+func AfterFunc(ctx context.Context, callback func()) (stop func()) {
+	outcome := make(chan error, 1)
+	prevent := context.AfterFunc(ctx, func() { outcome <- panics.CatchFunc(callback) })
+	return func() {
+		if prevent() {
+			return
+		}
+		if err := <-outcome; err != nil {
+			panic(err)
+		}
+	}
 }
 
 // Body is an answer that is sent as it is made.
@@ -47,8 +64,8 @@ func NewBody(w http.ResponseWriter, contentType string) *Body {
 func (b *Body) Started() bool { return b.begun }
 
 // CancelOn makes a Send that is blocked when ctx ends fail. Calling stop undoes this.
-func (b *Body) CancelOn(ctx context.Context) (stop func() bool) {
-	return context.AfterFunc(ctx, func() {
+func (b *Body) CancelOn(ctx context.Context) (stop func()) {
+	return AfterFunc(ctx, func() {
 		if b.sending.Load() {
 			_ = b.control.SetWriteDeadline(time.Now())
 		}

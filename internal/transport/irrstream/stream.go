@@ -124,7 +124,7 @@ func (s *stream) subscribe(ctx context.Context, request []byte) error {
 	if !s.subscribed.CompareAndSwap(false, true) {
 		return s.sendInvalidRequest(ctx, errors.New("this connection has already subscribed"))
 	}
-	go s.follow(*afterSerial)
+	s.conn.Go(func() { s.follow(*afterSerial) })
 	return nil
 }
 

@@ -15,6 +15,7 @@ const (
 	CloseGoingAway   = 1001
 	CloseUnsupported = 1003
 	ClosePolicy      = 1008
+	CloseInternal    = 1011
 )
 
 // Protocol is what is spoken over a Conn.
@@ -106,14 +107,16 @@ func (c *Conn) Close(code uint16, reason string) {
 }
 
 // CloseWithError closes the connection as a policy violation, with the cause as the reason.
-func (c *Conn) CloseWithError(cause error) { c.Close(ClosePolicy, cause.Error()) }
+func (c *Conn) CloseWithError(cause error) {
+	c.Guard(func() { c.Close(ClosePolicy, cause.Error()) })
+}
 
 // Serve reads messages until the connection ends.
 func (c *Conn) Serve() {
 	defer c.hub.remove(c)
-	defer c.finish() // after a panic too, or the client would wait for ever
-	go c.keepAlive()
-	c.socket.ReadLoop()
+	defer c.finish()
+	c.Go(c.keepAlive)
+	c.Guard(c.socket.ReadLoop)
 }
 
 // finish sends what is queued, and then closes the network connection.

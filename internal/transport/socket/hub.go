@@ -3,7 +3,9 @@
 package socket
 
 import (
+	"cmp"
 	"context"
+	"log/slog"
 	"maps"
 	"math"
 	"net/http"
@@ -21,6 +23,7 @@ type Options struct {
 	MaxMessageSize int // a larger message ends the connection with code 1009
 	PingInterval   time.Duration
 	IdleTimeout    time.Duration
+	Log            *slog.Logger // where panics go; nil for the default logger
 }
 
 // Hub accepts connections and closes them at shutdown, which net/http cannot
@@ -36,6 +39,7 @@ type Hub struct {
 
 // NewHub returns a hub with no connections.
 func NewHub(options Options) *Hub {
+	options.Log = cmp.Or(options.Log, slog.Default())
 	return &Hub{options: options, conns: map[*Conn]chan struct{}{}}
 }
 
@@ -81,12 +85,8 @@ func (h *Hub) Upgrade(
 		return nil, err
 	}
 
-	c := &Conn{
-		hub:      h,
-		protocol: protocol,
-		out:      newOutbox(raw, protocol.Abort),
-		sendLock: make(chan struct{}, 1),
-	}
+	c := &Conn{hub: h, protocol: protocol, sendLock: make(chan struct{}, 1)}
+	c.out = newOutbox(raw, c.abortProtocol, c.logPanic)
 	upgrader := h.upgrader(chooseSubprotocol(r, subprotocols))
 	c.socket, err = upgrader.UpgradeFromConn(c.out, buffered.Reader, r)
 	if err != nil {
@@ -137,7 +137,7 @@ func (h *Hub) remove(c *Conn) {
 
 func (c *Conn) closeForShutdown() {
 	if p, ok := c.protocol.(ShutdownNotifier); ok {
-		p.NotifyShutdown()
+		c.Guard(p.NotifyShutdown)
 	}
 	c.Close(CloseGoingAway, "the server is shutting down")
 }

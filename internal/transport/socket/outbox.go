@@ -5,6 +5,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"monocle/internal/panics"
 )
 
 const (
@@ -23,7 +25,8 @@ const (
 // can give up. Small messages that pile up meanwhile leave in one system call.
 type outbox struct {
 	net.Conn
-	onClose func() // called once nothing more can be sent
+	onClose func()      // called once nothing more can be sent
+	onPanic func(error) // called if a write to the network panics
 
 	mu       sync.Mutex
 	queued   *[]byte // nil when empty, so that idle connections hold no buffer
@@ -35,10 +38,11 @@ type outbox struct {
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
-func newOutbox(conn net.Conn, onClose func()) *outbox {
+func newOutbox(conn net.Conn, onClose func(), onPanic func(error)) *outbox {
 	return &outbox{
 		Conn:    conn,
 		onClose: onClose,
+		onPanic: onPanic,
 		taken:   make(chan struct{}, 1),
 		done:    make(chan struct{}),
 	}
@@ -123,7 +127,7 @@ func (o *outbox) flushOnce() (more bool) {
 		case o.taken <- struct{}{}:
 		default:
 		}
-		if _, err := o.Conn.Write(*buf); err != nil {
+		if err := o.writeToNetwork(*buf); err != nil {
 			_ = o.Conn.Close()
 			_ = o.Close()
 		}
@@ -138,6 +142,15 @@ func (o *outbox) flushOnce() (more bool) {
 		o.finish()
 	}
 	return o.flushing
+}
+
+// writeToNetwork treats a panic as a failed write, so that the outbox still closes in order.
+func (o *outbox) writeToNetwork(data []byte) (err error) {
+	if panicked := panics.CatchFunc(func() { _, err = o.Conn.Write(data) }); panicked != nil {
+		o.onPanic(panicked)
+		return panicked
+	}
+	return err
 }
 
 func (o *outbox) finish() {

@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"monocle/internal/auth"
+	"monocle/internal/panics"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/httpapi"
 	"monocle/internal/transport/socket"
@@ -56,7 +57,11 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 type protocol struct{ *rpc.Session }
 
 func (p protocol) Receive(data []byte) {
-	req, err := parseRequest(data)
+	var req rpc.Request
+	err := panics.Catch(func() (err error) {
+		req, err = parseRequest(data)
+		return err
+	})
 	if err != nil {
 		p.Refuse(req, err)
 		return
