@@ -36,6 +36,7 @@ type cursor struct {
 	filter        document.Filter   // nil if there is none
 	gapTimeout    time.Duration     // the protocol's oowait
 	keep          bool              // At the end of the queue, wait for more messages instead of sending EOF.
+	seedLink      bool              // The client follows SeedLink's rules for numbers and selectors.
 
 	// Only the request that holds the session's receiveLock changes these.
 	next atomic.Int64
@@ -59,8 +60,9 @@ func newCursor(params bsoncore.Value) (*cursor, error) {
 	}
 	c.next.Store(f.number("seq", -maxNumber, -1))
 	c.keep = f.boolean("keep", true)
+	c.seedLink = f.boolean("seedlink", false)
 	c.readTopicPatterns(&f)
-	f.refuseUnknown("topics", "seq", "endseq", "starttime", "endtime", "filter", "qlen", "oowait", "keep")
+	f.refuseUnknown("topics", "seq", "endseq", "starttime", "endtime", "filter", "qlen", "oowait", "keep", "seedlink")
 	if f.err != nil {
 		return nil, f.err
 	}
@@ -102,6 +104,10 @@ func (c *cursor) readTopicPatterns(f *fieldReader) {
 			include = append(include, pattern)
 		}
 	}
+	if c.seedLink && len(include) == 0 {
+		// In SeedLink, selectors that only exclude leave every other stream selected.
+		include = []string{"*"}
+	}
 	c.includeTopics = compileGlobs(include)
 	c.excludeTopics = compileGlobs(exclude)
 }
@@ -127,6 +133,8 @@ func (c *cursor) seek(ctx context.Context, buses *bus.Buses, q *bus.Queue) error
 	if seq < 0 {
 		// A negative number counts from the end: -1 is the next message, and -2 the newest.
 		seq = max(q.Next+seq+1, 0)
+	} else if c.seedLink {
+		seq = expandSeedLinkSeq(seq, q.Next)
 	}
 	if seq >= q.Next {
 		c.next.Store(q.Next)
@@ -146,6 +154,16 @@ func (c *cursor) seek(ctx context.Context, buses *bus.Buses, q *bus.Queue) error
 	}
 	c.next.Store(seq)
 	return nil
+}
+
+// seedLinkPeriod is where SeedLink's sequence numbers, which have 24 bits, wrap around.
+const seedLinkPeriod = 1 << 24
+
+// expandSeedLinkSeq returns the greatest number up to next that has the same low 24 bits
+// as seq. If there is none, the number is from before the queue began, and it returns 0.
+func expandSeedLinkSeq(seq, next int64) int64 {
+	behind := (next - seq) & (seedLinkPeriod - 1)
+	return max(next-behind, 0)
 }
 
 // gapDeadline reports whether m must be held back, because messages before it are

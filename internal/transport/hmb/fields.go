@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
@@ -58,6 +59,27 @@ func (f *fieldReader) text(name string) string {
 	text, ok := v.StringValueOK()
 	if given && (!ok || len(text) > maxTextSize) {
 		f.refuse(name, "text of at most 200 bytes")
+	}
+	return text
+}
+
+const (
+	maxNameSize  = 1000
+	expectedName = "text of 1 to 1000 bytes, without NUL"
+)
+
+// isValidName reports whether text may name a bus or a queue. NUL is ruled out because
+// a queue's name is a key in BSON documents, and a key ends at the first one.
+func isValidName(text string) bool {
+	return text != "" && len(text) <= maxNameSize && utf8.ValidString(text) && !strings.Contains(text, "\x00")
+}
+
+// name returns the name of a queue.
+func (f *fieldReader) name(field string) string {
+	v, _ := f.get(field)
+	text, _ := v.StringValueOK()
+	if !isValidName(text) {
+		f.refuse(field, expectedName)
 	}
 	return text
 }

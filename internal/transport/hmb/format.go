@@ -89,7 +89,7 @@ func (x *exchange) readDocuments(ctx context.Context) (format, []bsoncore.Docume
 func (x *exchange) readBody(ctx context.Context) ([]byte, error) {
 	control := http.NewResponseController(x.w)
 	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout))
-	stop := context.AfterFunc(ctx, func() { _ = control.SetReadDeadline(time.Now()) })
+	stop := httpapi.AfterFunc(ctx, func() { _ = control.SetReadDeadline(time.Now()) })
 
 	// Content-Length is only the client's claim, so at most 1 MiB is allocated for it in advance.
 	expectedSize := min(max(x.r.ContentLength, 0), 1<<20)

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"net/http"
 	"net/netip"
-	"regexp"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -69,9 +69,6 @@ var methods = map[string]method{
 	"send": {verb: http.MethodPost, argCounts: []int{1}, role: rpc.Read, serve: (*exchange).send},
 }
 
-// validName matches the name of a bus or a queue.
-var validName = regexp.MustCompile(`^\w[\w.-]{0,99}$`)
-
 const pathHelp = "expected /hmb/BUS/ and then features, info, status, open, send/SID, " +
 	"or recv/SID or stream/SID with an optional /QUEUE/SEQ"
 
@@ -84,11 +81,13 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 
 	var methodName string
-	x.bus, methodName, x.args = splitPath(r.URL.Path)
+	x.bus, methodName, x.args = splitPath(r.URL.EscapedPath())
 	m, known := methods[methodName]
 	switch {
-	case !known || !slices.Contains(m.argCounts, len(x.args)) || !validName.MatchString(x.bus):
+	case !known || !slices.Contains(m.argCounts, len(x.args)):
 		http.Error(w, pathHelp, http.StatusNotFound)
+	case !isValidName(x.bus):
+		http.Error(w, "invalid bus: expected "+expectedName, http.StatusBadRequest)
 	case r.Method == http.MethodOptions:
 		w.WriteHeader(http.StatusNoContent)
 	case r.Method != m.verb:
@@ -103,14 +102,23 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// splitPath takes /hmb/BUS/METHOD/ARGS apart. The results are empty if the path is too short.
+// splitPath takes /hmb/BUS/METHOD/ARGS apart and unescapes the parts, so that a name may
+// hold an escaped slash. The results are empty if the path is too short.
 func splitPath(path string) (busName, methodName string, args []string) {
 	path = strings.TrimPrefix(path, "/hmb/")
 	segments := strings.Split(strings.Trim(path, "/"), "/")
 	if len(segments) < 2 {
 		return "", "", nil
 	}
-	return segments[0], segments[1], segments[2:]
+	for i, segment := range segments {
+		segments[i], _ = url.PathUnescape(segment) // The server has checked the escapes.
+	}
+	args = segments[2:]
+	// Clients do not escape the queue in SID/QUEUE/SEQ, so one with slashes spans several segments.
+	if last := len(args) - 1; last > 2 {
+		args = []string{args[0], strings.Join(args[1:last], "/"), args[last]}
+	}
+	return segments[0], segments[1], args
 }
 
 // identifyClient sets x.address and x.owner.

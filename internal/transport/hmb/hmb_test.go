@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"sync"
@@ -212,7 +213,7 @@ func TestABadMessageRejectsTheWholeSend(t *testing.T) {
 	for message, want := range map[string]string{
 		`{"type":"EOF","queue":"Q"}`:           "invalid 'type'",
 		`{"queue":"Q"}`:                        "invalid 'type'",
-		`{"type":"T","queue":"a/b"}`:           "invalid 'queue'",
+		`{"type":"T","queue":""}`:              "invalid 'queue'",
 		`{"type":"T","queue":"Q","topic":"*"}`: "invalid 'topic'",
 		`{"type":"T","queue":"Q","seq":-1}`:    "invalid 'seq'",
 		`{"type":"T","queue":"Q","dta":1}`:     "invalid 'dta'",
@@ -307,4 +308,62 @@ func TestUsers(t *testing.T) {
 
 	time.AfterFunc(100*time.Millisecond, func() { _ = c.Tokens.Revoke(t.Context(), "reader") })
 	reader.expect("recv/"+reader.sid, "", "401", "revoked")
+}
+
+func TestSeedLinkQueues(t *testing.T) {
+	c := start(t, nil)
+	// The numbers cross the point where SeedLink's 24 bits wrap around.
+	c.open(`{}`).send(`"seq":16777214,"topic":"BHZ"`, `"topic":"LOG"`, `"topic":"BHZ"`, `"topic":"BHZ"`)
+	for params, want := range map[string]string{
+		`"seedlink":true,"seq":1`:                           "16777217 EOF",
+		`"seedlink":true,"seq":2`:                           "EOF",
+		`"seedlink":true,"seq":16777215`:                    "16777215 16777216 16777217 EOF",
+		`"seedlink":true,"seq":-2`:                          "16777217 EOF",
+		`"seedlink":true,"seq":16777214,"topics":["!LOG"]`:  "16777214 16777216 16777217 EOF",
+		`"seedlink":false,"seq":1`:                          "16777214 16777215 16777216 16777217 EOF",
+		`"seedlink":false,"seq":16777214,"topics":["!LOG"]`: "EOF",
+	} {
+		c.open(`{"queue":{"Q":{"keep":false,`+params+`}}}`, `"error":null`).expectRecv("", want)
+	}
+	c.expect("status", "", `"seedlink":true`, `"seedlink":false`)
+}
+
+func TestTheFieldsOfOlderApplicationsAreKept(t *testing.T) {
+	c := start(t, nil)
+	const fields = `"data":1,"scMessageType":3,"scContentType":-6,"gdacs":{"level":"red"}`
+	sender := c.open(`{}`)
+	sender.send(fields, `"data":2,"gdacs":null`)
+	reader := c.open(`{"queue":{"Q":{"seq":0}}}`)
+	reader.expect("recv/"+reader.sid, "", `"seq":0,`+fields+`}`, `"seq":1,"data":2}`)
+	sender.expect("send/"+sender.sid, batch(`"scMessageType":"3"`), "400 invalid 'scMessageType'")
+	sender.expect("send/"+sender.sid, batch(`"gdacs":[]`), "400 invalid 'gdacs'")
+}
+
+func TestNamesAreAnyText(t *testing.T) {
+	c := start(t, nil)
+	names := []struct{ bus, queue string }{
+		{bus: "bus x", queue: "a:b"},
+		{bus: "a/b", queue: "c"},
+		{bus: "a", queue: "b/c"},
+		{bus: "a%2Fb", queue: "c"},
+		{bus: "Zürich?", queue: "it's 100% 地震?"},
+	}
+	for i, name := range names {
+		c.bus = url.PathEscape(name.bus)
+		message := fmt.Sprintf(`{"0":{"type":"T","queue":%q,"data":%d}}`, name.queue, i)
+		c.expect("send/"+c.open(`{}`).sid, message, "204")
+	}
+	for i, name := range names {
+		c.bus = url.PathEscape(name.bus)
+		c.expect("info", "", fmt.Sprintf(`%q:{`, name.queue))
+		reader := c.open(fmt.Sprintf(`{"queue":{%q:{"seq":0,"keep":false}}}`, name.queue))
+		reader.expect("recv/"+reader.sid, "", fmt.Sprintf(`"seq":0,"data":%d},"1":{"type":"EOF"}`, i))
+		escaped := url.PathEscape(name.queue)
+		reader.expectRecv("/"+escaped+"/0", "EOF")
+		reader.expectRecv("/"+strings.ReplaceAll(escaped, "%2F", "/")+"/0", "EOF")
+	}
+	c.expect("send/"+c.open(`{}`).sid, `{"0":{"type":"T","queue":"a\u0000b"}}`, "400 invalid 'queue'")
+	for _, c.bus = range []string{"a%00b", "%FF", strings.Repeat("x", 1001)} {
+		c.expect("open", "{}", "400 invalid bus")
+	}
 }

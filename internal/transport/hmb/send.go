@@ -3,6 +3,7 @@ package hmb
 import (
 	"context"
 	"errors"
+	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -105,10 +106,7 @@ func parseMessage(doc bsoncore.Document) (bus.Message, error) {
 	if m.Type == "" || m.Type == typeEOF || m.Type == typeNewQueue {
 		f.refuse("type", "any text but EOF and NEW_QUEUE")
 	}
-	m.Queue = f.text("queue")
-	if !validName.MatchString(m.Queue) {
-		f.refuse("queue", "up to 100 letters, digits and _ . -")
-	}
+	m.Queue = f.name("queue")
 	m.Topic = f.text("topic")
 	if strings.ContainsFunc(m.Topic, isForbiddenInTopic) {
 		f.refuse("topic", "text without spaces, *, ? or !")
@@ -118,9 +116,36 @@ func parseMessage(doc bsoncore.Document) (bus.Message, error) {
 	if data, given := f.get("data"); given {
 		m.Data = data
 	}
-	// The sender is accepted and ignored, because a relay passes on messages as it received them.
-	f.refuseUnknown("type", "queue", "topic", "seq", "starttime", "endtime", "data", "sender")
+	m.Extras = readExtras(&f)
+	f.refuseUnknown(messageFields...)
 	return m, f.err
+}
+
+// messageFields are the fields that a message may have. The sender is accepted and
+// ignored, because a relay passes on messages as it received them.
+var messageFields = append(
+	[]string{"type", "queue", "topic", "seq", "starttime", "endtime", "data", "sender"},
+	bus.ExtraFields...,
+)
+
+// readExtras returns the value of bus.Message.Extras.
+func readExtras(f *fieldReader) (extras []byte) {
+	for _, name := range []string{bus.FieldSCMessageType, bus.FieldSCContentType} {
+		if _, given := f.get(name); !given {
+			continue
+		}
+		// Like httpmsgbus, use the smaller of BSON's integers if the number fits.
+		n := f.number(name, -maxNumber, 0)
+		if n >= math.MinInt32 && n <= math.MaxInt32 {
+			extras = bsoncore.AppendInt32Element(extras, name, int32(n))
+		} else {
+			extras = bsoncore.AppendInt64Element(extras, name, n)
+		}
+	}
+	if gdacs := f.document(bus.FieldGDACS); gdacs != nil {
+		extras = bsoncore.AppendDocumentElement(extras, bus.FieldGDACS, gdacs)
+	}
+	return extras
 }
 
 func isForbiddenInTopic(r rune) bool {

@@ -47,6 +47,7 @@ func (c *cursor) status() object {
 		"qlen":      c.maxBacklog,
 		"oowait":    int64(c.gapTimeout.Seconds()),
 		"keep":      c.keep,
+		"seedlink":  c.seedLink,
 		"eof":       c.eof.Load(),
 	}
 	if c.endSeq != noEndSeq {

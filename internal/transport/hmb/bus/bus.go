@@ -4,6 +4,7 @@ package bus
 
 import (
 	"context"
+	"net/url"
 	"slices"
 
 	"github.com/uptrace/bun"
@@ -49,7 +50,8 @@ func (q *Queue) journalName() string {
 	if q.isServerTopic() {
 		return q.Name
 	}
-	return "bus/" + q.Bus + "/" + q.Name
+	// The bus is escaped, or queue c of bus a/b would share a name with queue b/c of bus a.
+	return "bus/" + url.PathEscape(q.Bus) + "/" + q.Name
 }
 
 // Queues returns the current queues of a bus. A bus that was never sent to has only

@@ -16,6 +16,7 @@ import (
 	"github.com/uptrace/bun"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"monocle/internal/panics"
 	"monocle/internal/store"
 	"monocle/internal/store/journal"
 	"monocle/internal/transport/hmb/document"
@@ -349,4 +350,32 @@ func TestWait(t *testing.T) {
 			t.Errorf("the wait for a message that had already come took %v", took)
 		}
 	})
+}
+
+func TestAPanicFailsOnlyTheSendThatCausedIt(t *testing.T) {
+	f := start(t)
+	f.send(unnumbered("good"), unnumbered("damaged"))
+	// A queue whose topics are missing has a nil map, to which a message's topic cannot be added.
+	err := f.db.Update(t.Context(), func(ctx context.Context, tx bun.Tx) error {
+		_, err := tx.ExecContext(ctx, "UPDATE bus_queues SET topics = NULL WHERE name = 'damaged'")
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	var group []*sendRequest
+	for _, queue := range []string{"good", "damaged"} {
+		message := Message{Type: "T", Queue: queue, Topic: "X", Seq: Unnumbered}
+		group = append(group, &sendRequest{bus: testBus, messages: []Message{message}, done: make(chan error, 1)})
+	}
+	f.commit(t.Context(), group)
+	if err := <-group[0].done; err != nil {
+		t.Errorf("the other send failed: %v", err)
+	}
+	if _, ok := errors.AsType[*panics.Error](<-group[1].done); !ok {
+		t.Error("the send to the damaged queue did not report a panic")
+	}
+	f.send(unnumbered("good"))
+	expectSeqs(t, f.read(testBus, "good", 0, 0), 0, 1, 2)
 }

@@ -36,8 +36,20 @@ type Message struct {
 	Seq                        int64
 	Span
 	Data    bsoncore.Value // zero if there is none
+	Extras  []byte         // the BSON members that ExtraFields names, one after another
 	Arrived time.Time
 }
+
+// The fields that httpmsgbus carries beside data for its older applications, though
+// its protocol's description has none of them.
+const (
+	FieldSCMessageType = "scMessageType"
+	FieldSCContentType = "scContentType"
+	FieldGDACS         = "gdacs"
+)
+
+// ExtraFields lists the fields that Message.Extras may hold.
+var ExtraFields = []string{FieldSCMessageType, FieldSCContentType, FieldGDACS}
 
 // AppendBSON appends the message as a BSON document, leaving out empty fields.
 // Messages are stored in this form too.
@@ -59,6 +71,7 @@ func (m *Message) AppendBSON(dst []byte) []byte {
 	if m.Data.Type != 0 {
 		dst = bsoncore.AppendValueElement(dst, "data", m.Data)
 	}
+	dst = append(dst, m.Extras...)
 	dst, _ = bsoncore.AppendDocumentEnd(dst, start) // It fails only if start is out of range.
 	return dst
 }
@@ -89,6 +102,8 @@ func parseStored(stored []byte) (m Message) {
 			m.Start, _ = time.Parse(TimeLayout, text)
 		case "endtime":
 			m.End, _ = time.Parse(TimeLayout, text)
+		case FieldSCMessageType, FieldSCContentType, FieldGDACS:
+			m.Extras = bsoncore.AppendValueElement(m.Extras, string(key), v)
 		}
 	}
 	return m

@@ -6,8 +6,8 @@ import (
 
 	"github.com/uptrace/bun"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
-	"golang.org/x/sync/errgroup"
 
+	"monocle/internal/panics"
 	"monocle/internal/store/journal"
 	"monocle/internal/transport/hmb/document"
 )
@@ -106,7 +106,7 @@ var errNewMessage = errors.New("the queue has grown")
 // read, or when ctx ends.
 func (b *Buses) Wait(ctx context.Context, pages []Page) error {
 	// The first follower to get a message fails with errNewMessage, which stops the others.
-	group, groupCtx := errgroup.WithContext(ctx)
+	group, groupCtx := panics.NewGroup(ctx)
 	stopFollowing := func(*journal.Batch) error { return errNewMessage }
 	for _, page := range pages {
 		group.Go(func() error {

@@ -10,6 +10,7 @@ import (
 	"github.com/uptrace/bun"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"monocle/internal/panics"
 	"monocle/internal/store/journal"
 )
 
@@ -64,12 +65,26 @@ func (b *Buses) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		err := b.db.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
+		b.commit(ctx, group)
+	}
+}
+
+// commit stores a group of sends and tells each sender the outcome. After a panic it
+// tries them one at a time, so that only the send that caused it fails.
+func (b *Buses) commit(ctx context.Context, group []*sendRequest) {
+	var err error
+	panicked := panics.CatchFunc(func() {
+		err = b.db.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
 			return b.writeGroup(context.WithoutCancel(ctx), tx, group)
 		})
-		for _, s := range group {
-			s.done <- errors.Join(err, s.refusal)
+	})
+	for _, s := range group {
+		if panicked != nil && len(group) > 1 {
+			s.refusal = nil
+			b.commit(ctx, []*sendRequest{s})
+			continue
 		}
+		s.done <- errors.Join(panicked, err, s.refusal)
 	}
 }
 
