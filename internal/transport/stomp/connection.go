@@ -174,7 +174,7 @@ func (c *connection) handleConnect(f *frame) error {
 		return err
 	}
 	if version != "1.0" && intervals != (heartbeatIntervals{}) {
-		go c.runHeartbeats(intervals)
+		c.socket.Go(func() { c.runHeartbeats(intervals) })
 	}
 	return nil
 }

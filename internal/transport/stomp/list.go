@@ -16,7 +16,7 @@ const (
 	// maxRecords limits the one reply to a request that is not streamed. It is also
 	// the size of each page that a streamed request fetches.
 	maxRecords = 10_000
-	// defaultBatchSize is the number of records in a streamed message, unless stream.batch is set.
+	// defaultBatchSize is the number of records in a streamed message, unless the request sets it.
 	defaultBatchSize = 1000
 )
 
@@ -28,6 +28,7 @@ type listReplier struct {
 	*request
 	params    map[string]any
 	remaining int64 // records that the client still wants
+	continued bool  // The cursor in params is ours, from an earlier page.
 }
 
 func (r *request) startList() {
@@ -36,7 +37,7 @@ func (r *request) startList() {
 		r.refuse(err)
 		return
 	}
-	limit := r.recordLimit()
+	limit := r.recordLimit(r.streamed)
 	l := &listReplier{request: r, params: params, remaining: cmp.Or(limit, math.MaxInt64)}
 	if limit > 0 || r.streamed {
 		params["limit"] = min(l.remaining, maxRecords)
@@ -56,7 +57,7 @@ func (l *listReplier) fetchPage() {
 // reply sends one page to the client, and asks for the next page if it is needed.
 func (l *listReplier) reply(ctx context.Context, m *rpc.Message) error {
 	if failure, failed := m.Data.(*rpc.Error); failed {
-		return l.replyFailure(ctx, failure)
+		return l.replyFailure(ctx, l.translateError(failure))
 	}
 	found, err := page.Split(m.Data, l.method.List.Rows)
 	if err != nil {
@@ -84,11 +85,12 @@ func (l *listReplier) reply(ctx context.Context, m *rpc.Message) error {
 		return nil
 	}
 
+	l.continued = true
 	delete(l.params, "offset")
 	l.params["cursor"] = found.NextCursor
 	l.params["limit"] = min(l.remaining, maxRecords)
 	// The session may not accept another request until this reply has returned.
-	go l.fetchPage()
+	l.socket.Go(func() { l.guard(l.fetchPage) })
 	return nil
 }
 
@@ -99,8 +101,7 @@ func (l *listReplier) splitIntoBatches(rows []jsontext.Value) [][]jsontext.Value
 	}
 	size := maxRecords
 	if l.streamed {
-		requested := cmp.Or(l.Stream.Batch, defaultBatchSize)
-		size = int(min(requested, maxRecords))
+		size = l.batchSize(defaultBatchSize)
 	}
 	return slices.Collect(slices.Chunk(rows, size))
 }

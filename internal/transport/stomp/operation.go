@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -28,7 +29,7 @@ type operationReplier struct {
 }
 
 func newOperationReplier(r *request) *operationReplier {
-	remaining := cmp.Or(r.recordLimit(), math.MaxInt64)
+	remaining := cmp.Or(r.recordLimit(r.streamed), math.MaxInt64)
 	if !r.streamed {
 		remaining = min(remaining, maxRecords)
 	}
@@ -80,8 +81,8 @@ func (o *operationReplier) handleBatch(ctx context.Context, batch any) error {
 		for _, record := range records {
 			o.bufferedBytes += len(record)
 		}
-	} else if taken > 0 {
-		err = o.respond(ctx, response{Data: page.JoinRows(records)})
+	} else {
+		err = o.streamRecords(ctx, records)
 	}
 
 	// The next record may be hours away, so reaching the limit ends the operation at
@@ -91,6 +92,16 @@ func (o *operationReplier) handleBatch(ctx context.Context, batch any) error {
 		o.session.CancelRequest(o.callID)
 	}
 	return err
+}
+
+// streamRecords sends records in as many replies as the request's batch size calls for.
+func (o *operationReplier) streamRecords(ctx context.Context, records []jsontext.Value) error {
+	for batch := range slices.Chunk(records, o.batchSize(maxRecords)) {
+		if err := o.respond(ctx, response{Data: page.JoinRows(batch)}); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // recordsOf returns the items of a batch. If the method names no items, the batch itself is one record.

@@ -2,6 +2,7 @@ package stomp
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"strings"
 
@@ -30,11 +31,12 @@ type query struct {
 }
 
 type condition struct {
-	Field  string `json:"field"`
-	Value  any    `json:"value"`
-	Values []any  `json:"values"`
-	IsNull *bool  `json:"isNull"`
-	Range  *struct {
+	Field    string `json:"field"`
+	Value    any    `json:"value"`
+	Values   []any  `json:"values"`
+	Contains string `json:"contains"`
+	IsNull   *bool  `json:"isNull"`
+	Range    *struct {
 		From any `json:"from"`
 		To   any `json:"to"`
 	} `json:"range"`
@@ -69,18 +71,27 @@ func parseQuery(body []byte) (q query, echo []byte, err error) {
 	return q, bytes.Clone(body), err
 }
 
-// recordLimit returns how many records were asked for, or 0 for all. If both
-// page.size and stream.limit are set, the smaller holds.
-func (q *query) recordLimit() int64 {
-	pageSize := int64(q.Page.Size)
-	streamLimit := int64(q.Stream.Limit)
-	if pageSize == 0 {
-		return streamLimit
+// recordLimit returns how many records were asked for, or 0 for all. A stream runs to
+// stream.limit if there is one, and page.size then limits each of its replies.
+func (q *query) recordLimit(streamed bool) int64 {
+	if streamed {
+		return int64(cmp.Or(q.Stream.Limit, q.Page.Size))
 	}
-	if streamLimit == 0 {
-		return pageSize
+	return int64(smallerLimit(q.Page.Size, q.Stream.Limit))
+}
+
+// batchSize returns the most records that one reply of a stream may hold.
+func (q *query) batchSize(fallback uint32) int {
+	requested := smallerLimit(q.Page.Size, cmp.Or(q.Stream.Batch, fallback))
+	return int(min(requested, maxRecords))
+}
+
+// smallerLimit returns the smaller of two limits, either of which may be 0 for none.
+func smallerLimit(a, b uint32) uint32 {
+	if a == 0 || b == 0 {
+		return max(a, b)
 	}
-	return min(pageSize, streamLimit)
+	return min(a, b)
 }
 
 // listParams returns the params of a list method, with the query's filter, sort and page.index added.
@@ -124,12 +135,12 @@ func (q *query) listParams() (map[string]any, error) {
 }
 
 func (c condition) toAPI() api.Condition {
-	converted := api.Condition{Field: c.Field, Value: c.Value, Values: c.Values, IsNull: c.IsNull}
+	converted := api.Condition{Field: c.Field, Value: c.Value, Values: c.Values, Contains: c.Contains, IsNull: c.IsNull}
 	if c.Range != nil {
 		converted.Range = &api.Range{From: c.Range.From, Below: c.Range.To}
 	}
 	// Any other test already implies that the field is not null.
-	hasOtherTest := c.Value != nil || c.Values != nil || c.Range != nil
+	hasOtherTest := c.Value != nil || c.Values != nil || c.Contains != "" || c.Range != nil
 	if hasOtherTest && c.IsNull != nil && !*c.IsNull {
 		converted.IsNull = nil
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"monocle/internal/panics"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/httpapi"
 )
@@ -40,8 +41,12 @@ func (c *connection) handleSend(f *frame) error {
 	r.method = c.methods[path]
 	r.recipients = c.subscriptionsTo(queuePrefix+path, f.header("id"))
 
-	var err error
-	r.query, r.echo, err = parseQuery(f.body)
+	r.echo = []byte("null")
+	parse := func() (err error) {
+		r.query, r.echo, err = parseQuery(f.body)
+		return err
+	}
+	err := panics.Catch(parse)
 	isCancel := r.Cancel || (r.Params == nil && strings.HasSuffix("/"+path, "/cancel"))
 	// A plain call may run with nobody listening, but a refusal or an operation may not.
 	needsRecipient := err != nil || r.method == nil || r.method.Streaming
@@ -57,7 +62,7 @@ func (c *connection) handleSend(f *frame) error {
 		name := strings.ReplaceAll(path, "/", ".")
 		c.session.Handle(rpc.Request{ID: r.callID, Method: name, Reply: r.replyOnce})
 	default:
-		r.start()
+		r.guard(r.start)
 	}
 	return nil
 }
@@ -86,6 +91,13 @@ func (r *request) start() {
 		call.Reply = newOperationReplier(r).reply
 	}
 	r.session.Handle(call)
+}
+
+// guard runs a step of the request. A panic in it fails this request and no other.
+func (r *request) guard(step func()) {
+	if err := panics.CatchFunc(step); err != nil {
+		r.refuse(err)
+	}
 }
 
 func (r *request) refuse(err error) {

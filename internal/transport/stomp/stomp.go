@@ -55,7 +55,9 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
-	session.OnEviction(func(cause error) { c.closeWithError(cause, "") })
+	session.OnEviction(func(cause error) {
+		c.socket.Guard(func() { c.closeWithError(cause, "") })
+	})
 	c.socket.Serve()
 }
 

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -155,6 +156,42 @@ func TestAStreamedListSpansPages(t *testing.T) {
 	if last.Data[299]["prefix"] != "10.40.159.0/24" || !last.Meta.Truncated || last.Meta.Result["stale"] != false {
 		t.Errorf("it ended with %v and %+v", last.Data[299], last.Meta)
 	}
+
+	// These are the numbers of the spec's examples.
+	const paged = `{"page":{"index":0,"size":300},"stream":{"limit":3000}}`
+	c.send("/ws/rpki/roas/stream", paged)
+	sizes, last = c.readAll()
+	if !slices.Equal(sizes, slices.Repeat([]int{300}, 10)) || last.Data[299]["prefix"] != "10.11.183.0/24" {
+		t.Errorf("the stream had batches of %v, and ended with %+v", sizes, last.Meta)
+	}
+	c.send("/ws/rpki/roas", paged)
+	if sizes, _ := c.readAll(); fmt.Sprint(sizes) != "[300]" {
+		t.Errorf("the plain request got %v", sizes)
+	}
+}
+
+func TestErrorsNameTheClientsKeys(t *testing.T) {
+	c := connect(t, apptest.Start(t, nil), "")
+	c.subscribe("a", "/user/queue/threats/incidents")
+	for body, field := range map[string]string{
+		`{"filter":[{"field":"id","value":1},{"field":"nme","value":1}]}`: "filter[1].field",
+		`{"filter":[{"field":"created","range":{"to":"soon"}}]}`:          "filter[0].range.to",
+		`{"filter":[{"field":"id"}]}`:                                     "filter[0]",
+		`{"sort":[{"field":"nme"}]}`:                                      "sort[0].field",
+		`{"page":{"index":1},"params":{"cursor":"x"}}`:                    "page.index",
+		`{"params":{"where":[{"field":"nme","value":1}]}}`:                "where[0].field",
+	} {
+		c.send("/ws/threats/incidents", body)
+		r := c.readReply()
+		if r.Code != http.StatusBadRequest || !strings.HasPrefix(r.Error.Message, field+": ") {
+			t.Errorf("%s: got %+v", body, r.Error)
+		}
+		if r.Error.Details.Field != field || strings.Contains(r.Error.Message, "is_null") {
+			t.Errorf("%s: got %+v", body, r.Error)
+		}
+	}
+	c.send("/ws/threats/incidents", `{"filter":[{"field":"id","value":"where is_null"}]}`)
+	c.Expect(`"message":"filter[0].value: `, `got \"where is_null\"`)
 }
 
 func TestOperations(t *testing.T) {
@@ -174,6 +211,7 @@ func TestOperations(t *testing.T) {
 		{"parse/start/stream", `{` + file + `}`, "[2 1] 0 3 false"},
 		{"parse/start", `{` + file + `}`, "[3] 0 3 false"},
 		{"parse/start/stream", `{"stream":{"limit":1},` + file + `}`, "[1] 0 1 true"},
+		{"parse/start/stream", `{"page":{"size":1},"stream":{"limit":9},` + file + `}`, "[1 1 1] 0 3 false"},
 		{"parse/start", `{"page":{"index":1,"size":5},` + file + `}`, "[2] 0 3 false"},
 		{"database/refresh/stream", `{"params":{"source":"rpki"}}`, "[1] 0 1 false"},
 		{"parse/start", `{"params":{"file_path":"absent"}}`, "[] 4"},
