@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -56,6 +57,7 @@ func (a *App) Serve(ctx context.Context, listener net.Listener) error {
 		MaxMessageSize: cfg.MaxMessageSize,
 		PingInterval:   cfg.PingInterval,
 		IdleTimeout:    cfg.ConnectionTimeout,
+		Log:            a.log,
 	})
 	web := &http.Server{
 		Handler:           a.routes(a.gate(listener), hub),
@@ -110,11 +112,12 @@ func (a *App) routes(gate *auth.Gate, hub *socket.Hub) http.Handler {
 	mux.HandleFunc("/stomp/csrf", stompHandler.ServeCSRF)
 
 	mux.Handle("GET /web", pkgid.New(pkgid.Options{
-		Gate:           gate,
-		Hub:            hub,
-		Server:         a.server,
-		MaxConnections: a.config.Limits.PkgIDConnections,
-		RoleNames:      a.roleMap(),
+		Gate:         gate,
+		Hub:          hub,
+		Server:       a.server,
+		Limits:       a.pkgIDLimits(),
+		RoleNames:    a.roleMap(),
+		UseSpecRoles: a.config.Auth.OIDC.Issuer != "" && !a.config.HasRoleMap(),
 	}))
 
 	mux.Handle("/hmb/", hmb.New(hmb.Options{
@@ -135,4 +138,16 @@ func (a *App) routes(gate *auth.Gate, hub *socket.Hub) http.Handler {
 		mux.Handle(path+"/{$}", handler)
 	}
 	return mux
+}
+
+// pkgIDLimits returns the pkg_id protocol's limits. Its connections also count against the
+// general limits, unless that would defeat a higher one that the operator has set here.
+func (a *App) pkgIDLimits() pkgid.Limits {
+	limits := a.config.Limits
+	return pkgid.Limits{
+		Connections:       limits.PkgIDConnections,
+		MessagesPerMinute: cmp.Or(limits.PkgIDMessagesPerMinute, limits.RequestsPerMinute),
+		ReplaceGeneral: limits.PkgIDMessagesPerMinute > limits.RequestsPerMinute ||
+			(limits.PkgIDConnections > limits.ConnectionsPerAddress && a.config.IsSet("limits.pkgid_connections")),
+	}
 }

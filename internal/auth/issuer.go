@@ -90,11 +90,12 @@ func (is *Issuer) verify(ctx context.Context, text string) (rpc.Caller, error) {
 
 	name, _ := all["preferred_username"].(string)
 	user := &rpc.User{
-		ID:      "user " + standard.Subject,
-		Name:    cmp.Or(name, standard.Subject),
-		Expires: standard.Expiry.Time(),
+		ID:          "user " + standard.Subject,
+		Name:        cmp.Or(name, standard.Subject),
+		Expires:     standard.Expiry.Time(),
+		IssuerRoles: is.rolesIn(all),
 	}
-	return rpc.Caller{Roles: is.rolesIn(all), User: user}, nil
+	return rpc.Caller{Roles: is.mapRoles(user.IssuerRoles), User: user}, nil
 }
 
 // checkClaims checks that a token is from this issuer, is meant for us and is current.

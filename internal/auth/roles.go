@@ -15,21 +15,20 @@ const (
 	conventionalClient = "monocle"
 )
 
-// rolesIn returns our roles that the claims give.
-func (is *Issuer) rolesIn(claims map[string]any) []rpc.Role {
+// rolesIn returns the roles that the claims give the user in Monocle, as the issuer names them.
+func (is *Issuer) rolesIn(claims map[string]any) []string {
 	if path := is.options.RolesClaim; path != "" {
-		return is.mapRoles(roleNames(claimAt(claims, path)))
+		return roleNames(claimAt(claims, path))
 	}
 	var theirs []string
 	clients := is.ownClients(claims)
 	for _, client := range clients {
 		theirs = append(theirs, clientRoles(claims, client)...)
 	}
-	ours := is.mapRoles(theirs)
-	if len(ours) == 0 {
+	if len(is.mapRoles(theirs)) == 0 {
 		is.warnOfIgnoredRoles(claims, clients)
 	}
-	return ours
+	return theirs
 }
 
 // ownClients returns the Keycloak clients whose roles are ours. The client that a token was

@@ -45,3 +45,8 @@ func (c *Config) checkAccess() error {
 	}
 	return nil
 }
+
+// HasRoleMap reports whether the operator has set any part of auth.oidc.role_map.
+func (c *Config) HasRoleMap() bool {
+	return c.IsSet("auth.oidc.role_map.read") || c.IsSet("auth.oidc.role_map.write")
+}

@@ -64,10 +64,11 @@ type Server struct {
 
 // Limits is the [limits] table: what one address, or one signed-in user, may ask of a server.
 type Limits struct {
-	ConnectionsPerAddress int            `key:"connections_per_address" default:"10" min:"1"`
-	RequestsPerMinute     int            `key:"requests_per_minute" default:"100" min:"1"`
-	PkgIDConnections      int            `key:"pkgid_connections" default:"5" min:"1"`
-	Exempt                []netip.Prefix `key:"exempt" default:"127.0.0.0/8,::1/128" split:"spaces"`
+	ConnectionsPerAddress  int            `key:"connections_per_address" default:"10" min:"1"`
+	RequestsPerMinute      int            `key:"requests_per_minute" default:"100" min:"1"`
+	PkgIDConnections       int            `key:"pkgid_connections" default:"5" min:"1"`
+	PkgIDMessagesPerMinute int            `key:"pkgid_messages_per_minute" default:"0" min:"0"` // 0: RequestsPerMinute
+	Exempt                 []netip.Prefix `key:"exempt" default:"127.0.0.0/8,::1/128" split:"spaces"`
 }
 
 // Download is the [download] table.

@@ -253,6 +253,22 @@ func TestMistakesAreNamed(t *testing.T) {
 	}
 }
 
+func TestThePkgIDSpecsVariables(t *testing.T) {
+	env := vars{"WS_MAX_CONNECTIONS_PER_USER": "20", "WS_MESSAGE_RATE_LIMIT": "300"}
+	src, _ := sources(t, "[limits]\npkgid_connections = 2", env)
+	if got := load(t, src).Limits; got.PkgIDConnections != 20 || got.PkgIDMessagesPerMinute != 300 {
+		t.Errorf("got %+v", got)
+	}
+	env["MONOCLE_LIMITS_PKGID_CONNECTIONS"] = "3"
+	if got := load(t, src).Limits.PkgIDConnections; got != 3 {
+		t.Errorf("Monocle's own variable gave %d", got)
+	}
+	env["WS_MESSAGE_RATE_LIMIT"] = "lots"
+	if _, err := Load(src); err == nil || !strings.Contains(err.Error(), "WS_MESSAGE_RATE_LIMIT") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestManualHasEverySetting(t *testing.T) {
 	manual, err := os.ReadFile(filepath.Join(testenv.Root(), "docs", "reference", "configuration.md"))
 	if err != nil {

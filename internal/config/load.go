@@ -95,6 +95,12 @@ func Load(src Sources) (*Config, error) {
 // Warnings returns the doubts about settings that were loaded all the same.
 func (c *Config) Warnings() []string { return c.warnings }
 
+// IsSet reports whether a flag, the environment or the file gave the named setting.
+func (c *Config) IsSet(name string) bool {
+	origin, known := c.origins[name]
+	return known && origin != "default"
+}
+
 // lookup returns the entry for key from the first layer that has one.
 func lookup(layers []layer, key string) (entry, bool) {
 	for _, l := range layers {
@@ -143,6 +149,13 @@ func (src Sources) flagLayer() layer {
 	return l
 }
 
+// envAliases are the variables that another protocol's spec names for some settings.
+// Where both are set, the MONOCLE_ variable holds.
+var envAliases = map[string]string{
+	"limits.pkgid_connections":         "WS_MAX_CONNECTIONS_PER_USER",
+	"limits.pkgid_messages_per_minute": "WS_MESSAGE_RATE_LIMIT",
+}
+
 func (src Sources) envLayer(settings []setting) layer {
 	names := []string{rustAuthKey}
 	for _, s := range settings {
@@ -151,6 +164,9 @@ func (src Sources) envLayer(settings []setting) layer {
 	l := layer{}
 	for _, name := range names {
 		variable := envName(name)
+		if alias, ok := envAliases[name]; ok && src.getenv(variable) == "" {
+			variable = alias
+		}
 		if text := src.getenv(variable); text != "" {
 			l[flatKey(name)] = entry{value: value{text: text}, key: variable, origin: variable}
 		}

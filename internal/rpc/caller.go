@@ -39,6 +39,8 @@ type User struct {
 	Name    string          // for display
 	Expires time.Time       // zero for never
 	Revoked context.Context // ends when the token is revoked; nil if it cannot be
+
+	IssuerRoles []string // the roles in a JWT, as its issuer names them
 }
 
 // Can reports whether the caller has the role.

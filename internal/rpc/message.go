@@ -18,6 +18,10 @@ type Request struct {
 	Params []byte // JSON; empty or null means {}
 	Credit int64  // stream messages that may be sent before more are granted; 0 is no limit
 	Reply  Sender // if not nil, it gets this request's messages in place of the session's
+
+	// Authorized means that the transport allows this call by its protocol's own rules,
+	// whatever the caller's roles. Nothing that a client sends may set it directly.
+	Authorized bool
 }
 
 // Type tells the kinds of Message apart.

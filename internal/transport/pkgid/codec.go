@@ -21,16 +21,22 @@ const (
 )
 
 type request struct {
-	PkgID  int32          `json:"pkg_id"`
-	ReqID  string         `json:"req_id"`
-	Method string         `json:"method"` // The protocol has this field, but nothing uses it.
-	Data   jsontext.Value `json:"data"`
+	PkgID      int32          `json:"-"`
+	GivenPkgID *int32         `json:"pkg_id"` // nil if the request has none
+	ReqID      string         `json:"req_id"`
+	Method     string         `json:"method"` // The protocol has this field, but nothing uses it.
+	Data       jsontext.Value `json:"data"`
 }
 
-// validated checks the req_id, and turns any error of decoding into an API error.
+// validated checks the IDs, and turns any error of decoding into an API error.
 // The request that it returns has a req_id that can be answered, even if there is an error.
 func (r request) validated(decodeErr error) (request, error) {
 	err := decodeErr
+	if r.GivenPkgID != nil {
+		r.PkgID = *r.GivenPkgID
+	} else if err == nil {
+		err = errors.New("'pkg_id' is required")
+	}
 	if r.ReqID == "" || len(r.ReqID) > maxReqIDLength || !utf8.ValidString(r.ReqID) {
 		r.ReqID = fallbackReqID
 		if err == nil {
@@ -96,7 +102,7 @@ func (protobufCodec) decode(data []byte) (request, error) {
 	var message pkgidpb.Request
 	err := proto.Unmarshal(data, &message)
 	// After an error, the message still holds the fields that came before the damage.
-	r := request{PkgID: message.GetPkgId(), ReqID: message.GetReqId()}
+	r := request{GivenPkgID: message.PkgId, ReqID: message.GetReqId()}
 	if err != nil {
 		return r.validated(errors.New("the message is not a protobuf Request"))
 	}

@@ -48,6 +48,13 @@ func TestProtobufRequests(t *testing.T) {
 	}
 }
 
+func TestAProtobufRequestNeedsAPkgID(t *testing.T) {
+	req, err := protobufCodec{}.decode([]byte("\x12\x01a"))
+	if req.ReqID != "a" || err == nil || !strings.Contains(err.Error(), "'pkg_id' is required") {
+		t.Errorf("got %+v, %v", req, err)
+	}
+}
+
 func TestProtobufResponseKeepsZerosAndEndsWithItsData(t *testing.T) {
 	reply := &response{
 		PkgID: 7,

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"monocle/internal/panics"
 	"monocle/internal/rpc"
 	"monocle/internal/transport/socket"
 )
@@ -24,9 +25,12 @@ const (
 type connection struct {
 	*Handler
 	*rpc.Session
-	socket     *socket.Conn
-	codec      codec
-	account    string // the account that it counts against; guarded by Handler.mu
+	socket *socket.Conn
+	codec  codec
+
+	// Only the goroutine that reads the client's messages uses these.
+	account    *account // nil if the connection is exempt from the limits
+	overLimit  bool
 	lastCallID int64
 }
 
@@ -39,7 +43,11 @@ func (c *connection) closeUnlessSignedIn() {
 
 // Receive implements socket.Protocol.
 func (c *connection) Receive(data []byte) {
-	req, err := c.codec.decode(data)
+	req := request{ReqID: fallbackReqID}
+	err := panics.Catch(func() (err error) {
+		req, err = c.codec.decode(data)
+		return err
+	})
 	caller := c.Caller()
 	if err != nil || caller.MustSignIn {
 		if token, ok := parseAuthMessage(data); ok {
@@ -53,6 +61,9 @@ func (c *connection) Receive(data []byte) {
 		c.closeUnlessSignedIn()
 		return
 	}
+	if !c.admitMessage() {
+		return
+	}
 
 	// A client may use one req_id for several requests, so the session is given IDs of our own.
 	c.lastCallID++
@@ -64,27 +75,37 @@ func (c *connection) Receive(data []byte) {
 			return c.reply(ctx, req, list, m)
 		},
 	}
+	if err == nil {
+		err = panics.Catch(func() (err error) {
+			list, err = c.translateRequest(caller, req, &call)
+			return err
+		})
+	}
 	if err != nil {
 		c.Refuse(call, err)
 		return
 	}
+	c.Handle(call)
+}
 
+// translateRequest fills in the call that req stands for. The result is nil unless req asks for a list.
+func (c *connection) translateRequest(caller rpc.Caller, req request, call *rpc.Request) (*listRequest, error) {
 	method := c.methods[req.PkgID]
 	if method == nil {
 		const unknown = "no handler found for pkg_id %d; system.methods lists them"
-		c.Refuse(call, rpc.Errorf(rpc.UnknownMethod, unknown, req.PkgID))
-		return
-	}
-	// A caller who lacks the role is told that, and not what is wrong with the data.
-	if method.List != nil && caller.Can(method.Role) {
-		list, call.Params, err = parseListRequest(method.List, req)
-		if err != nil {
-			c.Refuse(call, err)
-			return
-		}
+		return nil, rpc.Errorf(rpc.UnknownMethod, unknown, req.PkgID)
 	}
 	call.Method = method.Name
-	c.Handle(call)
+	call.Authorized = c.hasSpecRole(caller, req.PkgID)
+
+	// A caller who lacks the role is told that, and not what is wrong with the data.
+	isAllowed := call.Authorized || caller.Can(method.Role)
+	if method.List == nil || !isAllowed {
+		return nil, nil
+	}
+	list, params, err := parseListRequest(method.List, req)
+	call.Params = params
+	return list, err
 }
 
 // parseAuthMessage reports whether data is the message in which newer clients send their token.
@@ -103,6 +124,9 @@ func (c *connection) handleAuthMessage(caller rpc.Caller, token string) error {
 		if err := c.signInWithToken(caller, token); err != nil {
 			return err
 		}
+	}
+	if !c.admitMessage() {
+		return nil
 	}
 	return c.Do("auth", rpc.Anyone, func(ctx context.Context) error {
 		return c.socket.SendText(ctx, []byte(`{"type":"auth_ok"}`))
@@ -126,12 +150,11 @@ func (c *connection) reply(ctx context.Context, req request, list *listRequest, 
 	reply := response{PkgID: req.PkgID, ReqID: req.ReqID, Status: statusOK, Data: m.Data}
 	failure, failed := m.Data.(*rpc.Error)
 	switch {
-	case failed && failure.Code == rpc.RateLimited:
-		// Evict closes the connection only after the requests within the limit have been answered.
-		go c.Evict(failure)
-		return nil
 	case failed:
-		reply.Status, reply.Data = c.translateError(failure)
+		if list != nil {
+			failure = list.nameClientKey(failure)
+		}
+		reply.Status, reply.Data = c.translateError(req.PkgID, failure)
 	case list != nil:
 		var err error
 		reply.Data, reply.Meta, err = list.translateResult(m.Data)
@@ -146,7 +169,7 @@ func (c *connection) reply(ctx context.Context, req request, list *listRequest, 
 
 // translateError returns the status code and data of a failure. The text is there
 // twice, because the spec calls it "error" and the original server calls it "msg".
-func (c *connection) translateError(e *rpc.Error) (status int32, data any) {
+func (c *connection) translateError(pkgID int32, e *rpc.Error) (status int32, data any) {
 	var text string
 	switch e.Code {
 	case rpc.InvalidParams, rpc.InvalidRequest:
@@ -158,8 +181,8 @@ func (c *connection) translateError(e *rpc.Error) (status int32, data any) {
 	case rpc.PermissionDenied, rpc.Unauthenticated:
 		status = statusPermissionDenied
 		text = "Permission denied: " + e.Message
-		if names := c.RoleNames[rpc.Role(e.Details.Expected)]; len(names) > 0 {
-			text = fmt.Sprintf("Permission denied: missing required role '%s'", names[0])
+		if name := c.missingRoleName(pkgID, rpc.Role(e.Details.Expected)); name != "" {
+			text = fmt.Sprintf("Permission denied: missing required role '%s'", name)
 		}
 	default:
 		status = statusError

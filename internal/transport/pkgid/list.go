@@ -2,9 +2,11 @@ package pkgid
 
 import (
 	"encoding/base64"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -36,6 +38,8 @@ type listRequest struct {
 	pageSize    int64
 	unpaged     bool // The client asked for all rows.
 	cursorIsKey bool // The cursor is the key of the last row, and not the method's own cursor.
+	// clientKeys holds the key in the data that each added condition came from, by its path in the params.
+	clientKeys map[string]string
 }
 
 // listMembers are the members of the data that listRequest reads. The others go to the method.
@@ -43,7 +47,7 @@ var listMembers = []string{"page", "per_page", "cursor", "filters", "search_term
 
 // parseListRequest reads a request for a list, and translates it into the method's params.
 func parseListRequest(info *rpc.ListInfo, req request) (*listRequest, []byte, error) {
-	l := &listRequest{info: info, pageNumber: 1, pageSize: defaultPerPage}
+	l := &listRequest{info: info, pageNumber: 1, pageSize: defaultPerPage, clientKeys: map[string]string{}}
 	members, err := l.unmarshal(req.Data)
 	if err != nil {
 		return nil, nil, rpc.Errorf(rpc.InvalidParams,
@@ -63,7 +67,7 @@ func parseListRequest(info *rpc.ListInfo, req request) (*listRequest, []byte, er
 		if isUnpagedPkgID && slices.Contains(info.Fields, name) {
 			var wanted any
 			if err := json.Unmarshal(value, &wanted); err == nil {
-				l.addFilter(name, wanted)
+				l.addFilter(name, name, wanted)
 				continue
 			}
 		}
@@ -71,13 +75,13 @@ func parseListRequest(info *rpc.ListInfo, req request) (*listRequest, []byte, er
 	}
 
 	for _, name := range slices.Sorted(maps.Keys(l.Filters)) {
-		l.addFilter(name, l.Filters[name])
+		l.addFilter(fmt.Sprintf("filters.%.100s", name), name, l.Filters[name])
 	}
 	if l.SearchTerm != "" && info.Search == "" {
 		const expected = "filters in its place, since this list has no field to search"
 		return nil, nil, rpc.BadParam("search_term", l.SearchTerm, expected)
 	}
-	l.addFilter(info.Search, l.SearchTerm)
+	l.addFilter("search_term", info.Search, l.SearchTerm)
 
 	if err := l.setPaging(params, isUnpagedPkgID); err != nil {
 		return nil, nil, err
@@ -100,8 +104,9 @@ func (l *listRequest) unmarshal(data jsontext.Value) (map[string]jsontext.Value,
 	return members, err
 }
 
-// addFilter adds a condition on a field. The list's search field matches in part.
-func (l *listRequest) addFilter(field string, value any) {
+// addFilter adds the condition on a field that the client's key asks for. The list's
+// search field matches in part.
+func (l *listRequest) addFilter(clientKey, field string, value any) {
 	text, isText := value.(string)
 	isSearch := isText && field == l.info.Search
 	if value == nil || (isSearch && text == "") {
@@ -118,7 +123,17 @@ func (l *listRequest) addFilter(field string, value any) {
 	default:
 		condition.Value = value
 	}
+	l.clientKeys[fmt.Sprintf("where[%d]", len(l.Where))] = clientKey
 	l.Where = append(l.Where, condition)
+}
+
+// nameClientKey makes an error about an added condition name the key that the client wrote.
+func (l *listRequest) nameClientKey(e *rpc.Error) *rpc.Error {
+	condition, _, _ := strings.Cut(e.Details.Field, ".")
+	if key, ok := l.clientKeys[condition]; ok {
+		return page.RenameField(e, key)
+	}
+	return e
 }
 
 // setPaging sets the params that say which rows to return.

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"monocle/internal/auth"
@@ -20,25 +19,29 @@ const signInTimeout = 5 * time.Second
 
 // Options configure a Handler.
 type Options struct {
-	Gate           *auth.Gate
-	Hub            *socket.Hub
-	Server         *rpc.Server
-	MaxConnections int                   // for each account
-	RoleNames      map[rpc.Role][]string // A refusal uses the first of a role's names.
+	Gate      *auth.Gate
+	Hub       *socket.Hub
+	Server    *rpc.Server
+	Limits    Limits
+	RoleNames map[rpc.Role][]string // A refusal uses the first of a role's names.
+	// UseSpecRoles lets the issuer's roles that the protocol's spec names allow its three requests.
+	UseSpecRoles bool
 }
 
 // Handler serves the protocol.
 type Handler struct {
 	Options
-	methods map[int32]*rpc.Info
-
-	mu          sync.Mutex
-	connections map[string]int // by account
+	methods  map[int32]*rpc.Info
+	accounts accountTable
 }
 
 // New returns a Handler for all the methods that have a pkg_id.
 func New(options Options) *Handler {
-	h := &Handler{Options: options, methods: map[int32]*rpc.Info{}, connections: map[string]int{}}
+	h := &Handler{
+		Options:  options,
+		methods:  map[int32]*rpc.Info{},
+		accounts: accountTable{limits: options.Limits, byName: map[string]*account{}},
+	}
 	for _, m := range options.Server.Methods() {
 		h.methods[m.PkgID] = m
 		if m.List != nil {
@@ -80,7 +83,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c.socket.Binary = isProtobuf
 	c.OnEviction(c.socket.CloseWithError)
 	if caller.MustSignIn {
-		timer := time.AfterFunc(signInTimeout, c.closeUnlessSignedIn)
+		timer := time.AfterFunc(signInTimeout, func() { c.socket.Guard(c.closeUnlessSignedIn) })
 		defer timer.Stop()
 	}
 	c.socket.Serve()
@@ -112,36 +115,4 @@ func (c *connection) openSession(caller rpc.Caller) error {
 		return err
 	}
 	return nil
-}
-
-// acquireSlot counts the connection against the caller's account, and returns the
-// caller with that account set. The protocol's limits hold for every user who has
-// signed in, even from an exempt address.
-func (c *connection) acquireSlot(caller rpc.Caller) (rpc.Caller, error) {
-	if caller.User != nil {
-		caller.Account = caller.User.ID
-	}
-	if caller.Account == "" || caller.MustSignIn {
-		return caller, nil
-	}
-
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.connections[caller.Account] >= c.MaxConnections {
-		return caller, rpc.Errorf(rpc.RateLimited, "too many connections: the limit is %d", c.MaxConnections)
-	}
-	c.connections[caller.Account]++
-	c.account = caller.Account
-	return caller, nil
-}
-
-// releaseSlot undoes acquireSlot. It does nothing if the connection holds no slot.
-func (c *connection) releaseSlot() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.connections[c.account]--
-	if c.connections[c.account] <= 0 {
-		delete(c.connections, c.account)
-	}
-	c.account = ""
 }

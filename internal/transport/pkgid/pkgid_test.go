@@ -1,8 +1,11 @@
 package pkgid_test
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -84,6 +87,7 @@ func TestExamplesFromTheSpec(t *testing.T) {
 		{2, `{"page":0}`, `"status_code":2`},
 		{2, `{"nme":"x"}`, `"status_code":2`},
 		{2, `{"filters":{"nme":"x"}}`, `"status_code":2`},
+		{2, `{"filters":{"id":"x"}}`, `"error":"Validation error: filters.id: expected`},
 		{2, `[]`, `"status_code":2`},
 		{3, `{"name":` + strings.Repeat("[", 100_000), `"status_code":2`},
 		{999, `{}`, `"status_code":1`},
@@ -93,6 +97,10 @@ func TestExamplesFromTheSpec(t *testing.T) {
 	}
 	c.Send(`{"pkg_id":1}`)
 	c.Expect(`"req_id":"00000000-0000-0000-0000-000000000000","status_code":2`)
+	for _, pkgID := range []string{``, `"pkg_id":null,`} {
+		c.Send(`{%s"req_id":"a","data":{}}`, pkgID)
+		c.Expect(`"req_id":"a","status_code":2`, "'pkg_id' is required")
+	}
 }
 
 func TestAnyListPagesByCursorWithNoToken(t *testing.T) {
@@ -155,7 +163,68 @@ func TestLimits(t *testing.T) {
 		}
 		answered++
 	}
-	if answered < 100 || answered > 120 {
+	if answered != 100 {
 		t.Errorf("%d were answered", answered)
 	}
+}
+
+func TestTheProtocolsOwnLimitsMayBeBelowOrAboveTheGeneralOnes(t *testing.T) {
+	for _, limit := range []int{2, 7} {
+		provider := authtest.Start(t)
+		settings := provider.Settings()
+		settings["limits.connections_per_address"] = "4"
+		settings["limits.requests_per_minute"] = "4"
+		settings["limits.pkgid_connections"] = strconv.Itoa(limit)
+		settings["limits.pkgid_messages_per_minute"] = strconv.Itoa(limit)
+		s := apptest.Start(t, settings)
+		token := provider.Token("alice", "read")
+
+		// The messages of all of a user's connections count together.
+		var c apptest.Socket
+		for range limit {
+			c = open(s, token)
+			call(c, 1, `{}`).Expect(`"status_code":0`)
+		}
+		open(s, token).Expect(closed)
+		call(c, 1, `{}`).Expect(closed)
+		call(open(s, provider.Token("bob", "read")), 1, `{}`).Expect(`"status_code":0`)
+	}
+}
+
+func TestTheSpecsRolesAllowOnlyTheirOwnRequests(t *testing.T) {
+	provider := authtest.Start(t)
+	settings := provider.Settings()
+	settings["limits.pkgid_messages_per_minute"] = "1000"
+	s := apptest.Start(t, settings)
+	for role, allowed := range map[string][]int{"get-authors": {1, 2}, "create-author": {3}} {
+		token := provider.Token(role, role)
+		c := open(s, token)
+		pkgIDs := []int{1}
+		for _, method := range apptest.Methods() {
+			if method.PkgID != 0 && method.Role != "none" {
+				pkgIDs = append(pkgIDs, method.PkgID)
+			}
+		}
+		for _, pkgID := range pkgIDs {
+			want := `"status_code":3`
+			if slices.Contains(allowed, pkgID) {
+				want = `"status_code":0`
+			}
+			data := map[int]string{3: `{"name":"Jane"}`}[pkgID]
+			call(c, pkgID, cmp.Or(data, `{}`)).Expect(want)
+		}
+		for _, method := range []string{"watch.list", "watch.create"} {
+			if code := s.PostWith(method, `{}`, authtest.Header(token)).Error.Code; code != "PERMISSION_DENIED" {
+				t.Errorf("%s over HTTP with %s: got %q", method, role, code)
+			}
+		}
+	}
+	call(open(s, provider.Token("bob")), 2, `{}`).Expect("missing required role 'get-authors'")
+	call(open(s, provider.Token("bob", "read")), 3, `{}`).Expect("missing required role 'create-author'")
+	call(open(s, provider.Token("bob", "write")), 3, `{"name":"Jo"}`).Expect(`"status_code":0`)
+
+	// An operator who has written a role map has said which roles count.
+	settings["auth.oidc.role_map.read"] = "viewer"
+	mapped := apptest.Start(t, settings)
+	call(open(mapped, provider.Token("bob", "get-authors")), 1, `{}`).Expect("missing required role 'viewer'")
 }
