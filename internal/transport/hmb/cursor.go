@@ -133,8 +133,6 @@ func (c *cursor) seek(ctx context.Context, buses *bus.Buses, q *bus.Queue) error
 	if seq < 0 {
 		// A negative number counts from the end: -1 is the next message, and -2 the newest.
 		seq = max(q.Next+seq+1, 0)
-	} else if c.seedLink {
-		seq = expandSeedLinkSeq(seq, q.Next)
 	}
 	if seq >= q.Next {
 		c.next.Store(q.Next)

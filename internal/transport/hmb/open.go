@@ -96,6 +96,9 @@ func (x *exchange) openCursors(ctx context.Context, s *session, requested bsonco
 			outcomes[name] = object{"seq": nil, "error": errQueueNotFound.Error()}
 			continue
 		}
+		if seq := c.next.Load(); c.seedLink && seq >= 0 {
+			c.next.Store(expandSeedLinkSeq(seq, queues[i].Next))
+		}
 		err = x.Buses.CheckResume(ctx, queues[i], c.next.Load())
 		if errors.Is(err, journal.ErrRestored) {
 			outcomes[name] = object{"seq": nil, "error": err.Error()}
