@@ -107,7 +107,7 @@ tasks:
     cmd: go run ./tools/bench -monocle ./monocle{{exeExt}} {{.CLI_ARGS}}
 
   soak:
-    desc: Have 2,000 clients use and abuse a server on loopback; flags go after --
+    desc: Kill restores, overload a server and have 2,000 clients use one; flags and parts go after --
     deps: [build]
     cmd: go run ./tools/soak -monocle ./monocle{{exeExt}} {{.CLI_ARGS}}
 

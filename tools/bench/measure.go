@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"monocle/tools/rusage"
 )
 
 // A sample is one run, or the summary of several.
@@ -61,7 +63,7 @@ func (c command) time(ctx context.Context) (sample, error) {
 	if err := cmd.Run(); err != nil {
 		return sample{}, fmt.Errorf("%s: %w\n%s", c, err, &stderr)
 	}
-	return sample{wall: time.Since(start), peak: peakMemory(cmd.ProcessState)}, nil
+	return sample{wall: time.Since(start), peak: rusage.PeakMemory(cmd.ProcessState)}, nil
 }
 
 // count runs the command, untimed, and counts the lines that the keep function accepts.

@@ -11,6 +11,8 @@ import (
 	"regexp"
 	"strings"
 	"time"
+
+	"monocle/tools/rusage"
 )
 
 var serverURL = regexp.MustCompile(`ws://127\.0\.0\.1:\d+/ws`)
@@ -46,7 +48,7 @@ func (c command) serve(ctx context.Context, use func(url string) error) (peak in
 	}
 	stop()
 	_ = cmd.Wait() // it reports the interrupt
-	return peakMemory(cmd.ProcessState), err
+	return rusage.PeakMemory(cmd.ProcessState), err
 }
 
 func awaitURL(stderr io.Reader) (string, error) {

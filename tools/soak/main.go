@@ -1,6 +1,9 @@
-// Soak has many clients use every transport of one server at once. Some of them
-// stall or disconnect. It then checks that the server has released its resources.
-// It starts that server itself, on loopback.
+// Soak tries a binary under stress, in three parts. "restores" kills restores of a
+// backup. "overload" floods a server with costly calls while another user needs it.
+// "clients" has many clients use every transport at once, some stalling or
+// disconnecting, and then checks that the server has released its resources.
+//
+// The arguments choose among the parts. Every server is its own, on loopback.
 package main
 
 import (
@@ -15,6 +18,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"monocle/internal/testenv"
 )
 
 // transports are dealt to the clients in turn, so a repeated one gets more
@@ -42,31 +47,49 @@ func main() {
 	}
 }
 
-func run() (err error) {
+func run() error {
 	monocle := flag.String("monocle", "./monocle", "the `binary` to try")
 	clients := flag.Int("connections", 2000, "clients at once, up to 4,000")
 	length := flag.Duration("for", time.Minute, "how long they go on, up to an hour")
 	seed := flag.Uint64("seed", 1, "of their choices")
-	restores := flag.Int("restores", 60, "restores to kill first; 0 skips that")
+	restores := flag.Int("restores", 60, "restores to kill")
 	flag.Parse()
 	if *clients < 1 || *clients > 4000 || *length <= 0 || *length > time.Hour {
 		return errors.New("-connections or -for is out of range")
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	if *restores > 0 {
-		if err := killRestores(ctx, *monocle, *restores, *seed); err != nil {
-			return err
+	parts := map[string]func() error{
+		"restores": func() error { return killRestores(ctx, *monocle, *restores, *seed) },
+		"overload": func() error { return overload(ctx, *monocle, testenv.DataDir()) },
+		"clients":  func() error { return manyClients(ctx, *monocle, *clients, *length, *seed) },
+	}
+	names := flag.Args()
+	if len(names) == 0 {
+		names = []string{"restores", "overload", "clients"}
+	}
+	for _, name := range names {
+		part, known := parts[name]
+		if !known {
+			return fmt.Errorf("%q is not restores, overload or clients", name)
+		}
+		fmt.Printf("\n## %s\n", name)
+		if err := part(); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
 		}
 	}
-	s, err := startServer(ctx, *monocle)
+	return nil
+}
+
+func manyClients(ctx context.Context, monocle string, clients int, length time.Duration, seed uint64) (err error) {
+	s, err := startServer(ctx, monocle)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.stop()) }()
 
 	// What is built on first use belongs to the baseline.
-	if _, err := runClients(ctx, s, min(*clients, 200), min(*length, 5*time.Second), *seed+1); err != nil {
+	if _, err := runClients(ctx, s, min(clients, 200), min(length, 5*time.Second), seed+1); err != nil {
 		return fmt.Errorf("warming up: %w", err)
 	}
 	before, err := s.idleUsage(ctx)
@@ -76,7 +99,7 @@ func run() (err error) {
 	watching, stopWatching := context.WithCancel(ctx)
 	peaks := make(chan usage)
 	go func() { peaks <- s.peak(watching) }()
-	done, err := runClients(ctx, s, *clients, *length, *seed)
+	done, err := runClients(ctx, s, clients, length, seed)
 	stopWatching()
 	peak := <-peaks
 	for _, what := range slices.Sorted(maps.Keys(done)) {

@@ -25,7 +25,7 @@ var (
 	loopbackAddress = regexp.MustCompile(`127\.0\.0\.1:\d+`)
 )
 
-// A server is a demo in a separate process, so that its metrics leave out the clients.
+// A server runs in a separate process, so that its metrics leave out the clients.
 type server struct {
 	addr     string
 	dir      string
@@ -33,17 +33,24 @@ type server struct {
 	problems chan string // what it logged, once it has ended
 }
 
-func startServer(ctx context.Context, monocle string) (s *server, err error) {
-	s = &server{problems: make(chan string, 1)}
-	if s.dir, err = os.MkdirTemp("", "monocle-soak-"); err != nil {
+// startServer starts a demo.
+func startServer(ctx context.Context, monocle string) (*server, error) {
+	dir, err := os.MkdirTemp("", "monocle-soak-")
+	if err != nil {
 		return nil, err
 	}
-	if err := writeLargeFile(filepath.Join(s.dir, largeFile)); err != nil {
+	if err := writeLargeFile(filepath.Join(dir, largeFile)); err != nil {
 		return nil, err
 	}
-	s.cmd = exec.CommandContext(ctx, monocle,
-		"server", "--demo", "--address", "127.0.0.1", "--port", "0", "--mrt-dir", s.dir)
-	s.cmd.Env = []string{"HOME=" + s.dir, "TMPDIR=" + s.dir}
+	return launch(ctx, monocle, dir, []string{"HOME=" + dir, "TMPDIR=" + dir}, "--demo", "--mrt-dir", dir)
+}
+
+// launch starts a server on loopback. Stopping it removes dir.
+func launch(ctx context.Context, monocle, dir string, environment []string, flags ...string) (*server, error) {
+	s := &server{dir: dir, problems: make(chan string, 1)}
+	args := append([]string{"server", "--address", "127.0.0.1", "--port", "0"}, flags...)
+	s.cmd = exec.CommandContext(ctx, monocle, args...)
+	s.cmd.Env = environment
 	stderr, err := s.cmd.StderrPipe()
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(s.dir))

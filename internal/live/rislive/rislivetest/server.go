@@ -4,6 +4,7 @@
 package rislivetest
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -50,14 +51,21 @@ type Server struct {
 
 // Start starts a server that lasts as long as the test.
 func Start(t testing.TB) *Server {
-	s := &Server{t: t, conns: map[*websocket.Conn][]Subscription{}}
+	s, stop := Listen()
+	s.t = t
+	t.Cleanup(stop)
+	return s
+}
+
+// Listen starts a server outside a test. Its Await method cannot be used.
+func Listen() (s *Server, stop func()) {
+	s = &Server{conns: map[*websocket.Conn][]Subscription{}}
 	web := httptest.NewServer(http.HandlerFunc(s.serve))
-	t.Cleanup(func() {
+	s.URL = "ws" + strings.TrimPrefix(web.URL, "http")
+	return s, func() {
 		s.Drop()
 		web.Close()
-	})
-	s.URL = "ws" + strings.TrimPrefix(web.URL, "http")
-	return s
+	}
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
@@ -171,7 +179,7 @@ func (s *Server) subscribe(conn *websocket.Conn, req request) {
 
 func (s *Server) reply(conn *websocket.Conn, kind string, data any) {
 	frame, _ := json.Marshal(object{"type": kind, "data": data})
-	_ = conn.Write(s.t.Context(), websocket.MessageText, frame)
+	_ = conn.Write(context.Background(), websocket.MessageText, frame)
 }
 
 // Refuse makes the server answer each subscription to this host with an error. An empty host ends that.
@@ -230,7 +238,7 @@ func (s *Server) Send(lines ...string) {
 		for conn, subs := range s.conns {
 			for i, sub := range subs {
 				if (isMessage && sub.matches(frame.Data)) || (!isMessage && i == 0) {
-					_ = conn.Write(s.t.Context(), websocket.MessageText, []byte(line))
+					_ = conn.Write(context.Background(), websocket.MessageText, []byte(line))
 				}
 			}
 		}
