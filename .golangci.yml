@@ -63,6 +63,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         app:
           list-mode: lax
@@ -88,6 +89,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         lens:
           list-mode: lax
@@ -111,6 +113,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         transport:
           list-mode: lax
@@ -123,6 +126,7 @@ linters:
             - monocle/internal/rpc
             - monocle/internal/store
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         # IRRd's event stream is no method call, so it reads the mirror itself.
         irrstream:
@@ -136,6 +140,7 @@ linters:
             - monocle/internal/rpc
             - monocle/internal/store
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
             - monocle/internal/dataset/irrdata
         watch:
@@ -155,6 +160,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         history:
           list-mode: lax
@@ -172,6 +178,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         live:
           list-mode: lax
@@ -188,6 +195,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         dataset:
           list-mode: lax
@@ -203,6 +211,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         route:
           list-mode: lax
@@ -217,6 +226,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         auth:
           list-mode: lax
@@ -228,6 +238,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         rpc:
           list-mode: lax
@@ -236,6 +247,7 @@ linters:
           allow:
             - monocle/internal/rpc
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         config:
           list-mode: lax
@@ -244,6 +256,7 @@ linters:
           allow:
             - monocle/internal/config
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         mrt:
           list-mode: lax
@@ -253,6 +266,7 @@ linters:
             - monocle/internal/mrt
             - monocle/internal/bgp
             - monocle/internal/text
+            - monocle/internal/panics
         rpki:
           list-mode: lax
           files: ["**/internal/rpki/**", "!$test"]
@@ -261,6 +275,7 @@ linters:
             - monocle/internal/rpki
             - monocle/internal/bgp
             - monocle/internal/text
+            - monocle/internal/panics
         irr:
           list-mode: lax
           files: ["**/internal/irr/**", "!$test"]
@@ -269,6 +284,7 @@ linters:
             - monocle/internal/irr
             - monocle/internal/bgp
             - monocle/internal/text
+            - monocle/internal/panics
         bgp:
           list-mode: lax
           files: ["**/internal/bgp/**", "!$test"]
@@ -276,6 +292,7 @@ linters:
           allow:
             - monocle/internal/bgp
             - monocle/internal/text
+            - monocle/internal/panics
         store:
           list-mode: lax
           files: ["**/internal/store/**", "!$test"]
@@ -284,6 +301,7 @@ linters:
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         fetch:
           list-mode: lax
@@ -292,6 +310,7 @@ linters:
           allow:
             - monocle/internal/fetch
             - monocle/internal/text
+            - monocle/internal/panics
             - monocle/internal/version
         text:
           list-mode: lax
@@ -299,6 +318,13 @@ linters:
           deny: *project
           allow:
             - monocle/internal/text
+            - monocle/internal/panics
+        panics:
+          list-mode: lax
+          files: ["**/internal/panics/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/panics
         version:
           list-mode: lax
           files: ["**/internal/version/**", "!$test"]

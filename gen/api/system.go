@@ -152,6 +152,10 @@ type MethodInfo struct {
 	// Whether the method steers other operations, and so is spared every limit.
 	Control bool `json:"control"`
 
+	// True when a call that does not stream may have to wait for the server's
+	// budget of memory and database readers.
+	Costly *bool `json:"costly,omitzero"`
+
 	// True when requests for the same work join one operation, and get one
 	// `op_id`.
 	Shared *bool `json:"shared,omitzero"`

@@ -22,6 +22,7 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
 	"monocle/internal/rpc"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/version"
 	"monocle/internal/watch"
 )
@@ -44,6 +45,7 @@ type App struct {
 	cache    *cache.Cache
 	cluster  *cluster.Cluster // nil without NATS
 	catalog  *dataset.Catalog
+	budget   *budget.Budget
 	server   *rpc.Server
 	tokens   auth.Tokens
 	verifier *auth.Verifier // nil unless it serves callers who must sign in
@@ -106,16 +108,19 @@ func (a *App) build(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
+	a.budget = a.newBudget(options)
 	a.server = rpc.NewServer(registry, rpc.Limits{
 		OpsPerSession:      cfg.Server.MaxConcurrentOps,
 		SessionsPerAccount: cfg.Limits.ConnectionsPerAddress,
 		RequestsPerMinute:  cfg.Limits.RequestsPerMinute,
+		Budget:             a.budget,
 	}, a.log)
 	a.server.Explain = datasets.Explain
 	if !options.Serving {
 		return nil
 	}
 
+	limitHeap()
 	a.observe()
 	if err := a.startData(ctx, options); err != nil {
 		return err

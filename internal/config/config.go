@@ -49,6 +49,7 @@ type Server struct {
 	Port              int            `key:"port" default:"8800" min:"0" max:"65535"` // 0 is any free port
 	MaxConcurrentOps  int            `key:"max_concurrent_ops" default:"5" min:"1" max:"10000"`
 	MaxMessageSize    int            `key:"max_message_size" default:"10MiB" min:"1KiB" max:"1GiB" kind:"bytes"`
+	MaxMemory         int64          `key:"max_memory" default:"0" min:"0" kind:"bytes"` // 0 is a share of the machine
 	ConnectionTimeout time.Duration  `key:"connection_timeout" default:"300" min:"1ms"`
 	PingInterval      time.Duration  `key:"ping_interval" default:"30" min:"1ms"`
 	ShutdownTimeout   time.Duration  `key:"shutdown_timeout" default:"10" min:"0"`

@@ -3,13 +3,13 @@ package dataset
 import (
 	"context"
 	"crypto/rand"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"monocle/internal/fetch"
+	"monocle/internal/panics"
 )
 
 // All is the name in a Request for every dataset.
@@ -122,7 +122,7 @@ func (c *Catalog) Refresh(r Request) Ticket {
 	c.background.Go(func() {
 		defer close(j.done)
 		defer c.removeJob(j)
-		defer recoverAsError(&j.err)
+		defer panics.AsError(&j.err)
 		j.outcomes, j.err = c.run(ctx, j)
 	})
 	return Ticket{catalog: c, job: j}
@@ -192,12 +192,4 @@ func (j *job) setProgressFunc(progress func() Progress) {
 // setProgress starts a stage whose progress does not change.
 func (j *job) setProgress(p Progress) {
 	j.setProgressFunc(func() Progress { return p })
-}
-
-// recoverAsError turns a panic into an error, so that a bug in one dataset's code
-// does not end the process. It must be deferred.
-func recoverAsError(err *error) {
-	if p := recover(); p != nil {
-		*err = fmt.Errorf("panic: %v", p)
-	}
 }

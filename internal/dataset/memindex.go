@@ -4,6 +4,8 @@ import (
 	"context"
 	"runtime/debug"
 	"sync"
+
+	"monocle/internal/panics"
 )
 
 // MemIndex keeps an immutable index of one dataset in memory. It is built when
@@ -106,7 +108,7 @@ func (m *MemIndex[T]) buildFor(info Info, mayStart bool) *indexBuild[T] {
 func (m *MemIndex[T]) run(b *indexBuild[T]) {
 	c := m.catalog
 	b.index, b.info, b.err = Query(c.ctx, c, m.name, func(v *View) (_ *T, err error) {
-		defer recoverAsError(&err)
+		defer panics.AsError(&err)
 		return m.build(c.ctx, v)
 	})
 	if b.err == nil {

@@ -1,14 +1,12 @@
 package history
 
 import (
-	"cmp"
 	"context"
 	"runtime"
 
-	"golang.org/x/sync/errgroup"
-
 	"monocle/internal/history/archive"
 	"monocle/internal/mrt"
+	"monocle/internal/panics"
 	"monocle/internal/route/filter"
 )
 
@@ -36,8 +34,7 @@ func (r *Reader) Search(ctx context.Context, files []archive.File, request Reque
 	if err != nil {
 		return nil, err
 	}
-	concurrency := cmp.Or(r.source.Concurrency, backend.DefaultConcurrency())
-	return &Pass[Matches]{reader: r, files: files, read: read, concurrency: concurrency}, nil
+	return &Pass[Matches]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(backend)}, nil
 }
 
 // Decode returns a Pass that gives what the caller's own workers make of the
@@ -57,8 +54,7 @@ func Decode[T any](
 		}
 		return readFile(ctx, r.source.Cache, job, wanted, newFileWorker, emit)
 	}
-	concurrency := cmp.Or(r.source.Concurrency, Local{}.DefaultConcurrency())
-	return &Pass[T]{reader: r, files: files, read: read, concurrency: concurrency}
+	return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(Local{})}
 }
 
 // Concurrency returns how many files the Pass reads at once.
@@ -89,7 +85,7 @@ func (p *Pass[T]) Each(
 	admit func(context.Context) error,
 	visit func(ctx context.Context, i int) error,
 ) error {
-	group, groupCtx := errgroup.WithContext(ctx)
+	group, groupCtx := panics.NewGroup(ctx)
 	group.SetLimit(p.concurrency)
 	for i := range p.files {
 		if admit != nil && admit(groupCtx) != nil {
@@ -122,7 +118,7 @@ func (p *Pass[T]) InOrder(ctx context.Context, emit func(T) error) ([]FileResult
 	results := make([]FileResult, len(p.files))
 	// Besides the files in the queue, one is being emitted.
 	queue := make(chan chan T, p.concurrency-1)
-	group, ctx := errgroup.WithContext(ctx)
+	group, ctx := panics.NewGroup(ctx)
 
 	readInto := func(batches chan<- T, i int) error {
 		defer close(batches)

@@ -33,6 +33,10 @@ type Reader struct {
 	source  *Source
 	onStage func(Progress)
 
+	reserving      sync.Once
+	reserveErr     error
+	maxConcurrency int // how many files the reserved memory is for
+
 	mu       sync.Mutex
 	report   Report
 	reads    map[string]fileRead // by location
@@ -78,6 +82,9 @@ func (r *Reader) FindCovering(ctx context.Context, q archive.Query) ([]archive.F
 }
 
 func (r *Reader) list(ctx context.Context, q archive.Query) (archive.Listing, error) {
+	if err := r.reserveMemory(ctx); err != nil {
+		return archive.Listing{}, err
+	}
 	r.announceStage()
 	listing, err := r.source.Finder.Find(ctx, q)
 	if err != nil {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"sync"
+
+	"monocle/internal/panics"
 )
 
 // batchesAhead is how many batches of a chunk may wait for their turn.
@@ -46,7 +48,7 @@ func scanParallel[T any](
 	defer cancel(nil)
 	start := func(stage func() error) {
 		running.Go(func() {
-			if err := recoverPanic(stage); err != nil {
+			if err := panics.Catch(stage); err != nil {
 				cancel(err)
 			}
 		})

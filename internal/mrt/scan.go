@@ -4,12 +4,11 @@ package mrt
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"runtime"
-	"runtime/debug"
 
 	"monocle/internal/bgp"
+	"monocle/internal/panics"
 )
 
 // ErrNotMRT is wrapped by an error that says what the input looks like instead.
@@ -34,6 +33,23 @@ type StateWorker interface {
 // maxDefaultWorkers is more than one stream's decompression can keep busy.
 const maxDefaultWorkers = 8
 
+// ScanMemory is about the most that a Scan with this many workers holds, with its
+// decompressor, when its batches are rendered rows. As in Options, 0 is the default.
+func ScanMemory(workers int) int64 {
+	const (
+		decompressor = 6 << 20
+		perWorker    = 4 << 20
+	)
+	return decompressor + perWorker*int64(workerCount(workers))
+}
+
+func workerCount(asked int) int {
+	if asked > 0 {
+		return asked
+	}
+	return min(runtime.GOMAXPROCS(0), maxDefaultWorkers)
+}
+
 // Options tunes Scan.
 type Options struct {
 	// Workers is how many workers decode at once; 0 means one for each core, up
@@ -54,10 +70,7 @@ type Options struct {
 func Scan[T any](
 	ctx context.Context, r io.Reader, opts Options, newWorker func() Worker[T], emit func(T, Stats) error,
 ) (Stats, error) {
-	workers := opts.Workers
-	if workers <= 0 {
-		workers = min(runtime.GOMAXPROCS(0), maxDefaultWorkers)
-	}
+	workers := workerCount(opts.Workers)
 
 	var total Stats
 	deliver := func(b batch[T]) error {
@@ -67,7 +80,7 @@ func Scan[T any](
 		total.add(&b.stats)
 		return emit(b.value, total)
 	}
-	err := recoverPanic(func() error {
+	err := panics.Catch(func() error {
 		if workers == 1 {
 			return scanSerial(ctx, r, newWorker(), deliver)
 		}
@@ -114,16 +127,6 @@ func scanSerial[T any](ctx context.Context, r io.Reader, w Worker[T], deliver fu
 			return nil
 		}
 	}
-}
-
-// recoverPanic runs fn and turns a panic into an error.
-func recoverPanic(fn func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic while reading MRT: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	return fn()
 }
 
 // Each calls visit for every element of r, in order and on the caller's

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"monocle/internal/rpc/budget"
 	"monocle/internal/rpc/ratelimit"
 )
 
@@ -13,6 +14,7 @@ type Limits struct {
 	OpsPerSession      int
 	SessionsPerAccount int
 	RequestsPerMinute  int
+	Budget             *budget.Budget // for costly work; nil is no limit
 }
 
 // An account is the usage of one address or user. It outlives its sessions,

@@ -9,6 +9,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"monocle/internal/panics"
 )
 
 // Request is one call, with its transport's framing removed.
@@ -143,4 +145,10 @@ func (e *encoder) parts() [][]byte {
 		start = p.end
 	}
 	return append(parts, data[start:])
+}
+
+// send calls the Sender. A panic in the transport's code fails this message alone.
+func (s Sender) send(ctx context.Context, m *Message) (err error) {
+	defer panics.AsError(&err)
+	return s(ctx, m)
 }

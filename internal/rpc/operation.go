@@ -55,7 +55,7 @@ func (op *operation) send(t Type, data any) error {
 			return err
 		}
 	}
-	return op.reply(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
+	return op.reply.send(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
 }
 
 // end stops all further sends, and returns why the operation was cancelled, if

@@ -30,6 +30,7 @@ type Info struct {
 	Streaming    bool      `json:"streaming"`
 	Shared       bool      `json:"shared"`
 	Control      bool      `json:"control"`
+	Costly       bool      `json:"costly"`
 	List         *ListInfo `json:"list"`
 	Stream       *struct{} `json:"stream"` // not nil if it sends stream messages
 	Items        string    `json:"items"`

@@ -3,13 +3,14 @@ package rpc
 import (
 	"context"
 	"errors"
-	"fmt"
-	"runtime/debug"
 	"sync"
 	"time"
 
 	"github.com/google/uuid"
 	"golang.org/x/sync/semaphore"
+
+	"monocle/internal/panics"
+	"monocle/internal/rpc/budget"
 )
 
 // A session holds at most this many bytes of unanswered requests, counting
@@ -48,11 +49,16 @@ type Session struct {
 type call struct {
 	Request
 	method *method
-	op     *operation // nil unless the method streams
-	ownsID bool       // whether its id is in the session's ids
-	weight int64      // how much of the session's pending semaphore it holds
+	op     *operation    // nil unless the method streams
+	ownsID bool          // whether its id is in the session's ids
+	weight int64         // how much of the session's pending semaphore it holds
+	lease  *budget.Lease // nil if the server has no budget
 	began  time.Time
 }
+
+// runsAtOnce reports whether the call runs on the goroutine that read it. So a cancel
+// works even if its answer has to queue, and a sign-in holds for the requests after it.
+func (c *call) runsAtOnce() bool { return c.method.Control || c.method.Role == Anyone }
 
 func newSession(server *Server, caller Caller, account *account, send Sender) *Session {
 	s := &Session{
@@ -82,9 +88,7 @@ func (s *Session) Handle(req Request) {
 	switch {
 	case err != nil:
 		s.answer(c, func() (any, error) { return nil, err })
-	case c.method.Control, c.method.Role == Anyone:
-		// Run at once, so that a cancel works even if its answer has to queue,
-		// and a sign-in holds for the requests that follow it.
+	case c.runsAtOnce():
 		result, err := s.run(c)
 		s.answer(c, func() (any, error) { return result, err })
 	default:
@@ -112,6 +116,7 @@ func (s *Session) track(c *call) {
 	if c.Reply == nil {
 		c.Reply = s.send
 	}
+	s.openLease(c)
 	s.calls++
 	c.began = time.Now()
 	s.lastUsed = c.began
@@ -178,11 +183,16 @@ func (s *Session) answer(c *call, work func() (any, error)) {
 
 // run decodes the call's params and runs its handler. A panic becomes an error.
 func (s *Session) run(c *call) (result any, err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
-		}
-	}()
+	defer panics.AsError(&err)
+
+	ctx := s.ctx
+	if c.op != nil {
+		ctx = c.op.ctx
+	}
+	ctx = budget.WithLease(ctx, c.lease)
+	if err := reserveForParams(ctx, c); err != nil {
+		return nil, err
+	}
 
 	schema, err := c.method.schema()
 	if err != nil {
@@ -194,7 +204,12 @@ func (s *Session) run(c *call) (result any, err error) {
 	}
 
 	if c.op == nil {
-		return c.method.run(s.ctx, params, nil)
+		if c.method.Costly {
+			if err := budget.ReserveQuery(ctx); err != nil {
+				return nil, err
+			}
+		}
+		return c.method.run(ctx, params, nil)
 	}
 	// The handler of a shared method begins the operation itself, once it knows the id.
 	if !c.method.Shared {
@@ -207,7 +222,8 @@ func (s *Session) run(c *call) (result any, err error) {
 	s.pending.Release(c.weight)
 	c.weight = 0
 	c.Params = nil
-	return c.method.run(c.op.ctx, params, c.op)
+	c.releaseReaders()
+	return c.method.run(ctx, params, c.op)
 }
 
 // finish sends the call's terminal message and releases all that the call holds.
@@ -221,7 +237,9 @@ func (s *Session) finish(c *call, result any, err error) {
 	delete(s.ops, c.op)
 	s.mu.Unlock()
 
+	c.releaseReaders()
 	failure := s.sendTerminal(c, result, err)
+	c.closeLease() // A result that waits for a slow client still takes memory.
 	method := "unknown"
 	if c.method != nil {
 		method = c.method.Name
@@ -246,7 +264,7 @@ func (s *Session) sendTerminal(c *call, result any, err error) *Error {
 
 	if err == nil {
 		// This fails if the result cannot be encoded, and then that error is sent.
-		err = c.Reply(s.ctx, m)
+		err = c.Reply.send(s.ctx, m)
 		if err == nil {
 			return nil
 		}
@@ -258,7 +276,7 @@ func (s *Session) sendTerminal(c *call, result any, err error) *Error {
 	failure := s.clientError(c, err)
 	m.Type = TypeError
 	m.Data = failure
-	_ = c.Reply(s.ctx, m) // fails only if the client has gone
+	_ = c.Reply.send(s.ctx, m) // fails only if the client has gone
 	return failure
 }
 
@@ -274,6 +292,9 @@ func (s *Session) untrack() {
 // clientError returns what the client may see of err. An internal error is logged instead.
 func (s *Session) clientError(c *call, err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	if e := explainRefusal(err); e != nil {
 		return e
 	}
 	if s.server.Explain != nil {

@@ -1,6 +1,11 @@
 package rpc
 
-import "context"
+import (
+	"context"
+
+	"monocle/internal/panics"
+	"monocle/internal/rpc/budget"
+)
 
 // Do runs work that a transport does by itself, such as following the journal,
 // under the rules of a request: it needs the role, counts against the limits,
@@ -13,10 +18,11 @@ func (s *Session) Do(name string, role Role, work func(context.Context) error) e
 	c.op = newOperation(s, c)
 	defer s.untrack()
 	defer s.removeOperation(c.op)
+	defer c.closeLease()
 
 	err := s.admitWork(c, role)
 	if err == nil {
-		err = work(c.op.ctx)
+		err = panics.Catch(func() error { return work(budget.WithLease(c.op.ctx, c.lease)) })
 	}
 	cancelCause := c.op.end()
 	if err == nil {

@@ -50,15 +50,17 @@ func init() {
 }
 
 // ListIncidents returns one page of incidents. The choosePage function picks their IDs
-// from the list of all, which is newest first. It also gets the newest's ID, or 0.
+// from the list of all, which is newest first. It also gets the greatest ID up to upToID, or 0.
 func (s Store) ListIncidents(
 	ctx context.Context,
+	upToID int64,
 	choosePage func(all store.List, newest int64) ([]int64, error),
 ) ([]rules.Report, error) {
 	var page []rules.Report
 	err := s.Catalog.DB.View(ctx, func(ctx context.Context, tx bun.Tx) error {
 		var newest int64
-		if err := tx.NewRaw("SELECT coalesce(max(id), 0) FROM incidents").Scan(ctx, &newest); err != nil {
+		const selectNewest = "SELECT coalesce(max(id), 0) FROM incidents WHERE id <= ?"
+		if err := tx.NewRaw(selectNewest, upToID).Scan(ctx, &newest); err != nil {
 			return err
 		}
 		ids, err := choosePage(store.List{Tx: tx.Tx, Select: listedIncidents, Order: "id DESC"}, newest)

@@ -14,12 +14,14 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/history"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/version"
 )
 
 // Sources are what a scrape looks at.
 type Sources struct {
 	Load    func() (connections, operations int)
+	Budget  func() budget.Usage
 	Catalog *dataset.Catalog
 	Topics  []string
 	Workers func(context.Context) error // nil unless searches go to workers

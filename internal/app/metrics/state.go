@@ -22,6 +22,11 @@ var (
 	followers   = describe("journal_subscribers", "Subscribers that follow a topic.", "topic")
 	journalLag  = describe("journal_lag_events",
 		"Events that a topic's slowest subscriber has yet to be sent.", "topic")
+	budgetLimit   = describe("budget_limit_bytes", "The memory that costly work may use.")
+	budgetMemory  = describe("budget_used_bytes", "The memory that costly work holds.")
+	budgetReaders = describe("budget_readers", "The database readers that costly work holds.")
+	budgetWaiting = describe("budget_waiting", "Calls that wait for memory or a reader.")
+
 	workersUp = describe("workers_up", "1 if NATS can be reached and a worker answers.")
 )
 
@@ -41,6 +46,12 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 	open, running := s.Load()
 	gauge(connections, float64(open))
 	gauge(operations, float64(running))
+
+	usage := s.Budget()
+	gauge(budgetLimit, float64(usage.MemoryLimit))
+	gauge(budgetMemory, float64(usage.Memory))
+	gauge(budgetReaders, float64(usage.Readers))
+	gauge(budgetWaiting, float64(usage.Waiting))
 
 	datasets, err := s.Catalog.Status(ctx)
 	gauge(databaseUp, oneIf(err == nil))

@@ -13,11 +13,15 @@ import (
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/rpc/budget"
 )
 
 // maxRows bounds the lists of one call, which has no pages. It is twice the
 // number of ASes, and many times the prefixes of the largest.
 const maxRows = 250_000
+
+// rowMemory estimates the bytes of a row, as a value and in the answer.
+const rowMemory = 1 << 10
 
 // ErrTooManyRows means that the reports of one call are too large together.
 var ErrTooManyRows = fmt.Errorf("the answer has more than %d rows", maxRows)
@@ -74,6 +78,7 @@ func (in Inspector) Inspect(ctx context.Context, subjects []Subject, options Opt
 	var reports []*Report
 	err := in.Catalog.Read(ctx, func(view *dataset.View) error {
 		rows := 0
+		memory := budget.NewHold(ctx)
 		for _, subject := range subjects {
 			b := &builder{view: view, indexes: indexes, mirror: in.Mirror, options: options}
 			report, err := b.build(ctx, subject)
@@ -83,6 +88,9 @@ func (in Inspector) Inspect(ctx context.Context, subjects []Subject, options Opt
 			rows += b.rows
 			if rows > maxRows {
 				return ErrTooManyRows
+			}
+			if err := memory.Set(ctx, rowMemory*int64(rows)); err != nil {
+				return err
 			}
 			reports = append(reports, report)
 		}

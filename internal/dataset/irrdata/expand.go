@@ -12,6 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"monocle/internal/irr/rpsl"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/store"
 )
 
@@ -19,6 +20,13 @@ import (
 const (
 	maxVisits = 500_000
 	maxRanges = 5_000_000
+)
+
+// These estimate bytes of memory, with the copies that the answer makes.
+const (
+	rangeMemory  = 80
+	originMemory = 120
+	visitMemory  = 300
 )
 
 // ErrTooLarge means that an expansion passed its limits.
@@ -97,6 +105,7 @@ type expander struct {
 
 	originCount int // under all the chains together
 	registered  map[registration]bool
+	memory      *budget.Hold
 }
 
 // Expand expands an as-set or route-set (RFC 2622 §5). If several sources have a
@@ -122,6 +131,7 @@ func (r *Reader) Expand(ctx context.Context, name string, sources []string, with
 		origins:   map[*opChain]map[uint32]bool{},
 		sets:      map[string]bool{},
 		missing:   map[string]bool{},
+		memory:    budget.NewHold(ctx),
 	}
 	if err := x.addMember(ctx, name, nil); err != nil {
 		return Expansion{}, err
@@ -168,7 +178,7 @@ func (x *expander) addMember(ctx context.Context, member string, via *opChain) e
 		return x.addOrigin(asn, via)
 	}
 	if prefix, err := rpsl.ParsePrefix(subject); err == nil {
-		return x.addRange(prefix.Masked(), via)
+		return x.addRange(ctx, prefix.Masked(), via)
 	}
 
 	v := visit{name: subject, via: via}
@@ -178,6 +188,9 @@ func (x *expander) addMember(ctx context.Context, member string, via *opChain) e
 	x.visited[v] = true
 	if len(x.visited) > maxVisits {
 		return ErrTooLarge
+	}
+	if err := x.payForGrowth(ctx); err != nil {
+		return err
 	}
 	x.onPath[subject] = true
 	defer delete(x.onPath, subject)
@@ -341,12 +354,12 @@ func (x *expander) addRoutes(ctx context.Context, origins []uint32, via *opChain
 			return err
 		}
 		x.registered[registration{asn: uint32(asn), ipv4: prefix.Addr().Is4()}] = true
-		return x.addRange(prefix, via)
+		return x.addRange(ctx, prefix, via)
 	})
 }
 
 // addRange adds what the operators make of a prefix, unless that is empty.
-func (x *expander) addRange(prefix netip.Prefix, via *opChain) error {
+func (x *expander) addRange(ctx context.Context, prefix netip.Prefix, via *opChain) error {
 	r := rpsl.Exactly(prefix)
 	for link := via; link != nil; link = link.outer {
 		var nonEmpty bool
@@ -355,5 +368,13 @@ func (x *expander) addRange(prefix netip.Prefix, via *opChain) error {
 			return nil
 		}
 	}
-	return x.ranges.add(r)
+	if err := x.ranges.add(r); err != nil {
+		return err
+	}
+	return x.payForGrowth(ctx)
+}
+
+// payForGrowth takes what the expansion holds from the call's budget.
+func (x *expander) payForGrowth(ctx context.Context) error {
+	return x.memory.Set(ctx, int64(rangeMemory*x.ranges.Len()+originMemory*x.originCount+visitMemory*len(x.visited)))
 }

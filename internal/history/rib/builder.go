@@ -2,6 +2,7 @@ package rib
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"net/netip"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"monocle/internal/history/archive"
 	"monocle/internal/mrt"
 	"monocle/internal/route/rows"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 
@@ -27,6 +29,7 @@ type builder struct {
 	emit    func(*rows.Block) error
 
 	replay *replay
+	memory *budget.Hold // for the replay
 	table  Table
 	// peers has those of the dump, if some peer may have gone silent.
 	peers map[netip.Addr]dumpedPeer
@@ -41,6 +44,8 @@ func (b *builder) build(ctx context.Context) error {
 		return nil
 	}
 	b.replay = newReplay(b.source.collector, b.source.dump.Start, b.request)
+	b.memory = budget.NewHold(ctx)
+	defer b.memory.Release()
 	if err := b.applyUpdates(ctx); err != nil {
 		return err
 	}
@@ -70,6 +75,16 @@ func (b *builder) build(ctx context.Context) error {
 	return nil
 }
 
+// payForReplay takes what the replay has grown by from the call's budget.
+func (b *builder) payForReplay(ctx context.Context) error {
+	// Half as much again is for sorting the changes, and for a map's growth.
+	if err := b.memory.Set(ctx, b.replay.memory()*3/2); err != nil {
+		const advice = "a filter or a time sooner after a dump needs less"
+		return fmt.Errorf("%s: cannot hold the changes since the dump (%s): %w", b.source.collector, advice, err)
+	}
+	return nil
+}
+
 // applyUpdates replays the updates from the start of the dump. Writing a dump
 // takes minutes, so such an update may or may not be in it, and applying it again
 // does no harm. Earlier updates in the same files tell which path had which ID.
@@ -78,7 +93,10 @@ func (b *builder) applyUpdates(ctx context.Context) error {
 	pass := history.Updates(b.reader, files, time.Unix(0, 0), b.request.At,
 		func(archive.File) history.UpdateWorker[[]change] { return b.replay.newChangeWorker() })
 
-	results, err := pass.InOrder(ctx, b.replay.apply)
+	results, err := pass.InOrder(ctx, func(changes []change) error {
+		b.replay.apply(changes)
+		return b.payForReplay(ctx)
+	})
 	if err != nil {
 		return err
 	}
@@ -94,7 +112,8 @@ func (b *builder) keepFullFeeds(ctx context.Context) (found bool, err error) {
 	counts := routeCounts{}
 	result, err := pass.File(ctx, 0, func(batch dumpBatch[routeCounts]) error {
 		counts.add(batch.unchanged)
-		return b.replay.holdAside(batch.contested)
+		b.replay.holdAside(batch.contested)
+		return b.payForReplay(ctx)
 	})
 	if err != nil {
 		return false, err
@@ -136,7 +155,8 @@ func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 		if err := batch.unchanged.Use(send); err != nil {
 			return err
 		}
-		return b.replay.holdAside(batch.contested)
+		b.replay.holdAside(batch.contested)
+		return b.payForReplay(ctx)
 	})
 	if time.UnixMicro(latest).After(b.request.At) {
 		b.reader.Warnf("the time falls within the writing of a dump, " +

@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"errors"
 	"net/netip"
 	"time"
 	"unsafe"
@@ -9,12 +8,6 @@ import (
 	"monocle/internal/bgp"
 	"monocle/internal/route"
 )
-
-// maxMemory is how many bytes the changes of one collector may take.
-const maxMemory = 2 << 30
-
-var errTooManyChanges = errors.New(
-	"the changes since the dump need more than 2 GiB; add a filter, or choose a time sooner after a dump")
 
 // replay holds what updates have changed since one collector's dump. Apply every
 // change in order, and then read the table: unchangedEntries for the dump, settle
@@ -32,18 +25,16 @@ type replay struct {
 
 	attrsMemory int // bytes of the announcements that stand
 	asideMemory int // bytes of the dump's entries that are set aside
-	memoryLimit int
 }
 
 func newReplay(collector string, dumpStart time.Time, request Request) *replay {
 	return &replay{
-		collector:   collector,
-		request:     request,
-		dumpStart:   dumpStart.UnixMicro(),
-		changes:     route.OverDump[announcement](),
-		pathIDUse:   map[peerFamily]pathIDUse{},
-		activity:    activity{peers: map[netip.Addr]*peerActivity{}},
-		memoryLimit: maxMemory,
+		collector: collector,
+		request:   request,
+		dumpStart: dumpStart.UnixMicro(),
+		changes:   route.OverDump[announcement](),
+		pathIDUse: map[peerFamily]pathIDUse{},
+		activity:  activity{peers: map[netip.Addr]*peerActivity{}},
 	}
 }
 
@@ -69,8 +60,8 @@ func (r *replay) session(peer netip.Addr) route.Session {
 	return route.Session{Collector: r.collector, Peer: peer}
 }
 
-// apply replays a batch of changes. Its only error is errTooManyChanges.
-func (r *replay) apply(changes []change) error {
+// apply replays a batch of changes.
+func (r *replay) apply(changes []change) {
 	for _, change := range changes {
 		switch change.kind {
 		case heardFromPeer:
@@ -83,7 +74,6 @@ func (r *replay) apply(changes []change) error {
 			r.changeRoute(change)
 		}
 	}
-	return r.checkMemory()
 }
 
 func (r *replay) endSession(change change) {
@@ -115,11 +105,9 @@ func (r *replay) changeRoute(change change) {
 	r.retain(change.announcement)
 }
 
-func (r *replay) checkMemory() error {
-	if r.changes.Memory()+r.paths.memory+r.attrsMemory+r.asideMemory > r.memoryLimit {
-		return errTooManyChanges
-	}
-	return nil
+// memory estimates the bytes that the replay holds.
+func (r *replay) memory() int64 {
+	return int64(r.changes.Memory() + r.paths.memory + r.attrsMemory + r.asideMemory)
 }
 
 func (r *replay) retain(a *announcement) {

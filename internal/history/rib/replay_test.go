@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -68,7 +67,7 @@ func (l updateLog) stateChange(change bgp.StateChange) {
 	l.Worker.(mrt.StateWorker).StateChange(change)
 }
 
-func (l updateLog) apply() error { return l.replay.apply(l.Flush()) }
+func (l updateLog) apply() { l.replay.apply(l.Flush()) }
 
 // router is the obvious way to keep a table: all of it, one event at a time.
 type router map[string]bgp.Element
@@ -187,7 +186,7 @@ func TestEqualsANaiveReplay(t *testing.T) {
 				want = table.wanted(request)
 			}
 			if now%7 == 0 {
-				must(0, log.apply())
+				log.apply()
 			}
 		}
 
@@ -229,36 +228,36 @@ func TestANewSessionStartsEmpty(t *testing.T) {
 	log := newUpdateLog(replay, 0, 0)
 	peer := bgp.Peer{Addr: peerAt(1).Addr, ASN: bgp.ASTrans}
 	log.stateChange(bgp.StateChange{Peer: peer, Old: bgp.OpenConfirm, New: bgp.Established})
-	must(0, log.apply())
+	log.apply()
 	if replay.fateOf(numbered(1, 0, false)) != superseded || replay.fateOf(numbered(2, 0, false)) != untouched {
 		t.Error("the wrong routes stand")
 	}
 }
 
-func TestOnlyLiveChangesCountTowardsTheLimit(t *testing.T) {
+func TestOnlyLiveChangesTakeMemory(t *testing.T) {
+	const limit = 10_000
 	replay := newReplay("rrc00", time.UnixMicro(0), Request{})
-	replay.memoryLimit = 10_000
 	log := newUpdateLog(replay, 0, 0)
-	announce := func(n int) error {
+	announce := func(n int) {
 		e := numbered(1, n, false)
 		e.Attrs = attrsFrom(1)
 		log.Element(e)
-		return log.apply()
+		log.apply()
 	}
 	for i := range 1000 {
 		if i%100 == 0 {
 			log.stateChange(bgp.StateChange{Peer: peerAt(1), Old: bgp.Established, New: bgp.Idle})
 		}
-		if err := announce(i % 10); err != nil {
-			t.Fatalf("flap %d: %v", i, err)
+		announce(i % 10)
+		if replay.memory() > limit {
+			t.Fatalf("after flap %d, ten routes take %d bytes", i, replay.memory())
 		}
 	}
-	var err error
 	for i := range 100 {
-		err = announce(i)
+		announce(i)
 	}
-	if !errors.Is(err, errTooManyChanges) {
-		t.Errorf("got %v", err)
+	if replay.memory() <= limit {
+		t.Errorf("a hundred routes take only %d bytes", replay.memory())
 	}
 }
 
@@ -272,7 +271,7 @@ func TestFullFeedsAreJudgedOnTheWholeFinalTable(t *testing.T) {
 	withdrawal.Type = bgp.Withdraw
 	log.Element(withdrawal)
 	log.Element(numbered(2, 0, false))
-	must(0, log.apply())
+	log.apply()
 
 	counter := replay.newCountWorker()
 	for n := range FullFeedIPv6 {

@@ -7,7 +7,6 @@ package rib
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -67,9 +66,6 @@ func Rebuild(
 			tables = append(tables, b.table)
 			if b.logsNoStates {
 				withoutStates = append(withoutStates, source.collector)
-			}
-			if errors.Is(err, errTooManyChanges) {
-				return fmt.Errorf("%s: %w", source.collector, err)
 			}
 			if err != nil {
 				return err

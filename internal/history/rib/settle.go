@@ -38,8 +38,8 @@ func setAside(e *bgp.Element, wanted bool) contestedEntry {
 	return entry
 }
 
-// holdAside keeps entries for settle. Its only error is errTooManyChanges.
-func (r *replay) holdAside(entries []contestedEntry) error {
+// holdAside keeps entries for settle.
+func (r *replay) holdAside(entries []contestedEntry) {
 	for _, entry := range entries {
 		r.asideMemory += int(unsafe.Sizeof(entry))
 		if entry.element != nil {
@@ -47,7 +47,6 @@ func (r *replay) holdAside(entries []contestedEntry) error {
 		}
 	}
 	r.aside = append(r.aside, entries...)
-	return r.checkMemory()
 }
 
 // settle decides the fate of the entries that are held aside, and gives them up

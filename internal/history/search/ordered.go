@@ -5,11 +5,11 @@ import (
 	"math"
 	"time"
 
-	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
+	"monocle/internal/panics"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/rowsort"
 )
@@ -61,7 +61,7 @@ func (s Search) Ordered(ctx context.Context, q rows.Query, emit func(*rows.Block
 	}
 	defer job.spill.Close()
 
-	group, ctx := errgroup.WithContext(ctx)
+	group, ctx := panics.NewGroup(ctx)
 	group.Go(func() error { return pass.Each(ctx, job.admit, job.sortFile) })
 	group.Go(func() error { return job.merge(ctx, emit) })
 	return group.Wait()

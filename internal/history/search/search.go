@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"monocle/internal/history"
@@ -12,6 +13,7 @@ import (
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 
@@ -69,9 +71,13 @@ func (s Search) Unordered(ctx context.Context, q rows.Query, emit func(*rows.Blo
 // Count adds the elements that pass wanted to counts.
 func (s Search) Count(ctx context.Context, wanted *filter.Filter, counts *tally.Tally) error {
 	request := history.Request{Query: rows.Query{Filter: wanted}, Counts: &counts.Options}
+	var mu sync.Mutex
+	memory := budget.NewHold(ctx)
 	return s.unordered(ctx, request, func(matches history.Matches) error {
+		mu.Lock()
+		defer mu.Unlock()
 		counts.Add(matches.Counts)
-		return nil
+		return memory.Set(ctx, counts.Memory())
 	})
 }
 

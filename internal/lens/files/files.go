@@ -7,7 +7,9 @@ import (
 	"strings"
 
 	"monocle/internal/fetch"
+	"monocle/internal/panics"
 	"monocle/internal/rpc"
+	"monocle/internal/rpc/budget"
 )
 
 // Access is how lenses reach files.
@@ -35,7 +37,9 @@ func (a Access) Open(ctx context.Context, location string) (*fetch.Source, error
 
 // Failure returns the error that a caller sees when a location cannot be used.
 func Failure(location string, err error) error {
-	if _, ok := errors.AsType[*rpc.Error](err); ok {
+	_, isForCaller := errors.AsType[*rpc.Error](err)
+	_, isPanic := errors.AsType[*panics.Error](err)
+	if isForCaller || isPanic || budget.IsRefusal(err) {
 		return err
 	}
 	code := rpc.OperationFailed

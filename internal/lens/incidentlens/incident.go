@@ -3,6 +3,7 @@ package incidentlens
 
 import (
 	"context"
+	"math"
 
 	"monocle/gen/api"
 	"monocle/internal/lens/listing"
@@ -44,16 +45,14 @@ var columns = listing.Columns{
 func (l Lens) List(ctx context.Context, p *api.IncidentListParams) (*api.IncidentListResult, error) {
 	result := new(api.IncidentListResult)
 	choosePage := func(all store.List, newest int64) (ids []int64, err error) {
-		// Later pages leave out what opened after the first, which would shift the rows.
-		if newest != 0 {
-			newest = listing.Resumed(p.ListQuery, newest)
-		}
 		// The plus sign lets SQLite count in a narrow index, and not in the table.
 		all = all.Where("+id <= ?", newest)
 		ids, result.Page, err = listing.PageInSQL(ctx, all, p.ListQuery, columns, newest)
 		return ids, err
 	}
-	reports, err := l.Store.ListIncidents(ctx, choosePage)
+	// Later pages leave out what opened after the first, which would shift the rows. If the
+	// newest of those is gone, as after a restore, the cursor's version is refused.
+	reports, err := l.Store.ListIncidents(ctx, listing.Resumed(p.ListQuery, math.MaxInt64), choosePage)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"monocle/gen/api"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/store"
 )
 
@@ -40,6 +41,12 @@ func PageInSQL(
 	page := pageOf(q, offset, total, version)
 	if page.Count == 0 {
 		return nil, page, nil
+	}
+
+	// A stored row, such as an incident with its peers, is large, and is copied on its way out.
+	const storedRowMemory = 6 << 10
+	if err := budget.Reserve(ctx, storedRowMemory*page.Count); err != nil {
+		return nil, api.Page{}, err
 	}
 
 	order = append(order, list.Order)

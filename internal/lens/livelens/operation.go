@@ -12,6 +12,7 @@ import (
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 
@@ -106,6 +107,7 @@ func (op *operation) run(
 func (op *operation) follow(ctx context.Context) error {
 	follower := op.Feed.Follow(op.want)
 	defer follower.Close()
+	follower.ChargeTo(budget.NewHold(ctx))
 	untilEnd := ctx
 	if !op.end.IsZero() {
 		var cancel context.CancelFunc

@@ -15,6 +15,7 @@ import (
 	"monocle/internal/route/rows"
 	"monocle/internal/route/rowsort"
 	"monocle/internal/rpc"
+	"monocle/internal/rpc/budget"
 )
 
 // Lens implements api.ParseHandler.
@@ -56,6 +57,9 @@ func (l Lens) parse(
 	out elements.Output,
 	report func(*api.ParseProgress) error,
 ) (*api.ParseResult, error) {
+	if err := budget.Reserve(ctx, rowsort.ScanMemory(plan.Query)); err != nil {
+		return nil, err
+	}
 	var m meter
 	delivery := elements.Deliver(out, maxResults, func(d *elements.Delivery) {
 		_ = report(m.progress(d)) // it fails only when ctx has ended

@@ -4,6 +4,7 @@ package pfx2aslens
 import (
 	"context"
 	"net/netip"
+	"unsafe"
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
@@ -12,6 +13,7 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 
@@ -52,8 +54,17 @@ func fieldsOf(names map[uint32]string) listing.Fields[pfx2as.Route] {
 
 // Lookup implements pfx2as.lookup.
 func (l Lens) Lookup(ctx context.Context, p *api.Pfx2ASLookupParams) (*api.Pfx2ASLookupResult, error) {
+	// Looking up one prefix is cheap, and must not wait.
+	if !p.Prefix.IsValid() || p.Mode == api.MatchModeCovered {
+		if err := budget.ReserveQuery(ctx); err != nil {
+			return nil, err
+		}
+	}
 	routes, info, err := l.find(ctx, p)
 	if err != nil {
+		return nil, err
+	}
+	if err := budget.Reserve(ctx, int64(len(routes))*int64(unsafe.Sizeof(pfx2as.Route{}))); err != nil {
 		return nil, err
 	}
 	result := &api.Pfx2ASLookupResult{

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"sync"
 	"time"
+
+	"monocle/internal/rpc/budget"
 )
 
 const (
@@ -65,8 +67,26 @@ type Follower struct {
 
 	mu            sync.Mutex
 	items         []Item
-	backlog       int       // the size of items, in bytes
-	droppingSince time.Time // zero unless the backlog is full
+	backlog       int          // the size of items, in bytes
+	droppingSince time.Time    // zero unless the backlog is full
+	taken         int          // the size of the items that were last returned, which may still be in use
+	memory        *budget.Hold // nil if only maxBacklog bounds the backlog
+}
+
+// ChargeTo makes the backlog count against a call's budget. If that has no room,
+// the backlog is full.
+func (fl *Follower) ChargeTo(memory *budget.Hold) {
+	fl.mu.Lock()
+	defer fl.mu.Unlock()
+	fl.memory = memory
+}
+
+func (fl *Follower) hasRoom() bool {
+	// What follows a dropped item is dropped too, so that one Gap describes the loss.
+	if fl.backlog >= maxBacklog || !fl.droppingSince.IsZero() {
+		return false
+	}
+	return fl.memory == nil || fl.memory.TrySet(int64(fl.backlog+fl.taken))
 }
 
 // SetWants replaces what the follower needs.
@@ -110,7 +130,7 @@ func (fl *Follower) markDown(n *Notice, reason string) {
 func (fl *Follower) push(item Item, size int) {
 	fl.mu.Lock()
 	defer fl.mu.Unlock()
-	if fl.backlog < maxBacklog {
+	if fl.hasRoom() {
 		fl.items = append(fl.items, item)
 		fl.backlog += size + itemSize
 	} else if fl.droppingSince.IsZero() {
@@ -122,6 +142,9 @@ func (fl *Follower) push(item Item, size int) {
 // Next waits for items, and returns all that have come. When ctx ends it
 // returns what is left, with the cause.
 func (fl *Follower) Next(ctx context.Context) ([]Item, error) {
+	fl.mu.Lock()
+	fl.taken = 0
+	fl.mu.Unlock()
 	select {
 	case <-fl.arrived:
 	case <-ctx.Done():
@@ -139,6 +162,7 @@ func (fl *Follower) Take() []Item {
 		items = append(items, Item{Notice: gap})
 	}
 	fl.items = nil
+	fl.taken = fl.backlog
 	fl.backlog = 0
 	fl.droppingSince = time.Time{}
 	return items

@@ -53,6 +53,14 @@ func Scan(ctx context.Context, r io.Reader, q rows.Query, emit rows.EmitFunc) (m
 	return scanSorted(ctx, r, q, defaultMemory, emit)
 }
 
+// ScanMemory is about the most that Scan holds for q.
+func ScanMemory(q rows.Query) int64 {
+	if q.OrderBy == "" {
+		return mrt.ScanMemory(0)
+	}
+	return mrt.ScanMemory(0) + 2*defaultMemory // The last run is copied once it is sorted.
+}
+
 func scanSorted(ctx context.Context, r io.Reader, q rows.Query, memory int, emit rows.EmitFunc) (mrt.Stats, error) {
 	var stats mrt.Stats
 	var empty rows.Block

@@ -104,6 +104,14 @@ func (t *Tally) Add(p *Part) {
 	t.links.add(p.counts.Links)
 }
 
+// Memory estimates the bytes that the Tally holds.
+func (t *Tally) Memory() int64 {
+	const entrySize = 64 // a key and a count, with the map's free slots
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return entrySize * int64(len(t.origins.counts)+len(t.prefixes.counts)+len(t.peers.counts)+len(t.links.counts))
+}
+
 // Total returns how many elements have been added.
 func (t *Tally) Total() int64 {
 	t.mu.Lock()

@@ -13,16 +13,21 @@ import (
 
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
+	"monocle/internal/rpc/budget"
 	"monocle/internal/rpki"
 	"monocle/internal/text/timespec"
 	"monocle/internal/watch/rules"
 )
 
-// A replay holds the updates about its offending prefixes, to put them in order.
-const maxUpdates = 2_000_000
-
-var errTooManyUpdates = fmt.Errorf(
-	"the window holds over %d updates about the offending prefixes; shorten it, or name fewer collectors", maxUpdates)
+// These estimate bytes of memory.
+const (
+	prefixMemory = 80 // an entry of the set of offending prefixes
+	// An update is held with its path, and may leave a route and a sighting in the Tracker.
+	updateMemory   = 420
+	incidentMemory = 400
+	// A sighting in the result is copied several times on its way to the client.
+	reportedSightingMemory = 700
+)
 
 // Request says what to replay.
 type Request struct {
@@ -37,6 +42,13 @@ type Request struct {
 type Result struct {
 	Incidents []*rules.Incident // oldest first
 	Truncated bool              // there were more than rules.MaxOpen
+}
+
+func (r Result) memory() (bytes int64) {
+	for _, incident := range r.Incidents {
+		bytes += incidentMemory + reportedSightingMemory*int64(len(incident.Peers))
+	}
+	return bytes
 }
 
 // Run reads the files once to learn which prefixes break a rule. If any do, it
@@ -63,11 +75,17 @@ func Run(ctx context.Context, reader *history.Reader, request Request) (Result, 
 	if err != nil || len(offending) == 0 {
 		return Result{}, err
 	}
-	updates, err := r.collectUpdates(ctx, offending)
+	memory := budget.NewHold(ctx)
+	updates, err := r.collectUpdates(ctx, offending, memory)
 	if err != nil {
 		return Result{}, err
 	}
-	return r.track(updates)
+	result, err := r.track(ctx, updates)
+	if err != nil {
+		return Result{}, err
+	}
+	// The updates are garbage now, and the result takes their place.
+	return result, memory.Set(ctx, result.memory())
 }
 
 type replay struct {
@@ -86,6 +104,7 @@ func (r *replay) findOffendingPrefixes(ctx context.Context) (map[netip.Prefix]bo
 		func(archive.File) history.UpdateWorker[[]netip.Prefix] { return &prefixWorker{replay: r} })
 
 	var mu sync.Mutex
+	memory := budget.NewHold(ctx)
 	offending := map[netip.Prefix]bool{}
 	err := pass.Unordered(ctx, func(batch []netip.Prefix) error {
 		mu.Lock()
@@ -93,14 +112,18 @@ func (r *replay) findOffendingPrefixes(ctx context.Context) (map[netip.Prefix]bo
 		for _, prefix := range batch {
 			offending[prefix] = true
 		}
-		return nil
+		return memory.Set(ctx, prefixMemory*int64(len(offending)))
 	})
 	return offending, err
 }
 
 // collectUpdates returns the updates about some prefixes, and the ends of
 // sessions, in order of time.
-func (r *replay) collectUpdates(ctx context.Context, prefixes map[netip.Prefix]bool) ([]loggedUpdate, error) {
+func (r *replay) collectUpdates(
+	ctx context.Context,
+	prefixes map[netip.Prefix]bool,
+	memory *budget.Hold,
+) ([]loggedUpdate, error) {
 	pass := history.Updates(r.reader, r.files, r.Start, r.End,
 		func(file archive.File) history.UpdateWorker[[]loggedUpdate] {
 			return &updateWorker{replay: r, file: file, prefixes: prefixes}
@@ -112,11 +135,12 @@ func (r *replay) collectUpdates(ctx context.Context, prefixes map[netip.Prefix]b
 		mu.Lock()
 		defer mu.Unlock()
 		updates = append(updates, batch...)
-		if len(updates) > maxUpdates {
-			return errTooManyUpdates
-		}
-		return nil
+		return memory.Set(ctx, updateMemory*int64(len(updates)))
 	})
+	if budget.IsRefusal(err) {
+		const advice = "a shorter window or fewer collectors need less"
+		return nil, fmt.Errorf("cannot hold the updates about the offending prefixes (%s): %w", advice, err)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -131,16 +155,21 @@ func (r *replay) collectUpdates(ctx context.Context, prefixes map[netip.Prefix]b
 	return updates, nil
 }
 
-func (r *replay) track(updates []loggedUpdate) (Result, error) {
+func (r *replay) track(ctx context.Context, updates []loggedUpdate) (Result, error) {
 	var found incidentList
 	tracker := rules.NewTracker(r.rules, r.VRPs, &found)
+	memory := budget.NewHold(ctx)
+	defer memory.Release()
 	for _, update := range updates {
 		if err := tracker.Apply(update.Update); err != nil {
 			return Result{}, err
 		}
+		if err := cmp.Or(ctx.Err(), memory.Set(ctx, incidentMemory*int64(len(found)))); err != nil {
+			return Result{}, err
+		}
 	}
 	return Result{
-		Incidents: found[:min(len(found), rules.MaxOpen)],
+		Incidents: slices.Clone(found[:min(len(found), rules.MaxOpen)]),
 		Truncated: tracker.Dropped() > 0 || len(found) > rules.MaxOpen,
 	}, nil
 }

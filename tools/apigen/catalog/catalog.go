@@ -19,6 +19,7 @@ type methodInfo struct {
 	Streaming    bool           `json:"streaming"`
 	Role         string         `json:"role"`
 	Control      bool           `json:"control"`
+	Costly       bool           `json:"costly,omitzero"`
 	Shared       bool           `json:"shared,omitzero"`
 	List         *list          `json:"list,omitzero"`
 	Items        string         `json:"items,omitzero"`
@@ -71,6 +72,7 @@ func describe(m *contract.Method) methodInfo {
 		Streaming:    m.Streaming(),
 		Role:         m.Role,
 		Control:      m.Control,
+		Costly:       m.Costly,
 		Shared:       m.Shared,
 		PkgID:        m.PkgID,
 		Destinations: m.Destinations,

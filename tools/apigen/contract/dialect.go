@@ -53,6 +53,7 @@ var (
 			"description":  aString,
 			"role":         aString,
 			"control":      aBoolean,
+			"costly":       aBoolean,
 			"replaced_by":  aString,
 			"params":       anObject,
 			"result":       anObject,

@@ -19,6 +19,7 @@ func (l *loader) readMethod(file *File, n *Node) (*Method, error) {
 		Description: n.textOf("description"),
 		Role:        n.textOf("role"),
 		Control:     n.textOf("control") == "true",
+		Costly:      n.textOf("costly") == "true",
 		Shared:      n.textOf("shared") == "true",
 		Resumable:   n.textOf("resumable") == "true",
 		ReplacedBy:  n.textOf("replaced_by"),
@@ -70,6 +71,9 @@ func (l *loader) readPayloads(m *Method, n *Node) (err error) {
 	}
 	if m.Stream != nil && m.Progress == nil {
 		return n.Errorf(`a method with "stream" needs "progress"`)
+	}
+	if m.Costly && m.Progress != nil {
+		return n.Errorf(`"costly" is not for a method with "progress", whose handler reserves what it needs`)
 	}
 	if m.Shared && m.Progress == nil {
 		return n.Errorf(`a method with "shared" needs "progress"`)

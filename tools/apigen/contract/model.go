@@ -69,6 +69,7 @@ type Method struct {
 	Description string
 	Role        string
 	Control     bool
+	Costly      bool   // It waits its turn for a reader and memory.
 	Shared      bool   // Requests for the same work join one operation.
 	Resumable   bool   // Clients continue it after a reconnect.
 	List        *List  // nil unless the result is a page

@@ -86,6 +86,9 @@ func traitsOf(m *contract.Method) string {
 	if m.Control {
 		traits += " No rate limit applies to it."
 	}
+	if m.Costly {
+		traits += " It draws on the server's budget for costly work."
+	}
 	if m.PkgID != 0 {
 		traits += fmt.Sprintf(" Its `pkg_id` is %d.", m.PkgID)
 	}

@@ -3287,6 +3287,10 @@ class MethodInfo(TypedDict):
     """The role that a caller needs."""
     control: bool
     """Whether the method steers other operations, and so is spared every limit."""
+    costly: NotRequired[bool]
+    """True when a call that does not stream may have to wait for the server's budget of memory
+    and database readers.
+    """
     shared: NotRequired[bool]
     """True when requests for the same work join one operation, and get one `op_id`."""
     list: NotRequired[ListInfo]

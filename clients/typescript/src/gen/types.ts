@@ -2237,6 +2237,11 @@ export interface MethodInfo {
   role: Role;
   /** Whether the method steers other operations, and so is spared every limit. */
   control: boolean;
+  /**
+   * True when a call that does not stream may have to wait for the server's budget of memory
+   * and database readers.
+   */
+  costly?: boolean;
   /** True when requests for the same work join one operation, and get one `op_id`. */
   shared?: boolean;
   /** Marks a method that answers with pages of rows. */
