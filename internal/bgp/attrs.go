@@ -204,6 +204,10 @@ func (a *Attrs) Wire() []byte {
 	return a.wire
 }
 
+// HasAS4Numbers reports whether AS_PATH was read with 4-byte numbers. Given that and
+// Wire, Reset reads the block in the same way again.
+func (a *Attrs) HasAS4Numbers() bool { return a.has(AttrASPath) && a.as4 }
+
 // Value returns the undecoded value of one of the attributes named above.
 func (a *Attrs) Value(code AttrCode) ([]byte, bool) {
 	if !a.has(code) {

@@ -8,8 +8,10 @@ import (
 
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
+	"monocle/internal/history/cache/index"
 	"monocle/internal/mrt"
-	"monocle/internal/route/filter"
+	"monocle/internal/panics"
+	"monocle/internal/route/packed"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
 )
@@ -24,6 +26,9 @@ var ErrTooManyOpenFiles = errors.New(
 type Request struct {
 	rows.Query
 	Counts *tally.Options // if not nil, matches are counted and no rows are made
+	Packed bool           // matches and changes of state are packed, and no rows are made
+	// Activity asks for the FileResult's counts of every element, whatever the filter.
+	Activity bool
 }
 
 // QueryFor returns the query for one file. It names the file's collector, and
@@ -38,11 +43,12 @@ func (r Request) QueryFor(file archive.File) rows.Query {
 	return query
 }
 
-// Matches is a batch of a file's matches, as rows or as counts. It is valid only
+// Matches is a batch of a file's matches, as rows, as counts or packed. It is valid only
 // until the function that receives it returns.
 type Matches struct {
 	Rows   *rows.Block
 	Counts *tally.Part
+	Packed []byte
 }
 
 // Backend reads the files of searches, in this process or on other machines.
@@ -80,61 +86,75 @@ func (Local) DefaultConcurrency() int {
 
 // Prepare implements Backend.
 func (l Local) Prepare(_ context.Context, request Request) (ReadFunc[Matches], error) {
-	if request.Counts == nil {
+	switch {
+	case request.Packed:
+		return l.readPacked(request), nil
+	case request.Counts != nil:
+		return l.readCounts(request)
+	default:
 		return l.readRows(request), nil
 	}
-	counts, err := tally.New(*request.Counts)
-	if err != nil {
-		return nil, err
-	}
-	return l.readCounts(request, counts), nil
 }
 
 func (l Local) readRows(request Request) ReadFunc[Matches] {
 	return func(ctx context.Context, job Job, emit func(Matches) error) (FileResult, error) {
 		query := request.QueryFor(job.File)
+		query.Filter = nil // The cache applies it.
 		emitBlock := func(block *rows.Block) error {
 			return emit(Matches{Rows: block})
 		}
-		return readFile(ctx, l.Cache, job, query.Filter, query.NewWorker, func(batch rows.Batch) error {
+		return readFile(ctx, l.Cache, job, request, query.NewWorker, func(batch rows.Batch) error {
 			return batch.Use(emitBlock)
 		})
 	}
 }
 
-func (l Local) readCounts(request Request, counts *tally.Tally) ReadFunc[Matches] {
+func (l Local) readCounts(request Request) (ReadFunc[Matches], error) {
+	counts, err := tally.New(*request.Counts)
+	if err != nil {
+		return nil, err
+	}
 	return func(ctx context.Context, job Job, emit func(Matches) error) (FileResult, error) {
-		wanted := request.QueryFor(job.File).Filter
-		newWorker := func() mrt.Worker[*tally.Part] {
-			return counts.NewWorker(wanted)
-		}
-		return readFile(ctx, l.Cache, job, wanted, newWorker, func(part *tally.Part) error {
+		return readFile(ctx, l.Cache, job, request, counts.NewWorker, func(part *tally.Part) error {
 			return emit(Matches{Counts: part})
+		})
+	}, nil
+}
+
+func (l Local) readPacked(request Request) ReadFunc[Matches] {
+	return func(ctx context.Context, job Job, emit func(Matches) error) (FileResult, error) {
+		newWorker := func() mrt.Worker[[]byte] { return new(packed.Writer) }
+		return readFile(ctx, l.Cache, job, request, newWorker, func(records []byte) error {
+			return emit(Matches{Packed: records})
 		})
 	}
 }
 
-// readFile decodes one file through the cache, unless its index shows that
-// nothing in it is wanted. Its results are those of a ReadFunc.
+// readFile gives workers the elements of one file that pass the request's filter. Its
+// results are those of a ReadFunc.
 func readFile[T any](
 	ctx context.Context,
 	files *cache.Cache,
 	job Job,
-	wanted *filter.Filter,
+	request Request,
 	newWorker func() mrt.Worker[T],
 	emit func(T) error,
 ) (FileResult, error) {
-	request := cache.Request{File: job.File, Filter: wanted, Progress: job.Progress}
+	query := index.Query{Filter: request.QueryFor(job.File).Filter, Activity: request.Activity, Progress: job.Progress}
 	if job.SingleCore {
-		request.Workers = 1
+		query.Workers = 1
 	}
 	var emitErr error
-	result, fileErr := cache.Scan(ctx, files, request, newWorker, func(batch T, _ mrt.Stats) error {
+	wanted := cache.Request{File: job.File, Query: query}
+	result, fileErr := cache.Scan(ctx, files, wanted, newWorker, func(batch T) error {
 		emitErr = emit(batch)
 		return emitErr
 	})
 	if emitErr != nil {
 		return FileResult{}, emitErr
+	}
+	if _, isPanic := errors.AsType[*panics.Error](fileErr); isPanic {
+		return FileResult{}, fileErr // Its stack is for the log, and not for a list of failed files.
 	}
 	if isOutOfDescriptors(fileErr) || isOutOfDescriptors(result.ReadErr) {
 		return FileResult{}, ErrTooManyOpenFiles

@@ -69,8 +69,7 @@ func dryRun(t *testing.T, opts archive.Options, q archive.Query) history.Report 
 func readAll(t *testing.T, opts archive.Options, q archive.Query) (_ history.Report, updateCount int) {
 	t.Helper()
 	reader, files := list(t, opts, q)
-	pass := history.Updates(reader, files, q.Start, q.End,
-		func(archive.File) history.UpdateWorker[[]string] { return new(eventWorker) })
+	pass := updatesBetween(reader, files, q.Start, q.End)
 	updateCount = len(readInOrder(t, pass))
 	return reader.Report(), updateCount
 }

@@ -8,6 +8,8 @@ import (
 	"monocle/internal/mrt"
 	"monocle/internal/panics"
 	"monocle/internal/route/filter"
+	"monocle/internal/route/packed"
+	"monocle/internal/route/rows"
 )
 
 // InOrder decodes a file at most this many batches ahead of its turn.
@@ -37,24 +39,46 @@ func (r *Reader) Search(ctx context.Context, files []archive.File, request Reque
 	return &Pass[Matches]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(backend)}, nil
 }
 
-// Decode returns a Pass that gives what the caller's own workers make of the
-// files. Code cannot be sent to another machine, so this process reads them.
-//
-// A file is skipped if its index shows that no element passes wanted, but the
-// workers of the other files get every element. A nil filter skips nothing.
+// Selection says what a Pass from Decode is to find in each file.
+type Selection struct {
+	Filter   *filter.Filter // the workers get the elements that pass it; nil passes all
+	Activity bool           // as in a Request
+}
+
+// Decode returns a Pass that gives what the caller's own workers make of the files,
+// and can be used until ctx ends. Code cannot be sent to another machine, so remote
+// workers only choose the elements, and the caller's workers run here.
 func Decode[T any](
+	ctx context.Context,
 	r *Reader,
 	files []archive.File,
-	wanted *filter.Filter,
+	selection Selection,
 	newWorker func(archive.File) mrt.Worker[T],
-) *Pass[T] {
-	read := func(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {
-		newFileWorker := func() mrt.Worker[T] {
-			return newWorker(job.File)
+) (*Pass[T], error) {
+	request := Request{Query: rows.Query{Filter: selection.Filter}, Packed: true, Activity: selection.Activity}
+	if r.source.Workers == nil {
+		read := func(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {
+			newFileWorker := func() mrt.Worker[T] { return newWorker(job.File) }
+			return readFile(ctx, r.source.Cache, job, request, newFileWorker, emit)
 		}
-		return readFile(ctx, r.source.Cache, job, wanted, newFileWorker, emit)
+		return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(Local{})}, nil
 	}
-	return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(Local{})}
+
+	readPacked, err := r.source.Workers.Prepare(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	read := func(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {
+		worker := newWorker(job.File)
+		var unpacker packed.Reader
+		return readPacked(ctx, job, func(matches Matches) error {
+			if err := packed.Replay(&unpacker, matches.Packed, worker); err != nil {
+				return err
+			}
+			return emit(worker.Flush())
+		})
+	}
+	return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(r.source.Workers)}, nil
 }
 
 // Concurrency returns how many files the Pass reads at once.

@@ -1,6 +1,7 @@
 package history_test
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -76,8 +77,16 @@ func (w *eventWorker) Flush() []string {
 }
 
 func updates(reader *history.Reader, files []archive.File, from, to int64) *history.Pass[[]string] {
-	return history.Updates(reader, files, time.Unix(base+from, 0), time.Unix(base+to, 0),
+	return updatesBetween(reader, files, time.Unix(base+from, 0), time.Unix(base+to, 0))
+}
+
+func updatesBetween(reader *history.Reader, files []archive.File, start, end time.Time) *history.Pass[[]string] {
+	pass, err := history.Updates(context.Background(), reader, files, history.Selection{}, start, end,
 		func(archive.File) history.UpdateWorker[[]string] { return new(eventWorker) })
+	if err != nil {
+		panic(err)
+	}
+	return pass
 }
 
 func readInOrder(t *testing.T, pass *history.Pass[[]string]) []string {

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"context"
 	"time"
 
 	"monocle/internal/bgp"
@@ -22,15 +23,16 @@ type UpdateWorker[T any] interface {
 // Updates returns a Pass over update files. Its workers get the updates and the
 // ends of sessions from start to end, both inclusive, in the order of the log.
 // Updates that the collector itself sent are left out.
-//
-// No file is skipped, since one without a wanted route may still end a session.
+// The Selection's filter never hides the end of a session.
 func Updates[T any](
+	ctx context.Context,
 	r *Reader,
 	files []archive.File,
+	selection Selection,
 	start, end time.Time,
 	newWorker func(archive.File) UpdateWorker[T],
-) *Pass[T] {
-	return Decode(r, files, nil, func(file archive.File) mrt.Worker[T] {
+) (*Pass[T], error) {
+	return Decode(ctx, r, files, selection, func(file archive.File) mrt.Worker[T] {
 		return WithinWindow(newWorker(file), start, end)
 	})
 }

@@ -8,12 +8,12 @@ import (
 	"monocle/internal/bgp"
 )
 
-// A batch ends when its elements weigh batchWeight. An element weighs its
+// A batch ends when its elements weigh BatchWeight. An element weighs its
 // attributes and a constant, which is about what rendering it will cost.
 const (
 	maxBatchElements = 2048
-	batchWeight      = 512 << 10
-	elementWeight    = batchWeight / maxBatchElements
+	BatchWeight      = 512 << 10
+	ElementWeight    = BatchWeight / maxBatchElements
 )
 
 var (
@@ -114,7 +114,7 @@ func (d *decoder) record(data []byte, peers *peerTable) error {
 
 // deliver hands d.elem, whose attributes take attrSize bytes, to the worker.
 func (d *decoder) deliver(attrSize int) {
-	if d.weight >= batchWeight {
+	if d.weight >= BatchWeight {
 		if d.err == nil {
 			d.err = d.flush()
 		}
@@ -122,7 +122,7 @@ func (d *decoder) deliver(attrSize int) {
 			return
 		}
 	}
-	d.weight += elementWeight + attrSize
+	d.weight += ElementWeight + attrSize
 	d.stats.Elements++
 	d.element(&d.elem)
 }

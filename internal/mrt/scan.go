@@ -40,10 +40,11 @@ func ScanMemory(workers int) int64 {
 		decompressor = 6 << 20
 		perWorker    = 4 << 20
 	)
-	return decompressor + perWorker*int64(workerCount(workers))
+	return decompressor + perWorker*int64(WorkerCount(workers))
 }
 
-func workerCount(asked int) int {
+// WorkerCount returns how many workers a Scan has when Options.Workers is asked.
+func WorkerCount(asked int) int {
 	if asked > 0 {
 		return asked
 	}
@@ -70,7 +71,7 @@ type Options struct {
 func Scan[T any](
 	ctx context.Context, r io.Reader, opts Options, newWorker func() Worker[T], emit func(T, Stats) error,
 ) (Stats, error) {
-	workers := workerCount(opts.Workers)
+	workers := WorkerCount(opts.Workers)
 
 	var total Stats
 	deliver := func(b batch[T]) error {

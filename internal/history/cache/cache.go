@@ -1,5 +1,5 @@
-// Package cache reads the files of an archive. It keeps an index of each,
-// and a copy that is quick to decode, so that the next search costs little.
+// Package cache reads the files of an archive. It keeps an indexed copy of each, so
+// that the next query reads little more than its answer.
 package cache
 
 import (
@@ -18,20 +18,24 @@ import (
 )
 
 // subdirectory must change with the form of an entry, and with any change to
-// the decoder that would give a file another index.
-const subdirectory = "mrt-v2"
+// the decoder that would give a file other elements.
+const subdirectory = "mrt-v3"
 
 // oldSubdirectories are those of earlier formats. Their entries are removed unread.
-var oldSubdirectories = []string{"mrt-v1"}
+var oldSubdirectories = []string{"mrt-v1", "mrt-v2"}
 
 // The kinds of file in the directory, by extension.
 const (
-	copyKind  = ".copy"
-	indexKind = ".summary"
+	entryKind = ".routes"
+	noteKind  = ".note"
 	draftKind = ".draft"
+
+	// Earlier formats kept a file's copy and its index apart.
+	oldCopyKind  = ".copy"
+	oldIndexKind = ".summary"
 )
 
-var ourName = regexp.MustCompile(`^[0-9a-f]{32}\.(copy|summary|\d+\.draft)$`)
+var ourName = regexp.MustCompile(`^[0-9a-f]{32}\.(routes|note|copy|summary|\d+\.draft)$`)
 
 // A draft that nobody has written to for this long was left by a crash.
 const abandonedAfter = time.Hour
@@ -82,9 +86,12 @@ type Usage struct{ Files, Indexes, Bytes int64 }
 
 func (u *Usage) add(file fs.FileInfo) {
 	switch filepath.Ext(file.Name()) {
-	case copyKind:
+	case entryKind:
 		u.Files++
-	case indexKind:
+		u.Indexes++
+	case oldCopyKind:
+		u.Files++
+	case oldIndexKind:
 		u.Indexes++
 	}
 	u.Bytes += file.Size()

@@ -25,11 +25,11 @@ const largeSize = 1 << 30
 
 var matchesNothing = must(filter.Compile(filter.Spec{Prefix: []string{"203.0.113.0/24"}}, epoch))
 
-func expectUsage(t *testing.T, c *Cache, files, indexes int64) {
+func expectUsage(t *testing.T, c *Cache, files int64) {
 	t.Helper()
 	u := must(c.Usage())
-	if u.Files != files || u.Indexes != indexes || len(entries(c)) != int(files+indexes) {
-		t.Errorf("the cache holds %+v in %q, want %d files and %d indexes", u, entries(c), files, indexes)
+	if u.Files != files || u.Indexes != files || len(entries(c)) != int(files) {
+		t.Errorf("the cache holds %+v in %q, want %d files", u, entries(c), files)
 	}
 }
 
@@ -37,31 +37,33 @@ func TestChangingTheFilterDownloadsNothingAgain(t *testing.T) {
 	s := newSite(t)
 	dir := t.TempDir()
 	f := s.remote("a", sample(5000))
-	read(t, newCache(dir, largeSize), Request{File: f, Filter: matchesNothing})
+	read(t, newCache(dir, largeSize), filtered(f, matchesNothing))
 
 	c := newCache(dir, largeSize)
 	var progress []float64
-	lines, result := read(t, c, Request{File: f, Progress: func(done float64) { progress = append(progress, done) }})
+	request := Request{File: f}
+	request.Progress = func(done float64) { progress = append(progress, done) }
+	lines, result := read(t, c, request)
 	if len(lines) != 5000 || !result.Cached || s.requests.Load() != 1 {
 		t.Errorf("%d elements, %+v, %d requests", len(lines), result, s.requests.Load())
 	}
 	if !slices.IsSorted(progress) || progress[len(progress)-1] != 1 {
 		t.Errorf("progress went %v", progress)
 	}
-	if _, result := read(t, c, Request{File: f, Filter: matchesNothing}); !result.Skipped || result.Elements != 5000 {
+	if _, result := read(t, c, filtered(f, matchesNothing)); !result.Skipped || result.Elements != 5000 {
 		t.Errorf("got %+v, want it skipped", result)
 	}
 }
 
-func TestALocalFileIsCopiedOnlyIfItIsSlowToRead(t *testing.T) {
+func TestALocalFileIsKeptWhateverItsCompression(t *testing.T) {
 	s := newSite(t)
 	c := newCache(t.TempDir(), largeSize)
 	plain, slow := s.local("a", sample(10)), s.local("b", bzipped(sample(10)))
 	for _, again := range []bool{false, true} {
-		expect(t, c, plain, 10, false)
+		expect(t, c, plain, 10, again)
 		expect(t, c, slow, 10, again)
 	}
-	expectUsage(t, c, 1, 2)
+	expectUsage(t, c, 2)
 }
 
 func TestALocalFileThatChangesIsReadAgain(t *testing.T) {
@@ -106,7 +108,7 @@ func TestTheListedSizeDecidesWhetherADownloadIsOutdated(t *testing.T) {
 
 			f.Size = c.laterSize
 			f.End = epoch // by now it is old in any case
-			if _, result := read(t, cache, Request{File: f, Filter: matchesNothing}); result.Skipped != c.cached {
+			if _, result := read(t, cache, filtered(f, matchesNothing)); result.Skipped != c.cached {
 				t.Errorf("got %+v", result)
 			}
 			expect(t, cache, f, 10, true)
@@ -128,40 +130,65 @@ func TestPartOfAFileIsNeverKept(t *testing.T) {
 	whole := Request{File: s.remote("c", data)}
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	for _, emit := range []func([]string, mrt.Stats) error{
-		func([]string, mrt.Stats) error { return context.Canceled },
-		func([]string, mrt.Stats) error {
+	for _, emit := range []func([]string) error{
+		func([]string) error { return context.Canceled },
+		func([]string) error {
 			cancel()
 			return nil
 		},
 	} {
-		if _, err := Scan(ctx, c, whole, listers(nil), emit); !errors.Is(err, context.Canceled) {
+		if _, err := Scan(ctx, c, whole, newLister, emit); !errors.Is(err, context.Canceled) {
 			t.Errorf("got %v", err)
 		}
 	}
 	page := Request{File: s.remote("d", []byte("<html><body>Try again later</body></html>"))}
-	discard := func([]string, mrt.Stats) error { return nil }
-	if _, err := Scan(t.Context(), c, page, listers(nil), discard); !errors.Is(err, mrt.ErrNotMRT) {
+	discard := func([]string) error { return nil }
+	if _, err := Scan(t.Context(), c, page, newLister, discard); !errors.Is(err, mrt.ErrNotMRT) {
 		t.Errorf("got %v", err)
 	}
-	expectUsage(t, c, 0, 0)
+	expectUsage(t, c, 0)
 }
 
-func TestADamagedEntryIsRebuilt(t *testing.T) {
+func TestDamageFoundMidwayLosesAndRepeatsNothing(t *testing.T) {
 	s := newSite(t)
 	c := newCache(t.TempDir(), largeSize)
-	r := rand.New(rand.NewPCG(3, 3))
-	f := s.remote("a", sample(5000))
-	expect(t, c, f, 5000, false)
-	for range 5 {
-		for _, path := range entries(c) {
-			damage(t, r, path)
-			expect(t, c, f, 5000, strings.HasSuffix(path, indexKind))
-			expect(t, c, f, 5000, true)
-			if _, result := read(t, c, Request{File: f, Filter: matchesNothing}); !result.Skipped {
-				t.Errorf("after damage to %s, got %+v", path, result)
+	f := s.remote("a", sample(45_000)) // two segments
+	want, _ := read(t, c, Request{File: f})
+	path := entries(c)[0]
+	for workers := 1; workers <= 2; workers++ {
+		stored := must(os.ReadFile(path))
+		stored[len(stored)*9/10] ^= 1
+		write(t, path, stored)
+
+		request := Request{File: f}
+		request.Workers = workers
+		var got []string
+		var fromEntry int
+		requests := s.requests.Load()
+		must(Scan(t.Context(), c, request, newLister, func(batch []string) error {
+			got = append(got, batch...)
+			if s.requests.Load() == requests {
+				fromEntry = len(got)
 			}
+			return nil
+		}))
+		if !slices.Equal(got, want) || fromEntry == 0 || fromEntry == len(want) {
+			t.Errorf("got %d elements, %d of them from the entry; want %d", len(got), fromEntry, len(want))
 		}
+		expect(t, c, f, len(want), true)
+	}
+}
+
+func TestANoteIsKeptUnlessItIsDamagedOrTheCacheIsOff(t *testing.T) {
+	c, off := newCache(t.TempDir(), largeSize), newCache(t.TempDir(), 0)
+	c.StoreNote("a", []byte("learnt"))
+	off.StoreNote("a", []byte("learnt"))
+	if got := string(c.LoadNote("a")); got != "learnt" || c.LoadNote("b") != nil || len(entries(off)) > 0 {
+		t.Errorf("got %q, and %q in a cache that is off", got, entries(off))
+	}
+	write(t, entries(c)[0], []byte("learnt it wrongly"))
+	if got := c.LoadNote("a"); got != nil {
+		t.Errorf("got %q from a damaged note", got)
 	}
 }
 
@@ -201,7 +228,7 @@ func TestTheCacheStaysWithinItsBound(t *testing.T) {
 	c := newCache(t.TempDir(), 50_000)
 	r := rand.New(rand.NewPCG(5, 5))
 	expect(t, c, s.remote("large", sample(5000)), 5000, false)
-	expectUsage(t, c, 0, 1)
+	expectUsage(t, c, 0)
 	for i := range 60 {
 		n := 1 + r.IntN(400)
 		f := s.remote(fmt.Sprint(i), updates(r, n))
@@ -255,14 +282,14 @@ func TestACacheThatCannotBeWrittenWarnsOnce(t *testing.T) {
 
 func TestAWriteThatFailsMidwayKeepsNothing(t *testing.T) {
 	c := newCache(t.TempDir(), largeSize)
-	d := c.create(&original{key: keyOf("x")}, copyKind)
+	d := c.create(keyOf("x"), entryKind)
 	must(d.Write([]byte("start")))
 	d.file.Close()
 	if _, err := d.Write([]byte("end")); err == nil {
 		t.Error("the write succeeded")
 	}
-	d.keep(stamp{})
-	expectUsage(t, c, 0, 0)
+	d.keep()
+	expectUsage(t, c, 0)
 }
 
 func TestCachesShareADirectoryWhileItIsTrimmedAndCleared(t *testing.T) {

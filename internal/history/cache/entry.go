@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"context"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
@@ -9,175 +8,119 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"sync"
 	"time"
+
+	"monocle/internal/history/cache/index"
 )
 
-// An entry on disk is its content, a stamp, and a CRC-32C of its format, name, content and stamp.
-// The checksum also catches a power cut, so nothing is synced.
-const sumSize = 4
+// An entry on disk is an index, and then a seal: a stamp, and a CRC-32C of the format,
+// the entry's name and the stamp. The index has checksums of its own. They also catch
+// a power cut, so nothing is synced.
+const (
+	sumSize  = 4
+	sealSize = stampSize + sumSize
+)
+
+const (
+	// The end of an entry holds all that a search needs to start, so it is read at once.
+	tailSize = 4 << 10
+	// An entry's use is recorded no more often than this, since that costs as much as a small search of it.
+	useResolution = 10 * time.Minute
+)
 
 var (
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
-	stampSize  = int64(binary.Size(stamp{}))
 
 	errDamaged  = errors.New("damaged")
 	errOutdated = errors.New("outdated")
-	errTooLarge = errors.New("larger than the cache")
 )
 
-// initialSum starts an entry's checksum, so that it is refused under another name or
-// in the directory of another format.
-func initialSum(name string) uint32 {
-	return crc32.Checksum([]byte(subdirectory+"/"+name), castagnoli)
+// appendSum appends a checksum of content, which fails under another name or in the
+// directory of another format.
+func appendSum(content []byte, name string) []byte {
+	sum := crc32.Checksum([]byte(subdirectory+"/"+name), castagnoli)
+	return binary.BigEndian.AppendUint32(content, crc32.Update(sum, castagnoli, content))
 }
 
-type checkBuffer [256 << 10]byte
+// cutSum returns the content that appendSum was given, if the checksum is right.
+func cutSum(data []byte, name string) (content []byte, ok bool) {
+	end := len(data) - sumSize
+	if end < 0 {
+		return nil, false
+	}
+	content = data[:end:end]
+	return content, string(appendSum(content, name)[end:]) == string(data[end:])
+}
 
-var checkBuffers = sync.Pool{New: func() any { return new(checkBuffer) }}
-
-// entry is an open entry that is whole and up to date. It reads as its content.
+// entry is an open entry that is up to date.
 type entry struct {
-	*io.SectionReader
-	io.Closer
-	stamp stamp
+	path  string
+	index *index.File
+
+	file       *os.File
+	tail       []byte
+	tailOffset int64
 }
 
-// open returns the entry of that kind for o, or nil if there is no good one.
-func (c *Cache) open(ctx context.Context, o *original, kind string) *entry {
-	path := filepath.Join(c.dir, o.key+kind)
-	file, err := os.Open(path)
-	if err != nil {
+// open returns the entry for o, or nil if there is no good one. The caller must close it.
+func (c *Cache) open(o *original) *entry {
+	e := &entry{path: filepath.Join(c.dir, o.key+entryKind)}
+	var err error
+	if e.file, err = os.Open(e.path); err != nil {
 		return nil
 	}
-	e, err := check(ctx, file, o)
+	info, err := e.file.Stat()
+	if err == nil {
+		err = e.check(info, o)
+	}
 	if err != nil {
-		file.Close()
-		if ctx.Err() == nil {
-			c.log.Debug("dropping a cache entry", "path", path, "reason", err)
-			_ = os.Remove(path) // it is checked again if it stays
-		}
+		e.close()
+		c.drop(e.path, err)
 		return nil
 	}
-	_ = os.Chtimes(path, time.Time{}, time.Now()) // marks its use; a read-only cache serves all the same
+	markUse(e.path, info)
 	return e
 }
 
-// check verifies the stamp and the checksum of an entry. It reads all of the file
-// first, because damage that was found during a search would lose rows.
-func check(ctx context.Context, file *os.File, o *original) (*entry, error) {
-	info, err := file.Stat()
-	if err != nil {
-		return nil, err
+func markUse(path string, info fs.FileInfo) {
+	if time.Since(info.ModTime()) > useResolution {
+		_ = os.Chtimes(path, time.Time{}, time.Now()) // A read-only cache serves all the same.
 	}
-	size := info.Size() - stampSize - sumSize
-	tail := make([]byte, stampSize+sumSize)
-	if _, err := file.ReadAt(tail, size); err != nil {
-		return nil, errDamaged
-	}
-	e := &entry{SectionReader: io.NewSectionReader(file, 0, size), Closer: file}
-	if _, err := binary.Decode(tail, binary.BigEndian, &e.stamp); err != nil || !o.unchangedSince(e.stamp) {
-		return nil, errOutdated
-	}
-
-	buf := checkBuffers.Get().(*checkBuffer)
-	defer checkBuffers.Put(buf)
-	sum := initialSum(info.Name())
-	for left := size + stampSize; left > 0; {
-		n, err := io.ReadFull(file, buf[:min(left, int64(len(buf)))])
-		if err != nil {
-			return nil, err
-		}
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		sum = crc32.Update(sum, castagnoli, buf[:n])
-		left -= int64(n)
-	}
-	if sum != binary.BigEndian.Uint32(tail[stampSize:]) {
-		return nil, errDamaged
-	}
-	return e, nil
 }
 
-// draft is an entry being written. After a failure, its file is removed and
-// every Write returns the same error.
-type draft struct {
-	cache *Cache
-	path  string   // where it will go
-	file  *os.File // nil once it is closed
-	size  int64
-	sum   uint32
-	err   error
-}
-
-// create starts an entry. The caller must keep or discard it.
-func (c *Cache) create(o *original, kind string) *draft {
-	name := o.key + kind
-	d := &draft{cache: c, path: filepath.Join(c.dir, name), sum: initialSum(name)}
-	d.file, d.err = c.createTemp(o.key + ".*" + draftKind)
-	c.warn(d.err)
-	return d
-}
-
-func (c *Cache) createTemp(pattern string) (*os.File, error) {
-	if err := os.MkdirAll(c.dir, 0o700); err != nil {
-		return nil, err
-	}
-	return os.CreateTemp(c.dir, pattern)
-}
-
-func (d *draft) Write(p []byte) (int, error) {
-	if d.err != nil {
-		return 0, d.err
-	}
-	d.size += int64(len(p))
-	if d.size > d.cache.maxSize {
-		d.err = errTooLarge
-	} else {
-		_, d.err = d.file.Write(p)
-		d.cache.warn(d.err)
-	}
-	if d.err != nil {
-		d.discard()
-		return 0, d.err
-	}
-	d.sum = crc32.Update(d.sum, castagnoli, p)
-	return len(p), nil
-}
-
-// keep puts the entry in place, unless writing it has failed.
-func (d *draft) keep(s stamp) {
-	if err := binary.Write(d, binary.BigEndian, s); err != nil {
-		return
-	}
-	if err := binary.Write(d, binary.BigEndian, d.sum); err != nil {
-		return
-	}
-	if err := d.closeAndRename(); err != nil {
-		// A missing draft only means that the cache was cleared meanwhile.
-		if !errors.Is(err, fs.ErrNotExist) {
-			d.cache.warn(err)
-		}
-		d.discard()
-		return
-	}
-	d.file = nil
-	d.cache.added(d.path, d.size)
-}
-
-func (d *draft) closeAndRename() error {
-	if err := d.file.Close(); err != nil {
+// check verifies the seal, and opens the index.
+func (e *entry) check(info fs.FileInfo, o *original) (err error) {
+	e.tail = make([]byte, min(info.Size(), tailSize))
+	e.tailOffset = info.Size() - int64(len(e.tail))
+	if _, err := e.file.ReadAt(e.tail, e.tailOffset); err != nil {
 		return err
 	}
-	return os.Rename(d.file.Name(), d.path)
+	sealed, ok := cutSum(e.tail[max(0, len(e.tail)-sealSize):], info.Name())
+	if !ok || len(sealed) != stampSize {
+		return errDamaged
+	}
+	if !o.unchangedSince(decodeStamp(sealed)) {
+		return errOutdated
+	}
+	e.index, err = index.Open(e, info.Size()-sealSize)
+	return err
 }
 
-// discard removes the draft's file. It does nothing to a draft that was kept.
-func (d *draft) discard() {
-	if d.file != nil {
-		d.file.Close()
-		_ = os.Remove(d.file.Name()) // if this fails, trim removes it later
-		d.file = nil
+// ReadAt implements io.ReaderAt.
+func (e *entry) ReadAt(p []byte, offset int64) (int, error) {
+	if offset < e.tailOffset {
+		return e.file.ReadAt(p, offset)
 	}
+	n := copy(p, e.tail[min(offset-e.tailOffset, int64(len(e.tail))):])
+	if n < len(p) {
+		return n, io.EOF
+	}
+	return n, nil
+}
+
+func (e *entry) close() { e.file.Close() }
+
+func (c *Cache) drop(path string, reason error) {
+	c.log.Debug("dropping a cache entry", "path", path, "reason", reason)
+	_ = os.Remove(path) // It is checked again if it stays.
 }

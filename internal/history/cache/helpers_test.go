@@ -18,6 +18,7 @@ import (
 	"monocle/internal/bgp"
 	"monocle/internal/fetch"
 	"monocle/internal/history/archive"
+	"monocle/internal/history/cache/index"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
 )
@@ -121,17 +122,12 @@ func newCache(dir string, maxSize int64) *Cache {
 
 func entries(c *Cache) []string { return must(filepath.Glob(filepath.Join(c.dir, "*"))) }
 
-// lister is a worker that describes each match and each change of state.
-type lister struct {
-	matcher *filter.Matcher
-	lines   []string
-}
+// lister is a worker that describes each element and each change of state.
+type lister struct{ lines []string }
 
 func (l *lister) Element(e *bgp.Element) {
-	if l.matcher.Match(e) {
-		path, _ := e.Attrs.Path()
-		l.lines = append(l.lines, fmt.Sprint(e.Time, e.Type, e.Peer, e.Prefix, path))
-	}
+	path, _ := e.Attrs.Path()
+	l.lines = append(l.lines, fmt.Sprint(e.Time, e.Type, e.Peer, e.Prefix, path))
 }
 
 func (l *lister) StateChange(bgp.StateChange) { l.lines = append(l.lines, "state") }
@@ -142,13 +138,15 @@ func (l *lister) Flush() []string {
 	return lines
 }
 
-func listers(f *filter.Filter) func() mrt.Worker[[]string] {
-	return func() mrt.Worker[[]string] { return &lister{matcher: f.Matcher()} }
+func newLister() mrt.Worker[[]string] { return new(lister) }
+
+func filtered(f archive.File, wanted *filter.Filter) Request {
+	return Request{File: f, Query: index.Query{Filter: wanted}}
 }
 
 func read(t *testing.T, c *Cache, r Request) (lines []string, result Result) {
 	t.Helper()
-	result, err := Scan(t.Context(), c, r, listers(r.Filter), func(batch []string, _ mrt.Stats) error {
+	result, err := Scan(t.Context(), c, r, newLister, func(batch []string) error {
 		lines = append(lines, batch...)
 		return nil
 	})

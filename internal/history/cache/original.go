@@ -2,10 +2,10 @@ package cache
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"monocle/internal/fetch"
@@ -22,6 +22,19 @@ type stamp struct {
 	Modified int64 // local: in nanoseconds
 	Listed   int64 // remote: the size in the listing, which may be rounded or 0
 	Settled  bool  // remote: it was too old to grow any more
+}
+
+const stampSize = 3*8 + 1
+
+// seal returns the stored form of s, for the entry of that name.
+func (s stamp) seal(name string) []byte {
+	stored, _ := binary.Append(nil, binary.BigEndian, s) // It cannot fail for fields of fixed size.
+	return appendSum(stored, name)
+}
+
+func decodeStamp(stored []byte) (s stamp) {
+	_, _ = binary.Decode(stored, binary.BigEndian, &s) // The caller has checked its length.
+	return s
 }
 
 // original is a file of an archive, as it is now.
@@ -101,20 +114,4 @@ func (o *original) unchangedSince(then stamp) bool {
 	}
 	// A rounded size, or none, would not show that a young file has grown.
 	return then.Settled && (o.Listed == 0 || o.Listed == then.Listed)
-}
-
-// worthCopying reports whether o is slow to read: remote, bzip2 or xz.
-func (o *original) worthCopying() bool {
-	if o.isRemote() {
-		return true
-	}
-	file, err := os.Open(o.path)
-	if err != nil {
-		return false
-	}
-	defer file.Close()
-	var magic [4]byte
-	n, _ := file.Read(magic[:]) // the scan reports a file that cannot be read
-	head := string(magic[:n])
-	return strings.HasPrefix(head, "BZh") || head == "\xfd7zX"
 }

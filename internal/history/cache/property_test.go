@@ -104,11 +104,16 @@ func TestResultsAreTheSameWithAndWithoutTheCache(t *testing.T) {
 			damage(t, r, pick(r, held...))
 		}
 		for _, file := range files {
-			request := Request{File: file, Filter: f, Workers: pick(r, 1, 3)}
+			request := filtered(file, f)
+			request.Workers = pick(r, 1, 3)
+			request.Activity = r.IntN(2) == 0
 			want, plain := read(t, none, request)
 			got, result := read(t, c, request)
 			if !slices.Equal(got, want) || !reflect.DeepEqual(result.Stats, plain.Stats) {
 				t.Fatalf("%+v on %s:\ngot  %q, %+v\nwant %q, %+v", spec, file.Location, got, result, want, plain)
+			}
+			if !slices.Equal(result.Activity, plain.Activity) {
+				t.Fatalf("%s: got the activity %v, want %v", file.Location, result.Activity, plain.Activity)
 			}
 			if result.Skipped {
 				skipped[name]++

@@ -4,134 +4,141 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-
-	"github.com/klauspost/compress/s2"
 
 	"monocle/internal/fetch"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache/index"
 	"monocle/internal/mrt"
-	"monocle/internal/route/filter"
+	"monocle/internal/route/tally"
 )
 
 var errEmptyFile = errors.New("the file is empty (0 bytes)")
 
-// Request names a file to read.
+// Request names a file, and says what is wanted of it.
 type Request struct {
 	File archive.File
-	// Filter serves only to skip a file in which no element can match; the
-	// workers still apply it. Nil never skips, as a StateWorker needs.
-	Filter   *filter.Filter
-	Workers  int                    // as in mrt.Options
-	Progress func(fraction float64) // optional; called before each emit
+	index.Query
 }
 
 // Result says how a file was read.
 type Result struct {
-	mrt.Stats      // of the whole file, even if it was skipped
-	Cached    bool // the cache's copy was read
-	Skipped   bool // its index ruled the file out, so nothing was read
+	mrt.Stats      // of the whole file, however little was read
+	Cached    bool // the cache's entry was read, and not the file
+	Skipped   bool // the entry's index showed that nothing is wanted, so no route was read
+	// Activity is there if the Request asked for it.
+	Activity []tally.PeerMinute
 }
 
-// Scan is mrt.Scan for a file of an archive. What is emitted never depends on
-// the state of the cache, and trouble with the cache is never an error.
+// Scan is mrt.Scan for a file of an archive, whose workers get only the elements that
+// pass the Request's filter. What is emitted never depends on the state of the cache,
+// and trouble with the cache is not an error while the file itself can be read.
 //
 // A download of the wrong size is an error, which follows whatever could be read of it.
 func Scan[T any](
-	ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T, mrt.Stats) error,
+	ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T) error,
 ) (Result, error) {
 	c.cleanup.Do(c.removeOldFormats)
-	j := job{Cache: c, file: r.File}
-	j.decode = func(in io.Reader, position positionFunc) (mrt.Stats, error) {
-		watched := newWorker
-		if j.builder != nil {
-			watched = func() mrt.Worker[T] { return index.Watch(j.builder, newWorker()) }
-		}
-		return mrt.Scan(ctx, in, mrt.Options{Workers: r.Workers}, watched, func(batch T, stats mrt.Stats) error {
-			read, size := position()
-			if r.Progress != nil && size > 0 {
-				r.Progress(min(1, float64(read)/float64(size)))
-			}
-			return emit(batch, stats)
-		})
-	}
+	s := scan[T]{cache: c, request: r, newWorker: newWorker, emit: emit}
 	if c.maxSize > 0 {
-		j.original = c.identify(r.File)
+		s.original = c.identify(r.File)
 	}
-	if j.original == nil {
-		return j.readOriginal(ctx)
+	if s.original == nil {
+		return s.readOriginal(ctx)
+	}
+	stored := c.open(s.original)
+	if stored == nil {
+		return s.readOriginal(ctx)
 	}
 
-	known := j.loadIndex(ctx)
-	if known != nil && !r.Filter.MayMatch(known) {
-		return Result{Stats: known.Stats, Skipped: true}, nil
+	outcome, err := index.Scan(ctx, stored.index, r.Query, newWorker, emit)
+	stored.close()
+	if outcome.Damage != nil || errors.Is(err, index.ErrDamaged) {
+		c.drop(stored.path, errors.Join(outcome.Damage, err))
 	}
-	copied := c.open(ctx, j.original, copyKind)
-	// A new download gets a new index, in case the file has changed and its listing has not.
-	willDownload := copied == nil && j.original.isRemote()
-	if known == nil || willDownload {
-		j.builder = new(index.Builder)
+	if err == nil && outcome.Damage != nil {
+		s.alreadyCovered = outcome.Covered
+		return s.readOriginal(ctx)
 	}
-	if copied == nil {
-		return j.readOriginal(ctx)
-	}
-	defer copied.Close()
-	return j.readCopy(copied)
+	return Result{
+		Stats:    stored.index.Stats,
+		Cached:   !outcome.RuledOut,
+		Skipped:  outcome.RuledOut,
+		Activity: outcome.Activity,
+	}, err
 }
 
-// positionFunc returns how many stored bytes of a file have been read, and how many there are.
-type positionFunc func() (read, size int64)
+// scan is the state of one Scan.
+type scan[T any] struct {
+	cache     *Cache
+	request   Request
+	newWorker func() mrt.Worker[T]
+	emit      func(T) error
 
-// job is the state of one Scan.
-type job struct {
-	*Cache
-	file     archive.File
-	original *original      // nil if nothing is to be cached
-	builder  *index.Builder // nil if no index is needed
-	decode   func(in io.Reader, position positionFunc) (mrt.Stats, error)
+	original *original // nil if nothing is to be cached
+	// alreadyCovered is how many elements and changes of state an entry gave before it proved damaged.
+	alreadyCovered int64
 }
 
-// readOriginal scans the file itself, and stores a copy and an index where they are wanted.
-func (j *job) readOriginal(ctx context.Context) (Result, error) {
-	listed := listedSizeOf(j.file)
-	source, err := j.fetcher.OpenListed(ctx, j.file.Location, j.policy, listed)
+// readOriginal scans the file itself, and stores its entry.
+func (s *scan[T]) readOriginal(ctx context.Context) (Result, error) {
+	file := s.request.File
+	listed := listedSizeOf(file)
+	source, err := s.cache.fetcher.OpenListed(ctx, file.Location, s.cache.policy, listed)
 	if err != nil {
 		return Result{}, err
 	}
 	defer source.Close()
-	if source.Size() == 0 && !mayBeEmpty(j.file) {
+	if source.Size() == 0 && !mayBeEmpty(file) {
 		return Result{}, errEmptyFile
 	}
 
-	var in io.Reader = source
-	var copying *copier
-	if j.original != nil && j.original.worthCopying() {
-		copying = newCopier(source, j.create(j.original, copyKind))
-		defer copying.close()
-		in = copying
+	var building *builder
+	if s.original != nil {
+		building = s.cache.newBuilder(s.original)
+		defer building.close()
 	}
-	stats, err := j.decode(in, func() (int64, int64) { return source.Consumed(), source.Size() })
+	result, err := s.decode(ctx, source, building)
 	if sizeErr := source.CheckSize(listed); sizeErr != nil {
 		if err != nil {
 			sizeErr = fmt.Errorf("%w; %w", sizeErr, err)
 		}
-		return Result{Stats: stats}, sizeErr
+		return result, sizeErr
 	}
-	if err != nil || stats.Truncated || j.original == nil {
-		return Result{Stats: stats}, err
+	if err != nil || result.Truncated || building == nil {
+		return result, err
 	}
 
 	// If a local file changed during the read, this stamp is outdated already.
-	read := j.original.stamp
-	if j.original.isRemote() {
+	read := s.original.stamp
+	if s.original.isRemote() {
 		read.Size = source.StoredSize()
 	}
-	if copying != nil {
-		copying.keep(read)
+	building.keep(result.Stats, read)
+	return result, nil
+}
+
+// decode gives the file's wanted elements to the workers, and all of them to building unless that is nil.
+func (s *scan[T]) decode(ctx context.Context, source *fetch.Source, building *builder) (Result, error) {
+	options := mrt.Options{Workers: s.request.Workers}
+	if s.alreadyCovered > 0 {
+		options.Workers = 1 // Only a worker that sees every element can count them.
 	}
-	j.saveIndex(stats, read)
-	return Result{Stats: stats}, nil
+	newTap := func() mrt.Worker[tapped[T]] {
+		return newTap(s.newWorker(), s.request.Query, building != nil, s.alreadyCovered)
+	}
+
+	var activity tally.Activity
+	stats, err := mrt.Scan(ctx, source, options, newTap, func(batch tapped[T], _ mrt.Stats) error {
+		if building != nil {
+			building.add(batch.packed)
+		}
+		activity.Merge(batch.activity)
+		if size := source.Size(); s.request.Progress != nil && size > 0 {
+			s.request.Progress(min(1, float64(source.Consumed())/float64(size)))
+		}
+		return s.emit(batch.value)
+	})
+	return Result{Stats: stats, Activity: activity.Drain()}, err
 }
 
 // mayBeEmpty reports whether a local file of 0 bytes can be whole. A router that logs
@@ -140,47 +147,4 @@ func (j *job) readOriginal(ctx context.Context) (Result, error) {
 func mayBeEmpty(f archive.File) bool {
 	// Only a public collector's file has a known end, and those never publish 0 bytes.
 	return f.Kind == archive.Updates && f.End.IsZero() && !fetch.HasCompressedName(f.Location)
-}
-
-func (j *job) readCopy(e *entry) (Result, error) {
-	in := &countingReader{Reader: e}
-	decoder := decoders.Get().(*s2.Reader)
-	defer decoders.Put(decoder)
-	decoder.Reset(in)
-	stats, err := j.decode(decoder, func() (int64, int64) { return in.read.Load(), e.Size() })
-	if err == nil {
-		j.saveIndex(stats, e.stamp)
-	}
-	return Result{Stats: stats, Cached: true}, err
-}
-
-// loadIndex returns the file's stored index, or nil if it has to be built.
-func (j *job) loadIndex(ctx context.Context) *index.Index {
-	e := j.open(ctx, j.original, indexKind)
-	if e == nil {
-		return nil
-	}
-	defer e.Close()
-	data := make([]byte, e.Size())
-	if _, err := io.ReadFull(e, data); err != nil {
-		return nil
-	}
-	stored, err := index.Decode(data)
-	if err != nil {
-		return nil
-	}
-	return stored
-}
-
-func (j *job) saveIndex(stats mrt.Stats, read stamp) {
-	if j.builder == nil {
-		return
-	}
-	built := j.builder.Finish(stats)
-	if built == nil {
-		return
-	}
-	d := j.create(j.original, indexKind)
-	_, _ = d.Write(built.Encode()) // the draft remembers a failure
-	d.keep(read)
 }

@@ -9,11 +9,10 @@ import (
 
 	"monocle/internal/fetch"
 	"monocle/internal/history/archive"
-	"monocle/internal/mrt"
 )
 
 func scanError(t *testing.T, c *Cache, r Request) error {
-	_, err := Scan(t.Context(), c, r, listers(nil), func([]string, mrt.Stats) error { return nil })
+	_, err := Scan(t.Context(), c, r, newLister, func([]string) error { return nil })
 	return err
 }
 
@@ -45,7 +44,7 @@ func TestADownloadOfTheWrongSizeFailsAndIsNotKept(t *testing.T) {
 					t.Errorf("%s: got %v, want the size %d named", c.name, err, size)
 				}
 			}
-			expectUsage(t, cache, 0, 0)
+			expectUsage(t, cache, 0)
 			s.remote("a", whole)
 			expect(t, cache, f, 10, false)
 		}
@@ -81,7 +80,7 @@ func TestAnEntryThatDisagreesWithTheListingHeals(t *testing.T) {
 		s.remote("a", sample(10))
 		f.Size = size
 		f.ExactSize = true
-		if _, result := read(t, c, Request{File: f, Filter: matchesNothing}); result.Elements != 10 {
+		if _, result := read(t, c, filtered(f, matchesNothing)); result.Elements != 10 {
 			t.Errorf("first listed as %d: got %+v", firstSize, result)
 		}
 		expect(t, c, f, 10, true)
@@ -104,7 +103,7 @@ func TestAnEmptyFileIsToldFromAQuietOne(t *testing.T) {
 				t.Errorf("%s: got %v", f.Location, err)
 			}
 		}
-		expectUsage(t, c, 0, 0)
+		expectUsage(t, c, 0)
 
 		quiet := bzipped(nil)
 		for _, f := range []archive.File{s.local("d.bz2", quiet), s.remote("e.bz2", quiet), routers} {

@@ -22,7 +22,7 @@ const (
 	s2BlockSize = 256 << 10
 	// If a file has more compressed bytes of matches than this, the rest wait on disk.
 	spoolInMemory = 256 << 10
-	// A frame is its size, in this many bytes, and then a batch of rows or counts.
+	// A frame is its size, in this many bytes, and then a batch of matches.
 	frameHeaderSize = 4
 )
 
@@ -40,10 +40,13 @@ func appendFrame(dst []byte, matches history.Matches) ([]byte, error) {
 	start := len(dst)
 	dst = append(dst, make([]byte, frameHeaderSize)...)
 	var err error
-	if matches.Counts != nil {
+	switch {
+	case matches.Counts != nil:
 		dst, err = matches.Counts.AppendBinary(dst)
-	} else {
+	case matches.Rows != nil:
 		dst, err = matches.Rows.AppendBinary(dst)
+	default:
+		dst = append(dst, matches.Packed...)
 	}
 	if err != nil {
 		return nil, err
@@ -59,7 +62,7 @@ func appendFrame(dst []byte, matches history.Matches) ([]byte, error) {
 // frameReader reads back what appendFrame wrote. It reuses its memory for each frame.
 type frameReader struct {
 	in        io.Reader
-	counts    *tally.Options // nil if the frames hold rows
+	request   history.Request // says what the frames hold
 	collector string
 	frame     bytes.Buffer
 	block     rows.Block
@@ -76,8 +79,11 @@ func (r *frameReader) next() (history.Matches, error) {
 	if err != nil {
 		return history.Matches{}, notEOF(err)
 	}
-	if r.counts != nil {
-		part, err := tally.Decode(r.frame.Bytes(), *r.counts)
+	if r.request.Packed {
+		return history.Matches{Packed: r.frame.Bytes()}, nil
+	}
+	if r.request.Counts != nil {
+		part, err := tally.Decode(r.frame.Bytes(), *r.request.Counts)
 		return history.Matches{Counts: part}, notEOF(err)
 	}
 	err = r.block.Decode(r.frame.Bytes(), r.collector)
@@ -138,7 +144,7 @@ func (s *spool) emitAll(
 	defer decompressor.Reset(nil)
 	decompressor.Reset(io.MultiReader(bytes.NewReader(s.memory), onDisk))
 
-	frames := frameReader{in: decompressor, counts: request.Counts, collector: collector}
+	frames := frameReader{in: decompressor, request: request, collector: collector}
 	for ctx.Err() == nil {
 		matches, err := frames.next()
 		if errors.Is(err, io.EOF) {

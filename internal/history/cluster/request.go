@@ -3,7 +3,6 @@ package cluster
 import (
 	"bytes"
 	"cmp"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/klauspost/compress/s2"
@@ -17,21 +16,28 @@ import (
 
 // wireRequest is the wire form of a history.Request.
 type wireRequest struct {
-	Spec    filter.Spec
-	Now     time.Time // what "now" meant in Spec
-	Layout  rows.Layout
-	OrderBy string
-	Counts  *tally.Options
+	Filter   filter.Source
+	Layout   rows.Layout
+	OrderBy  string
+	Counts   *tally.Options
+	Packed   bool
+	Activity bool
 	// VRPs is the search's own snapshot, so that all workers judge routes alike.
-	// Spec and Layout share it, and it is sent once.
+	// Filter and Layout share it, and it is sent once.
 	VRPs *rpki.Index
 }
 
 func encodeRequest(request history.Request) ([]byte, error) {
-	wire := wireRequest{Layout: request.Layout, OrderBy: request.OrderBy, Counts: request.Counts}
-	wire.Spec, wire.Now = request.Filter.Source()
-	wire.VRPs = cmp.Or(wire.Spec.VRPs, wire.Layout.VRPs)
-	wire.Spec.VRPs = nil
+	source := request.Filter.Source()
+	wire := wireRequest{
+		Filter:   source.WithVRPs(nil),
+		Layout:   request.Layout,
+		OrderBy:  request.OrderBy,
+		Counts:   request.Counts,
+		Packed:   request.Packed,
+		Activity: request.Activity,
+		VRPs:     cmp.Or(source.VRPs(), request.Layout.VRPs),
+	}
 	wire.Layout.VRPs = nil
 
 	var data bytes.Buffer
@@ -51,12 +57,15 @@ func decodeRequest(data []byte) (history.Request, error) {
 	if err := json.UnmarshalRead(decompressor, &wire, json.RejectUnknownMembers(true)); err != nil {
 		return history.Request{}, err
 	}
-	wire.Spec.VRPs = wire.VRPs
 	wire.Layout.VRPs = wire.VRPs
-	compiled, err := filter.Compile(wire.Spec, wire.Now)
+	compiled, err := wire.Filter.WithVRPs(wire.VRPs).Compile()
 	if err != nil {
 		return history.Request{}, err
 	}
 	query := rows.Query{Filter: compiled, Layout: wire.Layout, OrderBy: wire.OrderBy}
-	return history.Request{Query: query, Counts: wire.Counts}, query.Validate()
+	request := history.Request{Query: query, Counts: wire.Counts, Packed: wire.Packed, Activity: wire.Activity}
+	if wire.Packed {
+		return request, nil // It has no layout to check.
+	}
+	return request, query.Validate()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"maps"
 	"net/netip"
 	"time"
 
@@ -31,8 +32,9 @@ type builder struct {
 	replay *replay
 	memory *budget.Hold // for the replay
 	table  Table
-	// peers has those of the dump, if some peer may have gone silent.
-	peers map[netip.Addr]dumpedPeer
+	// These two are filled only if some peer may have gone silent.
+	dumpedRoutes  map[netip.Addr]int64 // wanted or not
+	peersFromDump map[netip.Addr]bool  // those with an entry of the dump in the result
 	// logsNoStates says that the end of a session may have gone unseen.
 	logsNoStates bool
 }
@@ -89,9 +91,12 @@ func (b *builder) payForReplay(ctx context.Context) error {
 // takes minutes, so such an update may or may not be in it, and applying it again
 // does no harm. Earlier updates in the same files tell which path had which ID.
 func (b *builder) applyUpdates(ctx context.Context) error {
-	files := b.source.updates
-	pass := history.Updates(b.reader, files, time.Unix(0, 0), b.request.At,
+	selection := history.Selection{Filter: b.replay.wantedChanges(), Activity: true}
+	pass, err := history.Updates(ctx, b.reader, b.source.updates, selection, time.Unix(0, 0), b.request.At,
 		func(archive.File) history.UpdateWorker[[]change] { return b.replay.newChangeWorker() })
+	if err != nil {
+		return err
+	}
 
 	results, err := pass.InOrder(ctx, func(changes []change) error {
 		b.replay.apply(changes)
@@ -100,6 +105,9 @@ func (b *builder) applyUpdates(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	for _, result := range results {
+		b.replay.noteActivity(result.Activity)
+	}
 	b.reportUpdates(results)
 	return nil
 }
@@ -107,8 +115,11 @@ func (b *builder) applyUpdates(ctx context.Context) error {
 // keepFullFeeds reads the dump to count each peer's routes, and narrows the table
 // to the peers with a full feed. It reports whether there are any.
 func (b *builder) keepFullFeeds(ctx context.Context) (found bool, err error) {
-	pass := history.Decode(b.reader, []archive.File{*b.source.dump}, nil,
+	pass, err := history.Decode(ctx, b.reader, []archive.File{*b.source.dump}, history.Selection{},
 		func(archive.File) mrt.Worker[dumpBatch[routeCounts]] { return b.replay.newCountWorker() })
+	if err != nil {
+		return false, err
+	}
 	counts := routeCounts{}
 	result, err := pass.File(ctx, 0, func(batch dumpBatch[routeCounts]) error {
 		counts.add(batch.unchanged)
@@ -133,16 +144,17 @@ func (b *builder) keepFullFeeds(ctx context.Context) (found bool, err error) {
 // sendDump sends the entries of the dump that no update has touched.
 func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 	dump := *b.source.dump
-	wanted := b.request.Query.Filter
-	countPeers := b.mayHaveSilentPeers()
-	if countPeers && b.hasQuietPeerWithChanges() {
-		wanted = nil // The size of that peer's feed is needed, even if no entry of the dump is.
-	}
-	pass := history.Decode(b.reader, []archive.File{dump}, wanted,
+	watchPeers := b.mayHaveSilentPeers()
+	selection := history.Selection{Filter: b.replay.wantedEntries(), Activity: watchPeers}
+	pass, err := history.Decode(ctx, b.reader, []archive.File{dump}, selection,
 		func(archive.File) mrt.Worker[dumpBatch[rows.Batch]] {
-			return unchangedEntries(b.replay, query.NewWorker(), countPeers)
+			return unchangedEntries(b.replay, query.NewWorker(), watchPeers)
 		})
+	if err != nil {
+		return err
+	}
 
+	b.peersFromDump = map[netip.Addr]bool{}
 	var latest int64
 	send := func(block *rows.Block) error {
 		if block.Len() > 0 {
@@ -151,7 +163,7 @@ func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 		return b.emit(block)
 	}
 	result, err := pass.File(ctx, 0, func(batch dumpBatch[rows.Batch]) error {
-		b.addPeers(batch.peers)
+		maps.Copy(b.peersFromDump, batch.peers)
 		if err := batch.unchanged.Use(send); err != nil {
 			return err
 		}
@@ -165,7 +177,8 @@ func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 	if err != nil {
 		return err
 	}
-	if result.Complete() && result.Elements == 0 && !result.Skipped {
+	b.countDumpedRoutes(result.Activity)
+	if result.Complete() && result.Elements == 0 {
 		b.reader.Warnf("%s: the dump of %s is empty; an earlier time uses the one before it",
 			b.source.collector, timespec.RFC3339(dump.Start))
 	}

@@ -12,10 +12,9 @@ import (
 type changeKind uint8
 
 const (
-	routeChanged  changeKind = iota // an announcement or a withdrawal
-	sessionEnded                    // the peer has lost its routes
-	heardFromPeer                   // the peer sent an update, whether or not its routes can matter
-	stateLogged                     // the collector logged a change of state, of any peer
+	routeChanged changeKind = iota // an announcement or a withdrawal
+	sessionEnded                   // the peer has lost its routes
+	stateLogged                    // the collector logged a change of state, of any peer
 )
 
 // change is something in an update file, cut down to what a replay needs.
@@ -26,7 +25,6 @@ type change struct {
 	// beforeDump says that the dump shows the outcome already. Such a change only
 	// tells which path had which ID.
 	beforeDump bool
-	announced  int // for heardFromPeer, how many routes it announced
 
 	// The rest is set for routeChanged alone.
 	hasPathID    bool
@@ -37,22 +35,23 @@ type change struct {
 
 func secondOf(micros int64) uint32 { return uint32(micros / 1e6) }
 
-// newChangeWorker returns a worker for an update file. It may run while apply does.
-func (r *replay) newChangeWorker() history.UpdateWorker[[]change] {
-	// Finding the full feeds takes a count of all routes, wanted or not.
-	var keys *filter.Filter
-	if !r.request.FullFeedOnly {
-		keys = r.request.Query.Filter.RouteKeysOnly()
+// wantedChanges returns the filter for the routes whose changes can matter.
+func (r *replay) wantedChanges() *filter.Filter {
+	if r.request.FullFeedOnly {
+		return nil // Finding the full feeds takes a count of all routes, wanted or not.
 	}
-	return &changeWorker{keys: keys.Matcher(), selector: r.newSelector(), dumpStart: r.dumpStart}
+	return r.request.Query.Filter.RouteKeysOnly()
+}
+
+// newChangeWorker returns a worker for the wantedChanges of an update file. It may run while apply does.
+func (r *replay) newChangeWorker() history.UpdateWorker[[]change] {
+	return &changeWorker{selector: r.newSelector(), dumpStart: r.dumpStart}
 }
 
 type changeWorker struct {
-	keys      *filter.Matcher // passes the routes whose changes can matter
 	selector  selector
 	dumpStart int64
 
-	heard    change // is added to changes when another peer or second follows
 	previous *announcement
 	changes  []change
 
@@ -61,9 +60,8 @@ type changeWorker struct {
 }
 
 func (w *changeWorker) Element(e *bgp.Element) {
-	w.hear(e)
 	beforeDump := e.Time < w.dumpStart
-	if (beforeDump && !e.HasPathID) || !w.keys.Match(e) {
+	if beforeDump && !e.HasPathID {
 		return
 	}
 	changed := change{
@@ -79,24 +77,6 @@ func (w *changeWorker) Element(e *bgp.Element) {
 		changed.fingerprint = w.fingerprintOf(e)
 	}
 	w.changes = append(w.changes, changed)
-}
-
-func (w *changeWorker) hear(e *bgp.Element) {
-	second := secondOf(e.Time)
-	if w.heard.second != second || w.heard.peer != e.Peer.Addr {
-		w.flushHeard()
-		w.heard = change{kind: heardFromPeer, peer: e.Peer.Addr, second: second}
-	}
-	if e.Type == bgp.Announce {
-		w.heard.announced++
-	}
-}
-
-func (w *changeWorker) flushHeard() {
-	if w.heard.kind == heardFromPeer {
-		w.changes = append(w.changes, w.heard)
-	}
-	w.heard = change{}
 }
 
 func (w *changeWorker) fingerprintOf(e *bgp.Element) fingerprint {
@@ -130,7 +110,6 @@ func (w *changeWorker) StateChange(bgp.StateChange) {
 }
 
 func (w *changeWorker) Flush() []change {
-	w.flushHeard()
 	batch := w.changes
 	w.changes = make([]change, 0, len(batch))
 	return batch

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"net/netip"
 	"slices"
+	"time"
 
 	"monocle/internal/bgp"
 	"monocle/internal/mrt"
@@ -77,44 +78,43 @@ type dumpBatch[T any] struct {
 	unchanged T
 	// A prefix's entries can span batches, so these wait for the end of the dump.
 	contested []contestedEntry
-	peers     map[netip.Addr]*dumpedPeer // nil unless they were to be counted
+	peers     map[netip.Addr]bool // those with an unchanged entry; nil unless they were to be noted
 }
 
-// dumpedPeer is what the dump holds of a peer.
-type dumpedPeer struct {
-	routes   int // wanted or not
-	inResult bool
+// wantedEntries returns the filter for the entries of the dump that can matter. One
+// that is not in the result may decide the fate of one that is, if either has a path ID.
+func (r *replay) wantedEntries() *filter.Filter {
+	wanted := r.request.Query.Filter
+	if !wanted.TestsContent() || r.paths.any() {
+		return wanted.RouteKeysOnly()
+	}
+	withPathID, _ := filter.Compile(filter.Spec{PathID: []string{"*"}}, time.Time{}) // It is a valid Spec.
+	return filter.AnyOf(wanted, withPathID)
 }
 
 // unchangedEntries returns a worker for the dump, which gives next the wanted
 // entries that no update has touched.
-func unchangedEntries[T any](r *replay, next mrt.Worker[T], countPeers bool) mrt.Worker[dumpBatch[T]] {
-	return &dumpWorker[T]{next: next, replay: r, selector: r.newSelector(), countPeers: countPeers}
+func unchangedEntries[T any](r *replay, next mrt.Worker[T], notePeers bool) mrt.Worker[dumpBatch[T]] {
+	return &dumpWorker[T]{next: next, replay: r, selector: r.newSelector(), notePeers: notePeers}
 }
 
 type dumpWorker[T any] struct {
-	next       mrt.Worker[T]
-	replay     *replay
-	selector   selector
-	countPeers bool
-	batch      dumpBatch[T]
+	next      mrt.Worker[T]
+	replay    *replay
+	selector  selector
+	notePeers bool
+	batch     dumpBatch[T]
 }
 
 func (w *dumpWorker[T]) Element(e *bgp.Element) {
 	sent := w.send(e)
-	if !w.countPeers {
+	if !sent || !w.notePeers {
 		return
 	}
-	peer := w.batch.peers[e.Peer.Addr]
-	if peer == nil {
-		if w.batch.peers == nil {
-			w.batch.peers = map[netip.Addr]*dumpedPeer{}
-		}
-		peer = new(dumpedPeer)
-		w.batch.peers[e.Peer.Addr] = peer
+	if w.batch.peers == nil {
+		w.batch.peers = map[netip.Addr]bool{}
 	}
-	peer.routes++
-	peer.inResult = peer.inResult || sent
+	w.batch.peers[e.Peer.Addr] = true
 }
 
 // send passes an entry on or sets it aside, and reports whether it passed it on.

@@ -64,8 +64,6 @@ func (r *replay) session(peer netip.Addr) route.Session {
 func (r *replay) apply(changes []change) {
 	for _, change := range changes {
 		switch change.kind {
-		case heardFromPeer:
-			r.noteActivity(change)
 		case stateLogged:
 			r.activity.logsStates = true
 		case sessionEnded:

@@ -63,6 +63,12 @@ func newUpdateLog(r *replay, start, end int64) updateLog {
 	return updateLog{Worker: worker, replay: r}
 }
 
+func (l updateLog) Element(e *bgp.Element) {
+	if l.replay.wantedChanges().Matcher().Match(e) {
+		l.Worker.Element(e)
+	}
+}
+
 func (l updateLog) stateChange(change bgp.StateChange) {
 	l.Worker.(mrt.StateWorker).StateChange(change)
 }
@@ -191,13 +197,16 @@ func TestEqualsANaiveReplay(t *testing.T) {
 		}
 
 		unchanged := unchangedEntries(replay, new(descriptions), false)
+		wanted := replay.wantedEntries().Matcher()
 		for _, e := range dump {
 			e.Serial = 0
 			// Some collectors dump a peer without ADD-PATH with IDs of 0.
 			if e.Peer.Addr == peerAt(1).Addr && specs[seed%len(specs)].PathID == nil {
 				e.HasPathID = true
 			}
-			unchanged.Element(&e)
+			if wanted.Match(&e) {
+				unchanged.Element(&e)
+			}
 		}
 		changed := describeChanged(replay)
 		if !slices.Equal(changed, describeChanged(replay)) {

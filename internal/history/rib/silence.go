@@ -1,11 +1,13 @@
 package rib
 
 import (
+	"maps"
 	"net/netip"
 	"strings"
 	"time"
 
 	"monocle/internal/history"
+	"monocle/internal/route/tally"
 	"monocle/internal/text/timespec"
 )
 
@@ -37,6 +39,7 @@ type peerActivity struct {
 	longestPause  time.Duration
 	activeMinutes int
 
+	thisMinute          time.Time
 	announcedThisMinute int
 	sentLargeFeed       bool // within a minute, as when a session begins after the dump
 }
@@ -49,17 +52,26 @@ func (r *replay) peerActivity(peer netip.Addr) *peerActivity {
 	return &peerActivity{lastHeard: time.UnixMicro(r.dumpStart)}
 }
 
-func (r *replay) noteActivity(heard change) {
-	peer := r.peerActivity(heard.peer)
-	if peer.activeMinutes == 0 {
-		r.activity.peers[heard.peer] = peer
+// noteActivity takes an update file's counts, which are in order of time for each peer.
+func (r *replay) noteActivity(minutes []tally.PeerMinute) {
+	end := r.request.At.Unix()
+	for _, m := range minutes {
+		if !m.Local && m.First <= end {
+			r.hear(m.Peer.Addr, time.Unix(m.First, 0), int(m.Announcements))
+			r.hear(m.Peer.Addr, time.Unix(min(m.Last, end), 0), 0)
+		}
 	}
-	now := time.Unix(int64(heard.second), 0)
-	if peer.activeMinutes == 0 || now.Truncate(time.Minute).After(peer.lastHeard) {
+}
+
+func (r *replay) hear(addr netip.Addr, now time.Time, announced int) {
+	peer := r.peerActivity(addr)
+	r.activity.peers[addr] = peer
+	if minute := now.Truncate(time.Minute); minute.After(peer.thisMinute) {
+		peer.thisMinute = minute
 		peer.activeMinutes++
 		peer.announcedThisMinute = 0
 	}
-	peer.announcedThisMinute += heard.announced
+	peer.announcedThisMinute += announced
 	peer.sentLargeFeed = peer.sentLargeFeed || peer.announcedThisMinute >= largeFeed
 	if now.After(peer.lastHeard) {
 		peer.longestPause = max(peer.longestPause, now.Sub(peer.lastHeard))
@@ -105,29 +117,18 @@ func (r *replay) peersWithChanges() map[netip.Addr]bool {
 	return peers
 }
 
-func (b *builder) hasQuietPeerWithChanges() bool {
-	for peer := range b.replay.peersWithChanges() {
-		if b.loggedSince(b.replay.peerActivity(peer).lastHeard) >= minSilence {
-			return true
-		}
-	}
-	return false
-}
-
-func (b *builder) addPeers(peers map[netip.Addr]*dumpedPeer) {
-	if b.peers == nil {
-		b.peers = map[netip.Addr]dumpedPeer{}
-	}
-	for addr, part := range peers {
-		sum := b.peers[addr]
-		b.peers[addr] = dumpedPeer{routes: sum.routes + part.routes, inResult: sum.inResult || part.inResult}
+// countDumpedRoutes takes the dump's counts.
+func (b *builder) countDumpedRoutes(minutes []tally.PeerMinute) {
+	b.dumpedRoutes = map[netip.Addr]int64{}
+	for _, m := range minutes {
+		b.dumpedRoutes[m.Peer.Addr] += m.Announcements
 	}
 }
 
 func (b *builder) isSilent(addr netip.Addr) bool {
 	peer := b.replay.peerActivity(addr)
 	quiet := b.loggedSince(peer.lastHeard)
-	isLarge := b.peers[addr].routes >= largeFeed || peer.sentLargeFeed
+	isLarge := b.dumpedRoutes[addr] >= largeFeed || peer.sentLargeFeed
 	brokeHabit := peer.activeMinutes >= minActiveMinutes && quiet >= pauseFactor*peer.longestPause
 	return quiet >= minSilence && (isLarge || brokeHabit)
 }
@@ -138,11 +139,7 @@ func (b *builder) warnOfSilentPeers(settled []contestedEntry) {
 		return
 	}
 	inResult := b.replay.peersWithChanges()
-	for addr, peer := range b.peers {
-		if peer.inResult {
-			inResult[addr] = true
-		}
-	}
+	maps.Copy(inResult, b.peersFromDump)
 	for e := range standingEntries(settled) {
 		inResult[e.Peer.Addr] = true
 	}

@@ -31,6 +31,12 @@ func TestDerivedFiltersKeepOnlyTheirTests(t *testing.T) {
 		if f.Matcher().Match(e) {
 			t.Errorf("%+v: the whole filter matches", c.spec)
 		}
+		for _, derived := range []*Filter{f.WithoutWindow(), f.RouteKeysOnly(), AnyOf(f, f.RouteKeysOnly())} {
+			again, err := derived.Source().Compile()
+			if err != nil || again.Matcher().Match(e) != derived.Matcher().Match(e) {
+				t.Errorf("%+v: compiled again, it differs or fails: %v", derived.Source(), err)
+			}
+		}
 		if got := f.WithoutWindow().Matcher().Match(e); got != c.timed {
 			t.Errorf("%+v: without the window, match = %t", c.spec, got)
 		}

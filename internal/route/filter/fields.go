@@ -37,7 +37,7 @@ var fields = []*field{
 		limit:     maxValues,
 		subject:   onContent,
 		perRoute:  true,
-		newValues: oneOf(parseNumber, pathID),
+		newValues: func(s *Spec) values { return pathIDs{oneOf(parseNumber, pathID)(s)} },
 	},
 	prefixField,
 	{
@@ -94,6 +94,9 @@ func contentField(name string, list func(*Spec) *[]string, newValues func(*Spec)
 func newRPKIStates(s *Spec) values {
 	return &scalars[rpki.State]{parse: parseState, get: s.VRPs.StateOf}
 }
+
+// pathIDs are values that only a route with a path ID can have.
+type pathIDs struct{ values }
 
 func newOriginASNs(*Spec) values { return new(originASNs) }
 

@@ -14,8 +14,7 @@ type test func(*bgp.Element) bool
 // Filter is a compiled Spec, safe for concurrent use. A nil *Filter matches
 // everything.
 type Filter struct {
-	spec       Spec
-	now        time.Time
+	source     Source
 	start, end time.Time
 	conditions []condition // cheapest first
 }
@@ -23,9 +22,9 @@ type Filter struct {
 // condition is a test and the facts that decide when it is applied.
 type condition struct {
 	test
-	indexTest indexTest // nil if an Index cannot rule a file out
-	subject   subject
-	perRoute  bool // the result may differ between elements with the same Serial
+	selector selector // nil if an Index cannot rule anything out
+	subject  subject
+	perRoute bool // the result may differ between elements with the same Serial
 }
 
 // subject is the part of an element that a condition looks at.
@@ -37,36 +36,10 @@ const (
 	onTime
 )
 
-// WithoutWindow returns f without its test of time.
-func (f *Filter) WithoutWindow() *Filter {
-	return f.keep(func(s subject) bool { return s != onTime })
-}
-
-// RouteKeysOnly returns the tests of f on prefix, IP version and peer address.
-// They give the same result for every announcement and withdrawal of a route. A
-// test of the peer's AS would not, since some records give it as AS_TRANS. Nor
-// would one of the path ID, since a route without one is the route with ID 0.
-func (f *Filter) RouteKeysOnly() *Filter {
-	return f.keep(func(s subject) bool { return s == onRouteKey })
-}
-
-func (f *Filter) keep(wanted func(subject) bool) *Filter {
-	if f == nil {
-		return nil
-	}
-	kept := new(Filter)
-	for _, c := range f.conditions {
-		if wanted(c.subject) {
-			kept.conditions = append(kept.conditions, c)
-		}
-	}
-	return kept
-}
-
 // Compile checks spec and prepares it for matching. now is the meaning of the
 // time "now". The error is an *Error.
 func Compile(spec Spec, now time.Time) (*Filter, error) {
-	f := &Filter{spec: spec, now: now}
+	f := &Filter{source: Source{Spec: spec, Now: now}}
 	if err := f.addWindow(&spec, now); err != nil {
 		return nil, err
 	}
@@ -81,14 +54,6 @@ func Compile(spec Spec, now time.Time) (*Filter, error) {
 		f.conditions = append(f.conditions, conditions...)
 	}
 	return f, nil
-}
-
-// Source returns the arguments of Compile, so that another process can compile the same filter.
-func (f *Filter) Source() (spec Spec, now time.Time) {
-	if f == nil {
-		return spec, now
-	}
-	return f.spec, f.now
 }
 
 func (f *Filter) add(c condition) { f.conditions = append(f.conditions, c) }
@@ -122,9 +87,9 @@ func (f *Filter) addSingleValues(spec *Spec) error {
 			return &Error{Field: "ip_version", Value: strconv.Itoa(version), Expected: "4 or 6"}
 		}
 		f.add(condition{
-			test:      func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
-			indexTest: func(index Index) bool { return index.HasVersion(version) },
-			subject:   onRouteKey,
+			test:     func(e *bgp.Element) bool { return e.Prefix.Addr().Is4() == (version == 4) },
+			selector: versionSelector(version),
+			subject:  onRouteKey,
 		})
 	}
 	if spec.Atomic != nil {
@@ -169,6 +134,11 @@ func (m *Matcher) Match(e *bgp.Element) bool {
 	m.serial = e.Serial
 	m.sharedPassed = all(m.shared, e)
 	return m.sharedPassed
+}
+
+// RulesOutUpdate reports whether Match has found that no element with e's Serial can pass.
+func (m *Matcher) RulesOutUpdate(e *bgp.Element) bool {
+	return e.Serial == m.serial && e.Serial != 0 && !m.sharedPassed
 }
 
 func all(tests []test, e *bgp.Element) bool {

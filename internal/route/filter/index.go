@@ -1,48 +1,77 @@
 package filter
 
 import (
-	"iter"
 	"net/netip"
 	"slices"
 
 	"monocle/internal/bgp"
 )
 
-// Index says what one file holds, without the file being read.
+// Pieces is a set of the numbered pieces in which some elements are stored.
+type Pieces uint64
+
+// AllPieces is the answer when no piece can be ruled out.
+const AllPieces = ^Pieces(0)
+
+func allPiecesIf(condition bool) Pieces {
+	if condition {
+		return AllPieces
+	}
+	return 0
+}
+
+// Index says which pieces hold which elements, without the pieces being read.
 type Index interface {
-	// Overlapping yields the prefixes that cover p or lie inside it. The second
-	// value is false for one that stands for longer prefixes inside it.
-	Overlapping(p netip.Prefix) iter.Seq2[netip.Prefix, bool]
-	// AnyOrigin reports whether wanted accepts an origin AS of any route.
-	AnyOrigin(wanted func(asn uint32) bool) bool
-	// OnPath reports whether asn is anywhere on any AS path.
-	OnPath(asn uint32) bool
-	// HasVersion reports whether any prefix is of that IP version, 4 or 6.
-	HasVersion(version int) bool
-	// Peers returns the peers that have an element in the file.
-	Peers() []bgp.Peer
+	// Prefix finds exactly that prefix.
+	Prefix(prefix netip.Prefix) Pieces
+	// PrefixesIn finds the wanted prefixes among area and those inside it.
+	PrefixesIn(area netip.Prefix, wanted func(netip.Prefix) bool) Pieces
+	// Origin finds an origin AS. Each member of a final AS_SET is one.
+	Origin(asn uint32) Pieces
+	// Origins is Origin for every AS that wanted accepts.
+	Origins(wanted func(asn uint32) bool) Pieces
+	// OnPath finds an AS anywhere on a path.
+	OnPath(asn uint32) Pieces
+	// WithPathIDs finds the routes that have a path ID.
+	WithPathIDs() Pieces
+	// AnyPeer reports whether wanted accepts the peer of any element.
+	AnyPeer(wanted func(bgp.Peer) bool) bool
 	// TimeRange returns the times of the earliest and the latest element, in
-	// microseconds. If the file has none, first is greater than last.
+	// microseconds. If there is none, first is greater than last.
 	TimeRange() (first, last int64)
 }
 
-// indexTest is a test of a whole file. It is false only if no element can pass.
-type indexTest func(Index) bool
+// A selector returns at least the pieces that hold an element which passes its condition.
+type selector func(Index) Pieces
 
 // indexed is implemented by the values of a field that an Index covers.
 type indexed interface {
-	// anyInIndex returns the counterpart of anyMatches for a whole file.
-	anyInIndex() indexTest
+	// selector returns the counterpart of anyMatches for an Index.
+	selector() selector
 }
 
-// MayMatch returns false only if no element of the file that index describes
-// passes f. Negations and tests of presence never rule a file out.
-func (f *Filter) MayMatch(index Index) bool {
+// Select returns at least the pieces that hold an element which passes f. Negations rule no piece out.
+func (f *Filter) Select(index Index) Pieces {
+	pieces := AllPieces
+	if f == nil {
+		return pieces
+	}
+	for _, c := range f.conditions {
+		if c.selector != nil && pieces != 0 {
+			pieces &= c.selector(index)
+		}
+	}
+	return pieces
+}
+
+// PassesAll reports whether the index alone shows that every element passes f.
+func (f *Filter) PassesAll(index Index) bool {
 	if f == nil {
 		return true
 	}
+	first, last := index.TimeRange()
 	for _, c := range f.conditions {
-		if c.indexTest != nil && !c.indexTest(index) {
+		if c.subject != onTime || !c.test(&bgp.Element{Time: first}) || !c.test(&bgp.Element{Time: last}) {
 			return false
 		}
 	}
@@ -51,45 +80,85 @@ func (f *Filter) MayMatch(index Index) bool {
 
 // Up to maxLookups prefixes are looked up in the Index. With more, it is faster
 // to look up each of the Index's prefixes in the filter.
-const maxLookups = 64
+const maxLookups = 16
 
-func (p *prefixes) anyInIndex() indexTest {
-	areas := []netip.Prefix{
-		netip.PrefixFrom(netip.IPv4Unspecified(), 0),
-		netip.PrefixFrom(netip.IPv6Unspecified(), 0),
-	}
-	if p.table.Size() <= maxLookups {
-		areas = slices.Collect(p.table.All())
-	}
-	matches := p.anyMatches()
+var (
+	allIPv4 = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	allIPv6 = netip.PrefixFrom(netip.IPv6Unspecified(), 0)
+)
 
-	return func(index Index) bool {
-		var e bgp.Element
-		for _, area := range areas {
-			for prefix, exact := range index.Overlapping(area) {
+func anyPrefix(netip.Prefix) bool { return true }
+
+func versionSelector(version int) selector {
+	area := allIPv6
+	if version == 4 {
+		area = allIPv4
+	}
+	return func(index Index) Pieces { return index.PrefixesIn(area, anyPrefix) }
+}
+
+func (p *prefixes) selector() selector {
+	if p.table.Size() > maxLookups {
+		matches := p.anyMatches()
+		return func(index Index) Pieces {
+			var e bgp.Element
+			wanted := func(prefix netip.Prefix) bool {
 				e.Prefix = prefix
-				if exact && matches(&e) {
-					return true
-				}
-				if !exact && p.table.OverlapsPrefix(prefix) {
-					return true
-				}
+				return matches(&e)
+			}
+			return index.PrefixesIn(allIPv4, wanted) | index.PrefixesIn(allIPv6, wanted)
+		}
+	}
+
+	var exact, areas []netip.Prefix
+	for prefix := range p.table.All() {
+		if p.sub {
+			areas = append(areas, prefix)
+		} else {
+			exact = append(exact, prefix)
+		}
+		for bits := 0; p.super && bits < prefix.Bits(); bits++ {
+			exact = append(exact, netip.PrefixFrom(prefix.Addr(), bits).Masked())
+		}
+	}
+	slices.SortFunc(exact, netip.Prefix.Compare)
+	exact = slices.Compact(exact)
+	return func(index Index) (pieces Pieces) {
+		for _, prefix := range exact {
+			pieces |= index.Prefix(prefix)
+		}
+		for _, area := range areas {
+			pieces |= index.PrefixesIn(area, anyPrefix)
+		}
+		return pieces
+	}
+}
+
+func (o *originASNs) selector() selector {
+	return func(index Index) (pieces Pieces) {
+		if o.all != nil {
+			return index.Origins(o.has)
+		}
+		for _, asn := range o.first {
+			pieces |= index.Origin(asn)
+		}
+		return pieces
+	}
+}
+
+func (p *paths) selector() selector {
+	if len(p.regexps) > 0 {
+		return nil // An Index holds no whole paths to test them on.
+	}
+	return func(index Index) (pieces Pieces) {
+		for _, hop := range p.hops {
+			if hop.last {
+				pieces |= index.Origin(hop.asn)
+			} else {
+				pieces |= index.OnPath(hop.asn)
 			}
 		}
-		return false
-	}
-}
-
-func (o *originASNs) anyInIndex() indexTest {
-	return func(index Index) bool { return index.AnyOrigin(o.has) }
-}
-
-func (p *paths) anyInIndex() indexTest {
-	return func(index Index) bool {
-		if len(p.regexps) > 0 {
-			return true // an Index holds no whole paths to test them on
-		}
-		return slices.ContainsFunc(p.hops, func(h hopPattern) bool { return index.OnPath(h.asn) })
+		return pieces
 	}
 }
 
@@ -100,13 +169,13 @@ func ofPeer(newValues func(*Spec) values) func(*Spec) values {
 	return func(s *Spec) values { return peerValues{newValues(s)} }
 }
 
-func (p peerValues) anyInIndex() indexTest {
+func (p peerValues) selector() selector {
 	matches := p.anyMatches()
-	return func(index Index) bool {
+	return func(index Index) Pieces {
 		var e bgp.Element
-		return slices.ContainsFunc(index.Peers(), func(peer bgp.Peer) bool {
+		return allPiecesIf(index.AnyPeer(func(peer bgp.Peer) bool {
 			e.Peer = peer
 			return matches(&e)
-		})
+		}))
 	}
 }

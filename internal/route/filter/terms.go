@@ -57,12 +57,15 @@ func (g *termGroup) test() test {
 	return g.anyMatches()
 }
 
-func (g *termGroup) indexTest() indexTest {
+func (g *termGroup) selector() selector {
+	if _, isPathID := g.values.(pathIDs); isPathID {
+		return Index.WithPathIDs
+	}
 	values, ok := g.values.(indexed)
 	if !ok || g.star {
 		return nil
 	}
-	return values.anyInIndex()
+	return values.selector()
 }
 
 // compile returns the conditions for the field's terms in spec, if it has any.
@@ -105,10 +108,10 @@ func (f *field) compile(spec *Spec) ([]condition, error) {
 	var conditions []condition
 	if plain.used {
 		conditions = append(conditions, condition{
-			test:      plain.test(),
-			indexTest: plain.indexTest(),
-			subject:   f.subject,
-			perRoute:  f.perRoute,
+			test:     plain.test(),
+			selector: plain.selector(),
+			subject:  f.subject,
+			perRoute: f.perRoute,
 		})
 	}
 	if negated.used {

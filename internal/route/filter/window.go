@@ -67,9 +67,9 @@ func (f *Filter) addWindow(spec *Spec, now time.Time) error {
 func timeCondition(first, last int64) condition {
 	return condition{
 		test: func(e *bgp.Element) bool { return first <= e.Time && e.Time <= last },
-		indexTest: func(index Index) bool {
+		selector: func(index Index) Pieces {
 			earliest, latest := index.TimeRange()
-			return first <= latest && earliest <= last
+			return allPiecesIf(first <= latest && earliest <= last)
 		},
 		subject: onTime,
 	}

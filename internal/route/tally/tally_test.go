@@ -103,9 +103,12 @@ func TestEqualsAPlainCount(t *testing.T) {
 	var wg sync.WaitGroup
 	for _, batch := range batches {
 		wg.Go(func() {
-			worker := tally.NewWorker(f)
+			worker := tally.NewWorker()
+			matcher := f.Matcher()
 			for i := range batch {
-				worker.Element(&batch[i])
+				if matcher.Match(&batch[i]) {
+					worker.Element(&batch[i])
+				}
 				if i%97 == 0 {
 					tally.Add(worker.Flush())
 				}
@@ -137,10 +140,10 @@ func TestSetsHaveOriginsButNoLinks(t *testing.T) {
 		bgp.Sequence(6, 7),
 		bgp.NewSegment(bgp.ASSet, 9, 8, 9),
 	).Attrs()).Path()
-	if got := linksOf(nil, path); !slices.Equal(got, []Link{{1, 2}, {2, 3}, {6, 7}}) {
+	if got := LinksOf(nil, path); !slices.Equal(got, []Link{{1, 2}, {2, 3}, {6, 7}}) {
 		t.Errorf("the links are %v", got)
 	}
-	if got := originsOf(nil, path); !slices.Equal(got, []uint32{8, 9}) {
+	if got := OriginsOf(nil, path); !slices.Equal(got, []uint32{8, 9}) {
 		t.Errorf("the origins are %v", got)
 	}
 }

@@ -1,11 +1,11 @@
 package tally
 
 import (
+	"net/netip"
 	"slices"
 
 	"monocle/internal/bgp"
 	"monocle/internal/mrt"
-	"monocle/internal/route/filter"
 )
 
 // Part is the counts of one batch of elements.
@@ -26,11 +26,10 @@ type timelineKey struct {
 	Withdrawn bool
 }
 
-// NewWorker returns a worker that counts the elements that match f.
-func (t *Tally) NewWorker(f *filter.Filter) mrt.Worker[*Part] {
+// NewWorker returns a worker that counts elements.
+func (t *Tally) NewWorker() mrt.Worker[*Part] {
 	return &worker{
 		steps:    t.steps,
-		matcher:  f.Matcher(),
 		timeline: counter[timelineKey]{},
 		origins:  counter[uint32]{},
 		prefixes: counter[prefixKey]{},
@@ -40,9 +39,9 @@ func (t *Tally) NewWorker(f *filter.Filter) mrt.Worker[*Part] {
 }
 
 type worker struct {
-	steps   steps
-	matcher *filter.Matcher
-	run     run
+	steps steps
+	run   run
+	given counts // those that came ready-made
 
 	timeline counter[timelineKey]
 	origins  counter[uint32]
@@ -62,9 +61,6 @@ type run struct {
 }
 
 func (w *worker) Element(e *bgp.Element) {
-	if !w.matcher.Match(e) {
-		return
-	}
 	w.prefixes[keyOf(e.Prefix)]++
 	if e.Serial == 0 || e.Serial != w.run.serial {
 		w.countRun()
@@ -72,8 +68,8 @@ func (w *worker) Element(e *bgp.Element) {
 		w.run.serial = e.Serial
 		w.run.peer = e.Peer
 		w.run.step = timelineKey{Step: w.steps.of(e.Time), Withdrawn: e.Type == bgp.Withdraw}
-		w.run.origins = originsOf(w.run.origins[:0], path)
-		w.run.links = linksOf(w.run.links[:0], path)
+		w.run.origins = OriginsOf(w.run.origins[:0], path)
+		w.run.links = LinksOf(w.run.links[:0], path)
 	}
 	w.run.length++
 }
@@ -97,17 +93,39 @@ func (w *worker) countRun() {
 
 func (w *worker) Flush() *Part {
 	w.countRun()
+	given := w.given
+	w.given = counts{}
 	return &Part{counts: counts{
-		Timeline: w.timeline.drain(),
-		Origins:  w.origins.drain(),
-		Prefixes: w.prefixes.drain(),
-		Peers:    w.peers.drain(),
-		Links:    w.links.drain(),
+		Timeline: w.timeline.drain(given.Timeline),
+		Origins:  w.origins.drain(given.Origins),
+		Prefixes: w.prefixes.drain(given.Prefixes),
+		Peers:    w.peers.drain(given.Peers),
+		Links:    w.links.drain(given.Links),
 	}}
 }
 
-// originsOf fills buf with the origins of path, each once.
-func originsOf(buf []uint32, path bgp.Path) []uint32 {
+// The methods below take counts that an index has stored, in place of the elements.
+
+func (w *worker) CountSecond(second int64, elemType bgp.Type, elements int64) {
+	w.timeline[timelineKey{Step: w.steps.of(second * 1e6), Withdrawn: elemType == bgp.Withdraw}] += elements
+}
+
+func (w *worker) CountPeer(peer bgp.Peer, elements int64) { w.peers[peer] += elements }
+
+func (w *worker) CountPrefix(prefix netip.Prefix, elements int64) {
+	w.given.Prefixes = append(w.given.Prefixes, Count[prefixKey]{Key: keyOf(prefix), Count: elements})
+}
+
+func (w *worker) CountOrigin(asn uint32, elements int64) {
+	w.given.Origins = append(w.given.Origins, Count[uint32]{Key: asn, Count: elements})
+}
+
+func (w *worker) CountLink(link Link, elements int64) {
+	w.given.Links = append(w.given.Links, Count[Link]{Key: link, Count: elements})
+}
+
+// OriginsOf fills buf with the origins of path, each once.
+func OriginsOf(buf []uint32, path bgp.Path) []uint32 {
 	origins := path.Origins()
 	for i := range origins.Len() {
 		buf = append(buf, origins.At(i))
@@ -116,9 +134,9 @@ func originsOf(buf []uint32, path bgp.Path) []uint32 {
 	return slices.Compact(buf)
 }
 
-// linksOf fills buf with the links of path, each once. A set has no order, so
+// LinksOf fills buf with the links of path, each once. A set has no order, so
 // it says nothing about who is next to its members.
-func linksOf(buf []Link, path bgp.Path) []Link {
+func LinksOf(buf []Link, path bgp.Path) []Link {
 	var previous uint32
 	linked := false
 	for segment := range path.Segments() {
@@ -141,9 +159,9 @@ func linksOf(buf []Link, path bgp.Path) []Link {
 
 type counter[K comparable] map[K]int64
 
-// drain returns the counts and empties c.
-func (c counter[K]) drain() []Count[K] {
-	counts := make([]Count[K], 0, len(c))
+// drain appends the counts to others, and empties c.
+func (c counter[K]) drain(others []Count[K]) []Count[K] {
+	counts := slices.Grow(others, len(c))
 	for key, n := range c {
 		counts = append(counts, Count[K]{Key: key, Count: n})
 	}

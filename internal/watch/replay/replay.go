@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -13,6 +14,7 @@ import (
 
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
+	"monocle/internal/route/filter"
 	"monocle/internal/rpc/budget"
 	"monocle/internal/rpki"
 	"monocle/internal/text/timespec"
@@ -99,14 +101,42 @@ func (r *replay) breaksRule(route rules.Route) bool {
 	return r.rules.Judge(route, r.VRPs) != nil
 }
 
+// watchedRoutes returns a filter that passes every route which the watch judges.
+func watchedRoutes(watch *rules.Watch) (*filter.Filter, error) {
+	if len(watch.Prefixes) > 0 {
+		return filter.Compile(filter.Spec{Prefix: textsOf(watch.Prefixes), IncludeSub: true}, time.Time{})
+	}
+	// A route that has not left the peer's own AS has that AS for its origin.
+	origins := textsOf(watch.Origins)
+	return filter.Source{AnyOf: []filter.Source{
+		{Spec: filter.Spec{OriginASN: origins}},
+		{Spec: filter.Spec{PeerASN: origins}},
+	}}.Compile()
+}
+
+func textsOf[T any](values []T) []string {
+	texts := make([]string, len(values))
+	for i, value := range values {
+		texts[i] = fmt.Sprint(value)
+	}
+	return texts
+}
+
 func (r *replay) findOffendingPrefixes(ctx context.Context) (map[netip.Prefix]bool, error) {
-	pass := history.Updates(r.reader, r.files, r.Start, r.End,
+	watched, err := watchedRoutes(r.Watch)
+	if err != nil {
+		return nil, err
+	}
+	pass, err := history.Updates(ctx, r.reader, r.files, history.Selection{Filter: watched}, r.Start, r.End,
 		func(archive.File) history.UpdateWorker[[]netip.Prefix] { return &prefixWorker{replay: r} })
+	if err != nil {
+		return nil, err
+	}
 
 	var mu sync.Mutex
 	memory := budget.NewHold(ctx)
 	offending := map[netip.Prefix]bool{}
-	err := pass.Unordered(ctx, func(batch []netip.Prefix) error {
+	err = pass.Unordered(ctx, func(batch []netip.Prefix) error {
 		mu.Lock()
 		defer mu.Unlock()
 		for _, prefix := range batch {
@@ -124,14 +154,21 @@ func (r *replay) collectUpdates(
 	prefixes map[netip.Prefix]bool,
 	memory *budget.Hold,
 ) ([]loggedUpdate, error) {
-	pass := history.Updates(r.reader, r.files, r.Start, r.End,
+	wanted, err := filter.Compile(filter.Spec{Prefix: textsOf(slices.Collect(maps.Keys(prefixes)))}, time.Time{})
+	if err != nil {
+		return nil, fmt.Errorf("too many prefixes break a rule; watch fewer: %w", err)
+	}
+	pass, err := history.Updates(ctx, r.reader, r.files, history.Selection{Filter: wanted}, r.Start, r.End,
 		func(file archive.File) history.UpdateWorker[[]loggedUpdate] {
-			return &updateWorker{replay: r, file: file, prefixes: prefixes}
+			return &updateWorker{replay: r, file: file}
 		})
+	if err != nil {
+		return nil, err
+	}
 
 	var mu sync.Mutex
 	var updates []loggedUpdate
-	err := pass.Unordered(ctx, func(batch []loggedUpdate) error {
+	err = pass.Unordered(ctx, func(batch []loggedUpdate) error {
 		mu.Lock()
 		defer mu.Unlock()
 		updates = append(updates, batch...)

@@ -33,16 +33,15 @@ type loggedUpdate struct {
 	fileStart int64 // puts updates of the same time in the order of their files
 }
 
-// updateWorker finds everything that one file says of some prefixes.
+// updateWorker finds everything that one file says of the offending prefixes.
 type updateWorker struct {
-	replay   *replay
-	file     archive.File
-	prefixes map[netip.Prefix]bool
-	found    []loggedUpdate
+	replay *replay
+	file   archive.File
+	found  []loggedUpdate
 }
 
 func (w *updateWorker) Element(e *bgp.Element) {
-	if e.Multicast || !w.prefixes[e.Prefix] {
+	if e.Multicast {
 		return
 	}
 	route := rules.RouteOf(e)

@@ -2,140 +2,183 @@ package index
 
 import (
 	"encoding/binary"
-	"errors"
 	"net/netip"
 
 	"monocle/internal/bgp"
 	"monocle/internal/mrt"
+	"monocle/internal/route/filter"
+	"monocle/internal/route/tally"
 )
 
-// The stored form is a run of varints: the numbers, the problems, the peers and
-// the lists of keys. A list starts with its length, and each key is stored as
-// the step from the one before.
+// The trailer is the directory's size and checksum. Everything else in this file is
+// stored as a run of varints, in which a list starts with its length.
+const trailerSize = 8
 
-var errMalformed = errors.New("malformed index")
+func encodeTrailer(directory block) []byte {
+	trailer := binary.LittleEndian.AppendUint32(nil, uint32(directory.size))
+	return binary.LittleEndian.AppendUint32(trailer, directory.sum)
+}
 
-// numbers returns the numeric fields in their stored order.
-func (ix *Index) numbers() []*int64 {
+func decodeTrailer(trailer [trailerSize]byte, indexSize int64) block {
+	size := int64(binary.LittleEndian.Uint32(trailer[:]))
+	return block{offset: indexSize - trailerSize - size, size: size, sum: binary.LittleEndian.Uint32(trailer[4:])}
+}
+
+// counters returns the numbers of stats in their stored order.
+func counters(stats *mrt.Stats) []*int64 {
 	return []*int64{
-		&ix.First,
-		&ix.Last,
-		&ix.Stats.Bytes,
-		&ix.Stats.Records,
-		&ix.Stats.Elements,
-		&ix.Stats.FirstTime,
-		&ix.Stats.LastTime,
-		&ix.Stats.SkippedRecords,
-		&ix.Stats.SkippedBytes,
-		&ix.Stats.UnsupportedRecords,
-		&ix.Stats.OtherFamilyRecords,
-		&ix.Stats.RepairedRecords,
+		&stats.Bytes,
+		&stats.Records,
+		&stats.Elements,
+		&stats.FirstTime,
+		&stats.LastTime,
+		&stats.SkippedRecords,
+		&stats.SkippedBytes,
+		&stats.UnsupportedRecords,
+		&stats.OtherFamilyRecords,
+		&stats.RepairedRecords,
 	}
 }
 
-// lists returns the lists of keys in their stored order.
-func (ix *Index) lists() []*[]uint64 { return []*[]uint64{&ix.v4, &ix.v6, &ix.origins, &ix.hops} }
+func encodeDirectory(stats mrt.Stats, segments []segmentEntry) []byte {
+	var e encoder
+	for _, counter := range counters(&stats) {
+		e.number(*counter)
+	}
+	e.length(len(stats.Problems))
+	for _, problem := range stats.Problems {
+		e.number(problem.Offset)
+		e.bytes([]byte(problem.Cause))
+	}
+	e.length(len(segments))
+	for _, segment := range segments {
+		e.number(segment.header.offset)
+		e.block(segment.header)
+		e.number(segment.items)
+		e.number(segment.first)
+		e.number(segment.last)
+	}
+	return e.out
+}
 
-// Encode returns the stored form of ix.
-func (ix *Index) Encode() []byte {
-	b := make([]byte, 0, 1024+2*len(ix.v4)+4*len(ix.v6)+len(ix.origins)+len(ix.hops))
-	put := func(n uint64) { b = binary.AppendUvarint(b, n) }
-	putBytes := func(text []byte) {
-		put(uint64(len(text)))
-		b = append(b, text...)
+func decodeDirectory(data []byte) (stats mrt.Stats, segments []segmentEntry, err error) {
+	d := decoder{rest: data}
+	for _, counter := range counters(&stats) {
+		*counter = d.number()
 	}
-	for _, n := range ix.numbers() {
-		put(uint64(*n))
+	for range d.length() {
+		offset := d.number()
+		stats.Problems = append(stats.Problems, mrt.Problem{Offset: offset, Cause: string(d.bytes())})
 	}
-	put(uint64(len(ix.Stats.Problems)))
-	for _, p := range ix.Stats.Problems {
-		put(uint64(p.Offset))
-		putBytes([]byte(p.Cause))
+	segments = make([]segmentEntry, d.length())
+	for i := range segments {
+		d.offset = d.number()
+		segments[i].header = d.block()
+		segments[i].items = d.number()
+		segments[i].first = d.number()
+		segments[i].last = d.number()
 	}
-	put(uint64(len(ix.peers)))
-	for _, p := range ix.peers {
-		put(uint64(p.ASN))
-		putBytes(p.Addr.AsSlice())
+	return stats, segments, d.finish()
+}
+
+// header locates the parts of a segment.
+type header struct {
+	records      int
+	statePieces  filter.Pieces // those with changes of state
+	pathIDPieces filter.Pieces // those with routes that have path IDs
+
+	// These blocks follow one another, in this order.
+	pieces   []block
+	table    []block
+	activity block
+
+	firstKeys []key // of each block of the table
+}
+
+func (h *header) encode() []byte {
+	var e encoder
+	e.length(h.records)
+	e.number(int64(h.statePieces))
+	e.number(int64(h.pathIDPieces))
+	e.number(h.pieces[0].offset)
+	e.length(len(h.pieces))
+	for _, piece := range h.pieces {
+		e.block(piece)
 	}
-	for _, keys := range ix.lists() {
-		put(uint64(len(*keys)))
-		var last uint64
-		for _, key := range *keys {
-			put(key - last)
-			last = key
+	e.length(len(h.table))
+	for i, b := range h.table {
+		e.block(b)
+		e.bytes(h.firstKeys[i].trimmed())
+	}
+	e.block(h.activity)
+	return e.out
+}
+
+// decode reuses the memory of h.
+func (h *header) decode(data []byte) error {
+	d := decoder{rest: data}
+	h.records = int(d.number())
+	h.statePieces = filter.Pieces(d.number())
+	h.pathIDPieces = filter.Pieces(d.number())
+	d.offset = d.number()
+	h.pieces = h.pieces[:0]
+	for range d.length() {
+		h.pieces = append(h.pieces, d.block())
+	}
+	h.table = h.table[:0]
+	h.firstKeys = h.firstKeys[:0]
+	for range d.length() {
+		h.table = append(h.table, d.block())
+		var first key
+		copy(first[:], d.bytes())
+		h.firstKeys = append(h.firstKeys, first)
+	}
+	h.activity = d.block()
+	if len(h.pieces) > maxPieces || h.records < 0 || h.records > segmentSize {
+		return ErrDamaged
+	}
+	return d.finish()
+}
+
+// encodeActivity writes each peer once, before its minutes. They must be in order of peer.
+func encodeActivity(minutes []tally.PeerMinute) []byte {
+	var e encoder
+	e.length(len(minutes))
+	var previous tally.PeerMinute
+	for i, m := range minutes {
+		isNewPeer := i == 0 || m.Peer != previous.Peer
+		e.flag(isNewPeer)
+		if isNewPeer {
+			e.number(int64(m.Peer.ASN))
+			e.bytes(m.Peer.Addr.AsSlice())
+			previous.First = 0
 		}
+		e.flag(m.Local)
+		e.number(m.First - previous.First)
+		e.number(m.Last - m.First)
+		e.number(m.Announcements)
+		e.number(m.Withdrawals)
+		previous = m
 	}
-	return b
+	return e.out
 }
 
-// Decode reads what Encode wrote. The Index does not refer to data.
-func Decode(data []byte) (*Index, error) {
-	ix := new(Index)
-	r := reader{rest: data}
-	for _, n := range ix.numbers() {
-		*n = int64(r.number())
-	}
-	for range r.count(mrt.MaxProblems) {
-		offset := int64(r.number())
-		cause := string(r.bytes())
-		ix.Stats.Problems = append(ix.Stats.Problems, mrt.Problem{Offset: offset, Cause: cause})
-	}
-	for range r.count(maxPeers) {
-		asn := uint32(r.number())
-		addr, _ := netip.AddrFromSlice(r.bytes()) // a peer may have none
-		ix.peers = append(ix.peers, bgp.Peer{Addr: addr, ASN: asn})
-	}
-	for _, keys := range ix.lists() {
-		*keys = r.keys()
-	}
-	if r.bad || len(r.rest) > 0 {
-		return nil, errMalformed
-	}
-	return ix, nil
-}
-
-// reader gives zeros for what is missing, and remembers that it did.
-type reader struct {
-	rest []byte
-	bad  bool
-}
-
-func (r *reader) number() uint64 {
-	n, size := binary.Uvarint(r.rest)
-	if size <= 0 {
-		r.bad = true
-		return 0
-	}
-	r.rest = r.rest[size:]
-	return n
-}
-
-// count reads the length of a list, whose members take at least a byte each.
-func (r *reader) count(limit int) int {
-	n := r.number()
-	if n > uint64(min(limit, len(r.rest))) {
-		r.bad = true
-		return 0
-	}
-	return int(n)
-}
-
-func (r *reader) bytes() []byte {
-	n := r.count(len(r.rest))
-	b := r.rest[:n]
-	r.rest = r.rest[n:]
-	return b
-}
-
-func (r *reader) keys() []uint64 {
-	keys := make([]uint64, r.count(maxKeys))
-	var last uint64
-	for i := range keys {
-		keys[i] = last + r.number()
-		if keys[i] < last { // the step overflowed
-			r.bad = true
+func decodeActivity(data []byte) ([]tally.PeerMinute, error) {
+	d := decoder{rest: data}
+	minutes := make([]tally.PeerMinute, d.length())
+	var m tally.PeerMinute
+	for i := range minutes {
+		if isNewPeer := d.flag(); isNewPeer {
+			asn := uint32(d.number())
+			addr, _ := netip.AddrFromSlice(d.bytes()) // A peer may have none.
+			m = tally.PeerMinute{Peer: bgp.Peer{Addr: addr, ASN: asn}}
 		}
-		last = keys[i]
+		m.Local = d.flag()
+		m.First += d.number()
+		m.Last = m.First + d.number()
+		m.Announcements = d.number()
+		m.Withdrawals = d.number()
+		minutes[i] = m
 	}
-	return keys
+	return minutes, d.finish()
 }

@@ -1,121 +1,73 @@
-// Package index records, in little space, what an MRT file holds, so that a
-// search can tell that the file has no match without reading it.
+// Package index stores the routes of an MRT file so that a query reads little more
+// than its answer.
+//
+// The routes are cut into segments, in the order of the file. Within a segment they
+// are sorted by origin AS, which brings together a network's routes and the updates
+// about a prefix, and are stored as up to 64 compressed pieces. A sorted table says
+// which pieces hold each prefix, origin and AS on a path, and how often each occurs.
+// Every record keeps its number, so a reader can restore the order of the file.
+//
+//	segment    pieces, the table's blocks, the peers' activity, and a header that locates them
+//	...
+//	directory  the file's counts of losses, and each segment's times and header
+//	trailer    locates the directory
+//
+// Whatever locates a block also holds its checksum.
 package index
 
 import (
-	"encoding/binary"
-	"iter"
-	"net/netip"
-	"slices"
+	"errors"
+	"fmt"
+	"io"
 
-	"monocle/internal/bgp"
 	"monocle/internal/mrt"
 )
 
-// Index describes the elements of one file, withdrawals included.
-type Index struct {
-	Stats       mrt.Stats // of reading the whole file
-	First, Last int64     // the least and greatest Element.Time; First > Last if there is none
+const (
+	// segmentSize bounds the memory of writing and of reading. It is in bytes of packed routes.
+	segmentSize = 2 << 20
+	// maxPieces is the number of bits in a filter.Pieces.
+	maxPieces = 64
+	// Smaller pieces would compress badly.
+	minPieceSize = 16 << 10
+	// tableBlockSize is about how much of a table is read to look up one key.
+	tableBlockSize = 2 << 10
+)
 
-	peers         []bgp.Peer
-	v4, v6        []uint64 // prefix keys, sorted
-	origins, hops []uint64 // AS numbers, sorted
+// ErrDamaged is wrapped by the error for bytes that are not as they were written.
+var ErrDamaged = errors.New("the index is damaged")
+
+// File is an open index. It is safe for concurrent use.
+type File struct {
+	// Stats are those of reading the whole MRT file.
+	Stats mrt.Stats
+
+	in       io.ReaderAt
+	size     int64
+	segments []segmentEntry
 }
 
-// Peers returns the peers that have an element in the file.
-func (ix *Index) Peers() []bgp.Peer { return ix.peers }
-
-// TimeRange returns First and Last.
-func (ix *Index) TimeRange() (first, last int64) { return ix.First, ix.Last }
-
-// AnyOrigin reports whether wanted accepts an origin AS of any route. Each
-// member of a final AS_SET is one.
-func (ix *Index) AnyOrigin(wanted func(asn uint32) bool) bool {
-	return slices.ContainsFunc(ix.origins, func(asn uint64) bool { return wanted(uint32(asn)) })
+// segmentEntry is what the directory says of a segment.
+type segmentEntry struct {
+	header      block
+	items       int64 // elements and changes of state
+	first, last int64 // the least and the greatest Element.Time; first > last if there is none
 }
 
-// OnPath reports whether asn is anywhere on any AS path.
-func (ix *Index) OnPath(asn uint32) bool {
-	_, found := slices.BinarySearch(ix.hops, uint64(asn))
-	return found
-}
-
-// HasVersion reports whether any prefix is of that IP version, 4 or 6.
-func (ix *Index) HasVersion(version int) bool {
-	if version == 4 {
-		return len(ix.v4) > 0
+// Open reads the directory of the index that fills size bytes of in.
+func Open(in io.ReaderAt, size int64) (*File, error) {
+	f := &File{in: in, size: size}
+	var trailer [trailerSize]byte
+	if _, err := in.ReadAt(trailer[:], size-trailerSize); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
-	return len(ix.v6) > 0
-}
-
-// Overlapping yields the prefixes that cover p or lie inside it, each with
-// true. IPv6 prefixes longer than /56 are known only by the /56 that they are
-// in, which comes with false.
-func (ix *Index) Overlapping(p netip.Prefix) iter.Seq2[netip.Prefix, bool] {
-	return func(yield func(netip.Prefix, bool) bool) {
-		is4 := p.Addr().Is4()
-		keys := ix.v6
-		if is4 {
-			keys = ix.v4
-		}
-		top := topBits(p.Addr())
-		bits := min(p.Bits(), maxBits)
-
-		// There is at most one covering prefix of each shorter length.
-		for shorter := range bits {
-			key := makeKey(top, shorter, is4)
-			if _, found := slices.BinarySearch(keys, key); !found {
-				continue
-			}
-			if !yield(readKey(key, is4)) {
-				return
-			}
-		}
-
-		// The keys of p and of the prefixes inside it are consecutive.
-		from, _ := slices.BinarySearch(keys, makeKey(top, bits, is4))
-		hostMask := ^uint64(0) >> bits
-		last := makeKey(top|hostMask, maxBits+1, is4)
-		for _, key := range keys[from:] {
-			if key > last || !yield(readKey(key, is4)) {
-				return
-			}
-		}
+	directory, err := f.read(nil, decodeTrailer(trailer, size))
+	if err != nil {
+		return nil, err
 	}
-}
-
-// A key is the first 32 or 56 bits of an address and then a byte for the
-// length, so a prefix sorts just before those inside it. The length maxBits+1
-// stands for all that are longer than maxBits.
-const maxBits = 56
-
-// topBits returns the first 64 bits of addr. An IPv4 address is padded with zeros.
-func topBits(addr netip.Addr) uint64 {
-	if addr.Is4() {
-		a := addr.As4()
-		return uint64(binary.BigEndian.Uint32(a[:])) << 32
+	f.Stats, f.segments, err = decodeDirectory(directory)
+	if err != nil {
+		return nil, err
 	}
-	a := addr.As16()
-	return binary.BigEndian.Uint64(a[:8])
-}
-
-func makeKey(top uint64, bits int, is4 bool) uint64 {
-	hostMask := ^uint64(0) >> min(bits, maxBits)
-	top &^= hostMask
-	if is4 {
-		top = (top >> 32) << 8 // the address goes just above the length byte
-	}
-	return top | uint64(min(bits, maxBits+1))
-}
-
-// readKey returns the prefix of a key. It is not exact if the key stands for longer prefixes.
-func readKey(key uint64, is4 bool) (p netip.Prefix, exact bool) {
-	var a [16]byte
-	bits := int(key & 0xff)
-	if is4 {
-		binary.BigEndian.PutUint32(a[:], uint32(key>>8))
-		return netip.PrefixFrom(netip.AddrFrom4([4]byte(a[:])), bits), true
-	}
-	binary.BigEndian.PutUint64(a[:], key&^0xff)
-	return netip.PrefixFrom(netip.AddrFrom16(a), min(bits, maxBits)), bits <= maxBits
+	return f, nil
 }
