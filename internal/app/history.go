@@ -19,6 +19,7 @@ func (a *App) openHistory() *history.Source {
 		Finder: archive.New(archive.Options{
 			Fetcher:       a.fetcher,
 			Dirs:          cfg.Search.Archives,
+			Notes:         a.cache,
 			BrokerURL:     cfg.Search.BrokerURL,
 			RISURL:        cfg.Search.RISURL,
 			RouteViewsURL: cfg.Search.RouteViewsURL,

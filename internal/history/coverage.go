@@ -61,17 +61,15 @@ type Coverage struct {
 	Gaps      []Gap // in order of Start
 
 	kind      archive.Kind
-	fileSpans []fileSpan
+	fileSpans map[string]Span // by location
 	// shortEnds are the uncovered ends of the window that are too short to be gaps.
 	shortEnds []Span
 }
 
 // SpanOf returns the time that one of the collector's files is taken to cover.
 func (c Coverage) SpanOf(file archive.File) Span {
-	for _, span := range c.fileSpans {
-		if span.location == file.Location {
-			return span.Span
-		}
+	if span, ok := c.fileSpans[file.Location]; ok {
+		return span
 	}
 	return Span{Start: file.Start, End: file.Start}
 }
@@ -110,11 +108,16 @@ type coverageFinder struct {
 // before and just after it.
 func (f coverageFinder) find() (_ Coverage, expected bool) {
 	f.Interval = f.checkedInterval()
-	coverage := Coverage{Collector: f.Collector, Window: f.window, kind: f.Kind, fileSpans: f.fileSpans()}
+	spans := f.fileSpans()
+	coverage := Coverage{Collector: f.Collector, Window: f.window, kind: f.Kind}
+	coverage.fileSpans = make(map[string]Span, len(spans))
+	for _, span := range spans {
+		coverage.fileSpans[span.location] = span.Span
+	}
 	before := Span{Start: f.window.Start.Add(-archive.LookAround), End: f.window.Start}
 	after := Span{Start: f.window.End, End: f.window.End.Add(archive.LookAround)}
 	hasFileIn := func(window Span) bool {
-		return slices.ContainsFunc(coverage.fileSpans, func(s fileSpan) bool { return s.reaches(window) })
+		return slices.ContainsFunc(spans, func(s fileSpan) bool { return s.reaches(window) })
 	}
 	expected = f.Named || hasFileIn(f.window) || (hasFileIn(before) && hasFileIn(after))
 
@@ -122,7 +125,7 @@ func (f coverageFinder) find() (_ Coverage, expected bool) {
 	if past.length() < 0 {
 		return coverage, expected
 	}
-	for _, h := range holesBetween(coverage.fileSpans, f.now) {
+	for _, h := range holesBetween(spans, f.now) {
 		inWindow := h.Within(past)
 		// A window may be a single moment.
 		holdsWindow := h.Start.Before(past.Start) && h.End.After(past.End)
@@ -134,7 +137,7 @@ func (f coverageFinder) find() (_ Coverage, expected bool) {
 			coverage.shortEnds = append(coverage.shortEnds, inWindow)
 		}
 	}
-	coverage.Gaps = append(coverage.Gaps, f.unreadParts(coverage.fileSpans, past)...)
+	coverage.Gaps = append(coverage.Gaps, f.unreadParts(spans, past)...)
 	slices.SortStableFunc(coverage.Gaps, func(a, b Gap) int { return a.Start.Compare(b.Start) })
 
 	uncovered := slices.Clone(coverage.shortEnds)

@@ -63,6 +63,7 @@ func (l *Listing) setFiles(q Query, candidates []candidate) {
 type Options struct {
 	Fetcher *fetch.Fetcher
 	Dirs    []string // if any, the only places that are searched
+	Notes   Notes    // for the files in Dirs; may be nil
 
 	BrokerURL     string // empty to go straight to the archives
 	RISURL        string
@@ -96,7 +97,7 @@ func (f *Finder) Find(ctx context.Context, q Query) (Listing, error) {
 
 	var l Listing
 	if len(f.opts.Dirs) > 0 {
-		l, err = findLocal(ctx, f.opts.Dirs, q)
+		l, err = findLocal(ctx, f.opts.Dirs, f.opts.Notes, q)
 	} else {
 		l, err = f.findRemote(ctx, q)
 	}

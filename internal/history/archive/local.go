@@ -18,12 +18,15 @@ import (
 type walk struct {
 	q          Query
 	visited    map[string]bool // directories and files, with links resolved
-	copies     map[string]bool // public collectors' files, which mirrors may both hold
 	collectors map[string]bool
 	// projectless holds the collectors that were left out because their project is unknown.
 	projectless map[string]bool
-	candidates  []candidate
+	files       []*localFile
 	unlisted    []Failure
+
+	started    time.Time
+	notes      Notes // may be nil
+	notesByDir map[string]*directoryNote
 }
 
 // A place is a directory or a file, and what its path says of the files there.
@@ -35,13 +38,15 @@ type place struct {
 	inMonth   bool // at or below a directory such as 2021.01
 }
 
-func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
+func findLocal(ctx context.Context, dirs []string, notes Notes, q Query) (Listing, error) {
 	w := walk{
 		q:           q,
 		visited:     map[string]bool{},
-		copies:      map[string]bool{},
 		collectors:  map[string]bool{},
 		projectless: map[string]bool{},
+		started:     time.Now(),
+		notes:       notes,
+		notesByDir:  map[string]*directoryNote{},
 	}
 	for _, dir := range dirs {
 		root, err := rootPlace(dir)
@@ -50,12 +55,17 @@ func findLocal(ctx context.Context, dirs []string, q Query) (Listing, error) {
 		}
 		w.directory(ctx, root)
 	}
+	if err := w.findFirstRecords(ctx); err != nil {
+		return Listing{}, err
+	}
+	candidates := w.candidates()
+
 	l := Listing{Index: "local", Warnings: q.collectorWarnings(w.collectors), Unlisted: w.unlisted}
 	if len(w.projectless) > 0 {
 		names := strings.Join(slices.Sorted(maps.Keys(w.projectless)), ", ")
 		l.Warnings = append(l.Warnings, "these collectors are of no known project, and were left out: "+names)
 	}
-	l.setFiles(q, w.candidates)
+	l.setFiles(q, candidates)
 	return l, nil
 }
 
@@ -146,7 +156,7 @@ func (w *walk) directory(ctx context.Context, dir place) {
 				w.directory(ctx, child)
 			}
 		case mode.IsRegular(): // or a broken link with a date, which fails only the searches that need it
-			w.file(ctx, child)
+			w.file(child)
 		}
 	}
 }
@@ -191,8 +201,8 @@ func (w *walk) enter(dir *place, siblings []fs.DirEntry) bool {
 	return w.q.wantsCollector(dir.collector, projectOf(dir.collector))
 }
 
-// file adds a file to the candidates, unless the query rules it out or it is a repeat.
-func (w *walk) file(ctx context.Context, at place) {
+// file adds a file to those found, unless the query rules it out or it is a repeat.
+func (w *walk) file(at place) {
 	base := filepath.Base(at.path)
 	name := parseName(base)
 	collector := cmp.Or(name.collector(), at.collector)
@@ -211,27 +221,45 @@ func (w *walk) file(ctx context.Context, at place) {
 	}
 	w.visited[at.real] = true
 
-	c := candidate{File: name.file(at.path, collector, project), project: project}
+	file := &localFile{name: name}
+	file.candidate = candidate{File: name.file(at.path, collector, project), project: project}
 	if name.series != "" {
-		c.series = filepath.Join(filepath.Dir(at.path), name.series)
-	}
-	// Reaching a bzip2 file's first record takes a whole block: tens of milliseconds.
-	trustName := name.regular() && (at.inMonth || strings.HasSuffix(base, ".bz2"))
-	if !trustName && !w.inspect(ctx, &c, name) {
-		return
-	}
-	w.collectors[collector] = true
-	if project != "" && name.dated() {
-		key := collector + "/" + name.stem + "/" + c.Start.String()
-		if w.copies[key] {
-			return
-		}
-		w.copies[key] = true
+		file.series = strings.TrimSuffix(at.path, base) + name.series
 	}
 	if info, err := os.Stat(at.path); err == nil {
-		c.Size = info.Size()
+		file.info = info
+		file.Size = info.Size()
 	}
-	w.candidates = append(w.candidates, c)
+	if !w.trustsName(file, at) {
+		w.planPeek(file, at)
+	}
+	w.files = append(w.files, file)
+}
+
+// candidates returns the files that hold MRT, and only one copy of a public collector's
+// file that several mirrors hold.
+func (w *walk) candidates() []candidate {
+	type identity struct {
+		collector, stem string
+		start           int64
+	}
+	seen := make(map[identity]bool, len(w.files))
+	candidates := make([]candidate, 0, len(w.files))
+	for _, file := range w.files {
+		if file.note != nil && !w.applyFirstRecord(file) {
+			continue
+		}
+		w.collectors[file.Collector] = true
+		if file.project != "" && file.name.dated() {
+			id := identity{collector: file.Collector, stem: file.name.stem, start: file.Start.Unix()}
+			if seen[id] {
+				continue
+			}
+			seen[id] = true
+		}
+		candidates = append(candidates, file.candidate)
+	}
+	return candidates
 }
 
 func (w *walk) noteUnwanted(collector, project string) {
@@ -239,33 +267,6 @@ func (w *walk) noteUnwanted(collector, project string) {
 	if project == "" && w.q.Project != "" && w.q.allowsName(collector) {
 		w.projectless[collector] = true
 	}
-}
-
-// inspect corrects f by its first record, and reports whether to list it.
-func (w *walk) inspect(ctx context.Context, f *candidate, name fileName) bool {
-	start, kind, err := firstRecord(ctx, f.Location)
-	switch {
-	case err == nil:
-	case name.dated():
-		return true // a search that needs it will say what is wrong
-	case errors.Is(err, errEmpty), !name.mrt && errors.Is(err, errOtherContent):
-		return false
-	default:
-		w.fail(f.Location, err)
-		return false
-	}
-	if !name.hasKind {
-		f.Kind = kind
-	}
-	// A quiet collector's first record comes a little after the time in the name.
-	delay := start.Sub(name.stamp)
-	agreesWithName := delay >= 0 && delay < interval(f.project, Updates)
-	if !name.regular() || !agreesWithName {
-		f.Start = start
-		f.End = time.Time{}
-		f.inspected = true
-	}
-	return true
 }
 
 func (w *walk) fail(path string, err error) {

@@ -77,6 +77,11 @@ func (n fileName) file(location, collector, project string) File {
 
 // collector returns the public collector that the name mentions, or "".
 func (n fileName) collector() string {
+	// Few names mention one, and this test is much faster than the pattern.
+	mentions := func(text string) bool { return strings.Contains(n.stem, text) }
+	if !mentions("rrc") && !mentions("route-views") && !mentions("rv-") {
+		return ""
+	}
 	name := strings.Replace(collectorInName.FindString(n.stem), "rv-", "route-views.", 1)
 	short, _, _ := strings.Cut(name, ".") // as in route-views2.updates
 	for _, name := range []string{name, short} {

@@ -18,30 +18,49 @@ const (
 // equal bytes above it. Ranking here saves the inverse transform a whole pass
 // of scattered writes.
 type column struct {
-	front uint64 // the first eight bytes of the move-to-front list, lowest first
-	// back holds the rest of the list in its upper half. The lower half is
-	// slack, so that every move can have the same, predictable size.
-	back     [2 * 256]byte
+	moveToFrontList
 	next     [256]uint32 // the next cell for each byte
 	top, end uint64      // the rows in use
-	weight   uint64      // of the next digit of a run length
-	runs     [64]run     // more than groupSize
 	cells    [tableSize]uint32
+}
+
+// moveToFrontList is the state of the move-to-front and run-length coding of a column.
+type moveToFrontList struct {
+	front uint64 // the first eight bytes of the list, lowest first
+	// back holds the rest of the list in its upper half. The lower half is
+	// slack, so that every move can have the same, predictable size.
+	back   [2 * 256]byte
+	weight uint64  // of the next digit of a run length
+	runs   [64]run // more than groupSize
 }
 
 // run is count<<8 | position: so many copies of the byte at that place in the list.
 type run = uint64
 
-func (c *column) reset(used []byte, top uint32) {
-	list := c.back[256-8:]
+func (l *moveToFrontList) reset(used []byte) {
+	list := l.back[256-8:]
 	copy(list, used)
-	c.front = binary.LittleEndian.Uint64(list)
+	l.front = binary.LittleEndian.Uint64(list)
+	l.weight = countUnit
+}
+
+// moveFromBack moves byte i of the list, which is not among the first eight, to the
+// front. The caller keeps the front in a register, so it is passed in and returned.
+func (l *moveToFrontList) moveFromBack(front uint64, i uint) uint64 {
+	// Position i is at backSize+i. All that is before it moves up by one.
+	b := l.back[backSize+i]
+	copy(l.back[i+1:][:backSize], l.back[i:][:backSize])
+	l.back[256] = byte(front >> 56)
+	return front<<8 | uint64(b)
+}
+
+func (c *column) reset(used []byte, top uint32) {
+	c.moveToFrontList.reset(used)
 	for b := range c.next {
 		c.next[b] = uint32(b)
 	}
 	c.top = uint64(top)
 	c.end = uint64(top)
-	c.weight = countUnit
 }
 
 func (c *column) size() uint64 { return c.end - c.top }
@@ -49,11 +68,11 @@ func (c *column) size() uint64 { return c.end - c.top }
 // collectRuns turns a group of symbols into runs. A digit lengthens the current
 // run, and any other symbol starts a new one. Digits come unpredictably, so both
 // results are computed and a mask selects one, which compiles without branches.
-func (c *column) collectRuns(symbols []uint16) []run {
+func (l *moveToFrontList) collectRuns(symbols []uint16) []run {
 	const maxWeight = 1 << 32 // far beyond any block, and keeps the weight from overflowing
 	var n, current uint64
-	weight := c.weight
-	c.runs[0] = 0 // the first digits lengthen the last group's run, now at the front
+	weight := l.weight
+	l.runs[0] = 0 // the first digits lengthen the last group's run, now at the front
 	for _, s := range symbols {
 		symbol := uint64(s)
 		isDigit := uint64(int64(symbol-runB-1) >> 63) // all ones or zero
@@ -63,10 +82,10 @@ func (c *column) collectRuns(symbols []uint16) []run {
 		doubled := min(2*weight, maxWeight)
 		weight = (doubled & isDigit) | (countUnit &^ isDigit)
 		n += 1 + isDigit // adds 0 for a digit and 1 otherwise
-		c.runs[n%64] = current
+		l.runs[n%64] = current
 	}
-	c.weight = weight
-	return c.runs[:n+1]
+	l.weight = weight
+	return l.runs[:n+1]
 }
 
 // add appends the bytes that symbols stand for. It reports whether they fit.
@@ -77,11 +96,7 @@ func (c *column) add(symbols []uint16) bool {
 		if i := uint(byte(r)); i < 8 {
 			front = moveToFront(front, i)
 		} else {
-			// Position i is at backSize+i. All that is before it moves up by one.
-			b := c.back[backSize+i]
-			copy(c.back[i+1:][:backSize], c.back[i:][:backSize])
-			c.back[256] = byte(front >> 56)
-			front = front<<8 | uint64(b)
+			front = c.moveFromBack(front, i)
 		}
 
 		end := row + (r >> 8)
