@@ -121,7 +121,9 @@ func TestRealFilesSurvive(t *testing.T) {
 		newWorker := func() mrt.Worker[[]byte] { return &both{direct: describer{out: want}} }
 		const enough = 1 << 20 // Describing is slow, and a file's start shows its dialect.
 		stats, err := mrt.Scan(t.Context(), io.LimitReader(source, enough), mrt.Options{Workers: 1}, newWorker,
-			func(data []byte, _ mrt.Stats) error { return packed.Replay[struct{}](&reader, data, describer{out: got}) })
+			func(data []byte, _ mrt.Stats) error {
+				return packed.Replay[struct{}](&reader, data, describer{out: got})
+			})
 		source.Close()
 		if err != nil || stats.Records == 0 || got.Sum64() != want.Sum64() {
 			t.Errorf("%s: %d records differ after packing, or %v", file.Name(), stats.Records, err)

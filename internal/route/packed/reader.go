@@ -8,6 +8,9 @@ import (
 	"monocle/internal/mrt"
 )
 
+// No body is shorter than flags, microseconds and an AS number would be.
+const minBodySize = 2 + 4 + 4
+
 // Reader unpacks one record at a time. Its serials are unique only among its own
 // elements, so a worker must get all of its elements from one Reader. The zero Reader is ready to use.
 type Reader struct {
@@ -23,25 +26,23 @@ type Reader struct {
 
 // Reset starts to read a record, which it keeps without copying.
 func (r *Reader) Reset(record Record) error {
-	const fixedSize = 4 + 2 + 4
 	r.prefixes = nil
-	if len(record) < fixedSize {
+	rest := record.Body
+	if len(rest) < minBodySize {
 		return ErrMalformed
 	}
 	e := &r.Element
-	e.Time = int64(binary.LittleEndian.Uint32(record)) * 1e6
-	r.flags = flags(binary.LittleEndian.Uint16(record[4:]))
-	e.Peer.ASN = binary.LittleEndian.Uint32(record[6:])
-	rest, ok := cutAddr(record[fixedSize:], &e.Peer.Addr)
-	if !ok {
-		return ErrMalformed
-	}
+	e.Time = int64(record.Seconds) * 1e6
+	r.flags = flags(binary.LittleEndian.Uint16(rest))
+	rest = rest[2:]
 	if r.flags.has(flagMicros) {
-		if len(rest) < 4 {
-			return ErrMalformed
-		}
 		e.Time += int64(binary.LittleEndian.Uint32(rest) % 1e6)
 		rest = rest[4:]
+	}
+	e.Peer.ASN = binary.LittleEndian.Uint32(rest)
+	rest, ok := cutAddr(rest[4:], &e.Peer.Addr)
+	if !ok {
+		return ErrMalformed
 	}
 	if r.IsStateChange() {
 		return r.readStateChange(rest)
@@ -80,22 +81,22 @@ func (r *Reader) readRoutes(b []byte) error {
 	e.PathID = 0
 	e.Attrs = nil
 	b, ok := cutAddr(b, &e.NextHop)
-	if !ok || e.Source > bgp.SourceBGP4MPEntry {
+	if !ok || len(b) < 2 || e.Source > bgp.SourceBGP4MPEntry {
 		return ErrMalformed
 	}
 
+	end := len(b) - 2
+	prefixesAt := end - int(binary.LittleEndian.Uint16(b[end:]))
+	if prefixesAt < 0 {
+		return ErrMalformed
+	}
 	if r.flags.has(flagAttrs) {
-		if len(b) < 2 {
-			return ErrMalformed
-		}
-		end := 2 + int(binary.LittleEndian.Uint16(b))
-		if end > len(b) || r.attrs.Reset(b[2:end], r.flags.has(flagAS4)) != nil {
+		if r.attrs.Reset(b[:prefixesAt], r.flags.has(flagAS4)) != nil {
 			return ErrMalformed
 		}
 		e.Attrs = &r.attrs
-		b = b[end:]
 	}
-	r.prefixes = b
+	r.prefixes = b[prefixesAt:end]
 	return nil
 }
 

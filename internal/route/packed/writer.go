@@ -2,36 +2,44 @@ package packed
 
 import (
 	"encoding/binary"
+	"math"
 	"net/netip"
 
 	"monocle/internal/bgp"
 )
 
+// maxPrefixBytes leaves room for one more prefix under the greatest length that a record can state.
+const maxPrefixBytes = math.MaxUint16 - (4 + 1 + 16)
+
 // Writer packs elements and changes of state. It is an mrt.Worker and an
 // mrt.StateWorker, whose batches are whole records. The zero Writer is ready to use.
 type Writer struct {
-	out    []byte
-	record Record // the one that is being written
-	serial uint64 // of its elements
+	out []byte
+
+	// These are of the record that is being written.
+	seconds    uint32
+	body       []byte
+	serial     uint64
+	prefixesAt int // in body; 0 for a change of state
 }
 
 // Element adds e to the record of its update.
 func (w *Writer) Element(e *bgp.Element) {
-	if e.Serial != w.serial || e.Serial == 0 {
+	if e.Serial != w.serial || e.Serial == 0 || len(w.body)-w.prefixesAt > maxPrefixBytes {
 		w.startRoutes(e)
 	}
 	if e.HasPathID {
-		w.record = binary.LittleEndian.AppendUint32(w.record, e.PathID)
+		w.body = binary.LittleEndian.AppendUint32(w.body, e.PathID)
 	}
 	bits := e.Prefix.Bits()
-	end := len(w.record) + 1 + (bits+7)/8
+	end := len(w.body) + 1 + (bits+7)/8
 	// Appending the whole address and then shortening it is quicker than a copy of varying length.
 	if addr := e.Prefix.Addr(); addr.Is4() {
 		ip := addr.As4()
-		w.record = append(w.record, byte(bits), ip[0], ip[1], ip[2], ip[3])[:end]
+		w.body = append(w.body, byte(bits), ip[0], ip[1], ip[2], ip[3])[:end]
 	} else {
 		ip := addr.As16()
-		w.record = append(append(w.record, byte(bits)), ip[:]...)[:end]
+		w.body = append(append(w.body, byte(bits)), ip[:]...)[:end]
 	}
 }
 
@@ -47,41 +55,41 @@ func (w *Writer) startRoutes(e *bgp.Element) {
 		flagIf(e.Attrs.HasAS4Numbers(), flagAS4)
 	w.startRecord(e.Time, kind, e.Peer)
 	w.serial = e.Serial
-	w.record = appendAddr(w.record, e.NextHop)
-	if e.Attrs != nil {
-		wire := e.Attrs.Wire()
-		w.record = binary.LittleEndian.AppendUint16(w.record, uint16(len(wire)))
-		w.record = append(w.record, wire...)
-	}
+	w.body = appendAddr(w.body, e.NextHop)
+	w.body = append(w.body, e.Attrs.Wire()...)
+	w.prefixesAt = len(w.body)
 }
 
 // StateChange adds a record for a change of state.
 func (w *Writer) StateChange(change bgp.StateChange) {
 	w.startRecord(change.Time, flagStateChange, change.Peer)
-	w.record = binary.LittleEndian.AppendUint16(w.record, uint16(change.Old))
-	w.record = binary.LittleEndian.AppendUint16(w.record, uint16(change.New))
+	w.body = binary.LittleEndian.AppendUint16(w.body, uint16(change.Old))
+	w.body = binary.LittleEndian.AppendUint16(w.body, uint16(change.New))
 }
 
 func (w *Writer) startRecord(time int64, kind flags, peer bgp.Peer) {
 	w.endRecord()
-	seconds, micros := time/1e6, time%1e6
-	kind |= flagIf(micros != 0, flagMicros)
-	r := binary.LittleEndian.AppendUint32(w.record, uint32(seconds))
-	r = binary.LittleEndian.AppendUint16(r, uint16(kind))
-	r = binary.LittleEndian.AppendUint32(r, peer.ASN)
-	r = appendAddr(r, peer.Addr)
+	w.seconds = uint32(time / 1e6)
+	micros := uint32(time % 1e6)
+	b := binary.LittleEndian.AppendUint16(w.body, uint16(kind|flagIf(micros != 0, flagMicros)))
 	if micros != 0 {
-		r = binary.LittleEndian.AppendUint32(r, uint32(micros))
+		b = binary.LittleEndian.AppendUint32(b, micros)
 	}
-	w.record = r
+	b = binary.LittleEndian.AppendUint32(b, peer.ASN)
+	w.body = appendAddr(b, peer.Addr)
 }
 
 func (w *Writer) endRecord() {
-	if len(w.record) > 0 {
-		w.out = w.record.AppendTo(w.out)
+	if w.prefixesAt > 0 {
+		w.body = binary.LittleEndian.AppendUint16(w.body, uint16(len(w.body)-w.prefixesAt))
 	}
-	w.record = w.record[:0]
+	if len(w.body) > 0 {
+		w.out = binary.LittleEndian.AppendUint32(w.out, w.seconds)
+		w.out = Record{Body: w.body}.AppendBody(w.out)
+	}
+	w.body = w.body[:0]
 	w.serial = 0
+	w.prefixesAt = 0
 }
 
 func appendAddr(dst []byte, addr netip.Addr) []byte {

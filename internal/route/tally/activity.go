@@ -21,6 +21,9 @@ type Activity struct {
 	minutes []PeerMinute
 	places  map[peerMinuteKey]int // in minutes
 
+	// recent saves most look-ups in places. It holds a place for each of some hashes of a peer.
+	recent [256]int32
+
 	// These save a look-up for all but the first element of an update.
 	serial uint64
 	place  int
@@ -37,7 +40,7 @@ func (a *Activity) Count(e *bgp.Element) {
 	if e.Serial != a.serial || e.Serial == 0 {
 		second := e.Time / 1e6
 		a.serial = e.Serial
-		a.place = a.placeOf(PeerMinute{Peer: e.Peer, Local: e.Local, First: second, Last: second})
+		a.place = a.placeOf(e.Peer, e.Local, second, second)
 	}
 	if e.Type == bgp.Withdraw {
 		a.minutes[a.place].Withdrawals++
@@ -49,28 +52,41 @@ func (a *Activity) Count(e *bgp.Element) {
 // Merge adds counts that were made elsewhere.
 func (a *Activity) Merge(minutes []PeerMinute) {
 	for _, m := range minutes {
-		place := a.placeOf(m)
+		place := a.placeOf(m.Peer, m.Local, m.First, m.Last)
 		a.minutes[place].Announcements += m.Announcements
 		a.minutes[place].Withdrawals += m.Withdrawals
 	}
 }
 
-// placeOf returns where m's peer and minute are counted, and widens the times there to cover m's.
-func (a *Activity) placeOf(m PeerMinute) int {
-	key := peerMinuteKey{peer: m.Peer, minute: m.First / 60, local: m.Local}
-	place, known := a.places[key]
-	if !known {
-		if a.places == nil {
-			a.places = map[peerMinuteKey]int{}
-		}
-		a.places[key] = len(a.minutes)
-		a.minutes = append(a.minutes, PeerMinute{Peer: m.Peer, Local: m.Local, First: m.First, Last: m.Last})
-		return len(a.minutes) - 1
+// placeOf returns where a peer's minute is counted, and widens the times there to cover first and last.
+func (a *Activity) placeOf(peer bgp.Peer, local bool, first, last int64) int {
+	key := peerMinuteKey{peer: peer, minute: first / 60, local: local}
+	recent := &a.recent[byte(peer.ASN)^peer.Addr.As16()[15]]
+	place := int(*recent)
+	if place >= len(a.minutes) || !a.minutes[place].is(key) {
+		place = a.findOrAdd(key, first)
+		*recent = int32(place)
 	}
 	counted := &a.minutes[place]
-	counted.First = min(counted.First, m.First)
-	counted.Last = max(counted.Last, m.Last)
+	counted.First = min(counted.First, first)
+	counted.Last = max(counted.Last, last)
 	return place
+}
+
+func (m *PeerMinute) is(key peerMinuteKey) bool {
+	return m.Peer == key.peer && m.First/60 == key.minute && m.Local == key.local
+}
+
+func (a *Activity) findOrAdd(key peerMinuteKey, second int64) int {
+	if place, known := a.places[key]; known {
+		return place
+	}
+	if a.places == nil {
+		a.places = map[peerMinuteKey]int{}
+	}
+	a.places[key] = len(a.minutes)
+	a.minutes = append(a.minutes, PeerMinute{Peer: key.peer, Local: key.local, First: second, Last: second})
+	return len(a.minutes) - 1
 }
 
 // Drain returns the counts, in order of peer and time, and empties the Activity.

@@ -153,8 +153,22 @@ func LinksOf(buf []Link, path bgp.Path) []Link {
 			linked = true
 		}
 	}
+	if !mayRepeat(buf) {
+		return buf
+	}
 	slices.SortFunc(buf, compareLinks)
 	return slices.Compact(buf)
+}
+
+// mayRepeat is false for nearly every path, and much quicker than sorting its links.
+func mayRepeat(links []Link) bool {
+	const maxCompared = 16
+	for i := 1; i < len(links); i++ {
+		if i == maxCompared || slices.Contains(links[:i], links[i]) {
+			return true
+		}
+	}
+	return false
 }
 
 type counter[K comparable] map[K]int64

@@ -13,7 +13,7 @@ import (
 	"monocle/internal/route/tally"
 )
 
-// A census gathers the table of a segment while its pieces are written.
+// A census gathers the table of a segment while its records are dealt out among its pieces.
 type census struct {
 	hops, ipv4, origins, links, seconds counter
 	ipv6                                map[netip.Prefix]*usage
@@ -36,24 +36,28 @@ func (c *census) reset() {
 	c.pathIDPieces = 0
 }
 
-// add counts the record that r has just begun, which goes in that piece.
-func (c *census) add(r *packed.Reader, piece filter.Pieces) error {
+// add counts the record that r has just begun, and returns the number of the piece that it is to go in.
+func (c *census) add(r *packed.Reader) (pieceNumber int, err error) {
 	if r.IsStateChange() {
 		c.items++
-		c.statePieces |= piece
-		return nil
+		c.statePieces |= 1
+		return 0, nil
+	}
+	if !r.NextRoute() {
+		return 0, packed.ErrMalformed
 	}
 	e := &r.Element
+	path, _ := e.Attrs.Path()
+	c.originsBuf = tally.OriginsOf(c.originsBuf[:0], path)
+	pieceNumber = pieceFor(c.originsBuf, e.Prefix)
+	piece := filter.Pieces(1) << pieceNumber
+
 	var routes int64
-	for r.NextRoute() {
+	for more := true; more; more = r.NextRoute() {
 		routes++
 		c.addPrefix(e.Prefix, piece)
 		c.activity.Count(e)
 	}
-	if routes == 0 || r.Err() != nil {
-		return packed.ErrMalformed
-	}
-
 	c.items += routes
 	c.first = min(c.first, e.Time)
 	c.last = max(c.last, e.Time)
@@ -61,10 +65,27 @@ func (c *census) add(r *packed.Reader, piece filter.Pieces) error {
 	if e.HasPathID {
 		c.pathIDPieces |= piece
 	}
-	if path, ok := e.Attrs.Path(); ok {
-		c.addPath(path, routes, piece)
+	for _, origin := range c.originsBuf {
+		c.origins.add(uint64(origin), routes, piece)
 	}
-	return nil
+	c.addPath(path, routes, piece)
+	return pieceNumber, r.Err()
+}
+
+// pieceFor keeps together the routes of one origin, and the withdrawals of one part of the address space.
+func pieceFor(origins []uint32, first netip.Prefix) int {
+	var cluster uint32
+	if len(origins) > 0 {
+		cluster = origins[0]
+	} else {
+		address := addrKey(first.Addr())
+		cluster = address.number()
+		if first.Addr().Is4() {
+			cluster >>= 16
+		}
+	}
+	const goldenRatio = 0x9e3779b9
+	return int(cluster * goldenRatio >> (32 - pieceBits))
 }
 
 func (c *census) addPrefix(prefix netip.Prefix, piece filter.Pieces) {
@@ -83,18 +104,19 @@ func (c *census) addPrefix(prefix netip.Prefix, piece filter.Pieces) {
 }
 
 func (c *census) addPath(path bgp.Path, routes int64, piece filter.Pieces) {
-	for segment := range path.Segments() {
-		for i := range segment.Len() {
-			c.hops.add(uint64(segment.At(i)), 1, piece)
-		}
-	}
-	c.originsBuf = tally.OriginsOf(c.originsBuf[:0], path)
-	for _, origin := range c.originsBuf {
-		c.origins.add(uint64(origin), routes, piece)
-	}
 	c.linksBuf = tally.LinksOf(c.linksBuf[:0], path)
 	for _, link := range c.linksBuf {
 		c.links.add(uint64(link.ASN1)<<32|uint64(link.ASN2), routes, piece)
+	}
+	// Most hops are an end of some link, and are added from the links when the table is written.
+	for segment := range path.Segments() {
+		if segment.IsSet() {
+			for i := range segment.Len() {
+				c.hops.add(uint64(segment.At(i)), 1, piece)
+			}
+		} else {
+			c.hops.add(uint64(segment.At(0)), 1, piece) // It has no link if the rest only repeat it.
+		}
 	}
 }
 
@@ -107,6 +129,11 @@ func (c *census) writeTable(table *tableWriter) {
 		return func(n uint64, u usage) {
 			table.add(&entry{key: numberKey(of, uint32(n>>8)), detail: byte(n), usage: u})
 		}
+	}
+	for _, pair := range c.links.numbers {
+		pieces := c.links.find(pair).pieces
+		c.hops.add(pair>>32, 1, pieces)
+		c.hops.add(pair&math.MaxUint32, 1, pieces)
 	}
 	c.hops.drain(plain(kindHop))
 	c.ipv4.drain(withDetail(kindIPv4))

@@ -76,7 +76,7 @@ func (d *deliverer[T]) deliver(file *File, entry segmentEntry) (segmentOutcome, 
 	}
 	if s.err == nil && pieces != 0 {
 		outcome.used = true
-		s.load(pieces & s.allPieces())
+		s.load(pieces)
 	}
 	if s.err != nil || !outcome.used {
 		outcome.damage = s.err
@@ -92,12 +92,12 @@ func (d *deliverer[T]) deliverRecords() error {
 	states, wantsStates := d.worker.(mrt.StateWorker)
 	r := &d.unpacker
 	for _, place := range d.segment.places {
-		if place == 0 {
+		if place.offset == 0 {
 			continue
 		}
-		record, _, err := packed.Cut(d.segment.records[place:])
+		body, _, err := packed.CutBody(d.segment.records[place.offset:])
 		if err == nil {
-			err = r.Reset(record)
+			err = r.Reset(packed.Record{Seconds: place.seconds, Body: body})
 		}
 		if err != nil {
 			return fmt.Errorf("%w: %w", ErrDamaged, err)

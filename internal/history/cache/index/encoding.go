@@ -92,7 +92,8 @@ type header struct {
 	table    []block
 	activity block
 
-	firstKeys []key // of each block of the table
+	contents  []filter.Pieces // of each block of pieces
+	firstKeys []key           // of each block of the table
 }
 
 func (h *header) encode() []byte {
@@ -102,8 +103,9 @@ func (h *header) encode() []byte {
 	e.number(int64(h.pathIDPieces))
 	e.number(h.pieces[0].offset)
 	e.length(len(h.pieces))
-	for _, piece := range h.pieces {
-		e.block(piece)
+	for i, b := range h.pieces {
+		e.block(b)
+		e.number(int64(h.contents[i]))
 	}
 	e.length(len(h.table))
 	for i, b := range h.table {
@@ -122,8 +124,10 @@ func (h *header) decode(data []byte) error {
 	h.pathIDPieces = filter.Pieces(d.number())
 	d.offset = d.number()
 	h.pieces = h.pieces[:0]
+	h.contents = h.contents[:0]
 	for range d.length() {
 		h.pieces = append(h.pieces, d.block())
+		h.contents = append(h.contents, filter.Pieces(d.number()))
 	}
 	h.table = h.table[:0]
 	h.firstKeys = h.firstKeys[:0]
@@ -134,7 +138,7 @@ func (h *header) decode(data []byte) error {
 		h.firstKeys = append(h.firstKeys, first)
 	}
 	h.activity = d.block()
-	if len(h.pieces) > maxPieces || h.records < 0 || h.records > segmentSize {
+	if h.records < 0 || h.records > segmentSize {
 		return ErrDamaged
 	}
 	return d.finish()

@@ -2,8 +2,8 @@
 // than its answer.
 //
 // The routes are cut into segments, in the order of the file. Within a segment they
-// are sorted by origin AS, which brings together a network's routes and the updates
-// about a prefix, and are stored as up to 64 compressed pieces. A sorted table says
+// are dealt by origin AS into 64 compressed pieces, which brings together a network's
+// routes and the updates about a prefix. A sorted table says
 // which pieces hold each prefix, origin and AS on a path, and how often each occurs.
 // Every record keeps its number, so a reader can restore the order of the file.
 //
@@ -26,9 +26,10 @@ import (
 const (
 	// segmentSize bounds the memory of writing and of reading. It is in bytes of packed routes.
 	segmentSize = 2 << 20
-	// maxPieces is the number of bits in a filter.Pieces.
-	maxPieces = 64
-	// Smaller pieces would compress badly.
+	// A segment has a piece for each bit of a filter.Pieces.
+	pieceBits = 6
+	maxPieces = 1 << pieceBits
+	// Smaller pieces would compress badly, so they share a block with their neighbours.
 	minPieceSize = 16 << 10
 	// tableBlockSize is about how much of a table is read to look up one key.
 	tableBlockSize = 2 << 10

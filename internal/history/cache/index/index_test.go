@@ -336,7 +336,8 @@ func FuzzScan(f *testing.F) {
 
 		var out bytes.Buffer
 		w := blockWriter{out: &out}
-		h := header{records: 12, firstKeys: []key{{}}, pieces: []block{w.write(piece)}}
+		h := header{records: 12, firstKeys: []key{{}}, contents: []filter.Pieces{1}}
+		h.pieces = []block{w.write(piece)}
 		h.table = []block{w.write(table)}
 		h.activity = w.write(activity)
 		entry := segmentEntry{header: w.write(h.encode())}

@@ -2,7 +2,6 @@ package index
 
 import (
 	"encoding/binary"
-	"math/bits"
 	"net/netip"
 	"slices"
 	"sort"
@@ -12,6 +11,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/route/filter"
+	"monocle/internal/route/packed"
 	"monocle/internal/route/tally"
 )
 
@@ -26,9 +26,12 @@ type segmentReader struct {
 	stored             []byte // the blocks that were read last
 	fromBlock, toBlock int    // which of the table's those are; equal if they are not of the table
 	activity           []tally.PeerMinute
-	records            []byte   // the pieces that have been loaded
-	places             []uint32 // by number, where in records each is; 0 if it is not there
+	records            []byte  // the pieces that have been loaded
+	places             []place // by number
 }
+
+// A place is where a record's body is among those that are loaded, or 0 if it is not there.
+type place struct{ offset, seconds uint32 }
 
 var segmentReaders = sync.Pool{New: func() any { return new(segmentReader) }}
 
@@ -158,12 +161,18 @@ func (s *segmentReader) load(pieces filter.Pieces) {
 	s.records = s.records[:0]
 	s.places = slices.Grow(s.places[:0], s.header.records)[:s.header.records]
 	clear(s.places)
-	for rest := uint64(pieces); rest != 0; {
-		// Neighbouring pieces are read at once.
-		from := bits.TrailingZeros64(rest)
-		to := from + bits.TrailingZeros64(^(rest >> from))
-		rest = rest >> to << to
+	contents := s.header.contents
+	for from := 0; from < len(contents); from++ {
+		// Neighbouring blocks are read at once.
+		to := from
+		for to < len(contents) && contents[to]&pieces != 0 {
+			to++
+		}
+		if to == from {
+			continue
+		}
 		blocks := s.header.pieces[from:to]
+		from = to
 		if !s.read(blocks...) {
 			return
 		}
@@ -188,25 +197,19 @@ func (s *segmentReader) loadPiece(compressed []byte) error {
 		return ErrDamaged
 	}
 
-	var number int64
-	for at < len(s.records) {
-		step, stepSize := binary.Varint(s.records[at:])
-		number += step
-		if stepSize <= 0 || number < 0 || number >= int64(len(s.places)) {
+	var here position
+	for rest := s.records[at:]; len(rest) > 0; {
+		numberStep, numberSize := binary.Varint(rest)
+		secondsStep, secondsSize := binary.Varint(rest[max(0, numberSize):])
+		here = position{number: here.number + numberStep, seconds: here.seconds + secondsStep}
+		if numberSize <= 0 || secondsSize <= 0 || here.number < 0 || here.number >= int64(len(s.places)) {
 			return ErrDamaged
 		}
-		at += stepSize
-		s.places[number] = uint32(at)
-		length, lengthSize := binary.Uvarint(s.records[at:])
-		if lengthSize <= 0 || length > segmentSize {
+		rest = rest[numberSize+secondsSize:]
+		s.places[here.number] = place{offset: uint32(len(s.records) - len(rest)), seconds: uint32(here.seconds)}
+		if _, rest, err = packed.CutBody(rest); err != nil {
 			return ErrDamaged
 		}
-		at += lengthSize + int(length)
 	}
 	return nil
-}
-
-// allPieces returns the pieces that the segment has.
-func (s *segmentReader) allPieces() filter.Pieces {
-	return filter.AllPieces >> (maxPieces - len(s.header.pieces))
 }

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"encoding/binary"
 	"io"
-	"slices"
 	"sync"
 
 	"github.com/klauspost/compress/s2"
@@ -24,26 +23,40 @@ type Writer struct {
 // workspace is the memory of a Writer, which outlasts it.
 type workspace struct {
 	out     *bufio.Writer
-	data    []byte   // the records of the segment so far, in the order of the file
-	starts  []uint32 // where each of them starts in data
-	order   []uint64 // for each of them, its cluster and then its number
 	reader  packed.Reader
-	census  census
-	piece   []byte
+	scratch []byte
 	encoded []byte
+
+	// These are of the segment so far.
+	census  census
+	pieces  [maxPieces]piece
+	records int
+	size    int
 }
 
-// A record's number takes this many of the low bits of its place in order.
-const numberBits = 24
+// A piece is some records, in the order of the file. Each comes after two varints: the
+// steps in number and in seconds from the record before it. The step to a piece's first
+// number is negative if it shares a block with the piece before.
+type piece struct {
+	data        []byte
+	first, last position
+}
 
-var workspaces = sync.Pool{New: func() any {
-	return &workspace{out: bufio.NewWriterSize(nil, 256<<10), data: make([]byte, 0, segmentSize+segmentSize/16)}
-}}
+// position is a record's number in its segment, and its time.
+type position struct{ number, seconds int64 }
+
+func appendStep(dst []byte, from, to position) []byte {
+	dst = binary.AppendVarint(dst, to.number-from.number)
+	return binary.AppendVarint(dst, to.seconds-from.seconds)
+}
+
+var workspaces = sync.Pool{New: func() any { return &workspace{out: bufio.NewWriterSize(nil, 256<<10)} }}
 
 // NewWriter returns a Writer of an index that starts at the start of out.
 func NewWriter(out io.Writer) *Writer {
 	space := workspaces.Get().(*workspace)
 	space.out.Reset(out)
+	space.census.reset()
 	return &Writer{blocks: blockWriter{out: space.out}, workspace: space}
 }
 
@@ -52,98 +65,90 @@ func (w *Writer) Add(records []byte) error {
 	for len(records) > 0 && w.blocks.err == nil {
 		record, rest, err := packed.Cut(records)
 		if err == nil {
-			err = w.reader.Reset(record)
+			err = w.addRecord(record)
 		}
 		if err != nil {
-			return err
+			w.blocks.err = err
 		}
-		w.order = append(w.order, clusterOf(&w.reader)<<numberBits|uint64(len(w.starts)))
-		w.starts = append(w.starts, uint32(len(w.data)))
-		w.data = append(w.data, records[:len(records)-len(rest)]...)
 		records = rest
-		if len(w.data) >= segmentSize {
-			w.endSegment()
-		}
 	}
 	return w.blocks.err
 }
 
-// clusterOf returns a number that is near those of the records that are likely to be
-// wanted together with the one that r has just begun.
-func clusterOf(r *packed.Reader) uint64 {
-	const (
-		stateChanges = iota << 32
-		byOrigin
-		byAddress
-	)
-	if r.IsStateChange() {
-		return stateChanges
+func (w *Writer) addRecord(record packed.Record) error {
+	here := position{number: int64(w.records), seconds: int64(record.Seconds)}
+	w.records++
+	if err := w.reader.Reset(record); err != nil {
+		return err
 	}
-	path, _ := r.Element.Attrs.Path()
-	if origins := path.Origins(); origins.Len() > 0 {
-		return byOrigin | uint64(origins.At(0))
+	pieceNumber, err := w.census.add(&w.reader)
+	if err != nil {
+		return err
 	}
-	r.NextRoute()
-	address := addrKey(r.Element.Prefix.Addr())
-	return byAddress | uint64(address.number())
+
+	p := &w.pieces[pieceNumber]
+	if len(p.data) == 0 {
+		p.first = here // Its step is written when it is known what comes before it.
+	} else {
+		p.data = appendStep(p.data, p.last, here)
+	}
+	p.last = here
+	p.data = record.AppendBody(p.data)
+	w.size += len(record.Body)
+	if w.size >= segmentSize {
+		w.endSegment()
+	}
+	return nil
 }
 
 func (w *Writer) endSegment() {
-	if len(w.starts) == 0 {
+	if w.records == 0 {
 		return
 	}
-	w.census.reset()
-	h := &header{records: len(w.starts)}
-	if err := w.writePieces(h); err != nil {
-		w.blocks.err = err
-		return
-	}
-	w.census.writeTable(&tableWriter{out: &w.blocks, header: h, pending: w.piece[:0]})
+	h := &header{records: w.records, statePieces: w.census.statePieces, pathIDPieces: w.census.pathIDPieces}
+	w.writePieces(h)
+	w.census.writeTable(&tableWriter{out: &w.blocks, header: h, pending: w.scratch[:0]})
 	h.activity = w.blocks.write(encodeActivity(w.census.activity.Drain()))
-	h.statePieces = w.census.statePieces
-	h.pathIDPieces = w.census.pathIDPieces
 	w.segments = append(w.segments, segmentEntry{
 		header: w.blocks.write(h.encode()),
 		items:  w.census.items,
 		first:  w.census.first,
 		last:   w.census.last,
 	})
-	w.data = w.data[:0]
-	w.starts = w.starts[:0]
-	w.order = w.order[:0]
+	w.census.reset()
+	w.records = 0
+	w.size = 0
 }
 
-// writePieces writes the records by cluster. Each comes after its number, which is
-// stored as the step from the number before it in the piece.
-func (w *Writer) writePieces(h *header) error {
-	slices.Sort(w.order)
-	pieceSize := max(minPieceSize, len(w.data)/maxPieces+1)
-	filled, previous := 0, 0
-	w.piece = w.piece[:0]
-	for i, place := range w.order {
-		number := int(place % (1 << numberBits))
-		start := w.data[w.starts[number]:]
-		record, rest, _ := packed.Cut(start) // Add has read it once already.
-		if err := w.reader.Reset(record); err != nil {
-			return err
+// writePieces compresses the pieces, and empties them.
+func (w *Writer) writePieces(h *header) {
+	var contents filter.Pieces
+	var previous position
+	w.scratch = w.scratch[:0]
+	for i := range w.pieces {
+		if p := &w.pieces[i]; len(p.data) > 0 {
+			w.scratch = append(appendStep(w.scratch, previous, p.first), p.data...)
+			previous = p.last
+			contents |= 1 << i
+			p.empty()
 		}
-		if err := w.census.add(&w.reader, filter.Pieces(1)<<len(h.pieces)); err != nil {
-			return err
-		}
-
-		size := len(start) - len(rest)
-		w.piece = binary.AppendVarint(w.piece, int64(number-previous))
-		w.piece = append(w.piece, start[:size]...)
-		previous = number
-		filled += size
-		if filled >= pieceSize || i == len(w.order)-1 {
-			w.encoded = s2.Encode(w.encoded[:cap(w.encoded)], w.piece)
+		if len(w.scratch) >= minPieceSize || (i == maxPieces-1 && contents != 0) {
+			w.encoded = s2.Encode(w.encoded[:cap(w.encoded)], w.scratch)
 			h.pieces = append(h.pieces, w.blocks.write(w.encoded))
-			w.piece = w.piece[:0]
-			filled, previous = 0, 0
+			h.contents = append(h.contents, contents)
+			w.scratch = w.scratch[:0]
+			contents = 0
+			previous = position{}
 		}
 	}
-	return nil
+}
+
+// empty keeps a piece's memory, unless one busy network has made it unusually large.
+func (p *piece) empty() {
+	p.data = p.data[:0]
+	if cap(p.data) > 4*segmentSize/maxPieces {
+		p.data = nil
+	}
 }
 
 // Finish writes the rest of the index of a scan that has ended with stats.
@@ -162,7 +167,7 @@ func (w *Writer) Finish(stats mrt.Stats) error {
 // Close lets another Writer have this one's memory.
 func (w *Writer) Close() {
 	// A segment that was left unfinished may have left counts behind.
-	if w.workspace != nil && len(w.starts) == 0 {
+	if w.workspace != nil && w.records == 0 {
 		w.out.Reset(nil)
 		workspaces.Put(w.workspace)
 	}
