@@ -6,13 +6,15 @@ import (
 	"errors"
 	"log/slog"
 	"math"
+	"strings"
 	"testing"
 
 	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 
-const catalog = `[
+// The registry wants one method a line, so indented lines are joined.
+var catalog = strings.ReplaceAll(`[
 {"name":"echo","role":"read","params":{
   "type":"object","additionalProperties":false,"required":["name"],
   "$defs":{"Mode":{"type":"string","enum":["exact","longest"]}},
@@ -26,7 +28,7 @@ const catalog = `[
 {"name":"change","role":"write","params":{}},
 {"name":"cancel","role":"read","control":true,"params":{}},
 {"name":"work.do","role":"read","streaming":true,"params":{}}
-]`
+]`, "\n ", "")
 
 type echo struct {
 	Name    string `json:"name"`

@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"bytes"
 	"fmt"
 	"maps"
 	"sync"
@@ -13,13 +14,13 @@ import (
 
 // Registry holds every method. It is immutable.
 type Registry struct {
-	methods map[string]*method
+	// Each entry of the catalog is read on first use, since a command needs one out of dozens.
+	methods map[string]func() *method
 }
 
 type method struct {
 	catalogEntry
 	Binding
-	// Compiled on first use, since a CLI call needs one schema out of dozens.
 	schema func() (*paramSchema, error)
 }
 
@@ -52,35 +53,48 @@ type catalogEntry struct {
 	Params jsontext.Value `json:"params"`
 }
 
+// entryStart is how each method of the catalog begins, at the start of a line.
+const entryStart = `{"name":"`
+
 // NewRegistry pairs each method of the generated catalog with its binding.
 func NewRegistry(catalog []byte, bindings []Binding) (*Registry, error) {
-	var entries []catalogEntry
-	if err := json.Unmarshal(catalog, &entries); err != nil {
-		return nil, fmt.Errorf("read catalog: %w", err)
-	}
 	bound := make(map[string]Binding, len(bindings))
 	for _, b := range bindings {
 		bound[b.name] = b
 	}
 
-	r := &Registry{methods: make(map[string]*method, len(entries))}
-	for _, entry := range entries {
-		b, ok := bound[entry.Name]
+	r := &Registry{methods: make(map[string]func() *method, len(bindings))}
+	for line := range bytes.Lines(catalog) {
+		rest, isEntry := bytes.CutPrefix(line, []byte(entryStart))
+		if !isEntry {
+			continue
+		}
+		name, _, _ := bytes.Cut(rest, []byte(`"`))
+		b, ok := bound[string(name)]
 		if !ok {
-			return nil, fmt.Errorf("method %s has no handler", entry.Name)
+			return nil, fmt.Errorf("method %s has no handler", name)
 		}
-		r.methods[entry.Name] = &method{
-			catalogEntry: entry,
-			Binding:      b,
-			schema:       sync.OnceValues(func() (*paramSchema, error) { return compileParams(entry.Params) }),
-		}
+		r.methods[b.name] = sync.OnceValue(func() *method { return newMethod(line, b) })
+	}
+	if len(r.methods) != len(bound) {
+		return nil, fmt.Errorf("the catalog has lines for %d methods out of %d", len(r.methods), len(bound))
 	}
 	return r, nil
 }
 
+// newMethod reads a line of the catalog. That is generated, so an error is a bug.
+func newMethod(line []byte, b Binding) *method {
+	m := &method{Binding: b}
+	if err := json.Unmarshal(bytes.TrimRight(line, ",\r\n"), &m.catalogEntry); err != nil {
+		panic(fmt.Errorf("read %s in the catalog: %w", b.name, err))
+	}
+	m.schema = sync.OnceValues(func() (*paramSchema, error) { return compileParams(m.Params) })
+	return m
+}
+
 func (r *Registry) find(name string) (*method, error) {
-	if m, ok := r.methods[name]; ok {
-		return m, nil
+	if load, ok := r.methods[name]; ok {
+		return load(), nil
 	}
 	name = truncate(name)
 	suggestion := nearest.Name(name, maps.Keys(r.methods))
@@ -91,8 +105,8 @@ func (r *Registry) find(name string) (*method, error) {
 
 // Methods describes every method, in no order.
 func (s *Server) Methods() (all []*Info) {
-	for _, m := range s.registry.methods {
-		all = append(all, &m.Info)
+	for _, load := range s.registry.methods {
+		all = append(all, &load().Info)
 	}
 	return all
 }

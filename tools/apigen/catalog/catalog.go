@@ -48,7 +48,8 @@ type example struct {
 	Error   string         `json:"error,omitzero"`
 }
 
-// Emit returns catalog.json, with one method a line so that diffs stay local.
+// Emit returns catalog.json, with one method a line and its name first. Diffs then
+// stay local, and the registry can read one method alone.
 func Emit(c *contract.Contract) (map[string][]byte, error) {
 	methods := c.Methods()
 	slices.SortFunc(methods, func(a, b *contract.Method) int { return strings.Compare(a.Name, b.Name) })
