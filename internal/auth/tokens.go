@@ -7,13 +7,13 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"regexp"
 	"time"
 
 	"github.com/uptrace/bun"
 
 	"monocle/internal/rpc"
 	"monocle/internal/store"
+	"monocle/internal/text/lazyregexp"
 )
 
 // tokenPrefix tells our tokens from JWTs, and lets secret scanners find them.
@@ -40,12 +40,12 @@ func hashOf(secret string) []byte {
 // Tokens are the static tokens in a database.
 type Tokens struct{ DB *store.DB }
 
-var tokenName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@+-]{0,63}$`)
+var tokenName = lazyregexp.New(`^[A-Za-z0-9][A-Za-z0-9._@+-]{0,63}$`)
 
 // Create stores a token and returns its secret, which cannot be recovered later.
 // The role Write includes Read. If expires is zero, the token never expires.
 func (ts Tokens) Create(ctx context.Context, name string, role rpc.Role, expires time.Time) (string, error) {
-	if !tokenName.MatchString(name) {
+	if !tokenName().MatchString(name) {
 		return "", rpc.BadParam("name", name, "up to 64 letters, digits and . _ @ + -, starting with a letter or digit")
 	}
 	if role != rpc.Read && role != rpc.Write {

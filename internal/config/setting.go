@@ -8,7 +8,6 @@ import (
 	"math"
 	"net/netip"
 	"reflect"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"monocle/internal/text/lazyregexp"
 	"monocle/internal/text/list"
 	"monocle/internal/text/netmask"
 )
@@ -256,13 +256,13 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	return prefix.Masked(), nil
 }
 
-var hostname = regexp.MustCompile(`^([a-z0-9_-]+\.)*[a-z0-9_-]*[a-z][a-z0-9_-]*\.?$`)
+var hostname = lazyregexp.New(`^([a-z0-9_-]+\.)*[a-z0-9_-]*[a-z][a-z0-9_-]*\.?$`)
 
 func parseHost(text string) (string, error) {
 	if addr, err := netip.ParseAddr(strings.Trim(text, "[]")); err == nil {
 		return addr.String(), nil
 	}
-	if name := strings.ToLower(text); hostname.MatchString(name) {
+	if name := strings.ToLower(text); hostname().MatchString(name) {
 		return name, nil
 	}
 	return "", fmt.Errorf("%q is not an address or a host name; give it with no scheme or port", text)

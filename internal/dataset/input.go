@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"sync/atomic"
 
 	"monocle/internal/text/charset"
+	"monocle/internal/text/lazyregexp"
 )
 
 const (
@@ -69,7 +69,7 @@ type Input struct {
 	lastRowBad   bool
 }
 
-var asSet = regexp.MustCompile(`^\{\d`)
+var asSet = lazyregexp.New(`^\{\d`)
 
 // NewInput looks at the start of r. It refuses an empty file and a web page.
 func NewInput(r io.Reader) (*Input, error) {
@@ -89,7 +89,7 @@ func NewInput(r io.Reader) (*Input, error) {
 		in.syntax = Binary
 	case in.head[0] == '<':
 		return nil, errors.New("this is an HTML or XML page, not data; check the URL")
-	case asSet.Match(in.head):
+	case asSet().Match(in.head):
 		// The file is text, although it starts with a brace.
 	case in.head[0] == '{' || in.head[0] == '[':
 		in.syntax = JSON

@@ -151,7 +151,7 @@ func (s *Splitter) CheckSurplus(cells []string, asnColumn int) error {
 		return nil
 	}
 	hasSurplus := slices.ContainsFunc(cells[s.width:], func(cell string) bool { return cell != "" })
-	if !hasSurplus || !numberCell.MatchString(cells[next]) {
+	if !hasSurplus || !numberCell().MatchString(cells[next]) {
 		return nil
 	}
 	continuesNumber := func(i int) bool {

@@ -2,9 +2,10 @@ package dataset
 
 import (
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // noteTitle remembers bad line n if it may belong to a table's title.
@@ -28,19 +29,19 @@ func (in *Input) forgetTitle() {
 
 func (in *Input) mayBeInTitle() bool { return in.good.Load() == 0 && in.bad.Load() <= maxTitleLines }
 
-var numberCell = regexp.MustCompile(`(?i)^(AS|-)?\d+(\.\d+)?$`)
+var numberCell = lazyregexp.New(`(?i)^(AS|-)?\d+(\.\d+)?$`)
 
 // looksLikeData reports whether a line has cells that hold an address, a prefix or two numbers.
 func looksLikeData(line string) bool {
 	cells := Fields(line)
 	// The words of a sentence are no cells, unless it starts with a value.
-	startsWithValue := len(cells) > 0 && (isAddressCell(cells[0]) || numberCell.MatchString(cells[0]))
+	startsWithValue := len(cells) > 0 && (isAddressCell(cells[0]) || numberCell().MatchString(cells[0]))
 	if !strings.ContainsAny(line, separators) && !startsWithValue {
 		return false
 	}
 	numbers := 0
 	for _, cell := range cells {
-		if numberCell.MatchString(cell) {
+		if numberCell().MatchString(cell) {
 			numbers++
 		}
 	}

@@ -4,10 +4,11 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // An allowedHost is one --allow-host: a name or a prefix.
@@ -19,7 +20,7 @@ type allowedHost struct {
 
 func (h allowedHost) allowsPort(port uint16) bool { return h.port == 0 || h.port == port }
 
-var hostname = regexp.MustCompile(`^([a-z0-9_-]+\.)*[a-z0-9_-]*[a-z][a-z0-9_-]*$`)
+var hostname = lazyregexp.New(`^([a-z0-9_-]+\.)*[a-z0-9_-]*[a-z][a-z0-9_-]*$`)
 
 func parseHost(text string) (allowedHost, error) {
 	bad := fmt.Errorf("--allow-host: %q is not a host, host:port or prefix such as 192.0.2.0/24", Redact(text))
@@ -41,7 +42,7 @@ func parseHost(text string) (allowedHost, error) {
 		return h, nil
 	}
 	h.name = canonicalName(host)
-	if !hostname.MatchString(h.name) {
+	if !hostname().MatchString(h.name) {
 		return h, bad
 	}
 	return h, nil

@@ -4,15 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // A scheme has at least two letters, so that "C://" is a Windows path.
-var scheme = regexp.MustCompile(`^\s*[A-Za-z][A-Za-z0-9+.-]+://`)
+var scheme = lazyregexp.New(`^\s*[A-Za-z][A-Za-z0-9+.-]+://`)
 
 // IsURL reports whether location is a URL and not a path.
-func IsURL(location string) bool { return scheme.MatchString(location) }
+func IsURL(location string) bool { return scheme().MatchString(location) }
 
 // parseURL accepts http and https, and FTP if there is no policy.
 func parseURL(location string, policy *Policy) (*url.URL, error) {

@@ -3,11 +3,11 @@ package rpki
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"monocle/internal/bgp"
+	"monocle/internal/text/lazyregexp"
 )
 
 // Path is an AS path as ASPA verification sees it.
@@ -19,18 +19,18 @@ type Path struct {
 const maxPathASNs = 1000
 
 // pathToken is a set, a confederation segment, a word or a stray bracket.
-var pathToken = regexp.MustCompile(`\{[^{}]*\}|\([^()]*\)|\[[^\[\]]*\]|(?i:AS\s+)?[^\s\p{Z},{}()\[\]]+|[{}()\[\]]`)
+var pathToken = lazyregexp.New(`\{[^{}]*\}|\([^()]*\)|\[[^\[\]]*\]|(?i:AS\s+)?[^\s\p{Z},{}()\[\]]+|[{}()\[\]]`)
 
 // ParsePath reads a path as routers show it, such as "64496 64497 {64498,64499}".
 func ParsePath(text string) (Path, error) {
 	var path Path
-	for _, token := range pathToken.FindAllString(text, -1) {
+	for _, token := range pathToken().FindAllString(text, -1) {
 		switch {
 		case token[0] == '(' || token[0] == '[':
 			return path, errors.New("leave out confederation segments and other brackets")
 		case token[0] == '{' && len(token) > 1:
 			// The members of a set are checked, but not kept.
-			for _, member := range pathToken.FindAllString(strings.Trim(token, "{}"), -1) {
+			for _, member := range pathToken().FindAllString(strings.Trim(token, "{}"), -1) {
 				if _, err := parsePathASN(member); err != nil {
 					return path, err
 				}

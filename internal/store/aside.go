@@ -3,11 +3,12 @@ package store
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/uptrace/bun"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // asidePrefix begins the name of everything that a load builds, and later holds what it has replaced.
@@ -62,11 +63,11 @@ func (l *Load) SetAside(ctx context.Context, group string, tables ...string) err
 	})
 }
 
-var identifier = regexp.MustCompile(`\w+`)
+var identifier = lazyregexp.New(`\w+`)
 
 // renameAside returns a statement with the AsideName of each of the objects that it names.
 func renameAside(statement, group string, objects []schemaObject) string {
-	return identifier.ReplaceAllStringFunc(statement, func(word string) string {
+	return identifier().ReplaceAllStringFunc(statement, func(word string) string {
 		if slices.ContainsFunc(objects, func(o schemaObject) bool { return o.Name == word }) {
 			return AsideName(group, word)
 		}

@@ -3,12 +3,12 @@ package as2rel
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"time"
 
 	"monocle/internal/bgp"
 	"monocle/internal/dataset"
+	"monocle/internal/text/lazyregexp"
 	"monocle/internal/text/number"
 )
 
@@ -17,13 +17,13 @@ import (
 var caidaRoles = map[string]Role{"0": Peer, "-1": Customer, "\u22121": Customer}
 
 // caidaSource matches the comments that date the table dumps that the links were inferred from.
-var caidaSource = regexp.MustCompile(`^#\s*source:topology\|BGP\|(\d{8})\|`)
+var caidaSource = lazyregexp.New(`^#\s*source:topology\|BGP\|(\d{8})\|`)
 
 // readText reads CAIDA's serial 1, and serial 2, which adds a field.
 func (l *loader) readText(in *dataset.Input) error {
 	var latest time.Time
 	in.OnComment = func(line string) {
-		match := caidaSource.FindStringSubmatch(line)
+		match := caidaSource().FindStringSubmatch(line)
 		if match == nil {
 			return
 		}
@@ -87,18 +87,18 @@ func (at *columns) fit(fields []string) bool {
 
 // The names that a heading may give the columns.
 var (
-	firstColumn  = regexp.MustCompile(`(?i)^\W*(asn?[ _-]?1|provider)`)
-	secondColumn = regexp.MustCompile(`(?i)^\W*(asn?[ _-]?2|customer)`)
-	roleColumn   = regexp.MustCompile(`(?i)^(rel|type$)`)
+	firstColumn  = lazyregexp.New(`(?i)^\W*(asn?[ _-]?1|provider)`)
+	secondColumn = lazyregexp.New(`(?i)^\W*(asn?[ _-]?2|customer)`)
+	roleColumn   = lazyregexp.New(`(?i)^(rel|type$)`)
 )
 
 // readHeading sets the columns from fields, if they are a heading. If it names the
 // ASes in some other way, they must come first, in the usual order.
 func (at *columns) readHeading(fields []string) bool {
 	found := columns{
-		first:  slices.IndexFunc(fields, firstColumn.MatchString),
-		second: slices.IndexFunc(fields, secondColumn.MatchString),
-		role:   slices.IndexFunc(fields, roleColumn.MatchString),
+		first:  slices.IndexFunc(fields, firstColumn().MatchString),
+		second: slices.IndexFunc(fields, secondColumn().MatchString),
+		role:   slices.IndexFunc(fields, roleColumn().MatchString),
 	}
 	if found.first < 0 || found.second < 0 {
 		if found.role != 2 {

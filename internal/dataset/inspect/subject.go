@@ -2,8 +2,8 @@ package inspect
 
 import (
 	"net/netip"
-	"regexp"
-	"sync"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // Kind is what sort of thing a Subject is.
@@ -29,18 +29,16 @@ type Subject struct {
 // The patterns also match malformed numbers and addresses, so that a typing
 // mistake is refused and not searched for as a name.
 var (
-	asnPattern = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)^(as ?)?\d+(\.\d+)?$`)
-	})
-	prefixPattern = sync.OnceValue(func() *regexp.Regexp {
-		const (
-			ipv4      = `\d+\.\d+\.[\d.]*(:\d+)?`
-			ipv6      = `[\da-f]*:[\da-f]*:[\da-f:.]*(%\w+)?`
-			length    = `( ?/.*|\s+((net)?mask\s+)?\d+\.\d+\.[\d.]+)?` // or a netmask
-			shortIPv4 = `\d+\.[\d.]+/\d*`                              // such as 10.1/16
-		)
-		return regexp.MustCompile(`(?i)^(` + ipv4 + `|` + ipv6 + `)` + length + `$|^` + shortIPv4 + `$`)
-	})
+	asnPattern    = lazyregexp.New(`(?i)^(as ?)?\d+(\.\d+)?$`)
+	prefixPattern = lazyregexp.New(`(?i)^(` + ipv4Form + `|` + ipv6Form + `)` + lengthForm +
+		`$|^` + shortForm + `$`)
+)
+
+const (
+	ipv4Form   = `\d+\.\d+\.[\d.]*(:\d+)?`
+	ipv6Form   = `[\da-f]*:[\da-f]*:[\da-f:.]*(%\w+)?`
+	lengthForm = `( ?/.*|\s+((net)?mask\s+)?\d+\.\d+\.[\d.]+)?` // or a netmask
+	shortForm  = `\d+\.[\d.]+/\d*`                              // such as 10.1/16
 )
 
 // GuessKind returns the kind that a query was meant to be, even if it is malformed.

@@ -7,7 +7,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/dataset"
+	"monocle/internal/text/lazyregexp"
 )
 
 const (
@@ -47,12 +47,12 @@ type Source struct {
 	Classes    []string // the only ones to keep; if there are none, all are kept
 }
 
-var sourceName = regexp.MustCompile(`^[A-Z][A-Z0-9_-]{0,63}$`)
+var sourceName = lazyregexp.New(`^[A-Z][A-Z0-9_-]{0,63}$`)
 
 // SourceName returns a source's name in capitals, and whether it can be one.
 func SourceName(text string) (string, bool) {
 	name := strings.ToUpper(strings.TrimSpace(text))
-	return name, sourceName.MatchString(name)
+	return name, sourceName().MatchString(name)
 }
 
 // source returns a configured source, or else its preset.

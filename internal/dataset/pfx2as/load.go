@@ -7,12 +7,12 @@ import (
 	"errors"
 	"math"
 	"net/netip"
-	"regexp"
 	"slices"
 	"time"
 
 	"monocle/internal/dataset"
 	"monocle/internal/store"
+	"monocle/internal/text/lazyregexp"
 )
 
 // Kind is the dataset, for a catalog.
@@ -68,7 +68,7 @@ func compareRows(a, b row) int {
 
 // rpkiExport recognises a list of ROAs, which has prefixes and origins too, and would
 // otherwise load without an error.
-var rpkiExport = regexp.MustCompile(`(?i)[",;\t]max[ _]?(prefix[ _]?)?length|"roas"`)
+var rpkiExport = lazyregexp.New(`(?i)[",;\t]max[ _]?(prefix[ _]?)?length|"roas"`)
 
 func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 	start := len(l.rows)
@@ -79,7 +79,7 @@ func (l *loader) Read(ctx context.Context, in *dataset.Input) error {
 	case in.Syntax() == dataset.Binary:
 		combine = saturatingAdd
 		err = l.readRIB(ctx, in)
-	case rpkiExport.Match(in.Head()):
+	case rpkiExport().Match(in.Head()):
 		err = errors.New("this is an RPKI export, which says what may be announced and not what is; load it as rpki")
 	case in.Syntax() == dataset.JSON:
 		err = in.Objects(l.readObject)

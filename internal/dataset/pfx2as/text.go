@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/dataset"
+	"monocle/internal/text/lazyregexp"
 	"monocle/internal/text/number"
 )
 
@@ -106,7 +106,7 @@ func checkNotGrouped(origin string) error {
 	return nil
 }
 
-var fourDigits = regexp.MustCompile(`\d{4}`)
+var fourDigits = lazyregexp.New(`\d{4}`)
 
 // checkSets refuses a file in CAIDA's format whose sets may all be formatted numbers.
 func (t *textReader) checkSets() error {
@@ -164,7 +164,7 @@ func (t *textReader) readFields(line string, fields []string) error {
 		}
 		t.groupedErr = cmp.Or(t.groupedErr, err)
 	}
-	t.hasLongASN = t.hasLongASN || fourDigits.MatchString(origin)
+	t.hasLongASN = t.hasLongASN || fourDigits().MatchString(origin)
 	var count uint64
 	if text := field(at.count); text != "" {
 		count, err = strconv.ParseUint(number.TrimZeroFraction(text), 10, 32)

@@ -7,11 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"monocle/internal/irr/rpsl"
+	"monocle/internal/text/lazyregexp"
 )
 
 // Query returns the request for a source's changes after a serial.
@@ -47,11 +47,11 @@ func (r RefusalError) EndsBefore(serial int64) bool {
 
 // lastSerial returns the server's latest serial, if its error about the changes after ours names it.
 func lastSerial(refusal string, after int64) (int64, bool) {
-	if match := availableRange.FindStringSubmatch(refusal); match != nil {
+	if match := availableRange().FindStringSubmatch(refusal); match != nil {
 		return parseSerial(match[1]), true
 	}
 	// A range of missing serials lies between the one asked for and the nearest that the server has.
-	match := missingRange.FindStringSubmatch(refusal)
+	match := missingRange().FindStringSubmatch(refusal)
 	if match == nil {
 		return 0, false
 	}
@@ -74,7 +74,7 @@ func IsReply(head string) bool {
 			break
 		}
 		isStart := strings.HasPrefix(strings.ToUpper(line), "%START")
-		if isStart || errorLine.MatchString(line) || upToDateLine.MatchString(line) {
+		if isStart || errorLine().MatchString(line) || upToDateLine().MatchString(line) {
 			return true
 		}
 	}
@@ -142,7 +142,7 @@ func (r *reader) failure() error {
 
 // readChange reads the current paragraph as ADD or DEL, and the next as its object.
 func (r *reader) readChange(previous int64) (Change, error) {
-	match := operationLine.FindStringSubmatch(r.paragraphs.Text())
+	match := operationLine().FindStringSubmatch(r.paragraphs.Text())
 	switch {
 	case !r.started:
 		return Change{}, fmt.Errorf("this is not an NRTM reply: it has %.100q in place of %%START",
@@ -174,20 +174,20 @@ func (r *reader) readChange(previous int64) (Change, error) {
 
 // readRemark reads a line that starts with %, and reports whether to read on.
 func (r *reader) readRemark(line string) bool {
-	start := startLine.FindStringSubmatch(line)
-	refusal := errorLine.FindStringSubmatch(line)
+	start := startLine().FindStringSubmatch(line)
+	refusal := errorLine().FindStringSubmatch(line)
 	switch {
 	case start != nil && !r.started:
 		r.err = r.start(start[1], parseSerial(start[2]), parseSerial(start[3]))
-	case !r.started && upToDateLine.MatchString(line):
+	case !r.started && upToDateLine().MatchString(line):
 		r.ended = true
-		r.EmptyJournal = emptyJournalLine.MatchString(line)
+		r.EmptyJournal = emptyJournalLine().MatchString(line)
 	case refusal != nil && !r.started && r.refusesNextSerial(line):
 		r.ended = true
 	case refusal != nil:
 		r.err = RefusalError(strings.TrimSpace(refusal[1]))
 	case r.started:
-		r.ended = endLine.MatchString(line)
+		r.ended = endLine().MatchString(line)
 	default:
 		r.lastRemark = cmp.Or(strings.Trim(line, "% \t"), r.lastRemark)
 	}
@@ -221,12 +221,12 @@ func parseSerial(digits string) int64 {
 }
 
 var (
-	startLine        = regexp.MustCompile(`(?i)^%START\s+Version:\s*[13]\s+(\S+)\s+(\d{1,18})-(\d{1,18})(\s|$)`)
-	endLine          = regexp.MustCompile(`(?i)^%END(\s|$)`)
-	errorLine        = regexp.MustCompile(`(?i)^%+\s*(ERROR\b.*)`)
-	upToDateLine     = regexp.MustCompile(`(?i)^%+\s*((Warning|Error)\b.*|there are )?\bno (newer |new )?updates\b`)
-	emptyJournalLine = regexp.MustCompile(`(?i)no updates`)
-	availableRange   = regexp.MustCompile(`(?i)Not within \d+-(\d{1,18})`)
-	missingRange     = regexp.MustCompile(`(?i)(\d{1,18}) ?- ?(\d{1,18})\)? (?:do not|don't) exist`)
-	operationLine    = regexp.MustCompile(`(?i)^(ADD|DEL)(?:[ \t]+(\d{1,18}))?\s*$`)
+	startLine        = lazyregexp.New(`(?i)^%START\s+Version:\s*[13]\s+(\S+)\s+(\d{1,18})-(\d{1,18})(\s|$)`)
+	endLine          = lazyregexp.New(`(?i)^%END(\s|$)`)
+	errorLine        = lazyregexp.New(`(?i)^%+\s*(ERROR\b.*)`)
+	upToDateLine     = lazyregexp.New(`(?i)^%+\s*((Warning|Error)\b.*|there are )?\bno (newer |new )?updates\b`)
+	emptyJournalLine = lazyregexp.New(`(?i)no updates`)
+	availableRange   = lazyregexp.New(`(?i)Not within \d+-(\d{1,18})`)
+	missingRange     = lazyregexp.New(`(?i)(\d{1,18}) ?- ?(\d{1,18})\)? (?:do not|don't) exist`)
+	operationLine    = lazyregexp.New(`(?i)^(ADD|DEL)(?:[ \t]+(\d{1,18}))?\s*$`)
 )

@@ -2,12 +2,13 @@ package rpsl
 
 import (
 	"net/netip"
-	"regexp"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // zeroPadding matches the zeros before an octet or a length.
-var zeroPadding = regexp.MustCompile(`(^|[./])0+(\d)`)
+var zeroPadding = lazyregexp.New(`(^|[./])0+(\d)`)
 
 // ParsePrefix reads a prefix as registries write it. Some pad the octets with zeros,
 // as in 198.051.100.000/24. RPSL's numbers are decimal, so this is never octal.
@@ -29,5 +30,5 @@ func withoutPadding(text string) string {
 	if !strings.ContainsAny(text, "./") {
 		return text
 	}
-	return zeroPadding.ReplaceAllString(text, "$1$2")
+	return zeroPadding().ReplaceAllString(text, "$1$2")
 }

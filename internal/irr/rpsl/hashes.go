@@ -1,8 +1,9 @@
 package rpsl
 
 import (
-	"regexp"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // withoutHashes replaces whatever follows the name of a password scheme on its
@@ -21,7 +22,7 @@ func withoutHashes(text string) string {
 		if dropping {
 			continue
 		}
-		if match := passwordScheme.FindStringIndex(line); match != nil {
+		if match := passwordScheme().FindStringIndex(line); match != nil {
 			schemeEnd := match[1]
 			hash, _, _ := strings.Cut(line[schemeEnd:], "#")
 			dropping = inAuth || strings.TrimSpace(hash) == ""
@@ -51,4 +52,4 @@ func mentionsScheme(text string) bool {
 const hashPlaceholder = " DummyValue  # Filtered for security\n"
 
 // passwordScheme also matches the end of BCRYPT-PW.
-var passwordScheme = regexp.MustCompile(`(?i)(CRYPT|MD5)-PW`)
+var passwordScheme = lazyregexp.New(`(?i)(CRYPT|MD5)-PW`)

@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"regexp"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/bgp"
+	"monocle/internal/text/lazyregexp"
 )
 
 // Message is what one peer told one collector. Followers share it, and must not
@@ -61,12 +61,12 @@ type serverError string
 
 func (e serverError) Error() string { return fmt.Sprintf("RIS Live says %.300q", string(e)) }
 
-var collectorName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
+var collectorName = lazyregexp.New(`^[a-z0-9][a-z0-9._-]{0,63}$`)
 
 // CollectorName returns a collector's short name, and whether it can be one.
 func CollectorName(text string) (string, bool) {
 	name := strings.TrimSuffix(strings.ToLower(strings.TrimSpace(text)), ".ripe.net")
-	return name, collectorName.MatchString(name)
+	return name, collectorName().MatchString(name)
 }
 
 // decode reads one frame. It returns nil for a frame that says nothing about routes.

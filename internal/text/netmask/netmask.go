@@ -7,11 +7,12 @@ import (
 	"fmt"
 	"math/bits"
 	"net/netip"
-	"regexp"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
-var maskedPattern = regexp.MustCompile(`(?i)^([\d.]+)(?:\s*/\s*|\s+(?:(?:net)?mask\s+)?)([\d.]+)$`)
+var maskedPattern = lazyregexp.New(`(?i)^([\d.]+)(?:\s*/\s*|\s+(?:(?:net)?mask\s+)?)([\d.]+)$`)
 
 // ToLength rewrites an address and its netmask as address/length. It returns any other text as it is.
 func ToLength(text string) (string, error) {
@@ -20,7 +21,7 @@ func ToLength(text string) (string, error) {
 	if strings.Count(text, ".") != dotsInTwoAddresses {
 		return text, nil
 	}
-	m := maskedPattern.FindStringSubmatch(text)
+	m := maskedPattern().FindStringSubmatch(text)
 	if m == nil {
 		return text, nil
 	}

@@ -2,14 +2,15 @@
 package number
 
 import (
-	"regexp"
 	"strings"
+
+	"monocle/internal/text/lazyregexp"
 )
 
-var grouped = regexp.MustCompile(`^\d{1,3}([,.'\p{Zs}]\d{3})+$`)
+var grouped = lazyregexp.New(`^\d{1,3}([,.'\p{Zs}]\d{3})+$`)
 
 // IsGrouped reports whether text could be one number with thousands separators, such as 13,335 or 13.335.
-func IsGrouped(text string) bool { return grouped.MatchString(text) }
+func IsGrouped(text string) bool { return grouped().MatchString(text) }
 
 // TrimZeroFraction turns 13335.0 into 13335. It leaves 13.000 alone, which may be thirteen thousand.
 func TrimZeroFraction(text string) string {
@@ -20,8 +21,8 @@ func TrimZeroFraction(text string) string {
 	return whole
 }
 
-var errorCell = regexp.MustCompile(`^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)`)
+var errorCell = lazyregexp.New(`^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)`)
 
 // StartsWithErrorCell reports whether a line starts with what a spreadsheet writes
 // for a failed formula, such as #N/A. Such a line would pass for a comment.
-func StartsWithErrorCell(line string) bool { return errorCell.MatchString(line) }
+func StartsWithErrorCell(line string) bool { return errorCell().MatchString(line) }

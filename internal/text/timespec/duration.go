@@ -3,9 +3,10 @@ package timespec
 import (
 	"errors"
 	"math/big"
-	"regexp"
 	"strings"
 	"time"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 const day = 24 * time.Hour
@@ -30,13 +31,13 @@ var (
 const decimal = `\d*\.?\d+`
 
 var (
-	secondsPattern     = regexp.MustCompile(`^` + decimal + `$`)
-	partPattern        = regexp.MustCompile(`^(` + decimal + `) ?(\pL+)(?i:,? and |, | )?`)
-	articlePattern     = regexp.MustCompile(`(?i)^an? `)
-	varyingUnitPattern = regexp.MustCompile(`^(?:mo|mon|month|y|yr|year)s?$`)
-	stopwatchPattern   = regexp.MustCompile(`^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$`)
+	secondsPattern     = lazyregexp.New(`^` + decimal + `$`)
+	partPattern        = lazyregexp.New(`^(` + decimal + `) ?(\pL+)(?i:,? and |, | )?`)
+	articlePattern     = lazyregexp.New(`(?i)^an? `)
+	varyingUnitPattern = lazyregexp.New(`^(?:mo|mon|month|y|yr|year)s?$`)
+	stopwatchPattern   = lazyregexp.New(`^(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$`)
 	// ISO 8601 puts the units of the calendar before a T, and those of the clock after it.
-	isoDurationPattern = regexp.MustCompile(`^p((?:[\d.,]+[ymwd])*)(?:t((?:[\d.,]+[hms])+))?$`)
+	isoDurationPattern = lazyregexp.New(`^p((?:[\d.,]+[ymwd])*)(?:t((?:[\d.,]+[hms])+))?$`)
 )
 
 // ParseDuration reads a length of time such as 90s, 1h 30m, 1.5h, 2d, "5 minutes",
@@ -54,22 +55,22 @@ func parseDuration(s string) (time.Duration, error) {
 	if len(s) > maxLength {
 		return 0, errNotADuration
 	}
-	if secondsPattern.MatchString(s) {
+	if secondsPattern().MatchString(s) {
 		return sumParts(s + "s")
 	}
-	if m := stopwatchPattern.FindStringSubmatch(s); m != nil {
+	if m := stopwatchPattern().FindStringSubmatch(s); m != nil {
 		if m[3] == "" {
 			return 0, errTwoFields
 		}
 		return sumParts(m[1] + "h" + m[2] + "m" + m[3] + "s")
 	}
-	if m := isoDurationPattern.FindStringSubmatch(strings.ToLower(s)); m != nil {
+	if m := isoDurationPattern().FindStringSubmatch(strings.ToLower(s)); m != nil {
 		if strings.ContainsAny(m[1], "ym") {
 			return 0, errVaryingUnit
 		}
 		return sumParts(strings.ReplaceAll(m[1]+m[2], ",", "."))
 	}
-	return sumParts(articlePattern.ReplaceAllString(s, "1 "))
+	return sumParts(articlePattern().ReplaceAllString(s, "1 "))
 }
 
 // sumParts adds up numbers that each have a unit.
@@ -80,13 +81,13 @@ func sumParts(s string) (time.Duration, error) {
 	total := new(big.Rat) // exact, where a float would make 0.29s a nanosecond short
 	mayBeMonths := false
 	for rest := s; rest != ""; {
-		m := partPattern.FindStringSubmatch(rest)
+		m := partPattern().FindStringSubmatch(rest)
 		if m == nil {
 			return 0, errNotADuration
 		}
 		name := strings.ToLower(m[2])
 		unit := units[name]
-		if varyingUnitPattern.MatchString(name) {
+		if varyingUnitPattern().MatchString(name) {
 			return 0, errVaryingUnit
 		}
 		if unit == 0 {

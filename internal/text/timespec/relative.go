@@ -4,24 +4,26 @@ import (
 	"fmt"
 	"regexp"
 	"time"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // relativeForms are the spellings of a time as its distance from now. Each pattern captures a duration.
 var relativeForms = []struct {
-	pattern *regexp.Regexp
+	pattern func() *regexp.Regexp
 	past    bool
 }{
-	{pattern: regexp.MustCompile(`(?i)^(.+) ago$`), past: true},
-	{pattern: regexp.MustCompile(`(?i)^now ?- ?(.+)$`), past: true},
-	{pattern: regexp.MustCompile(`(?i)^now ?\+ ?(.+)$`)},
-	{pattern: regexp.MustCompile(`(?i)^in (.+)$`)},
-	{pattern: regexp.MustCompile(`(?i)^(.+) from now$`)},
+	{pattern: lazyregexp.New(`(?i)^(.+) ago$`), past: true},
+	{pattern: lazyregexp.New(`(?i)^now ?- ?(.+)$`), past: true},
+	{pattern: lazyregexp.New(`(?i)^now ?\+ ?(.+)$`)},
+	{pattern: lazyregexp.New(`(?i)^in (.+)$`)},
+	{pattern: lazyregexp.New(`(?i)^(.+) from now$`)},
 }
 
 // parseRelative reads a distance from now, and reports whether s has the form of one.
 func parseRelative(s string, now time.Time) (t time.Time, isRelative bool, err error) {
 	for _, form := range relativeForms {
-		m := form.pattern.FindStringSubmatch(s)
+		m := form.pattern().FindStringSubmatch(s)
 		if m == nil {
 			continue
 		}

@@ -4,10 +4,11 @@ package timespec
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // maxLength is far above any real spelling of a time or a duration.
@@ -42,9 +43,9 @@ func normalizeSpaces(s string) string { return strings.Join(strings.Fields(s), "
 
 var (
 	// The stamps in archive file names (20240102.0305), and ISO 8601's basic form.
-	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)` + // the date
+	compactPattern = lazyregexp.New(`^((?:19|20)\d\d)(\d\d)(\d\d)` + // the date
 		`(?:(?:[.t_ -]?)(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?)?$`) // perhaps a clock time and a zone
-	unixPattern = regexp.MustCompile(`^@?(\d+)(?:\.(\d+))?$`)
+	unixPattern = lazyregexp.New(`^@?(\d+)(?:\.(\d+))?$`)
 )
 
 func parse(s string, now time.Time) (time.Time, error) {
@@ -63,7 +64,7 @@ func parse(s string, now time.Time) (time.Time, error) {
 	if s == "now" {
 		return now, nil
 	}
-	if m := compactPattern.FindStringSubmatch(s); m != nil {
+	if m := compactPattern().FindStringSubmatch(s); m != nil {
 		f := fields{
 			year:   number(m[1]),
 			month:  number(m[2]),
@@ -78,7 +79,7 @@ func parse(s string, now time.Time) (time.Time, error) {
 		}
 		return f.in(location)
 	}
-	if m := unixPattern.FindStringSubmatch(s); m != nil {
+	if m := unixPattern().FindStringSubmatch(s); m != nil {
 		return parseUnix(m[1], m[2], s[0] == '@')
 	}
 	return parseWritten(s, place, now)

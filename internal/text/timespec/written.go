@@ -3,9 +3,10 @@ package timespec
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
+
+	"monocle/internal/text/lazyregexp"
 )
 
 const dayWords = `yesterday|today|tomorrow`
@@ -15,23 +16,23 @@ var daysFromToday = map[string]int{"yesterday": -1, "": 0, "today": 0, "tomorrow
 
 var (
 	// A date, a clock time, am or pm, and a zone.
-	clockPattern = regexp.MustCompile(`^(?:(.*?)(?:,? at |,? |t|_))??` + // an optional date
+	clockPattern = lazyregexp.New(`^(?:(.*?)(?:,? at |,? |t|_))??` + // an optional date
 		`(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` + // hours, minutes, seconds and their fraction
 		` ?(?:([ap])\.?m\b\.?)?` + // am or pm
 		` ?(.*)$`) // the zone
 	// What follows the clock in the output of date(1): a zone, then the year.
-	lateYearPattern = regexp.MustCompile(`^(?:(\S+) )?(\d{4})$`)
+	lateYearPattern = lazyregexp.New(`^(?:(\S+) )?(\d{4})$`)
 	// A date with a zone and no clock.
-	zonedDatePattern = regexp.MustCompile(`^(.*\d|` + dayWords + `)(?: ?(z)| ([a-z]{2,4}|[+-]\d\d:?\d\d))$`)
+	zonedDatePattern = lazyregexp.New(`^(.*\d|` + dayWords + `)(?: ?(z)| ([a-z]{2,4}|[+-]\d\d:?\d\d))$`)
 
-	bareHourPattern = regexp.MustCompile(`(^| )(\d\d?) ?([ap]\.?m\b)`)
-	lateDayPattern  = regexp.MustCompile(`^(.+) (` + dayWords + `)\b(.*)$`)
+	bareHourPattern = lazyregexp.New(`(^| )(\d\d?) ?([ap]\.?m\b)`)
+	lateDayPattern  = lazyregexp.New(`^(.+) (` + dayWords + `)\b(.*)$`)
 
-	weekdayPattern    = regexp.MustCompile(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? `)
-	yearFirstPattern  = regexp.MustCompile(`^(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)$`)
-	dayFirstPattern   = regexp.MustCompile(`^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]([a-z]{3,9})\.?,?[-/ ](\d{4})$`)
-	monthFirstPattern = regexp.MustCompile(`^([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(\d{4})$`)
-	yearLastPattern   = regexp.MustCompile(`^(\d\d?)[-/.](\d\d?)[-/.](\d{4})$`)
+	weekdayPattern    = lazyregexp.New(`^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? `)
+	yearFirstPattern  = lazyregexp.New(`^(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)$`)
+	dayFirstPattern   = lazyregexp.New(`^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]([a-z]{3,9})\.?,?[-/ ](\d{4})$`)
+	monthFirstPattern = lazyregexp.New(`^([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(\d{4})$`)
+	yearLastPattern   = lazyregexp.New(`^(\d\d?)[-/.](\d\d?)[-/.](\d{4})$`)
 )
 
 var clockWords = strings.NewReplacer("noon", "12:00", "midnight", "00:00")
@@ -39,8 +40,8 @@ var clockWords = strings.NewReplacer("noon", "12:00", "midnight", "00:00")
 // normalizeClock rewrites noon, 3pm and "3pm yesterday" in the form that clockPattern reads.
 func normalizeClock(s string) string {
 	s = clockWords.Replace(s)
-	s = bareHourPattern.ReplaceAllString(s, "${1}${2}:00${3}")
-	return lateDayPattern.ReplaceAllString(s, "${2} ${1}${3}")
+	s = bareHourPattern().ReplaceAllString(s, "${1}${2}:00${3}")
+	return lateDayPattern().ReplaceAllString(s, "${2} ${1}${3}")
 }
 
 // parseWritten reads a date, a clock time or both. The place may be nil.
@@ -49,18 +50,18 @@ func parseWritten(s string, place *time.Location, now time.Time) (time.Time, err
 	var f fields
 	date := s
 	zone := ""
-	if m := clockPattern.FindStringSubmatch(s); m != nil {
+	if m := clockPattern().FindStringSubmatch(s); m != nil {
 		date = m[1]
 		zone = m[7]
 		f = fields{hour: number(m[2]), minute: number(m[3]), second: number(m[4]), nanosecond: nanoseconds(m[5])}
 		if err := f.applyHalfDay(m[6]); err != nil {
 			return time.Time{}, err
 		}
-		if late := lateYearPattern.FindStringSubmatch(zone); late != nil {
+		if late := lateYearPattern().FindStringSubmatch(zone); late != nil {
 			date += " " + late[2]
 			zone = late[1]
 		}
-	} else if m := zonedDatePattern.FindStringSubmatch(s); m != nil {
+	} else if m := zonedDatePattern().FindStringSubmatch(s); m != nil {
 		date = m[1]
 		zone = m[2] + m[3] // at most one of the two has matched
 	} else if s == "" {
@@ -75,7 +76,7 @@ func parseWritten(s string, place *time.Location, now time.Time) (time.Time, err
 		year, month, day := now.In(location).Date()
 		date = time.Date(year, month, day+days, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
 	}
-	if err := f.setDate(weekdayPattern.ReplaceAllString(date, "")); err != nil {
+	if err := f.setDate(weekdayPattern().ReplaceAllString(date, "")); err != nil {
 		return time.Time{}, err
 	}
 	return f.in(location)
@@ -97,13 +98,13 @@ func (f *fields) applyHalfDay(half string) error {
 }
 
 func (f *fields) setDate(date string) error {
-	if m := yearFirstPattern.FindStringSubmatch(date); m != nil {
+	if m := yearFirstPattern().FindStringSubmatch(date); m != nil {
 		f.year, f.month, f.day = number(m[1]), month(m[2]), number(m[3])
-	} else if m := dayFirstPattern.FindStringSubmatch(date); m != nil {
+	} else if m := dayFirstPattern().FindStringSubmatch(date); m != nil {
 		f.year, f.month, f.day = number(m[3]), month(m[2]), number(m[1])
-	} else if m := monthFirstPattern.FindStringSubmatch(date); m != nil {
+	} else if m := monthFirstPattern().FindStringSubmatch(date); m != nil {
 		f.year, f.month, f.day = number(m[3]), month(m[1]), number(m[2])
-	} else if m := yearLastPattern.FindStringSubmatch(date); m != nil {
+	} else if m := yearLastPattern().FindStringSubmatch(date); m != nil {
 		// The day and the month may come in either order, so only one reading may be possible.
 		year := number(m[3])
 		a, b := number(m[1]), number(m[2])

@@ -2,11 +2,12 @@ package timespec
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // A container or Windows may have no zone data of its own.
+
+	"monocle/internal/text/lazyregexp"
 )
 
 // zoneHours holds the names of RFC 2822 §4.3, and others with one meaning.
@@ -20,15 +21,15 @@ var zoneHours = map[string]int{
 
 var (
 	// Go prints a name after the offset, and mail puts one in brackets.
-	offsetPattern = regexp.MustCompile(`^(?:utc|gmt)?([+-])(\d\d?)(?::?([0-5]\d))?(?: [a-z]{1,5}| \([a-z ]+\))?$`)
+	offsetPattern = lazyregexp.New(`^(?:utc|gmt)?([+-])(\d\d?)(?::?([0-5]\d))?(?: [a-z]{1,5}| \([a-z ]+\))?$`)
 	// A name from the tz database comes last, after a space or, as in RFC 9557, in brackets.
-	placePattern     = regexp.MustCompile(`(?i)^(.*?)(?: ?[\[(]| )([a-z]+(?:/[a-z][a-z0-9_+-]*){1,2})[\])]?$`)
-	placeWordPattern = regexp.MustCompile(`[a-z]+`)
+	placePattern     = lazyregexp.New(`(?i)^(.*?)(?: ?[\[(]| )([a-z]+(?:/[a-z][a-z0-9_+-]*){1,2})[\])]?$`)
+	placeWordPattern = lazyregexp.New(`[a-z]+`)
 )
 
 // cutPlace splits off a zone such as Europe/Paris. The place is nil if s does not end in one.
 func cutPlace(s string) (rest string, place *time.Location, err error) {
-	m := placePattern.FindStringSubmatch(s)
+	m := placePattern().FindStringSubmatch(s)
 	if m == nil {
 		return s, nil, nil
 	}
@@ -42,7 +43,7 @@ func cutPlace(s string) (rest string, place *time.Location, err error) {
 
 // capitalizePlace spells a name as the tz database spells nearly all of its own.
 func capitalizePlace(name string) string {
-	return placeWordPattern.ReplaceAllStringFunc(strings.ToLower(name), func(word string) string {
+	return placeWordPattern().ReplaceAllStringFunc(strings.ToLower(name), func(word string) string {
 		switch word {
 		case "us", "utc", "gmt":
 			return strings.ToUpper(word)
@@ -67,7 +68,7 @@ func locate(zone string, place *time.Location) (*time.Location, error) {
 	if hours, ok := zoneHours[zone]; ok {
 		return time.FixedZone("", hours*3600), nil
 	}
-	m := offsetPattern.FindStringSubmatch(zone)
+	m := offsetPattern().FindStringSubmatch(zone)
 	if m == nil || number(m[2]) > 23 {
 		return nil, unknownZone(strings.ToUpper(zone))
 	}
