@@ -1,119 +1,88 @@
 package main
 
 import (
-	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
-	"monocle/internal/fetch"
-	"monocle/internal/testenv"
+	"monocle/gen/api"
 )
 
-// The archive is four hours of updates from seven made-up collectors.
-var archiveStart = time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)
-
-const archiveSpan = 4 * time.Hour
-
-// A layout is how a project names and compresses its files.
-type layout struct {
-	name       string // a time layout
-	suffix     string
-	compressor string
-	period     time.Duration
+// An archive is a directory of updates files, with what a benchmark needs to know of them.
+type archive struct {
+	survey
+	dir   string
+	name  string            // for the rows of the report
+	files []api.ArchiveFile // those that a search of the whole window reads
+	size  int64
 }
 
-var (
-	ris = layout{
-		name:       "2006.01/updates.20060102.1504",
-		suffix:     ".gz",
-		compressor: "gzip",
-		period:     5 * time.Minute,
-	}
-	routeViews = layout{
-		name:       "bgpdata/2006.01/UPDATES/updates.20060102.1504",
-		suffix:     ".bz2",
-		compressor: "bzip2",
-		period:     15 * time.Minute,
-	}
-)
-
-// Each collector's files are made from the public files that its patterns
-// match, taken in turn.
-var collectors = []struct {
-	name     string
-	layout   layout
-	patterns []string
-}{
-	{"rrc00", ris, []string{"ris-updates.20160811.*", "ris-rrc06-updates.20210102.05[12]*"}},
-	{"rrc06", ris, []string{"ris-rrc06-updates.*"}},
-	{"rrc15", ris, []string{"ris-rrc15-updates.*", "ris-rrc06-updates.20210102.053*"}},
-	{"route-views.sydney", routeViews, []string{"rv-sydney-updates.*"}},
-	{"route-views.jinx", routeViews, []string{"rv-jinx-updates.*"}},
-	{"route-views.wide", routeViews, []string{"ris-rrc06-updates.20210102.05[01]*"}},
-	{"route-views.linx", routeViews, []string{"ris-rrc06-updates.20210102.05[23]*"}},
-}
-
-// archive returns the directory of the archive, which is kept for next time.
-func (b *bench) archive(ctx context.Context) (string, error) {
-	dir := filepath.Join(testenv.Root(), ".tools", "bench", "archive")
-	if _, err := os.Stat(dir); err == nil {
-		return dir, nil
-	}
-	partial := fmt.Sprintf("%s.%d", dir, os.Getpid())
-	defer os.RemoveAll(partial)
-	var serial uint32
-	for _, c := range collectors {
-		var sources []string
-		for _, pattern := range c.patterns {
-			matches, _ := filepath.Glob(filepath.Join(b.data, "mrt", pattern))
-			if len(matches) == 0 {
-				return "", fmt.Errorf("no %s in %s; -data names the directory of public data", pattern, b.data)
-			}
-			sources = append(sources, matches...)
-		}
-		for i := range int(archiveSpan / c.layout.period) {
-			records, err := readAll(ctx, sources[i%len(sources)])
-			if err != nil {
-				return "", err
-			}
-			start := archiveStart.Add(time.Duration(i) * c.layout.period)
-			serial++
-			rewriteRecords(records, serial, start, c.layout.period)
-			path := filepath.Join(partial, c.name, start.Format(c.layout.name)+c.layout.suffix)
-			if err := compress(ctx, c.layout.compressor, records, path); err != nil {
-				return "", err
-			}
-		}
-	}
-	return dir, os.Rename(partial, dir)
-}
-
-func readAll(ctx context.Context, path string) ([]byte, error) {
-	source, err := fetch.New(fetch.Options{}).Open(ctx, path, nil)
+// openArchive learns an archive's window and queries from its elements, and its files from a dry run.
+func (b *bench) openArchive(ctx context.Context, dir string) (a archive, err error) {
+	a.dir, err = filepath.EvalSymlinks(dir)
 	if err != nil {
-		return nil, err
+		return a, fmt.Errorf("%w; -archive names a directory of MRT files", err)
 	}
-	defer source.Close()
-	return io.ReadAll(source)
+	a.survey, err = b.survey(ctx, a.dir, false)
+	if err != nil {
+		return a, err
+	}
+	if _, _, err := b.capture(ctx, b.search(a, "--dry-run", "--json", "--no-cache")); err != nil {
+		return a, err
+	}
+	printed, err := os.ReadFile(b.outputPath())
+	if err != nil {
+		return a, err
+	}
+	var listing struct {
+		Files      []api.ArchiveFile `json:"files"`
+		TotalBytes int64             `json:"total_bytes"`
+	}
+	if err := json.Unmarshal(printed, &listing); err != nil {
+		return a, err
+	}
+	a.files = listing.Files
+	a.size = listing.TotalBytes
+	a.name = fmt.Sprintf("%d files, %s", len(a.files), megabytes(a.size))
+	return a, nil
 }
 
-func compress(ctx context.Context, compressor string, data []byte, path string) error {
-	cmd := exec.CommandContext(ctx, compressor)
-	cmd.Stdin = bytes.NewReader(data)
-	packed, err := cmd.Output()
-	if err != nil {
-		return fmt.Errorf("%s: %w", compressor, err)
+func (a archive) paths() (paths []string) {
+	for _, file := range a.files {
+		paths = append(paths, file.URL)
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
+	return paths
+}
+
+func (b *bench) cacheDir() string { return filepath.Join(b.scratch, "cache") }
+
+// onArchive returns a command that reads dir, and keeps all that it writes in the scratch directory.
+func (b *bench) onArchive(dir string, args ...string) command {
+	places := command{"--archive", dir, "--cache-dir", b.cacheDir(), "--data-dir", filepath.Join(b.scratch, "data")}
+	return slices.Concat(command{b.monocle}, args, places)
+}
+
+// search returns a search of the archive's whole window.
+func (b *bench) search(a archive, flags ...string) command {
+	window := []string{"search", "-t", a.Start.Format(time.RFC3339), "-T", a.End.Format(time.RFC3339)}
+	return b.onArchive(a.dir, append(window, flags...)...)
+}
+
+// withEmptyCache returns a trial that removes the cache before it starts.
+func (b *bench) withEmptyCache(try trial) trial {
+	return func(ctx context.Context) (sample, error) {
+		if err := os.RemoveAll(b.cacheDir()); err != nil {
+			return sample{}, err
+		}
+		return try(ctx)
 	}
-	return os.WriteFile(path, packed, 0o644)
 }
 
 // filesIn returns the paths of the files under dir, and their total size.
@@ -131,16 +100,49 @@ func filesIn(dir string) (paths []string, size int64, err error) {
 	return paths, size, err
 }
 
-// multiply copies each collector of dir into out several times, under new names.
+// multiply puts each collector's files into out several times, under new collectors' names.
 // All the copies overlap in time, which is the hard case for memory.
-func multiply(dir, out string, times int) error {
-	for _, c := range collectors {
+func (a archive) multiply(out string, times int) error {
+	for _, file := range a.files {
+		// A collector's name at the start of a file's name would win over the directory's.
+		name := filepath.Base(file.URL)
+		name = name[max(0, strings.Index(name, "updates.")):]
+		parent := filepath.Base(filepath.Dir(file.URL))
 		for i := range times {
-			source := os.DirFS(filepath.Join(dir, c.name))
-			if err := os.CopyFS(filepath.Join(out, fmt.Sprint(c.name, i)), source); err != nil {
+			dir := filepath.Join(out, fmt.Sprintf("%s-copy%d", file.Collector, i))
+			if parent == "UPDATES" {
+				dir = filepath.Join(dir, "bgpdata", filepath.Base(filepath.Dir(filepath.Dir(file.URL))), parent)
+			} else if _, err := time.Parse("2006.01", parent); err == nil {
+				dir = filepath.Join(dir, parent)
+			}
+			if err := linkOrCopy(file.URL, filepath.Join(dir, name)); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+func linkOrCopy(from, to string) error {
+	if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
+		return err
+	}
+	if os.Link(from, to) == nil {
+		return nil
+	}
+	source, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	// If the name is taken, it may be a link to an original, which must not be overwritten.
+	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	defer target.Close()
+	if _, err := io.Copy(target, source); err != nil {
+		return err
+	}
+	return target.Close()
 }

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
 
+	"monocle/internal/app/demo"
 	"monocle/internal/testenv"
 )
 
@@ -64,5 +66,59 @@ func TestUnequalWorkIsRefused(t *testing.T) {
 	}
 	if _, err := (command{sh, "-c", "exit 3"}).time(t.Context()); err == nil {
 		t.Error("a failed command was timed")
+	}
+}
+
+func TestDifferentOutputIsRefused(t *testing.T) {
+	sh := testenv.Program(t, "sh")
+	checked := (&bench{scratch: t.TempDir()}).sameOutput()
+	for _, step := range []struct {
+		script string
+		passes bool
+	}{
+		{script: "true"},
+		{script: "echo a; exit 1"},
+		{script: "echo a; exit 3", passes: true},
+		{script: "echo a; exit 3", passes: true},
+		{script: "echo b; exit 3"},
+		{script: "echo a"},
+	} {
+		if _, err := checked(command{sh, "-c", step.script})(t.Context()); (err == nil) != step.passes {
+			t.Errorf("%s: %v", step.script, err)
+		}
+	}
+}
+
+func TestTheMedianQueryDecidesAndTheSlowestIsNamed(t *testing.T) {
+	var out strings.Builder
+	r := report{w: &out}
+	r.medianSpeed("", "", []queryPair{
+		{query: "fast", cached: time.Second, uncached: 90 * time.Second},
+		{query: "slow", cached: 5 * time.Second, uncached: 10 * time.Second},
+		{query: "usual", cached: 2 * time.Second, uncached: 20 * time.Second},
+	}, 12)
+	if r.missed != 1 || !strings.Contains(out.String(), "10.0x the speed; slowest 2.0x (`slow`") {
+		t.Errorf("got %s", &out)
+	}
+}
+
+func TestASurveyDependsOnlyOnItsSeed(t *testing.T) {
+	dir := t.TempDir()
+	if err := demo.Write(dir); err != nil {
+		t.Fatal(err)
+	}
+	take := func(seed uint64) survey {
+		s, err := takeSurvey(t.Context(), surveyRequest{Dir: dir, Queries: 10, Seed: seed})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return s
+	}
+	s := take(1)
+	if !reflect.DeepEqual(s, take(1)) || reflect.DeepEqual(s, take(2)) {
+		t.Error("the seed does not decide the queries")
+	}
+	if len(s.PathASNs) != 10 || s.Rare.Rows == 0 || s.Start.Year() != 2024 || !s.End.After(s.Start) {
+		t.Errorf("got %+v", s)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"maps"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"slices"
@@ -37,7 +38,10 @@ var suites = map[string]func(context.Context, *bench) error{
 type bench struct {
 	monocle string // the binary under test
 	data    string // public data, with MRT files under mrt/
+	archive string // real updates files to search
 	scratch string
+	queries int
+	seed    uint64
 	runs    int
 	scale   int
 	report  report
@@ -62,6 +66,9 @@ func run() error {
 	if len(os.Args) == 3 && os.Args[1] == decompressArg {
 		return decompressOnly(os.Args[2])
 	}
+	if len(os.Args) == 3 && os.Args[1] == surveyArg {
+		return surveyOnly(os.Args[2])
+	}
 	if len(os.Args) == 2 && bareServers[os.Args[1]] != nil {
 		return serveBare(bareServers[os.Args[1]])
 	}
@@ -70,6 +77,9 @@ func run() error {
 	all := slices.Sorted(maps.Keys(suites))
 	flag.StringVar(&b.monocle, "monocle", "./monocle", "the `binary` to measure")
 	flag.StringVar(&b.data, "data", testenv.DataDir(), "`directory` of public data")
+	flag.StringVar(&b.archive, "archive", "", "`directory` of updates files to search (default: archive in -data)")
+	flag.IntVar(&b.queries, "queries", 30, "queries of each kind to draw from the archive")
+	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries")
 	flag.IntVar(&b.runs, "runs", 5, "timed runs of each command")
 	flag.IntVar(&b.scale, "scale", 10, "also measure each file at this many times its size")
 	flag.Usage = func() {
@@ -77,8 +87,11 @@ func run() error {
 		flag.PrintDefaults()
 	}
 	flag.Parse()
-	if b.runs < 1 || b.scale < 1 {
-		return errors.New("-runs and -scale must be at least 1")
+	if b.runs < 1 || b.scale < 1 || b.queries < 1 {
+		return errors.New("-runs, -scale and -queries must be at least 1")
+	}
+	if b.archive == "" {
+		b.archive = filepath.Join(b.data, "archive")
 	}
 	chosen := flag.Args()
 	if len(chosen) == 0 {

@@ -38,16 +38,23 @@ func (b *bench) compare(ctx context.Context, trials ...trial) ([]sample, error) 
 		}
 	}
 	for i, w := range walls {
-		slices.Sort(w)
-		results[i].wall = (w[(len(w)-1)/2] + w[len(w)/2]) / 2
+		results[i].wall = median(w)
 	}
 	return results, nil
+}
+
+func median[T time.Duration | float64](values []T) T {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 // A command is a program and its arguments.
 type command []string
 
 func (c command) String() string { return strings.Join(c, " ") }
+
+// with returns a copy of the command with more arguments.
+func (c command) with(args ...string) command { return slices.Concat(c, args) }
 
 func (b *bench) parse(in input, flags ...string) command {
 	return append(command{b.monocle, "parse", in.path}, flags...)

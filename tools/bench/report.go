@@ -52,6 +52,40 @@ func (r *report) speed(input, measure string, ours, theirs sample, atLeast float
 		fmt.Sprintf("%.2fx the speed", ratio), fmt.Sprintf("≥ %gx", atLeast), ratio >= atLeast)
 }
 
+// A queryPair is the time of one query with the cache and without.
+type queryPair struct {
+	query            string
+	cached, uncached time.Duration
+}
+
+func (p queryPair) ratio() float64 { return p.uncached.Seconds() / p.cached.Seconds() }
+
+// medianSpeed reports the median of the queries' ratios, and that of the slowest cached query.
+func (r *report) medianSpeed(input, measure string, pairs []queryPair, atLeast float64) {
+	var cached, uncached []time.Duration
+	var ratios []float64
+	slowest := pairs[0]
+	for _, p := range pairs {
+		cached = append(cached, p.cached)
+		uncached = append(uncached, p.uncached)
+		ratios = append(ratios, p.ratio())
+		if p.cached > slowest.cached {
+			slowest = p
+		}
+	}
+	result := fmt.Sprintf("%.1fx the speed; slowest %.1fx (`%s`, %s)",
+		median(ratios), slowest.ratio(), slowest.query, millis(slowest.cached))
+	r.row(input, measure, millis(median(cached)), millis(median(uncached)),
+		result, fmt.Sprintf("≥ %gx", atLeast), median(ratios) >= atLeast)
+}
+
+// size reports how many times as much space ours took.
+func (r *report) size(input, measure string, ours, theirs int64, atMost float64) {
+	ratio := float64(ours) / float64(theirs)
+	r.row(input, measure, megabytes(ours), megabytes(theirs),
+		fmt.Sprintf("%.2fx the size", ratio), fmt.Sprintf("≤ %gx", atMost), ratio <= atMost)
+}
+
 // cost reports how many times as long ours took.
 func (r *report) cost(input, measure string, ours, floor sample, atMost float64) {
 	ratio := ours.wall.Seconds() / floor.wall.Seconds()
