@@ -1,6 +1,10 @@
 package rows
 
-import "sync"
+import (
+	"sync"
+
+	"monocle/internal/mrt"
+)
 
 // Block is a sequence of encoded rows.
 type Block struct {
@@ -38,6 +42,15 @@ func startOf(ends []int, i int) int {
 // AppendRow adds a copy of a row that is already encoded.
 func (b *Block) AppendRow(text []byte, time int64, collector string) {
 	b.endRow(append(b.Data, text...), time, collector)
+}
+
+// makeRoom enlarges a busy block to the size of a whole batch in one step. Growing
+// by append would touch five times the memory, and a fresh page costs more than its rows.
+func (b *Block) makeRoom() {
+	const busySize = 16 << 10
+	if len(b.Data) > busySize && cap(b.Data) < mrt.BatchWeight {
+		b.Data = append(make([]byte, 0, mrt.BatchWeight), b.Data...)
+	}
 }
 
 // endRow replaces Data with data, which must be Data followed by one more row.

@@ -53,6 +53,7 @@ func (w *worker) Element(e *bgp.Element) {
 		return
 	}
 	b := w.batch.block
+	b.makeRoom()
 	if err := w.encoder.Append(b, e); err != nil {
 		w.batch.err = err
 		return
