@@ -6,8 +6,10 @@ import (
 	"context"
 	"io"
 	"log/slog"
+	"maps"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -41,7 +43,7 @@ func Main() int {
 func Run(ctx context.Context, args []string, env Env) int {
 	env.Stdout = stdoutWriter{w: env.Stdout}
 	c := &cli{Env: env}
-	root := c.root()
+	root := c.root(args)
 	root.SetArgs(netmask.Join(args)) // so that 192.0.2.0 255.255.255.0 needs no quotes
 	root.SetOut(env.Stdout)
 	root.SetErr(env.Stderr)
@@ -62,7 +64,8 @@ type cli struct {
 	started    bool         // the arguments were accepted, so an error is not misuse
 }
 
-func (c *cli) root() *cobra.Command {
+// root returns the tree of commands for running args.
+func (c *cli) root(args []string) *cobra.Command {
 	root := &cobra.Command{
 		Use:              "monocle",
 		Short:            "Parse BGP archives and answer questions about Internet routing",
@@ -93,31 +96,46 @@ func (c *cli) root() *cobra.Command {
 	flags.Bool("no-update", false, "")
 	_ = flags.MarkHidden("no-update")
 
-	root.AddCommand(
-		c.as2relCommand(),
-		c.callCommand(),
-		c.configCommand(),
-		c.countryCommand(),
-		c.databaseCommand(),
-		c.incidentsCommand(),
-		c.inspectCommand(),
-		c.ipCommand(),
-		c.irrCommand(),
-		c.liveCommand(),
-		c.parseCommand(),
-		c.pfx2asCommand(),
-		c.ribCommand(),
-		c.rpkiCommand(),
-		c.searchCommand(),
-		c.serverCommand(),
-		c.subscribeCommand(),
-		c.timeCommand(),
-		c.tokenCommand(),
-		c.watchCommand(),
-		c.workerCommand(),
-	)
+	c.addCommands(root, args)
 	completeValues(root)
 	return root
+}
+
+// commands builds each top-level command, by its name.
+var commands = map[string]func(*cli) *cobra.Command{
+	"as2rel":    (*cli).as2relCommand,
+	"call":      (*cli).callCommand,
+	"config":    (*cli).configCommand,
+	"country":   (*cli).countryCommand,
+	"database":  (*cli).databaseCommand,
+	"incidents": (*cli).incidentsCommand,
+	"inspect":   (*cli).inspectCommand,
+	"ip":        (*cli).ipCommand,
+	"irr":       (*cli).irrCommand,
+	"live":      (*cli).liveCommand,
+	"parse":     (*cli).parseCommand,
+	"pfx2as":    (*cli).pfx2asCommand,
+	"rib":       (*cli).ribCommand,
+	"rpki":      (*cli).rpkiCommand,
+	"search":    (*cli).searchCommand,
+	"server":    (*cli).serverCommand,
+	"subscribe": (*cli).subscribeCommand,
+	"time":      (*cli).timeCommand,
+	"token":     (*cli).tokenCommand,
+	"watch":     (*cli).watchCommand,
+	"worker":    (*cli).workerCommand,
+}
+
+// addCommands adds only the command that args start with, since building all of them
+// takes a twentieth of a short command's time. Help and completion get them all.
+func (c *cli) addCommands(root *cobra.Command, args []string) {
+	if len(args) > 0 && commands[args[0]] != nil {
+		root.AddCommand(commands[args[0]](c))
+		return
+	}
+	for _, name := range slices.Sorted(maps.Keys(commands)) {
+		root.AddCommand(commands[name](c))
+	}
 }
 
 // flagName maps the other spellings of a flag to its name. They include the name
