@@ -52,6 +52,10 @@ func parse(s string, now time.Time) (time.Time, error) {
 	if len(s) > maxLength {
 		return time.Time{}, errUnknown
 	}
+	// This is the form that programs send, and it needs no pattern to be compiled.
+	if t, err := time.Parse(time.RFC3339, s); err == nil && t.UTC().Format(time.RFC3339) == s {
+		return t, nil
+	}
 	s, place, err := cutPlace(s)
 	if err != nil {
 		return time.Time{}, err
