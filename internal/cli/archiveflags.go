@@ -18,6 +18,7 @@ func (a *archiveFlags) register(flags *pflag.FlagSet) {
 	flags.String("cache-dir", "", "keep the cache in this `directory`")
 	flags.Bool("no-cache", false, "neither read nor fill the cache")
 	flags.String("concurrency", "", "read this `many` files at once")
+	flags.String("nats", "", natsUsage)
 	// Scripts written for BGPKIT Monocle pass it; the cache is on by default.
 	flags.Bool("use-cache", true, "")
 	_ = flags.MarkHidden("use-cache")

@@ -52,7 +52,6 @@ archives, or from --archive, and are cached for the next search.
 	archives.register(flags)
 	flags.StringVarP((*string)(&p.DumpType), "dump-type", "D", "",
 		"read this `kind` of file: updates (default), rib or rib-updates")
-	flags.String("nats", "", natsUsage)
 	filters.register(flags)
 	output.register(flags)
 	output.registerSQLite(flags)

@@ -8,15 +8,15 @@ import (
 	"monocle/internal/app"
 )
 
-const natsUsage = "have workers read the files of a search, through the NATS server at this `URL`"
+const natsUsage = "have workers read the archives' files, through the NATS server at this `URL`"
 
 func (c *cli) workerCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "worker",
 		Short: "Read files for searches that run elsewhere",
-		Long: `Read files for searches that run elsewhere with --nats. Start any number, on any
-machines. A worker reads public URLs, and nothing else unless --archive or
---allow-host says so.`,
+		Long: `Read files for search, rib and watch replay when they run elsewhere with --nats.
+Start any number, on any machines. A worker reads public URLs, and nothing else
+unless --archive or --allow-host says so.`,
 		Example: "  monocle worker --nats nats://queue.example.net:4222",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

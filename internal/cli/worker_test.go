@@ -78,6 +78,31 @@ func TestWorkersGiveTheAnswersOfOneProcess(t *testing.T) {
 	}
 }
 
+func TestWorkersGiveTheTablesAndReplaysOfOneProcess(t *testing.T) {
+	s := newShell(t)
+	url := clustertest.Start(t, 0).ClientURL()
+	dir := s.archive()
+	s.ok("database", "refresh", "rpki", "--from", filepath.Join(s.home, demo.RPKIFile))
+	startWorker(t, "--nats", url, "--archive", dir)
+	startWorker(t, "--nats", url, "--archive", dir)
+
+	for command, want := range map[string]string{
+		"rib 2024-01-01T00:30": "198.51.100.0/24",
+		"rib 2024-01-01T00:30 -p 198.51.100.0/24 -S --annotate-rpki":   "198.51.100.0/24",
+		"rib 2024-01-01T00:30 --rpki valid":                            "198.51.100.0/24",
+		"rib 2024-01-01T00:30 --full-feed-only":                        "no peer has a full feed",
+		"watch replay -t 2024-01-01 -d 1h -p 198.51.100.0/24 -o 64500": "AS64511",
+	} {
+		args := append(strings.Fields(command), "--archive", dir)
+		here := s.run(args...)
+		there := s.run(append(args, "--nats", url)...)
+		if here != there || !strings.Contains(here.stdout+here.stderr, want) {
+			t.Errorf("%s:\nhere  %d %.300s%s\nthere %d %.300s%s",
+				command, here.status, here.stdout, here.stderr, there.status, there.stdout, there.stderr)
+		}
+	}
+}
+
 func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	s := newShell(t)
 	url := clustertest.Start(t, 0).ClientURL()

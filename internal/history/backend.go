@@ -73,6 +73,9 @@ type Job struct {
 	// one out among cores would only cost time.
 	SingleCore bool
 	Progress   func(fraction float64)
+	// Turn, if not nil, is closed when the file's batches are wanted. Until then emit
+	// may block, so a Backend must not call it while holding what other files need.
+	Turn <-chan struct{}
 }
 
 // Local is the Backend that reads files in this process.

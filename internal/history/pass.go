@@ -140,15 +140,19 @@ func (p *Pass[T]) Unordered(ctx context.Context, emit func(T) error) error {
 // after they are emitted. It returns how each file went.
 func (p *Pass[T]) InOrder(ctx context.Context, emit func(T) error) ([]FileResult, error) {
 	results := make([]FileResult, len(p.files))
+	type queuedFile struct {
+		batches chan T
+		turn    chan struct{}
+	}
 	// Besides the files in the queue, one is being emitted.
-	queue := make(chan chan T, p.concurrency-1)
+	queue := make(chan queuedFile, p.concurrency-1)
 	group, ctx := panics.NewGroup(ctx)
 
-	readInto := func(batches chan<- T, i int) error {
-		defer close(batches)
+	readInto := func(file queuedFile, i int) error {
+		defer close(file.batches)
 		// The later files soon wait for their turn, so the first may use every core.
-		result, err := p.run(ctx, Job{File: p.files[i]}, func(batch T) error {
-			return send(ctx, batches, batch)
+		result, err := p.run(ctx, Job{File: p.files[i], Turn: file.turn}, func(batch T) error {
+			return send(ctx, file.batches, batch)
 		})
 		results[i] = result
 		return err
@@ -156,17 +160,18 @@ func (p *Pass[T]) InOrder(ctx context.Context, emit func(T) error) ([]FileResult
 	group.Go(func() error {
 		defer close(queue)
 		for i := range p.files {
-			batches := make(chan T, batchesAhead)
-			if err := send(ctx, queue, batches); err != nil {
+			file := queuedFile{batches: make(chan T, batchesAhead), turn: make(chan struct{})}
+			if err := send(ctx, queue, file); err != nil {
 				return err
 			}
-			group.Go(func() error { return readInto(batches, i) })
+			group.Go(func() error { return readInto(file, i) })
 		}
 		return nil
 	})
 	group.Go(func() error {
-		for batches := range queue {
-			for batch := range batches {
+		for file := range queue {
+			close(file.turn)
+			for batch := range file.batches {
 				if err := emit(batch); err != nil {
 					return err
 				}

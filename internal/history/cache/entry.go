@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"monocle/internal/history/archive"
 	"monocle/internal/history/cache/index"
 )
 
@@ -80,6 +81,19 @@ func (c *Cache) open(o *original) *entry {
 	}
 	markUse(e.path, info)
 	return e
+}
+
+// MayHold reports whether there is an entry for f. It does not check the entry.
+func (c *Cache) MayHold(f archive.File) bool {
+	if c.maxSize == 0 {
+		return false
+	}
+	o := c.identify(f)
+	if o == nil {
+		return false
+	}
+	_, err := os.Stat(filepath.Join(c.dir, o.key+entryKind))
+	return err == nil
 }
 
 func markUse(path string, info fs.FileInfo) {

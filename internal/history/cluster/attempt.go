@@ -132,7 +132,19 @@ func (a *attempt) run(ctx context.Context) (outcome, error) {
 	if err != nil {
 		return outcome{}, err
 	}
-	return final, a.report(ctx, outcomeKind, data)
+	return final, a.reportOutcome(ctx, data)
+}
+
+// reportOutcome sends an encoded outcome, whose counts of activity can be of any size.
+func (a *attempt) reportOutcome(ctx context.Context, data []byte) error {
+	size := a.conn.chunkSize()
+	for len(data) > size {
+		if err := a.report(ctx, outcomePartKind, data[:size]); err != nil {
+			return err
+		}
+		data = data[size:]
+	}
+	return a.report(ctx, outcomeKind, data)
 }
 
 // refusal says why no worker should try the file, or returns nil.

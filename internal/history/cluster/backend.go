@@ -2,9 +2,6 @@ package cluster
 
 import (
 	"context"
-	"strconv"
-
-	"github.com/nats-io/nats.go"
 
 	"monocle/internal/history"
 )
@@ -24,48 +21,28 @@ func (c *Cluster) Prepare(ctx context.Context, request history.Request) (history
 	if err := c.Ready(ctx); err != nil {
 		return nil, err
 	}
-	subject, err := serveRequest(ctx, conn, request)
+	requests, err := newRequestServer(conn, request)
 	if err != nil {
 		return nil, err
 	}
 	search := &remoteSearch{
-		Cluster:        c,
-		conn:           conn,
-		request:        request,
-		requestSubject: subject,
-		emitting:       make(chan struct{}, history.Local{}.DefaultConcurrency()),
+		Cluster:  c,
+		conn:     conn,
+		request:  request,
+		requests: requests,
+		holders:  newHolders(c, conn),
+		emitting: make(chan struct{}, history.Local{}.DefaultConcurrency()),
 	}
 	return search.readFile, nil
-}
-
-// serveRequest lets workers fetch the request in chunks until ctx ends, and returns
-// the subject for that. The VRPs make a request too large for any one message.
-func serveRequest(ctx context.Context, conn *connection, request history.Request) (subject string, err error) {
-	encoded, err := encodeRequest(request)
-	if err != nil {
-		return "", err
-	}
-	subscription, err := conn.nats.Subscribe(nats.NewInbox(), func(msg *nats.Msg) {
-		offset, err := strconv.Atoi(string(msg.Data))
-		if err != nil || offset < 0 || offset > len(encoded) {
-			return
-		}
-		end := min(offset+conn.chunkSize(), len(encoded))
-		_ = msg.Respond(encoded[offset:end]) // If the answer is lost, the task is delivered again.
-	})
-	if err != nil {
-		return "", err
-	}
-	context.AfterFunc(ctx, func() { _ = subscription.Unsubscribe() })
-	return subscription.Subject, nil
 }
 
 // remoteSearch is one search whose files the workers read.
 type remoteSearch struct {
 	*Cluster
-	conn           *connection
-	request        history.Request
-	requestSubject string
+	conn     *connection
+	request  history.Request
+	requests *requestServer
+	holders  *holders
 	// emitting limits how many files pass their matches on at once. Each may fill a
 	// sorter, so they are as few as the files that a local search reads.
 	emitting chan struct{}
@@ -76,7 +53,7 @@ func (s *remoteSearch) readFile(
 	job history.Job,
 	emit func(history.Matches) error,
 ) (history.FileResult, error) {
-	file := &remoteFile{remoteSearch: s, job: job, attempts: map[string]*spool{}}
+	file := &remoteFile{remoteSearch: s, job: job, attempts: map[string]*received{}}
 	defer file.close()
 	if err := file.await(ctx); err != nil {
 		if ctx.Err() != nil {
@@ -85,6 +62,13 @@ func (s *remoteSearch) readFile(
 		return history.FileResult{}, err
 	}
 
+	if job.Turn != nil {
+		select {
+		case <-job.Turn:
+		case <-ctx.Done():
+			return history.FileResult{}, ctx.Err()
+		}
+	}
 	select {
 	case s.emitting <- struct{}{}:
 		defer func() { <-s.emitting }()

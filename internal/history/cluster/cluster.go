@@ -1,10 +1,12 @@
 // Package cluster lets workers on other machines read the files of a search.
 //
 // Each file is a task on a JetStream work queue, which hands it to one worker
-// and, if that worker goes quiet, to another. Everything else is a plain NATS
-// request from the worker to the search: one kind fetches what the search wants,
-// and another delivers the matches. A search that has ended need not tell anyone,
-// because those requests then go unanswered.
+// and, if that worker goes quiet, to another. A file that a worker has cached goes
+// on that worker's own subject of the queue, and any other on the subject that all share.
+//
+// Everything else is a plain NATS request. The search asks the workers whether they
+// hold a file. A worker fetches what the search wants, and delivers the matches. A
+// search that has ended need not tell anyone, because those requests then go unanswered.
 package cluster
 
 import (
@@ -29,6 +31,13 @@ const (
 	consumerName = "workers"
 	taskSubject  = "monocle.files"
 	pingSubject  = "monocle.workers" // any worker answers
+
+	// Each of these is followed by a worker's ID.
+	ownConsumerPrefix = "worker-"
+	ownSubjectPrefix  = taskSubject + "."
+	holdsPrefix       = "monocle.holds." // the worker says whether it has cached a file
+
+	ownSubjects = ownSubjectPrefix + "*"
 )
 
 // Options say how to reach NATS.

@@ -52,20 +52,7 @@ func local() history.Local {
 // startWorker starts a worker that reads one file at a time. The crash function
 // cuts it off from NATS without warning.
 func startWorker(t *testing.T, url string) (crash func()) {
-	c := connect(t, url)
-	ready := make(chan struct{})
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		_ = c.Work(t.Context(), local(), 1, func() { close(ready) })
-	}()
-	t.Cleanup(func() { <-done })
-	select {
-	case <-ready:
-	case <-done:
-		t.Fatal("the worker did not start")
-	}
-	return func() { _ = c.Close() }
+	return startCachingWorker(t, url, "").crash
 }
 
 // withdrawals returns MRT records whose rows do not compress to nothing.
@@ -221,21 +208,7 @@ func TestACancelStopsTheWorkerAndEmptiesTheQueue(t *testing.T) {
 
 func awaitQueue(t *testing.T, url string, want uint64) {
 	t.Helper()
-	conn, err := nats.Connect(url)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer conn.Close()
-	js, _ := jetstream.New(conn)
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
-		stream, err := js.Stream(t.Context(), "MONOCLE")
-		if err != nil || time.Now().After(deadline) {
-			t.Fatalf("the queue never held %d tasks: %v", want, err)
-		}
-		if stream.CachedInfo().State.Msgs == want {
-			return
-		}
-	}
+	awaitStream(t, url, fmt.Sprint(want, " tasks"), func(s jetstream.StreamState) bool { return s.Msgs == want })
 }
 
 func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {

@@ -20,6 +20,9 @@ import (
 // Options.Patience apart, which outlasts the restart of a worker or of NATS.
 const maxFailedChecks = 3
 
+// A file waits behind others for the worker that has cached it for at most this many checks.
+const maxChecksAtHolder = 3
+
 // While the queue is full, a task is offered again after waits that double between these.
 const (
 	minRoomWait = 10 * time.Millisecond
@@ -31,8 +34,11 @@ type remoteFile struct {
 	*remoteSearch
 	job      history.Job
 	task     []byte
-	sequence uint64            // of the task in the queue; 0 if it may not be there
-	attempts map[string]*spool // by the ID of the attempt
+	sequence uint64               // of the task in the queue; 0 if it may not be there
+	attempts map[string]*received // by the ID of the attempt
+
+	holder         string // the ID of the worker that the task is for; empty if it is for any
+	checksAtHolder int
 
 	roomWait   time.Duration    // the latest wait for room in the queue
 	offerAgain <-chan time.Time // fires when that wait is over
@@ -42,14 +48,24 @@ type remoteFile struct {
 	outcome outcome
 }
 
+// received is what one attempt has sent so far.
+type received struct {
+	matches spool
+	outcome []byte
+}
+
 func (f *remoteFile) close() {
-	for _, matches := range f.attempts {
-		matches.close()
+	for _, attempt := range f.attempts {
+		attempt.matches.close()
 	}
 }
 
 // await queues the file, and takes reports until an attempt has finished.
 func (f *remoteFile) await(ctx context.Context) error {
+	if err := f.requests.acquire(); err != nil {
+		return err
+	}
+	defer f.requests.release()
 	reports := make(chan *nats.Msg, 64) // Each attempt has at most two unanswered.
 	subscription, err := f.conn.nats.ChanSubscribe(nats.NewInbox(), reports)
 	if err != nil {
@@ -59,13 +75,14 @@ func (f *remoteFile) await(ctx context.Context) error {
 	f.task, err = json.Marshal(task{
 		Version: version.Number,
 		File:    f.job.File,
-		Request: f.requestSubject,
+		Request: f.requests.subject,
 		Reports: subscription.Subject,
 	}, allowInvalidUTF8)
 	if err != nil {
 		return err
 	}
 
+	f.holder = f.holders.find(ctx, f.job.File)
 	// If any of this fails, no report comes, and ensureQueued tries again.
 	if err := f.enqueue(ctx); isQueueFull(err) {
 		_ = f.replaceUnusableStream(ctx, f.conn)
@@ -105,7 +122,11 @@ func (f *remoteFile) await(ctx context.Context) error {
 func (f *remoteFile) enqueue(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, f.opts.Patience)
 	defer cancel()
-	ack, err := f.conn.js.Publish(ctx, taskSubject, f.task)
+	subject := taskSubject
+	if f.holder != "" {
+		subject = ownSubjectPrefix + f.holder
+	}
+	ack, err := f.conn.js.Publish(ctx, subject, f.task)
 	f.offerAgain = nil
 	if isQueueFull(err) {
 		f.roomWait = min(max(2*f.roomWait, minRoomWait), maxRoomWait)
@@ -132,14 +153,40 @@ func (f *remoteFile) ensureQueued(ctx context.Context) error {
 		return err
 	}
 	queued, err := f.isQueued(ctx, stream)
-	if err != nil || queued {
+	if err != nil {
 		return err
+	}
+	if f.holder != "" && !(queued && f.waitsForHolder(ctx)) {
+		if queued {
+			_ = stream.DeleteMsg(ctx, f.sequence) // If it stays, the file may be read twice, which does no harm.
+		}
+		f.holder = ""
+		f.sequence = 0
+		queued = false
+	}
+	if queued {
+		return nil
 	}
 	err = f.enqueue(ctx)
 	if isQueueFull(err) && stream.CachedInfo().State.Msgs > 0 {
 		return nil // The workers will make room, however long their files take.
 	}
 	return err
+}
+
+// waitsForHolder reports whether a file that nobody reports on should stay with the
+// worker that has cached it. It should, for a while, if that worker is busy with others.
+func (f *remoteFile) waitsForHolder(ctx context.Context) bool {
+	f.checksAtHolder++
+	wasBegun := len(f.attempts) > 0
+	if wasBegun {
+		return false
+	}
+	if f.checksAtHolder == maxChecksAtHolder || !f.holders.isAdvancing(f.holder) {
+		f.holders.passOver(f.holder)
+		return false
+	}
+	return f.holders.ask(ctx, f.holder, f.job.File) == held
 }
 
 func (f *remoteFile) isQueued(ctx context.Context, stream jetstream.Stream) (bool, error) {
@@ -159,11 +206,15 @@ func (f *remoteFile) isQueued(ctx context.Context, stream jetstream.Stream) (boo
 
 func (f *remoteFile) handleReport(report *nats.Msg) error {
 	attemptID := report.Header.Get(attemptHeader)
-	matches := f.attempts[attemptID]
-	if matches == nil {
-		matches = &spool{dir: f.opts.TempDir}
-		f.attempts[attemptID] = matches
+	attempt := f.attempts[attemptID]
+	if attempt == nil {
+		attempt = &received{matches: spool{dir: f.opts.TempDir}}
+		f.attempts[attemptID] = attempt
+		if f.holder != "" {
+			f.holders.noteStart(f.holder)
+		}
 	}
+	matches := &attempt.matches
 	switch report.Header.Get(kindHeader) {
 	case progressKind:
 		if fraction, err := strconv.ParseFloat(string(report.Data), 64); err == nil {
@@ -173,8 +224,11 @@ func (f *remoteFile) handleReport(report *nats.Msg) error {
 		if err := matches.add(report.Data); err != nil {
 			return fmt.Errorf("keep a worker's matches: %w", err)
 		}
+	case outcomePartKind:
+		attempt.outcome = append(attempt.outcome, report.Data...)
 	case outcomeKind:
-		if err := json.Unmarshal(report.Data, &f.outcome, allowInvalidUTF8); err != nil {
+		attempt.outcome = append(attempt.outcome, report.Data...)
+		if err := json.Unmarshal(attempt.outcome, &f.outcome, allowInvalidUTF8); err != nil {
 			return fmt.Errorf("read a worker's report: %w", err)
 		}
 		if f.outcome.TooManyOpenFiles {
@@ -183,6 +237,7 @@ func (f *remoteFile) handleReport(report *nats.Msg) error {
 		if f.outcome.Bytes != matches.size {
 			return fmt.Errorf("a worker sent %d bytes of matches, and %d arrived", f.outcome.Bytes, matches.size)
 		}
+		attempt.outcome = nil
 		f.matches = matches
 	}
 	return nil

@@ -23,7 +23,7 @@ const (
 )
 
 // stream returns the work queue, and makes it if there is none. A queue that an
-// operator has made or changed, for example to give it replicas, is left as it is.
+// operator has made or changed, for example to give it replicas, is used as it is.
 func (c *Cluster) stream(ctx context.Context, conn *connection) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.opts.Patience)
 	defer cancel()
@@ -49,7 +49,7 @@ func createStream(ctx context.Context, js jetstream.JetStream) (jetstream.Stream
 		for _, storage := range []jetstream.StorageType{jetstream.FileStorage, jetstream.MemoryStorage} {
 			stream, err := js.CreateStream(ctx, jetstream.StreamConfig{
 				Name:      streamName,
-				Subjects:  []string{taskSubject},
+				Subjects:  []string{taskSubject, ownSubjects},
 				Retention: jetstream.WorkQueuePolicy,
 				Storage:   storage,
 				MaxAge:    time.Hour,

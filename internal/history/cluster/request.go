@@ -3,9 +3,12 @@ package cluster
 import (
 	"bytes"
 	"cmp"
+	"strconv"
+	"sync"
 
 	"github.com/go-json-experiment/json"
 	"github.com/klauspost/compress/s2"
+	"github.com/nats-io/nats.go"
 
 	"monocle/internal/history"
 	"monocle/internal/route/filter"
@@ -68,4 +71,58 @@ func decodeRequest(data []byte) (history.Request, error) {
 		return request, nil // It has no layout to check.
 	}
 	return request, query.Validate()
+}
+
+// requestServer lets workers fetch a request in chunks, since the VRPs make it too large
+// for any one message. It listens only while a file is with the workers, so a pass that
+// has ended leaves nothing behind, however long its context lasts.
+type requestServer struct {
+	conn    *connection
+	subject string
+	encoded []byte
+
+	mu           sync.Mutex
+	files        int
+	subscription *nats.Subscription
+}
+
+func newRequestServer(conn *connection, request history.Request) (*requestServer, error) {
+	encoded, err := encodeRequest(request)
+	if err != nil {
+		return nil, err
+	}
+	return &requestServer{conn: conn, subject: nats.NewInbox(), encoded: encoded}, nil
+}
+
+// acquire serves the request for one more file. After a success, the caller must release it.
+func (s *requestServer) acquire() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.files == 0 {
+		subscription, err := s.conn.nats.Subscribe(s.subject, s.sendChunk)
+		if err != nil {
+			return err
+		}
+		s.subscription = subscription
+	}
+	s.files++
+	return nil
+}
+
+func (s *requestServer) release() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.files--
+	if s.files == 0 {
+		_ = s.subscription.Unsubscribe()
+	}
+}
+
+func (s *requestServer) sendChunk(msg *nats.Msg) {
+	offset, err := strconv.Atoi(string(msg.Data))
+	if err != nil || offset < 0 || offset > len(s.encoded) {
+		return
+	}
+	end := min(offset+s.conn.chunkSize(), len(s.encoded))
+	_ = msg.Respond(s.encoded[offset:end]) // If the answer is lost, the task is delivered again.
 }

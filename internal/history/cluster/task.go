@@ -26,7 +26,9 @@ const (
 
 	progressKind = "progress" // the fraction of the file that has been read
 	matchesKind  = "matches"  // the next bytes of an s2 stream of frames
-	outcomeKind  = "outcome"  // the last report
+	outcomeKind  = "outcome"  // the last report; every version must understand one that has a Failure
+
+	outcomePartKind = "outcome-part" // the next bytes of an outcome that is too large for one report
 )
 
 // outcome is the wire form of a history.FileResult.

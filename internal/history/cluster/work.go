@@ -3,6 +3,7 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"runtime"
@@ -26,13 +27,19 @@ func (c *Cluster) Work(ctx context.Context, local history.Local, concurrency int
 	w := &worker{
 		Cluster:  c,
 		conn:     conn,
+		id:       rand.Text(),
 		slots:    make(chan struct{}, cmp.Or(concurrency, local.DefaultConcurrency())),
 		searches: newSearchCache(local, c.opts.Patience),
 	}
-	queue, err := w.join(ctx)
+	shared, err := w.joinShared(ctx)
 	if err != nil {
 		return err
 	}
+	questions, err := answerQuestions(conn, w.id, local.Cache)
+	if err != nil {
+		return err
+	}
+	own, _ := w.joinOwn(ctx) // The worker can do without, and tries again later.
 	pings, err := conn.nats.QueueSubscribe(pingSubject, consumerName, func(ping *nats.Msg) {
 		_ = ping.Respond(nil)
 	})
@@ -44,85 +51,95 @@ func (c *Cluster) Work(ctx context.Context, local history.Local, concurrency int
 	}
 	ready()
 
-	var running sync.WaitGroup
-	for ctx.Err() == nil && !conn.nats.IsClosed() {
-		w.searches.evictIdle()
-		msg, err := w.next(ctx, queue)
-		switch {
-		case err == nil:
-			running.Go(func() {
-				w.handle(ctx, msg)
-				<-w.slots
-			})
-		case ctx.Err() == nil:
-			queue = w.rejoin(ctx, queue, err)
-		}
-	}
+	var taking sync.WaitGroup
+	taking.Go(func() { w.takeTasks(ctx, shared, w.joinShared) })
+	taking.Go(func() { w.takeTasks(ctx, own, w.joinOwn) })
+	taking.Wait()
 	_ = pings.Unsubscribe()
-	running.Wait()
+	_ = questions.Unsubscribe()
+	w.running.Wait()
 	if ctx.Err() == nil {
 		return fmt.Errorf("NATS at %s closed the connection: %w", c, conn.nats.LastError())
 	}
 	_ = conn.nats.FlushTimeout(time.Second) // so that unfinished files are handed back now
+	w.leaveOwn(ctx)
 	return nil
 }
 
 type worker struct {
 	*Cluster
-	conn     *connection
-	slots    chan struct{} // holds one value for each file that is being read
-	searches *searchCache
+	conn *connection
+	// id is new in each process. What the worker has cached is asked, and not remembered.
+	id         string
+	slots      chan struct{} // holds one value for each file that is being read
+	running    sync.WaitGroup
+	searches   *searchCache
+	noOwnQueue sync.Once // for the warning
 }
 
-// join finds the consumer that all workers share, or makes it.
-func (w *worker) join(ctx context.Context) (jetstream.Consumer, error) {
-	stream, err := w.stream(ctx, w.conn)
-	if err != nil {
-		return nil, err
-	}
-	queue, err := stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{
-		Durable:       consumerName,
-		AckWait:       w.opts.Patience,
-		MaxAckPending: -1,
-		MaxWaiting:    10_000,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("join the work queue on %s as the consumer %q: %w", w.Cluster, consumerName, err)
-	}
-	return queue, nil
-}
-
-// rejoin is called after a wait that gave no task. The queue may have been
-// replaced, or lost in a restart of NATS.
-func (w *worker) rejoin(ctx context.Context, old jetstream.Consumer, cause error) jetstream.Consumer {
-	if !errors.Is(cause, nats.ErrTimeout) && !errors.Is(cause, context.DeadlineExceeded) {
-		w.opts.Log.Debug("cannot take a file", "error", cause)
-		select {
-		case <-time.After(w.opts.Patience / 10):
-		case <-ctx.Done():
+// takeTasks starts on a consumer's tasks until ctx or the connection ends. The consumer
+// may be nil. It calls join after each wait that gave no task, since the queue may have
+// been replaced, or lost in a restart of NATS.
+func (w *worker) takeTasks(
+	ctx context.Context,
+	queue jetstream.Consumer,
+	join func(context.Context) (jetstream.Consumer, error),
+) {
+	for ctx.Err() == nil && !w.conn.nats.IsClosed() {
+		w.searches.evictIdle()
+		if queue == nil {
+			pause(ctx, w.opts.Patience)
+		} else {
+			msg, err := w.next(ctx, queue)
+			if err == nil {
+				w.start(ctx, msg)
+				continue
+			}
+			if ctx.Err() == nil && !errors.Is(err, nats.ErrTimeout) && !errors.Is(err, context.DeadlineExceeded) {
+				w.opts.Log.Debug("cannot take a file", "error", err)
+				pause(ctx, w.opts.Patience/10)
+			}
+		}
+		if joined, err := join(ctx); err == nil {
+			queue = joined
 		}
 	}
-	queue, err := w.join(ctx)
-	if err != nil {
-		return old
-	}
-	return queue
 }
 
-// next takes a slot and a task. It asks for one at a time, so that workers take turns.
+func pause(ctx context.Context, duration time.Duration) {
+	select {
+	case <-time.After(duration):
+	case <-ctx.Done():
+	}
+}
+
+// next waits until a slot is free, and then for a task. It asks for one at a time, so that
+// workers take turns. It leaves the slot free, because the other consumer may need it first.
 func (w *worker) next(ctx context.Context, queue jetstream.Consumer) (jetstream.Msg, error) {
 	select {
 	case w.slots <- struct{}{}:
+		<-w.slots
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 	ctx, cancel := context.WithTimeout(ctx, w.opts.Patience)
 	defer cancel()
-	msg, err := queue.Next(jetstream.FetchContext(ctx))
-	if err != nil {
-		<-w.slots
+	return queue.Next(jetstream.FetchContext(ctx))
+}
+
+// start does a task in a slot. If none comes free soon, it hands the task back.
+func (w *worker) start(ctx context.Context, msg jetstream.Msg) {
+	select {
+	case w.slots <- struct{}{}:
+		w.running.Go(func() {
+			w.handle(ctx, msg)
+			<-w.slots
+		})
+	case <-time.After(w.opts.Patience / 2):
+		_ = msg.Nak()
+	case <-ctx.Done():
+		_ = msg.Nak()
 	}
-	return msg, err
 }
 
 func (w *worker) coresAreBusy() bool { return len(w.slots) > runtime.GOMAXPROCS(0) }

@@ -2,11 +2,13 @@ package rib_test
 
 import (
 	"encoding/binary"
+	"log/slog"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -15,6 +17,8 @@ import (
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
+	"monocle/internal/history/cluster"
+	"monocle/internal/history/cluster/clustertest"
 	"monocle/internal/history/rib"
 	"monocle/internal/mrt/mrttest"
 	"monocle/internal/route/filter"
@@ -30,9 +34,10 @@ func must[T any](value T, err error) T {
 
 // testArchive is a directory of collectors' files, with a cache of its own.
 type testArchive struct {
-	t      *testing.T
-	dir    string
-	source *history.Source
+	t       *testing.T
+	dir     string
+	source  *history.Source
+	workers history.Backend // nil until startWorker
 }
 
 func newArchive(t *testing.T) *testArchive {
@@ -42,6 +47,27 @@ func newArchive(t *testing.T) *testArchive {
 		Finder: archive.New(archive.Options{Fetcher: fetcher, Dirs: []string{dir}}),
 		Cache:  cache.New(cache.Options{Fetcher: fetcher, Dir: t.TempDir(), MaxSize: 1 << 30}),
 	}}
+}
+
+// startWorker starts NATS and a worker with a cache of its own.
+func (a *testArchive) startWorker() {
+	t := a.t
+	workers := cluster.New(cluster.Options{
+		URL:      clustertest.Start(t, 0).ClientURL(),
+		Patience: time.Minute,
+		TempDir:  t.TempDir(),
+		Log:      slog.New(slog.DiscardHandler),
+	})
+	files := cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{}), Dir: t.TempDir(), MaxSize: 1 << 30})
+	ready := make(chan struct{})
+	var working sync.WaitGroup
+	working.Go(func() { must(0, workers.Work(t.Context(), history.Local{Cache: files}, 0, func() { close(ready) })) })
+	t.Cleanup(func() {
+		working.Wait()
+		_ = workers.Close()
+	})
+	<-ready
+	a.workers = workers
 }
 
 func (a *testArchive) put(name string, records ...[]byte) {
@@ -57,7 +83,31 @@ func (a *testArchive) rebuild(at time.Time, spec filter.Spec, fields string) ([]
 		Filter: must(filter.Compile(spec, at)),
 		Layout: rows.Layout{Format: rows.PSV, Fields: []string{fields}},
 	}}
-	reader := a.source.NewReader(nil)
+	routes, report := a.rebuildAndCompare(request)
+	slices.Sort(routes)
+	return routes, report
+}
+
+// rebuildAndCompare checks that the worker, if there is one, gives the same routes and warnings.
+func (a *testArchive) rebuildAndCompare(request rib.Request) ([]string, history.Report) {
+	a.t.Helper()
+	routes, report := a.rebuildFrom(a.source, request)
+	if a.workers == nil {
+		return routes, report
+	}
+	remote := *a.source
+	remote.Workers = a.workers
+	remoteRoutes, remoteReport := a.rebuildFrom(&remote, request)
+	if !slices.Equal(routes, remoteRoutes) || !slices.Equal(report.Warnings, remoteReport.Warnings) {
+		a.t.Errorf("a worker gave %q and %q,\nnot %q and %q",
+			remoteRoutes, remoteReport.Warnings, routes, report.Warnings)
+	}
+	return routes, report
+}
+
+func (a *testArchive) rebuildFrom(source *history.Source, request rib.Request) ([]string, history.Report) {
+	a.t.Helper()
+	reader := source.NewReader(nil)
 	var routes []string
 	_, err := rib.Rebuild(a.t.Context(), reader, request, func(block *rows.Block) error {
 		for row := range strings.Lines(string(block.Data)) {
@@ -68,7 +118,6 @@ func (a *testArchive) rebuild(at time.Time, spec filter.Spec, fields string) ([]
 	if err != nil {
 		a.t.Fatal(err)
 	}
-	slices.Sort(routes)
 	return routes, reader.Report()
 }
 

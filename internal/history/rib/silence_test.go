@@ -57,6 +57,7 @@ func silentArchive(t *testing.T, extra ...[]byte) *testArchive {
 		}
 	}
 	archive := newArchive(t)
+	archive.startWorker()
 	archive.put("route-views2/2024.03/rib.20240301.0802",
 		stamped(mrttest.PeerTable(addrs...), dumpTime), slices.Concat(records...))
 
