@@ -4,6 +4,7 @@ package api
 
 import (
 	"context"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 
@@ -15,12 +16,16 @@ const DatabaseStatus rpc.Unary[DatabaseStatusParams, DatabaseStatusResult] = "da
 // replace the local copy.
 const DatabaseRefresh rpc.Stream[DatabaseRefreshParams, RefreshProgress, rpc.None, DatabaseRefreshResult] = "database.refresh"
 
+// DatabaseIndex is the method database.index. Fill the cache with the
+// collectors' files for a window of time.
+const DatabaseIndex rpc.Stream[DatabaseIndexParams, ArchiveProgress, rpc.None, DatabaseIndexResult] = "database.index"
+
 // DatabaseClearCache is the method database.clear_cache. Empty the cache of
 // MRT files and their summaries.
 const DatabaseClearCache rpc.Unary[DatabaseClearCacheParams, DatabaseClearCacheResult] = "database.clear_cache"
 
-// DatabaseHandler serves the database namespace. The local datasets: their
-// state, and refreshing them.
+// DatabaseHandler serves the database namespace. The local datasets and the
+// cache: their state, and filling them.
 type DatabaseHandler interface {
 	// Give the state of the database and of each dataset.
 	Status(ctx context.Context, p *DatabaseStatusParams) (*DatabaseStatusResult, error)
@@ -32,6 +37,15 @@ type DatabaseHandler interface {
 	// and gets its `op_id`; the refresh is cancelled only when every request has
 	// left.
 	Refresh(ctx context.Context, p *DatabaseRefreshParams, sink rpc.Sink[RefreshProgress, rpc.None]) (*DatabaseRefreshResult, error)
+
+	// Fill the cache with the collectors' files for a window of time.
+	//
+	// Give two of `start_ts`, `end_ts` and `duration`. The newest files go first,
+	// on the workers if there are any, and those that are indexed already are not
+	// read. The result is `complete` only if the window has no gap and every file
+	// is whole and still in the cache at the end. If the cache is too small, a
+	// warning says by how much; if it is off, the call fails.
+	Index(ctx context.Context, p *DatabaseIndexParams, sink rpc.Sink[ArchiveProgress, rpc.None]) (*DatabaseIndexResult, error)
 
 	// Empty the cache of MRT files and their summaries.
 	ClearCache(ctx context.Context, p *DatabaseClearCacheParams) (*DatabaseClearCacheResult, error)
@@ -141,6 +155,61 @@ type CacheStatus struct {
 	Pfx2ASCacheCount int64 `json:"pfx2as_cache_count"`
 }
 
+// AutoIndexState: The state of the job that keeps recent files indexed.
+type AutoIndexState string
+
+// The values of AutoIndexState.
+const (
+	// A round is under way.
+	AutoIndexStateIndexing AutoIndexState = "indexing"
+	// The last round left nothing out.
+	AutoIndexStateIdle AutoIndexState = "idle"
+	// The last round left something out, and the next will try again.
+	AutoIndexStateError AutoIndexState = "error"
+	// No server is running it.
+	AutoIndexStateStopped AutoIndexState = "stopped"
+)
+
+// AutoIndexStatus: The job that keeps recent files indexed, whichever server
+// runs it. Times are RFC 3339.
+type AutoIndexStatus struct {
+	// The state of the job that keeps recent files indexed.
+	State AutoIndexState `json:"state"`
+
+	// Whether the server that answers is the one that runs it.
+	Leader bool `json:"leader"`
+
+	// How far back it reaches.
+	Days int64 `json:"days"`
+
+	// Whose files it indexes; none means all in the local archives.
+	Collectors []string `json:"collectors"`
+
+	// Files in the window.
+	TotalFiles int64 `json:"total_files"`
+
+	// Files that the round under way is done with.
+	FilesCompleted *int64 `json:"files_completed,omitzero"`
+
+	// Files that were indexed at the end of the last round.
+	IndexedFiles int64 `json:"indexed_files"`
+
+	// The space that those take in the cache.
+	SizeBytes int64 `json:"size_bytes"`
+
+	// When the last round ended.
+	LastRun string `json:"last_run,omitzero"`
+
+	// When a round last left nothing out.
+	LastSuccess string `json:"last_success,omitzero"`
+
+	// When the next round starts.
+	NextRun string `json:"next_run,omitzero"`
+
+	// What the last round left out, and why.
+	Error string `json:"error,omitzero"`
+}
+
 // DatabaseStatusResult: The state of what is stored.
 type DatabaseStatusResult struct {
 	// The database file.
@@ -151,6 +220,10 @@ type DatabaseStatusResult struct {
 
 	// The cache directory.
 	Cache CacheStatus `json:"cache"`
+
+	// Absent unless `index.days` is set, here or on a server that runs on the same
+	// data directory.
+	AutoIndex *AutoIndexStatus `json:"auto_index,omitzero"`
 }
 
 // RefreshSource: A dataset, or `all`. `pfx2as-cache` is another name for
@@ -209,6 +282,42 @@ type DatabaseRefreshResult struct {
 
 	// Each dataset on its own.
 	Sources []SourceRefreshed `json:"sources"`
+}
+
+// DatabaseIndexParams: Which files to index.
+type DatabaseIndexParams struct {
+	Collectors
+
+	// The start of the window.
+	StartTS Time `json:"start_ts,omitzero"`
+
+	// The end of the window.
+	EndTS Time `json:"end_ts,omitzero"`
+
+	// The length of the window, such as `7d` or a number of seconds, in place of
+	// one of its ends.
+	Duration param.Text `json:"duration,omitzero"`
+
+	// Which files to read. The default is `"updates"`.
+	DumpType DumpType `json:"dump_type,omitzero"`
+}
+
+// DatabaseIndexResult: What is indexed, and what is not. `cached_files` counts
+// the files that were indexed already, and `total_messages` is 0.
+type DatabaseIndexResult struct {
+	ArchiveOutcome
+
+	// Files that are in the cache at the end, those with damaged records included.
+	IndexedFiles int64 `json:"indexed_files"`
+
+	// Those of them that this call has read.
+	NewFiles int64 `json:"new_files"`
+
+	// The space that the indexed files take in the cache.
+	SizeBytes int64 `json:"size_bytes"`
+
+	// The size of all the files in the archive, as far as it is known.
+	TotalBytes int64 `json:"total_bytes"`
 }
 
 // DatabaseClearCacheParams: No params.

@@ -51,6 +51,7 @@ func (h Handlers) Bindings() []rpc.Binding {
 		CountryLookup.Bind(h.Country.Lookup),
 		DatabaseStatus.Bind(h.Database.Status),
 		DatabaseRefresh.Bind(h.Database.Refresh),
+		DatabaseIndex.Bind(h.Database.Index),
 		DatabaseClearCache.Bind(h.Database.ClearCache),
 		IncidentList.Bind(h.Incident.List),
 		InspectQuery.Bind(h.Inspect.Query),

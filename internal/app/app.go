@@ -17,6 +17,7 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/fetch"
+	"monocle/internal/history/autoindex"
 	"monocle/internal/history/cache"
 	"monocle/internal/history/cluster"
 	"monocle/internal/lens/datasets"
@@ -39,21 +40,22 @@ type Options struct {
 
 // App is every method, ready to be called in process or served.
 type App struct {
-	config   *config.Config
-	log      *slog.Logger
-	fetcher  *fetch.Fetcher
-	cache    *cache.Cache
-	cluster  *cluster.Cluster // nil without NATS
-	catalog  *dataset.Catalog
-	budget   *budget.Budget
-	server   *rpc.Server
-	tokens   auth.Tokens
-	verifier *auth.Verifier // nil unless it serves callers who must sign in
-	mirror   *irrdata.Mirror
-	watches  watch.Store
-	monitor  *watch.Monitor   // nil unless it serves
-	metrics  *metrics.Metrics // nil unless it serves
-	closers  []func() error
+	config    *config.Config
+	log       *slog.Logger
+	fetcher   *fetch.Fetcher
+	cache     *cache.Cache
+	cluster   *cluster.Cluster // nil without NATS
+	autoIndex *autoindex.Job
+	catalog   *dataset.Catalog
+	budget    *budget.Budget
+	server    *rpc.Server
+	tokens    auth.Tokens
+	verifier  *auth.Verifier // nil unless it serves callers who must sign in
+	mirror    *irrdata.Mirror
+	watches   watch.Store
+	monitor   *watch.Monitor   // nil unless it serves
+	metrics   *metrics.Metrics // nil unless it serves
+	closers   []func() error
 }
 
 // New builds an App. The caller must Close it.
@@ -104,7 +106,12 @@ func (a *App) build(ctx context.Context, options Options) error {
 		return err
 	}
 
-	registry, err := rpc.NewRegistry(api.Catalog, a.handlers(access, options).Bindings())
+	archives := a.openHistory()
+	if err := a.openAutoIndex(archives, options); err != nil {
+		return err
+	}
+
+	registry, err := rpc.NewRegistry(api.Catalog, a.handlers(access, archives, options).Bindings())
 	if err != nil {
 		return err
 	}
@@ -125,6 +132,7 @@ func (a *App) build(ctx context.Context, options Options) error {
 	if err := a.startData(ctx, options); err != nil {
 		return err
 	}
+	a.startAutoIndex()
 	return a.startWatching(ctx, options)
 }
 

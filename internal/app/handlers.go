@@ -5,6 +5,7 @@ import (
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history"
 	"monocle/internal/lens/as2orglens"
 	"monocle/internal/lens/as2rellens"
 	"monocle/internal/lens/authlens"
@@ -31,18 +32,20 @@ import (
 )
 
 // handlers gives each namespace its lens.
-func (a *App) handlers(access files.Access, options Options) api.Handlers {
+func (a *App) handlers(access files.Access, source *history.Source, options Options) api.Handlers {
 	cfg := a.config
 	catalog := a.catalog
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
-	archives := elements.Archive{Source: a.openHistory(), TempDir: cfg.CacheDir, MaxWindow: cfg.Search.MaxWindow}
+	archives := elements.Archive{Source: source, TempDir: cfg.CacheDir, MaxWindow: cfg.Search.MaxWindow}
 	feed := a.liveFeed(options)
 	a.openWatches(feed, rpki, options)
 	database := databaselens.Lens{
 		Refresher: refresher,
 		Mirror:    a.mirror,
 		Cache:     a.cache,
+		Archive:   archives,
+		AutoIndex: a.autoIndex,
 		CacheDir:  cfg.CacheDir,
 		CacheSize: cfg.Cache.MaxSize,
 	}

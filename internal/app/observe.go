@@ -16,6 +16,7 @@ import (
 // observe makes a server count and log what it does.
 func (a *App) observe() {
 	sources := metrics.Sources{Load: a.server.Load, Budget: a.budget.Usage, Catalog: a.catalog, Topics: Topics}
+	sources.AutoIndex = a.autoIndex.Status
 	if a.cluster != nil {
 		sources.Workers = a.cluster.Ready
 	}

@@ -16,11 +16,12 @@ import (
 func (c *cli) databaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "database",
-		Short: "Refresh, examine, back up and restore the local datasets",
+		Short: "Refresh, examine, back up and restore the local datasets, and fill the cache",
 		Args:  cobra.ArbitraryArgs,
 		RunE:  needCommand,
 	}
-	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand(), c.restoreCommand(), c.clearCacheCommand())
+	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand(), c.restoreCommand())
+	cmd.AddCommand(c.indexCommand(), c.clearCacheCommand())
 	return cmd
 }
 
@@ -118,6 +119,7 @@ func (c *cli) printStatus(result *api.DatabaseStatusResult) error {
 	maxSize := humanize.IBytes(uint64(cache.MaxSizeBytes))
 	c.notef("the cache is %s (%s of %s: %s and %d summaries)",
 		cache.Directory, size, maxSize, countFiles(cache.Files), cache.Summaries)
+	c.noteAutoIndex(result.AutoIndex)
 	if db := result.SQLite; db.Exists {
 		c.notef("the database is %s (%s)", db.Path, humanize.Bytes(uint64(db.SizeBytes)))
 	} else {

@@ -30,6 +30,7 @@ type Config struct {
 	Live    Live    `key:"live"`
 	Search  Search  `key:"search"`
 	Cache   Cache   `key:"cache"`
+	Index   Index   `key:"index"`
 	NATS    NATS    `key:"nats"`
 	RPKI    RPKI    `key:"rpki"`
 	ASInfo  ASInfo  `key:"asinfo"`
@@ -106,6 +107,14 @@ type Live struct {
 // Cache is the [cache] table.
 type Cache struct {
 	MaxSize int64 `key:"max_size" default:"10GiB" min:"0" kind:"bytes"`
+}
+
+// Index is the [index] table: the recent files that a server keeps in the cache.
+type Index struct {
+	Days       int           `key:"days" default:"0" min:"0" max:"366"` // 0 turns it off
+	Collectors []string      `key:"collectors" split:"spaces"`
+	DumpType   string        `key:"dump_type" default:"updates" oneof:"updates rib rib_updates"`
+	Interval   time.Duration `key:"interval" default:"300" min:"10ms"`
 }
 
 // NATS is the [nats] table: the queue between searches and workers.

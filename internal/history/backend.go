@@ -29,6 +29,8 @@ type Request struct {
 	Packed bool           // matches and changes of state are packed, and no rows are made
 	// Activity asks for the FileResult's counts of every element, whatever the filter.
 	Activity bool
+	// Index, if it is set, asks for no matches but for a step of indexing.
+	Index IndexStep
 }
 
 // QueryFor returns the query for one file. It names the file's collector, and
@@ -90,6 +92,8 @@ func (Local) DefaultConcurrency() int {
 // Prepare implements Backend.
 func (l Local) Prepare(_ context.Context, request Request) (ReadFunc[Matches], error) {
 	switch {
+	case request.Index != "":
+		return l.index(request.Index), nil
 	case request.Packed:
 		return l.readPacked(request), nil
 	case request.Counts != nil:
@@ -143,19 +147,27 @@ func readFile[T any](
 	newWorker func() mrt.Worker[T],
 	emit func(T) error,
 ) (FileResult, error) {
-	query := index.Query{Filter: request.QueryFor(job.File).Filter, Activity: request.Activity, Progress: job.Progress}
-	if job.SingleCore {
-		query.Workers = 1
-	}
 	var emitErr error
-	wanted := cache.Request{File: job.File, Query: query}
-	result, fileErr := cache.Scan(ctx, files, wanted, newWorker, func(batch T) error {
+	result, fileErr := cache.Scan(ctx, files, cacheRequest(job, request), newWorker, func(batch T) error {
 		emitErr = emit(batch)
 		return emitErr
 	})
 	if emitErr != nil {
 		return FileResult{}, emitErr
 	}
+	return fileResultOf(ctx, result, fileErr)
+}
+
+func cacheRequest(job Job, request Request) cache.Request {
+	query := index.Query{Filter: request.QueryFor(job.File).Filter, Activity: request.Activity, Progress: job.Progress}
+	if job.SingleCore {
+		query.Workers = 1
+	}
+	return cache.Request{File: job.File, Query: query}
+}
+
+// fileResultOf tells a fault of the file from a reason to stop reading any.
+func fileResultOf(ctx context.Context, result cache.Result, fileErr error) (FileResult, error) {
 	if _, isPanic := errors.AsType[*panics.Error](fileErr); isPanic {
 		return FileResult{}, fileErr // Its stack is for the log, and not for a list of failed files.
 	}

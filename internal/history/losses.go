@@ -1,6 +1,7 @@
 package history
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,12 +22,15 @@ func (r FileResult) Complete() bool {
 	return r.Err == nil && r.Stats.Complete()
 }
 
-func (r FileResult) lossReason() string {
+// Loss returns the reason why a file is not Complete.
+func (r FileResult) Loss() error {
 	if r.Err != nil {
-		return r.Err.Error()
+		return r.Err
 	}
-	return describeLoss(r.Stats)
+	return errors.New(describeLoss(r.Stats))
 }
+
+func (r FileResult) lossReason() string { return r.Loss().Error() }
 
 // Failure is a file, or a collector's stretch of time, that was not read whole.
 type Failure struct {

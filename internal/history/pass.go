@@ -86,9 +86,12 @@ func (p *Pass[T]) Concurrency() int { return p.concurrency }
 
 // File reads the file at index i.
 func (p *Pass[T]) File(ctx context.Context, i int, emit func(T) error) (FileResult, error) {
+	return p.run(ctx, p.jobFor(i), emit)
+}
+
+func (p *Pass[T]) jobFor(i int) Job {
 	busy := min(len(p.files), p.concurrency)
-	job := Job{File: p.files[i], SingleCore: busy >= runtime.GOMAXPROCS(0)}
-	return p.run(ctx, job, emit)
+	return Job{File: p.files[i], SingleCore: busy >= runtime.GOMAXPROCS(0)}
 }
 
 func (p *Pass[T]) run(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {

@@ -14,17 +14,19 @@ import (
 
 	"monocle/internal/dataset"
 	"monocle/internal/history"
+	"monocle/internal/history/autoindex"
 	"monocle/internal/rpc/budget"
 	"monocle/internal/version"
 )
 
 // Sources are what a scrape looks at.
 type Sources struct {
-	Load    func() (connections, operations int)
-	Budget  func() budget.Usage
-	Catalog *dataset.Catalog
-	Topics  []string
-	Workers func(context.Context) error // nil unless searches go to workers
+	Load      func() (connections, operations int)
+	Budget    func() budget.Usage
+	Catalog   *dataset.Catalog
+	Topics    []string
+	AutoIndex func() autoindex.Status
+	Workers   func(context.Context) error // nil unless searches go to workers
 }
 
 // Metrics counts what happens between scrapes, and serves both.

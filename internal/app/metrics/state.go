@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"monocle/internal/history/autoindex"
 )
 
 func describe(name, help string, labels ...string) *prometheus.Desc {
@@ -26,6 +28,13 @@ var (
 	budgetMemory  = describe("budget_used_bytes", "The memory that costly work holds.")
 	budgetReaders = describe("budget_readers", "The database readers that costly work holds.")
 	budgetWaiting = describe("budget_waiting", "Calls that wait for memory or a reader.")
+
+	indexUp     = describe("index_up", "1 if a server runs the job that keeps recent files indexed.")
+	indexLeader = describe("index_leader", "1 if this server runs that job.")
+	indexFailed = describe("index_failed", "1 if the latest round of indexing left something out.")
+	indexWindow = describe("index_window_files", "Files in the window that is kept indexed.")
+	indexFiles  = describe("index_indexed_files", "Files of that window that are indexed.")
+	indexAge    = describe("index_age_seconds", "Time since a round of indexing left nothing out.")
 
 	workersUp = describe("workers_up", "1 if NATS can be reached and a worker answers.")
 )
@@ -75,6 +84,17 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 		gauge(journalHead, float64(bounds.Head), topic)
 		gauge(followers, float64(n), topic)
 		gauge(journalLag, float64(max(0, bounds.Head-slowest)), topic)
+	}
+
+	if job := s.AutoIndex(); job.State != autoindex.Off {
+		gauge(indexUp, oneIf(job.State != autoindex.Stopped))
+		gauge(indexLeader, oneIf(job.Leading))
+		gauge(indexFailed, oneIf(job.Error != ""))
+		gauge(indexWindow, float64(job.TotalFiles))
+		gauge(indexFiles, float64(job.IndexedFiles))
+		if !job.LastSuccess.IsZero() {
+			gauge(indexAge, time.Since(job.LastSuccess).Seconds())
+		}
 	}
 
 	if s.Workers != nil {

@@ -90,7 +90,7 @@ func New(opts Options) *Finder { return &Finder{opts: opts} }
 // Find lists the updates files that overlap the window, and the RIBs that begin
 // within it. A bad project or collector name is an *Error.
 func (f *Finder) Find(ctx context.Context, q Query) (Listing, error) {
-	q, err := q.normalize()
+	q, err := q.Normalize()
 	if err != nil {
 		return Listing{}, err
 	}

@@ -27,8 +27,8 @@ func (e *Error) Error() string {
 	return fmt.Sprintf("bad %s %q: expected %s", e.Field, e.Value, e.Expected)
 }
 
-// normalize checks q, and returns it with canonical names and times in UTC.
-func (q Query) normalize() (Query, error) {
+// Normalize checks q, and returns it with canonical names and times in UTC.
+func (q Query) Normalize() (Query, error) {
 	project := strings.ToLower(strings.TrimSpace(q.Project))
 	switch strings.NewReplacer("-", "", "_", "", " ", "").Replace(project) {
 	case "":

@@ -196,10 +196,13 @@ func (c *Cache) added(path string, size int64) {
 
 	// The margin keeps listings infrequent. It also bounds how far this process
 	// can overshoot because of entries that other processes have added.
-	margin := c.maxSize / 16
+	margin := evictionMargin(c.maxSize)
 	used := c.trim(filepath.Base(path), margin)
 	c.allowance = min(margin, c.maxSize-used)
 }
+
+// evictionMargin is how much of the cache an eviction frees.
+func evictionMargin(maxSize int64) int64 { return maxSize / 16 }
 
 // trim removes abandoned drafts. If the entries are over the bound, it removes
 // the least recently used, other than newest, until margin is free. It returns

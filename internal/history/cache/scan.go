@@ -27,6 +27,7 @@ type Result struct {
 	Skipped   bool // the entry's index showed that nothing is wanted, so no route was read
 	// Activity is there if the Request asked for it.
 	Activity []tally.PeerMinute
+	Holding  Holding
 }
 
 // Scan is mrt.Scan for a file of an archive, whose workers get only the elements that

@@ -25,6 +25,7 @@ type wireRequest struct {
 	Counts   *tally.Options
 	Packed   bool
 	Activity bool
+	Index    history.IndexStep
 	// VRPs is the search's own snapshot, so that all workers judge routes alike.
 	// Filter and Layout share it, and it is sent once.
 	VRPs *rpki.Index
@@ -39,6 +40,7 @@ func encodeRequest(request history.Request) ([]byte, error) {
 		Counts:   request.Counts,
 		Packed:   request.Packed,
 		Activity: request.Activity,
+		Index:    request.Index,
 		VRPs:     cmp.Or(source.VRPs(), request.Layout.VRPs),
 	}
 	wire.Layout.VRPs = nil
@@ -67,7 +69,8 @@ func decodeRequest(data []byte) (history.Request, error) {
 	}
 	query := rows.Query{Filter: compiled, Layout: wire.Layout, OrderBy: wire.OrderBy}
 	request := history.Request{Query: query, Counts: wire.Counts, Packed: wire.Packed, Activity: wire.Activity}
-	if wire.Packed {
+	request.Index = wire.Index
+	if wire.Packed || wire.Index != "" {
 		return request, nil // It has no layout to check.
 	}
 	return request, query.Validate()

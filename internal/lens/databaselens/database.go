@@ -8,8 +8,10 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history/autoindex"
 	"monocle/internal/history/cache"
 	"monocle/internal/lens/datasets"
+	"monocle/internal/lens/elements"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )
@@ -19,6 +21,8 @@ type Lens struct {
 	Refresher datasets.Refresher
 	Mirror    *irrdata.Mirror
 	Cache     *cache.Cache
+	Archive   elements.Archive
+	AutoIndex *autoindex.Job
 	CacheDir  string
 	CacheSize int64
 }
@@ -88,8 +92,9 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 	}
 
 	result := &api.DatabaseStatusResult{
-		SQLite:  api.SQLiteStatus{Path: catalog.DB.Path()},
-		Sources: map[string]api.DatasetStatus{},
+		SQLite:    api.SQLiteStatus{Path: catalog.DB.Path()},
+		Sources:   map[string]api.DatasetStatus{},
+		AutoIndex: autoIndexOf(l.AutoIndex.Status()),
 		Cache: api.CacheStatus{
 			Directory:    l.CacheDir,
 			Files:        usage.Files,

@@ -26,6 +26,7 @@ from .types import (
     CountryLookupResult,
     CreditResult,
     DatabaseClearCacheResult,
+    DatabaseIndexResult,
     DatabaseRefreshResult,
     DatabaseStatusResult,
     DumpType,
@@ -431,7 +432,7 @@ class CountryMethods:
 
 
 class DatabaseMethods:
-    """The local datasets: their state, and refreshing them."""
+    """The local datasets and the cache: their state, and filling them."""
 
     def __init__(self, client: SyncBase) -> None:
         self._client = client
@@ -480,6 +481,46 @@ class DatabaseMethods:
             "serial": serial,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
+
+    def index(
+        self,
+        *,
+        collector: str | Collection[str] | None = None,
+        project: str | None = None,
+        start_ts: Time | None = None,
+        end_ts: Time | None = None,
+        duration: str | timedelta | float | None = None,
+        dump_type: DumpType | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> Stream[Never, Never, ArchiveProgress, DatabaseIndexResult]:
+        """Fill the cache with the collectors' files for a window of time.
+
+        Give two of `start_ts`, `end_ts` and `duration`. The newest files go first, on the
+        workers if there are any, and those that are indexed already are not read. The result
+        is `complete` only if the window has no gap and every file is whole and still in the
+        cache at the end. If the cache is too small, a warning says by how much; if it is off,
+        the call fails.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            start_ts: The start of the window.
+            end_ts: The end of the window.
+            duration: The length of the window, such as `7d` or a number of seconds, in place
+                of one of its ends.
+            dump_type: Which files to read. The default is `"updates"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "start_ts": start_ts,
+            "end_ts": end_ts,
+            "duration": duration,
+            "dump_type": dump_type,
+        }
+        return self._client.call_stream("database.index", _params, on_progress=on_progress)
 
     def clear_cache(self) -> DatabaseClearCacheResult:
         """Empty the cache of MRT files and their summaries."""
@@ -2043,7 +2084,7 @@ class Client(SyncBase):
 
     @property
     def database(self) -> DatabaseMethods:
-        """The local datasets: their state, and refreshing them."""
+        """The local datasets and the cache: their state, and filling them."""
         return DatabaseMethods(self)
 
     @property
@@ -2449,7 +2490,7 @@ class AsyncCountryMethods:
 
 
 class AsyncDatabaseMethods:
-    """The local datasets: their state, and refreshing them."""
+    """The local datasets and the cache: their state, and filling them."""
 
     def __init__(self, client: AsyncBase) -> None:
         self._client = client
@@ -2498,6 +2539,46 @@ class AsyncDatabaseMethods:
             "serial": serial,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
+
+    def index(
+        self,
+        *,
+        collector: str | Collection[str] | None = None,
+        project: str | None = None,
+        start_ts: Time | None = None,
+        end_ts: Time | None = None,
+        duration: str | timedelta | float | None = None,
+        dump_type: DumpType | None = None,
+        on_progress: Callable[[ArchiveProgress], object] | None = None,
+    ) -> AsyncStream[Never, Never, ArchiveProgress, DatabaseIndexResult]:
+        """Fill the cache with the collectors' files for a window of time.
+
+        Give two of `start_ts`, `end_ts` and `duration`. The newest files go first, on the
+        workers if there are any, and those that are indexed already are not read. The result
+        is `complete` only if the window has no gap and every file is whole and still in the
+        cache at the end. If the cache is too small, a warning says by how much; if it is off,
+        the call fails.
+
+        Args:
+            collector: One collector, such as `rrc00` or `route-views.sydney`, a
+                comma-separated list or an array.
+            project: `riperis` or `routeviews`, in any of their usual spellings.
+            start_ts: The start of the window.
+            end_ts: The end of the window.
+            duration: The length of the window, such as `7d` or a number of seconds, in place
+                of one of its ends.
+            dump_type: Which files to read. The default is `"updates"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "collector": collector,
+            "project": project,
+            "start_ts": start_ts,
+            "end_ts": end_ts,
+            "duration": duration,
+            "dump_type": dump_type,
+        }
+        return self._client.call_stream("database.index", _params, on_progress=on_progress)
 
     async def clear_cache(self) -> DatabaseClearCacheResult:
         """Empty the cache of MRT files and their summaries."""
@@ -4061,7 +4142,7 @@ class AsyncClient(AsyncBase):
 
     @property
     def database(self) -> AsyncDatabaseMethods:
-        """The local datasets: their state, and refreshing them."""
+        """The local datasets and the cache: their state, and filling them."""
         return AsyncDatabaseMethods(self)
 
     @property

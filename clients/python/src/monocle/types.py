@@ -1017,6 +1017,45 @@ class CacheStatus(TypedDict):
     """1 if `pfx2as` is loaded, otherwise 0; it is kept in the database."""
 
 
+AutoIndexState: TypeAlias = Literal["indexing", "idle", "error", "stopped"]
+"""The state of the job that keeps recent files indexed.
+
+- `indexing`: A round is under way.
+- `idle`: The last round left nothing out.
+- `error`: The last round left something out, and the next will try again.
+- `stopped`: No server is running it.
+"""
+
+
+class AutoIndexStatus(TypedDict):
+    """The job that keeps recent files indexed, whichever server runs it. Times are RFC 3339."""
+
+    state: AutoIndexState
+    """The state of the job that keeps recent files indexed."""
+    leader: bool
+    """Whether the server that answers is the one that runs it."""
+    days: int
+    """How far back it reaches."""
+    collectors: list[str]
+    """Whose files it indexes; none means all in the local archives."""
+    total_files: int
+    """Files in the window."""
+    files_completed: NotRequired[int]
+    """Files that the round under way is done with."""
+    indexed_files: int
+    """Files that were indexed at the end of the last round."""
+    size_bytes: int
+    """The space that those take in the cache."""
+    last_run: NotRequired[str]
+    """When the last round ended."""
+    last_success: NotRequired[str]
+    """When a round last left nothing out."""
+    next_run: NotRequired[str]
+    """When the next round starts."""
+    error: NotRequired[str]
+    """What the last round left out, and why."""
+
+
 class DatabaseStatusResult(TypedDict):
     """The state of what is stored."""
 
@@ -1026,6 +1065,10 @@ class DatabaseStatusResult(TypedDict):
     """Each dataset, by name."""
     cache: CacheStatus
     """The cache directory."""
+    auto_index: NotRequired[AutoIndexStatus]
+    """Absent unless `index.days` is set, here or on a server that runs on the same data
+    directory.
+    """
 
 
 RefreshSource: TypeAlias = Literal[
@@ -1101,6 +1144,91 @@ class DatabaseRefreshResult(TypedDict):
     """A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`."""
     sources: list[SourceRefreshed]
     """Each dataset on its own."""
+
+
+DumpType: TypeAlias = Literal["updates", "rib", "rib_updates"]
+"""Which files to read.
+
+- `updates`: Logs of updates.
+- `rib`: Table dumps begun within the window, each read whole.
+- `rib_updates`: Both.
+"""
+
+
+class DatabaseIndexParams(TypedDict):
+    """Which files to index."""
+
+    collector: NotRequired[str | Collection[str]]
+    """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
+    array.
+    """
+    project: NotRequired[str]
+    """`riperis` or `routeviews`, in any of their usual spellings."""
+    start_ts: NotRequired[Time]
+    """The start of the window."""
+    end_ts: NotRequired[Time]
+    """The end of the window."""
+    duration: NotRequired[str | timedelta | float]
+    """The length of the window, such as `7d` or a number of seconds, in place of one of its
+    ends.
+    """
+    dump_type: NotRequired[DumpType]
+    """Which files to read. The default is `"updates"`."""
+
+
+class DatabaseIndexResult(TypedDict):
+    """What is indexed, and what is not. `cached_files` counts the files that were indexed
+    already, and `total_messages` is 0.
+    """
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
+    total_files: int
+    """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
+    successful_files: int
+    """Files that were read whole, or known to hold no match."""
+    failed_files: int
+    """Files that were not read whole; `failures` names the first 1000."""
+    cached_files: int
+    """Files that were read from the cache."""
+    skipped_files: int
+    """Files that were not read, because their indexes showed that nothing in them matches."""
+    index: str
+    """How the files were found: `broker`, `archives` (their own listings) or `local`."""
+    warnings: list[str]
+    """What a person should know about this result."""
+    coverage: list[ArchiveCoverage]
+    """The time that each collector's files cover, in order of name. A gap makes the result
+    incomplete, and `failures` names it too.
+    """
+    indexed_files: int
+    """Files that are in the cache at the end, those with damaged records included."""
+    new_files: int
+    """Those of them that this call has read."""
+    size_bytes: int
+    """The space that the indexed files take in the cache."""
+    total_bytes: int
+    """The size of all the files in the archive, as far as it is known."""
 
 
 class DatabaseClearCacheParams(TypedDict):
@@ -2930,15 +3058,6 @@ class RPKIVerifyPathResult(TypedDict):
     """Each hop, read upwards from the origin."""
     faults: list[PathHop]
     """The hops that make the path invalid or unknown."""
-
-
-DumpType: TypeAlias = Literal["updates", "rib", "rib_updates"]
-"""Which files to read.
-
-- `updates`: Logs of updates.
-- `rib`: Table dumps begun within the window, each read whole.
-- `rib_updates`: Both.
-"""
 
 
 class SearchScope(TypedDict):

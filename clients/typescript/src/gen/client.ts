@@ -141,7 +141,7 @@ export class CountryMethods {
   }
 }
 
-/** The local datasets: their state, and refreshing them. */
+/** The local datasets and the cache: their state, and filling them. */
 export class DatabaseMethods {
   readonly #client: BaseClient;
 
@@ -169,6 +169,21 @@ export class DatabaseMethods {
     options?: StreamOptions<types.RefreshProgress>,
   ): Stream<never, never, types.RefreshProgress, types.DatabaseRefreshResult> {
     return this.#client.callStream("database.refresh", params, options);
+  }
+
+  /**
+   * Fill the cache with the collectors' files for a window of time.
+   *
+   * Give two of `start_ts`, `end_ts` and `duration`. The newest files go first, on the workers
+   * if there are any, and those that are indexed already are not read. The result is `complete`
+   * only if the window has no gap and every file is whole and still in the cache at the end. If
+   * the cache is too small, a warning says by how much; if it is off, the call fails.
+   */
+  index(
+    params: types.DatabaseIndexParams = {},
+    options?: StreamOptions<types.ArchiveProgress>,
+  ): Stream<never, never, types.ArchiveProgress, types.DatabaseIndexResult> {
+    return this.#client.callStream("database.index", params, options);
   }
 
   /** Empty the cache of MRT files and their summaries. */
@@ -744,7 +759,7 @@ export class Client extends BaseClient {
   readonly auth = new AuthMethods(this);
   /** Country codes and names (ISO 3166-1), built into the binary. */
   readonly country = new CountryMethods(this);
-  /** The local datasets: their state, and refreshing them. */
+  /** The local datasets and the cache: their state, and filling them. */
   readonly database = new DatabaseMethods(this);
   /** What the watches have found. */
   readonly incident = new IncidentMethods(this);

@@ -831,6 +831,45 @@ export interface CacheStatus {
   pfx2as_cache_count: number;
 }
 
+/** The state of the job that keeps recent files indexed. */
+export type AutoIndexState =
+  /** A round is under way. */
+  | "indexing"
+  /** The last round left nothing out. */
+  | "idle"
+  /** The last round left something out, and the next will try again. */
+  | "error"
+  /** No server is running it. */
+  | "stopped";
+
+/** The job that keeps recent files indexed, whichever server runs it. Times are RFC 3339. */
+export interface AutoIndexStatus {
+  /** The state of the job that keeps recent files indexed. */
+  state: AutoIndexState;
+  /** Whether the server that answers is the one that runs it. */
+  leader: boolean;
+  /** How far back it reaches. */
+  days: number;
+  /** Whose files it indexes; none means all in the local archives. */
+  collectors: string[];
+  /** Files in the window. */
+  total_files: number;
+  /** Files that the round under way is done with. */
+  files_completed?: number;
+  /** Files that were indexed at the end of the last round. */
+  indexed_files: number;
+  /** The space that those take in the cache. */
+  size_bytes: number;
+  /** When the last round ended. */
+  last_run?: string;
+  /** When a round last left nothing out. */
+  last_success?: string;
+  /** When the next round starts. */
+  next_run?: string;
+  /** What the last round left out, and why. */
+  error?: string;
+}
+
 /** The state of what is stored. */
 export interface DatabaseStatusResult {
   /** The database file. */
@@ -839,6 +878,11 @@ export interface DatabaseStatusResult {
   sources: { [key: string]: DatasetStatus };
   /** The cache directory. */
   cache: CacheStatus;
+  /**
+   * Absent unless `index.days` is set, here or on a server that runs on the same data
+   * directory.
+   */
+  auto_index?: AutoIndexStatus;
 }
 
 /** A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`. */
@@ -889,6 +933,33 @@ export interface DatabaseRefreshResult extends Refreshed {
   source: RefreshSource;
   /** Each dataset on its own. */
   sources: SourceRefreshed[];
+}
+
+/** Which files to index. */
+export interface DatabaseIndexParams extends Collectors {
+  /** The start of the window. */
+  start_ts?: Time;
+  /** The end of the window. */
+  end_ts?: Time;
+  /** The length of the window, such as `7d` or a number of seconds, in place of one of its ends. */
+  duration?: string | number;
+  /** Which files to read. The default is `"updates"`. */
+  dump_type?: DumpType;
+}
+
+/**
+ * What is indexed, and what is not. `cached_files` counts the files that were indexed already,
+ * and `total_messages` is 0.
+ */
+export interface DatabaseIndexResult extends ArchiveOutcome {
+  /** Files that are in the cache at the end, those with damaged records included. */
+  indexed_files: number;
+  /** Those of them that this call has read. */
+  new_files: number;
+  /** The space that the indexed files take in the cache. */
+  size_bytes: number;
+  /** The size of all the files in the archive, as far as it is known. */
+  total_bytes: number;
 }
 
 /** No params. */
