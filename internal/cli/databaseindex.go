@@ -63,11 +63,15 @@ func (c *cli) printIndexResult(result *api.DatabaseIndexResult) error {
 	}
 	c.reportFailures(result.Outcome)
 	c.reportWarnings(result.ArchiveOutcome)
-	if !result.Complete {
-		c.notef("the index of this window is incomplete")
-		return errPartial
+	switch {
+	case result.Complete:
+		return nil
+	case result.IndexedFiles < result.TotalFiles:
+		c.notef("the index is incomplete: it lacks %s", countFiles(result.TotalFiles-result.IndexedFiles))
+	case result.TotalFiles > 0:
+		c.notef("every file that was found is indexed, but a search of this window will report the same losses")
 	}
-	return nil
+	return errPartial
 }
 
 // noteAutoIndex describes the job that keeps recent files indexed, if there is one.

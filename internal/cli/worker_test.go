@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"monocle/gen/api"
 	"monocle/internal/app/demo"
 	"monocle/internal/history/archive/archivetest"
 	"monocle/internal/history/cluster/clustertest"
@@ -162,5 +163,25 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	startWorker(t, "--nats", url, "--allow-host", host)
 	if got := <-answer; got != want {
 		t.Errorf("after a kill, got %d bytes of %d", len(got), len(want))
+	}
+}
+
+func TestIndexFillsTheWorkersCache(t *testing.T) {
+	s := newShell(t)
+	url := clustertest.Start(t, 0).ClientURL()
+	dir := s.archive()
+	startWorker(t, "--nats", url, "--archive", dir)
+	args := []string{"database", "index", "--archive", dir, "-t", "2024-01-01", "-d", "30m", "--json"}
+
+	first := okJSON[api.DatabaseIndexResult](s, append(args, "--nats", url)...)
+	again := okJSON[api.DatabaseIndexResult](s, append(args, "--nats", url)...)
+	if first.NewFiles == 0 || again.NewFiles != 0 || again.IndexedFiles != first.TotalFiles {
+		t.Errorf("first %+v, then %+v", first, again)
+	}
+	if here := okJSON[api.DatabaseIndexResult](s, args...); here.NewFiles != first.NewFiles {
+		t.Errorf("this process's own cache was filled too: %+v", here)
+	}
+	if partial := s.run(append(args, "-c", "rrc00")...); partial.status != 3 {
+		t.Errorf("with a gap: %+v", partial)
 	}
 }

@@ -134,10 +134,10 @@ func (x *indexing) indexFile(ctx context.Context, i int) error {
 	}
 	switch {
 	case result.Cached || result.Err != nil:
-	case result.Holding.TooRecent:
-		result.Err = ErrTooRecent
 	case refusal != nil:
 		result.Err = refusal
+	case result.Holding.TooRecent:
+		result.Err = ErrTooRecent
 	}
 	x.results[i] = result
 	x.count(result.Holding)

@@ -40,7 +40,7 @@ func (w *walk) trustsName(file *localFile, at place) bool {
 
 // planPeek says how a file's first record is to be found, and where it is noted.
 func (w *walk) planPeek(file *localFile, at place) {
-	dir := filepath.Dir(at.real)
+	dir, base := filepath.Split(at.real)
 	if w.notesByDir[dir] == nil {
 		w.notesByDir[dir] = loadNote(w.notes, dir)
 	}
@@ -50,7 +50,6 @@ func (w *walk) planPeek(file *localFile, at place) {
 	// is not used where that second could decide which files are read.
 	stamp := file.name.stamp
 	decidesListing := isInMinute(w.q.Start, stamp) || isInMinute(w.q.End, stamp)
-	base := filepath.Base(at.real)
 	quick := file.name.dated() && strings.HasSuffix(base, ".bz2") && base == filepath.Base(at.path) && !decidesListing
 	file.key = noteKey{name: base, quick: quick}
 }

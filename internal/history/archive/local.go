@@ -141,8 +141,8 @@ func (w *walk) directory(ctx context.Context, dir place) {
 			continue // such as a mirroring tool's unfinished copy
 		}
 		child := dir
-		child.path = filepath.Join(dir.path, entry.Name())
-		child.real = filepath.Join(dir.real, entry.Name())
+		child.path = childPath(dir.path, entry.Name())
+		child.real = childPath(dir.real, entry.Name())
 		mode := entry.Type()
 		var err error
 		if mode&fs.ModeSymlink != 0 {
@@ -159,6 +159,12 @@ func (w *walk) directory(ctx context.Context, dir place) {
 			w.file(child)
 		}
 	}
+}
+
+// childPath is filepath.Join for a clean directory and one name, which need no cleaning again.
+func childPath(dir, name string) string {
+	const separator = string(filepath.Separator)
+	return strings.TrimSuffix(dir, separator) + separator + name
 }
 
 // follow returns where a link leads, or the link itself and an error.

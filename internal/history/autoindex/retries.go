@@ -12,6 +12,8 @@ const (
 	// After this many failures in a row the archive seems to be down, and a round reads no more.
 	failuresToGiveUp = 5
 	longestWait      = 6 * time.Hour
+	// A file that was too recent to keep is old enough after this long.
+	waitToSettle = time.Hour
 )
 
 var errGivenUp = errors.New("not tried, since the files before it failed")
@@ -55,7 +57,10 @@ func (r *retries) refuse(file archive.File) error {
 
 func (r *retries) note(file archive.File, result history.FileResult) {
 	switch {
-	case result.Cached, result.Holding.TooRecent: // Neither says anything of the archive.
+	case result.Cached: // It says nothing of the archive.
+	case errors.Is(result.Err, history.ErrTooRecent):
+		r.failures[file.Location] = failure{size: file.Size, reason: result.Err, until: time.Now().Add(waitToSettle)}
+		r.inARow = 0
 	case result.Holding.Bytes > 0:
 		delete(r.failures, file.Location)
 		r.inARow = 0

@@ -10,7 +10,7 @@ import (
 
 const (
 	// The server that indexes writes its Status to a file this often, and the others try for the lock.
-	heartbeatInterval = 2 * time.Second
+	heartbeatInterval = time.Second
 	// A file that is this old was left by a server that has died or hangs.
 	heartbeatTimeout = 30 * time.Second
 )

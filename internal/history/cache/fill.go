@@ -20,7 +20,7 @@ var ErrOff = errors.New("the cache is off (cache.max_size is 0), so nothing can 
 // Holding says whether a cache holds a file's entry. Only Fill and Check give one.
 type Holding struct {
 	Bytes int64 // of the entry; 0 if there is none
-	// TooRecent says that the file may still grow unseen, so that no entry of it would be used.
+	// TooRecent says that the file may still grow unseen, which is likely why it has no entry.
 	TooRecent bool
 
 	CacheID string // tells apart the caches of several workers
@@ -60,15 +60,14 @@ func (c *Cache) check(file archive.File, use bool) Result {
 	return result
 }
 
-// Fill makes the entry for a file, unless there is one or the file is too recent. Unlike
-// Scan, it fails if the entry cannot be kept. A file that is cut short gets no entry,
-// and its Stats say why.
+// Fill makes the entry for a file, unless there is one. Unlike Scan, it fails if the entry
+// cannot be kept. A file that is cut short or too recent gets none either, and the Result says so.
 func (c *Cache) Fill(ctx context.Context, r Request) (Result, error) {
 	if c.maxSize == 0 {
 		return Result{}, ErrOff
 	}
 	before := c.check(r.File, true)
-	if before.Cached || before.Holding.TooRecent {
+	if before.Cached {
 		return before, nil
 	}
 	// There is no use in a download that has nowhere to go.
@@ -81,7 +80,7 @@ func (c *Cache) Fill(ctx context.Context, r Request) (Result, error) {
 	newWorker := func() mrt.Worker[struct{}] { return discarder{} }
 	result, err := Scan(ctx, c, r, newWorker, func(struct{}) error { return nil })
 	result.Holding = c.Check(r.File).Holding
-	if err == nil && !result.Truncated && result.Holding.Bytes == 0 {
+	if err == nil && !result.Truncated && !result.Holding.TooRecent && result.Holding.Bytes == 0 {
 		const format = "it was read but not kept: the cache (cache.max_size is %s) is too small for it, " +
 			"the disk is full, or the file has changed"
 		err = fmt.Errorf(format, humanize.IBytes(uint64(c.maxSize)))

@@ -47,7 +47,11 @@ func (l Lens) Index(
 		return nil, elements.ArchiveError(err)
 	}
 
-	result := &api.DatabaseIndexResult{IndexedFiles: indexed.Files, NewFiles: indexed.NewFiles, SizeBytes: indexed.Bytes}
+	result := &api.DatabaseIndexResult{
+		IndexedFiles: indexed.Files,
+		NewFiles:     indexed.NewFiles,
+		SizeBytes:    indexed.Bytes,
+	}
 	for _, file := range files {
 		result.TotalBytes += file.Size
 	}
