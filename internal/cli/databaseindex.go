@@ -51,7 +51,6 @@ command.`,
 	_ = flags.MarkHidden("no-cache") // It can only be a mistake here, which the method explains.
 	flags.StringVarP((*string)(&p.DumpType), "dump-type", "D", "",
 		"read this `kind` of file: updates (default), rib or rib-updates")
-	flags.String("nats", "", natsUsage)
 	return cmd
 }
 

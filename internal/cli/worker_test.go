@@ -166,10 +166,11 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	}
 }
 
-func TestIndexFillsTheWorkersCache(t *testing.T) {
+func TestIndexFillsTheWorkersCaches(t *testing.T) {
 	s := newShell(t)
 	url := clustertest.Start(t, 0).ClientURL()
 	dir := s.archive()
+	startWorker(t, "--nats", url, "--archive", dir)
 	startWorker(t, "--nats", url, "--archive", dir)
 	args := []string{"database", "index", "--archive", dir, "-t", "2024-01-01", "-d", "30m", "--json"}
 

@@ -28,7 +28,7 @@ var (
 	ErrTooRecent = errors.New("not indexed yet: the file may still grow, and the listing gives no exact size; " +
 		"it can be indexed an hour after its end")
 	ErrCacheFull = errors.New("not indexed: the cache is too small for the window")
-	errEvicted   = errors.New("it was indexed, but evicted or removed before the end")
+	errEvicted   = errors.New("it was indexed, but was then evicted or removed, or its worker did not answer")
 )
 
 // IndexOptions adapt indexing to a background job. The zero value reads every file that
@@ -177,10 +177,10 @@ func (x *indexing) count(holding cache.Holding) {
 	}
 }
 
-// confirmFile looks for a file's entry again, now that nothing more will be added.
+// confirmFile looks for a file's entry again, now that nothing more will be added. With
+// workers, the question goes to the one that holds the entry, if any still does.
 func (x *indexing) confirmFile(ctx context.Context, i int) error {
-	held := x.results[i].Holding
-	if held.Bytes == 0 {
+	if x.results[i].Holding.Bytes == 0 {
 		return nil
 	}
 	job := x.check.jobFor(i)
@@ -189,10 +189,7 @@ func (x *indexing) confirmFile(ctx context.Context, i int) error {
 	if err != nil {
 		return err
 	}
-	// Another worker than the one with the entry may answer. Then the entry can be
-	// vouched for only if these files alone did not overfill its cache.
-	answeredElsewhere := now.Holding.CacheID != held.CacheID
-	if now.Cached || (answeredElsewhere && x.filled[held.CacheID] <= held.Room()) {
+	if now.Cached {
 		return nil
 	}
 	x.results[i] = FileResult{Err: errEvicted}
