@@ -4,23 +4,35 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/santhosh-tekuri/jsonschema/v5"
 )
 
 // paramSchema checks and decodes one method's params.
 type paramSchema struct {
-	shape *shape
+	schema *jsonschema.Schema
+	shape  *shape
 }
 
 func compileParams(doc []byte) (*paramSchema, error) {
-	root, err := parseSchema(doc)
-	if err != nil {
-		return nil, fmt.Errorf("read the schema of the params: %w", err)
+	const url = "monocle:params"
+	c := jsonschema.NewCompiler()
+	c.ExtractAnnotations = true // for defaults
+	c.LoadURL = func(url string) (io.ReadCloser, error) {
+		return nil, fmt.Errorf("the catalog refers outside itself, to %s", url)
 	}
-	return &paramSchema{shape: newShape(root, root)}, nil
+	if err := c.AddResource(url, bytes.NewReader(doc)); err != nil {
+		return nil, err
+	}
+	schema, err := c.Compile(url)
+	if err != nil {
+		return nil, err
+	}
+	return &paramSchema{schema: schema, shape: newShape(schema)}, nil
 }
 
 // decode fills params, a pointer to the method's generated struct, from raw.
@@ -33,8 +45,8 @@ func (p *paramSchema) decode(raw []byte, params any) error {
 	if err != nil {
 		return err
 	}
-	if pointer, found := p.shape.findInvalid(value); found {
-		return p.badParam(value, pointer, nil)
+	if err := p.validate(value); err != nil {
+		return err
 	}
 
 	err = json.Unmarshal(data, params)
@@ -42,6 +54,18 @@ func (p *paramSchema) decode(raw []byte, params any) error {
 		return p.badParam(value, failure.JSONPointer, failure.Err)
 	}
 	return err
+}
+
+func (p *paramSchema) validate(value any) error {
+	err := p.schema.Validate(value)
+	failure, ok := errors.AsType[*jsonschema.ValidationError](err)
+	if !ok {
+		return err
+	}
+	for len(failure.Causes) > 0 {
+		failure = failure.Causes[0]
+	}
+	return p.badParam(value, jsontext.Pointer(failure.InstanceLocation), nil)
 }
 
 // badParam returns the error for the part of value that the pointer names.

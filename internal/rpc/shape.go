@@ -7,33 +7,34 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/santhosh-tekuri/jsonschema/v5"
 )
 
 // A shape is what the params reader needs to know of a schema, with
 // references followed. The nil shape stands for "anything".
 type shape struct {
-	schema       *schema
+	schema       *jsonschema.Schema
 	defaultValue *normalized // nil if there is none
 	fields       map[string]*shape
 	names        []string // of fields, sorted
 	items        *shape
 }
 
-// newShape returns the shape of s, whose references are to the definitions of root.
-func newShape(s, root *schema) *shape {
+func newShape(s *jsonschema.Schema) *shape {
 	if s == nil {
 		return nil
 	}
 	defaultValue := s.Default
-	for s.Ref != "" {
-		s = root.definition(s.Ref) // the generator has checked that it exists
+	for s.Ref != nil {
+		s = s.Ref
 		if defaultValue == nil {
 			defaultValue = s.Default
 		}
 	}
-	sh := &shape{schema: s, items: newShape(s.Items, root), fields: map[string]*shape{}}
+	sh := &shape{schema: s, items: newShape(s.Items2020), fields: map[string]*shape{}}
 	for name, field := range s.Properties {
-		sh.fields[name] = newShape(field, root)
+		sh.fields[name] = newShape(field)
 	}
 	sh.names = slices.Sorted(maps.Keys(sh.fields))
 
@@ -68,7 +69,7 @@ func (sh *shape) item() *shape {
 
 // closed reports whether an object may have only the fields that the schema names.
 func (sh *shape) closed() bool {
-	return sh != nil && sh.schema.AdditionalProperties != nil && !*sh.schema.AdditionalProperties
+	return sh != nil && sh.schema.AdditionalProperties == false
 }
 
 // enumValue returns the enum value that s stands for, ignoring case, surrounding
@@ -119,13 +120,13 @@ func (sh *shape) expected() string {
 	return cmp.Or(strings.Join(kinds, " or "), "a value")
 }
 
-// lengthBounds describes bounds on a length, where nil is no bound.
-func lengthBounds(minLength int, maxLength *int, unit string) string {
+// lengthBounds describes bounds on a length, where -1 is no bound.
+func lengthBounds(minLength, maxLength int, unit string) string {
 	switch {
-	case minLength > 0 && maxLength != nil:
-		return fmt.Sprintf(" of %d to %d %ss", minLength, *maxLength, unit)
-	case maxLength != nil:
-		return fmt.Sprintf(" of at most %d %ss", *maxLength, unit)
+	case minLength > 0 && maxLength >= 0:
+		return fmt.Sprintf(" of %d to %d %ss", minLength, maxLength, unit)
+	case maxLength >= 0:
+		return fmt.Sprintf(" of at most %d %ss", maxLength, unit)
 	case minLength > 0:
 		return fmt.Sprintf(" of %d or more %ss", minLength, unit)
 	}
@@ -133,14 +134,14 @@ func lengthBounds(minLength int, maxLength *int, unit string) string {
 }
 
 // numberBounds describes the minimum and maximum of a number.
-func numberBounds(s *schema) string {
+func numberBounds(s *jsonschema.Schema) string {
 	switch {
 	case s.Minimum != nil && s.Maximum != nil:
-		return fmt.Sprintf(" from %d to %d", *s.Minimum, *s.Maximum)
+		return fmt.Sprintf(" from %s to %s", s.Minimum.RatString(), s.Maximum.RatString())
 	case s.Minimum != nil:
-		return fmt.Sprintf(" of at least %d", *s.Minimum)
+		return " of at least " + s.Minimum.RatString()
 	case s.Maximum != nil:
-		return fmt.Sprintf(" of at most %d", *s.Maximum)
+		return " of at most " + s.Maximum.RatString()
 	}
 	return ""
 }
