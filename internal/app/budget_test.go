@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"testing"
 
 	"monocle/gen/api"
 	"monocle/internal/app/apptest"
+	"monocle/internal/app/demo"
 	"monocle/internal/mrt"
 )
 
@@ -65,4 +67,28 @@ func TestCheapCallsAndCancelsPassAFullBudget(t *testing.T) {
 	greedy.Call("cancel", `{"op_id":%q}`, runningOp)
 	apptest.Result[api.InspectQueryResult](other.Wait(query))
 	awaitMetrics(t, server, "budget_used_bytes 0\n")
+}
+
+func TestAStreamThatIsNotReadGivesWayToAnotherCaller(t *testing.T) {
+	t.Parallel()
+	server := apptest.StartDemo(t, apptest.Settings{"server.max_memory": fmt.Sprint(mrt.ScanMemory(0) + 8<<20)})
+	stalled, other := server.Dial(), server.Dial()
+	stalled.SendText(`{"id":"s","method":"parse.start","credit":1,` +
+		`"params":{"file_path":"` + demo.UpdatesFile + `","batch_size":1}}`)
+	awaitMetrics(t, server, "budget_used_bytes "+strconv.FormatFloat(float64(mrt.ScanMemory(0)), 'g', -1, 64))
+
+	apptest.Result[api.InspectQueryResult](other.Call("inspect.query", `{"query":"AS64500"}`))
+	for {
+		m, err := stalled.Receive()
+		if err != nil {
+			t.Fatal(err)
+		}
+		if m.Terminal() {
+			failure := apptest.Decode[api.ErrorData](t, m.Data)
+			if failure.Code != api.ErrorCodeRateLimited || !strings.Contains(failure.Message, "not being read") {
+				t.Errorf("the stream ended in %s", m.Data)
+			}
+			return
+		}
+	}
 }

@@ -16,6 +16,7 @@ const (
 	budgetDivisor = 3
 	// A command has the process to itself, so a small machine need not hold it to a third.
 	minCommandBudget = 2560 << 20
+	minUsefulBudget  = 32 << 20
 	// assumedMemory stands in on a system that does not say how much it has.
 	assumedMemory = 4 << 30
 
@@ -33,6 +34,9 @@ func (a *App) newBudget(options Options) *budget.Budget {
 		if !options.Serving {
 			memory = max(memory, minCommandBudget)
 		}
+	}
+	if memory < minUsefulBudget {
+		a.log.Warn("server.max_memory is so small that many calls will be refused", "bytes", memory)
 	}
 	return budget.New(budget.Options{
 		Memory:  memory,

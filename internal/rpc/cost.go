@@ -10,11 +10,21 @@ import (
 // Validating and decoding JSON takes up to this many times its size.
 const decodedParamsFactor = 24
 
-// openLease gives a call its part of the server's budget. The caller holds s.mu.
+// openLease gives a call its context, and its part of the server's budget. The caller holds s.mu.
 func (s *Session) openLease(c *call) {
+	c.ctx, c.cancel = context.WithCancelCause(s.ctx)
 	if shared := s.server.limits.Budget; shared != nil {
-		c.lease = shared.Lease(s.budgetKey())
+		c.lease = shared.Lease(s.budgetKey(), c.cancel)
 	}
+}
+
+// awaitClient calls send, which waits while the client is slow. Meanwhile the budget may evict the call.
+func awaitClient(lease *budget.Lease, send func() error) error {
+	if lease != nil {
+		lease.BeginSend()
+		defer lease.EndSend()
+	}
+	return send()
 }
 
 func (c *call) releaseReaders() {

@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"strings"
 	"sync"
+
+	"monocle/internal/rpc/budget"
 )
 
 // An operation is a running call of a streaming method.
@@ -14,6 +16,7 @@ type operation struct {
 	session   *Session
 	reply     Sender
 	window    *window
+	lease     *budget.Lease // may be nil
 	ctx       context.Context
 	cancel    context.CancelCauseFunc
 
@@ -34,8 +37,9 @@ func newOperation(s *Session, c *call) *operation {
 		session:   s,
 		reply:     c.Reply,
 		window:    newWindow(c.Credit),
+		lease:     c.lease,
 	}
-	op.ctx, op.cancel = context.WithCancelCause(s.ctx)
+	op.ctx, op.cancel = context.WithCancelCause(c.ctx)
 	return op
 }
 
@@ -50,12 +54,14 @@ func (op *operation) send(t Type, data any) error {
 	if op.ctx.Err() != nil {
 		return context.Cause(op.ctx)
 	}
-	if t == TypeStream {
-		if err := op.window.spend(op.ctx); err != nil {
-			return err
+	return awaitClient(op.lease, func() error {
+		if t == TypeStream {
+			if err := op.window.spend(op.ctx); err != nil {
+				return err
+			}
 		}
-	}
-	return op.reply.send(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
+		return op.reply.send(op.ctx, &Message{ID: op.requestID, OpID: op.id, Type: t, Data: data})
+	})
 }
 
 // end stops all further sends, and returns why the operation was cancelled, if

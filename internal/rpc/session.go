@@ -54,6 +54,10 @@ type call struct {
 	weight int64         // how much of the session's pending semaphore it holds
 	lease  *budget.Lease // nil if the server has no budget
 	began  time.Time
+
+	// ctx ends when the session does, or when the budget evicts the call.
+	ctx    context.Context
+	cancel context.CancelCauseFunc
 }
 
 // runsAtOnce reports whether the call runs on the goroutine that read it. So a cancel
@@ -185,7 +189,7 @@ func (s *Session) answer(c *call, work func() (any, error)) {
 func (s *Session) run(c *call) (result any, err error) {
 	defer panics.AsError(&err)
 
-	ctx := s.ctx
+	ctx := c.ctx
 	if c.op != nil {
 		ctx = c.op.ctx
 	}
@@ -239,7 +243,7 @@ func (s *Session) finish(c *call, result any, err error) {
 
 	c.releaseReaders()
 	failure := s.sendTerminal(c, result, err)
-	c.closeLease() // A result that waits for a slow client still takes memory.
+	c.cancel(errEnded)
 	method := "unknown"
 	if c.method != nil {
 		method = c.method.Name
@@ -264,10 +268,14 @@ func (s *Session) sendTerminal(c *call, result any, err error) *Error {
 
 	if err == nil {
 		// This fails if the result cannot be encoded, and then that error is sent.
-		err = c.Reply.send(s.ctx, m)
-		if err == nil {
-			return nil
-		}
+		err = awaitClient(c.lease, func() error { return c.Reply.send(c.ctx, m) })
+	}
+	c.closeLease() // A result takes memory while it waits for a slow client, but an error does not.
+	if err == nil {
+		return nil
+	}
+	if c.ctx.Err() != nil {
+		err = context.Cause(c.ctx)
 	}
 	if s.ctx.Err() != nil {
 		return errClosed

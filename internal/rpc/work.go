@@ -15,12 +15,12 @@ import (
 // The name appears in errors and metrics, so no part of it may come from the client.
 func (s *Session) Do(name string, role Role, work func(context.Context) error) error {
 	c := &call{Request: Request{Method: name}}
-	c.op = newOperation(s, c)
+	err := s.admitWork(c, role)
 	defer s.untrack()
 	defer s.removeOperation(c.op)
 	defer c.closeLease()
+	defer c.cancel(errEnded)
 
-	err := s.admitWork(c, role)
 	if err == nil {
 		err = panics.Catch(func() error { return work(budget.WithLease(c.op.ctx, c.lease)) })
 	}
@@ -43,6 +43,7 @@ func (s *Session) admitWork(c *call, role Role) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.track(c)
+	c.op = newOperation(s, c)
 
 	if err := s.account.spend(); err != nil {
 		return err

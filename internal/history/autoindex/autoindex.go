@@ -117,7 +117,7 @@ func (j *Job) startRounds(ctx context.Context, shared *budget.Budget) (stop func
 
 // runRound indexes what is new, puts the outcome in the Status, and returns how long to wait.
 func (j *Job) runRound(ctx context.Context, shared *budget.Budget) time.Duration {
-	lease := shared.Lease(j)
+	lease := shared.Lease(j, nil) // It has no client to stall it.
 	defer lease.Close()
 	j.update(func(s *Status) { s.State = Indexing })
 	var outcome round

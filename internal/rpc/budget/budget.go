@@ -2,11 +2,13 @@
 // that need much of them.
 //
 // Each call has a Lease, which costs nothing until the call takes a Hold on it.
-// Cheap calls take none, and so never wait. Four rules keep the sharing fair:
+// Cheap calls take none, and so never wait. These rules keep the sharing fair:
 //
 //   - A caller takes at most half of what the others have left, so a newcomer finds
 //     room. Only its largest call may go further, so that big work can be done at all.
 //   - The caller who holds least goes first. Equals take turns.
+//   - Streams, which can last for hours, leave some memory for queries, which cannot.
+//   - A call whose client has stopped reading is ended if another caller needs its memory.
 //   - Nobody waits longer than MaxWait.
 //   - If every call that holds something is waiting for more, the newest gives way.
 package budget
@@ -113,11 +115,22 @@ func (b *Budget) obstacleTo(lease *Lease, more amount) obstacle {
 		return callersShare
 	case total.readers > b.size.readers:
 		return noReader
-	case total.memory > b.size.memory:
+	case total.memory > b.ceilingFor(lease, more):
 		return noMemory
 	default:
 		return noObstacle
 	}
+}
+
+// ceilingFor returns how much memory may be in use once a lease has taken more.
+func (b *Budget) ceilingFor(lease *Lease, more amount) int64 {
+	isQuery := lease.held.readers+more.readers > 0
+	isAlone := b.used == lease.held
+	if isQuery || isAlone {
+		return b.size.memory
+	}
+	const headroomDivisor = 8
+	return b.size.memory - min(2*queryMemory, b.size.memory/headroomDivisor)
 }
 
 func (b *Budget) take(lease *Lease, more amount) {
@@ -156,7 +169,8 @@ func (b *Budget) nextToGrant() *request {
 	for _, r := range b.queue {
 		// A call that has begun may pass others, since only its end frees what it holds.
 		isNew := r.lease.held == amount{}
-		if isNew && (savingUp || passedOver[r.lease.caller]) {
+		isQuery := r.more.readers > 0 // It is over too soon to starve anything.
+		if isNew && ((savingUp && !isQuery) || passedOver[r.lease.caller]) {
 			continue
 		}
 		switch b.obstacleTo(r.lease, r.more) {

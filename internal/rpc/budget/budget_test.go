@@ -3,6 +3,7 @@ package budget_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -27,9 +28,10 @@ type call struct {
 }
 
 func begin(t *testing.T, b *budget.Budget, caller string) call {
-	lease := b.Lease(caller)
+	ctx, evict := context.WithCancelCause(t.Context())
+	lease := b.Lease(caller, evict)
 	t.Cleanup(lease.Close)
-	ctx := budget.WithLease(t.Context(), lease)
+	ctx = budget.WithLease(ctx, lease)
 	return call{Lease: lease, ctx: ctx, hold: budget.NewHold(ctx)}
 }
 
@@ -80,13 +82,13 @@ func TestGreedyCallersLeaveRoomForANewcomer(t *testing.T) {
 	})
 }
 
-func TestOneCallMayUseEverythingBesideASmallOne(t *testing.T) {
+func TestOneCallMayPassItsCallersShareBesideASmallOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBudget(100 * mib)
 		expectGranted(t, begin(t, b, "a").ask(2))
 		large := begin(t, b, "a")
 		expectGranted(t, large.ask(10))
-		expectGranted(t, large.ask(98))
+		expectGranted(t, large.ask(85))
 	})
 }
 
@@ -126,7 +128,7 @@ func TestAWaitEndsWithMemoryTheTimeoutOrACancel(t *testing.T) {
 
 		answer = begin(t, b, "a").ask(50)
 		expectWaiting(t, answer)
-		expectGranted(t, holder.ask(50))
+		expectGranted(t, holder.ask(30))
 		expectGranted(t, answer)
 	})
 }
@@ -136,7 +138,7 @@ func TestCallsThatOutgrowEachOtherDoNotAllFail(t *testing.T) {
 		b := newBudget(100 * mib)
 		older, newer := begin(t, b, "a"), begin(t, b, "b")
 		expectGranted(t, older.ask(50))
-		expectGranted(t, newer.ask(50))
+		expectGranted(t, newer.ask(30))
 
 		olderAnswer := older.ask(80)
 		expectWaiting(t, olderAnswer)
@@ -159,6 +161,40 @@ func TestSmallCallsDoNotStarveALargeOne(t *testing.T) {
 		expectWaiting(t, small)
 		holder.Close()
 		expectGranted(t, large)
+	})
+}
+
+func TestStreamsOfManyCallersLeaveRoomForAQuery(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBudget(128 * mib)
+		for i := range 64 {
+			begin(t, b, fmt.Sprint(i)).ask(4)
+		}
+		began := time.Now()
+		if err := budget.ReserveQuery(begin(t, b, "other").ctx); err != nil || time.Since(began) > 0 {
+			t.Errorf("after %v: %v", time.Since(began), err)
+		}
+	})
+}
+
+func TestOnlyAsManyStalledCallsAreEvictedAsAnotherCallerNeeds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBudget(100 * mib)
+		reading, longest, later := begin(t, b, "a"), begin(t, b, "b"), begin(t, b, "c")
+		for _, c := range []call{reading, longest, later} {
+			expectGranted(t, c.ask(25))
+			c.BeginSend()
+			time.Sleep(time.Minute) // Nobody needs the memory yet.
+		}
+		reading.EndSend()
+		context.AfterFunc(longest.ctx, longest.Close)
+
+		if err := <-begin(t, b, "newcomer").ask(30); err != nil {
+			t.Fatal(err)
+		}
+		if !isBusy(context.Cause(longest.ctx)) || reading.ctx.Err() != nil || later.ctx.Err() != nil {
+			t.Errorf("they ended in %v, %v and %v", reading.ctx.Err(), longest.ctx.Err(), later.ctx.Err())
+		}
 	})
 }
 

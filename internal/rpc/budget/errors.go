@@ -9,13 +9,21 @@ import (
 )
 
 // BusyError says that other work holds what a call needs.
-type BusyError struct{ RetryAfter time.Duration }
-
-func (*BusyError) Error() string {
-	return "the server is busy with other costly work; try again, with fewer calls at once"
+type BusyError struct {
+	RetryAfter time.Duration
+	Evicted    bool // the call had stalled, and was ended to make room
 }
 
-func (b *Budget) busy() error { return &BusyError{RetryAfter: b.maxWait / 3} }
+func (e *BusyError) Error() string {
+	if e.Evicted {
+		return "this call's messages were not being read, and others needed its memory; call again, and keep reading"
+	}
+	return "the server is busy with other costly work; try again later"
+}
+
+func (b *Budget) retryAfter() time.Duration { return b.maxWait / 3 }
+
+func (b *Budget) busy() error { return &BusyError{RetryAfter: b.retryAfter()} }
 
 // TooLargeError says that a call would not fit even if it were alone.
 type TooLargeError struct{ Limit int64 }

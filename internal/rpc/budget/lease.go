@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -16,18 +17,23 @@ var errLeaseClosed = errors.New("the call has ended")
 type Lease struct {
 	budget    *Budget
 	callerKey any
+	evict     func(cause error)
+	// sendingSince is when the call began to wait for its client, in Unix nanoseconds, or 0.
+	sendingSince atomic.Int64
 
 	// These are guarded by the Budget's mutex.
-	caller *caller // nil until the lease first asks for something
-	number uint64  // the order in which leases first asked
-	held   amount
-	closed bool
+	caller  *caller // nil until the lease first asks for something
+	number  uint64  // the order in which leases first asked
+	held    amount
+	closed  bool
+	evicted bool
 }
 
 // Lease returns a Lease for one call. Calls with an equal callerKey share one
-// caller's part. The caller must Close the Lease.
-func (b *Budget) Lease(callerKey any) *Lease {
-	return &Lease{budget: b, callerKey: callerKey}
+// caller's part. The evict function must end the call, without waiting for that. It
+// may be nil if BeginSend is never called. The caller must Close the Lease.
+func (b *Budget) Lease(callerKey any, evict func(cause error)) *Lease {
+	return &Lease{budget: b, callerKey: callerKey, evict: evict}
 }
 
 type leaseKey struct{}
@@ -120,15 +126,21 @@ func (l *Lease) acquire(ctx context.Context, more amount) error {
 	}
 	timeout := time.NewTimer(b.maxWait)
 	defer timeout.Stop()
-	select {
-	case err := <-r.answer:
-		return err
-	case <-ctx.Done():
-		l.withdraw(r, context.Cause(ctx))
-	case <-timeout.C:
-		l.withdraw(r, b.busy())
+	checks := time.NewTicker(stallCheckInterval)
+	defer checks.Stop()
+	for {
+		// A request that is withdrawn gets its answer too, which may be a grant at the last moment.
+		select {
+		case err := <-r.answer:
+			return err
+		case <-checks.C:
+			b.evictStalledFor(r)
+		case <-ctx.Done():
+			l.withdraw(r, context.Cause(ctx))
+		case <-timeout.C:
+			l.withdraw(r, b.busy())
+		}
 	}
-	return <-r.answer // It may have been granted at the last moment.
 }
 
 func (l *Lease) enqueue(more amount) (*request, error) {
