@@ -109,6 +109,9 @@ func (a *App) useDemo() (string, error) {
 	return dir, demo.Write(dir)
 }
 
+// DatabasePath returns where the database is, or will be.
+func (a *App) DatabasePath() string { return a.catalog.DB.Path() }
+
 // Backup copies the database to dest, and returns the new file's path.
 func (a *App) Backup(ctx context.Context, dest string) (string, error) {
 	return a.catalog.DB.Backup(ctx, dest)

@@ -57,7 +57,7 @@ func (is *Issuer) warnOfIgnoredRoles(claims map[string]any, ownClients []string)
 	}
 	if _, warned := is.warnedClients.LoadOrStore(client, true); !warned {
 		is.options.Log.Warn("a token's roles were ignored, because they are another client's; "+
-			"if that client is Monocle's own, add it to auth.oidc.client_id",
+			"set auth.oidc.client_id to the client that holds Monocle's roles, and never to another application's",
 			"client", client,
 			"own_clients", ownClients)
 	}

@@ -161,7 +161,7 @@ func (c *cli) backupCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				c.notef("wrote %s", path)
+				c.notef("wrote %s, a copy of %s", path, a.DatabasePath())
 				return nil
 			})
 		},

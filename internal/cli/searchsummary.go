@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/text/timespec"
 )
 
 const barWidth = 40
@@ -61,7 +62,7 @@ func timelineReport(buckets []api.TimeBucket) report {
 	for _, b := range buckets {
 		elements := b.Announcements + b.Withdrawals
 		width := (elements*barWidth + busiest - 1) / busiest // rounded up, so that any element shows
-		start := time.Unix(b.Timestamp, 0).UTC().Format(time.RFC3339)
+		start := timespec.RFC3339(time.Unix(b.Timestamp, 0))
 		r.addRow(start, b.Announcements, b.Withdrawals, strings.Repeat("#", int(width)))
 	}
 	return r

@@ -127,7 +127,7 @@ func tokenReport(all []auth.Token) ([]listedToken, report) {
 	return listed, r
 }
 
-func formatUnixMilli(ms int64) string { return time.UnixMilli(ms).UTC().Format(time.RFC3339) }
+func formatUnixMilli(ms int64) string { return timespec.RFC3339(time.UnixMilli(ms)) }
 
 func (c *cli) tokenRevokeCommand() *cobra.Command {
 	return &cobra.Command{
