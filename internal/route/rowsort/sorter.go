@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"sync"
 
 	"monocle/internal/route/rows"
 )
@@ -26,6 +27,7 @@ type Sorter struct {
 
 	records []byte // the rows of the current run, each a rows.Record
 	index   []entry
+	pooled  *[]byte // the memory of records, if it is from fullBuffers
 
 	runs    []*run
 	lastKey []byte // the last key of the latest run
@@ -65,8 +67,7 @@ func (s *Sorter) Add(b *rows.Block) error {
 				return err
 			}
 		} else if needed > cap(s.records) && needed > s.memory/16 {
-			// Growing step by step would leave several times as much garbage.
-			s.records = slices.Grow(s.records, s.memory-len(s.records))
+			s.takeFullMemory()
 		}
 
 		var prefix [8]byte
@@ -75,6 +76,19 @@ func (s *Sorter) Add(b *rows.Block) error {
 		s.records = rows.AppendRecord(s.records, b.Times[i], key, text)
 	}
 	return nil
+}
+
+// A search has a Sorter for each file, and clearing new memory for each would take a tenth of its time.
+var fullBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// takeFullMemory makes room for a whole run, since growing step by step would leave
+// several times as much garbage.
+func (s *Sorter) takeFullMemory() {
+	if s.pooled == nil {
+		s.pooled = fullBuffers.Get().(*[]byte)
+		*s.pooled = slices.Grow((*s.pooled)[:0], s.memory)
+		s.records = append(*s.pooled, s.records...)
+	}
 }
 
 // admit reports whether a row with this key could be within the query's limit.
@@ -154,6 +168,10 @@ func (s *Sorter) spillRun() error {
 // more than maxInMemory bytes.
 func (s *Sorter) Finish(maxInMemory int) error {
 	defer func() {
+		if s.pooled != nil {
+			fullBuffers.Put(s.pooled)
+		}
+		s.pooled = nil
 		s.records = nil
 		s.index = nil
 	}()
