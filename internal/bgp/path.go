@@ -231,6 +231,17 @@ func (p Path) Origins() Segment {
 	}
 }
 
+// AsOneSequence returns the path if it is a single AS_SEQUENCE, as nearly all are. That is
+// quicker than Segments. It may report false for one that has an AS4_PATH or empty segments.
+func (p Path) AsOneSequence() (Segment, bool) {
+	wire, _ := p.attrs.Value(AttrASPath)
+	if len(wire) == 0 || p.attrs.lastSegment != 0 || p.attrs.mayUseAS4Path() {
+		return Segment{}, false
+	}
+	segment, _ := cutSegment(wire, p.attrs.as4)
+	return segment, segment.Type == ASSequence && len(segment.wire) > 0
+}
+
 func (p Path) lastMergedSegment() (last Segment) {
 	for segment := range p.Segments() {
 		last = segment

@@ -72,7 +72,7 @@ func Decode[T any](
 		worker := newWorker(job.File)
 		var unpacker packed.Reader
 		return readPacked(ctx, job, func(matches Matches) error {
-			if err := packed.Replay(&unpacker, matches.Packed, worker); err != nil {
+			if err := unpacker.Replay(matches.Packed, worker); err != nil {
 				return err
 			}
 			return emit(worker.Flush())

@@ -96,6 +96,8 @@ func (s *scan[T]) readOriginal(ctx context.Context) (Result, error) {
 	var building *builder
 	if s.original != nil {
 		building = s.cache.newBuilder(s.original)
+	}
+	if building != nil {
 		defer building.close()
 	}
 	result, err := s.decode(ctx, source, building)
@@ -120,17 +122,18 @@ func (s *scan[T]) readOriginal(ctx context.Context) (Result, error) {
 
 // decode gives the file's wanted elements to the workers, and all of them to building unless that is nil.
 func (s *scan[T]) decode(ctx context.Context, source *fetch.Source, building *builder) (Result, error) {
-	options := mrt.Options{Workers: s.request.Workers}
+	query := s.request.Query
 	if s.alreadyCovered > 0 {
-		options.Workers = 1 // Only a worker that sees every element can count them.
+		query.Workers = 1 // Only a worker that sees every element can count them.
 	}
 	newTap := func() mrt.Worker[tapped[T]] {
-		return newTap(s.newWorker(), s.request.Query, building != nil, s.alreadyCovered)
+		return newTap(s.newWorker(), query, building, s.alreadyCovered)
 	}
 
 	var activity tally.Activity
+	options := mrt.Options{Workers: query.Workers}
 	stats, err := mrt.Scan(ctx, source, options, newTap, func(batch tapped[T], _ mrt.Stats) error {
-		if building != nil {
+		if batch.packed != nil {
 			building.add(batch.packed)
 		}
 		activity.Merge(batch.activity)

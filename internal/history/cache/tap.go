@@ -12,30 +12,43 @@ import (
 )
 
 // A tap is a worker for an original file. It passes on what an entry would have given
-// the caller's worker, and packs everything for a new entry.
+// the caller's worker, and everything to a new entry.
 type tap[T any] struct {
 	next     mrt.Worker[T]
 	states   mrt.StateWorker // nil unless next is one
 	matcher  *filter.Matcher
-	packer   *packed.Writer  // nil if no entry is being made
+	entry    entrySink       // nil if no entry is being made
+	packer   *packed.Writer  // the same as entry, if that is one
 	activity *tally.Activity // nil if it is not wanted
 	toSkip   int64           // elements and changes of state that next has had already
+}
+
+// An entrySink is an index.Writer, or a packed.Writer on the way to one.
+type entrySink interface {
+	packed.Sink
+	mrt.StateWorker
 }
 
 // tapped is a batch of a tap.
 type tapped[T any] struct {
 	value    T
-	packed   *[]byte // to be put back in packedBuffers
+	packed   *[]byte // may be nil; to be put back in packedBuffers
 	activity []tally.PeerMinute
 }
 
 var packedBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
-func newTap[T any](next mrt.Worker[T], query index.Query, packs bool, toSkip int64) *tap[T] {
+func newTap[T any](next mrt.Worker[T], query index.Query, building *builder, toSkip int64) *tap[T] {
 	t := &tap[T]{next: next, matcher: query.Filter.Matcher(), toSkip: toSkip}
 	t.states, _ = next.(mrt.StateWorker)
-	if packs {
+	switch {
+	case building == nil:
+	case mrt.WorkerCount(query.Workers) == 1:
+		t.entry = building.writer
+	default:
+		// Workers take chunks in any order, so what they see must wait for its turn.
 		t.packer = new(packed.Writer)
+		t.entry = t.packer
 	}
 	if query.Activity {
 		t.activity = new(tally.Activity)
@@ -44,8 +57,8 @@ func newTap[T any](next mrt.Worker[T], query index.Query, packs bool, toSkip int
 }
 
 func (t *tap[T]) Element(e *bgp.Element) {
-	if t.packer != nil {
-		t.packer.Element(e)
+	if t.entry != nil {
+		t.entry.Element(e)
 	}
 	if t.activity != nil {
 		t.activity.Count(e)
@@ -58,8 +71,8 @@ func (t *tap[T]) Element(e *bgp.Element) {
 }
 
 func (t *tap[T]) StateChange(change bgp.StateChange) {
-	if t.packer != nil {
-		t.packer.StateChange(change)
+	if t.entry != nil {
+		t.entry.StateChange(change)
 	}
 	if t.toSkip > 0 {
 		t.toSkip--
@@ -82,19 +95,23 @@ func (t *tap[T]) Flush() tapped[T] {
 
 // A builder makes the entry of one file. Its failure is logged, and never fails the scan.
 type builder struct {
-	draft  *draft
-	writer *index.Writer
-	failed bool
+	draft    *draft
+	writer   *index.Writer
+	unpacker packed.Reader
+	failed   bool
 }
 
-// newBuilder starts the entry for o. The caller must close it.
+// newBuilder starts the entry for o, which the caller must close. It returns nil if the cache cannot be written.
 func (c *Cache) newBuilder(o *original) *builder {
 	d := c.create(o.key, entryKind)
-	return &builder{draft: d, writer: index.NewWriter(d), failed: d.err != nil}
+	if d.err != nil {
+		return nil
+	}
+	return &builder{draft: d, writer: index.NewWriter(d)}
 }
 
 func (b *builder) add(records *[]byte) {
-	b.failed = b.failed || b.writer.Add(*records) != nil
+	b.failed = b.failed || b.unpacker.Replay(*records, b.writer) != nil
 	packedBuffers.Put(records)
 }
 

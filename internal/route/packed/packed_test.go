@@ -34,8 +34,6 @@ func (d describer) Element(e *bgp.Element) {
 
 func (d describer) StateChange(change bgp.StateChange) { fmt.Fprintln(d.out, change) }
 
-func (describer) Flush() struct{} { return struct{}{} }
-
 func sample() (elements []*bgp.Element) {
 	attrs, _ := new(bgp.Builder).Origin(bgp.OriginIGP).Path(bgp.Sequence(64496, 4200000000)).Attrs()
 	for i, text := range []string{"0.0.0.0/0", "192.0.2.1/32", "::/0", "2001:db8::1/128", "::ffff:192.0.2.0/120"} {
@@ -80,7 +78,7 @@ func packSample(also describer) []byte {
 func TestEveryFieldSurvives(t *testing.T) {
 	var want, got bytes.Buffer
 	data := packSample(describer{out: &want})
-	if err := packed.Replay[struct{}](new(packed.Reader), data, describer{out: &got}); err != nil {
+	if err := new(packed.Reader).Replay(data, describer{out: &got}); err != nil {
 		t.Fatal(err)
 	}
 	if got.String() != want.String() {
@@ -122,7 +120,7 @@ func TestRealFilesSurvive(t *testing.T) {
 		const enough = 1 << 20 // Describing is slow, and a file's start shows its dialect.
 		stats, err := mrt.Scan(t.Context(), io.LimitReader(source, enough), mrt.Options{Workers: 1}, newWorker,
 			func(data []byte, _ mrt.Stats) error {
-				return packed.Replay[struct{}](&reader, data, describer{out: got})
+				return reader.Replay(data, describer{out: got})
 			})
 		source.Close()
 		if err != nil || stats.Records == 0 || got.Sum64() != want.Sum64() {
@@ -138,10 +136,10 @@ func FuzzReplay(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var first, second bytes.Buffer
 		repacker := &both{direct: describer{out: &first}}
-		if packed.Replay[[]byte](new(packed.Reader), data, repacker) != nil {
+		if new(packed.Reader).Replay(data, repacker) != nil {
 			return
 		}
-		err := packed.Replay[struct{}](new(packed.Reader), repacker.Flush(), describer{out: &second})
+		err := new(packed.Reader).Replay(repacker.Flush(), describer{out: &second})
 		if err != nil || first.String() != second.String() {
 			t.Errorf("packing again gave %v:\n%s\nfrom\n%s", err, &second, &first)
 		}

@@ -145,8 +145,11 @@ func (r *Reader) Err() error {
 	return nil
 }
 
-// Replay gives a worker all that a Writer packed, as mrt.Scan would, without flushing it.
-func Replay[T any](r *Reader, data []byte, worker mrt.Worker[T]) error {
+// Sink takes elements. If it is an mrt.StateWorker, it takes changes of state too.
+type Sink interface{ Element(e *bgp.Element) }
+
+// Replay gives a Sink all that a Writer packed.
+func (r *Reader) Replay(data []byte, worker Sink) error {
 	states, wantsStates := worker.(mrt.StateWorker)
 	for len(data) > 0 {
 		record, rest, err := Cut(data)

@@ -130,6 +130,9 @@ func OriginsOf(buf []uint32, path bgp.Path) []uint32 {
 	for i := range origins.Len() {
 		buf = append(buf, origins.At(i))
 	}
+	if len(buf) < 2 {
+		return buf
+	}
 	slices.Sort(buf)
 	return slices.Compact(buf)
 }
@@ -137,6 +140,9 @@ func OriginsOf(buf []uint32, path bgp.Path) []uint32 {
 // LinksOf fills buf with the links of path, each once. A set has no order, so
 // it says nothing about who is next to its members.
 func LinksOf(buf []Link, path bgp.Path) []Link {
+	if sequence, ok := path.AsOneSequence(); ok {
+		return withoutRepeats(appendLinks(buf, sequence.At(0), sequence))
+	}
 	var previous uint32
 	linked := false
 	for segment := range path.Segments() {
@@ -144,15 +150,28 @@ func LinksOf(buf []Link, path bgp.Path) []Link {
 			linked = false
 			continue
 		}
-		for i := range segment.Len() {
-			asn := segment.At(i)
-			if linked && asn != previous {
-				buf = append(buf, Link{ASN1: previous, ASN2: asn})
-			}
+		if !linked {
+			previous = segment.At(0)
+		}
+		buf = appendLinks(buf, previous, segment)
+		previous = segment.At(segment.Len() - 1)
+		linked = true
+	}
+	return withoutRepeats(buf)
+}
+
+// appendLinks appends the links of a sequence that follows the AS previous.
+func appendLinks(buf []Link, previous uint32, sequence bgp.Segment) []Link {
+	for i := range sequence.Len() {
+		if asn := sequence.At(i); asn != previous {
+			buf = append(buf, Link{ASN1: previous, ASN2: asn})
 			previous = asn
-			linked = true
 		}
 	}
+	return buf
+}
+
+func withoutRepeats(buf []Link) []Link {
 	if !mayRepeat(buf) {
 		return buf
 	}

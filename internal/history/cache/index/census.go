@@ -9,7 +9,6 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/route/filter"
-	"monocle/internal/route/packed"
 	"monocle/internal/route/tally"
 )
 
@@ -24,8 +23,16 @@ type census struct {
 	statePieces  filter.Pieces
 	pathIDPieces filter.Pieces
 
-	originsBuf []uint32
-	linksBuf   []tally.Link
+	update update
+}
+
+// update is what the routes of the current record share. It is counted when their number is known.
+type update struct {
+	piece   filter.Pieces
+	routes  int64
+	second  uint64 // and type, as a number for the counter of seconds
+	origins []uint32
+	links   []tally.Link
 }
 
 func (c *census) reset() {
@@ -36,40 +43,59 @@ func (c *census) reset() {
 	c.pathIDPieces = 0
 }
 
-// add counts the record that r has just begun, and returns the number of the piece that it is to go in.
-func (c *census) add(r *packed.Reader) (pieceNumber int, err error) {
-	if r.IsStateChange() {
-		c.items++
-		c.statePieces |= 1
-		return 0, nil
-	}
-	if !r.NextRoute() {
-		return 0, packed.ErrMalformed
-	}
-	e := &r.Element
-	path, _ := e.Attrs.Path()
-	c.originsBuf = tally.OriginsOf(c.originsBuf[:0], path)
-	pieceNumber = pieceFor(c.originsBuf, e.Prefix)
-	piece := filter.Pieces(1) << pieceNumber
+// addStateChange returns the number of the piece that a change of state is to go in.
+func (c *census) addStateChange() (pieceNumber int) {
+	c.items++
+	c.statePieces |= 1
+	return 0
+}
 
-	var routes int64
-	for more := true; more; more = r.NextRoute() {
-		routes++
-		c.addPrefix(e.Prefix, piece)
-		c.activity.Count(e)
-	}
-	c.items += routes
+// startUpdate returns the number of the piece for the record that starts with e.
+func (c *census) startUpdate(e *bgp.Element) (pieceNumber int) {
+	u := &c.update
+	path, _ := e.Attrs.Path()
+	u.origins = tally.OriginsOf(u.origins[:0], path)
+	u.links = tally.LinksOf(u.links[:0], path)
+	u.second = uint64(e.Time/1e6)<<8 | uint64(e.Type)
+	pieceNumber = pieceFor(u.origins, e.Prefix)
+	u.piece = 1 << pieceNumber
+
 	c.first = min(c.first, e.Time)
 	c.last = max(c.last, e.Time)
-	c.seconds.add(uint64(e.Time/1e6)<<8|uint64(e.Type), routes, piece)
 	if e.HasPathID {
-		c.pathIDPieces |= piece
+		c.pathIDPieces |= u.piece
 	}
-	for _, origin := range c.originsBuf {
-		c.origins.add(uint64(origin), routes, piece)
+	// Every hop of a usual path is an end of a link, and is added from the links when the table is written.
+	if _, isUsual := path.AsOneSequence(); !isUsual || len(u.links) == 0 {
+		for segment := range path.Segments() {
+			for i := range segment.Len() {
+				c.hops.add(uint64(segment.At(i)), 1, u.piece)
+			}
+		}
 	}
-	c.addPath(path, routes, piece)
-	return pieceNumber, r.Err()
+	return pieceNumber
+}
+
+func (c *census) addRoute(e *bgp.Element) {
+	c.update.routes++
+	c.addPrefix(e.Prefix, c.update.piece)
+	c.activity.Count(e)
+}
+
+func (c *census) endUpdate() {
+	u := &c.update
+	if u.routes == 0 {
+		return
+	}
+	c.items += u.routes
+	c.seconds.add(u.second, u.routes, u.piece)
+	for _, origin := range u.origins {
+		c.origins.add(uint64(origin), u.routes, u.piece)
+	}
+	for _, link := range u.links {
+		c.links.add(uint64(link.ASN1)<<32|uint64(link.ASN2), u.routes, u.piece)
+	}
+	u.routes = 0
 }
 
 // pieceFor keeps together the routes of one origin, and the withdrawals of one part of the address space.
@@ -103,23 +129,6 @@ func (c *census) addPrefix(prefix netip.Prefix, piece filter.Pieces) {
 	u.pieces |= piece
 }
 
-func (c *census) addPath(path bgp.Path, routes int64, piece filter.Pieces) {
-	c.linksBuf = tally.LinksOf(c.linksBuf[:0], path)
-	for _, link := range c.linksBuf {
-		c.links.add(uint64(link.ASN1)<<32|uint64(link.ASN2), routes, piece)
-	}
-	// Most hops are an end of some link, and are added from the links when the table is written.
-	for segment := range path.Segments() {
-		if segment.IsSet() {
-			for i := range segment.Len() {
-				c.hops.add(uint64(segment.At(i)), 1, piece)
-			}
-		} else {
-			c.hops.add(uint64(segment.At(0)), 1, piece) // It has no link if the rest only repeat it.
-		}
-	}
-}
-
 // writeTable writes the counters in the order of their kinds, and empties them.
 func (c *census) writeTable(table *tableWriter) {
 	plain := func(of kind) func(uint64, usage) {
@@ -130,10 +139,9 @@ func (c *census) writeTable(table *tableWriter) {
 			table.add(&entry{key: numberKey(of, uint32(n>>8)), detail: byte(n), usage: u})
 		}
 	}
-	for _, pair := range c.links.numbers {
-		pieces := c.links.find(pair).pieces
-		c.hops.add(pair>>32, 1, pieces)
-		c.hops.add(pair&math.MaxUint32, 1, pieces)
+	for _, link := range c.links.counted {
+		c.hops.add(link.number>>32, 1, link.pieces)
+		c.hops.add(link.number&math.MaxUint32, 1, link.pieces)
 	}
 	c.hops.drain(plain(kindHop))
 	c.ipv4.drain(withDetail(kindIPv4))

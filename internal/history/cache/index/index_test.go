@@ -107,9 +107,7 @@ func write(log []item, stats mrt.Stats) []byte {
 	var stored bytes.Buffer
 	w := NewWriter(&stored)
 	defer w.Close()
-	for part := range slices.Chunk(log, 2000) {
-		must(0, w.Add(feed[[]byte](part, nil, new(packed.Writer))))
-	}
+	must(0, new(packed.Reader).Replay(feed[[]byte](log, nil, new(packed.Writer)), w))
 	must(0, w.Finish(stats))
 	return stored.Bytes()
 }

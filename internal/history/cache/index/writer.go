@@ -8,24 +8,29 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
+	"monocle/internal/bgp"
 	"monocle/internal/mrt"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/packed"
 )
 
-// Writer writes the index of one file. The caller must Close it.
+// Writer writes the index of one file, whose elements and changes of state it must get
+// in order and on one goroutine. The caller must Close it.
 type Writer struct {
 	blocks   blockWriter
 	segments []segmentEntry
+	finished bool
 	*workspace
 }
 
 // workspace is the memory of a Writer, which outlasts it.
 type workspace struct {
 	out     *bufio.Writer
-	reader  packed.Reader
 	scratch []byte
 	encoded []byte
+
+	record      packed.Builder
+	pieceNumber int // of that record
 
 	// These are of the segment so far.
 	census  census
@@ -60,33 +65,40 @@ func NewWriter(out io.Writer) *Writer {
 	return &Writer{blocks: blockWriter{out: space.out}, workspace: space}
 }
 
-// Add takes the next packed records of the file. After an error, the index is of no use.
-func (w *Writer) Add(records []byte) error {
-	for len(records) > 0 && w.blocks.err == nil {
-		record, rest, err := packed.Cut(records)
-		if err == nil {
-			err = w.addRecord(record)
-		}
-		if err != nil {
-			w.blocks.err = err
-		}
-		records = rest
+// Element adds an element.
+func (w *Writer) Element(e *bgp.Element) {
+	if w.blocks.err != nil {
+		return
 	}
-	return w.blocks.err
+	if !w.record.Continues(e) {
+		w.endRecord()
+		w.record.StartRoutes(e)
+		w.pieceNumber = w.census.startUpdate(e)
+	}
+	w.record.AddRoute(e)
+	w.census.addRoute(e)
 }
 
-func (w *Writer) addRecord(record packed.Record) error {
+// StateChange adds a change of state.
+func (w *Writer) StateChange(change bgp.StateChange) {
+	if w.blocks.err != nil {
+		return
+	}
+	w.endRecord()
+	w.record.StartStateChange(change)
+	w.pieceNumber = w.census.addStateChange()
+}
+
+func (w *Writer) endRecord() {
+	record, ok := w.record.Finish()
+	if !ok {
+		return
+	}
+	w.census.endUpdate()
 	here := position{number: int64(w.records), seconds: int64(record.Seconds)}
 	w.records++
-	if err := w.reader.Reset(record); err != nil {
-		return err
-	}
-	pieceNumber, err := w.census.add(&w.reader)
-	if err != nil {
-		return err
-	}
 
-	p := &w.pieces[pieceNumber]
+	p := &w.pieces[w.pieceNumber]
 	if len(p.data) == 0 {
 		p.first = here // Its step is written when it is known what comes before it.
 	} else {
@@ -98,7 +110,6 @@ func (w *Writer) addRecord(record packed.Record) error {
 	if w.size >= segmentSize {
 		w.endSegment()
 	}
-	return nil
 }
 
 func (w *Writer) endSegment() {
@@ -153,9 +164,9 @@ func (p *piece) empty() {
 
 // Finish writes the rest of the index of a scan that has ended with stats.
 func (w *Writer) Finish(stats mrt.Stats) error {
-	if w.blocks.err == nil {
-		w.endSegment()
-	}
+	w.endRecord()
+	w.endSegment()
+	w.finished = true
 	directory := w.blocks.write(encodeDirectory(stats, w.segments))
 	w.blocks.write(encodeTrailer(directory))
 	if w.blocks.err != nil {
@@ -166,10 +177,11 @@ func (w *Writer) Finish(stats mrt.Stats) error {
 
 // Close lets another Writer have this one's memory.
 func (w *Writer) Close() {
-	// A segment that was left unfinished may have left counts behind.
-	if w.workspace != nil && w.records == 0 {
+	// Without Finish, records and counts would be left behind.
+	if w.finished {
 		w.out.Reset(nil)
 		workspaces.Put(w.workspace)
 	}
 	w.workspace = nil
+	w.finished = false
 }
