@@ -34,28 +34,24 @@ type workspace struct {
 
 	// These are of the segment so far.
 	census  census
-	pieces  [maxPieces]piece
-	records int
-	size    int
+	bodies  []byte // of the records, in the order of the file, each with its length
+	records []storedRecord
+	pieces  [maxPieces][]int32 // the numbers of each piece's records
 }
 
-// A piece is some records, in the order of the file. Each comes after two varints: the
-// steps in number and in seconds from the record before it. The step to a piece's first
-// number is negative if it shares a block with the piece before.
-type piece struct {
-	data        []byte
-	first, last position
+type storedRecord struct {
+	start, end uint32 // in bodies
+	seconds    uint32
 }
 
-// position is a record's number in its segment, and its time.
+// position is a record's number in its segment, and its time. In a block of pieces, each
+// record comes after two varints, which are the step in position from the record before it.
 type position struct{ number, seconds int64 }
 
-func appendStep(dst []byte, from, to position) []byte {
-	dst = binary.AppendVarint(dst, to.number-from.number)
-	return binary.AppendVarint(dst, to.seconds-from.seconds)
-}
-
-var workspaces = sync.Pool{New: func() any { return &workspace{out: bufio.NewWriterSize(nil, 256<<10)} }}
+var workspaces = sync.Pool{New: func() any {
+	const longestRecord = 128 << 10
+	return &workspace{out: bufio.NewWriterSize(nil, 256<<10), bodies: make([]byte, 0, segmentSize+longestRecord)}
+}}
 
 // NewWriter returns a Writer of an index that starts at the start of out.
 func NewWriter(out io.Writer) *Writer {
@@ -95,28 +91,21 @@ func (w *Writer) endRecord() {
 		return
 	}
 	w.census.endUpdate()
-	here := position{number: int64(w.records), seconds: int64(record.Seconds)}
-	w.records++
-
-	p := &w.pieces[w.pieceNumber]
-	if len(p.data) == 0 {
-		p.first = here // Its step is written when it is known what comes before it.
-	} else {
-		p.data = appendStep(p.data, p.last, here)
-	}
-	p.last = here
-	p.data = record.AppendBody(p.data)
-	w.size += len(record.Body)
-	if w.size >= segmentSize {
+	w.pieces[w.pieceNumber] = append(w.pieces[w.pieceNumber], int32(len(w.records)))
+	start := len(w.bodies)
+	w.bodies = record.AppendBody(w.bodies)
+	stored := storedRecord{start: uint32(start), end: uint32(len(w.bodies)), seconds: record.Seconds}
+	w.records = append(w.records, stored)
+	if len(w.bodies) >= segmentSize {
 		w.endSegment()
 	}
 }
 
 func (w *Writer) endSegment() {
-	if w.records == 0 {
+	if len(w.records) == 0 {
 		return
 	}
-	h := &header{records: w.records, statePieces: w.census.statePieces, pathIDPieces: w.census.pathIDPieces}
+	h := &header{records: len(w.records), statePieces: w.census.statePieces, pathIDPieces: w.census.pathIDPieces}
 	w.writePieces(h)
 	w.census.writeTable(&tableWriter{out: &w.blocks, header: h, pending: w.scratch[:0]})
 	h.activity = w.blocks.write(encodeActivity(w.census.activity.Drain()))
@@ -127,8 +116,8 @@ func (w *Writer) endSegment() {
 		last:   w.census.last,
 	})
 	w.census.reset()
-	w.records = 0
-	w.size = 0
+	w.records = w.records[:0]
+	w.bodies = w.bodies[:0]
 }
 
 // writePieces compresses the pieces, and empties them.
@@ -136,13 +125,17 @@ func (w *Writer) writePieces(h *header) {
 	var contents filter.Pieces
 	var previous position
 	w.scratch = w.scratch[:0]
-	for i := range w.pieces {
-		if p := &w.pieces[i]; len(p.data) > 0 {
-			w.scratch = append(appendStep(w.scratch, previous, p.first), p.data...)
-			previous = p.last
+	for i, numbers := range w.pieces {
+		for _, number := range numbers {
+			record := w.records[number]
+			here := position{number: int64(number), seconds: int64(record.seconds)}
+			w.scratch = binary.AppendVarint(w.scratch, here.number-previous.number)
+			w.scratch = binary.AppendVarint(w.scratch, here.seconds-previous.seconds)
+			w.scratch = append(w.scratch, w.bodies[record.start:record.end]...)
+			previous = here
 			contents |= 1 << i
-			p.empty()
 		}
+		w.pieces[i] = numbers[:0]
 		if len(w.scratch) >= minPieceSize || (i == maxPieces-1 && contents != 0) {
 			w.encoded = s2.Encode(w.encoded[:cap(w.encoded)], w.scratch)
 			h.pieces = append(h.pieces, w.blocks.write(w.encoded))
@@ -151,14 +144,6 @@ func (w *Writer) writePieces(h *header) {
 			contents = 0
 			previous = position{}
 		}
-	}
-}
-
-// empty keeps a piece's memory, unless one busy network has made it unusually large.
-func (p *piece) empty() {
-	p.data = p.data[:0]
-	if cap(p.data) > 4*segmentSize/maxPieces {
-		p.data = nil
 	}
 }
 
