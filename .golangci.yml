@@ -55,6 +55,7 @@ linters:
             - monocle/internal/route
             - monocle/internal/auth
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/config
             - monocle/internal/mrt
             - monocle/internal/rpki
@@ -81,6 +82,7 @@ linters:
             - monocle/internal/route
             - monocle/internal/auth
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/config
             - monocle/internal/mrt
             - monocle/internal/rpki
@@ -105,6 +107,7 @@ linters:
             - monocle/internal/route
             - monocle/internal/auth
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/config
             - monocle/internal/mrt
             - monocle/internal/rpki
@@ -124,6 +127,7 @@ linters:
             - monocle/internal/transport
             - monocle/internal/auth
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/store
             - monocle/internal/text
             - monocle/internal/panics
@@ -138,6 +142,7 @@ linters:
             - monocle/internal/transport
             - monocle/internal/auth
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/store
             - monocle/internal/text
             - monocle/internal/panics
@@ -159,6 +164,7 @@ linters:
             - monocle/internal/bgp
             - monocle/internal/store
             - monocle/internal/fetch
+            - monocle/internal/budget
             - monocle/internal/text
             - monocle/internal/panics
             - monocle/internal/version
@@ -177,6 +183,7 @@ linters:
             - monocle/internal/bgp
             - monocle/internal/store
             - monocle/internal/fetch
+            - monocle/internal/budget
             - monocle/internal/text
             - monocle/internal/panics
             - monocle/internal/version
@@ -194,6 +201,7 @@ linters:
             - monocle/internal/bgp
             - monocle/internal/store
             - monocle/internal/fetch
+            - monocle/internal/budget
             - monocle/internal/text
             - monocle/internal/panics
             - monocle/internal/version
@@ -210,6 +218,7 @@ linters:
             - monocle/internal/bgp
             - monocle/internal/store
             - monocle/internal/fetch
+            - monocle/internal/budget
             - monocle/internal/text
             - monocle/internal/panics
             - monocle/internal/version
@@ -235,6 +244,7 @@ linters:
           allow:
             - monocle/internal/auth
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/store
             - monocle/internal/fetch
             - monocle/internal/text
@@ -246,6 +256,7 @@ linters:
           deny: *project
           allow:
             - monocle/internal/rpc
+            - monocle/internal/budget
             - monocle/internal/text
             - monocle/internal/panics
             - monocle/internal/version
@@ -258,6 +269,12 @@ linters:
             - monocle/internal/text
             - monocle/internal/panics
             - monocle/internal/version
+        budget:
+          list-mode: lax
+          files: ["**/internal/budget/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/budget
         mrt:
           list-mode: lax
           files: ["**/internal/mrt/**", "!$test"]

@@ -13,6 +13,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/app/metrics"
 	"monocle/internal/auth"
+	"monocle/internal/budget"
 	"monocle/internal/config"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
@@ -23,7 +24,6 @@ import (
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
 	"monocle/internal/rpc"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/version"
 	"monocle/internal/watch"
 )

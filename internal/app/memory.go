@@ -8,7 +8,7 @@ import (
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"monocle/internal/budget"
 	"monocle/internal/mrt"
-	"monocle/internal/rpc/budget"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 )
 
 // Validating and decoding JSON takes up to this many times its size.

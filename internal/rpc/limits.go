@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 	"monocle/internal/rpc/ratelimit"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 )
 
 // An operation is a running call of a streaming method.

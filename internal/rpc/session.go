@@ -9,8 +9,8 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/sync/semaphore"
 
+	"monocle/internal/budget"
 	"monocle/internal/panics"
-	"monocle/internal/rpc/budget"
 )
 
 // A session holds at most this many bytes of unanswered requests, counting

@@ -3,8 +3,8 @@ package rpc
 import (
 	"context"
 
+	"monocle/internal/budget"
 	"monocle/internal/panics"
-	"monocle/internal/rpc/budget"
 )
 
 // Do runs work that a transport does by itself, such as following the journal,

@@ -45,7 +45,8 @@ func costlyCalls(data string) []costlyCall {
 				`"max_roas":0,"max_prefixes":0,"max_neighbors":0}`},
 		{name: "one letter", method: "inspect.search", params: `{"query":"e",` + fullPage + `}`},
 		{name: "AS-DECIX", method: "irr.expand", params: `{"name":"AS-DECIX","to":"prefixes"}`},
-		{name: "inside a /2", method: "irr.lookup", params: `{"prefix":"64.0.0.0/2","mode":"covered",` + fullPage + `}`},
+		{name: "inside a /2", method: "irr.lookup",
+			params: `{"prefix":"64.0.0.0/2","mode":"covered",` + fullPage + `}`},
 		{name: "every prefix, sorted", method: "pfx2as.lookup",
 			params: `{"prefix":"0.0.0.0/0","mode":"covered","sort":[{"field":"length"}],` + fullPage + `}`},
 		{name: "every ROA, sorted", method: "rpki.roas", params: `{"sort":[{"field":"max_length"}],` + fullPage + `}`},
@@ -56,7 +57,8 @@ func costlyCalls(data string) []costlyCall {
 			params: fmt.Sprintf(`{"file_path":%q,"order_by":"as_path","max_results":1000}`, dump)},
 		{name: "a summary", method: "search.start", params: `{"filters":{` + busyWindow + `},"summary":true}`},
 		{name: "a whole table", method: "rib.start", params: `{"time":"2024-10-01T01:00:00Z","collector":"rrc01"}`},
-		{name: "0.0.0.0/0", method: "watch.replay", params: `{"prefixes":"0.0.0.0/0","origin_asns":1,` + busyWindow + `}`},
+		{name: "0.0.0.0/0", method: "watch.replay",
+			params: `{"prefixes":"0.0.0.0/0","origin_asns":1,` + busyWindow + `}`},
 	}
 }
 

@@ -12,10 +12,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"monocle/internal/budget"
 	"monocle/internal/dataset"
 	"monocle/internal/history"
 	"monocle/internal/history/autoindex"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/version"
 )
 

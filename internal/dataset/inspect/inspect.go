@@ -9,11 +9,11 @@ import (
 	"net/netip"
 	"strings"
 
+	"monocle/internal/budget"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/rpc/budget"
 )
 
 // maxRows bounds the lists of one call, which has no pages. It is twice the

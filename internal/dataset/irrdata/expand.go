@@ -11,8 +11,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"monocle/internal/budget"
 	"monocle/internal/irr/rpsl"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/store"
 )
 
@@ -115,7 +115,7 @@ type expander struct {
 func (r *Reader) Expand(ctx context.Context, name string, sources []string, withRoutes bool) (Expansion, error) {
 	const selectSets = `SELECT source, class, parsed FROM irr_objects
 		WHERE pk = ? AND class IN ('as-set', 'route-set') AND hidden = ''`
-	setsNamed, err := r.tx.Tx.PrepareContext(ctx, selectSets)
+	setsNamed, err := r.tx.PrepareContext(ctx, selectSets)
 	if err != nil {
 		return Expansion{}, err
 	}

@@ -10,11 +10,11 @@ import (
 	"sync"
 	"time"
 
+	"monocle/internal/budget"
 	"monocle/internal/fetch"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/panics"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/store/leader"
 )
 

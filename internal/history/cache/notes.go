@@ -3,6 +3,7 @@ package cache
 import (
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 // LoadNote returns what StoreNote last stored under a name, or nil. A note is a little
@@ -33,6 +34,6 @@ func (c *Cache) StoreNote(name string, note []byte) {
 	}
 	d := c.create(keyOf(name), noteKind)
 	defer d.discard()
-	_, _ = d.Write(appendSum(note[:len(note):len(note)], d.name())) // The draft remembers a failure.
+	_, _ = d.Write(appendSum(slices.Clip(note), d.name())) // The draft remembers a failure.
 	d.keep()
 }

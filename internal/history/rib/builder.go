@@ -11,11 +11,11 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"monocle/internal/bgp"
+	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/mrt"
 	"monocle/internal/route/rows"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 

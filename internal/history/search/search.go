@@ -8,12 +8,12 @@ import (
 	"sync"
 	"time"
 
+	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/route/tally"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 

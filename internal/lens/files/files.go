@@ -6,10 +6,10 @@ import (
 	"errors"
 	"strings"
 
+	"monocle/internal/budget"
 	"monocle/internal/fetch"
 	"monocle/internal/panics"
 	"monocle/internal/rpc"
-	"monocle/internal/rpc/budget"
 )
 
 // Access is how lenses reach files.

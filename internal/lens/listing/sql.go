@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"monocle/gen/api"
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 	"monocle/internal/store"
 )
 

@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/lens/elements"
 	"monocle/internal/live/rislive"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 

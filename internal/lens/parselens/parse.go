@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"monocle/gen/api"
+	"monocle/internal/budget"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history"
 	"monocle/internal/lens/controllens"
@@ -15,7 +16,6 @@ import (
 	"monocle/internal/route/rows"
 	"monocle/internal/route/rowsort"
 	"monocle/internal/rpc"
-	"monocle/internal/rpc/budget"
 )
 
 // Lens implements api.ParseHandler.

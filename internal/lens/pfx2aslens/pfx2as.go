@@ -7,13 +7,13 @@ import (
 	"unsafe"
 
 	"monocle/gen/api"
+	"monocle/internal/budget"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/text/timespec"
 )
 

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 )
 
 const (

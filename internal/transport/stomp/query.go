@@ -67,7 +67,8 @@ func parseQuery(body []byte) (q query, echo []byte, err error) {
 		location = string(e.JSONPointer)
 	}
 	const hint = "a request has id, page, sort, filter and stream, and the method's own params go in params"
-	err = rpc.Errorf(rpc.InvalidRequest, "%.100s is unknown, or its value is of the wrong type or out of range; %s", location, hint)
+	const problem = "is unknown, or its value is of the wrong type or out of range"
+	err = rpc.Errorf(rpc.InvalidRequest, "%.100s %s; %s", location, problem, hint)
 	return q, bytes.Clone(body), err
 }
 

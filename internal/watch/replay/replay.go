@@ -12,10 +12,10 @@ import (
 	"sync"
 	"time"
 
+	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
 	"monocle/internal/route/filter"
-	"monocle/internal/rpc/budget"
 	"monocle/internal/rpki"
 	"monocle/internal/text/timespec"
 	"monocle/internal/watch/rules"

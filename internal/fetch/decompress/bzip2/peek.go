@@ -76,7 +76,7 @@ func (p *peeker) readFirstBlock(r io.Reader) error {
 		p.input = slices.Grow(p.input, readSize)
 		n, err := io.ReadFull(r, p.input[had:had+readSize])
 		p.input = p.input[:had+n]
-		if err == io.EOF || err == io.ErrUnexpectedEOF { //nolint:errorlint // ReadFull returns these bare.
+		if err == io.EOF || err == io.ErrUnexpectedEOF {
 			return nil
 		}
 		if err != nil {

@@ -41,6 +41,8 @@ type segmentOutcome struct {
 	damage error
 }
 
+func (o segmentOutcome) isDamaged() bool { return o.damage != nil }
+
 func newDeliverer[T any](query Query, worker mrt.Worker[T], send func(T) error) *deliverer[T] {
 	return &deliverer[T]{
 		query:   query,
@@ -78,8 +80,8 @@ func (d *deliverer[T]) deliver(file *File, entry segmentEntry) (segmentOutcome, 
 		outcome.used = true
 		s.load(pieces)
 	}
-	if s.err != nil || !outcome.used {
-		outcome.damage = s.err
+	outcome.damage = s.err
+	if outcome.isDamaged() || !outcome.used {
 		return outcome, nil
 	}
 	if err := d.deliverRecords(); err != nil {
@@ -165,7 +167,7 @@ func (d *deliverer[T]) deliverCounts(counter CountingWorker, outcome segmentOutc
 	counts := d.worker.Flush()
 	outcome.used = true
 	outcome.damage = s.err
-	if s.err != nil {
+	if outcome.isDamaged() {
 		return outcome, nil
 	}
 	return outcome, d.send(counts)

@@ -79,7 +79,8 @@ func randomLog(r *rand.Rand, updates int) (log []item) {
 			update.Attrs = must(new(bgp.Builder).Origin(bgp.OriginIGP).Path(transit, last).Attrs())
 		}
 		first := prefixOf(r, network)
-		for _, prefix := range []netip.Prefix{first, prefixOf(r, network), prefixOf(r, randomNetwork(r))}[:1+r.IntN(3)] {
+		prefixes := []netip.Prefix{first, prefixOf(r, network), prefixOf(r, randomNetwork(r))}
+		for _, prefix := range prefixes[:1+r.IntN(3)] {
 			if prefix.Addr().Is4() == first.Addr().Is4() {
 				e := update
 				e.Prefix = prefix
@@ -249,8 +250,8 @@ func TestStoredCountsEqualThoseOfTheElements(t *testing.T) {
 			got.Add(part)
 			return nil
 		}))
-		comparable := cmpopts.EquateComparable(netip.Prefix{}, netip.Addr{})
-		if diff := cmp.Diff(want.Summary(300), got.Summary(300), comparable); diff != "" {
+		addresses := cmpopts.EquateComparable(netip.Prefix{}, netip.Addr{})
+		if diff := cmp.Diff(want.Summary(300), got.Summary(300), addresses); diff != "" {
 			t.Error(diff)
 		}
 	}
@@ -288,7 +289,8 @@ func TestDamageAnywhereStopsAScanAtAKnownPlace(t *testing.T) {
 			continue
 		}
 		got, outcome, err := list(t, file, Query{Filter: inside, Workers: 1 + round%2})
-		if want := feed[[]sighting](log[:outcome.Covered], inside, new(lister)); err != nil || !slices.Equal(got, want) {
+		want := feed[[]sighting](log[:outcome.Covered], inside, new(lister))
+		if err != nil || !slices.Equal(got, want) {
 			t.Fatalf("byte %d: got %d of the first %d, want %d; %v", at, len(got), outcome.Covered, len(want), err)
 		}
 		if outcome.Damage == nil && outcome.Covered != int64(len(log)) {
@@ -326,7 +328,8 @@ func FuzzScan(f *testing.F) {
 	h := s.header
 	f.Add(bytesOf(h.pieces[0]), bytesOf(h.table[0]), bytesOf(h.activity), h.encode())
 
-	everyLookup := compile(filter.Spec{Prefix: []string{"0.0.0.0/0", "::/0"}, IncludeSub: true, PeerASN: []string{"64496"}})
+	everywhere := []string{"0.0.0.0/0", "::/0"}
+	everyLookup := compile(filter.Spec{Prefix: everywhere, IncludeSub: true, PeerASN: []string{"64496"}})
 	f.Fuzz(func(t *testing.T, piece, table, activity, other []byte) {
 		_ = new(header).decode(other)
 		_, _, _ = decodeDirectory(other)
@@ -342,7 +345,8 @@ func FuzzScan(f *testing.F) {
 		w.write(encodeTrailer(w.write(encodeDirectory(mrt.Stats{}, []segmentEntry{entry}))))
 		file := must(open(out.Bytes()))
 		for _, wanted := range []*filter.Filter{nil, everyLookup} {
-			if _, _, err := list(t, file, Query{Filter: wanted, Activity: true}); err != nil && !errors.Is(err, ErrDamaged) {
+			_, _, err := list(t, file, Query{Filter: wanted, Activity: true})
+			if err != nil && !errors.Is(err, ErrDamaged) {
 				t.Error(err)
 			}
 		}

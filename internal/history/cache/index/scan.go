@@ -55,7 +55,7 @@ func Scan[T any](
 			return outcome, err
 		}
 		segment, err := next(i)
-		if err != nil || segment.damage != nil {
+		if err != nil || segment.isDamaged() {
 			outcome.Damage = segment.damage
 			return outcome, err
 		}

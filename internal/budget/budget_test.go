@@ -11,7 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"monocle/internal/rpc/budget"
+	"monocle/internal/budget"
 )
 
 const mib = 1 << 20
