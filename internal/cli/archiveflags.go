@@ -6,6 +6,8 @@ import (
 	"monocle/gen/api"
 )
 
+const cacheDirUsage = "the cache is in this `directory`"
+
 // archiveFlags are the flags that say which collectors to read, and where.
 type archiveFlags struct{ api.Collectors }
 
@@ -15,7 +17,7 @@ func (a *archiveFlags) register(flags *pflag.FlagSet) {
 	flags.StringVarP(&a.Project, "project", "P", "", "read only this `project`: riperis or routeviews")
 	// These are settings: see settingFlags.
 	flags.StringArray("archive", nil, "read this local `directory`, not the public archives")
-	flags.String("cache-dir", "", "keep the cache in this `directory`")
+	flags.String("cache-dir", "", cacheDirUsage)
 	flags.Bool("no-cache", false, "neither read nor fill the cache")
 	flags.String("concurrency", "", "read this `many` files at once")
 	flags.String("nats", "", natsUsage)

@@ -84,7 +84,7 @@ func (c *cli) printRefreshResult(result *api.DatabaseRefreshResult) error {
 }
 
 func (c *cli) statusCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show the state and age of each dataset",
 		Args:  cobra.NoArgs,
@@ -96,6 +96,8 @@ func (c *cli) statusCommand() *cobra.Command {
 			return c.printStatus(result)
 		}),
 	}
+	cmd.Flags().String("cache-dir", "", cacheDirUsage)
+	return cmd
 }
 
 func (c *cli) printStatus(result *api.DatabaseStatusResult) error {
@@ -129,7 +131,7 @@ func (c *cli) printStatus(result *api.DatabaseStatusResult) error {
 }
 
 func (c *cli) clearCacheCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "clear-cache",
 		Short: "Empty the cache of MRT files and their summaries",
 		Args:  cobra.NoArgs,
@@ -143,6 +145,8 @@ func (c *cli) clearCacheCommand() *cobra.Command {
 			return c.print(r)
 		}),
 	}
+	cmd.Flags().String("cache-dir", "", cacheDirUsage)
+	return cmd
 }
 
 // backupCommand works only in process. The API has no method for a backup,

@@ -40,7 +40,7 @@ unless --archive or --allow-host says so.`,
 	flags.StringArray("mrt-dir", nil, "the same as --archive")
 	flags.StringSlice("allow-host", nil,
 		"let searches' URLs name this private or loopback `host`, host:port or prefix")
-	flags.String("cache-dir", "", "keep the cache in this `directory`")
+	flags.String("cache-dir", "", cacheDirUsage)
 	flags.Bool("no-cache", false, "neither read nor fill the cache")
 	flags.String("concurrency", "", "read this `many` files at once")
 	flags.String("log-format", "", logFormatUsage)

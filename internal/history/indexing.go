@@ -19,8 +19,9 @@ type IndexStep string
 
 // The steps of indexing.
 const (
-	IndexFill  IndexStep = "fill"  // make the file's entry if there is none
-	IndexCheck IndexStep = "check" // only say whether there is one
+	IndexFill   IndexStep = "fill"   // make the file's entry if there is none
+	IndexRepair IndexStep = "repair" // the same, and also if the one that is there is damaged
+	IndexCheck  IndexStep = "check"  // only say whether there is one
 )
 
 // These are reasons why a file has no entry.
@@ -75,7 +76,14 @@ func (r *Reader) Index(ctx context.Context, files []archive.File, options IndexO
 	defer cancel()
 	files = slices.Clone(files)
 	slices.Reverse(files)
-	fill, err := r.Search(ctx, files, Request{Index: IndexFill})
+	if len(files) == 0 {
+		r.Fail("the window", "it has no file of that kind, so nothing was indexed")
+	}
+	step := IndexRepair
+	if options.Gentle {
+		step = IndexFill // Reading every entry in every round would not be gentle.
+	}
+	fill, err := r.Search(ctx, files, Request{Index: step})
 	if err != nil {
 		return Indexed{}, err
 	}
@@ -232,6 +240,9 @@ func (x *indexing) sumUp(files []archive.File) Indexed {
 // index returns the ReadFunc of a step of indexing, which emits nothing.
 func (l Local) index(step IndexStep) ReadFunc[Matches] {
 	return func(ctx context.Context, job Job, _ func(Matches) error) (FileResult, error) {
+		if step == IndexRepair {
+			l.Cache.DropIfDamaged(job.File)
+		}
 		if step == IndexCheck {
 			return FileResult{Result: l.Cache.Check(job.File)}, ctx.Err()
 		}

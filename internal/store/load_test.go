@@ -40,7 +40,7 @@ func openNumbers(t *testing.T, dir string) *DB {
 
 func wantInt(t *testing.T, db *DB, query string, want int) {
 	t.Helper()
-	if n, err := queryInt(t, db, query); int(n) != want || err != nil {
+	if n, err := queryInt(t, db, query); n != want || err != nil {
 		t.Errorf("%s: got %d, %v; want %d", query, n, err, want)
 	}
 }

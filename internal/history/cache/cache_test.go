@@ -179,6 +179,29 @@ func TestDamageFoundMidwayLosesAndRepeatsNothing(t *testing.T) {
 	}
 }
 
+func TestDamageThatNoQueryHasMetCanBeFound(t *testing.T) {
+	c := newCache(t.TempDir(), largeSize)
+	f := newSite(t).remote("a", sample(5000))
+	expect(t, c, f, 5000, false)
+	c.DropIfDamaged(f)
+	expectUsage(t, c, 1)
+
+	stored := must(os.ReadFile(entries(c)[0]))
+	stored[100] ^= 1
+	write(t, entries(c)[0], stored)
+	c.DropIfDamaged(f)
+	expectUsage(t, c, 0)
+}
+
+func TestACacheThatIsOffRemovesNothing(t *testing.T) {
+	dir := t.TempDir()
+	old := filepath.Join(dir, "mrt-v1", keyOf("x")+oldCopyKind)
+	must(0, os.Mkdir(filepath.Dir(old), 0o700))
+	write(t, old, nil)
+	expect(t, newCache(dir, 0), newSite(t).remote("a", sample(10)), 10, false)
+	must(os.Stat(old))
+}
+
 func TestANoteIsKeptUnlessItIsDamagedOrTheCacheIsOff(t *testing.T) {
 	c, off := newCache(t.TempDir(), largeSize), newCache(t.TempDir(), 0)
 	c.StoreNote("a", []byte("learnt"))

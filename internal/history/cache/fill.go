@@ -60,6 +60,23 @@ func (c *Cache) check(file archive.File, use bool) Result {
 	return result
 }
 
+// DropIfDamaged reads all of a file's entry, and removes it unless it is whole.
+func (c *Cache) DropIfDamaged(file archive.File) {
+	o := c.identify(file)
+	if c.maxSize == 0 || o == nil {
+		return
+	}
+	stored := c.open(o)
+	if stored == nil {
+		return
+	}
+	err := stored.index.Verify()
+	stored.close()
+	if err != nil {
+		c.drop(stored.path, err)
+	}
+}
+
 // Fill makes the entry for a file, unless there is one. Unlike Scan, it fails if the entry
 // cannot be kept. A file that is cut short or too recent gets none either, and the Result says so.
 func (c *Cache) Fill(ctx context.Context, r Request) (Result, error) {

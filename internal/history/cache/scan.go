@@ -38,9 +38,9 @@ type Result struct {
 func Scan[T any](
 	ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T) error,
 ) (Result, error) {
-	c.cleanup.Do(c.removeOldFormats)
 	s := scan[T]{cache: c, request: r, newWorker: newWorker, emit: emit}
 	if c.maxSize > 0 {
+		c.cleanup.Do(c.removeOldFormats)
 		s.original = c.identify(r.File)
 	}
 	if s.original == nil {

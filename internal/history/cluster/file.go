@@ -156,7 +156,7 @@ func (f *remoteFile) ensureQueued(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if f.holder != "" && !(queued && f.waitsForHolder(ctx)) {
+	if f.holder != "" && (!queued || !f.waitsForHolder(ctx)) {
 		if queued {
 			_ = stream.DeleteMsg(ctx, f.sequence) // If it stays, the file may be read twice, which does no harm.
 		}

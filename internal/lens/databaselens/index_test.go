@@ -138,7 +138,9 @@ func TestOneServerKeepsRecentFilesIndexed(t *testing.T) {
 		t.Fatal(err)
 	}
 	awaitJob(t, first, func(job api.AutoIndexStatus) bool { return strings.Contains(job.Error, "cannot search") })
-	metrics, _ := io.ReadAll(first.Request("GET", "/metrics", "", nil).Body)
+	response := first.Request("GET", "/metrics", "", nil)
+	defer response.Body.Close()
+	metrics, _ := io.ReadAll(response.Body)
 	for _, want := range []string{"monocle_index_failed 1", "monocle_index_indexed_files 2"} {
 		if !strings.Contains(string(metrics), want) {
 			t.Errorf("/metrics lacks %q", want)

@@ -53,10 +53,7 @@ func newDeliverer[T any](query Query, worker mrt.Worker[T], send func(T) error) 
 	}
 }
 
-func (d *deliverer[T]) close() {
-	d.segment.file = nil
-	segmentReaders.Put(d.segment)
-}
+func (d *deliverer[T]) close() { d.segment.release() }
 
 // deliver sends the batches of one segment. Its error is one that reading the original
 // file could not mend, since some batches may have been sent.

@@ -19,6 +19,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"monocle/internal/mrt"
 )
@@ -71,4 +72,17 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 		return nil, err
 	}
 	return f, nil
+}
+
+// Verify checks every block, where a Scan checks only those that it reads.
+func (f *File) Verify() error {
+	s := segmentReaders.Get().(*segmentReader)
+	defer s.release()
+	for _, entry := range f.segments {
+		s.begin(f, entry)
+		if s.err != nil || !s.read(slices.Concat(s.header.pieces, s.header.table, []block{s.header.activity})...) {
+			return s.err
+		}
+	}
+	return nil
 }

@@ -35,6 +35,11 @@ type place struct{ offset, seconds uint32 }
 
 var segmentReaders = sync.Pool{New: func() any { return new(segmentReader) }}
 
+func (s *segmentReader) release() {
+	s.file = nil
+	segmentReaders.Put(s)
+}
+
 // begin moves to a segment, and reads its header.
 func (s *segmentReader) begin(file *File, entry segmentEntry) {
 	s.file = file
