@@ -139,10 +139,10 @@ type CacheStatus struct {
 	// Where it is.
 	Directory string `json:"directory"`
 
-	// Copies of MRT files that it holds.
+	// MRT files whose routes it holds.
 	Files int64 `json:"files"`
 
-	// Summaries of MRT files that it holds.
+	// Indexes of MRT files that it holds. Each file's entry has one.
 	Summaries int64 `json:"summaries"`
 
 	// The size of both.
@@ -325,10 +325,10 @@ type DatabaseClearCacheParams struct{}
 
 // DatabaseClearCacheResult: What was removed.
 type DatabaseClearCacheResult struct {
-	// Copies of MRT files.
+	// MRT files whose routes it held.
 	Files int64 `json:"files"`
 
-	// Summaries.
+	// Their indexes.
 	Summaries int64 `json:"summaries"`
 
 	// The space freed.

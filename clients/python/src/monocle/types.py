@@ -1006,9 +1006,9 @@ class CacheStatus(TypedDict):
     directory: str
     """Where it is."""
     files: int
-    """Copies of MRT files that it holds."""
+    """MRT files whose routes it holds."""
     summaries: int
-    """Summaries of MRT files that it holds."""
+    """Indexes of MRT files that it holds. Each file's entry has one."""
     size_bytes: int
     """The size of both."""
     max_size_bytes: int
@@ -1239,9 +1239,9 @@ class DatabaseClearCacheResult(TypedDict):
     """What was removed."""
 
     files: int
-    """Copies of MRT files."""
+    """MRT files whose routes it held."""
     summaries: int
-    """Summaries."""
+    """Their indexes."""
     size_bytes: int
     """The space freed."""
 

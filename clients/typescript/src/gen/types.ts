@@ -819,9 +819,9 @@ export interface SQLiteStatus {
 export interface CacheStatus {
   /** Where it is. */
   directory: string;
-  /** Copies of MRT files that it holds. */
+  /** MRT files whose routes it holds. */
   files: number;
-  /** Summaries of MRT files that it holds. */
+  /** Indexes of MRT files that it holds. Each file's entry has one. */
   summaries: number;
   /** The size of both. */
   size_bytes: number;
@@ -967,9 +967,9 @@ export interface DatabaseClearCacheParams {}
 
 /** What was removed. */
 export interface DatabaseClearCacheResult {
-  /** Copies of MRT files. */
+  /** MRT files whose routes it held. */
   files: number;
-  /** Summaries. */
+  /** Their indexes. */
   summaries: number;
   /** The space freed. */
   size_bytes: number;
