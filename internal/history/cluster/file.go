@@ -171,6 +171,10 @@ func (f *remoteFile) ensureQueued(ctx context.Context) error {
 	if isQueueFull(err) && stream.CachedInfo().State.Msgs > 0 {
 		return nil // The workers will make room, however long their files take.
 	}
+	// The first refusal may have come while the queue still held a task, and so could not be replaced.
+	if isQueueFull(err) && f.replaceUnusableStream(ctx, f.conn) == nil {
+		return f.enqueue(ctx)
+	}
 	return err
 }
 
