@@ -122,3 +122,21 @@ func TestDamageNeverMovesAFileOutOfItsMinuteOrTheWindow(t *testing.T) {
 		}
 	}
 }
+
+func FuzzNote(f *testing.F) {
+	f.Add(appendNoteEntry(nil, noteKey{name: "a"}, notedFile{size: 1, first: firstRecord{fault: "b"}}))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		notes := new(memoryNotes)
+		notes.StoreNote(notePrefix+"dir", data)
+		first := loadNote(notes, "dir").files
+
+		var again []byte
+		for key, file := range first {
+			again = appendNoteEntry(again, key, file)
+		}
+		notes.StoreNote(notePrefix+"dir", again)
+		if second := loadNote(notes, "dir").files; !reflect.DeepEqual(first, second) {
+			t.Errorf("%v was stored as %v", first, second)
+		}
+	})
+}

@@ -2,6 +2,7 @@ package bzip2
 
 import (
 	"bytes"
+	"io"
 	"math/rand/v2"
 	"testing"
 )
@@ -44,4 +45,18 @@ func TestPeekRefusesACutBlockAndSurvivesDamage(t *testing.T) {
 			t.Errorf("bit %d: got %d bytes", bit, len(got))
 		}
 	}
+}
+
+func FuzzPeek(f *testing.F) {
+	f.Add(readFile(f, "testdata/routes.bz2"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		const size = 12
+		peeked, err := Peek(bytes.NewReader(data), size)
+		z := NewReader(t.Context(), bytes.NewReader(data))
+		defer z.Close()
+		want := make([]byte, len(peeked))
+		if _, readErr := io.ReadFull(z, want); err == nil && readErr == nil && !bytes.Equal(peeked, want) {
+			t.Errorf("peeked %x, and read %x", peeked, want)
+		}
+	})
 }
