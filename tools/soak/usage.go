@@ -69,12 +69,17 @@ func (s *server) idleUsage(ctx context.Context) (usage, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The server's polls of its database start goroutines for a moment. One that has leaked is in every count.
+	const goroutines = "go_goroutines"
+	fewest := first[goroutines]
 	for {
 		now, err := s.usage(ctx, tcp)
 		if err != nil {
 			return nil, err
 		}
+		fewest = min(fewest, now[goroutines])
 		if now[collections] >= first[collections]+3 {
+			now[goroutines] = fewest
 			return now, nil
 		}
 	}
