@@ -2,11 +2,15 @@ package socket
 
 import (
 	"context"
+	"errors"
 	"io"
+	"net"
 	"strings"
 	"time"
 
 	"github.com/lxzan/gws"
+
+	"monocle/internal/rpc"
 )
 
 // Close codes (RFC 6455 §7.4.1).
@@ -85,7 +89,16 @@ func (c *Conn) send(ctx context.Context, opcode gws.Opcode, mayFlush bool, parts
 	if mayFlush {
 		mustFlush = c.out.tryBecomeFlusher()
 	}
-	return mustFlush, c.socket.Writev(opcode, parts...)
+	return mustFlush, explainClosed(c.socket.Writev(opcode, parts...))
+}
+
+// explainClosed keeps a client's leaving out of the log of errors. A write can learn of it
+// a moment before the session does.
+func explainClosed(err error) error {
+	if errors.Is(err, net.ErrClosed) {
+		return rpc.Errorf(rpc.OperationCancelled, "the connection was closed")
+	}
+	return err
 }
 
 // SendNow queues a message even if the client is behind. It is only for a last
