@@ -278,7 +278,7 @@ func (s *Session) sendTerminal(c *call, result any, err error) *Error {
 		err = context.Cause(c.ctx)
 	}
 	if s.ctx.Err() != nil {
-		return errClosed
+		return ErrClosed
 	}
 
 	failure := s.clientError(c, err)
@@ -353,14 +353,15 @@ func (s *Session) closeIfDrained() {
 
 // Abort cancels everything that the session is doing, and sends nothing more.
 // It may be called at any time, and frees a Handle that is blocked.
-func (s *Session) Abort() { s.stop(errClosed) }
+func (s *Session) Abort() { s.stop(ErrClosed) }
 
-var errClosed = Errorf(OperationCancelled, "the connection was closed")
+// ErrClosed ends the calls of a client that has gone.
+var ErrClosed = Errorf(OperationCancelled, "the connection was closed")
 
 // Close aborts the session and waits for its handlers to return.
 func (s *Session) Close() {
 	s.Abort()
-	<-s.drain(errClosed)
+	<-s.drain(ErrClosed)
 	s.mu.Lock()
 	s.unwatchToken()
 	s.mu.Unlock()

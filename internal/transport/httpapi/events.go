@@ -25,12 +25,10 @@ func (a *answer) writeEvent(name rpc.Type, data [][]byte) error {
 		}
 	}
 	if _, err := io.WriteString(a.w, "\n\n"); err != nil {
-		return errClientGone
+		return rpc.ErrClosed
 	}
 	if err := http.NewResponseController(a.w).Flush(); err != nil {
-		return errClientGone
+		return rpc.ErrClosed
 	}
 	return nil
 }
-
-var errClientGone = rpc.Errorf(rpc.OperationCancelled, "the connection was closed")

@@ -89,11 +89,11 @@ func (b *Body) Send(parts ...[]byte) error {
 	defer b.sending.Store(false)
 	for _, part := range parts {
 		if _, err := b.w.Write(part); err != nil {
-			return errClientGone
+			return rpc.ErrClosed
 		}
 	}
 	if err := b.control.Flush(); err != nil {
-		return errClientGone
+		return rpc.ErrClosed
 	}
 	return nil
 }

@@ -96,7 +96,7 @@ func (c *Conn) send(ctx context.Context, opcode gws.Opcode, mayFlush bool, parts
 // a moment before the session does.
 func explainClosed(err error) error {
 	if errors.Is(err, net.ErrClosed) {
-		return rpc.Errorf(rpc.OperationCancelled, "the connection was closed")
+		return rpc.ErrClosed
 	}
 	return err
 }
