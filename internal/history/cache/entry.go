@@ -85,9 +85,6 @@ func (c *Cache) open(o *original) *entry {
 
 // MayHold reports whether there is an entry for f. It does not check the entry.
 func (c *Cache) MayHold(f archive.File) bool {
-	if c.maxSize == 0 {
-		return false
-	}
 	o := c.identify(f)
 	if o == nil {
 		return false

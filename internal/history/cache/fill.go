@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -30,7 +31,10 @@ type Holding struct {
 // Room returns how many bytes of entries the cache keeps through an eviction.
 func (h Holding) Room() int64 { return h.MaxSize - evictionMargin(h.MaxSize) }
 
-var hostname, _ = os.Hostname() // Without one, the directory alone names a cache.
+var hostname = sync.OnceValue(func() string {
+	name, _ := os.Hostname() // Without one, the directory alone names a cache.
+	return name
+})
 
 // IsOff reports whether the cache keeps nothing.
 func (c *Cache) IsOff() bool { return c.maxSize == 0 }
@@ -40,9 +44,9 @@ func (c *Cache) Check(file archive.File) Result { return c.check(file, false) }
 
 // check can also count the entry as just used, which makes it the last to be evicted.
 func (c *Cache) check(file archive.File, use bool) Result {
-	result := Result{Holding: Holding{CacheID: keyOf(hostname + "\x00" + c.dir), MaxSize: c.maxSize}}
+	result := Result{Holding: Holding{CacheID: keyOf(hostname() + "\x00" + c.dir), MaxSize: c.maxSize}}
 	o := c.identify(file)
-	if c.maxSize == 0 || o == nil {
+	if o == nil {
 		return result
 	}
 	stored := c.open(o)
@@ -63,7 +67,7 @@ func (c *Cache) check(file archive.File, use bool) Result {
 // DropIfDamaged reads all of a file's entry, and removes it unless it is whole.
 func (c *Cache) DropIfDamaged(file archive.File) {
 	o := c.identify(file)
-	if c.maxSize == 0 || o == nil {
+	if o == nil {
 		return
 	}
 	stored := c.open(o)

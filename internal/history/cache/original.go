@@ -46,8 +46,11 @@ type original struct {
 }
 
 // identify returns the present state of f. It returns nil for what cannot be
-// cached, such as a pipe or a file that the policy forbids.
+// cached, such as a pipe or a file that the policy forbids, and if the cache is off.
 func (c *Cache) identify(f archive.File) *original {
+	if c.IsOff() {
+		return nil
+	}
 	if fetch.IsURL(f.Location) {
 		return c.identifyRemote(f)
 	}

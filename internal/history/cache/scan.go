@@ -38,11 +38,10 @@ type Result struct {
 func Scan[T any](
 	ctx context.Context, c *Cache, r Request, newWorker func() mrt.Worker[T], emit func(T) error,
 ) (Result, error) {
-	s := scan[T]{cache: c, request: r, newWorker: newWorker, emit: emit}
-	if c.maxSize > 0 {
+	if !c.IsOff() {
 		c.cleanup.Do(c.removeOldFormats)
-		s.original = c.identify(r.File)
 	}
+	s := scan[T]{cache: c, request: r, newWorker: newWorker, emit: emit, original: c.identify(r.File)}
 	if s.original == nil {
 		return s.readOriginal(ctx)
 	}
