@@ -10,6 +10,17 @@ import (
 // IncidentList is the method incident.list. List incidents.
 const IncidentList rpc.Unary[IncidentListParams, IncidentListResult] = "incident.list"
 
+// IncidentAcknowledge is the method incident.acknowledge. Note that someone
+// knows of an incident. It stays open.
+const IncidentAcknowledge rpc.Unary[IncidentParams, IncidentResult] = "incident.acknowledge"
+
+// IncidentClose is the method incident.close. Close an incident by hand.
+const IncidentClose rpc.Unary[IncidentParams, IncidentResult] = "incident.close"
+
+// IncidentAccept is the method incident.accept. Change an incident's watch so
+// that it expects what happened, and close the incident.
+const IncidentAccept rpc.Unary[IncidentParams, IncidentResult] = "incident.accept"
+
 // IncidentHandler serves the incident namespace. What the watches have found.
 type IncidentHandler interface {
 	// List incidents.
@@ -17,8 +28,22 @@ type IncidentHandler interface {
 	// `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`,
 	// `origin_asn`, `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`,
 	// `summary`, `first_seen`, `closed`, `ending`, `peers`, `peers.collector`,
-	// `peers.peer_ip`, `peers.peer_asn`, `peers.as_path`, `peers.active`.
+	// `peers.peer_ip`, `peers.peer_asn`, `peers.as_path`, `peers.active`,
+	// `severity`, `previous_severity`, `expected`, `description`, `fault_asn`,
+	// `acknowledged`, `acknowledged_by`, `from_archive`, `silent`.
 	List(ctx context.Context, p *IncidentListParams) (*IncidentListResult, error)
+
+	// Note that someone knows of an incident. It stays open.
+	Acknowledge(ctx context.Context, p *IncidentParams) (*IncidentResult, error)
+
+	// Close an incident by hand.
+	//
+	// If its route is announced again, a new incident opens.
+	Close(ctx context.Context, p *IncidentParams) (*IncidentResult, error)
+
+	// Change an incident's watch so that it expects what happened, and close the
+	// incident.
+	Accept(ctx context.Context, p *IncidentParams) (*IncidentResult, error)
 }
 
 // IncidentKind: What is wrong.
@@ -35,6 +60,23 @@ const (
 	IncidentKindRPKIInvalid IncidentKind = "rpki_invalid"
 	// A watched prefix is no longer covered by any ROA.
 	IncidentKindROALost IncidentKind = "roa_lost"
+	// The AS next to the origin is not listed: a forged origin, or a new provider.
+	IncidentKindUnexpectedUpstream IncidentKind = "unexpected_upstream"
+	// The path is ASPA-invalid, breaks its OTC attribute or, if asked for, has a
+	// valley.
+	IncidentKindRouteLeak IncidentKind = "route_leak"
+	// Most of the peers that had a listed prefix no longer do.
+	IncidentKindVisibilityLost IncidentKind = "visibility_lost"
+	// A watched AS originates a prefix that the watch does not list.
+	IncidentKindUnexpectedPrefix IncidentKind = "unexpected_prefix"
+	// The path matches one of the watch's path rules.
+	IncidentKindPathMatched IncidentKind = "path_matched"
+	// The ROAs that cover a watched prefix have changed.
+	IncidentKindROAChanged IncidentKind = "roa_changed"
+	// A ROA that covers a watched prefix expires within a day.
+	IncidentKindROAExpiring IncidentKind = "roa_expiring"
+	// The watch has had no feed for minutes.
+	IncidentKindFeedDown IncidentKind = "feed_down"
 )
 
 // IncidentState: Whether it is still going on.
@@ -87,10 +129,11 @@ type Incident struct {
 	// What happened, for a person.
 	Summary string `json:"summary"`
 
-	// The prefix.
+	// The prefix. It is 0.0.0.0/0 for `feed_down`, which is about all of a watch.
 	Prefix string `json:"prefix"`
 
-	// The route's origin; absent for an AS_SET, and for a lost ROA.
+	// The route's origin; absent for an AS_SET, and where no one route is at
+	// fault.
 	OriginASN *ASN `json:"origin_asn,omitzero"`
 
 	// When it was opened.
@@ -106,14 +149,54 @@ type Incident struct {
 	Closed string `json:"closed,omitzero"`
 
 	// Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow
-	// it), `watch_paused` or `watch_deleted`.
+	// it), `recovered` (visibility or the feed is back), `expired` (a change of
+	// ROAs is a day old), `accepted`, `closed_by_user`, `watch_paused` or
+	// `watch_deleted`.
 	Ending string `json:"ending,omitzero"`
 
-	// How many peers saw it.
+	// How many peers saw it; for `visibility_lost`, how many lost the prefix.
 	PeerCount int64 `json:"peer_count"`
 
 	// The first 50 of them.
 	Peers []Sighting `json:"peers"`
+
+	// The highest that it has reached.
+	Severity Severity `json:"severity"`
+
+	// In the `updated` event that raises the severity, what it was before.
+	PreviousSeverity Severity `json:"previous_severity,omitzero"`
+
+	// What the watch expected, for a person.
+	Expected string `json:"expected,omitzero"`
+
+	// The description of the watched prefix.
+	Description string `json:"description,omitzero"`
+
+	// The unexpected upstream, or the AS that leaked the route.
+	FaultASN *ASN `json:"fault_asn,omitzero"`
+
+	// The names of the ASes in `summary` and `expected`, by number, if the
+	// `asinfo` dataset has them.
+	ASNames map[string]string `json:"as_names,omitzero"`
+
+	// The console's page of the updates behind it, relative to the server's
+	// address.
+	EvidenceURL string `json:"evidence_url,omitzero"`
+
+	// When someone acknowledged it.
+	Acknowledged string `json:"acknowledged,omitzero"`
+
+	// Who that was, if they had signed in.
+	AcknowledgedBy string `json:"acknowledged_by,omitzero"`
+
+	// It happened in a gap of the feed, and was found in the archives afterwards.
+	FromArchive *bool `json:"from_archive,omitzero"`
+
+	// The destinations that its watch had chosen when it opened.
+	Notify []NotifyChoice `json:"notify,omitzero"`
+
+	// Its watch was silent when it opened.
+	Silent *bool `json:"silent,omitzero"`
 }
 
 // IncidentListParams: Which incidents to list.
@@ -127,4 +210,35 @@ type IncidentListResult struct {
 
 	// The incidents, newest first.
 	Incidents rpc.Encoded `json:"incidents"`
+
+	// What a person should know, such as that no server is watching.
+	Warnings []string `json:"warnings,omitzero"`
+}
+
+// Severity: How soon a person should look.
+type Severity string
+
+// The values of Severity.
+const (
+	// For the record.
+	SeverityInfo Severity = "info"
+	// In working hours.
+	SeverityWarning Severity = "warning"
+	// Now: it is worth waking someone.
+	SeverityCritical Severity = "critical"
+)
+
+// IncidentParams: Which incident.
+type IncidentParams struct {
+	// The incident's id.
+	ID int64 `json:"id"`
+}
+
+// IncidentResult: An incident after a change.
+type IncidentResult struct {
+	// One event, however many peers saw it. Times are RFC 3339.
+	Incident rpc.Encoded `json:"incident"`
+
+	// For `incident.accept`, how the watch was changed.
+	Change string `json:"change,omitzero"`
 }

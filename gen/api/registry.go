@@ -54,6 +54,9 @@ func (h Handlers) Bindings() []rpc.Binding {
 		DatabaseIndex.Bind(h.Database.Index),
 		DatabaseClearCache.Bind(h.Database.ClearCache),
 		IncidentList.Bind(h.Incident.List),
+		IncidentAcknowledge.Bind(h.Incident.Acknowledge),
+		IncidentClose.Bind(h.Incident.Close),
+		IncidentAccept.Bind(h.Incident.Accept),
 		InspectQuery.Bind(h.Inspect.Query),
 		InspectSearch.Bind(h.Inspect.Search),
 		InspectRefresh.Bind(h.Inspect.Refresh),
@@ -89,5 +92,7 @@ func (h Handlers) Bindings() []rpc.Binding {
 		WatchDelete.Bind(h.Watch.Delete),
 		WatchList.Bind(h.Watch.List),
 		WatchReplay.Bind(h.Watch.Replay),
+		WatchSuggest.Bind(h.Watch.Suggest),
+		WatchGaps.Bind(h.Watch.Gaps),
 	}
 }

@@ -26,6 +26,14 @@ const WatchList rpc.Unary[WatchListParams, WatchListResult] = "watch.list"
 // the archives.
 const WatchReplay rpc.Stream[WatchReplayParams, ArchiveProgress, rpc.None, WatchReplayResult] = "watch.replay"
 
+// WatchSuggest is the method watch.suggest. Show what the local datasets would
+// put in a watch of some ASes.
+const WatchSuggest rpc.Unary[WatchSuggestParams, WatchSuggestion] = "watch.suggest"
+
+// WatchGaps is the method watch.gaps. List the times that the watches missed,
+// and whether the archives have filled them.
+const WatchGaps rpc.Unary[WatchGapsParams, WatchGapsResult] = "watch.gaps"
+
 // WatchHandler serves the watch namespace. Prefixes and origins that the
 // server keeps an eye on.
 type WatchHandler interface {
@@ -48,10 +56,19 @@ type WatchHandler interface {
 	//
 	// The incidents are returned, and neither stored nor published.
 	Replay(ctx context.Context, p *WatchReplayParams, sink rpc.Sink[ArchiveProgress, rpc.None]) (*WatchReplayResult, error)
+
+	// Show what the local datasets would put in a watch of some ASes.
+	Suggest(ctx context.Context, p *WatchSuggestParams) (*WatchSuggestion, error)
+
+	// List the times that the watches missed, and whether the archives have filled
+	// them.
+	Gaps(ctx context.Context, p *WatchGapsParams) (*WatchGapsResult, error)
 }
 
 // Watch: What is watched.
 type Watch struct {
+	WatchOptions
+
 	// Its id, which is never reused.
 	ID int64 `json:"id"`
 
@@ -69,6 +86,39 @@ type Watch struct {
 
 	// When it was made (RFC 3339).
 	Created string `json:"created"`
+
+	// The watched prefixes that have rules of their own.
+	PrefixRules []PrefixRule `json:"prefix_rules,omitzero"`
+
+	// The ASes that may be next to the origin. With none, any may.
+	UpstreamASNs []ASN `json:"upstream_asns,omitzero"`
+
+	// ASes that are never blamed for a `route_leak`.
+	TransitASNs []ASN `json:"transit_asns,omitzero"`
+
+	// Collector peers whose routes are not looked at.
+	IgnoredPeerASNs []ASN `json:"ignored_peer_asns,omitzero"`
+
+	// The same, by address or range.
+	IgnoredPeerIPs []string `json:"ignored_peer_ips,omitzero"`
+
+	// For a watch with only origins, the prefixes that `pfx2as` gives them, which
+	// it covers too.
+	KnownPrefixes []string `json:"known_prefixes,omitzero"`
+
+	// How many of its incidents are open.
+	OpenIncidents *int64 `json:"open_incidents,omitzero"`
+
+	// What was known when a watch began. A stored watch has none unless a server
+	// is watching.
+	Baseline *WatchBaseline `json:"baseline,omitzero"`
+
+	// After `from_asns`, what the datasets show to be wrong already.
+	Problems []string `json:"problems,omitzero"`
+
+	// After a change, what a person should know, such as that no server is
+	// watching.
+	Warnings []string `json:"warnings,omitzero"`
 }
 
 // WatchStatus: A paused watch has no open incidents, as during maintenance.
@@ -80,14 +130,35 @@ const (
 	WatchStatusPaused WatchStatus = "paused"
 )
 
-// WatchTargets: What to watch.
+// WatchTargets: What to watch, and by which rules.
 type WatchTargets struct {
+	WatchOptions
+
 	// The prefixes to watch, with everything inside them.
 	Prefixes param.Prefixes `json:"prefixes,omitzero"`
 
-	// The ASes that are expected to originate them or, with no prefixes, whose
-	// routes are watched.
+	// The ASes that are expected to originate them. With no `prefixes`, their
+	// routes and the prefixes that `pfx2as` gives them are watched.
 	OriginASNs param.ASNs `json:"origin_asns,omitzero"`
+
+	// Prefixes to watch that have rules of their own.
+	PrefixRules []PrefixRuleParam `json:"prefix_rules,omitzero"`
+
+	// The ASes that may be next to the origin. With none, any may.
+	UpstreamASNs param.ASNs `json:"upstream_asns,omitzero"`
+
+	// ASes that are never blamed for a `route_leak`.
+	TransitASNs param.ASNs `json:"transit_asns,omitzero"`
+
+	// Collector peers whose routes are not looked at.
+	IgnoredPeerASNs param.ASNs `json:"ignored_peer_asns,omitzero"`
+
+	// The same, by address or range.
+	IgnoredPeerIPs param.Prefixes `json:"ignored_peer_ips,omitzero"`
+
+	// Add these origins, with their prefixes and neighbours in the local datasets,
+	// and turn on `unexpected_prefixes` unless it is given.
+	FromASNs param.ASNs `json:"from_asns,omitzero"`
 }
 
 // WatchCreateParams: The new watch.
@@ -139,12 +210,16 @@ type WatchListResult struct {
 	// The watches, in order of id.
 	Watches []Watch `json:"watches"`
 
-	// Whether a server can see what it watches. Absent where there is no server.
+	// Whether a server can see what it watches. Absent if no server runs on the
+	// data directory.
 	Monitor *MonitorStatus `json:"monitor,omitzero"`
+
+	// What a person should know, such as that no server is watching.
+	Warnings []string `json:"warnings,omitzero"`
 }
 
-// MonitorStatus: Whether a server can see what it watches. Absent where there
-// is no server.
+// MonitorStatus: Whether a server can see what it watches. Absent if no server
+// runs on the data directory.
 type MonitorStatus struct {
 	// How the connection to RIS Live stands.
 	Feed FeedState `json:"feed"`
@@ -184,6 +259,10 @@ type WatchReplayParams struct {
 
 	// The length of the window.
 	Duration param.Text `json:"duration,omitzero"`
+
+	// Start from the routes that stood at the window's start, if there is a table
+	// dump. The default is `true`.
+	FromTable *bool `json:"from_table,omitzero"`
 }
 
 // WatchReplayResult: What the rules found.
@@ -192,4 +271,195 @@ type WatchReplayResult struct {
 
 	// The incidents, oldest first.
 	Incidents rpc.Encoded `json:"incidents"`
+
+	// Whether the replay began from a table.
+	Baseline *WatchBaseline `json:"baseline,omitzero"`
+}
+
+// PathRule: A kind of AS path to report as `path_matched`. All that is given
+// must hold.
+type PathRule struct {
+	// The path matches this expression, written as for the `as_path` filter.
+	Match string `json:"match,omitzero"`
+
+	// The path does not match this expression.
+	NotMatch string `json:"not_match,omitzero"`
+
+	// The path has more ASes than this, prepends included.
+	LongerThan int64 `json:"longer_than,omitzero"`
+
+	// The path has fewer ASes than this.
+	ShorterThan int64 `json:"shorter_than,omitzero"`
+
+	// What a match means, for the incident.
+	Description string `json:"description,omitzero"`
+}
+
+// NotifyChoice: A destination that hears of a watch's incidents.
+type NotifyChoice struct {
+	// Its name, as `notify.list` gives it.
+	Name string `json:"name"`
+
+	// The least that it hears of, in place of its own setting.
+	MinSeverity Severity `json:"min_severity,omitzero"`
+}
+
+// PrefixOptions: How one prefix differs from the rest of its watch.
+type PrefixOptions struct {
+	// More-specifics up to this length are expected.
+	MaxLength int64 `json:"max_length,omitzero"`
+
+	// Nothing is reported of it, or of what is inside it and not listed.
+	Ignore *bool `json:"ignore,omitzero"`
+
+	// Only the prefix itself is watched.
+	IgnoreMoreSpecifics *bool `json:"ignore_more_specifics,omitzero"`
+
+	// What it is for, for its incidents.
+	Description string `json:"description,omitzero"`
+
+	// Path rules for it, beside those of the watch.
+	Paths []PathRule `json:"paths,omitzero"`
+
+	// Reasons that are not reported for it.
+	Disabled []IncidentKind `json:"disabled,omitzero"`
+}
+
+// PrefixRule: A watched prefix with rules of its own.
+type PrefixRule struct {
+	PrefixOptions
+
+	// The prefix.
+	Prefix string `json:"prefix"`
+
+	// The ASes that may originate it, in place of those of the watch.
+	OriginASNs []ASN `json:"origin_asns,omitzero"`
+}
+
+// PrefixRuleParam: A prefix to watch, with rules of its own. The longest
+// listed prefix that covers a route decides.
+type PrefixRuleParam struct {
+	PrefixOptions
+
+	// The prefix.
+	Prefix param.Prefix `json:"prefix"`
+
+	// The ASes that may originate it, in place of those of the watch.
+	OriginASNs param.ASNs `json:"origin_asns,omitzero"`
+}
+
+// WatchOptions: What a watch reports, and to whom.
+type WatchOptions struct {
+	// Report a prefix outside the listed ones that one of `origin_asns`
+	// originates.
+	UnexpectedPrefixes *bool `json:"unexpected_prefixes,omitzero"`
+
+	// Report as a `route_leak` a path that has a valley by the `as2rel` dataset.
+	Valleys *bool `json:"valleys,omitzero"`
+
+	// Accept a more-specific that is RPKI-valid.
+	AcceptRPKIValid *bool `json:"accept_rpki_valid,omitzero"`
+
+	// Kinds of path to report.
+	Paths []PathRule `json:"paths,omitzero"`
+
+	// How many peers must have a route at once for it to be reported; by default
+	// 1.
+	MinPeers int64 `json:"min_peers,omitzero"`
+
+	// How long a problem must last to be reported. By default that is 0, and 300
+	// for lost visibility; -1 goes back to those.
+	HoldSecs *int64 `json:"hold_secs,omitzero"`
+
+	// The share of the peers that had a prefix who must still have it; by default
+	// 0.5. With 0, lost visibility is not reported.
+	MinVisibility *float64 `json:"min_visibility,omitzero"`
+
+	// Reasons that are not reported.
+	Disabled []IncidentKind `json:"disabled,omitzero"`
+
+	// The destinations that hear of its incidents. With none, the default ones do.
+	Notify []NotifyChoice `json:"notify,omitzero"`
+
+	// No destination hears of its incidents.
+	Silent *bool `json:"silent,omitzero"`
+
+	// Take up what later refreshes of the datasets show of `origin_asns`: their
+	// prefixes and neighbours.
+	Follow *bool `json:"follow,omitzero"`
+}
+
+// WatchBaseline: What was known when a watch began. A stored watch has none
+// unless a server is watching.
+type WatchBaseline struct {
+	// `table` if it began from the routes that stood, `updates` if it knows only
+	// what was announced since, and `loading` until that is settled.
+	State string `json:"state"`
+
+	// More about that, for a person.
+	Message string `json:"message"`
+}
+
+// WatchSuggestParams: Whose routes to look up.
+type WatchSuggestParams struct {
+	// The origins.
+	ASNs param.ASNs `json:"asns"`
+}
+
+// WatchSuggestion: What `from_asns` would add to a watch.
+type WatchSuggestion struct {
+	// The origins.
+	OriginASNs []ASN `json:"origin_asns"`
+
+	// The prefixes that they originate.
+	Prefixes []string `json:"prefixes"`
+
+	// Prefixes that other ASes originate too, and more-specifics of others, which
+	// are ignored.
+	PrefixRules []PrefixRule `json:"prefix_rules"`
+
+	// All their neighbours, since a peer or a customer may be next to the origin
+	// too.
+	UpstreamASNs []ASN `json:"upstream_asns"`
+
+	// What the datasets show to be wrong already.
+	Problems []string `json:"problems"`
+
+	// What could not be chosen, and why.
+	Warnings []string `json:"warnings"`
+}
+
+// WatchGapsParams: How many to list.
+type WatchGapsParams struct {
+	// The most gaps to return. The default is `100`.
+	Limit int64 `json:"limit,omitzero"`
+}
+
+// WatchGap: A time in which the watches did not get the live feed. Times are
+// RFC 3339.
+type WatchGap struct {
+	// Its id.
+	ID int64 `json:"id"`
+
+	// When it began.
+	Start string `json:"start"`
+
+	// When it ended.
+	End string `json:"end"`
+
+	// Why the feed was missed.
+	Reason string `json:"reason"`
+
+	// How much of it has been read from the archives. It is `waiting` until their
+	// files appear.
+	State string `json:"state"`
+
+	// What is missing, and why.
+	Message string `json:"message,omitzero"`
+}
+
+// WatchGapsResult: The gaps.
+type WatchGapsResult struct {
+	// The gaps, newest first.
+	Gaps []WatchGap `json:"gaps"`
 }

@@ -24,7 +24,7 @@ _Incident: dict[str, str | list[str]] = {
     "id": "integer",
     "watch_id": "integer",
     "watch_name": "string",
-    "kind": ["unexpected_origin", "unexpected_more_specific", "rpki_invalid", "roa_lost"],
+    "kind": ["unexpected_origin", "unexpected_more_specific", "rpki_invalid", "roa_lost", "unexpected_upstream", "route_leak", "visibility_lost", "unexpected_prefix", "path_matched", "roa_changed", "roa_expiring", "feed_down"],
     "reasons": "array",
     "state": ["open", "closed"],
     "summary": "string",
@@ -37,6 +37,18 @@ _Incident: dict[str, str | list[str]] = {
     "ending": "string",
     "peer_count": "integer",
     "peers": "array",
+    "severity": ["info", "warning", "critical"],
+    "previous_severity": ["info", "warning", "critical"],
+    "expected": "string",
+    "description": "string",
+    "fault_asn": "integer",
+    "as_names": "object",
+    "evidence_url": "string",
+    "acknowledged": "string",
+    "acknowledged_by": "string",
+    "from_archive": "boolean",
+    "notify": "array",
+    "silent": "boolean",
 }
 
 _IRRObject: dict[str, str | list[str]] = {
@@ -100,12 +112,33 @@ _ASPA: dict[str, str | list[str]] = {
 }
 
 _Watch: dict[str, str | list[str]] = {
+    "unexpected_prefixes": "boolean",
+    "valleys": "boolean",
+    "accept_rpki_valid": "boolean",
+    "paths": "array",
+    "min_peers": "integer",
+    "hold_secs": "integer",
+    "min_visibility": "number",
+    "disabled": "array",
+    "notify": "array",
+    "silent": "boolean",
+    "follow": "boolean",
     "id": "integer",
     "name": "string",
     "status": ["active", "paused"],
     "prefixes": "array",
     "origin_asns": "integers",
     "created": "string",
+    "prefix_rules": "array",
+    "upstream_asns": "integers",
+    "transit_asns": "integers",
+    "ignored_peer_asns": "integers",
+    "ignored_peer_ips": "array",
+    "known_prefixes": "array",
+    "open_incidents": "integer",
+    "baseline": "object",
+    "problems": "array",
+    "warnings": "array",
 }
 
 COLUMNS: dict[str, dict[str, str | list[str]]] = {

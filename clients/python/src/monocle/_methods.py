@@ -46,7 +46,9 @@ from .types import (
     IRRSourcesResult,
     IRRTarget,
     Incident,
+    IncidentKind,
     IncidentListResult,
+    IncidentResult,
     InspectLimits,
     InspectQueryResult,
     InspectRefreshResult,
@@ -56,14 +58,17 @@ from .types import (
     LiveResult,
     Locations,
     MatchMode,
+    NotifyChoice,
     Order,
     OrderBy,
     ParseProgress,
     ParseResult,
     PathDirection,
+    PathRule,
     Pfx2ASLookupResult,
     PrefixOrigins,
     PrefixParam,
+    PrefixRuleParam,
     QueryType,
     RIBResult,
     ROA,
@@ -89,9 +94,11 @@ from .types import (
     Topic,
     Watch,
     WatchDeleteResult,
+    WatchGapsResult,
     WatchListResult,
     WatchReplayResult,
     WatchStatus,
+    WatchSuggestion,
 )
 
 
@@ -547,7 +554,9 @@ class IncidentMethods:
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
         `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
         `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
-        `peers.peer_asn`, `peers.as_path`, `peers.active`.
+        `peers.peer_asn`, `peers.as_path`, `peers.active`, `severity`, `previous_severity`,
+        `expected`, `description`, `fault_asn`, `acknowledged`, `acknowledged_by`,
+        `from_archive`, `silent`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -579,7 +588,9 @@ class IncidentMethods:
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
         `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
         `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
-        `peers.peer_asn`, `peers.as_path`, `peers.active`.
+        `peers.peer_asn`, `peers.as_path`, `peers.active`, `severity`, `previous_severity`,
+        `expected`, `description`, `fault_asn`, `acknowledged`, `acknowledged_by`,
+        `from_archive`, `silent`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -591,6 +602,53 @@ class IncidentMethods:
             "where": where,
         }
         return self._client.pages("incident.list", _params, rows="incidents", page_size=page_size)
+
+    def acknowledge(
+        self,
+        *,
+        id: int,
+    ) -> IncidentResult:
+        """Note that someone knows of an incident. It stays open.
+
+        Args:
+            id: The incident's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(IncidentResult, self._client.call("incident.acknowledge", _params))
+
+    def close(
+        self,
+        *,
+        id: int,
+    ) -> IncidentResult:
+        """Close an incident by hand.
+
+        If its route is announced again, a new incident opens.
+
+        Args:
+            id: The incident's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(IncidentResult, self._client.call("incident.close", _params))
+
+    def accept(
+        self,
+        *,
+        id: int,
+    ) -> IncidentResult:
+        """Change an incident's watch so that it expects what happened, and close the incident.
+
+        Args:
+            id: The incident's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(IncidentResult, self._client.call("incident.accept", _params))
 
 
 class InspectMethods:
@@ -1826,21 +1884,80 @@ class WatchMethods:
     def create(
         self,
         *,
+        unexpected_prefixes: bool | None = None,
+        valleys: bool | None = None,
+        accept_rpki_valid: bool | None = None,
+        paths: Collection[PathRule] | None = None,
+        min_peers: int | None = None,
+        hold_secs: int | None = None,
+        min_visibility: float | None = None,
+        disabled: Collection[IncidentKind] | None = None,
+        notify: Collection[NotifyChoice] | None = None,
+        silent: bool | None = None,
+        follow: bool | None = None,
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
+        prefix_rules: Collection[PrefixRuleParam] | None = None,
+        upstream_asns: int | str | Collection[int | str] | None = None,
+        transit_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_ips: str | IPValue | Collection[str | IPValue] | None = None,
+        from_asns: int | str | Collection[int | str] | None = None,
         name: str,
     ) -> Watch:
         """Start watching prefixes or origins.
 
         Args:
+            unexpected_prefixes: Report a prefix outside the listed ones that one of
+                `origin_asns` originates.
+            valleys: Report as a `route_leak` a path that has a valley by the `as2rel`
+                dataset.
+            accept_rpki_valid: Accept a more-specific that is RPKI-valid.
+            paths: Kinds of path to report.
+            min_peers: How many peers must have a route at once for it to be reported; by
+                default 1.
+            hold_secs: How long a problem must last to be reported. By default that is 0, and
+                300 for lost visibility; -1 goes back to those.
+            min_visibility: The share of the peers that had a prefix who must still have it;
+                by default 0.5. With 0, lost visibility is not reported.
+            disabled: Reasons that are not reported.
+            notify: The destinations that hear of its incidents. With none, the default ones
+                do.
+            silent: No destination hears of its incidents.
+            follow: Take up what later refreshes of the datasets show of `origin_asns`: their
+                prefixes and neighbours.
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them or, with no prefixes,
-                whose routes are watched.
+            origin_asns: The ASes that are expected to originate them. With no `prefixes`,
+                their routes and the prefixes that `pfx2as` gives them are watched.
+            prefix_rules: Prefixes to watch that have rules of their own.
+            upstream_asns: The ASes that may be next to the origin. With none, any may.
+            transit_asns: ASes that are never blamed for a `route_leak`.
+            ignored_peer_asns: Collector peers whose routes are not looked at.
+            ignored_peer_ips: The same, by address or range.
+            from_asns: Add these origins, with their prefixes and neighbours in the local
+                datasets, and turn on `unexpected_prefixes` unless it is given.
             name: A name for people.
         """
         _params = {
+            "unexpected_prefixes": unexpected_prefixes,
+            "valleys": valleys,
+            "accept_rpki_valid": accept_rpki_valid,
+            "paths": paths,
+            "min_peers": min_peers,
+            "hold_secs": hold_secs,
+            "min_visibility": min_visibility,
+            "disabled": disabled,
+            "notify": notify,
+            "silent": silent,
+            "follow": follow,
             "prefixes": prefixes,
             "origin_asns": origin_asns,
+            "prefix_rules": prefix_rules,
+            "upstream_asns": upstream_asns,
+            "transit_asns": transit_asns,
+            "ignored_peer_asns": ignored_peer_asns,
+            "ignored_peer_ips": ignored_peer_ips,
+            "from_asns": from_asns,
             "name": name,
         }
         return cast(Watch, self._client.call("watch.create", _params))
@@ -1848,8 +1965,25 @@ class WatchMethods:
     def update(
         self,
         *,
+        unexpected_prefixes: bool | None = None,
+        valleys: bool | None = None,
+        accept_rpki_valid: bool | None = None,
+        paths: Collection[PathRule] | None = None,
+        min_peers: int | None = None,
+        hold_secs: int | None = None,
+        min_visibility: float | None = None,
+        disabled: Collection[IncidentKind] | None = None,
+        notify: Collection[NotifyChoice] | None = None,
+        silent: bool | None = None,
+        follow: bool | None = None,
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
+        prefix_rules: Collection[PrefixRuleParam] | None = None,
+        upstream_asns: int | str | Collection[int | str] | None = None,
+        transit_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_ips: str | IPValue | Collection[str | IPValue] | None = None,
+        from_asns: int | str | Collection[int | str] | None = None,
         id: int,
         status: WatchStatus | None = None,
         name: str | None = None,
@@ -1857,16 +1991,58 @@ class WatchMethods:
         """Change a watch. What is not given stays as it is.
 
         Args:
+            unexpected_prefixes: Report a prefix outside the listed ones that one of
+                `origin_asns` originates.
+            valleys: Report as a `route_leak` a path that has a valley by the `as2rel`
+                dataset.
+            accept_rpki_valid: Accept a more-specific that is RPKI-valid.
+            paths: Kinds of path to report.
+            min_peers: How many peers must have a route at once for it to be reported; by
+                default 1.
+            hold_secs: How long a problem must last to be reported. By default that is 0, and
+                300 for lost visibility; -1 goes back to those.
+            min_visibility: The share of the peers that had a prefix who must still have it;
+                by default 0.5. With 0, lost visibility is not reported.
+            disabled: Reasons that are not reported.
+            notify: The destinations that hear of its incidents. With none, the default ones
+                do.
+            silent: No destination hears of its incidents.
+            follow: Take up what later refreshes of the datasets show of `origin_asns`: their
+                prefixes and neighbours.
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them or, with no prefixes,
-                whose routes are watched.
+            origin_asns: The ASes that are expected to originate them. With no `prefixes`,
+                their routes and the prefixes that `pfx2as` gives them are watched.
+            prefix_rules: Prefixes to watch that have rules of their own.
+            upstream_asns: The ASes that may be next to the origin. With none, any may.
+            transit_asns: ASes that are never blamed for a `route_leak`.
+            ignored_peer_asns: Collector peers whose routes are not looked at.
+            ignored_peer_ips: The same, by address or range.
+            from_asns: Add these origins, with their prefixes and neighbours in the local
+                datasets, and turn on `unexpected_prefixes` unless it is given.
             id: The watch's id.
             status: A paused watch has no open incidents, as during maintenance.
             name: A name for people.
         """
         _params = {
+            "unexpected_prefixes": unexpected_prefixes,
+            "valleys": valleys,
+            "accept_rpki_valid": accept_rpki_valid,
+            "paths": paths,
+            "min_peers": min_peers,
+            "hold_secs": hold_secs,
+            "min_visibility": min_visibility,
+            "disabled": disabled,
+            "notify": notify,
+            "silent": silent,
+            "follow": follow,
             "prefixes": prefixes,
             "origin_asns": origin_asns,
+            "prefix_rules": prefix_rules,
+            "upstream_asns": upstream_asns,
+            "transit_asns": transit_asns,
+            "ignored_peer_asns": ignored_peer_asns,
+            "ignored_peer_ips": ignored_peer_ips,
+            "from_asns": from_asns,
             "id": id,
             "status": status,
             "name": name,
@@ -1946,14 +2122,32 @@ class WatchMethods:
     def replay(
         self,
         *,
+        unexpected_prefixes: bool | None = None,
+        valleys: bool | None = None,
+        accept_rpki_valid: bool | None = None,
+        paths: Collection[PathRule] | None = None,
+        min_peers: int | None = None,
+        hold_secs: int | None = None,
+        min_visibility: float | None = None,
+        disabled: Collection[IncidentKind] | None = None,
+        notify: Collection[NotifyChoice] | None = None,
+        silent: bool | None = None,
+        follow: bool | None = None,
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
+        prefix_rules: Collection[PrefixRuleParam] | None = None,
+        upstream_asns: int | str | Collection[int | str] | None = None,
+        transit_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_ips: str | IPValue | Collection[str | IPValue] | None = None,
+        from_asns: int | str | Collection[int | str] | None = None,
         collector: str | Collection[str] | None = None,
         project: str | None = None,
         id: int | None = None,
         start_ts: Time | None = None,
         end_ts: Time | None = None,
         duration: str | timedelta | float | None = None,
+        from_table: bool | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> Stream[Never, Never, ArchiveProgress, WatchReplayResult]:
         """Run a watch's rules over a window of the archives.
@@ -1961,9 +2155,34 @@ class WatchMethods:
         The incidents are returned, and neither stored nor published.
 
         Args:
+            unexpected_prefixes: Report a prefix outside the listed ones that one of
+                `origin_asns` originates.
+            valleys: Report as a `route_leak` a path that has a valley by the `as2rel`
+                dataset.
+            accept_rpki_valid: Accept a more-specific that is RPKI-valid.
+            paths: Kinds of path to report.
+            min_peers: How many peers must have a route at once for it to be reported; by
+                default 1.
+            hold_secs: How long a problem must last to be reported. By default that is 0, and
+                300 for lost visibility; -1 goes back to those.
+            min_visibility: The share of the peers that had a prefix who must still have it;
+                by default 0.5. With 0, lost visibility is not reported.
+            disabled: Reasons that are not reported.
+            notify: The destinations that hear of its incidents. With none, the default ones
+                do.
+            silent: No destination hears of its incidents.
+            follow: Take up what later refreshes of the datasets show of `origin_asns`: their
+                prefixes and neighbours.
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them or, with no prefixes,
-                whose routes are watched.
+            origin_asns: The ASes that are expected to originate them. With no `prefixes`,
+                their routes and the prefixes that `pfx2as` gives them are watched.
+            prefix_rules: Prefixes to watch that have rules of their own.
+            upstream_asns: The ASes that may be next to the origin. With none, any may.
+            transit_asns: ASes that are never blamed for a `route_leak`.
+            ignored_peer_asns: Collector peers whose routes are not looked at.
+            ignored_peer_ips: The same, by address or range.
+            from_asns: Add these origins, with their prefixes and neighbours in the local
+                datasets, and turn on `unexpected_prefixes` unless it is given.
             collector: One collector, such as `rrc00` or `route-views.sydney`, a
                 comma-separated list or an array.
             project: `riperis` or `routeviews`, in any of their usual spellings.
@@ -1973,19 +2192,69 @@ class WatchMethods:
             end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such as
                 `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
             duration: The length of the window.
+            from_table: Start from the routes that stood at the window's start, if there is a
+                table dump. The default is `true`.
             on_progress: Called with each progress message, as the stream is read.
         """
         _params = {
+            "unexpected_prefixes": unexpected_prefixes,
+            "valleys": valleys,
+            "accept_rpki_valid": accept_rpki_valid,
+            "paths": paths,
+            "min_peers": min_peers,
+            "hold_secs": hold_secs,
+            "min_visibility": min_visibility,
+            "disabled": disabled,
+            "notify": notify,
+            "silent": silent,
+            "follow": follow,
             "prefixes": prefixes,
             "origin_asns": origin_asns,
+            "prefix_rules": prefix_rules,
+            "upstream_asns": upstream_asns,
+            "transit_asns": transit_asns,
+            "ignored_peer_asns": ignored_peer_asns,
+            "ignored_peer_ips": ignored_peer_ips,
+            "from_asns": from_asns,
             "collector": collector,
             "project": project,
             "id": id,
             "start_ts": start_ts,
             "end_ts": end_ts,
             "duration": duration,
+            "from_table": from_table,
         }
         return self._client.call_stream("watch.replay", _params, on_progress=on_progress)
+
+    def suggest(
+        self,
+        *,
+        asns: int | str | Collection[int | str],
+    ) -> WatchSuggestion:
+        """Show what the local datasets would put in a watch of some ASes.
+
+        Args:
+            asns: The origins.
+        """
+        _params = {
+            "asns": asns,
+        }
+        return cast(WatchSuggestion, self._client.call("watch.suggest", _params))
+
+    def gaps(
+        self,
+        *,
+        limit: int | None = None,
+    ) -> WatchGapsResult:
+        """List the times that the watches missed, and whether the archives have filled them.
+
+        Args:
+            limit: The most gaps to return. The default is `100`.
+        """
+        _params = {
+            "limit": limit,
+        }
+        return cast(WatchGapsResult, self._client.call("watch.gaps", _params))
 
 
 class Client(SyncBase):
@@ -2605,7 +2874,9 @@ class AsyncIncidentMethods:
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
         `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
         `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
-        `peers.peer_asn`, `peers.as_path`, `peers.active`.
+        `peers.peer_asn`, `peers.as_path`, `peers.active`, `severity`, `previous_severity`,
+        `expected`, `description`, `fault_asn`, `acknowledged`, `acknowledged_by`,
+        `from_archive`, `silent`.
 
         Args:
             limit: The most rows to return; more than 10000 is read as 10000. The default is
@@ -2637,7 +2908,9 @@ class AsyncIncidentMethods:
         `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
         `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`,
         `first_seen`, `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`,
-        `peers.peer_asn`, `peers.as_path`, `peers.active`.
+        `peers.peer_asn`, `peers.as_path`, `peers.active`, `severity`, `previous_severity`,
+        `expected`, `description`, `fault_asn`, `acknowledged`, `acknowledged_by`,
+        `from_archive`, `silent`.
 
         Args:
             sort: Sort keys, the first counting most. Ties keep the list's own order.
@@ -2649,6 +2922,53 @@ class AsyncIncidentMethods:
             "where": where,
         }
         return self._client.pages("incident.list", _params, rows="incidents", page_size=page_size)
+
+    async def acknowledge(
+        self,
+        *,
+        id: int,
+    ) -> IncidentResult:
+        """Note that someone knows of an incident. It stays open.
+
+        Args:
+            id: The incident's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(IncidentResult, await self._client.call("incident.acknowledge", _params))
+
+    async def close(
+        self,
+        *,
+        id: int,
+    ) -> IncidentResult:
+        """Close an incident by hand.
+
+        If its route is announced again, a new incident opens.
+
+        Args:
+            id: The incident's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(IncidentResult, await self._client.call("incident.close", _params))
+
+    async def accept(
+        self,
+        *,
+        id: int,
+    ) -> IncidentResult:
+        """Change an incident's watch so that it expects what happened, and close the incident.
+
+        Args:
+            id: The incident's id.
+        """
+        _params = {
+            "id": id,
+        }
+        return cast(IncidentResult, await self._client.call("incident.accept", _params))
 
 
 class AsyncInspectMethods:
@@ -3884,21 +4204,80 @@ class AsyncWatchMethods:
     async def create(
         self,
         *,
+        unexpected_prefixes: bool | None = None,
+        valleys: bool | None = None,
+        accept_rpki_valid: bool | None = None,
+        paths: Collection[PathRule] | None = None,
+        min_peers: int | None = None,
+        hold_secs: int | None = None,
+        min_visibility: float | None = None,
+        disabled: Collection[IncidentKind] | None = None,
+        notify: Collection[NotifyChoice] | None = None,
+        silent: bool | None = None,
+        follow: bool | None = None,
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
+        prefix_rules: Collection[PrefixRuleParam] | None = None,
+        upstream_asns: int | str | Collection[int | str] | None = None,
+        transit_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_ips: str | IPValue | Collection[str | IPValue] | None = None,
+        from_asns: int | str | Collection[int | str] | None = None,
         name: str,
     ) -> Watch:
         """Start watching prefixes or origins.
 
         Args:
+            unexpected_prefixes: Report a prefix outside the listed ones that one of
+                `origin_asns` originates.
+            valleys: Report as a `route_leak` a path that has a valley by the `as2rel`
+                dataset.
+            accept_rpki_valid: Accept a more-specific that is RPKI-valid.
+            paths: Kinds of path to report.
+            min_peers: How many peers must have a route at once for it to be reported; by
+                default 1.
+            hold_secs: How long a problem must last to be reported. By default that is 0, and
+                300 for lost visibility; -1 goes back to those.
+            min_visibility: The share of the peers that had a prefix who must still have it;
+                by default 0.5. With 0, lost visibility is not reported.
+            disabled: Reasons that are not reported.
+            notify: The destinations that hear of its incidents. With none, the default ones
+                do.
+            silent: No destination hears of its incidents.
+            follow: Take up what later refreshes of the datasets show of `origin_asns`: their
+                prefixes and neighbours.
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them or, with no prefixes,
-                whose routes are watched.
+            origin_asns: The ASes that are expected to originate them. With no `prefixes`,
+                their routes and the prefixes that `pfx2as` gives them are watched.
+            prefix_rules: Prefixes to watch that have rules of their own.
+            upstream_asns: The ASes that may be next to the origin. With none, any may.
+            transit_asns: ASes that are never blamed for a `route_leak`.
+            ignored_peer_asns: Collector peers whose routes are not looked at.
+            ignored_peer_ips: The same, by address or range.
+            from_asns: Add these origins, with their prefixes and neighbours in the local
+                datasets, and turn on `unexpected_prefixes` unless it is given.
             name: A name for people.
         """
         _params = {
+            "unexpected_prefixes": unexpected_prefixes,
+            "valleys": valleys,
+            "accept_rpki_valid": accept_rpki_valid,
+            "paths": paths,
+            "min_peers": min_peers,
+            "hold_secs": hold_secs,
+            "min_visibility": min_visibility,
+            "disabled": disabled,
+            "notify": notify,
+            "silent": silent,
+            "follow": follow,
             "prefixes": prefixes,
             "origin_asns": origin_asns,
+            "prefix_rules": prefix_rules,
+            "upstream_asns": upstream_asns,
+            "transit_asns": transit_asns,
+            "ignored_peer_asns": ignored_peer_asns,
+            "ignored_peer_ips": ignored_peer_ips,
+            "from_asns": from_asns,
             "name": name,
         }
         return cast(Watch, await self._client.call("watch.create", _params))
@@ -3906,8 +4285,25 @@ class AsyncWatchMethods:
     async def update(
         self,
         *,
+        unexpected_prefixes: bool | None = None,
+        valleys: bool | None = None,
+        accept_rpki_valid: bool | None = None,
+        paths: Collection[PathRule] | None = None,
+        min_peers: int | None = None,
+        hold_secs: int | None = None,
+        min_visibility: float | None = None,
+        disabled: Collection[IncidentKind] | None = None,
+        notify: Collection[NotifyChoice] | None = None,
+        silent: bool | None = None,
+        follow: bool | None = None,
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
+        prefix_rules: Collection[PrefixRuleParam] | None = None,
+        upstream_asns: int | str | Collection[int | str] | None = None,
+        transit_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_ips: str | IPValue | Collection[str | IPValue] | None = None,
+        from_asns: int | str | Collection[int | str] | None = None,
         id: int,
         status: WatchStatus | None = None,
         name: str | None = None,
@@ -3915,16 +4311,58 @@ class AsyncWatchMethods:
         """Change a watch. What is not given stays as it is.
 
         Args:
+            unexpected_prefixes: Report a prefix outside the listed ones that one of
+                `origin_asns` originates.
+            valleys: Report as a `route_leak` a path that has a valley by the `as2rel`
+                dataset.
+            accept_rpki_valid: Accept a more-specific that is RPKI-valid.
+            paths: Kinds of path to report.
+            min_peers: How many peers must have a route at once for it to be reported; by
+                default 1.
+            hold_secs: How long a problem must last to be reported. By default that is 0, and
+                300 for lost visibility; -1 goes back to those.
+            min_visibility: The share of the peers that had a prefix who must still have it;
+                by default 0.5. With 0, lost visibility is not reported.
+            disabled: Reasons that are not reported.
+            notify: The destinations that hear of its incidents. With none, the default ones
+                do.
+            silent: No destination hears of its incidents.
+            follow: Take up what later refreshes of the datasets show of `origin_asns`: their
+                prefixes and neighbours.
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them or, with no prefixes,
-                whose routes are watched.
+            origin_asns: The ASes that are expected to originate them. With no `prefixes`,
+                their routes and the prefixes that `pfx2as` gives them are watched.
+            prefix_rules: Prefixes to watch that have rules of their own.
+            upstream_asns: The ASes that may be next to the origin. With none, any may.
+            transit_asns: ASes that are never blamed for a `route_leak`.
+            ignored_peer_asns: Collector peers whose routes are not looked at.
+            ignored_peer_ips: The same, by address or range.
+            from_asns: Add these origins, with their prefixes and neighbours in the local
+                datasets, and turn on `unexpected_prefixes` unless it is given.
             id: The watch's id.
             status: A paused watch has no open incidents, as during maintenance.
             name: A name for people.
         """
         _params = {
+            "unexpected_prefixes": unexpected_prefixes,
+            "valleys": valleys,
+            "accept_rpki_valid": accept_rpki_valid,
+            "paths": paths,
+            "min_peers": min_peers,
+            "hold_secs": hold_secs,
+            "min_visibility": min_visibility,
+            "disabled": disabled,
+            "notify": notify,
+            "silent": silent,
+            "follow": follow,
             "prefixes": prefixes,
             "origin_asns": origin_asns,
+            "prefix_rules": prefix_rules,
+            "upstream_asns": upstream_asns,
+            "transit_asns": transit_asns,
+            "ignored_peer_asns": ignored_peer_asns,
+            "ignored_peer_ips": ignored_peer_ips,
+            "from_asns": from_asns,
             "id": id,
             "status": status,
             "name": name,
@@ -4004,14 +4442,32 @@ class AsyncWatchMethods:
     def replay(
         self,
         *,
+        unexpected_prefixes: bool | None = None,
+        valleys: bool | None = None,
+        accept_rpki_valid: bool | None = None,
+        paths: Collection[PathRule] | None = None,
+        min_peers: int | None = None,
+        hold_secs: int | None = None,
+        min_visibility: float | None = None,
+        disabled: Collection[IncidentKind] | None = None,
+        notify: Collection[NotifyChoice] | None = None,
+        silent: bool | None = None,
+        follow: bool | None = None,
         prefixes: str | IPValue | Collection[str | IPValue] | None = None,
         origin_asns: int | str | Collection[int | str] | None = None,
+        prefix_rules: Collection[PrefixRuleParam] | None = None,
+        upstream_asns: int | str | Collection[int | str] | None = None,
+        transit_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_asns: int | str | Collection[int | str] | None = None,
+        ignored_peer_ips: str | IPValue | Collection[str | IPValue] | None = None,
+        from_asns: int | str | Collection[int | str] | None = None,
         collector: str | Collection[str] | None = None,
         project: str | None = None,
         id: int | None = None,
         start_ts: Time | None = None,
         end_ts: Time | None = None,
         duration: str | timedelta | float | None = None,
+        from_table: bool | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> AsyncStream[Never, Never, ArchiveProgress, WatchReplayResult]:
         """Run a watch's rules over a window of the archives.
@@ -4019,9 +4475,34 @@ class AsyncWatchMethods:
         The incidents are returned, and neither stored nor published.
 
         Args:
+            unexpected_prefixes: Report a prefix outside the listed ones that one of
+                `origin_asns` originates.
+            valleys: Report as a `route_leak` a path that has a valley by the `as2rel`
+                dataset.
+            accept_rpki_valid: Accept a more-specific that is RPKI-valid.
+            paths: Kinds of path to report.
+            min_peers: How many peers must have a route at once for it to be reported; by
+                default 1.
+            hold_secs: How long a problem must last to be reported. By default that is 0, and
+                300 for lost visibility; -1 goes back to those.
+            min_visibility: The share of the peers that had a prefix who must still have it;
+                by default 0.5. With 0, lost visibility is not reported.
+            disabled: Reasons that are not reported.
+            notify: The destinations that hear of its incidents. With none, the default ones
+                do.
+            silent: No destination hears of its incidents.
+            follow: Take up what later refreshes of the datasets show of `origin_asns`: their
+                prefixes and neighbours.
             prefixes: The prefixes to watch, with everything inside them.
-            origin_asns: The ASes that are expected to originate them or, with no prefixes,
-                whose routes are watched.
+            origin_asns: The ASes that are expected to originate them. With no `prefixes`,
+                their routes and the prefixes that `pfx2as` gives them are watched.
+            prefix_rules: Prefixes to watch that have rules of their own.
+            upstream_asns: The ASes that may be next to the origin. With none, any may.
+            transit_asns: ASes that are never blamed for a `route_leak`.
+            ignored_peer_asns: Collector peers whose routes are not looked at.
+            ignored_peer_ips: The same, by address or range.
+            from_asns: Add these origins, with their prefixes and neighbours in the local
+                datasets, and turn on `unexpected_prefixes` unless it is given.
             collector: One collector, such as `rrc00` or `route-views.sydney`, a
                 comma-separated list or an array.
             project: `riperis` or `routeviews`, in any of their usual spellings.
@@ -4031,19 +4512,69 @@ class AsyncWatchMethods:
             end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such as
                 `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
             duration: The length of the window.
+            from_table: Start from the routes that stood at the window's start, if there is a
+                table dump. The default is `true`.
             on_progress: Called with each progress message, as the stream is read.
         """
         _params = {
+            "unexpected_prefixes": unexpected_prefixes,
+            "valleys": valleys,
+            "accept_rpki_valid": accept_rpki_valid,
+            "paths": paths,
+            "min_peers": min_peers,
+            "hold_secs": hold_secs,
+            "min_visibility": min_visibility,
+            "disabled": disabled,
+            "notify": notify,
+            "silent": silent,
+            "follow": follow,
             "prefixes": prefixes,
             "origin_asns": origin_asns,
+            "prefix_rules": prefix_rules,
+            "upstream_asns": upstream_asns,
+            "transit_asns": transit_asns,
+            "ignored_peer_asns": ignored_peer_asns,
+            "ignored_peer_ips": ignored_peer_ips,
+            "from_asns": from_asns,
             "collector": collector,
             "project": project,
             "id": id,
             "start_ts": start_ts,
             "end_ts": end_ts,
             "duration": duration,
+            "from_table": from_table,
         }
         return self._client.call_stream("watch.replay", _params, on_progress=on_progress)
+
+    async def suggest(
+        self,
+        *,
+        asns: int | str | Collection[int | str],
+    ) -> WatchSuggestion:
+        """Show what the local datasets would put in a watch of some ASes.
+
+        Args:
+            asns: The origins.
+        """
+        _params = {
+            "asns": asns,
+        }
+        return cast(WatchSuggestion, await self._client.call("watch.suggest", _params))
+
+    async def gaps(
+        self,
+        *,
+        limit: int | None = None,
+    ) -> WatchGapsResult:
+        """List the times that the watches missed, and whether the archives have filled them.
+
+        Args:
+            limit: The most gaps to return. The default is `100`.
+        """
+        _params = {
+            "limit": limit,
+        }
+        return cast(WatchGapsResult, await self._client.call("watch.gaps", _params))
 
 
 class AsyncClient(AsyncBase):

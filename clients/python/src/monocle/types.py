@@ -1251,6 +1251,14 @@ IncidentKind: TypeAlias = Literal[
     "unexpected_more_specific",
     "rpki_invalid",
     "roa_lost",
+    "unexpected_upstream",
+    "route_leak",
+    "visibility_lost",
+    "unexpected_prefix",
+    "path_matched",
+    "roa_changed",
+    "roa_expiring",
+    "feed_down",
 ]
 """What is wrong.
 
@@ -1260,6 +1268,16 @@ does not expect.
 watched.
 - `rpki_invalid`: A watched route is RPKI-invalid.
 - `roa_lost`: A watched prefix is no longer covered by any ROA.
+- `unexpected_upstream`: The AS next to the origin is not listed: a forged origin, or a new
+provider.
+- `route_leak`: The path is ASPA-invalid, breaks its OTC attribute or, if asked for, has a
+valley.
+- `visibility_lost`: Most of the peers that had a listed prefix no longer do.
+- `unexpected_prefix`: A watched AS originates a prefix that the watch does not list.
+- `path_matched`: The path matches one of the watch's path rules.
+- `roa_changed`: The ROAs that cover a watched prefix have changed.
+- `roa_expiring`: A ROA that covers a watched prefix expires within a day.
+- `feed_down`: The watch has had no feed for minutes.
 """
 
 IncidentState: TypeAlias = Literal["open", "closed"]
@@ -1281,6 +1299,24 @@ class Sighting(TypedDict):
     """Whether it still holds the route."""
 
 
+Severity: TypeAlias = Literal["info", "warning", "critical"]
+"""How soon a person should look.
+
+- `info`: For the record.
+- `warning`: In working hours.
+- `critical`: Now: it is worth waking someone.
+"""
+
+
+class NotifyChoice(TypedDict):
+    """A destination that hears of a watch's incidents."""
+
+    name: str
+    """Its name, as `notify.list` gives it."""
+    min_severity: NotRequired[Severity]
+    """The least that it hears of, in place of its own setting."""
+
+
 class Incident(TypedDict):
     """One event, however many peers saw it. Times are RFC 3339."""
 
@@ -1299,9 +1335,9 @@ class Incident(TypedDict):
     summary: str
     """What happened, for a person."""
     prefix: str
-    """The prefix."""
+    """The prefix. It is 0.0.0.0/0 for `feed_down`, which is about all of a watch."""
     origin_asn: NotRequired[ASN]
-    """The route's origin; absent for an AS_SET, and for a lost ROA."""
+    """The route's origin; absent for an AS_SET, and where no one route is at fault."""
     created: str
     """When it was opened."""
     first_seen: str
@@ -1312,12 +1348,39 @@ class Incident(TypedDict):
     """When it was closed."""
     ending: NotRequired[str]
     """Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it),
-    `watch_paused` or `watch_deleted`.
+    `recovered` (visibility or the feed is back), `expired` (a change of ROAs is a day old),
+    `accepted`, `closed_by_user`, `watch_paused` or `watch_deleted`.
     """
     peer_count: int
-    """How many peers saw it."""
+    """How many peers saw it; for `visibility_lost`, how many lost the prefix."""
     peers: list[Sighting]
     """The first 50 of them."""
+    severity: Severity
+    """The highest that it has reached."""
+    previous_severity: NotRequired[Severity]
+    """In the `updated` event that raises the severity, what it was before."""
+    expected: NotRequired[str]
+    """What the watch expected, for a person."""
+    description: NotRequired[str]
+    """The description of the watched prefix."""
+    fault_asn: NotRequired[ASN]
+    """The unexpected upstream, or the AS that leaked the route."""
+    as_names: NotRequired[dict[str, str]]
+    """The names of the ASes in `summary` and `expected`, by number, if the `asinfo` dataset has
+    them.
+    """
+    evidence_url: NotRequired[str]
+    """The console's page of the updates behind it, relative to the server's address."""
+    acknowledged: NotRequired[str]
+    """When someone acknowledged it."""
+    acknowledged_by: NotRequired[str]
+    """Who that was, if they had signed in."""
+    from_archive: NotRequired[bool]
+    """It happened in a gap of the feed, and was found in the archives afterwards."""
+    notify: NotRequired[list[NotifyChoice]]
+    """The destinations that its watch had chosen when it opened."""
+    silent: NotRequired[bool]
+    """Its watch was silent when it opened."""
 
 
 class IncidentListParams(TypedDict):
@@ -1348,6 +1411,24 @@ class IncidentListResult(TypedDict):
     """Fetches the next page; absent on the last."""
     incidents: list[Incident]
     """The incidents, newest first."""
+    warnings: NotRequired[list[str]]
+    """What a person should know, such as that no server is watching."""
+
+
+class IncidentParams(TypedDict):
+    """Which incident."""
+
+    id: int
+    """The incident's id."""
+
+
+class IncidentResult(TypedDict):
+    """An incident after a change."""
+
+    incident: Incident
+    """One event, however many peers saw it. Times are RFC 3339."""
+    change: NotRequired[str]
+    """For `incident.accept`, how the watch was changed."""
 
 
 QueryType: TypeAlias = Literal["auto", "asn", "prefix", "name", "country"]
@@ -3489,13 +3570,88 @@ class TimeParseResult(TypedDict):
     """The same times as text to show, written as `format` asks."""
 
 
+class PathRule(TypedDict):
+    """A kind of AS path to report as `path_matched`. All that is given must hold."""
+
+    match: NotRequired[str]
+    """The path matches this expression, written as for the `as_path` filter."""
+    not_match: NotRequired[str]
+    """The path does not match this expression."""
+    longer_than: NotRequired[int]
+    """The path has more ASes than this, prepends included."""
+    shorter_than: NotRequired[int]
+    """The path has fewer ASes than this."""
+    description: NotRequired[str]
+    """What a match means, for the incident."""
+
+
 WatchStatus: TypeAlias = Literal["active", "paused"]
 """A paused watch has no open incidents, as during maintenance."""
+
+
+class PrefixRule(TypedDict):
+    """A watched prefix with rules of its own."""
+
+    max_length: NotRequired[int]
+    """More-specifics up to this length are expected."""
+    ignore: NotRequired[bool]
+    """Nothing is reported of it, or of what is inside it and not listed."""
+    ignore_more_specifics: NotRequired[bool]
+    """Only the prefix itself is watched."""
+    description: NotRequired[str]
+    """What it is for, for its incidents."""
+    paths: NotRequired[list[PathRule]]
+    """Path rules for it, beside those of the watch."""
+    disabled: NotRequired[list[IncidentKind]]
+    """Reasons that are not reported for it."""
+    prefix: str
+    """The prefix."""
+    origin_asns: NotRequired[list[ASN]]
+    """The ASes that may originate it, in place of those of the watch."""
+
+
+class WatchBaseline(TypedDict):
+    """What was known when a watch began. A stored watch has none unless a server is watching."""
+
+    state: Literal["loading", "table", "updates"]
+    """`table` if it began from the routes that stood, `updates` if it knows only what was
+    announced since, and `loading` until that is settled.
+    """
+    message: str
+    """More about that, for a person."""
 
 
 class Watch(TypedDict):
     """What is watched."""
 
+    unexpected_prefixes: NotRequired[bool]
+    """Report a prefix outside the listed ones that one of `origin_asns` originates."""
+    valleys: NotRequired[bool]
+    """Report as a `route_leak` a path that has a valley by the `as2rel` dataset."""
+    accept_rpki_valid: NotRequired[bool]
+    """Accept a more-specific that is RPKI-valid."""
+    paths: NotRequired[list[PathRule]]
+    """Kinds of path to report."""
+    min_peers: NotRequired[int]
+    """How many peers must have a route at once for it to be reported; by default 1."""
+    hold_secs: NotRequired[int]
+    """How long a problem must last to be reported. By default that is 0, and 300 for lost
+    visibility; -1 goes back to those.
+    """
+    min_visibility: NotRequired[float]
+    """The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+    lost visibility is not reported.
+    """
+    disabled: NotRequired[list[IncidentKind]]
+    """Reasons that are not reported."""
+    notify: NotRequired[list[NotifyChoice]]
+    """The destinations that hear of its incidents. With none, the default ones do."""
+    silent: NotRequired[bool]
+    """No destination hears of its incidents."""
+    follow: NotRequired[bool]
+    """Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+    neighbours.
+    """
     id: int
     """Its id, which is never reused."""
     name: str
@@ -3508,27 +3664,154 @@ class Watch(TypedDict):
     """The expected origins."""
     created: str
     """When it was made (RFC 3339)."""
+    prefix_rules: NotRequired[list[PrefixRule]]
+    """The watched prefixes that have rules of their own."""
+    upstream_asns: NotRequired[list[ASN]]
+    """The ASes that may be next to the origin. With none, any may."""
+    transit_asns: NotRequired[list[ASN]]
+    """ASes that are never blamed for a `route_leak`."""
+    ignored_peer_asns: NotRequired[list[ASN]]
+    """Collector peers whose routes are not looked at."""
+    ignored_peer_ips: NotRequired[list[str]]
+    """The same, by address or range."""
+    known_prefixes: NotRequired[list[str]]
+    """For a watch with only origins, the prefixes that `pfx2as` gives them, which it covers too."""
+    open_incidents: NotRequired[int]
+    """How many of its incidents are open."""
+    baseline: NotRequired[WatchBaseline]
+    """What was known when a watch began. A stored watch has none unless a server is watching."""
+    problems: NotRequired[list[str]]
+    """After `from_asns`, what the datasets show to be wrong already."""
+    warnings: NotRequired[list[str]]
+    """After a change, what a person should know, such as that no server is watching."""
+
+
+class PrefixRuleParam(TypedDict):
+    """A prefix to watch, with rules of its own. The longest listed prefix that covers a route
+    decides.
+    """
+
+    max_length: NotRequired[int]
+    """More-specifics up to this length are expected."""
+    ignore: NotRequired[bool]
+    """Nothing is reported of it, or of what is inside it and not listed."""
+    ignore_more_specifics: NotRequired[bool]
+    """Only the prefix itself is watched."""
+    description: NotRequired[str]
+    """What it is for, for its incidents."""
+    paths: NotRequired[Collection[PathRule]]
+    """Path rules for it, beside those of the watch."""
+    disabled: NotRequired[Collection[IncidentKind]]
+    """Reasons that are not reported for it."""
+    prefix: str | IPValue
+    """The prefix."""
+    origin_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that may originate it, in place of those of the watch."""
 
 
 class WatchTargets(TypedDict):
-    """What to watch."""
+    """What to watch, and by which rules."""
 
+    unexpected_prefixes: NotRequired[bool]
+    """Report a prefix outside the listed ones that one of `origin_asns` originates."""
+    valleys: NotRequired[bool]
+    """Report as a `route_leak` a path that has a valley by the `as2rel` dataset."""
+    accept_rpki_valid: NotRequired[bool]
+    """Accept a more-specific that is RPKI-valid."""
+    paths: NotRequired[list[PathRule]]
+    """Kinds of path to report."""
+    min_peers: NotRequired[int]
+    """How many peers must have a route at once for it to be reported; by default 1."""
+    hold_secs: NotRequired[int]
+    """How long a problem must last to be reported. By default that is 0, and 300 for lost
+    visibility; -1 goes back to those.
+    """
+    min_visibility: NotRequired[float]
+    """The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+    lost visibility is not reported.
+    """
+    disabled: NotRequired[list[IncidentKind]]
+    """Reasons that are not reported."""
+    notify: NotRequired[list[NotifyChoice]]
+    """The destinations that hear of its incidents. With none, the default ones do."""
+    silent: NotRequired[bool]
+    """No destination hears of its incidents."""
+    follow: NotRequired[bool]
+    """Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+    neighbours.
+    """
     prefixes: NotRequired[str | list[str]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | list[int | str]]
-    """The ASes that are expected to originate them or, with no prefixes, whose routes are
-    watched.
+    """The ASes that are expected to originate them. With no `prefixes`, their routes and the
+    prefixes that `pfx2as` gives them are watched.
+    """
+    prefix_rules: NotRequired[list[PrefixRuleParam]]
+    """Prefixes to watch that have rules of their own."""
+    upstream_asns: NotRequired[int | str | list[int | str]]
+    """The ASes that may be next to the origin. With none, any may."""
+    transit_asns: NotRequired[int | str | list[int | str]]
+    """ASes that are never blamed for a `route_leak`."""
+    ignored_peer_asns: NotRequired[int | str | list[int | str]]
+    """Collector peers whose routes are not looked at."""
+    ignored_peer_ips: NotRequired[str | list[str]]
+    """The same, by address or range."""
+    from_asns: NotRequired[int | str | list[int | str]]
+    """Add these origins, with their prefixes and neighbours in the local datasets, and turn on
+    `unexpected_prefixes` unless it is given.
     """
 
 
 class WatchCreateParams(TypedDict):
     """The new watch."""
 
+    unexpected_prefixes: NotRequired[bool]
+    """Report a prefix outside the listed ones that one of `origin_asns` originates."""
+    valleys: NotRequired[bool]
+    """Report as a `route_leak` a path that has a valley by the `as2rel` dataset."""
+    accept_rpki_valid: NotRequired[bool]
+    """Accept a more-specific that is RPKI-valid."""
+    paths: NotRequired[Collection[PathRule]]
+    """Kinds of path to report."""
+    min_peers: NotRequired[int]
+    """How many peers must have a route at once for it to be reported; by default 1."""
+    hold_secs: NotRequired[int]
+    """How long a problem must last to be reported. By default that is 0, and 300 for lost
+    visibility; -1 goes back to those.
+    """
+    min_visibility: NotRequired[float]
+    """The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+    lost visibility is not reported.
+    """
+    disabled: NotRequired[Collection[IncidentKind]]
+    """Reasons that are not reported."""
+    notify: NotRequired[Collection[NotifyChoice]]
+    """The destinations that hear of its incidents. With none, the default ones do."""
+    silent: NotRequired[bool]
+    """No destination hears of its incidents."""
+    follow: NotRequired[bool]
+    """Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+    neighbours.
+    """
     prefixes: NotRequired[str | IPValue | Collection[str | IPValue]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
-    """The ASes that are expected to originate them or, with no prefixes, whose routes are
-    watched.
+    """The ASes that are expected to originate them. With no `prefixes`, their routes and the
+    prefixes that `pfx2as` gives them are watched.
+    """
+    prefix_rules: NotRequired[Collection[PrefixRuleParam]]
+    """Prefixes to watch that have rules of their own."""
+    upstream_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that may be next to the origin. With none, any may."""
+    transit_asns: NotRequired[int | str | Collection[int | str]]
+    """ASes that are never blamed for a `route_leak`."""
+    ignored_peer_asns: NotRequired[int | str | Collection[int | str]]
+    """Collector peers whose routes are not looked at."""
+    ignored_peer_ips: NotRequired[str | IPValue | Collection[str | IPValue]]
+    """The same, by address or range."""
+    from_asns: NotRequired[int | str | Collection[int | str]]
+    """Add these origins, with their prefixes and neighbours in the local datasets, and turn on
+    `unexpected_prefixes` unless it is given.
     """
     name: str
     """A name for people."""
@@ -3537,11 +3820,53 @@ class WatchCreateParams(TypedDict):
 class WatchUpdateParams(TypedDict):
     """The changes. An empty list clears one."""
 
+    unexpected_prefixes: NotRequired[bool]
+    """Report a prefix outside the listed ones that one of `origin_asns` originates."""
+    valleys: NotRequired[bool]
+    """Report as a `route_leak` a path that has a valley by the `as2rel` dataset."""
+    accept_rpki_valid: NotRequired[bool]
+    """Accept a more-specific that is RPKI-valid."""
+    paths: NotRequired[Collection[PathRule]]
+    """Kinds of path to report."""
+    min_peers: NotRequired[int]
+    """How many peers must have a route at once for it to be reported; by default 1."""
+    hold_secs: NotRequired[int]
+    """How long a problem must last to be reported. By default that is 0, and 300 for lost
+    visibility; -1 goes back to those.
+    """
+    min_visibility: NotRequired[float]
+    """The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+    lost visibility is not reported.
+    """
+    disabled: NotRequired[Collection[IncidentKind]]
+    """Reasons that are not reported."""
+    notify: NotRequired[Collection[NotifyChoice]]
+    """The destinations that hear of its incidents. With none, the default ones do."""
+    silent: NotRequired[bool]
+    """No destination hears of its incidents."""
+    follow: NotRequired[bool]
+    """Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+    neighbours.
+    """
     prefixes: NotRequired[str | IPValue | Collection[str | IPValue]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
-    """The ASes that are expected to originate them or, with no prefixes, whose routes are
-    watched.
+    """The ASes that are expected to originate them. With no `prefixes`, their routes and the
+    prefixes that `pfx2as` gives them are watched.
+    """
+    prefix_rules: NotRequired[Collection[PrefixRuleParam]]
+    """Prefixes to watch that have rules of their own."""
+    upstream_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that may be next to the origin. With none, any may."""
+    transit_asns: NotRequired[int | str | Collection[int | str]]
+    """ASes that are never blamed for a `route_leak`."""
+    ignored_peer_asns: NotRequired[int | str | Collection[int | str]]
+    """Collector peers whose routes are not looked at."""
+    ignored_peer_ips: NotRequired[str | IPValue | Collection[str | IPValue]]
+    """The same, by address or range."""
+    from_asns: NotRequired[int | str | Collection[int | str]]
+    """Add these origins, with their prefixes and neighbours in the local datasets, and turn on
+    `unexpected_prefixes` unless it is given.
     """
     id: int
     """The watch's id."""
@@ -3585,7 +3910,7 @@ class WatchListParams(TypedDict):
 
 
 class MonitorStatus(TypedDict):
-    """Whether a server can see what it watches. Absent where there is no server."""
+    """Whether a server can see what it watches. Absent if no server runs on the data directory."""
 
     feed: FeedState
     """How the connection to RIS Live stands."""
@@ -3613,17 +3938,61 @@ class WatchListResult(TypedDict):
     watches: list[Watch]
     """The watches, in order of id."""
     monitor: NotRequired[MonitorStatus]
-    """Whether a server can see what it watches. Absent where there is no server."""
+    """Whether a server can see what it watches. Absent if no server runs on the data directory."""
+    warnings: NotRequired[list[str]]
+    """What a person should know, such as that no server is watching."""
 
 
 class WatchReplayParams(TypedDict):
     """A stored watch by `id`, or one given here, and two of `start_ts`, `end_ts` and `duration`."""
 
+    unexpected_prefixes: NotRequired[bool]
+    """Report a prefix outside the listed ones that one of `origin_asns` originates."""
+    valleys: NotRequired[bool]
+    """Report as a `route_leak` a path that has a valley by the `as2rel` dataset."""
+    accept_rpki_valid: NotRequired[bool]
+    """Accept a more-specific that is RPKI-valid."""
+    paths: NotRequired[Collection[PathRule]]
+    """Kinds of path to report."""
+    min_peers: NotRequired[int]
+    """How many peers must have a route at once for it to be reported; by default 1."""
+    hold_secs: NotRequired[int]
+    """How long a problem must last to be reported. By default that is 0, and 300 for lost
+    visibility; -1 goes back to those.
+    """
+    min_visibility: NotRequired[float]
+    """The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+    lost visibility is not reported.
+    """
+    disabled: NotRequired[Collection[IncidentKind]]
+    """Reasons that are not reported."""
+    notify: NotRequired[Collection[NotifyChoice]]
+    """The destinations that hear of its incidents. With none, the default ones do."""
+    silent: NotRequired[bool]
+    """No destination hears of its incidents."""
+    follow: NotRequired[bool]
+    """Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+    neighbours.
+    """
     prefixes: NotRequired[str | IPValue | Collection[str | IPValue]]
     """The prefixes to watch, with everything inside them."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
-    """The ASes that are expected to originate them or, with no prefixes, whose routes are
-    watched.
+    """The ASes that are expected to originate them. With no `prefixes`, their routes and the
+    prefixes that `pfx2as` gives them are watched.
+    """
+    prefix_rules: NotRequired[Collection[PrefixRuleParam]]
+    """Prefixes to watch that have rules of their own."""
+    upstream_asns: NotRequired[int | str | Collection[int | str]]
+    """The ASes that may be next to the origin. With none, any may."""
+    transit_asns: NotRequired[int | str | Collection[int | str]]
+    """ASes that are never blamed for a `route_leak`."""
+    ignored_peer_asns: NotRequired[int | str | Collection[int | str]]
+    """Collector peers whose routes are not looked at."""
+    ignored_peer_ips: NotRequired[str | IPValue | Collection[str | IPValue]]
+    """The same, by address or range."""
+    from_asns: NotRequired[int | str | Collection[int | str]]
+    """Add these origins, with their prefixes and neighbours in the local datasets, and turn on
+    `unexpected_prefixes` unless it is given.
     """
     collector: NotRequired[str | Collection[str]]
     """One collector, such as `rrc00` or `route-views.sydney`, a comma-separated list or an
@@ -3643,6 +4012,10 @@ class WatchReplayParams(TypedDict):
     """
     duration: NotRequired[str | timedelta | float]
     """The length of the window."""
+    from_table: NotRequired[bool]
+    """Start from the routes that stood at the window's start, if there is a table dump. The
+    default is `true`.
+    """
 
 
 class WatchReplayResult(TypedDict):
@@ -3690,3 +4063,110 @@ class WatchReplayResult(TypedDict):
     """
     incidents: list[Incident]
     """The incidents, oldest first."""
+    baseline: NotRequired[WatchBaseline]
+    """Whether the replay began from a table."""
+
+
+class PrefixOptions(TypedDict):
+    """How one prefix differs from the rest of its watch."""
+
+    max_length: NotRequired[int]
+    """More-specifics up to this length are expected."""
+    ignore: NotRequired[bool]
+    """Nothing is reported of it, or of what is inside it and not listed."""
+    ignore_more_specifics: NotRequired[bool]
+    """Only the prefix itself is watched."""
+    description: NotRequired[str]
+    """What it is for, for its incidents."""
+    paths: NotRequired[list[PathRule]]
+    """Path rules for it, beside those of the watch."""
+    disabled: NotRequired[list[IncidentKind]]
+    """Reasons that are not reported for it."""
+
+
+class WatchOptions(TypedDict):
+    """What a watch reports, and to whom."""
+
+    unexpected_prefixes: NotRequired[bool]
+    """Report a prefix outside the listed ones that one of `origin_asns` originates."""
+    valleys: NotRequired[bool]
+    """Report as a `route_leak` a path that has a valley by the `as2rel` dataset."""
+    accept_rpki_valid: NotRequired[bool]
+    """Accept a more-specific that is RPKI-valid."""
+    paths: NotRequired[list[PathRule]]
+    """Kinds of path to report."""
+    min_peers: NotRequired[int]
+    """How many peers must have a route at once for it to be reported; by default 1."""
+    hold_secs: NotRequired[int]
+    """How long a problem must last to be reported. By default that is 0, and 300 for lost
+    visibility; -1 goes back to those.
+    """
+    min_visibility: NotRequired[float]
+    """The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+    lost visibility is not reported.
+    """
+    disabled: NotRequired[list[IncidentKind]]
+    """Reasons that are not reported."""
+    notify: NotRequired[list[NotifyChoice]]
+    """The destinations that hear of its incidents. With none, the default ones do."""
+    silent: NotRequired[bool]
+    """No destination hears of its incidents."""
+    follow: NotRequired[bool]
+    """Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+    neighbours.
+    """
+
+
+class WatchSuggestParams(TypedDict):
+    """Whose routes to look up."""
+
+    asns: int | str | Collection[int | str]
+    """The origins."""
+
+
+class WatchSuggestion(TypedDict):
+    """What `from_asns` would add to a watch."""
+
+    origin_asns: list[ASN]
+    """The origins."""
+    prefixes: list[str]
+    """The prefixes that they originate."""
+    prefix_rules: list[PrefixRule]
+    """Prefixes that other ASes originate too, and more-specifics of others, which are ignored."""
+    upstream_asns: list[ASN]
+    """All their neighbours, since a peer or a customer may be next to the origin too."""
+    problems: list[str]
+    """What the datasets show to be wrong already."""
+    warnings: list[str]
+    """What could not be chosen, and why."""
+
+
+class WatchGapsParams(TypedDict):
+    """How many to list."""
+
+    limit: NotRequired[int]
+    """The most gaps to return. The default is `100`."""
+
+
+class WatchGap(TypedDict):
+    """A time in which the watches did not get the live feed. Times are RFC 3339."""
+
+    id: int
+    """Its id."""
+    start: str
+    """When it began."""
+    end: str
+    """When it ended."""
+    reason: str
+    """Why the feed was missed."""
+    state: Literal["waiting", "filled", "partly_filled", "unfilled"]
+    """How much of it has been read from the archives. It is `waiting` until their files appear."""
+    message: NotRequired[str]
+    """What is missing, and why."""
+
+
+class WatchGapsResult(TypedDict):
+    """The gaps."""
+
+    gaps: list[WatchGap]
+    """The gaps, newest first."""

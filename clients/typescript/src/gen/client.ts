@@ -209,7 +209,8 @@ export class IncidentMethods {
    * `sort` and `where` may name `id`, `watch_id`, `kind`, `state`, `prefix`, `origin_asn`,
    * `created`, `last_seen`, `peer_count`, `watch_name`, `reasons`, `summary`, `first_seen`,
    * `closed`, `ending`, `peers`, `peers.collector`, `peers.peer_ip`, `peers.peer_asn`,
-   * `peers.as_path`, `peers.active`.
+   * `peers.as_path`, `peers.active`, `severity`, `previous_severity`, `expected`,
+   * `description`, `fault_asn`, `acknowledged`, `acknowledged_by`, `from_archive`, `silent`.
    */
   list(
     params: types.IncidentListParams = {},
@@ -224,6 +225,34 @@ export class IncidentMethods {
     options?: CallOptions,
   ): AsyncIterableIterator<types.Incident> {
     return this.#client.callAll("incident.list", params, options, "incidents");
+  }
+
+  /** Note that someone knows of an incident. It stays open. */
+  acknowledge(
+    params: types.IncidentParams,
+    options?: CallOptions,
+  ): Promise<types.IncidentResult> {
+    return this.#client.call("incident.acknowledge", params, options);
+  }
+
+  /**
+   * Close an incident by hand.
+   *
+   * If its route is announced again, a new incident opens.
+   */
+  close(
+    params: types.IncidentParams,
+    options?: CallOptions,
+  ): Promise<types.IncidentResult> {
+    return this.#client.call("incident.close", params, options);
+  }
+
+  /** Change an incident's watch so that it expects what happened, and close the incident. */
+  accept(
+    params: types.IncidentParams,
+    options?: CallOptions,
+  ): Promise<types.IncidentResult> {
+    return this.#client.call("incident.accept", params, options);
   }
 }
 
@@ -746,6 +775,22 @@ export class WatchMethods {
     options?: StreamOptions<types.ArchiveProgress>,
   ): Stream<never, never, types.ArchiveProgress, types.WatchReplayResult> {
     return this.#client.callStream("watch.replay", params, options);
+  }
+
+  /** Show what the local datasets would put in a watch of some ASes. */
+  suggest(
+    params: types.WatchSuggestParams,
+    options?: CallOptions,
+  ): Promise<types.WatchSuggestion> {
+    return this.#client.call("watch.suggest", params, options);
+  }
+
+  /** List the times that the watches missed, and whether the archives have filled them. */
+  gaps(
+    params: types.WatchGapsParams = {},
+    options?: CallOptions,
+  ): Promise<types.WatchGapsResult> {
+    return this.#client.call("watch.gaps", params, options);
   }
 }
 

@@ -984,7 +984,23 @@ export type IncidentKind =
   /** A watched route is RPKI-invalid. */
   | "rpki_invalid"
   /** A watched prefix is no longer covered by any ROA. */
-  | "roa_lost";
+  | "roa_lost"
+  /** The AS next to the origin is not listed: a forged origin, or a new provider. */
+  | "unexpected_upstream"
+  /** The path is ASPA-invalid, breaks its OTC attribute or, if asked for, has a valley. */
+  | "route_leak"
+  /** Most of the peers that had a listed prefix no longer do. */
+  | "visibility_lost"
+  /** A watched AS originates a prefix that the watch does not list. */
+  | "unexpected_prefix"
+  /** The path matches one of the watch's path rules. */
+  | "path_matched"
+  /** The ROAs that cover a watched prefix have changed. */
+  | "roa_changed"
+  /** A ROA that covers a watched prefix expires within a day. */
+  | "roa_expiring"
+  /** The watch has had no feed for minutes. */
+  | "feed_down";
 
 /** Whether it is still going on. */
 export type IncidentState = "open" | "closed";
@@ -1019,9 +1035,9 @@ export interface Incident {
   state: IncidentState;
   /** What happened, for a person. */
   summary: string;
-  /** The prefix. */
+  /** The prefix. It is 0.0.0.0/0 for `feed_down`, which is about all of a watch. */
   prefix: string;
-  /** The route's origin; absent for an AS_SET, and for a lost ROA. */
+  /** The route's origin; absent for an AS_SET, and where no one route is at fault. */
   origin_asn?: ASN;
   /** When it was opened. */
   created: string;
@@ -1033,13 +1049,41 @@ export interface Incident {
   closed?: string;
   /**
    * Why it was closed: `withdrawn`, `resolved` (the watch or the ROAs now allow it),
-   * `watch_paused` or `watch_deleted`.
+   * `recovered` (visibility or the feed is back), `expired` (a change of ROAs is a day old),
+   * `accepted`, `closed_by_user`, `watch_paused` or `watch_deleted`.
    */
   ending?: string;
-  /** How many peers saw it. */
+  /** How many peers saw it; for `visibility_lost`, how many lost the prefix. */
   peer_count: number;
   /** The first 50 of them. */
   peers: Sighting[];
+  /** The highest that it has reached. */
+  severity: Severity;
+  /** In the `updated` event that raises the severity, what it was before. */
+  previous_severity?: Severity;
+  /** What the watch expected, for a person. */
+  expected?: string;
+  /** The description of the watched prefix. */
+  description?: string;
+  /** The unexpected upstream, or the AS that leaked the route. */
+  fault_asn?: ASN;
+  /**
+   * The names of the ASes in `summary` and `expected`, by number, if the `asinfo` dataset has
+   * them.
+   */
+  as_names?: { [key: string]: string };
+  /** The console's page of the updates behind it, relative to the server's address. */
+  evidence_url?: string;
+  /** When someone acknowledged it. */
+  acknowledged?: string;
+  /** Who that was, if they had signed in. */
+  acknowledged_by?: string;
+  /** It happened in a gap of the feed, and was found in the archives afterwards. */
+  from_archive?: boolean;
+  /** The destinations that its watch had chosen when it opened. */
+  notify?: NotifyChoice[];
+  /** Its watch was silent when it opened. */
+  silent?: boolean;
 }
 
 /** Which incidents to list. */
@@ -1049,6 +1093,31 @@ export interface IncidentListParams extends ListQuery {}
 export interface IncidentListResult extends Page {
   /** The incidents, newest first. */
   incidents: Incident[];
+  /** What a person should know, such as that no server is watching. */
+  warnings?: string[];
+}
+
+/** How soon a person should look. */
+export type Severity =
+  /** For the record. */
+  | "info"
+  /** In working hours. */
+  | "warning"
+  /** Now: it is worth waking someone. */
+  | "critical";
+
+/** Which incident. */
+export interface IncidentParams {
+  /** The incident's id. */
+  id: number;
+}
+
+/** An incident after a change. */
+export interface IncidentResult {
+  /** One event, however many peers saw it. Times are RFC 3339. */
+  incident: Incident;
+  /** For `incident.accept`, how the watch was changed. */
+  change?: string;
 }
 
 /**
@@ -2396,7 +2465,7 @@ export interface ParsedTime {
 }
 
 /** What is watched. */
-export interface Watch {
+export interface Watch extends WatchOptions {
   /** Its id, which is never reused. */
   id: number;
   /** Its name. */
@@ -2409,20 +2478,55 @@ export interface Watch {
   origin_asns: ASN[];
   /** When it was made (RFC 3339). */
   created: string;
+  /** The watched prefixes that have rules of their own. */
+  prefix_rules?: PrefixRule[];
+  /** The ASes that may be next to the origin. With none, any may. */
+  upstream_asns?: ASN[];
+  /** ASes that are never blamed for a `route_leak`. */
+  transit_asns?: ASN[];
+  /** Collector peers whose routes are not looked at. */
+  ignored_peer_asns?: ASN[];
+  /** The same, by address or range. */
+  ignored_peer_ips?: string[];
+  /** For a watch with only origins, the prefixes that `pfx2as` gives them, which it covers too. */
+  known_prefixes?: string[];
+  /** How many of its incidents are open. */
+  open_incidents?: number;
+  /** What was known when a watch began. A stored watch has none unless a server is watching. */
+  baseline?: WatchBaseline;
+  /** After `from_asns`, what the datasets show to be wrong already. */
+  problems?: string[];
+  /** After a change, what a person should know, such as that no server is watching. */
+  warnings?: string[];
 }
 
 /** A paused watch has no open incidents, as during maintenance. */
 export type WatchStatus = "active" | "paused";
 
-/** What to watch. */
-export interface WatchTargets {
+/** What to watch, and by which rules. */
+export interface WatchTargets extends WatchOptions {
   /** The prefixes to watch, with everything inside them. */
   prefixes?: string | string[];
   /**
-   * The ASes that are expected to originate them or, with no prefixes, whose routes are
-   * watched.
+   * The ASes that are expected to originate them. With no `prefixes`, their routes and the
+   * prefixes that `pfx2as` gives them are watched.
    */
   origin_asns?: number | string | (number | string)[];
+  /** Prefixes to watch that have rules of their own. */
+  prefix_rules?: PrefixRuleParam[];
+  /** The ASes that may be next to the origin. With none, any may. */
+  upstream_asns?: number | string | (number | string)[];
+  /** ASes that are never blamed for a `route_leak`. */
+  transit_asns?: number | string | (number | string)[];
+  /** Collector peers whose routes are not looked at. */
+  ignored_peer_asns?: number | string | (number | string)[];
+  /** The same, by address or range. */
+  ignored_peer_ips?: string | string[];
+  /**
+   * Add these origins, with their prefixes and neighbours in the local datasets, and turn on
+   * `unexpected_prefixes` unless it is given.
+   */
+  from_asns?: number | string | (number | string)[];
 }
 
 /** The new watch. */
@@ -2462,11 +2566,13 @@ export interface WatchListParams extends ListQuery {}
 export interface WatchListResult extends Page {
   /** The watches, in order of id. */
   watches: Watch[];
-  /** Whether a server can see what it watches. Absent where there is no server. */
+  /** Whether a server can see what it watches. Absent if no server runs on the data directory. */
   monitor?: MonitorStatus;
+  /** What a person should know, such as that no server is watching. */
+  warnings?: string[];
 }
 
-/** Whether a server can see what it watches. Absent where there is no server. */
+/** Whether a server can see what it watches. Absent if no server runs on the data directory. */
 export interface MonitorStatus {
   /** How the connection to RIS Live stands. */
   feed: FeedState;
@@ -2499,10 +2605,170 @@ export interface WatchReplayParams extends WatchTargets, Collectors {
   end_ts?: Time;
   /** The length of the window. */
   duration?: string | number;
+  /**
+   * Start from the routes that stood at the window's start, if there is a table dump. The
+   * default is `true`.
+   */
+  from_table?: boolean;
 }
 
 /** What the rules found. */
 export interface WatchReplayResult extends ArchiveOutcome {
   /** The incidents, oldest first. */
   incidents: Incident[];
+  /** Whether the replay began from a table. */
+  baseline?: WatchBaseline;
+}
+
+/** A kind of AS path to report as `path_matched`. All that is given must hold. */
+export interface PathRule {
+  /** The path matches this expression, written as for the `as_path` filter. */
+  match?: string;
+  /** The path does not match this expression. */
+  not_match?: string;
+  /** The path has more ASes than this, prepends included. */
+  longer_than?: number;
+  /** The path has fewer ASes than this. */
+  shorter_than?: number;
+  /** What a match means, for the incident. */
+  description?: string;
+}
+
+/** A destination that hears of a watch's incidents. */
+export interface NotifyChoice {
+  /** Its name, as `notify.list` gives it. */
+  name: string;
+  /** The least that it hears of, in place of its own setting. */
+  min_severity?: Severity;
+}
+
+/** How one prefix differs from the rest of its watch. */
+export interface PrefixOptions {
+  /** More-specifics up to this length are expected. */
+  max_length?: number;
+  /** Nothing is reported of it, or of what is inside it and not listed. */
+  ignore?: boolean;
+  /** Only the prefix itself is watched. */
+  ignore_more_specifics?: boolean;
+  /** What it is for, for its incidents. */
+  description?: string;
+  /** Path rules for it, beside those of the watch. */
+  paths?: PathRule[];
+  /** Reasons that are not reported for it. */
+  disabled?: IncidentKind[];
+}
+
+/** A watched prefix with rules of its own. */
+export interface PrefixRule extends PrefixOptions {
+  /** The prefix. */
+  prefix: string;
+  /** The ASes that may originate it, in place of those of the watch. */
+  origin_asns?: ASN[];
+}
+
+/**
+ * A prefix to watch, with rules of its own. The longest listed prefix that covers a route
+ * decides.
+ */
+export interface PrefixRuleParam extends PrefixOptions {
+  /** The prefix. */
+  prefix: string;
+  /** The ASes that may originate it, in place of those of the watch. */
+  origin_asns?: number | string | (number | string)[];
+}
+
+/** What a watch reports, and to whom. */
+export interface WatchOptions {
+  /** Report a prefix outside the listed ones that one of `origin_asns` originates. */
+  unexpected_prefixes?: boolean;
+  /** Report as a `route_leak` a path that has a valley by the `as2rel` dataset. */
+  valleys?: boolean;
+  /** Accept a more-specific that is RPKI-valid. */
+  accept_rpki_valid?: boolean;
+  /** Kinds of path to report. */
+  paths?: PathRule[];
+  /** How many peers must have a route at once for it to be reported; by default 1. */
+  min_peers?: number;
+  /**
+   * How long a problem must last to be reported. By default that is 0, and 300 for lost
+   * visibility; -1 goes back to those.
+   */
+  hold_secs?: number;
+  /**
+   * The share of the peers that had a prefix who must still have it; by default 0.5. With 0,
+   * lost visibility is not reported.
+   */
+  min_visibility?: number;
+  /** Reasons that are not reported. */
+  disabled?: IncidentKind[];
+  /** The destinations that hear of its incidents. With none, the default ones do. */
+  notify?: NotifyChoice[];
+  /** No destination hears of its incidents. */
+  silent?: boolean;
+  /**
+   * Take up what later refreshes of the datasets show of `origin_asns`: their prefixes and
+   * neighbours.
+   */
+  follow?: boolean;
+}
+
+/** What was known when a watch began. A stored watch has none unless a server is watching. */
+export interface WatchBaseline {
+  /**
+   * `table` if it began from the routes that stood, `updates` if it knows only what was
+   * announced since, and `loading` until that is settled.
+   */
+  state: "loading" | "table" | "updates";
+  /** More about that, for a person. */
+  message: string;
+}
+
+/** Whose routes to look up. */
+export interface WatchSuggestParams {
+  /** The origins. */
+  asns: number | string | (number | string)[];
+}
+
+/** What `from_asns` would add to a watch. */
+export interface WatchSuggestion {
+  /** The origins. */
+  origin_asns: ASN[];
+  /** The prefixes that they originate. */
+  prefixes: string[];
+  /** Prefixes that other ASes originate too, and more-specifics of others, which are ignored. */
+  prefix_rules: PrefixRule[];
+  /** All their neighbours, since a peer or a customer may be next to the origin too. */
+  upstream_asns: ASN[];
+  /** What the datasets show to be wrong already. */
+  problems: string[];
+  /** What could not be chosen, and why. */
+  warnings: string[];
+}
+
+/** How many to list. */
+export interface WatchGapsParams {
+  /** The most gaps to return. The default is `100`. */
+  limit?: number;
+}
+
+/** A time in which the watches did not get the live feed. Times are RFC 3339. */
+export interface WatchGap {
+  /** Its id. */
+  id: number;
+  /** When it began. */
+  start: string;
+  /** When it ended. */
+  end: string;
+  /** Why the feed was missed. */
+  reason: string;
+  /** How much of it has been read from the archives. It is `waiting` until their files appear. */
+  state: "waiting" | "filled" | "partly_filled" | "unfilled";
+  /** What is missing, and why. */
+  message?: string;
+}
+
+/** The gaps. */
+export interface WatchGapsResult {
+  /** The gaps, newest first. */
+  gaps: WatchGap[];
 }

@@ -1,0 +1,21 @@
+ALTER TABLE watches ADD COLUMN options TEXT; -- JSON: its rules, beyond prefixes and origins
+ALTER TABLE watches ADD COLUMN learnt TEXT;  -- JSON: what it has taken from the datasets
+ALTER TABLE watches ADD COLUMN roas TEXT;    -- JSON: the VRPs that covered its prefixes at the last refresh
+
+ALTER TABLE incidents ADD COLUMN severity TEXT NOT NULL DEFAULT 'warning';
+ALTER TABLE incidents ADD COLUMN details TEXT; -- JSON
+-- The value of watches_version when anything but the monitor last changed the row.
+ALTER TABLE incidents ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
+UPDATE incidents SET severity = 'critical' WHERE reasons ->> 0 IN ('unexpected_origin', 'rpki_invalid');
+
+CREATE INDEX incidents_by_revision ON incidents (revision) WHERE revision > 0;
+
+-- Times in which the watches did not get the live feed, in unix microseconds.
+CREATE TABLE gaps (
+    id      INTEGER PRIMARY KEY AUTOINCREMENT,
+    began   INTEGER NOT NULL,
+    ended   INTEGER NOT NULL,
+    reason  TEXT NOT NULL,
+    state   TEXT NOT NULL,
+    message TEXT NOT NULL
+) STRICT;
