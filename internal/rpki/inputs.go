@@ -16,6 +16,7 @@ import (
 // Inputs gathers exports and SLURM files, in any order. The zero Inputs is empty.
 type Inputs struct {
 	payloads   Payloads
+	expiries   []int64 // one for each of payloads.VRPs
 	exceptions exceptions
 	anchors    anchors
 	asOf       time.Time
@@ -33,13 +34,14 @@ func (in *Inputs) Result() (Payloads, time.Time, error) {
 		const message = "a SLURM file holds only local exceptions: give a validator's export too, and not an empty one"
 		return Payloads{}, time.Time{}, errors.New(message)
 	}
+	payloads.Expiring = in.expiring()
 	in.exceptions.apply(&payloads)
 	payloads.Normalize()
 	return payloads, in.asOf, nil
 }
 
 // vrpText is a VRP as an export spells it.
-type vrpText struct{ prefix, maxLength, asn, ta []byte }
+type vrpText struct{ prefix, maxLength, asn, ta, expires []byte }
 
 func (in *Inputs) addVRP(text *vrpText) error {
 	prefix, err := parsePrefix(string(text.prefix))
@@ -75,8 +77,10 @@ func (in *Inputs) addVRP(text *vrpText) error {
 	// Double the list when it is full. The smaller steps of append would copy it many times.
 	if vrps := in.payloads.VRPs; len(vrps) == cap(vrps) {
 		in.payloads.VRPs = slices.Grow(vrps, len(vrps))
+		in.expiries = slices.Grow(in.expiries, len(vrps))
 	}
 	in.payloads.VRPs = append(in.payloads.VRPs, vrp)
+	in.expiries = append(in.expiries, parseExpiry(text.expires))
 	return nil
 }
 
@@ -138,6 +142,8 @@ func (text *vrpText) field(name string) *[]byte {
 		return &text.maxLength
 	case "ta", "tal", "trustanchor":
 		return &text.ta
+	case "expires", "notafter":
+		return &text.expires
 	}
 	return nil
 }
@@ -148,4 +154,5 @@ func (text *vrpText) reset() {
 	text.maxLength = text.maxLength[:0]
 	text.asn = text.asn[:0]
 	text.ta = text.ta[:0]
+	text.expires = text.expires[:0]
 }

@@ -203,18 +203,44 @@ func (j *jsonReader) fieldFor(quotedKey []byte) *[]byte {
 	return field
 }
 
-// readSources takes the trust anchor from Routinator's extended format. It ignores any other shape.
+// A roaSource is one of the ROAs or local exceptions that a VRP comes from, in Routinator's extended format.
+type roaSource struct {
+	TAL           string         `json:"tal"`
+	Validity      validity       `json:"validity"`
+	ChainValidity validity       `json:"chainValidity"`
+	Stale         jsontext.Value `json:"stale"` // when a manifest or a CRL above it runs out
+}
+
+type validity struct {
+	NotAfter jsontext.Value `json:"notAfter"`
+}
+
+// expiry returns the earliest of the source's times.
+func (s roaSource) expiry() int64 {
+	parse := func(value jsontext.Value) int64 { return parseExpiry(appendText(nil, value)) }
+	return min(parse(s.Validity.NotAfter), parse(s.ChainValidity.NotAfter), parse(s.Stale))
+}
+
+// readSources takes the trust anchor and the expiry from a list of roaSource. It ignores any other shape.
 func (j *jsonReader) readSources() error {
 	value, err := j.dec.ReadValue()
 	if err != nil {
 		return err
 	}
-	var sources []struct {
-		TAL string `json:"tal"`
-	}
+	var sources []roaSource
 	hasSource := json.Unmarshal(value, &sources) == nil && len(sources) > 0
-	if hasSource && len(j.text.ta) == 0 {
+	if !hasSource {
+		return nil
+	}
+	if len(j.text.ta) == 0 {
 		j.text.ta = append(j.text.ta, sources[0].TAL...)
+	}
+	if len(j.text.expires) == 0 {
+		var latest int64
+		for _, source := range sources {
+			latest = max(latest, source.expiry())
+		}
+		j.text.expires = strconv.AppendInt(j.text.expires, latest, 10)
 	}
 	return nil
 }

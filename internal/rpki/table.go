@@ -79,9 +79,9 @@ func (t *Table) guessColumns(cells []string) bool {
 	}
 	switch {
 	case hasVRPAt(0):
-		return t.ReadHeading([]string{"asn", "prefix", "maxlength", "ta"})
+		return t.ReadHeading([]string{"asn", "prefix", "maxlength", "ta", "expires"})
 	case hasVRPAt(1):
-		return t.ReadHeading([]string{"uri", "asn", "prefix", "maxlength"})
+		return t.ReadHeading([]string{"uri", "asn", "prefix", "maxlength", "notbefore", "notafter"})
 	}
 	return false
 }

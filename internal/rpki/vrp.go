@@ -61,19 +61,15 @@ func WithProvider(aspas []ASPA, providers []uint32) []ASPA {
 
 // Payloads are the contents of one or more exports.
 type Payloads struct {
-	VRPs  []VRP
-	ASPAs []ASPA
+	VRPs     []VRP
+	ASPAs    []ASPA
+	Expiring []Expiry // those of the VRPs that are about to expire, in order
 }
 
 // Normalize sorts the payloads and merges duplicates. The outcome does not
 // depend on the order in which they were read.
 func (p *Payloads) Normalize() {
-	slices.SortFunc(p.VRPs, func(v, w VRP) int {
-		if order := v.Compare(w); order != 0 {
-			return order
-		}
-		return compareAnchors(v.TA, w.TA)
-	})
+	slices.SortFunc(p.VRPs, compareWithAnchors)
 	p.VRPs = slices.CompactFunc(p.VRPs, func(v, w VRP) bool { return v.Compare(w) == 0 })
 
 	// Several ASPAs of one customer count as their union.
@@ -96,6 +92,14 @@ func normalizeProviders(providers []uint32) []uint32 {
 	}
 	slices.Sort(providers)
 	return slices.Compact(providers)
+}
+
+// compareWithAnchors orders VRPs so that the first among duplicates is the one to keep.
+func compareWithAnchors(v, w VRP) int {
+	if order := v.Compare(w); order != 0 {
+		return order
+	}
+	return compareAnchors(v.TA, w.TA)
 }
 
 // compareAnchors puts an anchor that has a name first.

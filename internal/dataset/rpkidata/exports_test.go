@@ -1,6 +1,7 @@
 package rpkidata_test
 
 import (
+	"maps"
 	"net/netip"
 	"os/exec"
 	"regexp"
@@ -67,6 +68,16 @@ func TestRealRoutesAgainstTheWholeRPKI(t *testing.T) {
 	own := selected(t, catalog, rpkidata.Selection{ASNs: []uint32{13335}})
 	if info.Count != 723521 || info.Facts[rpkidata.FactASPAs] != 100 || len(own) != 4119 || own[0].TA != "APNIC" {
 		t.Fatalf("got %+v, and %d for AS13335", info, len(own))
+	}
+
+	byAnchor := map[string]int{}
+	for _, e := range expiring(t, catalog) {
+		byAnchor[e.TA]++
+	}
+	// Every VRP of the RIPE NCC has less than a day left, which is routine.
+	want := map[string]int{"AFRINIC": 6, "APNIC": 5770, "LACNIC": 10797, "RIPENCC": 2}
+	if !maps.Equal(byAnchor, want) {
+		t.Errorf("expiring VRPs: got %v, want %v", byAnchor, want)
 	}
 
 	check := checker(t, catalog, selected(t, catalog, rpkidata.Selection{}))

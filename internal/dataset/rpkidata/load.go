@@ -81,6 +81,9 @@ func (l *loader) Save(ctx context.Context, s dataset.Saver) (dataset.Stats, erro
 	if err := saveASPAs(ctx, s, payloads.ASPAs); err != nil {
 		return dataset.Stats{}, err
 	}
+	if err := saveExpiring(ctx, s, payloads.Expiring); err != nil {
+		return dataset.Stats{}, err
+	}
 	return dataset.Stats{
 		Count:  int64(len(payloads.VRPs)),
 		MadeAt: asOf,

@@ -19,3 +19,10 @@ CREATE TABLE gaps (
     state   TEXT NOT NULL,
     message TEXT NOT NULL
 ) STRICT;
+
+-- The VRPs that were about to expire when the rpki dataset's export was made.
+CREATE TABLE rpki_expiring (
+    position INTEGER PRIMARY KEY, -- in the order of VRPs
+    vrp      BLOB NOT NULL,       -- packed as in rpki_blocks
+    expires  INTEGER NOT NULL     -- unix seconds
+) STRICT;
