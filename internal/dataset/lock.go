@@ -21,10 +21,13 @@ func (c *Catalog) lock(ctx context.Context, j *job) (unlock func(), err error) {
 	if err := os.MkdirAll(filepath.Dir(lock.Path()), 0o755); err != nil {
 		return nil, err
 	}
-	if locked, err := lock.TryLock(); err == nil && !locked {
+	locked, err := lock.TryLock()
+	// TryLockContext is only for a lock that is not held, because a cancel fails it even if the lock is.
+	if err == nil && !locked {
 		j.setProgress(Progress{Name: j.Name, Stage: Waiting})
+		_, err = lock.TryLockContext(ctx, 50*time.Millisecond)
 	}
-	if _, err := lock.TryLockContext(ctx, 50*time.Millisecond); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return func() { _ = lock.Unlock() }, nil

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
@@ -249,6 +250,20 @@ func TestARefreshInAnotherProcessIsSeenAsItRunsAndAfter(t *testing.T) {
 		t.Errorf("it ended in %v and %+v", err, status(t, server))
 	}
 	eventually(t, "the index is swapped", indexHolds(2))
+}
+
+func TestARefreshThatIsCancelledAtOnceFreesItsLock(t *testing.T) {
+	// The garbage collector would close a lock that was left behind, and so hide it.
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	c := open(t, t.TempDir(), time.Hour, datasettest.File(t, "1\n"))
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	for range 20 {
+		_, _ = c.Refresh(dataset.Request{Name: "numbers"}).Wait(cancelled, func(dataset.Progress) {})
+		if status(t, c).Refreshing {
+			t.Fatal("the dataset is still locked")
+		}
+	}
 }
 
 func TestScheduledRefreshLoadsAndFollows(t *testing.T) {
