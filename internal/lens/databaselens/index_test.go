@@ -115,6 +115,30 @@ func hasIndexed(n int64) func(api.AutoIndexStatus) bool {
 	return func(job api.AutoIndexStatus) bool { return job.IndexedFiles == n && job.Error == "" }
 }
 
+func rename(t *testing.T, from, to string) {
+	t.Helper()
+	if err := os.Rename(from, to); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// removeArchiveBetweenRounds moves an archive of two indexed files away, and waits until the job has failed
+// to list it but still counts both. A round that is under way rightly counts the files that vanish as not
+// indexed, so after such a round the archive is put back for another try.
+func removeArchiveBetweenRounds(t *testing.T, server *apptest.Server, dir string) {
+	t.Helper()
+	cannotList := func(job api.AutoIndexStatus) bool { return strings.Contains(job.Error, "cannot search") }
+	for range 100 {
+		rename(t, dir, dir+".away")
+		if awaitJob(t, server, cannotList).IndexedFiles == 2 {
+			return
+		}
+		rename(t, dir+".away", dir)
+		awaitJob(t, server, hasIndexed(2))
+	}
+	t.Fatal("the job forgets its counts when it cannot list the archive")
+}
+
 func TestOneServerKeepsRecentFilesIndexed(t *testing.T) {
 	recent := hourOfFiles(time.Now().UTC().Add(-5 * time.Hour).Truncate(time.Hour))
 	other := archivetest.File{Collector: "rrc01", Start: recent[0].Start, Data: recent[0].Data}
@@ -134,10 +158,7 @@ func TestOneServerKeepsRecentFilesIndexed(t *testing.T) {
 		t.Errorf("the second server leads too: %+v", job)
 	}
 
-	if err := os.Rename(dir, dir+".away"); err != nil {
-		t.Fatal(err)
-	}
-	awaitJob(t, first, func(job api.AutoIndexStatus) bool { return strings.Contains(job.Error, "cannot search") })
+	removeArchiveBetweenRounds(t, first, dir)
 	response := first.Request("GET", "/metrics", "", nil)
 	defer response.Body.Close()
 	metrics, _ := io.ReadAll(response.Body)
@@ -151,9 +172,7 @@ func TestOneServerKeepsRecentFilesIndexed(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(dir+".away", recent[2].Path()), recent[2].Data, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if err := os.Rename(dir+".away", dir); err != nil {
-		t.Fatal(err)
-	}
+	rename(t, dir+".away", dir)
 	if job := awaitJob(t, second, hasIndexed(3)); !job.Leader {
 		t.Errorf("after a takeover: %+v", job)
 	}
