@@ -19,9 +19,7 @@ import (
 
 // startWorker starts a worker process with a home and a cache of its own.
 func startWorker(t *testing.T, args ...string) (kill func()) {
-	s := newShell(t)
-	config := s.write("worker.toml", "nats.patience = 1")
-	stderr, kill := s.start(append([]string{"worker", "--config", config}, args...)...)
+	stderr, kill := newShell(t).start(append([]string{"worker"}, args...)...)
 	line, _ := bufio.NewReader(stderr).ReadString('\n')
 	if !strings.Contains(line, "is taking files") {
 		t.Fatalf("the worker said %q", line)
@@ -147,7 +145,8 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	kill()
 
 	host := strings.TrimPrefix(server.URL, "http://")
-	kill = startWorker(t, "--nats", url, "--allow-host", host)
+	impatient := s.write("worker.toml", "nats.patience = 2") // so that the killed worker is soon missed
+	kill = startWorker(t, "--nats", url, "--allow-host", host, "--config", impatient)
 	reached := make(chan struct{})
 	answer := make(chan string)
 	server.Inject(file.Path(), func(w http.ResponseWriter, r *http.Request, serve http.HandlerFunc) {
@@ -160,7 +159,7 @@ func TestWorkersApplyTheirOwnRulesAndOutliveAKill(t *testing.T) {
 	}()
 	<-reached
 	kill()
-	startWorker(t, "--nats", url, "--allow-host", host)
+	startWorker(t, "--nats", url, "--allow-host", host, "--config", impatient)
 	if got := <-answer; got != want {
 		t.Errorf("after a kill, got %d bytes of %d", len(got), len(want))
 	}

@@ -14,6 +14,7 @@ import (
 	"monocle/internal/fetch"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
+	"monocle/internal/history/cluster"
 	"monocle/internal/history/cluster/clustertest"
 	"monocle/internal/route/rows"
 )
@@ -25,8 +26,7 @@ type cachingWorker struct {
 }
 
 // startCachingWorker starts a worker with its cache in dir, or with none if dir is empty.
-func startCachingWorker(t *testing.T, url, dir string) cachingWorker {
-	c := connect(t, url)
+func startCachingWorker(t *testing.T, c *cluster.Cluster, dir string) cachingWorker {
 	backend := local()
 	if dir != "" {
 		backend.Cache = cache.New(cache.Options{Fetcher: fetch.New(fetch.Options{}), Dir: dir, MaxSize: 1 << 30})
@@ -61,11 +61,11 @@ func distinctFiles(t *testing.T, n int) []archive.File {
 	return files
 }
 
-// countCached searches all the files at once from a new connection, checks the
+// countCached searches all the files at once, checks the
 // number of rows, and returns how many files were read from a cache.
-func countCached(t *testing.T, url string, files []archive.File) int {
+func countCached(t *testing.T, c *cluster.Cluster, files []archive.File) int {
 	t.Helper()
-	s := newSearch(connect(t, url), len(files), files)
+	s := newSearch(c, len(files), files)
 	found := 0
 	err := s.Ordered(t.Context(), rows.Query{}, func(block *rows.Block) error {
 		found += block.Len()
@@ -106,12 +106,12 @@ func TestAFileGoesBackToTheWorkerThatCachedIt(t *testing.T) {
 		t.Fatal(err)
 	}
 	dir := t.TempDir()
-	first := startCachingWorker(t, url, dir)
-	startCachingWorker(t, url, t.TempDir())
+	first := startCachingWorker(t, connect(t, url), dir)
+	startCachingWorker(t, connect(t, url), t.TempDir())
 	files := distinctFiles(t, 24)
 	wantCached := func(when string, files []archive.File, want int) {
 		t.Helper()
-		if got := countCached(t, url, files); got != want {
+		if got := countCached(t, connect(t, url), files); got != want {
 			t.Errorf("%s, %d files were cached, want %d", when, got, want)
 		}
 	}
@@ -119,11 +119,11 @@ func TestAFileGoesBackToTheWorkerThatCachedIt(t *testing.T) {
 	wantCached("at first", files[:16], 0)
 	wantCached("in another window", files[4:], 12)
 	first.crash()
-	startCachingWorker(t, url, dir)
+	startCachingWorker(t, connect(t, url), dir)
 	wantCached("after a restart", files, 24)
-	startCachingWorker(t, url, t.TempDir())
+	startCachingWorker(t, connect(t, url), t.TempDir())
 	wantCached("with one more worker", files, 24)
-	startCachingWorker(t, url, dir)
+	startCachingWorker(t, connect(t, url), dir)
 	wantCached("with a shared directory", files, 24)
 }
 
@@ -141,9 +141,9 @@ func TestAFirstSearchUsesEveryWorker(t *testing.T) {
 	defer server.Close()
 	for i := range files {
 		files[i].Location = server.URL + "/" + strconv.Itoa(i)
-		startCachingWorker(t, url, t.TempDir())
+		startCachingWorker(t, connect(t, url), t.TempDir())
 	}
-	countCached(t, url, files)
+	countCached(t, connect(t, url), files)
 }
 
 func TestTheFilesOfAStuckOrDeadWorkerGoToTheOthers(t *testing.T) {
@@ -152,19 +152,21 @@ func TestTheFilesOfAStuckOrDeadWorkerGoToTheOthers(t *testing.T) {
 		t.Run(fate, func(t *testing.T) {
 			t.Parallel()
 			url := clustertest.Start(t, 0).ClientURL()
-			holder := startCachingWorker(t, url, t.TempDir())
+			holder := startCachingWorker(t, connectImpatiently(t, url), t.TempDir())
 			files := distinctFiles(t, 5)
-			countCached(t, url, files)
+			countCached(t, connectImpatiently(t, url), files)
 			endless := newSource(t, withdrawals(100))
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()
-			startSearch(ctx, connect(t, url), endless.file)
+			startSearch(ctx, connectImpatiently(t, url), endless.file)
 			<-endless.stalled
-			startCachingWorker(t, url, t.TempDir())
+			startCachingWorker(t, connectImpatiently(t, url), t.TempDir())
 
 			cached := make(chan int)
-			go func() { cached <- countCached(t, url, files) }()
-			awaitQueue(t, url, 6)
+			go func() { cached <- countCached(t, connectImpatiently(t, url), files) }()
+			awaitStream(t, url, "the files for a second time", func(s jetstream.StreamState) bool {
+				return s.LastSeq > uint64(2*len(files))
+			})
 			if fate == "dead" {
 				holder.crash()
 			}
@@ -180,15 +182,15 @@ func TestTheFilesOfAStuckOrDeadWorkerGoToTheOthers(t *testing.T) {
 func TestAWorkerLeavesNothingInNATS(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	startCachingWorker(t, url, t.TempDir())
-	startCachingWorker(t, url, t.TempDir()).stop()
+	startCachingWorker(t, connectImpatiently(t, url), t.TempDir())
+	startCachingWorker(t, connectImpatiently(t, url), t.TempDir()).stop()
 	js := openJetStream(t, url)
 	stream, err := js.Stream(t.Context(), "MONOCLE")
 	if err != nil || stream.CachedInfo().State.Consumers != 2 {
 		t.Fatalf("a worker that stopped has left its consumer: %v", err)
 	}
 
-	startCachingWorker(t, url, t.TempDir()).crash()
+	startCachingWorker(t, connectImpatiently(t, url), t.TempDir()).crash()
 	if _, err := js.Publish(t.Context(), "monocle.files.GONE", []byte("from a search that was killed")); err != nil {
 		t.Fatal(err)
 	}

@@ -32,9 +32,17 @@ import (
 	"monocle/internal/route/rows"
 )
 
-const patience = time.Second
-
+// connect has more patience than a loaded machine can use up, so that no worker is taken for lost.
 func connect(t *testing.T, url string) *cluster.Cluster {
+	return connectWithPatience(t, url, 10*time.Second)
+}
+
+// connectImpatiently is for a test that waits for the patience to run out.
+func connectImpatiently(t *testing.T, url string) *cluster.Cluster {
+	return connectWithPatience(t, url, time.Second)
+}
+
+func connectWithPatience(t *testing.T, url string, patience time.Duration) *cluster.Cluster {
 	c := cluster.New(cluster.Options{
 		URL:      url,
 		Patience: patience,
@@ -51,8 +59,8 @@ func local() history.Local {
 
 // startWorker starts a worker that reads one file at a time. The crash function
 // cuts it off from NATS without warning.
-func startWorker(t *testing.T, url string) (crash func()) {
-	return startCachingWorker(t, url, "").crash
+func startWorker(t *testing.T, c *cluster.Cluster) (crash func()) {
+	return startCachingWorker(t, c, "").crash
 }
 
 // withdrawals returns MRT records whose rows do not compress to nothing.
@@ -146,7 +154,7 @@ func TestALostWorkersFileIsRedoneWithNothingLostOrRepeated(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
 	data := withdrawals(60_000)
-	crash := startWorker(t, url)
+	crash := startWorker(t, connectImpatiently(t, url))
 	source := newSource(t, data)
 
 	spy, err := nats.Connect(url)
@@ -163,11 +171,11 @@ func TestALostWorkersFileIsRedoneWithNothingLostOrRepeated(t *testing.T) {
 	})
 	_ = spy.Flush()
 
-	answers := startSearch(t.Context(), connect(t, url), source.file)
+	answers := startSearch(t.Context(), connectImpatiently(t, url), source.file)
 	<-sent.Done()
 	spy.Close()
 	crash()
-	startWorker(t, url)
+	startWorker(t, connectImpatiently(t, url))
 	(<-answers).mustEqual(t, <-startSearch(t.Context(), local(), onDisk(t, data)))
 }
 
@@ -177,9 +185,9 @@ func TestASearchOutlastsARestartOfNATS(t *testing.T) {
 	data := withdrawals(100)
 	url := server.ClientURL()
 	port := server.Addr().(*net.TCPAddr).Port
-	startWorker(t, url)
+	startWorker(t, connectImpatiently(t, url))
 	source := newSource(t, data)
-	answers := startSearch(t.Context(), connect(t, url), source.file, onDisk(t, data))
+	answers := startSearch(t.Context(), connectImpatiently(t, url), source.file, onDisk(t, data))
 	<-source.stalled
 	server.Shutdown()
 	<-source.left
@@ -190,7 +198,7 @@ func TestASearchOutlastsARestartOfNATS(t *testing.T) {
 func TestACancelStopsTheWorkerAndEmptiesTheQueue(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	startWorker(t, url)
+	startWorker(t, connect(t, url))
 	source := newSource(t, withdrawals(100))
 	queued := onDisk(t, withdrawals(100))
 	ctx, cancel := context.WithCancel(t.Context())
@@ -215,7 +223,7 @@ func TestAStalledReaderHoldsBackItsOwnFilesAndNoWorker(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
 	data := withdrawals(30_000)
-	startWorker(t, url)
+	startWorker(t, connect(t, url))
 	var fetched atomic.Int32
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fetched.Add(1)
@@ -282,9 +290,9 @@ func TestWhatIsMissingIsNamed(t *testing.T) {
 func TestASearchEndsWhenItsLastWorkerHasGone(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	crash := startWorker(t, url)
+	crash := startWorker(t, connectImpatiently(t, url))
 	source := newSource(t, withdrawals(100))
-	answers := startSearch(t.Context(), connect(t, url), source.file)
+	answers := startSearch(t.Context(), connectImpatiently(t, url), source.file)
 	<-source.stalled
 	crash()
 	if a := <-answers; a.err == nil || !strings.Contains(a.err.Error(), "no workers") || a.text != "" {
@@ -295,7 +303,7 @@ func TestASearchEndsWhenItsLastWorkerHasGone(t *testing.T) {
 func TestAWorkerChecksTheListedSize(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	startWorker(t, url)
+	startWorker(t, connect(t, url))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = w.Write(withdrawals(5))
 	}))

@@ -50,7 +50,7 @@ func ignoreCount(int) error { return nil }
 func TestActivityMayExceedTheLargestMessage(t *testing.T) {
 	t.Parallel()
 	url := clustertest.StartWithConfig(t, "jetstream {}, max_payload: 8KB").ClientURL()
-	startWorker(t, url)
+	startWorker(t, connect(t, url))
 	file := onDisk(t, withdrawals(1000)) // Each is from another peer.
 	want, _ := countingPass(t, nil, true, file).File(t.Context(), 0, ignoreCount)
 	got, err := countingPass(t, connect(t, url), true, file).File(t.Context(), 0, ignoreCount)
@@ -62,7 +62,7 @@ func TestActivityMayExceedTheLargestMessage(t *testing.T) {
 func TestAPassLeavesNoSubscription(t *testing.T) {
 	t.Parallel()
 	s := clustertest.Start(t, 0)
-	startWorker(t, s.ClientURL())
+	startWorker(t, connect(t, s.ClientURL()))
 	c := connect(t, s.ClientURL())
 	file := onDisk(t, withdrawals(1))
 	for range 5 {
@@ -86,8 +86,8 @@ func TestAPassLeavesNoSubscription(t *testing.T) {
 func TestLaterFilesDoNotKeepTheFirstFromItsTurn(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	startWorker(t, url)
-	startWorker(t, url)
+	startWorker(t, connect(t, url))
+	startWorker(t, connect(t, url))
 	othersAreRead := make(chan struct{})
 	slow := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		<-othersAreRead
@@ -126,7 +126,7 @@ func TestLaterFilesDoNotKeepTheFirstFromItsTurn(t *testing.T) {
 func TestASearchOfAnotherVersionIsToldSo(t *testing.T) {
 	t.Parallel()
 	url := clustertest.Start(t, 0).ClientURL()
-	startWorker(t, url)
+	startWorker(t, connect(t, url))
 	js := openJetStream(t, url)
 	failures := make(chan string, 1)
 	_, err := js.Conn().Subscribe("reports", func(report *nats.Msg) {

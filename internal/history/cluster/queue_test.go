@@ -84,7 +84,7 @@ func TestTheQueueFitsTheLimitsOfNATS(t *testing.T) {
 			url := clustertest.StartWithConfig(t, config).ClientURL()
 			var starting sync.WaitGroup
 			for range 3 { // They race to make the queue.
-				starting.Go(func() { startWorker(t, url) })
+				starting.Go(func() { startWorker(t, connect(t, url)) })
 			}
 			starting.Wait()
 			searchManyFiles(t, connect(t, url)).mustEqual(t, want)
@@ -113,7 +113,7 @@ func TestAQueueFromAnEarlierReleaseOutlastsNewLimits(t *testing.T) {
 				Storage:   jetstream.MemoryStorage,
 				MaxAge:    time.Hour,
 			})
-			startWorker(t, url)
+			startWorker(t, connectImpatiently(t, url))
 			account, err := s.LookupAccount("team")
 			if err != nil {
 				t.Fatal(err)
@@ -123,8 +123,8 @@ func TestAQueueFromAnEarlierReleaseOutlastsNewLimits(t *testing.T) {
 				t.Fatal(err)
 			}
 
-			startWorker(t, url)
-			searchManyFiles(t, connect(t, url)).mustEqual(t, want)
+			startWorker(t, connectImpatiently(t, url))
+			searchManyFiles(t, connectImpatiently(t, url)).mustEqual(t, want)
 			info, err := stream.Info(t.Context())
 			if err != nil || info.Config.Storage != c.storage {
 				t.Errorf("got %+v and %v", info, err)
@@ -158,8 +158,8 @@ func TestASearchDoesNotWaitForRoomThatCannotCome(t *testing.T) {
 		MaxBytes:  50,
 		Discard:   jetstream.DiscardNew,
 	})
-	startWorker(t, url)
-	err := (<-startSearch(t.Context(), connect(t, url), onDisk(t, withdrawals(1)))).err
+	startWorker(t, connectImpatiently(t, url))
+	err := (<-startSearch(t.Context(), connectImpatiently(t, url), onDisk(t, withdrawals(1)))).err
 	if err == nil || !strings.Contains(err.Error(), "has no room") {
 		t.Error(err)
 	}
