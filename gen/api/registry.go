@@ -27,6 +27,7 @@ type Handlers struct {
 	IRR      IRRHandler
 	Journal  JournalHandler
 	Live     LiveHandler
+	Notify   NotifyHandler
 	Parse    ParseHandler
 	Pfx2AS   Pfx2ASHandler
 	RIB      RIBHandler
@@ -69,6 +70,8 @@ func (h Handlers) Bindings() []rpc.Binding {
 		LiveStart.Bind(h.Live.Start),
 		LiveExport.Bind(h.Live.Export),
 		LiveCancel.Bind(h.Live.Cancel),
+		NotifyList.Bind(h.Notify.List),
+		NotifyTest.Bind(h.Notify.Test),
 		ParseStart.Bind(h.Parse.Start),
 		ParseExport.Bind(h.Parse.Export),
 		ParseCancel.Bind(h.Parse.Cancel),

@@ -26,6 +26,7 @@ import (
 	"monocle/internal/rpc"
 	"monocle/internal/version"
 	"monocle/internal/watch"
+	"monocle/internal/watch/notify"
 )
 
 // Options are what an App needs besides its configuration.
@@ -53,7 +54,8 @@ type App struct {
 	verifier  *auth.Verifier // nil unless it serves callers who must sign in
 	mirror    *irrdata.Mirror
 	watches   watch.Store
-	monitor   *watch.Monitor   // nil unless it serves
+	monitor   *watch.Monitor // nil unless it serves
+	notifier  *notify.Notifier
 	metrics   *metrics.Metrics // nil unless it serves
 	closers   []func() error
 }
@@ -105,6 +107,8 @@ func (a *App) build(ctx context.Context, options Options) error {
 	if err := a.openCatalog(access.Fetcher, options); err != nil {
 		return err
 	}
+
+	a.openNotifier(options)
 
 	archives := a.openHistory()
 	if err := a.openAutoIndex(archives, options); err != nil {

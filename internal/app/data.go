@@ -64,6 +64,10 @@ func (a *App) startData(ctx context.Context, options Options) error {
 	if _, err := a.catalog.Status(ctx); err != nil {
 		return err
 	}
+	// This comes before any refresh, since a refresh can open an incident.
+	if err := a.notifier.Prepare(ctx); err != nil {
+		return err
+	}
 	if err := a.mirror.AdoptFilter(ctx); err != nil {
 		return err
 	}

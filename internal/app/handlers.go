@@ -21,6 +21,7 @@ import (
 	"monocle/internal/lens/irrlens"
 	"monocle/internal/lens/journallens"
 	"monocle/internal/lens/livelens"
+	"monocle/internal/lens/notifylens"
 	"monocle/internal/lens/parselens"
 	"monocle/internal/lens/pfx2aslens"
 	"monocle/internal/lens/riblens"
@@ -69,6 +70,7 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 		IRR:      irrlens.Lens{Mirror: a.mirror},
 		Journal:  journallens.Lens{Journal: catalog.Journal},
 		Live:     livelens.Lens{Feed: feed, RPKI: rpki},
+		Notify:   notifylens.Lens{Notifier: a.notifier},
 		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
 		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},

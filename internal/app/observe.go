@@ -17,6 +17,7 @@ import (
 func (a *App) observe() {
 	sources := metrics.Sources{Load: a.server.Load, Budget: a.budget.Usage, Catalog: a.catalog, Topics: Topics}
 	sources.AutoIndex = a.autoIndex.Status
+	sources.Notify = a.notifier.Status
 	if a.cluster != nil {
 		sources.Workers = a.cluster.Ready
 	}

@@ -52,6 +52,7 @@ func (a *App) Listen(ctx context.Context) (net.Listener, error) {
 
 // Serve answers clients until ctx ends, and then shuts down gracefully.
 func (a *App) Serve(ctx context.Context, listener net.Listener) error {
+	a.startNotifying(listener)
 	cfg := a.config.Server
 	hub := socket.NewHub(socket.Options{
 		MaxMessageSize: cfg.MaxMessageSize,

@@ -113,6 +113,7 @@ var commands = map[string]func(*cli) *cobra.Command{
 	"ip":        (*cli).ipCommand,
 	"irr":       (*cli).irrCommand,
 	"live":      (*cli).liveCommand,
+	"notify":    (*cli).notifyCommand,
 	"parse":     (*cli).parseCommand,
 	"pfx2as":    (*cli).pfx2asCommand,
 	"rib":       (*cli).ribCommand,

@@ -15,7 +15,7 @@ func (c *cli) configCommand() *cobra.Command {
 		Use:   "config [PREFIX]",
 		Short: "Show each setting and where its value came from",
 		Long: `Show each setting, or those whose names begin with PREFIX, and where its value came
-from: a flag, the environment, a file or the default. Passwords in URLs are left out.`,
+from: a flag, the environment, a file or the default. Secrets are left out.`,
 		Example: "  monocle config\n  monocle config server --config /etc/monocle/monocle.toml",
 		Args:    needArgs(0, 1, "at most the start of a setting's name"),
 		RunE: func(cmd *cobra.Command, args []string) error {

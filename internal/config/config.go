@@ -15,6 +15,7 @@ import (
 //	min, max  the bounds of a number or duration
 //	oneof     the words that it may be
 //	kind      "path", "location" (a path or URL), "bytes" or "host", where the Go type does not say enough
+//	secret    "all" if its value is never shown, or "url" if only its host is
 type Config struct {
 	DataDir   string     `key:"data_dir" default:"$XDG_DATA_HOME/monocle" kind:"path"`
 	CacheDir  string     `key:"cache_dir" default:"$XDG_CACHE_HOME/monocle" kind:"path"`
@@ -40,6 +41,8 @@ type Config struct {
 	Refresh Refresh `key:"refresh"`
 	IP      IP      `key:"ip"`
 
+	Notify map[string]*Destination // the [notify.NAME] tables, by name
+
 	origins  map[string]string
 	warnings []string
 }
@@ -48,6 +51,7 @@ type Config struct {
 type Server struct {
 	Address           string         `key:"address" default:"127.0.0.1" kind:"host"`
 	Port              int            `key:"port" default:"8800" min:"0" max:"65535"` // 0 is any free port
+	PublicURL         string         `key:"public_url"`
 	MaxConcurrentOps  int            `key:"max_concurrent_ops" default:"5" min:"1" max:"10000"`
 	MaxMessageSize    int            `key:"max_message_size" default:"10MiB" min:"1KiB" max:"1GiB" kind:"bytes"`
 	MaxMemory         int64          `key:"max_memory" default:"0" min:"0" kind:"bytes"` // 0 is a share of the machine

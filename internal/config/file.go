@@ -85,7 +85,7 @@ func hint(line string) string {
 func (l layer) add(path, prefix string, table map[string]any) error {
 	for _, key := range slices.Sorted(maps.Keys(table)) {
 		e := entry{key: prefix + key, origin: path, dir: filepath.Dir(path)}
-		switch v := table[key].(type) {
+		switch v := headersAsList(e.key, table[key]).(type) {
 		case map[string]any:
 			if err := l.add(path, e.key+".", v); err != nil {
 				return err

@@ -56,6 +56,7 @@ func Load(src Sources) (*Config, error) {
 	}
 	flags := src.flagLayer()
 	settings = append(settings, c.IRR.sourceSettings(flags, file)...)
+	settings = append(settings, c.destinationSettings(flags, file)...)
 	// In order of precedence.
 	layers := []layer{flags, src.envLayer(settings), file, src.defaultLayer(settings)}
 
@@ -75,11 +76,14 @@ func Load(src Sources) (*Config, error) {
 		}
 		resolve := func(path string) (string, error) { return src.resolve(e.dir, path) }
 		if err := s.set(e.value, resolve); err != nil {
+			if s.tag.Get("secret") != "" { // The error may quote the value.
+				err = errors.New("takes text in quotes; in a variable, a list's items are separated by commas")
+			}
 			errs = append(errs, e.wrap(err))
 		}
 	}
 
-	errs = append(errs, c.checkAccess())
+	errs = append(errs, c.checkAccess(), c.checkNotify())
 	if c.Auth.OIDC.Issuer != "" && c.origins["auth.required"] == "default" {
 		c.Auth.Required = true
 	}

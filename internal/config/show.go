@@ -20,11 +20,15 @@ type Setting struct {
 	Origin string
 }
 
-// Settings lists every setting, in the order of its declaration.
+// Settings lists every setting, in the order of its declaration, with secrets hidden.
 func (c *Config) Settings() []Setting {
 	all := settingsOf(reflect.ValueOf(c).Elem(), "")
 	for _, name := range slices.Sorted(maps.Keys(c.IRR.Source)) {
 		all = append(all, c.IRR.settingsOf(name)...)
+	}
+	for _, name := range slices.Sorted(maps.Keys(c.Notify)) {
+		unused := func(s setting) bool { return !s.appliesTo(c.Notify[name].Kind) }
+		all = append(all, slices.DeleteFunc(c.settingsOfDestination(name), unused)...)
 	}
 	shown := make([]Setting, len(all))
 	for i, s := range all {
@@ -41,6 +45,11 @@ func (c *Config) Settings() []Setting {
 }
 
 func (s setting) text(v reflect.Value) string {
+	if secret := s.tag.Get("secret"); secret == "url" {
+		return HostOnly(v.String())
+	} else if secret != "" && !v.IsZero() {
+		return hidden
+	}
 	if level, ok := reflect.TypeAssert[slog.Level](v); ok {
 		return strings.ToLower(level.String())
 	}

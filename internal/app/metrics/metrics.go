@@ -17,6 +17,7 @@ import (
 	"monocle/internal/history"
 	"monocle/internal/history/autoindex"
 	"monocle/internal/version"
+	"monocle/internal/watch/notify"
 )
 
 // Sources are what a scrape looks at.
@@ -26,6 +27,7 @@ type Sources struct {
 	Catalog   *dataset.Catalog
 	Topics    []string
 	AutoIndex func() autoindex.Status
+	Notify    func(context.Context) ([]notify.Status, error)
 	Workers   func(context.Context) error // nil unless searches go to workers
 }
 
@@ -44,6 +46,7 @@ func New(sources Sources) *Metrics {
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		state(sources),
+		deliveries(sources.Notify),
 	)
 	factory := promauto.With(registry)
 	factory.NewGauge(prometheus.GaugeOpts{

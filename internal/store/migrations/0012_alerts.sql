@@ -26,3 +26,24 @@ CREATE TABLE rpki_expiring (
     vrp      BLOB NOT NULL,       -- packed as in rpki_blocks
     expires  INTEGER NOT NULL     -- unix seconds
 ) STRICT;
+
+-- How delivery to each destination of notifications stands. The position is in the journal's queue of incidents.
+CREATE TABLE notify_destinations (
+    name         TEXT PRIMARY KEY,
+    position     INTEGER NOT NULL,
+    sent         INTEGER NOT NULL,
+    dropped      INTEGER NOT NULL,
+    untold       INTEGER NOT NULL,
+    failures     INTEGER NOT NULL,
+    last_success TEXT,
+    last_failure TEXT,
+    last_error   TEXT NOT NULL
+) STRICT;
+
+-- The alerts that are active in an Alertmanager, as of its position.
+CREATE TABLE notify_alerts (
+    destination TEXT NOT NULL,
+    incident    INTEGER NOT NULL,
+    alert       TEXT NOT NULL, -- JSON
+    PRIMARY KEY (destination, incident)
+) STRICT;

@@ -59,6 +59,8 @@ from .types import (
     Locations,
     MatchMode,
     NotifyChoice,
+    NotifyListResult,
+    NotifyTestResult,
     Order,
     OrderBy,
     ParseProgress,
@@ -1073,6 +1075,35 @@ class LiveMethods:
             "request_id": request_id,
         }
         return cast(CancelResult, self._client.call("live.cancel", _params))
+
+
+class NotifyMethods:
+    """Where word of incidents is sent. Only the server's configuration can name a destination."""
+
+    def __init__(self, client: SyncBase) -> None:
+        self._client = client
+
+    def list(self) -> NotifyListResult:
+        """List the destinations of notifications, and how delivery to each stands."""
+        return cast(NotifyListResult, self._client.call("notify.list"))
+
+    def test(
+        self,
+        *,
+        name: str,
+    ) -> NotifyTestResult:
+        """Send a destination a sample message.
+
+        It makes one attempt, and fails with `OPERATION_FAILED` if the destination does not
+        accept it.
+
+        Args:
+            name: Its name.
+        """
+        _params = {
+            "name": name,
+        }
+        return cast(NotifyTestResult, self._client.call("notify.test", _params))
 
 
 class ParseMethods:
@@ -2382,6 +2413,13 @@ class Client(SyncBase):
         return LiveMethods(self)
 
     @property
+    def notify(self) -> NotifyMethods:
+        """Where word of incidents is sent. Only the server's configuration can name a
+        destination.
+        """
+        return NotifyMethods(self)
+
+    @property
     def parse(self) -> ParseMethods:
         """Reading one MRT file."""
         return ParseMethods(self)
@@ -3393,6 +3431,35 @@ class AsyncLiveMethods:
             "request_id": request_id,
         }
         return cast(CancelResult, await self._client.call("live.cancel", _params))
+
+
+class AsyncNotifyMethods:
+    """Where word of incidents is sent. Only the server's configuration can name a destination."""
+
+    def __init__(self, client: AsyncBase) -> None:
+        self._client = client
+
+    async def list(self) -> NotifyListResult:
+        """List the destinations of notifications, and how delivery to each stands."""
+        return cast(NotifyListResult, await self._client.call("notify.list"))
+
+    async def test(
+        self,
+        *,
+        name: str,
+    ) -> NotifyTestResult:
+        """Send a destination a sample message.
+
+        It makes one attempt, and fails with `OPERATION_FAILED` if the destination does not
+        accept it.
+
+        Args:
+            name: Its name.
+        """
+        _params = {
+            "name": name,
+        }
+        return cast(NotifyTestResult, await self._client.call("notify.test", _params))
 
 
 class AsyncParseMethods:
@@ -4700,6 +4767,13 @@ class AsyncClient(AsyncBase):
     def live(self) -> AsyncLiveMethods:
         """BGP updates as they happen, from RIS Live."""
         return AsyncLiveMethods(self)
+
+    @property
+    def notify(self) -> AsyncNotifyMethods:
+        """Where word of incidents is sent. Only the server's configuration can name a
+        destination.
+        """
+        return AsyncNotifyMethods(self)
 
     @property
     def parse(self) -> AsyncParseMethods:

@@ -2497,6 +2497,79 @@ class LiveResult(TypedDict):
     """The age of the RPKI data, if any was used."""
 
 
+DeliveryState: TypeAlias = Literal["new", "ok", "failing"]
+"""How delivery to a destination stands.
+
+- `new`: No server has run with it yet.
+- `ok`: The latest attempt, if there was one, succeeded.
+- `failing`: The latest attempt failed.
+"""
+
+NotifyDestination = TypedDict(
+    "NotifyDestination",
+    {
+        # The name by which a watch chooses it.
+        "name": str,
+        # `webhook`, `slack`, `telegram`, `email`, `alertmanager` or `syslog`.
+        "kind": str,
+        # The scheme, host and port of its URL; absent if the URL is in a file.
+        "address": NotRequired[str],
+        # The sender of its email.
+        "from": NotRequired[str],
+        # The recipients of its email, or its chat.
+        "to": NotRequired[list[str]],
+        # The least that it hears of, unless a watch says otherwise.
+        "min_severity": Severity,
+        # Whether it hears of the watches that choose no destination.
+        "default": bool,
+        # How delivery to a destination stands.
+        "state": DeliveryState,
+        # The last event of the topic `incidents` that has been dealt with.
+        "position": int,
+        # The events after that, whether or not they concern it.
+        "backlog": int,
+        # The messages that it has accepted.
+        "sent": int,
+        # The messages that it refused for good.
+        "dropped": int,
+        # The attempts that have failed since the last success.
+        "failures": int,
+        # When it last accepted a message.
+        "last_success": NotRequired[str],
+        # When an attempt last failed.
+        "last_failure": NotRequired[str],
+        # Why that attempt failed.
+        "last_error": NotRequired[str],
+    },
+)
+"""A `[notify.NAME]` table without its secrets, and its progress. Times are RFC 3339."""
+
+
+class NotifyListParams(TypedDict):
+    """There are none."""
+
+
+class NotifyListResult(TypedDict):
+    """Every destination."""
+
+    destinations: list[NotifyDestination]
+    """The destinations, by name."""
+
+
+class NotifyTestParams(TypedDict):
+    """Which destination."""
+
+    name: str
+    """Its name."""
+
+
+class NotifyTestResult(TypedDict):
+    """The sample was accepted."""
+
+    sent: bool
+    """Always true."""
+
+
 class ParseInput(TypedDict):
     """The file to read."""
 

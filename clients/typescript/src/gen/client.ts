@@ -431,6 +431,36 @@ export class LiveMethods {
   }
 }
 
+/** Where word of incidents is sent. Only the server's configuration can name a destination. */
+export class NotifyMethods {
+  readonly #client: BaseClient;
+
+  constructor(client: BaseClient) {
+    this.#client = client;
+  }
+
+  /** List the destinations of notifications, and how delivery to each stands. */
+  list(
+    params: types.NotifyListParams = {},
+    options?: CallOptions,
+  ): Promise<types.NotifyListResult> {
+    return this.#client.call("notify.list", params, options);
+  }
+
+  /**
+   * Send a destination a sample message.
+   *
+   * It makes one attempt, and fails with `OPERATION_FAILED` if the destination does not accept
+   * it.
+   */
+  test(
+    params: types.NotifyTestParams,
+    options?: CallOptions,
+  ): Promise<types.NotifyTestResult> {
+    return this.#client.call("notify.test", params, options);
+  }
+}
+
 /** Reading one MRT file. */
 export class ParseMethods {
   readonly #client: BaseClient;
@@ -816,6 +846,8 @@ export class Client extends BaseClient {
   readonly irr = new IRRMethods(this);
   /** BGP updates as they happen, from RIS Live. */
   readonly live = new LiveMethods(this);
+  /** Where word of incidents is sent. Only the server's configuration can name a destination. */
+  readonly notify = new NotifyMethods(this);
   /** Reading one MRT file. */
   readonly parse = new ParseMethods(this);
   /** The origins of routed prefixes, from the local `pfx2as` dataset. */

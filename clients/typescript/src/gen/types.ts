@@ -1824,6 +1824,72 @@ export interface Gap {
 /** What the stream delivered, and what it missed. */
 export interface LiveResult extends Outcome {}
 
+/** How delivery to a destination stands. */
+export type DeliveryState =
+  /** No server has run with it yet. */
+  | "new"
+  /** The latest attempt, if there was one, succeeded. */
+  | "ok"
+  /** The latest attempt failed. */
+  | "failing";
+
+/** A `[notify.NAME]` table without its secrets, and its progress. Times are RFC 3339. */
+export interface NotifyDestination {
+  /** The name by which a watch chooses it. */
+  name: string;
+  /** `webhook`, `slack`, `telegram`, `email`, `alertmanager` or `syslog`. */
+  kind: string;
+  /** The scheme, host and port of its URL; absent if the URL is in a file. */
+  address?: string;
+  /** The sender of its email. */
+  from?: string;
+  /** The recipients of its email, or its chat. */
+  to?: string[];
+  /** The least that it hears of, unless a watch says otherwise. */
+  min_severity: Severity;
+  /** Whether it hears of the watches that choose no destination. */
+  default: boolean;
+  /** How delivery to a destination stands. */
+  state: DeliveryState;
+  /** The last event of the topic `incidents` that has been dealt with. */
+  position: number;
+  /** The events after that, whether or not they concern it. */
+  backlog: number;
+  /** The messages that it has accepted. */
+  sent: number;
+  /** The messages that it refused for good. */
+  dropped: number;
+  /** The attempts that have failed since the last success. */
+  failures: number;
+  /** When it last accepted a message. */
+  last_success?: string;
+  /** When an attempt last failed. */
+  last_failure?: string;
+  /** Why that attempt failed. */
+  last_error?: string;
+}
+
+/** There are none. */
+export interface NotifyListParams {}
+
+/** Every destination. */
+export interface NotifyListResult {
+  /** The destinations, by name. */
+  destinations: NotifyDestination[];
+}
+
+/** Which destination. */
+export interface NotifyTestParams {
+  /** Its name. */
+  name: string;
+}
+
+/** The sample was accepted. */
+export interface NotifyTestResult {
+  /** Always true. */
+  sent: boolean;
+}
+
 /** The file to read. */
 export interface ParseInput {
   /**
