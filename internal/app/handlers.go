@@ -40,7 +40,7 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 	rpki := rpkidata.New(catalog)
 	archives := elements.Archive{Source: source, TempDir: cfg.CacheDir, MaxWindow: cfg.Search.MaxWindow}
 	feed := a.liveFeed(options)
-	a.openWatches(feed, rpki, options)
+	a.openWatches(feed, rpki, source, options)
 	database := databaselens.Lens{
 		Refresher: refresher,
 		Mirror:    a.mirror,
@@ -64,7 +64,7 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 		Control:  controllens.Lens{},
 		Country:  countrylens.Lens{},
 		Database: database,
-		Incident: incidentlens.Lens{Store: a.watches},
+		Incident: incidentlens.Lens{Store: a.watches, Monitor: a.monitor},
 		Inspect:  inspect,
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
 		IRR:      irrlens.Lens{Mirror: a.mirror},
@@ -82,7 +82,13 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 			ConnectionsPerAddress: int64(cfg.Limits.ConnectionsPerAddress),
 			RequestsPerMinute:     int64(cfg.Limits.RequestsPerMinute),
 		}},
-		Time:  timelens.Lens{},
-		Watch: watchlens.Lens{Store: a.watches, Monitor: a.monitor, Archive: archives, RPKI: rpki},
+		Time: timelens.Lens{},
+		Watch: watchlens.Lens{
+			Store:         a.watches,
+			Monitor:       a.monitor,
+			Archive:       archives,
+			FeedDownAfter: cfg.Watch.FeedDownAfter,
+			Destinations:  a.destinationNames,
+		},
 	}
 }

@@ -18,6 +18,7 @@ func (a *App) observe() {
 	sources := metrics.Sources{Load: a.server.Load, Budget: a.budget.Usage, Catalog: a.catalog, Topics: Topics}
 	sources.AutoIndex = a.autoIndex.Status
 	sources.Notify = a.notifier.Status
+	sources.Monitor = a.monitor
 	if a.cluster != nil {
 		sources.Workers = a.cluster.Ready
 	}

@@ -2,10 +2,13 @@ package app
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"monocle/internal/app/demo"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/history"
+	"monocle/internal/history/archive"
 	"monocle/internal/live/rislive"
 	"monocle/internal/version"
 	"monocle/internal/watch"
@@ -20,15 +23,27 @@ func (a *App) liveFeed(options Options) *rislive.Feed {
 	return rislive.New(dial, a.config.Live.SilenceAfter)
 }
 
-func (a *App) openWatches(feed *rislive.Feed, rpki *rpkidata.Data, options Options) {
-	a.watches = watch.Store{Catalog: a.catalog}
+func (a *App) openWatches(feed *rislive.Feed, rpki *rpkidata.Data, archives *history.Source, options Options) {
+	a.watches = watch.Store{Catalog: a.catalog, RPKI: rpki}
 	a.catalog.OnRefresh(rpkidata.Name, a.watches.ReviewAll)
-	if options.Serving {
-		a.monitor = &watch.Monitor{Store: a.watches, Feed: feed, RPKI: rpki, Log: a.log}
+	if !options.Serving {
+		return
+	}
+	settings := a.config.Watch
+	a.monitor = &watch.Monitor{Store: a.watches, Feed: feed, Log: a.log, Options: watch.Options{
+		FeedDownAfter: settings.FeedDownAfter,
+		MaxRoutes:     settings.MaxRoutes,
+		Collectors:    settings.Collectors,
+	}}
+	if settings.UseArchives {
+		a.monitor.Archives = archives
 	}
 }
 
 func (a *App) startWatching(ctx context.Context, options Options) error {
+	if _, err := (archive.Query{Collectors: a.config.Watch.Collectors}).Normalize(); err != nil {
+		return fmt.Errorf("watch.collectors: %w", err)
+	}
 	if options.Demo {
 		bank := &rules.Watch{
 			Name:     "Example Bank (synthetic)",
@@ -39,6 +54,6 @@ func (a *App) startWatching(ctx context.Context, options Options) error {
 			return err
 		}
 	}
-	a.inBackground(a.monitor.Run)
+	a.inBackground(func(ctx context.Context) { a.monitor.Run(ctx, a.budget) })
 	return nil
 }

@@ -29,6 +29,7 @@ type Config struct {
 	Auth    Auth    `key:"auth"`
 	Journal Journal `key:"journal"`
 	Live    Live    `key:"live"`
+	Watch   Watch   `key:"watch"`
 	Search  Search  `key:"search"`
 	Cache   Cache   `key:"cache"`
 	Index   Index   `key:"index"`
@@ -106,6 +107,14 @@ type Journal struct {
 type Live struct {
 	URL          string        `key:"url" default:"wss://ris-live.ripe.net/v1/ws/"`
 	SilenceAfter time.Duration `key:"silence_after" default:"60" min:"1ms"`
+}
+
+// Watch is the [watch] table: how a server monitors the watches.
+type Watch struct {
+	FeedDownAfter time.Duration `key:"feed_down_after" default:"180" min:"1ms"`
+	MaxRoutes     int           `key:"max_routes" default:"20000000" min:"1"`
+	UseArchives   bool          `key:"use_archives" default:"true"`
+	Collectors    []string      `key:"collectors" split:"spaces"` // whose files give the table and fill gaps
 }
 
 // Cache is the [cache] table.

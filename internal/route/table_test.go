@@ -54,7 +54,8 @@ func TestTableEqualsAFlatMap(t *testing.T) {
 			before := table.Get(id.session, id.key)
 			switch choice := random.IntN(20); {
 			case choice == 0:
-				removed := maps.Collect(table.EndSession(id.session))
+				removed := map[route.Key]int{}
+				table.EndSession(id.session, func(key route.Key, value int) { removed[key] = value })
 				if removed[id.key] != before {
 					t.Fatalf("seed %d: EndSession returned another value for %v", seed, id)
 				}
@@ -65,7 +66,7 @@ func TestTableEqualsAFlatMap(t *testing.T) {
 				}
 				delete(want, id)
 			default:
-				if table.Announce(id.session, id.key, new(step)) != before {
+				if table.Announce(id.session, id.key, step) != before {
 					t.Fatalf("seed %d: Announce returned another value for %v", seed, id)
 				}
 				want[id] = step
@@ -79,7 +80,18 @@ func TestTableEqualsAFlatMap(t *testing.T) {
 			if _, twice := got[id]; twice {
 				t.Fatalf("seed %d: %v stands twice", seed, id)
 			}
-			got[id] = *entry.Value
+			got[id] = entry.Value
+		}
+		for _, id := range ids {
+			var found int
+			for entry := range table.RoutesTo(id.key.Prefix()) {
+				if entry.Session == id.session && entry.Key == id.key {
+					found = entry.Value
+				}
+			}
+			if found != max(0, want[id]) {
+				t.Fatalf("seed %d: RoutesTo gives %d for %v, want %d", seed, found, id, want[id])
+			}
 		}
 		if !maps.Equal(got, want) {
 			t.Fatalf("seed %d: got %v, want %v", seed, got, want)
@@ -91,7 +103,7 @@ func TestMemoryFallsWhenRoutesGo(t *testing.T) {
 	var table route.Table[int]
 	ids := allRouteIDs()
 	for _, id := range ids {
-		table.Announce(id.session, id.key, new(1))
+		table.Announce(id.session, id.key, 1)
 	}
 	full := table.Memory()
 	table.Withdraw(ids[0].session, ids[0].key)
@@ -99,7 +111,7 @@ func TestMemoryFallsWhenRoutesGo(t *testing.T) {
 		t.Errorf("a withdrawal left %d of %d bytes", table.Memory(), full)
 	}
 	for _, id := range ids {
-		table.EndSession(id.session)
+		table.EndSession(id.session, nil)
 	}
 	if table.Memory() != 0 {
 		t.Errorf("an empty table takes %d bytes", table.Memory())

@@ -30,6 +30,15 @@ type entry struct {
 	maxLength uint8
 }
 
+// NewIndex returns the Index of VRPs that are in order.
+func NewIndex(vrps []VRP) *Index {
+	index := new(Index)
+	for _, vrp := range vrps {
+		index.Add(vrp)
+	}
+	return index
+}
+
 // Add adds a VRP. Those of one prefix must be added one after another.
 func (x *Index) Add(v VRP) {
 	if v.Prefix != x.lastPrefix {

@@ -2,76 +2,81 @@ package watch
 
 import (
 	"context"
-	"fmt"
-	"maps"
-	"math"
-	"slices"
 
 	"github.com/uptrace/bun"
 
-	"monocle/internal/rpki"
 	"monocle/internal/watch/rules"
 )
 
-// commit applies the pending updates to the stored incidents.
-func (m *Monitor) commit(ctx context.Context, tx bun.Tx, vrps *rpki.Index) error {
-	// A watch may have been deleted since the updates were queued.
-	if err := m.reloadWatches(ctx, tx); err != nil {
-		return err
-	}
-	incidents, err := selectAffected(ctx, tx, m.pending)
-	if err != nil {
-		return err
-	}
-	openCount, err := countOpen(ctx, tx)
-	if err != nil {
-		return err
-	}
+// One transaction records at most this many changes, so that no other writer waits long.
+const changesPerCommit = 500
 
-	tracker := rules.NewTracker(m.rules, vrps, m.Store.recorder(ctx, tx))
-	tracker.Resume(incidents, openCount)
-	for _, update := range m.pending {
-		if err := tracker.Apply(update); err != nil {
+// commit records the tracker's oldest changes.
+func (m *Monitor) commit(ctx context.Context) error {
+	if len(m.tracker.Changes()) == 0 {
+		return nil
+	}
+	var changes []rules.Change
+	var newIDs map[*rules.Incident]int64
+	err := m.Store.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
+		// A watch or an incident may have been changed since the updates were judged.
+		if err := m.catchUp(ctx, tx); err != nil {
 			return err
 		}
-	}
-	if err := tracker.Flush(); err != nil {
+		changes = m.tracker.Changes()
+		changes = changes[:min(len(changes), changesPerCommit)]
+		newIDs, err = m.Store.record(ctx, tx, 0, changes)
+		return err
+	})
+	if err != nil {
 		return err
 	}
-	if tracker.Dropped() > 0 {
-		m.noteGap(fmt.Sprintf("a watch has %d open incidents, and opens no more; narrow it", rules.MaxOpen))
+	for incident, id := range newIDs {
+		incident.ID = id
 	}
-	return m.reloadOffending(ctx, tx)
-}
-
-// selectAffected returns the incidents that the updates could change or reopen.
-func selectAffected(ctx context.Context, tx bun.Tx, updates []rules.Update) ([]*rules.Incident, error) {
-	prefixes := map[string]bool{}
-	earliest := int64(math.MaxInt64)
-	anySessionEnds := false
-	for _, update := range updates {
-		earliest = min(earliest, update.Time)
-		if update.EndsSession() {
-			anySessionEnds = true
-		} else {
-			prefixes[update.Prefix.String()] = true
+	for _, change := range changes {
+		if change.Event == rules.Opened && !m.rules.Covers(change.State.Prefix) {
+			m.backfill.recheck(change.State.FirstSeen)
 		}
 	}
-	closedSince := earliest - rules.ReopenWithin.Microseconds()
-	return selectIncidents(ctx, tx, "(prefix IN (?) AND (closed = 0 OR closed >= ?)) OR (closed = 0 AND ?)",
-		bun.List(slices.Collect(maps.Keys(prefixes))), closedSince, anySessionEnds)
+	m.tracker.Recorded(len(changes))
+	return nil
 }
 
-// countOpen returns the number of open incidents by watch ID.
-func countOpen(ctx context.Context, tx bun.Tx) (map[int64]int, error) {
-	var rows []struct{ WatchID, Open int64 }
-	const query = "SELECT watch_id, count(*) AS open FROM incidents WHERE closed = 0 GROUP BY watch_id"
-	if err := tx.NewRaw(query).Scan(ctx, &rows); err != nil {
-		return nil, err
+// catchUp takes up what others have changed in the stored watches and incidents.
+func (m *Monitor) catchUp(ctx context.Context, tx bun.Tx) error {
+	version, err := selectVersion(ctx, tx)
+	if err != nil || version == m.version {
+		return err
 	}
-	counts := map[int64]int{}
-	for _, row := range rows {
-		counts[row.WatchID] = int(row.Open)
+	var watches []*rules.Watch
+	if err := tx.NewSelect().Model(&watches).ExcludeColumn("covered", "roas").Order("id").Scan(ctx); err != nil {
+		return err
 	}
-	return counts, nil
+	isFirst := m.version < 0
+	var incidents []*rules.Incident
+	if isFirst {
+		incidents, err = selectIncidents(ctx, tx, "closed = 0 OR closed >= (SELECT max(closed) FROM incidents) - ?",
+			rules.ReopenWithin.Microseconds())
+	} else {
+		incidents, err = selectIncidents(ctx, tx, "revision > 0 AND revision > ?", m.version)
+	}
+	if err != nil {
+		return err
+	}
+
+	m.version = version
+	m.rules = rules.NewSet(watches...)
+	m.watches = m.rules.Watches()
+	m.subscription.isOutdated = true
+	m.tracker.SetRules(m.rules)
+	if isFirst {
+		m.tracker.Resume(incidents)
+		return nil
+	}
+	for _, incident := range incidents {
+		m.tracker.Adopt(incident)
+	}
+	m.tracker.DropUnrecorded()
+	return nil
 }

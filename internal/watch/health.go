@@ -1,6 +1,11 @@
 package watch
 
-import "monocle/internal/live/rislive"
+import (
+	"maps"
+	"time"
+
+	"monocle/internal/live/rislive"
+)
 
 // Health says whether the monitor is seeing all that it should.
 type Health struct {
@@ -10,6 +15,45 @@ type Health struct {
 	Gaps    int64  // how many times updates were missed or ignored
 	LastGap string // the latest of those times
 	Standby bool   // another server monitors, and the other fields are about that one
+
+	// BlindSince is when the watches last had the feed, in microseconds since the Unix epoch, or 0 if they have it.
+	BlindSince int64
+	// Baselines is replaced and never changed, so that two Healths can be compared.
+	Baselines *map[int64]Baseline
+}
+
+// Baseline says what the monitor knew when it took up a watch.
+type Baseline struct {
+	State   BaselineState
+	Message string
+}
+
+// BaselineState is the kind of a Baseline.
+type BaselineState string
+
+// The states.
+const (
+	Loading     BaselineState = "loading"
+	FromTable   BaselineState = "table"
+	FromUpdates BaselineState = "updates"
+)
+
+// BaselineOf returns the Baseline of a watch that is active.
+func (h Health) BaselineOf(watchID int64) Baseline {
+	if h.Baselines != nil {
+		if baseline, settled := (*h.Baselines)[watchID]; settled {
+			return baseline
+		}
+	}
+	return Baseline{State: Loading, Message: "it follows the feed, and the archives are being read for what stands"}
+}
+
+// BlindFor returns how long the watches have been without the feed.
+func (h Health) BlindFor() time.Duration {
+	if h.BlindSince == 0 {
+		return 0
+	}
+	return time.Since(time.UnixMicro(h.BlindSince))
 }
 
 // Health returns the monitor's state. It is safe to call while Run runs.
@@ -25,33 +69,19 @@ func (m *Monitor) setHealth(change func(*Health)) {
 	change(&m.health)
 }
 
-func (m *Monitor) setFeedState(state rislive.NoticeKind, message string) {
+func (m *Monitor) changeBaselines(change func(map[int64]Baseline)) {
 	m.setHealth(func(h *Health) {
-		h.Feed = state
-		h.Message = message
+		baselines := map[int64]Baseline{}
+		if h.Baselines != nil {
+			baselines = maps.Clone(*h.Baselines)
+		}
+		change(baselines)
+		h.Baselines = &baselines
 	})
 }
 
-func (m *Monitor) noteFeedState(notice *rislive.Notice) {
-	switch notice.Kind {
-	case rislive.Up, rislive.Down, rislive.Silent:
-		if notice.Kind == rislive.Down && m.Health().Feed != rislive.Down {
-			m.Log.Warn("watches are blind until the live feed is back", "reason", notice.Text)
-		}
-		m.setFeedState(notice.Kind, notice.Text)
-	default:
-		m.noteGap(notice.String())
-	}
-}
-
-// noteFeedAlive is called for each message, since the feed sends no notice when a silence ends.
-func (m *Monitor) noteFeedAlive() {
-	if m.Health().Feed == rislive.Silent {
-		m.setFeedState(rislive.Up, "")
-	}
-}
-
-func (m *Monitor) noteGap(reason string) {
+// noteLoss counts something that the watches have missed.
+func (m *Monitor) noteLoss(reason string) {
 	if reason != m.Health().LastGap {
 		m.Log.Warn("watches may have missed something", "reason", reason)
 	}

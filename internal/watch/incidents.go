@@ -7,40 +7,34 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/uptrace/bun"
 
 	"monocle/internal/store"
-	"monocle/internal/store/journal"
 	"monocle/internal/watch/rules"
 )
-
-// Topic is the journal's queue for incidents.
-const Topic = "incidents"
-
-// A closed incident is dropped once this many have opened after it.
-const keepIncidents = 100_000
 
 // listedIncidents has a column for each property of a rules.Report. SQLite computes only
 // those that a query uses.
 var listedIncidents = fmt.Sprintf(`SELECT id, watch_id, watch_name, prefix, reasons,
-	created, first_seen, last_seen, closed, ending, peer_count,
+	created, first_seen, last_seen, closed, ending, peer_count, severity, details,
 	reasons ->> 0 AS kind,
 	iif(closed = 0, 'open', 'closed') AS state,
 	coalesce(origins ->> '$[#-1]', 0) AS origin_asn,
-	incident_summary(prefix, origins, reasons) AS summary,
+	incident_summary(prefix, origins, reasons, details, CAST(peer_count AS TEXT)) AS summary,
 	iif(peer_count <= %[1]d, peers, (SELECT json_group_array(value) FROM json_each(peers) WHERE key < %[1]d)) AS peers
 	FROM incidents`, rules.ReportedPeers)
 
 func init() {
-	store.RegisterFunction("incident_summary", 3, func(args []string) (driver.Value, error) {
+	store.RegisterFunction("incident_summary", 5, func(args []string) (driver.Value, error) {
 		var incident rules.Incident
 		err := errors.Join(
 			incident.Prefix.UnmarshalText([]byte(args[0])),
 			json.Unmarshal([]byte(cmp.Or(args[1], "null")), &incident.Origins),
 			json.Unmarshal([]byte(args[2]), &incident.Reasons),
+			json.Unmarshal([]byte(cmp.Or(args[3], "{}")), &incident.Details),
+			json.Unmarshal([]byte(args[4]), &incident.PeerCount),
 		)
 		if err != nil {
 			return nil, err
@@ -104,36 +98,4 @@ func selectIncidents(ctx context.Context, tx bun.Tx, condition string, args ...a
 
 func selectOpenIncidents(ctx context.Context, tx bun.Tx, watchID int64) ([]*rules.Incident, error) {
 	return selectIncidents(ctx, tx, "closed = 0 AND watch_id = ?", watchID)
-}
-
-// recorder is the rules.Recorder of one transaction.
-type recorder struct {
-	ctx     context.Context
-	tx      bun.Tx
-	journal *journal.Journal
-}
-
-func (s Store) recorder(ctx context.Context, tx bun.Tx) recorder {
-	return recorder{ctx: ctx, tx: tx, journal: s.Catalog.Journal}
-}
-
-func (r recorder) Publish(event rules.Event, incident *rules.Incident) error {
-	if err := r.Save(incident); err != nil {
-		return err
-	}
-	return r.journal.Publish(r.ctx, r.tx, Topic, string(event), incident.Report())
-}
-
-func (r recorder) Save(incident *rules.Incident) error {
-	if incident.ID != 0 {
-		_, err := r.tx.NewUpdate().Model(incident).WherePK().Exec(r.ctx)
-		return err
-	}
-	incident.Created = time.Now().UnixMicro()
-	if _, err := r.tx.NewInsert().Model(incident).Exec(r.ctx); err != nil {
-		return err
-	}
-	// The plus sign keeps SQLite from using the index on closed, which is slower here.
-	_, err := r.tx.ExecContext(r.ctx, "DELETE FROM incidents WHERE id <= ? AND +closed != 0", incident.ID-keepIncidents)
-	return err
 }

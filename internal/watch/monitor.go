@@ -4,170 +4,237 @@ package watch
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"log/slog"
-	"net/netip"
-	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/uptrace/bun"
-
-	"monocle/internal/dataset"
-	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/budget"
+	"monocle/internal/history"
 	"monocle/internal/live/rislive"
-	"monocle/internal/rpki"
-	"monocle/internal/store/leader"
 	"monocle/internal/watch/rules"
 )
 
-// The monitor looks for changed watches, and commits, at most this often.
-const pollInterval = 200 * time.Millisecond
+const (
+	// The monitor reads the feed, looks for changed watches and commits this often.
+	pollInterval = 100 * time.Millisecond
+	// It judges about this many standing routes again between two looks at the feed.
+	reviewedPerStep = 20_000
+	// It also judges them all this often, which is when it forgets old withdrawals.
+	sweepInterval = time.Hour
+)
+
+// Options are the settings of a Monitor.
+type Options struct {
+	FeedDownAfter time.Duration
+	MaxRoutes     int
+	// Archives, unless it is nil, gives the table at the start, and fills gaps.
+	Archives   *history.Source
+	Collectors []string // the ones to read there; if empty, those of RIS
+}
 
 // Monitor follows the live feed for as long as any watch has something to watch.
 // Of the Monitors on one data directory, only one does so, and the others stand by.
 type Monitor struct {
+	Options
 	Store Store
 	Feed  *rislive.Feed
-	RPKI  *rpkidata.Data
 	Log   *slog.Logger
 
-	version int64 // of the stored watches that rules was made from
-	rules   *rules.Set
-	// offending holds the prefixes of open incidents, for which every update matters.
-	offending   map[netip.Prefix]bool
-	follower    *rislive.Follower
-	resubscribe bool           // rules or offending has changed since the feed was told
-	pending     []rules.Update // kept until they are committed
-	election    election
+	budget   *budget.Budget
+	election election
+	term     // zero while standing by
+
+	routes  atomic.Int64
+	updates atomic.Int64
 
 	mu     sync.Mutex
 	health Health
 }
 
-// Run monitors until ctx ends.
-func (m *Monitor) Run(ctx context.Context) {
-	m.rules = rules.NewSet()
-	m.election.lock = leader.New(filepath.Dir(m.Store.Catalog.DB.Path()), "monitor")
+// term is what a Monitor knows from the time that it takes the lead until it loses it.
+type term struct {
+	tracker *rules.Tracker
+	version int64 // of the stored watches and incidents that the tracker knows; -1 before the first look
+	rules   *rules.Set
+	watches []*rules.Watch // those of rules
+	facts   facts
+	losses  rules.Losses // that have been told
+	swept   time.Time
+
+	follower     *rislive.Follower
+	converter    rules.Updates
+	subscription subscription
+	blind        blindness
+
+	backfill       *backfill
+	merged         chan<- struct{} // to close when the tracker's Merge has been recorded
+	stopBackground func()
+}
+
+// Run monitors until ctx ends. What it reads from the archives draws on the budget.
+func (m *Monitor) Run(ctx context.Context, shared *budget.Budget) {
+	m.budget = shared
+	m.election.lock = m.Store.monitorLock()
 	defer m.election.lock.Release()
+	defer m.endTerm()
 	ticks := time.Tick(pollInterval)
 	wasFailing := false
 	for ctx.Err() == nil {
-		err := m.step(ctx)
+		isBusy, err := m.step(ctx)
 		if err != nil && !wasFailing && ctx.Err() == nil {
 			m.Log.Error("cannot record incidents; trying again", "error", err)
 		}
 		wasFailing = err != nil
+		if isBusy && err == nil {
+			continue
+		}
 		select {
 		case <-ticks:
 		case <-ctx.Done():
 		}
 	}
-	if m.follower != nil {
-		m.follower.Close()
-	}
 }
 
-func (m *Monitor) step(ctx context.Context) error {
+// Counts returns the routes in the monitor's table, and the updates that it has been sent.
+func (m *Monitor) Counts() (routes, updates int64) { return m.routes.Load(), m.updates.Load() }
+
+// step reports whether it has left work for the next one.
+func (m *Monitor) step(ctx context.Context) (isBusy bool, err error) {
 	if !m.lead() {
-		return nil
+		m.endTerm()
+		return false, nil
+	}
+	if m.tracker == nil {
+		m.beginTerm(ctx)
 	}
 	// The health is shared first too, since the work may have to wait for the database.
 	m.election.shareHealth(m.Health())
-	err := m.followFeed(ctx)
+	isBusy, err = m.followFeed(ctx)
 	m.election.shareHealth(m.Health())
-	return err
+	return isBusy, err
+}
+
+func (m *Monitor) beginTerm(ctx context.Context) {
+	m.term = term{version: -1, rules: rules.NewSet(), swept: time.Now(), backfill: newBackfill(m)}
+	m.tracker = rules.NewTracker(m.rules, rules.Facts{})
+	m.tracker.MaxRoutes = m.MaxRoutes
+	m.blind.told = map[int64]bool{} // The last server may have left some open.
+	if since, reason := m.election.missedSince(); !since.IsZero() {
+		m.loseSight(since, reason)
+	}
+
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	backfill := m.backfill
+	running.Go(func() { backfill.run(ctx) })
+	running.Go(func() { m.keepUp(ctx) })
+	m.stopBackground = func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+// endTerm forgets the watches, so that a takeover reads them and their open incidents afresh.
+func (m *Monitor) endTerm() {
+	if m.tracker == nil {
+		return
+	}
+	m.stopBackground()
+	if m.follower != nil {
+		m.follower.Close()
+	}
+	m.term = term{}
+	m.routes.Store(0)
 }
 
 // followFeed commits what the feed has brought since the last call.
-func (m *Monitor) followFeed(ctx context.Context) error {
-	db := m.Store.Catalog.DB
-	if err := db.ViewOrSkip(ctx, m.reloadWatches); err != nil {
-		return err
+func (m *Monitor) followFeed(ctx context.Context) (isBusy bool, err error) {
+	if err := m.Store.Catalog.DB.ViewOrSkip(ctx, m.catchUp); err != nil {
+		return false, err
 	}
 	m.updateSubscription()
-	if m.follower == nil {
-		return nil
+	if err := m.refreshFacts(ctx); err != nil {
+		return false, err
 	}
-	vrps, _, err := m.RPKI.Index(ctx)
-	if _, absent := errors.AsType[*dataset.AbsentError](err); err != nil && !absent {
-		return err
+	m.backfill.setContext(m.rules, m.facts.Facts)
+	if err := m.recordBlindness(ctx); err != nil {
+		return false, err
 	}
 
 	// While a commit is failing, the feed waits, and reports a gap if it has to drop something.
-	if len(m.pending) == 0 {
-		m.readFeed(vrps)
+	isReviewed := false
+	if len(m.tracker.Changes()) == 0 {
+		m.readFeed()
+		m.takeBackfill()
+		if time.Since(m.swept) > sweepInterval {
+			m.swept = time.Now()
+			m.tracker.ExpireVerdicts()
+		}
+		isReviewed = m.tracker.Review(reviewedPerStep)
+		m.noteLosses()
 	}
-	if len(m.pending) == 0 {
-		return nil
-	}
-	err = db.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
-		return m.commit(ctx, tx, vrps)
-	})
-	if err != nil {
-		return err
-	}
-	m.pending = nil
 	m.updateSubscription()
-	return nil
+	if err := m.commit(ctx); err != nil {
+		return false, err
+	}
+
+	isBusy = !isReviewed || len(m.tracker.Changes()) > 0
+	if m.merged != nil && !isBusy {
+		close(m.merged)
+		m.merged = nil
+	}
+	m.routes.Store(int64(m.tracker.Routes()))
+	return isBusy, nil
 }
 
-// reloadWatches takes up any change to the stored watches.
-func (m *Monitor) reloadWatches(ctx context.Context, tx bun.Tx) error {
-	version, err := selectVersion(ctx, tx)
-	if err != nil || version == m.version {
-		return err
+func (m *Monitor) readFeed() {
+	var items []rislive.Item
+	if m.follower != nil {
+		items = m.follower.Take()
 	}
-	watches, err := selectWatches(ctx, tx)
-	if err != nil {
-		return err
-	}
-	if err := m.reloadOffending(ctx, tx); err != nil {
-		return err
-	}
-	m.version = version
-	m.rules = rules.NewSet(watches...)
-	return nil
-}
-
-func (m *Monitor) reloadOffending(ctx context.Context, tx bun.Tx) error {
-	var open []*rules.Incident
-	err := tx.NewSelect().Model(&open).Column("prefix").Where("closed = 0 AND peer_count > 0").Scan(ctx)
-	if err != nil {
-		return err
-	}
-	m.offending = map[netip.Prefix]bool{}
-	for _, incident := range open {
-		m.offending[incident.Prefix] = true
-	}
-	m.resubscribe = true
-	return nil
-}
-
-func (m *Monitor) readFeed(vrps *rpki.Index) {
-	for _, item := range m.follower.Take() {
-		if item.Notice != nil {
+	m.tracker.Advance(time.Now().UnixMicro())
+	isAlive := false
+	for _, item := range items {
+		message := item.Message
+		if message == nil {
 			m.noteFeedState(item.Notice)
+			isAlive = false
 			continue
 		}
-		m.noteFeedAlive()
-		m.queueRelevant(item.Message, vrps)
+		if !isAlive {
+			m.noteFeedAlive()
+			isAlive = true
+		}
+		if message.PeerDown {
+			m.tracker.Apply(rules.SessionEnd(message.Collector, message.Peer, message.Time))
+		}
+		for i := range message.Elements {
+			m.tracker.Apply(m.converter.From(message.Collector, &message.Elements[i]))
+		}
+		m.updates.Add(int64(len(message.Elements)))
 	}
 }
 
-// queueRelevant keeps the updates that may open, change or close an incident, so
-// that routine ones never reach the database.
-func (m *Monitor) queueRelevant(message *rislive.Message, vrps *rpki.Index) {
-	if message.PeerDown && len(m.offending) > 0 {
-		m.pending = append(m.pending, rules.SessionEnd(message.Collector, message.Peer, message.Time))
+// takeBackfill starts to merge what the archives have given, if there is anything.
+func (m *Monitor) takeBackfill() {
+	select {
+	case found := <-m.backfill.found:
+		m.tracker.Merge(found.Past)
+		m.merged = found.merged
+	default:
 	}
-	for i := range message.Elements {
-		e := &message.Elements[i]
-		route := rules.RouteOf(e)
-		breaksRule := m.rules.Judge(route, vrps) != nil
-		if breaksRule || m.offending[e.Prefix] {
-			m.offending[e.Prefix] = true
-			m.pending = append(m.pending, rules.NewUpdate(message.Collector, e, route, breaksRule))
-		}
+}
+
+func (m *Monitor) noteLosses() {
+	losses := m.tracker.Losses()
+	if losses.Incidents > m.losses.Incidents {
+		m.noteLoss(fmt.Sprintf("a watch has %d open incidents, and opens no more; narrow it", rules.MaxOpen))
 	}
+	if losses.Routes > m.losses.Routes {
+		m.noteLoss(fmt.Sprintf("the watches have %d routes, and further ones are judged but not remembered; "+
+			"narrow them, or raise watch.max_routes", m.MaxRoutes))
+	}
+	m.losses = losses
 }

@@ -2,92 +2,126 @@ package watch
 
 import (
 	"context"
-	"errors"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/uptrace/bun"
 
-	"monocle/internal/dataset"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/rpki"
 	"monocle/internal/watch/rules"
 )
 
 // ReviewAll checks every watch against the RPKI data. It is called in the
-// transaction of a refresh.
+// transaction of a refresh. A monitor then does the same for the routes that stand.
 func (s Store) ReviewAll(ctx context.Context, tx bun.Tx) error {
-	watches, err := selectWatches(ctx, tx)
+	var watches []*rules.Watch
+	if err := tx.NewSelect().Model(&watches).Order("id").Scan(ctx); err != nil || len(watches) == 0 {
+		return err
+	}
+	changes, err := s.review(ctx, tx, true, watches...)
+	if err != nil || len(changes) == 0 {
+		return err
+	}
+	revision, err := raiseVersion(ctx, tx)
 	if err != nil {
 		return err
 	}
-	return s.review(ctx, tx, watches...)
+	return s.recordNow(ctx, tx, revision, changes...)
 }
 
-// review judges the watches' open incidents again, and looks for lost ROAs.
-func (s Store) review(ctx context.Context, tx bun.Tx, watches ...*rules.Watch) error {
+// review judges the watches' open incidents again, and looks at their ROAs. It stores
+// what the watches now know of those, and returns the changes to incidents.
+func (s Store) review(
+	ctx context.Context,
+	tx bun.Tx,
+	isRefresh bool,
+	watches ...*rules.Watch,
+) (changes []rules.Change, err error) {
 	var prefixes []netip.Prefix
 	open := map[*rules.Watch][]*rules.Incident{}
 	for _, watch := range watches {
-		incidents, err := selectOpenIncidents(ctx, tx, watch.ID)
+		open[watch], err = selectOpenIncidents(ctx, tx, watch.ID)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		open[watch] = incidents
-		prefixes = append(prefixes, watch.Prefixes...)
-		for _, incident := range incidents {
-			prefixes = append(prefixes, incident.Prefix)
+		prefixes = append(prefixes, watch.WatchedPrefixes()...)
+		for _, incident := range open[watch] {
+			if incident.Kind() != rules.FeedDown {
+				prefixes = append(prefixes, incident.Prefix)
+			}
 		}
-	}
-	if len(prefixes) == 0 {
-		return nil
 	}
 
-	vrps, err := s.vrpsFor(ctx, tx, prefixes)
-	if err != nil {
-		return err
-	}
-	for _, watch := range watches {
-		if err := s.reviewWatch(ctx, tx, watch, open[watch], vrps); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// vrpsFor returns the VRPs that cover the prefixes, as the transaction sees them.
-func (s Store) vrpsFor(ctx context.Context, tx bun.Tx, prefixes []netip.Prefix) (*rpki.Index, error) {
 	view, err := s.Catalog.ViewIn(ctx, tx)
 	if err != nil {
 		return nil, err
 	}
-	vrps, err := rpkidata.IndexFor(ctx, view, prefixes...)
-	if _, absent := errors.AsType[*dataset.AbsentError](err); absent {
-		return new(rpki.Index), nil
+	facts, err := factsIn(ctx, view, prefixes)
+	if err != nil {
+		return nil, err
 	}
-	return vrps, err
+	roas := rules.ROAs{VRPs: facts.VRPs, IsNew: isRefresh}
+	if facts.VRPs != nil {
+		expiring, err := rpkidata.Expiring(ctx, view)
+		if err != nil {
+			return nil, err
+		}
+		roas.Expiries = rules.IndexExpiries(expiring)
+	}
+
+	for _, watch := range watches {
+		changes = append(changes, reviewRoutes(watch, open[watch], facts)...)
+		if facts.VRPs == nil {
+			continue
+		}
+		stillOpen := slices.DeleteFunc(open[watch], func(in *rules.Incident) bool { return !in.IsOpen() })
+		ofROAs, err := reviewROAs(ctx, tx, watch, stillOpen, roas)
+		if err != nil {
+			return nil, err
+		}
+		changes = append(changes, ofROAs...)
+	}
+	return changes, nil
 }
 
-func (s Store) reviewWatch(
+// reviewRoutes judges again the routes that keep a watch's incidents open. It changes the incidents in place.
+func reviewRoutes(watch *rules.Watch, open []*rules.Incident, facts rules.Facts) []rules.Change {
+	switch {
+	case len(open) == 0:
+		return nil
+	case watch.Paused:
+		return closeAll(open, rules.WatchPaused)
+	case watch.IsEmpty():
+		return closeAll(open, rules.Resolved)
+	}
+	tracker := rules.NewTracker(rules.NewSet(watch), facts)
+	tracker.Advance(time.Now().UnixMicro())
+	tracker.Resume(open)
+	tracker.Review(math.MaxInt)
+	changes := tracker.Changes()
+	for _, incident := range open {
+		if incident.Kind() == rules.FeedDown && !watch.Reports(rules.FeedDown) {
+			changes = append(changes, closeAll([]*rules.Incident{incident}, rules.Resolved)...)
+		}
+	}
+	return changes
+}
+
+func reviewROAs(
 	ctx context.Context,
 	tx bun.Tx,
 	watch *rules.Watch,
 	open []*rules.Incident,
-	vrps *rpki.Index,
-) error {
-	review := rules.ReviewWatch(watch, open, vrps, time.Now().UnixMicro())
-	if !slices.Equal(review.Covered, watch.Covered) {
-		watch.Covered = review.Covered
-		if _, err := tx.NewUpdate().Model(watch).Column("covered").WherePK().Exec(ctx); err != nil {
-			return err
-		}
+	roas rules.ROAs,
+) ([]rules.Change, error) {
+	before := *watch
+	changes := rules.ReviewROAs(watch, open, roas, time.Now().UnixMicro())
+	isSame := before.ROAs != nil && slices.Equal(*before.ROAs, *watch.ROAs)
+	if isSame && slices.Equal(before.Covered, watch.Covered) {
+		return changes, nil
 	}
-	recorder := s.recorder(ctx, tx)
-	for _, change := range review.Changes {
-		if err := recorder.Publish(change.Event, change.Incident); err != nil {
-			return err
-		}
-	}
-	return nil
+	_, err := tx.NewUpdate().Model(watch).Column("covered", "roas").WherePK().Exec(ctx)
+	return changes, err
 }

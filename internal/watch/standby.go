@@ -1,8 +1,9 @@
 package watch
 
 import (
-	"fmt"
+	"cmp"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -11,7 +12,6 @@ import (
 	"monocle/internal/live/rislive"
 	"monocle/internal/store/leader"
 	"monocle/internal/text/timespec"
-	"monocle/internal/watch/rules"
 )
 
 const (
@@ -27,6 +27,7 @@ const (
 type election struct {
 	lock        *leader.Lock
 	lockFailing bool
+	tookOver    bool
 
 	// These are of the health file, as this server last wrote or read it.
 	shared    Health
@@ -56,12 +57,8 @@ func (m *Monitor) lead() bool {
 	return leads
 }
 
-// standBy forgets the watches, so that a takeover reads them and their open incidents afresh.
 func (m *Monitor) standBy() {
 	m.Log.Info("standing by to monitor the watches", "lock", m.election.lock.Path())
-	m.subscribe(nil)
-	m.rules = rules.NewSet()
-	m.version = 0
 	m.election.shared = Health{}
 	m.election.heartbeat = time.Now()
 }
@@ -69,24 +66,61 @@ func (m *Monitor) standBy() {
 func (m *Monitor) takeOver() {
 	m.Log.Info("taking over the watches from a server that has stopped")
 	m.election.readHealth()
+	m.election.tookOver = true
 	last := m.election.shared
 	m.setHealth(func(h *Health) { *h = Health{Gaps: last.Gaps, LastGap: last.LastGap} })
-	if !last.Idle {
-		m.noteGap(fmt.Sprintf("updates from %s were missed: the server that monitored stopped, and another took over",
-			timespec.RFC3339Millis(m.election.heartbeat)))
+}
+
+// missedSince returns when the last server to monitor had the feed, or zero if there was nothing to watch.
+func (e *election) missedSince() (since time.Time, reason string) {
+	if !e.readHealth() || e.shared.Idle {
+		return time.Time{}, ""
 	}
+	since = e.heartbeat.Add(-heartbeatInterval) // It may not have committed the last that it read.
+	if e.shared.BlindSince != 0 {
+		since = time.UnixMicro(e.shared.BlindSince)
+	}
+	if e.tookOver {
+		return since, "the server that monitored stopped, and another took over"
+	}
+	return since, "no server was running"
+}
+
+func (s Store) monitorLock() *leader.Lock {
+	return leader.New(filepath.Dir(s.Catalog.DB.Path()), "monitor")
+}
+
+// MonitorsHealth returns the Health of whichever server monitors the watches, and whether there is one.
+func (s Store) MonitorsHealth() (health Health, isRunning bool) {
+	e := election{lock: s.monitorLock()}
+	if !e.lock.IsHeld() {
+		return Health{}, false
+	}
+	if !e.readHealth() {
+		return Health{}, true // It has only just started.
+	}
+	return e.leadersHealth(), true
+}
+
+// leadersHealth returns the health file as it was last read, unless that has grown old.
+func (e *election) leadersHealth() Health {
+	health := e.shared
+	if time.Since(e.heartbeat) > heartbeatTimeout {
+		health.Idle = false
+		health.Feed = rislive.Down
+		health.BlindSince = cmp.Or(health.BlindSince, e.heartbeat.UnixMicro())
+		health.Message = "the server that monitors has not reported since " + timespec.RFC3339Millis(e.heartbeat)
+	}
+	return health
 }
 
 // adoptLeadersHealth makes a standby report how the server that monitors is doing.
 func (m *Monitor) adoptLeadersHealth(lockErr error) {
 	m.election.readHealth()
-	health := m.election.shared
+	health := m.election.leadersHealth()
 	health.Standby = true
 	if time.Since(m.election.heartbeat) > heartbeatTimeout {
-		health.Idle = false
-		health.Feed = rislive.Down
-		health.Message = fmt.Sprintf("the server that monitors has not reported since %s; stop it, and this one "+
-			"takes over", timespec.RFC3339Millis(m.election.heartbeat))
+		health.Message += "; stop it, and this one takes over"
 		if lockErr != nil {
 			health.Message = "no server monitors, because the lock cannot be taken; the server's log has the cause"
 		}
@@ -97,22 +131,23 @@ func (m *Monitor) adoptLeadersHealth(lockErr error) {
 	m.setHealth(func(h *Health) { *h = health })
 }
 
-// readHealth takes up the health file. If that cannot be read, what was read last grows old.
-func (e *election) readHealth() {
+// readHealth takes up the health file, and reports whether it could. If not, what was read last grows old.
+func (e *election) readHealth() bool {
 	info, err := os.Stat(e.healthFile())
 	if err != nil {
-		return
+		return false
 	}
 	data, err := os.ReadFile(e.healthFile())
 	if err != nil {
-		return
+		return false
 	}
 	var health Health
 	if err := json.Unmarshal(data, &health); err != nil {
-		return
+		return false
 	}
 	e.shared = health
 	e.heartbeat = info.ModTime()
+	return true
 }
 
 // shareHealth keeps the health file current. If it cannot, a standby says so, and the

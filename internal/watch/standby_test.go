@@ -48,7 +48,7 @@ func TestAStandbyReportsTheHealthOfTheServerThatMonitors(t *testing.T) {
 
 	active.election.lock.Release()
 	leads := standby.lead()
-	if got := standby.Health(); !leads || got.Standby || got.Feed != "" || got.Gaps != 3 {
+	if got := standby.Health(); !leads || got.Standby || got.Feed != "" || got.Gaps != 2 {
 		t.Errorf("after the takeover: %+v", got)
 	}
 }

@@ -1,16 +1,27 @@
 package watch
 
 import (
-	"net/netip"
+	"time"
 
 	"monocle/internal/live/rislive"
 )
 
+// subscription is what the feed was last asked for.
+type subscription struct {
+	isOutdated bool
+	strays     int // the tracker's count of changes to them
+}
+
 // updateSubscription asks the feed for what the watches need, and no more.
 func (m *Monitor) updateSubscription() {
-	if m.resubscribe {
-		m.resubscribe = false
+	current := subscription{strays: m.tracker.StrayChanges()}
+	if m.subscription != current {
+		m.subscription = current
 		m.subscribe(m.wants())
+	}
+	// Until the watches have been read, it is not known that there are none.
+	if m.follower == nil && m.version >= 0 {
+		m.forgetBlindness()
 	}
 	m.setHealth(func(h *Health) { h.Idle = m.follower == nil })
 }
@@ -20,37 +31,32 @@ func (m *Monitor) subscribe(wants []rislive.Want) {
 	case wants != nil && m.follower != nil:
 		m.follower.SetWants(wants...)
 	case wants != nil:
+		m.blind.followedAt = time.Now()
 		m.follower = m.Feed.Follow(wants...)
 	case m.follower != nil:
 		m.follower.Close()
 		m.follower = nil
-		m.pending = nil
 		m.setFeedState("", "")
 	}
 }
 
 func (m *Monitor) wants() []rislive.Want {
-	var wants []rislive.Want
+	if m.rules.IsEmpty() {
+		return nil
+	}
+	wants := []rislive.Want{{PeerStates: true}}
 	if watched := m.rules.OutermostPrefixes(); len(watched) > 0 {
 		wants = append(wants, rislive.Want{Prefixes: watched, MoreSpecific: true})
 	}
+	// A withdrawal has no origin, and may come before its prefix can be asked for.
 	if origins := m.rules.Origins(); len(origins) > 0 {
-		wants = append(wants, rislive.Want{Origins: origins})
+		wants = append(wants, rislive.Want{Origins: origins}, rislive.Want{Require: "withdrawals"})
 	}
-
-	// A withdrawal has no origin, so a watch of origins must ask for it by prefix.
-	var uncovered []netip.Prefix
-	for prefix := range m.offending {
-		if !m.rules.Covers(prefix) {
-			uncovered = append(uncovered, prefix)
-		}
+	// Such a route also ends when another origin's replaces it.
+	strays := m.tracker.Strays()
+	if len(strays) > 0 {
+		wants = append(wants, rislive.Want{Prefixes: strays})
 	}
-	if len(uncovered) > 0 {
-		wants = append(wants, rislive.Want{Prefixes: uncovered})
-	}
-
-	if len(wants) > 0 {
-		wants = append(wants, rislive.Want{PeerStates: true})
-	}
+	m.backfill.setStrays(strays)
 	return wants
 }

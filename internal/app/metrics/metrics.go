@@ -17,6 +17,7 @@ import (
 	"monocle/internal/history"
 	"monocle/internal/history/autoindex"
 	"monocle/internal/version"
+	"monocle/internal/watch"
 	"monocle/internal/watch/notify"
 )
 
@@ -28,6 +29,7 @@ type Sources struct {
 	Topics    []string
 	AutoIndex func() autoindex.Status
 	Notify    func(context.Context) ([]notify.Status, error)
+	Monitor   *watch.Monitor
 	Workers   func(context.Context) error // nil unless searches go to workers
 }
 

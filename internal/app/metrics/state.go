@@ -97,6 +97,7 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
+	collectWatches(ctx, s.Monitor, out)
 	if s.Workers != nil {
 		gauge(workersUp, oneIf(s.Workers(ctx) == nil))
 	}

@@ -16,7 +16,7 @@ type replay struct {
 	collector string
 	request   Request
 	dumpStart int64 // microseconds since the Unix epoch
-	changes   *route.Table[announcement]
+	changes   *route.Table[*announcement]
 	paths     pathLogs
 	pathIDUse map[peerFamily]pathIDUse
 	activity  activity
@@ -32,7 +32,7 @@ func newReplay(collector string, dumpStart time.Time, request Request) *replay {
 		collector: collector,
 		request:   request,
 		dumpStart: dumpStart.UnixMicro(),
-		changes:   route.OverDump[announcement](),
+		changes:   route.OverDump[*announcement](),
 		pathIDUse: map[peerFamily]pathIDUse{},
 		activity:  activity{peers: map[netip.Addr]*peerActivity{}},
 	}
@@ -81,9 +81,7 @@ func (r *replay) endSession(change change) {
 	}
 	delete(r.pathIDUse, peerFamily{peer: change.peer, ipv6: false})
 	delete(r.pathIDUse, peerFamily{peer: change.peer, ipv6: true})
-	for _, removed := range r.changes.EndSession(r.session(change.peer)) {
-		r.release(removed)
-	}
+	r.changes.EndSession(r.session(change.peer), func(_ route.Key, removed *announcement) { r.release(removed) })
 }
 
 func (r *replay) changeRoute(change change) {

@@ -3,6 +3,7 @@ package incidentlens
 
 import (
 	"context"
+	"errors"
 	"math"
 
 	"monocle/gen/api"
@@ -14,7 +15,10 @@ import (
 )
 
 // Lens implements api.IncidentHandler.
-type Lens struct{ Store watch.Store }
+type Lens struct {
+	Store   watch.Store
+	Monitor *watch.Monitor // nil outside a server
+}
 
 var columns = listing.Columns{
 	"id":         listing.NumberColumn("id"),
@@ -23,7 +27,7 @@ var columns = listing.Columns{
 	"kind":       listing.ASCIIColumn("kind"),
 	"reasons":    listing.EachColumn("reasons", listing.ASCIIColumn("value")),
 	"state":      listing.ASCIIColumn("state"),
-	"summary":    listing.ASCIIColumn("summary"),
+	"summary":    listing.TextColumn("summary"),
 	"prefix":     listing.PrefixColumn("prefix"),
 	"origin_asn": listing.ASNColumn("origin_asn"),
 	"created":    listing.TimeColumn("created"),
@@ -32,6 +36,16 @@ var columns = listing.Columns{
 	"closed":     listing.TimeColumn("closed"),
 	"ending":     listing.ASCIIColumn("ending"),
 	"peer_count": listing.NumberColumn("peer_count"),
+
+	"severity":          listing.ASCIIColumn("severity"),
+	"previous_severity": listing.ASCIIColumn("''"), // Only an event has one.
+	"expected":          listing.TextColumn("coalesce(details ->> 'expected', '')"),
+	"description":       listing.TextColumn("coalesce(details ->> 'description', '')"),
+	"fault_asn":         listing.ASNColumn("coalesce(details ->> 'fault_asn', 0)"),
+	"acknowledged":      listing.TimeColumn("coalesce(details ->> 'acknowledged', 0)"),
+	"acknowledged_by":   listing.TextColumn("coalesce(details ->> 'acknowledged_by', '')"),
+	"from_archive":      listing.BoolColumn("coalesce(details ->> 'from_archive', 0)"),
+	"silent":            listing.BoolColumn("coalesce(details ->> 'silent', 0)"),
 
 	"peers":           listing.EachColumn("peers", listing.ASNColumn("value ->> 'peer_asn'")),
 	"peers.collector": listing.EachColumn("peers", listing.TextColumn("value ->> 'collector'")),
@@ -56,8 +70,50 @@ func (l Lens) List(ctx context.Context, p *api.IncidentListParams) (*api.Inciden
 	if err != nil {
 		return nil, err
 	}
+	status, err := l.Store.Status(ctx, l.Monitor)
+	if err != nil {
+		return nil, err
+	}
+	result.Warnings = status.Warnings()
 	result.Incidents, err = rpc.Marshal(reports)
 	return result, err
+}
+
+// Acknowledge implements incident.acknowledge.
+func (l Lens) Acknowledge(ctx context.Context, p *api.IncidentParams) (*api.IncidentResult, error) {
+	var by string
+	if user := rpc.CallerOf(ctx).User; user != nil {
+		by = user.Name
+	}
+	incident, err := l.Store.Acknowledge(ctx, p.ID, by)
+	return resultOf(p.ID, incident, "", err)
+}
+
+// Close implements incident.close.
+func (l Lens) Close(ctx context.Context, p *api.IncidentParams) (*api.IncidentResult, error) {
+	incident, err := l.Store.CloseIncident(ctx, p.ID)
+	return resultOf(p.ID, incident, "", err)
+}
+
+// Accept implements incident.accept.
+func (l Lens) Accept(ctx context.Context, p *api.IncidentParams) (*api.IncidentResult, error) {
+	incident, change, err := l.Store.Accept(ctx, p.ID)
+	return resultOf(p.ID, incident, change, err)
+}
+
+func resultOf(id int64, incident *rules.Incident, change string, err error) (*api.IncidentResult, error) {
+	switch {
+	case errors.Is(err, watch.ErrNoIncident):
+		return nil, rpc.BadParam("id", id, "the id of an incident, as incident.list gives it")
+	case errors.Is(err, watch.ErrNoWatch):
+		return nil, rpc.Errorf(rpc.OperationFailed, "the incident's watch has been deleted")
+	case errors.Is(err, watch.ErrTooMany), errors.Is(err, rules.ErrNothingToAccept):
+		return nil, rpc.Errorf(rpc.OperationFailed, "%v", err)
+	case err != nil:
+		return nil, err
+	}
+	encoded, err := rpc.Marshal(incident.Report())
+	return &api.IncidentResult{Incident: encoded, Change: change}, err
 }
 
 // Encode writes incidents as their events have them.

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"monocle/gen/api"
-	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
@@ -25,19 +24,27 @@ type Lens struct {
 	Store   watch.Store
 	Monitor *watch.Monitor // nil outside a server
 	Archive elements.Archive
-	RPKI    *rpkidata.Data
+
+	FeedDownAfter time.Duration
+	// Destinations returns the names in this process's configuration.
+	Destinations func() []string
 }
 
 // Create implements watch.create.
 func (l Lens) Create(ctx context.Context, p *api.WatchCreateParams) (*api.Watch, error) {
-	w := &rules.Watch{Name: strings.TrimSpace(p.Name), Prefixes: p.Prefixes, Origins: p.OriginASNs}
+	w := &rules.Watch{Name: strings.TrimSpace(p.Name)}
 	if w.Name == "" {
 		return nil, rpc.BadParam("name", p.Name, "a name that is not blank")
 	}
+	edit, err := l.editOf(ctx, p.WatchTargets)
+	if err != nil {
+		return nil, err
+	}
+	edit.applyTo(w)
 	if err := l.Store.Create(ctx, w); err != nil {
 		return nil, storeError(err, 0)
 	}
-	return new(describe(w)), nil
+	return l.describeChanged(ctx, w, edit)
 }
 
 // Update implements watch.update.
@@ -46,22 +53,52 @@ func (l Lens) Update(ctx context.Context, p *api.WatchUpdateParams) (*api.Watch,
 	if name == "" && p.Name != "" {
 		return nil, rpc.BadParam("name", p.Name, "a name that is not blank")
 	}
+	edit, err := l.editOf(ctx, p.WatchTargets)
+	if err != nil {
+		return nil, err
+	}
 	w, err := l.Store.Update(ctx, p.ID, func(w *rules.Watch) {
 		w.Name = cmp.Or(name, w.Name)
 		if p.Status != "" {
 			w.Paused = p.Status == api.WatchStatusPaused
 		}
-		if p.Prefixes != nil {
-			w.Prefixes = p.Prefixes
-		}
-		if p.OriginASNs != nil {
-			w.Origins = p.OriginASNs
-		}
+		edit.applyTo(w)
 	})
 	if err != nil {
 		return nil, storeError(err, p.ID)
 	}
-	return new(describe(w)), nil
+	return l.describeChanged(ctx, w, edit)
+}
+
+// Suggest implements watch.suggest.
+func (l Lens) Suggest(ctx context.Context, p *api.WatchSuggestParams) (*api.WatchSuggestion, error) {
+	if len(p.ASNs) == 0 {
+		return nil, rpc.MissingParam("asns", "at least one AS")
+	}
+	profile, err := l.Store.Profile(ctx, p.ASNs)
+	return &api.WatchSuggestion{
+		OriginASNs:   profile.Origins,
+		Prefixes:     listing.Map(profile.Prefixes, netip.Prefix.String),
+		PrefixRules:  listing.Map(profile.PrefixRules, describePrefixRule),
+		UpstreamASNs: profile.Upstreams,
+		Problems:     profile.Problems,
+		Warnings:     profile.Warnings,
+	}, err
+}
+
+// Gaps implements watch.gaps.
+func (l Lens) Gaps(ctx context.Context, p *api.WatchGapsParams) (*api.WatchGapsResult, error) {
+	gaps, err := l.Store.Gaps(ctx, p.Limit)
+	return &api.WatchGapsResult{Gaps: listing.Map(gaps, func(gap watch.Gap) api.WatchGap {
+		return api.WatchGap{
+			ID:      gap.ID,
+			Start:   timespec.RFC3339Millis(time.UnixMicro(gap.Began)),
+			End:     timespec.RFC3339Millis(time.UnixMicro(gap.Ended)),
+			Reason:  gap.Reason,
+			State:   string(gap.State),
+			Message: gap.Message,
+		}
+	})}, err
 }
 
 // Delete implements watch.delete.
@@ -91,55 +128,24 @@ func (l Lens) List(ctx context.Context, p *api.WatchListParams) (*api.WatchListR
 	if err != nil {
 		return nil, err
 	}
-	monitor, err := l.monitorStatus(ctx)
-	return &api.WatchListResult{Page: page, Watches: listing.Map(chosen, describe), Monitor: monitor}, err
-}
-
-func (l Lens) monitorStatus(ctx context.Context) (*api.MonitorStatus, error) {
-	if l.Monitor == nil {
-		return nil, nil
+	open, err := l.Store.CountOpen(ctx)
+	if err != nil {
+		return nil, err
 	}
-	health := l.Monitor.Health()
-	status := &api.MonitorStatus{
-		Feed:    cmp.Or(api.FeedState(health.Feed), api.FeedStateConnecting),
-		Message: health.Message,
-		Gaps:    health.Gaps,
-		LastGap: health.LastGap,
-	}
-	if health.Standby {
-		status.Standby = new(true)
-	}
-	if !health.Idle {
-		return status, nil
-	}
-	// The monitor takes a moment to notice a new watch.
-	needsFeed, err := l.Store.NeedsFeed(ctx)
-	if !needsFeed {
-		status.Feed = api.FeedStateIdle
-	}
-	return status, err
-}
-
-func statusOf(w *rules.Watch) api.WatchStatus {
-	if w.Paused {
-		return api.WatchStatusPaused
-	}
-	return api.WatchStatusActive
-}
-
-func describe(w *rules.Watch) api.Watch {
-	return api.Watch{
-		ID:         w.ID,
-		Name:       w.Name,
-		Status:     statusOf(w),
-		Prefixes:   listing.Map(w.Prefixes, netip.Prefix.String),
-		OriginASNs: w.Origins,
-		Created:    timespec.RFC3339Millis(time.UnixMicro(w.Created)),
-	}
+	status, err := l.Store.Status(ctx, l.Monitor)
+	return &api.WatchListResult{
+		Page:     page,
+		Watches:  listing.Map(chosen, func(w *rules.Watch) api.Watch { return describe(w, open, status) }),
+		Monitor:  describeMonitor(status),
+		Warnings: status.Warnings(),
+	}, err
 }
 
 // storeError returns what a caller is told when the Store fails for the watch with that ID.
 func storeError(err error, id int64) error {
+	if bad, ok := errors.AsType[*rules.PathError](err); ok {
+		return rpc.BadParam("paths", bad.Value, bad.Expected)
+	}
 	switch {
 	case errors.Is(err, watch.ErrNoWatch):
 		return rpc.BadParam("id", id, "the id of a watch, as watch.list gives it")

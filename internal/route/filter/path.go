@@ -100,6 +100,23 @@ func (p *paths) matchText(path bgp.Path) bool {
 	return false
 }
 
+// PathExpression is one as_path pattern, for a caller that has paths as text.
+type PathExpression struct{ regexp pathRegexp }
+
+// CompilePath reads a pattern as Spec.ASPath does. The error is an *Error.
+func CompilePath(pattern string) (*PathExpression, error) {
+	if expected := new(paths).add(pattern); expected != "" {
+		return nil, &Error{Field: "as_path", Value: pattern, Expected: expected}
+	}
+	compiled, err := compilePathRegexp(withoutASPrefixes(pattern), maxRegexpSize)
+	return &PathExpression{regexp: compiled}, err
+}
+
+// MatchText reports whether a path, as bgp.Path writes it, matches.
+func (e *PathExpression) MatchText(path string) bool {
+	return strings.Contains(path, string(e.regexp.required)) && e.regexp.MatchString(path)
+}
+
 // hopPattern is _N_, ^N_, _N$ or ^N$.
 type hopPattern struct {
 	asn         uint32

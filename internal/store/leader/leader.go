@@ -61,5 +61,13 @@ func (l *Lock) wasDeleted() bool {
 	return err == nil && !os.SameFile(locked, current)
 }
 
+// IsHeld reports whether any other process does the job now.
+func (l *Lock) IsHeld() bool {
+	probe := flock.New(l.Path(), flock.SetFlag(os.O_RDONLY))
+	defer probe.Close()
+	free, err := probe.TryRLock()
+	return err == nil && !free
+}
+
 // Release lets another process lead.
 func (l *Lock) Release() { _ = l.file.Unlock() }

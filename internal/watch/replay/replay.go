@@ -1,60 +1,72 @@
-// Package replay runs a watch's rules over the archives, to show what it would
-// have reported.
+// Package replay runs the rules of watches over the archives, to show what they would
+// have reported, and to tell the live monitor what it has missed.
 package replay
 
 import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
 	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
-	"monocle/internal/route/filter"
-	"monocle/internal/rpki"
 	"monocle/internal/text/timespec"
 	"monocle/internal/watch/rules"
 )
 
 // These estimate bytes of memory.
 const (
-	prefixMemory = 80 // an entry of the set of offending prefixes
-	// An update is held with its path, and may leave a route and a sighting in the Tracker.
-	updateMemory   = 420
-	incidentMemory = 400
-	// A sighting in the result is copied several times on its way to the client.
-	reportedSightingMemory = 700
+	prefixMemory   = 80  // an entry of the set of unlisted prefixes
+	updateMemory   = 250 // one that waits for its turn, with its path
+	incidentMemory = 1200
+	// A sighting is kept by the Tracker and in the result, and copied several times on its way to the client.
+	sightingMemory = 900
 )
 
 // Request says what to replay.
 type Request struct {
-	Watch      *rules.Watch
-	VRPs       *rpki.Index // nil if there are none
-	Start, End time.Time
+	Watches *rules.Set
+	Facts   rules.Facts
+	history.Span
 	Collectors []string
 	Project    string
+
+	// Tables, unless it is nil, is where to look for the routes that stood at Start.
+	Tables *history.Source
+	// Strays are prefixes outside the watches whose withdrawals matter too.
+	Strays    []netip.Prefix
+	MaxRoutes int // as in a Tracker
 }
 
 // Result is what a replay found.
 type Result struct {
-	Incidents []*rules.Incident // oldest first
+	Incidents []*rules.Incident // in the order of their opening
 	Truncated bool              // there were more than rules.MaxOpen
+	Baseline  Baseline
+	Tracker   *rules.Tracker // as it stands at the end
 }
 
-func (r Result) memory() (bytes int64) {
-	for _, incident := range r.Incidents {
-		bytes += incidentMemory + reportedSightingMemory*int64(len(incident.Peers))
-	}
-	return bytes
+type replay struct {
+	Request
+	Result
+	sightings int                     // in the Incidents
+	positions map[*rules.Incident]int // of the Tracker's incidents among them
+	waiting   []loggedUpdate          // for those of other files that may be earlier
+	memory    *budget.Hold
 }
 
-// Run reads the files once to learn which prefixes break a rule. If any do, it
-// reads them again for everything that was said of those prefixes.
+func newReplay(ctx context.Context, request Request) *replay {
+	r := &replay{Request: request, positions: map[*rules.Incident]int{}, memory: budget.NewHold(ctx)}
+	r.Tracker = rules.NewTracker(request.Watches, request.Facts)
+	r.Tracker.MaxRoutes = request.MaxRoutes
+	r.Tracker.Advance(request.Start.UnixMicro())
+	return r
+}
+
+// Run replays the updates of a window.
 func Run(ctx context.Context, reader *history.Reader, request Request) (Result, error) {
 	files, err := reader.FindCovering(ctx, archive.Query{
 		Start:      request.Start,
@@ -72,156 +84,92 @@ func Run(ctx context.Context, reader *history.Reader, request Request) (Result, 
 	}
 	reader.Expect(files)
 
-	r := replay{Request: request, reader: reader, files: files, rules: rules.NewSet(request.Watch)}
-	offending, err := r.findOffendingPrefixes(ctx)
-	if err != nil || len(offending) == 0 {
-		return Result{}, err
-	}
-	memory := budget.NewHold(ctx)
-	updates, err := r.collectUpdates(ctx, offending, memory)
-	if err != nil {
-		return Result{}, err
-	}
-	result, err := r.track(ctx, updates)
-	if err != nil {
-		return Result{}, err
-	}
-	// The updates are garbage now, and the result takes their place.
-	return result, memory.Set(ctx, result.memory())
-}
-
-type replay struct {
-	Request
-	reader *history.Reader
-	files  []archive.File
-	rules  *rules.Set
-}
-
-func (r *replay) breaksRule(route rules.Route) bool {
-	return r.rules.Judge(route, r.VRPs) != nil
-}
-
-// watchedRoutes returns a filter that passes every route which the watch judges.
-func watchedRoutes(watch *rules.Watch) (*filter.Filter, error) {
-	if len(watch.Prefixes) > 0 {
-		return filter.Compile(filter.Spec{Prefix: textsOf(watch.Prefixes), IncludeSub: true}, time.Time{})
-	}
-	// A route that has not left the peer's own AS has that AS for its origin.
-	origins := textsOf(watch.Origins)
-	return filter.Source{AnyOf: []filter.Source{
-		{Spec: filter.Spec{OriginASN: origins}},
-		{Spec: filter.Spec{PeerASN: origins}},
-	}}.Compile()
-}
-
-func textsOf[T any](values []T) []string {
-	texts := make([]string, len(values))
-	for i, value := range values {
-		texts[i] = fmt.Sprint(value)
-	}
-	return texts
-}
-
-func (r *replay) findOffendingPrefixes(ctx context.Context) (map[netip.Prefix]bool, error) {
-	watched, err := watchedRoutes(r.Watch)
-	if err != nil {
-		return nil, err
-	}
-	pass, err := history.Updates(ctx, r.reader, r.files, history.Selection{Filter: watched}, r.Start, r.End,
-		func(archive.File) history.UpdateWorker[[]netip.Prefix] { return &prefixWorker{replay: r} })
-	if err != nil {
-		return nil, err
-	}
-
-	var mu sync.Mutex
-	memory := budget.NewHold(ctx)
-	offending := map[netip.Prefix]bool{}
-	err = pass.Unordered(ctx, func(batch []netip.Prefix) error {
-		mu.Lock()
-		defer mu.Unlock()
-		for _, prefix := range batch {
-			offending[prefix] = true
+	r := newReplay(ctx, request)
+	r.Baseline = Baseline{Problem: "no table was asked for"}
+	if request.Tables != nil {
+		if err := r.loadTables(ctx, false); err != nil {
+			return Result{}, err
 		}
-		return memory.Set(ctx, prefixMemory*int64(len(offending)))
-	})
-	return offending, err
+	}
+	r.Tracker.Expect(request.Strays)
+	if err := r.applyUpdates(ctx, reader, files); err != nil {
+		return Result{}, err
+	}
+
+	// Time that no file covers cannot show that a problem has lasted.
+	var covered time.Time
+	for _, coverage := range reader.Report().Coverage {
+		for _, span := range coverage.Covered {
+			covered = time.UnixMicro(max(covered.UnixMicro(), min(span.End.UnixMicro(), request.End.UnixMicro())))
+		}
+	}
+	r.Tracker.Advance(covered.UnixMicro())
+	err = r.collect(ctx)
+	return r.Result, err
 }
 
-// collectUpdates returns the updates about some prefixes, and the ends of
-// sessions, in order of time.
-func (r *replay) collectUpdates(
-	ctx context.Context,
-	prefixes map[netip.Prefix]bool,
-	memory *budget.Hold,
-) ([]loggedUpdate, error) {
-	wanted, err := filter.Compile(filter.Spec{Prefix: textsOf(slices.Collect(maps.Keys(prefixes)))}, time.Time{})
-	if err != nil {
-		return nil, fmt.Errorf("too many prefixes break a rule; watch fewer: %w", err)
-	}
-	pass, err := history.Updates(ctx, r.reader, r.files, history.Selection{Filter: wanted}, r.Start, r.End,
-		func(file archive.File) history.UpdateWorker[[]loggedUpdate] {
-			return &updateWorker{replay: r, file: file}
-		})
-	if err != nil {
-		return nil, err
-	}
+// Table finds only the routes that stand at the request's Start or, if the archives end
+// sooner, at their end.
+func Table(ctx context.Context, request Request) (Result, error) {
+	r := newReplay(ctx, request)
+	err := r.loadTables(ctx, true)
+	return r.Result, err
+}
 
-	var mu sync.Mutex
-	var updates []loggedUpdate
-	err = pass.Unordered(ctx, func(batch []loggedUpdate) error {
-		mu.Lock()
-		defer mu.Unlock()
-		updates = append(updates, batch...)
-		return memory.Set(ctx, updateMemory*int64(len(updates)))
+// applyUntil gives the Tracker the waiting updates from before a time, in order of time.
+func (r *replay) applyUntil(ctx context.Context, micros int64) error {
+	// The updates of one collector keep the order of its files.
+	slices.SortStableFunc(r.waiting, func(a, b loggedUpdate) int {
+		return cmp.Or(cmp.Compare(a.turn, b.turn), cmp.Compare(a.Collector, b.Collector))
 	})
+	applied := 0
+	for _, update := range r.waiting {
+		if update.turn >= micros {
+			break
+		}
+		r.Tracker.Advance(update.turn)
+		r.Tracker.Apply(update.Update)
+		applied++
+		if applied%4096 != 0 {
+			continue
+		}
+		if err := r.collect(ctx); err != nil {
+			return err
+		}
+	}
+	r.waiting = slices.Delete(r.waiting, 0, applied)
+	return r.collect(ctx)
+}
+
+// collect takes up the Tracker's changes, and pays for the memory that the replay now holds.
+func (r *replay) collect(ctx context.Context) error {
+	changes := r.Tracker.Changes()
+	for _, change := range changes {
+		at, known := r.positions[change.Incident]
+		if !known && len(r.Incidents) == rules.MaxOpen {
+			r.Truncated = true
+			continue
+		}
+		if !known {
+			at = len(r.Incidents)
+			r.positions[change.Incident] = at
+			r.Incidents = append(r.Incidents, new(rules.Incident))
+		}
+		r.sightings += len(change.State.Peers) - len(r.Incidents[at].Peers)
+		*r.Incidents[at] = change.State
+		r.Incidents[at].ID = int64(at + 1)
+	}
+	r.Tracker.Recorded(len(changes))
+	r.Truncated = r.Truncated || r.Tracker.Losses().Incidents > 0
+	return r.pay(ctx)
+}
+
+func (r *replay) pay(ctx context.Context) error {
+	held := updateMemory*cap(r.waiting) + incidentMemory*len(r.Incidents) + sightingMemory*r.sightings
+	err := r.memory.Set(ctx, r.Tracker.Memory()+int64(held))
 	if budget.IsRefusal(err) {
-		const advice = "a shorter window or fewer collectors need less"
-		return nil, fmt.Errorf("cannot hold the updates about the offending prefixes (%s): %w", advice, err)
+		const advice = "fewer prefixes or collectors, or a shorter window, need less"
+		return fmt.Errorf("cannot hold the watched routes (%s): %w", advice, err)
 	}
-	if err != nil {
-		return nil, err
-	}
-	// Files finish in any order, but the updates of each keep theirs.
-	slices.SortStableFunc(updates, func(a, b loggedUpdate) int {
-		return cmp.Or(
-			cmp.Compare(a.Time, b.Time),
-			cmp.Compare(a.Collector, b.Collector),
-			cmp.Compare(a.fileStart, b.fileStart),
-		)
-	})
-	return updates, nil
+	return cmp.Or(err, ctx.Err())
 }
-
-func (r *replay) track(ctx context.Context, updates []loggedUpdate) (Result, error) {
-	var found incidentList
-	tracker := rules.NewTracker(r.rules, r.VRPs, &found)
-	memory := budget.NewHold(ctx)
-	defer memory.Release()
-	for _, update := range updates {
-		if err := tracker.Apply(update.Update); err != nil {
-			return Result{}, err
-		}
-		if err := cmp.Or(ctx.Err(), memory.Set(ctx, incidentMemory*int64(len(found)))); err != nil {
-			return Result{}, err
-		}
-	}
-	return Result{
-		Incidents: slices.Clone(found[:min(len(found), rules.MaxOpen)]),
-		Truncated: tracker.Dropped() > 0 || len(found) > rules.MaxOpen,
-	}, nil
-}
-
-// incidentList is a rules.Recorder that keeps incidents in memory.
-type incidentList []*rules.Incident
-
-func (l *incidentList) Publish(_ rules.Event, incident *rules.Incident) error {
-	if incident.ID == 0 {
-		*l = append(*l, incident)
-		incident.ID = int64(len(*l))
-		incident.Created = incident.FirstSeen
-	}
-	return nil
-}
-
-// Save has nothing to do, because the list holds the incident itself.
-func (*incidentList) Save(*rules.Incident) error { return nil }

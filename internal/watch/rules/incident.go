@@ -7,6 +7,22 @@ import (
 	"monocle/internal/route"
 )
 
+// Route is a prefix and who announces it.
+type Route struct {
+	Prefix netip.Prefix
+	// Origins is one AS, or the members of an AS_SET followed by 0. It is nil where
+	// no one route is at fault.
+	Origins []uint32
+}
+
+// Origin returns the origin as RFC 6811 defines it, which is 0 for an AS_SET.
+func (r Route) Origin() uint32 {
+	if len(r.Origins) == 0 {
+		return 0
+	}
+	return r.Origins[len(r.Origins)-1]
+}
+
 // Incident is one event, however many peers saw it. Its times are in microseconds
 // since the Unix epoch.
 type Incident struct {
@@ -15,6 +31,8 @@ type Incident struct {
 	WatchName string
 	Route
 	Reasons   []Reason // the gravest first
+	Severity  Severity // the highest that it has reached
+	Details   Details
 	Created   int64
 	FirstSeen int64
 	LastSeen  int64
@@ -24,13 +42,35 @@ type Incident struct {
 	Peers     []Sighting
 }
 
+// Details are the parts of an Incident that only some have. The tags name their stored form.
+type Details struct {
+	FaultASN    uint32 `json:"fault_asn,omitempty"`
+	Cause       string `json:"cause,omitempty"` // the end of the summary
+	Expected    string `json:"expected,omitempty"`
+	Description string `json:"description,omitempty"`
+	PeersBefore int    `json:"peers_before,omitempty"` // who had a prefix that has lost visibility
+	FromArchive bool   `json:"from_archive,omitempty"`
+
+	ASNames        map[uint32]string `json:"as_names,omitempty"`
+	Acknowledged   int64             `json:"acknowledged,omitempty"`
+	AcknowledgedBy string            `json:"acknowledged_by,omitempty"`
+
+	// These are copied from the watch, so that the ending goes where the opening went.
+	Notify []NotifyChoice `json:"notify,omitempty"`
+	Silent bool           `json:"silent,omitempty"`
+}
+
 // Ending says why an incident closed.
 type Ending string
 
 // The endings.
 const (
 	Withdrawn    Ending = "withdrawn"
-	Resolved     Ending = "resolved" // the watch or the ROAs have changed, and now allow the route
+	Resolved     Ending = "resolved"  // the watch or the ROAs have changed, and now allow it
+	Recovered    Ending = "recovered" // visibility or the feed is back
+	Expired      Ending = "expired"   // it was news, and is old
+	Accepted     Ending = "accepted"
+	ClosedByUser Ending = "closed_by_user"
 	WatchPaused  Ending = "watch_paused"
 	WatchDeleted Ending = "watch_deleted"
 )
@@ -45,46 +85,46 @@ const (
 	Closed  Event = "closed"
 )
 
-// Sighting is one peer's view of an incident.
-type Sighting struct {
-	Collector string     `json:"collector"`
-	PeerIP    netip.Addr `json:"peer_ip"`
-	PeerASN   uint32     `json:"peer_asn"`
-	Path      string     `json:"as_path"`
-	Active    bool       `json:"active"`
-	// PathIDs are the ADD-PATH IDs under which the peer has the route. An active
-	// Sighting without any has it under ID 0.
-	PathIDs []uint32 `json:"path_ids,omitempty"`
+// Change is something that has happened to an incident.
+type Change struct {
+	Event    Event     // empty if it is worth saving but not announcing
+	Incident *Incident // the same for all the changes to one incident; its store gives it its ID
+	State    Incident  // as it was just then
+	// PreviousSeverity is set if the change has raised the severity.
+	PreviousSeverity Severity
 }
 
-func (s *Sighting) session() route.Session {
-	return route.Session{Collector: s.Collector, Peer: s.PeerIP}
+// ChangeOf returns a Change with the incident as it is now.
+func ChangeOf(event Event, incident *Incident) Change {
+	state := *incident
+	state.Peers = slices.Clone(incident.Peers)
+	return Change{Event: event, Incident: incident, State: state}
 }
 
-// standingPaths returns the path IDs under which the peer has the route.
-func (s *Sighting) standingPaths() []uint32 {
-	if s.Active && len(s.PathIDs) == 0 {
-		return []uint32{0}
-	}
-	return s.PathIDs
-}
-
-func (s *Sighting) setStandingPaths(ids []uint32) {
-	s.Active = len(ids) > 0
-	s.PathIDs = ids
-	if len(ids) == 0 || slices.Equal(ids, []uint32{0}) {
-		s.PathIDs = nil
-	}
-}
-
-func (s *Sighting) addPath(id uint32) {
-	if ids := s.standingPaths(); !slices.Contains(ids, id) {
-		s.setStandingPaths(append(ids, id))
+// newIncident returns an incident of a watch that starts at a time.
+func newIncident(watch *Watch, route Route, reason Reason, micros int64) *Incident {
+	return &Incident{
+		WatchID:   watch.ID,
+		WatchName: watch.Name,
+		Route:     route,
+		Reasons:   []Reason{reason},
+		Severity:  Warning,
+		Details:   Details{Notify: watch.Options.Notify, Silent: watch.Options.Silent},
+		Created:   micros,
+		FirstSeen: micros,
+		LastSeen:  micros,
 	}
 }
 
-func (s *Sighting) removePath(id uint32) {
-	s.setStandingPaths(slices.DeleteFunc(s.standingPaths(), func(other uint32) bool { return other == id }))
+// NewFeedDown returns the incident of a watch that has had no feed since a time.
+func NewFeedDown(watch *Watch, cause string, since, now int64) *Incident {
+	// Clients expect every incident to have a prefix, and this one is about all of them.
+	everything := netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	incident := newIncident(watch, Route{Prefix: everything}, FeedDown, now)
+	incident.FirstSeen = since
+	incident.Details.Cause = cause
+	incident.Details.Expected = "a feed of updates"
+	return incident
 }
 
 // Kind returns the gravest reason.
@@ -107,6 +147,16 @@ func (in *Incident) State() string {
 	return "closed"
 }
 
+// HasSameSubject reports whether two incidents are about the same thing, at whatever times.
+func (in *Incident) HasSameSubject(other *Incident) bool {
+	return in.Prefix == other.Prefix && in.isAbout(other.WatchID, other.Origins, other.Kind(), other.Details.FaultASN)
+}
+
+func (in *Incident) isAbout(watchID int64, origins []uint32, reason Reason, faultASN uint32) bool {
+	return in.WatchID == watchID && in.Kind().class() == reason.class() &&
+		in.Details.FaultASN == faultASN && slices.Equal(in.Origins, origins)
+}
+
 // sightingBy returns nil if the session's peer has not seen the incident.
 func (in *Incident) sightingBy(session route.Session) *Sighting {
 	for i := range in.Peers {
@@ -117,6 +167,24 @@ func (in *Incident) sightingBy(session route.Session) *Sighting {
 	return nil
 }
 
-func (in *Incident) isSeenByAnyPeer() bool {
-	return slices.ContainsFunc(in.Peers, func(s Sighting) bool { return s.Active })
+// This is more than the sessions that RIS and RouteViews have together.
+const maxPeers = 5000
+
+// addSighting returns a new Sighting of the incident, or nil if it has too many.
+func (in *Incident) addSighting(session route.Session) *Sighting {
+	if len(in.Peers) >= maxPeers {
+		return nil
+	}
+	in.Peers = append(in.Peers, Sighting{Collector: session.Collector, PeerIP: session.Peer})
+	in.PeerCount = len(in.Peers)
+	return &in.Peers[len(in.Peers)-1]
+}
+
+func (in *Incident) activePeers() (count int) {
+	for i := range in.Peers {
+		if in.Peers[i].Active {
+			count++
+		}
+	}
+	return count
 }

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
+	"monocle/internal/text/lazyregexp"
 	"monocle/internal/text/timespec"
 )
 
@@ -32,13 +32,28 @@ type Report struct {
 	Ending    Ending       `json:"ending,omitzero"`
 	PeerCount int          `json:"peer_count"`
 	Peers     []Sighting   `json:"peers"`
+
+	Severity         Severity          `json:"severity"`
+	PreviousSeverity Severity          `json:"previous_severity,omitzero"`
+	Expected         string            `json:"expected,omitzero"`
+	Description      string            `json:"description,omitzero"`
+	FaultASN         uint32            `json:"fault_asn,omitzero"`
+	ASNames          map[uint32]string `json:"as_names,omitempty"`
+	EvidenceURL      string            `json:"evidence_url"`
+	Acknowledged     string            `json:"acknowledged,omitzero"`
+	AcknowledgedBy   string            `json:"acknowledged_by,omitzero"`
+	FromArchive      bool              `json:"from_archive,omitzero"`
+	Notify           []NotifyChoice    `json:"notify,omitempty"`
+	Silent           bool              `json:"silent,omitzero"`
 }
 
 // Report describes the incident as it is now.
 func (in *Incident) Report() Report {
 	peers := slices.Clone(in.Peers[:min(len(in.Peers), ReportedPeers)])
 	for i := range peers {
-		peers[i].PathIDs = nil // They are bookkeeping, and not evidence.
+		// These are bookkeeping, and not evidence.
+		peers[i].PathIDs = nil
+		peers[i].OTC = 0
 	}
 	return Report{
 		ID:        in.ID,
@@ -57,6 +72,18 @@ func (in *Incident) Report() Report {
 		Ending:    in.Ending,
 		PeerCount: in.PeerCount,
 		Peers:     peers,
+
+		Severity:       in.Severity,
+		Expected:       in.Details.Expected,
+		Description:    in.Details.Description,
+		FaultASN:       in.Details.FaultASN,
+		ASNames:        in.Details.ASNames,
+		EvidenceURL:    in.evidenceURL(),
+		Acknowledged:   formatMicros(in.Details.Acknowledged),
+		AcknowledgedBy: in.Details.AcknowledgedBy,
+		FromArchive:    in.Details.FromArchive,
+		Notify:         in.Details.Notify,
+		Silent:         in.Details.Silent,
 	}
 }
 
@@ -67,25 +94,31 @@ func formatMicros(micros int64) string {
 	return timespec.RFC3339Millis(time.UnixMicro(micros))
 }
 
-var explanations = map[Reason]string{
-	UnexpectedOrigin:       "the origin is not expected",
-	UnexpectedMoreSpecific: "it is more specific than what is watched",
-	RPKIInvalid:            "it is RPKI-invalid",
+var asNumber = lazyregexp.New(`\bAS(\d+)\b`)
+
+// NamedASNs returns the ASes that the incident's summary and expectation speak of.
+func (in *Incident) NamedASNs() []uint32 {
+	var asns []uint32
+	for _, match := range asNumber().FindAllStringSubmatch(in.Summary()+" "+in.Details.Expected, -1) {
+		asns = append(asns, parseHop(match[1]))
+	}
+	return asns
 }
 
-// Summary says what happened, for a person.
-func (in *Incident) Summary() string {
-	if in.Kind() == ROALost {
-		return fmt.Sprintf("%s is no longer covered by any ROA", in.Prefix)
+// evidenceURL returns the console's page for the incident, relative to the server's address.
+func (in *Incident) evidenceURL() string {
+	const (
+		margin  = 5 * time.Minute
+		longest = 6 * time.Hour // of the updates to search
+	)
+	switch {
+	case in.Kind() == FeedDown:
+		return "/#/watches"
+	case in.Kind().isAboutROAs():
+		return "/#/inspect/" + in.Prefix.String()
 	}
-	announcer := fmt.Sprint("AS", in.Origin())
-	if len(in.Origins) > 1 {
-		members := in.Origins[:len(in.Origins)-1]
-		announcer = fmt.Sprintf("the AS set %.100s", fmt.Sprint(members))
-	}
-	var faults []string
-	for _, reason := range in.Reasons {
-		faults = append(faults, explanations[reason])
-	}
-	return fmt.Sprintf("%s announced %s: %s", announcer, in.Prefix, strings.Join(faults, "; "))
+	start := time.UnixMicro(in.FirstSeen).Add(-margin)
+	length := min(time.UnixMicro(max(in.LastSeen, in.Closed)).Add(margin).Sub(start), longest)
+	return fmt.Sprintf("/#/search?prefix=%s&start_ts=%s&end_ts=%s", in.Prefix,
+		timespec.RFC3339(start.Truncate(time.Second)), timespec.RFC3339(start.Add(length).Truncate(time.Second)))
 }

@@ -1,256 +1,244 @@
 package rules
 
 import (
-	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
-	"time"
 
+	"monocle/internal/bgp"
 	"monocle/internal/route"
-	"monocle/internal/rpki"
 )
 
-const (
-	// ReopenWithin is how soon a route must return to reopen its incident. It makes
-	// one event of a route that flaps or spreads slowly.
-	ReopenWithin = 5 * time.Minute
-	// MaxOpen is the most open incidents that one watch may have.
-	MaxOpen = 10_000
-	// This is more than the sessions that RIS and RouteViews have together.
-	maxPeers = 5000
-)
-
-// Recorder keeps the incidents of a Tracker.
-type Recorder interface {
-	// Publish saves an incident and announces the event. It gives a new incident
-	// its ID and Created.
-	Publish(event Event, incident *Incident) error
-	// Save saves a change that is not worth an event.
-	Save(incident *Incident) error
-}
-
-// Tracker turns updates into incidents. An incident stays open for as long as one
-// of the routes that raised it stands.
+// Tracker turns updates into incidents. It keeps the table of the watched routes, so
+// that it knows who had a prefix, and can judge what stands again when the rules change.
+//
+// Its clock, which only Advance moves, measures hold times. All other times are those
+// that the updates bear.
 type Tracker struct {
-	rules    *Set
-	vrps     *rpki.Index
-	recorder Recorder
+	// MaxRoutes bounds the table, if it is not 0. Routes that break a rule are kept even beyond it.
+	MaxRoutes int
 
-	// offending holds the routes that keep incidents open, and no others.
-	offending route.Table[offendingRoute]
-	byPrefix  map[netip.Prefix][]*Incident // open and closed, oldest first
-	openCount map[int64]int                // by watch ID
-	// unsaved holds the open incidents that have changed since they were recorded.
-	// The value says whether the change is worth an event.
-	unsaved map[*Incident]bool
-	dropped int
+	rules *Set
+	facts Facts
+	now   int64
+	// latest is the time of the last update, by which the earlier ones are old.
+	latest int64
+
+	table        route.Table[lastWord]
+	paths        pathCache
+	peerASNs     map[route.Session]uint32
+	ended        map[route.Session]uint32 // the second in which each session last ended
+	strays       map[netip.Prefix]bool
+	strayChanges int
+	watches      map[int64]*watchState
+
+	byPrefix map[netip.Prefix][]*trackedIncident // oldest first
+	holding  map[*trackedIncident]bool           // those that wait out a hold time
+	nextDue  int64                               // no hold time ends before this
+	changes  []Change
+	unsaved  []*trackedIncident // open ones that have changed since their last Change
+	losses   Losses
+
+	stale   prefixQueue
+	merging *merge
+	// This is reused from one prefix to the next.
+	listings []listing
 }
 
-type offendingRoute struct {
-	incidents []*Incident // one for each watch that objects to the route
+// lastWord is the latest that a peer has said of a route. Withdrawals are kept for a
+// while, both to count who has lost a prefix and so that older news cannot undo them.
+type lastWord struct {
+	path      *asPath // for a withdrawal, the path before it, or nil if that is unknown
+	second    uint32  // since the Unix epoch
+	withdrawn bool
 }
 
-// NewTracker returns a Tracker that knows of no incident. It records each opening
-// and closing at once, and other changes in Flush.
-func NewTracker(rules *Set, vrps *rpki.Index, recorder Recorder) *Tracker {
+func (w lastWord) stands() bool { return w.path != nil && !w.withdrawn }
+
+func (w lastWord) micros() int64 { return int64(w.second) * 1e6 }
+
+func secondOf(micros int64) uint32 { return uint32(micros / 1e6) }
+
+type watchState struct {
+	incidents int             // those that are open or about to be
+	tables    map[string]bool // the collectors whose tables it has begun from
+	widest    map[bool]int    // the most routes that one of its prefixes has had, by whether it is IPv6
+}
+
+// Losses counts what a Tracker had no room for.
+type Losses struct {
+	Incidents int // announcements that opened no incident, because of MaxOpen
+	Routes    int // routes that were judged but not kept, because of MaxRoutes
+}
+
+// NewTracker returns a Tracker that knows of no route and no incident.
+func NewTracker(rules *Set, facts Facts) *Tracker {
 	return &Tracker{
-		rules:     rules,
-		vrps:      vrps,
-		recorder:  recorder,
-		byPrefix:  map[netip.Prefix][]*Incident{},
-		openCount: map[int64]int{},
-		unsaved:   map[*Incident]bool{},
+		rules:    rules,
+		facts:    facts,
+		paths:    pathCache{},
+		peerASNs: map[route.Session]uint32{},
+		ended:    map[route.Session]uint32{},
+		strays:   map[netip.Prefix]bool{},
+		watches:  map[int64]*watchState{},
+		byPrefix: map[netip.Prefix][]*trackedIncident{},
+		holding:  map[*trackedIncident]bool{},
 	}
 }
 
-// Resume takes up stored incidents, oldest first. They need only be those that the
-// coming updates can touch, so openCount gives each watch's number of open ones.
-func (t *Tracker) Resume(incidents []*Incident, openCount map[int64]int) {
-	maps.Copy(t.openCount, openCount)
-	for _, incident := range incidents {
-		t.byPrefix[incident.Prefix] = append(t.byPrefix[incident.Prefix], incident)
-		if !incident.IsOpen() {
-			continue
+// Losses returns what the Tracker has had no room for so far.
+func (t *Tracker) Losses() Losses { return t.losses }
+
+// Routes returns the number of routes and recent withdrawals in the table.
+func (t *Tracker) Routes() int { return t.table.Len() }
+
+// Memory estimates the bytes that the table takes.
+func (t *Tracker) Memory() int64 {
+	const pathMemory = 230
+	return int64(t.table.Memory() + pathMemory*len(t.paths))
+}
+
+// Strays returns, in order, the prefixes that matter only because a watched AS has announced them.
+func (t *Tracker) Strays() []netip.Prefix {
+	return slices.SortedFunc(maps.Keys(t.strays), netip.Prefix.Compare)
+}
+
+// StrayChanges counts the changes to the Strays.
+func (t *Tracker) StrayChanges() int { return t.strayChanges }
+
+func (t *Tracker) setStray(prefix netip.Prefix, isStray bool) {
+	if t.strays[prefix] == isStray {
+		return
+	}
+	t.strayChanges++
+	t.strays[prefix] = true
+	if !isStray {
+		delete(t.strays, prefix)
+	}
+}
+
+// HasEndedSessions reports whether the Tracker has seen the end of any session.
+func (t *Tracker) HasEndedSessions() bool { return len(t.ended) > 0 }
+
+// Expect makes the Tracker keep the withdrawals of prefixes that no watch lists.
+func (t *Tracker) Expect(prefixes []netip.Prefix) {
+	for _, prefix := range prefixes {
+		t.setStray(prefix, true)
+	}
+}
+
+// SetTables says that a watch has been given every route that some collectors had.
+func (t *Tracker) SetTables(watchID int64, collectors []string) {
+	for _, collector := range collectors {
+		t.stateOf(watchID).tables[collector] = true
+	}
+}
+
+func (t *Tracker) stateOf(watchID int64) *watchState {
+	state := t.watches[watchID]
+	if state == nil {
+		state = &watchState{tables: map[string]bool{}, widest: map[bool]int{}}
+		t.watches[watchID] = state
+	}
+	return state
+}
+
+// Apply takes the next update.
+func (t *Tracker) Apply(update Update) {
+	t.latest = update.Time
+	if update.endsSession() {
+		t.endSession(update)
+		return
+	}
+	listings := t.decide(update.Prefix)
+	if t.take(update, listings) {
+		t.trackVisibility(update.Prefix, listings, update.Withdrawn)
+		t.settle(update.Prefix, update.Time)
+	}
+}
+
+// Load takes an entry of a table. Its incidents open in the next Review, with all their peers.
+func (t *Tracker) Load(entry Update) {
+	if t.take(entry, t.decide(entry.Prefix)) {
+		t.stale.push(entry.Prefix)
+	}
+}
+
+// decide returns the listings that decide on a prefix. They are valid until the next call.
+func (t *Tracker) decide(prefix netip.Prefix) []listing {
+	t.listings = t.rules.deciding(t.listings[:0], prefix)
+	return t.listings
+}
+
+// take judges a route and puts it in the table. It reports whether any watch cares about it.
+func (t *Tracker) take(update Update, listings []listing) bool {
+	isCovered := anyLooksAt(listings, update.Prefix)
+	isWanted := isCovered || t.strays[update.Prefix]
+	if !isWanted && (update.Withdrawn || len(t.rules.byOrigin) == 0) {
+		return false
+	}
+
+	entry := tableEntry{Session: update.session(), Key: route.NewKey(update.Prefix, update.PathID)}
+	before := t.table.Get(entry.Session, entry.Key)
+	entry.Value = lastWord{path: before.path, second: secondOf(update.Time), withdrawn: update.Withdrawn}
+	if !update.Withdrawn {
+		entry.Value.path = t.paths.get(update.Path, update.OTC)
+		if !isWanted && !t.rules.watchesOrigin(entry.Value.path.originsAt(update.Peer.ASN)) {
+			return false
 		}
-		for _, sighting := range incident.Peers {
-			for _, pathID := range sighting.standingPaths() {
-				t.hold(sighting.session(), route.NewKey(incident.Prefix, pathID), incident)
+	}
+	if update.Peer.ASN != bgp.ASTrans || t.peerASNs[entry.Session] == 0 {
+		t.peerASNs[entry.Session] = update.Peer.ASN
+	}
+
+	offends := t.judge(entry, listings, update.Time)
+	if before == (lastWord{}) && !offends && t.isFull() {
+		t.losses.Routes++
+		return true
+	}
+	t.table.Announce(entry.Session, entry.Key, entry.Value)
+	t.setStray(update.Prefix, !isCovered)
+	return true
+}
+
+func (t *Tracker) isFull() bool { return t.MaxRoutes > 0 && t.table.Len() >= t.MaxRoutes }
+
+type tableEntry = route.Entry[lastWord]
+
+// judge makes a route count towards the incidents that it raises, and towards no others.
+// It reports whether there are any.
+func (t *Tracker) judge(entry tableEntry, listings []listing, micros int64) (offends bool) {
+	var raised []*trackedIncident
+	if entry.Value.stands() {
+		peer := bgp.Peer{Addr: entry.Session.Peer, ASN: t.peerASNs[entry.Session]}
+		route := suspect{
+			Route: Route{Prefix: entry.Key.Prefix(), Origins: entry.Value.path.originsAt(peer.ASN)},
+			path:  entry.Value.path,
+			peer:  peer,
+		}
+		for _, found := range t.rules.judge(route, listings, t.facts) {
+			if incident := t.raise(found, route.Route, micros); incident != nil {
+				t.addEvidence(incident, entry, micros)
+				raised = append(raised, incident)
 			}
 		}
 	}
+	t.release(entry, raised, micros)
+	return len(raised) > 0
 }
 
-// Dropped returns how many announcements opened no incident because of MaxOpen.
-func (t *Tracker) Dropped() int { return t.dropped }
-
-// Apply takes the next update. Its error is the Recorder's.
-func (t *Tracker) Apply(update Update) error {
-	if update.EndsSession() {
-		return t.endSession(update)
-	}
+func (t *Tracker) endSession(update Update) {
 	session := update.session()
-	key := route.NewKey(update.Prefix, update.PathID)
-	replaced := t.offending.Withdraw(session, key)
-
-	for _, finding := range t.rules.Judge(update.Route, t.vrps) {
-		incident, err := t.raise(update, finding)
-		if err != nil {
-			return err
+	t.ended[session] = secondOf(update.Time)
+	var affected []netip.Prefix
+	t.table.EndSession(session, func(key route.Key, _ lastWord) {
+		if len(t.byPrefix[key.Prefix()]) > 0 {
+			t.release(tableEntry{Session: session, Key: key}, nil, update.Time)
+			affected = append(affected, key.Prefix())
 		}
-		if incident != nil {
-			t.hold(session, key, incident)
-		}
+	})
+	for _, prefix := range affected {
+		t.trackVisibility(prefix, t.decide(prefix), false)
+		t.settle(prefix, update.Time)
 	}
-	if replaced == nil {
-		return nil
-	}
-	for _, incident := range replaced.incidents {
-		if slices.Equal(incident.Origins, update.Origins) {
-			t.hold(session, key, incident) // It is the same route, announced again.
-			continue
-		}
-		if err := t.release(update, incident, update.PathID); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Flush records the changes to open incidents since the last Flush.
-func (t *Tracker) Flush() error {
-	for _, incident := range slices.SortedFunc(maps.Keys(t.unsaved), compareIDs) {
-		var err error
-		if t.unsaved[incident] {
-			err = t.recorder.Publish(Updated, incident)
-		} else {
-			err = t.recorder.Save(incident)
-		}
-		if err != nil {
-			return err
-		}
-		delete(t.unsaved, incident)
-	}
-	return nil
-}
-
-func compareIDs(a, b *Incident) int { return cmp.Compare(a.ID, b.ID) }
-
-// hold notes that a route stands and keeps an incident open.
-func (t *Tracker) hold(session route.Session, key route.Key, incident *Incident) {
-	held := t.offending.Get(session, key)
-	if held == nil {
-		held = new(offendingRoute)
-		t.offending.Announce(session, key, held)
-	}
-	// They are kept in order, so that their events are too.
-	at, present := slices.BinarySearchFunc(held.incidents, incident, compareIDs)
-	if !present {
-		held.incidents = slices.Insert(held.incidents, at, incident)
-	}
-}
-
-func (t *Tracker) endSession(update Update) error {
-	lostPaths := map[*Incident][]uint32{}
-	for key, removed := range t.offending.EndSession(update.session()) {
-		for _, incident := range removed.incidents {
-			lostPaths[incident] = append(lostPaths[incident], key.PathID())
-		}
-	}
-	for _, incident := range slices.SortedFunc(maps.Keys(lostPaths), compareIDs) {
-		if err := t.release(update, incident, lostPaths[incident]...); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// raise opens the incident for a finding, or adds the update to it if it is open.
-// It returns nil if the watch has too many open incidents for another.
-func (t *Tracker) raise(update Update, finding Finding) (*Incident, error) {
-	watch := finding.Watch
-	incident := t.findCurrent(update, watch)
-	opening := incident == nil || !incident.IsOpen()
-	if opening && t.openCount[watch.ID] >= MaxOpen {
-		t.dropped++
-		return nil, nil
-	}
-	if incident == nil {
-		incident = &Incident{WatchID: watch.ID, Route: update.Route, FirstSeen: update.Time}
-		t.byPrefix[update.Prefix] = append(t.byPrefix[update.Prefix], incident)
-	}
-
-	newReasons := !slices.Equal(incident.Reasons, finding.Reasons)
-	newPeer := addSighting(incident, update)
-	incident.WatchName = watch.Name
-	incident.Reasons = finding.Reasons
-	incident.FirstSeen = min(incident.FirstSeen, update.Time)
-	incident.LastSeen = max(incident.LastSeen, update.Time)
-	if !opening {
-		t.markUnsaved(incident, newPeer || newReasons)
-		return incident, nil
-	}
-
-	incident.Closed = 0
-	incident.Ending = ""
-	t.openCount[watch.ID]++
-	return incident, t.recorder.Publish(Opened, incident)
-}
-
-// findCurrent returns the incident that an announcement belongs to: an open one,
-// or one whose route was withdrawn only a moment ago.
-func (t *Tracker) findCurrent(update Update, watch *Watch) *Incident {
-	for _, incident := range slices.Backward(t.byPrefix[update.Prefix]) {
-		if incident.WatchID != watch.ID || !slices.Equal(incident.Origins, update.Origins) {
-			continue
-		}
-		justWithdrawn := incident.Ending == Withdrawn && update.Time-incident.Closed <= ReopenWithin.Microseconds()
-		if incident.IsOpen() || justWithdrawn {
-			return incident
-		}
-	}
-	return nil
-}
-
-// addSighting adds an announcement to the evidence, and reports whether its peer is new.
-func addSighting(incident *Incident, update Update) (newPeer bool) {
-	sighting := incident.sightingBy(update.session())
-	if sighting == nil {
-		if len(incident.Peers) >= maxPeers {
-			return true
-		}
-		newPeer = true
-		incident.Peers = append(incident.Peers, Sighting{Collector: update.Collector, PeerIP: update.Peer.Addr})
-		incident.PeerCount = len(incident.Peers)
-		sighting = &incident.Peers[len(incident.Peers)-1]
-	}
-	sighting.PeerASN = update.Peer.ASN
-	sighting.Path = update.Path
-	sighting.addPath(update.PathID)
-	return newPeer
-}
-
-// release notes that some of a peer's paths are gone, and closes the incident if
-// they were the last.
-func (t *Tracker) release(update Update, incident *Incident, pathIDs ...uint32) error {
-	sighting := incident.sightingBy(update.session())
-	if sighting == nil || !incident.IsOpen() {
-		return nil
-	}
-	for _, pathID := range pathIDs {
-		sighting.removePath(pathID)
-	}
-	if incident.isSeenByAnyPeer() {
-		t.markUnsaved(incident, false)
-		return nil
-	}
-
-	incident.Close(Withdrawn, max(update.Time, incident.LastSeen))
-	t.openCount[incident.WatchID]--
-	delete(t.unsaved, incident)
-	return t.recorder.Publish(Closed, incident)
-}
-
-func (t *Tracker) markUnsaved(incident *Incident, worthAnEvent bool) {
-	t.unsaved[incident] = t.unsaved[incident] || worthAnEvent
 }
