@@ -23,6 +23,12 @@ var flagChoices = map[string]string{
 	"order":       "asc desc",
 	"time-format": "unix rfc3339",
 	"mrt-type":    "rib updates",
+	"status":      "active paused",
+	"state":       "open closed",
+	"severity":    strings.Join(asTexts(severities), " "),
+	"kind":        strings.Join(asTexts(incidentKinds), " "),
+	"disable":     strings.Join(asTexts(incidentKinds), " "),
+	"hold":        "default",
 }
 
 // argumentChoices are the words that a shell offers as a command's first argument.

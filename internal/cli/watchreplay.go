@@ -14,12 +14,15 @@ import (
 func (c *cli) watchReplayCommand() *cobra.Command {
 	var watched targetFlags
 	var archives archiveFlags
+	var noTable bool
 	var p api.WatchReplayParams
 	cmd := &cobra.Command{
-		Use:     "replay [ID]",
-		Short:   "Ask what a watch would have caught in a window of the archives",
+		Use:   "replay [ID]",
+		Short: "Ask what a watch would have caught in a window of the archives",
+		Long: "Ask what a watch would have caught in a window of the archives. Nothing is stored or sent.\n\n" +
+			watchFlagsHelp,
 		Example: `  monocle watch replay -p 208.65.152.0/22 -o 36561 -t 2008-02-24T18:00 -d 4h -c rrc00`,
-		Args:    needArgs(0, 1, "a watch's id, or --prefix and --origin-asn"),
+		Args:    needArgs(0, 1, "a watch's id, or flags such as --prefix and --origin-asn"),
 		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) (err error) {
 			p.WatchTargets, err = watched.targets()
 			if err != nil {
@@ -31,17 +34,20 @@ func (c *cli) watchReplayCommand() *cobra.Command {
 					return err
 				}
 			}
+			if noTable {
+				p.FromTable = new(false)
+			}
 			p.Collectors = archives.Collectors
 			return c.replay(ctx, client, &p)
 		}),
 	}
 	flags := cmd.Flags()
-	flags.SortFlags = false
 	watched.register(flags)
 	flags.StringVarP((*string)(&p.StartTS), "start-ts", "t", "", "from this `time`, inclusive")
 	flags.StringVarP((*string)(&p.EndTS), "end-ts", "T", "", "to this `time`, inclusive")
 	flags.StringVarP((*string)(&p.Duration), "duration", "d", "",
 		"the window's `length`, such as 1h30m, in place of one end")
+	flags.BoolVar(&noTable, "no-table", false, "read only updates, and not the table at the window's start")
 	archives.register(flags)
 	return cmd
 }
@@ -62,6 +68,9 @@ func (c *cli) replay(ctx context.Context, client rpc.Client, p *api.WatchReplayP
 		return err
 	}
 
+	if result.Baseline != nil {
+		c.notef("%s", result.Baseline.Message)
+	}
 	c.reportWarnings(result.ArchiveOutcome)
 	if result.Truncated {
 		c.notef("showing the first %d incidents; narrow the watch or the window", rules.MaxOpen)
