@@ -38,3 +38,46 @@ func TestLiveRoutesAndReplaysOnTheDemo(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestActingOnIncidents(t *testing.T) {
+	s := newShell(t)
+	remote := "--remote=" + apptest.StartDemo(t, nil).Addr
+	s.ok("subscribe", "incidents", "--after-seq", "0", "--max-results", "1", remote)
+	for flag, listed := range map[string]bool{
+		"--severity=info":                     true,
+		"--kind=route_leak,unexpected_origin": true,
+		"--kind=route_leak":                   false,
+	} {
+		got := s.ok("incidents", flag, "--format", "csv", remote)
+		if !strings.HasPrefix(got, "id,state,watch,first seen,closed,peers,what\n") ||
+			strings.Contains(got, "AS64511") != listed {
+			t.Errorf("%s: got %q", flag, got)
+		}
+	}
+
+	if o := s.run("incidents", "ack", "999", "1", remote); o.status != 3 || !strings.Contains(o.stderr, "incident 999") {
+		t.Errorf("got %+v", o)
+	}
+	if in := s.shown("incidents", "show", "1", remote); in["acknowledged"] == "" || !strings.Contains(in["peer"], "64511") {
+		t.Errorf("got %q", in)
+	}
+	if o := s.run("incidents", "accept", "1", remote); o.status != 0 || !strings.Contains(o.stderr, "incident 1: ") {
+		t.Errorf("got %+v", o)
+	}
+	for _, command := range []string{"show", "close"} {
+		if o := s.run("incidents", command, "999", remote); o.status != 2 || o.stdout != "" {
+			t.Errorf("%s: got %+v", command, o)
+		}
+	}
+}
+
+func TestCommandsSayThatNoServerIsWatching(t *testing.T) {
+	s := newShell(t)
+	for _, command := range []string{
+		"watch create Ours -p 192.0.2.0/24", "watch update 1 --valleys", "watch list", "watch show 1", "incidents",
+	} {
+		if o := s.run(strings.Fields(command)...); o.status != 0 || !strings.Contains(o.stderr, "server") {
+			t.Errorf("%s: got %+v", command, o)
+		}
+	}
+}

@@ -164,6 +164,7 @@ options:
 
 var badFiles = map[string]string{
 	"# nothing\n":                          "p.yml is empty",
+	"::/0:\n\tasn: 1":                      "the file has tabs",
 	"a: [":                                 "not valid YAML",
 	"- 192.0.2.0/24":                       "line 1: expected prefixes as keys",
 	"monitors: []":                         `line 1: monitors: "monitors" is not a prefix`,

@@ -50,7 +50,7 @@ func (p *parser) decode(file File) (value, error) {
 			break
 		}
 		if err != nil {
-			return root, fmt.Errorf("%s is not valid YAML: %.200s", file.Name, strings.TrimPrefix(err.Error(), "yaml: "))
+			return root, syntaxError(file, err)
 		}
 		next := value{Place: Place{File: file.Name, Line: document.Line}, node: document.Content[0]}
 		if next.isNull() {
@@ -68,6 +68,15 @@ func (p *parser) decode(file File) (value, error) {
 		p.remarks = append(p.remarks, Remark{Place: Place{File: file.Name}, Text: warning})
 	}
 	return root, nil
+}
+
+// syntaxError adds to the YAML library's error the causes that an editor does not show.
+func syntaxError(file File, err error) error {
+	hint := ""
+	if bytes.ContainsAny(file.Data, "\t\u00a0") {
+		hint = "; the file has tabs or no-break spaces, where YAML takes only plain spaces"
+	}
+	return fmt.Errorf("%s is not valid YAML: %.200s%s", file.Name, strings.TrimPrefix(err.Error(), "yaml: "), hint)
 }
 
 // child returns a node inside v, or what it stands for if it is an alias.
