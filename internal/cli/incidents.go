@@ -119,7 +119,8 @@ func (c *cli) incidentsCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&chosen.state, "state", "", "only those that are open, or closed")
 	flags.Int64Var(&chosen.watchID, "watch", 0, "only those of the watch with this `id`")
-	flags.StringVar(&chosen.severity, "severity", "", "only those of this `severity` or higher: info, warning or critical")
+	flags.StringVar(&chosen.severity, "severity", "",
+		"only those of this `severity` or higher: info, warning or critical")
 	flags.StringSliceVar(&chosen.kinds, "kind", nil, "only those whose gravest `reason` is this, such as route_leak")
 	flags.Int64Var(&limit, "limit", 100, "show at most this `many`; 0 is all")
 

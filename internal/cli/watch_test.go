@@ -55,10 +55,12 @@ func TestActingOnIncidents(t *testing.T) {
 		}
 	}
 
-	if o := s.run("incidents", "ack", "999", "1", remote); o.status != 3 || !strings.Contains(o.stderr, "incident 999") {
+	o := s.run("incidents", "ack", "999", "1", remote)
+	if o.status != 3 || !strings.Contains(o.stderr, "incident 999") {
 		t.Errorf("got %+v", o)
 	}
-	if in := s.shown("incidents", "show", "1", remote); in["acknowledged"] == "" || !strings.Contains(in["peer"], "64511") {
+	in := s.shown("incidents", "show", "1", remote)
+	if in["acknowledged"] == "" || !strings.Contains(in["peer"], "64511") {
 		t.Errorf("got %q", in)
 	}
 	if o := s.run("incidents", "accept", "1", remote); o.status != 0 || !strings.Contains(o.stderr, "incident 1: ") {

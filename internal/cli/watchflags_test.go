@@ -67,7 +67,8 @@ func TestUpdateReplacesOnlyWhatIsGiven(t *testing.T) {
 	for _, step := range []struct{ flag, field, value string }{
 		{flag: "--name=Ours", field: "name", value: "Ours"},
 		{flag: "--max-path-length=0", field: "paths", value: "matches _1{1,2}_; does not match _64496_"},
-		{flag: "--max-path-length=5", field: "paths", value: "matches _1{1,2}_; does not match _64496_; is longer than 5"},
+		{flag: "--path=_2_", field: "paths", value: "matches _2_"},
+		{flag: "--max-path-length=5", field: "paths", value: "matches _2_; is longer than 5"},
 		{flag: "--path=", field: "paths", value: "is longer than 5"},
 		{flag: "--ignore=192.0.2.0/26", field: "rules", value: "192.0.2.0/26 ignore; " + rule},
 		{flag: "--rule=", field: "rules", value: "192.0.2.0/26 ignore"},

@@ -14,7 +14,7 @@ const bankPrefixes = `198.51.100.0/24:
   asn: 64500
   ignoreMorespecifics: false
   group: sales
-2001:db8::/32:
+2001:db8:5000::/36:
   asn: 64500
   group: noc
 options:
@@ -32,7 +32,10 @@ func TestImportingAgainUpdatesTheSameWatches(t *testing.T) {
 	list := func() string { return s.ok("watch", "list", "--format", "json-line") }
 
 	o := s.run("watch", "import", file, config, "--dry-run")
-	for _, says := range []string{`line 5: 198.51.100.0/24: group: no destination is named "sales"`, "line 14: options"} {
+	for _, says := range []string{
+		`line 5: 198.51.100.0/24: group: no destination is named "sales"`,
+		"line 14: options: monitorASns: 64500: downstreams",
+	} {
 		if !strings.Contains(o.stderr, says) {
 			t.Errorf("got %+v, want %q", o, says)
 		}
@@ -55,7 +58,8 @@ func TestImportingAgainUpdatesTheSameWatches(t *testing.T) {
 		t.Errorf("got %+v", o)
 	}
 	w := s.shown("watch", "show", "1")
-	if w["upstreams"] != "" || w["min peers"] != "7" || w["notify"] != "noc" || !strings.Contains(w["rules"], "The bank") {
+	if w["upstreams"] != "" || w["min peers"] != "7" || w["notify"] != "noc" ||
+		!strings.Contains(w["rules"], "The bank") {
 		t.Errorf("got %q", w)
 	}
 }

@@ -230,7 +230,8 @@ func checkExpression(t *testing.T, source, converted string) {
 		t.Fatal(err)
 	}
 	for _, path := range [][]uint32{
-		{789}, {456}, {5}, {1789}, {456, 789}, {123, 456}, {123, 456, 789}, {123, 4567, 9}, {1456, 789}, {1, 2, 3, 4, 5},
+		{789}, {456}, {5}, {1789}, {456, 789}, {123, 456}, {123, 456, 789},
+		{123, 4567, 9}, {1456, 789}, {1, 2, 3, 4, 5},
 	} {
 		attrs, err := new(bgp.Builder).Path(bgp.Sequence(path...)).Attrs()
 		if err != nil {
@@ -252,7 +253,8 @@ func TestExpressionsKeepTheirMeaning(t *testing.T) {
 		checkExpression(t, source, converted)
 	}
 	for _, source := range []string{
-		`(?!1)`, `(?<=1)2`, `(\d+),\1`, `\[1,2\]`, `1 2`, `_1_`, `1\s2`, `[+-9]`, `AS1`, `!1`, `*`, `(1`, `1{,2}`, `[^]`,
+		`(?!1)`, `(?<=1)2`, `(\d+),\1`, `\[1,2\]`, `1 2`, `_1_`, `1\s2`,
+		`[+-9]`, `AS1`, `!1`, `*`, `(1`, `1{,2}`, `[^]`,
 	} {
 		if converted, err := convertExpression(source); err == nil {
 			t.Errorf("%q became %q", source, converted)

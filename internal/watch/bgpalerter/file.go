@@ -229,7 +229,7 @@ func (p *parser) readOptions(v value) error {
 		return err
 	}
 	if generate := keys["generate"]; !generate.isNull() {
-		p.remarkf(generate, "the list is not generated again; 'monocle watch create --from-asn --follow' keeps one current")
+		p.remarkf(generate, "left out: 'monocle watch create --from-asn AS --follow' keeps a list current")
 	}
 	fields, err := p.fields(keys["monitorASns"], "AS numbers as keys")
 	if err != nil {

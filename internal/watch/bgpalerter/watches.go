@@ -111,7 +111,8 @@ func (p *parser) watches() ([]Watch, error) {
 		return nil, errors.New("there is nothing to watch: no AS is listed, and no prefix that is not ignored")
 	}
 	if len(byName) > maxWatches {
-		return nil, fmt.Errorf("the groups and ASes need %d watches, and an import may make %d", len(byName), maxWatches)
+		return nil, fmt.Errorf("the groups and ASes need %d watches, and an import may make %d",
+			len(byName), maxWatches)
 	}
 
 	var watches []Watch
