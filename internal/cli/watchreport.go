@@ -69,7 +69,8 @@ func (c *cli) printWatches(result any, watches ...api.Watch) error {
 	r := report{result: result, items: watches, header: []string{"id", "name", "status", "prefixes", "origins"}}
 	if !c.onScreen() {
 		for _, w := range watches {
-			r.addRow(w.ID, w.Name, w.Status, strings.Join(w.Prefixes, " "), joinASNs(w.OriginASNs))
+			watched, _ := watchedPrefixes(w.Prefixes, w.PrefixRules)
+			r.addRow(w.ID, w.Name, w.Status, strings.Join(watched, " "), joinASNs(w.OriginASNs))
 		}
 		return c.print(r)
 	}

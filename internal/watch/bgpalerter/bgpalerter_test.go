@@ -192,7 +192,7 @@ func TestBadFilesAreRefused(t *testing.T) {
 }
 
 func TestLimits(t *testing.T) {
-	var merges, ases strings.Builder
+	var merges, ases, paths strings.Builder
 	merges.WriteString("options:\n  generate:\n  - &m0 {asn: 1}\n")
 	for i := range 12 {
 		fmt.Fprintf(&merges, "  - &m%d {<<: [%s]}\n", i+1, strings.Repeat(fmt.Sprintf("*m%d,", i), 9))
@@ -202,8 +202,12 @@ func TestLimits(t *testing.T) {
 	for i := range maxWatches + 1 {
 		fmt.Fprintf(&ases, "    %d:\n", i+1)
 	}
+	for i := range maxExpressions + 1 {
+		fmt.Fprintf(&paths, "10.%d.0.0/16: {asn: 1, path: {match: %d}}\n", i, i)
+	}
 	for want, text := range map[string]string{
 		"with aliases expanded": merges.String(),
+		"101 different":         paths.String(),
 		"need 1001 watches":     ases.String(),
 		"larger than 16 MiB":    strings.Repeat("#", MaxFileSize+1),
 	} {

@@ -16,6 +16,7 @@ const (
 	maxPaths          = 20
 	maxPathLength     = 1000
 	maxExpressionSize = 1000
+	maxExpressions    = 100 // that differ, in one watch
 )
 
 // PathRule is a kind of path to report. All that it gives must hold.
@@ -98,6 +99,23 @@ func (p *parser) readPath(v value) ([]PathRule, error) {
 		p.remarkf(keys["minLength"], "only shorter paths are reported; BGPalerter overlooks it without maxLength")
 	}
 	return rules, nil
+}
+
+// checkExpressions refuses a watch that has more expressions than can be stored.
+func checkExpressions(w *Watch) error {
+	distinct := map[string]bool{}
+	for _, rule := range w.Rules {
+		for _, path := range rule.Paths {
+			distinct[path.Match] = true
+			distinct[path.NotMatch] = true
+		}
+	}
+	delete(distinct, "")
+	if len(distinct) > maxExpressions {
+		return fmt.Errorf("the %s have %d different expressions, and a watch may have %d; split the group",
+			w.Name, len(distinct), maxExpressions)
+	}
+	return nil
 }
 
 // pathLength returns a bound on a path's length, or 0 for none.

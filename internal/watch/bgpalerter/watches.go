@@ -120,6 +120,9 @@ func (p *parser) watches() ([]Watch, error) {
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		w := byName[name]
 		w.Rules = rulesOf(w, entries)
+		if err := checkExpressions(w); err != nil {
+			return nil, err
+		}
 		total += len(w.Rules)
 		if total > maxRules {
 			return nil, fmt.Errorf("the watches would list over %d prefixes, since each monitored AS needs them all; "+
