@@ -29,8 +29,11 @@ only be repeated. A rule is a prefix and any of these words:
   max-path-length=N      as --max-path-length, for this prefix
   description="TEXT"     what it is for; any value with spaces needs double quotes`
 
-// maxHold is the limit of hold_secs.
-const maxHold = 24 * time.Hour
+// These limits of the contract are checked here too, so that the error names the flag.
+const (
+	maxHold       = 24 * time.Hour
+	maxPathLength = 1000
+)
 
 // targetFlags are the flags that say what is watched, and by which rules.
 type targetFlags struct {
@@ -139,6 +142,9 @@ func (t *targetFlags) fillASNs(targets *api.WatchTargets) (err error) {
 		if err != nil {
 			return err
 		}
+		if slices.Contains(*flag.into, 0) {
+			return misusef("--%s: expected an AS number from 1 to 4294967295, got 0", flag.name)
+		}
 	}
 	if t.set.Changed("from-asn") && len(targets.FromASNs) == 0 {
 		return misusef("--from-asn: expected an AS number")
@@ -181,8 +187,8 @@ func (t *targetFlags) fillPaths(targets *api.WatchTargets) error {
 			targets.Paths = append(targets.Paths, pathRule(text))
 		}
 	}
-	if t.maxPathLength < 0 {
-		return misusef("--max-path-length: expected 0 or more, got %d", t.maxPathLength)
+	if t.maxPathLength < 0 || t.maxPathLength > maxPathLength {
+		return misusef("--max-path-length: expected 0 to %d, got %d", maxPathLength, t.maxPathLength)
 	}
 	if t.maxPathLength > 0 {
 		targets.Paths = append(targets.Paths, api.PathRule{LongerThan: t.maxPathLength})
@@ -290,15 +296,17 @@ func (t *targetFlags) replacesPartOfAList() bool {
 // keepRest adds to targets what a stored watch has for the other flag of such a pair.
 func (t *targetFlags) keepRest(targets *api.WatchTargets, stored *api.Watch) error {
 	if targets.Paths != nil {
+		var kept []api.PathRule
 		for _, path := range stored.Paths {
 			flag := "path"
 			if path.Match == "" && path.NotMatch == "" && path.ShorterThan == 0 {
 				flag = "max-path-length"
 			}
 			if !t.set.Changed(flag) {
-				targets.Paths = append(targets.Paths, path)
+				kept = append(kept, path)
 			}
 		}
+		targets.Paths = slices.Insert(targets.Paths, 0, kept...)
 	}
 	if targets.PrefixRules == nil {
 		return nil

@@ -69,7 +69,7 @@ func (c *cli) replay(ctx context.Context, client rpc.Client, p *api.WatchReplayP
 	}
 
 	if result.Baseline != nil {
-		c.notef("%s", result.Baseline.Message)
+		c.notef("baseline: %s", result.Baseline.Message)
 	}
 	c.reportWarnings(result.ArchiveOutcome)
 	if result.Truncated {
