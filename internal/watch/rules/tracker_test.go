@@ -1,214 +1,227 @@
 package rules_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
-	"strings"
 	"testing"
-
-	"github.com/google/go-cmp/cmp"
+	"time"
 
 	"monocle/internal/bgp"
 	"monocle/internal/watch/rules"
 )
 
-// memoryStore is a Recorder that keeps incidents as JSON, so that a Tracker which
-// resumes from it knows only what was saved.
-type memoryStore struct {
-	t      *testing.T
-	saved  [][]byte
-	events []string
-}
+const (
+	owned    = "1 64500"
+	hijacked = "1 64511"
+)
 
-func (s *memoryStore) Publish(event rules.Event, incident *rules.Incident) error {
-	err := s.Save(incident)
-	s.events = append(s.events, fmt.Sprintf("%s #%d", event, incident.ID))
-	return err
-}
-
-func (s *memoryStore) Save(incident *rules.Incident) (err error) {
-	if incident.ID == 0 {
-		s.saved = append(s.saved, nil)
-		incident.ID = int64(len(s.saved))
-	}
-	s.saved[incident.ID-1], err = json.Marshal(incident)
-	return err
-}
-
-func (s *memoryStore) incidents() []*rules.Incident {
-	var incidents []*rules.Incident
-	for _, data := range s.saved {
-		incident := new(rules.Incident)
-		if err := json.Unmarshal(data, incident); err != nil {
-			s.t.Fatal(err)
-		}
-		incidents = append(incidents, incident)
-	}
-	return incidents
-}
-
-// commit applies updates with a new Tracker, as the monitor does.
-func (s *memoryStore) commit(updates ...rules.Update) {
-	s.t.Helper()
-	tracker := rules.NewTracker(rules.NewSet(ownersWatch()), nil, s)
-	tracker.Resume(s.incidents(), nil)
-	for _, update := range updates {
-		if err := tracker.Apply(update); err != nil {
-			s.t.Fatal(err)
-		}
-	}
-	if err := tracker.Flush(); err != nil {
-		s.t.Fatal(err)
-	}
-}
-
-func peerAt(n int) bgp.Peer {
-	return bgp.Peer{Addr: netip.AddrFrom4([4]byte{192, 0, 2, byte(n)}), ASN: uint32(65000 + n)}
-}
-
-// update is a peer's announcement of the watched block, or its withdrawal if no origin is given.
-func update(second int64, peer int, pathID uint32, origin ...uint32) rules.Update {
-	return rules.Update{
-		Route:     routeTo(block, origin...),
-		Time:      second * 1e6,
-		Collector: "rrc00",
-		Peer:      peerAt(peer),
-		PathID:    pathID,
-	}
+// under is a peer's announcement or withdrawal of the block under a path ID.
+func under(second int64, peer int, pathID uint32, path string) rules.Update {
+	update := says(second, peer, block, path)
+	update.PathID = pathID
+	return update
 }
 
 func TestAnIncidentLastsAsLongAsOneOfItsRoutes(t *testing.T) {
-	underASTrans := update(2, 1, 0)
+	underASTrans := under(2, 1, 0, "")
 	underASTrans.Peer.ASN = bgp.ASTrans
+	first := under(1, 1, 0, hijacked)
 	for name, c := range map[string]struct {
-		updates []rules.Update
-		want    string
+		then []rules.Update
+		want string
 	}{
 		"withdrawn by one of two peers": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), update(2, 2, 0, hijacker), update(3, 1, 0)},
-			want:    "opened #1, updated #1",
+			then: []rules.Update{under(2, 2, 0, hijacked), under(3, 1, 0, "")},
+			want: ", updated #1",
 		},
-		"replaced by the owner's route": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), update(2, 1, 0, owner)},
-			want:    "opened #1, closed #1",
-		},
-		"withdrawn under AS_TRANS": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), underASTrans},
-			want:    "opened #1, closed #1",
-		},
-		"beside the owner's path": {
-			updates: []rules.Update{update(1, 1, 2, hijacker), update(2, 1, 1, owner), update(3, 1, 1)},
-			want:    "opened #1",
-		},
-		"one of two paths withdrawn": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), update(2, 1, 7, hijacker), update(3, 1, 0)},
-			want:    "opened #1",
-		},
+		"replaced by the owner's route": {then: []rules.Update{under(2, 1, 0, owned)}, want: ", closed #1"},
+		"withdrawn under AS_TRANS":      {then: []rules.Update{underASTrans}, want: ", closed #1"},
+		"beside the owner's path":       {then: []rules.Update{under(2, 1, 1, owned), under(3, 1, 1, "")}},
+		"one of two paths withdrawn":    {then: []rules.Update{under(2, 1, 7, hijacked), under(3, 1, 0, "")}},
 		"two paths end with their session": {
-			updates: []rules.Update{
-				update(1, 1, 1, hijacker),
-				update(2, 1, 2, hijacker),
-				rules.SessionEnd("rrc00", peerAt(1), 3e6),
-			},
-			want: "opened #1, closed #1",
+			then: []rules.Update{under(2, 1, 2, hijacked), rules.SessionEnd("rrc00", peerAt(1), 3e6)},
+			want: ", closed #1",
 		},
-		"the same peer's session ends at another collector": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), rules.SessionEnd("rrc01", peerAt(1), 2e6)},
-			want:    "opened #1",
-		},
+		"a session ends at another collector": {then: []rules.Update{rules.SessionEnd("rrc01", peerAt(1), 2e6)}},
 		"back within five minutes": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), update(2, 1, 0), update(302, 1, 0, hijacker)},
-			want:    "opened #1, closed #1, opened #1",
+			then: []rules.Update{under(2, 1, 0, ""), under(302, 1, 0, hijacked)},
+			want: ", closed #1, opened #1",
 		},
 		"back later": {
-			updates: []rules.Update{update(1, 1, 0, hijacker), update(2, 1, 0), update(303, 1, 0, hijacker)},
-			want:    "opened #1, closed #1, opened #2",
+			then: []rules.Update{under(2, 1, 0, ""), under(303, 1, 0, hijacked)},
+			want: ", closed #1, opened #2",
 		},
 	} {
-		together := &memoryStore{t: t}
-		together.commit(c.updates...)
-		oneByOne := &memoryStore{t: t}
-		for _, update := range c.updates {
-			oneByOne.commit(update)
-		}
-		for _, store := range []*memoryStore{together, oneByOne} {
-			if got := strings.Join(store.events, ", "); got != c.want {
-				t.Errorf("%s: got %q, want %q", name, got, c.want)
-			}
-		}
-	}
-}
+		t.Run(name, func(t *testing.T) {
+			updates := append([]rules.Update{first}, c.then...)
+			together := newBench(t, rules.Facts{}, ownersWatch(rules.Options{}))
+			together.feed(updates...)
+			together.expect("opened #1" + c.want)
 
-// The reference keeps every route, and looks through them all for offending origins.
-func TestOpenIncidentsAreTheOffendingRoutesThatStand(t *testing.T) {
-	type routeID struct {
-		peer   int
-		pathID uint32
-	}
-	for seed := range uint64(50) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		store := &memoryStore{t: t}
-		standing := map[routeID]uint32{}
-		for batch := range int64(20) {
-			var updates []rules.Update
-			for range 1 + random.IntN(4) {
-				id := routeID{peer: random.IntN(2), pathID: random.Uint32N(3)}
-				second := 1 + 100*batch
-				switch choice := random.IntN(10); {
-				case choice == 0:
-					updates = append(updates, rules.SessionEnd("rrc00", peerAt(id.peer), second*1e6))
-					maps.DeleteFunc(standing, func(other routeID, _ uint32) bool { return other.peer == id.peer })
-				case choice < 5:
-					updates = append(updates, update(second, id.peer, id.pathID))
-					delete(standing, id)
-				default:
-					standing[id] = owner + random.Uint32N(3)
-					updates = append(updates, update(second, id.peer, id.pathID, standing[id]))
-				}
+			restarting := newBench(t, rules.Facts{}, ownersWatch(rules.Options{}))
+			for _, update := range updates {
+				restarting.restart()
+				restarting.feed(update)
 			}
-			store.commit(updates...)
-
-			want := slices.Compact(slices.Sorted(maps.Values(standing)))
-			want = slices.DeleteFunc(want, func(origin uint32) bool { return origin == owner })
-			var got []uint32
-			for _, incident := range store.incidents() {
-				if incident.IsOpen() {
-					got = append(got, incident.Origin())
-				}
-			}
-			slices.Sort(got)
-			if !slices.Equal(got, want) {
-				t.Fatalf("seed %d, batch %d: open for %v, want %v", seed, batch, got, want)
-			}
-		}
+			restarting.expect("opened #1" + c.want)
+		})
 	}
 }
 
 // Earlier releases stored no path IDs.
 func TestASightingWithoutPathIDsIsPathZero(t *testing.T) {
-	store := &memoryStore{t: t}
-	store.saved = [][]byte{[]byte(`{"ID":1,"WatchID":1,"Prefix":"` + block + `","Origins":[64511],` +
-		`"Peers":[{"collector":"rrc00","peer_ip":"192.0.2.1","active":true}]}`)}
-	store.commit(update(1, 1, 0))
-	if diff := cmp.Diff([]string{"closed #1"}, store.events); diff != "" {
-		t.Error(diff)
+	b := newBench(t, rules.Facts{}, ownersWatch(rules.Options{}))
+	b.saved = [][]byte{[]byte(`{"ID":1,"WatchID":1,"Prefix":"` + block + `","Origins":[64511],"Reasons":` +
+		`["unexpected_origin"],"Peers":[{"collector":"rrc00","peer_ip":"192.0.2.1","active":true}]}`)}
+	b.restart()
+	b.feed(says(1, 1, block, ""))
+	b.expect("closed #1")
+}
+
+func TestTooFewPeersOrTooShortATimeIsNotReported(t *testing.T) {
+	b := newBench(t, rules.Facts{}, ownersWatch(rules.Options{MinPeers: 2, HoldSecs: new(int64(60))}))
+	b.feed(says(1, 1, block, hijacked))
+	b.feed(says(100, 2, block, hijacked), says(159, 2, block, ""))
+	b.feed(says(200, 2, block, hijacked))
+	b.wait(259)
+	b.expect("")
+	b.wait(300)
+	b.feed(says(301, 2, block, ""))
+	b.expect("opened #1")
+	if in := b.incidents()[0]; in.FirstSeen != 1e6 || in.Created != 260e6 {
+		t.Errorf("got %+v", in)
 	}
 }
 
-func TestAFullWatchOpensNoMoreAndSaysSo(t *testing.T) {
-	store := &memoryStore{t: t}
-	tracker := rules.NewTracker(rules.NewSet(ownersWatch()), nil, store)
-	tracker.Resume(nil, map[int64]int{1: rules.MaxOpen - 1})
-	for _, update := range []rules.Update{update(1, 1, 0, hijacker), update(2, 2, 0, hijacker+1)} {
-		if err := tracker.Apply(update); err != nil {
-			t.Fatal(err)
+func TestNewROAsJudgeTheRoutesThatStand(t *testing.T) {
+	b := newBench(t, roas(roa(block, owner)), ownersWatch(rules.Options{}))
+	b.feed(fromEach(1, 1, 3, block, owned)...)
+	b.SetFacts(roas(roa(block, 7)))
+	b.wait(10)
+	b.expect("opened #1")
+	b.SetFacts(roas())
+	b.wait(20)
+	b.expect("closed #1")
+	if in := b.incidents()[0]; in.Ending != rules.Resolved || in.Closed != 20e6 || !in.Peers[2].Active {
+		t.Errorf("got %+v", in)
+	}
+}
+
+func TestOnlyNewsRaisesWhatAPersonHasClosed(t *testing.T) {
+	other := ownersWatch(rules.Options{})
+	other.ID = 2
+	b := newBench(t, rules.Facts{}, ownersWatch(rules.Options{}), other)
+	b.feed(says(1, 1, block, hijacked))
+	b.expect("opened #1, opened #2")
+	closed := b.incidents()[0]
+	closed.Close(rules.ClosedByUser, 5e6)
+	b.Adopt(closed)
+	b.commit()
+	b.ExpireVerdicts()
+	b.commit()
+	b.expect("")
+	b.feed(says(9, 1, block, hijacked))
+	b.expect("opened #3")
+}
+
+func TestWhatDoesNotFitIsCounted(t *testing.T) {
+	b := newBench(t, rules.Facts{}, &rules.Watch{ID: 1, Prefixes: prefixes("10.0.0.0/8")})
+	b.MaxRoutes = 1
+	b.feed(fromEach(1, 1, 2, "10.0.0.0/8", owned)...)
+	for i := range rules.MaxOpen + 1 {
+		b.Apply(says(1, 1, fmt.Sprintf("10.%d.%d.0/24", i/256, i%256), owned))
+	}
+	if got := b.Losses(); got != (rules.Losses{Incidents: 1, Routes: 2}) || len(b.Changes()) != rules.MaxOpen {
+		t.Errorf("got %+v and %d changes", got, len(b.Changes()))
+	}
+}
+
+type routeID struct {
+	peer   int
+	prefix string
+	pathID uint32
+}
+
+// randomUpdate returns an update, and applies it to the reference: the paths that stand.
+func randomUpdate(random *rand.Rand, second int64, standing map[routeID]string) rules.Update {
+	id := routeID{peer: random.IntN(2), prefix: []string{block, half}[random.IntN(2)], pathID: random.Uint32N(2)}
+	if random.IntN(12) == 0 {
+		maps.DeleteFunc(standing, func(other routeID, _ string) bool { return other.peer == id.peer })
+		return rules.SessionEnd("rrc00", peerAt(id.peer), second*1e6)
+	}
+	standing[id] = []string{"", "", "10 64500", "66 64500", "10 64510", "10 64511"}[random.IntN(6)]
+	update := says(second, id.peer, id.prefix, standing[id])
+	update.PathID = id.pathID
+	return update
+}
+
+func subjects(b *bench) (open []string) {
+	for _, in := range b.incidents() {
+		if in.IsOpen() {
+			open = append(open, fmt.Sprint(in.Route, in.Reasons, in.Details.FaultASN))
 		}
 	}
-	if len(store.events) != 1 || tracker.Dropped() != 1 {
-		t.Errorf("got %v, and %d dropped", store.events, tracker.Dropped())
+	slices.Sort(open)
+	return open
+}
+
+// The reference judges each route that stands on its own, with a new Tracker. The feed drops at
+// times, and what it missed is merged later, in any order.
+func TestOpenIncidentsAreTheOffendingRoutesThatStand(t *testing.T) {
+	options := rules.Options{Upstreams: []uint32{10}, MinVisibility: new(0.0)}
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		b := newBench(t, rules.Facts{}, ownersWatch(options))
+		standing := map[routeID]string{}
+		var gaps []*rules.Tracker
+		var second int64
+		for range 12 {
+			var updates []rules.Update
+			for range 1 + random.IntN(4) {
+				second += 1 + random.Int64N(200)
+				updates = append(updates, randomUpdate(random, second, standing))
+			}
+			if random.IntN(3) > 0 {
+				b.feed(updates...)
+				continue
+			}
+			gap := newBench(t, rules.Facts{}, ownersWatch(options))
+			gap.feed(updates...)
+			gaps = slices.Insert(gaps, random.IntN(len(gaps)+1), gap.Tracker)
+		}
+		for _, gap := range gaps {
+			b.Merge(rules.Past{Tracker: gap})
+			b.commit()
+		}
+
+		var want []string
+		for id, path := range standing {
+			alone := newBench(t, rules.Facts{}, ownersWatch(options))
+			alone.feed(says(1, id.peer, id.prefix, path))
+			want = append(want, subjects(alone)...)
+		}
+		slices.Sort(want)
+		if got := subjects(b); !slices.Equal(got, slices.Compact(want)) {
+			t.Fatalf("seed %d: open for %v, want %v", seed, got, want)
+		}
+	}
+}
+
+func TestATableShowsWhatHasGoneButNotWhatIsNewer(t *testing.T) {
+	b := newBench(t, rules.Facts{}, ownersWatch(rules.Options{}))
+	b.feed(says(10, 1, block, "1 64510"), says(200, 2, block, hijacked), says(200, 3, half, ""))
+	b.expect("opened #1, opened #2")
+
+	table := rules.NewTracker(b.set, b.facts)
+	table.Load(says(50, 2, block, owned))
+	table.Load(says(50, 3, half, hijacked))
+	table.Load(says(50, 4, block, "1 7"))
+	b.Merge(rules.Past{Tracker: table, Tables: map[string]time.Time{"rrc00": time.Unix(100, 0)}})
+	b.commit()
+	b.expect("opened #3, closed #1")
+	if in := b.incidents()[0]; in.Closed != 100e6 || in.Ending != rules.Withdrawn {
+		t.Errorf("got %+v", in)
 	}
 }
