@@ -39,8 +39,8 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
 	archives := elements.Archive{Source: source, TempDir: cfg.CacheDir, MaxWindow: cfg.Search.MaxWindow}
-	feed := a.liveFeed(options)
-	a.openWatches(feed, rpki, source, options)
+	feeds := a.liveFeeds(options)
+	a.openWatches(feeds, rpki, source, options)
 	database := databaselens.Lens{
 		Refresher: refresher,
 		Mirror:    a.mirror,
@@ -69,7 +69,7 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 		IP:       iplens.Lens{Catalog: catalog, Fetcher: access.Fetcher, PublicURL: cfg.IP.PublicURL},
 		IRR:      irrlens.Lens{Mirror: a.mirror},
 		Journal:  journallens.Lens{Journal: catalog.Journal},
-		Live:     livelens.Lens{Feed: feed, RPKI: rpki},
+		Live:     livelens.Lens{Feeds: feeds, RPKI: rpki},
 		Notify:   notifylens.Lens{Notifier: a.notifier},
 		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},

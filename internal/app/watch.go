@@ -4,33 +4,40 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"monocle/internal/app/demo"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
+	"monocle/internal/live"
 	"monocle/internal/live/rislive"
 	"monocle/internal/version"
 	"monocle/internal/watch"
 	"monocle/internal/watch/rules"
 )
 
-func (a *App) liveFeed(options Options) *rislive.Feed {
-	dial := rislive.WebSocket(a.config.Live.URL, "monocle-go-"+version.Number)
-	if options.Demo {
-		dial = demo.DialLive
+// liveFeeds returns the feeds that are turned on. RIS Live is last, since it takes any collector for its own.
+func (a *App) liveFeeds(options Options) (feeds live.Feeds) {
+	settings := a.config.Live
+	switch {
+	case options.Demo:
+		feeds = append(feeds, rislive.New(demo.DialLive, settings.SilenceAfter))
+	case !strings.EqualFold(settings.URL, "off"):
+		dial := rislive.WebSocket(settings.URL, "monocle-go-"+version.Number)
+		feeds = append(feeds, rislive.New(dial, settings.SilenceAfter))
 	}
-	return rislive.New(dial, a.config.Live.SilenceAfter)
+	return feeds
 }
 
-func (a *App) openWatches(feed *rislive.Feed, rpki *rpkidata.Data, archives *history.Source, options Options) {
+func (a *App) openWatches(feeds live.Feeds, rpki *rpkidata.Data, archives *history.Source, options Options) {
 	a.watches = watch.Store{Catalog: a.catalog, RPKI: rpki}
 	a.catalog.OnRefresh(rpkidata.Name, a.watches.ReviewAll)
 	if !options.Serving {
 		return
 	}
 	settings := a.config.Watch
-	a.monitor = &watch.Monitor{Store: a.watches, Feed: feed, Log: a.log, Options: watch.Options{
+	a.monitor = &watch.Monitor{Store: a.watches, Feeds: feeds, Log: a.log, Options: watch.Options{
 		FeedDownAfter: settings.FeedDownAfter,
 		MaxRoutes:     settings.MaxRoutes,
 		Collectors:    settings.Collectors,

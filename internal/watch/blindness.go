@@ -8,7 +8,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"monocle/internal/history"
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 	"monocle/internal/text/timespec"
 	"monocle/internal/watch/rules"
 )
@@ -29,28 +29,28 @@ type blindness struct {
 	told map[int64]bool
 }
 
-func (m *Monitor) setFeedState(state rislive.NoticeKind, message string) {
+func (m *Monitor) setFeedState(state live.NoticeKind, message string) {
 	m.setHealth(func(h *Health) {
 		h.Feed = state
 		h.Message = message
 	})
 }
 
-func (m *Monitor) noteFeedState(notice *rislive.Notice) {
+func (m *Monitor) noteFeedState(notice *live.Notice) {
 	switch notice.Kind {
-	case rislive.Up:
+	case live.Up:
 		m.setFeedState(notice.Kind, notice.Text)
 		m.regainSight()
-	case rislive.Down:
-		if m.Health().Feed != rislive.Down {
+	case live.Down:
+		if m.Health().Feed != live.Down {
 			m.Log.Warn("watches are blind until the live feed is back", "reason", notice.Text)
 		}
 		m.setFeedState(notice.Kind, notice.Text)
 		m.loseSight(cmp.Or(notice.From, m.blind.followedAt), "the feed was down")
-	case rislive.Silent:
+	case live.Silent:
 		m.setFeedState(notice.Kind, notice.Text)
 		m.blind.silentSince = time.Now()
-	case rislive.Gap:
+	case live.Gap:
 		if m.blind.since.IsZero() { // Otherwise the Up that follows ends a gap that takes this one in.
 			m.addGap(history.Span{Start: notice.From, End: notice.To}, notice.Text)
 		}
@@ -61,8 +61,8 @@ func (m *Monitor) noteFeedState(notice *rislive.Notice) {
 
 // noteFeedAlive is called when messages have come, since the feed sends no notice when a silence ends.
 func (m *Monitor) noteFeedAlive() {
-	if m.Health().Feed == rislive.Silent {
-		m.setFeedState(rislive.Up, "")
+	if m.Health().Feed == live.Silent {
+		m.setFeedState(live.Up, "")
 		m.regainSight()
 	}
 }
@@ -90,7 +90,7 @@ func (m *Monitor) forgetBlindness() {
 }
 
 func (m *Monitor) addGap(span history.Span, reason string) {
-	notice := rislive.Notice{Kind: rislive.Gap, From: span.Start, To: span.End, Text: reason}
+	notice := live.Notice{Kind: live.Gap, From: span.Start, To: span.End, Text: reason}
 	m.noteLoss(notice.String())
 	gap := Gap{Began: span.Start.UnixMicro(), Ended: span.End.UnixMicro(), Reason: reason, State: Waiting}
 	m.blind.gaps = append(m.blind.gaps, gap)

@@ -4,13 +4,13 @@ import (
 	"maps"
 	"time"
 
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 )
 
 // Health says whether the monitor is seeing all that it should.
 type Health struct {
-	Feed    rislive.NoticeKind // Up, Down or Silent; empty until it has connected
-	Idle    bool               // there is nothing to watch
+	Feed    live.NoticeKind // Up, Down or Silent; empty until it has connected
+	Idle    bool            // there is nothing to watch
 	Message string
 	Gaps    int64  // how many times updates were missed or ignored
 	LastGap string // the latest of those times

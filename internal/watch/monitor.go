@@ -12,7 +12,7 @@ import (
 
 	"monocle/internal/budget"
 	"monocle/internal/history"
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 	"monocle/internal/watch/rules"
 )
 
@@ -39,7 +39,7 @@ type Options struct {
 type Monitor struct {
 	Options
 	Store Store
-	Feed  *rislive.Feed
+	Feeds live.Feeds
 	Log   *slog.Logger
 
 	budget   *budget.Budget
@@ -63,7 +63,7 @@ type term struct {
 	losses  rules.Losses // that have been told
 	swept   time.Time
 
-	follower     *rislive.Follower
+	follower     *live.Follower
 	converter    rules.Updates
 	subscription subscription
 	blind        blindness
@@ -190,7 +190,7 @@ func (m *Monitor) followFeed(ctx context.Context) (isBusy bool, err error) {
 }
 
 func (m *Monitor) readFeed() {
-	var items []rislive.Item
+	var items []live.Item
 	if m.follower != nil {
 		items = m.follower.Take()
 	}

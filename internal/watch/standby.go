@@ -9,7 +9,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 	"monocle/internal/store/leader"
 	"monocle/internal/text/timespec"
 )
@@ -107,7 +107,7 @@ func (e *election) leadersHealth() Health {
 	health := e.shared
 	if time.Since(e.heartbeat) > heartbeatTimeout {
 		health.Idle = false
-		health.Feed = rislive.Down
+		health.Feed = live.Down
 		health.BlindSince = cmp.Or(health.BlindSince, e.heartbeat.UnixMicro())
 		health.Message = "the server that monitors has not reported since " + timespec.RFC3339Millis(e.heartbeat)
 	}

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 	"monocle/internal/store/leader"
 )
 
@@ -24,7 +24,7 @@ func TestAStandbyReportsTheHealthOfTheServerThatMonitors(t *testing.T) {
 	if !active.lead() {
 		t.Fatal("the first server does not lead")
 	}
-	health := Health{Feed: rislive.Silent, Message: "no updates", Gaps: 2, LastGap: "a gap"}
+	health := Health{Feed: live.Silent, Message: "no updates", Gaps: 2, LastGap: "a gap"}
 	active.election.shareHealth(health)
 	want := health
 	want.Standby = true
@@ -37,7 +37,7 @@ func TestAStandbyReportsTheHealthOfTheServerThatMonitors(t *testing.T) {
 		t.Fatal(err)
 	}
 	standby.lead()
-	if got := standby.Health(); got.Feed != rislive.Down || !strings.Contains(got.Message, "has not reported") {
+	if got := standby.Health(); got.Feed != live.Down || !strings.Contains(got.Message, "has not reported") {
 		t.Errorf("while the other hangs: %+v", got)
 	}
 	active.election.heartbeat = longAgo

@@ -3,7 +3,7 @@ package watch
 import (
 	"context"
 
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 )
 
 // Status says whether the watches are being watched.
@@ -30,7 +30,7 @@ func (s Status) Warnings() []string {
 	case s.NeedsFeed && !s.IsMonitored:
 		return []string{"no server is watching, so no incident opens or closes; " +
 			"run 'monocle server' on this data directory"}
-	case s.NeedsFeed && s.Feed == rislive.Down:
+	case s.NeedsFeed && s.Feed == live.Down:
 		return []string{"the watches are blind: " + s.Message}
 	}
 	return nil

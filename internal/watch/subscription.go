@@ -3,7 +3,7 @@ package watch
 import (
 	"time"
 
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 )
 
 // subscription is what the feed was last asked for.
@@ -26,13 +26,13 @@ func (m *Monitor) updateSubscription() {
 	m.setHealth(func(h *Health) { h.Idle = m.follower == nil })
 }
 
-func (m *Monitor) subscribe(wants []rislive.Want) {
+func (m *Monitor) subscribe(wants []live.Want) {
 	switch {
 	case wants != nil && m.follower != nil:
 		m.follower.SetWants(wants...)
 	case wants != nil:
 		m.blind.followedAt = time.Now()
-		m.follower = m.Feed.Follow(wants...)
+		m.follower = m.Feeds.Follow(wants...)
 	case m.follower != nil:
 		m.follower.Close()
 		m.follower = nil
@@ -40,22 +40,22 @@ func (m *Monitor) subscribe(wants []rislive.Want) {
 	}
 }
 
-func (m *Monitor) wants() []rislive.Want {
+func (m *Monitor) wants() []live.Want {
 	if m.rules.IsEmpty() {
 		return nil
 	}
-	wants := []rislive.Want{{PeerStates: true}}
+	wants := []live.Want{{PeerStates: true}}
 	if watched := m.rules.OutermostPrefixes(); len(watched) > 0 {
-		wants = append(wants, rislive.Want{Prefixes: watched, MoreSpecific: true})
+		wants = append(wants, live.Want{Prefixes: watched, MoreSpecific: true})
 	}
 	// A withdrawal has no origin, and may come before its prefix can be asked for.
 	if origins := m.rules.Origins(); len(origins) > 0 {
-		wants = append(wants, rislive.Want{Origins: origins}, rislive.Want{Require: "withdrawals"})
+		wants = append(wants, live.Want{Origins: origins}, live.Want{Require: "withdrawals"})
 	}
 	// Such a route also ends when another origin's replaces it.
 	strays := m.tracker.Strays()
 	if len(strays) > 0 {
-		wants = append(wants, rislive.Want{Prefixes: strays})
+		wants = append(wants, live.Want{Prefixes: strays})
 	}
 	m.backfill.setStrays(strays)
 	return wants

@@ -3,7 +3,6 @@ package livelens
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"monocle/gen/api"
@@ -12,6 +11,7 @@ import (
 	"monocle/internal/history/archive"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
+	"monocle/internal/live"
 	"monocle/internal/live/rislive"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
@@ -20,8 +20,8 @@ import (
 // Lens implements api.LiveHandler.
 type Lens struct {
 	controllens.Canceller
-	Feed *rislive.Feed
-	RPKI *rpkidata.Data
+	Feeds live.Feeds
+	RPKI  *rpkidata.Data
 }
 
 // Start implements live.start.
@@ -70,11 +70,11 @@ func (l Lens) prepare(ctx context.Context, scope *api.LiveScope, layout api.Layo
 		return nil, rpc.BadParam("filters.end_ts", timespec.RFC3339(op.end), expected)
 	}
 
-	collectors, err := collectorsOf(scope.Collector)
+	collectors, err := l.collectorsOf(scope.Collector)
 	if err != nil {
 		return nil, err
 	}
-	op.want = rislive.WantFor(elements.SpecOf(filters), collectors)
+	op.want = live.WantFor(elements.SpecOf(filters), collectors)
 	return op, nil
 }
 
@@ -91,12 +91,16 @@ func startDurationNow(filters *api.Filters) {
 	filters.EndTS = param.Text(time.Now().Add(duration).UTC().Format(time.RFC3339Nano))
 }
 
-func collectorsOf(lists []string) ([]string, error) {
+func (l Lens) collectorsOf(lists []string) ([]string, error) {
+	if len(l.Feeds) == 0 {
+		return nil, rpc.Errorf(rpc.OperationFailed, "there is no feed: live.url is off, and no BMP routers are "+
+			"accepted here; to follow a server's routers, give --remote")
+	}
 	var collectors []string
 	for _, text := range archive.SplitCollectors(lists) {
 		name, ok := rislive.CollectorName(text)
-		if !ok || strings.HasPrefix(name, "route-views") {
-			return nil, rpc.BadParam("collector", text, "a RIS collector, such as rrc00")
+		if !ok || l.Feeds.Serving(name) == nil {
+			return nil, rpc.BadParam("collector", text, "a RIS collector, such as rrc00, or one of the server's routers")
 		}
 		collectors = append(collectors, name)
 	}

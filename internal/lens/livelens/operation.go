@@ -9,7 +9,7 @@ import (
 	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/lens/elements"
-	"monocle/internal/live/rislive"
+	"monocle/internal/live"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
@@ -17,19 +17,17 @@ import (
 )
 
 const (
-	// sourceName stands in a result's failures where a search has a file's name.
-	sourceName = "RIS Live"
 	// RIS has about thirty collectors, but a feed can name any number.
 	maxEncoders = 1000
 )
 
 var errDone = errors.New("the stream has reached its end")
 
-var feedStates = map[rislive.NoticeKind]api.FeedState{
-	"":             api.FeedStateConnecting,
-	rislive.Up:     api.FeedStateLive,
-	rislive.Down:   api.FeedStateDown,
-	rislive.Silent: api.FeedStateSilent,
+var feedStates = map[live.NoticeKind]api.FeedState{
+	"":          api.FeedStateConnecting,
+	live.Up:     api.FeedStateLive,
+	live.Down:   api.FeedStateDown,
+	live.Silent: api.FeedStateSilent,
 }
 
 // An operation turns the feed's messages into one client's rows, and its notices into progress.
@@ -39,7 +37,7 @@ type operation struct {
 	layout     api.Layout
 	maxResults int64     // 0 for no limit
 	end        time.Time // zero for none
-	want       rislive.Want
+	want       live.Want
 
 	plan     elements.Plan
 	matcher  *filter.Matcher
@@ -48,7 +46,7 @@ type operation struct {
 
 	delivery *elements.Delivery
 	report   func(*api.LiveProgress) error
-	health   rislive.Health
+	health   *live.Health
 }
 
 // makePlan compiles the filter and the layout against the current RPKI data.
@@ -87,13 +85,10 @@ func (op *operation) run(
 	}
 
 	// A stream that fills up while it is still subscribing has all that was asked of it.
-	isFull := op.maxResults > 0 && op.delivery.Sent() == op.maxResults
-	if !isFull || op.health.State != "" {
-		op.health.Finish()
-	}
+	op.health.Finish(op.maxResults > 0 && op.delivery.Sent() == op.maxResults)
 	losses := history.Losses{SkippedRecords: op.health.Unreadable}
-	for _, reason := range op.health.Losses {
-		losses.Failures = append(losses.Failures, history.Failure{File: sourceName, Reason: reason})
+	for _, loss := range op.health.Losses {
+		losses.Failures = append(losses.Failures, history.Failure{File: loss.Feed, Reason: loss.Reason})
 	}
 	outcome, err := op.delivery.Finish(losses)
 	if err != nil {
@@ -105,8 +100,9 @@ func (op *operation) run(
 
 // follow reads the feed until something fails. At the end time or at maxResults it returns errDone.
 func (op *operation) follow(ctx context.Context) error {
-	follower := op.Feed.Follow(op.want)
+	follower := op.Feeds.Follow(op.want)
 	defer follower.Close()
+	op.health = live.NewHealth(follower.Feeds()...)
 	follower.ChargeTo(budget.NewHold(ctx))
 	untilEnd := ctx
 	if !op.end.IsZero() {
@@ -127,7 +123,7 @@ func (op *operation) follow(ctx context.Context) error {
 	}
 }
 
-func (op *operation) handleItems(ctx context.Context, items []rislive.Item) error {
+func (op *operation) handleItems(ctx context.Context, items []live.Item) error {
 	if len(items) > 0 {
 		if err := op.refreshPlan(ctx); err != nil {
 			return err
@@ -147,13 +143,11 @@ func (op *operation) handleItems(ctx context.Context, items []rislive.Item) erro
 	return op.flush()
 }
 
-func (op *operation) handleMessage(m *rislive.Message) error {
+func (op *operation) handleMessage(m *live.Message) error {
 	if !op.want.IncludesCollector(m.Collector) {
 		return nil
 	}
-	if op.health.State == rislive.Silent {
-		op.health.State = rislive.Up
-	}
+	op.health.Heard(m.Feed)
 	for i := range m.Elements {
 		element := &m.Elements[i]
 		if !op.matcher.Match(element) {
@@ -173,7 +167,7 @@ func (op *operation) handleMessage(m *rislive.Message) error {
 	return nil
 }
 
-func (op *operation) handleNotice(n *rislive.Notice) error {
+func (op *operation) handleNotice(n *live.Notice) error {
 	report, err := op.health.Observe(n)
 	if err != nil {
 		return rpc.Errorf(rpc.OperationFailed, "%v", err)
@@ -184,9 +178,9 @@ func (op *operation) handleNotice(n *rislive.Notice) error {
 
 	progress := &api.LiveProgress{
 		Progress: api.Progress{Stage: api.StageRunning, Message: n.String(), ElapsedSecs: new(op.delivery.Elapsed())},
-		Feed:     feedStates[op.health.State],
+		Feed:     feedStates[op.health.State()],
 	}
-	if n.Kind == rislive.Gap {
+	if n.Kind == live.Gap {
 		progress.Gap = &api.Gap{From: timespec.RFC3339Millis(n.From), To: timespec.RFC3339Millis(n.To)}
 	}
 	// The rows are sent first, so that a gap is reported in its place among them.

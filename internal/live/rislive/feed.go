@@ -6,8 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"time"
+
+	"monocle/internal/live"
 )
 
 // The delay between attempts to connect doubles from the first of these to the second.
@@ -15,6 +18,9 @@ const (
 	minRetryDelay = 250 * time.Millisecond
 	maxRetryDelay = 30 * time.Second
 )
+
+// Name is the feed's name.
+const Name = "RIS Live"
 
 const outageReason = "the feed was down"
 
@@ -24,7 +30,7 @@ type Feed struct {
 	silenceAfter time.Duration
 
 	mu        sync.Mutex
-	followers map[*Follower]struct{}
+	followers map[*follower]struct{}
 	connector *connector // nil without followers
 }
 
@@ -34,17 +40,23 @@ type connector struct {
 	stop         context.CancelFunc
 	stopped      chan struct{}
 	wantsChanged chan struct{}
-	outage       *Notice // the latest Down until there is a connection, for new followers; guarded by Feed.mu
+	outage       *live.Notice // the latest Down until there is a connection, for new followers; guarded by Feed.mu
 }
 
 // New returns a feed that connects with dial. It counts as silent after silenceAfter without a message.
 func New(dial Dialer, silenceAfter time.Duration) *Feed {
-	return &Feed{dial: dial, silenceAfter: silenceAfter, followers: map[*Follower]struct{}{}}
+	return &Feed{dial: dial, silenceAfter: silenceAfter, followers: map[*follower]struct{}{}}
 }
 
-// Follow adds a follower, which the caller must Close.
-func (f *Feed) Follow(wants ...Want) *Follower {
-	fl := &Follower{feed: f, arrived: make(chan struct{}, 1), subscriptions: subscriptionsOf(wants)}
+// Name implements live.Feed.
+func (*Feed) Name() string { return Name }
+
+// Serves implements live.Feed. Only RIS Live knows its collectors, and it refuses any other.
+func (*Feed) Serves(collector string) bool { return !strings.HasPrefix(collector, "route-views") }
+
+// Subscribe implements live.Feed.
+func (f *Feed) Subscribe(backlog *live.Backlog, wants []live.Want) live.Subscription {
+	fl := &follower{feed: f, backlog: backlog, subscriptions: subscriptionsOf(wants)}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.followers[fl] = struct{}{}
@@ -60,7 +72,7 @@ func (f *Feed) Follow(wants ...Want) *Follower {
 	return fl
 }
 
-func (f *Feed) remove(fl *Follower) {
+func (f *Feed) remove(fl *follower) {
 	f.mu.Lock()
 	c := f.connector
 	delete(f.followers, fl)
@@ -97,7 +109,7 @@ func (f *Feed) wanted() map[subscription]bool {
 }
 
 // eachFollower calls visit for every follower, with f.mu held.
-func (f *Feed) eachFollower(c *connector, visit func(*Follower)) {
+func (f *Feed) eachFollower(c *connector, visit func(*follower)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.connector != c { // its followers have left
@@ -109,7 +121,7 @@ func (f *Feed) eachFollower(c *connector, visit func(*Follower)) {
 }
 
 // setOutage records why there is no connection, and tells the followers. It is given nil once there is one.
-func (f *Feed) setOutage(c *connector, outage *Notice) {
+func (f *Feed) setOutage(c *connector, outage *live.Notice) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	c.outage = outage
@@ -141,8 +153,8 @@ func (f *Feed) keepConnected(ctx context.Context, c *connector) {
 			return
 		}
 
-		f.setOutage(c, &Notice{
-			Kind:  Down,
+		f.setOutage(c, &live.Notice{
+			Kind:  live.Down,
 			From:  lastHeard,
 			Text:  fmt.Sprintf("the feed is down: %v", err),
 			Fatal: errors.Is(err, ErrBadURL),

@@ -11,18 +11,13 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"monocle/internal/bgp"
+	"monocle/internal/live"
 	"monocle/internal/text/lazyregexp"
 )
 
-// Message is what one peer told one collector. Followers share it, and must not
-// change it.
-type Message struct {
-	Collector string
-	Peer      bgp.Peer
-	Time      int64 // microseconds since the Unix epoch
-	Elements  []bgp.Element
-	PeerDown  bool // the session has ended, which withdraws all of the peer's routes
-
+// A message is a live.Message, with the ID that RIS Live gave it.
+type message struct {
+	live.Message
 	id string
 }
 
@@ -70,7 +65,7 @@ func CollectorName(text string) (string, bool) {
 }
 
 // decode reads one frame. It returns nil for a frame that says nothing about routes.
-func decode(data []byte) (*Message, error) {
+func decode(data []byte) (*message, error) {
 	var f frame
 	if err := json.Unmarshal(data, &f, jsontext.AllowInvalidUTF8(true)); err != nil {
 		if isOtherType(data) {
@@ -95,13 +90,13 @@ func decode(data []byte) (*Message, error) {
 		return nil, errors.New("its collector, peer or time is missing or malformed")
 	}
 
-	m := &Message{
+	m := &message{id: d.ID, Message: live.Message{
+		Feed:      Name,
 		Collector: collector,
 		Peer:      bgp.Peer{Addr: d.Peer.WithZone(""), ASN: asn},
 		Time:      int64(math.Round(d.Timestamp * 1e6)),
 		PeerDown:  peerDown,
-		id:        d.ID,
-	}
+	}}
 	m.Elements, err = d.elements(bgp.Element{Time: m.Time, SubSecond: true, Peer: m.Peer})
 	if err != nil {
 		return nil, err

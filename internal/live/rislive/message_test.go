@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"monocle/internal/bgp"
+	"monocle/internal/live"
 	"monocle/internal/live/rislive/rislivetest"
 	"monocle/internal/mrt"
 	"monocle/internal/mrt/mrttest"
@@ -55,7 +56,7 @@ func TestRecordedMessagesAgreeWithTheirRawBytes(t *testing.T) {
 			for frame, fields := range map[string][]string{string(line): all, withoutRaw: stated} {
 				m, err := decode([]byte(frame))
 				if m == nil {
-					m = new(Message)
+					m = new(message)
 				}
 				if got := render(fields, m.Elements...); err != nil || !slices.Equal(got, render(fields, want...)) {
 					t.Errorf("%s\ngot %s (%v)\nwant %s", frame, got, err, render(fields, want...))
@@ -92,13 +93,13 @@ func TestNewerSpellings(t *testing.T) {
 
 func TestManyPrefixesAreCoveredByFewSubscriptions(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	var want Want
+	var want live.Want
 	for range 5000 {
 		want.Prefixes = append(want.Prefixes,
 			netip.MustParsePrefix(fmt.Sprintf("%d.%d.%d.0/24", random.IntN(224), random.IntN(256), random.IntN(256))),
 			netip.MustParsePrefix(fmt.Sprintf("2a%02x:%x::/32", random.IntN(16), random.IntN(65536))))
 	}
-	subs := want.subscriptions()
+	subs := subscriptionsFor(want)
 	if len(subs) > maxSubscriptions || len(subs) < 100 {
 		t.Fatalf("%d subscriptions", len(subs))
 	}
@@ -107,20 +108,6 @@ func TestManyPrefixesAreCoveredByFewSubscriptions(t *testing.T) {
 		if !slices.ContainsFunc(subs, covers) {
 			t.Fatalf("nothing covers %s", p)
 		}
-	}
-}
-
-func TestAFollowerThatFallsBehindIsToldSo(t *testing.T) {
-	fl := &Follower{arrived: make(chan struct{}, 1)}
-	for range 100 {
-		fl.push(Item{Message: new(Message)}, 1<<20)
-	}
-	if items := fl.Take(); len(items) != 33 || items[32].Notice.Kind != Gap {
-		t.Errorf("got %d items", len(items))
-	}
-	fl.push(Item{Message: new(Message)}, 1)
-	if len(fl.Take()) != 1 {
-		t.Error("it did not recover")
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"monocle/internal/live"
 )
 
 const (
@@ -105,7 +107,7 @@ func (s *session) nextRequest() (r *request, isSettled bool) {
 // reportConfirmed tells each follower whose subscriptions are now all confirmed. The caller holds s.mu.
 func (s *session) reportConfirmed() {
 	isUnmet := func(need subscription) bool { return !s.ledger.meets(need) }
-	s.feed.eachFollower(s.connector, func(fl *Follower) {
+	s.feed.eachFollower(s.connector, func(fl *follower) {
 		if !fl.isUp && !slices.ContainsFunc(fl.subscriptions, isUnmet) {
 			fl.markUp()
 		}
@@ -117,9 +119,9 @@ func (s *session) reportFailure(f *failure) {
 	hasFailed := func(need subscription) bool {
 		return !s.ledger.meets(need) && slices.Contains(f.subscriptions, s.ledger.serving(need))
 	}
-	s.feed.eachFollower(s.connector, func(fl *Follower) {
+	s.feed.eachFollower(s.connector, func(fl *follower) {
 		if slices.ContainsFunc(fl.subscriptions, hasFailed) {
-			fl.markDown(&Notice{Kind: Down, From: f.since, Text: f.reason}, f.reason)
+			fl.markDown(&live.Notice{Kind: live.Down, From: f.since, Text: f.reason}, f.reason)
 		}
 	})
 }
@@ -137,13 +139,12 @@ func (s *session) handleServerError(err error) {
 	if f := s.ledger.refuse(err, time.Now()); f != nil {
 		s.reportFailure(f)
 	} else {
-		s.broadcast(Item{Notice: &Notice{Kind: Refused, Text: err.Error()}}, 0)
+		s.notifyAll(live.Notice{Kind: live.Refused, Text: err.Error()})
 	}
 }
 
-// broadcast gives an item to every follower. Size is about how many bytes it holds.
-func (s *session) broadcast(item Item, size int) {
-	s.feed.eachFollower(s.connector, func(fl *Follower) { fl.push(item, size) })
+func (s *session) notifyAll(notice live.Notice) {
+	s.feed.eachFollower(s.connector, func(fl *follower) { fl.notify(notice) })
 }
 
 func (s *session) send(ctx context.Context, frame []byte) error {
@@ -180,9 +181,9 @@ func (s *session) pingLoop(ctx context.Context) error {
 // reportSilence tells the followers that are subscribed. For the others, the feed is not merely quiet.
 func (s *session) reportSilence() {
 	text := fmt.Sprintf("the feed is connected, but has sent no update for %s", s.feed.silenceAfter)
-	s.feed.eachFollower(s.connector, func(fl *Follower) {
+	s.feed.eachFollower(s.connector, func(fl *follower) {
 		if fl.isUp {
-			fl.push(Item{Notice: &Notice{Kind: Silent, Text: text}}, 0)
+			fl.notify(live.Notice{Kind: live.Silent, Text: text})
 		}
 	})
 }
@@ -211,7 +212,7 @@ func (s *session) handleFrame(data []byte) {
 	}
 	if err != nil {
 		text := fmt.Sprintf("a message could not be read: %.300s", err.Error())
-		s.broadcast(Item{Notice: &Notice{Kind: Unreadable, Text: text}}, 0)
+		s.notifyAll(live.Notice{Kind: live.Unreadable, Text: text})
 		return
 	}
 	if m == nil {
@@ -225,7 +226,7 @@ func (s *session) handleFrame(data []byte) {
 		return
 	}
 	s.lastMessage.Store(now)
-	s.broadcast(Item{Message: m}, len(data)+elementSize*len(m.Elements))
+	s.feed.eachFollower(s.connector, func(fl *follower) { fl.backlog.PushMessage(&m.Message, len(data)) })
 }
 
 var seed = maphash.MakeSeed()

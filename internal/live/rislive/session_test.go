@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"monocle/internal/live"
 	"monocle/internal/live/rislive/rislivetest"
 )
 
@@ -20,13 +21,13 @@ func startFeed(t *testing.T, silenceAfter time.Duration) (*rislivetest.Server, *
 
 // A reader takes a follower's items one at a time.
 type reader struct {
-	*Follower
+	*live.Follower
 	t      *testing.T
-	unread []Item
+	unread []live.Item
 }
 
-func follow(t *testing.T, feed *Feed, wants ...Want) *reader {
-	r := &reader{Follower: feed.Follow(wants...), t: t}
+func follow(t *testing.T, feed *Feed, wants ...live.Want) *reader {
+	r := &reader{Follower: live.Feeds{feed}.Follow(wants...), t: t}
 	t.Cleanup(r.Close)
 	return r
 }
@@ -57,8 +58,8 @@ func (r *reader) expect(wants ...string) {
 	}
 }
 
-func wantOrigins(first, count uint32) Want {
-	var want Want
+func wantOrigins(first, count uint32) live.Want {
+	var want live.Want
 	for i := range count {
 		want.Origins = append(want.Origins, first+i)
 	}
@@ -70,7 +71,7 @@ func TestAThousandPrefixesPassFloodProtection(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			server, feed := startFeed(t, time.Minute)
 			server.ConfirmsEachPrefix.Store(eachPrefix)
-			var want Want
+			var want live.Want
 			for i := range 1000 {
 				want.Prefixes = append(want.Prefixes, netip.MustParsePrefix(fmt.Sprintf("10.%d.%d.0/24", i/256, i%256)))
 			}
@@ -79,7 +80,7 @@ func TestAThousandPrefixesPassFloodProtection(t *testing.T) {
 			server.Send(rislivetest.Announce(0, 1, "10.3.231.0/24", 1))
 			r.expect("10.3.231.0/24")
 
-			r.SetWants(Want{Prefixes: want.Prefixes[:1]})
+			r.SetWants(live.Want{Prefixes: want.Prefixes[:1]})
 			server.Await(1)
 			if server.Dials.Load() != 1 || !server.Compressed.Load() {
 				t.Errorf("%d connections; compressed: %t", server.Dials.Load(), server.Compressed.Load())
@@ -90,7 +91,7 @@ func TestAThousandPrefixesPassFloodProtection(t *testing.T) {
 
 func TestRequestsThatCannotBeBatchedArePaced(t *testing.T) {
 	_, feed := startFeed(t, time.Minute)
-	var want Want
+	var want live.Want
 	for i := range maxSelectors {
 		want.Collectors = append(want.Collectors, fmt.Sprintf("rrc%02d", i))
 	}
@@ -133,9 +134,9 @@ func TestOriginsAreReplacedWithinTheirCap(t *testing.T) {
 func TestARefusalReachesOnlyItsFollowerAndIsTriedAgain(t *testing.T) {
 	server, feed := startFeed(t, time.Minute)
 	server.Refuse("rrc99")
-	other := follow(t, feed, Want{Collectors: []string{"rrc00"}})
+	other := follow(t, feed, live.Want{Collectors: []string{"rrc00"}})
 	other.expect("live")
-	r := follow(t, feed, Want{Collectors: []string{"rrc99"}})
+	r := follow(t, feed, live.Want{Collectors: []string{"rrc99"}})
 	const refusal = `down: a subscription was refused: RIS Live says "Unknown host"`
 	r.expect(refusal, refusal)
 
@@ -148,7 +149,7 @@ func TestARefusalReachesOnlyItsFollowerAndIsTriedAgain(t *testing.T) {
 func TestAnUnconfirmedSubscriptionIsNotASilence(t *testing.T) {
 	server, feed := startFeed(t, 2*time.Second)
 	server.Ignore("rrc00")
-	r := follow(t, feed, Want{Collectors: []string{"rrc00", "rrc01"}})
+	r := follow(t, feed, live.Want{Collectors: []string{"rrc00", "rrc01"}})
 	r.expect("down: RIS Live did not confirm")
 	server.Ignore("")
 	r.expect("gap: RIS Live did not confirm", "live")

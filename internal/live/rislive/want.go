@@ -5,8 +5,7 @@ import (
 	"slices"
 	"strconv"
 
-	"monocle/internal/bgp"
-	"monocle/internal/route/filter"
+	"monocle/internal/live"
 )
 
 // A Want that would need more than these makes fewer and wider subscriptions.
@@ -15,47 +14,6 @@ const (
 	// Each selector takes a request of its own, and requests are paced.
 	maxSelectors = 25
 )
-
-// Want bounds the updates that a follower needs. An empty list is no bound.
-// The feed may deliver others too.
-type Want struct {
-	Collectors   []string
-	Peers        []netip.Addr
-	Origins      []uint32
-	Prefixes     []netip.Prefix
-	MoreSpecific bool
-	LessSpecific bool
-	Require      string // "announcements", "withdrawals" or empty
-
-	PeerStates bool // ask for the ends of sessions, and not for updates
-}
-
-// WantFor returns a Want that covers all that a filter can match at the collectors.
-func WantFor(spec filter.Spec, collectors []string) Want {
-	bounds := spec.Bounds()
-	want := Want{
-		Collectors:   collectors,
-		Peers:        bounds.Peers,
-		Origins:      bounds.Origins,
-		Prefixes:     bounds.Prefixes,
-		MoreSpecific: spec.IncludeSub,
-		LessSpecific: spec.IncludeSuper,
-	}
-	announcements := slices.Contains(bounds.Types, bgp.Announce)
-	withdrawals := slices.Contains(bounds.Types, bgp.Withdraw)
-	switch {
-	case announcements && !withdrawals:
-		want.Require = "announcements"
-	case withdrawals && !announcements:
-		want.Require = "withdrawals"
-	}
-	return want
-}
-
-// IncludesCollector reports whether the messages of a collector are wanted.
-func (w Want) IncludesCollector(name string) bool {
-	return len(w.Collectors) == 0 || slices.Contains(w.Collectors, name)
-}
 
 // A subscription is what RIS Live starts and stops as one.
 type subscription struct {
@@ -79,7 +37,7 @@ func (s subscription) ofAnyOrigin() subscription {
 	return s
 }
 
-func (w Want) subscriptions() []subscription {
+func subscriptionsFor(w live.Want) []subscription {
 	if w.PeerStates {
 		return []subscription{{selector: selector{Type: "RIS_PEER_STATE"}}}
 	}

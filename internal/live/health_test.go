@@ -1,4 +1,4 @@
-package rislive
+package live
 
 import (
 	"slices"
@@ -6,15 +6,18 @@ import (
 )
 
 func TestHealthGivesUpOnlyOnAFeedThatWasNeverUp(t *testing.T) {
-	var neverUp, onceUp Health
+	neverUp, onceUp, withAnother := NewHealth("a"), NewHealth("a"), NewHealth("b", "a")
 	if _, err := onceUp.Observe(&Notice{Kind: Up}); err != nil {
 		t.Fatal(err)
 	}
-	down := &Notice{Kind: Down, Text: "no route to host"}
+	down := &Notice{Feed: "a", Kind: Down, Text: "no route to host"}
 	for attempt := 1; attempt <= maxInitialFailures; attempt++ {
 		_, err := neverUp.Observe(down)
 		if wantErr := attempt == maxInitialFailures; (err != nil) != wantErr {
 			t.Errorf("never up, attempt %d: got %v", attempt, err)
+		}
+		if _, err := withAnother.Observe(down); err != nil || withAnother.State() != Down {
+			t.Errorf("beside another feed, attempt %d: got %v", attempt, err)
 		}
 		if _, err := onceUp.Observe(down); err != nil {
 			t.Errorf("once up, attempt %d: got %v", attempt, err)
@@ -35,14 +38,14 @@ func TestHealthListsLosses(t *testing.T) {
 			want:    []string{"first"},
 		},
 	} {
-		var health Health
+		health := NewHealth("a")
 		for _, notice := range test.notices {
 			if _, err := health.Observe(&notice); err != nil {
 				t.Fatalf("%s: %v", name, err)
 			}
 		}
-		health.Finish()
-		if !slices.Equal(health.Losses, test.want) {
+		health.Finish(false)
+		if !slices.EqualFunc(health.Losses, test.want, func(loss Loss, want string) bool { return loss.Reason == want }) {
 			t.Errorf("%s: got %q, want %q", name, health.Losses, test.want)
 		}
 	}
