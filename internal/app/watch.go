@@ -42,8 +42,17 @@ func (a *App) openWatches(feeds live.Feeds, rpki *rpkidata.Data, archives *histo
 		MaxRoutes:     settings.MaxRoutes,
 		Collectors:    settings.Collectors,
 	}}
-	if settings.UseArchives {
+	hasRIS := slices.ContainsFunc(feeds, func(feed live.Feed) bool { return feed.Name() == rislive.Name })
+	switch {
+	case !hasRIS: // Nothing would ever withdraw the routes of RIS's tables.
+		a.monitor.NoArchives = "RIS Live is off; it has the whole table of each router that is connected"
+	case !settings.UseArchives:
+		a.monitor.NoArchives = "watch.use_archives is off"
+	default:
 		a.monitor.Archives = archives
+	}
+	if !hasRIS || len(feeds) > 1 {
+		a.monitor.IsRouter = func(collector string) bool { return !hasRIS || !strings.HasPrefix(collector, "rrc") }
 	}
 }
 

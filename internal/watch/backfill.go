@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/uptrace/bun"
+
 	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/panics"
@@ -131,6 +133,8 @@ func (b *backfill) request(span history.Span, wanted func(*rules.Watch) bool) re
 func (b *backfill) run(ctx context.Context) {
 	var known *rules.Set
 	var lastProblem string
+	began := time.Now()
+	hasForgotten := b.monitor.IsRouter == nil
 	for ctx.Err() == nil {
 		select {
 		case <-b.wake:
@@ -150,6 +154,11 @@ func (b *backfill) run(ctx context.Context) {
 		}
 
 		err := errors.Join(b.fillGaps(ctx), b.startFromTables(ctx))
+		if !hasForgotten && time.Since(began) > b.monitor.FeedDownAfter {
+			forgetErr := b.forgetRoutersPast(ctx, began)
+			hasForgotten = forgetErr == nil
+			err = errors.Join(err, forgetErr)
+		}
 		if problem := fmt.Sprint(err); err != nil && problem != lastProblem && ctx.Err() == nil {
 			lastProblem = problem
 			b.monitor.Log.Warn("cannot read what the watches have missed from the archives", "error", err)
@@ -187,7 +196,7 @@ func (b *backfill) startFromTables(ctx context.Context) error {
 	now := time.Now()
 	ids := maps.Clone(b.tableless)
 	request := b.request(history.Span{Start: now, End: now}, func(w *rules.Watch) bool { return ids[w.ID] })
-	found := replay.Baseline{Problem: "watch.use_archives is off"}
+	found := replay.Baseline{Problem: b.monitor.NoArchives}
 	var err error
 	if request.Tables != nil {
 		err = b.withLease(ctx, func(ctx context.Context) error {
@@ -218,6 +227,28 @@ func (b *backfill) startFromTables(ctx context.Context) error {
 		}
 	})
 	return err
+}
+
+// forgetRoutersPast drops the routes that stored incidents have from routers, unless those have sent
+// them again since a time. No archive can show that one was withdrawn while no server listened.
+func (b *backfill) forgetRoutersPast(ctx context.Context, since time.Time) error {
+	var collectors []string
+	err := b.monitor.Store.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
+		const query = "SELECT DISTINCT value ->> 'collector' FROM incidents, json_each(peers) " +
+			"WHERE closed = 0 AND peer_count > 0"
+		return tx.NewRaw(query).Scan(ctx, &collectors)
+	})
+	if err != nil {
+		return err
+	}
+	request := b.request(history.Span{}, func(*rules.Watch) bool { return true })
+	empty := rules.Past{Tracker: rules.NewTracker(request.Watches, request.Facts), Tables: map[string]time.Time{}}
+	for _, collector := range collectors {
+		if b.monitor.IsRouter(collector) {
+			empty.Tables[collector] = since
+		}
+	}
+	return b.deliver(ctx, empty)
 }
 
 // withLease runs a job that takes its memory from the budget.

@@ -3,180 +3,179 @@ package watch
 import (
 	"cmp"
 	"context"
+	"strings"
 	"time"
-
-	"github.com/uptrace/bun"
 
 	"monocle/internal/history"
 	"monocle/internal/live"
-	"monocle/internal/text/timespec"
-	"monocle/internal/watch/rules"
+	"monocle/internal/live/rislive"
 )
 
 // A feed that answers pings may only have nothing to say, so its silence must last this many
 // times Options.FeedDownAfter to count. The ends of sessions alone keep RIS Live from that.
 const silencePatience = 5
 
-// blindness is a Monitor's account of the times without the feed.
-type blindness struct {
-	since       time.Time // zero while there is a feed
+// sight is how one feed stands for the watches.
+type sight struct {
+	feed    string
+	state   live.NoticeKind
+	message string
+
+	since       time.Time // when it was lost; zero while the watches have it
 	reason      string
 	silentSince time.Time
-	followedAt  time.Time // when the feed was first asked for
-
-	gaps []Gap // that have yet to be stored
-	// told holds the watches that have had their feed_down incident. It is nil only if none is open.
-	told map[int64]bool
+	lastHad     time.Time // when it last came up, or was first asked for
 }
 
-func (m *Monitor) setFeedState(state live.NoticeKind, message string) {
+func (s *sight) lose(since time.Time, reason string) {
+	if s.since.IsZero() {
+		s.since = since
+		s.reason = reason
+	}
+}
+
+// beginSights notes that the feeds have been asked for. The first time, they have been missed since the last server.
+func (m *Monitor) beginSights() {
+	for _, name := range m.follower.Feeds() {
+		m.sights = append(m.sights, &sight{feed: name, lastHad: time.Now()})
+	}
+	if len(m.sights) == 0 {
+		const reason = "live.url is off, and no routers are accepted"
+		m.sights = []*sight{{state: live.Down, message: "there is no feed: " + reason, since: time.Now(), reason: reason}}
+	}
+	// One gap tells of that time. It is the last feed's, because that is the one with archives.
+	if !m.downtime.since.IsZero() {
+		m.sightOf("").lose(m.downtime.since, m.downtime.reason)
+	}
+}
+
+// sightOf returns the last feed's sight for a name that is no feed's.
+func (m *Monitor) sightOf(feed string) *sight {
+	for _, s := range m.sights {
+		if s.feed == feed {
+			return s
+		}
+	}
+	return m.sights[len(m.sights)-1]
+}
+
+// longestLost returns the sight that has been lost for longest, or nil.
+func (m *Monitor) longestLost() (longest *sight) {
+	for _, s := range m.sights {
+		if !s.since.IsZero() && (longest == nil || s.since.Before(longest.since)) {
+			longest = s
+		}
+	}
+	return longest
+}
+
+// showSights puts the worst of the feeds in the Health.
+func (m *Monitor) showSights() {
+	states := []live.NoticeKind{}
+	for _, s := range m.sights {
+		states = append(states, s.state)
+	}
+	worst := live.Worst(states...)
+	var messages []string
+	for _, s := range m.sights {
+		if s.state == worst && s.message != "" {
+			messages = append(messages, s.message)
+		}
+	}
 	m.setHealth(func(h *Health) {
-		h.Feed = state
-		h.Message = message
+		h.Idle = len(m.sights) == 0
+		h.Feed = worst
+		h.Message = strings.Join(messages, "; ")
+		h.BlindSince = 0
+		if h.Idle {
+			h.Feed = ""
+		}
+		if lost := m.longestLost(); lost != nil {
+			h.BlindSince = lost.since.UnixMicro()
+		}
 	})
 }
 
 func (m *Monitor) noteFeedState(notice *live.Notice) {
+	s := m.sightOf(notice.Feed)
 	switch notice.Kind {
 	case live.Up:
-		m.setFeedState(notice.Kind, notice.Text)
-		m.regainSight()
+		m.regain(s)
 	case live.Down:
-		if m.Health().Feed != live.Down {
-			m.Log.Warn("watches are blind until the live feed is back", "reason", notice.Text)
+		if s.state != live.Down {
+			m.Log.Warn("watches are blind until the live feed is back", "feed", s.feed, "reason", notice.Text)
 		}
-		m.setFeedState(notice.Kind, notice.Text)
-		m.loseSight(cmp.Or(notice.From, m.blind.followedAt), "the feed was down")
+		reason := "the feed was down"
+		if s.feed != rislive.Name {
+			reason = notice.Text
+		}
+		s.lose(cmp.Or(notice.From, s.lastHad), reason)
 	case live.Silent:
-		m.setFeedState(notice.Kind, notice.Text)
-		m.blind.silentSince = time.Now()
+		s.silentSince = time.Now()
 	case live.Gap:
-		if m.blind.since.IsZero() { // Otherwise the Up that follows ends a gap that takes this one in.
-			m.addGap(history.Span{Start: notice.From, End: notice.To}, notice.Text)
+		if notice.Feed == "" {
+			m.follower.Resend(true)
 		}
+		if s.since.IsZero() { // Otherwise the Up that follows ends a gap that takes this one in.
+			m.addGap(s, history.Span{Start: notice.From, End: notice.To}, notice.Text)
+		}
+		return
 	default:
 		m.noteLoss(notice.String())
+		return
+	}
+	s.state = notice.Kind
+	s.message = notice.Text
+}
+
+// noteFeedAlive is called for each message, since a feed sends no notice when a silence ends.
+func (m *Monitor) noteFeedAlive(feed string) {
+	if s := m.sightOf(feed); s.state == live.Silent {
+		m.regain(s)
 	}
 }
 
-// noteFeedAlive is called when messages have come, since the feed sends no notice when a silence ends.
-func (m *Monitor) noteFeedAlive() {
-	if m.Health().Feed == live.Silent {
-		m.setFeedState(live.Up, "")
-		m.regainSight()
+func (m *Monitor) regain(s *sight) {
+	if !s.since.IsZero() {
+		m.addGap(s, history.Span{Start: s.since, End: time.Now()}, s.reason)
 	}
+	*s = sight{feed: s.feed, state: live.Up, lastHad: time.Now()}
 }
 
-func (m *Monitor) loseSight(since time.Time, reason string) {
-	if m.blind.since.IsZero() {
-		m.blind.since = since
-		m.blind.reason = reason
-		m.setHealth(func(h *Health) { h.BlindSince = since.UnixMicro() })
-	}
-}
-
-func (m *Monitor) regainSight() {
-	if !m.blind.since.IsZero() {
-		m.addGap(history.Span{Start: m.blind.since, End: time.Now()}, m.blind.reason)
-	}
-	m.blind.followedAt = time.Now()
-	m.forgetBlindness()
-}
-
-func (m *Monitor) forgetBlindness() {
-	m.blind.since = time.Time{}
-	m.blind.silentSince = time.Time{}
-	m.setHealth(func(h *Health) { h.BlindSince = 0 })
-}
-
-func (m *Monitor) addGap(span history.Span, reason string) {
+func (m *Monitor) addGap(s *sight, span history.Span, reason string) {
 	notice := live.Notice{Kind: live.Gap, From: span.Start, To: span.End, Text: reason}
 	m.noteLoss(notice.String())
 	gap := Gap{Began: span.Start.UnixMicro(), Ended: span.End.UnixMicro(), Reason: reason, State: Waiting}
-	m.blind.gaps = append(m.blind.gaps, gap)
+	if s.feed != rislive.Name {
+		gap.State = Unfilled
+		gap.Message = "a router sends what stands when it is back, but not what came and went"
+	}
+	m.gaps = append(m.gaps, gap)
 }
 
 // recordBlindness stores the gaps, and opens or closes the feed_down incidents.
 func (m *Monitor) recordBlindness(ctx context.Context) error {
-	if len(m.blind.gaps) > 0 {
-		if err := m.Store.addGaps(ctx, m.blind.gaps); err != nil {
+	if len(m.gaps) > 0 {
+		if err := m.Store.addGaps(ctx, m.gaps); err != nil {
 			return err
 		}
-		m.blind.gaps = nil
+		m.gaps = nil
 		m.backfill.wakeUp()
 	}
-	if silent := m.blind.silentSince; !silent.IsZero() && time.Since(silent) > silencePatience*m.FeedDownAfter {
-		m.loseSight(silent, "the feed was silent")
+	for _, s := range m.sights {
+		if !s.silentSince.IsZero() && time.Since(s.silentSince) > silencePatience*m.FeedDownAfter {
+			s.lose(s.silentSince, "the feed was silent")
+		}
 	}
 
-	switch {
-	case m.blind.since.IsZero() && m.blind.told != nil:
+	switch lost := m.longestLost(); {
+	case lost == nil && m.told != nil:
 		if err := m.Store.closeFeedDown(ctx); err != nil {
 			return err
 		}
-		m.blind.told = nil
-	case !m.blind.since.IsZero() && time.Since(m.blind.since) >= m.FeedDownAfter:
-		return m.openFeedDown(ctx)
+		m.told = nil
+	case lost != nil && time.Since(lost.since) >= m.FeedDownAfter:
+		return m.openFeedDown(ctx, lost)
 	}
 	return nil
-}
-
-func (m *Monitor) openFeedDown(ctx context.Context) error {
-	var untold []*rules.Watch
-	for _, watch := range m.watches {
-		if !m.blind.told[watch.ID] && watch.Reports(rules.FeedDown) {
-			untold = append(untold, watch)
-		}
-	}
-	untold = untold[:min(len(untold), changesPerCommit)]
-	if len(untold) == 0 {
-		return nil
-	}
-
-	cause := m.blind.reason + " from " + timespec.RFC3339(m.blind.since)
-	err := m.Store.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
-		var changes []rules.Change
-		for _, watch := range untold {
-			const query = `SELECT EXISTS (SELECT 1 FROM watches WHERE id = ?0 AND NOT paused) AND
-				NOT EXISTS (SELECT 1 FROM incidents WHERE closed = 0 AND watch_id = ?0 AND reasons ->> 0 = ?1)`
-			var isDue bool
-			if err := tx.NewRaw(query, watch.ID, rules.FeedDown).Scan(ctx, &isDue); err != nil {
-				return err
-			}
-			if isDue {
-				incident := rules.NewFeedDown(watch, cause, m.blind.since.UnixMicro(), time.Now().UnixMicro())
-				changes = append(changes, rules.ChangeOf(rules.Opened, incident))
-			}
-		}
-		return m.Store.recordNow(ctx, tx, 0, changes...)
-	})
-	if err != nil {
-		return err
-	}
-	if m.blind.told == nil {
-		m.blind.told = map[int64]bool{}
-	}
-	for _, watch := range untold {
-		m.blind.told[watch.ID] = true
-	}
-	return nil
-}
-
-func (s Store) closeFeedDown(ctx context.Context) error {
-	const condition = "closed = 0 AND reasons ->> 0 = ?"
-	var isAnyOpen bool
-	err := s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
-		isAnyOpen, err = tx.NewSelect().Table("incidents").Where(condition, rules.FeedDown).Exists(ctx)
-		return err
-	})
-	if err != nil || !isAnyOpen {
-		return err
-	}
-	return s.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
-		open, err := selectIncidents(ctx, tx, condition, rules.FeedDown)
-		if err != nil {
-			return err
-		}
-		return s.recordNow(ctx, tx, 0, closeAll(open, rules.Recovered)...)
-	})
 }

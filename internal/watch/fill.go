@@ -93,7 +93,7 @@ func (b *backfill) fillGaps(ctx context.Context) error {
 // try reads a fill's files if there are new ones. It reports whether there is no more to wait for.
 func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 	if b.monitor.Archives == nil {
-		return b.settle(ctx, f, Unfilled, "watch.use_archives is off")
+		return b.settle(ctx, f, Unfilled, b.monitor.NoArchives)
 	}
 	if time.Since(f.End) > fillPatience {
 		if f.wasRead {

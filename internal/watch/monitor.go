@@ -29,6 +29,10 @@ const (
 type Options struct {
 	FeedDownAfter time.Duration
 	MaxRoutes     int
+	// IsRouter reports whether a collector is a router's table. It is nil if there can be none.
+	IsRouter func(collector string) bool
+	// NoArchives says why Archives is nil.
+	NoArchives string
 	// Archives, unless it is nil, gives the table at the start, and fills gaps.
 	Archives   *history.Source
 	Collectors []string // the ones to read there; if empty, those of RIS
@@ -66,7 +70,13 @@ type term struct {
 	follower     *live.Follower
 	converter    rules.Updates
 	subscription subscription
-	blind        blindness
+	scopes       map[int64]string // of the watches, when the feeds were last asked for what stands
+
+	sights   []*sight // one for each feed; none while there is nothing to watch
+	downtime sight    // the time since the last server monitored, until the watches have been read
+	gaps     []Gap    // that have yet to be stored
+	// told holds the watches that have had their feed_down incident. It is nil only if none is open.
+	told map[int64]bool
 
 	backfill       *backfill
 	merged         chan<- struct{} // to close when the tracker's Merge has been recorded
@@ -120,9 +130,10 @@ func (m *Monitor) beginTerm(ctx context.Context) {
 	m.term = term{version: -1, rules: rules.NewSet(), swept: time.Now(), backfill: newBackfill(m)}
 	m.tracker = rules.NewTracker(m.rules, rules.Facts{})
 	m.tracker.MaxRoutes = m.MaxRoutes
-	m.blind.told = map[int64]bool{} // The last server may have left some open.
-	if since, reason := m.election.missedSince(); !since.IsZero() {
-		m.loseSight(since, reason)
+	m.told = map[int64]bool{} // The last server may have left some open.
+	m.downtime.lose(m.election.missedSince())
+	if !m.downtime.since.IsZero() { // It must outlast a server that stops again before it has the feed.
+		m.setHealth(func(h *Health) { h.BlindSince = m.downtime.since.UnixMicro() })
 	}
 
 	ctx, cancel := context.WithCancel(ctx)
@@ -195,18 +206,13 @@ func (m *Monitor) readFeed() {
 		items = m.follower.Take()
 	}
 	m.tracker.Advance(time.Now().UnixMicro())
-	isAlive := false
 	for _, item := range items {
 		message := item.Message
 		if message == nil {
 			m.noteFeedState(item.Notice)
-			isAlive = false
 			continue
 		}
-		if !isAlive {
-			m.noteFeedAlive()
-			isAlive = true
-		}
+		m.noteFeedAlive(message.Feed)
 		if message.PeerDown {
 			m.tracker.Apply(rules.SessionEnd(message.Collector, message.Peer, message.Time))
 		}

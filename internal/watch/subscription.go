@@ -1,8 +1,6 @@
 package watch
 
 import (
-	"time"
-
 	"monocle/internal/live"
 )
 
@@ -16,14 +14,18 @@ type subscription struct {
 func (m *Monitor) updateSubscription() {
 	current := subscription{strays: m.tracker.StrayChanges()}
 	if m.subscription != current {
+		haveWatchesChanged := m.subscription.isOutdated
 		m.subscription = current
 		m.subscribe(m.wants())
+		if haveWatchesChanged {
+			m.askForStandingRoutes()
+		}
 	}
 	// Until the watches have been read, it is not known that there are none.
-	if m.follower == nil && m.version >= 0 {
-		m.forgetBlindness()
+	if m.version >= 0 {
+		m.downtime = sight{}
 	}
-	m.setHealth(func(h *Health) { h.Idle = m.follower == nil })
+	m.showSights()
 }
 
 func (m *Monitor) subscribe(wants []live.Want) {
@@ -31,12 +33,26 @@ func (m *Monitor) subscribe(wants []live.Want) {
 	case wants != nil && m.follower != nil:
 		m.follower.SetWants(wants...)
 	case wants != nil:
-		m.blind.followedAt = time.Now()
 		m.follower = m.Feeds.Follow(wants...)
+		m.beginSights()
 	case m.follower != nil:
 		m.follower.Close()
 		m.follower = nil
-		m.setFeedState("", "")
+		m.sights = nil
+	}
+}
+
+// askForStandingRoutes has the routers' tables sent again, if a watch now covers other routes.
+func (m *Monitor) askForStandingRoutes() {
+	isAnyNew := false
+	scopes := map[int64]string{}
+	for _, watch := range m.watches {
+		scopes[watch.ID] = watch.Scope()
+		isAnyNew = isAnyNew || scopes[watch.ID] != m.scopes[watch.ID]
+	}
+	m.scopes = scopes
+	if isAnyNew {
+		m.follower.Resend(false)
 	}
 }
 
@@ -58,5 +74,8 @@ func (m *Monitor) wants() []live.Want {
 		wants = append(wants, live.Want{Prefixes: strays})
 	}
 	m.backfill.setStrays(strays)
+	for i := range wants {
+		wants[i].InternetOnly = true
+	}
 	return wants
 }
