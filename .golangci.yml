@@ -57,6 +57,7 @@ linters:
             - monocle/internal/rpc
             - monocle/internal/budget
             - monocle/internal/config
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -84,6 +85,7 @@ linters:
             - monocle/internal/rpc
             - monocle/internal/budget
             - monocle/internal/config
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -109,6 +111,7 @@ linters:
             - monocle/internal/rpc
             - monocle/internal/budget
             - monocle/internal/config
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -158,6 +161,7 @@ linters:
             - monocle/internal/live
             - monocle/internal/dataset
             - monocle/internal/route
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -177,6 +181,7 @@ linters:
             - monocle/internal/live
             - monocle/internal/dataset
             - monocle/internal/route
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -195,6 +200,7 @@ linters:
             - monocle/internal/live
             - monocle/internal/dataset
             - monocle/internal/route
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -212,6 +218,7 @@ linters:
           allow:
             - monocle/internal/dataset
             - monocle/internal/route
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -228,6 +235,7 @@ linters:
           deny: *project
           allow:
             - monocle/internal/route
+            - monocle/internal/bmp
             - monocle/internal/mrt
             - monocle/internal/rpki
             - monocle/internal/irr
@@ -275,6 +283,16 @@ linters:
           deny: *project
           allow:
             - monocle/internal/budget
+        bmp:
+          list-mode: lax
+          files: ["**/internal/bmp/**", "!$test"]
+          deny: *project
+          allow:
+            - monocle/internal/bmp
+            - monocle/internal/mrt
+            - monocle/internal/bgp
+            - monocle/internal/text
+            - monocle/internal/panics
         mrt:
           list-mode: lax
           files: ["**/internal/mrt/**", "!$test"]

@@ -30,6 +30,28 @@ type messageForm struct {
 	addPath     bool
 }
 
+// pathIDs returns the families that have path IDs. A subtype cannot tell them apart.
+func (f messageForm) pathIDs() Families {
+	if f.addPath {
+		return allFamilies
+	}
+	return 0
+}
+
+// subtype returns the subtype of a message in this form, from a peer.
+func (f messageForm) subtype() uint16 {
+	switch {
+	case f.as4 && f.addPath:
+		return messageAS4AddPath
+	case f.addPath:
+		return messageAddPath
+	case f.as4:
+		return messageAS4
+	default:
+		return message
+	}
+}
+
 // formOf returns the form of a subtype, if it is a message or a state change.
 func formOf(subtype uint16) (messageForm, bool) {
 	switch subtype {
@@ -79,7 +101,7 @@ func (d *decoder) bgp4mp(h header, body []byte) error {
 	}
 	d.setSender(session.peer(firstEnd), bgp.SourceBGP4MP, form.local)
 	if !lengthsDiffer {
-		return d.update(rest[messageHeaderSize:], 0, form)
+		return d.update(rest[messageHeaderSize:], 0, form.as4, form.pathIDs())
 	}
 
 	// Only the bytes that both lengths cover are read. Whatever else is wrong with
@@ -87,7 +109,7 @@ func (d *decoder) bgp4mp(h header, body []byte) error {
 	stated := max(messageLength(rest), messageHeaderSize)
 	end := min(stated, len(rest))
 	repairs := d.stats.RepairedRecords
-	_ = d.update(rest[messageHeaderSize:end], stated-end, form)
+	_ = d.update(rest[messageHeaderSize:end], stated-end, form.as4, form.pathIDs())
 	d.stats.RepairedRecords = repairs
 	return errMessageLength
 }
@@ -122,6 +144,11 @@ func (s session) afi() uint16 { return be16(s.wire[2*asnSize(s.as4)+2:]) }
 // lacksCollector reports whether the second end has the 4-byte AS number 0 and an address of zeros.
 func (s session) lacksCollector() bool {
 	return s.as4 && be32(s.wire[4:]) == 0 && s.peer(secondEnd).Addr.IsUnspecified()
+}
+
+// isCertain reports whether a MessageWriter wrote the record.
+func (s session) isCertain() bool {
+	return be16(s.wire[2*asnSize(s.as4):]) == certainInterface && s.peer(secondEnd).ASN == 0
 }
 
 // cutSession splits off the session that a BGP4MP body starts with.
@@ -189,7 +216,7 @@ func (d *decoder) legacyBGP(h header, body []byte) error {
 	}
 	d.setSender(peer, bgp.SourceLegacyBGP, false)
 	d.pathIDs = &beforePathIDs
-	return d.update(body[2*endSize:], 0, messageForm{})
+	return d.update(body[2*endSize:], 0, false, 0)
 }
 
 func (d *decoder) setSender(peer bgp.Peer, source bgp.Source, local bool) {

@@ -65,7 +65,7 @@ func (d *decoder) decode(c *chunk) error {
 		d.stats.Bytes += int64(len(data))
 		err := s.damage
 		if err == nil {
-			d.stats.countRecord(be32(data))
+			d.stats.CountRecord(be32(data))
 			d.pathIDs = &s.pathIDs
 			err = d.record(data, s.peers)
 		}
@@ -73,11 +73,11 @@ func (d *decoder) decode(c *chunk) error {
 			return d.err
 		}
 		if err != nil {
-			d.stats.countLoss(c.offset+int64(s.start), len(data), err)
+			d.stats.CountLoss(c.offset+int64(s.start), len(data), err)
 		}
 	}
 	if c.cutBytes > 0 || c.readErr != nil {
-		d.stats.countTruncation(c.offset+int64(len(c.data)-c.cutBytes), c.cutBytes, c.readErr)
+		d.stats.CountTruncation(c.offset+int64(len(c.data)-c.cutBytes), c.cutBytes, c.readErr)
 	}
 	return nil
 }

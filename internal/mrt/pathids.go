@@ -39,6 +39,7 @@ type pathIDContext struct {
 	file       fileShown
 	sessionAFI uint16
 	ownRecord  bool // it names no collector, like those of AppendUpdate, whose subtypes are right
+	certain    bool // the session's OPENs said whether there are path IDs, so nothing is guessed
 }
 
 // beforePathIDs is the context of a record whose format is older than ADD-PATH.
@@ -110,6 +111,11 @@ func (t *pathIDTracker) observe(h header, body []byte, known *pathIDContext) {
 	addr := session.addr(firstEnd)
 	if form.stateChange {
 		t.endSession(addr)
+		return
+	}
+
+	if session.isCertain() {
+		*known = pathIDContext{certain: true}
 		return
 	}
 

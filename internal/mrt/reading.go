@@ -12,6 +12,8 @@ var (
 		"a list of prefixes seems to hold path IDs, which the record's subtype does not declare")
 	errMissingPathIDs = errors.New(
 		"a list of prefixes seems to lack the path IDs that the record's subtype declares")
+	errRepeatedDefault = errors.New(
+		"a list of prefixes repeats the default route, as if it held path IDs that the session does not have")
 )
 
 const (
@@ -125,6 +127,9 @@ func (n *nlri) chooseReading(known *pathIDContext) error {
 	}
 
 	stated := n.read(n.addPath)
+	if known.certain {
+		return n.keepStated(&stated)
+	}
 	other := n.read(!n.addPath)
 	c := choice{list: n, known: known, peer: peer, stated: &stated, other: &other}
 	chosen := c.choose()
@@ -150,6 +155,19 @@ func (n *nlri) chooseReading(known *pathIDContext) error {
 		return errUndeclaredPathIDs
 	}
 	return chosen.err
+}
+
+// keepStated shortens a list whose form is certain to its sound prefixes.
+func (n *nlri) keepStated(stated *reading) error {
+	if stated.fits() && !n.endInDoubt {
+		n.wire = n.wire[:stated.size]
+		return nil
+	}
+	n.wire = n.wire[:stated.usualSize]
+	if stated.err == nil && !stated.fits() {
+		return errRepeatedDefault
+	}
+	return stated.err
 }
 
 // choice is a list whose stated reading is in doubt. Its methods return the

@@ -44,8 +44,8 @@ type Problem struct {
 // String returns the problem as a user should see it.
 func (p Problem) String() string { return fmt.Sprintf("byte %d: %s", p.Offset, p.Cause) }
 
-// countRecord counts a whole record that has the given time.
-func (s *Stats) countRecord(seconds uint32) {
+// CountRecord counts a whole record that has the given time.
+func (s *Stats) CountRecord(seconds uint32) {
 	if s.Records == 0 {
 		s.FirstTime = int64(seconds)
 	}
@@ -53,9 +53,9 @@ func (s *Stats) countRecord(seconds uint32) {
 	s.Records++
 }
 
-// countLoss counts size bytes at offset as damaged, unsupported or of another
+// CountLoss counts size bytes at offset as damaged, unsupported or of another
 // family.
-func (s *Stats) countLoss(offset int64, size int, cause error) {
+func (s *Stats) CountLoss(offset int64, size int, cause error) {
 	if errors.Is(cause, errOtherFamily) {
 		s.OtherFamilyRecords++
 		return
@@ -74,8 +74,8 @@ func (s *Stats) countLoss(offset int64, size int, cause error) {
 	}
 }
 
-// countTruncation counts the end of an input that had size bytes left at offset.
-func (s *Stats) countTruncation(offset int64, size int, readErr error) {
+// CountTruncation counts the end of an input that had size bytes left at offset.
+func (s *Stats) CountTruncation(offset int64, size int, readErr error) {
 	cause := fmt.Sprintf("the input ends %d bytes into a record", size)
 	if readErr != nil {
 		cause = "the rest cannot be read: " + readErr.Error()

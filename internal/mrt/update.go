@@ -30,9 +30,9 @@ type updateLists struct {
 // update decodes the body of an UPDATE (RFC 4271 §4.3, RFC 4760), of which the last
 // missing bytes are known to have been cut off. If some of its routes are damaged or
 // unsupported, it delivers the others and returns the reason.
-func (d *decoder) update(b []byte, missing int, form messageForm) error {
+func (d *decoder) update(b []byte, missing int, as4 bool, pathIDs Families) error {
 	var u updateLists
-	damage := u.find(b, missing, &d.attrs, form.as4)
+	damage := u.find(b, missing, &d.attrs, as4)
 
 	var unsupported error
 	repaired := false
@@ -52,11 +52,12 @@ func (d *decoder) update(b []byte, missing int, form messageForm) error {
 		if i == listAnnounced && damage != nil && len(d.attrs.Wire()) == 0 {
 			continue // two zero bytes of a damaged list may have passed for the attributes' length
 		}
-		list.addPath = form.addPath
+		stated := pathIDs.has(list.family)
+		list.addPath = stated
 		if err := list.chooseReading(d.pathIDs); err != nil && damage == nil {
 			damage = err
 		}
-		if list.addPath != form.addPath {
+		if list.addPath != stated {
 			repaired = true
 		}
 

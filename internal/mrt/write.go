@@ -22,22 +22,12 @@ func AppendUpdate(dst []byte, e *bgp.Element) ([]byte, error) {
 	}
 
 	start := len(dst)
-	seconds := uint32(e.Time / 1e6)
 	if e.SubSecond {
-		dst = appendHeader(dst, seconds, typeBGP4MPET, updateSubtype(e))
-		dst = append32(dst, uint32(e.Time%1e6))
+		dst = appendExtendedHeader(dst, e.Time, updateSubtype(e))
 	} else {
-		dst = appendHeader(dst, seconds, typeBGP4MP, updateSubtype(e))
+		dst = appendHeader(dst, uint32(e.Time/1e6), typeBGP4MP, updateSubtype(e))
 	}
-
-	// An element does not know the collector, whose AS and address are left zero.
-	var collectorAddr [16]byte
-	dst = append32(dst, e.Peer.ASN)
-	dst = append32(dst, 0) // the collector's AS
-	dst = append16(dst, 0) // the interface index
-	dst = append16(dst, afiOf(e.Peer.Addr))
-	dst = appendAddr(dst, e.Peer.Addr)
-	dst = append(dst, collectorAddr[:e.Peer.Addr.BitLen()/8]...)
+	dst = appendSession(dst, e.Peer, true, 0)
 
 	messageStart := len(dst)
 	dst = append(dst, marker...)
