@@ -10,6 +10,7 @@ import (
 	"monocle/internal/history/archive"
 	"monocle/internal/history/cache"
 	"monocle/internal/history/cluster"
+	"monocle/internal/history/record"
 )
 
 // openHistory returns the source of every operation that reads the archives.
@@ -20,6 +21,7 @@ func (a *App) openHistory() *history.Source {
 			Fetcher:       a.fetcher,
 			Dirs:          cfg.Search.Archives,
 			Notes:         a.cache,
+			Recordings:    record.Dir(cfg.DataDir),
 			BrokerURL:     cfg.Search.BrokerURL,
 			RISURL:        cfg.Search.RISURL,
 			RouteViewsURL: cfg.Search.RouteViewsURL,

@@ -191,6 +191,9 @@ func (f coverageFinder) spanOf(file archive.TimelineFile, nextStart time.Time) S
 	if f.Kind == archive.RIB {
 		return Span{Start: file.Start, End: file.Start.Add(f.Interval)}
 	}
+	if f.Exact {
+		return Span{Start: file.Start, End: file.End}
+	}
 	read, wasRead := f.reads[file.Location]
 	if !file.End.IsZero() {
 		if read.records > 0 && read.isOutside(Span{Start: file.Start, End: file.End}) {
@@ -241,10 +244,13 @@ func holesBetween(spans []fileSpan, now time.Time) []hole {
 	return append(holes, hole{Span: Span{Start: coveredUntil, End: now}, hasFileBefore: len(spans) > 0})
 }
 
-// isGap reports whether a hole is at least one file long. Where that can be known,
-// the whole hole is measured and not only its part in the window, so that a short
-// window inside a missing file has a gap too.
+// isGap reports whether a hole is in a recording, or at least one file long. Where that
+// can be known, the whole hole is measured and not only its part in the window, so that
+// a short window inside a missing file has a gap too.
 func (f coverageFinder) isGap(h hole, inWindow Span) bool {
+	if f.Exact {
+		return true
+	}
 	interval := f.Interval
 	if interval == 0 {
 		if f.Kind == archive.RIB {

@@ -28,10 +28,7 @@ type Pass[T any] struct {
 // Search returns a Pass that gives the files' matches. It uses the workers if
 // there are any, and can be used until ctx ends.
 func (r *Reader) Search(ctx context.Context, files []archive.File, request Request) (*Pass[Matches], error) {
-	backend := r.source.Workers
-	if backend == nil {
-		backend = Local{Cache: r.source.Cache}
-	}
+	backend := r.source.backendFor(files)
 	read, err := backend.Prepare(ctx, request)
 	if err != nil {
 		return nil, err
@@ -56,7 +53,8 @@ func Decode[T any](
 	newWorker func(archive.File) mrt.Worker[T],
 ) (*Pass[T], error) {
 	request := Request{Query: rows.Query{Filter: selection.Filter}, Packed: true, Activity: selection.Activity}
-	if r.source.Workers == nil {
+	backend := r.source.backendFor(files)
+	if _, isLocal := backend.(Local); isLocal {
 		read := func(ctx context.Context, job Job, emit func(T) error) (FileResult, error) {
 			newFileWorker := func() mrt.Worker[T] { return newWorker(job.File) }
 			return readFile(ctx, r.source.Cache, job, request, newFileWorker, emit)
@@ -64,7 +62,7 @@ func Decode[T any](
 		return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(Local{})}, nil
 	}
 
-	readPacked, err := r.source.Workers.Prepare(ctx, request)
+	readPacked, err := backend.Prepare(ctx, request)
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +76,7 @@ func Decode[T any](
 			return emit(worker.Flush())
 		})
 	}
-	return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(r.source.Workers)}, nil
+	return &Pass[T]{reader: r, files: files, read: read, concurrency: r.concurrencyFor(backend)}, nil
 }
 
 // Concurrency returns how many files the Pass reads at once.

@@ -61,13 +61,22 @@ func (r *Reader) Find(ctx context.Context, q archive.Query) ([]archive.File, err
 	return listing.Files, err
 }
 
+// Resolve returns the collectors whose files Find gives for some names, as archive.Finder.Resolve does.
+func (r *Reader) Resolve(names []string) []string {
+	collectors, warnings := r.source.Finder.Resolve(names)
+	for _, warning := range warnings {
+		r.Warnf("%s", warning)
+	}
+	return collectors
+}
+
 // FindCovering is Find for a window that the operation answers for. The Report
 // gives each collector's coverage of it, and a gap is a loss.
 func (r *Reader) FindCovering(ctx context.Context, q archive.Query) ([]archive.File, error) {
 	query := coveredQuery{
 		window:   Span{Start: q.Start.UTC(), End: q.End.UTC()},
 		kind:     q.TimelineKind(),
-		listedAt: time.Now().UTC().Truncate(time.Second),
+		listedAt: time.Now().UTC().Truncate(time.Microsecond),
 	}
 	listing, err := r.list(ctx, q)
 	if err != nil {

@@ -84,7 +84,11 @@ func (r *Reader) CoverageOf(collector string) Coverage {
 }
 
 func (q coveredQuery) finder(timeline archive.Timeline, reads map[string]fileRead) coverageFinder {
-	return coverageFinder{Timeline: timeline, window: q.window, now: q.listedAt, reads: reads}
+	now := q.listedAt
+	if !timeline.Exact {
+		now = now.Truncate(time.Second)
+	}
+	return coverageFinder{Timeline: timeline, window: q.window, now: now, reads: reads}
 }
 
 func (r *Report) addCoverage(query coveredQuery, reads map[string]fileRead) {
@@ -160,5 +164,14 @@ func (c *Coverage) limitGaps(limit int) {
 
 // String returns the span as it is written in a message.
 func (s Span) String() string {
-	return fmt.Sprintf("from %s to %s", timespec.RFC3339(s.Start), timespec.RFC3339(s.End))
+	start, end := s.Texts()
+	return fmt.Sprintf("from %s to %s", start, end)
+}
+
+// Texts returns the span's times in RFC 3339. They are to the second, unless that would make them equal.
+func (s Span) Texts() (start, end string) {
+	if s.length() > 0 && s.Start.Unix() == s.End.Unix() {
+		return s.Start.UTC().Format(time.RFC3339Nano), s.End.UTC().Format(time.RFC3339Nano)
+	}
+	return timespec.RFC3339(s.Start), timespec.RFC3339(s.End)
 }

@@ -115,8 +115,13 @@ func (w *ribWriter) addEntry(e *bgp.Element) error {
 		w.stats.Withdrawals++
 		return nil
 	}
+	return w.addRoute(e, w.indexes[e.Peer], uint32(e.Time/1e6))
+}
+
+// addRoute adds an entry to a record that has the given time.
+func (w *ribWriter) addRoute(e *bgp.Element, peerIndex uint16, recordTime uint32) error {
 	const fullRecord = MaxRecordLength / 4
-	key := ribKey{time: uint32(e.Time / 1e6), subtype: ribSubtype(e), prefix: e.Prefix}
+	key := ribKey{time: recordTime, subtype: ribSubtype(e), prefix: e.Prefix}
 	if key != w.key || w.count == math.MaxUint16 || len(w.record) > fullRecord {
 		if err := w.endRecord(); err != nil {
 			return err
@@ -124,8 +129,8 @@ func (w *ribWriter) addEntry(e *bgp.Element) error {
 		w.startRecord(key)
 	}
 
-	b := append16(w.record, w.indexes[e.Peer])
-	b = append32(b, key.time)
+	b := append16(w.record, peerIndex)
+	b = append32(b, uint32(e.Time/1e6))
 	if e.HasPathID {
 		b = append32(b, e.PathID)
 	}

@@ -1,5 +1,6 @@
 // Package archive finds the MRT files that cover a window of time: through a
-// broker, in the RIS and RouteViews archives, or in local directories.
+// broker, in the RIS and RouteViews archives, in local directories, or among the
+// recordings of the user's own routers.
 package archive
 
 import (
@@ -38,6 +39,11 @@ type File struct {
 	End       time.Time // zero if unknown
 	Size      int64     // as stored, perhaps rounded; 0 if unknown
 	ExactSize bool      // Size is given to the byte
+
+	// Recorded says that it is the recording of a router, in the data directory. Its times are
+	// exact, and only Size bytes of it may be read.
+	Recorded bool
+	Growing  bool // it is being recorded
 }
 
 // Failure is something that could not be listed, and so may hide files.
@@ -64,6 +70,11 @@ type Options struct {
 	Fetcher *fetch.Fetcher
 	Dirs    []string // if any, the only places that are searched
 	Notes   Notes    // for the files in Dirs; may be nil
+
+	// Recordings is the directory of routers' recordings, which are found beside either of the
+	// other sources. Routers names those that are expected, whether or not they have any yet.
+	Recordings string
+	Routers    []string
 
 	BrokerURL     string // empty to go straight to the archives
 	RISURL        string
@@ -95,14 +106,29 @@ func (f *Finder) Find(ctx context.Context, q Query) (Listing, error) {
 		return Listing{}, err
 	}
 
+	recorded, others := f.splitRecorded(q.Collectors)
+	elsewhere := q
+	elsewhere.Collectors = others
+
 	var l Listing
-	if len(f.opts.Dirs) > 0 {
-		l, err = findLocal(ctx, f.opts.Dirs, f.opts.Notes, q)
-	} else {
-		l, err = f.findRemote(ctx, q)
+	switch {
+	case len(recorded) > 0 && len(others) == 0:
+		l.Index = "local"
+	case len(f.opts.Dirs) > 0:
+		l, err = findLocal(ctx, f.opts.Dirs, f.opts.Notes, elsewhere)
+	default:
+		l, err = f.findRemote(ctx, elsewhere)
+	}
+	if err == nil {
+		f.addRecorded(ctx, &l, q, recorded)
 	}
 	if ctx.Err() != nil {
 		return Listing{}, ctx.Err()
+	}
+	if hint := f.routersHint(q); hint != "" && err != nil {
+		err = fmt.Errorf("%w; %s", err, hint)
+	} else if hint != "" && len(l.Files) == 0 {
+		l.Warnings = append(l.Warnings, hint)
 	}
 	if err != nil {
 		return Listing{}, err

@@ -93,7 +93,7 @@ func interval(project string, kind Kind) time.Duration {
 // safeName makes a collector's name that means nothing special in a URL, a row
 // of output, a terminal or a spreadsheet.
 func safeName(text string) string {
-	const longest = 64
+	const longest = 100 // fits a router's name, a distinguisher and a view
 	name := []rune(strings.ToLower(text))
 	name = name[:min(len(name), longest)]
 	for i, r := range name {

@@ -22,7 +22,9 @@ type Timeline struct {
 	// Inferred says that Interval comes from the times of these files alone, so it is
 	// too long if most files are missing.
 	Inferred bool
-	Files    []TimelineFile
+	// Exact says that each file covers just its Start to its End, so any other time is a gap.
+	Exact bool
+	Files []TimelineFile
 }
 
 // TimelineFile is a file of a Timeline. They are in order of Start.

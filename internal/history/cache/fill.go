@@ -47,6 +47,7 @@ func (c *Cache) check(file archive.File, use bool) Result {
 	result := Result{Holding: Holding{CacheID: keyOf(hostname() + "\x00" + c.dir), MaxSize: c.maxSize}}
 	o := c.identify(file)
 	if o == nil {
+		result.Holding.TooRecent = file.Growing
 		return result
 	}
 	stored := c.open(o)

@@ -46,9 +46,10 @@ type original struct {
 }
 
 // identify returns the present state of f. It returns nil for what cannot be
-// cached, such as a pipe or a file that the policy forbids, and if the cache is off.
+// cached, such as a pipe, a growing recording or a file that the policy forbids, and
+// if the cache is off.
 func (c *Cache) identify(f archive.File) *original {
-	if c.IsOff() {
+	if c.IsOff() || f.Growing {
 		return nil
 	}
 	if fetch.IsURL(f.Location) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 
 	"monocle/internal/fetch"
 	"monocle/internal/history/archive"
@@ -131,7 +132,11 @@ func (s *scan[T]) decode(ctx context.Context, source *fetch.Source, building *bu
 
 	var activity tally.Activity
 	options := mrt.Options{Workers: query.Workers}
-	stats, err := mrt.Scan(ctx, source, options, newTap, func(batch tapped[T], _ mrt.Stats) error {
+	var records io.Reader = source
+	if file := s.request.File; file.Recorded {
+		records = &exactReader{r: source, left: file.Size}
+	}
+	stats, err := mrt.Scan(ctx, records, options, newTap, func(batch tapped[T], _ mrt.Stats) error {
 		if batch.packed != nil {
 			building.add(batch.packed)
 		}
@@ -148,6 +153,24 @@ func (s *scan[T]) decode(ctx context.Context, source *fetch.Source, building *bu
 // without compression leaves one for a quiet interval. A compressed file has a
 // header even if it has no records, and a dump has a table of peers.
 func mayBeEmpty(f archive.File) bool {
-	// Only a public collector's file has a known end, and those never publish 0 bytes.
-	return f.Kind == archive.Updates && f.End.IsZero() && !fetch.HasCompressedName(f.Location)
+	// Of the others, only a public collector's file has a known end, and those never publish 0 bytes.
+	return f.Kind == archive.Updates && (f.Recorded || f.End.IsZero()) && !fetch.HasCompressedName(f.Location)
+}
+
+// exactReader reads as much of a recording as was listed. What follows may be half a record.
+type exactReader struct {
+	r    io.Reader
+	left int64
+}
+
+func (e *exactReader) Read(p []byte) (int, error) {
+	if e.left == 0 {
+		return 0, io.EOF
+	}
+	n, err := e.r.Read(p[:min(int64(len(p)), e.left)])
+	e.left -= int64(n)
+	if e.left > 0 && errors.Is(err, io.EOF) {
+		err = fmt.Errorf("the recording lacks its last %d bytes", e.left)
+	}
+	return n, err
 }

@@ -178,7 +178,7 @@ func (b *builder) sendDump(ctx context.Context, query rows.Query) error {
 		return err
 	}
 	b.countDumpedRoutes(result.Activity)
-	if result.Complete() && result.Elements == 0 {
+	if result.Complete() && result.Elements == 0 && !dump.Recorded { // A router's table starts empty.
 		b.reader.Warnf("%s: the dump of %s is empty; an earlier time uses the one before it",
 			b.source.collector, timespec.RFC3339(dump.Start))
 	}

@@ -17,7 +17,7 @@ func (b *builder) reportUpdates(results []history.FileResult) {
 	endsAtTheMoment := false
 	for i, file := range b.source.updates {
 		span := coverage.SpanOf(file)
-		endsAtTheMoment = span.End.Equal(window.End)
+		endsAtTheMoment = span.End.Equal(window.End) && !file.Recorded
 		if results[i].Complete() || results[i].Records > 0 {
 			file.End = span.End
 			b.table.Updates = append(b.table.Updates, file)

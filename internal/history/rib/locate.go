@@ -31,6 +31,7 @@ type source struct {
 // names none, it takes those that dumped in the day before or logged updates in
 // the last two hours. If there are none of those, it takes those with the latest dumps.
 func locate(ctx context.Context, reader *history.Reader, request Request) ([]source, error) {
+	request.Collectors = reader.Resolve(request.Collectors)
 	l := locator{reader: reader, request: request, sources: map[string]*source{}}
 	if err := l.findDumps(ctx); err != nil {
 		return nil, err
@@ -115,17 +116,17 @@ func (l *locator) findUpdates(ctx context.Context) error {
 	byDumpTime := map[int64][]string{}
 	for _, s := range l.sources {
 		if s.dump != nil {
-			dumped := s.dump.Start.Unix()
+			dumped := s.dump.Start.UnixMicro()
 			byDumpTime[dumped] = append(byDumpTime[dumped], s.collector)
 		}
 	}
 	for _, dumped := range slices.Sorted(maps.Keys(byDumpTime)) {
 		find := l.reader.FindCovering
-		if !l.request.At.After(time.Unix(dumped, 0)) {
+		if !l.request.At.After(time.UnixMicro(dumped)) {
 			find = l.reader.Find // The table at the time of its dump needs no updates.
 		}
 		files, err := find(ctx, archive.Query{
-			Start:      time.Unix(dumped, 0).UTC(),
+			Start:      time.UnixMicro(dumped).UTC(),
 			End:        l.request.At,
 			Collectors: slices.Sorted(slices.Values(byDumpTime[dumped])),
 			Project:    l.request.Project,

@@ -99,7 +99,8 @@ func (b *builder) loggedSince(start time.Time) time.Duration {
 }
 
 func (b *builder) mayHideSessionEnds() bool {
-	return !b.replay.activity.logsStates && b.loggedSince(b.source.dump.Start) >= minLogForStates
+	logsStates := b.replay.activity.logsStates || b.source.dump.Recorded
+	return !logsStates && b.loggedSince(b.source.dump.Start) >= minLogForStates
 }
 
 func (b *builder) mayHaveSilentPeers() bool {

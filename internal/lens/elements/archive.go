@@ -80,5 +80,6 @@ func coverageOf(coverage history.Coverage) api.ArchiveCoverage {
 }
 
 func spanOf(span history.Span) api.TimeSpan {
-	return api.TimeSpan{StartTS: timespec.RFC3339(span.Start), EndTS: timespec.RFC3339(span.End)}
+	start, end := span.Texts()
+	return api.TimeSpan{StartTS: start, EndTS: end}
 }
