@@ -105,6 +105,43 @@ type DatasetStatus struct {
 
 	// The running refresh, if this server is doing it.
 	OpID string `json:"op_id,omitzero"`
+
+	// For `rpki`: the sources that are asked over RTR.
+	Validators []ValidatorStatus `json:"validators,omitzero"`
+}
+
+// ValidatorStatus: An RPKI validator that is asked over RTR. Times are RFC
+// 3339.
+type ValidatorStatus struct {
+	// Its `rtr://` location.
+	Location string `json:"location"`
+
+	// Whether a server on this data directory is connected to it, and applies its
+	// changes.
+	Following bool `json:"following"`
+
+	// Whether its data is in use past its expire interval, which makes the dataset
+	// stale.
+	Expired bool `json:"expired"`
+
+	// When it last answered.
+	LastContact string `json:"last_contact,omitzero"`
+
+	// When its data expires, unless it answers again; absent if the dataset holds
+	// none.
+	ExpiresAt string `json:"expires_at,omitzero"`
+
+	// The version of RTR that it answered in.
+	Version *int64 `json:"version,omitzero"`
+
+	// The session ID of that answer.
+	SessionID *int64 `json:"session_id,omitzero"`
+
+	// The serial of that answer.
+	Serial *int64 `json:"serial,omitzero"`
+
+	// Why the latest try failed.
+	Error string `json:"error,omitzero"`
 }
 
 // SQLiteStatus: The database file.
@@ -251,6 +288,12 @@ type DatabaseRefreshParams struct {
 	// Read these paths or URLs instead of the configured source. They follow the
 	// same access rules as `parse.start`.
 	From Locations `json:"from,omitzero"`
+
+	// For `rpki` or `all`: ask the validator at this `host:port` over RTR. The
+	// other sources then give only the ASPAs that it lacks or, unless
+	// `rpki.rtr_no_fallback` is set, everything if it fails. It follows the same
+	// access rules as a URL.
+	RTREndpoint string `json:"rtr_endpoint,omitzero"`
 
 	// For `irr`: the one registry to refresh, such as `RADB`. By default, those in
 	// the configuration.

@@ -28,6 +28,10 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 	if err != nil {
 		return err
 	}
+	followRPKI, err := a.rpkiFollower(options)
+	if err != nil {
+		return err
+	}
 
 	a.catalog = dataset.NewCatalog(dataset.Options{
 		DB:        db,
@@ -36,7 +40,13 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		Log:       a.log,
 		LongLived: options.Serving,
 		Datasets: []dataset.Dataset{
-			{Kind: rpkidata.Kind{}, From: cfg.RPKI.From, TTL: cfg.RPKI.TTL, ExtraFrom: cfg.RPKI.SLURM},
+			{
+				Kind:      rpkidata.Kind{RTR: a.rtrOptions()},
+				From:      cfg.RPKI.From,
+				ExtraFrom: cfg.RPKI.SLURM,
+				TTL:       cfg.RPKI.TTL,
+				Follow:    followRPKI,
+			},
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
 			{Kind: as2rel.Kind{}, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
 			{Kind: pfx2as.Kind{}, From: cfg.Pfx2AS.From, TTL: cfg.Pfx2AS.TTL},

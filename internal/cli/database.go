@@ -34,6 +34,7 @@ func (c *cli) refreshCommand() *cobra.Command {
 holds. If the refresh fails or is interrupted, the old data stays whole.`,
 		Example: `  monocle database refresh all
   monocle database refresh rpki --from vrps.json local-exceptions.slurm
+  monocle database refresh rpki --from rtr://validator.example.net:3323
   monocle database refresh pfx2as --from bview.20240101.0000.gz
   monocle database refresh irr --source RADB`,
 		Args: func(cmd *cobra.Command, args []string) error {
@@ -59,6 +60,8 @@ holds. If the refresh fails or is interrupted, the old data stays whole.`,
 	flags.Int64Var(&p.Serial, "serial", 0, "for irr: the NRTM `serial` that the dump was made at")
 	flags.StringArrayVar((*[]string)(&p.From), "from", nil,
 		"read this `path or URL`, or - for stdin, not the configured source; several are merged")
+	flags.StringVar(&p.RTREndpoint, "rtr-endpoint", "",
+		"for rpki: ask the validator at this `host:port`, with the usual source as its fallback")
 	flags.BoolVar(&p.Force, "force", false, "load the data even if the source says that it has not changed")
 	return cmd
 }
@@ -116,6 +119,7 @@ func (c *cli) printStatus(result *api.DatabaseStatusResult) error {
 			c.notef("the last refresh of %s failed: %s", name, failure)
 		}
 	}
+	c.noteValidators(result.Sources[string(api.DatasetNameRPKI)])
 	cache := result.Cache
 	size := humanize.IBytes(uint64(cache.SizeBytes))
 	maxSize := humanize.IBytes(uint64(cache.MaxSizeBytes))

@@ -142,6 +142,11 @@ type RPKI struct {
 	From  []string      `key:"from" default:"https://rpki.cloudflare.com/rpki.json" kind:"location"`
 	TTL   time.Duration `key:"cache_ttl_secs" default:"86400" min:"1ms"`
 	SLURM []string      `key:"slurm" kind:"location"` // local exceptions, applied at every refresh
+
+	RTRHost       string        `key:"rtr_host" kind:"host"` // if set, From is only its fallback
+	RTRPort       int           `key:"rtr_port" default:"8282" min:"1" max:"65535"`
+	RTRTimeout    time.Duration `key:"rtr_timeout_secs" default:"10" min:"1ms"`
+	RTRNoFallback bool          `key:"rtr_no_fallback" default:"false"`
 }
 
 // ASInfo is the [asinfo] table.

@@ -7,10 +7,6 @@ const rustAuthKey = "server_auth_enabled"
 // rustKeys are Rust Monocle's settings that have no counterpart here. They are
 // accepted so that both programs can share one file.
 var rustKeys = []string{
-	"rpki_rtr_host",
-	"rpki_rtr_port",
-	"rpki_rtr_timeout_secs",
-	"rpki_rtr_no_fallback",
 	"server_max_search_batch_size",
 	"server_max_search_results",
 	"server_search_timeout_secs",

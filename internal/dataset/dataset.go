@@ -51,6 +51,8 @@ type Dataset struct {
 	TTL          time.Duration
 	Poll         time.Duration // if not 0, how often a schedule refreshes it, however fresh it is
 	Unconfigured bool          // it has nowhere to read, so All and schedules skip it
+	// Follow, if set, runs in one of the servers on a data directory, in place of a schedule.
+	Follow FollowFunc
 	// Parts names the configured parts of an Updated dataset.
 	Parts []string
 }
@@ -75,8 +77,20 @@ type Info struct {
 // Loaded reports whether the dataset has rows.
 func (i Info) Loaded() bool { return i.Version != 0 }
 
-// Stale reports whether the dataset has gone unrefreshed for its TTL.
-func (i Info) Stale() bool { return time.Since(i.RefreshedAt) > i.TTL }
+// Stale reports whether the dataset is past StaleAt.
+func (i Info) Stale() bool { return time.Now().After(i.StaleAt()) }
+
+// StaleAt returns when the dataset will have gone unrefreshed for its TTL or, if that
+// is sooner, when the rows of a service expire.
+func (i Info) StaleAt() time.Time {
+	at := i.RefreshedAt.Add(i.TTL)
+	for _, origin := range i.Origins {
+		if c := origin.Contact; c != nil && !c.ExpiresAt.IsZero() && c.ExpiresAt.Before(at) {
+			at = c.ExpiresAt
+		}
+	}
+	return at
+}
 
 // Outdated reports whether the data itself is older than its TTL, however lately it was refreshed.
 func (i Info) Outdated() bool { return time.Since(i.AsOf()) > i.TTL }

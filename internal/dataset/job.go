@@ -22,7 +22,11 @@ type Request struct {
 	Name   string
 	Force  bool          // do not ask the source whether it has changed
 	From   []string      // in place of the configured locations
-	Policy *fetch.Policy // restricts the locations in From
+	Policy *fetch.Policy // restricts the locations in From and Endpoint
+
+	// For a dataset whose Loader is a Gatherer.
+	Endpoint string // a service to ask first, with the other sources as its fallback
+	Loader   Loader // in place of a new one; such a refresh is shared with no one
 
 	// For an Updated dataset.
 	Part      string // the one to refresh; empty for all
@@ -35,6 +39,9 @@ type Request struct {
 func (r Request) satisfiedBy(running Request) bool {
 	sameTarget := r.Name == running.Name && r.Part == running.Part
 	if !sameTarget || r.Reload != running.Reload || r.Serial != running.Serial {
+		return false
+	}
+	if r.Endpoint != running.Endpoint || r.Loader != nil || running.Loader != nil {
 		return false
 	}
 	// A poll or an unforced refresh may do less than r asks for.

@@ -15,9 +15,16 @@ type MemIndex[T any] struct {
 	name    string
 	build   func(context.Context, *View) (*T, error)
 
+	// Update, if it is set before the first use, is tried before the index is built anew.
+	Update UpdateFunc[T]
+
 	mu     sync.Mutex
 	latest *indexBuild[T]
 }
+
+// An UpdateFunc returns the index of a view, given that of an earlier version, which it must
+// leave as it is. It returns nil if it cannot.
+type UpdateFunc[T any] func(ctx context.Context, view *View, old *T, oldVersion int64) (*T, error)
 
 // An indexBuild is one attempt to build the index. Its index, info and err may be
 // read once done is closed.
@@ -92,17 +99,39 @@ func (m *MemIndex[T]) buildFor(info Info, mayStart bool) *indexBuild[T] {
 	}
 
 	b := &indexBuild[T]{version: info.Version, done: make(chan struct{})}
-	replacing := m.latest != nil
+	previous := m.latest
 	m.latest = b
 	m.catalog.background.Go(func() {
 		defer close(b.done)
-		if replacing {
+		if previous != nil {
+			if m.update(b, previous) {
+				return
+			}
+			previous = nil
 			// Otherwise the old index would count towards the garbage collector's next heap goal.
 			debug.FreeOSMemory()
 		}
 		m.run(b)
 	})
 	return b
+}
+
+// update makes b from the previous build, and reports whether it could. If not, a whole build
+// either succeeds or reports the error.
+func (m *MemIndex[T]) update(b, previous *indexBuild[T]) bool {
+	if m.Update == nil {
+		return false
+	}
+	<-previous.done
+	if previous.index == nil {
+		return false
+	}
+	c := m.catalog
+	b.index, b.info, b.err = Query(c.ctx, c, m.name, func(v *View) (_ *T, err error) {
+		defer panics.AsError(&err)
+		return m.Update(c.ctx, v, previous.index, previous.info.Version)
+	})
+	return b.err == nil && b.index != nil
 }
 
 func (m *MemIndex[T]) run(b *indexBuild[T]) {

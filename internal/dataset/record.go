@@ -12,11 +12,12 @@ import (
 	"monocle/internal/store"
 )
 
-// Origin is one file that a dataset was loaded from.
+// Origin is one file or service that a dataset was loaded from.
 type Origin struct {
 	Location   string           `json:"location"` // without credentials
 	Digest     string           `json:"digest"`   // of the location in full
 	Validators fetch.Validators `json:"validators"`
+	Contact    *Contact         `json:"contact,omitempty"` // only for a service
 }
 
 // record is a row of the table datasets.

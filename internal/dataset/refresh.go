@@ -34,7 +34,11 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	case Updated:
 		err = kind.Update(ctx, u)
 	case Replaced:
-		u.changed, err = c.replace(ctx, u, d, kind.NewLoader())
+		loader := j.Loader
+		if loader == nil {
+			loader = kind.NewLoader()
+		}
+		u.changed, err = c.replace(ctx, u, d, loader)
 	}
 	if c.LongLived && time.Since(j.began) > 100*time.Millisecond {
 		// After any but a quick refresh, the rows that were read are most of the heap.
@@ -73,7 +77,8 @@ func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failur
 		if d.Unconfigured {
 			continue
 		}
-		outcomes, err := c.Refresh(Request{Name: d.Name(), Force: j.Force}).Wait(ctx, j.setProgress)
+		request := Request{Name: d.Name(), Force: j.Force, Endpoint: j.Endpoint, Policy: j.Policy}
+		outcomes, err := c.Refresh(request).Wait(ctx, j.setProgress)
 		if ctx.Err() != nil {
 			return all, ctx.Err()
 		}
@@ -87,15 +92,18 @@ func (c *Catalog) refreshAll(ctx context.Context, j *job) (all []Outcome, failur
 func (c *Catalog) replace(ctx context.Context, u *Update, d Dataset, loader Loader) (changed bool, err error) {
 	j := u.job
 	// Another process may have refreshed the dataset while this one waited for the lock.
-	c.invalidateInfo()
-	old, err := c.cachedInfo(ctx, j.Name)
-	if _, absent := errors.AsType[*AbsentError](err); err != nil && !absent {
+	old, err := c.Stored(ctx, j.Name)
+	if err != nil {
 		return false, err
 	}
 
 	l := u.newLoad(d, loader.Read)
 	defer l.close()
-	if !j.Force {
+	read := l.read
+	gathering := u.newGathering(d, l)
+	if gatherer, ok := loader.(Gatherer); ok && gatherer.Gathers(gathering) {
+		read = func(ctx context.Context) error { return gatherer.Gather(ctx, gathering) }
+	} else if !j.Force {
 		unchanged, err := l.unchangedSince(ctx, old.Origins)
 		if err != nil {
 			return false, err
@@ -104,7 +112,7 @@ func (c *Catalog) replace(ctx context.Context, u *Update, d Dataset, loader Load
 			return false, c.recordUnchanged(ctx, j.Name)
 		}
 	}
-	if err := l.read(ctx); err != nil {
+	if err := read(ctx); err != nil {
 		return false, err
 	}
 

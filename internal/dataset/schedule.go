@@ -17,8 +17,8 @@ const maxRetryWait = 15 * time.Minute
 // takeoverInterval is how often a server looks whether another still keeps a dataset fresh.
 const takeoverInterval = 250 * time.Millisecond
 
-// Schedule keeps the named datasets, or All, fresh until the catalog is closed.
-// It is called once, before the catalog is shared.
+// Schedule keeps the named datasets, or All, fresh until the catalog is closed, and follows
+// those that can be followed. It is called once, before the catalog is shared.
 func (c *Catalog) Schedule(names []string) error {
 	wanted := map[string]bool{}
 	for _, name := range names {
@@ -29,7 +29,11 @@ func (c *Catalog) Schedule(names []string) error {
 		wanted[lower] = true
 	}
 	for _, d := range c.Datasets {
-		if !d.Unconfigured && (wanted[All] || wanted[d.Name()]) {
+		switch {
+		case d.Follow != nil:
+			c.scheduled = append(c.scheduled, d.Name())
+			c.background.Go(func() { c.follow(d) })
+		case !d.Unconfigured && (wanted[All] || wanted[d.Name()]):
 			c.scheduled = append(c.scheduled, d.Name())
 			c.background.Go(func() { c.keepFresh(d) })
 		}
@@ -86,6 +90,9 @@ func (c *Catalog) refreshIfDue(d Dataset) time.Duration {
 	margin := d.TTL / 10
 	info, _ := c.cachedInfo(c.ctx, d.Name()) // If it cannot be read, the refresh says why.
 	due := info.RefreshedAt.Add(d.TTL - margin)
+	if info.StaleAt().Before(due) {
+		due = info.StaleAt()
+	}
 	if wait := time.Until(due); wait > 0 {
 		return wait
 	}

@@ -9,6 +9,7 @@ import (
 type Status struct {
 	Info
 	Scheduled  bool   // this process keeps it fresh
+	Followed   bool   // by a server on this data directory
 	Refreshing bool   // in any process
 	OpID       string // of the refresh, if it is in this process
 }
@@ -21,6 +22,7 @@ func (c *Catalog) Status(ctx context.Context) ([]Status, error) {
 		opID := c.runningID(d.Name())
 		all[i] = Status{
 			Scheduled:  slices.Contains(c.scheduled, d.Name()),
+			Followed:   c.followLock(d.Name()).IsHeld(),
 			Refreshing: opID != "" || c.isLocked(d.Name()),
 			OpID:       opID,
 		}

@@ -2,6 +2,7 @@ package rpki
 
 import (
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/gaissmai/bart"
 
@@ -11,13 +12,26 @@ import (
 // Index finds the VRPs that cover a prefix. The zero Index is empty. Once
 // filled, it is safe for concurrent use.
 type Index struct {
-	table     bart.Table[span]
+	table     *bart.Table[span] // nil until a VRP is added
 	entries   []entry
 	anchors   []string
 	anchorIDs map[string]uint32 // indexes into anchors
 
 	lastPrefix netip.Prefix // of the VRP that was added last
 	lastSpan   span         // the entries of that prefix
+
+	unused   int         // entries that deltas have replaced
+	extended atomic.Bool // the room after entries belongs to an index that With has made
+}
+
+// emptyTable is the table of every Index that has none of its own. It is never changed.
+var emptyTable bart.Table[span]
+
+func (x *Index) readTable() *bart.Table[span] {
+	if x.table == nil {
+		return &emptyTable
+	}
+	return x.table
 }
 
 // A span is the range of Index.entries that belongs to one prefix.
@@ -41,13 +55,20 @@ func NewIndex(vrps []VRP) *Index {
 
 // Add adds a VRP. Those of one prefix must be added one after another.
 func (x *Index) Add(v VRP) {
+	if x.table == nil {
+		x.table = new(bart.Table[span])
+	}
 	if v.Prefix != x.lastPrefix {
 		x.lastPrefix = v.Prefix
 		x.lastSpan.from = x.lastSpan.to
 	}
-	x.entries = append(x.entries, entry{asn: v.ASN, anchorID: x.anchorID(v.TA), maxLength: v.MaxLength})
+	x.entries = append(x.entries, x.entryOf(v))
 	x.lastSpan.to++
 	x.table.Insert(v.Prefix, x.lastSpan)
+}
+
+func (x *Index) entryOf(v VRP) entry {
+	return entry{asn: v.ASN, anchorID: x.anchorID(v.TA), maxLength: v.MaxLength}
 }
 
 // anchorID returns the index of a name in x.anchors, adding it if it is new.
@@ -67,7 +88,7 @@ func (x *Index) anchorID(name string) uint32 {
 // Covering returns the VRPs that cover prefix, most specific first.
 func (x *Index) Covering(prefix netip.Prefix) []VRP {
 	var vrps []VRP
-	for covering, s := range x.table.Supernets(prefix) {
+	for covering, s := range x.readTable().Supernets(prefix) {
 		for _, e := range x.entries[s.from:s.to] {
 			vrps = append(vrps, VRP{Prefix: covering, MaxLength: e.maxLength, ASN: e.asn, TA: x.anchors[e.anchorID]})
 		}
@@ -81,7 +102,7 @@ func (x *Index) Validate(prefix netip.Prefix, origin uint32) Verdict {
 	// Visit the covering prefixes from the longest to the shortest. One bit shorter than /0 is not valid.
 	search := prefix
 	for search.IsValid() && verdict != Matched {
-		covering, s, found := x.table.LookupPrefixLPM(search)
+		covering, s, found := x.readTable().LookupPrefixLPM(search)
 		if !found {
 			break
 		}

@@ -12,7 +12,7 @@ import (
 // for each VRP. It leaves out the trust anchors, which no verdict depends on.
 func (x *Index) MarshalText() ([]byte, error) {
 	var text []byte
-	for prefix, s := range x.table.All() {
+	for prefix, s := range x.readTable().All() {
 		for _, e := range x.entries[s.from:s.to] {
 			text = prefix.AppendTo(text)
 			text = append(text, ',')

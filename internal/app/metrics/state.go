@@ -70,6 +70,7 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 	for _, d := range datasets {
 		gauge(datasetRows, float64(d.Count), d.Name)
 		gauge(datasetFail, oneIf(d.LastError != ""), d.Name)
+		collectValidators(d, out)
 		if d.Loaded() {
 			gauge(datasetAge, time.Since(d.RefreshedAt).Seconds(), d.Name)
 		}

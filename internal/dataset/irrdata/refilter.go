@@ -56,10 +56,10 @@ func (m *Mirror) adoptFilter(ctx context.Context) error {
 		if err := load.Lock(ctx, rpkidata.Name); err != nil {
 			return err
 		}
-		err := m.refilter(ctx, load, func(ctx context.Context, tx bun.Tx) (*compiledFilter, error) {
+		compile := func(ctx context.Context, tx bun.Tx) (*compiledFilter, error) {
 			return m.compileFilter(ctx, tx, m.Filter, routeSet{all: true})
-		})
-		if err != nil {
+		}
+		if err := m.refilter(ctx, load, everyRouteAndAutNum, compile); err != nil {
 			return err
 		}
 		return load.Switch(ctx, func(ctx context.Context, tx bun.Tx) error {
@@ -76,7 +76,7 @@ func (m *Mirror) FollowRPKI(ctx context.Context, load *store.Load, vrps dataset.
 	if err != nil || !f.RPKIAware {
 		return err
 	}
-	return m.refilter(ctx, load, func(context.Context, bun.Tx) (*compiledFilter, error) {
+	return m.refilter(ctx, load, everyRouteAndAutNum, func(context.Context, bun.Tx) (*compiledFilter, error) {
 		return f.compile(rpkidata.IndexOfSaved(vrps)), nil
 	})
 }
@@ -88,10 +88,13 @@ type visibilityChange struct {
 	oldReason, newReason string
 }
 
-// refilter tests every stored route and aut-num against the filter that compile
+// refilter tests the stored objects in the scopes against the filter that compile
 // returns, and adds the changes to a load.
 func (m *Mirror) refilter(
-	ctx context.Context, load *store.Load, compile func(context.Context, bun.Tx) (*compiledFilter, error),
+	ctx context.Context,
+	load *store.Load,
+	scopes []scope,
+	compile func(context.Context, bun.Tx) (*compiledFilter, error),
 ) error {
 	if err := m.lock(ctx, load); err != nil {
 		return err
@@ -106,7 +109,7 @@ func (m *Mirror) refilter(
 		if err != nil {
 			return err
 		}
-		changes, err := findVisibilityChanges(ctx, tx, filter)
+		changes, err := findVisibilityChanges(ctx, tx, scopes, filter)
 		for _, source := range sources {
 			w := newWriter(source)
 			addEach(e, w, changes[source.Name], w.setVisibility)
@@ -127,8 +130,10 @@ func (m *Mirror) refilter(
 
 // findVisibilityChanges returns, by source, the objects that filter treats
 // differently from how they are stored.
-func findVisibilityChanges(ctx context.Context, tx bun.Tx, f *compiledFilter) (map[string][]visibilityChange, error) {
-	const query = "SELECT id, source, prefix, asn, hidden FROM irr_objects WHERE asn IS NOT NULL"
+func findVisibilityChanges(
+	ctx context.Context, tx bun.Tx, scopes []scope, f *compiledFilter,
+) (map[string][]visibilityChange, error) {
+	const query = "SELECT id, source, prefix, asn, hidden FROM irr_objects WHERE "
 	var (
 		change    visibilityChange
 		source    string
@@ -138,13 +143,18 @@ func findVisibilityChanges(ctx context.Context, tx bun.Tx, f *compiledFilter) (m
 	dest := []any{&change.id, &source, &prefixKey, &asn, &change.oldReason}
 
 	changes := map[string][]visibilityChange{}
-	err := store.EachRow(ctx, tx.Tx, query, nil, dest, func() error {
+	test := func() error {
 		prefix, _ := store.ParsePrefixKey(prefixKey) // An aut-num has none.
 		change.newReason = f.hideReason(source, prefix, asn)
 		if change.newReason != change.oldReason {
 			changes[source] = append(changes[source], change)
 		}
 		return nil
-	})
-	return changes, err
+	}
+	for _, s := range scopes {
+		if err := store.EachRow(ctx, tx.Tx, query+s.where, s.args, dest, test); err != nil {
+			return nil, err
+		}
+	}
+	return changes, nil
 }

@@ -29,6 +29,10 @@ type vrpJSON struct {
 	TA        string `json:"ta"`
 }
 
+func jsonOfVRP(v rpki.VRP) vrpJSON {
+	return vrpJSON{Prefix: v.Prefix.String(), MaxLength: v.MaxLength, ASN: v.ASN, TA: v.TA}
+}
+
 type aspaJSON struct {
 	Customer  uint32   `json:"customer_asn"`
 	Providers []uint32 `json:"provider_asns"`
@@ -55,13 +59,8 @@ func (c *changes) count() int {
 
 // publishChanges finds how next differs from the data that is still stored, and publishes that at the switch.
 func publishChanges(ctx context.Context, s dataset.Saver, next rpki.Payloads, asOf time.Time) error {
-	publish := func(eventType string, event any) {
-		s.Load.AtSwitch(func(ctx context.Context, tx bun.Tx) error {
-			return s.Catalog.Journal.Publish(ctx, tx, Topic, eventType, event)
-		})
-	}
 	publishReload := func() error {
-		publish("reload", reloadEvent{VRPs: len(next.VRPs), ASPAs: len(next.ASPAs), AsOf: asOf.UTC()})
+		publishAtSwitch(s, "reload", reloadEvent{VRPs: len(next.VRPs), ASPAs: len(next.ASPAs), AsOf: asOf.UTC()})
 		return nil
 	}
 	pending, _, err := dataset.Query(ctx, s.Catalog, Name, func(before *dataset.View) (*changes, error) {
@@ -78,14 +77,24 @@ func publishChanges(ctx context.Context, s dataset.Saver, next rpki.Payloads, as
 	case pending.count() > maxChanges:
 		return publishReload()
 	}
-
-	for pending.count() > 0 {
-		event := pending.take(changesPerEvent)
-		event.More = pending.count() > 0
-		event.AsOf = asOf.UTC()
-		publish("changes", event)
-	}
+	pending.publish(s, asOf)
 	return nil
+}
+
+func publishAtSwitch(s dataset.Saver, eventType string, event any) {
+	s.Load.AtSwitch(func(ctx context.Context, tx bun.Tx) error {
+		return s.Catalog.Journal.Publish(ctx, tx, Topic, eventType, event)
+	})
+}
+
+// publish empties c into events, which are published at the switch.
+func (c *changes) publish(s dataset.Saver, asOf time.Time) {
+	for c.count() > 0 {
+		event := c.take(changesPerEvent)
+		event.More = c.count() > 0
+		event.AsOf = asOf.UTC()
+		publishAtSwitch(s, "changes", event)
+	}
 }
 
 // take removes up to limit changes from c, and returns them. Removals are taken
@@ -113,7 +122,7 @@ func diffPayloads(ctx context.Context, before *dataset.View, next rpki.Payloads)
 		if c.count() > maxChanges {
 			return list
 		}
-		return append(list, vrpJSON{Prefix: v.Prefix.String(), MaxLength: v.MaxLength, ASN: v.ASN, TA: v.TA})
+		return append(list, jsonOfVRP(v))
 	}
 	vrps := sortedDiff[rpki.VRP]{
 		newItems: next.VRPs,

@@ -26,7 +26,9 @@ const listTTL = 5 * time.Second
 
 // New returns the rpki dataset of a catalog.
 func New(catalog *dataset.Catalog) *Data {
-	return &Data{catalog: catalog, index: dataset.NewMemIndex(catalog, Name, buildIndex)}
+	index := dataset.NewMemIndex(catalog, Name, buildIndex)
+	index.Update = updateIndex
+	return &Data{catalog: catalog, index: index}
 }
 
 func buildIndex(ctx context.Context, view *dataset.View) (*rpki.Index, error) {

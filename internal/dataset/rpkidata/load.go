@@ -20,15 +20,16 @@ const Name = "rpki"
 const FactASPAs = "aspas"
 
 // Kind implements dataset.Kind.
-type Kind struct{}
+type Kind struct{ RTR RTROptions }
 
 // Name implements dataset.Kind.
 func (Kind) Name() string { return Name }
 
 // NewLoader implements dataset.Kind.
-func (Kind) NewLoader() dataset.Loader { return new(loader) }
+func (k Kind) NewLoader() dataset.Loader { return &loader{rtr: k.RTR} }
 
 type loader struct {
+	rtr    RTROptions
 	inputs rpki.Inputs
 	saved  []rpki.VRP
 }
@@ -37,11 +38,13 @@ type loader struct {
 // for a dataset.Preparation, which cannot read them from the database yet.
 func IndexOfSaved(l dataset.Loader) *rpki.Index {
 	index := new(rpki.Index)
-	for _, v := range l.(*loader).saved {
+	for _, v := range l.(interface{ savedVRPs() []rpki.VRP }).savedVRPs() {
 		index.Add(v)
 	}
 	return index
 }
+
+func (l *loader) savedVRPs() []rpki.VRP { return l.saved }
 
 func (l *loader) Read(_ context.Context, in *dataset.Input) error {
 	if in.Syntax() == dataset.JSON {

@@ -37,6 +37,10 @@ func (l Lens) Refresh(
 	if err := l.checkIRRParams(p); err != nil {
 		return nil, err
 	}
+	endpoint, err := endpointOf(p)
+	if err != nil {
+		return nil, err
+	}
 
 	source := p.Source
 	if source == api.RefreshSourcePfx2ASCache {
@@ -44,12 +48,13 @@ func (l Lens) Refresh(
 	}
 	irrSource, _ := irrdata.SourceName(p.IRRSource) // checkIRRParams has refused a bad name
 	total, each, err := l.Refresher.Refresh(ctx, sink, dataset.Request{
-		Name:   string(source),
-		Force:  p.Force || p.Reload,
-		From:   p.From,
-		Part:   irrSource,
-		Reload: p.Reload,
-		Serial: p.Serial,
+		Name:     string(source),
+		Force:    p.Force || p.Reload,
+		From:     p.From,
+		Endpoint: endpoint,
+		Part:     irrSource,
+		Reload:   p.Reload,
+		Serial:   p.Serial,
 	})
 	if err != nil {
 		return nil, err
@@ -125,11 +130,12 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 
 func statusOf(s dataset.Status) api.DatasetStatus {
 	out := api.DatasetStatus{
-		State:   stateOf(s),
-		Count:   s.Count,
-		TTLSecs: int64(s.TTL.Seconds()),
-		Error:   s.LastError,
-		OpID:    s.OpID,
+		State:      stateOf(s),
+		Count:      s.Count,
+		TTLSecs:    int64(s.TTL.Seconds()),
+		Error:      s.LastError,
+		OpID:       s.OpID,
+		Validators: validatorsOf(s),
 	}
 	if !s.Loaded() {
 		return out
@@ -138,9 +144,11 @@ func statusOf(s dataset.Status) api.DatasetStatus {
 	out.SkippedRows = &s.SkippedRows
 	out.AsOf = timespec.RFC3339(s.MadeAt)
 	out.LastUpdated = timespec.RFC3339(s.RefreshedAt)
-	out.NextRefreshAfter = timespec.RFC3339(s.RefreshedAt.Add(s.TTL))
+	out.NextRefreshAfter = timespec.RFC3339(s.StaleAt())
 	for _, origin := range s.Origins {
-		out.Locations = append(out.Locations, origin.Location)
+		if origin.Contact == nil || !origin.Contact.ExpiresAt.IsZero() {
+			out.Locations = append(out.Locations, origin.Location)
+		}
 	}
 	return out
 }

@@ -14,7 +14,7 @@ func init() {
 	for word := range strings.FieldsSeq(`
 		PK API AS AS0 AS1 AS2 AS2Org AS2Rel ASInfo ASN ASN1 ASN2 ASNs ASPA ASPAs BGP CSV DB ETA HTTP
 		ID IDs IP IPs IPv4 IPv6 IRR JSON MED MRT NRTM OTC Pfx2AS PSV RFC3339 RIB RIR ROA ROAs
-		RPKI RPSL SHA SLURM SQLite TA TS TTL URL URLs UTC VRP VRPs NotFound`) {
+		RPKI RPSL RTR SHA SLURM SQLite TA TS TTL URL URLs UTC VRP VRPs NotFound`) {
 		initialisms[strings.ToLower(word)] = word
 	}
 }

@@ -456,6 +456,7 @@ class DatabaseMethods:
         force: bool | None = None,
         source: RefreshSource,
         from_: Locations | None = None,
+        rtr_endpoint: str | None = None,
         irr_source: str | None = None,
         reload: bool | None = None,
         serial: int | None = None,
@@ -473,6 +474,10 @@ class DatabaseMethods:
             source: A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`.
             from_: Read these paths or URLs instead of the configured source. They follow the
                 same access rules as `parse.start`.
+            rtr_endpoint: For `rpki` or `all`: ask the validator at this `host:port` over RTR.
+                The other sources then give only the ASPAs that it lacks or, unless
+                `rpki.rtr_no_fallback` is set, everything if it fails. It follows the same access
+                rules as a URL.
             irr_source: For `irr`: the one registry to refresh, such as `RADB`. By default,
                 those in the configuration.
             reload: For `irr`: replace the source from its dump, as one `full_reload` and not
@@ -485,6 +490,7 @@ class DatabaseMethods:
             "force": force,
             "source": source,
             "from": from_,
+            "rtr_endpoint": rtr_endpoint,
             "irr_source": irr_source,
             "reload": reload,
             "serial": serial,
@@ -2812,6 +2818,7 @@ class AsyncDatabaseMethods:
         force: bool | None = None,
         source: RefreshSource,
         from_: Locations | None = None,
+        rtr_endpoint: str | None = None,
         irr_source: str | None = None,
         reload: bool | None = None,
         serial: int | None = None,
@@ -2829,6 +2836,10 @@ class AsyncDatabaseMethods:
             source: A dataset, or `all`. `pfx2as-cache` is another name for `pfx2as`.
             from_: Read these paths or URLs instead of the configured source. They follow the
                 same access rules as `parse.start`.
+            rtr_endpoint: For `rpki` or `all`: ask the validator at this `host:port` over RTR.
+                The other sources then give only the ASPAs that it lacks or, unless
+                `rpki.rtr_no_fallback` is set, everything if it fails. It follows the same access
+                rules as a URL.
             irr_source: For `irr`: the one registry to refresh, such as `RADB`. By default,
                 those in the configuration.
             reload: For `irr`: replace the source from its dump, as one `full_reload` and not
@@ -2841,6 +2852,7 @@ class AsyncDatabaseMethods:
             "force": force,
             "source": source,
             "from": from_,
+            "rtr_endpoint": rtr_endpoint,
             "irr_source": irr_source,
             "reload": reload,
             "serial": serial,

@@ -952,6 +952,29 @@ DatasetState: TypeAlias = Literal["absent", "ready", "stale", "refreshing", "err
 """
 
 
+class ValidatorStatus(TypedDict):
+    """An RPKI validator that is asked over RTR. Times are RFC 3339."""
+
+    location: str
+    """Its `rtr://` location."""
+    following: bool
+    """Whether a server on this data directory is connected to it, and applies its changes."""
+    expired: bool
+    """Whether its data is in use past its expire interval, which makes the dataset stale."""
+    last_contact: NotRequired[str]
+    """When it last answered."""
+    expires_at: NotRequired[str]
+    """When its data expires, unless it answers again; absent if the dataset holds none."""
+    version: NotRequired[int]
+    """The version of RTR that it answered in."""
+    session_id: NotRequired[int]
+    """The session ID of that answer."""
+    serial: NotRequired[int]
+    """The serial of that answer."""
+    error: NotRequired[str]
+    """Why the latest try failed."""
+
+
 class DatasetStatus(TypedDict):
     """One dataset. Times are RFC 3339."""
 
@@ -977,6 +1000,8 @@ class DatasetStatus(TypedDict):
     """Why the last refresh failed."""
     op_id: NotRequired[str]
     """The running refresh, if this server is doing it."""
+    validators: NotRequired[list[ValidatorStatus]]
+    """For `rpki`: the sources that are asked over RTR."""
 
 
 class SQLiteStatus(TypedDict):
@@ -1092,6 +1117,10 @@ DatabaseRefreshParams = TypedDict(
         # Read these paths or URLs instead of the configured source. They follow the same access
         # rules as `parse.start`.
         "from": NotRequired[Locations],
+        # For `rpki` or `all`: ask the validator at this `host:port` over RTR. The other sources
+        # then give only the ASPAs that it lacks or, unless `rpki.rtr_no_fallback` is set,
+        # everything if it fails. It follows the same access rules as a URL.
+        "rtr_endpoint": NotRequired[str],
         # For `irr`: the one registry to refresh, such as `RADB`. By default, those in the
         # configuration.
         "irr_source": NotRequired[str],

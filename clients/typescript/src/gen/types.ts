@@ -793,6 +793,30 @@ export interface DatasetStatus {
   error?: string;
   /** The running refresh, if this server is doing it. */
   op_id?: string;
+  /** For `rpki`: the sources that are asked over RTR. */
+  validators?: ValidatorStatus[];
+}
+
+/** An RPKI validator that is asked over RTR. Times are RFC 3339. */
+export interface ValidatorStatus {
+  /** Its `rtr://` location. */
+  location: string;
+  /** Whether a server on this data directory is connected to it, and applies its changes. */
+  following: boolean;
+  /** Whether its data is in use past its expire interval, which makes the dataset stale. */
+  expired: boolean;
+  /** When it last answered. */
+  last_contact?: string;
+  /** When its data expires, unless it answers again; absent if the dataset holds none. */
+  expires_at?: string;
+  /** The version of RTR that it answered in. */
+  version?: number;
+  /** The session ID of that answer. */
+  session_id?: number;
+  /** The serial of that answer. */
+  serial?: number;
+  /** Why the latest try failed. */
+  error?: string;
 }
 
 /** The database file. */
@@ -904,6 +928,12 @@ export interface DatabaseRefreshParams extends Forcing {
    * rules as `parse.start`.
    */
   from?: Locations;
+  /**
+   * For `rpki` or `all`: ask the validator at this `host:port` over RTR. The other sources then
+   * give only the ASPAs that it lacks or, unless `rpki.rtr_no_fallback` is set, everything if
+   * it fails. It follows the same access rules as a URL.
+   */
+  rtr_endpoint?: string;
   /**
    * For `irr`: the one registry to refresh, such as `RADB`. By default, those in the
    * configuration.
