@@ -253,7 +253,8 @@ type Element struct {
 	// The AS in the OTC attribute (RFC 9234).
 	OnlyToCustomer *ASN `json:"only_to_customer,omitzero"`
 
-	// The collector, when the element comes from an archive.
+	// The collector, when the element comes from an archive; for a BMP stream, the
+	// router's table.
 	Collector string `json:"collector,omitzero"`
 
 	// The ADD-PATH identifier.

@@ -4,10 +4,12 @@ package api
 
 import (
 	"context"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 
-// ParseStart is the method parse.start. Stream the routes in an MRT file.
+// ParseStart is the method parse.start. Stream the routes in an MRT file or a
+// saved BMP stream.
 const ParseStart rpc.Stream[ParseStartParams, ParseProgress, ElementBatch, ParseResult] = "parse.start"
 
 // ParseExport is the method parse.export. Stream the routes in an MRT file as
@@ -18,9 +20,10 @@ const ParseExport rpc.Stream[ParseExportParams, ParseProgress, ExportChunk, Pars
 // `cancel`.
 const ParseCancel rpc.Unary[CancelParams, CancelResult] = "parse.cancel"
 
-// ParseHandler serves the parse namespace. Reading one MRT file.
+// ParseHandler serves the parse namespace. Reading one MRT file or saved BMP
+// stream.
 type ParseHandler interface {
-	// Stream the routes in an MRT file.
+	// Stream the routes in an MRT file or a saved BMP stream.
 	//
 	// Elements come in the order of the file. Damage does not fail the operation:
 	// what can be read is sent, and the result says what was lost.
@@ -42,6 +45,10 @@ type ParseInput struct {
 	// An http(s) URL, or a path inside one of the server's MRT directories. It may
 	// be compressed with gzip, bzip2, zstd or xz.
 	FilePath string `json:"file_path"`
+
+	// For a BMP stream, the tables to read, as the field `collector` of its rows
+	// names them; by default all.
+	Collector param.Texts `json:"collector,omitzero"`
 }
 
 // ParseStartParams: The file to read and the elements to send.
@@ -91,4 +98,11 @@ type ParseResult struct {
 
 	// True when the file is a table dump rather than a log of updates.
 	IsRIB bool `json:"is_rib"`
+
+	// For a BMP stream, the tables in which something passed the filters, whether
+	// or not `collector` names them; at most 1000.
+	Tables []string `json:"tables,omitzero"`
+
+	// What a person should know about this result.
+	Warnings []string `json:"warnings,omitzero"`
 }

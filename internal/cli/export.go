@@ -45,6 +45,8 @@ type exportSource struct {
 	call          exportCall
 	selection     api.Selection // as call passes it to the method
 	defaultLayout rows.Layout   // gives the columns of the method's CSV when no fields are chosen
+	// mayNameCollector says that the input decides whether the default columns end with the collector.
+	mayNameCollector bool
 
 	// live says that rows are shown as they come, and that an interrupt is the usual end.
 	live bool
@@ -110,7 +112,11 @@ func (c *cli) exportText(ctx context.Context, flags *exportFlags, source exportS
 		out = &jsonArrayPrinter{w: c.Stdout, pretty: format == formatJSONPretty}
 	case string(table.Aligned):
 		layout.Fields = source.tableColumns(flags.fields)
-		out = newTablePrinter(c.Stdout, layout.Fields, source.live)
+		lastIsOptional := source.mayNameCollector && len(flags.fields) == 0
+		if lastIsOptional {
+			layout.Fields = append(layout.Fields, "collector")
+		}
+		out = &tablePrinter{w: c.Stdout, columns: layout.Fields, live: source.live, lastIsOptional: lastIsOptional}
 	default:
 		layout.Format = api.ExportFormat(format)
 		out = plainPrinter{w: c.Stdout}

@@ -13,12 +13,16 @@ import (
 func (c *cli) parseCommand() *cobra.Command {
 	var filters selectionFlags
 	var output exportFlags
+	var input api.ParseInput
 	cmd := &cobra.Command{
 		Use:   "parse FILE",
-		Short: "Print the routes in an MRT file",
+		Short: "Print the routes in an MRT file or a saved BMP stream",
 		Long: `Print the routes in an MRT file: a path, a URL, or - for standard input, plain or
 compressed with gzip, bzip2, zstd or xz. The default format is psv; --format
 also takes bgpdump, for the lines of 'bgpdump -m'.
+
+A saved BMP stream is read too. Each of its rows ends with a collector, which
+names the router's table, such as r1 or r1.post.
 
 ` + filterHelp,
 		Example: `  monocle parse updates.20241001.0055.gz -o 13335 --format table
@@ -32,20 +36,25 @@ also takes bgpdump, for the lines of 'bgpdump -m'.
 			if sameFile(args[0], output.mrtPath) {
 				return misusef("--mrt-path would overwrite the input; name another file")
 			}
-			return c.export(ctx, &output, parseSource(ctx, client, args[0], selection))
+			input.FilePath = args[0]
+			return c.export(ctx, &output, c.parseSource(ctx, client, input, selection))
 		}),
 	}
 	cmd.Flags().SortFlags = false
 	filters.register(cmd.Flags())
+	cmd.Flags().StringArrayVarP((*[]string)(&input.Collector), "collector", "c", nil,
+		"of a BMP stream, read only this `table`, such as r1.post")
 	output.register(cmd.Flags())
 	output.registerSQLite(cmd.Flags())
 	return cmd
 }
 
-func parseSource(ctx context.Context, client rpc.Client, path string, selection api.Selection) exportSource {
+func (c *cli) parseSource(
+	ctx context.Context, client rpc.Client, input api.ParseInput, selection api.Selection,
+) exportSource {
 	call := func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error) {
 		params := &api.ParseExportParams{
-			ParseInput: api.ParseInput{FilePath: path},
+			ParseInput: input,
 			Selection:  selection,
 			Layout:     layout,
 		}
@@ -54,9 +63,13 @@ func parseSource(ctx context.Context, client rpc.Client, path string, selection 
 		if err != nil {
 			return exportResult{}, err
 		}
+		status.clear()
+		for _, warning := range result.Warnings {
+			c.notef("%s", warning)
+		}
 		return exportResult{Outcome: result.Outcome, isRIB: result.IsRIB}, nil
 	}
-	return exportSource{call: call, selection: selection}
+	return exportSource{call: call, selection: selection, mayNameCollector: true}
 }
 
 func sameFile(a, b string) bool {

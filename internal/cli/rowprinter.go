@@ -75,24 +75,43 @@ func (p *jsonArrayPrinter) finish() error {
 
 // tablePrinter prints lines of JSON as an aligned table.
 type tablePrinter struct {
-	table   *table.Writer
+	w       io.Writer
 	columns []string
 	live    bool // the first chunk sets the widths, so that no row has to wait
+	// lastIsOptional says that the last column is shown only if the first row has a value in it.
+	lastIsOptional bool
+
+	table *table.Writer // nil before the first row
+	shown int           // how many of the columns
 }
 
-func newTablePrinter(w io.Writer, columns []string, live bool) *tablePrinter {
-	return &tablePrinter{table: table.NewWriter(w, table.Aligned, columns...), columns: columns, live: live}
+func (p *tablePrinter) start(hasLast bool) {
+	p.shown = len(p.columns)
+	if p.lastIsOptional && !hasLast {
+		p.shown--
+	}
+	p.table = table.NewWriter(p.w, table.Aligned, p.columns[:p.shown]...)
 }
 
 func (p *tablePrinter) print(chunk []byte) error {
-	err := rows.EachRow(chunk, p.columns, func(cells []string) error { return p.table.Row(cells...) })
+	err := rows.EachRow(chunk, p.columns, func(cells []string) error {
+		if p.table == nil {
+			p.start(cells[len(cells)-1] != "")
+		}
+		return p.table.Row(cells[:p.shown]...)
+	})
 	if err != nil {
 		return err
 	}
-	if p.live {
+	if p.live && p.table != nil {
 		return p.table.Flush()
 	}
 	return nil
 }
 
-func (p *tablePrinter) finish() error { return p.table.Close() }
+func (p *tablePrinter) finish() error {
+	if p.table == nil {
+		p.start(false)
+	}
+	return p.table.Close()
+}

@@ -255,8 +255,8 @@ func TestQueryWaitsForTheFlush(t *testing.T) {
 	defer running.Close()
 	l.Archive = running
 	l.now = time.Now().Truncate(time.Microsecond)
-	l.connect().send(peer.Announce(prefixA, 1))
-	l.search(l.now.Sub(epoch), l.now.Sub(epoch)+time.Microsecond, "r1").is(rowA)
+	l.connect().send(peer.Announce(prefixA, 1), peer.Announce(prefixB, 1))
+	l.search(l.now.Sub(epoch), l.now.Sub(epoch)+time.Microsecond, "r1").is(rowA, rowB)
 }
 
 func TestBGPDumpReadsEveryFile(t *testing.T) {

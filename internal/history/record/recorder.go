@@ -47,8 +47,9 @@ type Recorder struct {
 	// on the right side of each dump and in their file's span, even if the system's clock is set back.
 	clock int64
 
-	peers    map[netip.Addr]uint32 // the AS numbers of those that may have routes
-	lastPeer bgp.Peer
+	peers     map[netip.Addr]uint32 // the AS numbers of those that may have routes
+	lastPeer  bgp.Peer
+	hasRoutes bool
 
 	connected    int64
 	hasFirstDump bool
@@ -108,6 +109,10 @@ func (r *Recorder) Update(m *mrt.Message) {
 	stamped := *m
 	stamped.Time = r.clock
 	r.buffer = r.writer.Append(r.buffer, &stamped)
+	if !r.hasRoutes {
+		r.hasRoutes = true
+		r.flush(r.clock, growing) // TablesOf goes by what is on disk.
+	}
 	r.flushIfFull()
 }
 

@@ -60,6 +60,13 @@ func Deliver(out Output, maxResults int64, report func(*Delivery)) *Delivery {
 	return d
 }
 
+// SetLayout changes the header, if the input turns out to give rows other columns. It must come before Add.
+func (d *Delivery) SetLayout(layout rows.Layout) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.out.setLayout(layout)
+}
+
 // Add sends the rows of a block.
 func (d *Delivery) Add(block *rows.Block) error {
 	d.mu.Lock()

@@ -10,6 +10,8 @@ const maxMessageBytes = 1_000_000
 
 // Output turns rows into stream messages.
 type Output interface {
+	// setLayout replaces the layout, before any row.
+	setLayout(layout rows.Layout)
 	// add takes the first count rows of a block.
 	add(block *rows.Block, count int) error
 	// buffered returns how many rows are waiting for their message to fill.
@@ -29,6 +31,8 @@ type batchOutput struct {
 	next    api.ElementBatch
 	waiting int64 // rows in next
 }
+
+func (*batchOutput) setLayout(rows.Layout) {}
 
 func (o *batchOutput) add(block *rows.Block, count int) error {
 	for i := range count {
@@ -91,6 +95,8 @@ type chunkOutput struct {
 	send   func(*api.ExportChunk) error
 	total  int64
 }
+
+func (o *chunkOutput) setLayout(layout rows.Layout) { o.header = layout.Header() }
 
 func (o *chunkOutput) add(block *rows.Block, count int) error {
 	// A chunk is half the limit, since escapes and base64 make its JSON longer.

@@ -2,10 +2,12 @@
 package parselens
 
 import (
+	"bufio"
 	"context"
 	"errors"
 
 	"monocle/gen/api"
+	"monocle/internal/bmp"
 	"monocle/internal/budget"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history"
@@ -34,7 +36,7 @@ func (l Lens) Start(
 	if err != nil {
 		return nil, err
 	}
-	return l.parse(ctx, p.FilePath, plan, p.MaxResults, elements.Batches(p.BatchSize, sink.Send), sink.Progress)
+	return l.parse(ctx, p.ParseInput, plan, p.MaxResults, elements.Batches(p.BatchSize, sink.Send), sink.Progress)
 }
 
 // Export implements parse.export.
@@ -45,13 +47,13 @@ func (l Lens) Export(
 	if err != nil {
 		return nil, err
 	}
-	return l.parse(ctx, p.FilePath, plan, p.MaxResults, elements.Chunks(plan.Layout, sink.Send), sink.Progress)
+	return l.parse(ctx, p.ParseInput, plan, p.MaxResults, elements.Chunks(plan.Layout, sink.Send), sink.Progress)
 }
 
-// parse sends the matching elements of the file at location to out.
+// parse sends the matching elements of a file to out.
 func (l Lens) parse(
 	ctx context.Context,
-	location string,
+	input api.ParseInput,
 	plan elements.Plan,
 	maxResults int64,
 	out elements.Output,
@@ -66,6 +68,7 @@ func (l Lens) parse(
 	})
 	defer delivery.Stop()
 
+	location := input.FilePath
 	source, err := l.Files.Open(ctx, location)
 	if err != nil {
 		return nil, err
@@ -73,10 +76,24 @@ func (l Lens) parse(
 	defer source.Close()
 	m.source.Store(source)
 
+	// A failure to read comes again when the content is scanned, which counts it.
+	content := bufio.NewReaderSize(source, bmp.SniffSize)
+	head, _ := content.Peek(bmp.SniffSize)
+	scan := rowsort.ScanFunc(rows.Scan)
+	choice := newTableChoice(input.Collector)
+	layout := plan.Layout
+	if bmp.IsStream(head) {
+		scan = choice.scan
+		layout.Collector = "any"
+		delivery.SetLayout(layout)
+	} else if len(choice.named) > 0 {
+		return nil, rpc.BadParam("collector", choice.named[0], "none, since only a BMP stream has several tables")
+	}
+
 	plan.TempDir = l.TempDir
 	var stats mrt.Stats
 	var isRIB bool
-	final, err := rowsort.Scan(ctx, source, plan.Query, func(b *rows.Block, s mrt.Stats) error {
+	final, err := rowsort.ScanWith(ctx, scan, content, plan.Query, func(b *rows.Block, s mrt.Stats) error {
 		stats = s
 		isRIB = b.FromRIB
 		m.elements.Store(s.Elements)
@@ -93,5 +110,11 @@ func (l Lens) parse(
 	losses.Note(location, stats)
 	outcome, err := delivery.Finish(losses)
 	outcome.RPKI = plan.RPKI
-	return &api.ParseResult{Outcome: outcome, MessagesProcessed: stats.Elements, IsRIB: isRIB}, err
+	return &api.ParseResult{
+		Outcome:           outcome,
+		MessagesProcessed: stats.Elements,
+		IsRIB:             isRIB,
+		Tables:            choice.tables(),
+		Warnings:          choice.warnings(layout),
+	}, err
 }

@@ -28,7 +28,9 @@ func (b Batch) Use(use func(*Block) error) error {
 
 // NewWorker returns a worker for mrt.Scan that encodes the rows of q, which must
 // be valid. If q has an order, each row gets its sort key.
-func (q Query) NewWorker() mrt.Worker[Batch] {
+func (q Query) NewWorker() mrt.Worker[Batch] { return q.newWorker() }
+
+func (q Query) newWorker() *worker {
 	return &worker{
 		matcher:   q.Filter.Matcher(),
 		encoder:   newEncoder(q.Layout),
@@ -49,9 +51,12 @@ func (w *worker) Element(e *bgp.Element) {
 	if !w.batch.source.known {
 		w.batch.source = sourceKind{known: true, isRIB: e.IsRIB()}
 	}
-	if !w.matcher.Match(e) {
-		return
+	if w.matcher.Match(e) {
+		w.encode(e)
 	}
+}
+
+func (w *worker) encode(e *bgp.Element) {
 	b := w.batch.block
 	b.makeRoom()
 	if err := w.encoder.Append(b, e); err != nil {

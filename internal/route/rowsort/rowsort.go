@@ -47,10 +47,18 @@ func sortWith(ctx context.Context, q rows.Query, memory int, produce Producer, e
 // until the whole stream is read, so until then it emits empty blocks, which
 // let the caller report progress.
 func Scan(ctx context.Context, r io.Reader, q rows.Query, emit rows.EmitFunc) (mrt.Stats, error) {
+	return ScanWith(ctx, rows.Scan, r, q, emit)
+}
+
+// ScanFunc is rows.Scan, or its like for another format.
+type ScanFunc func(context.Context, io.Reader, rows.Query, rows.EmitFunc) (mrt.Stats, error)
+
+// ScanWith is Scan for the format that the scan function reads.
+func ScanWith(ctx context.Context, scan ScanFunc, r io.Reader, q rows.Query, emit rows.EmitFunc) (mrt.Stats, error) {
 	if q.OrderBy == "" {
-		return rows.Scan(ctx, r, q, emit)
+		return scan(ctx, r, q, emit)
 	}
-	return scanSorted(ctx, r, q, defaultMemory, emit)
+	return scanSorted(ctx, scan, r, q, defaultMemory, emit)
 }
 
 // ScanMemory is about the most that Scan holds for q.
@@ -61,11 +69,13 @@ func ScanMemory(q rows.Query) int64 {
 	return mrt.ScanMemory(0) + 2*defaultMemory // The last run is copied once it is sorted.
 }
 
-func scanSorted(ctx context.Context, r io.Reader, q rows.Query, memory int, emit rows.EmitFunc) (mrt.Stats, error) {
+func scanSorted(
+	ctx context.Context, scan ScanFunc, r io.Reader, q rows.Query, memory int, emit rows.EmitFunc,
+) (mrt.Stats, error) {
 	var stats mrt.Stats
 	var empty rows.Block
 	produce := func(add func(*rows.Block) error) (err error) {
-		stats, err = rows.Scan(ctx, r, q, func(b *rows.Block, soFar mrt.Stats) error {
+		stats, err = scan(ctx, r, q, func(b *rows.Block, soFar mrt.Stats) error {
 			if err := add(b); err != nil {
 				return err
 			}

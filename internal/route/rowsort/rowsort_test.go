@@ -76,7 +76,7 @@ func checkSort(t *testing.T, data []byte, q rows.Query, memory int, want []*bgp.
 	t.Helper()
 	var text []byte
 	var times []int64
-	must(scanSorted(t.Context(), bytes.NewReader(data), q, memory, func(b *rows.Block, _ mrt.Stats) error {
+	must(scanSorted(t.Context(), rows.Scan, bytes.NewReader(data), q, memory, func(b *rows.Block, _ mrt.Stats) error {
 		text = append(text, b.Data...)
 		times = append(times, b.Times...)
 		return nil
@@ -105,13 +105,13 @@ func TestSortingStopsOnSpillErrorAndOnCancel(t *testing.T) {
 	}
 
 	q := rows.Query{OrderBy: "prefix", TempDir: filepath.Join(os.DevNull, "impossible")}
-	_, err := scanSorted(ctx, bytes.NewReader(data), q, 50_000, cancelAtFirstRow)
+	_, err := scanSorted(ctx, rows.Scan, bytes.NewReader(data), q, 50_000, cancelAtFirstRow)
 	if !errors.Is(err, ErrSpill) {
 		t.Errorf("with no place to spill: got %v", err)
 	}
 
 	q.TempDir = t.TempDir()
-	_, err = scanSorted(ctx, bytes.NewReader(data), q, 50_000, cancelAtFirstRow)
+	_, err = scanSorted(ctx, rows.Scan, bytes.NewReader(data), q, 50_000, cancelAtFirstRow)
 	if !errors.Is(err, context.Canceled) || blocks != 1 {
 		t.Errorf("got %v after %d blocks", err, blocks)
 	}

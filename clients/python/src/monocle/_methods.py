@@ -1113,7 +1113,7 @@ class NotifyMethods:
 
 
 class ParseMethods:
-    """Reading one MRT file."""
+    """Reading one MRT file or saved BMP stream."""
 
     def __init__(self, client: SyncBase) -> None:
         self._client = client
@@ -1122,6 +1122,7 @@ class ParseMethods:
         self,
         *,
         file_path: str | PurePath,
+        collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
@@ -1130,7 +1131,7 @@ class ParseMethods:
         batch_size: int | None = None,
         on_progress: Callable[[ParseProgress], object] | None = None,
     ) -> Stream[Element, ElementBatch, ParseProgress, ParseResult]:
-        """Stream the routes in an MRT file.
+        """Stream the routes in an MRT file or a saved BMP stream.
 
         Elements come in the order of the file. Damage does not fail the operation: what can
         be read is sent, and the result says what was lost.
@@ -1138,6 +1139,8 @@ class ParseMethods:
         Args:
             file_path: An http(s) URL, or a path inside one of the server's MRT directories.
                 It may be compressed with gzip, bzip2, zstd or xz.
+            collector: For a BMP stream, the tables to read, as the field `collector` of its
+                rows names them; by default all.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
@@ -1152,6 +1155,7 @@ class ParseMethods:
         """
         _params = {
             "file_path": file_path,
+            "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
             "max_results": max_results,
@@ -1165,6 +1169,7 @@ class ParseMethods:
         self,
         *,
         file_path: str | PurePath,
+        collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
@@ -1182,6 +1187,8 @@ class ParseMethods:
         Args:
             file_path: An http(s) URL, or a path inside one of the server's MRT directories.
                 It may be compressed with gzip, bzip2, zstd or xz.
+            collector: For a BMP stream, the tables to read, as the field `collector` of its
+                rows names them; by default all.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
@@ -1198,6 +1205,7 @@ class ParseMethods:
         """
         _params = {
             "file_path": file_path,
+            "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
             "max_results": max_results,
@@ -2427,7 +2435,7 @@ class Client(SyncBase):
 
     @property
     def parse(self) -> ParseMethods:
-        """Reading one MRT file."""
+        """Reading one MRT file or saved BMP stream."""
         return ParseMethods(self)
 
     @property
@@ -3475,7 +3483,7 @@ class AsyncNotifyMethods:
 
 
 class AsyncParseMethods:
-    """Reading one MRT file."""
+    """Reading one MRT file or saved BMP stream."""
 
     def __init__(self, client: AsyncBase) -> None:
         self._client = client
@@ -3484,6 +3492,7 @@ class AsyncParseMethods:
         self,
         *,
         file_path: str | PurePath,
+        collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
@@ -3492,7 +3501,7 @@ class AsyncParseMethods:
         batch_size: int | None = None,
         on_progress: Callable[[ParseProgress], object] | None = None,
     ) -> AsyncStream[Element, ElementBatch, ParseProgress, ParseResult]:
-        """Stream the routes in an MRT file.
+        """Stream the routes in an MRT file or a saved BMP stream.
 
         Elements come in the order of the file. Damage does not fail the operation: what can
         be read is sent, and the result says what was lost.
@@ -3500,6 +3509,8 @@ class AsyncParseMethods:
         Args:
             file_path: An http(s) URL, or a path inside one of the server's MRT directories.
                 It may be compressed with gzip, bzip2, zstd or xz.
+            collector: For a BMP stream, the tables to read, as the field `collector` of its
+                rows names them; by default all.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
@@ -3514,6 +3525,7 @@ class AsyncParseMethods:
         """
         _params = {
             "file_path": file_path,
+            "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
             "max_results": max_results,
@@ -3527,6 +3539,7 @@ class AsyncParseMethods:
         self,
         *,
         file_path: str | PurePath,
+        collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
         max_results: int | None = None,
@@ -3544,6 +3557,8 @@ class AsyncParseMethods:
         Args:
             file_path: An http(s) URL, or a path inside one of the server's MRT directories.
                 It may be compressed with gzip, bzip2, zstd or xz.
+            collector: For a BMP stream, the tables to read, as the field `collector` of its
+                rows names them; by default all.
             filters: Chooses elements. Every field that is given must match; within a field,
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
@@ -3560,6 +3575,7 @@ class AsyncParseMethods:
         """
         _params = {
             "file_path": file_path,
+            "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
             "max_results": max_results,
@@ -4789,7 +4805,7 @@ class AsyncClient(AsyncBase):
 
     @property
     def parse(self) -> AsyncParseMethods:
-        """Reading one MRT file."""
+        """Reading one MRT file or saved BMP stream."""
         return AsyncParseMethods(self)
 
     @property

@@ -532,7 +532,9 @@ class Element(TypedDict):
     only_to_customer: NotRequired[ASN]
     """The AS in the OTC attribute (RFC 9234)."""
     collector: NotRequired[str]
-    """The collector, when the element comes from an archive."""
+    """The collector, when the element comes from an archive; for a BMP stream, the router's
+    table.
+    """
     path_id: NotRequired[int]
     """The ADD-PATH identifier."""
     rpki: NotRequired[RPKIState]
@@ -2606,6 +2608,10 @@ class ParseInput(TypedDict):
     """An http(s) URL, or a path inside one of the server's MRT directories. It may be compressed
     with gzip, bzip2, zstd or xz.
     """
+    collector: NotRequired[str | list[str]]
+    """For a BMP stream, the tables to read, as the field `collector` of its rows names them; by
+    default all.
+    """
 
 
 class ParseStartParams(TypedDict):
@@ -2614,6 +2620,10 @@ class ParseStartParams(TypedDict):
     file_path: str | PurePath
     """An http(s) URL, or a path inside one of the server's MRT directories. It may be compressed
     with gzip, bzip2, zstd or xz.
+    """
+    collector: NotRequired[str | Collection[str]]
+    """For a BMP stream, the tables to read, as the field `collector` of its rows names them; by
+    default all.
     """
     filters: NotRequired[Filters]
     """Chooses elements. Every field that is given must match; within a field, any value may."""
@@ -2639,6 +2649,10 @@ class ParseExportParams(TypedDict):
     file_path: str | PurePath
     """An http(s) URL, or a path inside one of the server's MRT directories. It may be compressed
     with gzip, bzip2, zstd or xz.
+    """
+    collector: NotRequired[str | Collection[str]]
+    """For a BMP stream, the tables to read, as the field `collector` of its rows names them; by
+    default all.
     """
     filters: NotRequired[Filters]
     """Chooses elements. Every field that is given must match; within a field, any value may."""
@@ -2712,6 +2726,12 @@ class ParseResult(TypedDict):
     """Elements read, matching or not."""
     is_rib: bool
     """True when the file is a table dump rather than a log of updates."""
+    tables: NotRequired[list[str]]
+    """For a BMP stream, the tables in which something passed the filters, whether or not
+    `collector` names them; at most 1000.
+    """
+    warnings: NotRequired[list[str]]
+    """What a person should know about this result."""
 
 
 MatchMode: TypeAlias = Literal["exact", "longest", "covering", "covered"]

@@ -461,7 +461,7 @@ export class NotifyMethods {
   }
 }
 
-/** Reading one MRT file. */
+/** Reading one MRT file or saved BMP stream. */
 export class ParseMethods {
   readonly #client: BaseClient;
 
@@ -470,7 +470,7 @@ export class ParseMethods {
   }
 
   /**
-   * Stream the routes in an MRT file.
+   * Stream the routes in an MRT file or a saved BMP stream.
    *
    * Elements come in the order of the file. Damage does not fail the operation: what can be
    * read is sent, and the result says what was lost.
@@ -848,7 +848,7 @@ export class Client extends BaseClient {
   readonly live = new LiveMethods(this);
   /** Where word of incidents is sent. Only the server's configuration can name a destination. */
   readonly notify = new NotifyMethods(this);
-  /** Reading one MRT file. */
+  /** Reading one MRT file or saved BMP stream. */
   readonly parse = new ParseMethods(this);
   /** The origins of routed prefixes, from the local `pfx2as` dataset. */
   readonly pfx2as = new Pfx2ASMethods(this);

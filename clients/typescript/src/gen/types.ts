@@ -330,7 +330,10 @@ export interface Element {
   aggr_ip?: string;
   /** The AS in the OTC attribute (RFC 9234). */
   only_to_customer?: ASN;
-  /** The collector, when the element comes from an archive. */
+  /**
+   * The collector, when the element comes from an archive; for a BMP stream, the router's
+   * table.
+   */
   collector?: string;
   /** The ADD-PATH identifier. */
   path_id?: number;
@@ -1927,6 +1930,11 @@ export interface ParseInput {
    * with gzip, bzip2, zstd or xz.
    */
   file_path: string;
+  /**
+   * For a BMP stream, the tables to read, as the field `collector` of its rows names them; by
+   * default all.
+   */
+  collector?: string | string[];
 }
 
 /** The file to read and the elements to send. */
@@ -1957,6 +1965,13 @@ export interface ParseResult extends Outcome {
   messages_processed: number;
   /** True when the file is a table dump rather than a log of updates. */
   is_rib: boolean;
+  /**
+   * For a BMP stream, the tables in which something passed the filters, whether or not
+   * `collector` names them; at most 1000.
+   */
+  tables?: string[];
+  /** What a person should know about this result. */
+  warnings?: string[];
 }
 
 /** How routes are matched to a prefix. */
