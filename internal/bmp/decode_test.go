@@ -114,7 +114,8 @@ func TestPeerDownEndsEveryViewOfItsInstance(t *testing.T) {
 func TestPathIDsFollowTheOpens(t *testing.T) {
 	// Read without path IDs, this is two other prefixes, and nothing in it says which is meant.
 	twoWays := mrttest.NLRI("10.1.1.0/24", "10.2.2.0/24")
-	const plain1, plain2, withID = "AS64496 10.1.1.0/24 [1]", "AS64496 10.2.2.0/24 [1]", "AS64496 10.2.2.0/24 #403308801 [1]"
+	const plain1, plain2 = "AS64496 10.1.1.0/24 [1]", "AS64496 10.2.2.0/24 [1]"
+	const withID = "AS64496 10.2.2.0/24 #403308801 [1]"
 	up := peer.UpWith(
 		bmptest.Open(64511, bmptest.AddPath(1, bmptest.Both), bmptest.AddPath(2, bmptest.Send)),
 		bmptest.Open(64496, bmptest.AddPath(1, bmptest.Send), bmptest.AddPath(2, bmptest.Both)))
@@ -177,7 +178,12 @@ func TestRoutersOwnRoutesAndWords(t *testing.T) {
 	if got := decoder.Counts(); got != wantCounts {
 		t.Errorf("counted %+v", got)
 	}
-	want := bmp.Router{Name: "Edge 1", Description: "a synthetic router", ASN: 4200000001, Termination: "out of resources"}
+	want := bmp.Router{
+		Name:        "Edge 1",
+		Description: "a synthetic router",
+		ASN:         4200000001,
+		Termination: "out of resources",
+	}
 	if got := decoder.Router(); got != want {
 		t.Errorf("the router is %+v", got)
 	}
@@ -185,13 +191,13 @@ func TestRoutersOwnRoutesAndWords(t *testing.T) {
 
 func TestBadMessagesNameTheCause(t *testing.T) {
 	for want, message := range map[string][]byte{
-		"Route Monitoring message: the message ends": bmptest.Message(0, make([]byte, 41)),
-		"is not an UPDATE":                           bmptest.Message(0, peer.Header(), mrttest.Message(4)),
-		"a prefix has length 33":                     peer.Update([]byte{33, 1, 2, 3, 4, 5}, nil, nil),
-		"repeats the default":                        peer.Update(append(mrttest.U32(1), mrttest.NLRI("0.0.0.0/0")...), nil, nil),
-		"OPEN that was received":                     peer.UpWith(bmptest.Open(1), nil),
-		"ADD-PATH capability":                        peer.UpWith(bmptest.Open(1, []byte{69, 1, 0}), bmptest.Open(2)),
-		"Initiation message: a TLV":                  bmptest.Message(4, []byte{0, 2, 0, 9}),
+		"Monitoring message: the message ends": bmptest.Message(0, make([]byte, 41)),
+		"is not an UPDATE":                     bmptest.Message(0, peer.Header(), mrttest.Message(4)),
+		"a prefix has length 33":               peer.Update([]byte{33, 1, 2, 3, 4, 5}, nil, nil),
+		"repeats the default":                  peer.Update(append(mrttest.U32(1), mrttest.NLRI("0.0.0.0/0")...), nil, nil),
+		"OPEN that was received":               peer.UpWith(bmptest.Open(1), nil),
+		"ADD-PATH capability":                  peer.UpWith(bmptest.Open(1, []byte{69, 1, 0}), bmptest.Open(2)),
+		"Initiation message: a TLV":            bmptest.Message(4, []byte{0, 2, 0, 9}),
 	} {
 		var h transcript
 		err := bmp.NewDecoder(&h).Decode(message, 1)

@@ -3,6 +3,7 @@ package bmp_test
 import (
 	"bytes"
 	"io"
+	"os"
 	"slices"
 	"testing"
 	"testing/iotest"
@@ -12,6 +13,7 @@ import (
 	"monocle/internal/bmp/bmptest"
 	"monocle/internal/mrt"
 	"monocle/internal/mrt/mrttest"
+	"monocle/internal/testenv"
 )
 
 func scan(t *testing.T, r io.Reader) (routes []string, stats mrt.Stats) {
@@ -25,10 +27,11 @@ func scan(t *testing.T, r io.Reader) (routes []string, stats mrt.Stats) {
 }
 
 func damagedStream() []byte {
+	open := bmptest.Open(1, bmptest.AddPath(2, bmptest.Both))
 	return slices.Concat(
 		peer.Announce("10.0.0.0/8", 1),
 		bmptest.Initiation("R1"),
-		peer.UpWith(bmptest.Open(1, bmptest.AddPath(2, bmptest.Both)), bmptest.Open(2, bmptest.AddPath(2, bmptest.Both))),
+		peer.UpWith(open, open),
 		peer.Update(append(mrttest.NLRI("10.1.0.0/16"), 99), nil, nil),
 		peer.Announce("10.2.0.0/16", 1)[1:],
 		peer.Update(nil, mrttest.MPUnreach(1, 128, []byte{1, 2, 3}), nil),
@@ -41,7 +44,8 @@ func TestScanCountsDamageAndGoesOn(t *testing.T) {
 	routes, stats := scan(t, iotest.OneByteReader(bytes.NewReader(stream)))
 	expect(t, routes,
 		"router AS64496 10.0.0.0/8 [1]", "r1 AS64496 10.1.0.0/16 withdrawn", "r1.post AS64496 10.3.0.0/16 [1]")
-	if stats.SkippedRecords != 2 || stats.OtherFamilyRecords != 1 || !stats.Truncated || stats.Bytes != int64(len(stream)) {
+	if stats.SkippedRecords != 2 || stats.OtherFamilyRecords != 1 || !stats.Truncated ||
+		stats.Bytes != int64(len(stream)) {
 		t.Errorf("counted %+v", stats)
 	}
 
@@ -72,4 +76,23 @@ func FuzzStream(f *testing.F) {
 			h.checkRecording(t)
 		}
 	})
+}
+
+// The counts agree with those of pmacct's pmbmpd.
+func TestStreamsOfRealRouters(t *testing.T) {
+	for name, want := range map[string]mrt.Stats{
+		"bmp/cisco-rd-instance.bmp": {Elements: 235},
+		"bmp/frr-peer-down.bmp":     {Elements: 142, OtherFamilyRecords: 297},
+		"bmp/huawei-locrib.bmp":     {Elements: 5, OtherFamilyRecords: 66, UnsupportedRecords: 11},
+	} {
+		stream, err := os.ReadFile(testenv.Data(t, name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, got := scan(t, bytes.NewReader(stream))
+		if got.Elements != want.Elements || got.OtherFamilyRecords != want.OtherFamilyRecords ||
+			got.UnsupportedRecords != want.UnsupportedRecords || got.SkippedRecords > 0 || got.Truncated {
+			t.Errorf("%s: counted %+v", name, got)
+		}
+	}
 }
