@@ -207,6 +207,16 @@ func TestRustFileLoads(t *testing.T) {
 	}
 }
 
+func TestRustRTRKeysTakeEffect(t *testing.T) {
+	for _, host := range []string{"rtr.example.net", ""} {
+		src, _ := sources(t, "rpki_rtr_no_fallback = true\nrpki_rtr_timeout_secs = 3\nrpki_rtr_host = '"+host+"'", nil)
+		r := load(t, src).RPKI
+		if r.RTRHost != host || r.RTRPort != 8282 || r.RTRTimeout != 3*time.Second || !r.RTRNoFallback {
+			t.Errorf("got %+v", r)
+		}
+	}
+}
+
 func TestMistakesAreNamed(t *testing.T) {
 	for _, tt := range []struct {
 		file string

@@ -133,6 +133,9 @@ func (s setting) parseString(text string, resolve func(string) (string, error)) 
 		}
 		return resolve(text)
 	case "host":
+		if text == "" && s.tag.Get("default") == "" {
+			return "", nil // The host is optional.
+		}
 		return parseHost(text)
 	}
 	return parseWord(text, strings.Fields(s.tag.Get("oneof")))

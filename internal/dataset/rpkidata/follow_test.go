@@ -254,3 +254,33 @@ func TestAnEndpointFallsBack(t *testing.T) {
 	refresh("stored ASPAs are kept")
 	f.await(vrpB)
 }
+
+func TestALargeChangeIsLoadedWhole(t *testing.T) {
+	v := rtrtest.Start(t, vrpA)
+	f := follow(t, t.TempDir(), rpkidata.RTROptions{}, v.Location)
+	f.await(vrpA)
+	var many []string
+	for i := range 10_001 {
+		many = append(many, fmt.Sprintf("172.16.%d.%d/32 9", i/256, i%256))
+	}
+	v.SetVRPs(many...)
+	f.awaitInfo("the load", func(info dataset.Info) bool { return info.Count == 10_001 })
+	v.SetVRPs(vrpB)
+	f.await(vrpB)
+}
+
+func TestAChangedASPAIsADelta(t *testing.T) {
+	export := func(aspas string) string {
+		return `{"roas":[{"prefix":"10.1.0.0/16","maxLength":16,"asn":1}],
+			"provider_authorizations":{"ipv4":[` + aspas + `]}}`
+	}
+	v := rtrtest.StartStayRTR(t, export(`{"customer_asid":1,"providers":[2]},{"customer_asid":5,"providers":[2]}`))
+	f := follow(t, t.TempDir(), rpkidata.RTROptions{}, v.Location)
+	f.await(vrpA)
+	v.Set(export(`{"customer_asid":1,"providers":[3,4]}`))
+	f.awaitInfo("one ASPA", func(info dataset.Info) bool { return info.Facts[rpkidata.FactASPAs] == 1 })
+	if aspas, _, err := f.data.ASPAs(t.Context()); fmt.Sprint(aspas) != "[{1 [3 4]}]" {
+		t.Errorf("got %v, %v", aspas, err)
+	}
+	f.wantEvents("reload 0", "changes 0")
+}
