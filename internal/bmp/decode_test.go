@@ -194,7 +194,7 @@ func TestBadMessagesNameTheCause(t *testing.T) {
 		"Monitoring message: the message ends": bmptest.Message(0, make([]byte, 41)),
 		"is not an UPDATE":                     bmptest.Message(0, peer.Header(), mrttest.Message(4)),
 		"a prefix has length 33":               peer.Update([]byte{33, 1, 2, 3, 4, 5}, nil, nil),
-		"repeats the default":                  peer.Update(append(mrttest.U32(1), mrttest.NLRI("0.0.0.0/0")...), nil, nil),
+		"repeats the default":                  peer.Update(mrttest.Hex("00000001 00"), nil, nil),
 		"OPEN that was received":               peer.UpWith(bmptest.Open(1), nil),
 		"ADD-PATH capability":                  peer.UpWith(bmptest.Open(1, []byte{69, 1, 0}), bmptest.Open(2)),
 		"Initiation message: a TLV":            bmptest.Message(4, []byte{0, 2, 0, 9}),
