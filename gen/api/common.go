@@ -286,6 +286,12 @@ type Selection struct {
 	// default is `false`.
 	AnnotateRPKI bool `json:"annotate_rpki,omitzero"`
 
+	// Judge routes by past days of the RPKI: `own` for each route's own day in
+	// UTC, or one day such as `2024-01-31` for all. A table's own day is that of
+	// its moment. Where routes are returned, it implies `annotate_rpki` unless the
+	// fields are fixed. `database.refresh` must have loaded the days.
+	RPKIDate RPKIDate `json:"rpki_date,omitzero"`
+
 	// Stop after this many elements; 0 is no limit. The default is `0`.
 	MaxResults int64 `json:"max_results,omitzero"`
 
@@ -426,6 +432,9 @@ type Outcome struct {
 
 	// The age of the RPKI data, if any was used.
 	RPKI *Freshness `json:"rpki,omitzero"`
+
+	// The days that routes were judged by, if `rpki_date` was given.
+	PastRPKI *PastRPKI `json:"past_rpki,omitzero"`
 }
 
 // Failure: A file that could not be read whole. Whatever could be read of it
@@ -473,6 +482,29 @@ type Freshness struct {
 	// has just been refreshed.
 	Outdated *bool `json:"outdated,omitzero"`
 }
+
+// RPKIFreshness: Which RPKI data is behind an answer. A past day is never
+// stale.
+type RPKIFreshness struct {
+	Freshness
+	PastRPKI
+}
+
+// PastRPKI: The past days of the RPKI that are behind an answer.
+type PastRPKI struct {
+	// The past day that was used, as `YYYY-MM-DD`, or the first and last as
+	// `FIRST..LAST`. Absent for the current dataset.
+	Date string `json:"date,omitzero"`
+
+	// Why those days may mislead, such as a trust anchor that is missing.
+	Warnings []string `json:"warnings,omitzero"`
+}
+
+// RPKIDate: Judge routes by past days of the RPKI: `own` for each route's own
+// day in UTC, or one day such as `2024-01-31` for all. A table's own day is
+// that of its moment. Where routes are returned, it implies `annotate_rpki`
+// unless the fields are fixed. `database.refresh` must have loaded the days.
+type RPKIDate = param.Text
 
 // ListQuery: Which rows of a list to return.
 type ListQuery struct {

@@ -16,6 +16,10 @@ const DatabaseStatus rpc.Unary[DatabaseStatusParams, DatabaseStatusResult] = "da
 // replace the local copy.
 const DatabaseRefresh rpc.Stream[DatabaseRefreshParams, RefreshProgress, rpc.None, DatabaseRefreshResult] = "database.refresh"
 
+// DatabaseDropDays is the method database.drop_days. Forget past days of the
+// RPKI.
+const DatabaseDropDays rpc.Unary[DatabaseDropDaysParams, DatabaseDropDaysResult] = "database.drop_days"
+
 // DatabaseIndex is the method database.index. Fill the cache with the
 // collectors' files for a window of time.
 const DatabaseIndex rpc.Stream[DatabaseIndexParams, ArchiveProgress, rpc.None, DatabaseIndexResult] = "database.index"
@@ -37,6 +41,9 @@ type DatabaseHandler interface {
 	// and gets its `op_id`; the refresh is cancelled only when every request has
 	// left.
 	Refresh(ctx context.Context, p *DatabaseRefreshParams, sink rpc.Sink[RefreshProgress, rpc.None]) (*DatabaseRefreshResult, error)
+
+	// Forget past days of the RPKI.
+	DropDays(ctx context.Context, p *DatabaseDropDaysParams) (*DatabaseDropDaysResult, error)
 
 	// Fill the cache with the collectors' files for a window of time.
 	//
@@ -247,6 +254,49 @@ type AutoIndexStatus struct {
 	Error string `json:"error,omitzero"`
 }
 
+// RPKIDay: A past day of the RPKI. Times are RFC 3339.
+type RPKIDay struct {
+	// The day in UTC, as `YYYY-MM-DD`.
+	Date string `json:"date"`
+
+	// When its export was made, if it says, or else when the day began.
+	AsOf string `json:"as_of"`
+
+	// When it was loaded.
+	LoadedAt string `json:"loaded_at"`
+
+	// ROAs.
+	ROACount int64 `json:"roa_count"`
+
+	// ASPAs.
+	ASPACount int64 `json:"aspa_count"`
+
+	// How many ROAs each trust anchor has. Those that name none are under the
+	// empty name.
+	Anchors map[string]int64 `json:"anchors"`
+
+	// The registries of which it has no ROA.
+	MissingAnchors []string `json:"missing_anchors,omitzero"`
+
+	// Where it was loaded from.
+	Locations []string `json:"locations"`
+
+	// Why it may mislead.
+	Warnings []string `json:"warnings,omitzero"`
+}
+
+// DatabaseDropDaysParams: Which days to forget.
+type DatabaseDropDaysParams struct {
+	// A day such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`.
+	Date string `json:"date"`
+}
+
+// DatabaseDropDaysResult: What was forgotten.
+type DatabaseDropDaysResult struct {
+	// Those of the days that were held.
+	Dropped []string `json:"dropped"`
+}
+
 // DatabaseStatusResult: The state of what is stored.
 type DatabaseStatusResult struct {
 	// The database file.
@@ -257,6 +307,9 @@ type DatabaseStatusResult struct {
 
 	// The cache directory.
 	Cache CacheStatus `json:"cache"`
+
+	// The past days of the RPKI that are held, in order.
+	RPKIDays []RPKIDay `json:"rpki_days,omitzero"`
 
 	// Absent unless `index.days` is set, here or on a server that runs on the same
 	// data directory.
@@ -294,6 +347,13 @@ type DatabaseRefreshParams struct {
 	// `rpki.rtr_no_fallback` is set, everything if it fails. It follows the same
 	// access rules as a URL.
 	RTREndpoint string `json:"rtr_endpoint,omitzero"`
+
+	// For `rpki`: load past days and leave the current data alone. It is a day
+	// such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`. They are
+	// read from `rpki.archive_url`, or from `from`, in which `{date}`, `{year}`,
+	// `{month}` and `{day}` stand for each day's. If a day fails, so does the
+	// call, but the others are kept.
+	Date string `json:"date,omitzero"`
 
 	// For `irr`: the one registry to refresh, such as `RADB`. By default, those in
 	// the configuration.

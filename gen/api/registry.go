@@ -52,6 +52,7 @@ func (h Handlers) Bindings() []rpc.Binding {
 		CountryLookup.Bind(h.Country.Lookup),
 		DatabaseStatus.Bind(h.Database.Status),
 		DatabaseRefresh.Bind(h.Database.Refresh),
+		DatabaseDropDays.Bind(h.Database.DropDays),
 		DatabaseIndex.Bind(h.Database.Index),
 		DatabaseClearCache.Bind(h.Database.ClearCache),
 		IncidentList.Bind(h.Incident.List),

@@ -28,7 +28,7 @@ const RPKIASPAs rpc.Unary[RPKIASPAsParams, RPKIASPAsResult] = "rpki.aspas"
 const RPKIVerifyPath rpc.Unary[RPKIVerifyPathParams, RPKIVerifyPathResult] = "rpki.verify_path"
 
 // RPKIHandler serves the rpki namespace. Route origin validation and ASPA,
-// from the local `rpki` dataset.
+// from the local `rpki` dataset or a past day of it.
 type RPKIHandler interface {
 	// Validate a route's origin (RFC 6811).
 	Validate(ctx context.Context, p *RPKIValidateParams) (*RPKIValidateResult, error)
@@ -119,11 +119,15 @@ type Validation struct {
 // RPKIValidateParams: The route to validate.
 type RPKIValidateParams struct {
 	Route
+
+	// Answer from this past day in UTC, such as `2024-01-31`, which
+	// `database.refresh` must have loaded.
+	Date string `json:"date,omitzero"`
 }
 
 // RPKIValidateResult: The verdict and its grounds.
 type RPKIValidateResult struct {
-	Freshness
+	RPKIFreshness
 
 	// The verdict on one route.
 	Validation Validation `json:"validation"`
@@ -136,11 +140,15 @@ type RPKIValidateResult struct {
 type RPKIValidateBatchParams struct {
 	// The routes.
 	Routes []Route `json:"routes"`
+
+	// Answer from this past day in UTC, such as `2024-01-31`, which
+	// `database.refresh` must have loaded.
+	Date string `json:"date,omitzero"`
 }
 
 // RPKIValidateBatchResult: The verdicts.
 type RPKIValidateBatchResult struct {
-	Freshness
+	RPKIFreshness
 
 	// One for each route, in the order given.
 	Results []Validation `json:"results"`
@@ -161,9 +169,10 @@ type StateCounts struct {
 	NotFound int64 `json:"notfound"`
 }
 
-// RPKIUnused: Params that are accepted for compatibility.
+// RPKIUnused: The data that a list is drawn from.
 type RPKIUnused struct {
-	// Refused: only the current data is kept.
+	// Answer from this past day in UTC, such as `2024-01-31`, which
+	// `database.refresh` must have loaded.
 	Date string `json:"date,omitzero"`
 
 	// Ignored: answers come from the local data.
@@ -192,7 +201,7 @@ type RPKIROAsParams struct {
 // RPKIROAsResult: A page of ROAs.
 type RPKIROAsResult struct {
 	Page
-	Freshness
+	RPKIFreshness
 
 	// The ROAs, in order of prefix.
 	ROAs []ROA `json:"roas"`
@@ -213,7 +222,7 @@ type RPKIASPAsParams struct {
 // RPKIASPAsResult: A page of ASPAs.
 type RPKIASPAsResult struct {
 	Page
-	Freshness
+	RPKIFreshness
 
 	// The ASPAs, in order of customer.
 	ASPAs []ASPA `json:"aspas"`
@@ -271,11 +280,15 @@ type RPKIVerifyPathParams struct {
 
 	// Where the route was received from. The default is `"upstream"`.
 	Direction PathDirection `json:"direction,omitzero"`
+
+	// Answer from this past day in UTC, such as `2024-01-31`, which
+	// `database.refresh` must have loaded.
+	Date string `json:"date,omitzero"`
 }
 
 // RPKIVerifyPathResult: The verdict and its grounds.
 type RPKIVerifyPathResult struct {
-	Freshness
+	RPKIFreshness
 
 	// The outcome of ASPA verification.
 	State PathState `json:"state"`

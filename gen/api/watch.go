@@ -260,6 +260,12 @@ type WatchReplayParams struct {
 	// The length of the window.
 	Duration param.Text `json:"duration,omitzero"`
 
+	// Judge routes by past days of the RPKI: `own` for each route's own day in
+	// UTC, or one day such as `2024-01-31` for all. A table's own day is that of
+	// its moment. Where routes are returned, it implies `annotate_rpki` unless the
+	// fields are fixed. `database.refresh` must have loaded the days.
+	RPKIDate RPKIDate `json:"rpki_date,omitzero"`
+
 	// Start from the routes that stood at the window's start, if there is a table
 	// dump. The default is `true`.
 	FromTable *bool `json:"from_table,omitzero"`

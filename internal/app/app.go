@@ -17,6 +17,7 @@ import (
 	"monocle/internal/config"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/fetch"
 	"monocle/internal/history/autoindex"
 	"monocle/internal/history/cache"
@@ -53,6 +54,7 @@ type App struct {
 	tokens    auth.Tokens
 	verifier  *auth.Verifier // nil unless it serves callers who must sign in
 	mirror    *irrdata.Mirror
+	rpkiDays  *rpkidays.Store
 	watches   watch.Store
 	monitor   *watch.Monitor // nil unless it serves
 	notifier  *notify.Notifier

@@ -13,6 +13,7 @@ import (
 	"monocle/internal/dataset/asinfo"
 	"monocle/internal/dataset/pfx2as"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/fetch"
 	"monocle/internal/store"
 )
@@ -33,6 +34,7 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 		return err
 	}
 
+	a.rpkiDays = &rpkidays.Store{DB: db, Archive: cfg.RPKI.ArchiveURL}
 	a.catalog = dataset.NewCatalog(dataset.Options{
 		DB:        db,
 		Journal:   a.openJournal(db, options),
@@ -46,6 +48,7 @@ func (a *App) openCatalog(fetcher *fetch.Fetcher, options Options) error {
 				ExtraFrom: cfg.RPKI.SLURM,
 				TTL:       cfg.RPKI.TTL,
 				Follow:    followRPKI,
+				Past:      a.rpkiDays,
 			},
 			{Kind: asinfo.Kind{}, From: cfg.ASInfo.From, TTL: cfg.ASInfo.TTL},
 			{Kind: as2rel.Kind{}, From: cfg.AS2Rel.From, TTL: cfg.AS2Rel.TTL},
@@ -110,6 +113,7 @@ func (a *App) useDemo() (string, error) {
 	cfg.DataDir = filepath.Join(home, "data")
 	cfg.CacheDir = filepath.Join(home, "cache")
 	cfg.RPKI = config.RPKI{From: file(demo.RPKIFile), TTL: cfg.RPKI.TTL}
+	cfg.RPKI.ArchiveURL = dir
 	cfg.ASInfo.From = file(demo.ASInfoFile)
 	cfg.AS2Rel.From = file(demo.AS2RelFile)
 	cfg.Pfx2AS.From = file(demo.Pfx2ASFile)

@@ -38,12 +38,14 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 	catalog := a.catalog
 	refresher := datasets.Refresher{Catalog: catalog, Files: access}
 	rpki := rpkidata.New(catalog)
+	anyRPKI := elements.RPKI{Current: rpki, Days: a.rpkiDays}
 	archives := elements.Archive{Source: source, TempDir: cfg.CacheDir, MaxWindow: cfg.Search.MaxWindow}
 	feeds := a.liveFeeds(options)
 	a.openWatches(feeds, rpki, source, options)
 	database := databaselens.Lens{
 		Refresher: refresher,
 		Mirror:    a.mirror,
+		Days:      a.rpkiDays,
 		Cache:     a.cache,
 		Archive:   archives,
 		AutoIndex: a.autoIndex,
@@ -71,11 +73,11 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 		Journal:  journallens.Lens{Journal: catalog.Journal},
 		Live:     livelens.Lens{Feeds: feeds, RPKI: rpki},
 		Notify:   notifylens.Lens{Notifier: a.notifier},
-		Parse:    parselens.Lens{Files: access, RPKI: rpki, TempDir: cfg.CacheDir},
+		Parse:    parselens.Lens{Files: access, RPKI: anyRPKI, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
-		RIB:      riblens.Lens{Archive: archives, RPKI: rpki, Catalog: catalog},
-		Search:   searchlens.Lens{Archive: archives, RPKI: rpki},
-		RPKI:     rpkilens.Lens{Data: rpki},
+		RIB:      riblens.Lens{Archive: archives, RPKI: anyRPKI, Catalog: catalog},
+		Search:   searchlens.Lens{Archive: archives, RPKI: anyRPKI},
+		RPKI:     rpkilens.Lens{Data: rpki, Days: a.rpkiDays},
 		System: systemlens.Lens{Demo: options.Demo, AuthRequired: a.verifier != nil, Limits: api.ServerLimits{
 			MaxConcurrentOps:      int64(cfg.Server.MaxConcurrentOps),
 			MaxMessageSize:        int64(cfg.Server.MaxMessageSize),
@@ -87,6 +89,7 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 			Store:         a.watches,
 			Monitor:       a.monitor,
 			Archive:       archives,
+			Days:          a.rpkiDays,
 			FeedDownAfter: cfg.Watch.FeedDownAfter,
 			Destinations:  a.destinationNames,
 		},

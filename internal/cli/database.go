@@ -21,7 +21,7 @@ func (c *cli) databaseCommand() *cobra.Command {
 		RunE:  needCommand,
 	}
 	cmd.AddCommand(c.refreshCommand(), c.statusCommand(), c.backupCommand(), c.restoreCommand())
-	cmd.AddCommand(c.indexCommand(), c.clearCacheCommand())
+	cmd.AddCommand(c.indexCommand(), c.clearCacheCommand(), c.dropCommand())
 	return cmd
 }
 
@@ -35,6 +35,7 @@ holds. If the refresh fails or is interrupted, the old data stays whole.`,
 		Example: `  monocle database refresh all
   monocle database refresh rpki --from vrps.json local-exceptions.slurm
   monocle database refresh rpki --from rtr://validator.example.net:3323
+  monocle database refresh rpki --date 2024-01-01..2024-01-07
   monocle database refresh pfx2as --from bview.20240101.0000.gz
   monocle database refresh irr --source RADB`,
 		Args: func(cmd *cobra.Command, args []string) error {
@@ -50,12 +51,16 @@ holds. If the refresh fails or is interrupted, the old data stays whole.`,
 			if err != nil {
 				return err
 			}
+			if p.Date != "" {
+				c.notef("%s", result.Message)
+			}
 			return c.printRefreshResult(result)
 		}),
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&p.IRRSource, "source", "",
 		"for irr: the `registry` to refresh, such as RADB (default: those configured)")
+	flags.StringVar(&p.Date, "date", "", "for rpki: load these past `days` instead: "+daysUsage)
 	flags.BoolVar(&p.Reload, "reload", false, "for irr: replace the source whole, not by its differences")
 	flags.Int64Var(&p.Serial, "serial", 0, "for irr: the NRTM `serial` that the dump was made at")
 	flags.StringArrayVar((*[]string)(&p.From), "from", nil,
@@ -87,6 +92,7 @@ func (c *cli) printRefreshResult(result *api.DatabaseRefreshResult) error {
 }
 
 func (c *cli) statusCommand() *cobra.Command {
+	var listDays bool
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show the state and age of each dataset",
@@ -96,9 +102,13 @@ func (c *cli) statusCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if listDays {
+				return c.printDays(result.RPKIDays)
+			}
 			return c.printStatus(result)
 		}),
 	}
+	cmd.Flags().BoolVar(&listDays, "days", false, "list the past days of the RPKI that are held")
 	cmd.Flags().String("cache-dir", "", cacheDirUsage)
 	return cmd
 }
@@ -120,6 +130,7 @@ func (c *cli) printStatus(result *api.DatabaseStatusResult) error {
 		}
 	}
 	c.noteValidators(result.Sources[string(api.DatasetNameRPKI)])
+	c.noteDays(result.RPKIDays)
 	cache := result.Cache
 	size := humanize.IBytes(uint64(cache.SizeBytes))
 	maxSize := humanize.IBytes(uint64(cache.MaxSizeBytes))

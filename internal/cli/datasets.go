@@ -84,7 +84,11 @@ func (c *cli) refresh(
 // refreshFirst refreshes a dataset for a query's --update flag, and reports the
 // outcome on standard error.
 func (c *cli) refreshFirst(ctx context.Context, client rpc.Client, source api.RefreshSource, from ...string) error {
-	result, err := c.refresh(ctx, client, &api.DatabaseRefreshParams{Source: source, From: from})
+	return c.refreshFirstWith(ctx, client, &api.DatabaseRefreshParams{Source: source, From: from})
+}
+
+func (c *cli) refreshFirstWith(ctx context.Context, client rpc.Client, p *api.DatabaseRefreshParams) error {
+	result, err := c.refresh(ctx, client, p)
 	if err != nil {
 		return err
 	}

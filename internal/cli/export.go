@@ -66,7 +66,7 @@ func (s exportSource) tableColumns(chosen []string) []string {
 	layout.RPKI = s.selection.AnnotateRPKI
 	if len(chosen) > 0 {
 		layout.Fields = chosen
-	} else if len(s.selection.Filters.RPKI) > 0 {
+	} else if len(s.selection.Filters.RPKI) > 0 || s.selection.RPKIDate != "" {
 		layout.RPKI = true
 	}
 	return layout.Columns()

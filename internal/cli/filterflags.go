@@ -13,6 +13,7 @@ type selectionFlags struct {
 	spec                   filter.Spec // not yet api.Filters, so that a filter file can be merged in
 	filterFile, prefixFile string
 	atomic, annotateRPKI   bool
+	rpkiDate               string
 	orderBy, order         string
 	maxResults             int64
 	set                    *pflag.FlagSet
@@ -46,6 +47,7 @@ func (s *selectionFlags) register(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&f.PathID, "path-id", nil, "routes with this ADD-PATH `id`")
 	flags.StringArrayVar(&f.RPKI, "rpki", nil, "routes in this RPKI `state`: valid, invalid or notfound")
 	flags.BoolVar(&s.annotateRPKI, "annotate-rpki", false, "add each route's RPKI state as the field rpki")
+	flags.StringVar(&s.rpkiDate, "rpki-date", "", rpkiDateUsage)
 	flags.StringVar(&s.filterFile, "filter-file", "", "add the filters in this JSON `file`")
 	flags.StringVar(&s.prefixFile, "prefix-file", "", "add the prefixes in this `file`, one a line")
 	flags.StringVar(&s.orderBy, "order-by", "",
@@ -85,6 +87,7 @@ func (s *selectionFlags) selection() (api.Selection, error) {
 	return api.Selection{
 		Filters:      filterParams(spec),
 		AnnotateRPKI: s.annotateRPKI,
+		RPKIDate:     param.Text(s.rpkiDate),
 		MaxResults:   s.maxResults,
 		OrderBy:      api.OrderBy(s.orderBy),
 		Order:        api.Order(s.order),

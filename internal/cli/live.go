@@ -32,6 +32,9 @@ standard error.
 			if selection.OrderBy != "" || selection.Order != "" {
 				return misusef("a live stream cannot be sorted")
 			}
+			if selection.RPKIDate != "" {
+				return misusef("a live stream is judged by the current RPKI, so it takes no --rpki-date")
+			}
 			hasEnd := selection.MaxResults != 0 || selection.Filters.Duration != "" || selection.Filters.EndTS != ""
 			if output.mrtPath != "" && !hasEnd {
 				return misusef("--mrt-path writes its file at the end, so give --duration, --end-ts or --max-results")
@@ -46,6 +49,7 @@ standard error.
 	output.register(flags)
 	_ = flags.MarkHidden("order-by")
 	_ = flags.MarkHidden("order")
+	_ = flags.MarkHidden("rpki-date")
 	return cmd
 }
 

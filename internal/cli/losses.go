@@ -19,6 +19,9 @@ func (c *cli) reportLosses(outcome api.Outcome) error {
 	if outcome.RPKI != nil {
 		c.warnIfStale(api.RefreshSourceRPKI, *outcome.RPKI)
 	}
+	if outcome.PastRPKI != nil {
+		c.notePastRPKI(*outcome.PastRPKI)
+	}
 	if outcome.OtherFamilyRecords > 0 {
 		c.notef("left out %s records of VPN, flowspec or other routes that are not plain IPv4 or IPv6",
 			humanize.Comma(outcome.OtherFamilyRecords))

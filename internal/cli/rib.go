@@ -137,6 +137,9 @@ func (c *cli) reportTables(result *api.RIBResult) {
 		}
 	}
 	c.reportWarnings(result.ArchiveOutcome)
+	if result.PastRPKI != nil {
+		c.notePastRPKI(*result.PastRPKI) // Each table may be judged by another day.
+	}
 	if result.TotalMessages == 0 {
 		c.notef("no route matched at %s", result.Time)
 	}

@@ -17,7 +17,9 @@ import (
 type rpkiFlags struct {
 	refresh bool
 	limit   int64
-	unused  api.RPKIUnused
+	date    string
+
+	source, collector string // Rust Monocle's choice of an archive
 }
 
 func (c *cli) rpkiCommand() *cobra.Command {
@@ -28,7 +30,9 @@ func (c *cli) rpkiCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.PersistentFlags().BoolVarP(&flags.refresh, "refresh", "r", false, "refresh the rpki dataset first")
+	cmd.PersistentFlags().BoolVarP(&flags.refresh, "refresh", "r", false, "refresh the rpki dataset, or the day, first")
+	cmd.PersistentFlags().StringVar(&flags.date, "date", "",
+		"answer from this past `day`, which 'database refresh rpki --date' has loaded")
 	cmd.AddCommand(c.validateCommand(flags), c.roasCommand(flags), c.aspasCommand(flags), c.verifyPathCommand(flags))
 	return cmd
 }
@@ -36,8 +40,12 @@ func (c *cli) rpkiCommand() *cobra.Command {
 // withRPKIClient is withClient, but it first refreshes the dataset if the flags say so.
 func (c *cli) withRPKIClient(flags *rpkiFlags, run clientFunc) runFunc {
 	return c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
+		if flags.date != "" && (flags.source != "" || flags.collector != "") {
+			c.notef("--source and --collector are ignored: a day is answered from the files that it was loaded from")
+		}
 		if flags.refresh {
-			if err := c.refreshFirst(ctx, client, api.RefreshSourceRPKI); err != nil {
+			p := &api.DatabaseRefreshParams{Source: api.RefreshSourceRPKI, Date: flags.date}
+			if err := c.refreshFirstWith(ctx, client, p); err != nil {
 				return err
 			}
 		}
@@ -48,11 +56,10 @@ func (c *cli) withRPKIClient(flags *rpkiFlags, run clientFunc) runFunc {
 func (f *rpkiFlags) registerForList(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.Int64VarP(&f.limit, "limit", "l", 0, "show at most this `many` rows")
-	// These are Rust Monocle's flags for past data. The method explains why it refuses a date.
-	flags.StringVar(&f.unused.Date, "date", "", "")
-	flags.StringVar(&f.unused.Source, "source", "", "")
-	flags.String("collector", "", "")
-	for _, name := range []string{"date", "source", "collector"} {
+	// These are Rust Monocle's flags for choosing an archive, which only a refresh reads here.
+	flags.StringVar(&f.source, "source", "", "")
+	flags.StringVar(&f.collector, "collector", "", "")
+	for _, name := range []string{"source", "collector"} {
 		_ = flags.MarkHidden(name)
 	}
 }
@@ -74,7 +81,7 @@ func (c *cli) roasCommand(flags *rpkiFlags) *cobra.Command {
 					return misusef("%q is neither an AS number nor a prefix", word)
 				}
 			}
-			p.RPKIUnused = flags.unused
+			p.Date = flags.date
 			return c.listROAs(ctx, client, p, flags.limit)
 		}),
 	}
@@ -101,7 +108,7 @@ func (c *cli) listROAs(ctx context.Context, client rpc.Client, p api.RPKIROAsPar
 	result.ROAs = roas
 	result.Page = page
 
-	c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
+	c.noteRPKI(result.RPKIFreshness)
 	if len(roas) == 0 && len(p.Prefix) > 0 && !p.IncludeSuper {
 		c.notef("no ROA matches; --include-super adds those that cover a prefix")
 	}
@@ -136,7 +143,8 @@ func (c *cli) aspasCommand(flags *rpkiFlags) *cobra.Command {
 			if err := errors.Join(errCustomer, errProvider); err != nil {
 				return err
 			}
-			p := api.RPKIASPAsParams{RPKIUnused: flags.unused, CustomerASN: customerASNs, ProviderASN: providerASNs}
+			p := api.RPKIASPAsParams{CustomerASN: customerASNs, ProviderASN: providerASNs}
+			p.Date = flags.date
 			return c.listASPAs(ctx, client, p, flags.limit)
 		}),
 	}
@@ -164,7 +172,7 @@ func (c *cli) listASPAs(ctx context.Context, client rpc.Client, p api.RPKIASPAsP
 	result.ASPAs = aspas
 	result.Page = page
 
-	c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
+	c.noteRPKI(result.RPKIFreshness)
 	r := report{result: result, items: aspas, header: []string{"customer_asn", "provider_asns"}}
 	for _, a := range aspas {
 		r.addRow(a.CustomerASN, joinASNs(a.ProviderASNs))
@@ -183,7 +191,7 @@ says that it came from a provider.`,
 		Example: "  monocle rpki verify-path 64500 64498 64496",
 		Args:    needArgs(1, math.MaxInt, "an AS path, with the origin last"),
 		RunE: c.withRPKIClient(flags, func(ctx context.Context, client rpc.Client, args []string) error {
-			p := &api.RPKIVerifyPathParams{ASPath: args}
+			p := &api.RPKIVerifyPathParams{ASPath: args, Date: flags.date}
 			if downstream {
 				p.Direction = api.PathDirectionDownstream
 			}
@@ -191,7 +199,7 @@ says that it came from a provider.`,
 			if err != nil {
 				return err
 			}
-			c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
+			c.noteRPKI(result.RPKIFreshness)
 			r := report{result: result, header: []string{"as_path", "direction", "state", "reason"}}
 			r.addRow(joinASNs(result.ASPath), result.Direction, result.State, result.Reason)
 			return c.print(r)

@@ -43,13 +43,13 @@ func (c *cli) validateCommand(flags *rpkiFlags) *cobra.Command {
 		},
 		RunE: c.withRPKIClient(flags, func(ctx context.Context, client rpc.Client, args []string) error {
 			if file != "" {
-				return c.validateFile(ctx, client, file)
+				return c.validateFile(ctx, client, file, flags.date)
 			}
 			route, err := parseRoute(args[0], args[1], bgp.ParseASN)
 			if err != nil {
 				return misuseError{err}
 			}
-			return c.validateRoute(ctx, client, route)
+			return c.validateRoute(ctx, client, route, flags.date)
 		}),
 	}
 	cmd.Flags().StringVarP(&file, "file", "f", "",
@@ -77,12 +77,12 @@ func parseRoute(prefixText, asnText string, parseASN func(string) (uint32, error
 	return api.Route{Prefix: param.Prefix{Prefix: prefix}, ASN: param.ASN(asn)}, nil
 }
 
-func (c *cli) validateRoute(ctx context.Context, client rpc.Client, route api.Route) error {
-	result, err := api.RPKIValidate.Call(ctx, client, &api.RPKIValidateParams{Route: route})
+func (c *cli) validateRoute(ctx context.Context, client rpc.Client, route api.Route, date string) error {
+	result, err := api.RPKIValidate.Call(ctx, client, &api.RPKIValidateParams{Route: route, Date: date})
 	if err != nil {
 		return err
 	}
-	c.warnIfStale(api.RefreshSourceRPKI, result.Freshness)
+	c.noteRPKI(result.RPKIFreshness)
 	if err := c.print(validationReport(result, result.Validation)); err != nil {
 		return err
 	}
@@ -96,7 +96,7 @@ func (c *cli) validateRoute(ctx context.Context, client rpc.Client, route api.Ro
 	return c.print(roaReport(result, result.CoveringROAs))
 }
 
-func (c *cli) validateFile(ctx context.Context, client rpc.Client, path string) error {
+func (c *cli) validateFile(ctx context.Context, client rpc.Client, path, date string) error {
 	routes, skipped, err := c.readRoutes(path)
 	if err != nil {
 		return fmt.Errorf("--file %s: %w", path, err)
@@ -104,11 +104,11 @@ func (c *cli) validateFile(ctx context.Context, client rpc.Client, path string) 
 
 	var all api.RPKIValidateBatchResult
 	for batch := range slices.Chunk(routes, routesPerBatch) {
-		result, err := api.RPKIValidateBatch.Call(ctx, client, &api.RPKIValidateBatchParams{Routes: batch})
+		result, err := api.RPKIValidateBatch.Call(ctx, client, &api.RPKIValidateBatchParams{Routes: batch, Date: date})
 		if err != nil {
 			return err
 		}
-		all.Freshness = result.Freshness
+		all.RPKIFreshness = result.RPKIFreshness
 		all.Results = append(all.Results, result.Results...)
 		all.Counts.Valid += result.Counts.Valid
 		all.Counts.Invalid += result.Counts.Invalid
@@ -120,7 +120,7 @@ func (c *cli) validateFile(ctx context.Context, client rpc.Client, path string) 
 	if err := c.print(r); err != nil {
 		return err
 	}
-	c.warnIfStale(api.RefreshSourceRPKI, all.Freshness)
+	c.noteRPKI(all.RPKIFreshness)
 	c.notef("%s valid, %s invalid, %s notfound",
 		humanize.Comma(all.Counts.Valid), humanize.Comma(all.Counts.Invalid), humanize.Comma(all.Counts.NotFound))
 	if skipped > 0 {

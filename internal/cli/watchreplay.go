@@ -47,6 +47,7 @@ func (c *cli) watchReplayCommand() *cobra.Command {
 	flags.StringVarP((*string)(&p.EndTS), "end-ts", "T", "", "to this `time`, inclusive")
 	flags.StringVarP((*string)(&p.Duration), "duration", "d", "",
 		"the window's `length`, such as 1h30m, in place of one end")
+	flags.StringVar((*string)(&p.RPKIDate), "rpki-date", "", rpkiDateUsage)
 	flags.BoolVar(&noTable, "no-table", false, "read only updates, and not the table at the window's start")
 	archives.register(flags)
 	return cmd

@@ -147,6 +147,8 @@ type RPKI struct {
 	RTRPort       int           `key:"rtr_port" default:"8282" min:"1" max:"65535"`
 	RTRTimeout    time.Duration `key:"rtr_timeout_secs" default:"10" min:"1ms"`
 	RTRNoFallback bool          `key:"rtr_no_fallback" default:"false"`
+
+	ArchiveURL string `key:"archive_url" default:"https://ftp.ripe.net/rpki" kind:"location"` // of past days
 }
 
 // ASInfo is the [asinfo] table.

@@ -55,6 +55,8 @@ type Dataset struct {
 	Follow FollowFunc
 	// Parts names the configured parts of an Updated dataset.
 	Parts []string
+	// Past keeps its past days. It is nil if none are kept.
+	Past Past
 }
 
 // Reaction keeps something else in step with a dataset. It runs in the

@@ -23,6 +23,7 @@ type Request struct {
 	Force  bool          // do not ask the source whether it has changed
 	From   []string      // in place of the configured locations
 	Policy *fetch.Policy // restricts the locations in From and Endpoint
+	Days   string        // if not empty, the past days to load, and the current rows are left alone
 
 	// For a dataset whose Loader is a Gatherer.
 	Endpoint string // a service to ask first, with the other sources as its fallback
@@ -37,7 +38,7 @@ type Request struct {
 
 // satisfiedBy reports whether r can join a refresh that is running.
 func (r Request) satisfiedBy(running Request) bool {
-	sameTarget := r.Name == running.Name && r.Part == running.Part
+	sameTarget := r.Name == running.Name && r.Part == running.Part && r.Days == running.Days
 	if !sameTarget || r.Reload != running.Reload || r.Serial != running.Serial {
 		return false
 	}
@@ -48,7 +49,7 @@ func (r Request) satisfiedBy(running Request) bool {
 	if (running.Scheduled && !r.Scheduled) || (r.Force && !running.Force) {
 		return false
 	}
-	acceptsAnySource := len(r.From) == 0 && !r.Force
+	acceptsAnySource := len(r.From) == 0 && !r.Force && r.Days == ""
 	return acceptsAnySource || slices.Equal(r.From, running.From)
 }
 
@@ -79,6 +80,7 @@ type Outcome struct {
 	Remarks
 	Changed bool
 	Notes   []string
+	IsPast  bool // it is about past days, whose rows Count sums
 }
 
 // A job is one running refresh, for however many requests have joined it.

@@ -17,7 +17,11 @@ func (c *Catalog) lockFile(name string) string {
 
 // lock takes the lock of a job's dataset, and waits for it if need be.
 func (c *Catalog) lock(ctx context.Context, j *job) (unlock func(), err error) {
-	lock := flock.New(c.lockFile(j.Name), flock.SetPermissions(0o644))
+	name := j.Name
+	if j.Days != "" {
+		name += "-days" // A load of many days must not hold up the refresh of the current rows.
+	}
+	lock := flock.New(c.lockFile(name), flock.SetPermissions(0o644))
 	if err := os.MkdirAll(filepath.Dir(lock.Path()), 0o755); err != nil {
 		return nil, err
 	}

@@ -30,6 +30,9 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 	defer unlock()
 
 	u := &Update{Request: j.Request, catalog: c, job: j}
+	if j.Days != "" {
+		return c.loadPast(ctx, u, d)
+	}
 	switch kind := d.Kind.(type) {
 	case Updated:
 		err = kind.Update(ctx, u)

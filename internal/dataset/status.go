@@ -40,7 +40,7 @@ func (c *Catalog) runningID(name string) string {
 	c.jobsMu.Lock()
 	defer c.jobsMu.Unlock()
 	for _, j := range c.jobs {
-		if j.Name == name {
+		if j.Name == name && j.Days == "" {
 			return j.id
 		}
 	}

@@ -23,6 +23,7 @@ import (
 
 var suites = map[string]func(context.Context, *bench) error{
 	"datasets":  datasetsSuite,
+	"days":      daysSuite,
 	"events":    eventsSuite,
 	"irr":       irrSuite,
 	"pandas":    pandasSuite,
@@ -110,6 +111,10 @@ func run() error {
 		return err
 	}
 	defer os.RemoveAll(b.scratch)
+	// No measurement may download a day of the RPKI.
+	if err := os.Setenv("MONOCLE_RPKI_ARCHIVE_URL", "http://127.0.0.1:9/"); err != nil {
+		return err
+	}
 
 	fmt.Printf("%s/%s, %d cores, %s. ", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version())
 	fmt.Printf("Times are wall-clock medians of %d interleaved runs; memory is the highest peak.\n", b.runs)

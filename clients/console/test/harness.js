@@ -40,6 +40,7 @@ export async function startServer(args = ["--demo"], env = {}) {
     "IP_PUBLIC_URL",
     "LIVE_URL",
     "RPKI_FROM",
+    "RPKI_ARCHIVE_URL",
     "ASINFO_FROM",
     "AS2REL_FROM",
     "PFX2AS_FROM",

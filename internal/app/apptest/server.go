@@ -99,6 +99,7 @@ const Outside = "outside"
 // outside names every setting whose default is a real host.
 var outside = []string{
 	"MONOCLE_RPKI_FROM",
+	"MONOCLE_RPKI_ARCHIVE_URL",
 	"MONOCLE_ASINFO_FROM",
 	"MONOCLE_AS2REL_FROM",
 	"MONOCLE_PFX2AS_FROM",

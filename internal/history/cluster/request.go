@@ -3,6 +3,7 @@ package cluster
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"strconv"
 	"sync"
 
@@ -29,6 +30,8 @@ type wireRequest struct {
 	// VRPs is the search's own snapshot, so that all workers judge routes alike.
 	// Filter and Layout share it, and it is sent once.
 	VRPs *rpki.Index
+	// Timeline takes the place of VRPs if each route is judged by its own day.
+	Timeline *rpki.Timeline `json:",omitzero"`
 }
 
 func encodeRequest(request history.Request) ([]byte, error) {
@@ -41,7 +44,15 @@ func encodeRequest(request history.Request) ([]byte, error) {
 		Packed:   request.Packed,
 		Activity: request.Activity,
 		Index:    request.Index,
-		VRPs:     cmp.Or(source.VRPs(), request.Layout.VRPs),
+	}
+	switch vrps := cmp.Or(source.VRPs(), request.Layout.VRPs).(type) {
+	case nil:
+	case *rpki.Index:
+		wire.VRPs = vrps
+	case *rpki.Timeline:
+		wire.Timeline = vrps
+	default:
+		return nil, fmt.Errorf("VRPs of type %T cannot be sent to workers", vrps)
 	}
 	wire.Layout.VRPs = nil
 
@@ -62,8 +73,15 @@ func decodeRequest(data []byte) (history.Request, error) {
 	if err := json.UnmarshalRead(decompressor, &wire, json.RejectUnknownMembers(true)); err != nil {
 		return history.Request{}, err
 	}
-	wire.Layout.VRPs = wire.VRPs
-	compiled, err := wire.Filter.WithVRPs(wire.VRPs).Compile()
+	var vrps rpki.Validator
+	switch {
+	case wire.VRPs != nil:
+		vrps = wire.VRPs
+	case wire.Timeline != nil:
+		vrps = wire.Timeline
+	}
+	wire.Layout.VRPs = vrps
+	compiled, err := wire.Filter.WithVRPs(vrps).Compile()
 	if err != nil {
 		return history.Request{}, err
 	}

@@ -8,10 +8,12 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/history/autoindex"
 	"monocle/internal/history/cache"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/elements"
+	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )
@@ -20,6 +22,7 @@ import (
 type Lens struct {
 	Refresher datasets.Refresher
 	Mirror    *irrdata.Mirror
+	Days      *rpkidays.Store
 	Cache     *cache.Cache
 	Archive   elements.Archive
 	AutoIndex *autoindex.Job
@@ -41,6 +44,10 @@ func (l Lens) Refresh(
 	if err != nil {
 		return nil, err
 	}
+	days, err := daysToRefresh(p)
+	if err != nil {
+		return nil, err
+	}
 
 	source := p.Source
 	if source == api.RefreshSourcePfx2ASCache {
@@ -52,6 +59,7 @@ func (l Lens) Refresh(
 		Force:    p.Force || p.Reload,
 		From:     p.From,
 		Endpoint: endpoint,
+		Days:     days,
 		Part:     irrSource,
 		Reload:   p.Reload,
 		Serial:   p.Serial,
@@ -91,6 +99,10 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 	if err != nil {
 		return nil, err
 	}
+	days, err := l.Days.List(ctx)
+	if err != nil {
+		return nil, err
+	}
 	usage, err := l.Cache.Usage()
 	if err != nil {
 		return nil, rpc.Errorf(rpc.OperationFailed, "cannot read the cache: %v", err)
@@ -99,6 +111,7 @@ func (l Lens) Status(ctx context.Context, _ *api.DatabaseStatusParams) (*api.Dat
 	result := &api.DatabaseStatusResult{
 		SQLite:    api.SQLiteStatus{Path: catalog.DB.Path()},
 		Sources:   map[string]api.DatasetStatus{},
+		RPKIDays:  listing.Map(days, dayOf),
 		AutoIndex: autoIndexOf(l.AutoIndex.Status()),
 		Cache: api.CacheStatus{
 			Directory:    l.CacheDir,

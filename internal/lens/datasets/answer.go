@@ -9,6 +9,7 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/irrdata"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/rpc"
 	"monocle/internal/store"
 	"monocle/internal/text/timespec"
@@ -37,6 +38,9 @@ func Freshness(infos ...dataset.Info) api.Freshness {
 func Explain(err error) *rpc.Error {
 	if e, ok := errors.AsType[*dataset.AbsentError](err); ok {
 		return rpc.Errorf(rpc.NotInitialized, "%v; %s", e, HowToRefresh(e.Name))
+	}
+	if e, ok := errors.AsType[*rpkidays.NotHeldError](err); ok {
+		return rpc.Errorf(rpc.NotInitialized, "%v; %s", e, e.Remedy())
 	}
 	if e, ok := errors.AsType[*store.Error](err); ok {
 		return rpc.Errorf(rpc.OperationFailed, "%v", e)

@@ -89,6 +89,8 @@ func skippedRows(rows []dataset.SkippedRow) []api.SkippedRow {
 func describe(o dataset.Outcome) string {
 	rows := humanize.Comma(o.Count)
 	switch {
+	case o.IsPast:
+		return fmt.Sprintf("past days of %s: %s", o.Name, strings.Join(o.Notes, "; "))
 	case len(o.Notes) > 0:
 		return fmt.Sprintf("%s has %s rows (%s)", o.Name, rows, strings.Join(o.Notes, "; "))
 	case !o.Changed:

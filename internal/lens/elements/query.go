@@ -10,10 +10,12 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/route/filter"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
+	"monocle/internal/rpki"
 )
 
 // JSON is the layout of the rows that Batches takes.
@@ -24,11 +26,23 @@ type Plan struct {
 	rows.Query
 	// RPKI is for api.Outcome. It is nil unless the query uses RPKI data.
 	RPKI *api.Freshness
+
+	pastRPKI *api.PastRPKI
+	onDemand *rpkidays.OnDemand // set by DaysAsMet
 }
 
 // Query checks the params that choose and lay out elements. If they need RPKI
 // data, it takes one snapshot for the whole operation.
 func Query(ctx context.Context, selection api.Selection, layout api.Layout, data *rpkidata.Data) (Plan, error) {
+	return makePlan(selection, layout, func(plan *Plan) (rpki.Validator, error) {
+		vrps, info, err := data.Index(ctx)
+		plan.RPKI = new(datasets.Freshness(info))
+		return vrps, err
+	})
+}
+
+// makePlan calls findVRPs only if the params are sound and need RPKI data.
+func makePlan(selection api.Selection, layout api.Layout, findVRPs func(*Plan) (rpki.Validator, error)) (Plan, error) {
 	spec := SpecOf(selection.Filters)
 	plan := Plan{Query: rows.Query{
 		Layout: rows.Layout{
@@ -45,23 +59,27 @@ func Query(ctx context.Context, selection api.Selection, layout api.Layout, data
 	}
 	filtersOnRPKI := len(spec.RPKI) > 0
 	hasDefaultFields := len(layout.Fields) == 0 && plan.Layout.Columns() != nil
-	plan.Layout.RPKI = selection.AnnotateRPKI || (filtersOnRPKI && hasDefaultFields)
+	hasDate := selection.RPKIDate != ""
+	plan.Layout.RPKI = selection.AnnotateRPKI || ((filtersOnRPKI || hasDate) && hasDefaultFields)
 
 	// A mistake in the params is reported before missing data is, and without the wait for an index.
 	if err := plan.compile(spec); err != nil {
 		return Plan{}, err
 	}
 	if !filtersOnRPKI && !plan.Layout.NeedsVRPs() {
+		if hasDate {
+			const expected = "none, since neither a filter nor a field uses the RPKI state"
+			return Plan{}, rpc.BadParam("rpki_date", string(selection.RPKIDate), expected)
+		}
 		return plan, nil
 	}
 
-	vrps, info, err := data.Index(ctx)
+	vrps, err := findVRPs(&plan)
 	if err != nil {
 		return Plan{}, err
 	}
 	spec.VRPs = vrps
 	plan.Layout.VRPs = vrps
-	plan.RPKI = new(datasets.Freshness(info))
 	err = plan.compile(spec)
 	return plan, err
 }

@@ -9,7 +9,6 @@ import (
 	"monocle/gen/api"
 	"monocle/internal/bmp"
 	"monocle/internal/budget"
-	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
@@ -24,7 +23,7 @@ import (
 type Lens struct {
 	controllens.Canceller
 	Files   files.Access
-	RPKI    *rpkidata.Data
+	RPKI    elements.RPKI
 	TempDir string // for rows that wait to be sorted
 }
 
@@ -32,7 +31,7 @@ type Lens struct {
 func (l Lens) Start(
 	ctx context.Context, p *api.ParseStartParams, sink rpc.Sink[api.ParseProgress, api.ElementBatch],
 ) (*api.ParseResult, error) {
-	plan, err := elements.Query(ctx, p.Selection, elements.JSON, l.RPKI)
+	plan, err := l.RPKI.Query(ctx, p.Selection, elements.JSON, elements.DaysAsMet)
 	if err != nil {
 		return nil, err
 	}
@@ -43,7 +42,7 @@ func (l Lens) Start(
 func (l Lens) Export(
 	ctx context.Context, p *api.ParseExportParams, sink rpc.Sink[api.ParseProgress, api.ExportChunk],
 ) (*api.ParseResult, error) {
-	plan, err := elements.Query(ctx, p.Selection, p.Layout, l.RPKI)
+	plan, err := l.RPKI.Query(ctx, p.Selection, p.Layout, elements.DaysAsMet)
 	if err != nil {
 		return nil, err
 	}
@@ -94,22 +93,29 @@ func (l Lens) parse(
 	var stats mrt.Stats
 	var isRIB bool
 	final, err := rowsort.ScanWith(ctx, scan, content, plan.Query, func(b *rows.Block, s mrt.Stats) error {
+		if err := plan.RPKIError(); err != nil {
+			return err
+		}
 		stats = s
 		isRIB = b.FromRIB
 		m.elements.Store(s.Elements)
 		return delivery.Add(b)
 	})
 	switch {
+	case errors.Is(err, elements.ErrMaxResults):
+		// The rows were all judged before they were sent.
+	case plan.RPKIError() != nil:
+		return nil, plan.RPKIError()
 	case err == nil:
 		stats = final
-	case !errors.Is(err, elements.ErrMaxResults):
+	default:
 		return nil, files.Failure(location, err)
 	}
 
 	var losses history.Losses
 	losses.Note(location, stats)
 	outcome, err := delivery.Finish(losses)
-	outcome.RPKI = plan.RPKI
+	plan.DescribeRPKI(&outcome)
 	return &api.ParseResult{
 		Outcome:           outcome,
 		MessagesProcessed: stats.Elements,

@@ -14,6 +14,7 @@ import (
 	"monocle/internal/lens/elements"
 	"monocle/internal/route/filter"
 	"monocle/internal/rpc"
+	"monocle/internal/rpki"
 	"monocle/internal/text/timespec"
 )
 
@@ -25,7 +26,7 @@ func (l Lens) prepare(ctx context.Context, scope *api.RIBScope, layout api.Layou
 	if err != nil {
 		return nil, err
 	}
-	plan, err := elements.Query(ctx, scope.Selection, layout, l.RPKI)
+	plan, err := l.RPKI.Query(ctx, scope.Selection, layout, elements.OfDay(rpki.DayOf(at)))
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +48,7 @@ func (l Lens) prepare(ctx context.Context, scope *api.RIBScope, layout api.Layou
 			return nil, err
 		}
 	}
-	return &ribCall{request: request, rpki: plan.RPKI}, nil
+	return &ribCall{request: request, plan: plan}, nil
 }
 
 func parseTime(text string) (time.Time, error) {

@@ -6,7 +6,6 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset"
-	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/fetch"
 	"monocle/internal/history"
 	"monocle/internal/history/rib"
@@ -22,7 +21,7 @@ import (
 type Lens struct {
 	controllens.Canceller
 	Archive elements.Archive
-	RPKI    *rpkidata.Data
+	RPKI    elements.RPKI
 	Catalog *dataset.Catalog
 }
 
@@ -64,7 +63,7 @@ func (l Lens) Export(
 // ribCall is one call of either method.
 type ribCall struct {
 	request rib.Request
-	rpki    *api.Freshness // nil unless the request uses RPKI data
+	plan    elements.Plan
 }
 
 func (c *ribCall) run(ctx context.Context, op *elements.ArchiveOperation) (*api.RIBResult, error) {
@@ -74,7 +73,7 @@ func (c *ribCall) run(ctx context.Context, op *elements.ArchiveOperation) (*api.
 	}
 	result := &api.RIBResult{Time: timespec.RFC3339(c.request.At), Tables: listing.Map(tables, tableOf)}
 	result.ArchiveOutcome, err = op.Finish()
-	result.RPKI = c.rpki
+	c.plan.DescribeRPKI(&result.Outcome)
 	return result, err
 }
 

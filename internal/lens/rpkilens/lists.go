@@ -6,9 +6,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
-	"monocle/internal/rpc"
 	"monocle/internal/rpki"
 )
 
@@ -26,47 +24,33 @@ var aspaFields = listing.Fields[rpki.ASPA]{
 
 // ROAs implements rpki.roas.
 func (l Lens) ROAs(ctx context.Context, p *api.RPKIROAsParams) (*api.RPKIROAsResult, error) {
-	if err := refuseDate(p.Date); err != nil {
-		return nil, err
-	}
 	selection := rpkidata.Selection{ASNs: p.ASN, Prefixes: p.Prefix, Super: p.IncludeSuper, Sub: p.IncludeSub}
-	vrps, info, err := l.Data.Select(ctx, selection)
+	vrps, from, err := l.selectVRPs(ctx, p.Date, selection)
+	if err != nil {
+		return nil, listError(p.Date, err)
+	}
+	vrps, page, err := listing.Page(ctx, vrps, p.ListQuery, roaFields, from.version)
 	if err != nil {
 		return nil, err
 	}
-	vrps, page, err := listing.Page(ctx, vrps, p.ListQuery, roaFields, info.Version)
-	if err != nil {
-		return nil, err
-	}
-	return &api.RPKIROAsResult{Page: page, Freshness: datasets.Freshness(info), ROAs: listing.Map(vrps, ROA)}, nil
+	return &api.RPKIROAsResult{Page: page, RPKIFreshness: from.freshness, ROAs: listing.Map(vrps, ROA)}, nil
 }
 
 // ASPAs implements rpki.aspas.
 func (l Lens) ASPAs(ctx context.Context, p *api.RPKIASPAsParams) (*api.RPKIASPAsResult, error) {
-	if err := refuseDate(p.Date); err != nil {
-		return nil, err
-	}
-	aspas, info, err := l.Data.ASPAs(ctx, p.CustomerASN...)
+	aspas, from, err := l.aspasOf(ctx, p.Date, p.CustomerASN)
 	if err != nil {
-		return nil, err
+		return nil, listError(p.Date, err)
 	}
 	if len(p.ProviderASN) > 0 {
 		aspas = rpki.WithProvider(aspas, p.ProviderASN)
 	}
-	aspas, page, err := listing.Page(ctx, aspas, p.ListQuery, aspaFields, info.Version)
+	aspas, page, err := listing.Page(ctx, aspas, p.ListQuery, aspaFields, from.version)
 	if err != nil {
 		return nil, err
 	}
 	rows := listing.Map(aspas, func(a rpki.ASPA) api.ASPA {
 		return api.ASPA{CustomerASN: a.Customer, ProviderASNs: a.Providers}
 	})
-	return &api.RPKIASPAsResult{Page: page, Freshness: datasets.Freshness(info), ASPAs: rows}, nil
-}
-
-func refuseDate(date string) error {
-	if date == "" {
-		return nil
-	}
-	const expected = "none, since only one export is kept; to ask about the past, refresh rpki from an old export"
-	return rpc.BadParam("date", date, expected)
+	return &api.RPKIASPAsResult{Page: page, RPKIFreshness: from.freshness, ASPAs: rows}, nil
 }

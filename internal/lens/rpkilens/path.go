@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"monocle/gen/api"
-	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
 	"monocle/internal/rpki"
@@ -19,20 +18,20 @@ func (l Lens) VerifyPath(ctx context.Context, p *api.RPKIVerifyPathParams) (*api
 	if err != nil {
 		return nil, rpc.BadParam("as_path", text, fmt.Sprintf("a path such as 64496 64497 (%v)", err))
 	}
-	aspas, info, err := l.Data.ASPAs(ctx, path.ASNs...)
+	aspas, from, err := l.aspasOf(ctx, p.Date, path.ASNs)
 	if err != nil {
 		return nil, err
 	}
 
 	verdict := rpki.NewProviders(aspas).Verify(path, rpki.Direction(p.Direction))
 	return &api.RPKIVerifyPathResult{
-		Freshness: datasets.Freshness(info),
-		State:     api.PathState(verdict.State),
-		Reason:    pathReason(path, verdict),
-		Direction: p.Direction,
-		ASPath:    path.ASNs,
-		Hops:      listing.Map(verdict.Hops, pathHop),
-		Faults:    listing.Map(verdict.Faults, pathHop),
+		RPKIFreshness: from.freshness,
+		State:         api.PathState(verdict.State),
+		Reason:        pathReason(path, verdict),
+		Direction:     p.Direction,
+		ASPath:        path.ASNs,
+		Hops:          listing.Map(verdict.Hops, pathHop),
+		Faults:        listing.Map(verdict.Faults, pathHop),
 	}, nil
 }
 

@@ -7,7 +7,7 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/dataset/rpkidata"
-	"monocle/internal/lens/datasets"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpki"
 )
@@ -15,26 +15,27 @@ import (
 // Lens implements api.RPKIHandler.
 type Lens struct {
 	Data *rpkidata.Data
+	Days *rpkidays.Store
 }
 
 // Validate implements rpki.validate.
 func (l Lens) Validate(ctx context.Context, p *api.RPKIValidateParams) (*api.RPKIValidateResult, error) {
-	index, info, err := l.Data.IndexFor(ctx, p.Prefix.Prefix)
+	index, from, err := l.indexFor(ctx, p.Date, p.Prefix.Prefix)
 	if err != nil {
 		return nil, err
 	}
 	covering := index.Covering(p.Prefix.Prefix)
 	return &api.RPKIValidateResult{
-		Freshness:    datasets.Freshness(info),
-		Validation:   validation(p.Route, rpki.Validate(p.Prefix.Prefix, uint32(p.ASN), covering)),
-		CoveringROAs: listing.Map(covering, ROA),
+		RPKIFreshness: from.freshness,
+		Validation:    validation(p.Route, rpki.Validate(p.Prefix.Prefix, uint32(p.ASN), covering)),
+		CoveringROAs:  listing.Map(covering, ROA),
 	}, nil
 }
 
 // ValidateBatch implements rpki.validate_batch.
 func (l Lens) ValidateBatch(ctx context.Context, p *api.RPKIValidateBatchParams) (*api.RPKIValidateBatchResult, error) {
 	prefixes := listing.Map(p.Routes, func(r api.Route) netip.Prefix { return r.Prefix.Prefix })
-	index, info, err := l.Data.IndexFor(ctx, prefixes...)
+	index, from, err := l.indexFor(ctx, p.Date, prefixes...)
 	if err != nil {
 		return nil, err
 	}
@@ -47,9 +48,9 @@ func (l Lens) ValidateBatch(ctx context.Context, p *api.RPKIValidateBatchParams)
 		counts.Add(verdict.State())
 	}
 	return &api.RPKIValidateBatchResult{
-		Freshness: datasets.Freshness(info),
-		Results:   results,
-		Counts:    StateCounts(counts),
+		RPKIFreshness: from.freshness,
+		Results:       results,
+		Counts:        StateCounts(counts),
 	}, nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"context"
 
 	"monocle/gen/api"
-	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history/archive"
 	"monocle/internal/history/search"
 	"monocle/internal/lens/controllens"
@@ -19,7 +18,7 @@ import (
 type Lens struct {
 	controllens.Canceller
 	Archive elements.Archive
-	RPKI    *rpkidata.Data
+	RPKI    elements.RPKI
 }
 
 // Start implements search.start.
@@ -69,7 +68,7 @@ type searchCall struct {
 }
 
 func (l Lens) prepare(ctx context.Context, scope *api.SearchScope, layout api.Layout) (*searchCall, error) {
-	plan, err := elements.Query(ctx, scope.Selection, layout, l.RPKI)
+	plan, err := l.RPKI.Query(ctx, scope.Selection, layout, l.Archive.DaysOfWindow)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +107,7 @@ func (c *searchCall) run(
 		return nil, err
 	}
 	result.ArchiveOutcome, err = c.op.Finish()
-	result.RPKI = c.plan.RPKI
+	c.plan.DescribeRPKI(&result.Outcome)
 	return result, err
 }
 

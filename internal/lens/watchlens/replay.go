@@ -28,6 +28,10 @@ func (l Lens) Replay(
 	if err != nil {
 		return nil, err
 	}
+	date, err := datasets.ParseRPKIDate(string(p.RPKIDate))
+	if err != nil {
+		return nil, err
+	}
 	op := l.Archive.Begin(elements.Batches(1, nil), 0, sink.Progress) // A replay sends no rows.
 	defer op.Stop()
 	watch, err := l.watchToReplay(ctx, p, op.Reader)
@@ -39,10 +43,11 @@ func (l Lens) Replay(
 	switch {
 	case err != nil:
 		return nil, err
+	case date.IsPast():
 	case facts.VRPs == nil:
 		op.Reader.Warnf("no route was checked against RPKI; %s", datasets.HowToRefresh("rpki"))
 	case info.AsOf().Sub(window.Start).Abs() > 24*time.Hour:
-		op.Reader.Warnf("routes were checked against the ROAs of %s, not those of their own time",
+		op.Reader.Warnf("routes were checked against the ROAs of %s, not those of their own time (see --rpki-date)",
 			timespec.RFC3339(info.AsOf()))
 	}
 	request := replay.Request{
@@ -55,12 +60,19 @@ func (l Lens) Replay(
 	if *p.FromTable {
 		request.Tables = l.Archive.Source
 	}
+	var past api.RPKIFreshness
+	if date.IsPast() {
+		past, err = l.usePastRPKI(ctx, &request, date)
+		if err != nil {
+			return nil, err
+		}
+	}
 
 	found, err := replay.Run(ctx, op.Reader, request)
 	if err != nil {
 		return nil, elements.ArchiveError(err)
 	}
-	roas, err := l.Store.ROAHistory(ctx, watch, window)
+	roas, err := l.roaHistory(ctx, watch, request)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +89,10 @@ func (l Lens) Replay(
 	}
 	outcome.Truncated = found.Truncated
 	outcome.Complete = outcome.Complete && !found.Truncated
-	if facts.VRPs != nil {
+	if date.IsPast() {
+		outcome.RPKI = &past.Freshness
+		outcome.PastRPKI = &past.PastRPKI
+	} else if facts.VRPs != nil {
 		outcome.RPKI = new(datasets.Freshness(info))
 	}
 	baseline := &api.WatchBaseline{State: "updates", Message: found.Baseline.String()}

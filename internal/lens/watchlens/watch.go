@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"monocle/gen/api"
+	"monocle/internal/dataset/rpkidays"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/listing"
 	"monocle/internal/rpc"
@@ -24,6 +25,7 @@ type Lens struct {
 	Store   watch.Store
 	Monitor *watch.Monitor // nil outside a server
 	Archive elements.Archive
+	Days    *rpkidays.Store
 
 	FeedDownAfter time.Duration
 	// Destinations returns the names in this process's configuration.

@@ -53,7 +53,7 @@ func (s Source) Compile() (*Filter, error) {
 }
 
 // VRPs returns what s tests RPKI states against, or nil.
-func (s Source) VRPs() *rpki.Index {
+func (s Source) VRPs() rpki.Validator {
 	vrps := s.Spec.VRPs
 	for _, choice := range s.AnyOf {
 		vrps = cmp.Or(vrps, choice.VRPs())
@@ -62,7 +62,7 @@ func (s Source) VRPs() *rpki.Index {
 }
 
 // WithVRPs returns a copy of s that tests RPKI states against vrps.
-func (s Source) WithVRPs(vrps *rpki.Index) Source {
+func (s Source) WithVRPs(vrps rpki.Validator) Source {
 	s.Spec.VRPs = vrps
 	s.AnyOf = slices.Clone(s.AnyOf)
 	for i, choice := range s.AnyOf {

@@ -92,7 +92,11 @@ func contentField(name string, list func(*Spec) *[]string, newValues func(*Spec)
 }
 
 func newRPKIStates(s *Spec) values {
-	return &scalars[rpki.State]{parse: parseState, get: s.VRPs.StateOf}
+	states := &scalars[rpki.State]{parse: parseState}
+	if s.VRPs != nil {
+		states.get = s.VRPs.StateOf
+	}
+	return states
 }
 
 // pathIDs are values that only a route with a path ID can have.

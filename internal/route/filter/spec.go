@@ -18,8 +18,8 @@ type Spec struct {
 	OriginASN, PeerASN, Prefix, PeerIP, NextHop, Communities, ASPath []string
 	Origin, MED, LocalPref, OTC, AggrASN, AggrIP, PathID             []string
 
-	RPKI []string    // valid, invalid or notfound
-	VRPs *rpki.Index // what RPKI is tested against; a Filter needs it to match, but not to compile
+	RPKI []string       // valid, invalid or notfound
+	VRPs rpki.Validator // what RPKI is tested against; a Filter needs it to match, but not to compile
 
 	IncludeSuper bool // Prefix also matches the routes that cover it
 	IncludeSub   bool // Prefix also matches the routes inside it

@@ -20,7 +20,7 @@ type Encoder struct {
 	times            timeWriter
 	separator        struct{ numbers, texts snippet } // between the items of a list
 	escapedCollector string                           // as it is written in a row
-	vrps             *rpki.Index                      // nil unless a column needs it
+	vrps             rpki.Validator                   // nil unless a column needs it
 
 	last lastRow
 }

@@ -38,8 +38,8 @@ type Layout struct {
 	TimeFormat string   // unix, the default, or rfc3339
 	Collector  string   // the value of the collector field; if set, that is the last default field
 
-	RPKI bool        // add the rpki field, if Fields lacks it
-	VRPs *rpki.Index // the data for the rpki field; without it, the field is absent
+	RPKI bool           // add the rpki field, if Fields lacks it
+	VRPs rpki.Validator // the data for the rpki field; without it, the field is absent
 }
 
 // NeedsVRPs reports whether the rows have the field rpki.

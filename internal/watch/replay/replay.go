@@ -13,6 +13,7 @@ import (
 	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/history/archive"
+	"monocle/internal/rpki"
 	"monocle/internal/text/timespec"
 	"monocle/internal/watch/rules"
 )
@@ -33,6 +34,10 @@ type Request struct {
 	history.Span
 	Collectors []string
 	Project    string
+
+	// Daily, unless it is nil, replaces the Facts at the start of each of the Days but the first.
+	Daily DailyFacts
+	Days  rpki.DayRange
 
 	// Tables, unless it is nil, is where to look for the routes that stood at Start.
 	Tables *history.Source
@@ -103,7 +108,9 @@ func Run(ctx context.Context, reader *history.Reader, request Request) (Result, 
 			covered = time.UnixMicro(max(covered.UnixMicro(), min(span.End.UnixMicro(), request.End.UnixMicro())))
 		}
 	}
-	r.Tracker.Advance(covered.UnixMicro())
+	if err := r.advance(ctx, covered.UnixMicro()); err != nil {
+		return Result{}, err
+	}
 	err = r.collect(ctx)
 	return r.Result, err
 }
@@ -127,7 +134,9 @@ func (r *replay) applyUntil(ctx context.Context, micros int64) error {
 		if update.turn >= micros {
 			break
 		}
-		r.Tracker.Advance(update.turn)
+		if err := r.advance(ctx, update.turn); err != nil {
+			return err
+		}
 		r.Tracker.Apply(update.Update)
 		applied++
 		if applied%4096 != 0 {

@@ -26,6 +26,7 @@ from .types import (
     CountryLookupResult,
     CreditResult,
     DatabaseClearCacheResult,
+    DatabaseDropDaysResult,
     DatabaseIndexResult,
     DatabaseRefreshResult,
     DatabaseStatusResult,
@@ -75,6 +76,7 @@ from .types import (
     RIBResult,
     ROA,
     RPKIASPAsResult,
+    RPKIDate,
     RPKIROAsResult,
     RPKIValidateBatchResult,
     RPKIValidateResult,
@@ -457,6 +459,7 @@ class DatabaseMethods:
         source: RefreshSource,
         from_: Locations | None = None,
         rtr_endpoint: str | None = None,
+        date: str | datetime | date | None = None,
         irr_source: str | None = None,
         reload: bool | None = None,
         serial: int | None = None,
@@ -478,6 +481,11 @@ class DatabaseMethods:
                 The other sources then give only the ASPAs that it lacks or, unless
                 `rpki.rtr_no_fallback` is set, everything if it fails. It follows the same access
                 rules as a URL.
+            date: For `rpki`: load past days and leave the current data alone. It is a day
+                such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`. They are read
+                from `rpki.archive_url`, or from `from`, in which `{date}`, `{year}`, `{month}`
+                and `{day}` stand for each day's. If a day fails, so does the call, but the others
+                are kept.
             irr_source: For `irr`: the one registry to refresh, such as `RADB`. By default,
                 those in the configuration.
             reload: For `irr`: replace the source from its dump, as one `full_reload` and not
@@ -491,11 +499,27 @@ class DatabaseMethods:
             "source": source,
             "from": from_,
             "rtr_endpoint": rtr_endpoint,
+            "date": date,
             "irr_source": irr_source,
             "reload": reload,
             "serial": serial,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
+
+    def drop_days(
+        self,
+        *,
+        date: str | datetime | date,
+    ) -> DatabaseDropDaysResult:
+        """Forget past days of the RPKI.
+
+        Args:
+            date: A day such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`.
+        """
+        _params = {
+            "date": date,
+        }
+        return cast(DatabaseDropDaysResult, self._client.call("database.drop_days", _params))
 
     def index(
         self,
@@ -1125,6 +1149,7 @@ class ParseMethods:
         collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1145,6 +1170,10 @@ class ParseMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1158,6 +1187,7 @@ class ParseMethods:
             "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1172,6 +1202,7 @@ class ParseMethods:
         collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1193,6 +1224,10 @@ class ParseMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1208,6 +1243,7 @@ class ParseMethods:
             "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1344,6 +1380,7 @@ class RIBMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1367,6 +1404,10 @@ class RIBMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1385,6 +1426,7 @@ class RIBMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1402,6 +1444,7 @@ class RIBMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1425,6 +1468,10 @@ class RIBMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1445,6 +1492,7 @@ class RIBMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1478,7 +1526,7 @@ class RIBMethods:
 
 
 class RPKIMethods:
-    """Route origin validation and ASPA, from the local `rpki` dataset."""
+    """Route origin validation and ASPA, from the local `rpki` dataset or a past day of it."""
 
     def __init__(self, client: SyncBase) -> None:
         self._client = client
@@ -1488,16 +1536,20 @@ class RPKIMethods:
         *,
         prefix: PrefixParam,
         asn: ASNParam,
+        date: str | datetime | date | None = None,
     ) -> RPKIValidateResult:
         """Validate a route's origin (RFC 6811).
 
         Args:
             prefix: The route's prefix.
             asn: The route's origin AS.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
         """
         _params = {
             "prefix": prefix,
             "asn": asn,
+            "date": date,
         }
         return cast(RPKIValidateResult, self._client.call("rpki.validate", _params))
 
@@ -1505,21 +1557,25 @@ class RPKIMethods:
         self,
         *,
         routes: Collection[Route],
+        date: str | datetime | date | None = None,
     ) -> RPKIValidateBatchResult:
         """Validate up to 100,000 routes against one snapshot.
 
         Args:
             routes: The routes.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
         """
         _params = {
             "routes": routes,
+            "date": date,
         }
         return cast(RPKIValidateBatchResult, self._client.call("rpki.validate_batch", _params))
 
     def roas(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         limit: int | None = None,
         offset: int | None = None,
@@ -1536,7 +1592,8 @@ class RPKIMethods:
         `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             limit: The most rows to return; more than 10000 is read as 10000. The default is
                 `1000`.
@@ -1569,7 +1626,7 @@ class RPKIMethods:
     def roas_all(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         sort: Collection[SortKey] | None = None,
         where: Collection[Condition] | None = None,
@@ -1584,7 +1641,8 @@ class RPKIMethods:
         `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             sort: Sort keys, the first counting most. Ties keep the list's own order.
             where: Conditions that a row must all meet.
@@ -1610,7 +1668,7 @@ class RPKIMethods:
     def aspas(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         limit: int | None = None,
         offset: int | None = None,
@@ -1625,7 +1683,8 @@ class RPKIMethods:
         `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             limit: The most rows to return; more than 10000 is read as 10000. The default is
                 `1000`.
@@ -1653,7 +1712,7 @@ class RPKIMethods:
     def aspas_all(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         sort: Collection[SortKey] | None = None,
         where: Collection[Condition] | None = None,
@@ -1666,7 +1725,8 @@ class RPKIMethods:
         `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             sort: Sort keys, the first counting most. Ties keep the list's own order.
             where: Conditions that a row must all meet.
@@ -1689,6 +1749,7 @@ class RPKIMethods:
         *,
         as_path: str | Collection[int | str],
         direction: PathDirection | None = None,
+        date: str | datetime | date | None = None,
     ) -> RPKIVerifyPathResult:
         """Verify an AS path against ASPAs.
 
@@ -1698,10 +1759,13 @@ class RPKIMethods:
             as_path: The path as BGP shows it, from the neighbour to the origin: text or a
                 list of ASes.
             direction: Where the route was received from. The default is `"upstream"`.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
         """
         _params = {
             "as_path": as_path,
             "direction": direction,
+            "date": date,
         }
         return cast(RPKIVerifyPathResult, self._client.call("rpki.verify_path", _params))
 
@@ -1719,6 +1783,7 @@ class SearchMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1745,6 +1810,10 @@ class SearchMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1767,6 +1836,7 @@ class SearchMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -1787,6 +1857,7 @@ class SearchMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -1810,6 +1881,10 @@ class SearchMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -1829,6 +1904,7 @@ class SearchMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -2192,6 +2268,7 @@ class WatchMethods:
         start_ts: Time | None = None,
         end_ts: Time | None = None,
         duration: str | timedelta | float | None = None,
+        rpki_date: RPKIDate | None = None,
         from_table: bool | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> Stream[Never, Never, ArchiveProgress, WatchReplayResult]:
@@ -2237,6 +2314,10 @@ class WatchMethods:
             end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such as
                 `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
             duration: The length of the window.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             from_table: Start from the routes that stood at the window's start, if there is a
                 table dump. The default is `true`.
             on_progress: Called with each progress message, as the stream is read.
@@ -2267,6 +2348,7 @@ class WatchMethods:
             "start_ts": start_ts,
             "end_ts": end_ts,
             "duration": duration,
+            "rpki_date": rpki_date,
             "from_table": from_table,
         }
         return self._client.call_stream("watch.replay", _params, on_progress=on_progress)
@@ -2450,7 +2532,7 @@ class Client(SyncBase):
 
     @property
     def rpki(self) -> RPKIMethods:
-        """Route origin validation and ASPA, from the local `rpki` dataset."""
+        """Route origin validation and ASPA, from the local `rpki` dataset or a past day of it."""
         return RPKIMethods(self)
 
     @property
@@ -2827,6 +2909,7 @@ class AsyncDatabaseMethods:
         source: RefreshSource,
         from_: Locations | None = None,
         rtr_endpoint: str | None = None,
+        date: str | datetime | date | None = None,
         irr_source: str | None = None,
         reload: bool | None = None,
         serial: int | None = None,
@@ -2848,6 +2931,11 @@ class AsyncDatabaseMethods:
                 The other sources then give only the ASPAs that it lacks or, unless
                 `rpki.rtr_no_fallback` is set, everything if it fails. It follows the same access
                 rules as a URL.
+            date: For `rpki`: load past days and leave the current data alone. It is a day
+                such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`. They are read
+                from `rpki.archive_url`, or from `from`, in which `{date}`, `{year}`, `{month}`
+                and `{day}` stand for each day's. If a day fails, so does the call, but the others
+                are kept.
             irr_source: For `irr`: the one registry to refresh, such as `RADB`. By default,
                 those in the configuration.
             reload: For `irr`: replace the source from its dump, as one `full_reload` and not
@@ -2861,11 +2949,27 @@ class AsyncDatabaseMethods:
             "source": source,
             "from": from_,
             "rtr_endpoint": rtr_endpoint,
+            "date": date,
             "irr_source": irr_source,
             "reload": reload,
             "serial": serial,
         }
         return self._client.call_stream("database.refresh", _params, on_progress=on_progress)
+
+    async def drop_days(
+        self,
+        *,
+        date: str | datetime | date,
+    ) -> DatabaseDropDaysResult:
+        """Forget past days of the RPKI.
+
+        Args:
+            date: A day such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`.
+        """
+        _params = {
+            "date": date,
+        }
+        return cast(DatabaseDropDaysResult, await self._client.call("database.drop_days", _params))
 
     def index(
         self,
@@ -3495,6 +3599,7 @@ class AsyncParseMethods:
         collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -3515,6 +3620,10 @@ class AsyncParseMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -3528,6 +3637,7 @@ class AsyncParseMethods:
             "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -3542,6 +3652,7 @@ class AsyncParseMethods:
         collector: str | Collection[str] | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -3563,6 +3674,10 @@ class AsyncParseMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -3578,6 +3693,7 @@ class AsyncParseMethods:
             "collector": collector,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -3714,6 +3830,7 @@ class AsyncRIBMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -3737,6 +3854,10 @@ class AsyncRIBMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -3755,6 +3876,7 @@ class AsyncRIBMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -3772,6 +3894,7 @@ class AsyncRIBMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -3795,6 +3918,10 @@ class AsyncRIBMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -3815,6 +3942,7 @@ class AsyncRIBMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -3848,7 +3976,7 @@ class AsyncRIBMethods:
 
 
 class AsyncRPKIMethods:
-    """Route origin validation and ASPA, from the local `rpki` dataset."""
+    """Route origin validation and ASPA, from the local `rpki` dataset or a past day of it."""
 
     def __init__(self, client: AsyncBase) -> None:
         self._client = client
@@ -3858,16 +3986,20 @@ class AsyncRPKIMethods:
         *,
         prefix: PrefixParam,
         asn: ASNParam,
+        date: str | datetime | date | None = None,
     ) -> RPKIValidateResult:
         """Validate a route's origin (RFC 6811).
 
         Args:
             prefix: The route's prefix.
             asn: The route's origin AS.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
         """
         _params = {
             "prefix": prefix,
             "asn": asn,
+            "date": date,
         }
         return cast(RPKIValidateResult, await self._client.call("rpki.validate", _params))
 
@@ -3875,21 +4007,25 @@ class AsyncRPKIMethods:
         self,
         *,
         routes: Collection[Route],
+        date: str | datetime | date | None = None,
     ) -> RPKIValidateBatchResult:
         """Validate up to 100,000 routes against one snapshot.
 
         Args:
             routes: The routes.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
         """
         _params = {
             "routes": routes,
+            "date": date,
         }
         return cast(RPKIValidateBatchResult, await self._client.call("rpki.validate_batch", _params))
 
     async def roas(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         limit: int | None = None,
         offset: int | None = None,
@@ -3906,7 +4042,8 @@ class AsyncRPKIMethods:
         `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             limit: The most rows to return; more than 10000 is read as 10000. The default is
                 `1000`.
@@ -3939,7 +4076,7 @@ class AsyncRPKIMethods:
     def roas_all(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         sort: Collection[SortKey] | None = None,
         where: Collection[Condition] | None = None,
@@ -3954,7 +4091,8 @@ class AsyncRPKIMethods:
         `sort` and `where` may name `prefix`, `max_length`, `origin_asn`, `ta`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             sort: Sort keys, the first counting most. Ties keep the list's own order.
             where: Conditions that a row must all meet.
@@ -3980,7 +4118,7 @@ class AsyncRPKIMethods:
     async def aspas(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         limit: int | None = None,
         offset: int | None = None,
@@ -3995,7 +4133,8 @@ class AsyncRPKIMethods:
         `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             limit: The most rows to return; more than 10000 is read as 10000. The default is
                 `1000`.
@@ -4023,7 +4162,7 @@ class AsyncRPKIMethods:
     def aspas_all(
         self,
         *,
-        date: str | None = None,
+        date: str | datetime | date | None = None,
         source: str | None = None,
         sort: Collection[SortKey] | None = None,
         where: Collection[Condition] | None = None,
@@ -4036,7 +4175,8 @@ class AsyncRPKIMethods:
         `sort` and `where` may name `customer_asn`, `provider_asns`.
 
         Args:
-            date: Refused: only the current data is kept.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
             source: Ignored: answers come from the local data.
             sort: Sort keys, the first counting most. Ties keep the list's own order.
             where: Conditions that a row must all meet.
@@ -4059,6 +4199,7 @@ class AsyncRPKIMethods:
         *,
         as_path: str | Collection[int | str],
         direction: PathDirection | None = None,
+        date: str | datetime | date | None = None,
     ) -> RPKIVerifyPathResult:
         """Verify an AS path against ASPAs.
 
@@ -4068,10 +4209,13 @@ class AsyncRPKIMethods:
             as_path: The path as BGP shows it, from the neighbour to the origin: text or a
                 list of ASes.
             direction: Where the route was received from. The default is `"upstream"`.
+            date: Answer from this past day in UTC, such as `2024-01-31`, which
+                `database.refresh` must have loaded.
         """
         _params = {
             "as_path": as_path,
             "direction": direction,
+            "date": date,
         }
         return cast(RPKIVerifyPathResult, await self._client.call("rpki.verify_path", _params))
 
@@ -4089,6 +4233,7 @@ class AsyncSearchMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -4115,6 +4260,10 @@ class AsyncSearchMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -4137,6 +4286,7 @@ class AsyncSearchMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -4157,6 +4307,7 @@ class AsyncSearchMethods:
         project: str | None = None,
         filters: Filters | None = None,
         annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
         max_results: int | None = None,
         order_by: OrderBy | None = None,
         order: Order | None = None,
@@ -4180,6 +4331,10 @@ class AsyncSearchMethods:
                 any value may.
             annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
                 `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             max_results: Stop after this many elements; 0 is no limit. The default is `0`.
             order_by: The field to sort elements by. Nothing is sent until all the input has
                 been read.
@@ -4199,6 +4354,7 @@ class AsyncSearchMethods:
             "project": project,
             "filters": filters,
             "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
             "max_results": max_results,
             "order_by": order_by,
             "order": order,
@@ -4562,6 +4718,7 @@ class AsyncWatchMethods:
         start_ts: Time | None = None,
         end_ts: Time | None = None,
         duration: str | timedelta | float | None = None,
+        rpki_date: RPKIDate | None = None,
         from_table: bool | None = None,
         on_progress: Callable[[ArchiveProgress], object] | None = None,
     ) -> AsyncStream[Never, Never, ArchiveProgress, WatchReplayResult]:
@@ -4607,6 +4764,10 @@ class AsyncWatchMethods:
             end_ts: Unix time (seconds, milliseconds or nanoseconds) or a written time such as
                 `2024-01-02 3pm`, `yesterday` or `1 hour ago`, in UTC unless it names a zone.
             duration: The length of the window.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
             from_table: Start from the routes that stood at the window's start, if there is a
                 table dump. The default is `true`.
             on_progress: Called with each progress message, as the stream is read.
@@ -4637,6 +4798,7 @@ class AsyncWatchMethods:
             "start_ts": start_ts,
             "end_ts": end_ts,
             "duration": duration,
+            "rpki_date": rpki_date,
             "from_table": from_table,
         }
         return self._client.call_stream("watch.replay", _params, on_progress=on_progress)
@@ -4820,7 +4982,7 @@ class AsyncClient(AsyncBase):
 
     @property
     def rpki(self) -> AsyncRPKIMethods:
-        """Route origin validation and ASPA, from the local `rpki` dataset."""
+        """Route origin validation and ASPA, from the local `rpki` dataset or a past day of it."""
         return AsyncRPKIMethods(self)
 
     @property

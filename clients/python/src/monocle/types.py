@@ -541,6 +541,13 @@ class Element(TypedDict):
     """The route's RPKI state, if it was asked for. A withdrawal has none."""
 
 
+RPKIDate: TypeAlias = str | datetime | date
+"""Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day such
+as `2024-01-31` for all. A table's own day is that of its moment. Where routes are returned,
+it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must have loaded
+the days.
+"""
+
 OrderBy: TypeAlias = Literal["timestamp", "prefix", "peer_ip", "peer_asn", "as_path", "next_hop"]
 """The field to sort elements by. Nothing is sent until all the input has been read."""
 
@@ -556,6 +563,12 @@ class Selection(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -648,6 +661,17 @@ class Freshness(TypedDict):
     """
 
 
+class PastRPKI(TypedDict):
+    """The past days of the RPKI that are behind an answer."""
+
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
+
+
 class Outcome(TypedDict):
     """What a stream of elements delivered, and what it could not."""
 
@@ -673,10 +697,33 @@ class Outcome(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
 
 
 PrefixParam: TypeAlias = str | IPValue
 """An IP prefix. A bare address is a host prefix, and host bits are cleared."""
+
+
+class RPKIFreshness(TypedDict):
+    """Which RPKI data is behind an answer. A past day is never stale."""
+
+    as_of: str
+    """When the data was made, if it says, or else when it was loaded (RFC 3339). Of several
+    datasets, the oldest.
+    """
+    stale: bool
+    """True when the data has not been refreshed within its time to live."""
+    outdated: NotRequired[bool]
+    """True when `as_of` is further back than the time to live, even if the data has just been
+    refreshed.
+    """
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
 
 
 class ListQuery(TypedDict):
@@ -876,6 +923,8 @@ class ArchiveOutcome(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
     total_files: int
     """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
     successful_files: int
@@ -1083,6 +1132,43 @@ class AutoIndexStatus(TypedDict):
     """What the last round left out, and why."""
 
 
+class RPKIDay(TypedDict):
+    """A past day of the RPKI. Times are RFC 3339."""
+
+    date: str
+    """The day in UTC, as `YYYY-MM-DD`."""
+    as_of: str
+    """When its export was made, if it says, or else when the day began."""
+    loaded_at: str
+    """When it was loaded."""
+    roa_count: int
+    """ROAs."""
+    aspa_count: int
+    """ASPAs."""
+    anchors: dict[str, int]
+    """How many ROAs each trust anchor has. Those that name none are under the empty name."""
+    missing_anchors: NotRequired[list[str]]
+    """The registries of which it has no ROA."""
+    locations: list[str]
+    """Where it was loaded from."""
+    warnings: NotRequired[list[str]]
+    """Why it may mislead."""
+
+
+class DatabaseDropDaysParams(TypedDict):
+    """Which days to forget."""
+
+    date: str | datetime | date
+    """A day such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`."""
+
+
+class DatabaseDropDaysResult(TypedDict):
+    """What was forgotten."""
+
+    dropped: list[str]
+    """Those of the days that were held."""
+
+
 class DatabaseStatusResult(TypedDict):
     """The state of what is stored."""
 
@@ -1092,6 +1178,8 @@ class DatabaseStatusResult(TypedDict):
     """Each dataset, by name."""
     cache: CacheStatus
     """The cache directory."""
+    rpki_days: NotRequired[list[RPKIDay]]
+    """The past days of the RPKI that are held, in order."""
     auto_index: NotRequired[AutoIndexStatus]
     """Absent unless `index.days` is set, here or on a server that runs on the same data
     directory.
@@ -1123,6 +1211,11 @@ DatabaseRefreshParams = TypedDict(
         # then give only the ASPAs that it lacks or, unless `rpki.rtr_no_fallback` is set,
         # everything if it fails. It follows the same access rules as a URL.
         "rtr_endpoint": NotRequired[str],
+        # For `rpki`: load past days and leave the current data alone. It is a day such as
+        # `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`. They are read from
+        # `rpki.archive_url`, or from `from`, in which `{date}`, `{year}`, `{month}` and `{day}`
+        # stand for each day's. If a day fails, so does the call, but the others are kept.
+        "date": NotRequired[str | datetime | date],
         # For `irr`: the one registry to refresh, such as `RADB`. By default, those in the
         # configuration.
         "irr_source": NotRequired[str],
@@ -1234,6 +1327,8 @@ class DatabaseIndexResult(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
     total_files: int
     """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
     successful_files: int
@@ -2526,6 +2621,8 @@ class LiveResult(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
 
 
 DeliveryState: TypeAlias = Literal["new", "ok", "failing"]
@@ -2631,6 +2728,12 @@ class ParseStartParams(TypedDict):
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
     """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
+    """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
     order_by: NotRequired[OrderBy]
@@ -2659,6 +2762,12 @@ class ParseExportParams(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -2722,6 +2831,8 @@ class ParseResult(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
     messages_processed: int
     """Elements read, matching or not."""
     is_rib: bool
@@ -2848,6 +2959,12 @@ class RIBScope(TypedDict):
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
     """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
+    """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
     order_by: NotRequired[OrderBy]
@@ -2880,6 +2997,12 @@ class RIBStartParams(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -2917,6 +3040,12 @@ class RIBExportParams(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -2991,6 +3120,8 @@ class RIBResult(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
     total_files: int
     """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
     successful_files: int
@@ -3046,6 +3177,10 @@ class RPKIValidateParams(TypedDict):
     """The route's prefix."""
     asn: ASNParam
     """The route's origin AS."""
+    date: NotRequired[str | datetime | date]
+    """Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+    loaded.
+    """
 
 
 class RPKIValidateResult(TypedDict):
@@ -3061,6 +3196,12 @@ class RPKIValidateResult(TypedDict):
     """True when `as_of` is further back than the time to live, even if the data has just been
     refreshed.
     """
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
     validation: Validation
     """The verdict on one route."""
     covering_roas: list[ROA]
@@ -3072,6 +3213,10 @@ class RPKIValidateBatchParams(TypedDict):
 
     routes: Collection[Route]
     """The routes."""
+    date: NotRequired[str | datetime | date]
+    """Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+    loaded.
+    """
 
 
 class RPKIValidateBatchResult(TypedDict):
@@ -3087,6 +3232,12 @@ class RPKIValidateBatchResult(TypedDict):
     """True when `as_of` is further back than the time to live, even if the data has just been
     refreshed.
     """
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
     results: list[Validation]
     """One for each route, in the order given."""
     counts: StateCounts
@@ -3094,10 +3245,12 @@ class RPKIValidateBatchResult(TypedDict):
 
 
 class RPKIUnused(TypedDict):
-    """Params that are accepted for compatibility."""
+    """The data that a list is drawn from."""
 
     date: NotRequired[str]
-    """Refused: only the current data is kept."""
+    """Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+    loaded.
+    """
     source: NotRequired[str]
     """Ignored: answers come from the local data."""
 
@@ -3105,8 +3258,10 @@ class RPKIUnused(TypedDict):
 class RPKIROAsParams(TypedDict):
     """Which ROAs to list."""
 
-    date: NotRequired[str]
-    """Refused: only the current data is kept."""
+    date: NotRequired[str | datetime | date]
+    """Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+    loaded.
+    """
     source: NotRequired[str]
     """Ignored: answers come from the local data."""
     limit: NotRequired[int]
@@ -3150,6 +3305,12 @@ class RPKIROAsResult(TypedDict):
     """True when `as_of` is further back than the time to live, even if the data has just been
     refreshed.
     """
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
     roas: list[ROA]
     """The ROAs, in order of prefix."""
 
@@ -3157,8 +3318,10 @@ class RPKIROAsResult(TypedDict):
 class RPKIASPAsParams(TypedDict):
     """Which ASPAs to list; both filters must match."""
 
-    date: NotRequired[str]
-    """Refused: only the current data is kept."""
+    date: NotRequired[str | datetime | date]
+    """Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+    loaded.
+    """
     source: NotRequired[str]
     """Ignored: answers come from the local data."""
     limit: NotRequired[int]
@@ -3198,6 +3361,12 @@ class RPKIASPAsResult(TypedDict):
     """True when `as_of` is further back than the time to live, even if the data has just been
     refreshed.
     """
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
     aspas: list[ASPA]
     """The ASPAs, in order of customer."""
 
@@ -3234,6 +3403,10 @@ class RPKIVerifyPathParams(TypedDict):
     """The path as BGP shows it, from the neighbour to the origin: text or a list of ASes."""
     direction: NotRequired[PathDirection]
     """Where the route was received from. The default is `"upstream"`."""
+    date: NotRequired[str | datetime | date]
+    """Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+    loaded.
+    """
 
 
 class RPKIVerifyPathResult(TypedDict):
@@ -3249,6 +3422,12 @@ class RPKIVerifyPathResult(TypedDict):
     """True when `as_of` is further back than the time to live, even if the data has just been
     refreshed.
     """
+    date: NotRequired[str]
+    """The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`.
+    Absent for the current dataset.
+    """
+    warnings: NotRequired[list[str]]
+    """Why those days may mislead, such as a trust anchor that is missing."""
     state: PathState
     """The outcome of ASPA verification."""
     reason: str
@@ -3277,6 +3456,12 @@ class SearchScope(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -3308,6 +3493,12 @@ class SearchStartParams(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -3351,6 +3542,12 @@ class SearchExportParams(TypedDict):
     annotate_rpki: NotRequired[bool]
     """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
     `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
     """
     max_results: NotRequired[int]
     """Stop after this many elements; 0 is no limit. The default is `0`."""
@@ -3475,6 +3672,8 @@ class SearchResult(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
     total_files: int
     """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
     successful_files: int
@@ -4134,6 +4333,12 @@ class WatchReplayParams(TypedDict):
     """
     duration: NotRequired[str | timedelta | float]
     """The length of the window."""
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
+    """
     from_table: NotRequired[bool]
     """Start from the routes that stood at the window's start, if there is a table dump. The
     default is `true`.
@@ -4165,6 +4370,8 @@ class WatchReplayResult(TypedDict):
     """The files that could not be read whole."""
     rpki: NotRequired[Freshness]
     """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
     total_files: int
     """Files that were found; 0 means that there was nothing to read, not that nothing matched."""
     successful_files: int

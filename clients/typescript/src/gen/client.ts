@@ -171,6 +171,14 @@ export class DatabaseMethods {
     return this.#client.callStream("database.refresh", params, options);
   }
 
+  /** Forget past days of the RPKI. */
+  dropDays(
+    params: types.DatabaseDropDaysParams,
+    options?: CallOptions,
+  ): Promise<types.DatabaseDropDaysResult> {
+    return this.#client.call("database.drop_days", params, options);
+  }
+
   /**
    * Fill the cache with the collectors' files for a window of time.
    *
@@ -576,7 +584,7 @@ export class RIBMethods {
   }
 }
 
-/** Route origin validation and ASPA, from the local `rpki` dataset. */
+/** Route origin validation and ASPA, from the local `rpki` dataset or a past day of it. */
 export class RPKIMethods {
   readonly #client: BaseClient;
 
@@ -854,7 +862,7 @@ export class Client extends BaseClient {
   readonly pfx2as = new Pfx2ASMethods(this);
   /** The routing table at any moment, rebuilt from the archives. */
   readonly rib = new RIBMethods(this);
-  /** Route origin validation and ASPA, from the local `rpki` dataset. */
+  /** Route origin validation and ASPA, from the local `rpki` dataset or a past day of it. */
   readonly rpki = new RPKIMethods(this);
   /** Searching the archives of many collectors at once. */
   readonly search = new SearchMethods(this);

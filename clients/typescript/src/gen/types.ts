@@ -356,6 +356,13 @@ export interface Selection {
    * `false`.
    */
   annotate_rpki?: boolean;
+  /**
+   * Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+   * such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+   * returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+   * have loaded the days.
+   */
+  rpki_date?: RPKIDate;
   /** Stop after this many elements; 0 is no limit. The default is `0`. */
   max_results?: number;
   /** The field to sort elements by. Nothing is sent until all the input has been read. */
@@ -455,6 +462,8 @@ export interface Outcome {
   failures: Failure[];
   /** The age of the RPKI data, if any was used. */
   rpki?: Freshness;
+  /** The days that routes were judged by, if `rpki_date` was given. */
+  past_rpki?: PastRPKI;
 }
 
 /** A file that could not be read whole. Whatever could be read of it was used. */
@@ -495,6 +504,28 @@ export interface Freshness {
    */
   outdated?: boolean;
 }
+
+/** Which RPKI data is behind an answer. A past day is never stale. */
+export interface RPKIFreshness extends Freshness, PastRPKI {}
+
+/** The past days of the RPKI that are behind an answer. */
+export interface PastRPKI {
+  /**
+   * The past day that was used, as `YYYY-MM-DD`, or the first and last as `FIRST..LAST`. Absent
+   * for the current dataset.
+   */
+  date?: string;
+  /** Why those days may mislead, such as a trust anchor that is missing. */
+  warnings?: string[];
+}
+
+/**
+ * Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day such
+ * as `2024-01-31` for all. A table's own day is that of its moment. Where routes are returned,
+ * it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must have loaded
+ * the days.
+ */
+export type RPKIDate = string;
 
 /** Which rows of a list to return. */
 export interface ListQuery {
@@ -897,6 +928,40 @@ export interface AutoIndexStatus {
   error?: string;
 }
 
+/** A past day of the RPKI. Times are RFC 3339. */
+export interface RPKIDay {
+  /** The day in UTC, as `YYYY-MM-DD`. */
+  date: string;
+  /** When its export was made, if it says, or else when the day began. */
+  as_of: string;
+  /** When it was loaded. */
+  loaded_at: string;
+  /** ROAs. */
+  roa_count: number;
+  /** ASPAs. */
+  aspa_count: number;
+  /** How many ROAs each trust anchor has. Those that name none are under the empty name. */
+  anchors: { [key: string]: number };
+  /** The registries of which it has no ROA. */
+  missing_anchors?: string[];
+  /** Where it was loaded from. */
+  locations: string[];
+  /** Why it may mislead. */
+  warnings?: string[];
+}
+
+/** Which days to forget. */
+export interface DatabaseDropDaysParams {
+  /** A day such as `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`. */
+  date: string;
+}
+
+/** What was forgotten. */
+export interface DatabaseDropDaysResult {
+  /** Those of the days that were held. */
+  dropped: string[];
+}
+
 /** The state of what is stored. */
 export interface DatabaseStatusResult {
   /** The database file. */
@@ -905,6 +970,8 @@ export interface DatabaseStatusResult {
   sources: { [key: string]: DatasetStatus };
   /** The cache directory. */
   cache: CacheStatus;
+  /** The past days of the RPKI that are held, in order. */
+  rpki_days?: RPKIDay[];
   /**
    * Absent unless `index.days` is set, here or on a server that runs on the same data
    * directory.
@@ -937,6 +1004,13 @@ export interface DatabaseRefreshParams extends Forcing {
    * it fails. It follows the same access rules as a URL.
    */
   rtr_endpoint?: string;
+  /**
+   * For `rpki`: load past days and leave the current data alone. It is a day such as
+   * `2024-01-31`, a month such as `2024-01`, or `FIRST..LAST`. They are read from
+   * `rpki.archive_url`, or from `from`, in which `{date}`, `{year}`, `{month}` and `{day}`
+   * stand for each day's. If a day fails, so does the call, but the others are kept.
+   */
+  date?: string;
   /**
    * For `irr`: the one registry to refresh, such as `RADB`. By default, those in the
    * configuration.
@@ -2147,10 +2221,16 @@ export interface Validation {
 }
 
 /** The route to validate. */
-export interface RPKIValidateParams extends Route {}
+export interface RPKIValidateParams extends Route {
+  /**
+   * Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+   * loaded.
+   */
+  date?: string;
+}
 
 /** The verdict and its grounds. */
-export interface RPKIValidateResult extends Freshness {
+export interface RPKIValidateResult extends RPKIFreshness {
   /** The verdict on one route. */
   validation: Validation;
   /** Every ROA that covers the prefix, most specific first. */
@@ -2161,10 +2241,15 @@ export interface RPKIValidateResult extends Freshness {
 export interface RPKIValidateBatchParams {
   /** The routes. */
   routes: Route[];
+  /**
+   * Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+   * loaded.
+   */
+  date?: string;
 }
 
 /** The verdicts. */
-export interface RPKIValidateBatchResult extends Freshness {
+export interface RPKIValidateBatchResult extends RPKIFreshness {
   /** One for each route, in the order given. */
   results: Validation[];
   /** How many routes are in each state. */
@@ -2181,9 +2266,12 @@ export interface StateCounts {
   notfound: number;
 }
 
-/** Params that are accepted for compatibility. */
+/** The data that a list is drawn from. */
 export interface RPKIUnused {
-  /** Refused: only the current data is kept. */
+  /**
+   * Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+   * loaded.
+   */
   date?: string;
   /** Ignored: answers come from the local data. */
   source?: string;
@@ -2202,7 +2290,7 @@ export interface RPKIROAsParams extends RPKIUnused, ListQuery {
 }
 
 /** A page of ROAs. */
-export interface RPKIROAsResult extends Page, Freshness {
+export interface RPKIROAsResult extends Page, RPKIFreshness {
   /** The ROAs, in order of prefix. */
   roas: ROA[];
 }
@@ -2216,7 +2304,7 @@ export interface RPKIASPAsParams extends RPKIUnused, ListQuery {
 }
 
 /** A page of ASPAs. */
-export interface RPKIASPAsResult extends Page, Freshness {
+export interface RPKIASPAsResult extends Page, RPKIFreshness {
   /** The ASPAs, in order of customer. */
   aspas: ASPA[];
 }
@@ -2250,10 +2338,15 @@ export interface RPKIVerifyPathParams {
   as_path: string | (number | string)[];
   /** Where the route was received from. The default is `"upstream"`. */
   direction?: PathDirection;
+  /**
+   * Answer from this past day in UTC, such as `2024-01-31`, which `database.refresh` must have
+   * loaded.
+   */
+  date?: string;
 }
 
 /** The verdict and its grounds. */
-export interface RPKIVerifyPathResult extends Freshness {
+export interface RPKIVerifyPathResult extends RPKIFreshness {
   /** The outcome of ASPA verification. */
   state: PathState;
   /** Why, for a person. */
@@ -2716,6 +2809,13 @@ export interface WatchReplayParams extends WatchTargets, Collectors {
   end_ts?: Time;
   /** The length of the window. */
   duration?: string | number;
+  /**
+   * Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+   * such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+   * returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+   * have loaded the days.
+   */
+  rpki_date?: RPKIDate;
   /**
    * Start from the routes that stood at the window's start, if there is a table dump. The
    * default is `true`.
