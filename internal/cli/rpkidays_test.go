@@ -155,7 +155,7 @@ func TestAReplayTakesUpEachDaysROAsAtMidnight(t *testing.T) {
 		result := okJSON[replayed](s, append(strings.Fields(command), "--archive", dir, "--rpki-date", date)...)
 		var got []string
 		for _, incident := range result.Incidents {
-			got = append(got, fmt.Sprint(incident.Reasons, " ", incident.CreatedAt[11:16]))
+			got = append(got, fmt.Sprint(incident.Reasons, " ", incident.Created[11:16]))
 		}
 		slices.Sort(got)
 		if strings.Join(got, ", ") != want || len(result.PastRPKI.Warnings) == 0 {

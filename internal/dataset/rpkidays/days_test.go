@@ -281,7 +281,7 @@ func TestABadFileLeavesTheDayAsItWas(t *testing.T) {
 func TestIndexesDrawOnTheBudget(t *testing.T) {
 	f := newFixture(t)
 	days := daysOf("2024-01-01")
-	f.loadVRPs(days.First, someVRPs(rand.New(rand.NewPCG(1, 2)), 1000))
+	f.loadVRPs(days.First, someVRPs(rand.New(rand.NewPCG(1, 2)), 25_000)) // A small hold is free.
 	lease := budget.New(budget.Options{Memory: 10_000, Readers: 1, MaxWait: time.Second}).Lease(1, nil)
 	defer lease.Close()
 	ctx := budget.WithLease(t.Context(), lease)
