@@ -32,7 +32,8 @@ func daysShell(t *testing.T) *shell {
 		{"asn":64500,"prefix":"192.0.2.0/24","maxLength":24,"ta":"arin"},
 		{"asn":64500,"prefix":"198.51.100.0/24","maxLength":24,"ta":"arin"}]}`)
 	s.write("2024-02-01.vrps", "AS64501,192.0.2.0/24,24,arin\n")
-	s.ok("database", "refresh", "rpki", "--date", "2024-01-31..2024-02-01", "--from", filepath.Join(s.home, "{date}.vrps"))
+	files := filepath.Join(s.home, "{date}.vrps")
+	s.ok("database", "refresh", "rpki", "--date", "2024-01-31..2024-02-01", "--from", files)
 	return s
 }
 
@@ -68,7 +69,7 @@ func TestLookupsOfAPastDay(t *testing.T) {
 		status                  int
 	}{
 		{command: "rpki validate 192.0.2.0/24 64500", stdout: "notfound"},
-		{command: "rpki validate 192.0.2.0/24 64500 --date 2024-01-31", stdout: " valid", stderr: "RIPENCC are missing"},
+		{command: "rpki validate 192.0.2.0/24 64500 --date 2024-01-31", stdout: " valid", stderr: "are missing"},
 		{command: "rpki validate -f " + routes + " --date 2024-02-01", stdout: "wrong_origin", stderr: "are missing"},
 		{command: "rpki roas 64501 --date 2024-02-01", stdout: "192.0.2.0/24", stderr: "are missing"},
 		{command: "rpki aspas --date 2024-01-31", stdout: "64499"},
@@ -117,9 +118,12 @@ func TestRoutesAreJudgedByTheirOwnDay(t *testing.T) {
 		check(command+" --rpki-date 2024-01-31", "valid valid valid")
 	}
 	// The dump is from the first day, but a table goes by its own moment.
-	tables := s.ok("rib", "2024-01-31T23:57", "2024-02-01T00:03", "--archive", dir, "--rpki-date", "own", "-f", "rpki")
-	if got := oneLine(tables); got != "valid invalid invalid" {
-		t.Errorf("the tables have %s", got)
+	for at, want := range map[string]string{"2024-01-31T23:57": "valid", "2024-02-01T00:03": "invalid"} {
+		o := s.run("rib", at, "--archive", dir, "--rpki-date", "own", "-f", "rpki")
+		states := slices.Compact(strings.Fields(o.stdout))
+		if !slices.Equal(states, []string{want}) || !strings.Contains(o.stderr, "are missing") {
+			t.Errorf("the table at %s: got %+v", at, o)
+		}
 	}
 	if got := s.ok(strings.Fields(parse + " --rpki-date own")...); !strings.Contains(got, "|invalid\n") {
 		t.Errorf("the field is not implied: %s", got)

@@ -157,7 +157,9 @@ func TestDaysLoadedAtOnceEachReadBackAsTheyWereGiven(t *testing.T) {
 			}
 			inside := rpkidata.Selection{Prefixes: []netip.Prefix{v.Prefix}, Sub: true}
 			got, _, _ := f.Select(t.Context(), day, inside)
-			isOutside := func(w rpki.VRP) bool { return !w.Prefix.Overlaps(v.Prefix) || w.Prefix.Bits() < v.Prefix.Bits() }
+			isOutside := func(w rpki.VRP) bool {
+				return !w.Prefix.Overlaps(v.Prefix) || w.Prefix.Bits() < v.Prefix.Bits()
+			}
 			if !slices.Equal(got, slices.DeleteFunc(slices.Clone(vrps), isOutside)) {
 				t.Fatalf("%s: the wrong VRPs are inside %s", day, v.Prefix)
 			}
