@@ -1,4 +1,4 @@
-import { ConnectionFailedError, type Outcome } from "monocle-client";
+import { ConnectionFailedError, type Outcome, type WatchReplayResult } from "monocle-client";
 import type { JSX } from "preact";
 
 import { ErrorNotice, formatAge, formatBytes, formatCount, formatSpan, Notice, plural, ProgressBar } from "../ui";
@@ -70,8 +70,9 @@ export function hasLosses({ failures, skipped_records }: Outcome): boolean {
 }
 
 /** What a result lost, and what else a person should know of it. */
-export function Caveats({ result }: { result: Result }): JSX.Element {
-  const { failures, skipped_records, other_family_records, rpki } = result;
+export function Caveats({ result }: { result: Result | WatchReplayResult }): JSX.Element {
+  const { failures, skipped_records, other_family_records } = result;
+  const rpki = "rpki" in result ? result.rpki : undefined;
   const failed = "failed_files" in result ? result.failed_files : failures.length;
   const onlyMissing = failed === 0 && skipped_records === 0;
   return (

@@ -1,4 +1,4 @@
-import { type Inputs, useEffect, useState } from "preact/hooks";
+import { type Inputs, useEffect, useRef, useState } from "preact/hooks";
 
 import { useServerInfo } from "./server";
 
@@ -29,5 +29,18 @@ export function useLoad<Value>(load: (signal: AbortSignal) => Promise<Value>, in
     );
     return () => controller.abort();
   }, [...inputs, attempt, server]);
-  return { ...state, retry: () => setAttempt(attempt + 1) };
+  return { ...state, retry: () => setAttempt((last) => last + 1) };
+}
+
+/** Calls `load` again and again. The last answer stays through a failure, so that what shows it keeps its state. */
+export function usePolled<Value>(load: (signal: AbortSignal) => Promise<Value>, intervalMs: number): Loaded<Value> {
+  const loaded = useLoad(load, []);
+  const last = useRef<Value | undefined>(undefined);
+  last.current = loaded.value ?? last.current;
+  useEffect(() => {
+    if (loaded.loading) return;
+    const timer = setTimeout(loaded.retry, intervalMs);
+    return () => clearTimeout(timer);
+  }, [loaded.loading, loaded.value, loaded.error]);
+  return { ...loaded, value: last.current };
 }

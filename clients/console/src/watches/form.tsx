@@ -1,70 +1,121 @@
-import { InvalidParamsError, type Watch } from "monocle-client";
+import type { Watch } from "monocle-client";
 import type { JSX } from "preact";
-import { useState } from "preact/hooks";
+import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 
-import { client, ErrorNotice, Field } from "../ui";
+import { client, ErrorNotice, Notice, useServerInfo } from "../ui";
+import { type Editor, refusalOf, TextInput } from "./controls";
+import { changedFields, type Draft, toChanges, toDraft, toParams, withSuggestion } from "./draft";
+import { Replay } from "./replay";
+import { Sections } from "./sections";
+import { FillFromAs } from "./suggest";
+import type { ReplayWindow, SetUnsaved, Unsaved } from "./unsaved";
+
+const demoWindow: ReplayWindow = { start_ts: "2024-01-01 00:00", duration: "1h", end_ts: "", collector: "" };
+
+/** An hour that ended an hour ago, since the archives' newest files appear late. */
+function recentWindow(): ReplayWindow {
+  const twoHoursAgo = new Date(Date.now() - 2 * 3600_000).toISOString();
+  return { start_ts: `${twoHoursAgo.slice(0, 13).replace("T", " ")}:00`, duration: "1h", end_ts: "", collector: "" };
+}
+
+interface FormProps {
+  /** The stored watch as it is now; absent for a new one. */
+  watch?: Watch;
+  unsaved: Unsaved;
+  setUnsaved: SetUnsaved;
+  onSaved: (watch: Watch) => void;
+}
 
 /** Edits a watch, or adds one. */
-export function WatchForm({ watch, onDone }: { watch?: Watch; onDone: () => void }): JSX.Element {
+export function WatchForm({ watch, unsaved, setUnsaved, onSaved }: FormProps): JSX.Element {
+  const { original, draft } = unsaved;
+  const form = useRef<HTMLFormElement>(null);
   const [error, setError] = useState<unknown>();
   const [saving, setSaving] = useState(false);
+  const demo = useServerInfo()?.features.demo;
 
-  function save(event: Event): void {
+  const update = (changes: Partial<Unsaved>) => setUnsaved((last) => last && { ...last, ...changes });
+  const edit = (change: (draft: Draft) => Draft) =>
+    setUnsaved((last) => last && { ...last, draft: change(last.draft) });
+  const close = () => setUnsaved(() => undefined);
+  const editor: Editor<Draft> = {
+    value: draft,
+    change: (changes) => edit((last) => ({ ...last, ...changes })),
+    refusal: useMemo(() => refusalOf(error), [error]),
+  };
+
+  useEffect(() => form.current!.querySelector("input")!.focus({ preventScroll: !!unsaved.replayed }), []);
+  useEffect(() => {
+    const control = form.current!.querySelector<HTMLElement>("[aria-invalid=true]");
+    control?.closest("details")?.setAttribute("open", "");
+    control?.focus();
+  }, [error]);
+
+  const changedElsewhere = useMemo(() => (watch ? changedFields(original, toDraft(watch)) : []), [watch, original]);
+  const conflicts = changedElsewhere.filter((field) => draft[field] !== original[field]);
+
+  async function save(event: Event): Promise<void> {
     event.preventDefault();
-    const form = new FormData(event.currentTarget as HTMLFormElement);
-    const list = (name: string) => (form.get(name) as string).split(/[\s,;]+/).filter(Boolean);
-    const params = { name: form.get("name") as string, prefixes: list("prefixes"), origin_asns: list("origin_asns") };
     setSaving(true);
-    const saved = watch ? client.watch.update({ id: watch.id, ...params }) : client.watch.create(params);
-    saved.then(onDone, (reason: unknown) => {
+    try {
+      const saved = watch
+        ? await client.watch.update({ id: watch.id, ...toChanges(original, draft) })
+        : await client.watch.create(toParams(draft));
+      close();
+      onSaved(saved);
+    } catch (reason) {
       setError(reason);
       setSaving(false);
-    });
+    }
   }
 
-  const details = error instanceof InvalidParamsError ? error.details : undefined;
-  const errorFor = (name: string) => (details?.field?.startsWith(name) ? `Expected ${details.expected}.` : undefined);
   return (
-    <form class="card stack watch-form" aria-label={watch ? `Edit ${watch.name}` : "New watch"} onSubmit={save}>
-      <Field label="Name" error={errorFor("name")}>
-        <input name="name" required autofocus maxLength={200} defaultValue={watch?.name} />
-      </Field>
-      <Field
-        label="Prefixes"
-        hint="All that is inside them is watched too. List the more-specifics that you announce."
-        error={errorFor("prefixes")}
+    <div class="stack">
+      <form
+        ref={form}
+        class="card stack watch-form"
+        aria-label={watch ? `Edit ${watch.name}` : "New watch"}
+        onSubmit={(event) => void save(event)}
       >
-        <textarea
+        <TextInput editor={editor} name="name" label="Name" prose />
+        <FillFromAs onFound={(suggestion) => edit((last) => withSuggestion(last, suggestion))} />
+        <TextInput
+          editor={editor}
           name="prefixes"
-          class="mono"
-          rows={3}
-          spellcheck={false}
+          label="Prefixes"
+          hint="All that is inside them is watched too. List the more-specifics that you announce."
           placeholder="192.0.2.0/24"
-          defaultValue={watch?.prefixes.join("\n")}
+          rows={4}
         />
-      </Field>
-      <Field
-        label="Origins"
-        hint="The ASes that may announce them. With no prefixes, these ASes' routes are watched."
-        error={errorFor("origin_asns")}
-      >
-        <input
+        <TextInput
+          editor={editor}
           name="origin_asns"
-          class="mono"
-          spellcheck={false}
+          label="Origins"
+          hint="The ASes that may announce them. With no prefixes, their routes and their known prefixes are watched."
           placeholder="AS64496"
-          defaultValue={watch?.origin_asns.join(" ")}
         />
-      </Field>
-      {!!error && !["name", "prefixes", "origin_asns"].some(errorFor) && <ErrorNotice error={error} />}
-      <div class="row">
-        <button class="primary" disabled={saving}>
-          Save
-        </button>
-        <button type="button" onClick={onDone}>
-          Cancel
-        </button>
-      </div>
-    </form>
+        <Sections editor={editor} />
+        {conflicts.length > 0 && !saving && (
+          <Notice tone="warn" title="This watch has changed since you began.">
+            Saving replaces the newer <code>{conflicts.join(", ")}</code> with yours.
+          </Notice>
+        )}
+        {!!error && <ErrorNotice error={error} />}
+        <div class="row">
+          <button class="primary" disabled={saving}>
+            Save
+          </button>
+          {!unsaved.window && (
+            <button type="button" onClick={() => update({ window: demo ? demoWindow : recentWindow() })}>
+              Replay…
+            </button>
+          )}
+          <button type="button" onClick={close}>
+            Cancel
+          </button>
+        </div>
+      </form>
+      {unsaved.window && <Replay {...unsaved} window={unsaved.window} update={update} onRefused={setError} />}
+    </div>
   );
 }
