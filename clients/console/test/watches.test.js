@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { join } from "node:path";
 
-import { pageTest, startServer } from "./harness.js";
+import { pageTest, startServer, tempDir } from "./harness.js";
 
 async function call(url, method, params = {}) {
   const response = await fetch(`${url}api/${method}`, { method: "POST", body: JSON.stringify(params) });
@@ -114,6 +118,27 @@ pageTest("an incident is found by its severity, acknowledged and accepted", asyn
     .filter({ hasText: /Accepted for Example Bank:.*64511/ })
     .waitFor();
   await incident.getByText("accepted as expected").waitFor();
+});
+
+pageTest("a destination is tested, and chosen for a watch", async (page) => {
+  const hook = createServer((request, response) => response.end()).unref();
+  await once(hook.listen(0, "127.0.0.1"), "listening");
+  const config = join(tempDir(), "monocle.toml");
+  writeFileSync(config, `[notify.pager]\nkind = "webhook"\nurl = "http://127.0.0.1:${hook.address().port}/"\n`);
+  const { url } = await startServer([], { MONOCLE_CONFIG: config });
+  await page.goto(`${url}#/watches`);
+  await button(page, "Send a test").click();
+  await page.getByText("It accepted the test.").waitFor();
+
+  await button(page, "Add a watch").click();
+  await field(page, "Name").fill("Ours");
+  await page.locator("summary", { hasText: "Notifications" }).click();
+  await page.getByRole("checkbox", { name: "pager" }).check();
+  await page.getByLabel("Severities for pager").selectOption("critical");
+  await button(page, "Save").click();
+  await page.getByRole("region", { name: "Ours" }).getByText("pager").waitFor();
+  const { watches } = await call(url, "watch.list");
+  assert.deepEqual(watches[0].notify, [{ name: "pager", min_severity: "critical" }]);
 });
 
 pageTest("incidents appear and close without a reload", async (page) => {
