@@ -4,7 +4,19 @@ import type { JSX } from "preact";
 import { useState } from "preact/hooks";
 
 import { useCanWrite } from "../datasets/job";
-import { Badge, Card, client, ErrorNotice, formatAge, formatCount, Notice, plural, type Tone, useLoad } from "../ui";
+import {
+  Badge,
+  Card,
+  client,
+  ErrorNotice,
+  formatAge,
+  formatCount,
+  Notice,
+  plural,
+  type Tone,
+  useLoad,
+  useServerInfo,
+} from "../ui";
 import { usePolled } from "../ui/load";
 import { Checkbox, type Editor } from "./controls";
 import type { Draft } from "./draft";
@@ -15,6 +27,7 @@ const POLL_MS = 15_000;
 const stateTones: Record<DeliveryState, Tone | undefined> = { new: undefined, ok: "good", failing: "bad" };
 
 function NoDestinations(): JSX.Element {
+  if (useServerInfo()?.features.demo) return <p class="muted">The demo sends no notifications.</p>;
   return (
     <p class="muted">
       There are no destinations, so nobody is told of an incident. Add a <code>[notify.NAME]</code> table to the
@@ -46,12 +59,13 @@ function Destination({ destination }: { destination: NotifyDestination }): JSX.E
     setTest({ sending: true });
     client.notify.test({ name }).then(setTest, (error: unknown) => setTest({ error }));
   };
+  const untried = state !== "failing" && sent === 0;
   const facts = [
     kind,
     address,
     destination.default && "default",
     leastSeverityNames[destination.min_severity].toLowerCase(),
-    `${formatCount(sent)} sent`,
+    sent > 0 && `${formatCount(sent)} sent`,
     last_success && `the last ${formatAge(last_success)}`,
     dropped > 0 && `${formatCount(dropped)} refused for good`,
     backlog > 0 && `${plural(backlog, "event")} waiting`,
@@ -60,7 +74,8 @@ function Destination({ destination }: { destination: NotifyDestination }): JSX.E
     <li>
       <div class="watch-line">
         <span>
-          <strong>{name}</strong> <Badge tone={stateTones[state]}>{state}</Badge>{" "}
+          <strong>{name}</strong>{" "}
+          {untried ? <Badge>nothing sent yet</Badge> : <Badge tone={stateTones[state]}>{state}</Badge>}{" "}
           <span class="muted">{facts.filter(Boolean).join(" · ")}</span>
         </span>
         {canWrite && (
