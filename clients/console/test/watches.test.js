@@ -23,7 +23,7 @@ pageTest("a watch is added, corrected, edited and deleted", async (page) => {
   await page.getByLabel("Name", { exact: true }).fill(name);
   await field(page, "Prefixes").fill("192.0.2.0/33");
   await page.getByRole("button", { name: "Save" }).click();
-  await page.getByText("Expected an IP prefix").waitFor();
+  await page.locator(".invalid").getByText("expected an IP prefix").waitFor();
   await field(page, "Prefixes").fill(" 192.0.2.0/24,\n\n2001:db8:3000::/36 ");
   await page.getByRole("button", { name: "Save" }).click();
 
@@ -44,7 +44,7 @@ pageTest("a watch is filled in from an AS and replayed before it is saved", asyn
   await button(page, "Add a watch").click();
   await field(page, "Fill in from an AS").fill("AS64500");
   await page.keyboard.press("Enter");
-  await page.getByText(/^Found \d+ prefix/).waitFor();
+  await page.getByText("Found 3 prefixes").waitFor();
   assert.match(await field(page, "Prefixes").inputValue(), /^198\.51\.100\.0\/24$/m);
 
   await button(page, "Replay…").click();
@@ -103,19 +103,22 @@ pageTest("editing a large watch changes only what was edited", async (page) => {
   assert.deepEqual({ ...(await stored()), ...live }, { ...before, ...live });
 });
 
-pageTest("an incident is found by its severity, acknowledged and accepted", async (page) => {
+pageTest("an incident is reached from its watch, acknowledged and accepted", async (page) => {
   const { url } = await startServer();
+  const incident = page.getByRole("region", { name: "Incident 1" });
+  await page.goto(`${url}#/incidents`);
+  await incident.waitFor();
   await page.goto(`${url}#/watches`);
-  await page.getByRole("link", { name: /\d open incident/ }).click();
+  await page.getByRole("link", { name: "1 open incident" }).click();
   await page.getByLabel("Severity").selectOption("critical");
-  const incident = page.getByRole("region", { name: "Incident 1", exact: true });
+  await page.waitForURL(/watch=1&severity=critical$/);
   await button(incident, "Acknowledge").click();
   await incident.getByText("Acknowledged").waitFor();
   await button(incident, "Accept").click();
   await button(incident, "Yes, accept").click();
   await page
     .getByRole("status")
-    .filter({ hasText: /Accepted for Example Bank:.*64511/ })
+    .filter({ hasText: /Accepted for Example Bank.*64511/ })
     .waitFor();
   await incident.getByText("accepted as expected").waitFor();
 });

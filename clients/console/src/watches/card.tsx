@@ -79,16 +79,15 @@ function Targets({ watch }: { watch: Watch }): JSX.Element {
   const originsOnly = watched.length === 0 && watch.origin_asns.length > 0;
   return (
     <dl>
-      {originsOnly ? (
+      {(originsOnly || watch.known_prefixes) && (
         <ShortList
           label="Known prefixes"
           none="None are known, so a hijack by another AS would be missed. List its prefixes, or refresh pfx2as."
           items={known_prefixes}
           show={showPrefix}
         />
-      ) : (
-        <ShortList label="Prefixes" none="None yet" items={watched} show={showPrefix} />
       )}
+      {!originsOnly && <ShortList label="Prefixes" none="None yet" items={watched} show={showPrefix} />}
       <ShortList label="Ignored" items={[...ignored]} show={showPrefix} />
       <ShortList label="Origins" none="Any" items={watch.origin_asns} show={showAsn} />
       <ShortList label="Upstreams" items={upstream_asns} show={showAsn} />

@@ -1,6 +1,6 @@
 import type { Watch } from "monocle-client";
 import type { JSX } from "preact";
-import { useEffect, useMemo, useRef, useState } from "preact/hooks";
+import { useEffect, useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 
 import { client, ErrorNotice, Notice, useServerInfo } from "../ui";
 import { type Editor, refusalOf, TextInput } from "./controls";
@@ -31,6 +31,7 @@ export function WatchForm({ watch, unsaved, setUnsaved, onSaved }: FormProps): J
   const { original, draft } = unsaved;
   const form = useRef<HTMLFormElement>(null);
   const [error, setError] = useState<unknown>();
+  const [errorAtField, setErrorAtField] = useState<unknown>();
   const [saving, setSaving] = useState(false);
   const demo = useServerInfo()?.features.demo;
 
@@ -44,11 +45,12 @@ export function WatchForm({ watch, unsaved, setUnsaved, onSaved }: FormProps): J
     refusal: useMemo(() => refusalOf(error), [error]),
   };
 
-  useEffect(() => form.current!.querySelector("input")!.focus({ preventScroll: !!unsaved.replayed }), []);
+  useLayoutEffect(() => form.current!.querySelector("input")!.focus({ preventScroll: !!unsaved.replayed }), []);
   useEffect(() => {
     const control = form.current!.querySelector<HTMLElement>("[aria-invalid=true]");
     control?.closest("details")?.setAttribute("open", "");
     control?.focus();
+    if (control) setErrorAtField(error);
   }, [error]);
 
   const changedElsewhere = useMemo(() => (watch ? changedFields(original, toDraft(watch)) : []), [watch, original]);
@@ -100,7 +102,7 @@ export function WatchForm({ watch, unsaved, setUnsaved, onSaved }: FormProps): J
             Saving replaces the newer <code>{conflicts.join(", ")}</code> with yours.
           </Notice>
         )}
-        {!!error && <ErrorNotice error={error} />}
+        {!!error && error !== errorAtField && <ErrorNotice error={error} />}
         <div class="row">
           <button class="primary" disabled={saving}>
             Save

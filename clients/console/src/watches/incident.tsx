@@ -83,8 +83,9 @@ export function IncidentCard({ incident, replayed, actions }: CardProps): JSX.El
 }
 
 function Peers({ incident: { kind, peers, peer_count } }: { incident: Incident }): JSX.Element {
-  // For lost visibility the peers are those that lost the prefix, so none of them is said to hold it.
+  // For lost visibility the peers are those that lost the prefix, so one that holds it has got it back.
   const lost = kind === "visibility_lost";
+  const [held, gone] = lost ? ["back", "lost"] : ["held", "gone"];
   return (
     <div class="scroll">
       <table>
@@ -94,7 +95,7 @@ function Peers({ incident: { kind, peers, peer_count } }: { incident: Incident }
             <th>Peer</th>
             <th>Peer AS</th>
             <th>{lost ? "Last AS path" : "AS path"}</th>
-            {!lost && <th>Route</th>}
+            <th>Route</th>
           </tr>
         </thead>
         <tbody>
@@ -108,7 +109,7 @@ function Peers({ incident: { kind, peers, peer_count } }: { incident: Incident }
               <td>
                 <LinkedAsns text={peer.as_path} />
               </td>
-              {!lost && <td>{peer.active ? "held" : "gone"}</td>}
+              <td>{peer.active ? held : gone}</td>
             </tr>
           ))}
         </tbody>
