@@ -53,6 +53,7 @@ func (b *backfill) addFill(added *fill) {
 		f.gapIDs = append(f.gapIDs, added.gapIDs...)
 		maps.Copy(f.watchIDs, added.watchIDs)
 		f.readings = 0
+		f.wasRead = f.wasRead && added.wasRead
 		f.next = time.Time{}
 		return
 	}
@@ -97,7 +98,7 @@ func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 	}
 	if time.Since(f.End) > fillPatience {
 		if f.wasRead {
-			return b.settle(ctx, f, PartlyFilled, "some of its files were not in the archives a day later")
+			return true, nil // It stays partly filled.
 		}
 		return b.settle(ctx, f, Unfilled, "its files were not in the archives a day later")
 	}
@@ -131,12 +132,12 @@ func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 		f.readings = maxReadings
 		loss = lagging
 	}
-	switch {
-	case loss != "":
+	if loss == "" && isCut {
+		loss = "only the updates from " + timespec.RFC3339(span.Start) + " on were read"
+	}
+	if loss != "" {
 		_, err = b.settle(ctx, f, PartlyFilled, loss)
 		return false, err
-	case isCut: // It would be read again if it were left as partly filled.
-		return b.settle(ctx, f, Filled, "only the updates from "+timespec.RFC3339(span.Start)+" on were read")
 	}
 	return b.settle(ctx, f, Filled, "")
 }
