@@ -64,3 +64,13 @@ func TestCountryLookup(t *testing.T) {
 	}
 	c.Call("country.lookup", `{"query":" "}`).Fails("INVALID_PARAMS")
 }
+
+func TestTheBadItemOfAListIsNamed(t *testing.T) {
+	c := apptest.Start(t, nil).Dial()
+	for _, list := range []string{`["10.0.0.0/8","10.0.0.0/88"]`, `"10.0.0.0/8, 10.0.0.0/88"`} {
+		message := c.Call("watch.create", `{"name":"w","prefixes":%s}`, list).Fails("INVALID_PARAMS").Message
+		if !strings.HasSuffix(message, `got "10.0.0.0/88"`) {
+			t.Errorf("%s: %s", list, message)
+		}
+	}
+}

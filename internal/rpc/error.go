@@ -60,7 +60,8 @@ func BadParam(field string, value any, expected string) *Error {
 	}
 }
 
-// ExpectedError is an error that can say what would have been accepted.
+// ExpectedError is an error that can say what would have been accepted. If it also has a
+// method Item, that gives the item of a list that is at fault.
 type ExpectedError interface {
 	error
 	Expected() string

@@ -90,12 +90,26 @@ func (p *paramSchema) badParam(value any, pointer jsontext.Pointer, cause error)
 	}
 
 	if e, ok := errors.AsType[ExpectedError](cause); ok {
+		if ofItem, ok := e.(interface{ Item() string }); ok && isList(value, ofItem.Item()) {
+			value = ofItem.Item()
+		}
 		return BadParam(field, value, e.Expected())
 	}
 	if errors.Is(cause, strconv.ErrRange) {
 		return BadParam(field, value, "a smaller number")
 	}
 	return BadParam(field, value, sh.expected())
+}
+
+// isList reports whether a param's value holds more than one of its items. A lone number stays a number.
+func isList(value any, item string) bool {
+	switch v := value.(type) {
+	case []any:
+		return true
+	case string:
+		return v != item
+	}
+	return false
 }
 
 func memberPath(parent, name string) string {

@@ -1,6 +1,7 @@
 package param
 
 import (
+	"errors"
 	"net/netip"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -78,6 +79,14 @@ type expectedError string
 func (e expectedError) Error() string    { return "expected " + string(e) }
 func (e expectedError) Expected() string { return string(e) }
 
+// An itemError also says which item of a list is wrong, since the list may have thousands.
+type itemError struct {
+	expectedError
+	item string
+}
+
+func (e itemError) Item() string { return e.item }
+
 // readOne reads a string or a number and parses it.
 func readOne[T any](dec *jsontext.Decoder, into *T, parse func(string) (T, error)) error {
 	token, err := dec.ReadToken()
@@ -97,6 +106,9 @@ func readList[T any](dec *jsontext.Decoder, into *[]T, parse func(string) (T, er
 	*into = []T{} // not nil, which would mean that none was given
 	for _, item := range list.Split(texts...) {
 		value, err := parse(item)
+		if expected, ok := errors.AsType[expectedError](err); ok {
+			return itemError{expectedError: expected, item: item}
+		}
 		if err != nil {
 			return err
 		}
