@@ -3,14 +3,11 @@ package watchlens_test
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"go.uber.org/goleak"
 
 	"monocle/gen/api"
 	"monocle/internal/app/apptest"
@@ -18,103 +15,13 @@ import (
 	"monocle/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
-
-// A fixture is a connection to a server that watches a fake RIS Live feed.
-type fixture struct {
-	*apptest.Conn
-	t        *testing.T
-	feed     *live.Server
-	server   *apptest.Server
-	settings apptest.Settings
-	seen     int64 // the number of events that expect has read
-}
-
-func newFixture(t *testing.T) *fixture {
-	f := &fixture{t: t, feed: live.Start(t)}
-	f.settings = apptest.Settings{
-		"live.url":  f.feed.URL,
-		"data_dir":  t.TempDir(),
-		"rpki.from": filepath.Join(t.TempDir(), "vrps.csv"),
-	}
-	f.restart()
-	return f
-}
-
-// restart stops the server, if one is running, and starts another on the same data directory.
-func (f *fixture) restart() {
-	if f.server != nil {
-		_ = f.CloseNow()
-		f.server.Stop()
-		f.feed.Await(0)
-	}
-	f.server = apptest.Start(f.t, f.settings)
-	f.Conn = f.server.Dial()
-}
-
-// setROAs replaces the server's ROAs with the CSV rows and one fixed ROA for 203.0.113.0/24.
-func (f *fixture) setROAs(rows ...string) {
-	f.t.Helper()
-	csv := "ASN,IP Prefix,Max Length\nAS1,203.0.113.0/24,24\n" + strings.Join(rows, "\n") + "\n"
-	if err := os.WriteFile(f.settings["rpki.from"], []byte(csv), 0o600); err != nil {
-		f.t.Fatal(err)
-	}
-	apptest.Result[api.DatabaseRefreshResult](f.Call("database.refresh", `{"source":"rpki"}`))
-}
-
-func (f *fixture) create(params string) api.Watch {
-	f.t.Helper()
-	return apptest.Result[api.Watch](f.Call("watch.create", params))
-}
-
-// describe returns an incident as one line of text.
-func describe(in api.Incident) string {
-	origin := uint32(0)
-	if in.OriginASN != nil {
-		origin = *in.OriginASN
-	}
-	line := fmt.Sprintf("%s AS%d %v peers=%d %s", in.Prefix, origin, in.Reasons, in.PeerCount, in.Ending)
-	return strings.TrimSpace(line)
-}
-
-// expect reads the next events of the incidents topic, and fails the test if they differ from want.
-func (f *fixture) expect(want ...string) {
-	f.t.Helper()
-	type eventBatch struct {
-		Events []struct {
-			Type string
-			Data api.Incident
-		}
-	}
-
-	reply := f.Call("subscribe", `{"topic":"incidents","after_seq":%d,"max_results":%d}`, f.seen, len(want))
-	var got []string
-	for _, batch := range reply.Stream {
-		for _, e := range apptest.Decode[eventBatch](f.t, batch).Events {
-			got = append(got, fmt.Sprintf("%s #%d %s", e.Type, e.Data.ID, describe(e.Data)))
-		}
-	}
-	f.seen += int64(len(want))
-	if diff := cmp.Diff(want, got); diff != "" {
-		f.t.Fatal(diff)
-	}
-}
-
-func (f *fixture) list(params string, args ...any) ([]api.Incident, api.Page) {
-	f.t.Helper()
-	result := apptest.Result[api.IncidentListResult](f.Call("incident.list", params, args...))
-	return apptest.Decode[[]api.Incident](f.t, result.Incidents), result.Page
-}
-
 func TestAHijackIsOneIncidentFromStartToEnd(t *testing.T) {
+	t.Parallel()
 	f := newFixture(t)
 	f.setROAs("AS64500,198.51.100.0/24,24")
-	f.create(`{"name":"bank","prefixes":"198.51.100.0/24","origin_asns":64500}`)
+	f.create(`{"name":"bank","prefixes":"198.51.100.0/24","origin_asns":64500,"disabled":["roa_changed"]}`)
 	f.feed.Await(2)
-	const (
-		half   = "198.51.100.0/25"
-		hijack = half + " AS666 [unexpected_origin unexpected_more_specific rpki_invalid]"
-	)
+	const hijack = half + " AS666 [unexpected_origin unexpected_more_specific rpki_invalid]"
 
 	f.feed.Send(
 		live.Announce(0, 1, "198.51.100.0/24", 64500),
@@ -170,24 +77,8 @@ func TestAHijackIsOneIncidentFromStartToEnd(t *testing.T) {
 	f.feed.Await(0)
 }
 
-func TestAWatchOfOriginsHearsOfWithdrawals(t *testing.T) {
-	f := newFixture(t)
-	f.setROAs("AS64500,198.51.100.0/24,24")
-	f.create(`{"name":"us","origin_asns":"AS64500"}`)
-	f.feed.Await(2)
-	f.feed.Send(
-		live.Announce(0, 1, "198.51.100.0/24", 64500),
-		live.Announce(0, 1, "192.0.2.0/24", 64500),
-		live.Announce(0, 1, "203.0.113.0/24", 64500),
-	)
-	f.expect("opened #1 203.0.113.0/24 AS64500 [rpki_invalid] peers=1")
-	f.feed.Await(3)
-	f.feed.Send(live.Withdraw(1, 1, "203.0.113.0/24"))
-	f.expect("closed #1 203.0.113.0/24 AS64500 [rpki_invalid] peers=1 withdrawn")
-	f.feed.Await(2)
-}
-
 func TestALostROA(t *testing.T) {
+	t.Parallel()
 	f := newFixture(t)
 	f.create(`{"name":"bank","prefixes":["198.51.100.0/24","192.0.2.0/24"]}`)
 	f.setROAs("AS64500,198.51.0.0/16,24")
@@ -211,6 +102,7 @@ func TestALostROA(t *testing.T) {
 }
 
 func TestTheRecordingRaisesTheseIncidentsAndNoOthers(t *testing.T) {
+	t.Parallel()
 	lines, _ := os.ReadFile(testenv.Data(t, "rislive/rislive-20190523-1k.jsonl"))
 	f := newFixture(t)
 	f.setROAs("AS37187,41.217.216.0/21,21", "AS12654,84.205.64.0/24,24")
@@ -219,7 +111,7 @@ func TestTheRecordingRaisesTheseIncidentsAndNoOthers(t *testing.T) {
 	f.create(`{"name":"a part","prefixes":"190.196.244.0/23"}`)
 	f.create(`{"name":"too long","origin_asns":37187}`)
 	f.create(`{"name":"the end","prefixes":"10.0.0.0/8"}`)
-	f.feed.Await(8)
+	f.feed.Await(9)
 	f.feed.Send(string(lines), live.Announce(0, 1, "10.1.0.0/16", 1))
 
 	// The last announcement raises this incident, which shows that the whole recording has been read.
@@ -248,6 +140,7 @@ func TestTheRecordingRaisesTheseIncidentsAndNoOthers(t *testing.T) {
 }
 
 func TestPagesHoldStillWhileIncidentsOpen(t *testing.T) {
+	t.Parallel()
 	f := newFixture(t)
 	began := time.Now().UnixMilli()
 	f.create(`{"name":"w","prefixes":"10.0.0.0/8"}`)
@@ -260,9 +153,9 @@ func TestPagesHoldStillWhileIncidentsOpen(t *testing.T) {
 	raise(2)
 	first, page := f.list(`{"limit":1}`)
 	raise(3)
-	second, _ := f.list(`{"limit":1,"cursor":%q}`, page.NextCursor)
-	if first[0].ID != 2 || second[0].ID != 1 {
-		t.Errorf("got %+v and %+v", first, second)
+	next, _ := f.list(`{"limit":1,"cursor":%q}`, page.NextCursor)
+	if first[0].ID != 2 || next[0].ID != 1 {
+		t.Errorf("got %+v and %+v", first, next)
 	}
 
 	_, page = f.list(`{"where":[{"field":"created","range":{"from":%d,"to":%q}}]}`, began, first[0].Created)
@@ -270,13 +163,11 @@ func TestPagesHoldStillWhileIncidentsOpen(t *testing.T) {
 		t.Errorf("got %+v", page)
 	}
 
-	monitor := apptest.Result[api.WatchListResult](f.Call("watch.list", `{}`)).Monitor
-	if monitor.Feed != api.FeedStateLive || monitor.Gaps != 0 {
-		t.Errorf("got %+v", monitor)
-	}
+	await(t, api.MonitorStatus{Feed: api.FeedStateLive, Message: "following the feed"}, f.monitor)
 }
 
 func TestReplayFindsTheDemosHijack(t *testing.T) {
+	t.Parallel()
 	c := apptest.StartDemo(t, nil).Dial()
 	const allReasons = "[unexpected_origin unexpected_more_specific rpki_invalid]"
 	for params, want := range map[string]string{

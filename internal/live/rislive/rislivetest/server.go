@@ -39,6 +39,7 @@ type Server struct {
 	Dials atomic.Int64
 	Deaf  atomic.Bool // it answers no ping
 
+	Unavailable        atomic.Bool // it refuses new connections
 	ConfirmsEachPrefix atomic.Bool // and not each request as a whole
 	Compressed         atomic.Bool // the latest client offered compression
 
@@ -69,6 +70,10 @@ func Listen() (s *Server, stop func()) {
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
+	if s.Unavailable.Load() {
+		w.WriteHeader(http.StatusServiceUnavailable)
+		return
+	}
 	s.Compressed.Store(strings.Contains(r.Header.Get("Sec-WebSocket-Extensions"), "permessage-deflate"))
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{CompressionMode: websocket.CompressionContextTakeover})
 	if err != nil {
