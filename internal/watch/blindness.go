@@ -86,7 +86,6 @@ func (m *Monitor) regainSight() {
 func (m *Monitor) forgetBlindness() {
 	m.blind.since = time.Time{}
 	m.blind.silentSince = time.Time{}
-	m.setHealth(func(h *Health) { h.BlindSince = 0 })
 }
 
 func (m *Monitor) addGap(span history.Span, reason string) {
@@ -104,6 +103,10 @@ func (m *Monitor) recordBlindness(ctx context.Context) error {
 		}
 		m.blind.gaps = nil
 		m.backfill.wakeUp()
+	}
+	// Until its gap is stored, the health file is how the next server would learn of a blindness.
+	if m.blind.since.IsZero() {
+		m.setHealth(func(h *Health) { h.BlindSince = 0 })
 	}
 	if silent := m.blind.silentSince; !silent.IsZero() && time.Since(silent) > silencePatience*m.FeedDownAfter {
 		m.loseSight(silent, "the feed was silent")

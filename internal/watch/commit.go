@@ -11,6 +11,10 @@ import (
 // One transaction records at most this many changes, so that no other writer waits long.
 const changesPerCommit = 500
 
+// A new monitor takes up the incidents that closed within this time of the last one, since the
+// archives may not yet have their ends.
+const recentlyClosed = 2 * archiveLag
+
 // commit records the tracker's oldest changes.
 func (m *Monitor) commit(ctx context.Context) error {
 	if len(m.tracker.Changes()) == 0 {
@@ -57,7 +61,7 @@ func (m *Monitor) catchUp(ctx context.Context, tx bun.Tx) error {
 	var incidents []*rules.Incident
 	if isFirst {
 		incidents, err = selectIncidents(ctx, tx, "closed = 0 OR closed >= (SELECT max(closed) FROM incidents) - ?",
-			rules.ReopenWithin.Microseconds())
+			recentlyClosed.Microseconds())
 	} else {
 		incidents, err = selectIncidents(ctx, tx, "revision > 0 AND revision > ?", m.version)
 	}

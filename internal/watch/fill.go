@@ -35,9 +35,12 @@ type fill struct {
 	gapIDs   []int64
 	watchIDs map[int64]bool // nil for all
 
-	files    int // in the last listing
-	readings int // of those files
-	wasRead  bool
+	// These are of the last listing.
+	files     int
+	isLagging bool
+	readings  int // of those files
+
+	wasRead bool
 }
 
 // addFill adds a fill, or widens a like one that is near it.
@@ -114,8 +117,9 @@ func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 		return b.settle(ctx, f, Unfilled, "nothing is watched any more")
 	}
 	files, lagging, err := b.list(ctx, request)
-	if files != f.files {
+	if isLagging := lagging != ""; files != f.files || isLagging != f.isLagging {
 		f.files = files
+		f.isLagging = isLagging
 		f.readings = 0
 	}
 	if err != nil || files == 0 || f.readings >= maxReadings {

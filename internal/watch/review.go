@@ -117,11 +117,33 @@ func reviewROAs(
 	roas rules.ROAs,
 ) ([]rules.Change, error) {
 	before := *watch
-	changes := rules.ReviewROAs(watch, open, roas, time.Now().UnixMicro())
+	changes, err := withoutDismissed(ctx, tx, rules.ReviewROAs(watch, open, roas, time.Now().UnixMicro()))
+	if err != nil {
+		return nil, err
+	}
 	isSame := before.ROAs != nil && slices.Equal(*before.ROAs, *watch.ROAs)
 	if isSame && slices.Equal(before.Covered, watch.Covered) {
 		return changes, nil
 	}
-	_, err := tx.NewUpdate().Model(watch).Column("covered", "roas").WherePK().Exec(ctx)
+	_, err = tx.NewUpdate().Model(watch).Column("covered", "roas").WherePK().Exec(ctx)
 	return changes, err
+}
+
+// withoutDismissed leaves out the news of an expiry that a person has closed, which every review finds again.
+func withoutDismissed(ctx context.Context, tx bun.Tx, changes []rules.Change) (kept []rules.Change, err error) {
+	const sameExpiry = "prefix = ? AND watch_id = ? AND ending = ? AND details ->> 'cause' = ?"
+	for _, change := range changes {
+		isDismissed := false
+		if incident := change.Incident; change.Event == rules.Opened && incident.Kind() == rules.ROAExpiring {
+			args := []any{incident.Prefix.String(), incident.WatchID, rules.ClosedByUser, incident.Details.Cause}
+			isDismissed, err = tx.NewSelect().Table("incidents").Where(sameExpiry, args...).Exists(ctx)
+			if err != nil {
+				return nil, err
+			}
+		}
+		if !isDismissed {
+			kept = append(kept, change)
+		}
+	}
+	return kept, nil
 }

@@ -47,10 +47,15 @@ func (w *Watch) Accept(incident *Incident) (change string, err error) {
 		}
 	}
 
+	wasOriginOnly := w.IsOriginOnly()
 	if isPlain := len(rule.Origins)+len(rule.Disabled)+len(rule.Paths)+rule.MaxLength == 0; isPlain {
 		w.Prefixes = append(w.Prefixes, rule.Prefix)
 	} else {
 		options.PrefixRules = SortRules(slices.Insert(options.PrefixRules, 0, rule))
+	}
+	// A watch that lost its last prefix of its own would no longer report more-specifics.
+	if w.IsOriginOnly() && !wasOriginOnly {
+		w.Prefixes = append(w.Prefixes, rule.Prefix)
 	}
 	return change, nil
 }

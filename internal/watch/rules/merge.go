@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"monocle/internal/route"
 )
 
 // Past is what a replay of the archives has found, for the Tracker of the live feed to Merge.
@@ -99,6 +101,9 @@ func (t *Tracker) mergeRoute(entry tableEntry) {
 	if word.second < t.ended[entry.Session] {
 		return
 	}
+	if live == (lastWord{}) && t.wasDropped(entry) {
+		return
+	}
 	if live.second > word.second {
 		word, live = live, word
 	}
@@ -110,6 +115,38 @@ func (t *Tracker) mergeRoute(entry tableEntry) {
 		return
 	}
 	t.table.Announce(entry.Session, entry.Key, word)
+}
+
+// A droppedRoute is one that an earlier Tracker saw go, which archives that lag may still have.
+type droppedRoute struct {
+	session route.Session
+	prefix  netip.Prefix
+	path    string // empty for any
+}
+
+// noteDropped remembers the routes that a stored incident shows to have gone.
+func (t *Tracker) noteDropped(incident *Incident) {
+	for _, sighting := range incident.Peers {
+		dropped := droppedRoute{session: sighting.session(), prefix: incident.Prefix}
+		switch {
+		case sighting.Active:
+		case incident.Ending == Withdrawn:
+			dropped.path = sighting.Path
+			t.dropped[dropped] = max(t.dropped[dropped], secondOf(incident.Closed))
+		case incident.IsOpen() && incident.Kind() == VisibilityLost:
+			t.dropped[dropped] = max(t.dropped[dropped], secondOf(incident.LastSeen))
+		}
+	}
+}
+
+func (t *Tracker) wasDropped(entry tableEntry) bool {
+	if !entry.Value.stands() {
+		return false
+	}
+	anyPath := droppedRoute{session: entry.Session, prefix: entry.Key.Prefix()}
+	samePath := anyPath
+	samePath.path = entry.Value.path.text
+	return entry.Value.second <= max(t.dropped[anyPath], t.dropped[samePath])
 }
 
 func (t *Tracker) addMissed(incident *Incident) {

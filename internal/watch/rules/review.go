@@ -140,6 +140,7 @@ func (t *Tracker) releaseMissing(prefix netip.Prefix) {
 func (t *Tracker) Resume(incidents []*Incident) {
 	for _, incident := range incidents {
 		t.Adopt(incident)
+		t.noteDropped(incident)
 		if !incident.IsOpen() || incident.Kind() == VisibilityLost {
 			continue
 		}
@@ -159,6 +160,8 @@ func (t *Tracker) Adopt(incident *Incident) {
 	if !incident.Kind().isTracked() {
 		return
 	}
+	// The Tracker may have closed and forgotten it by now, with only the Change left.
+	t.dropChanges(func(other *Incident) bool { return other.ID == incident.ID })
 	prefix := incident.Prefix
 	t.byPrefix[prefix] = slices.DeleteFunc(t.byPrefix[prefix], func(in *trackedIncident) bool {
 		isSame := in.ID == incident.ID || (in.ID == 0 && incident.IsOpen() && in.HasSameSubject(incident))

@@ -28,6 +28,7 @@ type Tracker struct {
 	paths        pathCache
 	peerASNs     map[route.Session]uint32
 	ended        map[route.Session]uint32 // the second in which each session last ended
+	dropped      map[droppedRoute]uint32  // the second by which each had gone
 	strays       map[netip.Prefix]bool
 	strayChanges int
 	watches      map[int64]*watchState
@@ -79,6 +80,7 @@ func NewTracker(rules *Set, facts Facts) *Tracker {
 		paths:    pathCache{},
 		peerASNs: map[route.Session]uint32{},
 		ended:    map[route.Session]uint32{},
+		dropped:  map[droppedRoute]uint32{},
 		strays:   map[netip.Prefix]bool{},
 		watches:  map[int64]*watchState{},
 		byPrefix: map[netip.Prefix][]*trackedIncident{},

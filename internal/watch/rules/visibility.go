@@ -134,12 +134,18 @@ func (t *Tracker) countAudience(l listing, counts func(tableEntry) bool) audienc
 			}
 			peers.holders++
 			lastHolder = session
-		case session != lastLoser && int64(entry.Value.second) >= since:
+		case session != lastLoser && int64(entry.Value.second) >= since && !t.wasHijack(l, entry):
 			peers.losers = append(peers.losers, entry)
 			lastLoser = session
 		}
 	}
 	return peers
+}
+
+// wasHijack reports whether a withdrawn route had an unexpected origin. Its end is no loss.
+func (t *Tracker) wasHijack(l listing, entry tableEntry) bool {
+	path, expected := entry.Value.path, l.expectedOrigins()
+	return path != nil && len(expected) > 0 && !anyIn(path.originsAt(t.peerASNs[entry.Session]), expected)
 }
 
 func (t *Tracker) isIgnored(watch *activeWatch, session route.Session) bool {
