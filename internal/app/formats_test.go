@@ -45,6 +45,9 @@ var stored = []struct {
 		want:   `"reasons":["unexpected_origin","unexpected_more_specific","rpki_invalid"]`,
 	},
 	{since: 9, method: "irr.lookup", params: `{"prefix":"198.51.100.0/24"}`, want: `AS64500`},
+	{since: 12, method: "watch.list", params: `{}`, want: `"upstream_asns":[64498,64499]`},
+	{since: 12, method: "watch.list", params: `{}`, want: `"description":"A customer"`},
+	{since: 12, method: "incident.list", params: `{}`, want: `"acknowledged":"`},
 }
 
 const fixtureToken = "mnc_JED4I7N5VY2Z4EQD4Z65WFFYBU"

@@ -24,6 +24,29 @@ func (s *shell) awaitMonitor(url string, feed api.FeedState, standby bool) *api.
 	}
 }
 
+func TestCommandsWarnWhenNoServerIsWatching(t *testing.T) {
+	s := newShell(t)
+	check := func(wantsWarning bool, created string) {
+		t.Helper()
+		for _, args := range [][]string{
+			{"watch", "create", created, "-p", "198.51.100.0/24"},
+			{"watch", "list"},
+			{"incidents"},
+		} {
+			o := s.run(args...)
+			if o.status != 0 || strings.Contains(o.stderr, "no server is watching") != wantsWarning {
+				t.Errorf("%q: got %+v, want a warning: %v", args, o, wantsWarning)
+			}
+		}
+	}
+	check(true, "before")
+	url, kill := s.startServer("--config", s.write("m.toml", "live.url = '"+live.Start(t).URL+"'"))
+	s.awaitMonitor(url, api.FeedStateLive, false)
+	check(false, "during")
+	kill()
+	check(true, "after")
+}
+
 func TestOneServerMonitorsAndAnotherTakesOverWhenItIsKilled(t *testing.T) {
 	s := newShell(t)
 	feed := live.Start(t)

@@ -61,7 +61,7 @@ func TestEachKindCanBeClosedAndAccepted(t *testing.T) {
 func TestAcceptingEndsAnIncidentAndExpectsNoMoreThanThat(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	f.watch(1, `"prefixes":%q,"origin_asns":%d`, ours, owner)
+	f.watch(1, `"prefix_rules":[{"prefix":%q}],"origin_asns":%d`, ours, owner)
 	f.send(announce(1, ours, 666))
 	f.has(ours + " [unexpected_origin]")
 	_, change := f.act("accept", f.incidents()[0].ID)
@@ -70,8 +70,8 @@ func TestAcceptingEndsAnIncidentAndExpectsNoMoreThanThat(t *testing.T) {
 	}
 	equal(t, []api.ASN{666, owner}, f.firstWatch().PrefixRules[0].OriginASNs)
 	f.sync()
-	f.send(announce(2, ours, 666), announce(3, ours, owner), announce(4, ours, 667))
-	f.has(ours+" [unexpected_origin]", ours+" [unexpected_origin] accepted")
+	f.send(announce(2, ours, 666), announce(3, ours, owner), announce(4, ours, 667), announce(5, half, owner))
+	f.has(ours+" [unexpected_origin]", ours+" [unexpected_origin] accepted", half+" [unexpected_more_specific]")
 
 	f.Call("incident.accept", `{"id":999}`).Fails(api.ErrorCodeInvalidParams)
 	f.Call("watch.delete", `{"id":1}`)

@@ -36,7 +36,7 @@ func TestAWatchStartsFromTheTable(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	dumped := filesAgo(4)
-	f.publishTable(dumped, append(fromPeers(1, 30, ours, owner), announce(1, second, 666))...)
+	f.publishTable(dumped, slices.Concat(fromPeers(1, 30, ours, owner), fromPeers(1, 30, second, 666))...)
 	f.publish(dumped, dumped.Add(fileLength), at(dumped.Add(time.Minute), announce(1, third, 666))...)
 	f.watch(3, `"prefixes":[%q,%q,%q],"origin_asns":%d,"hold_secs":0`, ours, second, third, owner)
 	if message := f.awaitBaseline("table"); !strings.Contains(message, collector) {
@@ -50,9 +50,9 @@ func TestAWatchStartsFromTheTable(t *testing.T) {
 	f.send(fromPeers(15, 30, ours)...)
 	f.has(second+" [unexpected_origin]", third+" [unexpected_origin]", ours+" [visibility_lost]")
 
-	// This route went after the archive's end, and before the subscription.
+	// This route went after the archive's end, and before the subscription. It was a hijack, so no visibility is lost.
 	late := dumped.Add(2 * fileLength)
-	f.publish(late, late, at(late.Add(time.Minute), withdraw(1, second))...)
+	f.publish(late, late, at(late.Add(time.Minute), fromPeers(1, 30, second)...)...)
 	f.comesToHave(second+" [unexpected_origin] withdrawn", third+" [unexpected_origin]", ours+" [visibility_lost]")
 }
 
@@ -132,7 +132,9 @@ func TestAGapIsFilledWhenItsFilesAppear(t *testing.T) {
 			want := map[string]string{ours: over, second: over, third: "opened", fourth: over}
 			equal(t, want, f.history())
 
-			// The next gap begins a little before the server stops, so some of the same updates may be read again.
+			// It is as if the server had been killed before it could note that the gap was filled.
+			f.server.Stop()
+			execute(t, f.settings["data_dir"], "UPDATE gaps SET state = 'waiting'")
 			f.restart()
 			f.awaitGaps("filled", "filled")
 			equal(t, want, f.history())

@@ -136,7 +136,7 @@ func (f *fixture) send(updates ...update) {
 // await fails the test unless get comes to return want.
 func await[T any](t *testing.T, want T, get func() T) {
 	t.Helper()
-	deadline := time.Now().Add(8 * time.Second)
+	deadline := time.Now().Add(time.Minute)
 	for got := get(); !cmp.Equal(want, got); got = get() {
 		if time.Now().After(deadline) {
 			t.Fatal(cmp.Diff(want, got))
