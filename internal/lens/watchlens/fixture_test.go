@@ -1,6 +1,7 @@
 package watchlens_test
 
 import (
+	"flag"
 	"fmt"
 	"maps"
 	"os"
@@ -18,7 +19,11 @@ import (
 	live "monocle/internal/live/rislive/rislivetest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// The tests mostly wait for the monitor's next step, so more can run at once than there are cores.
+	_ = flag.Set("test.parallel", "8")
+	goleak.VerifyTestMain(m)
+}
 
 // The AS that the tests watch, and its prefixes.
 const (
