@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"monocle/gen/api"
 	"monocle/internal/app/demo"
 	"monocle/internal/testenv"
 )
@@ -120,5 +121,19 @@ func TestASurveyDependsOnlyOnItsSeed(t *testing.T) {
 	}
 	if len(s.PathASNs) != 10 || s.Rare.Rows == 0 || s.Start.Year() != 2024 || !s.End.After(s.Start) {
 		t.Errorf("got %+v", s)
+	}
+}
+
+func TestAWatchCountsOnceHoweverManyAlarmsItHas(t *testing.T) {
+	hijack := api.Incident{Kind: "unexpected_origin", Severity: "critical", PeerCount: 40}
+	upstream := api.Incident{Kind: "unexpected_upstream", Severity: "warning", PeerCount: 1}
+	found := alarms{1: {hijack, hijack, upstream}, 2: {upstream}, 3: nil}
+	for rule, want := range map[api.IncidentKind]alarmCount{
+		anyRule:       {incidents: 4, atFewPeers: 2, critical: 2, watches: 2, criticalWatches: 1},
+		upstream.Kind: {incidents: 2, atFewPeers: 2, watches: 2},
+	} {
+		if got := found.count(rule); got != want {
+			t.Errorf("%s: got %+v", rule, got)
+		}
 	}
 }

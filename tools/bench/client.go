@@ -16,6 +16,8 @@ type operation struct {
 
 	// onFirstBatch, if set, runs in the read loop: nothing is read meanwhile.
 	onFirstBatch func(op *operation)
+	// result, if set, points to where the result is decoded.
+	result any
 
 	conn     *gws.Conn
 	id       string
@@ -86,6 +88,8 @@ func (op *operation) OnMessage(_ *gws.Conn, message *gws.Message) {
 		op.end(err)
 	case envelope.Type == "error":
 		op.end(envelope.Data)
+	case envelope.Type == "result" && op.result != nil:
+		op.end(json.Unmarshal(text, &struct{ Data any }{Data: op.result}))
 	case envelope.OpID == "": // the answer to a cancel
 	case envelope.Type == "result":
 		op.end(nil)

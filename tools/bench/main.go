@@ -22,6 +22,7 @@ import (
 )
 
 var suites = map[string]func(context.Context, *bench) error{
+	"alarms":    alarmsSuite,
 	"datasets":  datasetsSuite,
 	"events":    eventsSuite,
 	"irr":       irrSuite,
@@ -79,7 +80,7 @@ func run() error {
 	flag.StringVar(&b.data, "data", testenv.DataDir(), "`directory` of public data")
 	flag.StringVar(&b.archive, "archive", "", "`directory` of updates files to search (default: archive in -data)")
 	flag.IntVar(&b.queries, "queries", 30, "queries of each kind to draw from the archive")
-	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries")
+	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries and the watches")
 	flag.IntVar(&b.runs, "runs", 5, "timed runs of each command")
 	flag.IntVar(&b.scale, "scale", 10, "also measure each file at this many times its size")
 	flag.Usage = func() {

@@ -26,6 +26,15 @@ func (b *bench) withServer(ctx context.Context, in input, use func(url string) e
 	}.serve(ctx, use)
 }
 
+// configured returns a command with a data directory and a configuration of its own, so that
+// it touches none of the user's files. The settings are more lines of TOML.
+func (b *bench) configured(name, settings string) (command, error) {
+	path := filepath.Join(b.scratch, name+".toml")
+	text := fmt.Appendf(nil, "cache_dir = %q\n%s", b.cacheDir(), settings)
+	monocle := command{b.monocle, "--config", path, "--data-dir", filepath.Join(b.scratch, name)}
+	return monocle, os.WriteFile(path, text, 0o600)
+}
+
 // serve runs a server until the use function returns, and returns its peak memory.
 func (c command) serve(ctx context.Context, use func(url string) error) (peak int64, err error) {
 	ctx, stop := context.WithCancel(ctx)
