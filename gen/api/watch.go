@@ -119,6 +119,11 @@ type Watch struct {
 	// After a change, what a person should know, such as that no server is
 	// watching.
 	Warnings []string `json:"warnings,omitzero"`
+
+	// For such a watch, the other origins of those prefixes, and the
+	// more-specifics of other networks, where only its own origins' routes are
+	// judged.
+	KnownPrefixRules []PrefixRule `json:"known_prefix_rules,omitzero"`
 }
 
 // WatchStatus: A paused watch has no open incidents, as during maintenance.
@@ -323,6 +328,9 @@ type PrefixOptions struct {
 
 	// Reasons that are not reported for it.
 	Disabled []IncidentKind `json:"disabled,omitzero"`
+
+	// Origins whose routes to it may be RPKI-invalid.
+	InvalidASNs []ASN `json:"invalid_asns,omitzero"`
 }
 
 // PrefixRule: A watched prefix with rules of its own.

@@ -24,6 +24,7 @@ only be repeated. A rule is a prefix and any of these words:
   max-length=24          expect more-specifics up to this length
   ignore                 report nothing of it, or of what is inside it and not listed
   ignore-more-specifics  watch only the prefix itself
+  invalid=AS,...         these origins' routes may be RPKI-invalid
   disable=REASON,...     do not report these reasons for it
   path=EXPRESSION        as --path, for this prefix
   max-path-length=N      as --max-path-length, for this prefix

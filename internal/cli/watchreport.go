@@ -179,6 +179,7 @@ func (c *cli) printWatchDetails(w *api.Watch) error {
 	d.addASNs("origins", w.OriginASNs)
 	d.addList("prefixes", w.Prefixes, itemsInRow)
 	d.addList("known prefixes", w.KnownPrefixes, itemsInRow)
+	d.addList("known rules", formatEach(w.KnownPrefixRules, formatPrefixRule), 1)
 	d.addList("rules", formatEach(w.PrefixRules, formatPrefixRule), 1)
 	d.addASNs("upstreams", w.UpstreamASNs)
 	d.addASNs("transit", w.TransitASNs)

@@ -54,6 +54,10 @@ func applyRuleWord(rule *api.PrefixRuleParam, word string) (err error) {
 		origins, err := parseEach("origin", []string{value}, bgp.ParseASN)
 		rule.OriginASNs = append(rule.OriginASNs, origins...)
 		return err
+	case "invalid=":
+		asns, err := parseEach("invalid", []string{value}, bgp.ParseASN)
+		rule.InvalidASNs = append(rule.InvalidASNs, asns...)
+		return err
 	case "disable=":
 		kinds, err := parseEach("disable", []string{value}, parseIncidentKind)
 		rule.Disabled = append(rule.Disabled, kinds...)
@@ -72,8 +76,8 @@ func applyRuleWord(rule *api.PrefixRuleParam, word string) (err error) {
 		}
 		rule.Paths = append(rule.Paths, api.PathRule{LongerThan: length})
 	default:
-		return fmt.Errorf("expected origin=, max-length=, ignore, ignore-more-specifics, disable=, path=, "+
-			"max-path-length= or description=, got %q", word)
+		return fmt.Errorf("expected origin=, max-length=, ignore, ignore-more-specifics, disable=, "+
+			"invalid=, path=, max-path-length= or description=, got %q", word)
 	}
 	return nil
 }
@@ -103,6 +107,9 @@ func formatPrefixRule(rule api.PrefixRule) string {
 	}
 	if len(rule.Disabled) > 0 {
 		words = append(words, "disable="+strings.Join(asTexts(rule.Disabled), ","))
+	}
+	if len(rule.InvalidASNs) > 0 {
+		words = append(words, "invalid="+strings.ReplaceAll(joinASNs(rule.InvalidASNs), " ", ","))
 	}
 	for _, path := range rule.Paths {
 		switch path {

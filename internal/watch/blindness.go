@@ -133,7 +133,7 @@ func (m *Monitor) openFeedDown(ctx context.Context) error {
 	}
 	untold = untold[:min(len(untold), changesPerCommit)]
 	if len(untold) == 0 {
-		return nil
+		return m.raiseFeedDown(ctx)
 	}
 
 	cause := m.blind.reason + " from " + timespec.RFC3339(m.blind.since)
@@ -165,21 +165,47 @@ func (m *Monitor) openFeedDown(ctx context.Context) error {
 	return nil
 }
 
+// raiseFeedDown makes the feed_down incidents critical once they have lasted too long.
+func (m *Monitor) raiseFeedDown(ctx context.Context) error {
+	const condition = "closed = 0 AND reasons ->> 0 = ? AND severity != ? AND first_seen < ?"
+	longAgo := time.Now().Add(-rules.BlindTooLong * m.FeedDownAfter).UnixMicro()
+	return m.Store.changeMatching(ctx, func(due []*rules.Incident) (changes []rules.Change) {
+		for _, incident := range due {
+			previous := incident.Severity
+			incident.Severity = rules.Critical
+			change := rules.ChangeOf(rules.Updated, incident)
+			change.PreviousSeverity = previous
+			changes = append(changes, change)
+		}
+		return changes
+	}, condition, rules.FeedDown, rules.Critical, longAgo)
+}
+
 func (s Store) closeFeedDown(ctx context.Context) error {
-	const condition = "closed = 0 AND reasons ->> 0 = ?"
-	var isAnyOpen bool
+	closeThem := func(open []*rules.Incident) []rules.Change { return closeAll(open, rules.Recovered) }
+	return s.changeMatching(ctx, closeThem, "closed = 0 AND reasons ->> 0 = ?", rules.FeedDown)
+}
+
+// changeMatching changes the incidents that meet an SQL condition. It writes only if there are any.
+func (s Store) changeMatching(
+	ctx context.Context,
+	change func([]*rules.Incident) []rules.Change,
+	condition string,
+	args ...any,
+) error {
+	var isAny bool
 	err := s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) (err error) {
-		isAnyOpen, err = tx.NewSelect().Table("incidents").Where(condition, rules.FeedDown).Exists(ctx)
+		isAny, err = tx.NewSelect().Table("incidents").Where(condition, args...).Exists(ctx)
 		return err
 	})
-	if err != nil || !isAnyOpen {
+	if err != nil || !isAny {
 		return err
 	}
 	return s.Catalog.DB.Update(ctx, func(ctx context.Context, tx bun.Tx) error {
-		open, err := selectIncidents(ctx, tx, condition, rules.FeedDown)
+		incidents, err := selectIncidents(ctx, tx, condition, args...)
 		if err != nil {
 			return err
 		}
-		return s.recordNow(ctx, tx, 0, closeAll(open, rules.Recovered)...)
+		return s.recordNow(ctx, tx, 0, change(incidents)...)
 	})
 }

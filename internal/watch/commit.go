@@ -76,6 +76,7 @@ func (m *Monitor) catchUp(ctx context.Context, tx bun.Tx) error {
 	m.tracker.SetRules(m.rules)
 	if isFirst {
 		m.tracker.Resume(incidents)
+		m.resumeHolding()
 		return nil
 	}
 	for _, incident := range incidents {

@@ -261,3 +261,31 @@ func setOf[T comparable](items []T) map[T]bool {
 }
 
 func sortedSet(asns []uint32) []uint32 { return slices.Compact(slices.Sorted(slices.Values(asns))) }
+
+// OriginsWithoutROAs warns of the first few listed prefixes whose ROAs allow none of the expected
+// origins, which is often a typing mistake.
+func (s Store) OriginsWithoutROAs(ctx context.Context, watch *rules.Watch) (warnings []string, err error) {
+	const most = 5
+	prefixes := watch.WatchedPrefixes()
+	if len(prefixes) == 0 {
+		return nil, nil
+	}
+	vrps, _, err := s.RPKI.IndexFor(ctx, prefixes...)
+	if err != nil {
+		if isAbsent(err) {
+			err = nil
+		}
+		return nil, err
+	}
+	for _, rule := range watch.Listed() {
+		origins := rule.Origins
+		if len(origins) == 0 {
+			origins = watch.Origins
+		}
+		isAllowed := func(asn uint32) bool { return vrps.Validate(rule.Prefix, asn).State() != rpki.Invalid }
+		if !rule.Ignore && len(origins) > 0 && !slices.ContainsFunc(origins, isAllowed) && len(warnings) < most {
+			warnings = append(warnings, fmt.Sprintf("%s from AS%d would be RPKI-invalid", rule.Prefix, origins[0]))
+		}
+	}
+	return warnings, nil
+}

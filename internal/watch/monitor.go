@@ -62,6 +62,7 @@ type term struct {
 	facts   facts
 	losses  rules.Losses // that have been told
 	swept   time.Time
+	holding holding
 
 	follower     *rislive.Follower
 	converter    rules.Updates
@@ -79,6 +80,11 @@ func (m *Monitor) Run(ctx context.Context, shared *budget.Budget) {
 	m.election.lock = m.Store.monitorLock()
 	defer m.election.lock.Release()
 	defer m.endTerm()
+	defer func() {
+		if m.tracker != nil && m.version >= 0 {
+			m.saveHolding(0)
+		}
+	}()
 	ticks := time.Tick(pollInterval)
 	wasFailing := false
 	for ctx.Err() == nil {
@@ -184,6 +190,9 @@ func (m *Monitor) followFeed(ctx context.Context) (isBusy bool, err error) {
 	if m.merged != nil && !isBusy {
 		close(m.merged)
 		m.merged = nil
+	}
+	if m.version >= 0 && isReviewed {
+		m.saveHolding(heartbeatInterval)
 	}
 	m.routes.Store(int64(m.tracker.Routes()))
 	return isBusy, nil

@@ -163,20 +163,21 @@ func (e *election) shareHealth(health Health) {
 			return
 		}
 	}
-	if err := e.writeHealth(health); err == nil {
+	if err := writeJSON(e.healthFile(), health); err == nil {
 		e.shared = health
 		e.heartbeat = now
 	}
 }
 
-func (e *election) writeHealth(health Health) error {
-	data, err := json.Marshal(health, jsontext.AllowInvalidUTF8(true)) // A message may quote the feed.
+// writeJSON replaces a file in one step.
+func writeJSON(path string, value any) error {
+	data, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true)) // A message may quote the feed.
 	if err != nil {
 		return err
 	}
-	temporary := e.healthFile() + ".new"
+	temporary := path + ".new"
 	if err := os.WriteFile(temporary, data, 0o644); err != nil {
 		return err
 	}
-	return os.Rename(temporary, e.healthFile())
+	return os.Rename(temporary, path)
 }

@@ -3,7 +3,10 @@ package watchlens
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
 	"monocle/gen/api"
@@ -24,8 +27,33 @@ func (l Lens) describeChanged(ctx context.Context, w *rules.Watch, change edit) 
 	described.Warnings = append(change.warningsFor(w), status.Warnings()...)
 	if change.profile != nil {
 		described.Problems = change.profile.Problems
+	} else if err == nil {
+		var doubts []string
+		doubts, err = l.Store.OriginsWithoutROAs(ctx, w)
+		described.Warnings = append(described.Warnings, doubts...)
 	}
 	return &described, err
+}
+
+// lostDestinations names the watches that have chosen a destination which the configuration lacks.
+func (l Lens) lostDestinations(watches []*rules.Watch) (warnings []string) {
+	known := l.Destinations()
+	if l.Monitor == nil && len(known) == 0 {
+		return nil // The server's configuration may be another.
+	}
+	for _, w := range watches {
+		for _, choice := range w.Options.Notify {
+			if !hasDestination(known, choice.Name) && len(warnings) < 10 {
+				warnings = append(warnings, fmt.Sprintf(
+					"watch %d chooses %q, which is not configured, so the default destinations hear of it", w.ID, choice.Name))
+			}
+		}
+	}
+	return warnings
+}
+
+func hasDestination(known []string, name string) bool {
+	return slices.ContainsFunc(known, func(other string) bool { return strings.EqualFold(other, name) })
 }
 
 func describe(w *rules.Watch, open map[int64]int64, status watch.Status) api.Watch {
@@ -48,6 +76,7 @@ func describe(w *rules.Watch, open map[int64]int64, status watch.Status) api.Wat
 	}
 	if w.IsOriginOnly() {
 		described.KnownPrefixes = append([]string{}, listing.Map(w.Learnt.Prefixes, netip.Prefix.String)...)
+		described.KnownPrefixRules = mapOrNil(w.Learnt.PrefixRules, describePrefixRule)
 	}
 	if w.Paused {
 		described.Status = api.WatchStatusPaused
@@ -88,6 +117,7 @@ func describePrefixRule(rule rules.PrefixRule) api.PrefixRule {
 			Description:         rule.Description,
 			Paths:               mapOrNil(rule.Paths, describePathRule),
 			Disabled:            mapOrNil(rule.Disabled, kindOf),
+			InvalidASNs:         rule.InvalidOrigins,
 		},
 	}
 }

@@ -42,14 +42,14 @@ func (l Lens) editOf(ctx context.Context, targets api.WatchTargets) (edit, error
 	known := l.Destinations()
 	for _, choice := range targets.Notify {
 		switch {
-		case slices.Contains(known, choice.Name):
+		case hasDestination(known, choice.Name):
 		case len(known) > 0:
 			return e, rpc.BadParam("notify", choice.Name, "one of "+strings.Join(known, ", "))
 		case l.Monitor != nil:
 			return e, rpc.BadParam("notify", choice.Name, "a name from the server's configuration, which has none")
 		default:
 			e.warnings = append(e.warnings, fmt.Sprintf(
-				"this configuration has no [notify.%s]; unless the server's has, no one is told", choice.Name))
+				"this configuration has no [notify.%s]; unless the server's has, its default destinations are told", choice.Name))
 		}
 	}
 
@@ -122,6 +122,13 @@ func (e edit) warningsFor(w *rules.Watch) []string {
 	if w.Options.UnexpectedPrefixes && len(w.Origins) == 0 {
 		warnings = append(warnings, "unexpected_prefixes has no effect without origins")
 	}
+	const fullFeeds = 300 // RIS has a few more
+	if w.Options.MinPeers > fullFeeds {
+		warnings = append(warnings, fmt.Sprintf("hardly any route reaches %d peers, so little will be reported", w.Options.MinPeers))
+	}
+	if slices.ContainsFunc(w.Options.IgnoredPeerIPs, func(p netip.Prefix) bool { return p.Bits() == 0 }) {
+		warnings = append(warnings, "it ignores every peer of an address family")
+	}
 	if w.Options.Follow && len(w.Origins) == 0 {
 		warnings = append(warnings, "follow has no effect without origins")
 	}
@@ -144,12 +151,13 @@ func reasonOf(kind api.IncidentKind) rules.Reason { return rules.Reason(kind) }
 
 func prefixRuleOf(p api.PrefixRuleParam) rules.PrefixRule {
 	rule := rules.PrefixRule{
-		Prefix:      p.Prefix.Prefix,
-		Origins:     p.OriginASNs,
-		MaxLength:   int(p.MaxLength),
-		Description: p.Description,
-		Paths:       listing.Map(p.Paths, pathRuleOf),
-		Disabled:    listing.Map(p.Disabled, reasonOf),
+		Prefix:         p.Prefix.Prefix,
+		Origins:        p.OriginASNs,
+		MaxLength:      int(p.MaxLength),
+		Description:    p.Description,
+		Paths:          listing.Map(p.Paths, pathRuleOf),
+		Disabled:       listing.Map(p.Disabled, reasonOf),
+		InvalidOrigins: p.InvalidASNs,
 	}
 	setValue(&rule.Ignore, p.Ignore)
 	setValue(&rule.IgnoreMoreSpecifics, p.IgnoreMoreSpecifics)

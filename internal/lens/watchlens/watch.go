@@ -137,7 +137,7 @@ func (l Lens) List(ctx context.Context, p *api.WatchListParams) (*api.WatchListR
 		Page:     page,
 		Watches:  listing.Map(chosen, func(w *rules.Watch) api.Watch { return describe(w, open, status) }),
 		Monitor:  describeMonitor(status),
-		Warnings: status.Warnings(),
+		Warnings: append(status.Warnings(), l.lostDestinations(chosen)...),
 	}, err
 }
 

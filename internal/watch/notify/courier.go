@@ -150,7 +150,7 @@ func (c *courier) gatherEvent(event journal.Event) {
 		c.addNotice(fmt.Sprintf("Event %d of the journal cannot be read.", event.Seq) + seeIncidents)
 		return
 	}
-	c.notifier.warnOfUnknownNames(incident, routing)
+	routing.hasLostChoice = c.notifier.warnOfUnknownNames(incident, routing)
 
 	threshold, wanted := routing.threshold(c.settings)
 	incident, reached := incident.seenFrom(threshold)
@@ -164,6 +164,8 @@ func (c *courier) gatherEvent(event journal.Event) {
 	} else if wanted && incident.Event != updated {
 		c.digest.add(incident)
 		c.pace.added(incident.cause(), time.Now())
+	} else if wanted {
+		c.digest.updatePeers(incident)
 	}
 }
 

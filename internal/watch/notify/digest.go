@@ -71,6 +71,18 @@ func (d *digest) add(c change) {
 	}
 }
 
+// updatePeers brings an opening that has not been sent up to date, since it was made at the first peer.
+func (d *digest) updatePeers(update change) {
+	for i := len(d.changes) - 1; i >= 0; i-- {
+		if c := &d.changes[i]; c.ID == update.ID && c.Event != closed {
+			c.PeerCount = update.PeerCount
+			c.Peers = update.Peers
+			c.LastSeen = update.LastSeen
+			return
+		}
+	}
+}
+
 // joinFeedChange adds a watch to the latest change of the feed, if that is of the same sort.
 func (d *digest) joinFeedChange(c change) bool {
 	for i := len(d.changes) - 1; i >= 0; i-- {

@@ -86,6 +86,8 @@ type sighting struct {
 type routing struct {
 	Silent bool     `json:"silent"`
 	Notify []choice `json:"notify"`
+	// hasLostChoice says that one of those is not configured, so that the default destinations stand in.
+	hasLostChoice bool
 }
 
 type choice struct {
@@ -139,7 +141,7 @@ func (r routing) threshold(d Settings) (Severity, bool) {
 			return cmp.Or(chosen.MinSeverity, d.MinSeverity), true
 		}
 	}
-	return d.MinSeverity, d.Default && len(r.Notify) == 0
+	return d.MinSeverity, d.Default && (len(r.Notify) == 0 || r.hasLostChoice)
 }
 
 // seenFrom returns the change as a destination with this threshold sees it: an incident

@@ -132,7 +132,8 @@ func (n *Notifier) serve(ctx context.Context, d Settings) {
 }
 
 // warnOfUnknownNames logs, once for each name, that a watch has chosen a destination that is not configured.
-func (n *Notifier) warnOfUnknownNames(c change, r routing) {
+// It reports whether there is any.
+func (n *Notifier) warnOfUnknownNames(c change, r routing) (found bool) {
 	for _, chosen := range r.Notify {
 		known := slices.ContainsFunc(n.Destinations, func(d Settings) bool {
 			return strings.EqualFold(d.Name, chosen.Name)
@@ -140,12 +141,14 @@ func (n *Notifier) warnOfUnknownNames(c change, r routing) {
 		if known {
 			continue
 		}
+		found = true
 		if _, warned := n.unknownNames.LoadOrStore(chosen.Name, true); !warned {
-			n.Log.Warn("a watch names a destination that this server does not have",
+			n.Log.Warn("a watch names a destination that this server does not have, so the default ones are told",
 				"watch", c.WatchName,
 				"destination", chosen.Name)
 		}
 	}
+	return found
 }
 
 // ErrUnknownDestination is Test's error for a name that is not configured.

@@ -38,12 +38,13 @@ func TestWhoHearsOfWhat(t *testing.T) {
 		event(opened, 5, fields{"severity": nil, "kind": "rpki_invalid"}),
 		event(opened, 6, fields{"severity": nil, "kind": "roa_lost"}),
 		event(closed, 7, fields{"severity": "info"}),
+		event(opened, 8, fields{"notify": []fields{{"name": "renamed"}}}),
 		event(opened, 99, fields{"notify": []fields{{"name": "chat"}, {"name": "pager"}, {"name": "other"}}}),
 	)
 	s.run(n)
 	for r, want := range map[*receiver][]string{
-		chat:  {"opened 1", "raised 1", "closed 1", "opened 5", "opened 6"},
-		pager: {"opened 1", "closed 1", "opened 5"},
+		chat:  {"opened 1", "raised 1", "closed 1", "opened 5", "opened 6", "opened 8"},
+		pager: {"opened 1", "closed 1", "opened 5", "opened 8"},
 		other: {"opened 3", "opened 4"},
 	} {
 		if got := r.changesUntil(99); !slices.Equal(got, want) {

@@ -147,6 +147,9 @@ func (c change) details() (lines []string) {
 	if len(c.Peers) > 0 && c.Peers[0].ASPath != "" {
 		add("Peers", fmt.Sprintf("%d, one with the path %s", c.PeerCount, c.Peers[0].ASPath))
 	}
+	if c.ID != 0 && c.Kind != feedDown {
+		add("Incident", fmt.Sprint(c.ID))
+	}
 	add("Evidence", c.EvidenceURL)
 	return lines
 }

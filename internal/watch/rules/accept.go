@@ -41,6 +41,9 @@ func (w *Watch) Accept(incident *Incident) (change string, err error) {
 			if !isListed { // Another network's route may end at any time.
 				rule.Disabled = append(rule.Disabled, VisibilityLost)
 			}
+		case RPKIInvalid:
+			rule.InvalidOrigins = append(slices.Clone(rule.InvalidOrigins), incident.Origin())
+			change += fmt.Sprintf(", and AS%d's route to it may be RPKI-invalid", incident.Origin())
 		default:
 			rule.Disabled = append(rule.Disabled, reason)
 			change += fmt.Sprintf(", with %s turned off", reason)
@@ -48,7 +51,7 @@ func (w *Watch) Accept(incident *Incident) (change string, err error) {
 	}
 
 	wasOriginOnly := w.IsOriginOnly()
-	if isPlain := len(rule.Origins)+len(rule.Disabled)+len(rule.Paths)+rule.MaxLength == 0; isPlain {
+	if len(rule.Origins)+len(rule.Disabled)+len(rule.Paths)+len(rule.InvalidOrigins)+rule.MaxLength == 0 {
 		w.Prefixes = append(w.Prefixes, rule.Prefix)
 	} else {
 		options.PrefixRules = SortRules(slices.Insert(options.PrefixRules, 0, rule))
@@ -65,7 +68,7 @@ func (w *Watch) ruleFor(incident *Incident) (rule PrefixRule, isListed bool) {
 	deciding := PrefixRule{}
 	for _, listed := range w.Listed() {
 		covers := listed.Prefix.Bits() <= incident.Prefix.Bits() && listed.Prefix.Contains(incident.Prefix.Addr())
-		if covers && listed.Prefix.Bits() >= deciding.Prefix.Bits() {
+		if covers && !listed.isDelegated && listed.Prefix.Bits() >= deciding.Prefix.Bits() {
 			deciding = listed
 		}
 	}

@@ -127,6 +127,9 @@ func NewFeedDown(watch *Watch, cause string, since, now int64) *Incident {
 	return incident
 }
 
+// BlindTooLong is how many times as long as it takes to open a feed_down incident it takes to make it Critical.
+const BlindTooLong = 10
+
 // Kind returns the gravest reason.
 func (in *Incident) Kind() Reason { return in.Reasons[0] }
 

@@ -43,7 +43,12 @@ func (s *Set) judge(route suspect, listings []listing, facts Facts) []finding {
 			findings = l.judge(findings, route, facts)
 		}
 	}
+	// The routes of a watch's own origins are its concern even in space that it has delegated.
+	isDelegated := func(l listing) bool { return l.rule.isDelegated }
 	judged := slices.Clip(listings)
+	if slices.ContainsFunc(judged, isDelegated) {
+		judged = slices.DeleteFunc(slices.Clone(judged), isDelegated)
+	}
 	for _, asn := range route.Origins {
 		for _, watch := range s.byOrigin[asn] {
 			if !includesWatch(judged, watch) {
@@ -101,7 +106,7 @@ func (l listing) judgeOrigin(route suspect, isExpected bool, facts Facts) findin
 	add(UnexpectedOrigin, !isExpected, Critical)
 	add(UnexpectedMoreSpecific, isUnlisted, Warning)
 	add(UnexpectedPrefix, l.rule == unlisted && !l.watch.originOnly, Warning)
-	add(RPKIInvalid, state == rpki.Invalid, Critical)
+	add(RPKIInvalid, state == rpki.Invalid && !slices.Contains(l.rule.InvalidOrigins, route.Origin()), Critical)
 	if found.reasons != nil {
 		found.expected = l.describeExpected(route.Prefix, found.reasons, facts)
 	}

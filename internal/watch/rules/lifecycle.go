@@ -2,8 +2,6 @@ package rules
 
 import (
 	"cmp"
-	"maps"
-	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -206,54 +204,8 @@ func (t *Tracker) causeRemains(in *trackedIncident) bool {
 	})
 }
 
-func (t *Tracker) considerOpening(in *trackedIncident) {
-	watch := t.rules.byID[in.WatchID]
-	if watch == nil || (in.Kind() != VisibilityLost && in.activePeers() < watch.Options.MinPeers) {
-		delete(t.holding, in)
-		return
-	}
-	hold := watch.holdFor(in.Kind()).Microseconds()
-	if !t.holding[in] || t.now+hold < in.due { // The watch may have been given a shorter hold time.
-		in.due = t.now + hold
-	}
-	if in.due <= t.now {
-		t.open(in, t.now)
-		return
-	}
-	t.holding[in] = true
-	t.nextDue = min(t.nextDue, in.due)
-}
-
-// Advance sets the clock, in microseconds since the Unix epoch, and opens the incidents
-// that have lasted for their hold time.
-func (t *Tracker) Advance(now int64) {
-	t.now = now
-	if now < t.nextDue {
-		return
-	}
-	t.nextDue = math.MaxInt64
-	for _, in := range slices.SortedFunc(maps.Keys(t.holding), compareDue) {
-		if in.due > now {
-			t.nextDue = in.due
-			return
-		}
-		t.open(in, in.due)
-	}
-}
-
-func compareDue(a, b *trackedIncident) int {
-	return cmp.Or(
-		cmp.Compare(a.due, b.due),
-		a.Prefix.Compare(b.Prefix),
-		cmp.Compare(a.WatchID, b.WatchID),
-		cmp.Compare(a.Kind(), b.Kind()),
-		slices.Compare(a.Origins, b.Origins),
-		cmp.Compare(a.Details.FaultASN, b.Details.FaultASN),
-	)
-}
-
 func (t *Tracker) open(in *trackedIncident, now int64) {
-	delete(t.holding, in)
+	t.setHolding(in, false)
 	if !in.isAnnounced {
 		in.Created = now
 	}
@@ -289,7 +241,7 @@ func (t *Tracker) retire(in *trackedIncident) {
 	}
 	in.phase = closed
 	in.isUnsaved = false
-	delete(t.holding, in)
+	t.setHolding(in, false)
 }
 
 // standsAt reports whether the peer of a sighting has a route.

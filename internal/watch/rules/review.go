@@ -141,15 +141,24 @@ func (t *Tracker) Resume(incidents []*Incident) {
 	for _, incident := range incidents {
 		t.Adopt(incident)
 		t.noteDropped(incident)
-		if !incident.IsOpen() || incident.Kind() == VisibilityLost {
-			continue
+		if incident.IsOpen() && incident.Kind() != VisibilityLost {
+			t.restoreRoutes(incident)
 		}
-		for _, sighting := range incident.Peers {
-			t.peerASNs[sighting.session()] = sighting.PeerASN
-			word := lastWord{path: t.paths.get(sighting.Path, sighting.OTC), second: secondOf(incident.LastSeen)}
-			for _, pathID := range sighting.standingPaths() {
-				t.table.Announce(sighting.session(), route.NewKey(incident.Prefix, pathID), word)
-			}
+	}
+}
+
+// restoreRoutes puts in the table what an incident's peers last said.
+func (t *Tracker) restoreRoutes(incident *Incident) {
+	for _, sighting := range incident.Peers {
+		t.peerASNs[sighting.session()] = sighting.PeerASN
+		word := lastWord{path: t.paths.get(sighting.Path, sighting.OTC), second: secondOf(incident.LastSeen)}
+		pathIDs := sighting.standingPaths()
+		if incident.Kind() == VisibilityLost {
+			word.withdrawn = true
+			pathIDs = []uint32{0}
+		}
+		for _, pathID := range pathIDs {
+			t.table.Announce(sighting.session(), route.NewKey(incident.Prefix, pathID), word)
 		}
 	}
 }

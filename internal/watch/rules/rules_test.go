@@ -195,10 +195,16 @@ func TestWhatIsAcceptedOrTurnedOffIsNotReported(t *testing.T) {
 }
 
 func TestAWatchOfOriginsCoversWhatItHasLearnt(t *testing.T) {
-	watch := &rules.Watch{ID: 1, Origins: []uint32{owner}, Learnt: rules.Learnt{Prefixes: prefixes(block)}}
+	const delegated = "198.51.100.128/25"
+	watch := &rules.Watch{ID: 1, Origins: []uint32{owner}, Learnt: rules.Learnt{
+		Prefixes:    prefixes(block),
+		PrefixRules: []rules.PrefixRule{{Prefix: prefix(delegated), Ignore: true}},
+	}}
 	for name, j := range map[string]judgement{
 		"a hijack":              {prefix: half, path: "1 64511", want: "[unexpected_origin]"},
 		"its own more-specific": {prefix: half, path: "1 64500"},
+		"a customer's prefix":   {prefix: delegated, path: "1 7", facts: roas(roa(delegated, 7))},
+		"its own route there":   {prefix: delegated, path: owned, facts: roas(roa(delegated, 7)), want: "[rpki_invalid]"},
 		"its own new prefix":    {prefix: outside, path: "1 64500"},
 		"an invalid one":        {prefix: outside, path: "1 64500", facts: roas(roa(outside, 7)), want: "[rpki_invalid]"},
 	} {
@@ -212,6 +218,18 @@ func TestAWatchOfOriginsCoversWhatItHasLearnt(t *testing.T) {
 				t.Errorf("%s: accepting it gave %+v, %v", name, edited, err)
 			}
 		}
+	}
+}
+
+func TestAcceptingAnInvalidRouteStillChecksTheOthers(t *testing.T) {
+	watch := ownersWatch(rules.Options{})
+	hijack := judgement{path: hijacked, facts: roas(roa(block, 7))}
+	if _, err := watch.Accept(hijack.run(t, watch).incidents()[0]); err != nil {
+		t.Fatal(err)
+	}
+	own := judgement{path: owned, facts: hijack.facts}
+	if got := own.run(t, watch).open(); got != "[rpki_invalid]" {
+		t.Errorf("got %q", got)
 	}
 }
 

@@ -33,12 +33,13 @@ type Tracker struct {
 	strayChanges int
 	watches      map[int64]*watchState
 
-	byPrefix map[netip.Prefix][]*trackedIncident // oldest first
-	holding  map[*trackedIncident]bool           // those that wait out a hold time
-	nextDue  int64                               // no hold time ends before this
-	changes  []Change
-	unsaved  []*trackedIncident // open ones that have changed since their last Change
-	losses   Losses
+	byPrefix       map[netip.Prefix][]*trackedIncident // oldest first
+	holding        map[*trackedIncident]bool           // those that wait out a hold time
+	holdingChanges int
+	nextDue        int64 // no hold time ends before this
+	changes        []Change
+	unsaved        []*trackedIncident // open ones that have changed since their last Change
+	losses         Losses
 
 	stale   prefixQueue
 	merging *merge

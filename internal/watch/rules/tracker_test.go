@@ -95,6 +95,21 @@ func TestTooFewPeersOrTooShortATimeIsNotReported(t *testing.T) {
 	}
 }
 
+func TestWhatIsHeldOutlastsARestart(t *testing.T) {
+	b := newBench(t, rules.Facts{}, ownersWatch(rules.Options{HoldSecs: new(int64(60))}))
+	b.feed(slices.Concat(fromEach(1, 1, 9, block, owned), fromEach(2, 1, 9, block, ""))...)
+	b.feed(says(3, 1, half, owned))
+	held := b.Holding()
+	b.restart()
+	b.ResumeHolding(held)
+	b.wait(10)
+	b.expect("")
+	b.wait(70)
+	if got := b.open(); got != "[unexpected_more_specific] [visibility_lost]" {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestNewROAsJudgeTheRoutesThatStand(t *testing.T) {
 	b := newBench(t, roas(roa(block, owner)), ownersWatch(rules.Options{}))
 	b.feed(fromEach(1, 1, 3, block, owned)...)

@@ -71,6 +71,10 @@ type PrefixRule struct {
 	Description         string       `json:"description,omitempty"`
 	Paths               []PathRule   `json:"paths,omitempty"`
 	Disabled            []Reason     `json:"disabled,omitempty"`
+	InvalidOrigins      []uint32     `json:"invalid_origins,omitempty"` // whose routes may be RPKI-invalid
+
+	// isDelegated marks a prefix that is ignored only because another network announces it.
+	isDelegated bool
 }
 
 // NotifyChoice is a destination that hears of a watch's incidents.
@@ -90,7 +94,7 @@ type Learnt struct {
 // covers what it has Learnt of them too, without having to list it.
 func (w *Watch) IsOriginOnly() bool {
 	hasOwnPrefix := slices.ContainsFunc(w.Options.PrefixRules, func(rule PrefixRule) bool {
-		return !rule.Ignore && len(rule.Origins) == 0 && len(rule.Disabled) == 0
+		return !rule.Ignore && len(rule.Origins)+len(rule.Disabled)+len(rule.InvalidOrigins) == 0
 	})
 	return len(w.Origins) > 0 && len(w.Prefixes) == 0 && !hasOwnPrefix && !w.Options.UnexpectedPrefixes
 }
@@ -105,7 +109,10 @@ func (w *Watch) Listed() []PrefixRule {
 	listed := slices.Clone(w.Options.PrefixRules)
 	plain := w.Prefixes
 	if w.IsOriginOnly() {
-		listed = append(listed, w.Learnt.PrefixRules...)
+		for _, rule := range w.Learnt.PrefixRules {
+			rule.isDelegated = rule.Ignore
+			listed = append(listed, rule)
+		}
 		plain = w.Learnt.Prefixes
 	}
 	for _, prefix := range plain {

@@ -139,6 +139,7 @@ _Watch: dict[str, str | list[str]] = {
     "baseline": "object",
     "problems": "array",
     "warnings": "array",
+    "known_prefix_rules": "array",
 }
 
 COLUMNS: dict[str, dict[str, str | list[str]]] = {

@@ -3677,6 +3677,8 @@ class PrefixRule(TypedDict):
     """Path rules for it, beside those of the watch."""
     disabled: NotRequired[list[IncidentKind]]
     """Reasons that are not reported for it."""
+    invalid_asns: NotRequired[list[ASN]]
+    """Origins whose routes to it may be RPKI-invalid."""
     prefix: str
     """The prefix."""
     origin_asns: NotRequired[list[ASN]]
@@ -3757,6 +3759,10 @@ class Watch(TypedDict):
     """After `from_asns`, what the datasets show to be wrong already."""
     warnings: NotRequired[list[str]]
     """After a change, what a person should know, such as that no server is watching."""
+    known_prefix_rules: NotRequired[list[PrefixRule]]
+    """For such a watch, the other origins of those prefixes, and the more-specifics of other
+    networks, where only its own origins' routes are judged.
+    """
 
 
 class PrefixRuleParam(TypedDict):
@@ -3776,6 +3782,8 @@ class PrefixRuleParam(TypedDict):
     """Path rules for it, beside those of the watch."""
     disabled: NotRequired[Collection[IncidentKind]]
     """Reasons that are not reported for it."""
+    invalid_asns: NotRequired[Collection[ASN]]
+    """Origins whose routes to it may be RPKI-invalid."""
     prefix: str | IPValue
     """The prefix."""
     origin_asns: NotRequired[int | str | Collection[int | str]]
@@ -4155,6 +4163,8 @@ class PrefixOptions(TypedDict):
     """Path rules for it, beside those of the watch."""
     disabled: NotRequired[list[IncidentKind]]
     """Reasons that are not reported for it."""
+    invalid_asns: NotRequired[list[ASN]]
+    """Origins whose routes to it may be RPKI-invalid."""
 
 
 class WatchOptions(TypedDict):

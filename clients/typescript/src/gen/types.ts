@@ -2564,6 +2564,11 @@ export interface Watch extends WatchOptions {
   problems?: string[];
   /** After a change, what a person should know, such as that no server is watching. */
   warnings?: string[];
+  /**
+   * For such a watch, the other origins of those prefixes, and the more-specifics of other
+   * networks, where only its own origins' routes are judged.
+   */
+  known_prefix_rules?: PrefixRule[];
 }
 
 /** A paused watch has no open incidents, as during maintenance. */
@@ -2722,6 +2727,8 @@ export interface PrefixOptions {
   paths?: PathRule[];
   /** Reasons that are not reported for it. */
   disabled?: IncidentKind[];
+  /** Origins whose routes to it may be RPKI-invalid. */
+  invalid_asns?: ASN[];
 }
 
 /** A watched prefix with rules of its own. */
