@@ -168,7 +168,7 @@ func (m *Monitor) openFeedDown(ctx context.Context) error {
 // raiseFeedDown makes the feed_down incidents critical once they have lasted too long.
 func (m *Monitor) raiseFeedDown(ctx context.Context) error {
 	const condition = "closed = 0 AND reasons ->> 0 = ? AND severity != ? AND first_seen < ?"
-	longAgo := time.Now().Add(-rules.BlindTooLong * m.FeedDownAfter).UnixMicro()
+	longAgo := time.Now().Add(-rules.BlindTooLong).UnixMicro()
 	return m.Store.changeMatching(ctx, func(due []*rules.Incident) (changes []rules.Change) {
 		for _, incident := range due {
 			previous := incident.Severity

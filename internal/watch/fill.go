@@ -182,7 +182,8 @@ func (b *backfill) list(ctx context.Context, request replay.Request) (count int,
 // read replays a fill, and hands the result to the monitor. It says what was lost, if anything.
 func (b *backfill) read(ctx context.Context, f *fill, request replay.Request) (loss string, err error) {
 	reader := b.monitor.Archives.NewReader(nil)
-	if f.gapIDs == nil {
+	// The table only shows who had a prefix before an outage, and none fits in a short gap.
+	if f.gapIDs == nil || request.End.Sub(request.Start) < rules.DefaultVisibilityHold {
 		request.Tables = nil
 	}
 	err = b.withLease(ctx, func(ctx context.Context) error {

@@ -208,12 +208,15 @@ func learns(watch *rules.Watch) bool {
 }
 
 // teach brings a watch that learns up to date. A refresh may well show a hijack or an outage, so
-// another origin is taken up only with a ROA, and nothing that an open incident is about changes.
+// another origin is taken up only with a ROA, and no prefix or upstream under suspicion changes.
 func (p Profile) teach(watch *rules.Watch, open []*rules.Incident) {
 	inTrouble := map[netip.Prefix]bool{}
 	suspects := map[uint32]bool{}
 	for _, incident := range open {
-		inTrouble[incident.Prefix] = true
+		// An unlisted prefix from the watch's own origins, with nothing else wrong, is what is to be learnt.
+		kind := incident.Kind()
+		isOnlyNew := len(incident.Reasons) == 1 && (kind == rules.UnexpectedPrefix || kind == rules.UnexpectedMoreSpecific)
+		inTrouble[incident.Prefix] = inTrouble[incident.Prefix] || !isOnlyNew
 		suspects[incident.Details.FaultASN] = true
 	}
 	before := setOf(watch.Learnt.Prefixes)

@@ -52,7 +52,7 @@ func (r *Result) AddBlindTimes(watch *rules.Watch, coverage []history.Coverage, 
 	for _, span := range blind {
 		cause := "the archives have no updates " + span.String()
 		incident := rules.NewFeedDown(watch, cause, span.Start.UnixMicro(), span.Start.Add(least).UnixMicro())
-		if span.End.Sub(span.Start) >= rules.BlindTooLong*least {
+		if span.End.Sub(span.Start) >= rules.BlindTooLong {
 			incident.Severity = rules.Critical
 		}
 		if span.End.Before(coverage[0].Window.End) {

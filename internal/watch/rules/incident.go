@@ -3,6 +3,7 @@ package rules
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"monocle/internal/route"
 )
@@ -127,8 +128,8 @@ func NewFeedDown(watch *Watch, cause string, since, now int64) *Incident {
 	return incident
 }
 
-// BlindTooLong is how many times as long as it takes to open a feed_down incident it takes to make it Critical.
-const BlindTooLong = 10
+// BlindTooLong is how long a feed_down incident lasts before it is Critical.
+const BlindTooLong = 30 * time.Minute
 
 // Kind returns the gravest reason.
 func (in *Incident) Kind() Reason { return in.Reasons[0] }

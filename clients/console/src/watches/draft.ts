@@ -22,6 +22,8 @@ export interface RuleDraft {
   ignore_more_specifics: boolean;
   paths: PathDraft[];
   disabled: IncidentKind[];
+  /** Set by accepting an incident, and kept as it is. */
+  invalid_asns: number[];
 }
 
 /** Lists and numbers are kept as they were typed. The names are those of the params. */
@@ -77,6 +79,7 @@ export function toRuleDraft(rule: PrefixRule): RuleDraft {
     ignore_more_specifics: rule.ignore_more_specifics ?? false,
     paths: rule.paths?.map(toPathDraft) ?? [],
     disabled: rule.disabled ?? [],
+    invalid_asns: rule.invalid_asns ?? [],
   };
 }
 
@@ -125,6 +128,7 @@ function toPrefixRule(draft: RuleDraft): PrefixRuleParam {
     ignore_more_specifics: draft.ignore_more_specifics || undefined,
     paths: draft.paths.length > 0 ? draft.paths.map(toPathRule) : undefined,
     disabled: draft.disabled.length > 0 ? draft.disabled : undefined,
+    invalid_asns: draft.invalid_asns.length > 0 ? draft.invalid_asns : undefined,
   };
 }
 
