@@ -15,7 +15,7 @@ func TestWhatWaitsOutItsHoldTimeOutlastsARestart(t *testing.T) {
 	f := newFixture(t)
 	f.create(`{"name":"held","prefixes":"198.51.100.0/24","origin_asns":64500,"hold_secs":3600}`)
 	f.create(`{"name":"marker","prefixes":"10.0.0.0/8"}`)
-	f.awaitSubscriptions(3)
+	f.awaitSubscriptions(1)
 	f.feed.Send(live.Announce(1, 1, "198.51.100.0/24", 666), live.Announce(2, 1, "10.1.0.0/16", 1))
 	f.expect("opened #1 10.1.0.0/16 AS1 [unexpected_more_specific] peers=1")
 
