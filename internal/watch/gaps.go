@@ -48,8 +48,10 @@ func (s Store) Gaps(ctx context.Context, limit int64) (gaps []Gap, err error) {
 func (s Store) openGaps(ctx context.Context) (gaps []Gap, err error) {
 	err = s.Catalog.DB.ViewOrSkip(ctx, func(ctx context.Context, tx bun.Tx) error {
 		since := time.Now().Add(-fillPatience).UnixMicro()
-		return tx.NewSelect().Model(&gaps).Where("state = ? OR (state = ? AND ended > ?)", Waiting, PartlyFilled, since).
-			Order("id").Scan(ctx)
+		return tx.NewSelect().Model(&gaps).
+			Where("state = ? OR (state = ? AND ended > ?)", Waiting, PartlyFilled, since).
+			Order("id").
+			Scan(ctx)
 	})
 	return gaps, err
 }

@@ -142,8 +142,8 @@ func (p *Profile) addRoute(route pfx2as.Route, vrps *rpki.Index) {
 		case state == rpki.Invalid && isOwn:
 			p.Problems = append(p.Problems, fmt.Sprintf("%s from AS%d is RPKI-invalid", route.Prefix, origin.ASN))
 		case state == rpki.Invalid:
-			p.Problems = append(p.Problems,
-				fmt.Sprintf("AS%d announces %s, which is RPKI-invalid, so it is not expected", origin.ASN, route.Prefix))
+			const format = "AS%d announces %s, which is RPKI-invalid, so it is not expected"
+			p.Problems = append(p.Problems, fmt.Sprintf(format, origin.ASN, route.Prefix))
 		case !isOwn:
 			others = append(others, origin.ASN)
 			isVouched = isVouched && state == rpki.Valid
@@ -215,8 +215,8 @@ func (p Profile) teach(watch *rules.Watch, open []*rules.Incident) {
 	for _, incident := range open {
 		// An unlisted prefix from the watch's own origins, with nothing else wrong, is what is to be learnt.
 		kind := incident.Kind()
-		isOnlyNew := len(incident.Reasons) == 1 && (kind == rules.UnexpectedPrefix || kind == rules.UnexpectedMoreSpecific)
-		inTrouble[incident.Prefix] = inTrouble[incident.Prefix] || !isOnlyNew
+		isNew := kind == rules.UnexpectedPrefix || kind == rules.UnexpectedMoreSpecific
+		inTrouble[incident.Prefix] = inTrouble[incident.Prefix] || !isNew || len(incident.Reasons) > 1
 		suspects[incident.Details.FaultASN] = true
 	}
 	before := setOf(watch.Learnt.Prefixes)

@@ -15,7 +15,7 @@ var (
 	blindFor     = describe("watch_blind_seconds", "Time since the watches lost the feed, or 0.")
 	gaps         = describe("watch_gaps_total", "Times that the watches have missed updates.")
 	watchRoutes  = describe("watch_routes", "Routes that this server holds for the watches.")
-	watchUpdates = describe("watch_updates_total", "Announcements and withdrawals that this server's watches were sent.")
+	watchUpdates = describe("watch_updates_total", "Announcements and withdrawals sent to this server's watches.")
 	incidents    = describe("watch_open_incidents", "Open incidents.")
 )
 

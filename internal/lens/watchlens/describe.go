@@ -44,8 +44,8 @@ func (l Lens) lostDestinations(watches []*rules.Watch) (warnings []string) {
 	for _, w := range watches {
 		for _, choice := range w.Options.Notify {
 			if !hasDestination(known, choice.Name) && len(warnings) < 10 {
-				warnings = append(warnings, fmt.Sprintf(
-					"watch %d chooses %q, which is not configured, so the default destinations hear of it", w.ID, choice.Name))
+				const format = "watch %d chooses %q, which is not configured, so the default destinations hear of it"
+				warnings = append(warnings, fmt.Sprintf(format, w.ID, choice.Name))
 			}
 		}
 	}

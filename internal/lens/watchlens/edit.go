@@ -48,8 +48,8 @@ func (l Lens) editOf(ctx context.Context, targets api.WatchTargets) (edit, error
 		case l.Monitor != nil:
 			return e, rpc.BadParam("notify", choice.Name, "a name from the server's configuration, which has none")
 		default:
-			e.warnings = append(e.warnings, fmt.Sprintf(
-				"this configuration has no [notify.%s]; unless the server's has, its default destinations are told", choice.Name))
+			const format = "this configuration has no [notify.%s]; unless the server's has, the default ones are told"
+			e.warnings = append(e.warnings, fmt.Sprintf(format, choice.Name))
 		}
 	}
 
@@ -124,7 +124,8 @@ func (e edit) warningsFor(w *rules.Watch) []string {
 	}
 	const fullFeeds = 300 // RIS has a few more
 	if w.Options.MinPeers > fullFeeds {
-		warnings = append(warnings, fmt.Sprintf("hardly any route reaches %d peers, so little will be reported", w.Options.MinPeers))
+		const format = "hardly any route reaches %d peers, so little will be reported"
+		warnings = append(warnings, fmt.Sprintf(format, w.Options.MinPeers))
 	}
 	if slices.ContainsFunc(w.Options.IgnoredPeerIPs, func(p netip.Prefix) bool { return p.Bits() == 0 }) {
 		warnings = append(warnings, "it ignores every peer of an address family")

@@ -99,7 +99,11 @@ func (l Lens) windowToReplay(p *api.WatchReplayParams) (history.Span, error) {
 }
 
 // watchToReplay returns the watch that p describes, or the stored one that it names with p's other rules.
-func (l Lens) watchToReplay(ctx context.Context, p *api.WatchReplayParams, reader *history.Reader) (*rules.Watch, error) {
+func (l Lens) watchToReplay(
+	ctx context.Context,
+	p *api.WatchReplayParams,
+	reader *history.Reader,
+) (*rules.Watch, error) {
 	watch := &rules.Watch{Name: "replay"}
 	if p.ID != 0 {
 		if len(p.Prefixes) > 0 || len(p.OriginASNs) > 0 {

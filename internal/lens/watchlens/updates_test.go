@@ -132,8 +132,8 @@ func (u update) appendRecord(t *testing.T, dst []byte) []byte {
 }
 
 // filesAgo returns the start of the file that is so many before the present one.
-func filesAgo(n time.Duration) time.Time {
-	return time.Now().UTC().Truncate(fileLength).Add(-n * fileLength)
+func filesAgo(n int) time.Time {
+	return time.Now().UTC().Truncate(fileLength).Add(-time.Duration(n) * fileLength)
 }
 
 func (f *fixture) addToArchive(file archivetest.File) {

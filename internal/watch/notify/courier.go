@@ -155,16 +155,17 @@ func (c *courier) gatherEvent(event journal.Event) {
 	threshold, wanted := routing.threshold(c.settings)
 	incident, reached := incident.seenFrom(threshold)
 	wanted = wanted && reached
-	if c.alerts != nil {
+	switch {
+	case c.alerts != nil:
 		// An alert that is active is followed to its end, even if the settings have changed since.
 		if _, active := c.alerts.open[incident.ID]; wanted || active {
 			c.alerts.apply(incident)
 			c.pace.added(incident.cause(), time.Now())
 		}
-	} else if wanted && incident.Event != updated {
+	case wanted && incident.Event != updated:
 		c.digest.add(incident)
 		c.pace.added(incident.cause(), time.Now())
-	} else if wanted {
+	case wanted:
 		c.digest.updatePeers(incident)
 	}
 }

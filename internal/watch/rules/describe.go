@@ -27,7 +27,8 @@ func (in *Incident) Summary() string {
 	case ROAExpiring:
 		return fmt.Sprintf("a ROA of %s is about to expire: %s", in.Prefix, details.Cause)
 	case VisibilityLost:
-		return fmt.Sprintf("%s was lost by %d of the %d peers that had it", in.Prefix, in.PeerCount, details.PeersBefore)
+		return fmt.Sprintf("%s was lost by %d of the %d peers that had it",
+			in.Prefix, in.PeerCount, details.PeersBefore)
 	case UnexpectedUpstream:
 		return fmt.Sprintf("%s announced %s through AS%d, which is not a listed upstream",
 			in.announcer(), in.Prefix, details.FaultASN)

@@ -50,14 +50,15 @@ func (w *Watch) compilePaths() (expressions, error) {
 func (e expressions) add(rules []PathRule) error {
 	for _, rule := range rules {
 		if rule == (PathRule{Description: rule.Description}) {
-			return &PathError{Value: rule.Description, Expected: "one of match, not_match, longer_than and shorter_than"}
+			return &PathError{Value: rule.Description, Expected: "match, not_match, longer_than or shorter_than"}
 		}
 		for _, text := range []string{rule.Match, rule.NotMatch} {
 			if text == "" || e[text] != nil {
 				continue
 			}
 			if len(e) == maxPathExpressions {
-				return &PathError{Value: text, Expected: fmt.Sprintf("at most %d expressions in a watch", maxPathExpressions)}
+				expected := fmt.Sprintf("at most %d expressions in a watch", maxPathExpressions)
+				return &PathError{Value: text, Expected: expected}
 			}
 			expression, err := filter.CompilePath(text)
 			if bad, ok := errors.AsType[*filter.Error](err); ok {

@@ -42,7 +42,8 @@ func TestWhatBecomesOfAPrefixsROAs(t *testing.T) {
 		}
 		var got []string
 		for _, change := range rules.ReviewROAs(watch, open, state, 1+step.hour*time.Hour.Microseconds()) {
-			got = append(got, strings.TrimSpace(fmt.Sprintf("%s %s %s", change.Event, change.State.Kind(), change.State.Ending)))
+			line := fmt.Sprintf("%s %s %s", change.Event, change.State.Kind(), change.State.Ending)
+			got = append(got, strings.TrimSpace(line))
 			if change.Event == rules.Opened {
 				open = append(open, change.Incident)
 			}

@@ -141,8 +141,12 @@ var judgements = map[string]judgement{
 	"a path that matches": {options: withPath(rules.PathRule{Match: "_AS7_"}), path: "7 64500", want: "[path_matched]"},
 	"one that does not":   {options: withPath(rules.PathRule{Match: "_7_"}), path: "77 64500"},
 	"an excepted path":    {options: withPath(rules.PathRule{Match: "_7_", NotMatch: "^1_"}), path: "1 7 64500"},
-	"a long path":         {options: withPath(rules.PathRule{LongerThan: 2}), path: "1 1 64500", want: "[path_matched]"},
-	"not so long":         {options: withPath(rules.PathRule{LongerThan: 2}), path: "1 64500"},
+	"a long path": {
+		options: withPath(rules.PathRule{LongerThan: 2}),
+		path:    "1 1 64500",
+		want:    "[path_matched]",
+	},
+	"not so long": {options: withPath(rules.PathRule{LongerThan: 2}), path: "1 64500"},
 }
 
 func (j judgement) run(t *testing.T, watch *rules.Watch) *bench {
@@ -204,9 +208,19 @@ func TestAWatchOfOriginsCoversWhatItHasLearnt(t *testing.T) {
 		"a hijack":              {prefix: half, path: "1 64511", want: "[unexpected_origin]"},
 		"its own more-specific": {prefix: half, path: "1 64500"},
 		"a customer's prefix":   {prefix: delegated, path: "1 7", facts: roas(roa(delegated, 7))},
-		"its own route there":   {prefix: delegated, path: owned, facts: roas(roa(delegated, 7)), want: "[rpki_invalid]"},
-		"its own new prefix":    {prefix: outside, path: "1 64500"},
-		"an invalid one":        {prefix: outside, path: "1 64500", facts: roas(roa(outside, 7)), want: "[rpki_invalid]"},
+		"its own route there": {
+			prefix: delegated,
+			path:   owned,
+			facts:  roas(roa(delegated, 7)),
+			want:   "[rpki_invalid]",
+		},
+		"its own new prefix": {prefix: outside, path: "1 64500"},
+		"an invalid one": {
+			prefix: outside,
+			path:   "1 64500",
+			facts:  roas(roa(outside, 7)),
+			want:   "[rpki_invalid]",
+		},
 	} {
 		b := j.run(t, watch)
 		if got := b.open(); got != j.want {

@@ -49,9 +49,11 @@ func TestWhatIsALossOfVisibility(t *testing.T) {
 		then     []rules.Update
 		isLost   bool
 	}{
-		"half of the peers":          {then: fromEach(5, 1, 5, block, "")},
-		"more than half":             {then: fromEach(5, 1, 6, block, ""), isLost: true},
-		"for a moment":               {then: slices.Concat(fromEach(5, 1, 9, block, ""), fromEach(9, 1, 9, block, owned))},
+		"half of the peers": {then: fromEach(5, 1, 5, block, "")},
+		"more than half":    {then: fromEach(5, 1, 6, block, ""), isLost: true},
+		"for a moment": {
+			then: slices.Concat(fromEach(5, 1, 9, block, ""), fromEach(9, 1, 9, block, owned)),
+		},
 		"their sessions end":         {then: sessionsEnd},
 		"they keep another path":     {then: secondPaths},
 		"one a day":                  {then: slowly},
@@ -59,7 +61,10 @@ func TestWhatIsALossOfVisibility(t *testing.T) {
 		"peers that said nothing":    {then: fromEach(5, 11, 30, block, ""), isLost: true},
 		"peers that the table lacks": {hasTable: true, then: fromEach(5, 11, 30, block, "")},
 		"most of the table's":        {hasTable: true, then: fromEach(5, 1, 6, block, ""), isLost: true},
-		"turned off":                 {options: rules.Options{MinVisibility: new(0.0)}, then: fromEach(5, 1, 10, block, "")},
+		"turned off": {
+			options: rules.Options{MinVisibility: new(0.0)},
+			then:    fromEach(5, 1, 10, block, ""),
+		},
 		"a stricter watch": {
 			options: rules.Options{MinVisibility: new(0.9)},
 			then:    fromEach(5, 1, 2, block, ""),
