@@ -35,9 +35,12 @@ type fill struct {
 	gapIDs   []int64
 	watchIDs map[int64]bool // nil for all
 
-	files    int // in the last listing
-	readings int // of those files
-	wasRead  bool
+	// These are of the last listing.
+	files     int
+	isLagging bool
+	readings  int // of those files
+
+	wasRead bool
 }
 
 // addFill adds a fill, or widens a like one that is near it.
@@ -53,6 +56,7 @@ func (b *backfill) addFill(added *fill) {
 		f.gapIDs = append(f.gapIDs, added.gapIDs...)
 		maps.Copy(f.watchIDs, added.watchIDs)
 		f.readings = 0
+		f.wasRead = f.wasRead && added.wasRead
 		f.next = time.Time{}
 		return
 	}
@@ -97,7 +101,7 @@ func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 	}
 	if time.Since(f.End) > fillPatience {
 		if f.wasRead {
-			return b.settle(ctx, f, PartlyFilled, "some of its files were not in the archives a day later")
+			return true, nil // It stays partly filled.
 		}
 		return b.settle(ctx, f, Unfilled, "its files were not in the archives a day later")
 	}
@@ -113,8 +117,9 @@ func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 		return b.settle(ctx, f, Unfilled, "nothing is watched any more")
 	}
 	files, lagging, err := b.list(ctx, request)
-	if files != f.files {
+	if isLagging := lagging != ""; files != f.files || isLagging != f.isLagging {
 		f.files = files
+		f.isLagging = isLagging
 		f.readings = 0
 	}
 	if err != nil || files == 0 || f.readings >= maxReadings {
@@ -131,12 +136,12 @@ func (b *backfill) try(ctx context.Context, f *fill) (isOver bool, err error) {
 		f.readings = maxReadings
 		loss = lagging
 	}
-	switch {
-	case loss != "":
+	if loss == "" && isCut {
+		loss = "only the updates from " + timespec.RFC3339(span.Start) + " on were read"
+	}
+	if loss != "" {
 		_, err = b.settle(ctx, f, PartlyFilled, loss)
 		return false, err
-	case isCut: // It would be read again if it were left as partly filled.
-		return b.settle(ctx, f, Filled, "only the updates from "+timespec.RFC3339(span.Start)+" on were read")
 	}
 	return b.settle(ctx, f, Filled, "")
 }
@@ -177,7 +182,8 @@ func (b *backfill) list(ctx context.Context, request replay.Request) (count int,
 // read replays a fill, and hands the result to the monitor. It says what was lost, if anything.
 func (b *backfill) read(ctx context.Context, f *fill, request replay.Request) (loss string, err error) {
 	reader := b.monitor.Archives.NewReader(nil)
-	if f.gapIDs == nil {
+	// The table only shows who had a prefix before an outage, and none fits in a short gap.
+	if f.gapIDs == nil || request.End.Sub(request.Start) < rules.DefaultVisibilityHold {
 		request.Tables = nil
 	}
 	err = b.withLease(ctx, func(ctx context.Context) error {

@@ -142,8 +142,8 @@ func (p *Profile) addRoute(route pfx2as.Route, vrps *rpki.Index) {
 		case state == rpki.Invalid && isOwn:
 			p.Problems = append(p.Problems, fmt.Sprintf("%s from AS%d is RPKI-invalid", route.Prefix, origin.ASN))
 		case state == rpki.Invalid:
-			p.Problems = append(p.Problems,
-				fmt.Sprintf("AS%d announces %s, which is RPKI-invalid, so it is not expected", origin.ASN, route.Prefix))
+			const format = "AS%d announces %s, which is RPKI-invalid, so it is not expected"
+			p.Problems = append(p.Problems, fmt.Sprintf(format, origin.ASN, route.Prefix))
 		case !isOwn:
 			others = append(others, origin.ASN)
 			isVouched = isVouched && state == rpki.Valid
@@ -208,12 +208,15 @@ func learns(watch *rules.Watch) bool {
 }
 
 // teach brings a watch that learns up to date. A refresh may well show a hijack or an outage, so
-// another origin is taken up only with a ROA, and nothing that an open incident is about changes.
+// another origin is taken up only with a ROA, and no prefix or upstream under suspicion changes.
 func (p Profile) teach(watch *rules.Watch, open []*rules.Incident) {
 	inTrouble := map[netip.Prefix]bool{}
 	suspects := map[uint32]bool{}
 	for _, incident := range open {
-		inTrouble[incident.Prefix] = true
+		// An unlisted prefix from the watch's own origins, with nothing else wrong, is what is to be learnt.
+		kind := incident.Kind()
+		isNew := kind == rules.UnexpectedPrefix || kind == rules.UnexpectedMoreSpecific
+		inTrouble[incident.Prefix] = inTrouble[incident.Prefix] || !isNew || len(incident.Reasons) > 1
 		suspects[incident.Details.FaultASN] = true
 	}
 	before := setOf(watch.Learnt.Prefixes)
@@ -261,3 +264,31 @@ func setOf[T comparable](items []T) map[T]bool {
 }
 
 func sortedSet(asns []uint32) []uint32 { return slices.Compact(slices.Sorted(slices.Values(asns))) }
+
+// OriginsWithoutROAs warns of the first few listed prefixes whose ROAs allow none of the expected
+// origins, which is often a typing mistake.
+func (s Store) OriginsWithoutROAs(ctx context.Context, watch *rules.Watch) (warnings []string, err error) {
+	const most = 5
+	prefixes := watch.WatchedPrefixes()
+	if len(prefixes) == 0 {
+		return nil, nil
+	}
+	vrps, _, err := s.RPKI.IndexFor(ctx, prefixes...)
+	if err != nil {
+		if isAbsent(err) {
+			err = nil
+		}
+		return nil, err
+	}
+	for _, rule := range watch.Listed() {
+		origins := rule.Origins
+		if len(origins) == 0 {
+			origins = watch.Origins
+		}
+		isAllowed := func(asn uint32) bool { return vrps.Validate(rule.Prefix, asn).State() != rpki.Invalid }
+		if !rule.Ignore && len(origins) > 0 && !slices.ContainsFunc(origins, isAllowed) && len(warnings) < most {
+			warnings = append(warnings, fmt.Sprintf("%s from AS%d would be RPKI-invalid", rule.Prefix, origins[0]))
+		}
+	}
+	return warnings, nil
+}

@@ -3,6 +3,7 @@ package rules
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"monocle/internal/route"
 )
@@ -126,6 +127,9 @@ func NewFeedDown(watch *Watch, cause string, since, now int64) *Incident {
 	incident.Details.Expected = "a feed of updates"
 	return incident
 }
+
+// BlindTooLong is how long a feed_down incident lasts before it is Critical.
+const BlindTooLong = 30 * time.Minute
 
 // Kind returns the gravest reason.
 func (in *Incident) Kind() Reason { return in.Reasons[0] }

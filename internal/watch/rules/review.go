@@ -140,15 +140,25 @@ func (t *Tracker) releaseMissing(prefix netip.Prefix) {
 func (t *Tracker) Resume(incidents []*Incident) {
 	for _, incident := range incidents {
 		t.Adopt(incident)
-		if !incident.IsOpen() || incident.Kind() == VisibilityLost {
-			continue
+		t.noteDropped(incident)
+		if incident.IsOpen() && incident.Kind() != VisibilityLost {
+			t.restoreRoutes(incident)
 		}
-		for _, sighting := range incident.Peers {
-			t.peerASNs[sighting.session()] = sighting.PeerASN
-			word := lastWord{path: t.paths.get(sighting.Path, sighting.OTC), second: secondOf(incident.LastSeen)}
-			for _, pathID := range sighting.standingPaths() {
-				t.table.Announce(sighting.session(), route.NewKey(incident.Prefix, pathID), word)
-			}
+	}
+}
+
+// restoreRoutes puts in the table what an incident's peers last said.
+func (t *Tracker) restoreRoutes(incident *Incident) {
+	for _, sighting := range incident.Peers {
+		t.peerASNs[sighting.session()] = sighting.PeerASN
+		word := lastWord{path: t.paths.get(sighting.Path, sighting.OTC), second: secondOf(incident.LastSeen)}
+		pathIDs := sighting.standingPaths()
+		if incident.Kind() == VisibilityLost {
+			word.withdrawn = true
+			pathIDs = []uint32{0}
+		}
+		for _, pathID := range pathIDs {
+			t.table.Announce(sighting.session(), route.NewKey(incident.Prefix, pathID), word)
 		}
 	}
 }
@@ -159,6 +169,8 @@ func (t *Tracker) Adopt(incident *Incident) {
 	if !incident.Kind().isTracked() {
 		return
 	}
+	// The Tracker may have closed and forgotten it by now, with only the Change left.
+	t.dropChanges(func(other *Incident) bool { return other.ID == incident.ID })
 	prefix := incident.Prefix
 	t.byPrefix[prefix] = slices.DeleteFunc(t.byPrefix[prefix], func(in *trackedIncident) bool {
 		isSame := in.ID == incident.ID || (in.ID == 0 && incident.IsOpen() && in.HasSameSubject(incident))

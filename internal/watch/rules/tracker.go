@@ -28,16 +28,18 @@ type Tracker struct {
 	paths        pathCache
 	peerASNs     map[route.Session]uint32
 	ended        map[route.Session]uint32 // the second in which each session last ended
+	dropped      map[droppedRoute]uint32  // the second by which each had gone
 	strays       map[netip.Prefix]bool
 	strayChanges int
 	watches      map[int64]*watchState
 
-	byPrefix map[netip.Prefix][]*trackedIncident // oldest first
-	holding  map[*trackedIncident]bool           // those that wait out a hold time
-	nextDue  int64                               // no hold time ends before this
-	changes  []Change
-	unsaved  []*trackedIncident // open ones that have changed since their last Change
-	losses   Losses
+	byPrefix       map[netip.Prefix][]*trackedIncident // oldest first
+	holding        map[*trackedIncident]bool           // those that wait out a hold time
+	holdingChanges int
+	nextDue        int64 // no hold time ends before this
+	changes        []Change
+	unsaved        []*trackedIncident // open ones that have changed since their last Change
+	losses         Losses
 
 	stale   prefixQueue
 	merging *merge
@@ -79,6 +81,7 @@ func NewTracker(rules *Set, facts Facts) *Tracker {
 		paths:    pathCache{},
 		peerASNs: map[route.Session]uint32{},
 		ended:    map[route.Session]uint32{},
+		dropped:  map[droppedRoute]uint32{},
 		strays:   map[netip.Prefix]bool{},
 		watches:  map[int64]*watchState{},
 		byPrefix: map[netip.Prefix][]*trackedIncident{},
