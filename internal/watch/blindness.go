@@ -93,6 +93,10 @@ func (m *Monitor) showSights() {
 		if lost := m.longestLost(); lost != nil {
 			h.BlindSince = lost.since.UnixMicro()
 		}
+		// Until its gap is stored, the health file is how the next server would learn of a blindness.
+		if h.BlindSince == 0 && len(m.gaps) > 0 {
+			h.BlindSince = m.gaps[0].Began
+		}
 	})
 }
 

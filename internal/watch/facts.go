@@ -3,8 +3,12 @@ package watch
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
+
+	"github.com/gaissmai/bart"
 
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/as2rel"
@@ -39,9 +43,31 @@ func (m *Monitor) refreshFacts(ctx context.Context) error {
 		return err
 	}
 	current.rpkiVersion = info.Version // The index may be of a later or an earlier one.
+
+	var changed []netip.Prefix
+	var isKnown bool
+	if current.as2relVersion == m.facts.as2relVersion && maps.EqualFunc(current.ASPAs, m.facts.ASPAs, slices.Equal) {
+		err = m.Store.Catalog.Read(ctx, func(view *dataset.View) (err error) {
+			changed, isKnown, err = rpkidata.ChangedSince(ctx, view, m.facts.rpkiVersion)
+			return err
+		})
+	}
 	m.facts = current
-	m.tracker.SetFacts(current.Facts)
+	if err == nil && isKnown {
+		m.tracker.SetFactsOf(current.Facts, overlapping(changed))
+	} else {
+		m.tracker.SetFacts(current.Facts)
+	}
 	return nil
+}
+
+// overlapping returns a test of whether a prefix covers, or lies inside, one of some others.
+func overlapping(prefixes []netip.Prefix) func(netip.Prefix) bool {
+	set := new(bart.Lite)
+	for _, prefix := range prefixes {
+		set.Insert(prefix)
+	}
+	return set.OverlapsPrefix
 }
 
 // versionOf returns 0 for a dataset that is not loaded.

@@ -20,6 +20,21 @@ func (s Store) ReviewAll(ctx context.Context, tx bun.Tx) error {
 	if err := tx.NewSelect().Model(&watches).Order("id").Scan(ctx); err != nil || len(watches) == 0 {
 		return err
 	}
+	view, err := s.Catalog.ViewIn(ctx, tx)
+	if err != nil {
+		return err
+	}
+	// A validator changes a few VRPs every few seconds, and most watches have no part in those.
+	changed, isDelta, err := rpkidata.LastChanged(ctx, view)
+	if err != nil {
+		return err
+	}
+	if isDelta {
+		isChanged := overlapping(changed)
+		watches = slices.DeleteFunc(watches, func(watch *rules.Watch) bool {
+			return !slices.ContainsFunc(watch.WatchedPrefixes(), isChanged)
+		})
+	}
 	changes, err := s.review(ctx, tx, true, watches...)
 	if err != nil || len(changes) == 0 {
 		return err

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gaissmai/bart"
-
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history"
@@ -39,11 +37,7 @@ func (s Store) ROAHistory(ctx context.Context, watch *rules.Watch, window histor
 	if err != nil {
 		return nil, err
 	}
-	watched := new(bart.Lite)
-	for _, prefix := range prefixes {
-		watched.Insert(prefix)
-	}
-	refreshes, err := rpkidata.RefreshesSince(ctx, s.Catalog.Journal, window.Start, watched.OverlapsPrefix)
+	refreshes, err := rpkidata.RefreshesSince(ctx, s.Catalog.Journal, window.Start, overlapping(prefixes))
 	if err != nil {
 		return nil, err
 	}

@@ -249,6 +249,21 @@ func ChangedSince(ctx context.Context, view *dataset.View, version int64) (all [
 	return all, true, nil
 }
 
+// LastChanged is like ChangedSince, for only the latest change to the dataset.
+func LastChanged(ctx context.Context, view *dataset.View) (prefixes []netip.Prefix, known bool, err error) {
+	tx, err := view.Tx(Name)
+	if err != nil {
+		return nil, false, err
+	}
+	info, _ := view.Info(Name) // Tx has reported its error.
+	var before []int64
+	err = tx.NewRaw("SELECT from_version FROM rpki_deltas WHERE to_version = ?", info.Version).Scan(ctx, &before)
+	if err != nil || len(before) == 0 {
+		return nil, false, err
+	}
+	return ChangedSince(ctx, view, before[0])
+}
+
 // updateIndex is the dataset.UpdateFunc of the index of every VRP.
 func updateIndex(ctx context.Context, view *dataset.View, old *rpki.Index, version int64) (*rpki.Index, error) {
 	prefixes, known, err := ChangedSince(ctx, view, version)

@@ -37,6 +37,16 @@ func (t *Tracker) SetFacts(facts Facts) {
 	t.ExpireVerdicts()
 }
 
+// SetFactsOf is like SetFacts, for facts that differ only for some prefixes.
+func (t *Tracker) SetFactsOf(facts Facts, isChanged func(netip.Prefix) bool) {
+	t.facts = facts
+	for prefix := range t.table.Prefixes() {
+		if isChanged(prefix) {
+			t.stale.push(prefix)
+		}
+	}
+}
+
 // ExpireVerdicts makes the next Reviews judge every route again, and forget what is too old to matter.
 func (t *Tracker) ExpireVerdicts() {
 	for _, prefix := range slices.SortedFunc(maps.Keys(t.byPrefix), netip.Prefix.Compare) {
