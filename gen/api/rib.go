@@ -4,6 +4,7 @@ package api
 
 import (
 	"context"
+	"monocle/internal/bgp/param"
 	"monocle/internal/rpc"
 )
 
@@ -15,12 +16,25 @@ const RIBStart rpc.Stream[RIBStartParams, ArchiveProgress, ElementBatch, RIBResu
 // another file format.
 const RIBExport rpc.Stream[RIBExportParams, ArchiveProgress, ExportChunk, RIBResult] = "rib.export"
 
+// RIBNow is the method rib.now. Stream the routes that the server's routers
+// have now.
+const RIBNow rpc.Stream[RIBNowParams, Progress, ElementBatch, RIBNowResult] = "rib.now"
+
+// RIBExportNow is the method rib.export_now. Stream those routes as CSV, MRT
+// or another file format.
+const RIBExportNow rpc.Stream[RIBExportNowParams, Progress, ExportChunk, RIBNowResult] = "rib.export_now"
+
+// RIBRouters is the method rib.routers. List the server's routers, with their
+// tables, peers and counts.
+const RIBRouters rpc.Unary[RIBRoutersParams, RIBRoutersResult] = "rib.routers"
+
 // RIBCancel is the method rib.cancel. Cancel a running rib; the same as
 // `cancel`.
 const RIBCancel rpc.Unary[CancelParams, CancelResult] = "rib.cancel"
 
 // RIBHandler serves the rib namespace. The routing table at any moment,
-// rebuilt from the archives.
+// rebuilt from the archives, and the tables that the server's routers have
+// now.
 type RIBHandler interface {
 	// Stream the routes that each collector held at a time.
 	//
@@ -34,6 +48,27 @@ type RIBHandler interface {
 	//
 	// The rows are those of `rib.start`. Joined in order, the chunks are the file.
 	Export(ctx context.Context, p *RIBExportParams, sink rpc.Sink[ArchiveProgress, ExportChunk]) (*RIBResult, error)
+
+	// Stream the routes that the server's routers have now.
+	//
+	// It answers from the tables in memory, which routers fill over BMP. An
+	// address in `filters.prefix` stands for the longest prefix that covers it and
+	// has a route that passes the other filters, unless `include_super` or
+	// `include_sub` is set. A route's timestamp is when it last changed. A large
+	// table is read in steps, so each prefix is as it stood at some moment of the
+	// call. A router that is unknown or not connected is an error.
+	Now(ctx context.Context, p *RIBNowParams, sink rpc.Sink[Progress, ElementBatch]) (*RIBNowResult, error)
+
+	// Stream those routes as CSV, MRT or another file format.
+	//
+	// The rows are those of `rib.now`. Joined in order, the chunks are the file.
+	ExportNow(ctx context.Context, p *RIBExportNowParams, sink rpc.Sink[Progress, ExportChunk]) (*RIBNowResult, error)
+
+	// List the server's routers, with their tables, peers and counts.
+	//
+	// It lists those that are connected, and those that are configured, recorded
+	// or were connected earlier.
+	Routers(ctx context.Context, p *RIBRoutersParams) (*RIBRoutersResult, error)
 
 	// Cancel a running rib; the same as `cancel`.
 	Cancel(ctx context.Context, p *CancelParams) (*CancelResult, error)
@@ -93,6 +128,165 @@ type RIBTable struct {
 
 	// Where updates are lacking, in order.
 	Gaps []RIBGap `json:"gaps"`
+}
+
+// RIBNowScope: Which of the routers' routes to return.
+type RIBNowScope struct {
+	Selection
+
+	// A router or one of its tables, such as `edge1` or `edge1.post`, a
+	// comma-separated list or an array; by default every router that is connected.
+	// A router's name stands for its pre-policy table or, if it sends none, for
+	// `.post` or else `.loc`.
+	Collector param.Texts `json:"collector,omitzero"`
+
+	// Only routes whose origin AS is registered in the country with this code. It
+	// needs the `asinfo` dataset.
+	Country string `json:"country,omitzero"`
+
+	// Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes. The
+	// default is `false`.
+	FullFeedOnly bool `json:"full_feed_only,omitzero"`
+}
+
+// RIBNowParams: Which routes to stream.
+type RIBNowParams struct {
+	RIBNowScope
+	Batching
+}
+
+// RIBExportNowParams: Which routes to stream, and how to write them.
+type RIBExportNowParams struct {
+	RIBNowScope
+	Layout
+}
+
+// RIBNowResult: Which tables were read.
+type RIBNowResult struct {
+	Outcome
+
+	// When the reading began (RFC 3339).
+	Time string `json:"time"`
+
+	// The names of the tables.
+	Collectors []string `json:"collectors"`
+
+	// What a person should know of the answer, such as that a router's name stood
+	// for another of its tables.
+	Warnings []string `json:"warnings"`
+}
+
+// RIBRoutersParams: There are none.
+type RIBRoutersParams struct{}
+
+// RIBRoutersResult: The server's routers.
+type RIBRoutersResult struct {
+	// The address and port at which it accepts routers; absent if it accepts none.
+	Listen string `json:"listen,omitzero"`
+
+	// In order of name.
+	Routers []Router `json:"routers"`
+}
+
+// Router: A router that sends BMP. Its counts are those of its current
+// session.
+type Router struct {
+	// Its name as a collector.
+	Name string `json:"name"`
+
+	// The address from which it connects; absent if it is known only from its
+	// record.
+	Address string `json:"address,omitzero"`
+
+	// What it calls itself.
+	SysName string `json:"sys_name,omitzero"`
+
+	// How it describes itself.
+	SysDescr string `json:"sys_descr,omitzero"`
+
+	// Whether it has a session now.
+	Connected bool `json:"connected"`
+
+	// When it connected, or when its session ended (RFC 3339).
+	Since string `json:"since,omitzero"`
+
+	// Why its last session ended.
+	LastError string `json:"last_error,omitzero"`
+
+	// Whether this server is writing its routes to the local archive.
+	Recorded bool `json:"recorded"`
+
+	// Why it is not, if it should be.
+	RecordError string `json:"record_error,omitzero"`
+
+	// The BMP messages that it has sent.
+	Messages int64 `json:"messages"`
+
+	// Its updates with routes that are not plain IPv4 or IPv6, such as VPN or
+	// flowspec routes, which are counted and not kept.
+	OtherFamilyUpdates int64 `json:"other_family_updates"`
+
+	// Its updates that lacked the path IDs which their session agreed on. If there
+	// are any, its tables are not exact for peers with ADD-PATH.
+	UpdatesWithoutPathIDs int64 `json:"updates_without_path_ids"`
+
+	// The routes in all of its tables.
+	Routes int64 `json:"routes"`
+
+	// The sessions that it has reported, with or without routes.
+	Peers []RouterPeer `json:"peers"`
+
+	// In order of name.
+	Tables []RouterTable `json:"tables"`
+}
+
+// RouterTable: One view of a router's routes, for one distinguisher.
+type RouterTable struct {
+	// Its name as a collector, such as `edge1.post`.
+	Collector string `json:"collector"`
+
+	// Its routes.
+	Routes int64 `json:"routes"`
+
+	// The peers that have sent updates for it and are still up, in order of
+	// address.
+	Peers []RouterTablePeer `json:"peers"`
+}
+
+// RouterTablePeer: A peer's share of one table.
+type RouterTablePeer struct {
+	// Its address; all zeros for the router itself.
+	PeerIP string `json:"peer_ip"`
+
+	// Its AS.
+	PeerASN int64 `json:"peer_asn"`
+
+	// Its IPv4 routes.
+	IPv4Routes int64 `json:"ipv4_routes"`
+
+	// Its IPv6 routes.
+	IPv6Routes int64 `json:"ipv6_routes"`
+}
+
+// RouterPeer: A BGP session, as the router last reported it.
+type RouterPeer struct {
+	// The peer's address.
+	PeerIP string `json:"peer_ip"`
+
+	// Its AS.
+	PeerASN int64 `json:"peer_asn"`
+
+	// The router's name, with the distinguisher if the session has one.
+	Collector string `json:"collector"`
+
+	// Whether it is established.
+	Up bool `json:"up"`
+
+	// When the server heard so (RFC 3339).
+	Since string `json:"since"`
+
+	// Why it went down.
+	Reason string `json:"reason,omitzero"`
 }
 
 // RIBGap: A stretch of time whose updates were not all applied.

@@ -24,6 +24,7 @@ import (
 	"monocle/internal/history/cluster"
 	"monocle/internal/lens/datasets"
 	"monocle/internal/lens/files"
+	"monocle/internal/live/station"
 	"monocle/internal/rpc"
 	"monocle/internal/version"
 	"monocle/internal/watch"
@@ -56,7 +57,8 @@ type App struct {
 	mirror    *irrdata.Mirror
 	rpkiDays  *rpkidays.Store
 	watches   watch.Store
-	monitor   *watch.Monitor // nil unless it serves
+	monitor   *watch.Monitor   // nil unless it serves
+	station   *station.Station // nil unless it serves and has routers
 	notifier  *notify.Notifier
 	metrics   *metrics.Metrics // nil unless it serves
 	closers   []func() error
@@ -114,6 +116,10 @@ func (a *App) build(ctx context.Context, options Options) error {
 
 	archives := a.openHistory()
 	if err := a.openAutoIndex(archives, options); err != nil {
+		return err
+	}
+
+	if err := a.openStation(ctx, options); err != nil {
 		return err
 	}
 

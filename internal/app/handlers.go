@@ -75,7 +75,7 @@ func (a *App) handlers(access files.Access, source *history.Source, options Opti
 		Notify:   notifylens.Lens{Notifier: a.notifier},
 		Parse:    parselens.Lens{Files: access, RPKI: anyRPKI, TempDir: cfg.CacheDir},
 		Pfx2AS:   pfx2aslens.Lens{Data: pfx2as.New(catalog)},
-		RIB:      riblens.Lens{Archive: archives, RPKI: anyRPKI, Catalog: catalog},
+		RIB:      riblens.Lens{Archive: archives, RPKI: anyRPKI, Catalog: catalog, Station: a.station},
 		Search:   searchlens.Lens{Archive: archives, RPKI: anyRPKI},
 		RPKI:     rpkilens.Lens{Data: rpki, Days: a.rpkiDays},
 		System: systemlens.Lens{Demo: options.Demo, AuthRequired: a.verifier != nil, Limits: api.ServerLimits{

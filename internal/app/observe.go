@@ -19,6 +19,7 @@ func (a *App) observe() {
 	sources.AutoIndex = a.autoIndex.Status
 	sources.Notify = a.notifier.Status
 	sources.Monitor = a.monitor
+	sources.Station = a.station
 	if a.cluster != nil {
 		sources.Workers = a.cluster.Ready
 	}

@@ -44,6 +44,7 @@ func (a *App) Listen(ctx context.Context) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
+	a.advertiseStation(listener)
 	if secure != nil {
 		return tls.NewListener(listener, secure), nil
 	}

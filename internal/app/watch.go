@@ -19,6 +19,9 @@ import (
 
 // liveFeeds returns the feeds that are turned on. RIS Live is last, since it takes any collector for its own.
 func (a *App) liveFeeds(options Options) (feeds live.Feeds) {
+	if a.station != nil {
+		feeds = append(feeds, a.station)
+	}
 	settings := a.config.Live
 	switch {
 	case options.Demo:

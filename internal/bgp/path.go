@@ -231,6 +231,17 @@ func (p Path) Origins() Segment {
 	}
 }
 
+// HasOriginIn reports whether any of the path's Origins is in a set.
+func (p Path) HasOriginIn(asns map[uint32]bool) bool {
+	origins := p.Origins()
+	for i := range origins.Len() {
+		if asns[origins.At(i)] {
+			return true
+		}
+	}
+	return false
+}
+
 // AsOneSequence returns the path if it is a single AS_SEQUENCE, as nearly all are. That is
 // quicker than Segments. It may report false for one that has an AS4_PATH or empty segments.
 func (p Path) AsOneSequence() (Segment, bool) {

@@ -48,6 +48,7 @@ type Router struct {
 	Name        string // sysName
 	Description string // sysDescr
 	ASN         uint32 // 0 until a Peer Up or a Loc-RIB shows it
+	BGPID       uint32 // 0 until a Peer Up of the global instance shows it
 	// Termination is the reason in its Termination message, and "" until it sends one.
 	Termination string
 }
@@ -57,9 +58,11 @@ type Counts struct {
 	Messages      int64
 	Elements      int64
 	OtherFamilies int64 // UPDATEs with routes that are not plain IPv4 or IPv6
-	Statistics    int64 // Statistics Reports
-	Mirrored      int64 // Route Mirroring messages, which change no table
-	UnknownTypes  int64 // messages, or peers, of a type that is ignored (RFC 7854 §4.1)
+	// OmittedPathIDs counts the UPDATEs that lack the path IDs which their session agreed on.
+	OmittedPathIDs int64
+	Statistics     int64 // Statistics Reports
+	Mirrored       int64 // Route Mirroring messages, which change no table
+	UnknownTypes   int64 // messages, or peers, of a type that is ignored (RFC 7854 §4.1)
 }
 
 // Decoder decodes the messages of one connection, in order. It allocates nothing for a route.
@@ -68,6 +71,8 @@ type Decoder struct {
 	updates *mrt.MessageDecoder
 	router  Router
 	counts  Counts
+
+	omissions omissions
 
 	sessions map[sessionKey]*session
 	ownASNs  map[Instance]uint32
@@ -183,6 +188,10 @@ func (d *Decoder) routeMonitoring(header *peerHeader, update []byte) error {
 	d.message.AS4 = header.hasAS4Paths()
 	d.message.PathIDs = d.session.pathIDs.of(d.table.View)
 	d.message.Wire = update
+	if d.omissions.lacksPathIDs(d.message) {
+		d.message.PathIDs = 0
+		d.counts.OmittedPathIDs++
+	}
 
 	before := d.counts.Elements
 	err := d.updates.Decode(&d.message)
@@ -279,6 +288,9 @@ func (d *Decoder) peerUp(header *peerHeader, body []byte) error {
 		d.session.pathIDs = negotiate(sent, received)
 	}
 	d.learnOwnASN(header.instance(), sent.asn)
+	if d.router.BGPID == 0 && header.instance().Kind == GlobalInstance {
+		d.router.BGPID = sent.bgpID
+	}
 	d.reportPeer(header, PeerChange{Up: true})
 	return nil
 }

@@ -139,6 +139,30 @@ func TestPathIDsFollowTheOpens(t *testing.T) {
 	)
 }
 
+func TestARouterThatLeavesOutThePathIDsThatItAgreedOn(t *testing.T) {
+	both := bmptest.Open(64496, bmptest.AddPath(1, bmptest.Both))
+	// With a path ID, this is a default route.
+	const twoWays = "10.1.1.0/25"
+	h, decoder := decode(t,
+		peer.UpWith(both, both),
+		peer.Withdraw(twoWays),
+		peer.Withdraw("10.0.0.0/8"),
+		peer.Withdraw(twoWays),
+		peer.Update(append(mrttest.U32(1), mrttest.NLRI("0.0.0.0/0")...), nil, nil),
+		peer.Withdraw("2001:db8::/32"),
+	)
+	expect(t, h.routes,
+		"AS64496 0.0.0.0/0 #420086017 withdrawn",
+		"AS64496 10.0.0.0/8 withdrawn",
+		"AS64496 10.1.1.0/25 withdrawn",
+		"AS64496 0.0.0.0/0 #1 withdrawn",
+		"AS64496 2001:db8::/32 withdrawn",
+	)
+	if got := decoder.Counts().OmittedPathIDs; got != 2 {
+		t.Errorf("counted %d", got)
+	}
+}
+
 func TestLocRIBHasAPeerUpForEachFamily(t *testing.T) {
 	locRIB := bmptest.Peer{Type: bmptest.LocRIB, ASN: 64511}
 	ipv4 := bmptest.Open(64511, bmptest.Multiprotocol(1), bmptest.AddPath(1, bmptest.Receive))
@@ -182,6 +206,7 @@ func TestRoutersOwnRoutesAndWords(t *testing.T) {
 		Name:        "Edge 1",
 		Description: "a synthetic router",
 		ASN:         4200000001,
+		BGPID:       0xc00002fe,
 		Termination: "out of resources",
 	}
 	if got := decoder.Router(); got != want {

@@ -30,6 +30,7 @@ var (
 // open is what an OPEN says of the speaker that sent it.
 type open struct {
 	asn      uint32
+	bgpID    uint32
 	families mrt.Families // those of its multiprotocol capabilities
 	// The families for which it can send and receive path IDs.
 	sendsIDs, receivesIDs mrt.Families
@@ -46,6 +47,7 @@ func cutOpen(b []byte) (o open, rest []byte, err error) {
 		return o, nil, errNotOpen
 	}
 	o.asn = uint32(be16(b[bgpHeaderSize+1:]))
+	o.bgpID = be32(b[bgpHeaderSize+5:])
 
 	parameters := b[parametersAt:size]
 	lengthSize := 1

@@ -117,6 +117,7 @@ var commands = map[string]func(*cli) *cobra.Command{
 	"parse":     (*cli).parseCommand,
 	"pfx2as":    (*cli).pfx2asCommand,
 	"rib":       (*cli).ribCommand,
+	"routers":   (*cli).routersCommand,
 	"rpki":      (*cli).rpkiCommand,
 	"search":    (*cli).searchCommand,
 	"server":    (*cli).serverCommand,

@@ -21,6 +21,7 @@ import (
 var settingFlags = map[string]string{
 	"data-dir":      "data_dir",
 	"archive":       "search.archives",
+	"bmp":           "bmp.listen",
 	"cache-dir":     "cache_dir",
 	"concurrency":   "search.concurrency",
 	"log-format":    "log_format",
@@ -116,11 +117,15 @@ func (c *cli) withClient(run clientFunc) runFunc {
 				return misusef("--%s is for the server to set, and cannot go with --remote", name)
 			}
 		}
-		envToken, _ := c.LookupEnv("MONOCLE_TOKEN")
-		client, err := ws.NewClient(c.remote, cmp.Or(c.token, envToken))
+		client, err := c.clientOf(c.remote)
 		if err != nil {
 			return misusef("--remote: %w", err)
 		}
 		return run(cmd.Context(), client, args)
 	}
+}
+
+func (c *cli) clientOf(url string) (*ws.Client, error) {
+	envToken, _ := c.LookupEnv("MONOCLE_TOKEN")
+	return ws.NewClient(url, cmp.Or(c.token, envToken))
 }

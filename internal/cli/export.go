@@ -50,6 +50,8 @@ type exportSource struct {
 
 	// live says that rows are shown as they come, and that an interrupt is the usual end.
 	live bool
+	// longestMatch says that an address stands for the prefix that covers it.
+	longestMatch bool
 	// snapshot, if not nil, returns the time of the routing table that is being exported.
 	snapshot func() string
 }

@@ -13,6 +13,23 @@ func (c *cli) liveCommand() *cobra.Command {
 	var filters selectionFlags
 	var output exportFlags
 	var collectors []string
+	follow := func(ctx context.Context, client rpc.Client, _ []string) error {
+		selection, err := filters.selection()
+		if err != nil {
+			return err
+		}
+		if selection.OrderBy != "" || selection.Order != "" {
+			return misusef("a live stream cannot be sorted")
+		}
+		if selection.RPKIDate != "" {
+			return misusef("a live stream is judged by the current RPKI, so it takes no --rpki-date")
+		}
+		hasEnd := selection.MaxResults != 0 || selection.Filters.Duration != "" || selection.Filters.EndTS != ""
+		if output.mrtPath != "" && !hasEnd {
+			return misusef("--mrt-path writes its file at the end, so give --duration, --end-ts or --max-results")
+		}
+		return c.export(ctx, &output, c.liveSource(ctx, client, collectors, selection))
+	}
 	cmd := &cobra.Command{
 		Use:   "live",
 		Short: "Print routes as RIPE RIS collectors see them",
@@ -24,23 +41,9 @@ standard error.
 		Example: `  monocle live -p 193.0.0.0/21 -S
   monocle live -c rrc00 --rpki invalid -d 10m --format json-line`,
 		Args: cobra.NoArgs,
-		RunE: c.withClient(func(ctx context.Context, client rpc.Client, _ []string) error {
-			selection, err := filters.selection()
-			if err != nil {
-				return err
-			}
-			if selection.OrderBy != "" || selection.Order != "" {
-				return misusef("a live stream cannot be sorted")
-			}
-			if selection.RPKIDate != "" {
-				return misusef("a live stream is judged by the current RPKI, so it takes no --rpki-date")
-			}
-			hasEnd := selection.MaxResults != 0 || selection.Filters.Duration != "" || selection.Filters.EndTS != ""
-			if output.mrtPath != "" && !hasEnd {
-				return misusef("--mrt-path writes its file at the end, so give --duration, --end-ts or --max-results")
-			}
-			return c.export(ctx, &output, c.liveSource(ctx, client, collectors, selection))
-		}),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return c.withRouters(collectors, follow, follow)(cmd, args)
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false

@@ -57,7 +57,7 @@ func (c *cli) reportFailures(outcome api.Outcome) {
 func (c *cli) withEmptyResultHint(source exportSource) exportCall {
 	return func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error) {
 		result, err := source.call(layout, status, write)
-		if err == nil && result.TotalMessages == 0 {
+		if err == nil && result.TotalMessages == 0 && !source.longestMatch {
 			status.clear()
 			c.suggestCoveringRoutes(source.selection.Filters)
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -23,6 +24,29 @@ func (c *cli) ribCommand() *cobra.Command {
 		output   exportFlags
 		scope    api.RIBScope
 	)
+	fromArchives := func(ctx context.Context, client rpc.Client, args []string) error {
+		times, err := parseTimes(args)
+		if err != nil {
+			return err
+		}
+		if len(times) > 1 && output.sqlitePath == "" {
+			return misusef("several times need --sqlite-path; put quotes around a time with a space in it")
+		}
+		scope.Selection, err = filters.selection()
+		if err != nil {
+			return err
+		}
+		scope.Collectors = archives.Collectors
+		return c.export(ctx, &output, c.ribSource(ctx, client, scope, times))
+	}
+	fromRouters := func(ctx context.Context, client rpc.Client, _ []string) (err error) {
+		now := api.RIBNowScope{Collector: archives.Collector, Country: scope.Country, FullFeedOnly: scope.FullFeedOnly}
+		now.Selection, err = filters.selection()
+		if err != nil {
+			return err
+		}
+		return c.export(ctx, &output, c.ribNowSource(ctx, client, now))
+	}
 	cmd := &cobra.Command{
 		Use:   "rib TIME...",
 		Short: "Print the routes that collectors held at a time",
@@ -30,26 +54,22 @@ func (c *cli) ribCommand() *cobra.Command {
 brought up to date with the updates since. Several times need --sqlite-path, where
 the column snapshot tells them apart.
 
+"rib now -c ROUTER" asks the running server for the table of one of its routers
+(see 'monocle routers'). An address then stands for its longest match.
+
 ` + filterHelp,
 		Example: `  monocle rib 2024-01-02T03:04:05 -c rrc00 -p 1.1.1.0/24
   monocle rib 2024-01-02T03:00 -c route-views2 -C NL -M dutch.mrt.gz
-  monocle rib 2024-01-02 2024-01-03 -c rrc00 -o 13335 --sqlite-path routes.db`,
+  monocle rib 2024-01-02 2024-01-03 -c rrc00 -o 13335 --sqlite-path routes.db
+  monocle rib now -c edge1 -p 192.0.2.80`,
 		Args: needArgs(1, math.MaxInt, "a time, such as 2024-01-02T03:04:05"),
-		RunE: c.withClient(func(ctx context.Context, client rpc.Client, args []string) error {
-			times, err := parseTimes(args)
-			if err != nil {
-				return err
+		RunE: func(cmd *cobra.Command, args []string) error {
+			isNow := len(args) == 1 && normalize(args[0]) == "now"
+			if !isNow || archives.Project != "" || cmd.Flags().Changed("archive") {
+				return c.withClient(fromArchives)(cmd, args)
 			}
-			if len(times) > 1 && output.sqlitePath == "" {
-				return misusef("several times need --sqlite-path; put quotes around a time with a space in it")
-			}
-			scope.Selection, err = filters.selection()
-			if err != nil {
-				return err
-			}
-			scope.Collectors = archives.Collectors
-			return c.export(ctx, &output, c.ribSource(ctx, client, scope, times))
-		}),
+			return c.withRouters(archives.Collector, fromRouters, fromArchives)(cmd, args)
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -117,6 +137,36 @@ func (c *cli) ribSource(ctx context.Context, client rpc.Client, scope api.RIBSco
 		selection:     scope.Selection,
 		defaultLayout: rows.Layout{Fields: rows.RIBColumns},
 		snapshot:      func() string { return string(scope.Time) },
+	}
+}
+
+// ribNowSource exports the tables that a server's routers have now.
+func (c *cli) ribNowSource(ctx context.Context, client rpc.Client, scope api.RIBNowScope) exportSource {
+	began := timespec.RFC3339(time.Now())
+	call := func(layout api.Layout, status *statusLine, write chunkWriter) (exportResult, error) {
+		params := &api.RIBExportNowParams{RIBNowScope: scope, Layout: layout}
+		result, err := api.RIBExportNow.Call(ctx, client, params, func(*api.Progress) {}, write)
+		status.clear()
+		if err != nil {
+			return exportResult{}, err
+		}
+		for _, warning := range result.Warnings {
+			c.notef("%s", warning)
+		}
+		if result.PastRPKI != nil {
+			c.notePastRPKI(*result.PastRPKI)
+		}
+		if result.TotalMessages == 0 && len(result.Collectors) > 0 {
+			c.notef("no route matched in %s", strings.Join(result.Collectors, ", "))
+		}
+		return exportResult{Outcome: result.Outcome, isRIB: true}, nil
+	}
+	return exportSource{
+		call:          call,
+		selection:     scope.Selection,
+		defaultLayout: rows.Layout{Fields: rows.RIBColumns},
+		longestMatch:  true,
+		snapshot:      func() string { return began },
 	}
 }
 

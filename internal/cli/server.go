@@ -33,6 +33,7 @@ func (c *cli) serverCommand() *cobra.Command {
 		"let clients read files under this `directory` (default: the working directory, on loopback only)")
 	flags.StringSlice("allow-host", nil, "let clients' URLs name this private or loopback `host`, host:port or prefix")
 	flags.StringArray("archive", nil, "search this local `directory`, not the public archives")
+	flags.String("bmp", "", "accept routers' BMP sessions on this `address:port`, such as 127.0.0.1:11019")
 	flags.String("nats", "", natsUsage)
 	flags.Bool("auth", false, "make every client sign in; see 'monocle token'")
 	flags.String("tls-cert", "", "serve TLS with the certificate chain in this PEM `file`")
@@ -57,10 +58,13 @@ func (c *cli) serve(ctx context.Context, a *app.App, isDemo bool) error {
 	url := fmt.Sprintf("%s://%s/ws", wsScheme, listener.Addr())
 	consoleURL := fmt.Sprintf("%s://%s/", httpScheme, listener.Addr())
 	greeting := fmt.Sprintf("Monocle is listening on %s\nIts console is at %s\n", url, consoleURL)
+	if address := a.BMPAddress(); address != "" {
+		greeting += fmt.Sprintf("It accepts BMP on %s\n", address)
+	}
 	if isDemo {
 		greeting += fmt.Sprintf(demoBanner, demo.UpdatesFile, url)
 	}
-	c.announce(greeting, "listening", "url", url, "demo", isDemo)
+	c.announce(greeting, "listening", "url", url, "bmp", a.BMPAddress(), "demo", isDemo)
 	return a.Serve(ctx, listener)
 }
 
@@ -69,6 +73,10 @@ The demo's data is synthetic: it is made from documentation addresses and
 describes no real network. To find the hijack in it, run
 
   monocle parse %[1]s --prefix 198.51.100.0/24 --include-sub --origin-asn '!64500' --elem-type a --remote %[2]s
+
+or look into its router with
+
+  monocle rib now -c demo-router -p 198.51.100.1 --remote %[2]s
 
 or send this from any WebSocket client:
 

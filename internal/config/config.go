@@ -29,6 +29,7 @@ type Config struct {
 	Auth    Auth    `key:"auth"`
 	Journal Journal `key:"journal"`
 	Live    Live    `key:"live"`
+	BMP     BMP     `key:"bmp"`
 	Watch   Watch   `key:"watch"`
 	Search  Search  `key:"search"`
 	Cache   Cache   `key:"cache"`

@@ -83,7 +83,7 @@ func Load(src Sources) (*Config, error) {
 		}
 	}
 
-	errs = append(errs, c.checkAccess(), c.checkNotify())
+	errs = append(errs, c.checkAccess(), c.checkNotify(), c.BMP.check())
 	if c.Auth.OIDC.Issuer != "" && c.origins["auth.required"] == "default" {
 		c.Auth.Required = true
 	}
@@ -104,6 +104,9 @@ func (c *Config) IsSet(name string) bool {
 	origin, known := c.origins[name]
 	return known && origin != "default"
 }
+
+// IsFlag reports whether a flag gave the named setting.
+func (c *Config) IsFlag(name string) bool { return c.origins[name] == "flag" }
 
 // lookup returns the entry for key from the first layer that has one.
 func lookup(layers []layer, key string) (entry, bool) {

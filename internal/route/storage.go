@@ -53,12 +53,15 @@ type numbered[K comparable, V any] struct {
 	numbers map[K]uint32
 	items   []numberedItem[K, V]
 	free    []uint32
+	walks   uint32 // how many have begun
 }
 
 type numberedItem[K comparable, V any] struct {
 	key   K
 	inUse bool
-	value V
+	// addedAfter is the number of walks that had begun when the key was added.
+	addedAfter uint32
+	value      V
 }
 
 func (n *numbered[K, V]) len() int { return len(n.numbers) }
@@ -87,7 +90,7 @@ func (n *numbered[K, V]) add(key K) uint32 {
 	}
 	number := n.free[len(n.free)-1]
 	n.free = n.free[:len(n.free)-1]
-	n.items[number] = numberedItem[K, V]{key: key, inUse: true}
+	n.items[number] = numberedItem[K, V]{key: key, inUse: true, addedAfter: n.walks}
 	n.numbers[key] = number
 	return number
 }

@@ -22,6 +22,7 @@ import (
 )
 
 var suites = map[string]func(context.Context, *bench) error{
+	"bmp":       bmpSuite,
 	"alarms":    alarmsSuite,
 	"datasets":  datasetsSuite,
 	"days":      daysSuite,
@@ -44,6 +45,7 @@ type bench struct {
 	scratch string
 	queries int
 	seed    uint64
+	routes  int
 	runs    int
 	scale   int
 	report  report
@@ -81,6 +83,8 @@ func run() error {
 	flag.StringVar(&b.data, "data", testenv.DataDir(), "`directory` of public data")
 	flag.StringVar(&b.archive, "archive", "", "`directory` of updates files to search (default: archive in -data)")
 	flag.IntVar(&b.queries, "queries", 30, "queries of each kind to draw from the archive")
+	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries")
+	flag.IntVar(&b.routes, "routes", 1_000_000, "routes of each peer in the BMP feed")
 	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries and the watches")
 	flag.IntVar(&b.runs, "runs", 5, "timed runs of each command")
 	flag.IntVar(&b.scale, "scale", 10, "also measure each file at this many times its size")
@@ -89,8 +93,8 @@ func run() error {
 		flag.PrintDefaults()
 	}
 	flag.Parse()
-	if b.runs < 1 || b.scale < 1 || b.queries < 1 {
-		return errors.New("-runs, -scale and -queries must be at least 1")
+	if b.runs < 1 || b.scale < 1 || b.queries < 1 || b.routes < 1 {
+		return errors.New("-runs, -scale, -queries and -routes must be at least 1")
 	}
 	if b.archive == "" {
 		b.archive = filepath.Join(b.data, "archive")

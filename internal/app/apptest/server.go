@@ -25,6 +25,7 @@ type Settings map[string]string
 type Server struct {
 	Addr string // host:port
 	URL  string // of the WebSocket
+	BMP  string // the host:port for routers, if the setting bmp.listen is given
 	// Stop shuts the server down, and returns when it has.
 	Stop   func()
 	Tokens auth.Tokens
@@ -78,7 +79,7 @@ func start(t testing.TB, settings Settings, options app.Options) *Server {
 	go func() { served <- a.Serve(ctx, listener) }()
 
 	addr := listener.Addr().String()
-	s := &Server{Addr: addr, URL: "ws://" + addr + "/ws", Tokens: a.Tokens(), Log: log, t: t}
+	s := &Server{Addr: addr, URL: "ws://" + addr + "/ws", BMP: a.BMPAddress(), Tokens: a.Tokens(), Log: log, t: t}
 	s.Stop = sync.OnceFunc(func() {
 		cancel()
 		if err := <-served; err != nil {

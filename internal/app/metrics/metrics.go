@@ -16,6 +16,7 @@ import (
 	"monocle/internal/dataset"
 	"monocle/internal/history"
 	"monocle/internal/history/autoindex"
+	"monocle/internal/live/station"
 	"monocle/internal/version"
 	"monocle/internal/watch"
 	"monocle/internal/watch/notify"
@@ -30,6 +31,7 @@ type Sources struct {
 	AutoIndex func() autoindex.Status
 	Notify    func(context.Context) ([]notify.Status, error)
 	Monitor   *watch.Monitor
+	Station   *station.Station            // nil without routers
 	Workers   func(context.Context) error // nil unless searches go to workers
 }
 

@@ -99,6 +99,9 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 	}
 
 	collectWatches(ctx, s.Monitor, out)
+	if s.Station != nil {
+		collectRouters(s.Station.Status(), out)
+	}
 	if s.Workers != nil {
 		gauge(workersUp, oneIf(s.Workers(ctx) == nil))
 	}

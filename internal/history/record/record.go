@@ -9,6 +9,7 @@ package record
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -30,6 +31,9 @@ const (
 
 	flushInterval = 250 * time.Millisecond
 )
+
+// ErrLocked is wrapped by the error of Open while another process has the directory.
+var ErrLocked = errors.New("another server is recording routers")
 
 // Dir returns where the recordings of a data directory are. Queries look there with no further wiring.
 func Dir(dataDir string) string { return filepath.Join(dataDir, "recordings") }
@@ -94,7 +98,7 @@ func open(opts Options, now func() time.Time) (*Archive, error) {
 		return nil, fmt.Errorf("cannot record routers in %s: %w", opts.Dir, err)
 	}
 	if !locked {
-		return nil, fmt.Errorf("another server is recording routers in %s; give each its own data directory", opts.Dir)
+		return nil, fmt.Errorf("%w in %s; give each its own data directory", ErrLocked, opts.Dir)
 	}
 	a := &Archive{opts: opts, lock: lock, now: now, stop: func() {}, recorders: map[string]*Recorder{}}
 	a.repair()

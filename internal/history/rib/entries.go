@@ -30,13 +30,7 @@ func (s selector) wants(e *bgp.Element) bool {
 		return true
 	}
 	path, _ := e.Attrs.Path()
-	origins := path.Origins()
-	for i := range origins.Len() {
-		if s.origins[origins.At(i)] {
-			return true
-		}
-	}
-	return false
+	return path.HasOriginIn(s.origins)
 }
 
 func (r *replay) wantsPeer(peer netip.Addr) bool {

@@ -16,36 +16,43 @@ import (
 
 	"monocle/internal/bgp"
 	"monocle/internal/mrt"
+	"monocle/internal/mrt/routertest"
 	"monocle/internal/route/filter"
 	"monocle/internal/testenv"
+)
+
+type (
+	daemon  = routertest.Daemon
+	speaker = routertest.Speaker
+	step    = routertest.Step
 )
 
 // Each speaker takes these steps in both families, before and after the first dump.
 // Without ADD-PATH, a step replaces or withdraws the prefix's only path.
 var (
 	stepsBeforeDump = []step{
-		{prefix: "untouched", pathID: 1, origin: 65001},
-		{prefix: "untouched", pathID: 2, origin: 65002},
-		{prefix: "replaced", pathID: 1, origin: 65003},
-		{prefix: "replaced", pathID: 2, origin: 65004},
-		{prefix: "one withdrawn", pathID: 1, origin: 65005},
-		{prefix: "one withdrawn", pathID: 2, origin: 65006},
-		{prefix: "all withdrawn", pathID: 1, origin: 65007},
-		{prefix: "all withdrawn", pathID: 2, origin: 65008},
-		{prefix: "added to", pathID: 1, origin: 65009},
-		{prefix: "moved", pathID: 1, origin: 65010},
+		{Prefix: "untouched", PathID: 1, Origin: 65001},
+		{Prefix: "untouched", PathID: 2, Origin: 65002},
+		{Prefix: "replaced", PathID: 1, Origin: 65003},
+		{Prefix: "replaced", PathID: 2, Origin: 65004},
+		{Prefix: "one withdrawn", PathID: 1, Origin: 65005},
+		{Prefix: "one withdrawn", PathID: 2, Origin: 65006},
+		{Prefix: "all withdrawn", PathID: 1, Origin: 65007},
+		{Prefix: "all withdrawn", PathID: 2, Origin: 65008},
+		{Prefix: "added to", PathID: 1, Origin: 65009},
+		{Prefix: "moved", PathID: 1, Origin: 65010},
 	}
 	stepsAfterDump = []step{
-		{prefix: "replaced", pathID: 1, origin: 65011},
-		{prefix: "one withdrawn", pathID: 2},
-		{prefix: "all withdrawn", pathID: 1},
-		{prefix: "all withdrawn", pathID: 2},
-		{prefix: "added to", pathID: 300, origin: 65012},
-		{prefix: "moved", pathID: 2, origin: 65010},
-		{prefix: "moved", pathID: 1},
-		{prefix: "new", pathID: 1, origin: 65013},
-		{prefix: "brief", pathID: 1, origin: 65014},
-		{prefix: "brief", pathID: 1},
+		{Prefix: "replaced", PathID: 1, Origin: 65011},
+		{Prefix: "one withdrawn", PathID: 2},
+		{Prefix: "all withdrawn", PathID: 1},
+		{Prefix: "all withdrawn", PathID: 2},
+		{Prefix: "added to", PathID: 300, Origin: 65012},
+		{Prefix: "moved", PathID: 2, Origin: 65010},
+		{Prefix: "moved", PathID: 1},
+		{Prefix: "new", PathID: 1, Origin: 65013},
+		{Prefix: "brief", PathID: 1, Origin: 65014},
+		{Prefix: "brief", PathID: 1},
 	}
 	prefixNames = []string{
 		"untouched", "replaced", "one withdrawn", "all withdrawn", "added to", "moved", "new", "brief", "marker",
@@ -62,7 +69,11 @@ func TestADumpAndItsUpdatesEqualARoutersNextDump(t *testing.T) {
 	if testing.Short() || testenv.Race() {
 		t.Skip("skipped: waits a minute for real routers")
 	}
-	routers := map[string]func(*lab) daemon{"FRR": startFRR, "BIRD": startBIRD, "GoBGP": startGoBGP}
+	routers := map[string]func(*routertest.Lab) daemon{
+		"FRR":   routertest.StartFRR,
+		"BIRD":  routertest.StartBIRD,
+		"GoBGP": routertest.StartGoBGP,
+	}
 	for name, start := range routers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -71,30 +82,31 @@ func TestADumpAndItsUpdatesEqualARoutersNextDump(t *testing.T) {
 	}
 }
 
+type lab struct {
+	*routertest.Lab
+	t *testing.T
+}
+
 func newLab(t *testing.T) *lab {
-	dir := must(os.MkdirTemp("", "router")) //nolint:usetesting // t.TempDir is too long a name for a Unix socket.
-	t.Cleanup(func() { os.RemoveAll(dir) })
-	l := &lab{t: t, dir: dir, port: must(freePort(t, "127.0.0.1"))}
-	l.speakers = []*speaker{
-		{name: "no ADD-PATH", addr: netip.MustParseAddr("127.0.0.2"), asn: 64502},
-		{name: "ADD-PATH for IPv4", addr: netip.MustParseAddr("127.0.0.3"), asn: 64503, addPath4: true},
-		{name: "ADD-PATH for IPv6", addr: netip.MustParseAddr("127.0.0.4"), asn: 64504, addPath6: true},
-		{name: "ADD-PATH for both", addr: netip.MustParseAddr("127.0.0.5"), asn: 64505, addPath4: true, addPath6: true},
+	l := &lab{Lab: routertest.NewLab(t), t: t}
+	l.Speakers = []*speaker{
+		{Name: "no ADD-PATH", Addr: netip.MustParseAddr("127.0.0.2"), ASN: 64502},
+		{Name: "ADD-PATH for IPv4", Addr: netip.MustParseAddr("127.0.0.3"), ASN: 64503, AddPath4: true},
+		{Name: "ADD-PATH for IPv6", Addr: netip.MustParseAddr("127.0.0.4"), ASN: 64504, AddPath6: true},
+		{Name: "ADD-PATH for both", Addr: netip.MustParseAddr("127.0.0.5"), ASN: 64505, AddPath4: true, AddPath6: true},
 	}
 	// FRR chooses a record's subtype by the family of the session.
-	if _, err := freePort(t, "::1"); err == nil {
-		overIPv6 := &speaker{name: "an IPv6 session", addr: netip.IPv6Loopback(), asn: 64506, addPath6: true}
-		l.speakers = append(l.speakers, overIPv6)
+	if _, err := routertest.FreePort(t, "::1"); err == nil {
+		overIPv6 := &speaker{Name: "an IPv6 session", Addr: netip.IPv6Loopback(), ASN: 64506, AddPath6: true}
+		l.Speakers = append(l.Speakers, overIPv6)
 	}
 	return l
 }
 
-func checkRouter(l *lab, start func(*lab) daemon) {
+func checkRouter(l *lab, start func(*routertest.Lab) daemon) {
 	t := l.t
-	router := start(l)
-	for _, s := range l.speakers {
-		waitFor(t, patience, "a session with "+s.name, func() error { return s.connect(t, l.port) })
-	}
+	router := start(l.Lab)
+	l.Connect()
 	sent := sentRoutes{}
 	l.play(router, stepsBeforeDump, 65100, sent)
 	first := l.dump(router)
@@ -103,7 +115,7 @@ func checkRouter(l *lab, start func(*lab) daemon) {
 
 	archive := newArchive(t)
 	archive.put("router/rib.mrt", first)
-	archive.put("router/updates.mrt", must(os.ReadFile(l.path("updates"))))
+	archive.put("router/updates.mrt", must(os.ReadFile(l.Path("updates"))))
 	dumped, at := routesOfDump(t, next)
 	rebuilt, report := archive.rebuild(at, filter.Spec{}, "peer_ip,prefix,as_path,next_hop,communities")
 	if report.FailedFiles > 0 || warningsWith(report, "path IDs") != "" {
@@ -125,11 +137,11 @@ func checkRouter(l *lab, start func(*lab) daemon) {
 type sentRoutes map[string]bool
 
 func (sent sentRoutes) note(s *speaker, step step) {
-	route := fmt.Sprint(s.addr, " ", step.prefix)
-	if s.addPath(step.prefix) {
-		route += fmt.Sprint(" ", step.pathID)
+	route := fmt.Sprint(s.Addr, " ", step.Prefix)
+	if s.HasAddPath(step.Prefix) {
+		route += fmt.Sprint(" ", step.PathID)
 	}
-	if step.origin == 0 {
+	if step.Origin == 0 {
 		delete(sent, route)
 	} else {
 		sent[route] = true
@@ -139,27 +151,25 @@ func (sent sentRoutes) note(s *speaker, step step) {
 // play has every speaker take the steps, and waits until the router has dealt with
 // them. It knows that from a last route, whose origin is the marker.
 func (l *lab) play(router daemon, steps []step, marker uint32, sent sentRoutes) {
-	steps = append(slices.Clone(steps), step{prefix: "marker", pathID: 1, origin: marker})
-	for _, s := range l.speakers {
+	steps = append(slices.Clone(steps), step{Prefix: "marker", PathID: 1, Origin: marker})
+	for _, s := range l.Speakers {
 		for _, named := range steps {
-			for _, prefix := range prefixesNamed(named.prefix) {
-				step := step{prefix: prefix, pathID: named.pathID, origin: named.origin}
-				if _, err := s.conn.Write(s.update(step)); err != nil {
-					l.t.Fatalf("%s: %v", s.name, err)
-				}
+			for _, prefix := range prefixesNamed(named.Prefix) {
+				step := step{Prefix: prefix, PathID: named.PathID, Origin: named.Origin}
+				s.Send(l.t, step)
 				sent.note(s, step)
 			}
 		}
 	}
 	for _, prefix := range prefixesNamed("marker") {
-		waitFor(l.t, patience, "the routes to "+prefix, func() error {
-			shown, err := router.show(prefix)
+		routertest.WaitFor(l.t, routertest.Patience, "the routes to "+prefix, func() error {
+			shown, err := router.Show(prefix)
 			if err != nil {
 				return err
 			}
-			for _, s := range l.speakers {
-				if !strings.Contains(shown, fmt.Sprint(s.asn, " ", marker)) {
-					return fmt.Errorf("none from %s in %s", s.addr, shown)
+			for _, s := range l.Speakers {
+				if !strings.Contains(shown, fmt.Sprint(s.ASN, " ", marker)) {
+					return fmt.Errorf("none from %s in %s", s.Addr, shown)
 				}
 			}
 			return nil
@@ -175,7 +185,7 @@ func (l *lab) dump(router daemon) []byte {
 		time.Sleep(now.Truncate(time.Second).Add(time.Second + 50*time.Millisecond).Sub(now))
 	}
 	nextSecond()
-	dump, err := router.dump()
+	dump, err := router.Dump()
 	if err != nil {
 		l.t.Fatal(err)
 	}

@@ -12,6 +12,7 @@ import (
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
 	"monocle/internal/lens/listing"
+	"monocle/internal/live/station"
 	"monocle/internal/route/rows"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
@@ -23,6 +24,7 @@ type Lens struct {
 	Archive elements.Archive
 	RPKI    elements.RPKI
 	Catalog *dataset.Catalog
+	Station *station.Station // nil unless the process accepts routers
 }
 
 // Start implements rib.start.
@@ -51,13 +53,18 @@ func (l Lens) Export(
 		return nil, err
 	}
 	layout := &call.request.Query.Layout
+	useRIBColumns(layout)
+	op := l.Archive.Begin(elements.Chunks(*layout, sink.Send), p.MaxResults, sink.Progress)
+	defer op.Stop()
+	return call.run(ctx, op)
+}
+
+// useRIBColumns gives a layout the default columns of a table, unless it has chosen its own.
+func useRIBColumns(layout *rows.Layout) {
 	hasColumns := layout.Columns() != nil && layout.Format != rows.JSONLine
 	if hasColumns && len(layout.Fields) == 0 {
 		layout.Fields = rows.RIBColumns
 	}
-	op := l.Archive.Begin(elements.Chunks(*layout, sink.Send), p.MaxResults, sink.Progress)
-	defer op.Stop()
-	return call.run(ctx, op)
 }
 
 // ribCall is one call of either method.

@@ -153,6 +153,7 @@ COLUMNS: dict[str, dict[str, str | list[str]]] = {
     "parse.start": _Element,
     "pfx2as.lookup": _PrefixOrigins,
     "rib.start": _Element,
+    "rib.now": _Element,
     "rpki.roas": _ROA,
     "rpki.aspas": _ASPA,
     "search.start": _Element,

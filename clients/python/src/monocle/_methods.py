@@ -72,8 +72,11 @@ from .types import (
     PrefixOrigins,
     PrefixParam,
     PrefixRuleParam,
+    Progress,
     QueryType,
+    RIBNowResult,
     RIBResult,
+    RIBRoutersResult,
     ROA,
     RPKIASPAsResult,
     RPKIDate,
@@ -1368,7 +1371,9 @@ class Pfx2ASMethods:
 
 
 class RIBMethods:
-    """The routing table at any moment, rebuilt from the archives."""
+    """The routing table at any moment, rebuilt from the archives, and the tables that the
+    server's routers have now.
+    """
 
     def __init__(self, client: SyncBase) -> None:
         self._client = client
@@ -1504,6 +1509,141 @@ class RIBMethods:
             "time_format": time_format,
         }
         return self._client.call_stream("rib.export", _params, on_progress=on_progress)
+
+    def now(
+        self,
+        *,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        collector: str | Collection[str] | None = None,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        batch_size: int | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> Stream[Element, ElementBatch, Progress, RIBNowResult]:
+        """Stream the routes that the server's routers have now.
+
+        It answers from the tables in memory, which routers fill over BMP. An address in
+        `filters.prefix` stands for the longest prefix that covers it and has a route that
+        passes the other filters, unless `include_super` or `include_sub` is set. A route's
+        timestamp is when it last changed. A large table is read in steps, so each prefix is
+        as it stood at some moment of the call. A router that is unknown or not connected is
+        an error.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            collector: A router or one of its tables, such as `edge1` or `edge1.post`, a
+                comma-separated list or an array; by default every router that is connected. A
+                router's name stands for its pre-policy table or, if it sends none, for `.post` or
+                else `.loc`.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes.
+                The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "collector": collector,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "batch_size": batch_size,
+        }
+        return self._client.call_stream("rib.now", _params, items="elements", on_progress=on_progress)
+
+    def export_now(
+        self,
+        *,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        collector: str | Collection[str] | None = None,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Collection[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> Stream[ExportChunk, ExportChunk, Progress, RIBNowResult]:
+        """Stream those routes as CSV, MRT or another file format.
+
+        The rows are those of `rib.now`. Joined in order, the chunks are the file.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            collector: A router or one of its tables, such as `edge1` or `edge1.post`, a
+                comma-separated list or an array; by default every router that is connected. A
+                router's name stands for its pre-policy table or, if it sends none, for `.post` or
+                else `.loc`.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes.
+                The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "collector": collector,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("rib.export_now", _params, on_progress=on_progress)
+
+    def routers(self) -> RIBRoutersResult:
+        """List the server's routers, with their tables, peers and counts.
+
+        It lists those that are connected, and those that are configured, recorded or were
+        connected earlier.
+        """
+        return cast(RIBRoutersResult, self._client.call("rib.routers"))
 
     def cancel(
         self,
@@ -2527,7 +2667,9 @@ class Client(SyncBase):
 
     @property
     def rib(self) -> RIBMethods:
-        """The routing table at any moment, rebuilt from the archives."""
+        """The routing table at any moment, rebuilt from the archives, and the tables that the
+        server's routers have now.
+        """
         return RIBMethods(self)
 
     @property
@@ -3818,7 +3960,9 @@ class AsyncPfx2ASMethods:
 
 
 class AsyncRIBMethods:
-    """The routing table at any moment, rebuilt from the archives."""
+    """The routing table at any moment, rebuilt from the archives, and the tables that the
+    server's routers have now.
+    """
 
     def __init__(self, client: AsyncBase) -> None:
         self._client = client
@@ -3954,6 +4098,141 @@ class AsyncRIBMethods:
             "time_format": time_format,
         }
         return self._client.call_stream("rib.export", _params, on_progress=on_progress)
+
+    def now(
+        self,
+        *,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        collector: str | Collection[str] | None = None,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        batch_size: int | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> AsyncStream[Element, ElementBatch, Progress, RIBNowResult]:
+        """Stream the routes that the server's routers have now.
+
+        It answers from the tables in memory, which routers fill over BMP. An address in
+        `filters.prefix` stands for the longest prefix that covers it and has a route that
+        passes the other filters, unless `include_super` or `include_sub` is set. A route's
+        timestamp is when it last changed. A large table is read in steps, so each prefix is
+        as it stood at some moment of the call. A router that is unknown or not connected is
+        an error.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            collector: A router or one of its tables, such as `edge1` or `edge1.post`, a
+                comma-separated list or an array; by default every router that is connected. A
+                router's name stands for its pre-policy table or, if it sends none, for `.post` or
+                else `.loc`.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes.
+                The default is `false`.
+            batch_size: The most elements in one message. A batch is also cut at 1 MB, and
+                when matches are slow to come. The default is `1000`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "collector": collector,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "batch_size": batch_size,
+        }
+        return self._client.call_stream("rib.now", _params, items="elements", on_progress=on_progress)
+
+    def export_now(
+        self,
+        *,
+        filters: Filters | None = None,
+        annotate_rpki: bool | None = None,
+        rpki_date: RPKIDate | None = None,
+        max_results: int | None = None,
+        order_by: OrderBy | None = None,
+        order: Order | None = None,
+        collector: str | Collection[str] | None = None,
+        country: str | None = None,
+        full_feed_only: bool | None = None,
+        format: ExportFormat | None = None,
+        fields: str | Collection[str] | None = None,
+        time_format: TimeFormat | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> AsyncStream[ExportChunk, ExportChunk, Progress, RIBNowResult]:
+        """Stream those routes as CSV, MRT or another file format.
+
+        The rows are those of `rib.now`. Joined in order, the chunks are the file.
+
+        Args:
+            filters: Chooses elements. Every field that is given must match; within a field,
+                any value may.
+            annotate_rpki: Add each route's RPKI state, by the `rpki` dataset, as the field
+                `rpki`. The default is `false`.
+            rpki_date: Judge routes by past days of the RPKI: `own` for each route's own day
+                in UTC, or one day such as `2024-01-31` for all. A table's own day is that of its
+                moment. Where routes are returned, it implies `annotate_rpki` unless the fields
+                are fixed. `database.refresh` must have loaded the days.
+            max_results: Stop after this many elements; 0 is no limit. The default is `0`.
+            order_by: The field to sort elements by. Nothing is sent until all the input has
+                been read.
+            order: The direction of `order_by`. The default is `"asc"`.
+            collector: A router or one of its tables, such as `edge1` or `edge1.post`, a
+                comma-separated list or an array; by default every router that is connected. A
+                router's name stands for its pre-policy table or, if it sends none, for `.post` or
+                else `.loc`.
+            country: Only routes whose origin AS is registered in the country with this code.
+                It needs the `asinfo` dataset.
+            full_feed_only: Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes.
+                The default is `false`.
+            format: A file format for elements. The default is `"psv"`.
+            fields: The fields to write, in order, named as in Element. Not for `bgpdump` or
+                `mrt`.
+            time_format: How exported timestamps are written. The default is `"unix"`.
+            on_progress: Called with each progress message, as the stream is read.
+        """
+        _params = {
+            "filters": filters,
+            "annotate_rpki": annotate_rpki,
+            "rpki_date": rpki_date,
+            "max_results": max_results,
+            "order_by": order_by,
+            "order": order,
+            "collector": collector,
+            "country": country,
+            "full_feed_only": full_feed_only,
+            "format": format,
+            "fields": fields,
+            "time_format": time_format,
+        }
+        return self._client.call_stream("rib.export_now", _params, on_progress=on_progress)
+
+    async def routers(self) -> RIBRoutersResult:
+        """List the server's routers, with their tables, peers and counts.
+
+        It lists those that are connected, and those that are configured, recorded or were
+        connected earlier.
+        """
+        return cast(RIBRoutersResult, await self._client.call("rib.routers"))
 
     async def cancel(
         self,
@@ -4977,7 +5256,9 @@ class AsyncClient(AsyncBase):
 
     @property
     def rib(self) -> AsyncRIBMethods:
-        """The routing table at any moment, rebuilt from the archives."""
+        """The routing table at any moment, rebuilt from the archives, and the tables that the
+        server's routers have now.
+        """
         return AsyncRIBMethods(self)
 
     @property

@@ -3146,6 +3146,248 @@ class RIBResult(TypedDict):
     """Each collector, by name. Under `max_results`, those that were not reached are left out."""
 
 
+class RIBNowScope(TypedDict):
+    """Which of the routers' routes to return."""
+
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    collector: NotRequired[str | list[str]]
+    """A router or one of its tables, such as `edge1` or `edge1.post`, a comma-separated list or
+    an array; by default every router that is connected. A router's name stands for its
+    pre-policy table or, if it sends none, for `.post` or else `.loc`.
+    """
+    country: NotRequired[str]
+    """Only routes whose origin AS is registered in the country with this code. It needs the
+    `asinfo` dataset.
+    """
+    full_feed_only: NotRequired[bool]
+    """Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes. The default is `false`."""
+
+
+class RIBNowParams(TypedDict):
+    """Which routes to stream."""
+
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    collector: NotRequired[str | Collection[str]]
+    """A router or one of its tables, such as `edge1` or `edge1.post`, a comma-separated list or
+    an array; by default every router that is connected. A router's name stands for its
+    pre-policy table or, if it sends none, for `.post` or else `.loc`.
+    """
+    country: NotRequired[str]
+    """Only routes whose origin AS is registered in the country with this code. It needs the
+    `asinfo` dataset.
+    """
+    full_feed_only: NotRequired[bool]
+    """Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes. The default is `false`."""
+    batch_size: NotRequired[int]
+    """The most elements in one message. A batch is also cut at 1 MB, and when matches are slow
+    to come. The default is `1000`.
+    """
+
+
+class RIBExportNowParams(TypedDict):
+    """Which routes to stream, and how to write them."""
+
+    filters: NotRequired[Filters]
+    """Chooses elements. Every field that is given must match; within a field, any value may."""
+    annotate_rpki: NotRequired[bool]
+    """Add each route's RPKI state, by the `rpki` dataset, as the field `rpki`. The default is
+    `false`.
+    """
+    rpki_date: NotRequired[RPKIDate]
+    """Judge routes by past days of the RPKI: `own` for each route's own day in UTC, or one day
+    such as `2024-01-31` for all. A table's own day is that of its moment. Where routes are
+    returned, it implies `annotate_rpki` unless the fields are fixed. `database.refresh` must
+    have loaded the days.
+    """
+    max_results: NotRequired[int]
+    """Stop after this many elements; 0 is no limit. The default is `0`."""
+    order_by: NotRequired[OrderBy]
+    """The field to sort elements by. Nothing is sent until all the input has been read."""
+    order: NotRequired[Order]
+    """The direction of `order_by`. The default is `"asc"`."""
+    collector: NotRequired[str | Collection[str]]
+    """A router or one of its tables, such as `edge1` or `edge1.post`, a comma-separated list or
+    an array; by default every router that is connected. A router's name stands for its
+    pre-policy table or, if it sends none, for `.post` or else `.loc`.
+    """
+    country: NotRequired[str]
+    """Only routes whose origin AS is registered in the country with this code. It needs the
+    `asinfo` dataset.
+    """
+    full_feed_only: NotRequired[bool]
+    """Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes. The default is `false`."""
+    format: NotRequired[ExportFormat]
+    """A file format for elements. The default is `"psv"`."""
+    fields: NotRequired[str | Collection[str]]
+    """The fields to write, in order, named as in Element. Not for `bgpdump` or `mrt`."""
+    time_format: NotRequired[TimeFormat]
+    """How exported timestamps are written. The default is `"unix"`."""
+
+
+class RIBNowResult(TypedDict):
+    """Which tables were read."""
+
+    total_messages: int
+    """Matching elements sent."""
+    duration_secs: float
+    """How long the operation took."""
+    rate: float
+    """Matching elements a second."""
+    complete: bool
+    """True when every matching element was sent: nothing was truncated, skipped, missing or
+    failed.
+    """
+    truncated: bool
+    """True when `max_results` left matches unsent."""
+    skipped_records: int
+    """Records that were damaged, or of a kind that may hold routes but cannot be read."""
+    other_family_records: int
+    """Sound records whose routes are not plain IPv4 or IPv6, such as VPN or flowspec routes.
+    They give no elements and leave the result complete.
+    """
+    failures: list[Failure]
+    """The files that could not be read whole."""
+    rpki: NotRequired[Freshness]
+    """The age of the RPKI data, if any was used."""
+    past_rpki: NotRequired[PastRPKI]
+    """The days that routes were judged by, if `rpki_date` was given."""
+    time: str
+    """When the reading began (RFC 3339)."""
+    collectors: list[str]
+    """The names of the tables."""
+    warnings: list[str]
+    """What a person should know of the answer, such as that a router's name stood for another of
+    its tables.
+    """
+
+
+class RIBRoutersParams(TypedDict):
+    """There are none."""
+
+
+class RouterPeer(TypedDict):
+    """A BGP session, as the router last reported it."""
+
+    peer_ip: str
+    """The peer's address."""
+    peer_asn: int
+    """Its AS."""
+    collector: str
+    """The router's name, with the distinguisher if the session has one."""
+    up: bool
+    """Whether it is established."""
+    since: str
+    """When the server heard so (RFC 3339)."""
+    reason: NotRequired[str]
+    """Why it went down."""
+
+
+class RouterTablePeer(TypedDict):
+    """A peer's share of one table."""
+
+    peer_ip: str
+    """Its address; all zeros for the router itself."""
+    peer_asn: int
+    """Its AS."""
+    ipv4_routes: int
+    """Its IPv4 routes."""
+    ipv6_routes: int
+    """Its IPv6 routes."""
+
+
+class RouterTable(TypedDict):
+    """One view of a router's routes, for one distinguisher."""
+
+    collector: str
+    """Its name as a collector, such as `edge1.post`."""
+    routes: int
+    """Its routes."""
+    peers: list[RouterTablePeer]
+    """The peers that have sent updates for it and are still up, in order of address."""
+
+
+class Router(TypedDict):
+    """A router that sends BMP. Its counts are those of its current session."""
+
+    name: str
+    """Its name as a collector."""
+    address: NotRequired[str]
+    """The address from which it connects; absent if it is known only from its record."""
+    sys_name: NotRequired[str]
+    """What it calls itself."""
+    sys_descr: NotRequired[str]
+    """How it describes itself."""
+    connected: bool
+    """Whether it has a session now."""
+    since: NotRequired[str]
+    """When it connected, or when its session ended (RFC 3339)."""
+    last_error: NotRequired[str]
+    """Why its last session ended."""
+    recorded: bool
+    """Whether this server is writing its routes to the local archive."""
+    record_error: NotRequired[str]
+    """Why it is not, if it should be."""
+    messages: int
+    """The BMP messages that it has sent."""
+    other_family_updates: int
+    """Its updates with routes that are not plain IPv4 or IPv6, such as VPN or flowspec routes,
+    which are counted and not kept.
+    """
+    updates_without_path_ids: int
+    """Its updates that lacked the path IDs which their session agreed on. If there are any, its
+    tables are not exact for peers with ADD-PATH.
+    """
+    routes: int
+    """The routes in all of its tables."""
+    peers: list[RouterPeer]
+    """The sessions that it has reported, with or without routes."""
+    tables: list[RouterTable]
+    """In order of name."""
+
+
+class RIBRoutersResult(TypedDict):
+    """The server's routers."""
+
+    listen: NotRequired[str]
+    """The address and port at which it accepts routers; absent if it accepts none."""
+    routers: list[Router]
+    """In order of name."""
+
+
 class Route(TypedDict):
     """A prefix and its origin."""
 

@@ -541,7 +541,10 @@ export class Pfx2ASMethods {
   }
 }
 
-/** The routing table at any moment, rebuilt from the archives. */
+/**
+ * The routing table at any moment, rebuilt from the archives, and the tables that the server's
+ * routers have now.
+ */
 export class RIBMethods {
   readonly #client: BaseClient;
 
@@ -573,6 +576,47 @@ export class RIBMethods {
     options?: StreamOptions<types.ArchiveProgress>,
   ): Stream<types.ExportChunk, types.ExportChunk, types.ArchiveProgress, types.RIBResult> {
     return this.#client.callStream("rib.export", params, options);
+  }
+
+  /**
+   * Stream the routes that the server's routers have now.
+   *
+   * It answers from the tables in memory, which routers fill over BMP. An address in
+   * `filters.prefix` stands for the longest prefix that covers it and has a route that passes
+   * the other filters, unless `include_super` or `include_sub` is set. A route's timestamp is
+   * when it last changed. A large table is read in steps, so each prefix is as it stood at some
+   * moment of the call. A router that is unknown or not connected is an error.
+   */
+  now(
+    params: types.RIBNowParams = {},
+    options?: StreamOptions<types.Progress>,
+  ): Stream<types.Element, types.ElementBatch, types.Progress, types.RIBNowResult> {
+    return this.#client.callStream("rib.now", params, options, "elements");
+  }
+
+  /**
+   * Stream those routes as CSV, MRT or another file format.
+   *
+   * The rows are those of `rib.now`. Joined in order, the chunks are the file.
+   */
+  exportNow(
+    params: types.RIBExportNowParams = {},
+    options?: StreamOptions<types.Progress>,
+  ): Stream<types.ExportChunk, types.ExportChunk, types.Progress, types.RIBNowResult> {
+    return this.#client.callStream("rib.export_now", params, options);
+  }
+
+  /**
+   * List the server's routers, with their tables, peers and counts.
+   *
+   * It lists those that are connected, and those that are configured, recorded or were
+   * connected earlier.
+   */
+  routers(
+    params: types.RIBRoutersParams = {},
+    options?: CallOptions,
+  ): Promise<types.RIBRoutersResult> {
+    return this.#client.call("rib.routers", params, options);
   }
 
   /** Cancel a running rib; the same as `cancel`. */
@@ -860,7 +904,10 @@ export class Client extends BaseClient {
   readonly parse = new ParseMethods(this);
   /** The origins of routed prefixes, from the local `pfx2as` dataset. */
   readonly pfx2as = new Pfx2ASMethods(this);
-  /** The routing table at any moment, rebuilt from the archives. */
+  /**
+   * The routing table at any moment, rebuilt from the archives, and the tables that the
+   * server's routers have now.
+   */
   readonly rib = new RIBMethods(this);
   /** Route origin validation and ASPA, from the local `rpki` dataset or a past day of it. */
   readonly rpki = new RPKIMethods(this);

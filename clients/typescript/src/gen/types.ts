@@ -2159,6 +2159,131 @@ export interface RIBTable {
   gaps: RIBGap[];
 }
 
+/** Which of the routers' routes to return. */
+export interface RIBNowScope extends Selection {
+  /**
+   * A router or one of its tables, such as `edge1` or `edge1.post`, a comma-separated list or
+   * an array; by default every router that is connected. A router's name stands for its
+   * pre-policy table or, if it sends none, for `.post` or else `.loc`.
+   */
+  collector?: string | string[];
+  /**
+   * Only routes whose origin AS is registered in the country with this code. It needs the
+   * `asinfo` dataset.
+   */
+  country?: string;
+  /** Only peers that have at least 800,000 IPv4 or 100,000 IPv6 routes. The default is `false`. */
+  full_feed_only?: boolean;
+}
+
+/** Which routes to stream. */
+export interface RIBNowParams extends RIBNowScope, Batching {}
+
+/** Which routes to stream, and how to write them. */
+export interface RIBExportNowParams extends RIBNowScope, Layout {}
+
+/** Which tables were read. */
+export interface RIBNowResult extends Outcome {
+  /** When the reading began (RFC 3339). */
+  time: string;
+  /** The names of the tables. */
+  collectors: string[];
+  /**
+   * What a person should know of the answer, such as that a router's name stood for another of
+   * its tables.
+   */
+  warnings: string[];
+}
+
+/** There are none. */
+export interface RIBRoutersParams {}
+
+/** The server's routers. */
+export interface RIBRoutersResult {
+  /** The address and port at which it accepts routers; absent if it accepts none. */
+  listen?: string;
+  /** In order of name. */
+  routers: Router[];
+}
+
+/** A router that sends BMP. Its counts are those of its current session. */
+export interface Router {
+  /** Its name as a collector. */
+  name: string;
+  /** The address from which it connects; absent if it is known only from its record. */
+  address?: string;
+  /** What it calls itself. */
+  sys_name?: string;
+  /** How it describes itself. */
+  sys_descr?: string;
+  /** Whether it has a session now. */
+  connected: boolean;
+  /** When it connected, or when its session ended (RFC 3339). */
+  since?: string;
+  /** Why its last session ended. */
+  last_error?: string;
+  /** Whether this server is writing its routes to the local archive. */
+  recorded: boolean;
+  /** Why it is not, if it should be. */
+  record_error?: string;
+  /** The BMP messages that it has sent. */
+  messages: number;
+  /**
+   * Its updates with routes that are not plain IPv4 or IPv6, such as VPN or flowspec routes,
+   * which are counted and not kept.
+   */
+  other_family_updates: number;
+  /**
+   * Its updates that lacked the path IDs which their session agreed on. If there are any, its
+   * tables are not exact for peers with ADD-PATH.
+   */
+  updates_without_path_ids: number;
+  /** The routes in all of its tables. */
+  routes: number;
+  /** The sessions that it has reported, with or without routes. */
+  peers: RouterPeer[];
+  /** In order of name. */
+  tables: RouterTable[];
+}
+
+/** One view of a router's routes, for one distinguisher. */
+export interface RouterTable {
+  /** Its name as a collector, such as `edge1.post`. */
+  collector: string;
+  /** Its routes. */
+  routes: number;
+  /** The peers that have sent updates for it and are still up, in order of address. */
+  peers: RouterTablePeer[];
+}
+
+/** A peer's share of one table. */
+export interface RouterTablePeer {
+  /** Its address; all zeros for the router itself. */
+  peer_ip: string;
+  /** Its AS. */
+  peer_asn: number;
+  /** Its IPv4 routes. */
+  ipv4_routes: number;
+  /** Its IPv6 routes. */
+  ipv6_routes: number;
+}
+
+/** A BGP session, as the router last reported it. */
+export interface RouterPeer {
+  /** The peer's address. */
+  peer_ip: string;
+  /** Its AS. */
+  peer_asn: number;
+  /** The router's name, with the distinguisher if the session has one. */
+  collector: string;
+  /** Whether it is established. */
+  up: boolean;
+  /** When the server heard so (RFC 3339). */
+  since: string;
+  /** Why it went down. */
+  reason?: string;
+}
+
 /** A stretch of time whose updates were not all applied. */
 export interface RIBGap {
   /** Its start (RFC 3339). */

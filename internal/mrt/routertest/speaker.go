@@ -1,6 +1,6 @@
 //go:build linux
 
-package rib_test
+package routertest
 
 import (
 	"encoding/binary"
@@ -32,35 +32,36 @@ const (
 	addPathSend           = 2
 )
 
-// speaker is a BGP peer that sends a router exactly the updates that a test asks for.
-type speaker struct {
-	name     string
-	addr     netip.Addr
-	asn      uint32
-	addPath4 bool
-	addPath6 bool
+// Speaker is a BGP peer that sends a router exactly the updates that a test asks for.
+type Speaker struct {
+	Name     string
+	Addr     netip.Addr
+	ASN      uint32
+	AddPath4 bool
+	AddPath6 bool
 
 	conn net.Conn
 }
 
-func (s *speaker) addPath(prefix string) bool {
+// HasAddPath reports whether the speaker sends path IDs with a prefix.
+func (s *Speaker) HasAddPath(prefix string) bool {
 	if netip.MustParsePrefix(prefix).Addr().Is6() {
-		return s.addPath6
+		return s.AddPath6
 	}
-	return s.addPath4
+	return s.AddPath4
 }
 
 // routerAddr returns the loopback address at which the speaker reaches the router.
-func (s *speaker) routerAddr() netip.Addr {
-	if s.addr.Is6() {
+func (s *Speaker) routerAddr() netip.Addr {
+	if s.Addr.Is6() {
 		return netip.IPv6Loopback()
 	}
 	return netip.MustParseAddr("127.0.0.1")
 }
 
 // connect opens a session. The router refuses one until it has read its configuration.
-func (s *speaker) connect(t *testing.T, port uint16) error {
-	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(s.addr, 0))}
+func (s *Speaker) connect(t *testing.T, port uint16) error {
+	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(s.Addr, 0))}
 	conn, err := dialer.DialContext(t.Context(), "tcp", netip.AddrPortFrom(s.routerAddr(), port).String())
 	if err != nil {
 		return err
@@ -74,8 +75,8 @@ func (s *speaker) connect(t *testing.T, port uint16) error {
 	return nil
 }
 
-func (s *speaker) handshake(conn net.Conn) error {
-	if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
+func (s *Speaker) handshake(conn net.Conn) error {
+	if err := conn.SetDeadline(time.Now().Add(Patience)); err != nil {
 		return err
 	}
 	if _, err := conn.Write(s.open()); err != nil {
@@ -102,7 +103,7 @@ func (s *speaker) handshake(conn net.Conn) error {
 
 // open returns an OPEN whose hold time outlasts the test, so that no keepalives are
 // needed. A hold time of 0 would make GoBGP's writes time out at once.
-func (s *speaker) open() []byte {
+func (s *Speaker) open() []byte {
 	option := func(code byte, value ...[]byte) []byte {
 		joined := slices.Concat(value...)
 		return append([]byte{code, byte(len(joined))}, joined...)
@@ -110,13 +111,13 @@ func (s *speaker) open() []byte {
 	capabilities := slices.Concat(
 		option(capabilityFamily, mrttest.U16(afiIPv4, safiUnicast)),
 		option(capabilityFamily, mrttest.U16(afiIPv6, safiUnicast)),
-		option(capabilityAS4, mrttest.U32(s.asn)),
+		option(capabilityAS4, mrttest.U32(s.ASN)),
 	)
 	var families []byte
-	if s.addPath4 {
+	if s.AddPath4 {
 		families = append(families, 0, afiIPv4, safiUnicast, addPathSend)
 	}
-	if s.addPath6 {
+	if s.AddPath6 {
 		families = append(families, 0, afiIPv6, safiUnicast, addPathSend)
 	}
 	if families != nil {
@@ -125,26 +126,37 @@ func (s *speaker) open() []byte {
 	parameters := option(parameterCapabilities, capabilities)
 
 	const version, holdTime = 4, 600
-	routerID := mrttest.U32(s.asn)
+	routerID := mrttest.U32(s.ASN)
 	return mrttest.Message(messageOpen,
-		[]byte{version}, mrttest.U16(int(s.asn), holdTime), routerID, []byte{byte(len(parameters))}, parameters)
+		[]byte{version}, mrttest.U16(int(s.ASN), holdTime), routerID, []byte{byte(len(parameters))}, parameters)
 }
 
-// step announces a path from an origin, or withdraws it if that is 0.
-type step struct {
-	prefix string
-	pathID uint32
-	origin uint32
+// Step announces a path from an origin, or withdraws it if that is 0.
+type Step struct {
+	Prefix string
+	PathID uint32
+	Origin uint32
 }
+
+// Send sends the router the UPDATE for a step.
+func (s *Speaker) Send(t *testing.T, step Step) {
+	t.Helper()
+	if _, err := s.conn.Write(s.update(step)); err != nil {
+		t.Fatalf("%s: %v", s.Name, err)
+	}
+}
+
+// Close ends the session.
+func (s *Speaker) Close() { s.conn.Close() }
 
 // update returns the UPDATE for a step.
-func (s *speaker) update(step step) []byte {
-	nlri := mrttest.NLRI(step.prefix)
-	if s.addPath(step.prefix) {
-		nlri = append(mrttest.U32(step.pathID), nlri...)
+func (s *Speaker) update(step Step) []byte {
+	nlri := mrttest.NLRI(step.Prefix)
+	if s.HasAddPath(step.Prefix) {
+		nlri = append(mrttest.U32(step.PathID), nlri...)
 	}
-	ipv6 := netip.MustParsePrefix(step.prefix).Addr().Is6()
-	if step.origin == 0 {
+	ipv6 := netip.MustParsePrefix(step.Prefix).Addr().Is6()
+	if step.Origin == 0 {
 		if ipv6 {
 			return mrttest.UpdateMessage(nil, optional(mrttest.MPUnreach(afiIPv6, safiUnicast, nlri)), nil)
 		}
@@ -153,11 +165,11 @@ func (s *speaker) update(step step) []byte {
 
 	const origin, asPath, nextHop, communities, sequence = 1, 2, 3, 8, 2
 	// The communities are out of order, since FRR sorts them.
-	unsorted := mrttest.Attr(communities, mrttest.U16(int(s.asn), 2, int(s.asn), 1))
+	unsorted := mrttest.Attr(communities, mrttest.U16(int(s.ASN), 2, int(s.ASN), 1))
 	unsorted[0] |= bgp.FlagOptional
 	attrs := slices.Concat(
 		mrttest.Attr(origin, []byte{0}),
-		mrttest.Attr(asPath, mrttest.Segment4(sequence, s.asn, step.origin)),
+		mrttest.Attr(asPath, mrttest.Segment4(sequence, s.ASN, step.Origin)),
 		unsorted,
 	)
 	if ipv6 {
