@@ -22,8 +22,8 @@ import (
 )
 
 var suites = map[string]func(context.Context, *bench) error{
-	"bmp":       bmpSuite,
 	"alarms":    alarmsSuite,
+	"bmp":       bmpSuite,
 	"datasets":  datasetsSuite,
 	"days":      daysSuite,
 	"events":    eventsSuite,
@@ -83,7 +83,6 @@ func run() error {
 	flag.StringVar(&b.data, "data", testenv.DataDir(), "`directory` of public data")
 	flag.StringVar(&b.archive, "archive", "", "`directory` of updates files to search (default: archive in -data)")
 	flag.IntVar(&b.queries, "queries", 30, "queries of each kind to draw from the archive")
-	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries")
 	flag.IntVar(&b.routes, "routes", 1_000_000, "routes of each peer in the BMP feed")
 	flag.Uint64Var(&b.seed, "seed", 1, "seed for drawing the queries and the watches")
 	flag.IntVar(&b.runs, "runs", 5, "timed runs of each command")
