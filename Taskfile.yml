@@ -83,10 +83,13 @@ tasks:
     cmd: "'{{.ACTIONLINT_DIR}}/actionlint' .github/workflows/*.yml"
 
   go:test:
-    desc: Run the Go tests with the race detector, and again without it for the public data
+    desc: Run the Go tests with the race detector, and those of the public data without it
     cmds:
       - go test -vet=off -race -short -timeout 30m ./...
-      - go test -vet=off -timeout 30m ./...
+      # -short leaves out only the public data, which tests reach through package testenv.
+      - |
+        packages=$(go list -f '{{`{{.ImportPath}} {{.TestImports}} {{.XTestImports}}`}}' ./...)
+        go test -vet=off -timeout 30m $(echo "$packages" | grep monocle/internal/testenv | cut -d ' ' -f 1)
 
   fuzz:
     desc: Run each fuzz target for TIME (20s), in all packages or those after --
