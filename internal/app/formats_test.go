@@ -48,6 +48,7 @@ var stored = []struct {
 	{since: 12, method: "watch.list", params: `{}`, want: `"upstream_asns":[64498,64499]`},
 	{since: 12, method: "watch.list", params: `{}`, want: `"description":"A customer"`},
 	{since: 12, method: "incident.list", params: `{}`, want: `"acknowledged":"`},
+	{since: 13, method: "rpki.roas", params: `{"date":"2024-01-01"}`, want: `"prefix":"203.0.113.0/24"`},
 }
 
 const fixtureToken = "mnc_JED4I7N5VY2Z4EQD4Z65WFFYBU"
