@@ -381,6 +381,10 @@ linters:
     rules:
       - path: _test\.go
         linters: [unparam]
+      # A helper of tests finds outside programs as tests do.
+      - path: test/[^/]+\.go$
+        linters: [depguard]
+        text: monocle/internal/testenv
 
 formatters:
   enable: [gofmt, goimports]

@@ -279,7 +279,7 @@ func TestReader(t *testing.T) {
 
 func TestNames(t *testing.T) {
 	for name, want := range map[string]string{
-		"Edge-1.example.NET": "edge-1-example-net", "../../etc": "etc", "\x00 ": "", "rrc00": "router-rrc00",
+		"Edge-1.example.NET": "edge-1-example-net", "../../etc": "etc", "\x00 \x00": "", "rrc00": "router-rrc00",
 		"route-views2": "router-route-views2", "amsix.ams": "amsix-ams", "NUL": "router-nul",
 		strings.Repeat("a", 99): strings.Repeat("a", bmp.MaxNameLength),
 	} {

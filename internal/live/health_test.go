@@ -45,7 +45,8 @@ func TestHealthListsLosses(t *testing.T) {
 			}
 		}
 		health.Finish(false)
-		if !slices.EqualFunc(health.Losses, test.want, func(loss Loss, want string) bool { return loss.Reason == want }) {
+		hasReason := func(loss Loss, reason string) bool { return loss.Reason == reason }
+		if !slices.EqualFunc(health.Losses, test.want, hasReason) {
 			t.Errorf("%s: got %q, want %q", name, health.Losses, test.want)
 		}
 	}

@@ -41,7 +41,9 @@ func (m *Monitor) beginSights() {
 	}
 	if len(m.sights) == 0 {
 		const reason = "live.url is off, and no routers are accepted"
-		m.sights = []*sight{{state: live.Down, message: "there is no feed: " + reason, since: time.Now(), reason: reason}}
+		none := &sight{state: live.Down, message: "there is no feed: " + reason}
+		none.lose(time.Now(), reason)
+		m.sights = append(m.sights, none)
 	}
 	// One gap tells of that time. It is the last feed's, because that is the one with archives.
 	if !m.downtime.since.IsZero() {

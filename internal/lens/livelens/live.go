@@ -100,7 +100,7 @@ func (l Lens) collectorsOf(lists []string) ([]string, error) {
 	for _, text := range archive.SplitCollectors(lists) {
 		name, ok := rislive.CollectorName(text)
 		if !ok || l.Feeds.Serving(name) == nil {
-			return nil, rpc.BadParam("collector", text, "a RIS collector, such as rrc00, or one of the server's routers")
+			return nil, rpc.BadParam("collector", text, "a RIS collector, such as rrc00, or a router of the server")
 		}
 		collectors = append(collectors, name)
 	}

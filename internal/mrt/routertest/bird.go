@@ -5,6 +5,7 @@ package routertest
 import (
 	"fmt"
 	"os"
+	"strings"
 
 	"monocle/internal/testenv"
 )
@@ -18,10 +19,11 @@ type bird struct {
 func StartBIRD(l *Lab) Daemon {
 	program := testenv.Program(l.t, "bird", "/usr/sbin")
 	birdc := testenv.Program(l.t, "birdc", "/usr/sbin")
-	config := fmt.Sprintf("router id 192.0.2.254;\nlog stderr all;\nmrtdump %q;\nmrtdump protocols all;\n",
+	config := new(strings.Builder)
+	fmt.Fprintf(config, "router id 192.0.2.254;\nlog stderr all;\nmrtdump %q;\nmrtdump protocols all;\n",
 		l.Path("updates"))
 	for _, s := range l.Speakers {
-		config += fmt.Sprintf(`protocol bgp {
+		fmt.Fprintf(config, `protocol bgp {
 			local %s port %d as %d;
 			neighbor %s as %d;
 			strict bind; passive; multihop;
@@ -30,7 +32,7 @@ func StartBIRD(l *Lab) Daemon {
 		}
 		`, s.routerAddr(), l.port, RouterASN, s.Addr, s.ASN)
 	}
-	l.start(program, "-f", "-c", l.write("bird.conf", config), "-s", l.Path("bird.ctl"))
+	l.start(program, "-f", "-c", l.write("bird.conf", config.String()), "-s", l.Path("bird.ctl"))
 	return bird{Lab: l, birdc: birdc}
 }
 

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strings"
 	"time"
 
 	"monocle/internal/testenv"
@@ -20,21 +21,23 @@ type frr struct{ *Lab }
 // StartFRR starts FRR's bgpd.
 func StartFRR(l *Lab) Daemon {
 	bgpd := testenv.Program(l.t, "bgpd", "/usr/lib/frr")
-	config := fmt.Sprintf("dump bgp all %s\nrouter bgp %d\n bgp router-id 192.0.2.254\n no bgp ebgp-requires-policy\n",
+	config := new(strings.Builder)
+	fmt.Fprintf(config, "dump bgp all %s\nrouter bgp %d\n bgp router-id 192.0.2.254\n no bgp ebgp-requires-policy\n",
 		l.Path("updates"), RouterASN)
-	activate := " address-family ipv6 unicast\n"
+	activate := new(strings.Builder)
+	activate.WriteString(" address-family ipv6 unicast\n")
 	for _, s := range l.Speakers {
 		for _, setting := range []string{fmt.Sprint("remote-as ", s.ASN), "passive", "ebgp-multihop"} {
-			config += fmt.Sprintf(" neighbor %s %s\n", s.Addr, setting)
+			fmt.Fprintf(config, " neighbor %s %s\n", s.Addr, setting)
 		}
-		activate += fmt.Sprintf("  neighbor %s activate\n", s.Addr)
+		fmt.Fprintf(activate, "  neighbor %s activate\n", s.Addr)
 	}
 	if l.BMP.IsValid() {
-		activate += l.frrBMP()
+		activate.WriteString(l.frrBMP())
 	}
 	args := []string{
 		"--no_zebra", "--skip_runas", "--log", "stdout",
-		"--config_file", l.write("bgpd.conf", config+activate),
+		"--config_file", l.write("bgpd.conf", config.String()+activate.String()),
 		"--pid_file", l.Path("pid"),
 		"--vty_socket", l.dir,
 		"--vty_port", "0",
@@ -51,19 +54,19 @@ func StartFRR(l *Lab) Daemon {
 }
 
 // frrBMP returns the end of the configuration. FRR has a pre-policy view only if it keeps what it receives.
-func (l *Lab) frrBMP() (config string) {
-	monitor := ""
+func (l *Lab) frrBMP() string {
+	config, monitor := new(strings.Builder), new(strings.Builder)
 	for _, family := range []string{"ipv4", "ipv6"} {
-		config += fmt.Sprintf(" exit-address-family\n address-family %s unicast\n", family)
+		fmt.Fprintf(config, " exit-address-family\n address-family %s unicast\n", family)
 		for _, s := range l.Speakers {
-			config += fmt.Sprintf("  neighbor %s soft-reconfiguration inbound\n", s.Addr)
+			fmt.Fprintf(config, "  neighbor %s soft-reconfiguration inbound\n", s.Addr)
 		}
 		for _, view := range []string{"pre-policy", "post-policy"} {
-			monitor += fmt.Sprintf("  bmp monitor %s unicast %s\n", family, view)
+			fmt.Fprintf(monitor, "  bmp monitor %s unicast %s\n", family, view)
 		}
 	}
 	connect := fmt.Sprintf("  bmp connect %s port %d min-retry 100 max-retry 1000\n", l.BMP.Addr(), l.BMP.Port())
-	return config + " exit-address-family\n bmp targets monocle\n" + monitor + connect
+	return config.String() + " exit-address-family\n bmp targets monocle\n" + monitor.String() + connect
 }
 
 // command speaks to bgpd as vtysh does, which itself needs the rights to /etc/frr.

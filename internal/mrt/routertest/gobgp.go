@@ -28,7 +28,8 @@ func StartGoBGP(l *Lab) Daemon {
 	gobgpd := testenv.Program(l.t, "gobgpd")
 	client := testenv.Program(l.t, "gobgp")
 	// The log's name is relative, because GoBGP takes any digits in it for the layout of a time.
-	config := fmt.Sprintf(`
+	config := new(strings.Builder)
+	fmt.Fprintf(config, `
 		[global.config]
 		as = %d
 		router-id = "192.0.2.254"
@@ -38,13 +39,13 @@ func StartGoBGP(l *Lab) Daemon {
 		config = { dump-type = "updates", file-name = "updates", rotation-interval = 3600 }
 		`, RouterASN, l.port, strings.Join(l.listenAddrs(), `", "`))
 	for i, seconds := range gobgpDumpSeconds {
-		config += fmt.Sprintf(`
+		fmt.Fprintf(config, `
 			[[mrt-dump]]
 			config = { dump-type = "table", file-name = %q, dump-interval = %d }
 			`, l.Path(fmt.Sprint("dump", i)), seconds)
 	}
 	for _, s := range l.Speakers {
-		config += fmt.Sprintf(`
+		fmt.Fprintf(config, `
 			[[neighbors]]
 			config = { neighbor-address = "%s", peer-as = %d }
 			transport.config.passive-mode = true
@@ -58,12 +59,12 @@ func StartGoBGP(l *Lab) Daemon {
 			`, s.Addr, s.ASN)
 	}
 	if l.BMP.IsValid() {
-		config += fmt.Sprintf(`
+		fmt.Fprintf(config, `
 			[[bmp-servers]]
 			config = { address = "%s", port = %d, route-monitoring-policy = "all", sys-name = "gobgp" }
 			`, l.BMP.Addr(), l.BMP.Port())
 	}
-	l.start(gobgpd, "--config-file", l.write("gobgpd.toml", config),
+	l.start(gobgpd, "--config-file", l.write("gobgpd.toml", config.String()),
 		"--api-hosts", "unix://"+l.Path("api"), "--pprof-disable")
 	return &gobgp{Lab: l, client: client}
 }

@@ -192,7 +192,7 @@ func violationf(code uint16, format string, args ...any) error {
 func (v *violation) Error() string { return "the validator's answer is refused: " + v.text }
 
 func (v *violation) report(version uint8) pdu {
-	body := make([]byte, 4) // No PDU is enclosed.
+	body := binary.BigEndian.AppendUint32(nil, 0) // No PDU is enclosed.
 	body = binary.BigEndian.AppendUint32(body, uint32(len(v.text)))
 	return pdu{version: version, kind: typeErrorReport, field: v.code, body: append(body, v.text...)}
 }
