@@ -31,6 +31,7 @@ var suites = map[string]func(context.Context, *bench) error{
 	"search":    searchSuite,
 	"text":      textSuite,
 	"filter":    filterSuite,
+	"watches":   watchesSuite,
 	"websocket": websocketSuite,
 	"workers":   workersSuite,
 }
