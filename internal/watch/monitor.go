@@ -21,7 +21,10 @@ const (
 	pollInterval = 100 * time.Millisecond
 	// It judges about this many standing routes again between two looks at the feed.
 	reviewedPerStep = 20_000
-	// It also judges them all this often, which is when it forgets old withdrawals.
+	// It records at most this many new peers and paths of open incidents between two looks at the feed.
+	// Each takes a write, and thousands of incidents would otherwise leave it no time for the feed.
+	minorChangesPerStep = 50
+	// It also judges all routes this often, which is when it forgets old withdrawals.
 	sweepInterval = time.Hour
 )
 
@@ -126,6 +129,7 @@ func (m *Monitor) beginTerm(ctx context.Context) {
 	m.term = term{version: -1, rules: rules.NewSet(), swept: time.Now(), backfill: newBackfill(m)}
 	m.tracker = rules.NewTracker(m.rules, rules.Facts{})
 	m.tracker.MaxRoutes = m.MaxRoutes
+	m.tracker.MaxMinorChanges = minorChangesPerStep
 	m.blind.told = map[int64]bool{} // The last server may have left some open.
 	if since, reason := m.election.missedSince(); !since.IsZero() {
 		m.loseSight(since, reason)

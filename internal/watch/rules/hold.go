@@ -30,6 +30,7 @@ func (t *Tracker) considerOpening(in *trackedIncident) {
 // that have lasted for their hold time.
 func (t *Tracker) Advance(now int64) {
 	t.now = now
+	t.minorChanges = 0
 	if now < t.nextDue {
 		return
 	}

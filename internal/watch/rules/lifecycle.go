@@ -278,18 +278,27 @@ func (t *Tracker) markUnsaved(in *trackedIncident, isWorthEvent bool) {
 }
 
 // Changes returns what has happened and is not yet Recorded, in order. Each opening and
-// closing is there, but all else that has happened to an incident is one Change.
+// closing is there, but all else that has happened to an incident is one Change, which may wait for
+// its turn under MaxMinorChanges.
 func (t *Tracker) Changes() []Change {
+	waiting := t.unsaved[:0]
 	for _, in := range t.unsaved {
+		isPaced := t.MaxMinorChanges > 0 && in.Severity == in.announcedSeverity
 		switch {
 		case !in.isUnsaved:
+			continue
+		case isPaced && t.minorChanges >= t.MaxMinorChanges:
+			waiting = append(waiting, in)
+			continue
 		case in.isWorthEvent:
 			t.announce(Updated, in)
 		default:
 			t.announce("", in)
 		}
+		t.minorChanges++
 	}
-	t.unsaved = nil
+	clear(t.unsaved[len(waiting):])
+	t.unsaved = waiting
 	return t.changes
 }
 

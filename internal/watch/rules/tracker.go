@@ -17,6 +17,10 @@ import (
 type Tracker struct {
 	// MaxRoutes bounds the table, if it is not 0. Routes that break a rule are kept even beyond it.
 	MaxRoutes int
+	// MaxMinorChanges, if it is not 0, bounds the Changes between two calls of Advance that neither
+	// open nor close an incident, nor raise its severity. The others wait, and take in what follows.
+	MaxMinorChanges int
+	minorChanges    int
 
 	rules *Set
 	facts Facts
