@@ -199,6 +199,7 @@ func (m *Monitor) followFeed(ctx context.Context) (isBusy bool, err error) {
 		m.saveHolding(heartbeatInterval)
 	}
 	m.routes.Store(int64(m.tracker.Routes()))
+	fitCollectorTo(m.tracker.Routes())
 	return isBusy, nil
 }
 

@@ -29,8 +29,11 @@ func (u *update) attrs() (*bgp.Attrs, error) {
 	return fromJSON, nil
 }
 
+// Few paths are longer than this.
+const usualPathLength = 8
+
 func pathWithoutSets(attrs *bgp.Attrs) []uint32 {
-	var asns []uint32
+	asns := make([]uint32, 0, usualPathLength)
 	path, _ := attrs.Path()
 	for segment := range path.Segments() {
 		if segment.Type != bgp.ASSequence {
@@ -123,7 +126,7 @@ func parseAggregator(text string) (bgp.Aggregator, bool) {
 // empty sequences, for which a bgp.Builder writes nothing.
 func (u *update) segments() ([]bgp.Segment, error) {
 	var segments []bgp.Segment
-	var sequence []uint32
+	sequence := make([]uint32, 0, len(u.Path))
 	for _, hop := range u.Path {
 		if hop.Kind() != '[' {
 			asn, err := bgp.ParseASN(string(hop))

@@ -1,6 +1,7 @@
 package rislive
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net/url"
@@ -20,6 +21,7 @@ var ErrBadURL = errors.New("the setting live.url is not a ws:// or wss:// URL")
 
 // Conn carries the frames of RIS Live. One goroutine reads while others write.
 type Conn interface {
+	// Read returns a frame, which is valid until the next call.
 	Read(ctx context.Context) ([]byte, error)
 	Write(ctx context.Context, frame []byte) error
 	Close()
@@ -50,15 +52,23 @@ func WebSocket(address, client string) Dialer {
 			return nil, err
 		}
 		conn.SetReadLimit(maxFrameSize)
-		return socket{conn}, nil
+		return socket{conn: conn, frame: new(bytes.Buffer)}, nil
 	}
 }
 
-type socket struct{ conn *websocket.Conn }
+type socket struct {
+	conn  *websocket.Conn
+	frame *bytes.Buffer
+}
 
 func (s socket) Read(ctx context.Context) ([]byte, error) {
-	_, data, err := s.conn.Read(ctx)
-	return data, err
+	_, reader, err := s.conn.Reader(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s.frame.Reset()
+	_, err = s.frame.ReadFrom(reader)
+	return s.frame.Bytes(), err
 }
 
 func (s socket) Write(ctx context.Context, frame []byte) error {

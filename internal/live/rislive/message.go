@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -56,6 +58,22 @@ type update struct {
 	} `json:"announcements"`
 }
 
+// frames keeps the lists of a frame for the next one, since growing them is much of a busy feed's garbage.
+var frames = sync.Pool{New: func() any { return new(frame) }}
+
+// recycle empties a frame and gives it back. A Message holds none of its lists.
+func (f *frame) recycle() {
+	used := f.Data.update
+	*f = frame{}
+	f.Data.update = update{
+		Path:          used.Path[:0],
+		Community:     used.Community[:0],
+		Withdrawals:   used.Withdrawals[:0],
+		Announcements: used.Announcements[:0],
+	}
+	frames.Put(f)
+}
+
 // A serverError is the message of a ris_error.
 type serverError string
 
@@ -71,8 +89,9 @@ func CollectorName(text string) (string, bool) {
 
 // decode reads one frame. It returns nil for a frame that says nothing about routes.
 func decode(data []byte) (*Message, error) {
-	var f frame
-	if err := json.Unmarshal(data, &f, jsontext.AllowInvalidUTF8(true)); err != nil {
+	f := frames.Get().(*frame)
+	defer f.recycle()
+	if err := json.Unmarshal(data, f, jsontext.AllowInvalidUTF8(true)); err != nil {
 		if isOtherType(data) {
 			return nil, nil
 		}
@@ -121,7 +140,11 @@ func isOtherType(data []byte) bool {
 // elements lists the withdrawals and then the announcements, as a file would.
 // Each starts as a copy of e.
 func (u *update) elements(e bgp.Element) ([]bgp.Element, error) {
-	var all []bgp.Element
+	count := len(u.Withdrawals)
+	for _, a := range u.Announcements {
+		count += len(a.Prefixes)
+	}
+	all := slices.Grow([]bgp.Element(nil), count)
 	announced := map[netip.Prefix]bool{}
 	add := func(prefixes []string) error {
 		for _, text := range prefixes {

@@ -115,6 +115,7 @@ func (w *Watch) Listed() []PrefixRule {
 		}
 		plain = w.Learnt.Prefixes
 	}
+	listed = slices.Grow(listed, len(plain))
 	for _, prefix := range plain {
 		listed = append(listed, PrefixRule{Prefix: prefix})
 	}
