@@ -38,10 +38,15 @@ func (r row[V]) has(session uint32) bool {
 	return at < len(r) && r[at].session == session
 }
 
-func (r *row[V]) insert(at int, s slot[V]) {
+// insert adds a slot. Without ADD-PATH a row has at most one for each of the sessions.
+func (r *row[V]) insert(at int, s slot[V], sessions int) {
 	// Rows are most of a large table's memory, so they grow by less than append's doubling.
 	if length := len(*r); length == cap(*r) && length >= 4 {
-		*r = append(make(row[V], 0, length+length/4+1), *r...)
+		capacity := length + length/4 + 1
+		if length < sessions {
+			capacity = min(capacity, max(sessions, length+length/16+1))
+		}
+		*r = append(make(row[V], 0, capacity), *r...)
 	}
 	*r = slices.Insert(*r, at, s)
 }

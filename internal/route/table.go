@@ -51,7 +51,7 @@ func (t *Table[V]) Announce(session Session, key Key, value V) (replaced V) {
 	row := t.rows.value(rowNumber)
 	at, present := row.find(sessionNumber, key.pathID)
 	if !present {
-		row.insert(at, slot[V]{session: sessionNumber, pathID: key.pathID})
+		row.insert(at, slot[V]{session: sessionNumber, pathID: key.pathID}, t.sessions.len())
 		t.sessions.value(sessionNumber).rows.add(rowNumber)
 		t.slots++
 	}

@@ -10,7 +10,7 @@ const (
 	// A table of this many routes is most of a server's heap.
 	largeTable = 1_000_000
 	// The heap may then grow by this percentage between collections, and not by the default of 100.
-	largeTableGCPercent = 30
+	largeTableGCPercent = 25
 )
 
 var collectSooner = sync.OnceFunc(func() {

@@ -135,8 +135,8 @@ func (a alarms) printByRule(w io.Writer) {
 			rules[incident.Kind] = true
 		}
 	}
-	fmt.Fprintf(w, "\n| Rule | Incidents | At %d peers or fewer | Critical | Watches with any | With a critical one |\n",
-		fewPeers)
+	const heading = "| Rule | Incidents | At %d peers or fewer | Critical | Watches with any | With a critical one |"
+	fmt.Fprintf(w, "\n"+heading+"\n", fewPeers)
 	fmt.Fprintln(w, "|---|--:|--:|--:|--:|--:|")
 	for _, rule := range append(slices.Sorted(maps.Keys(rules)), anyRule) {
 		c := a.count(rule)

@@ -25,6 +25,9 @@ const (
 	hijackInterval = 5 * time.Second
 	// Each hijack has an AS of its own, from this private one up.
 	firstHijacker = 4_200_000_000
+
+	updatesMetric = "monocle_watch_updates_total"
+	gapsMetric    = "monocle_watch_gaps_total"
 )
 
 const watchSettings = `
@@ -128,19 +131,23 @@ func (r *watchRun) measure(ctx context.Context, url string, out *report, input s
 		return err
 	}
 	after, err := awaitMetrics(ctx, url, func(m metrics) bool {
-		return int(m["monocle_watch_updates_total"]) >= r.sent && len(r.pager.delays(r.hijacks)) == len(r.hijacks)
+		hasAll := int(m[updatesMetric]) >= r.sent && len(r.pager.delays(r.hijacks)) == len(r.hijacks)
+		return hasAll || m[gapsMetric] > before[gapsMetric]
 	})
 	if err != nil {
 		return err
 	}
 	behind := time.Since(start) - feedLasts
 
-	taken := int(after["monocle_watch_updates_total"])
-	gaps := int(after["monocle_watch_gaps_total"] - before["monocle_watch_gaps_total"])
+	taken := int(after[updatesMetric])
+	gaps := int(after[gapsMetric] - before[gapsMetric])
 	load := fmt.Sprintf("updates taken, at %d a second in messages of %.1f prefixes",
 		updatesPerSecond, float64(r.sent)/float64(r.traffic.count))
-	out.row(input, load, "", "", fmt.Sprintf("%d of %d, %d gaps", taken, r.sent, gaps), "all", taken == r.sent && gaps == 0)
-	out.latency(input, "time behind the feed at its end", behind, time.Second)
+	result := fmt.Sprintf("%d of %d, %d gaps", taken, r.sent, gaps)
+	out.row(input, load, "", "", result, "all", taken == r.sent && gaps == 0)
+	if gaps == 0 {
+		out.latency(input, "time behind the feed at its end", behind, time.Second)
+	}
 	out.figure(input, "routes held", fmt.Sprint(int(after["monocle_watch_routes"])))
 	out.figure(input, "incidents open at the end", fmt.Sprint(int(after["monocle_watch_open_incidents"])))
 	cpu := after["process_cpu_seconds_total"] - before["process_cpu_seconds_total"]

@@ -9,12 +9,12 @@ import (
 // asPath is what the rules need of a route's attributes. Routes share it, so it is never changed.
 type asPath struct {
 	text string
-	otc  uint32 // the Only to Customer attribute, or 0
 	// hops runs from the peer to the origin, without prepends, sets or confederation segments.
 	hops []uint32
 	// origins is as in Route, but nil if the route has not left the peer's own AS.
 	origins []uint32
-	length  int // as BGP counts it: with prepends, and one for each set
+	length  int    // as BGP counts it: with prepends, and one for each set
+	otc     uint32 // the Only to Customer attribute, or 0
 	hasSet  bool
 }
 
