@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	feedPeers         = 50
+	watchedPeers      = 50
 	updatesPerSecond  = 50_000
 	watchMemoryTarget = 500 * megabyte
 	// The table is full after 100 seconds, and the rest of the time shows whether memory goes on growing.
@@ -55,7 +55,7 @@ func watchesSuite(ctx context.Context, b *bench) error {
 		return err
 	}
 	resetPeakMemory()
-	run := &watchRun{topology: t, networks: networks, traffic: newTraffic(b.seed, t, networks, feedPeers)}
+	run := &watchRun{topology: t, networks: networks, traffic: newTraffic(b.seed, t, networks, watchedPeers)}
 	var stopFeed func()
 	run.feed, stopFeed = startFeed()
 	defer stopFeed()
