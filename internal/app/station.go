@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"monocle/internal/app/demo"
@@ -47,6 +48,7 @@ func (a *App) openStation(ctx context.Context, options Options) error {
 		Routes:       settings.MaxRoutes,
 		FirstMessage: settings.FirstMessageTimeout,
 	}}
+	stationOptions.HasOtherFeed = options.Demo || !strings.EqualFold(a.config.Live.URL, "off")
 	if settings.Listen != "" && settings.Record {
 		archive, err := a.openRecording()
 		if err != nil {

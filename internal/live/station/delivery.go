@@ -81,8 +81,11 @@ func (d *delivery) send(update *mrt.Message) {
 	d.attrs = nil
 }
 
-// pushRoutes takes routes of one peer.
+// pushRoutes takes routes of one peer, which it may change. The caller holds the router's lock.
 func (sub *subscription) pushRoutes(t *Table, time int64, elements []bgp.Element, attrsSize int) {
+	if slices.ContainsFunc(*sub.wants.Load(), func(w *want) bool { return w.InternetOnly }) {
+		dropOwnHop(elements, t.session.asn)
+	}
 	peer := elements[0].Peer
 	sub.mu.Lock()
 	defer sub.mu.Unlock()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,7 +34,7 @@ type subscription struct {
 	backlog *live.Backlog
 	wants   atomic.Pointer[[]*want]
 	began   time.Time
-	state   live.NoticeKind // as it was last told; guarded by Station.mu
+	told    string // the text of the last Up or Down; guarded by Station.mu
 
 	ctx       context.Context //nolint:containedctx // It ends a resend, which outlasts the call that asks for it.
 	stop      context.CancelFunc
@@ -90,28 +91,85 @@ func (sub *subscription) follows(r *router) bool {
 	return slices.Contains(names, r.name) || (names == nil && (r.session == nil || !r.session.isSynthetic))
 }
 
-// tellState tells a follower how the feed stands for it. The feed is down while a router that the follower
-// names is away or, if it names none, while all are. The caller holds s.mu, and gives the router that has just left.
+// tellState tells a follower how the feed stands for it, if that has changed. The
+// caller holds s.mu, and gives the router that has just left.
 func (s *Station) tellState(sub *subscription, left *router) {
 	notice := live.Notice{Feed: Name, Kind: live.Up, Text: "following the routers"}
-	names := sub.namedRouters()
-	if names == nil && s.address != "" && s.countConnected() == 0 {
+	outage := s.outage(sub.namedRouters())
+	if outage != "" {
 		notice.Kind = live.Down
-		notice.Text = ErrNoRouters.Error()
-	}
-	for _, name := range names {
-		if r := s.routers[name]; r == nil || r.session == nil {
-			notice.Kind = live.Down
-			notice.Text = fmt.Sprintf("the router %s is not connected", name)
-		}
+		notice.Text = outage
 	}
 	if left != nil {
 		notice.From = left.since
-		notice.Text = fmt.Sprintf("the router %s has left: %s", left.name, left.lastError)
 	}
-	if notice.Kind != sub.state || left != nil {
-		sub.state = notice.Kind
+	if notice.Text != sub.told {
+		sub.told = notice.Text
 		sub.backlog.PushNotice(&notice)
+	}
+}
+
+// outage says why the feed is down for a follower of the named routers, or of all. It is empty if the feed is up.
+func (s *Station) outage(names []string) string {
+	if names == nil && s.address != "" {
+		names = s.missedRouters()
+		if names == nil && s.countConnected() == 0 && s.expectsRouters() {
+			return ErrNoRouters.Error()
+		}
+	}
+	var causes []string
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		switch r := s.routers[name]; {
+		case r == nil || r.since.IsZero():
+			causes = append(causes, fmt.Sprintf("the router %s is not connected", name))
+		case r.session == nil:
+			causes = append(causes, fmt.Sprintf("the router %s has left: %s", name, r.lastError))
+		}
+	}
+	const mostNamed = 5
+	if len(causes) > mostNamed {
+		causes = append(causes[:mostNamed], fmt.Sprintf("%d more are away", len(causes)-mostNamed))
+	}
+	return strings.Join(causes, "; ")
+}
+
+// missedRouters returns the routers that have left, and are still expected back.
+func (s *Station) missedRouters() (names []string) {
+	for _, r := range s.routers {
+		if r.session == nil && !r.since.IsZero() && (r.isConfigured || time.Since(r.since) < s.options.MissedFor) {
+			names = append(names, r.name)
+		}
+	}
+	return names
+}
+
+// expectsRouters reports whether it is an outage to have none. Those of an earlier
+// server's record are missed as if they had left when this one started.
+func (s *Station) expectsRouters() bool {
+	if !s.options.HasOtherFeed || len(s.options.Names) > 0 {
+		return true
+	}
+	isAwaited := func(r *router) bool { return r.since.IsZero() }
+	return time.Since(s.started) < s.options.MissedFor && slices.ContainsFunc(s.sortedRouters(), isAwaited)
+}
+
+// keepTellingState tells the followers when a router is no longer missed, until ctx ends.
+func (s *Station) keepTellingState(ctx context.Context) {
+	const checksWhileMissed = 60
+	ticks := time.Tick(max(s.options.MissedFor/checksWhileMissed, time.Millisecond))
+	for {
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+			return
+		}
+		s.mu.Lock()
+		for _, sub := range *s.subscriptions.Load() {
+			if ctx.Err() == nil { // The routers that a stopping server drops are no news.
+				s.tellState(sub, nil)
+			}
+		}
+		s.mu.Unlock()
 	}
 }
 

@@ -77,6 +77,35 @@ func TestADisconnectEndsEveryPeerButAServerThatStopsEndsNone(t *testing.T) {
 	expectLines(t, "the second record", archive.latest().routes(), "64496 10.0.0.0/8 1")
 }
 
+func TestARouterThatHasLeftIsMissedWhileOthersAreThere(t *testing.T) {
+	b := start(t, func(o *station.Options) { o.HasOtherFeed = true })
+	follower := b.follow(live.Want{})
+	expectLines(t, "with no router yet", news(follower), "live")
+	b.connect("r1").Close()
+	b.awaitEnd("r1")
+	b.connect("r2")
+	if items := follower.Take(); len(items) != 1 || !strings.Contains(items[0].Notice.Text, "r1 has left") {
+		t.Errorf("got %+v", items)
+	}
+	b.connect("r1")
+	expectLines(t, "on its return", news(follower), "gap", "live")
+}
+
+func TestARouterThatIsNotConfiguredIsGivenUp(t *testing.T) {
+	t.Parallel()
+	b := start(t, func(o *station.Options) { o.MissedFor = time.Second })
+	b.connect("r2")
+	leaving := b.connect("r1")
+	follower := b.follow(live.Want{})
+	leaving.Close()
+	var told []string
+	b.await("the feed's return", func() bool {
+		told = append(told, news(follower)...)
+		return len(told) >= 3
+	})
+	expectLines(t, "news", told, "live", "down", "live")
+}
+
 // replica is a table that is made from what a follower or a recorder is told.
 type replica map[string]string
 

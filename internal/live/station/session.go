@@ -45,6 +45,7 @@ type session struct {
 	tables  map[bmp.Table]*Table
 	peers   map[peerKey]PeerStatus
 	isOver  bool
+	asn     uint32 // the router's own; 0 until it is known
 
 	recording Recording // nil if it is not recorded
 	recordErr error     // why it is not, if it should be
@@ -178,6 +179,7 @@ func (s *session) take(message []byte, arrival int64) error {
 	if err := s.decoder.Decode(message, arrival); err != nil {
 		return err
 	}
+	s.learnOwnASN(arrival)
 	switch {
 	case s.failure != nil:
 		return s.failure

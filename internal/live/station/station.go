@@ -3,6 +3,7 @@
 package station
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,6 +36,10 @@ var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 30 * time.Second, Interv
 type Options struct {
 	Allow []netip.Prefix
 	Names map[netip.Addr]string // these addresses are allowed too
+	// MissedFor is how long the feed is down for a router that has left and is not in Names. Zero is an hour.
+	MissedFor time.Duration
+	// HasOtherFeed says that the followers can do without routers, unless some are expected.
+	HasOtherFeed bool
 	Limits
 	Archive Archive // nil to record nothing
 	Log     *slog.Logger
@@ -84,6 +89,7 @@ type DumpWriter func(context.Context, iter.Seq[*bgp.Element]) error
 // Station is safe for concurrent use.
 type Station struct {
 	options  Options
+	started  time.Time
 	refusals rate.Sometimes // keeps a scan of the port from filling the log
 	refused  atomic.Int64
 	// subscriptions is replaced and never changed, so that routers read it without a lock.
@@ -98,7 +104,8 @@ type Station struct {
 
 // New returns a Station that has no routers connected.
 func New(options Options) *Station {
-	s := &Station{options: options, routers: map[string]*router{}}
+	options.MissedFor = cmp.Or(options.MissedFor, time.Hour)
+	s := &Station{options: options, started: time.Now(), routers: map[string]*router{}}
 	s.refusals.First = 10
 	s.refusals.Interval = time.Minute
 	s.subscriptions.Store(new([]*subscription))
@@ -129,6 +136,7 @@ func (s *Station) Listen(ctx context.Context, address string) (net.Listener, err
 func (s *Station) Serve(ctx context.Context, listener net.Listener) {
 	var sessions sync.WaitGroup
 	defer sessions.Wait()
+	sessions.Go(func() { s.keepTellingState(ctx) })
 	context.AfterFunc(ctx, func() { _ = listener.Close() })
 	for {
 		conn, err := listener.Accept()

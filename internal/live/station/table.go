@@ -186,12 +186,21 @@ func (s *session) Update(_ bmp.Table, message *mrt.Message) {
 	if t == nil {
 		return
 	}
-	s.current = nil
-	t.releaseHandle()
-	s.attrBytes += t.attrs.bytes
 	if t.recorder != nil {
 		t.recorder.Update(message)
 	}
+	s.endUpdate(message)
+}
+
+// endUpdate follows the elements of an update, and sends them to the followers.
+func (s *session) endUpdate(message *mrt.Message) {
+	t := s.current
+	if t == nil {
+		return
+	}
+	s.current = nil
+	t.releaseHandle()
+	s.attrBytes += t.attrs.bytes
 	s.delivery.send(message)
 }
 

@@ -62,6 +62,9 @@ func (w *want) includes(e *bgp.Element) bool {
 	if w.PeerStates || !w.includesPeer(e.Peer.Addr) {
 		return false
 	}
+	if w.InternetOnly && e.Peer.ASN == 0 { // It is announced again when the router's AS is known.
+		return false
+	}
 	if e.Type == bgp.Withdraw {
 		return w.Require != "announcements" && len(w.Origins) == 0 && w.includesPrefix(e.Prefix)
 	}
