@@ -45,6 +45,8 @@ type Message struct {
 	Time      int64 // microseconds since the Unix epoch
 	Elements  []bgp.Element
 	PeerDown  bool // the session has ended, which withdraws all of the peer's routes
+	// PeerFailed says that a router has lost that session, and not only that it can no longer tell of it.
+	PeerFailed bool
 }
 
 // NoticeKind says what became of a feed.

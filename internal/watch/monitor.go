@@ -13,6 +13,7 @@ import (
 	"monocle/internal/budget"
 	"monocle/internal/history"
 	"monocle/internal/live"
+	"monocle/internal/live/rislive"
 	"monocle/internal/watch/rules"
 )
 
@@ -226,15 +227,23 @@ func (m *Monitor) readFeed() {
 			m.noteFeedState(item.Notice)
 			continue
 		}
-		m.noteFeedAlive(message.Feed)
-		if message.PeerDown {
-			m.tracker.Apply(rules.SessionEnd(message.Collector, message.Peer, message.Time))
-		}
-		for i := range message.Elements {
-			m.tracker.Apply(m.converter.From(message.Collector, &message.Elements[i]))
-		}
-		m.updates.Add(int64(len(message.Elements)))
+		m.apply(message)
 	}
+}
+
+func (m *Monitor) apply(message *live.Message) {
+	m.noteFeedAlive(message.Feed)
+	if message.PeerDown {
+		end := rules.SessionEnd(message.Collector, message.Peer, message.Time)
+		end.PeerFailed = message.PeerFailed
+		m.tracker.Apply(end)
+	}
+	for i := range message.Elements {
+		update := m.converter.From(message.Collector, &message.Elements[i])
+		update.FromRouter = message.Feed != rislive.Name
+		m.tracker.Apply(update)
+	}
+	m.updates.Add(int64(len(message.Elements)))
 }
 
 // takeBackfill starts to merge what the archives have given, if there is anything.

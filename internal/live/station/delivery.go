@@ -94,13 +94,13 @@ func (sub *subscription) pushRoutes(t *Table, time int64, elements []bgp.Element
 	sub.backlog.PushMessage(message, attrsSize)
 }
 
-func (s *Station) tellOfPeerDown(t *Table, change bgp.StateChange) {
+func (s *Station) tellOfPeerDown(t *Table, change bgp.StateChange, hasFailed bool) {
 	isWanted := func(w *want) bool { return w.PeerStates && w.includesTable(t) }
 	session := route.Session{Collector: t.name, Peer: change.Peer.Addr}
 	for _, sub := range *s.subscriptions.Load() {
 		sub.mu.Lock()
 		if slices.ContainsFunc(*sub.wants.Load(), isWanted) {
-			sub.pushPeerDown(session, change.Peer, change.Time)
+			sub.pushPeerDown(session, change.Peer, change.Time, hasFailed)
 		} else {
 			delete(sub.sessions, session)
 		}
@@ -110,9 +110,10 @@ func (s *Station) tellOfPeerDown(t *Table, change bgp.StateChange) {
 
 // pushPeerDown is called with sub.mu held. If the backlog may drop the message, the session is
 // remembered, so that the resend which follows the loss ends it again.
-func (sub *subscription) pushPeerDown(session route.Session, peer bgp.Peer, time int64) {
+func (sub *subscription) pushPeerDown(session route.Session, peer bgp.Peer, time int64, hasFailed bool) {
 	hadRoom := sub.backlog.IsKeepingUp()
 	message := &live.Message{Feed: Name, Collector: session.Collector, Peer: peer, Time: time, PeerDown: true}
+	message.PeerFailed = hasFailed
 	sub.backlog.PushMessage(message, 0)
 	if hadRoom && sub.backlog.IsKeepingUp() {
 		delete(sub.sessions, session)

@@ -50,7 +50,7 @@ func (sub *subscription) beginResend() bool {
 	if sub.lossDue {
 		now := time.Now().UnixMicro()
 		for session, peer := range sub.sessions {
-			sub.pushPeerDown(session, peer, now)
+			sub.pushPeerDown(session, peer, now, false)
 		}
 	}
 	sub.resendDue = false

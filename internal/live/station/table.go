@@ -116,7 +116,7 @@ func (s *session) StateChange(id bmp.Table, change bgp.StateChange) {
 	delete(t.peers, change.Peer.Addr)
 	s.tablePeers--
 	t.recordState(change)
-	s.station.tellOfPeerDown(t, change)
+	s.station.tellOfPeerDown(t, change, true)
 }
 
 func (t *Table) recordState(change bgp.StateChange) {
@@ -226,7 +226,7 @@ func (s *session) closeTables(endPeers bool) {
 		for _, peer := range t.peers {
 			change := bgp.StateChange{Time: now, Peer: peer.Peer, Old: bgp.Established, New: bgp.Idle}
 			t.recordState(change)
-			s.station.tellOfPeerDown(t, change)
+			s.station.tellOfPeerDown(t, change, false)
 		}
 	}
 }

@@ -180,15 +180,10 @@ func (in *Incident) addSighting(session route.Session) *Sighting {
 		return nil
 	}
 	in.Peers = append(in.Peers, Sighting{Collector: session.Collector, PeerIP: session.Peer})
-	in.PeerCount = len(in.Peers)
+	in.PeerCount = countPeers(in.Peers, func(*Sighting) bool { return true })
 	return &in.Peers[len(in.Peers)-1]
 }
 
-func (in *Incident) activePeers() (count int) {
-	for i := range in.Peers {
-		if in.Peers[i].Active {
-			count++
-		}
-	}
-	return count
+func (in *Incident) activePeers() int {
+	return countPeers(in.Peers, func(s *Sighting) bool { return s.Active })
 }

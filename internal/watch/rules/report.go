@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"monocle/internal/text/lazyregexp"
@@ -119,6 +120,20 @@ func (in *Incident) evidenceURL() string {
 	}
 	start := time.UnixMicro(in.FirstSeen).Add(-margin)
 	length := min(time.UnixMicro(max(in.LastSeen, in.Closed)).Add(margin).Sub(start), longest)
-	return fmt.Sprintf("/#/search?prefix=%s&start_ts=%s&end_ts=%s", in.Prefix,
+	url := fmt.Sprintf("/#/search?prefix=%s&start_ts=%s&end_ts=%s", in.Prefix,
 		timespec.RFC3339(start.Truncate(time.Second)), timespec.RFC3339(start.Add(length).Truncate(time.Second)))
+
+	// A search reads a router's record only if it names the router.
+	var collectors []string
+	for _, sighting := range in.Peers {
+		if strings.HasPrefix(sighting.Collector, "rrc") || strings.HasPrefix(sighting.Collector, "route-views") {
+			return url
+		}
+		collectors = append(collectors, sighting.Collector)
+	}
+	if collectors == nil {
+		return url
+	}
+	slices.Sort(collectors)
+	return url + "&collector=" + strings.Join(slices.Compact(collectors), ",")
 }

@@ -33,6 +33,7 @@ type Tracker struct {
 	peerASNs     map[route.Session]uint32
 	ended        map[route.Session]uint32 // the second in which each session last ended
 	dropped      map[droppedRoute]uint32  // the second by which each had gone
+	routers      map[string]bool          // the collectors that are routers
 	strays       map[netip.Prefix]bool
 	strayChanges int
 	watches      map[int64]*watchState
@@ -86,6 +87,7 @@ func NewTracker(rules *Set, facts Facts) *Tracker {
 		peerASNs: map[route.Session]uint32{},
 		ended:    map[route.Session]uint32{},
 		dropped:  map[droppedRoute]uint32{},
+		routers:  map[string]bool{},
 		strays:   map[netip.Prefix]bool{},
 		watches:  map[int64]*watchState{},
 		byPrefix: map[netip.Prefix][]*trackedIncident{},
@@ -153,6 +155,9 @@ func (t *Tracker) stateOf(watchID int64) *watchState {
 // Apply takes the next update.
 func (t *Tracker) Apply(update Update) {
 	t.latest = update.Time
+	if update.FromRouter {
+		t.routers[update.Collector] = true
+	}
 	if update.endsSession() {
 		t.endSession(update)
 		return
@@ -223,6 +228,10 @@ func (t *Tracker) judge(entry tableEntry, listings []listing, micros int64) (off
 			path:  entry.Value.path,
 			peer:  peer,
 		}
+		// A router's best route is told under its own AS, but came from the first AS of the path.
+		if hops := route.path.hops; len(hops) > 0 && isLocRIB(entry.Session.Collector) {
+			route.peer.ASN = hops[0]
+		}
 		for _, found := range t.rules.judge(route, listings, t.facts) {
 			if incident := t.raise(found, route.Route, micros); incident != nil {
 				t.addEvidence(incident, entry, micros)
@@ -237,15 +246,20 @@ func (t *Tracker) judge(entry tableEntry, listings []listing, micros int64) (off
 func (t *Tracker) endSession(update Update) {
 	session := update.session()
 	t.ended[session] = secondOf(update.Time)
-	var affected []netip.Prefix
-	t.table.EndSession(session, func(key route.Key, _ lastWord) {
-		if len(t.byPrefix[key.Prefix()]) > 0 {
+	var affected []tableEntry
+	t.table.EndSession(session, func(key route.Key, word lastWord) {
+		if update.PeerFailed || len(t.byPrefix[key.Prefix()]) > 0 {
 			t.release(tableEntry{Session: session, Key: key}, nil, update.Time)
-			affected = append(affected, key.Prefix())
+			affected = append(affected, tableEntry{Key: key, Value: word})
 		}
 	})
-	for _, prefix := range affected {
-		t.trackVisibility(prefix, t.decide(prefix), false)
+	for _, entry := range affected {
+		if update.PeerFailed {
+			word := lastWord{path: entry.Value.path, second: secondOf(update.Time), withdrawn: true}
+			t.table.Announce(session, entry.Key, word)
+		}
+		prefix := entry.Key.Prefix()
+		t.trackVisibility(prefix, t.decide(prefix), update.PeerFailed)
 		t.settle(prefix, update.Time)
 	}
 }

@@ -17,6 +17,12 @@ type Update struct {
 	Withdrawn bool
 	Path      string // as bgp.Path writes it
 	OTC       uint32
+
+	// FromRouter says that the collector is a router, whose whole table the Tracker is sent.
+	FromRouter bool
+	// PeerFailed says that a router has lost the session, and with it the routes. Otherwise
+	// the end of a session means only that they can no longer be seen.
+	PeerFailed bool
 }
 
 // Updates makes Updates from elements. It writes an update's path once for all

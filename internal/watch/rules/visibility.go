@@ -99,7 +99,8 @@ func (t *Tracker) judgeVisibility(l listing, in *trackedIncident) {
 }
 
 // audienceOf counts the peers of the collectors whose tables the watch began from, which
-// is exact. If none of those had the prefix, it counts all that have spoken of it.
+// is exact. If none of those had the prefix, it counts all that have spoken of it, which
+// is exact only if they are all routers.
 func (t *Tracker) audienceOf(l listing) (peers audience, isExact bool) {
 	if tables := t.stateOf(l.watch.ID).tables; len(tables) > 0 {
 		peers = t.countAudience(l, func(entry tableEntry) bool {
@@ -110,7 +111,13 @@ func (t *Tracker) audienceOf(l listing) (peers audience, isExact bool) {
 		}
 	}
 	tables := t.stateOf(l.watch.ID).tables
-	return t.countAudience(l, func(entry tableEntry) bool { return !tables[entry.Session.Collector] }), false
+	isExact = len(t.routers) > 0
+	peers = t.countAudience(l, func(entry tableEntry) bool {
+		isRouters := t.routers[entry.Session.Collector]
+		isExact = isExact && isRouters
+		return !tables[entry.Session.Collector] && (!isRouters || entry.Value.path != nil)
+	})
+	return peers, isExact
 }
 
 func (t *Tracker) countAudience(l listing, counts func(tableEntry) bool) audience {
@@ -124,7 +131,7 @@ func (t *Tracker) countAudience(l listing, counts func(tableEntry) bool) audienc
 	var lastHolder, lastLoser route.Session
 	for entry := range t.table.RoutesTo(l.rule.Prefix) {
 		session := entry.Session
-		if session == lastHolder || !counts(entry) || t.isIgnored(l.watch, session) {
+		if session == lastHolder || !counts(entry) || t.isIgnored(l.watch, session) || t.repeatsAnother(entry) {
 			continue
 		}
 		switch {
