@@ -3,6 +3,7 @@ package app
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"monocle/internal/fetch"
@@ -22,6 +23,7 @@ func (a *App) openHistory() *history.Source {
 			Dirs:          cfg.Search.Archives,
 			Notes:         a.cache,
 			Recordings:    record.Dir(cfg.DataDir),
+			Routers:       slices.Sorted(maps.Values(cfg.BMP.Names)),
 			BrokerURL:     cfg.Search.BrokerURL,
 			RISURL:        cfg.Search.RISURL,
 			RouteViewsURL: cfg.Search.RouteViewsURL,

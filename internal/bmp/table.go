@@ -89,6 +89,12 @@ func RouterOf(collector string) string {
 	return router
 }
 
+var tableName = lazyregexp.New(
+	`^[^.]+(\.local-\d+|\.rd-(\d+l?-\d+|(\d+\.){3}\d+-\d+|[0-9a-f]{16}))?(\.(post|loc|out|out-post))?$`)
+
+// IsTableName reports whether a name has the form of those that Table.Collector makes.
+func IsTableName(collector string) bool { return tableName().MatchString(collector) }
+
 // MaxNameLength is the most bytes that SafeName returns.
 const MaxNameLength = 63
 

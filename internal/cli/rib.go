@@ -68,7 +68,7 @@ the column snapshot tells them apart.
 			if !isNow || archives.Project != "" || cmd.Flags().Changed("archive") {
 				return c.withClient(fromArchives)(cmd, args)
 			}
-			return c.withRouters(archives.Collector, fromRouters, fromArchives)(cmd, args)
+			return c.withRouters(archives.Collector, true, fromRouters, fromArchives)(cmd, args)
 		},
 	}
 	flags := cmd.Flags()
@@ -152,9 +152,6 @@ func (c *cli) ribNowSource(ctx context.Context, client rpc.Client, scope api.RIB
 		}
 		for _, warning := range result.Warnings {
 			c.notef("%s", warning)
-		}
-		if result.PastRPKI != nil {
-			c.notePastRPKI(*result.PastRPKI)
 		}
 		if result.TotalMessages == 0 && len(result.Collectors) > 0 {
 			c.notef("no route matched in %s", strings.Join(result.Collectors, ", "))

@@ -14,6 +14,7 @@ import (
 	"monocle/internal/bmp"
 	"monocle/internal/history/archive"
 	"monocle/internal/rpc"
+	"monocle/internal/text/nearest"
 )
 
 // A stationServer is a server that may have routers, and what it said of them.
@@ -86,8 +87,9 @@ func (s *stations) serverOf(names []string) (client rpc.Client) {
 }
 
 // withRouters runs ofRouters with the server that has the collectors as its routers. If they are
-// not routers, it runs ofOthers as withClient would.
-func (c *cli) withRouters(collectors []string, ofRouters, ofOthers clientFunc) runFunc {
+// not routers, it runs ofOthers as withClient would. Without hasArchives, a name that is no public
+// collector's can only be a router's.
+func (c *cli) withRouters(collectors []string, hasArchives bool, ofRouters, ofOthers clientFunc) runFunc {
 	var names []string
 	for _, collector := range archive.SplitCollectors(collectors) {
 		if name := bmp.RouterOf(strings.ToLower(collector)); bmp.SafeName(name) == name {
@@ -105,10 +107,13 @@ func (c *cli) withRouters(collectors []string, ofRouters, ofOthers clientFunc) r
 		if len(found.servers) == 0 && slices.ContainsFunc(names, isKnown) {
 			return errors.New(found.absence)
 		}
+		if len(found.servers) > 0 && !hasArchives {
+			return fmt.Errorf("there is no router named %s: %s", names[0], found.describe(names[0]))
+		}
 
 		err := ofOthers(ctx, found.own, args)
 		if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.OperationFailed {
-			c.notef("if %s is a router: %s", names[0], found.describe())
+			c.notef("if %s is a router: %s", names[0], found.describe(names[0]))
 		}
 		return err
 	})
@@ -121,7 +126,8 @@ func (s *stations) routers() (routers []api.Router) {
 	return routers
 }
 
-func (s *stations) describe() string {
+// describe tells someone who typed an unknown name what routers there are.
+func (s *stations) describe(typed string) string {
 	var names []string
 	for _, router := range s.routers() {
 		names = append(names, router.Name)
@@ -132,6 +138,7 @@ func (s *stations) describe() string {
 	case len(names) == 0:
 		return "no router has connected to " + s.servers[0].Listen
 	default:
-		return "the server knows only " + strings.Join(names, ", ")
+		const format = "the server knows only %s; did you mean %s?"
+		return fmt.Sprintf(format, strings.Join(names, ", "), nearest.Name(typed, slices.Values(names)))
 	}
 }

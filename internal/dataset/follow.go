@@ -20,6 +20,15 @@ func (c *Catalog) followLock(name string) *leader.Lock {
 	return leader.New(filepath.Dir(c.DB.Path()), "follow-"+name)
 }
 
+// warnIfFollowed tells whoever has refreshed a dataset from other sources that a server will undo it.
+func (c *Catalog) warnIfFollowed(u *Update) {
+	isFromElsewhere := u.Loader == nil && (len(u.From) > 0 || u.Endpoint != "")
+	if isFromElsewhere && c.followLock(u.Name).IsHeld() {
+		u.Warnings = append(u.Warnings, "a server on this data directory follows a validator for "+u.Name+
+			", and will replace this data with that of its own sources; to keep it, change the server's sources")
+	}
+}
+
 // follow runs a dataset's FollowFunc whenever no other server on the data directory does.
 func (c *Catalog) follow(d Dataset) {
 	lock := c.followLock(d.Name())

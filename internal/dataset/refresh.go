@@ -55,6 +55,7 @@ func (c *Catalog) run(ctx context.Context, j *job) ([]Outcome, error) {
 		}
 		return nil, fmt.Errorf("%s was not refreshed: %w%s", j.Name, err, notes.String())
 	}
+	c.warnIfFollowed(u)
 
 	info, err := c.cachedInfo(context.WithoutCancel(ctx), j.Name)
 	return []Outcome{{Info: info, Remarks: u.Remarks, Changed: u.changed, Notes: u.notes}}, err

@@ -157,6 +157,17 @@ func TestAWithdrawalLeavesWhatOthersGive(t *testing.T) {
 	f.await(vrpA, vrpC, vrpE)
 }
 
+func TestARefreshFromAFileSaysThatTheFollowerWillUndoIt(t *testing.T) {
+	f := follow(t, t.TempDir(), rpkidata.RTROptions{}, rtrtest.Start(t, vrpA).Location)
+	f.await(vrpA)
+	request := dataset.Request{Name: rpkidata.Name, From: []string{datasettest.File(t, "AS1,10.3.0.0/16,16\n")}}
+	outcomes, err := f.Refresh(request).Wait(t.Context(), func(dataset.Progress) {})
+	if err != nil || !strings.Contains(strings.Join(outcomes[0].Warnings, " "), "will replace this data") {
+		t.Errorf("got %+v, %v", outcomes, err)
+	}
+	f.await(vrpA)
+}
+
 func TestGoodDataOutlivesEmptyAnswersAndGoesStale(t *testing.T) {
 	v := rtrtest.Start(t, vrpA)
 	f := follow(t, t.TempDir(), rpkidata.RTROptions{}, v.Location)

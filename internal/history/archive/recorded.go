@@ -8,6 +8,7 @@ import (
 
 	"monocle/internal/bmp"
 	"monocle/internal/history/record"
+	"monocle/internal/text/nearest"
 )
 
 // routers returns the routers that are configured or have been recorded.
@@ -117,14 +118,20 @@ func (f *Finder) listRecorded(ctx context.Context, q Query, collector string) (f
 	return append(files, updates...), err
 }
 
-// routersHint tells someone who named no collector, and got nothing, that there are routers to name.
+// routersHint tells someone who got nothing that there are routers to name, or which one a name is nearest to.
 func (f *Finder) routersHint(q Query) string {
-	if len(q.Collectors) > 0 {
-		return ""
-	}
 	routers := f.routers()
 	if len(routers) == 0 {
 		return ""
 	}
-	return "a router's recordings are read only if it is named as a collector, as in -c " + routers[0]
+	if len(q.Collectors) == 0 {
+		return "a router's recordings are read only if it is named as a collector, as in -c " + routers[0]
+	}
+	for _, name := range q.Collectors {
+		if router := bmp.RouterOf(name); projectOf(name) == "" && !slices.Contains(routers, router) {
+			const format = "no router named %s is known; the nearest router is %s"
+			return fmt.Sprintf(format, router, nearest.Name(router, slices.Values(routers)))
+		}
+	}
+	return ""
 }

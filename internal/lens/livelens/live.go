@@ -7,12 +7,14 @@ import (
 
 	"monocle/gen/api"
 	"monocle/internal/bgp/param"
+	"monocle/internal/bmp"
 	"monocle/internal/dataset/rpkidata"
 	"monocle/internal/history/archive"
 	"monocle/internal/lens/controllens"
 	"monocle/internal/lens/elements"
 	"monocle/internal/live"
 	"monocle/internal/live/rislive"
+	"monocle/internal/live/station"
 	"monocle/internal/rpc"
 	"monocle/internal/text/timespec"
 )
@@ -101,6 +103,10 @@ func (l Lens) collectorsOf(lists []string) ([]string, error) {
 		name, ok := rislive.CollectorName(text)
 		if !ok || l.Feeds.Serving(name) == nil {
 			return nil, rpc.BadParam("collector", text, "a RIS collector, such as rrc00, or a router of the server")
+		}
+		if l.Feeds.Serving(name).Name() == station.Name && !bmp.IsTableName(name) {
+			const expected = "a router, alone or with a table such as .post, .loc, .out, .out-post or .rd-64500-1"
+			return nil, rpc.BadParam("collector", text, expected)
 		}
 		collectors = append(collectors, name)
 	}

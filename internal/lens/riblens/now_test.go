@@ -87,6 +87,9 @@ func TestTheLookingGlassFindsTheServerOfItsDataDirectory(t *testing.T) {
 	expect(2, "", "one of the tables of r2: r2.post", glass+"-c r2.loc")
 	expect(2, "", "one of the server's routers: r1, r2", glass+"-c r1,r3")
 	expect(1, "", "the server knows only r1, r2", glass+"-c r3")
+	expect(1, "", "did you mean r2?", "live -c rr2")
+	expect(2, "", "a table such as .post", "live -c r1.pots")
+	expect(3, "", "the nearest router is r1", "search -c rr1 --start-ts 2024-01-01 -d 1m --archive "+t.TempDir())
 
 	response := server.Request(http.MethodGet, "/metrics", "", nil)
 	defer response.Body.Close()
