@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"monocle/internal/budget"
 	"monocle/internal/dataset"
 	"monocle/internal/dataset/as2rel"
 	"monocle/internal/dataset/pfx2as"
@@ -107,6 +108,8 @@ func (p *Profile) routesInSpace(ctx context.Context, view *dataset.View) (routes
 	}
 
 	slices.SortFunc(own, netip.Prefix.Compare)
+	const routeMemory = 500 // with its VRPs, its rule, and their text in a result
+	memory := budget.NewHold(ctx)
 	var outer netip.Prefix
 	for _, prefix := range own {
 		if outer.Overlaps(prefix) {
@@ -118,6 +121,9 @@ func (p *Profile) routesInSpace(ctx context.Context, view *dataset.View) (routes
 			return nil, err
 		}
 		routes = append(routes, inside...)
+		if err := memory.Set(ctx, routeMemory*int64(len(routes))); err != nil {
+			return nil, err
+		}
 	}
 	return routes, nil
 }

@@ -53,6 +53,7 @@ func costlyCalls(data string) []costlyCall {
 		{name: "10,000 routes", method: "rpki.validate_batch", params: `{"routes":[` + routes + `]}`},
 		{name: "AS6939", method: "as2rel.search", params: `{"asns":[6939],"show_name":true,` + fullPage + `}`},
 		{name: "every incident", method: "incident.list", params: `{` + fullPage + `}`},
+		{name: "large networks", method: "watch.suggest", params: `{"asns":[3356,174,8151,9808,16509,4134]}`},
 		{name: "a dump, sorted", method: "parse.start",
 			params: fmt.Sprintf(`{"file_path":%q,"order_by":"as_path","max_results":1000}`, dump)},
 		{name: "a summary", method: "search.start", params: `{"filters":{` + busyWindow + `},"summary":true}`},
