@@ -78,7 +78,8 @@ func (t *traffic) frame(now time.Time, peer int, prefixes []netip.Prefix, path [
 	t.count++
 	peerASN := t.peers[peer]
 	address := netip.AddrFrom4([4]byte{192, 0, 2, byte(1 + peer)})
-	text := append(t.text[:0], `{"type":"ris_message","data":{"timestamp":`...)
+	text := t.text[:0]
+	text = append(text, `{"type":"ris_message","data":{"timestamp":`...)
 	text = strconv.AppendFloat(text, float64(now.UnixMilli())/1000, 'f', 3, 64)
 	text = address.AppendTo(append(text, `,"peer":"`...))
 	text = appendNumber(append(text, `","peer_asn":"`...), peerASN)
@@ -98,8 +99,9 @@ func (t *traffic) frame(now time.Time, peer int, prefixes []netip.Prefix, path [
 	}
 	t.wire = appendUpdate(t.wire[:0], attrs, prefixes)
 	text = hex.AppendEncode(append(text, `,"raw":"`...), t.wire)
-	t.text = append(text, `"}}`...)
-	return t.text
+	text = append(text, `"}}`...)
+	t.text = text
+	return text
 }
 
 func appendNumber(text []byte, n uint32) []byte { return strconv.AppendUint(text, uint64(n), 10) }
