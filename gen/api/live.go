@@ -20,7 +20,7 @@ const LiveExport rpc.Stream[LiveExportParams, LiveProgress, ExportChunk, LiveRes
 const LiveCancel rpc.Unary[CancelParams, CancelResult] = "live.cancel"
 
 // LiveHandler serves the live namespace. BGP updates as they happen, from RIS
-// Live.
+// Live and the server's own routers.
 type LiveHandler interface {
 	// Stream routes as collectors see them.
 	//
@@ -67,14 +67,16 @@ type LiveExportParams struct {
 type LiveProgress struct {
 	Progress
 
-	// How the connection to RIS Live stands.
+	// How the feeds stand: RIS Live, and any routers. With several, it is the
+	// worst of them.
 	Feed FeedState `json:"feed,omitzero"`
 
 	// A time in which updates were missed; a search of it can fill them in.
 	Gap *Gap `json:"gap,omitzero"`
 }
 
-// FeedState: How the connection to RIS Live stands.
+// FeedState: How the feeds stand: RIS Live, and any routers. With several, it
+// is the worst of them.
 type FeedState string
 
 // The values of FeedState.

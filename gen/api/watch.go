@@ -226,7 +226,8 @@ type WatchListResult struct {
 // MonitorStatus: Whether a server can see what it watches. Absent if no server
 // runs on the data directory.
 type MonitorStatus struct {
-	// How the connection to RIS Live stands.
+	// How the feeds stand: RIS Live, and any routers. With several, it is the
+	// worst of them.
 	Feed FeedState `json:"feed"`
 
 	// More about that, for a person.

@@ -32,10 +32,10 @@ func (c *cli) liveCommand() *cobra.Command {
 	}
 	cmd := &cobra.Command{
 		Use:   "live",
-		Short: "Print routes as RIPE RIS collectors see them",
-		Long: `Print routes as they come from RIS Live, until --duration, --end-ts or
---max-results is reached, or you interrupt it. Gaps in the feed are reported on
-standard error.
+		Short: "Print routes as RIPE RIS collectors or your routers see them",
+		Long: `Print routes as they come from RIS Live or a server's routers, until --duration,
+--end-ts or --max-results is reached, or you interrupt it. Gaps in the feed are
+reported on standard error.
 
 ` + filterHelp,
 		Example: `  monocle live -p 193.0.0.0/21 -S

@@ -1014,7 +1014,7 @@ class IRRMethods:
 
 
 class LiveMethods:
-    """BGP updates as they happen, from RIS Live."""
+    """BGP updates as they happen, from RIS Live and the server's own routers."""
 
     def __init__(self, client: SyncBase) -> None:
         self._client = client
@@ -2645,7 +2645,7 @@ class Client(SyncBase):
 
     @property
     def live(self) -> LiveMethods:
-        """BGP updates as they happen, from RIS Live."""
+        """BGP updates as they happen, from RIS Live and the server's own routers."""
         return LiveMethods(self)
 
     @property
@@ -3603,7 +3603,7 @@ class AsyncIRRMethods:
 
 
 class AsyncLiveMethods:
-    """BGP updates as they happen, from RIS Live."""
+    """BGP updates as they happen, from RIS Live and the server's own routers."""
 
     def __init__(self, client: AsyncBase) -> None:
         self._client = client
@@ -5234,7 +5234,7 @@ class AsyncClient(AsyncBase):
 
     @property
     def live(self) -> AsyncLiveMethods:
-        """BGP updates as they happen, from RIS Live."""
+        """BGP updates as they happen, from RIS Live and the server's own routers."""
         return AsyncLiveMethods(self)
 
     @property

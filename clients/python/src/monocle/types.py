@@ -2562,7 +2562,7 @@ class LiveExportParams(TypedDict):
 
 
 FeedState: TypeAlias = Literal["idle", "connecting", "live", "silent", "down"]
-"""How the connection to RIS Live stands.
+"""How the feeds stand: RIS Live, and any routers. With several, it is the worst of them.
 
 - `idle`: Nothing needs it.
 - `silent`: It is connected, but has sent no update for a while.
@@ -2591,7 +2591,7 @@ class LiveProgress(TypedDict):
     elapsed_secs: NotRequired[float]
     """Time since the operation began."""
     feed: NotRequired[FeedState]
-    """How the connection to RIS Live stands."""
+    """How the feeds stand: RIS Live, and any routers. With several, it is the worst of them."""
     gap: NotRequired[Gap]
     """A time in which updates were missed; a search of it can fill them in."""
 
@@ -4484,7 +4484,7 @@ class MonitorStatus(TypedDict):
     """Whether a server can see what it watches. Absent if no server runs on the data directory."""
 
     feed: FeedState
-    """How the connection to RIS Live stands."""
+    """How the feeds stand: RIS Live, and any routers. With several, it is the worst of them."""
     message: NotRequired[str]
     """More about that, for a person."""
     gaps: int

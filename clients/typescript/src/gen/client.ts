@@ -401,7 +401,7 @@ export class IRRMethods {
   }
 }
 
-/** BGP updates as they happen, from RIS Live. */
+/** BGP updates as they happen, from RIS Live and the server's own routers. */
 export class LiveMethods {
   readonly #client: BaseClient;
 
@@ -896,7 +896,7 @@ export class Client extends BaseClient {
   readonly ip = new IPMethods(this);
   /** The mirror of routing registries. Hidden objects are in no answer. */
   readonly irr = new IRRMethods(this);
-  /** BGP updates as they happen, from RIS Live. */
+  /** BGP updates as they happen, from RIS Live and the server's own routers. */
   readonly live = new LiveMethods(this);
   /** Where word of incidents is sent. Only the server's configuration can name a destination. */
   readonly notify = new NotifyMethods(this);

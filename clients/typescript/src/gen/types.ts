@@ -1903,13 +1903,13 @@ export interface LiveExportParams extends LiveScope, Layout {}
 
 /** The state of the feed. */
 export interface LiveProgress extends Progress {
-  /** How the connection to RIS Live stands. */
+  /** How the feeds stand: RIS Live, and any routers. With several, it is the worst of them. */
   feed?: FeedState;
   /** A time in which updates were missed; a search of it can fill them in. */
   gap?: Gap;
 }
 
-/** How the connection to RIS Live stands. */
+/** How the feeds stand: RIS Live, and any routers. With several, it is the worst of them. */
 export type FeedState =
   /** Nothing needs it. */
   | "idle"
@@ -2908,7 +2908,7 @@ export interface WatchListResult extends Page {
 
 /** Whether a server can see what it watches. Absent if no server runs on the data directory. */
 export interface MonitorStatus {
-  /** How the connection to RIS Live stands. */
+  /** How the feeds stand: RIS Live, and any routers. With several, it is the worst of them. */
   feed: FeedState;
   /** More about that, for a person. */
   message?: string;
