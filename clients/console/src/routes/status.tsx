@@ -92,7 +92,7 @@ export function Caveats({ result }: { result: Result | WatchReplayResult }): JSX
         </Notice>
       )}
       {"warnings" in result &&
-        result.warnings.map((warning) => (
+        result.warnings?.map((warning) => (
           <Notice key={warning} tone="warn" title="Warning:">
             {warning}
           </Notice>
