@@ -42,7 +42,7 @@ reported on standard error.
   monocle live -c rrc00 --rpki invalid -d 10m --format json-line`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return c.withRouters(collectors, false, follow, follow)(cmd, args)
+			return c.withRouters(collectors, follow, follow)(cmd, args)
 		},
 	}
 	flags := cmd.Flags()

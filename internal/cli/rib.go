@@ -68,7 +68,7 @@ the column snapshot tells them apart.
 			if !isNow || archives.Project != "" || cmd.Flags().Changed("archive") {
 				return c.withClient(fromArchives)(cmd, args)
 			}
-			return c.withRouters(archives.Collector, true, fromRouters, fromArchives)(cmd, args)
+			return c.withRouters(archives.Collector, fromRouters, fromArchives)(cmd, args)
 		},
 	}
 	flags := cmd.Flags()

@@ -87,9 +87,9 @@ func (s *stations) serverOf(names []string) (client rpc.Client) {
 }
 
 // withRouters runs ofRouters with the server that has the collectors as its routers. If they are
-// not routers, it runs ofOthers as withClient would. Without hasArchives, a name that is no public
-// collector's can only be a router's.
-func (c *cli) withRouters(collectors []string, hasArchives bool, ofRouters, ofOthers clientFunc) runFunc {
+// not routers, it runs ofOthers as withClient would, since a feed or an archive may have a collector
+// of any name.
+func (c *cli) withRouters(collectors []string, ofRouters, ofOthers clientFunc) runFunc {
 	var names []string
 	for _, collector := range archive.SplitCollectors(collectors) {
 		if name := bmp.RouterOf(strings.ToLower(collector)); bmp.SafeName(name) == name {
@@ -107,12 +107,10 @@ func (c *cli) withRouters(collectors []string, hasArchives bool, ofRouters, ofOt
 		if len(found.servers) == 0 && slices.ContainsFunc(names, isKnown) {
 			return errors.New(found.absence)
 		}
-		if len(found.servers) > 0 && !hasArchives {
-			return fmt.Errorf("there is no router named %s: %s", names[0], found.describe(names[0]))
-		}
 
 		err := ofOthers(ctx, found.own, args)
-		if e, ok := errors.AsType[*rpc.Error](err); ok && e.Code == rpc.OperationFailed {
+		refusal, ok := errors.AsType[*rpc.Error](err)
+		if ok && (refusal.Code == rpc.OperationFailed || refusal.Details.Field == "collector") {
 			c.notef("if %s is a router: %s", names[0], found.describe(names[0]))
 		}
 		return err

@@ -95,8 +95,8 @@ func startDurationNow(filters *api.Filters) {
 
 func (l Lens) collectorsOf(lists []string) ([]string, error) {
 	if len(l.Feeds) == 0 {
-		return nil, rpc.Errorf(rpc.OperationFailed, "there is no feed: live.url is off, and no BMP routers are "+
-			"accepted here; to follow a server's routers, give --remote")
+		return nil, rpc.Errorf(rpc.OperationFailed, "there is no feed: live.url is off, so only a server's routers "+
+			"can be followed; name one of those, or the server")
 	}
 	var collectors []string
 	for _, text := range archive.SplitCollectors(lists) {
