@@ -256,7 +256,8 @@ func TestQueryWaitsForTheFlush(t *testing.T) {
 	l.Archive = running
 	l.now = time.Now().Truncate(time.Microsecond)
 	l.connect().send(peer.Announce(prefixA, 1), peer.Announce(prefixB, 1))
-	l.search(l.now.Sub(epoch), l.now.Sub(epoch)+time.Microsecond, "r1").is(rowA, rowB)
+	// A flush between the two moves the second's time on, so the search runs to the present.
+	l.search(l.now.Sub(epoch), time.Since(epoch).Truncate(time.Microsecond)+time.Microsecond, "r1").is(rowA, rowB)
 }
 
 func TestBGPDumpReadsEveryFile(t *testing.T) {
