@@ -7,12 +7,14 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"monocle/internal/store/leader"
 )
 
-// lockFile returns the path of the file that is locked while a dataset is being
-// refreshed. A file lock is used because the system frees it if the process dies.
-func (c *Catalog) lockFile(name string) string {
-	return filepath.Join(filepath.Dir(c.DB.Path()), "locks", name)
+// refreshLock names the file that is locked while a dataset is being refreshed. A file
+// lock is used because the system frees it if the process dies.
+func (c *Catalog) refreshLock(name string) *leader.Lock {
+	return leader.New(filepath.Dir(c.DB.Path()), name)
 }
 
 // lock takes the lock of a job's dataset, and waits for it if need be.
@@ -21,7 +23,7 @@ func (c *Catalog) lock(ctx context.Context, j *job) (unlock func(), err error) {
 	if j.Days != "" {
 		name += "-days" // A load of many days must not hold up the refresh of the current rows.
 	}
-	lock := flock.New(c.lockFile(name), flock.SetPermissions(0o644))
+	lock := flock.New(c.refreshLock(name).Path(), flock.SetPermissions(0o644))
 	if err := os.MkdirAll(filepath.Dir(lock.Path()), 0o755); err != nil {
 		return nil, err
 	}
@@ -38,9 +40,4 @@ func (c *Catalog) lock(ctx context.Context, j *job) (unlock func(), err error) {
 }
 
 // isLocked reports whether any process is refreshing a dataset.
-func (c *Catalog) isLocked(name string) bool {
-	lock := flock.New(c.lockFile(name), flock.SetFlag(os.O_RDONLY))
-	defer lock.Close()
-	free, err := lock.TryRLock()
-	return err == nil && !free
-}
+func (c *Catalog) isLocked(name string) bool { return c.refreshLock(name).IsHeld() }
