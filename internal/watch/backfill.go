@@ -150,7 +150,7 @@ func (b *backfill) run(ctx context.Context) {
 		}
 		if current != known {
 			known = current
-			b.takeUp(current.Watches())
+			b.takeUp(current.Scopes())
 		}
 
 		err := errors.Join(b.fillGaps(ctx), b.startFromTables(ctx))
@@ -167,14 +167,12 @@ func (b *backfill) run(ctx context.Context) {
 }
 
 // takeUp notes which watches are new, or now cover other routes.
-func (b *backfill) takeUp(watches []*rules.Watch) {
-	scopes := map[int64]string{}
+func (b *backfill) takeUp(scopes map[int64]string) {
 	var changed []int64
-	for _, watch := range watches {
-		scopes[watch.ID] = watch.Scope()
-		if scopes[watch.ID] != b.scopes[watch.ID] {
-			changed = append(changed, watch.ID)
-			b.tableless[watch.ID] = true
+	for id, scope := range scopes {
+		if scope != b.scopes[id] {
+			changed = append(changed, id)
+			b.tableless[id] = true
 			b.tableTry = attempts{since: time.Now()}
 		}
 	}

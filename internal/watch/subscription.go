@@ -45,10 +45,9 @@ func (m *Monitor) subscribe(wants []live.Want) {
 // askForStandingRoutes has the routers' tables sent again, if a watch now covers other routes.
 func (m *Monitor) askForStandingRoutes() {
 	isAnyNew := false
-	scopes := map[int64]string{}
-	for _, watch := range m.watches {
-		scopes[watch.ID] = watch.Scope()
-		isAnyNew = isAnyNew || scopes[watch.ID] != m.scopes[watch.ID]
+	scopes := m.rules.Scopes()
+	for id, scope := range scopes {
+		isAnyNew = isAnyNew || scope != m.scopes[id]
 	}
 	m.scopes = scopes
 	if isAnyNew {

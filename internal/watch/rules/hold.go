@@ -59,8 +59,9 @@ func (t *Tracker) setHolding(in *trackedIncident, isHolding bool) {
 	if isHolding || t.holding[in] {
 		t.holdingChanges++
 	}
-	t.holding[in] = true
-	if !isHolding {
+	if isHolding {
+		t.holding[in] = true
+	} else {
 		delete(t.holding, in)
 	}
 }

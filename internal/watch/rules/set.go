@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"sync"
 
 	"github.com/gaissmai/bart"
 
@@ -15,6 +16,7 @@ type Set struct {
 	byID     map[int64]*activeWatch
 	byPrefix bart.Table[[]listing]
 	byOrigin map[uint32][]*activeWatch // the watches that look at their origins' unlisted prefixes too
+	scopes   func() map[int64]string
 }
 
 // activeWatch is a Watch with what is worked out from it only once.
@@ -58,6 +60,7 @@ func NewSet(watches ...*Watch) *Set {
 			s.add(watch)
 		}
 	}
+	s.scopes = sync.OnceValue(s.findScopes)
 	return s
 }
 
@@ -91,6 +94,17 @@ func (s *Set) Watches() []*Watch {
 		watches = append(watches, s.byID[id].Watch)
 	}
 	return watches
+}
+
+// Scopes returns, by watch ID, a digest of which routes each watch covers. It must not be changed.
+func (s *Set) Scopes() map[int64]string { return s.scopes() }
+
+func (s *Set) findScopes() map[int64]string {
+	scopes := make(map[int64]string, len(s.byID))
+	for id, watch := range s.byID {
+		scopes[id] = watch.scope()
+	}
+	return scopes
 }
 
 // OutermostPrefixes returns the watched prefixes that lie inside no other, in order.

@@ -120,8 +120,9 @@ func (t *Tracker) setStray(prefix netip.Prefix, isStray bool) {
 		return
 	}
 	t.strayChanges++
-	t.strays[prefix] = true
-	if !isStray {
+	if isStray {
+		t.strays[prefix] = true
+	} else {
 		delete(t.strays, prefix)
 	}
 }

@@ -102,7 +102,8 @@ func (t *Tracker) judgeVisibility(l listing, in *trackedIncident) {
 // is exact. If none of those had the prefix, it counts all that have spoken of it, which
 // is exact only if they are all routers.
 func (t *Tracker) audienceOf(l listing) (peers audience, isExact bool) {
-	if tables := t.stateOf(l.watch.ID).tables; len(tables) > 0 {
+	tables := t.stateOf(l.watch.ID).tables
+	if len(tables) > 0 {
 		peers = t.countAudience(l, func(entry tableEntry) bool {
 			return tables[entry.Session.Collector] && entry.Value.path != nil
 		})
@@ -110,7 +111,6 @@ func (t *Tracker) audienceOf(l listing) (peers audience, isExact bool) {
 			return peers, true
 		}
 	}
-	tables := t.stateOf(l.watch.ID).tables
 	isExact = len(t.routers) > 0
 	peers = t.countAudience(l, func(entry tableEntry) bool {
 		isRouters := t.routers[entry.Session.Collector]

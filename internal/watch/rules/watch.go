@@ -133,8 +133,8 @@ func (w *Watch) WatchedPrefixes() []netip.Prefix {
 	return prefixes
 }
 
-// Scope returns a digest of which routes the watch covers.
-func (w *Watch) Scope() string {
+// scope returns a digest of which routes the watch covers.
+func (w *Watch) scope() string {
 	digest := sha256.New()
 	if w.IsOriginOnly() || w.Options.UnexpectedPrefixes {
 		fmt.Fprintln(digest, w.Origins)
